@@ -1,0 +1,68 @@
+"""Exact entanglement of wide quantum circuits that hold little magic.
+
+The method is that of Cao, Cheng and Zhou, arXiv:2510.06318.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from . import dynamics, learning
+    from ._analysis import entanglement
+    from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
+    from ._files import load_circuit
+    from ._passes import EntanglementAnalysis, StabilizerTracking
+    from ._result import EntanglementResult
+    from ._sampler import LowMagicSampler
+    from ._spectrum import Spectrum
+    from ._state import LogicalOperators, LowMagicState
+    from ._superposition import superposition_stabilizers
+
+__all__ = [
+    "EntanglementAnalysis",
+    "EntanglementResult",
+    "InvalidInputError",
+    "LogicalOperators",
+    "LowMagicError",
+    "LowMagicSampler",
+    "LowMagicState",
+    "Spectrum",
+    "StabilizerTracking",
+    "TooMuchMagicError",
+    "dynamics",
+    "entanglement",
+    "learning",
+    "load_circuit",
+    "superposition_stabilizers",
+]
+
+# Every transpile() imports this package for its plugin, so names load on first use.
+_MODULES = {
+    "EntanglementAnalysis": "_passes",
+    "EntanglementResult": "_result",
+    "InvalidInputError": "_errors",
+    "LogicalOperators": "_state",
+    "LowMagicError": "_errors",
+    "LowMagicSampler": "_sampler",
+    "LowMagicState": "_state",
+    "Spectrum": "_spectrum",
+    "StabilizerTracking": "_passes",
+    "TooMuchMagicError": "_errors",
+    "entanglement": "_analysis",
+    "load_circuit": "_files",
+    "superposition_stabilizers": "_superposition",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name in _MODULES:
+        return getattr(_import_module(f".{_MODULES[name]}", __name__), name)
+    if name in __all__:
+        return _import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Qiskit circuits in, programs of plain arrays out."""

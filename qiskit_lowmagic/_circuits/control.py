@@ -1,0 +1,168 @@
+"""Control flow: the nodes of a program, and the machine that runs them on a state."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._engine.program import Chunk, Draws
+from .._engine.tracker import Tracker
+from .._errors import InvalidInputError, TooMuchMagicError
+from .._pauli.gates import RESET
+from .._support.progress import Progress
+from .expressions import Memory, Reader, Writer
+
+# A loop that can end by chance is given up once it has passed both of these. Work is counted in
+# Clifford gates, and a step that goes through Python counts as many of them.
+MIN_ITERATIONS, MAX_LOOP_WORK = 1000, 3 * 10**7
+_PYTHON_STEP = 300
+
+
+class _Break(Exception):
+    pass
+
+
+class _Continue(Exception):
+    pass
+
+
+@dataclass(kw_only=True)
+class Control(ABC):
+    """An instruction that depends on the classical memory, with all the bits that it may use."""
+
+    where: str = ""
+    qubits: Sequence[int] = ()
+    reads: set[int] = field(default_factory=set)
+
+    @abstractmethod
+    def run(self, machine: "Machine") -> None:
+        """Carry the instruction out."""
+
+
+Node = Chunk | Control
+
+
+class Machine:
+    """Runs nodes on a state."""
+
+    def __init__(
+        self, state: Tracker, draws: Draws, num_clbits: int, progress: Progress | None = None
+    ) -> None:
+        self.state = state
+        self.memory = Memory(np.zeros(num_clbits, np.uint8), {})
+        self._draws = draws
+        self._progress = progress
+        self._loops = 0
+        self._iterations = 0
+        self._work = 0
+
+    def run(self, nodes: Iterable[Node]) -> None:
+        """Run nodes in order."""
+        for node in nodes:
+            if isinstance(node, Chunk):
+                self.state.run(node, self._draws, self.memory.clbits, self._progress)
+                if self._loops:
+                    slow = int(np.count_nonzero(node.ops[:, 0] >= RESET))
+                    self._work += len(node.ops) + _PYTHON_STEP * slow
+                continue
+            try:
+                node.run(self)
+            except (ArithmeticError, LookupError) as error:
+                unset = isinstance(error, KeyError)
+                reason = f"variable '{error.args[0].name}' has no value" if unset else error
+                raise InvalidInputError(f"Cannot run {node.where}: {reason}.") from error
+            except (_Break, _Continue):
+                if not self._loops:
+                    raise InvalidInputError(
+                        f"{node.where} leaves a loop, but is in none."
+                    ) from None
+                raise
+
+    def loop(self, bodies: Iterable[Sequence[Node]], where: str, open_ended: bool) -> None:
+        """Run the iterations of a loop, and give up on one that does not seem to end."""
+        if not self._loops:
+            self._iterations = self._work = 0
+        self._loops += 1
+        try:
+            for body in bodies:
+                self._iterations += 1
+                self._work += _PYTHON_STEP
+                if open_ended and self._iterations > MIN_ITERATIONS and self._work > MAX_LOOP_WORK:
+                    raise TooMuchMagicError(
+                        f"The loop at {where} has not ended after {self._iterations:,} "
+                        "iterations, which is the limit. Check its condition."
+                    )
+                try:
+                    self.run(body)
+                except _Continue:
+                    continue
+                except _Break:
+                    break
+        finally:
+            self._loops -= 1
+
+
+@dataclass
+class Branch(Control):
+    """An `if` or a `switch`."""
+
+    target: Reader
+    cases: Mapping[int, Sequence[Node]]
+    default: Sequence[Node]
+
+    def run(self, machine: Machine) -> None:
+        machine.run(self.cases.get(int(self.target(machine.memory)), self.default))
+
+
+@dataclass
+class While(Control):
+    """A `while` loop."""
+
+    condition: Reader
+    body: Sequence[Node]
+
+    def run(self, machine: Machine) -> None:
+        going = iter(lambda: bool(self.condition(machine.memory)), False)
+        machine.loop((self.body for _ in going), self.where, open_ended=True)
+
+
+@dataclass
+class For(Control):
+    """A `for` loop with one body for all values, or one for each."""
+
+    values: Sequence[int]
+    variable: Any
+    bodies: Sequence[Sequence[Node]]
+    open_ended: bool
+
+    def run(self, machine: Machine) -> None:
+        def iterations() -> Iterable[Sequence[Node]]:
+            for value, body in zip(self.values, itertools.cycle(self.bodies)):
+                machine.memory.variables[self.variable] = value
+                yield body
+
+        machine.loop(iterations(), self.where, self.open_ended)
+
+
+@dataclass
+class Jump(Control):
+    """A `break` or a `continue`."""
+
+    leaves: bool
+
+    def run(self, machine: Machine) -> None:
+        raise _Break if self.leaves else _Continue
+
+
+@dataclass
+class Assign(Control):
+    """A `store`."""
+
+    write: Writer
+    read: Reader
+
+    def run(self, machine: Machine) -> None:
+        self.write(machine.memory, self.read(machine.memory))

@@ -1,0 +1,205 @@
+"""The `qiskit-lowmagic` command."""
+
+import argparse
+import io
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from . import __version__
+from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
+from ._support import storage
+from ._support.text import decode, format_table
+
+_BAD_INPUT, _TOO_MUCH_MAGIC, _INTERRUPTED = 2, 3, 130
+_CIRCUIT_FLAGS = (
+    "region",
+    "profile",
+    "final_measurements",
+    "method",
+    "angle_tolerance",
+    "max_memory",
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InvalidInputError(f"{message} (see --help)")
+
+
+def _size(text: str) -> float:
+    found = re.fullmatch(r"([\d.e+]+)\s*(?:([KMGT])i?)?B?", text.strip(), re.IGNORECASE)
+    if found is None:
+        raise ValueError(text)
+    return float(float(found[1]) * 1024 ** " KMGT".index((found[2] or " ").upper()))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="qiskit-lowmagic",
+        description="Exact entanglement of a low-magic circuit, or stabilizers from Bell samples.",
+        epilog="Exit status: 0 for success, 2 for bad input, 3 for too much magic or a size limit.",
+    )
+    add = parser.add_argument
+    add(
+        "file",
+        metavar="FILE",
+        help="OpenQASM 2 or 3, QPY, JSON counts or a saved result; - is stdin",
+    )
+    add("--region", help="qubits and half-open ranges, such as 0:50,60 (default: the first half)")
+    add(
+        "--renyi",
+        type=float,
+        action="append",
+        metavar="ALPHA",
+        help="a Renyi index; may be repeated",
+    )
+    add("--seed", type=int, metavar="N", help="seed for measurement outcomes")
+    add("--json", action="store_true", help="print the result as JSON")
+    add(
+        "--profile",
+        action="store_true",
+        default=None,
+        help="add the entropy of every cut of the chain",
+    )
+    add("--plot", metavar="IMAGE", help="save a picture of the spectrum, or with --profile of that")
+    add("--final-measurements", choices=["auto", "keep", "ignore"], help="default: auto")
+    add("--method", choices=["auto", "amplitudes", "heisenberg"], help="default: auto")
+    add(
+        "--angle-tolerance",
+        type=float,
+        metavar="RAD",
+        help="round to a Clifford within this (1e-6)",
+    )
+    add(
+        "--max-memory",
+        type=_size,
+        metavar="SIZE",
+        help="such as 4G (default: half of what there is)",
+    )
+    add(
+        "--num-bits", type=int, metavar="N", help="bits in a shot, for counts with hexadecimal keys"
+    )
+    add("--version", action="version", version=__version__)
+    return parser
+
+
+def _region(text: str, num_qubits: int) -> Iterator[int]:
+    for part in text.split(",") if text.strip() else ():
+        found = re.fullmatch(r"(\d+)|(\d*):(\d*)(?::([1-9]\d*))?", part.replace(" ", ""))
+        if found is None:
+            raise InvalidInputError(
+                f"--region has '{part}'. Give qubits and ranges, such as 0:50,60."
+            )
+        if found[1]:
+            yield int(found[1])
+            continue
+        start, stop = int(found[2] or 0), int(found[3] or num_qubits)
+        if stop < start:
+            raise InvalidInputError(f"--region has '{part}', which ends before it starts.")
+        yield from range(start, stop, int(found[4] or 1))
+
+
+def _refuse_flags(args: argparse.Namespace, flags: Sequence[str], what: str) -> None:
+    for flag in flags:
+        if getattr(args, flag) is not None:
+            raise InvalidInputError(
+                f"--{flag.replace('_', '-')} does not apply to {what}. Remove it."
+            )
+
+
+def _from_json(data: bytes, name: str, args: argparse.Namespace) -> Any:
+    """A saved result, or the stabilizers learned from counts."""
+    from ._result import EntanglementResult
+    from .learning._samples import merge_repeated_counts
+
+    content = storage.parse_json(data, name, object_pairs_hook=merge_repeated_counts)
+    if isinstance(content, dict) and "format" in content:
+        _refuse_flags(args, [*_CIRCUIT_FLAGS, "num_bits"], "a saved result")
+        return EntanglementResult._parse(content, name)
+    from .learning import stabilizers_from_samples
+
+    _refuse_flags(args, [*_CIRCUIT_FLAGS, "renyi"], "counts")
+    return stabilizers_from_samples(content, seed=args.seed, num_bits=args.num_bits)
+
+
+def _from_circuit(data: bytes, name: str, args: argparse.Namespace) -> tuple[Any, Any]:
+    """The result, and with --profile the state that it came from."""
+    from ._analysis import entanglement
+    from ._files import parse_circuit
+    from ._state import LowMagicState
+
+    _refuse_flags(args, ["num_bits"], "a circuit")
+    circuit = parse_circuit(data, name, Path(args.file).parent)
+    width = len(circuit.layout.final_index_layout()) if circuit.layout else circuit.num_qubits
+    region = None if args.region is None else _region(args.region, width)
+    given = ("seed", *_CIRCUIT_FLAGS[2:])
+    options = {flag: getattr(args, flag) for flag in given if getattr(args, flag) is not None}
+    if not args.profile:
+        return entanglement(circuit, region, **options), None
+    state = LowMagicState(circuit, **options)
+    return state.entanglement(region), state
+
+
+def _save_plot(figure: Any, path: str) -> None:
+    image = io.BytesIO()
+    try:
+        figure.savefig(image, format=Path(path).suffix[1:] or "png", dpi=150)
+    except (ValueError, RuntimeError) as error:
+        raise InvalidInputError(f"Cannot write {path}: {error}") from error
+    storage.write_atomically(path, image.getvalue())
+
+
+def _run(args: argparse.Namespace) -> None:
+    from . import _plotting
+    from ._circuits.options import check_alpha
+
+    alphas = [check_alpha(alpha) for alpha in args.renyi or ()]
+    if args.plot:
+        _plotting.pyplot().switch_backend("agg")  # Fails before the work if Matplotlib is missing.
+    name = "standard input" if args.file == "-" else args.file
+    data = sys.stdin.buffer.read() if args.file == "-" else storage.read_bytes(args.file)
+    if decode(data[:4096]).lstrip().startswith(("{", "[")):
+        result, state = _from_json(data, name, args), None
+    else:
+        result, state = _from_circuit(data, name, args)
+
+    fields, rows = result.to_dict(), result._rows()
+    if alphas:
+        fields["renyi"] = {f"{alpha:g}": result.renyi(alpha) for alpha in alphas}
+        rows[4:4] = [(f"Renyi-{k}", f"{value:.6f} bits") for k, value in fields["renyi"].items()]
+    text = format_table(rows)
+    if state is not None:
+        area, logical = state._profile_parts(1)
+        fields["profile"] = (area + logical).tolist()
+        lines = [
+            f"{k:6} {a + b:14.6f} {a:8} {b:12.6f}" for k, (a, b) in enumerate(zip(area, logical))
+        ]
+        text += "\n".join(["\n\n   cut        entropy     area      logical", *lines])
+    print(json.dumps(fields) if args.json else text, flush=True)
+    if args.plot:  # After the numbers, so that a bad path does not lose them.
+        _save_plot(
+            result.plot() if state is None else _plotting.plot_profile(area, logical, 1), args.plot
+        )
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        _run(_parser().parse_args(argv))
+    except (LowMagicError, MemoryError) as error:
+        message = " ".join(str(error).split()) or "Memory ran out. Lower --max-memory."
+        print(f"qiskit-lowmagic: {message}", file=sys.stderr)
+        return _TOO_MUCH_MAGIC if isinstance(error, TooMuchMagicError | MemoryError) else _BAD_INPUT
+    except KeyboardInterrupt:
+        print("qiskit-lowmagic: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:  # The reader, such as `head`, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

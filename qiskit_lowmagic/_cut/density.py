@@ -1,0 +1,86 @@
+"""The algebraic state ρ_a, as 2^c blocks of size 2^a, and what is read from it."""
+
+import numpy as np
+
+from .._pauli.dense import walsh
+
+# Eigenvalues of a Gram matrix are good to about 1e-16 of the largest. Smaller ones count as zero.
+CUTOFF = 1e-14
+_LAPACK_SIZE = 128
+
+
+def from_expectations(values: np.ndarray, pairs: int) -> np.ndarray:
+    """ρ_a from the expectations of the ordered products of an `Algebra`'s generators.
+
+    ⟨X^x Z^z R^r⟩ = Σ_{s,k} (-1)^(r·s + z·k) ρ_s[k, k⊕x], which one transform inverts.
+    """
+    size = 1 << pairs
+    by_shift = np.array(values.reshape(-1, size).T, np.complex128, order="C")
+    walsh(by_shift.reshape(-1), by_shift.shape[1].bit_length() - 1)
+    by_shift = by_shift.reshape(size, -1, size) / by_shift.shape[1]
+    blocks = np.empty((by_shift.shape[1], size, size), np.complex128)
+    k = np.arange(size)
+    for shift in range(size):
+        blocks[:, k, k ^ shift] = by_shift[shift]
+    return blocks
+
+
+def from_slices(slices: np.ndarray) -> np.ndarray:
+    """Blocks with the spectrum of ρ_a, from amplitudes of shape (2^c, 2^a, 2^b).
+
+    They are Gram matrices on the smaller side, of which only the lower triangle is certain.
+    """
+    count, rows, columns = slices.shape
+    size = min(rows, columns)
+    if size == 1:
+        flat = slices.reshape(count, -1).view(np.float64)
+        return np.einsum("ij,ij->i", flat, flat).reshape(count, 1, 1)
+    if size < _LAPACK_SIZE:
+        adjoint = slices.conj().transpose(0, 2, 1)
+        return slices @ adjoint if rows <= columns else adjoint @ slices
+    from scipy.linalg.blas import zherk
+
+    blocks = np.zeros((count, size, size), np.complex128)
+    for block, matrix in zip(blocks, slices):
+        # Transposed views are in Fortran order, so BLAS works on them without a copy.
+        zherk(1.0, matrix.T, c=block.T, trans=2 if rows <= columns else 0, overwrite_c=True)
+    return blocks
+
+
+def eigenvalues(blocks: np.ndarray) -> np.ndarray:
+    """The non-zero eigenvalues, descending and normalised. The blocks are overwritten."""
+    if blocks.shape[1] == 1:
+        values = blocks.real.reshape(-1)
+    elif blocks.shape[1] < _LAPACK_SIZE:
+        values = np.linalg.eigvalsh(blocks).reshape(-1)
+    else:
+        from scipy.linalg import eigvalsh
+
+        options = {"lower": False, "overwrite_a": True, "check_finite": False}
+        values = np.concatenate([eigvalsh(block.T, **options) for block in blocks])
+    values = np.sort(values[values > CUTOFF * values.max()])[::-1]
+    return values / values.sum()
+
+
+def purity(blocks: np.ndarray) -> float:
+    """tr ρ_a², from the lower triangles and with no eigenvalues."""
+    total = float(np.square(np.einsum("sii->si", blocks).real).sum())
+    for row in range(1, blocks.shape[1]):
+        below = blocks[:, row, :row].view(np.float64)
+        total += 2 * float(np.einsum("ij,ij->", below, below))
+    return total
+
+
+def renyi_bits(weights: np.ndarray, alpha: float) -> float:
+    """The Rényi entropy of non-zero weights that sum to 1."""
+    logs = np.log(weights)
+    if alpha == 1:
+        nats = -(weights @ logs)
+    elif alpha == np.inf:
+        nats = -logs.max()
+    elif abs(alpha - 1) < 0.1:  # The usual formula is 0/0 here.
+        nats = np.log1p(weights @ np.expm1((alpha - 1) * logs)) / (1 - alpha)
+    else:  # Relative to the largest weight, so that a large index does not underflow.
+        top = logs.max()
+        nats = alpha / (1 - alpha) * top + np.log(np.sum(np.exp(logs - top) ** alpha)) / (1 - alpha)
+    return max(0.0, float(nats / np.log(2)))

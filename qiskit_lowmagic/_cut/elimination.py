@@ -1,0 +1,53 @@
+"""The one elimination behind every cut: which physical operators are logical, or stabilizers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._pauli.bits import ONE, copy_columns, to_int, to_words, word_count
+from .._pauli.gf2 import eliminate
+from .._pauli.tableau import Paulis
+
+ERROR, LOGICAL, STABILIZER = range(3)
+
+
+class Elimination(NamedTuple):
+    """What each row of a frame is, once it is multiplied by suitable earlier rows.
+
+    kinds: ERROR if it still anticommutes with a stabilizer, else LOGICAL or STABILIZER.
+    logicals: for each LOGICAL row, its action on the active qubits as a vector, X part first.
+    recipes: for each row, packed, the rows that were multiplied. Empty unless asked for.
+    """
+
+    kinds: np.ndarray
+    logicals: list[int]
+    recipes: np.ndarray
+
+
+def region_rows(region: np.ndarray) -> np.ndarray:
+    """The frame's rows for X and Z on each qubit of a region."""
+    return (2 * region[:, None] + np.arange(2)).reshape(-1)
+
+
+def classify(
+    frame: Paulis, active: list[int], rows: np.ndarray, recipes: bool = False
+) -> Elimination:
+    """Eliminate some rows of a frame in their order, so that every prefix is classified too."""
+    idle_words, logical_words = frame.x.shape[1], word_count(2 * len(active))
+    pivot_words = idle_words + logical_words
+    matrix = np.zeros((len(rows), pivot_words + recipes * word_count(len(rows))), np.uint64)
+    columns = np.array(active, np.int64)
+    idle = ~to_words(sum(1 << qubit for qubit in active), idle_words)
+    x = frame.x[rows]
+    np.bitwise_and(x, idle, out=matrix[:, :idle_words])
+    if active:
+        copy_columns(x, columns, matrix, 64 * idle_words)
+        copy_columns(frame.z[rows], columns, matrix, 64 * idle_words + len(active))
+    if recipes:
+        each = np.arange(len(rows))
+        matrix[each, pivot_words + (each >> 6)] = ONE << (each & 63).astype(np.uint64)
+
+    leads = eliminate(matrix, pivot_words)
+    kinds = np.where(leads < 0, STABILIZER, np.where(leads < 64 * idle_words, ERROR, LOGICAL))
+    logicals = [to_int(row) for row in matrix[kinds == LOGICAL, idle_words:pivot_words]]
+    return Elimination(kinds, logicals, matrix[:, pivot_words:])

@@ -1,0 +1,107 @@
+"""The compiled loop: every operation that needs no amplitudes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._pauli.bits import ONE, ZERO, flip_bit, lowest_bit
+from .._pauli.gates import BARRIER, RESET, RZ, apply_clifford
+from .._pauli.tableau import Paulis, multiply
+from .._support.jit import helper, kernel
+
+# Words touched before the loop returns, so that Ctrl-C and the progress bar are served.
+_WORDS_PER_CALL = 1 << 27
+
+
+class Record(NamedTuple):
+    """The measurements of one chunk. `counts` holds how many were made, and how many by chance."""
+
+    draws: np.ndarray
+    outcomes: np.ndarray
+    clbits: np.ndarray
+    counts: np.ndarray
+
+
+@helper
+def _idle_pivot(x: np.ndarray, active: np.ndarray) -> int:
+    """An idle qubit on which an operator has X or Y, or -1."""
+    for w in range(len(x)):
+        if x[w] & ~active[w]:
+            return 64 * w + lowest_bit(x[w] & ~active[w])
+    return -1
+
+
+@helper
+def _touches(x: np.ndarray, z: np.ndarray, active: np.ndarray) -> bool:
+    overlap = ZERO
+    for w in range(len(x)):
+        overlap |= (x[w] | z[w]) & active[w]
+    return bool(overlap != ZERO)
+
+
+@helper
+def _toss(frame: Paulis, qubit: int, pivot: int, outcome: int, scratch: np.ndarray) -> None:
+    """Measure Q, the row of Z on `qubit`, which anticommutes with the idle qubit's Z_pivot.
+
+    The projected state is (1 + K)/√2 times the old one, with K = ±Q·Z_pivot. Q anticommutes with
+    the qubit's X row alone, so one bit column tells which rows anticommute with K.
+    """
+    x, z = scratch[0], scratch[1]
+    for w in range(len(x)):
+        x[w], z[w] = frame.x[2 * qubit + 1, w], frame.z[2 * qubit + 1, w]
+    flip_bit(z, pivot)
+    phase = frame.phase[2 * qubit + 1] + 2 * outcome
+    column, mask = frame.x[:, pivot >> 6], ONE << np.uint64(pivot & 63)
+    for r in range(len(column)):
+        if (column[r] & mask != ZERO) != (r == 2 * qubit):
+            multiply(frame, r, x, z, phase)
+
+
+@kernel
+def advance(
+    frame: Paulis,
+    active: np.ndarray,
+    ops: np.ndarray,
+    start: int,
+    record: Record,
+    scratch: np.ndarray,
+) -> tuple[int, bool]:
+    """Run operations from `start`. Returns where it stopped, and whether that one needs Python.
+
+    Those are the rotations and measurements that involve the logical state, and forced outcomes
+    that are impossible.
+    """
+    work = 0
+    for k in range(start, len(ops)):
+        if work > _WORDS_PER_CALL:
+            return k, False
+        work += len(active)
+        code, a, b = np.int64(ops[k, 0]), np.int64(ops[k, 1]), np.int64(ops[k, 2])
+        if code <= BARRIER:
+            apply_clifford(frame, code, a, b)  # type: ignore[arg-type]
+            continue
+        row = 2 * a + 1
+        pivot = _idle_pivot(frame.x[row], active)
+        if pivot < 0 and _touches(frame.x[row], frame.z[row], active):
+            return k, True
+        if code == RZ:
+            if pivot >= 0:
+                return k, True
+            continue  # A rotation about a stabilizer is a global phase.
+        draw = record.draws[record.counts[0]]
+        if pivot >= 0:
+            outcome = 1 if draw < 0.5 else 0
+            _toss(frame, a, pivot, outcome, scratch)  # type: ignore[arg-type]
+            record.counts[1] += 1
+            work += frame.x.size
+        else:
+            outcome = 1 if frame.phase[row] else 0
+            if outcome != (draw < outcome):
+                return k, True
+        record.outcomes[record.counts[0]] = outcome
+        record.counts[0] += 1
+        if code == RESET:
+            frame.phase[row] ^= 2 * outcome
+        else:
+            record.clbits[b] = outcome
+    return len(ops), False

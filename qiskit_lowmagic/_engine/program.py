@@ -1,0 +1,69 @@
+"""What the engine runs: stretches of operations, and the source of their outcomes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._errors import InvalidInputError
+from .._support.text import plural
+
+# An outcome is 1 when its draw is below the probability of 1, so these two force it.
+FORCE_0, FORCE_1 = 2.0, -1.0
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Operations with no control flow between them, in the format of `_pauli.gates`."""
+
+    ops: np.ndarray
+    angles: Sequence[float]
+    names: Mapping[int, str] = field(default_factory=dict)
+    dropped: float = 0.0
+
+    def take(self, rows: slice | np.ndarray) -> "Chunk":
+        """Some of the operations."""
+        return replace(self, ops=self.ops[rows])
+
+    def where(self, index: int) -> str:
+        """The instruction that an operation came from, for a message."""
+        position = int(self.ops[index, 3])
+        if position not in self.names:
+            return f"layer {position + 1}"
+        return f"instruction {position} ('{self.names[position]}')"
+
+
+class Draws:
+    """One number for each measurement, deterministic ones too.
+
+    A seed therefore gives the same outcomes whichever method runs, and however the operations
+    are divided into chunks.
+    """
+
+    def __init__(self, seed: int, outcomes: Sequence[int] | None = None, hint: str = "") -> None:
+        self._rng = np.random.default_rng(seed)
+        self._forced = None if outcomes is None else np.where(outcomes, FORCE_1, FORCE_0)
+        self._used = 0
+        self._hint = hint
+
+    def take(self, count: int) -> np.ndarray:
+        """The next draws."""
+        self._used += count
+        if self._forced is None:
+            return self._rng.random(count)
+        if self._used > len(self._forced):
+            raise self._wrong_length(f"at least {self._used:,}")
+        return self._forced[self._used - count : self._used].copy()
+
+    def finish(self) -> None:
+        """Check that no given outcome is left over."""
+        if self._forced is not None and self._used < len(self._forced):
+            raise self._wrong_length(f"{self._used:,}")
+
+    def _wrong_length(self, executed: str) -> InvalidInputError:
+        assert self._forced is not None
+        return InvalidInputError(
+            f"outcomes has {plural(len(self._forced), 'bit')}, but the circuit takes {executed}. "
+            "Give one bit for each measure, reset and Pauli-product measurement that is executed, "
+            f"deterministic ones too.{self._hint}"
+        )

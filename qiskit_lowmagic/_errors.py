@@ -1,0 +1,19 @@
+"""The library's exceptions."""
+
+from qiskit.exceptions import QiskitError
+
+
+class LowMagicError(QiskitError):
+    """Base class of every error that this library raises."""
+
+    def __str__(self) -> str:
+        # QiskitError prints its message in quotes.
+        return str(self.message)
+
+
+class InvalidInputError(LowMagicError, ValueError):
+    """An argument, circuit or file that cannot be used."""
+
+
+class TooMuchMagicError(LowMagicError):
+    """The work would cross a memory or size limit. It is raised before the limit is crossed."""

@@ -1,0 +1,155 @@
+"""Analysis passes for Qiskit's transpiler."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import CircuitInstruction
+from qiskit.converters import dag_to_circuit
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import AnalysisPass, PropertySet, TranspileLayout
+
+from ._analysis import analyse
+from ._circuits.operators import to_pauli_list
+from ._circuits.options import Options, Seed, make_options
+from ._circuits.program import Program, lower
+from ._circuits.wires import Region
+from ._engine.program import Chunk
+from ._engine.tracker import GrowthTracker
+from ._errors import InvalidInputError
+from ._pauli.gates import BARRIER
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return [_plain(item) for item in value]
+    return value
+
+
+class _AcceptsArrays(type(AnalysisPass)):  # type: ignore[misc]
+    """Qiskit's metaclass compares and hashes a pass's arguments, which fails on arrays."""
+
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        return super().__call__(*map(_plain, args), **{k: _plain(v) for k, v in kwargs.items()})
+
+
+def _lower_dag(dag: DAGCircuit, properties: PropertySet, options: Options) -> Program:
+    """The DAG's program, in the order of insertion and with the layout that it has so far."""
+    circuit = dag_to_circuit(dag.copy_empty_like())
+    for node in dag.topological_op_nodes(key=lambda node: f"{node._node_id:010}"):
+        circuit._append(CircuitInstruction(node.op, node.qargs, node.cargs))
+    known = PropertySet(properties)
+    chosen = known["layout"]
+    if chosen is not None and not set(chosen.get_physical_bits()) == set(range(dag.num_qubits())):
+        known["layout"] = None
+    return lower(circuit, options, TranspileLayout.from_property_set(dag, known))
+
+
+class StabilizerTracking(AnalysisPass):
+    """Carry the stabilizer group through a circuit, in polynomial time at any T count.
+
+    It holds no amplitudes, so it finds a subgroup of STAB(Ψ) and an upper bound on the nullity.
+    Feed-forward is refused, since the group then depends on the outcomes. It writes:
+
+    - `"stabilizers"`: a `PauliList`, signed unless a measurement has a random outcome.
+    - `"nullity_bound"`: the number of qubits less the rank of that group.
+    - `"nullity_history"`: a tuple (position, name, bound) for each instruction that is not
+      Clifford or that measures, with the bound after it.
+
+    The options are those of `entanglement`.
+    """
+
+    def __init__(
+        self,
+        *,
+        final_measurements: str = "auto",
+        use_layout: bool = True,
+        angle_tolerance: float = 1e-6,
+    ) -> None:
+        super().__init__()
+        self._options = make_options(
+            seed=0,
+            final_measurements=final_measurements,
+            use_layout=use_layout,
+            angle_tolerance=angle_tolerance,
+        )
+
+    def run(self, dag: DAGCircuit) -> None:
+        """Analyse the DAG, and leave it as it is."""
+        program = _lower_dag(dag, self.property_set, self._options)
+        positions: list[int] = []
+        for node in program.nodes:
+            if not isinstance(node, Chunk):
+                raise InvalidInputError(
+                    f"StabilizerTracking cannot follow the feed-forward at {node.where}. "
+                    "Use EntanglementAnalysis or LowMagicState, which follow one trajectory."
+                )
+            positions += np.unique(node.ops[node.ops[:, 0] > BARRIER, 3]).tolist()
+        tracker = GrowthTracker(program.num_wires, self._options.max_memory)
+        program.run(tracker, self._options)
+        tracker.discard_from(program.wires.num_qubits)
+        history, bound = [], 0
+        for position in positions:
+            bound = tracker.sizes.get(position, bound)
+            history.append((position, program.names[position], bound))
+        signed = not tracker.random_outcomes
+        self.property_set["stabilizers"] = to_pauli_list(
+            tracker.stabilizers(), tracker.num_qubits, signed
+        )
+        self.property_set["nullity_bound"] = tracker.active.bit_count()
+        self.property_set["nullity_history"] = history
+
+
+class EntanglementAnalysis(AnalysisPass, metaclass=_AcceptsArrays):
+    """Put the `EntanglementResult` of a region in the property set, as `"entanglement"`.
+
+    The arguments are those of `entanglement`. After layout and routing in the same pass manager,
+    the region still names the original qubits. A new pass manager does not see the layout of a
+    circuit that was transpiled earlier; call `entanglement` on that circuit instead.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit.transpiler import PassManager
+        >>> import qiskit_lowmagic as lm
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.h(0), circuit.cx(0, 1)
+        >>> manager = PassManager([lm.EntanglementAnalysis([0])])
+        >>> _ = manager.run(circuit)
+        >>> manager.property_set["entanglement"].entropy
+        1.0
+    """
+
+    def __init__(
+        self,
+        region: Region = None,
+        *,
+        seed: Seed = None,
+        outcomes: Iterable[int] | None = None,
+        final_measurements: str = "auto",
+        method: str = "auto",
+        use_layout: bool = True,
+        angle_tolerance: float = 1e-6,
+        max_memory: float | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        super().__init__()
+        self._region = region
+        self._settings: dict[str, Any] = {
+            "outcomes": outcomes,
+            "final_measurements": final_measurements,
+            "method": method,
+            "use_layout": use_layout,
+            "angle_tolerance": angle_tolerance,
+            "max_memory": max_memory,
+            "progress": progress,
+        }
+        self._seed = seed
+        make_options(**self._settings)  # A bad option should fail here, not deep in a pipeline.
+
+    def run(self, dag: DAGCircuit) -> None:
+        """Analyse the DAG, and leave it as it is."""
+        options = make_options(seed=self._seed, **self._settings)
+        program = _lower_dag(dag, self.property_set, options)
+        self.property_set["entanglement"] = analyse(program, self._region, options)

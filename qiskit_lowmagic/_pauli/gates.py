@@ -1,0 +1,61 @@
+"""The instruction set that every circuit is lowered to, and its Clifford gates on a frame.
+
+An operation is four `int32`: a code, a qubit a, an argument b, and the position of the
+instruction that it came from. b is an index into a list of angles for RZ, a classical bit for
+MEASURE and READOUT, the second qubit for two-qubit gates, and a again for the rest.
+"""
+
+import numpy as np
+
+from .._support.jit import helper
+from .tableau import Paulis, multiply_rows
+
+H, S, SDG, SX, SXDG, X, Y, Z, CX, CZ, SWAP = range(11)
+BARRIER = 11  # Changes nothing; marks a place for a snapshot.
+RESET = 12
+RZ = 13  # exp(-iθZ/2), never at a Clifford angle.
+MEASURE = 14
+READOUT = 15  # A MEASURE that is a whole instruction, and so may be a final measurement.
+
+CLIFFORD_NAMES = ("h", "s", "sdg", "sx", "sxdg", "x", "y", "z", "cx", "cz", "swap")
+
+
+def measures(ops: np.ndarray) -> np.ndarray:
+    """Which operations take an outcome."""
+    codes = ops[:, 0]
+    return (codes >= MEASURE) | (codes == RESET)
+
+
+@helper
+def _swap_rows(frame: Paulis, r: int, s: int) -> None:
+    for part in (frame.x, frame.z):
+        first, second = part[r], part[s]
+        for w in range(len(first)):
+            first[w], second[w] = second[w], first[w]
+    frame.phase[r], frame.phase[s] = frame.phase[s], frame.phase[r]
+
+
+@helper
+def apply_clifford(frame: Paulis, code: int, a: int, b: int) -> None:
+    """C ← G·C: the row of each letter P becomes the rows' product for G† P G."""
+    xa, za, xb, zb = 2 * a, 2 * a + 1, 2 * b, 2 * b + 1
+    phase = frame.phase
+    if code == H:
+        _swap_rows(frame, xa, za)
+    elif code <= SXDG:
+        # S†XS = -iXZ and √X† Z √X = -iZX; the inverses have +i.
+        changed, other = (xa, za) if code <= SDG else (za, xa)
+        multiply_rows(frame, changed, frame, other)
+        phase[changed] = (phase[changed] + (3 if code == S or code == SX else 1)) & 3
+    elif code <= Z:
+        phase[xa] ^= 0 if code == X else 2
+        phase[za] ^= 0 if code == Z else 2
+    elif code == CX:
+        multiply_rows(frame, xa, frame, xb)
+        multiply_rows(frame, zb, frame, za)
+    elif code == CZ:
+        multiply_rows(frame, xa, frame, zb)
+        multiply_rows(frame, xb, frame, za)
+    elif code == SWAP:
+        _swap_rows(frame, xa, xb)
+        _swap_rows(frame, za, zb)

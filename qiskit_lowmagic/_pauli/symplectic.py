@@ -1,0 +1,62 @@
+"""The structure of a group of Pauli operators: anticommuting pairs and a centre."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .gf2 import Span
+from .strings import PauliString, from_vector, hermitian
+
+Pair = tuple[PauliString, PauliString]
+
+
+class Algebra(NamedTuple):
+    """Generators that all commute, except for the two members of each pair."""
+
+    pairs: list[Pair]
+    centre: list[PauliString]
+
+    def generators(self) -> list[PauliString]:
+        """The X of each pair, then the Z of each pair, then the centre."""
+        return [x for x, _ in self.pairs] + [z for _, z in self.pairs] + self.centre
+
+
+def _commuting_with(pair: Pair, pauli: PauliString) -> PauliString:
+    """`pauli` times the members of the pair that make it commute with both, unsigned."""
+    for member, partner in (pair, pair[::-1]):
+        if pauli.anticommutes(member):
+            pauli = hermitian(pauli.x ^ partner.x, pauli.z ^ partner.z)
+    return pauli
+
+
+def gram_schmidt(generators: Iterable[PauliString]) -> Algebra:
+    """Split independent generators into pairs and a centre."""
+    algebra = Algebra([], [])
+    rest = list(generators)
+    while rest:
+        first = rest.pop(0)
+        partner = next((k for k, other in enumerate(rest) if first.anticommutes(other)), None)
+        if partner is None:
+            algebra.centre.append(first)
+        else:
+            pair = (first, rest.pop(partner))
+            algebra.pairs.append(pair)
+            rest = [_commuting_with(pair, other) for other in rest]
+    return algebra
+
+
+def commutant(generators: Iterable[PauliString], width: int) -> list[PauliString]:
+    """Independent generators of all Paulis on `width` qubits that commute with the given ones."""
+    swapped = Span(g.z | g.x << width for g in generators)
+    return [from_vector(vector, width) for vector in swapped.orthogonal(2 * width)]
+
+
+def complete(algebra: Algebra, width: int) -> list[Pair]:
+    """A full set of (X, Z) pairs: the commutant's, the algebra's, then the centre's as Zs."""
+    known = algebra.generators()
+    central = []
+    for z in algebra.centre:
+        others = commutant((g for g in known if g is not z), width)
+        x = next(g for g in others if g.anticommutes(z))
+        known.append(x)
+        central.append((x, z))
+    return gram_schmidt(commutant(known, width)).pairs + algebra.pairs + central

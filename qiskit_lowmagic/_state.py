@@ -1,0 +1,340 @@
+"""`LowMagicState`: evolve once, ask many questions."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.quantum_info import (
+    Clifford,
+    Pauli,
+    PauliList,
+    SparsePauliOp,
+    StabilizerState,
+    Statevector,
+)
+
+from ._circuits.limits import check_qubits
+from ._circuits.operators import to_pauli_list
+from ._circuits.options import Options, Seed, check_alpha, make_options
+from ._circuits.program import check_circuit, lower
+from ._circuits.wires import Region, Wires
+from ._cut.cut import plan_chain, plan_cut, region_algebra
+from ._engine.blocks import BlockState
+from ._engine.codes import Code
+from ._engine.heisenberg import HeisenbergState
+from ._engine.magic import stabilizer_renyi_bits
+from ._errors import InvalidInputError
+from ._evolution import advising, new_block_state, report, run_notes
+from ._pauli import tableau
+from ._result import EntanglementResult
+from ._sources import as_state_data, from_quantum_info, read_paulis
+from ._superposition import StabilizerLike, superposed
+from ._support.progress import Progress
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ONE_CUT = (
+    "entanglement(circuit, region) may still work, since it leaves out what one cut does not need."
+)
+
+
+class LogicalOperators(NamedTuple):
+    """Generators of a logical algebra. All commute, except for the two members of each pair.
+
+    Attributes:
+        pairs: The anticommuting pairs (X̄, Z̄).
+        centre: The generators of the centre.
+    """
+
+    pairs: list[tuple[Pauli, Pauli]]
+    centre: PauliList
+
+
+class LowMagicState:
+    """A pure state, held as a stabilizer code and a logical state.
+
+    Args:
+        data: A circuit, a `StabilizerState`, a `Clifford` (applied to |0…0⟩) or a `Statevector`.
+
+    The options are those of `entanglement`. No region is known yet, so `method="auto"` means
+    amplitudes. With `"heisenberg"`, amplitudes are built only if `nullity`, `stabilizers`,
+    `logical_operators`, `stabilizer_renyi_entropy` or `to_statevector` is asked for.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> import qiskit_lowmagic as lm
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 1), circuit.x(2)
+        >>> state = lm.LowMagicState(circuit)
+        >>> state.nullity, state.stabilizers.to_labels()
+        (1, ['IZZ', '-ZII'])
+        >>> state.profile().round(3)
+        array([0.   , 0.778, 0.   , 0.   ])
+    """
+
+    def __init__(
+        self,
+        data: QuantumCircuit | StabilizerState | Clifford | Statevector,
+        *,
+        seed: Seed = None,
+        outcomes: Iterable[int] | None = None,
+        final_measurements: str = "auto",
+        method: str = "auto",
+        use_layout: bool = True,
+        angle_tolerance: float = 1e-6,
+        max_memory: float | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        options = make_options(
+            seed=seed,
+            outcomes=outcomes,
+            final_measurements=final_measurements,
+            method=method,
+            use_layout=use_layout,
+            angle_tolerance=angle_tolerance,
+            max_memory=max_memory,
+            progress=progress,
+        )
+        if not isinstance(data, QuantumCircuit):
+            self._adopt(from_quantum_info(data, options), options)
+            return
+        program = lower(data, options)
+        engine: BlockState | HeisenbergState
+        if method == "heisenberg":
+            engine = HeisenbergState(program.num_wires, options.max_memory)
+        else:
+            engine = new_block_state(program.num_wires, options)
+        with advising(program, _ONE_CUT):
+            program.run(engine, options)
+        wires, notes = program.wires, run_notes(program, engine, options)
+        if wires.num_qubits < program.num_wires and not engine.discard_from(wires.num_qubits):
+            notes.append(
+                f"The layout's ancillas do not end in basis states, so they are kept as qubits "
+                f"{wires.num_qubits} to {program.num_wires - 1}."
+            )
+            wires = replace(wires, num_qubits=program.num_wires)
+        self._adopt(engine, options, wires, notes)
+
+    def _adopt(
+        self,
+        engine: BlockState | HeisenbergState,
+        options: Options,
+        wires: Wires | None = None,
+        notes: Iterable[str] = (),
+    ) -> "LowMagicState":
+        self._engine, self._options = engine, options
+        self._wires = wires or Wires(engine.num_qubits)
+        self._notes = list(dict.fromkeys(notes))
+        self._blocks = engine if isinstance(engine, BlockState) else None
+        return self
+
+    @classmethod
+    def from_superposition(
+        cls,
+        coefficients: Iterable[complex],
+        states: Iterable[StabilizerLike],
+        *,
+        max_memory: float | None = None,
+    ) -> "LowMagicState":
+        """The normalised sum Σ cⱼ|ψⱼ⟩ of stabilizer states, orthogonal or not.
+
+        A term given as a Clifford circuit keeps that circuit's phase. A `StabilizerState` or a
+        `Clifford` has its first non-zero amplitude real and positive. The cost is exponential in
+        the number of logical qubits of the terms' common code.
+        """
+        options = make_options(max_memory=max_memory)
+        return cls.__new__(cls)._adopt(superposed(coefficients, states, max_memory), options)
+
+    @classmethod
+    def from_code(
+        cls,
+        stabilizers: Any,
+        logical_state: Any,
+        *,
+        logical_x: Any = None,
+        logical_z: Any = None,
+        max_memory: float | None = None,
+    ) -> "LowMagicState":
+        """A logical state encoded in a stabilizer code.
+
+        Args:
+            stabilizers: Signed, commuting Paulis or labels. They may be dependent.
+            logical_state: Amplitudes, or anything that makes a `LowMagicState`, or one. A circuit
+                can hold far more logical qubits than amplitudes can.
+            logical_x: The physical X̄ of each logical qubit.
+            logical_z: Their Z̄. Without these two a basis is chosen for you, and the
+                entanglement of a given `logical_state` depends on the basis.
+            max_memory: In bytes.
+        """
+        options = make_options(max_memory=max_memory)
+        generators, width = read_paulis(stabilizers, "stabilizers")
+        check_qubits(width, "The code")
+        if (logical_x is None) != (logical_z is None):
+            raise InvalidInputError("Give both logical_x and logical_z, or neither.")
+        code, operators = Code(generators, width, options.max_memory), None
+        if logical_x is not None:
+            xs, zs = (
+                read_paulis(logical_x, "logical_x", width),
+                read_paulis(logical_z, "logical_z", width),
+            )
+            operators = xs[0], zs[0]
+        if not isinstance(logical_state, LowMagicState):
+            logical_state = LowMagicState(as_state_data(logical_state), max_memory=max_memory)
+        if logical_state.num_qubits != code.num_logical:
+            raise InvalidInputError(
+                f"logical_state has {logical_state.num_qubits} qubits, but the code has "
+                f"{code.num_logical} logical qubits. Give a state of that size."
+            )
+        engine = code.encode(logical_state._exact.compacted(), operators)
+        return cls.__new__(cls)._adopt(engine, options, notes=logical_state._notes)
+
+    @property
+    def _exact(self) -> BlockState:
+        """The state with amplitudes, whose code is that of the whole of STAB(Ψ)."""
+        if self._blocks is None:
+            assert isinstance(self._engine, HeisenbergState)
+            self._blocks = self._engine.replay(self._options.angle_tolerance)
+        return self._blocks
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits."""
+        return self._wires.num_qubits
+
+    @property
+    def nullity(self) -> int:
+        """The stabilizer nullity ν = n − rank STAB(Ψ), exactly."""
+        return self._exact.active.bit_count()
+
+    @property
+    def outcomes(self) -> tuple[int, ...]:
+        """The outcomes of all measurements and resets so far, in order."""
+        return tuple(self._engine.outcomes)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of this state's numbers should know."""
+        return tuple(self._notes)
+
+    @property
+    def stabilizers(self) -> PauliList:
+        """Signed generators of all of STAB(Ψ)."""
+        return to_pauli_list(self._exact.stabilizers(), self.num_qubits)
+
+    def entanglement(self, region: Region = None) -> EntanglementResult:
+        """The entropies and the spectrum of a region; by default the first half."""
+        qubits, engine = self._wires.region(region), self._engine
+        nullity = None if self._blocks is None and engine.active else self.nullity
+        return report(
+            engine, plan_cut(engine, qubits), qubits, self.num_qubits, nullity, self._notes
+        )
+
+    def entropy(self, region: Region = None, alpha: float = 1) -> float:
+        """One Rényi entropy of a region. For α = 2 this needs no eigenvalues, and is faster."""
+        alpha = check_alpha(alpha)
+        return plan_cut(self._engine, self._wires.region(region)).entropy(alpha)
+
+    def mutual_information(self, a: Region, b: Region, alpha: float = 1) -> float:
+        """S(A) + S(B) − S(A ∪ B) for two disjoint regions."""
+        a, b = self._wires.region(a, "a"), self._wires.region(b, "b")
+        both = self._wires.region(a + b, "The union of a and b")
+        return self.entropy(a, alpha) + self.entropy(b, alpha) - self.entropy(both, alpha)
+
+    def profile(self, alpha: float = 1) -> np.ndarray:
+        """The n + 1 entropies of the first 0, 1, …, n qubits."""
+        return np.add(*self._profile_parts(alpha))  # type: ignore[no-any-return]
+
+    def plot_profile(self, alpha: float = 1) -> "Figure":
+        """A Matplotlib figure of the profile, split into its area and logical parts."""
+        from ._plotting import plot_profile
+
+        return plot_profile(*self._profile_parts(alpha), alpha)
+
+    def _profile_parts(self, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+        alpha, cuts = check_alpha(alpha), plan_chain(self._engine)
+        for cut in cuts:
+            cut.check_fits()
+        logical = np.empty(len(cuts))
+        with Progress(self._options.progress, len(cuts), "Cutting", "cut") as bar:
+            for k, cut in enumerate(cuts):
+                logical[k] = cut.logical_entropy(alpha)
+                bar.update(1)
+        return np.array([cut.area for cut in cuts]), logical
+
+    def logical_operators(self, region: Region = None) -> LogicalOperators:
+        """The logical algebra M_A of STAB(Ψ), as operators inside a region; by default all qubits."""
+        qubits = range(self.num_qubits) if region is None else self._wires.region(region)
+        algebra = region_algebra(self._exact, qubits)
+        found = to_pauli_list(
+            tableau.from_strings(algebra.generators(), self._exact.words), self.num_qubits
+        )
+        a = len(algebra.pairs)
+        return LogicalOperators([(found[k], found[a + k]) for k in range(a)], found[2 * a :])
+
+    def expectation_value(self, operator: Pauli | SparsePauliOp | str) -> float | complex:
+        """⟨Ψ|O|Ψ⟩, a float if every term of O is Hermitian."""
+        if not isinstance(operator, Pauli | SparsePauliOp | str):
+            raise InvalidInputError(
+                f"operator is a {type(operator).__name__}. Give a Pauli or a SparsePauliOp."
+            )
+        weighted = isinstance(operator, SparsePauliOp)
+        paulis, _ = read_paulis(getattr(operator, "paulis", operator), "operator", self.num_qubits)
+        try:
+            amounts = np.array(operator.coeffs if weighted else [1], np.complex128)  # type: ignore
+        except (TypeError, RuntimeError):
+            raise InvalidInputError("operator has unbound parameters. Bind them first.") from None
+        value = complex(amounts @ np.array(self._engine.physical_expectations(paulis)))
+        letters = amounts * 1j ** ((paulis.phase - tableau.count_y(paulis.x, paulis.z)) & 1)
+        return value if letters.imag.any() else value.real
+
+    def stabilizer_renyi_entropy(self, alpha: float = 2) -> float:
+        """M_α = log₂(Σ_P ⟨P⟩^(2α) / 2ⁿ) / (1 − α), a measure of magic. One T state has log₂(4/3)."""
+        alpha = check_alpha(alpha)
+        return math.fsum(stabilizer_renyi_bits(block.phi, alpha) for block in self._exact.blocks())
+
+    def evolve(
+        self,
+        circuit: QuantumCircuit,
+        *,
+        seed: Seed = None,
+        outcomes: Iterable[int] | None = None,
+        final_measurements: str = "auto",
+        use_layout: bool = True,
+    ) -> "LowMagicState":
+        """A new state, after one more circuit on the same qubits. This one is not changed."""
+        check_circuit(circuit)
+        if use_layout and circuit.layout is not None:
+            raise InvalidInputError(
+                "The circuit has a layout, and the transpiler assumed that it starts from |0…0⟩. "
+                "Give the original circuit, or pass use_layout=False to apply it wire by wire."
+            )
+        if circuit.num_qubits != self.num_qubits:
+            raise InvalidInputError(
+                f"The circuit has {circuit.num_qubits} qubits, but the state has {self.num_qubits}."
+            )
+        run = make_options(seed=seed, outcomes=outcomes, final_measurements=final_measurements)
+        options = replace(
+            self._options,
+            seed=run.seed,
+            outcomes=run.outcomes,
+            final_measurements=final_measurements,
+            use_layout=False,
+        )
+        program = lower(circuit, options)
+        with advising(program):
+            engine = program.run(self._engine.copy(), options)
+        notes = self._notes + run_notes(program, engine, options, self._engine.random_outcomes)
+        wires = replace(self._wires, indices={**self._wires.indices, **program.wires.indices})
+        return type(self).__new__(type(self))._adopt(engine, options, wires, notes)
+
+    def to_statevector(self) -> Statevector:
+        """All 2ⁿ amplitudes, up to a global phase."""
+        return Statevector(self._exact.physical_amplitudes())
+
+    def __repr__(self) -> str:
+        size = "nullity" if self._engine is self._blocks else "logical_qubits"
+        return f"<LowMagicState: num_qubits={self.num_qubits}, {size}={self._engine.active.bit_count()}>"

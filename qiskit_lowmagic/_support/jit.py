@@ -1,0 +1,25 @@
+"""The one way in which kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+# Kernels never allocate, so reference counting is off: its atomic updates on every row view
+# would cost more than the row operation. Callers pass in any scratch space.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: _F) -> _F:
+    """Compile a function that Python calls, and cache it on disk where that is possible."""
+    try:
+        return cast(_F, njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
+        return cast(_F, njit(nogil=True, **_OPTIONS)(function))
+
+
+def helper(function: _F) -> _F:
+    """Compile a function that only kernels call. Leaving out its Python wrapper saves time."""
+    return cast(_F, njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

@@ -1,0 +1,98 @@
+"""Versioned JSON files, written atomically."""
+
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .._errors import InvalidInputError
+from .text import decode
+
+PathLike = str | os.PathLike[str]
+
+
+def write_atomically(path: PathLike, data: bytes) -> None:
+    """Replace a file in one step, so that a failure leaves the old one whole."""
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        if target.exists() and not target.is_file():  # A device or a pipe must not be replaced.
+            target.write_bytes(data)
+            return
+        try:
+            with scratch.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, scratch)
+            os.replace(scratch, target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InvalidInputError(
+            f"Cannot write {path}: {error.strerror or error}. Choose another path."
+        ) from error
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a file, or an error that names it."""
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InvalidInputError(f"Cannot read {path}: {error.strerror or error}.") from error
+
+
+def write_json(path: PathLike, data: dict[str, Any]) -> None:
+    """Save a dictionary as strict JSON."""
+    write_atomically(path, json.dumps(data, allow_nan=False).encode() + b"\n")
+
+
+def parse_json(data: bytes, source: object, **options: Any) -> Any:
+    """JSON in any common encoding."""
+    try:
+        return json.loads(decode(data), **options)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InvalidInputError(f"{source} is damaged or is not JSON: {error}.") from error
+
+
+def header(kind: str, version: int) -> dict[str, Any]:
+    """The keys that open every saved file."""
+    return {"format": f"qiskit-lowmagic {kind}", "format_version": version}
+
+
+@contextmanager
+def reading(data: Any, kind: str, version: int, source: object) -> Iterator[None]:
+    """Check the header of `data`, and report any fault in the rest as damage."""
+    if not isinstance(data, dict) or data.get("format") != header(kind, version)["format"]:
+        raise InvalidInputError(f"{source} is not a qiskit-lowmagic {kind}.")
+    found = data.get("format_version")
+    if type(found) is not int or found < 1:
+        raise InvalidInputError(f"{source} is damaged: its format_version is {found!r}.")
+    if found > version:
+        raise InvalidInputError(
+            f"{source} has format version {found}, and this release reads up to {version}. "
+            "Upgrade to a newer qiskit-lowmagic."
+        )
+    try:
+        yield
+    except KeyError as error:
+        raise InvalidInputError(f"{source} is damaged: {error} is missing.") from error
+    except (TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
+        raise InvalidInputError(f"{source} is damaged: {str(error).rstrip('.')}.") from error
+
+
+def typed(data: dict[str, Any], key: str, *kinds: Any) -> Any:
+    """A value that has one of some types. A list of types means a list, returned as a tuple."""
+    value = data[key]
+    for kind in kinds:
+        if not isinstance(kind, list):
+            if type(value) is kind:
+                return value
+        elif isinstance(value, list | tuple) and all(type(item) in kind for item in value):
+            return tuple(value)
+    raise TypeError(f"'{key}' has the wrong type")

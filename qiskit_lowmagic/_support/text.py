@@ -1,0 +1,64 @@
+"""Text in and out."""
+
+import codecs
+import html
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes) -> str:
+    """Decode a file as editors save it, with Unix line ends.
+
+    Legacy code pages are read as Latin-1. They agree on ASCII, which is all that carries meaning
+    in the formats read here.
+    """
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def plural(count: int, noun: str) -> str:
+    """`1 qubit`, `2 qubits`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def format_ranges(indices: tuple[int, ...], longest: int | None = None) -> str:
+    """Indices in the command line's notation, such as `0:50,60`."""
+    runs: list[list[int]] = []
+    for index in sorted(indices):
+        if runs and runs[-1][1] == index:
+            runs[-1][1] += 1
+        else:
+            runs.append([index, index + 1])
+    text = ",".join(str(a) if b == a + 1 else f"{a}:{b}" for a, b in runs)
+    return (
+        text if len(text) <= (longest or len(text)) else text[:longest].rpartition(",")[0] + ",..."
+    )
+
+
+def format_table(rows: list[tuple[str, str]]) -> str:
+    """Names and values in two columns."""
+    width = max(len(name) for name, _ in rows) + 2
+    return "\n".join(f"{name:<{width}}{value}" for name, value in rows)
+
+
+def html_table(rows: list[tuple[str, str]]) -> str:
+    """The same table for a notebook."""
+    cells = "".join(
+        f'<tr><th style="text-align:left">{html.escape(name)}</th>'
+        f'<td style="text-align:left">{html.escape(value)}</td></tr>'
+        for name, value in rows
+    )
+    return f"<table>{cells}</table>"

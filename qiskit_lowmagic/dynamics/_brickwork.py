@@ -1,0 +1,143 @@
+"""The standard model of the measurement-induced transition, with T gates."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from qiskit.circuit import CircuitInstruction, QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from .._circuits.limits import check_qubits
+from .._circuits.options import Seed, check_integer, check_real, draw_seed, generator
+from .._engine.program import Chunk
+from .._errors import InvalidInputError
+from .._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MEASURE, RZ, SWAP, SX, H, S, X, Y, Z
+from .._support.jit import helper, kernel
+
+_SITES_PER_CHUNK = 1 << 15
+
+
+@cache
+def two_qubit_cliffords() -> np.ndarray:
+    """All 11,520 two-qubit Cliffords as rows of (code, a, b) on qubits 0 and 1, padded with -1.
+
+    Each is a one-qubit Clifford on both qubits, then nothing, a SWAP, or a CX with or without a
+    SWAP and with one of three permutations of X, Y and Z on each qubit.
+    """
+    turns = [(), (H,), (S,), (SX,), (H, S), (S, H)]
+    singles = [turn + pauli for turn in turns for pauli in [(), (X,), (Y,), (Z,)]]
+    cycles = [(), (H, S), (S, H)]
+
+    def local(first: tuple[int, ...], second: tuple[int, ...]) -> list[tuple[int, int, int]]:
+        return [(code, 0, 0) for code in first] + [(code, 1, 1) for code in second]
+
+    cores = [[], *([(CX, 0, 1), *local(*pair)] for pair in itertools.product(cycles, cycles))]
+    cores += [[*core, (SWAP, 0, 1)] for core in cores]
+    gates = [local(*pair) + core for pair in itertools.product(singles, singles) for core in cores]
+    table = np.full((len(gates), max(map(len, gates)) + 1, 3), -1, np.int8)
+    for row, ops in zip(table, gates):
+        row[: len(ops)] = np.reshape(ops, (-1, 3))
+    return table
+
+
+@helper
+def _write(ops: np.ndarray, count: int, code: int, a: int, b: int, layer: int) -> int:
+    ops[count, 0], ops[count, 1], ops[count, 2], ops[count, 3] = code, a, b, layer
+    return count + 1
+
+
+@kernel
+def _write_layers(
+    chances: np.ndarray,
+    table: np.ndarray,
+    first: int,
+    p_t: float,
+    p_measure: float,
+    ops: np.ndarray,
+) -> int:
+    """Turn uniform numbers of shape (layers, 3, qubits) into operations, and count them."""
+    width, count = chances.shape[2], 0
+    for k in range(len(chances)):
+        layer = first + k
+        for left in range(layer & 1, width, 2):
+            pair = (left, (left + 1) % width)
+            for code, a, b in table[int(chances[k, 0, left] * len(table))]:
+                if code < 0:
+                    break
+                count = _write(ops, count, code, pair[a], pair[b], layer)
+        for qubit in range(width):
+            if chances[k, 1, qubit] < p_t:
+                count = _write(ops, count, RZ, qubit, 0, layer)
+        for qubit in range(width):
+            if chances[k, 2, qubit] < p_measure:
+                count = _write(ops, count, MEASURE, qubit, qubit, layer)
+        count = _write(ops, count, BARRIER, 0, 0, layer)
+    return count
+
+
+@dataclass(frozen=True)
+class MonitoredBrickwork:
+    """A ring of qubits from |0…0⟩, under random Cliffords, T gates and measurements.
+
+    Layers of uniformly random two-qubit Cliffords alternate between the even and the odd bonds.
+    After each layer every qubit gets a T gate with chance `p_t`, then a Z measurement with chance
+    `p_measure`. `trajectories` feeds the layers to the engine as they are drawn, so memory does
+    not grow with `depth`.
+
+    Attributes:
+        num_qubits: An even number.
+        depth: The number of layers.
+        p_measure: The chance of a measurement, for each qubit and layer.
+        p_t: The chance of a T gate, for each qubit and layer.
+    """
+
+    num_qubits: int
+    depth: int
+    p_measure: float
+    p_t: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, least in (("num_qubits", 2), ("depth", 0)):
+            object.__setattr__(self, name, check_integer(name, getattr(self, name), least))
+        for name in ("p_measure", "p_t"):
+            object.__setattr__(self, name, check_real(name, getattr(self, name), 0, 1))
+        check_qubits(self.num_qubits, "The model")
+        if self.num_qubits % 2:
+            raise InvalidInputError(
+                f"num_qubits is {self.num_qubits}. Bricks tile only a ring of an even size."
+            )
+
+    def _chunks(self, seed: Seed) -> Iterator[Chunk]:
+        """The operations, a few layers at a time, with a barrier after each layer."""
+        # A stream of its own, since the same seed also draws the outcomes.
+        rng = np.random.default_rng([draw_seed(generator(seed)), 1])
+        table, step = two_qubit_cliffords(), max(_SITES_PER_CHUNK // self.num_qubits, 1)
+        for first in range(0, self.depth, step):
+            chances = rng.random((min(step, self.depth - first), 3, self.num_qubits))
+            ops = np.empty(
+                (len(chances) * self.num_qubits * (table.shape[1] // 2 + 3), 4), np.int32
+            )
+            count = _write_layers(chances, table, first, self.p_t, self.p_measure, ops)
+            yield Chunk(ops[:count], [math.pi / 4])
+
+    def to_circuit(self, seed: Seed = None) -> QuantumCircuit:
+        """One draw of the model, with a barrier after each layer. Qubit q is measured into bit q.
+
+        For a seed from `Trajectories.seeds`, this is that trajectory's circuit, and
+        `entanglement(circuit, seed=seed, final_measurements="keep")` has its outcomes too.
+        """
+        circuit = QuantumCircuit(self.num_qubits, self.num_qubits)
+        standard, qubits, clbits = get_standard_gate_name_mapping(), circuit.qubits, circuit.clbits
+        names = {**dict(enumerate(CLIFFORD_NAMES)), RZ: "t", MEASURE: "measure"}
+        for chunk in self._chunks(seed):
+            for code, a, b, _ in chunk.ops.tolist():
+                if code == BARRIER:
+                    circuit.barrier()
+                    continue
+                on = (qubits[a], qubits[b]) if CX <= code <= SWAP else (qubits[a],)
+                into = (clbits[b],) if code == MEASURE else ()
+                circuit._append(CircuitInstruction(standard[names[code]], on, into))
+        return circuit

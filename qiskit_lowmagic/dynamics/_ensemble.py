@@ -1,0 +1,178 @@
+"""`trajectories`: many runs of a monitored circuit, on any joblib backend."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import asdict
+from numbers import Integral
+from typing import Any
+
+import joblib
+import numpy as np
+from qiskit.circuit import QuantumCircuit, Qubit
+
+from .._circuits.digest import digest
+from .._circuits.options import Seed, check_alpha, check_integer, make_options
+from .._circuits.program import lower
+from .._circuits.wires import Region, Wires
+from .._errors import InvalidInputError
+from .._support.progress import Progress
+from .._support.storage import PathLike
+from ._brickwork import MonitoredBrickwork
+from ._checkpoint import Checkpoint
+from ._result import Trajectories
+from ._trajectory import Job, Outcome, Source, count_barriers, one_blas_thread
+
+
+def _spawn(root: int, number: int) -> int:
+    """A trajectory's seed. It depends on nothing but the root and the trajectory's number."""
+    return int(
+        np.random.SeedSequence(root, spawn_key=(number,)).generate_state(1, np.uint64)[0] >> 1
+    )
+
+
+def _regions(regions: Any, wires: Wires) -> list[tuple[int, ...]]:
+    given = list(regions) if isinstance(regions, Iterable) else []
+    if not given or any(isinstance(region, Integral | Qubit) for region in given):
+        raise InvalidInputError("regions must be a list of regions, such as [range(8), [0, 4]].")
+    return [wires.region(region, f"regions[{k}]") for k, region in enumerate(given)]
+
+
+def _stops(snapshots: Any, last: int, unit: str) -> list[int | None]:
+    if snapshots is None:
+        return [None]
+    if isinstance(snapshots, str) and snapshots == "all":
+        snapshots = range(1, last + 1)
+    if not isinstance(snapshots, Iterable) or isinstance(snapshots, str):
+        raise InvalidInputError(
+            f"snapshots is {snapshots!r}. Give 'all' or a list of {unit} counts."
+        )
+    stops = [check_integer("A snapshot", stop, 0) for stop in snapshots]
+    if not stops or len(set(stops)) < len(stops) or max(stops) > last:
+        raise InvalidInputError(
+            f"snapshots must be distinct numbers from 0 to {last}, the source's number of {unit}s, "
+            "and there must be at least one."
+        )
+    return [*stops]
+
+
+def trajectories(
+    source: Source,
+    regions: Iterable[Region],
+    *,
+    shots: int,
+    seed: Seed = None,
+    snapshots: Iterable[int] | str | None = None,
+    n_jobs: int = 1,
+    checkpoint: PathLike | None = None,
+    alpha: float = 1,
+    final_measurements: str = "auto",
+    angle_tolerance: float = 1e-6,
+    max_memory: float | None = None,
+    progress: bool | None = None,
+) -> Trajectories:
+    """The entropies of some regions, and the nullity, along many random trajectories.
+
+    Args:
+        source: A model, a circuit, or a function from an integer seed to a circuit.
+        regions: A list of regions.
+        shots: The number of trajectories.
+        seed: Each trajectory gets its own seed from this one, whichever worker runs it.
+        snapshots: When to cut: after so many layers of a model, or barriers of a circuit. 0 is the
+            start, `"all"` is after each one, and the default is the end alone.
+        n_jobs: The number of processes; -1 is one for each core. Inside
+            `joblib.parallel_config(backend="dask")` the work goes to the Dask cluster.
+        checkpoint: A file that keeps finished trajectories. The same call resumes from it, and one
+            with more `shots` extends it.
+        alpha: The Rényi index.
+        final_measurements: As for `entanglement`. A model's are always kept.
+        angle_tolerance: As for `entanglement`.
+        max_memory: For each trajectory. By default the workers share the usual limit.
+        progress: As for `entanglement`.
+
+    Example:
+        >>> from qiskit_lowmagic.dynamics import MonitoredBrickwork, trajectories
+        >>> model = MonitoredBrickwork(16, depth=32, p_measure=0.2, p_t=0.05)
+        >>> runs = trajectories(model, [range(8)], shots=10, seed=1, snapshots=[16, 32])
+        >>> runs.entropy.shape, runs.mean().shape
+        ((10, 2, 1), (2, 1))
+    """
+    shots, alpha = check_integer("shots", shots, 1), check_alpha(alpha)
+    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise InvalidInputError(f"n_jobs is {n_jobs!r}. Give a number of processes, or -1.")
+    options = make_options(
+        seed=seed,
+        final_measurements=final_measurements,
+        angle_tolerance=angle_tolerance,
+        max_memory=max_memory,
+    )
+    store = None if checkpoint is None else Checkpoint(checkpoint)
+    root = store.seed if store and seed is None and store.seed is not None else options.seed
+    seeds = [_spawn(root, number) for number in range(shots)]
+
+    identity: Any
+    if isinstance(source, MonitoredBrickwork):
+        wires, last, unit = Wires(source.num_qubits), source.depth, "layer"
+        identity, program = asdict(source), None
+    elif isinstance(source, QuantumCircuit) or callable(source):
+        first = source if isinstance(source, QuantumCircuit) else source(seeds[0])
+        program = lower(first, options)
+        wires, last, unit = program.wires, count_barriers(program), "barrier"
+        identity = store and {"circuit" if first is source else "function": digest(first)}
+    else:
+        raise InvalidInputError(
+            f"source is a {type(source).__name__}. Give a model, a circuit or a function of a seed."
+        )
+    workers = min(joblib.effective_n_jobs(n_jobs), os.cpu_count() or 1)
+    stops = _stops(snapshots, last, unit)
+    job = Job(
+        source, wires.num_qubits, _regions(regions, wires), stops, alpha, options, workers, program
+    )
+
+    done = {}
+    if store:
+        experiment = {"source": identity, "seed": root, "regions": job.regions, "snapshots": stops}
+        experiment |= {"alpha": str(alpha), "final_measurements": final_measurements}
+        experiment |= {"angle_tolerance": options.angle_tolerance}
+        done = store.resume(experiment, (len(stops), len(job.regions)))
+    outcomes = _run_rest(job, seeds, done, store, n_jobs, progress)
+
+    errors = {outcome.number: outcome.error for outcome in outcomes if outcome.error}
+    notes = list(program.notes if program else ())
+    if errors:
+        number = min(errors)
+        notes.append(
+            f"{len(errors)} of {shots} trajectories crossed a limit and are NaN from there on, as "
+            f"are the means over them. Trajectory {number}: {errors[number]}"
+        )
+        warnings.warn(notes[-1], stacklevel=2)
+    return Trajectories(
+        entropy=np.array([outcome.entropy for outcome in outcomes]),
+        nullity=np.array([outcome.nullity for outcome in outcomes]),
+        regions=tuple(job.regions),
+        snapshots=tuple(last if stop is None else stop for stop in stops),
+        alpha=alpha,
+        num_qubits=wires.num_qubits,
+        seeds=tuple(seeds),
+        errors=errors,
+        notes=tuple(notes),
+    )
+
+
+def _run_rest(
+    job: Job,
+    seeds: list[int],
+    done: dict[int, Outcome],
+    store: Checkpoint | None,
+    n_jobs: int,
+    progress: bool | None,
+) -> list[Outcome]:
+    """Run the trajectories that are not done, and return all of them in order."""
+    tasks = [joblib.delayed(job.run)(k, seed) for k, seed in enumerate(seeds) if k not in done]
+    with one_blas_thread(), Progress(progress, len(tasks), "Trajectories", "run") as bar:
+        for outcome in joblib.Parallel(n_jobs, return_as="generator_unordered")(tasks):
+            done[outcome.number] = outcome
+            if store and not outcome.error:  # One that failed may fit next time.
+                store.add(outcome)
+            bar.update(1)
+    return [done[number] for number in range(len(seeds))]

@@ -1,0 +1,160 @@
+"""The result of an ensemble of trajectories."""
+
+import csv
+import io
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._circuits.wires import Wires
+from .._errors import InvalidInputError
+from .._support import storage
+from .._support.text import format_ranges
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def unions(*regions: Iterable[Any]) -> list[list[Any]]:
+    """Disjoint regions, then all their unions: what mutual or tripartite information needs.
+
+    Example:
+        >>> from qiskit_lowmagic.dynamics import unions
+        >>> unions([0], range(2, 4))
+        [[0], [2, 3], [0, 2, 3]]
+    """
+    parts = [list(region) for region in regions]
+    return [
+        [qubit for part in chosen for qubit in part]
+        for count in range(1, len(parts) + 1)
+        for chosen in itertools.combinations(parts, count)
+    ]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Trajectories:
+    """Entropies and nullities of an ensemble.
+
+    A trajectory that crossed the memory limit is NaN from that snapshot on, and so is every mean
+    over it. Leaving it out would bias the mean toward low magic.
+
+    Attributes:
+        entropy: In bits, indexed by trajectory, snapshot and region.
+        nullity: Indexed by trajectory and snapshot.
+        regions: The qubits of each region.
+        snapshots: The layers or barriers passed at each snapshot.
+        alpha: The Rényi index of `entropy`.
+        num_qubits: The qubits of the whole state.
+        seeds: The seed of each trajectory.
+        errors: For each trajectory that was stopped, the reason.
+        notes: What a reader of the numbers should know.
+    """
+
+    entropy: np.ndarray
+    nullity: np.ndarray
+    regions: tuple[tuple[int, ...], ...]
+    snapshots: tuple[int, ...]
+    alpha: float
+    num_qubits: int
+    seeds: tuple[int, ...]
+    errors: Mapping[int, str]
+    notes: tuple[str, ...]
+
+    @property
+    def failed(self) -> np.ndarray:
+        """Which trajectories were stopped."""
+        return np.isin(np.arange(len(self.seeds)), list(self.errors))
+
+    def mean(self, values: np.ndarray | None = None) -> np.ndarray:
+        """The mean over trajectories of `entropy`, or of an array such as `nullity`."""
+        return np.mean(self.entropy if values is None else values, axis=0)  # type: ignore[no-any-return]
+
+    def stderr(self, values: np.ndarray | None = None) -> np.ndarray:
+        """The standard error of `mean`. It is NaN for a single trajectory."""
+        values = self.entropy if values is None else np.asarray(values)
+        if len(values) < 2:
+            return np.full(values.shape[1:], np.nan)
+        return np.std(values, axis=0, ddof=1) / np.sqrt(len(values))  # type: ignore[no-any-return]
+
+    def mutual_information(self, a: int | Iterable[int], b: int | Iterable[int]) -> np.ndarray:
+        """S(A) + S(B) − S(AB), by trajectory and snapshot.
+
+        A region is given by its place in `regions`, or by its qubits. The union, or its
+        complement, must be among `regions` too; see `unions`.
+        """
+        return self._alternating_sum(a, b)
+
+    def tripartite_information(
+        self, a: int | Iterable[int], b: int | Iterable[int], c: int | Iterable[int]
+    ) -> np.ndarray:
+        """I(A:B) + I(A:C) − I(A:BC), with regions as for `mutual_information`."""
+        return self._alternating_sum(a, b, c)
+
+    def _alternating_sum(self, *regions: Any) -> np.ndarray:
+        parts = [self._qubits(region) for region in regions]
+        Wires(self.num_qubits).region(parts, "The union of the regions")
+        everything = frozenset(range(self.num_qubits))
+        known = {everything - set(r): k for k, r in enumerate(self.regions)}
+        known |= {frozenset(r): k for k, r in enumerate(self.regions)}
+        total = np.zeros(self.nullity.shape)
+        for chosen in unions(*([part] for part in parts)):
+            qubits = frozenset(itertools.chain(*chosen))
+            if qubits in known:
+                total -= (-1) ** len(chosen) * self.entropy[:, :, known[qubits]]
+            elif qubits and qubits != everything:
+                raise InvalidInputError(
+                    f"The entropy of qubits {format_ranges(tuple(qubits))} was not recorded. "
+                    "Run trajectories() with regions=unions(...)."
+                )
+        return total
+
+    def _qubits(self, region: Any) -> tuple[int, ...]:
+        if not isinstance(region, Integral):
+            return Wires(self.num_qubits).region(region)
+        if not 0 <= int(region) < len(self.regions):
+            raise InvalidInputError(f"There is no region {region}; there are {len(self.regions)}.")
+        return self.regions[int(region)]
+
+    def to_numpy(self) -> dict[str, np.ndarray]:
+        """All the data as arrays, ready for `numpy.savez`. Regions are rows of a boolean mask."""
+        masks = [np.isin(np.arange(self.num_qubits), region) for region in self.regions]
+        names = ("entropy", "nullity", "snapshots", "alpha", "seeds", "failed")
+        return {name: np.array(getattr(self, name)) for name in names} | {
+            "regions": np.array(masks)
+        }
+
+    def to_csv(self, path: storage.PathLike) -> None:
+        """Write one row for each trajectory, snapshot and region."""
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(
+            ["trajectory", "snapshot", "region", "qubits", "alpha", "entropy", "nullity", "failed"]
+        )
+        # The brackets keep a spreadsheet from reading 0:16 as a time of day.
+        labels = [f"[{format_ranges(region)}]" for region in self.regions]
+        for (t, s, r), entropy in np.ndenumerate(self.entropy):
+            numbers = [f"{self.alpha:g}", float(entropy), f"{self.nullity[t, s]:.0f}"]
+            writer.writerow([t, self.snapshots[s], r, labels[r], *numbers, int(t in self.errors)])
+        storage.write_atomically(path, text.getvalue().encode())
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure of the mean entropies and nullity over time, with error bands."""
+        from .._plotting import plot_dynamics
+
+        order = np.argsort(self.snapshots)
+        entropy, nullity = self.entropy[:, order], self.nullity[:, order]
+        curves = {
+            format_ranges(region, 30): (self.mean(entropy)[:, r], self.stderr(entropy)[:, r])
+            for r, region in enumerate(self.regions)
+        }
+        return plot_dynamics(
+            sorted(self.snapshots), self.alpha, curves, (self.mean(nullity), self.stderr(nullity))
+        )
+
+    def __repr__(self) -> str:
+        sizes = "{} trajectories, {} snapshots, {} regions".format(*self.entropy.shape)
+        return f"<Trajectories: {sizes}{f', {len(self.errors)} FAILED' if self.errors else ''}>"

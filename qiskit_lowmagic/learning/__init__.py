@@ -1,0 +1,16 @@
+"""Learning stabilizers and entanglement from a device's samples."""
+
+from ._circuits import bell_circuit
+from ._estimate import StabilizerEstimate
+from ._experiment import Batch, Experiment
+from ._protocol import learn_entanglement, learn_stabilizers, stabilizers_from_samples
+
+__all__ = [
+    "Batch",
+    "Experiment",
+    "StabilizerEstimate",
+    "bell_circuit",
+    "learn_entanglement",
+    "learn_stabilizers",
+    "stabilizers_from_samples",
+]

@@ -1,0 +1,118 @@
+"""From a learned group and single-copy data to an `EntanglementResult`."""
+
+import math
+
+import numpy as np
+
+from .._cut.cut import region_algebra
+from .._cut.density import renyi_bits
+from .._cut.elimination import STABILIZER, classify, region_rows
+from .._engine.codes import Code
+from .._errors import TooMuchMagicError
+from .._pauli.bits import set_bits, word_count
+from .._pauli.strings import PauliString
+from .._pauli.symplectic import Algebra
+from .._pauli.tableau import from_strings
+from .._result import EntanglementResult
+from .._spectrum import Spectrum
+from .._support.memory import default_limit
+from ._bell import BellSamples
+from ._decoder import Decoding
+from ._settings import Measured, read_expectations
+from ._tomography import Data, Fit
+
+MAX_GENERATORS = 10
+_ROUNDING = 1e-9
+
+
+def copies_needed(num_qubits: int, epsilon: float, delta: float) -> float:
+    """The paper's bound for a group within trace distance ε, with probability 1 − δ."""
+    return (32 * math.log(1 / delta) + 64 * num_qubits) / epsilon**2
+
+
+def fannes_audenaert(distance: float, qubits: int) -> float:
+    """The most that an entropy of so many qubits can change within a trace distance, in bits."""
+    if distance >= 1 - 0.5**qubits:
+        return float(qubits)
+    shannon = renyi_bits(np.array([distance, 1 - distance]), 1)
+    return distance * math.log2((1 << qubits) - 1) + shannon
+
+
+def smaller_side(
+    group: list[PauliString], region: tuple[int, ...], width: int
+) -> tuple[int, Algebra]:
+    """The area, and the logical algebra of the side of the cut that has fewer generators."""
+    code = Code(from_strings(group, word_count(width)), width, default_limit()).tracker
+    inside = region_algebra(code, region)
+    outside = region_algebra(code, sorted(set(range(width)) - set(region)))
+    kinds = classify(
+        code.frame, list(set_bits(code.active)), region_rows(np.array(region, int))
+    ).kinds
+    area = len(region) - int((kinds == STABILIZER).sum()) - len(inside.pairs) - len(inside.centre)
+    algebra = min(inside, outside, key=lambda side: len(side.pairs))
+    if (count := len(algebra.generators())) > MAX_GENERATORS:
+        raise TooMuchMagicError(
+            f"The learned nullity is {width - len(group)}, and tomography of the cut needs "
+            f"2^{count} expectation values; the limit is 2^{MAX_GENERATORS}. Try a smaller region."
+        )
+    return area, algebra
+
+
+def learned_result(
+    samples: BellSamples,
+    decoding: Decoding,
+    data: list[Measured],
+    region: tuple[int, ...],
+    delta: float,
+    notes: list[str],
+    rng: np.random.Generator,
+) -> EntanglementResult:
+    """The entanglement of the pure state that fits the data. `decoding.group` must be signed."""
+    width, group, noisy = samples.num_qubits, decoding.group, bool(samples.odd.any())
+    area, algebra = smaller_side(group, region, width)
+    weights, entropies, doubts = np.ones(1), np.zeros(2), list(decoding.doubts)
+    if generators := algebra.generators():
+        sums, counts = read_expectations(generators, group, data)
+        if missing := int((counts[1:] == 0).sum()):
+            doubts.append(f"{missing} logical operators have no usable shots. Take more.")
+        agreeing, mixed = samples.agreeing(group), 0.5 ** (width - len(group))
+        contrast = max((samples.purity_within(agreeing) - mixed) / (1 - mixed), 0.01)
+        evidence = Data(
+            sums / np.maximum(counts, 1), counts, samples.histogram(generators, agreeing), contrast
+        )
+        fit = Fit(algebra, noisy)
+        weights, entropies = fit.weights(evidence), fit.bootstrap(evidence, rng)
+
+    # Near a zero eigenvalue or a flat spectrum the fit is biased, and so is the percentile
+    # interval. Its mirror image about the estimate errs the other way, so the two are joined.
+    entropy, most = renyi_bits(weights, 1), len(algebra.pairs) + len(algebra.centre)
+    reach = float(np.abs(np.percentile(entropies, [2.5, 97.5]) - entropy).max())
+    interval = (
+        max(area + max(entropy - reach, 0) - _ROUNDING, 0),
+        area + min(entropy + reach, most) + _ROUNDING,
+    )
+    if noisy:
+        notes = [
+            *notes,
+            "The samples are noisy. This is the entropy of the fitted pure state, not of the "
+            "device's mixed state, and its interval covers shot noise alone. The measured purity "
+            "and Renyi-2 entropy include the noise.",
+        ]
+    region_purity = samples.purity(list(region))
+    resolved = region_purity * math.sqrt(samples.size) > 4
+    epsilon = math.sqrt(copies_needed(width, 1, delta) / (2 * samples.size))
+    return EntanglementResult(
+        spectrum=Spectrum([weights] if len(weights) > 1 else [], area),
+        region=region,
+        num_qubits=width,
+        logical_qubits=width - len(group),
+        nullity=width - len(group),
+        method="samples",
+        notes=(*doubts, *notes),
+        stderr=float(np.std(entropies, ddof=1)),
+        confidence_interval=(float(interval[0]), float(interval[1])),
+        reliable=not doubts,
+        purity=samples.purity(),
+        measured_renyi2=abs(math.log2(region_purity)) if resolved else None,
+        fannes_audenaert_bound=fannes_audenaert(epsilon, min(len(region), width - len(region))),
+    )

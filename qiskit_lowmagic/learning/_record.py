@@ -1,0 +1,151 @@
+"""All that an experiment knows between its steps, and its file format."""
+
+import base64
+import hashlib
+import io
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from qiskit import qpy
+from qiskit.circuit import QuantumCircuit
+
+from .._files import parse_qpy
+from .._pauli.strings import PauliString, hermitian
+from .._support import storage
+from ._decoder import Decoding
+
+_FORMAT, _VERSION = "experiment", 1
+
+
+@dataclass
+class Setting:
+    """One circuit of the protocol: the shots that it should get, and those that it has."""
+
+    basis: PauliString | None  # None for the Bell circuit.
+    target: int
+    spent: int = 0
+    parts: list[np.ndarray] = field(default_factory=list)
+
+    def add(self, shots: np.ndarray) -> bool:
+        """Keep shots. False if they repeat an earlier job, which makes them no new evidence."""
+        self.spent += len(shots)
+        varied = len(shots) > 16 and (shots != shots[0]).any()
+        if varied and any(
+            (part[: len(shots)] == shots[: len(part)]).all()
+            for part in self.parts
+            if len(part) > 16
+        ):
+            return False
+        self.parts.append(shots)
+        return True
+
+
+@dataclass
+class Record:
+    """`decoding` and the single-copy settings appear once the Bell samples are in."""
+
+    circuit: QuantumCircuit
+    fingerprint: str
+    region: tuple[int, ...] | None
+    budget: int
+    delta: float
+    seed: int
+    settings: dict[str, Setting]
+    decoding: Decoding | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def _label(pauli: PauliString, width: int) -> str:
+    return "".join(
+        "IXZY"[(pauli.x >> q & 1) + 2 * (pauli.z >> q & 1)] for q in reversed(range(width))
+    )
+
+
+def _from_label(label: str) -> PauliString:
+    x, z = (int(label.translate(str.maketrans("IXZY", bits)), 2) for bits in ("0101", "0011"))
+    return hermitian(x, z)
+
+
+def _text(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
+def _qpy_bytes(circuit: QuantumCircuit) -> bytes:
+    """In the oldest QPY version that holds the circuit, so that older Qiskits read it too."""
+    for version in range(qpy.QPY_COMPATIBILITY_VERSION, qpy.QPY_VERSION + 1):
+        try:
+            qpy.dump(circuit, file := io.BytesIO(), version=version)
+        except qpy.UnsupportedFeatureForVersion:
+            continue
+        break
+    return file.getvalue()
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def save(record: Record, path: storage.PathLike) -> None:
+    """Write a record atomically."""
+    width, decoding = record.circuit.num_qubits, record.decoding
+    content = {
+        name: getattr(record, name)
+        for name in ("fingerprint", "region", "budget", "delta", "seed", "notes")
+    }
+    content["circuit"] = _text(_qpy_bytes(record.circuit))
+    content["decoding"] = decoding and decoding._asdict() | {
+        "group": [_label(g, width) for g in decoding.group]
+    }
+    content["settings"] = [
+        {
+            "name": name,
+            "basis": None if setting.basis is None else _label(setting.basis, width),
+            "target": setting.target,
+            "spent": setting.spent,
+            "shots": [
+                _text(np.packbits(part, axis=1, bitorder="little").tobytes())
+                for part in setting.parts
+            ],
+        }
+        for name, setting in record.settings.items()
+    ]
+    storage.write_json(
+        path, storage.header(_FORMAT, _VERSION) | {"sha256": _checksum(content), "content": content}
+    )
+
+
+def load(path: storage.PathLike) -> Record:
+    """Read a record."""
+    data = storage.parse_json(storage.read_bytes(path), path)
+    with storage.reading(data, _FORMAT, _VERSION, path):
+        content = data["content"]
+        if data["sha256"] != _checksum(content):
+            raise ValueError("its checksum does not match")
+        circuit = parse_qpy(base64.b64decode(content["circuit"]), "its circuit")
+        settings = {}
+        for entry in content["settings"]:
+            basis = entry["basis"] and _from_label(entry["basis"])
+            bits = circuit.num_qubits * (1 if basis else 2)
+            rows = [np.frombuffer(base64.b64decode(part), np.uint8) for part in entry["shots"]]
+            parts = [
+                np.unpackbits(
+                    row.reshape(-1, (bits + 7) // 8), axis=1, count=bits, bitorder="little"
+                ).view(bool)
+                for row in rows
+            ]
+            settings[entry["name"]] = Setting(basis, entry["target"], entry["spent"], parts)
+        found, region = content["decoding"], content["region"]
+        return Record(
+            circuit,
+            content["fingerprint"],
+            None if region is None else tuple(region),
+            content["budget"],
+            content["delta"],
+            content["seed"],
+            settings,
+            found
+            and Decoding(**found | {"group": [_from_label(label) for label in found["group"]]}),
+            content["notes"],
+        )
