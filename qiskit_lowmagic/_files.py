@@ -175,4 +175,6 @@ def _from_qasm3(text: str, name: str) -> QuantumCircuit:
             elif isinstance(getattr(statement, "type", None), ast.BitType):
                 clbits += _declared_size(statement.type.size)  # type: ignore[attr-defined]
         _check_sizes(qubits, clbits, name)
+        if re.search(r"\bfor\b[^{;]*\d{19}", text):  # Qiskit would list such a range in memory.
+            raise TooMuchMagicError(f"{name} has a loop bound beyond the limit of 10^18.")
         return qiskit_qasm3_import.convert(tree)

@@ -19,6 +19,7 @@ from qiskit.circuit import (
     library,
 )
 from qiskit.quantum_info import Clifford, Operator, Pauli, SparsePauliOp
+from qiskit.synthesis import synth_permutation_basic
 
 from .._errors import InvalidInputError, TooMuchMagicError
 from .._pauli.gates import READOUT, RESET, SWAP
@@ -150,7 +151,7 @@ def resolve_annotations(op: Any) -> Any:
     if isinstance(op, Clifford):
         return op.to_circuit().to_gate()
     if isinstance(op, library.PermutationGate):
-        return resolve_annotations(Clifford.from_permutation(op))
+        return synth_permutation_basic(op.pattern).to_gate()
     if not isinstance(op, AnnotatedOperation):
         return op
     gate = resolve_annotations(op.base_op)

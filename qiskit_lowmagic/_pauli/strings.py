@@ -35,6 +35,11 @@ class PauliString(NamedTuple):
         """1 if this Hermitian operator is minus a product of the letters X, Y and Z."""
         return (self.phase - (self.x & self.z).bit_count()) >> 1 & 1
 
+    @property
+    def weight(self) -> int:
+        """The number of qubits that it acts on."""
+        return (self.x | self.z).bit_count()
+
     def vector(self, width: int) -> int:
         """The unsigned operator as 2·width bits, X part first."""
         return self.x | self.z << width
@@ -73,6 +78,17 @@ def product(paulis: Iterable[PauliString]) -> PauliString:
     for pauli in paulis:
         total = total.times(pauli)
     return total
+
+
+def lightened(pauli: PauliString, group: Sequence[PauliString]) -> PauliString:
+    """An operator times generators, as long as one lowers its weight. The sign is dropped."""
+    x, z, before = pauli.x, pauli.z, -1
+    while before != (size := (x | z).bit_count()):
+        before = size
+        for g in group:
+            if (new := ((x ^ g.x) | (z ^ g.z)).bit_count()) < size:
+                x, z, size = x ^ g.x, z ^ g.z, new
+    return hermitian(x, z)
 
 
 def product_phases(generators: Sequence[PauliString]) -> np.ndarray:

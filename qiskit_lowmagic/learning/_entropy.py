@@ -23,6 +23,9 @@ from ._tomography import Data, Fit
 
 MAX_GENERATORS = 10
 _ROUNDING = 1e-9
+# The operators on one side of a cut are lighter than the average logical operator, and lose less
+# to noise. On IBM's device models this exponent gives the smallest worst-case error.
+_SHARE_OF_NOISE = 0.6
 
 
 def copies_needed(num_qubits: int, epsilon: float, delta: float) -> float:
@@ -76,7 +79,8 @@ def learned_result(
         if missing := int((counts[1:] == 0).sum()):
             doubts.append(f"{missing} logical operators have no usable shots. Take more.")
         agreeing, mixed = samples.agreeing(group), 0.5 ** (width - len(group))
-        contrast = max((samples.purity_within(agreeing) - mixed) / (1 - mixed), 0.01)
+        average = max((samples.purity_within(agreeing) - mixed) / (1 - mixed), 0.01)
+        contrast = average**_SHARE_OF_NOISE
         evidence = Data(
             sums / np.maximum(counts, 1), counts, samples.histogram(generators, agreeing), contrast
         )
@@ -108,7 +112,7 @@ def learned_result(
         logical_qubits=width - len(group),
         nullity=width - len(group),
         method="samples",
-        notes=(*doubts, *notes),
+        notes=(*doubts, *decoding.remarks, *notes),
         stderr=float(np.std(entropies, ddof=1)),
         confidence_interval=(float(interval[0]), float(interval[1])),
         reliable=not doubts,

@@ -125,5 +125,5 @@ def make_estimate(
         purity=samples.purity(),
         shots=samples.size,
         reliable=not decoding.doubts,
-        notes=(*decoding.doubts, *notes),
+        notes=(*decoding.doubts, *decoding.remarks, *notes),
     )

@@ -13,14 +13,14 @@ from .._circuits.digest import digest
 from .._circuits.options import Seed, check_integer, check_real, draw_seed, generator
 from .._circuits.wires import Region, wires_of
 from .._errors import InvalidInputError, LowMagicError, TooMuchMagicError
-from .._pauli.strings import IDENTITY
+from .._pauli.strings import IDENTITY, lightened
 from .._result import EntanglementResult
 from .._support.storage import PathLike
 from .._support.text import plural
 from . import _record
 from ._bell import BellSamples
 from ._circuits import BELL, BELL_REGISTER, preparation, two_copies
-from ._decoder import Decoding, decode, lightened
+from ._decoder import Decoding, decode
 from ._devices import MAX_EXECUTIONS, Backend, Device, default_backend
 from ._entropy import copies_needed, learned_result, smaller_side
 from ._estimate import StabilizerEstimate, make_estimate

@@ -10,12 +10,12 @@ from .._pauli.gf2 import Span, combine, eliminate
 from .._pauli.strings import PauliString, from_vector
 from .._pauli.symplectic import commutant
 from ._bell import BellSamples, count
+from ._coherence import Violations
 
 _DRAWN_DIMENSION = 14
 EXHAUSTIVE_DIMENSION = 18
 _CANDIDATES = 64
 MAX_TRIALS = 1500
-_MAX_COHERENCE = 0.05
 
 
 def _by_first_disagreement(
@@ -44,19 +44,6 @@ def plain_rule(samples: BellSamples) -> tuple[list[PauliString], int]:
     return found, samples.size - 1 - max(int(leads.max()), 0)
 
 
-def is_coherent(even: int, odd: int, weight: int, sigmas: float) -> bool:
-    """Whether the shots that violate an operator come from the state itself, and not from noise.
-
-    An error that flips a stabilizer leaves the two copies orthogonal, so half of its shots are
-    odd. A logical operator is violated by even shots alone. The excess of even ones, over the
-    excess `weight` among all shots, is (1 − ⟨P⟩²)/2. A small excess beside more noise is put down
-    to coherent gate errors.
-    """
-    excess = even - odd
-    significant = excess > sigmas * math.sqrt(even + odd)
-    return significant and (excess > odd or 2 * excess > _MAX_COHERENCE * weight)
-
-
 class Search:
     """Candidates from the logical operators of the group accepted so far, on agreeing shots."""
 
@@ -79,6 +66,12 @@ class Search:
     def is_exhaustive(self) -> bool:
         """Whether one round scores every operator that is left."""
         return len(self._basis) <= EXHAUSTIVE_DIMENSION
+
+    @property
+    def threshold(self) -> float:
+        """The standard deviations that chance gives to no candidate in a thousand searches."""
+        scored = 1 << len(self._basis) if self.is_exhaustive else MAX_TRIALS << _DRAWN_DIMENSION
+        return math.sqrt(2 * math.log(1e3 * scored))
 
     def trials_needed(self) -> float:
         """The draws after which a remaining stabilizer is all but sure to have turned up."""
@@ -124,11 +117,10 @@ class Search:
             return False
         if not any(pauli.anticommutes(g) for g in self._basis):
             return False  # It is in the group already.
-        violating = samples.violations(pauli) & self._kept
-        odd, all_odd = count(violating & samples.odd), count(self._kept & samples.odd)
-        even, all_even = count(violating) - odd, count(self._kept) - all_odd
-        significant = all_even - 2 * even > sigmas * math.sqrt(all_even)
-        return significant and not is_coherent(even, odd, all_even - all_odd, 3.5)
+        even = self._kept & ~samples.odd
+        total = count(even)
+        significant = total - 2 * count(samples.violations(pauli) & even) > sigmas * math.sqrt(total)
+        return significant and not Violations.of(samples, pauli, self._kept).are_logical
 
     def _accept(self, pauli: PauliString) -> None:
         """Add an operator to the group. The logical operators lose it and its partner."""
@@ -148,10 +140,7 @@ class Search:
         failures = 0
         while self._basis and failures < min(self.trials_needed(), MAX_TRIALS):
             failures += 1
-            scored = (
-                2.0 ** len(self._basis) if self.is_exhaustive else MAX_TRIALS << _DRAWN_DIMENSION
-            )
-            threshold = math.sqrt(2 * math.log(1e3 * scored))
+            threshold = self.threshold
             for pauli, sigmas in self.candidates():
                 if sigmas > threshold and self._is_stabilizer(pauli, threshold):
                     self._accept(pauli)

@@ -13,7 +13,6 @@ import numpy as np
 from .._pauli.bits import first_bit, set_bits
 from .._pauli.gf2 import Span
 from .._pauli.strings import IDENTITY, PauliString, hermitian, product
-from ._decoder import weight
 
 _SIGN_SIGMAS = 4
 
@@ -44,7 +43,7 @@ def plan_settings(
         return basis if _clashes(basis, pauli) else hermitian(basis.x | pauli.x, basis.z | pauli.z)
 
     bases: list[PauliString] = []
-    for pauli in sorted(paulis, key=weight, reverse=True):
+    for pauli in sorted(paulis, key=lambda pauli: pauli.weight, reverse=True):
         k = next((k for k, basis in enumerate(bases) if not _clashes(basis, pauli)), len(bases))
         bases[k : k + 1] = [joined([*bases, IDENTITY][k], pauli)]
     for k in range(len(bases)):
