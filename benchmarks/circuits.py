@@ -49,7 +49,10 @@ def generic_chain(n, layers, seed=0):
 
 def heavy_hex(seed=0):
     """Two layers of generic rotations and CZ gates on IBM's 127-qubit graph, and a path of 4."""
-    rows = [range(start, stop) for start, stop in ((0, 14), (18, 33), (37, 52), (56, 71), (75, 90), (94, 109), (113, 127))]
+    rows = [
+        range(start, stop)
+        for start, stop in ((0, 14), (18, 33), (37, 52), (56, 71), (75, 90), (94, 109), (113, 127))
+    ]
     edges = [pair for row in rows for pair in itertools.pairwise(row)]
     for k, (upper, lower) in enumerate(itertools.pairwise(rows)):
         for j in range(4):
@@ -69,4 +72,14 @@ def w_state(n):
     for k in range(n - 1):
         circuit.cry(2 * np.arccos((n - k) ** -0.5), k, k + 1)
         circuit.cx(k + 1, k)
+    return circuit
+
+
+def weak_chain(n, layers):
+    """Magic everywhere and little entanglement: a few Trotter steps of an Ising chain."""
+    circuit = QuantumCircuit(n)
+    for _ in range(layers):
+        circuit.rx(0.2, range(n))
+        for start in (0, 1):
+            circuit.rzz(0.1, range(start, n - 1, 2), range(start + 1, n, 2))
     return circuit

@@ -58,12 +58,19 @@ def random_region(n, rng):
 
 def dense_state(circuit, outcomes=()):
     """The amplitudes after a circuit whose measurements and resets have these outcomes."""
-    state, bits = Statevector.from_int(0, 2**circuit.num_qubits), iter(outcomes)
-    for item in circuit.data:
+    state, bits, memory = Statevector.from_int(0, 2**circuit.num_qubits), iter(outcomes), {}
+    waiting = circuit.data[::-1]
+    while waiting:
+        item = waiting.pop()
         qubits = [circuit.find_bit(qubit).index for qubit in item.qubits]
-        if item.name in ("measure", "reset"):
+        if item.name == "if_else":  # As OpenQASM 2 writes it.
+            register, value = item.operation.condition
+            if sum(memory.get(bit, 0) << k for k, bit in enumerate(register)) == value:
+                waiting += item.operation.blocks[0].data[::-1]
+        elif item.name in ("measure", "reset"):
             bit, matrix = next(bits), np.zeros((2, 2))
             matrix[bit if item.name == "measure" else 0, bit] = 1
+            memory.update(dict.fromkeys(item.clbits, bit))
             state = state.evolve(Operator(matrix), qubits)
             state = state / np.linalg.norm(state.data)
         elif item.name != "barrier":

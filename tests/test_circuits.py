@@ -37,7 +37,9 @@ from qiskit_lowmagic._circuits.program import lower
 from . import oracles
 from .oracles import assert_matches, assert_same_state
 
-STANDARD = {n: g for n, g in library.get_standard_gate_name_mapping().items() if isinstance(g, Gate)}
+STANDARD = {
+    n: g for n, g in library.get_standard_gate_name_mapping().items() if isinstance(g, Gate)
+}
 needs_products = pytest.mark.skipif(
     not hasattr(library, "PauliProductRotationGate"), reason="needs a newer Qiskit"
 )
@@ -94,15 +96,21 @@ OPERATIONS = {
     "open controls": lambda: library.RYGate(0.4).control(3, ctrl_state="010", annotated=False),
     "controlled custom": lambda: custom("mine", 2, 4).control(2, ctrl_state=1, annotated=False),
     "mcx": lambda: library.MCXGate(4, ctrl_state=5),
+    "c4x": library.C4XGate,
     "qft": lambda: library.QFTGate(4),
     "pauli": lambda: library.PauliGate("XYZ"),
     "diagonal": lambda: library.DiagonalGate(np.exp(1j * np.arange(8) ** 2).tolist()),
     "linear": lambda: library.LinearFunction([[1, 1, 0], [0, 1, 0], [1, 0, 1]]),
-    **{f"unitary {n}": lambda n=n: library.UnitaryGate(random_unitary(2**n, seed=n)) for n in (1, 2, 3, 4)},
+    **{
+        f"unitary {n}": lambda n=n: library.UnitaryGate(random_unitary(2**n, seed=n))
+        for n in (1, 2, 3, 4)
+    },
     "unitary toffoli": lambda: library.UnitaryGate(Operator(library.CCXGate())),
     "unitary diagonal": lambda: library.UnitaryGate(np.diag(np.exp(1j * np.arange(8) ** 2))),
     "unitary near a cx": lambda: library.UnitaryGate(Operator(library.CRXGate(np.pi + 3e-5))),
-    "unitary clifford": lambda: library.UnitaryGate(np.exp(0.3j) * random_clifford(3, seed=1).to_matrix()),
+    "unitary clifford": lambda: library.UnitaryGate(
+        np.exp(0.3j) * random_clifford(3, seed=1).to_matrix()
+    ),
     "matrix only": MatrixOnly,
     "clifford": lambda: random_clifford(4, seed=2),
     "permutation": lambda: library.PermutationGate([2, 4, 3, 0, 1]),
@@ -114,10 +122,18 @@ OPERATIONS = {
         AnnotatedOperation(library.SXGate(), ControlModifier(1, 0)),
         [PowerModifier(3), ControlModifier(2, 1), InverseModifier()],
     ),
-    "controlled clifford": lambda: AnnotatedOperation(random_clifford(2, seed=3), ControlModifier(1)),
-    "controlled permutation": lambda: AnnotatedOperation(library.PermutationGate([1, 2, 0]), ControlModifier(1)),
-    "evolution": lambda: library.PauliEvolutionGate(SparsePauliOp(["XYI", "ZZZ", "III"], [0.3, -0.7, 2]), 1.3),
-    "evolution of a list": lambda: library.PauliEvolutionGate([Pauli("XZ"), SparsePauliOp("YY", 0.2)], 0.4),
+    "controlled clifford": lambda: AnnotatedOperation(
+        random_clifford(2, seed=3), ControlModifier(1)
+    ),
+    "controlled permutation": lambda: AnnotatedOperation(
+        library.PermutationGate([1, 2, 0]), ControlModifier(1)
+    ),
+    "evolution": lambda: library.PauliEvolutionGate(
+        SparsePauliOp(["XYI", "ZZZ", "III"], [0.3, -0.7, 2]), 1.3
+    ),
+    "evolution of a list": lambda: library.PauliEvolutionGate(
+        [Pauli("XZ"), SparsePauliOp("YY", 0.2)], 0.4
+    ),
     "evolution of a projector": lambda: library.PauliEvolutionGate(SparseObservable("1+"), 0.9),
 }
 
@@ -131,10 +147,14 @@ def test_a_wide_clifford_operator():
     clifford = random_clifford(40, seed=4)
     circuit = QuantumCircuit(40)
     circuit.append(clifford, range(40))
-    assert lm.LowMagicState(circuit).stabilizers.to_labels() == [s.lstrip("+") for s in clifford.to_labels(mode="S")]
+    assert lm.LowMagicState(circuit).stabilizers.to_labels() == [
+        s.lstrip("+") for s in clifford.to_labels(mode="S")
+    ]
 
 
-@pytest.mark.parametrize("name", ["h", "cx", "t", "rz", "measure", "reset", "barrier", "unitary", "kraus"])
+@pytest.mark.parametrize(
+    "name", ["h", "cx", "t", "rz", "measure", "reset", "barrier", "unitary", "kraus"]
+)
 def test_a_name_is_no_proof(name):
     circuit = QuantumCircuit(2)
     circuit.h(0), circuit.t(0)
@@ -144,7 +164,9 @@ def test_a_name_is_no_proof(name):
 
 
 def test_gates_of_one_name_from_two_files_stay_distinct():
-    text = 'include "qelib1.inc"; gate g(a) p, q {{ {0}(a) p; cx p, q; }} qreg q[2]; g(1) q[0], q[1];'
+    text = (
+        'include "qelib1.inc"; gate g(a) p, q {{ {0}(a) p; cx p, q; }} qreg q[2]; g(1) q[0], q[1];'
+    )
     assert_lowers_exactly(qasm2.loads(text.format("rx")).compose(qasm2.loads(text.format("ry"))))
 
 
@@ -179,7 +201,9 @@ def test_pauli_product_rotations_and_measurements(label):
     circuit.append(library.PauliProductMeasurement(pauli), range(3), [0])
     for bit in (0, 1):
         projected = rotated + (-1) ** bit * pauli.to_matrix() @ rotated
-        assert_same_state(lm.LowMagicState(circuit, outcomes=[bit]), projected / np.linalg.norm(projected))
+        assert_same_state(
+            lm.LowMagicState(circuit, outcomes=[bit]), projected / np.linalg.norm(projected)
+        )
 
 
 def test_state_preparation_and_initialize():
@@ -197,10 +221,17 @@ def test_state_preparation_and_initialize():
 
 def test_delays_barriers_boxes_and_saves_do_nothing():
     circuit = QuantumCircuit(3)
-    circuit.ry(1, 2), circuit.delay(Parameter("t"), 0), circuit.barrier(), circuit.save_statevector()
+    (
+        circuit.ry(1, 2),
+        circuit.delay(Parameter("t"), 0),
+        circuit.barrier(),
+        circuit.save_statevector(),
+    )
     with circuit.box():
         circuit.cx(2, 0)
-    assert lm.entanglement(circuit, [0]).entropy == pytest.approx(oracles.binary_entropy(np.sin(0.5) ** 2))
+    assert lm.entanglement(circuit, [0]).entropy == pytest.approx(
+        oracles.binary_entropy(np.sin(0.5) ** 2)
+    )
 
 
 def twice_t():
@@ -240,7 +271,12 @@ def test_the_angle_tolerance():
         circuit.h(0), circuit.rz(angle, 0), circuit.rz(angle, 0)
         return lm.entanglement(circuit, **options)
 
-    assert result(1.0).nullity == result(2e-6).nullity == result(1.5707963, angle_tolerance=0).nullity == 1
+    assert (
+        result(1.0).nullity
+        == result(2e-6).nullity
+        == result(1.5707963, angle_tolerance=0).nullity
+        == 1
+    )
     assert result(np.pi / 2, angle_tolerance=0).nullity == 0
     assert result(np.pi / 2).notes == result(np.pi / 4).notes == ()
     rounded = result(np.pi / 2 + 1e-3, angle_tolerance=1e-2)
@@ -273,14 +309,24 @@ def test_transpiled_circuits_give_the_originals_answer(level, target):
         assert lm.entanglement(compiled, [circuit.qubits[3], circuit.qubits[0]]) == result
         state = lm.LowMagicState(compiled)
         assert_same_state(state, amplitudes)
-        assert all(Statevector(amplitudes).expectation_value(g) == pytest.approx(1) for g in state.stabilizers)
+        assert all(
+            Statevector(amplitudes).expectation_value(g) == pytest.approx(1)
+            for g in state.stabilizers
+        )
 
 
 def test_five_qubits_on_a_127_qubit_device():
     circuit = oracles.random_circuit(5, 60, np.random.default_rng(0), magic=0.1)
     amplitudes = Statevector(circuit).data
     circuit.measure_all()
-    compiled = transpile(circuit, FakeSherbrooke(), optimization_level=1, seed_transpiler=1, initial_layout=[0, 5, 40, 22, 9], scheduling_method="alap")
+    compiled = transpile(
+        circuit,
+        FakeSherbrooke(),
+        optimization_level=1,
+        seed_transpiler=1,
+        initial_layout=[0, 5, 40, 22, 9],
+        scheduling_method="alap",
+    )
     result = lm.entanglement(compiled)
     assert result.region == (0, 1)
     assert_matches(result, amplitudes)

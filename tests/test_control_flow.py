@@ -16,7 +16,9 @@ methods = pytest.mark.parametrize("method", ["amplitudes", "heisenberg"])
 
 def bloch(state, qubit):
     n = state.num_qubits
-    return [state.expectation_value("I" * (n - 1 - qubit) + letter + "I" * qubit) for letter in "XYZ"]
+    return [
+        state.expectation_value("I" * (n - 1 - qubit) + letter + "I" * qubit) for letter in "XYZ"
+    ]
 
 
 @methods
@@ -59,7 +61,9 @@ def test_repeat_until_success(method):
     for seed in range(25):
         result = lm.entanglement(circuit, [0], seed=seed, method=method)
         assert result.entropy == pytest.approx(binary_entropy(1 / 3))
-        assert lm.entanglement(circuit, [0], outcomes=result.outcomes).entropy == pytest.approx(result.entropy)
+        assert lm.entanglement(circuit, [0], outcomes=result.outcomes).entropy == pytest.approx(
+            result.entropy
+        )
         rounds.add(len(result.outcomes) // 4)
     assert {1, 2} <= rounds
 

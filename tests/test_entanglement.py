@@ -23,7 +23,9 @@ def test_random_circuits_match_dense_states_by_both_methods(batch):
     for seed in range(100 * batch, 100 * batch + 100):
         rng = np.random.default_rng(seed)
         n = int(rng.integers(1, 9))
-        circuit = random_circuit(n, int(rng.integers(50)), rng, rng.choice([0.1, 0.25]), 0.12 * (seed % 2))
+        circuit = random_circuit(
+            n, int(rng.integers(50)), rng, rng.choice([0.1, 0.25]), 0.12 * (seed % 2)
+        )
         region, options = random_region(n, rng), {"seed": seed, "final_measurements": "keep"}
         result = lm.entanglement(circuit, region, **options)
         amplitudes = dense_state(circuit, result.outcomes)
@@ -107,7 +109,9 @@ def test_monitored_clifford_circuits_match_stim(n):
     assert state.nullity == 0
     for region in (range(n // 2), rng.permutation(n)[: n // 3], range(5, n)):
         assert state.entanglement(region).entropy == oracles.stim_entropy(simulator, region)
-    assert all(simulator.peek_observable_expectation(oracles.to_stim(g)) == 1 for g in state.stabilizers)
+    assert all(
+        simulator.peek_observable_expectation(oracles.to_stim(g)) == 1 for g in state.stabilizers
+    )
 
 
 @pytest.mark.parametrize("n", [63, 64, 65, 127, 128, 129, 1000])
@@ -122,7 +126,9 @@ def test_a_planted_spectrum_survives_scrambling_on_each_side(n):
     for side in (inside, outside):
         oracles.scramble(circuit, side, 10, rng)
     result, expected = lm.entanglement(circuit, inside), dense_state(core)
-    assert result.entropy == pytest.approx(pairs + oracles.dense_entropy(expected, range(3)), abs=1e-9)
+    assert result.entropy == pytest.approx(
+        pairs + oracles.dense_entropy(expected, range(3)), abs=1e-9
+    )
     np.testing.assert_allclose(result.spectrum.logical, oracles.dense_spectrum(expected, range(3)))
     assert (result.area, result.nullity, result.logical_qubits) == (pairs, 7, 7)
     assert lm.entanglement(circuit, outside).entropy == pytest.approx(result.entropy, abs=1e-9)
@@ -179,8 +185,12 @@ def test_an_adder_in_superposition_matches_its_classical_runs():
             bits[qubit] = value
         for *controls, target in gates:
             bits[target] ^= all(bits[q] for q in controls)
-        sides = [tuple(bits[q] for q in range(n) if (q in region) == side) for side in (True, False)]
-        table[left.setdefault(sides[0], len(left)), right.setdefault(sides[1], len(right))] = 8**-0.5
+        sides = [
+            tuple(bits[q] for q in range(n) if (q in region) == side) for side in (True, False)
+        ]
+        table[left.setdefault(sides[0], len(left)), right.setdefault(sides[1], len(right))] = (
+            8**-0.5
+        )
     expected = oracles.dense_entropy(table.ravel(), range(3))
     assert expected > 0.5
     assert lm.entanglement(circuit, region).entropy == pytest.approx(expected, abs=1e-9)
@@ -190,9 +200,24 @@ def test_every_form_of_region():
     a, b = QuantumRegister(2, "a"), QuantumRegister(3, "b")
     circuit = QuantumCircuit(a, b).compose(random_circuit(5, 60, np.random.default_rng(3)))
     expected = lm.entanglement(circuit, [0, 1])
-    forms = [None, a, [a], a[:], range(2), np.arange(2), (np.int8(0), a[1]), slice(2), iter([0, 1]), {0, 1}]
+    forms = [
+        None,
+        a,
+        [a],
+        a[:],
+        range(2),
+        np.arange(2),
+        (np.int8(0), a[1]),
+        slice(2),
+        iter([0, 1]),
+        {0, 1},
+    ]
     assert all(lm.entanglement(circuit, form) == expected for form in forms)
-    assert lm.entanglement(circuit, b[0]) == lm.entanglement(circuit, 2) == lm.entanglement(circuit, [2])
+    assert (
+        lm.entanglement(circuit, b[0])
+        == lm.entanglement(circuit, 2)
+        == lm.entanglement(circuit, [2])
+    )
     assert lm.entanglement(circuit, []).entropy == lm.entanglement(circuit, range(5)).entropy == 0
     assert lm.entanglement(QuantumCircuit()).entropy == 0
 

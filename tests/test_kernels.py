@@ -50,7 +50,11 @@ def assert_same_rows(first, second):
 
 
 @quick
-@given(st.lists(st.tuples(st.integers(0, 7), st.integers(0, 7), st.integers(0, 3)), min_size=2, max_size=2))
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 7), st.integers(0, 7), st.integers(0, 3)), min_size=2, max_size=2
+    )
+)
 def test_products_and_commutation(pair):
     p, q = (PauliString(*fields) for fields in pair)
     np.testing.assert_allclose(matrix(p.times(q), 3), matrix(p, 3) @ matrix(q, 3), atol=1e-12)
@@ -62,7 +66,9 @@ def test_packing_and_columns(n):
     rng = np.random.default_rng(n)
     table, columns = rng.random((5, n)) < 0.5, rng.integers(n, size=70)
     packed, target = bits.pack(table), np.zeros((5, 2), np.uint64)
-    assert [bits.to_int(row) for row in packed] == [sum(1 << int(k) for k in np.flatnonzero(r)) for r in table]
+    assert [bits.to_int(row) for row in packed] == [
+        sum(1 << int(k) for k in np.flatnonzero(r)) for r in table
+    ]
     bits.copy_columns(packed, columns, target, 3)
     np.testing.assert_array_equal(bits.unpack(target, 73)[:, 3:], table[:, columns])
 
@@ -70,7 +76,9 @@ def test_packing_and_columns(n):
 @pytest.mark.parametrize("n", [*WIDTHS, 700])
 def test_elimination_finds_the_rank_of_every_prefix(n):
     rng = np.random.default_rng(n)
-    table = (rng.integers(2, size=(n + 9, n // 2 + 1)) @ rng.integers(2, size=(n // 2 + 1, n))) % 2 == 1
+    table = (
+        rng.integers(2, size=(n + 9, n // 2 + 1)) @ rng.integers(2, size=(n // 2 + 1, n))
+    ) % 2 == 1
     rows = np.hstack([bits.pack(table), bits.pack(np.eye(len(table), dtype=bool))])
     words = bits.word_count(n)
     leads = eliminate(rows, words)
@@ -101,7 +109,9 @@ def test_an_algebra_completes_to_a_symplectic_basis(vectors):
     algebra = gram_schmidt(from_vector(vector, 5) for vector in basis)
     assert Span(g.vector(5) for g in algebra.generators()).basis() == basis
     flat = [g for pair in complete(algebra, 5) for g in pair]
-    assert [[p.anticommutes(q) for p in flat] for q in flat] == [[r ^ s == 1 for r in range(10)] for s in range(10)]
+    assert [[p.anticommutes(q) for p in flat] for q in flat] == [
+        [r ^ s == 1 for r in range(10)] for s in range(10)
+    ]
 
 
 @pytest.mark.parametrize("n", WIDTHS)
@@ -126,7 +136,10 @@ def test_edits_of_the_frame_from_the_right(seed):
     expected = clifford.to_matrix() @ (np.eye(8) + matrix(k, 3)) / np.sqrt(2)
     assert_same_rows(frame, frame_of(Clifford.from_matrix(expected)))
 
-    target, z = hermitian(generator.x & 0b101, generator.z & 0b101), matrix(PauliString(0, 0b010), 3)
+    target, z = (
+        hermitian(generator.x & 0b101, generator.z & 0b101),
+        matrix(PauliString(0, 0b010), 3),
+    )
     frame = frame_of(clifford)
     tableau.fold(frame, 1, target)
     controlled = (np.eye(8) + z + (np.eye(8) - z) @ matrix(target, 3)) / 2
@@ -153,7 +166,9 @@ def test_passes_over_amplitudes(seed):
     rest, pivot, probability = dense.collapse(phi, pauli)
     halves = projected.reshape(-1, 2, 1 << pivot)
     assert probability == pytest.approx(np.vdot(projected, projected).real)
-    np.testing.assert_allclose(rest, (halves[:, 0] * np.sqrt(2) if pauli.x else halves.sum(1)).ravel())
+    np.testing.assert_allclose(
+        rest, (halves[:, 0] * np.sqrt(2) if pauli.x else halves.sum(1)).ravel()
+    )
 
     rotated = phi.copy()
     dense.rotate(rotated, pauli, 0.7)
@@ -161,10 +176,12 @@ def test_passes_over_amplitudes(seed):
 
     count, transformed = int(rng.integers(n + 1)), phi.copy()
     dense.walsh(transformed, count)
-    np.testing.assert_allclose(transformed, (phi.reshape(-1, 2**count) @ hadamard(2**count)).ravel())
+    np.testing.assert_allclose(
+        transformed, (phi.reshape(-1, 2**count) @ hadamard(2**count)).ravel()
+    )
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 6, 19])
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 6, 9, 19])
 def test_change_of_basis_applies_a_clifford(n):
     """19 qubits take the path that shares a pass among threads."""
     rng = np.random.default_rng(n)
@@ -219,4 +236,6 @@ def test_phased_state_keeps_every_amplitude_with_its_phase(seed):
 def test_conventions_agree_with_qiskit():
     pauli = to_pauli_list(tableau.from_strings([PauliString(0b011, 0b110, 3)], 1), 3)[0]
     assert pauli == Pauli("-ZYX")
-    np.testing.assert_allclose(Operator(pauli).data, matrix(PauliString(0b011, 0b110, 3), 3), atol=1e-12)
+    np.testing.assert_allclose(
+        Operator(pauli).data, matrix(PauliString(0b011, 0b110, 3), 3), atol=1e-12
+    )

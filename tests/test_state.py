@@ -30,7 +30,9 @@ def test_questions_match_dense_states(seed, method):
     circuit = random_circuit(7, 60, rng, magic=0.12, measure=0.04)
     state = lm.LowMagicState(circuit, seed=seed, method=method, final_measurements="keep")
     psi = dense_state(circuit, state.outcomes)
-    assert state.profile() == pytest.approx([dense_entropy(psi, range(k)) for k in range(8)], abs=1e-9)
+    assert state.profile() == pytest.approx(
+        [dense_entropy(psi, range(k)) for k in range(8)], abs=1e-9
+    )
     purities = [np.sum(oracles.dense_spectrum(psi, range(k)) ** 2) for k in range(8)]
     assert state.profile(2) == pytest.approx(-np.log2(purities), abs=1e-9)
     expected = dense_entropy(psi, [5]) + dense_entropy(psi, [0, 3]) - dense_entropy(psi, [0, 3, 5])
@@ -41,9 +43,13 @@ def test_questions_match_dense_states(seed, method):
     paulis = random_pauli_list(7, 5, seed=seed) + state.stabilizers
     paulis = [*paulis, *(x.dot(z) for x, _ in pairs for _, z in pairs), *(x for x, _ in pairs)]
     for pauli in paulis:
-        assert state.expectation_value(pauli) == pytest.approx(Statevector(psi).expectation_value(pauli), abs=1e-9)
+        assert state.expectation_value(pauli) == pytest.approx(
+            Statevector(psi).expectation_value(pauli), abs=1e-9
+        )
     operator = SparsePauliOp(paulis, rng.normal(size=(len(paulis), 2)) @ [1, 1j])
-    assert state.expectation_value(operator) == pytest.approx(Statevector(psi).expectation_value(operator))
+    assert state.expectation_value(operator) == pytest.approx(
+        Statevector(psi).expectation_value(operator)
+    )
     assert isinstance(state.expectation_value("-IIYZXII"), float)
     assert_same_state(state, psi)
 
@@ -56,7 +62,10 @@ def test_the_profile_of_a_wide_state_matches_its_single_cuts():
 @pytest.mark.parametrize("seed", range(15))
 def test_logical_operators(seed):
     rng = np.random.default_rng(seed)
-    state, region = lm.LowMagicState(oracles.doped(12, 5, rng, layers=3)), oracles.random_region(12, rng)
+    state, region = (
+        lm.LowMagicState(oracles.doped(12, 5, rng, layers=3)),
+        oracles.random_region(12, rng),
+    )
     rest = [q for q in range(12) if q not in region]
     (pairs, centre), other = state.logical_operators(region), state.logical_operators(rest)
     assert len(pairs) + len(other.pairs) + len(centre) == state.nullity
@@ -103,7 +112,11 @@ def test_states_from_quantum_info():
     clifford = random_clifford(5, seed=1)
     for data in (clifford, StabilizerState(clifford)):
         assert_same_state(lm.LowMagicState(data), Statevector(clifford.to_circuit()).data)
-    vector = random_statevector(8, seed=2).tensor(Statevector.from_label("00")).evolve(clifford.to_circuit())
+    vector = (
+        random_statevector(8, seed=2)
+        .tensor(Statevector.from_label("00"))
+        .evolve(clifford.to_circuit())
+    )
     before = vector.data.copy()
     state = lm.LowMagicState(vector)
     assert state.nullity == 3
@@ -113,7 +126,12 @@ def test_states_from_quantum_info():
 
 @pytest.mark.parametrize(
     ("data", "message"),
-    [(Statevector([1, 1]), "norm"), (Statevector([np.nan, 0]), "norm"), (Statevector([1, 0, 0]), "qubits"), ("0", "str")],
+    [
+        (Statevector([1, 1]), "norm"),
+        (Statevector([np.nan, 0]), "norm"),
+        (Statevector([1, 0, 0]), "qubits"),
+        ("0", "str"),
+    ],
 )
 def test_bad_data(data, message):
     with pytest.raises(lm.InvalidInputError, match=message):

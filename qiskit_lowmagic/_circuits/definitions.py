@@ -105,7 +105,7 @@ class Definitions:
             return self._from_matrix(op.to_matrix())
         elif isinstance(op, library.PauliEvolutionGate) and special.lower_evolution(out, op):
             return self._simplified(out.finish(), op.num_qubits)
-        elif not type(op).__module__.startswith(_PASSIVE_MODULE):
+        elif not str(type(op).__module__).startswith(_PASSIVE_MODULE):
             return self._from_definition(op)
         return out.finish()
 

@@ -66,9 +66,7 @@ class _Describer:
             if hasattr(op, "synthesis"):
                 parts.append(op.definition)
             # A user's gate is what its definition says; its name may hold a serial number.
-            if isinstance(op, Instruction) and not type(op).__module__.startswith(
-                "qiskit.circuit.library"
-            ):
+            if isinstance(op, Instruction) and ".library." not in op.base_class.__module__:
                 parts.append(op.definition or op.name)
             else:
                 parts.append(op.name)

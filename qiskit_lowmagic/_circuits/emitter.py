@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -50,7 +49,7 @@ class Emitter:
 
     def __init__(self, context: Context) -> None:
         self.context = context
-        self.pending = array("i")
+        self.pending: list[int] = []
         self.position = 0
         self.phase = 0.0
         self.dropped = 0.0
@@ -90,7 +89,9 @@ class Emitter:
     def _reserve(self, count: int) -> None:
         """Close the pending operations, and check that `count` more will fit."""
         if self.pending:
-            self._parts.append(np.array(self.pending, np.int32).reshape(-1, 4))
+            self._parts.append(
+                np.fromiter(self.pending, np.int32, len(self.pending)).reshape(-1, 4)
+            )
             count += len(self._parts[-1])
             del self.pending[:]
         self._size += count

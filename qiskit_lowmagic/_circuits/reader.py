@@ -13,6 +13,7 @@ from qiskit.circuit import (
     ContinueLoopOp,
     ForLoopOp,
     IfElseOp,
+    Measure,
     Parameter,
     QuantumCircuit,
     Store,
@@ -23,7 +24,7 @@ from qiskit.exceptions import QiskitError
 
 from .._engine.program import Chunk
 from .._errors import InvalidInputError, LowMagicError
-from .._pauli.gates import BARRIER
+from .._pauli.gates import BARRIER, CX, READOUT
 from . import special
 from .control import Assign, Branch, Control, For, Jump, Node, While
 from .definitions import CLIFFORD_CODES, Definitions, Dynamic
@@ -111,11 +112,15 @@ class Reader:
             code = code_of(name)
             if code is not None and instruction.is_standard_gate():
                 args = instruction.qubits
-                extend((code, qubits[args[0]], qubits[args[-1]], 0))
+                a = qubits[args[0]]
+                extend((code, a, a if code < CX else qubits[args[1]], 0))
                 continue
             if top:
                 out.position = position
                 self.names[position] = name
+            if name == "measure" and isinstance(instruction.operation, Measure):
+                out.op(READOUT, qubits[instruction.qubits[0]], clbits[instruction.clbits[0]])
+                continue
             if name == "barrier" and isinstance(instruction.operation, Barrier):
                 out.op(BARRIER, 0)
                 continue

@@ -4,10 +4,29 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._support.jit import kernel
-from .bits import ZERO, first_bit, lowest_bit, set_bits, xor_into
+from .._support.jit import helper, kernel
+from .bits import ONE, ZERO, first_bit, lowest_bit, set_bits, xor_into
 
-_WORDS_PER_CALL = 1 << 29
+_WORDS_PER_CALL = 1 << 30
+_BATCH = 64
+
+
+@helper
+def _reduce_batch(rows: np.ndarray, owner: np.ndarray, start: int, stop: int) -> None:
+    """Clear the known pivots from up to 64 rows together, so each pivot row is fetched once."""
+    for w in range(len(owner) // 64):
+        present = ZERO
+        for r in range(start, stop):
+            present |= rows[r, w]
+        for bit in range(64 if present else 0):
+            if owner[64 * w + bit] < 0:
+                continue
+            targets = ZERO
+            for k in range(stop - start):
+                targets |= (rows[start + k, w] >> np.uint64(bit) & ONE) << np.uint64(k)
+            while targets:
+                xor_into(rows[start + lowest_bit(targets), w:], rows[owner[64 * w + bit], w:])
+                targets &= targets - ONE
 
 
 @kernel
@@ -15,6 +34,8 @@ def _reduce_rows(
     rows: np.ndarray, owner: np.ndarray, leads: np.ndarray, start: int, stop: int
 ) -> None:
     for r in range(start, stop):
+        if (r - start) % _BATCH == 0:
+            _reduce_batch(rows, owner, r, min(r + _BATCH, stop))
         row = rows[r]
         w = 0
         while 64 * w < len(owner):

@@ -119,7 +119,9 @@ class Search:
             return False  # It is in the group already.
         even = self._kept & ~samples.odd
         total = count(even)
-        significant = total - 2 * count(samples.violations(pauli) & even) > sigmas * math.sqrt(total)
+        significant = total - 2 * count(samples.violations(pauli) & even) > sigmas * math.sqrt(
+            total
+        )
         return significant and not Violations.of(samples, pauli, self._kept).are_logical
 
     def _accept(self, pauli: PauliString) -> None:

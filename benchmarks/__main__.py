@@ -1,0 +1,60 @@
+"""Run benchmarks, and write their tables into docs/performance.md."""
+
+import argparse
+import importlib.metadata
+import os
+import platform
+import re
+from pathlib import Path
+
+import psutil
+
+from . import learning, peers, reach, speed, transition, vectors
+
+DOCS = Path(__file__).parent.parent / "docs"
+
+
+def machine(_images):
+    installed = {d.name.lower(): d.version for d in importlib.metadata.distributions()}
+    names = ("qiskit", "qiskit-aer", "numba", "numpy", "scipy", "stim", "clifft", "quimb")
+    versions = ", ".join(f"{name} {installed[name]}" for name in names if name in installed)
+    cpuinfo = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    return (
+        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, "
+        f"{psutil.virtual_memory().total / 2**30:.0f} GiB; Python {platform.python_version()}, {versions}."
+    )
+
+
+SECTIONS = {
+    "machine": machine,
+    "speed": speed.report,
+    "reach": reach.report,
+    "methods": peers.against_t_count,
+    "losses": peers.losses,
+    "vectors": vectors.report,
+    "accuracy": learning.accuracy,
+    "noise": learning.noise,
+    "transition": transition.report,
+    "width": peers.against_width,
+    "largest": reach.largest,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"from {', '.join(SECTIONS)} (default: all)")
+    chosen = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(chosen) - set(SECTIONS):
+        parser.error(f"no such section: {', '.join(unknown)}")
+    page = DOCS / "performance.md"
+    for name in chosen:
+        text = SECTIONS[name](DOCS / "images")
+        print(text, end="\n\n", flush=True)
+        opening, closing = f"<!-- {name} -->\n", f"<!-- /{name} -->"
+        before, _, rest = page.read_text(encoding="utf-8").partition(opening)
+        page.write_text(f"{before}{opening}{text}\n{rest[rest.index(closing) :]}", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

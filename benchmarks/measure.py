@@ -1,0 +1,93 @@
+"""Timing, peak memory, and the baselines that ratios are taken against."""
+
+import multiprocessing
+import resource
+import sys
+import time
+
+import stim
+
+_STIM_NAMES = {"t": "S", "sdg": "S_DAG", "sx": "SQRT_X", "sxdg": "SQRT_X_DAG", "measure": "M"}
+
+
+def timed(function):
+    start = time.perf_counter()
+    value = function()
+    return time.perf_counter() - start, value
+
+
+def side_by_side(*functions, rounds=5):
+    """The best time of each, taking turns so that all see the same state of the machine."""
+    times = [[timed(function)[0] for function in functions] for _ in range(rounds)]
+    return [min(column) for column in zip(*times)]
+
+
+def peak_bytes():
+    """The most memory that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+
+
+def _child(pipe, function, args):
+    pipe.send((function(*args), peak_bytes()))
+
+
+def isolated(function, *args, timeout=None):
+    """The value of a function in a new process, and that process's peak memory; None if too slow."""
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=_child, args=(sender, function, args))
+    process.start()
+    sender.close()
+    try:
+        return receiver.recv() if receiver.poll(timeout) else None
+    finally:
+        process.join(5)
+        process.kill()
+
+
+def bare_pass(circuit):
+    """The least that any Python code must do to read a circuit."""
+    index = {qubit: k for k, qubit in enumerate(circuit.qubits)}
+    for item in circuit.data:
+        _ = item.name
+        for qubit in item.qubits:
+            _ = index[qubit]
+
+
+def stim_text(circuit, t_gate="S"):
+    index, names = (
+        {qubit: str(k) for k, qubit in enumerate(circuit.qubits)},
+        _STIM_NAMES | {"t": t_gate},
+    )
+    return "\n".join(
+        f"{names.get(item.name, item.name.upper())} {' '.join(index[q] for q in item.qubits)}"
+        for item in circuit.data
+        if item.name != "barrier"
+    )
+
+
+def stim_run(circuit):
+    """A function that runs the circuit, with S for T, on Stim. Translating it is not counted."""
+    program = stim.Circuit(stim_text(circuit))
+
+    def run():
+        simulator = stim.TableauSimulator()
+        simulator.set_num_qubits(circuit.num_qubits)
+        simulator.do_circuit(program)
+
+    return run
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def seconds(value):
+    return f"{value * 1000:.3g} ms" if value < 0.9995 else f"{value:.3g} s"
+
+
+def megabytes(count):
+    return f"{count / 1e6:,.0f} MB"

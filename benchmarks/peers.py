@@ -1,0 +1,136 @@
+"""Other ways to the same entropy, each until it passes a minute, and our two methods."""
+
+import importlib.util
+
+import matplotlib.pyplot as plt
+import numpy as np
+from qiskit import transpile
+from qiskit.quantum_info import Statevector, entropy, partial_trace
+from qiskit_aer import AerSimulator
+
+import qiskit_lowmagic as lm
+
+from . import circuits
+from .measure import isolated, seconds, side_by_side, table, timed
+
+_LIMIT = 60
+
+
+def by_lowmagic(circuit):
+    return lm.entanglement(circuit).entropy
+
+
+def by_partial_trace(circuit):
+    n = circuit.num_qubits
+    return entropy(partial_trace(Statevector(circuit), range(n // 2, n)))
+
+
+def by_aer_mps(circuit):
+    circuit = transpile(circuit, basis_gates=["u", "cx"], optimization_level=0)
+    circuit.save_matrix_product_state()
+    data = AerSimulator(method="matrix_product_state").run(circuit).result().data()
+    weights = np.asarray(data["matrix_product_state"][1][circuit.num_qubits // 2 - 1]) ** 2
+    return -weights @ np.log2(weights)
+
+
+def by_quimb(circuit):
+    from quimb.tensor import MPS_computational_state
+
+    state = MPS_computational_state("0" * circuit.num_qubits, dtype=complex)
+    for item in circuit.data:
+        where = [circuit.find_bit(qubit).index for qubit in item.qubits][::-1]
+        state.gate_(item.matrix, where, contract="swap+split" if len(where) == 2 else True)
+    return state.entropy(circuit.num_qubits // 2)
+
+
+PEERS = {
+    "qiskit-lowmagic": (by_lowmagic, [8, 12, 16, 20, 24, 32, 100, 300, 1000, 3000, 10_000]),
+    "Qiskit partial_trace": (by_partial_trace, range(8, 30, 2)),
+    "Aer matrix_product_state": (by_aer_mps, range(8, 30, 2)),
+    "quimb MPS": (by_quimb, range(8, 30, 2)),
+}
+
+
+def _point(function, n):
+    function(circuits.layered(8, 24, 8))  # Imports and compilation are not counted.
+    circuit = circuits.layered(n, 24, 8)
+    time, value = timed(lambda: function(circuit))
+    return time, abs(value - by_lowmagic(circuit))
+
+
+def against_width(images):
+    figure, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
+    rows = []
+    for name, (function, widths) in PEERS.items():
+        if function is by_quimb and importlib.util.find_spec("quimb") is None:
+            rows.append([name, "skipped: not installed", "", ""])
+            continue
+        points = []
+        for n in widths:
+            found = isolated(_point, function, n, timeout=_LIMIT + 15)
+            if found is None or found[0][0] > _LIMIT:
+                break
+            points.append((n, *found[0]))
+        sizes, times, errors = zip(*points)
+        axes.loglog(sizes, times, "o-", ms=4, label=name)
+        agreement = "" if function is by_lowmagic else f"{max(errors):.0e} bits"
+        rows.append([name, f"{sizes[-1]:,}", seconds(times[-1]), agreement])
+    axes.axhline(_LIMIT, color="gray", linestyle=":", label="one minute")
+    axes.set(
+        xlabel="qubits", ylabel="time (s)", title="Half-cut entropy: 24 random layers, 8 T gates"
+    )
+    axes.grid(alpha=0.25)
+    axes.legend(loc="upper right", bbox_to_anchor=(1, 0.93))
+    figure.savefig(images / "width.png", dpi=110)
+    return table(
+        ["Tool", "Widest within a minute", "Time there", "Largest difference from ours"], rows
+    )
+
+
+def against_t_count(_images):
+    rows = []
+    for t_count in (4, 8, 12, 16, 20):
+        circuit, results = circuits.layered(100, 40, t_count), {}
+
+        def run(method, circuit=circuit, results=results):
+            results[method] = lm.entanglement(circuit, method=method).entropy
+
+        times = side_by_side(lambda: run("amplitudes"), lambda: run("heisenberg"), rounds=3)
+        difference = abs(results["amplitudes"] - results["heisenberg"])
+        rows.append(
+            [
+                t_count,
+                *map(seconds, times),
+                f"{times[1] / times[0]:.1f} ×",
+                f"{difference:.0e} bits",
+            ]
+        )
+    return table(["T gates", "Amplitudes", "Heisenberg", "Ratio", "Difference"], rows)
+
+
+def _attempt(circuit):
+    try:
+        return f"{by_lowmagic(circuit):.6f} bits"
+    except lm.TooMuchMagicError:
+        return "refused"
+
+
+def losses(_images):
+    rows = []
+    for name, circuit in [
+        ("W state, 60 qubits", circuits.w_state(60)),
+        ("Chain of 40 qubits, 16 layers of small rotations", circuits.weak_chain(40, 16)),
+    ]:
+        ours, theirs = side_by_side(
+            lambda c=circuit: _attempt(c), lambda c=circuit: by_aer_mps(c), rounds=2
+        )
+        mps = f"{by_aer_mps(circuit):.6f} bits"
+        rows.append(
+            [
+                name,
+                f"{_attempt(circuit)}, {seconds(ours)}",
+                f"{mps}, {seconds(theirs)}",
+                f"{ours / theirs:.1f} ×",
+            ]
+        )
+    return table(["Half cut of", "qiskit-lowmagic", "Aer matrix_product_state", "Ratio"], rows)

@@ -1,0 +1,200 @@
+"""Circuit files and the command line."""
+
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, qasm3, qpy, transpile
+
+import qiskit_lowmagic as lm
+from qiskit_lowmagic._cli import main
+
+from .oracles import binary_entropy
+
+QASM = """// Schrödinger's circuit; qreg big[99999999];
+OPENQASM 2.0;
+include "qelib1.inc";
+qreg q[4];
+h q[0];
+cx q[0], q[3];
+rxx(1.0) q[1], q[2];
+"""
+ENTROPY = 1 + binary_entropy(np.sin(0.5) ** 2)
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    def run(content, *flags):
+        path = tmp_path / "input.txt"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        status = main([str(path), *flags])
+        out, err = capsys.readouterr()
+        assert err.count("\n") == bool(status)
+        if status:
+            return status, err
+        return json.loads(out) if "--json" in flags else out
+
+    return run
+
+
+def as_qpy(*circuits):
+    qpy.dump(list(circuits), file := io.BytesIO())
+    return file.getvalue()
+
+
+def circuit():
+    built = QuantumCircuit(4)
+    built.h(0), built.cx(0, 3), built.rxx(1.0, 1, 2)
+    return built
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
+)
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_encodings(run, encoding, newline):
+    for text in (QASM, "/* é\n*/ " + qasm3.dumps(circuit())):
+        assert run(text.replace("\n", newline).encode(encoding), "--json")[
+            "entropy"
+        ] == pytest.approx(ENTROPY)
+
+
+def test_qpy_keeps_a_layout(run):
+    compiled = transpile(
+        circuit(), coupling_map=[[k, k + 1] for k in range(6)], initial_layout=[6, 0, 2, 4]
+    )
+    found = run(as_qpy(compiled), "--json", "--region", "2:")
+    assert (found["entropy"], found["num_qubits"]) == (pytest.approx(ENTROPY), 4)
+
+
+def test_includes_beside_the_file(run, tmp_path):
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "lib" / "inner.inc").write_text("// é\ngate one a { h a; }", encoding="utf-16")
+    (tmp_path / "lib" / "outer.inc").write_text(
+        'include "inner.inc";\ngate two a, b { one a; cx a, b; }'
+    )
+    text = 'OPENQASM 2.0; include "qelib1.inc"; include "lib/outer.inc"; qreg q[2]; two q[0], q[1];'
+    assert run(text, "--json")["entropy"] == 1
+    (tmp_path / "lib" / "inner.inc").write_text("\ngate one a { h a }")
+    assert "inner.inc (included by" in run(text)[1]
+    (tmp_path / "lib" / "inner.inc").write_text('include "outer.inc";')
+    assert "includes itself" in run(text)[1]
+
+
+def test_a_files_own_gate_beats_the_legacy_one(run):
+    text = 'OPENQASM 2.0; include "qelib1.inc"; gate swap a, b { h a; cx a, b; } qreg q[2]; swap q[0], q[1];'
+    assert run(text, "--json")["entropy"] == 1
+
+
+def test_gate_parameters_are_bound_in_the_order_declared(run):
+    """Qiskit's OpenQASM 3 importer binds them in alphabetical order."""
+    text = """OPENQASM 3.0; include "stdgates.inc"; qubit[2] q;
+    gate g(theta, phi) a, b { ry(theta / 2) a; ry(theta / 2) a; gphase(phi); rz(-phi) a; cx a, b; }
+    g(1.0, 0.2) q[0], q[1];"""
+    assert run(text, "--json")["entropy"] == pytest.approx(ENTROPY - 1)
+
+
+def test_flags(run, tmp_path):
+    found = run(
+        QASM,
+        "--json",
+        "--region",
+        "0:1,2",
+        "--renyi",
+        "inf",
+        "--profile",
+        "--plot",
+        str(tmp_path / "p.png"),
+    )
+    assert (found["area"], found["nullity"], found["region"]) == (1, 1, [0, 2])
+    assert found["renyi"] == {"inf": pytest.approx(1 - np.log2(np.cos(0.5) ** 2))}
+    assert found["profile"] == pytest.approx([0, 1, ENTROPY, 1, 0])
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+    assert f"{ENTROPY:.6f} bits" in run(json.dumps(found))
+    assert "Renyi-2" in run(QASM, "--renyi", "2", "--max-memory", "1G", "--method", "heisenberg")
+
+
+def test_seed(run):
+    text = 'include "qelib1.inc"; qreg q[30]; creg c[30]; h q; measure q -> c;'
+    first, again, other = (
+        run(text, "--json", "--final-measurements", "keep", "--seed", seed)["outcomes"]
+        for seed in "112"
+    )
+    assert first == again != other
+
+
+def test_counts(run):
+    counts = {"00": 200, "01": 200}
+    assert run(json.dumps(counts), "--json")["stabilizers"] == ["Z"]
+    assert run('{"0x0": 90, "0x2": 50, "0x2": 60}', "--json", "--num-bits", "2")["shots"] == 200
+    assert "does not apply" in run(json.dumps(counts), "--region", "0")[1]
+
+
+def doubling(version):
+    lines = [f"gate g{k + 1}(t) a {{ g{k}(t/2) a; g{k}(t/3) a; }}" for k in range(40)]
+    register = "qreg q[1];" if version == 2 else "qubit[1] q;"
+    return "\n".join(
+        [f"OPENQASM {version}.0; gate g0(t) a {{ U(t,0,0) a; }}", *lines, register, "g40(1) q[0];"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "status", "message"),
+    [
+        (QASM + "cx q[0] q[1];", [], 2, "line 8"),
+        ("OPENQASM 3.0;\nqubit q;\n\nreset q q;", [], 2, "line 4"),
+        ("OPENQASM 3.0;\nqubit q;\n?", [], 2, "line 3"),
+        ("OPENQASM 3.0;\nconst int n = 2;", [], 2, "line 2: node of type ConstantDeclaration"),
+        ("OPENQASM 3.0; input float a; qubit q; U(a, 0, 0) q;", [], 2, "Unbound parameters: a"),
+        ("OPENQASM 2.0; opaque g a; qreg q[1]; g q[0];", [], 2, "opaque"),
+        ('OPENQASM 2.0;\ninclude "missing.inc";', [], 2, "missing.inc"),
+        ("", [], 2, "empty"),
+        ("Dear reader", [], 2, "is not OpenQASM"),
+        (bytes(range(256)), [], 2, "is not OpenQASM"),
+        (as_qpy(circuit())[:60], [], 2, "QPY"),
+        (as_qpy(circuit(), circuit()), [], 2, "2 circuits"),
+        ('{"00": ', [], 2, "JSON"),
+        (QASM, ["--region", "0:9"], 2, "qubit 4"),
+        (QASM, ["--region", "3:1"], 2, "ends before"),
+        (QASM, ["--region", "1-2"], 2, "0:50,60"),
+        (QASM, ["--renyi", "-1"], 2, "alpha"),
+        (QASM, ["--seed", "x"], 2, "--seed"),
+        (QASM, ["--plot", "no/such/folder.png"], 2, "Cannot write"),
+        (QASM, ["--max-memory", "10"], 3, "limit"),
+        ("OPENQASM 2.0; qreg q[1000000000];", [], 3, "50,000"),
+        ("OPENQASM 2.0; qreg q[1]; creg c[1000000000];", [], 3, "classical bits"),
+        ("OPENQASM 3.0; qubit[1000 * 1000000] q;", [], 3, "50,000"),
+        ("OPENQASM 3.0; reset $1000000000;", [], 3, "50,000"),
+        (
+            "OPENQASM 3.0; qubit q; for int i in [0:1000000000000] { reset q; }",
+            [],
+            3,
+            "instructions",
+        ),
+        (doubling(2), [], 3, "100,000,000"),
+        (doubling(3), [], 3, "20,000 defined gates"),
+    ],
+    ids=lambda value: repr(value)[:30],
+)
+def test_bad_input_gives_one_line_and_a_status(run, content, flags, status, message):
+    found, text = run(content, *flags)
+    assert (found, message in text) == (status, True), text
+
+
+def test_a_missing_file():
+    with pytest.raises(lm.InvalidInputError, match=r"Cannot read nothing\.qasm"):
+        lm.load_circuit("nothing.qasm")
+
+
+def test_standard_input():
+    command = [sys.executable, "-m", "qiskit_lowmagic", "-", "--json"]
+    done = subprocess.run(command, input=as_qpy(circuit()), capture_output=True, check=True)
+    assert json.loads(done.stdout)["entropy"] == pytest.approx(ENTROPY)
+
+
+def test_a_missing_extra_is_named(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert "qiskit-lowmagic[plot]" in run(QASM, "--plot", "p.png")[1]

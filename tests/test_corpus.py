@@ -1,0 +1,88 @@
+"""A sweep over public circuit files, in the folder that LOWMAGIC_CORPUS names."""
+
+import os
+from pathlib import Path
+
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.quantum_info import entropy
+from qiskit_aer import AerSimulator
+
+import qiskit_lowmagic as lm
+
+from .oracles import assert_matches, binary_entropy, dense_entropy, dense_state
+
+ROOT = Path(os.environ.get("LOWMAGIC_CORPUS") or os.devnull)
+FILES = sorted(ROOT.rglob("*.qasm")) if ROOT.is_dir() else []
+pytestmark = pytest.mark.skipif(not FILES, reason="LOWMAGIC_CORPUS names no circuits")
+
+
+def dense_answer(circuit):
+    """The half-cut entropy from Aer's state vector, before any final measurements."""
+    bare = circuit.remove_final_measurements(inplace=False)
+    compiled = transpile(bare, basis_gates=["u", "cx"], optimization_level=0)
+    compiled.save_statevector()
+    amplitudes = AerSimulator().run(compiled).result().get_statevector().data
+    return dense_entropy(amplitudes, range(circuit.num_qubits // 2))
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_each_file_gives_the_right_answer_or_a_clear_refusal(path):
+    family, is_large = path.stem.split("_")[0], "large" in path.parts
+    if "uccsd" in path.stem or ("openqasm" in path.parts and family not in ("qft", "qpt", "rb")):
+        with pytest.raises(lm.InvalidInputError, match=r"line \d+: "):
+            lm.load_circuit(path)
+        return
+    circuit = lm.load_circuit(path)
+    n = circuit.num_qubits
+    if "doped" in path.stem or (is_large and family == "swap"):
+        with pytest.raises(lm.TooMuchMagicError, match="instruction"):
+            lm.entanglement(circuit, final_measurements="ignore")
+        return
+    if family in ("swap", "knn"):  # The half cut takes long; the ancilla has a closed form.
+        assert lm.entanglement(circuit, [0], final_measurements="ignore").entropy == pytest.approx(
+            swap_test_answer(circuit), abs=1e-6
+        )
+        return
+
+    result = lm.entanglement(circuit, seed=1, final_measurements="ignore")
+    if n <= 20 and result.outcomes:
+        kept = lm.entanglement(circuit, seed=1, final_measurements="keep")
+        assert_matches(kept, dense_state(circuit, kept.outcomes))
+    elif n <= 20:
+        # Files with angles cut to eight digits differ from their rounded forms by this much.
+        assert result.entropy == pytest.approx(
+            dense_answer(circuit), abs=1e-9 + 4 * result.dropped_angle
+        )
+    elif family in ("adder", "multiplier", "bv"):
+        assert (result.entropy, result.nullity) == (0, 0)
+    elif family in ("ghz", "cat"):
+        assert (result.entropy, result.nullity) == (1, 0)
+    elif family == "cc":
+        kept = lm.entanglement(circuit, seed=1, final_measurements="keep")
+        assert result.nullity == kept.nullity == 0
+    elif family == "wstate":
+        assert result.entropy == pytest.approx(binary_entropy(n // 2 / n), abs=1e-5)
+    elif path.stem.endswith("fstate"):
+        regions = (range(10), range(20), range(35), range(0, 70, 2))
+        assert [lm.entanglement(circuit, region).entropy for region in regions] == [10, 20, 32, 34]
+    else:
+        other = lm.entanglement(
+            circuit, range(n // 2, n), final_measurements="ignore", method="heisenberg"
+        )
+        assert result.entropy == pytest.approx(other.entropy, abs=1e-9)
+
+
+def swap_test_answer(circuit):
+    """The ancilla's entropy, from Aer's matrix product state with the two registers interleaved."""
+    bare, half = circuit.remove_final_measurements(inplace=False), circuit.num_qubits // 2
+    order = [0, *range(1, 2 * half, 2), *range(2, 2 * half + 1, 2)]
+    compiled = transpile(
+        QuantumCircuit(len(order)).compose(bare, order),
+        basis_gates=["u", "cx"],
+        optimization_level=0,
+    )
+    compiled.save_density_matrix([0])
+    return entropy(
+        AerSimulator(method="matrix_product_state").run(compiled).result().data()["density_matrix"]
+    )
