@@ -1,10 +1,12 @@
 """Timing, peak memory, and the baselines that ratios are taken against."""
 
 import multiprocessing
+import re
 import resource
-import sys
 import time
+from pathlib import Path
 
+import psutil
 import stim
 
 _STIM_NAMES = {"t": "S", "sdg": "S_DAG", "sx": "SQRT_X", "sxdg": "SQRT_X_DAG", "measure": "M"}
@@ -24,9 +26,10 @@ def side_by_side(*functions, rounds=5):
 
 def peak_bytes():
     """The most memory that this process has held."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    status = Path("/proc/self/status")
+    if status.exists():  # On Linux, ru_maxrss starts from the parent's.
+        return 1024 * int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _child(pipe, function, args):
@@ -43,8 +46,10 @@ def isolated(function, *args, timeout=None):
     try:
         return receiver.recv() if receiver.poll(timeout) else None
     finally:
-        process.join(5)
+        for worker in psutil.Process(process.pid).children():
+            worker.terminate()
         process.kill()
+        process.join()
 
 
 def bare_pass(circuit):

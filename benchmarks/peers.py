@@ -89,8 +89,8 @@ def against_width(images):
 
 def against_t_count(_images):
     rows = []
-    for t_count in (4, 8, 12, 16, 20):
-        circuit, results = circuits.layered(100, 40, t_count), {}
+    for n, t_count in [(100, 8), (100, 14), (100, 20), (10, 12), (10, 20), (10, 28), (10, 36)]:
+        circuit, results = circuits.layered(n, 40, t_count), {}
 
         def run(method, circuit=circuit, results=results):
             results[method] = lm.entanglement(circuit, method=method).entropy
@@ -98,14 +98,13 @@ def against_t_count(_images):
         times = side_by_side(lambda: run("amplitudes"), lambda: run("heisenberg"), rounds=3)
         difference = abs(results["amplitudes"] - results["heisenberg"])
         rows.append(
-            [
-                t_count,
+            [n, t_count,
                 *map(seconds, times),
                 f"{times[1] / times[0]:.1f} ×",
                 f"{difference:.0e} bits",
             ]
         )
-    return table(["T gates", "Amplitudes", "Heisenberg", "Ratio", "Difference"], rows)
+    return table(["Qubits", "T gates", "Amplitudes", "Heisenberg", "Ratio", "Difference"], rows)
 
 
 def _attempt(circuit):
@@ -130,7 +129,7 @@ def losses(_images):
                 name,
                 f"{_attempt(circuit)}, {seconds(ours)}",
                 f"{mps}, {seconds(theirs)}",
-                f"{ours / theirs:.1f} ×",
+                f"{ours / theirs:.1f} ×" * (_attempt(circuit) != "refused"),
             ]
         )
     return table(["Half cut of", "qiskit-lowmagic", "Aer matrix_product_state", "Ratio"], rows)
