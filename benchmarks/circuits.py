@@ -10,7 +10,7 @@ ONE_QUBIT = ["h", "s", "sdg", "sx", "x", "z"]
 
 
 def layered(n, layers, t_count, seed=0):
-    """Random one-qubit Cliffords and CX on random pairs, with T gates spread over the later half."""
+    """Random one-qubit Cliffords and CX on random pairs, with T gates in the later half."""
     rng, circuit = np.random.default_rng(seed), QuantumCircuit(n)
     t_layers = np.linspace(layers // 2, layers - 1, t_count, endpoint=False).astype(int).tolist()
     for layer in range(layers):

@@ -37,7 +37,7 @@ def _child(pipe, function, args):
 
 
 def isolated(function, *args, timeout=None):
-    """The value of a function in a new process, and that process's peak memory; None if too slow."""
+    """The value of a function in a new process, and its peak memory; None if too slow."""
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_child, args=(sender, function, args))

@@ -98,7 +98,9 @@ def against_t_count(_images):
         times = side_by_side(lambda: run("amplitudes"), lambda: run("heisenberg"), rounds=3)
         difference = abs(results["amplitudes"] - results["heisenberg"])
         rows.append(
-            [n, t_count,
+            [
+                n,
+                t_count,
                 *map(seconds, times),
                 f"{times[1] / times[0]:.1f} ×",
                 f"{difference:.0e} bits",

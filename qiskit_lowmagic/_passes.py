@@ -41,9 +41,9 @@ def _lower_dag(dag: DAGCircuit, properties: PropertySet, options: Options) -> Pr
     for node in dag.topological_op_nodes(key=lambda node: f"{node._node_id:010}"):
         circuit._append(CircuitInstruction(node.op, node.qargs, node.cargs))
     known = PropertySet(properties)
-    chosen = known["layout"]
-    if chosen is not None and not set(chosen.get_physical_bits()) == set(range(dag.num_qubits())):
-        known["layout"] = None
+    chosen, registers = known["layout"], list(dag.qregs)
+    if chosen is not None and (len(chosen) != dag.num_qubits() or registers != ["q"]):
+        known["layout"] = None  # It has been chosen, but not applied yet.
     return lower(circuit, options, TranspileLayout.from_property_set(dag, known))
 
 

@@ -266,7 +266,7 @@ class LowMagicState:
         return np.array([cut.area for cut in cuts]), logical
 
     def logical_operators(self, region: Region = None) -> LogicalOperators:
-        """The logical algebra M_A of STAB(Ψ), as operators inside a region; by default all qubits."""
+        """The logical algebra M_A of STAB(Ψ), as operators inside a region, or anywhere."""
         qubits = range(self.num_qubits) if region is None else self._wires.region(region)
         algebra = region_algebra(self._exact, qubits)
         found = to_pauli_list(
@@ -292,7 +292,10 @@ class LowMagicState:
         return value if letters.imag.any() else value.real
 
     def stabilizer_renyi_entropy(self, alpha: float = 2) -> float:
-        """M_α = log₂(Σ_P ⟨P⟩^(2α) / 2ⁿ) / (1 − α), a measure of magic. One T state has log₂(4/3)."""
+        """M_α = log₂(Σ_P ⟨P⟩^(2α) / 2ⁿ) / (1 − α), a measure of magic.
+
+        One T state has M₂ = log₂(4/3).
+        """
         alpha = check_alpha(alpha)
         return math.fsum(stabilizer_renyi_bits(block.phi, alpha) for block in self._exact.blocks())
 
@@ -337,4 +340,5 @@ class LowMagicState:
 
     def __repr__(self) -> str:
         size = "nullity" if self._engine is self._blocks else "logical_qubits"
-        return f"<LowMagicState: num_qubits={self.num_qubits}, {size}={self._engine.active.bit_count()}>"
+        count = self._engine.active.bit_count()
+        return f"<LowMagicState: num_qubits={self.num_qubits}, {size}={count}>"

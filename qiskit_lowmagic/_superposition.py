@@ -2,7 +2,7 @@
 
 import cmath
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -21,7 +21,7 @@ from ._pauli.bits import word_count
 from ._pauli.gates import BARRIER, RZ
 from ._pauli.tableau import from_strings
 
-StabilizerLike = QuantumCircuit | StabilizerState | Clifford
+StabilizerLike: TypeAlias = QuantumCircuit | StabilizerState | Clifford
 _CANCELLED = "The terms cancel to zero, which is no state. Check the coefficients and phases."
 
 

@@ -29,8 +29,8 @@ from qiskit_aer.noise import depolarizing_error
 from qiskit_ibm_runtime.fake_provider import FakeSherbrooke
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._circuits.matrices import matrix_of
 from qiskit_lowmagic._circuits.emitter import Template
+from qiskit_lowmagic._circuits.matrices import matrix_of
 from qiskit_lowmagic._circuits.options import make_options
 from qiskit_lowmagic._circuits.program import lower
 
@@ -345,6 +345,14 @@ def test_ancillas_that_a_user_entangles_are_kept():
     assert (state.num_qubits, state.entropy([0]), state.entropy([0, 2])) == (3, 1, 0)
     assert "ancillas" in state.notes[0]
     assert lm.entanglement(compiled, [0, 1]).entropy == 1
+
+
+def test_gates_that_the_transpiler_removes_before_a_readout_are_warned_of():
+    circuit = QuantumCircuit(2, 2)
+    circuit.h([0, 1]), circuit.cz(0, 1), circuit.measure([0, 1], [0, 1])
+    result = lm.entanglement(transpile(circuit, initial_layout=[1, 0], optimization_level=2))
+    assert (lm.entanglement(circuit).entropy, result.entropy) == (1, 0)
+    assert "transpiler may remove" in result.notes[1]
 
 
 def test_final_measurements():

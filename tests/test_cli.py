@@ -85,7 +85,7 @@ def test_includes_beside_the_file(run, tmp_path):
 
 
 def test_a_files_own_gate_beats_the_legacy_one(run):
-    text = 'OPENQASM 2.0; include "qelib1.inc"; gate swap a, b { h a; cx a, b; } qreg q[2]; swap q[0], q[1];'
+    text = 'include "qelib1.inc"; gate swap a, b { h a; cx a, b; } qreg q[2]; swap q[0], q[1];'
     assert run(text, "--json")["entropy"] == 1
 
 

@@ -270,3 +270,5 @@ def test_a_rare_outcome_can_be_post_selected():
     circuit = QuantumCircuit(3, 1)
     circuit.ry(1e-4, 0), circuit.ch(0, 1), circuit.cx(1, 2), circuit.measure(0, 0)
     assert lm.entanglement(circuit, [1], outcomes=[1]).entropy == pytest.approx(1, abs=1e-9)
+    with pytest.raises(lm.TooMuchMagicError, match="too small to divide by"):
+        lm.entanglement(circuit, [1], outcomes=[1], method="heisenberg")

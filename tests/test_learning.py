@@ -336,6 +336,7 @@ def test_a_failed_job_loses_no_shots(tmp_path):
     before = path.read_bytes()
     with pytest.raises(lm.InvalidInputError, match="another experiment"):
         learn_entanglement(small_circuit(), [0], sampler, checkpoint=path, **options)
+    Experiment(small_circuit(), **options).run(Recording(failing=0), checkpoint=path)
     assert path.read_bytes() == before
 
 

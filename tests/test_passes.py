@@ -149,7 +149,8 @@ def test_a_circuit_beyond_reach_only_warns():
 def test_a_plain_transpile_loads_nothing_heavy():
     code = (
         "import sys, qiskit; qiskit.transpile(qiskit.QuantumCircuit(2));"
-        "print([m for m in ('numba', 'qiskit_aer', 'matplotlib', 'qiskit_lowmagic._plugin') if m in sys.modules])"
+        "names = ('numba', 'qiskit_aer', 'matplotlib', 'qiskit_lowmagic._plugin');"
+        "print([name for name in names if name in sys.modules])"
     )
     # IBM's runtime package has plugins of its own, which do load Aer.
     block = "import sys; sys.modules['qiskit_ibm_runtime'] = None;"

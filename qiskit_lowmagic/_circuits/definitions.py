@@ -1,6 +1,5 @@
 """Each distinct instruction is lowered once, to a template."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -44,15 +43,15 @@ class Definitions:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._templates: dict[Hashable, Template] = {}
-        self._sizes: dict[Hashable, int] = {}
+        self._templates: dict[object, Template] = {}
+        self._sizes: dict[object, int] = {}
         self._opened: dict[int, Any] = {}  # Holds the objects whose ids are keys.
         self._depth = 0
 
     def template(self, instruction: CircuitInstruction) -> Template:
         """The lowered form of an instruction."""
         if instruction.is_standard_gate():
-            key: Hashable = (instruction.name, *instruction.params)
+            key: object = (instruction.name, *instruction.params)
             op = None
         else:
             op = instruction.operation
@@ -64,7 +63,7 @@ class Definitions:
             self._templates[key] = found
         return found
 
-    def _key(self, op: Any) -> Hashable:
+    def _key(self, op: Any) -> object:
         """Equal keys mean equal instructions."""
         kind = type(op)
         if kind in _BY_SIGNATURE or (

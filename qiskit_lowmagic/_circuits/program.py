@@ -88,7 +88,8 @@ def lower(
 ) -> Program:
     """Read a circuit without changing it. `layout` stands in for the circuit's own."""
     check_circuit(circuit)
-    wires = wires_of(circuit, options.use_layout, layout or circuit.layout)
+    layout = layout or circuit.layout
+    wires = wires_of(circuit, options.use_layout, layout)
     context = Context(options.angle_tolerance, options.max_memory)
     reader = Reader(context)
     nodes, phase = reader.read(circuit, wires.labels)
@@ -104,6 +105,11 @@ def lower(
                 f"Ignored {count}: this is the state before the readout. "
                 "Set final_measurements to 'keep' for the state after it."
             )
+            if layout is not None:
+                notes.append(
+                    "The transpiler may remove gates that a readout cannot see, such as a last CZ. "
+                    "Analyse the original circuit if those matter."
+                )
         elif len(finals):
             notes.append(
                 f"Kept {count}, since not every qubit in use is read out. "

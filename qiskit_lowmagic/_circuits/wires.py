@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit, Qubit, Register
@@ -11,7 +11,7 @@ from qiskit.transpiler import TranspileLayout
 
 from .._errors import InvalidInputError
 
-Region = int | Qubit | slice | Iterable[Any] | None
+Region: TypeAlias = int | Qubit | slice | Iterable[Any] | None
 
 
 @dataclass(frozen=True)

@@ -9,20 +9,17 @@ from .._pauli.strings import PauliString, hermitian
 
 
 class Component(NamedTuple):
-    """Generators on some whole factors of the logical state; their qubit k is `qubits[k]`.
+    """Generators on some whole factors of the logical state; their qubit k is `qubits[k]`."""
 
-    `members` are the generators' places in the basis that was split.
-    """
-
-    qubits: list[int]
-    generators: list[PauliString]
-    members: list[int]
+    qubits: tuple[int, ...]
+    generators: tuple[PauliString, ...]
 
 
-def split(basis: list[int], factors: list[list[int]]) -> list[Component]:
+def split(basis: list[int], factors: list[list[int]]) -> list[tuple[Component, list[int]]]:
     """Join the factors that share a vector of a reduced row echelon basis.
 
-    The vectors number the qubits factor by factor. A reduced basis gives the finest split.
+    The vectors number the qubits factor by factor. A reduced basis gives the finest split. Each
+    component comes with the places of its generators in the basis.
     """
     starts = [0, *accumulate(len(factor) for factor in factors)]
     width = starts[-1]
@@ -58,5 +55,6 @@ def split(basis: list[int], factors: list[list[int]]) -> list[Component]:
                 x |= (basis[member] >> starts[f] & mask) << offsets[f]
                 z |= (basis[member] >> width + starts[f] & mask) << offsets[f]
             generators.append(hermitian(x, z))
-        components.append(Component([q for f in joined for q in factors[f]], generators, members))
+        qubits = tuple(qubit for f in joined for qubit in factors[f])
+        components.append((Component(qubits, tuple(generators)), members))
     return components

@@ -9,13 +9,11 @@ from .._engine.logical import LogicalState
 from .._engine.tracker import Tracker
 from .._pauli.bits import pack, set_bits, to_int, unpack
 from .._pauli.gf2 import Span
-from .._pauli.strings import PauliString, hermitian
+from .._pauli.strings import hermitian
 from .._pauli.symplectic import Algebra, gram_schmidt
 from . import components
 from .elimination import LOGICAL, STABILIZER, classify, region_rows
 from .factor import Factor
-
-_FactorCache = dict[tuple[tuple[int, ...], tuple[PauliString, ...]], Factor]
 
 
 class Cut(NamedTuple):
@@ -50,21 +48,29 @@ class Cut(NamedTuple):
         return self.area + self.logical_entropy(alpha)
 
 
-def _factorise(
-    state: LogicalState, factors: list[list[int]], logicals: Span, cache: _FactorCache
-) -> tuple[int, list[Factor]]:
-    """a + c of a logical algebra, and those of its factors that can be mixed."""
-    size, mixed = 0, []
-    for component in components.split(logicals.basis(), factors):
-        if len(component.generators) == 2 * len(component.qubits):
-            size += len(component.qubits)
-            continue
-        key = (tuple(component.qubits), tuple(component.generators))
-        if key not in cache:
-            cache[key] = Factor(state, component)
-        size += cache[key].a + cache[key].c
-        mixed.append(cache[key])
-    return size, mixed
+class _GrowingAlgebra:
+    """A logical algebra that gains generators, with a + c and its factors that can be mixed."""
+
+    def __init__(self, state: LogicalState) -> None:
+        self._state, self._blocks = state, state.factors()
+        self.active = [qubit for block in self._blocks for qubit in block]
+        self.size = 0
+        self.factors: list[Factor] = []
+        self._basis: list[int] = []
+        self._whole = 0  # The bits of the components that lie wholly inside, and are set aside.
+
+    def extend(self, vectors: list[int]) -> None:
+        """Add generators. Factors that they leave unchanged keep the work done on them."""
+        basis = Span([*self._basis, *(vector & ~self._whole for vector in vectors)]).basis()
+        known = {factor.component: factor for factor in self.factors}
+        self._basis, self.factors = [], []
+        for component, members in components.split(basis, self._blocks):
+            if len(members) == 2 * len(component.qubits):
+                self._whole |= sum(basis[k] for k in members)
+            else:
+                self._basis += [basis[k] for k in members]
+                self.factors.append(known.get(component) or Factor(self._state, component))
+        self.size = self._whole.bit_count() // 2 + sum(f.a + f.c for f in self.factors)
 
 
 def plan_cut(state: LogicalState, region: Sequence[int]) -> Cut:
@@ -72,34 +78,24 @@ def plan_cut(state: LogicalState, region: Sequence[int]) -> Cut:
     side = np.array(region, np.int64)
     if 2 * len(side) > state.num_qubits:  # Both sides have the same area and spectrum.
         side = np.setdiff1d(np.arange(state.num_qubits), side)
-    factors = state.factors()
-    found = classify(state.frame, [q for factor in factors for q in factor], region_rows(side))
-    size, mixed = _factorise(state, factors, Span(found.logicals), {})
-    return Cut(len(side) - int(np.count_nonzero(found.kinds == STABILIZER)) - size, mixed)
+    algebra = _GrowingAlgebra(state)
+    found = classify(state.frame, algebra.active, region_rows(side))
+    algebra.extend(found.logicals)
+    stabilizers = int(np.count_nonzero(found.kinds == STABILIZER))
+    return Cut(len(side) - stabilizers - algebra.size, algebra.factors)
 
 
 def plan_chain(state: LogicalState) -> list[Cut]:
-    """The cuts after 0, 1, …, n qubits, from one elimination.
-
-    The algebra grows at most 2ν times along the chain, and cuts share the factors that it leaves
-    unchanged.
-    """
-    factors = state.factors()
-    active = [qubit for factor in factors for qubit in factor]
-    found = classify(state.frame, active, np.arange(2 * state.num_qubits))
-    kinds = found.kinds.reshape(-1, 2)
+    """The cuts after 0, 1, …, n qubits, from one elimination."""
+    algebra = _GrowingAlgebra(state)
+    found = classify(state.frame, algebra.active, np.arange(2 * state.num_qubits))
+    kinds, logicals = found.kinds.reshape(-1, 2), iter(found.logicals)
     stabilizers = np.cumsum(np.sum(kinds == STABILIZER, axis=1)).tolist()
-    new_logicals = np.sum(kinds == LOGICAL, axis=1).tolist()
-    logicals, pending = Span(), iter(found.logicals)
-    cache: _FactorCache = {}
     cuts = [Cut(0, [])]
-    size, mixed = 0, cuts[0].factors
-    for qubit, count in enumerate(new_logicals):
+    for qubit, count in enumerate(np.sum(kinds == LOGICAL, axis=1).tolist()):
         if count:
-            for _ in range(count):
-                logicals.add(next(pending))
-            size, mixed = _factorise(state, factors, logicals, cache)
-        cuts.append(Cut(qubit + 1 - stabilizers[qubit] - size, mixed))
+            algebra.extend([next(logicals) for _ in range(count)])
+        cuts.append(Cut(qubit + 1 - stabilizers[qubit] - algebra.size, algebra.factors))
     return cuts
 
 

@@ -21,7 +21,7 @@ class Factor:
 
     def __init__(self, state: LogicalState, component: Component) -> None:
         self._state = state
-        self.qubits = component.qubits
+        self.component, self.qubits = component, list(component.qubits)
         self.algebra = gram_schmidt(component.generators)
         self.a, self.c = len(self.algebra.pairs), len(self.algebra.centre)
         self.b = len(self.qubits) - self.a - self.c
@@ -29,17 +29,10 @@ class Factor:
 
         self._generators = 2 * min(self.a, self.b) + self.c
         self._dense = isinstance(state, BlockState) and self._amplitudes_are_cheaper(state)
-        if self.is_pure:
-            self.bytes = 0
-        elif self._dense:
+        if self._dense:
             self.bytes = _BYTES_PER_AMPLITUDE << len(self.qubits)
         else:
             self.bytes = _BYTES_PER_EXPECTATION << self._generators
-
-    @property
-    def is_pure(self) -> bool:
-        """Whether one side of the cut holds the whole component, which then adds nothing."""
-        return self._generators == 0
 
     def _amplitudes_are_cheaper(self, state: BlockState) -> bool:
         width = len(self.qubits)

@@ -27,12 +27,12 @@ def sample(
     size = (shots + 7) // 8
 
     logical_bits = np.empty((len(basis), size), np.uint8)
-    for component in components.split(basis, factors):
+    for component, members in components.split(basis, factors):
         factor = Factor(state, component)
         factor.check_fits()
         chances = np.maximum(factor.blocks().real.reshape(-1), 0)
         drawn = rng.choice(len(chances), shots, p=chances / chances.sum())
-        for k, member in enumerate(component.members):
+        for k, member in enumerate(members):
             logical_bits[member] = np.packbits(drawn >> k & 1)
 
     bits = rng.integers(256, size=(len(qubits), size), dtype=np.uint8)

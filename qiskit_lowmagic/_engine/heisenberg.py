@@ -21,10 +21,11 @@ from .logical import LogicalState
 from .program import Chunk, Draws
 from .tracker import ImpossibleOutcome
 
-MAX_WORK = 2 * 10**9
+MAX_WORK, _MAX_BRANCHES = 5 * 10**8, 1 << 24
 _WORK_PER_CALL = 1 << 22
-# Probabilities come from sums with cancellation, so they are good to about this.
-_IMPOSSIBLE = 1e-13
+# Probabilities come from sums with cancellation. Below the first they are zero, and below the
+# second they would cost more than nine digits.
+_IMPOSSIBLE, _IMPRECISE = 1e-13, 1e-7
 
 
 class _Event(NamedTuple):
@@ -111,6 +112,11 @@ class HeisenbergState(LogicalState):
         probability = chance_of_1 if outcome else 1 - chance_of_1
         if probability == 0:
             raise ImpossibleOutcome
+        if probability < _IMPRECISE:
+            raise TooMuchMagicError(
+                f"Its outcome has probability {probability:.1e}, too small to divide by in "
+                "Heisenberg branching. Use method='amplitudes'."
+            )
         pivot = first_bit(pauli.x or pauli.z)
         for step in self.release(pauli.signed(outcome), pivot):
             self._append(ROTATE, step, 0, 1j**step.phase)
@@ -126,6 +132,12 @@ class HeisenbergState(LogicalState):
             self._linked.update(dict.fromkeys(set_bits(joined), joined))
         for qubit in qubits:
             self._fresh.pop(qubit, None)
+
+    def _check_room(self, capacity: int, words: int) -> None:
+        what = f"Too much magic for Heisenberg branching: room for {capacity:,} branches"
+        require(3 * capacity * (8 * words + 16), self.max_memory, what)
+        if capacity > _MAX_BRANCHES:
+            raise TooMuchMagicError(f"{what} is needed, and the limit is {_MAX_BRANCHES:,}.")
 
     def _evaluate(self, group: int, generators: list[PauliString]) -> np.ndarray:
         """The moments of operators whose history lies within the qubits of `group`."""
@@ -147,14 +159,12 @@ class HeisenbergState(LogicalState):
             work = evolve_back(history, rows, branches, out, cursor, _WORK_PER_CALL)
             if work < 0:
                 capacity *= 2
-                needed = 3 * capacity * (8 * words + 16)
-                what = f"Too much magic for Heisenberg branching: room for {capacity:,} branches"
-                require(needed, self.max_memory, what)
+                self._check_room(capacity, words)
                 smaller, branches = branches, new_branches(capacity, words)
                 branches.strings[: cursor[2]] = smaller.strings[: cursor[2]]
                 branches.weights[: cursor[2]] = smaller.weights[: cursor[2]]
             self.work += max(work, 0)
-            if self.work > self.max_work:
+            if max(self.work, len(out)) > self.max_work:
                 raise TooMuchMagicError(
                     "Too much magic for Heisenberg branching: its branches passed the limit of "
                     f"{self.max_work:,} steps with {cursor[0]:,} of {len(out):,} operators done."

@@ -32,7 +32,7 @@ def clifford_ops(frame: Paulis) -> np.ndarray:
         x, z = letters(frame.x, j)  # Bring the image of Z_j to Z_j.
         apply(H, np.flatnonzero(x & ~z))
         apply(SX, np.flatnonzero(x & z))
-        first, *others = np.flatnonzero(x | z)
+        first, *others = np.flatnonzero(x | z).tolist()
         apply(CX, np.array(others, int), first)
         if first != j:
             apply(SWAP, first, j)

@@ -107,7 +107,7 @@ class Tracker:
         return False
 
     def _activate(self, qubit: int, pauli: PauliString, angle: float) -> None:
-        """The paper's elimination step: confine a rotation to one idle qubit, which turns active."""
+        """The paper's elimination step: confine a rotation to an idle qubit, now active."""
         pivot = first_bit(pauli.x & ~self.active)
         others = ~(1 << pivot)
         tableau.fold(self.frame, pivot, hermitian(pauli.x & others, pauli.z & others))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -20,7 +20,7 @@ from .._pauli.gates import BARRIER
 from .._support.memory import default_limit
 from ._brickwork import MonitoredBrickwork
 
-Source = MonitoredBrickwork | QuantumCircuit | Callable[[int], QuantumCircuit]
+Source: TypeAlias = MonitoredBrickwork | QuantumCircuit | Callable[[int], QuantumCircuit]
 
 
 class Outcome(NamedTuple):
@@ -54,15 +54,17 @@ def _stretches(nodes: Iterable[Node], stops: set[int | None]) -> Iterator[Node |
     passed = 0
     yield from stops & {0}
     for node in nodes:
+        if not isinstance(node, Chunk):
+            yield node
+            continue
         start = 0
-        for index in np.flatnonzero(node.ops[:, 0] == BARRIER) if isinstance(node, Chunk) else ():
+        for index in np.flatnonzero(node.ops[:, 0] == BARRIER).tolist():
             passed += 1
             if passed in stops:
-                assert isinstance(node, Chunk)
                 yield node.take(slice(start, index))
                 yield passed
                 start = index
-        yield node.take(slice(start, None)) if isinstance(node, Chunk) else node
+        yield node.take(slice(start, None))
     yield from stops & {None}
 
 

@@ -1,19 +1,20 @@
 """Backends and samplers behind one face: their limits, their gates, and running a job."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 from qiskit import transpile
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
 from qiskit.providers import BackendV2
+from qiskit.transpiler import TranspilerError
 
 from .._errors import InvalidInputError
 from .._pauli.gates import CLIFFORD_NAMES
 from .._pauli.strings import PauliString
 from ._circuits import readout
 
-Backend = BackendV2 | BaseSamplerV2 | None
+Backend: TypeAlias = BackendV2 | BaseSamplerV2 | None
 MAX_EXECUTIONS = 10**7  # In one job of IBM's sampler.
 _STATEVECTOR_QUBITS = 26
 
@@ -57,7 +58,7 @@ class Device:
                 "Use another method, or LowMagicSampler."
             )
         # Aer without a coupling map runs more qubits than its target admits.
-        self._free = self._method is not None and self._backend.coupling_map is None
+        self._free = self._method is not None and not getattr(self._backend, "coupling_map", None)
         settings = getattr(self._backend, "configuration", lambda: None)()
         bounds = getattr(getattr(self._backend, "options", None), "validator", {}).get("shots")
         most = getattr(settings, "max_shots", None) or (
@@ -71,10 +72,15 @@ class Device:
             return circuits
         if self._free:
             gates = set(self._backend.operation_names) & set(get_standard_gate_name_mapping())
-            return transpile(circuits, basis_gates=sorted(gates), optimization_level=0)
-        return transpile(
-            circuits, self._backend, optimization_level=level, seed_transpiler=self._seed, **options
-        )
+            options = {"basis_gates": sorted(gates), "optimization_level": 0}
+        else:
+            options |= {"backend": self._backend, "optimization_level": level}
+        try:
+            return transpile(circuits, seed_transpiler=self._seed, **options)
+        except TranspilerError as error:
+            raise InvalidInputError(
+                f"The circuit cannot be compiled for {self._backend.name}: {error.message}"
+            ) from error
 
     def bell(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """The Bell circuit in the device's instruction set."""
@@ -85,7 +91,7 @@ class Device:
         room = None if self._backend is None or unbounded else self._backend.num_qubits
         if room is not None and room < circuit.num_qubits:
             raise InvalidInputError(
-                f"Bell sampling needs {circuit.num_qubits} qubits, two copies of the circuit, but the "
+                f"Bell sampling needs {circuit.num_qubits} qubits, for two copies, but the "
                 f"backend has {room}. Use a larger backend, or LowMagicSampler to simulate."
             )
         return self._compiled(circuit, 2)

@@ -18,7 +18,7 @@ from .._spectrum import Spectrum
 from .._support.memory import default_limit
 from ._bell import BellSamples
 from ._decoder import Decoding
-from ._settings import Measured, read_expectations
+from ._settings import Measured, read_tally
 from ._tomography import Data, Fit
 
 MAX_GENERATORS = 10
@@ -75,22 +75,21 @@ def learned_result(
     area, algebra = smaller_side(group, region, width)
     weights, entropies, doubts = np.ones(1), np.zeros(2), list(decoding.doubts)
     if generators := algebra.generators():
-        sums, counts = read_expectations(generators, group, data)
-        if missing := int((counts[1:] == 0).sum()):
-            doubts.append(f"{missing} logical operators have no usable shots. Take more.")
         agreeing, mixed = samples.agreeing(group), 0.5 ** (width - len(group))
         average = max((samples.purity_within(agreeing) - mixed) / (1 - mixed), 0.01)
         contrast = average**_SHARE_OF_NOISE
-        evidence = Data(
-            sums / np.maximum(counts, 1), counts, samples.histogram(generators, agreeing), contrast
-        )
+        tallies = [read_tally(generators, group, found) for found in data]
+        evidence = Data(tallies, samples.histogram(generators, agreeing), contrast)
+        if missing := int((evidence.single_copies()[1][1:] == 0).sum()):
+            doubts.append(f"{missing} logical operators have no usable shots. Take more.")
         fit = Fit(algebra, noisy)
         weights, entropies = fit.weights(evidence), fit.bootstrap(evidence, rng)
 
-    # Near a zero eigenvalue or a flat spectrum the fit is biased, and so is the percentile
-    # interval. Its mirror image about the estimate errs the other way, so the two are joined.
+    # Near a zero eigenvalue or a flat spectrum the fit is biased, and the percentile interval
+    # twice so. The interval is therefore centred on the estimate, and widened by the bias.
     entropy, most = renyi_bits(weights, 1), len(algebra.pairs) + len(algebra.centre)
     reach = float(np.abs(np.percentile(entropies, [2.5, 97.5]) - entropy).max())
+    reach = max(reach, abs(entropies.mean() - entropy) + 2 * entropies.std(ddof=1))
     interval = (
         max(area + max(entropy - reach, 0) - _ROUNDING, 0),
         area + min(entropy + reach, most) + _ROUNDING,

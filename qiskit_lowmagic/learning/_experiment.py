@@ -1,6 +1,7 @@
 """The learning protocol in steps, for devices whose jobs wait for hours."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -156,7 +157,7 @@ class Experiment:
         record, samples = self._record, self._bell_samples()
         decoding, width = decode(samples, self._rng(0)), samples.num_qubits
         signs, logicals = plan_settings(decoding.group, decoding.group, width), []
-        if record.region is not None:
+        if record.region is not None and (decoding.group or not decoding.doubts):
             with suppress(TooMuchMagicError):  # `entanglement` reports it; the group still counts.
                 generators = smaller_side(decoding.group, record.region, width)[1].generators()
                 products = [lightened(p, decoding.group) for p in all_products(generators)[1:]]
@@ -224,13 +225,14 @@ class Experiment:
     def run(self, backend: Backend = None, *, checkpoint: PathLike | None = None) -> None:
         """Run all that is left, by default on Aer, and save to `checkpoint` after each job.
 
-        After a failed job or an interruption the experiment keeps its shots, and a new call goes on.
+        After a failed job or an interruption the experiment keeps its shots, and a new call goes
+        on. A new experiment takes up the shots that its `checkpoint` already holds.
         """
         if backend is None:
             backend = default_backend(two_copies(self._record.circuit))
         device = Device(backend, self._record.seed)
-        if checkpoint is not None:  # A bad path should cost no shots.
-            self.save(checkpoint)
+        if checkpoint is not None:
+            self._resume(checkpoint)
         while batches := self.pending(backend):
             for batch in batches:
                 before = self.shots_taken
@@ -249,11 +251,27 @@ class Experiment:
                 if self.shots_taken == before:
                     raise LowMagicError("A job returned no shots. Check the sampler.")
 
+    def _resume(self, path: PathLike) -> None:
+        """Take up a checkpoint, and show that it can be written before any shot is spent."""
+        if os.path.exists(path) and os.path.getsize(path):
+            saved, own = type(self).load(path), self._record
+            keys = ["fingerprint", "region", "budget", *["seed"] * bool(self.shots_taken)]
+            if saved.shots_taken and any(
+                getattr(saved._record, k) != getattr(own, k) for k in keys
+            ):
+                raise InvalidInputError(
+                    f"The checkpoint {path} belongs to another experiment: its circuit, region or "
+                    "shots differ. It was left as it is; choose another path."
+                )
+            if saved.shots_taken > self.shots_taken:
+                self._record = saved._record
+        self.save(path)
+
     def _evidence(self) -> tuple[BellSamples, Decoding, list[Measured]]:
         """The Bell samples, their decoding with signs, and the single copies."""
         if missing := self._missing():
             raise InvalidInputError(
-                f"The experiment still needs {plural(sum(missing.values()), 'shot')} in this round. "
+                f"The experiment still needs {plural(sum(missing.values()), 'shot')} now. "
                 "Run the jobs from pending() first."
             )
         decoding, settings = self._record.decoding, self._record.settings.values()
@@ -287,7 +305,7 @@ class Experiment:
             raise TooMuchMagicError(" ".join([*decoding.doubts, str(error)])) from None
 
     def save(self, path: PathLike) -> None:
-        """Write the circuit, the plan and all shots to a file. A failure leaves an older one whole."""
+        """Write the circuit, the plan and all shots. A failure leaves an older file whole."""
         _record.save(self._record, path)
 
     @classmethod

@@ -2,14 +2,12 @@
 
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 from qiskit.circuit import QuantumCircuit
 
 from .._circuits.options import Seed, generator
 from .._circuits.wires import Region
-from .._errors import InvalidInputError
 from .._result import EntanglementResult
 from .._support.storage import PathLike
 from ._bell import BellSamples
@@ -28,15 +26,6 @@ def _complete(
     checkpoint: PathLike | None,
     read: Callable[[Experiment], _Answer],
 ) -> _Answer:
-    if checkpoint is not None and Path(checkpoint).exists() and Path(checkpoint).stat().st_size:
-        saved = Experiment.load(checkpoint)
-        for name in ("fingerprint", "region", "budget"):
-            if getattr(saved._record, name) != getattr(experiment._record, name):
-                raise InvalidInputError(
-                    f"The checkpoint {checkpoint} belongs to another experiment: its circuit, region "
-                    "or shots differ. It was left as it is; choose another path."
-                )
-        experiment = saved
     try:
         experiment.run(backend, checkpoint=checkpoint)
         return read(experiment)

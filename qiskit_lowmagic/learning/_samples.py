@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ def _bit_string(key: Any, num_bits: int | None) -> str:
     if isinstance(key, Integral) or re.fullmatch(r"0x[0-9a-f]+|0b[01]+", text, re.IGNORECASE):
         if num_bits is None:
             raise InvalidInputError(
-                f"The key {key!r} does not show how many bits a shot has. Give that width as num_bits."
+                f"The key {key!r} does not show the width of a shot. Give it as num_bits."
             )
         if (value := int(text, 0) if text else int(key)) >= 0:
             return f"{value:0{num_bits}b}"
@@ -44,7 +44,7 @@ def _from_strings(keys: list[Any], num_bits: int | None) -> np.ndarray:
     for key, string in zip(keys, strings):
         if len(string) != width:
             raise InvalidInputError(
-                f"The samples are ragged: {key!r} has {len(string)} bits, where {width} are expected."
+                f"The samples are ragged: {key!r} has {len(string)} bits, and not {width}."
             )
     return np.frombuffer("".join(strings).encode(), np.uint8).reshape(-1, width)[:, ::-1] == ord(
         "1"
@@ -56,11 +56,7 @@ def _from_counts(counts: Mapping[Any, Any], num_bits: int | None) -> np.ndarray:
         counts = counts["counts"]
     rows = _from_strings(list(counts), num_bits or getattr(counts, "memory_slots", None))
     for key, count in counts.items():
-        if (
-            not isinstance(count, Real)
-            or isinstance(count, bool)
-            or not (count >= 0 and count % 1 == 0)
-        ):
+        if not isinstance(count, int | float | np.number) or not (count >= 0 and count % 1 == 0):
             raise InvalidInputError(
                 f"The count of {key!r} is {count!r}. Give whole numbers of shots."
             )

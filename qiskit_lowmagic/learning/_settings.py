@@ -63,32 +63,33 @@ def read_signs(group: list[PauliString], data: list[Measured]) -> tuple[list[Pau
     return signed, unsure
 
 
-def read_expectations(
-    generators: list[PauliString], group: list[PauliString], data: list[Measured]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Sums of ±1, and numbers of shots, for each product y of logical generators, with a plus sign.
+class Tally(NamedTuple):
+    """What one setting saw: `counts[j]` shots gave the values `values[j]`, each ±1, to the
+    products of logical generators that `products` numbers."""
 
-    A setting measures every product that some signed stabilizer makes diagonal. Shots that violate
-    a stabilizer that is itself diagonal are errors, and are left out.
+    products: list[int]
+    values: np.ndarray
+    counts: np.ndarray
+
+
+def read_tally(generators: list[PauliString], group: list[PauliString], found: Measured) -> Tally:
+    """The values of all products of logical generators, with plus signs, that a setting measures.
+
+    Those are the products that some signed stabilizer makes diagonal. Shots that violate a
+    stabilizer that is itself diagonal are errors, and are left out.
     """
-    sums, counts = np.zeros((2, 1 << len(generators)))
-    paulis, size = generators + group, len(generators)
-    for found in data:
-        width = found.shots.shape[1]
-        span = Span(_clashes(found.basis, g) | 1 << width + k for k, g in enumerate(paulis))
-        masks = [vector >> width for vector in span.basis() if first_bit(vector) >= width]
-        good = np.ones(len(found.shots), bool)
-        products = [0]
-        for mask in masks:
-            if first_bit(mask) >= size:
-                good &= ~found.flips(product(paulis[k] for k in set_bits(mask)))
-            else:
-                products += [other ^ mask for other in products]
-        for mask in products[1:]:
-            y = mask & (1 << size) - 1
-            logical = product(generators[k] for k in set_bits(y))
-            stabilizer = product(group[k] for k in set_bits(mask >> size))
-            flips = found.flips(hermitian(logical.x, logical.z).times(stabilizer))[good]
-            sums[y] += len(flips) - 2 * flips.sum()
-            counts[y] += len(flips)
-    return sums, counts
+    size, width = len(generators), found.shots.shape[1]
+    span = Span(_clashes(found.basis, g) | 1 << width + k for k, g in enumerate(generators + group))
+    good, masks = np.ones(len(found.shots), bool), [0]
+    for mask in [vector >> width for vector in span.basis() if first_bit(vector) >= width]:
+        if first_bit(mask) >= size:
+            good &= ~found.flips(product(group[k] for k in set_bits(mask >> size)))
+        else:
+            masks += [other ^ mask for other in masks]
+    products, flips = [mask & (1 << size) - 1 for mask in masks], []
+    for y, mask in zip(products, masks):
+        logical = product(generators[k] for k in set_bits(y))
+        stabilizer = product(group[k] for k in set_bits(mask >> size))
+        flips.append(found.flips(hermitian(logical.x, logical.z).times(stabilizer))[good])
+    patterns, counts = np.unique(np.transpose(flips), axis=0, return_counts=True)
+    return Tally(products, 1 - 2 * patterns, counts)

@@ -14,6 +14,7 @@ from .._cut import density
 from .._pauli.bits import set_bits
 from .._pauli.strings import POWERS_OF_I, PauliString, hermitian, product, product_phases
 from .._pauli.symplectic import Algebra
+from ._settings import Tally
 
 _SMALLEST_WEIGHT = 1e-9
 _RESAMPLES, _FEW_RESAMPLES = 200, 50
@@ -22,15 +23,31 @@ _RESAMPLES, _FEW_RESAMPLES = 200, 50
 class Data(NamedTuple):
     """The evidence on the products y of an algebra's generators, each with a plus sign.
 
-    means, counts: From single copies.
+    tallies: From single copies.
     histogram: The Bell samples that agree with all stabilizers, by their parities.
     contrast: What is left of ⟨P⟩² after the errors that no stabilizer detects.
     """
 
-    means: np.ndarray
-    counts: np.ndarray
+    tallies: list[Tally]
     histogram: np.ndarray
     contrast: float
+
+    def single_copies(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean of each product, and the shots behind it."""
+        sums, counts = np.zeros((2, len(self.histogram)))
+        for tally in self.tallies:
+            sums[tally.products] += tally.counts @ tally.values
+            counts[tally.products] += tally.counts.sum()
+        return sums / np.maximum(counts, 1), counts
+
+    def resampled(self, rng: np.random.Generator) -> "Data":
+        """As many shots, drawn from these with replacement."""
+
+        def redraw(counts: np.ndarray) -> np.ndarray:
+            return rng.multinomial(counts.sum(), counts / counts.sum()) if counts.any() else counts
+
+        tallies = [tally._replace(counts=redraw(tally.counts)) for tally in self.tallies]
+        return Data(tallies, redraw(self.histogram), self.contrast)
 
 
 def all_products(generators: list[PauliString]) -> list[PauliString]:
@@ -60,7 +77,8 @@ class Fit:
 
     def _single_copy_terms(self, data: Data) -> tuple[np.ndarray, np.ndarray]:
         """The means, scaled to the size that the Bell samples give, and their inverse variances."""
-        means, counts = data.means.copy(), np.maximum(data.counts, 1)
+        means, shots = data.single_copies()
+        counts = np.maximum(shots, 1)
         variances = (1 - means**2 + 2 / counts) / counts
         if self._noisy:
             squares = (
@@ -72,13 +90,13 @@ class Fit:
             # Operators do not all lose the same share.
             variances = variances / kept**2 + ((1 - kept) * means) ** 2
         means[0] = 1
-        return means, (data.counts > 0) / variances
+        return means, (shots > 0) / variances
 
     def weights(self, data: Data) -> np.ndarray:
         """The spectrum of the best ρ_a."""
         means, precisions = self._single_copy_terms(data)
         contrasts = np.r_[1, np.full(len(means) - 1, data.contrast)] / len(means)
-        scale = max(data.histogram.sum() + data.counts.sum(), 1)
+        scale = max(2 * data.histogram.sum(), 1)
 
         def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
             root, norm = self._blocks(flat), flat @ flat
@@ -104,13 +122,6 @@ class Fit:
 
     def bootstrap(self, data: Data, rng: np.random.Generator) -> np.ndarray:
         """The entropies of fits to resampled data."""
-        shots, counts = int(data.histogram.sum()), data.counts.astype(int)
-        entropies = []
-        for _ in range(_RESAMPLES if len(counts) <= 64 else _FEW_RESAMPLES):
-            means = 2 * rng.binomial(counts, (1 + data.means) / 2) / np.maximum(counts, 1) - (
-                counts > 0
-            )
-            histogram = rng.multinomial(shots, data.histogram / max(shots, 1))
-            resampled = data._replace(means=means, histogram=histogram)
-            entropies.append(density.renyi_bits(self.weights(resampled), 1))
-        return np.array(entropies)
+        count = _RESAMPLES if len(data.histogram) <= 64 else _FEW_RESAMPLES
+        fits = (self.weights(data.resampled(rng)) for _ in range(count))
+        return np.array([density.renyi_bits(weights, 1) for weights in fits])
