@@ -47,9 +47,8 @@ def describe(name, item):
             continue
         if isinstance(member, property | cached_property):
             yield f"**`{key}`**: {text(member)}"
-        elif inspect.isroutine(getattr(item, key)) and inspect.isroutine(member):
-            if inspect.isfunction(getattr(member, "__func__", member)):
-                yield f"**`{key}{signature(getattr(item, key))}`**: {text(member)}"
+        elif inspect.isfunction(getattr(member, "__func__", member)):
+            yield f"**`{key}{signature(getattr(item, key))}`**: {text(member)}"
 
 
 def render():

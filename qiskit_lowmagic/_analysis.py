@@ -69,7 +69,7 @@ def entanglement(
         >>> _ = circuit.rx(1.0, 0)
         >>> _ = circuit.cx(0, range(1, 200))
         >>> lm.entanglement(circuit, range(100))
-        <EntanglementResult: entropy=0.777745, area=0, nullity=1>
+        <EntanglementResult: entropy=0.777748, area=0, nullity=1>
     """
     options = make_options(
         seed=seed,

@@ -246,7 +246,7 @@ class LowMagicState:
 
     def profile(self, alpha: float = 1) -> np.ndarray:
         """The n + 1 entropies of the first 0, 1, …, n qubits."""
-        return np.add(*self._profile_parts(alpha))  # type: ignore[no-any-return]
+        return np.add(*self._profile_parts(alpha))
 
     def plot_profile(self, alpha: float = 1) -> "Figure":
         """A Matplotlib figure of the profile, split into its area and logical parts."""

@@ -41,7 +41,7 @@ class Template:
     @cached_property
     def rows(self) -> list[list[int]]:
         """The operations as lists, which are quicker to copy when there are few."""
-        return self.ops.tolist()  # type: ignore[no-any-return]
+        return self.ops.tolist()
 
 
 class Emitter:

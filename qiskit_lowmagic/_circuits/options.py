@@ -76,7 +76,7 @@ def _bits(outcomes: Any) -> tuple[int, ...]:
     for k, bit in enumerate(bits):
         if not isinstance(bit, Real | np.bool_) or bit not in (0, 1):
             raise InvalidInputError(f"outcomes[{k}] is {bit!r}. Give 0 or 1.")
-    return tuple(int(bit) for bit in bits)  # type: ignore[call-overload]
+    return tuple(int(bit) for bit in bits)
 
 
 @dataclass(frozen=True)

@@ -22,5 +22,5 @@ def kernel(function: _F) -> _F:
 
 def helper(function: _F) -> _F:
     """Compile a function that only kernels call. Leaving out its Python wrapper saves time."""
-    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
     return cast(_F, njit(**options)(function))

@@ -71,14 +71,14 @@ class Trajectories:
 
     def mean(self, values: np.ndarray | None = None) -> np.ndarray:
         """The mean over trajectories of `entropy`, or of an array such as `nullity`."""
-        return np.mean(self.entropy if values is None else values, axis=0)  # type: ignore[no-any-return]
+        return np.mean(self.entropy if values is None else values, axis=0)
 
     def stderr(self, values: np.ndarray | None = None) -> np.ndarray:
         """The standard error of `mean`. It is NaN for a single trajectory."""
         values = self.entropy if values is None else np.asarray(values)
         if len(values) < 2:
             return np.full(values.shape[1:], np.nan)
-        return np.std(values, axis=0, ddof=1) / np.sqrt(len(values))  # type: ignore[no-any-return]
+        return np.std(values, axis=0, ddof=1) / np.sqrt(len(values))
 
     def mutual_information(self, a: int | Iterable[int], b: int | Iterable[int]) -> np.ndarray:
         """S(A) + S(B) − S(AB), by trajectory and snapshot.

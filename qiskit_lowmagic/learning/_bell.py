@@ -32,7 +32,7 @@ class BellSamples:
 
     def select(self, mask: np.ndarray) -> np.ndarray:
         """The set of shots that a boolean array marks."""
-        return pack(mask[None])[0]  # type: ignore[no-any-return]
+        return pack(mask[None])[0]
 
     def members(self, shots: np.ndarray) -> np.ndarray:
         """The numbers of the shots in a set."""
@@ -40,7 +40,7 @@ class BellSamples:
 
     def _swap_parity(self, qubits: list[int]) -> np.ndarray:
         u, v = self.columns[: self.num_qubits], self.columns[self.num_qubits :]
-        return np.bitwise_xor.reduce(u[qubits] & v[qubits])  # type: ignore[no-any-return]
+        return np.bitwise_xor.reduce(u[qubits] & v[qubits])
 
     def purity(self, qubits: list[int] | None = None) -> float:
         """tr ρ² of some qubits, or of all: the mean of (−1)^(Σ uᵢvᵢ) over them."""
@@ -53,7 +53,7 @@ class BellSamples:
     def parities(self, pauli: PauliString) -> np.ndarray:
         """The shots with odd a·u + b·v."""
         rows = list(set_bits(pauli.vector(self.num_qubits)))
-        return np.bitwise_xor.reduce(self.columns[rows])  # type: ignore[no-any-return]
+        return np.bitwise_xor.reduce(self.columns[rows])
 
     def violations(self, pauli: PauliString) -> np.ndarray:
         """The shots on which the operator's sign is −1, as it never is for a stabilizer."""

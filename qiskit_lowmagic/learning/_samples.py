@@ -56,7 +56,7 @@ def _from_counts(counts: Mapping[Any, Any], num_bits: int | None) -> np.ndarray:
         counts = counts["counts"]
     rows = _from_strings(list(counts), num_bits or getattr(counts, "memory_slots", None))
     for key, count in counts.items():
-        if not isinstance(count, int | float | np.number) or not (count >= 0 and count % 1 == 0):
+        if not isinstance(count, int | float | np.integer) or not (count >= 0 and count % 1 == 0):
             raise InvalidInputError(
                 f"The count of {key!r} is {count!r}. Give whole numbers of shots."
             )

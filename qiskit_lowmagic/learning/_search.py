@@ -33,7 +33,7 @@ def _by_first_disagreement(
 
 def _differences(parities: np.ndarray, size: int) -> np.ndarray:
     ones = to_words((1 << size) - 1, parities.shape[1])
-    return parities ^ ones * (parities[:, :1] & np.uint64(1))  # type: ignore[no-any-return]
+    return parities ^ ones * (parities[:, :1] & np.uint64(1))
 
 
 def plain_rule(samples: BellSamples) -> tuple[list[PauliString], int]:

@@ -26,7 +26,7 @@ class Measured(NamedTuple):
     def flips(self, pauli: PauliString) -> np.ndarray:
         """The shots in which a signed operator that is diagonal here has the value −1."""
         bits = self.shots[:, list(set_bits(pauli.x | pauli.z))]
-        return np.logical_xor.reduce(bits, axis=1) ^ bool(pauli.sign_bit)  # type: ignore[no-any-return]
+        return np.logical_xor.reduce(bits, axis=1) ^ bool(pauli.sign_bit)
 
 
 def _clashes(basis: PauliString, pauli: PauliString) -> int:

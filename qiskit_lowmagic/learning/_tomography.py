@@ -118,7 +118,7 @@ class Fit:
         )
         weights = np.linalg.svd(self._blocks(best.x), compute_uv=False).reshape(-1) ** 2
         weights = np.sort(weights[weights > _SMALLEST_WEIGHT * weights.sum()])[::-1]
-        return weights / weights.sum()  # type: ignore[no-any-return]
+        return weights / weights.sum()
 
     def bootstrap(self, data: Data, rng: np.random.Generator) -> np.ndarray:
         """The entropies of fits to resampled data."""
