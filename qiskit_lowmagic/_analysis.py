@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from ._circuits.options import Options, Seed, make_options
+from ._circuits.options import Options, make_options
 from ._circuits.program import Program, lower
 from ._circuits.trim import without_local_gates
 from ._circuits.wires import Region
@@ -18,6 +18,7 @@ from ._engine.logical import LogicalState
 from ._errors import TooMuchMagicError
 from ._evolution import advising, new_block_state, report, run_notes
 from ._result import EntanglementResult
+from ._support.checks import Seed
 
 # The whole state is evolved as long as its blocks stay this narrow, since that gives the nullity.
 _QUICK_WIDTH = 20

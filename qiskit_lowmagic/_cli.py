@@ -16,19 +16,20 @@ from ._support import storage
 from ._support.text import decode, format_table
 
 _BAD_INPUT, _TOO_MUCH_MAGIC, _INTERRUPTED = 2, 3, 130
-_CIRCUIT_FLAGS = (
-    "region",
-    "profile",
-    "final_measurements",
-    "method",
-    "angle_tolerance",
-    "max_memory",
-)
+_OPTIONS = ("final_measurements", "method", "angle_tolerance", "max_memory")
+_CIRCUIT_FLAGS = ("region", "profile", "ignore_layout", *_OPTIONS)
+_OPTION_NAMES = re.compile(r"(?<=[ (])(final_measurements|angle_tolerance|max_memory|num_bits)\b")
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InvalidInputError(f"{message} (see --help)")
+
+
+def _as_flags(text: str) -> str:
+    """The library's messages name its Python options."""
+    text = text.replace("use_layout=False", "--ignore-layout")
+    return _OPTION_NAMES.sub(lambda found: "--" + found[0].replace("_", "-"), text)
 
 
 def _size(text: str) -> float:
@@ -50,7 +51,11 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="OpenQASM 2 or 3, QPY, JSON counts or a saved result; - is stdin",
     )
-    add("--region", help="qubits and half-open ranges, such as 0:50,60 (default: the first half)")
+    add(
+        "--region",
+        action="append",
+        help="qubits and half-open ranges, such as 0:50,60 (default: the first half)",
+    )
     add(
         "--renyi",
         type=float,
@@ -84,6 +89,9 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--num-bits", type=int, metavar="N", help="bits in a shot, for counts with hexadecimal keys"
     )
+    add(
+        "--ignore-layout", action="store_true", default=None, help="name wires, not original qubits"
+    )
     add("--version", action="version", version=__version__)
     return parser
 
@@ -112,12 +120,19 @@ def _refuse_flags(args: argparse.Namespace, flags: Sequence[str], what: str) -> 
             )
 
 
+def _merge_repeated_counts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object in which the counts of a repeated key add up, where `json` would drop some."""
+    merged: dict[str, Any] = {}
+    for key, value in pairs:
+        merged[key] = merged[key] + value if type(merged.get(key)) is type(value) is int else value
+    return merged
+
+
 def _from_json(data: bytes, name: str, args: argparse.Namespace) -> Any:
     """A saved result, or the stabilizers learned from counts."""
     from ._result import EntanglementResult
-    from .learning._samples import merge_repeated_counts
 
-    content = storage.parse_json(data, name, object_pairs_hook=merge_repeated_counts)
+    content = storage.parse_json(data, name, object_pairs_hook=_merge_repeated_counts)
     if isinstance(content, dict) and "format" in content:
         _refuse_flags(args, [*_CIRCUIT_FLAGS, "num_bits"], "a saved result")
         return EntanglementResult._parse(content, name)
@@ -130,15 +145,17 @@ def _from_json(data: bytes, name: str, args: argparse.Namespace) -> Any:
 def _from_circuit(data: bytes, name: str, args: argparse.Namespace) -> tuple[Any, Any]:
     """The result, and with --profile the state that it came from."""
     from ._analysis import entanglement
+    from ._circuits.wires import layout_of, wires_of
     from ._files import parse_circuit
     from ._state import LowMagicState
 
     _refuse_flags(args, ["num_bits"], "a circuit")
     circuit = parse_circuit(data, name, Path(args.file).parent)
-    width = len(circuit.layout.final_index_layout()) if circuit.layout else circuit.num_qubits
-    region = None if args.region is None else _region(args.region, width)
-    given = ("seed", *_CIRCUIT_FLAGS[2:])
+    width = wires_of(circuit, not args.ignore_layout, layout_of(circuit)).num_qubits
+    region = None if args.region is None else _region(",".join(args.region), width)
+    given = ("seed", *_OPTIONS)
     options = {flag: getattr(args, flag) for flag in given if getattr(args, flag) is not None}
+    options["use_layout"] = not args.ignore_layout
     if not args.profile:
         return entanglement(circuit, region, **options), None
     state = LowMagicState(circuit, **options)
@@ -156,7 +173,7 @@ def _save_plot(figure: Any, path: str) -> None:
 
 def _run(args: argparse.Namespace) -> None:
     from . import _plotting
-    from ._circuits.options import check_alpha
+    from ._support.checks import check_alpha
 
     alphas = [check_alpha(alpha) for alpha in args.renyi or ()]
     if args.plot:
@@ -171,8 +188,9 @@ def _run(args: argparse.Namespace) -> None:
     fields, rows = result.to_dict(), result._rows()
     if alphas:
         fields["renyi"] = {f"{alpha:g}": result.renyi(alpha) for alpha in alphas}
-        rows[4:4] = [(f"Renyi-{k}", f"{value:.6f} bits") for k, value in fields["renyi"].items()]
-    text = format_table(rows)
+        at = [name for name, _ in rows].index("nullity")
+        rows[at:at] = [(f"Renyi-{k}", f"{value:.6f} bits") for k, value in fields["renyi"].items()]
+    text = _as_flags(format_table(rows))
     if state is not None:
         area, logical = state._profile_parts(1)
         fields["profile"] = (area + logical).tolist()
@@ -194,7 +212,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         _run(_parser().parse_args(argv))
     except (LowMagicError, MemoryError) as error:
-        message = " ".join(str(error).split()) or "Memory ran out. Lower --max-memory."
+        message = _as_flags(" ".join(str(error).split())) or "Memory ran out. Lower --max-memory."
         print(f"qiskit-lowmagic: {message}", file=sys.stderr)
         return _TOO_MUCH_MAGIC if isinstance(error, TooMuchMagicError | MemoryError) else _BAD_INPUT
     except KeyboardInterrupt:

@@ -17,3 +17,7 @@ class InvalidInputError(LowMagicError, ValueError):
 
 class TooMuchMagicError(LowMagicError):
     """The work would cross a memory or size limit. It is raised before the limit is crossed."""
+
+
+class SizeLimitError(TooMuchMagicError):
+    """A limit that has nothing to do with magic, so advice about magic does not apply."""

@@ -8,7 +8,7 @@ from ._circuits.program import Program
 from ._cut.cut import Cut
 from ._engine.blocks import BlockState
 from ._engine.logical import LogicalState
-from ._errors import TooMuchMagicError
+from ._errors import SizeLimitError, TooMuchMagicError
 from ._result import TRAJECTORY_NOTE, EntanglementResult
 from ._spectrum import Spectrum
 
@@ -25,10 +25,10 @@ def advising(program: Program, more: str = "") -> Iterator[None]:
     """Add what to try to a refusal for too much magic."""
     try:
         yield
-    except TooMuchMagicError as error:
-        if str(error).startswith("Too much magic"):
-            raise TooMuchMagicError(f"{error} {program.advice()} {more}".rstrip()) from None
+    except SizeLimitError:
         raise
+    except TooMuchMagicError as error:
+        raise TooMuchMagicError(f"{error} {program.advice()} {more}".rstrip()) from None
 
 
 def run_notes(
@@ -37,6 +37,15 @@ def run_notes(
     """The program's notes, and one if chance decided more outcomes than the `earlier` ones."""
     by_chance = options.outcomes is None and state.random_outcomes > earlier
     return [*program.notes, *[TRAJECTORY_NOTE] * by_chance]
+
+
+def rounding_notes(dropped: float) -> list[str]:
+    """A note on the angles that were rounded away, if there were any."""
+    note = (
+        "Rotations within angle_tolerance of a Clifford were rounded to it; "
+        f"{dropped:.2g} rad were dropped in total."
+    )
+    return [note] if dropped else []
 
 
 def report(
@@ -48,12 +57,6 @@ def report(
     notes: list[str],
 ) -> EntanglementResult:
     """Work out a planned cut."""
-    if state.dropped:
-        notes = [
-            *notes,
-            f"Rotations within angle_tolerance of a Clifford were rounded to it; "
-            f"{state.dropped:.2g} rad were dropped in total.",
-        ]
     return EntanglementResult(
         spectrum=Spectrum(cut.weights(), cut.area),
         region=region,
@@ -62,6 +65,6 @@ def report(
         nullity=nullity,
         method=state.method,
         outcomes=tuple(state.outcomes),
-        notes=tuple(notes),
+        notes=(*notes, *rounding_notes(state.dropped)),
         dropped_angle=state.dropped,
     )

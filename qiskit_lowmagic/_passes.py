@@ -11,13 +11,16 @@ from qiskit.transpiler import AnalysisPass, PropertySet, TranspileLayout
 
 from ._analysis import analyse
 from ._circuits.operators import to_pauli_list
-from ._circuits.options import Options, Seed, make_options
+from ._circuits.options import Options, make_options
 from ._circuits.program import Program, lower
 from ._circuits.wires import Region
 from ._engine.program import Chunk
 from ._engine.tracker import GrowthTracker
 from ._errors import InvalidInputError
 from ._pauli.gates import BARRIER
+from ._support.checks import Seed
+
+_LAYOUT_CHOOSERS = {"SetLayout", "TrivialLayout", "DenseLayout", "CSPLayout", "VF2Layout"}
 
 
 def _plain(value: Any) -> Any:
@@ -35,19 +38,29 @@ class _AcceptsArrays(type(AnalysisPass)):  # type: ignore[misc]
         return super().__call__(*map(_plain, args), **{k: _plain(v) for k, v in kwargs.items()})
 
 
-def _lower_dag(dag: DAGCircuit, properties: PropertySet, options: Options) -> Program:
-    """The DAG's program, in the order of insertion and with the layout that it has so far."""
-    circuit = dag_to_circuit(dag.copy_empty_like())
-    for node in dag.topological_op_nodes(key=lambda node: f"{node._node_id:010}"):
-        circuit._append(CircuitInstruction(node.op, node.qargs, node.cargs))
-    known = PropertySet(properties)
-    chosen, registers = known["layout"], list(dag.qregs)
-    if chosen is not None and (len(chosen) != dag.num_qubits() or registers != ["q"]):
-        known["layout"] = None  # It has been chosen, but not applied yet.
-    return lower(circuit, options, TranspileLayout.from_property_set(dag, known))
+class _CircuitAnalysis(AnalysisPass, metaclass=_AcceptsArrays):
+    """A pass that reads the DAG in the order of insertion, with the layout that it has so far."""
+
+    _layout_is_pending = False
+
+    def execute(self, passmanager_ir: DAGCircuit, state: Any, callback: Any = None) -> Any:
+        # Applying a layout transforms the DAG, which clears the list of completed analyses.
+        done = {type(task).__name__ for task in state.workflow_status.completed_passes}
+        self._layout_is_pending = not done.isdisjoint(_LAYOUT_CHOOSERS)
+        return super().execute(passmanager_ir, state, callback)
+
+    def _lower(self, dag: DAGCircuit, options: Options) -> Program:
+        circuit = dag_to_circuit(dag.copy_empty_like())
+        for node in dag.topological_op_nodes(key=lambda node: f"{node._node_id:010}"):
+            circuit._append(CircuitInstruction(node.op, node.qargs, node.cargs))
+        known = PropertySet(self.property_set)
+        fits = len(known["layout"] or ()) == dag.num_qubits() and list(dag.qregs) == ["q"]
+        if self._layout_is_pending or not fits:
+            known["layout"] = None
+        return lower(circuit, options, layout=TranspileLayout.from_property_set(dag, known))
 
 
-class StabilizerTracking(AnalysisPass):
+class StabilizerTracking(_CircuitAnalysis):
     """Carry the stabilizer group through a circuit, in polynomial time at any T count.
 
     It holds no amplitudes, so it finds a subgroup of STAB(Ψ) and an upper bound on the nullity.
@@ -78,7 +91,7 @@ class StabilizerTracking(AnalysisPass):
 
     def run(self, dag: DAGCircuit) -> None:
         """Analyse the DAG, and leave it as it is."""
-        program = _lower_dag(dag, self.property_set, self._options)
+        program = self._lower(dag, self._options)
         positions: list[int] = []
         for node in program.nodes:
             if not isinstance(node, Chunk):
@@ -102,7 +115,7 @@ class StabilizerTracking(AnalysisPass):
         self.property_set["nullity_history"] = history
 
 
-class EntanglementAnalysis(AnalysisPass, metaclass=_AcceptsArrays):
+class EntanglementAnalysis(_CircuitAnalysis):
     """Put the `EntanglementResult` of a region in the property set, as `"entanglement"`.
 
     The arguments are those of `entanglement`. After layout and routing in the same pass manager,
@@ -151,5 +164,5 @@ class EntanglementAnalysis(AnalysisPass, metaclass=_AcceptsArrays):
     def run(self, dag: DAGCircuit) -> None:
         """Analyse the DAG, and leave it as it is."""
         options = make_options(seed=self._seed, **self._settings)
-        program = _lower_dag(dag, self.property_set, options)
+        program = self._lower(dag, options)
         self.property_set["entanglement"] = analyse(program, self._region, options)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._circuits.options import check_alpha, check_real
 from ._cut.density import renyi_bits
 from ._errors import InvalidInputError
 from ._spectrum import Spectrum
 from ._support import storage
+from ._support.checks import check_alpha, check_real
 from ._support.text import format_ranges, format_table, html_table
 
 if TYPE_CHECKING:
@@ -41,7 +41,8 @@ class EntanglementResult:
         notes: What a reader of the numbers should know.
         dropped_angle: The sum of the angles, in radians, that `angle_tolerance` rounded away.
         stderr: The standard error of `entropy`.
-        confidence_interval: A 95% bootstrap interval for `entropy`.
+        confidence_interval: A 95% bootstrap interval for `entropy`, widened by what magic too
+            weak for the samples to resolve could add.
         reliable: Whether the samples settled the stabilizer group; if not, `notes` says why.
         purity: tr ρ² of the whole state, measured directly.
         measured_renyi2: −log₂ tr ρ_A², measured directly and so including the noise. None if

@@ -18,12 +18,14 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import JobStatus
 
 from ._circuits.control import Machine
-from ._circuits.options import Options, Seed, check_integer, draw_seed, generator, make_options
+from ._circuits.options import Options, make_options
 from ._circuits.program import lower
 from ._cut.sampling import sample
 from ._engine.program import Chunk, Draws
+from ._errors import InvalidInputError
 from ._evolution import advising, new_block_state
 from ._pauli.gates import MEASURE
+from ._support.checks import Seed, check_integer, draw_seed, generator
 from ._support.progress import Progress
 
 
@@ -81,7 +83,12 @@ class LowMagicSampler(BaseSamplerV2):
     def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> BasePrimitiveJob:
         """Sample each pub. The job is finished when it is returned."""
         shots = self._default_shots if shots is None else check_integer("shots", shots, 1)
-        checked = [SamplerPub.coerce(pub, shots) for pub in pubs]
+        try:
+            checked = [SamplerPub.coerce(pub, shots) for pub in pubs]
+        except (TypeError, ValueError) as error:
+            raise InvalidInputError(
+                f"Give a list of pubs, with all their values: {error}"
+            ) from error
         return _FinishedJob(PrimitiveResult(map(self._run_pub, checked), metadata={"version": 2}))
 
     def _run_pub(self, pub: SamplerPub) -> SamplerPubResult:
@@ -112,9 +119,8 @@ class LowMagicSampler(BaseSamplerV2):
         with advising(program):
             if all(isinstance(n, Chunk) and (n.ops[:, 0] < MEASURE).all() for n in program.nodes):
                 state = program.run(new_block_state(program.num_wires, options), options)
-                if (
-                    not state.random_outcomes
-                ):  # Any resets were certain, so all shots share a state.
+                # If every reset was certain, all shots share this state.
+                if not state.random_outcomes:
                     qubits, rows = np.unique(program.ignored[:, 1], return_inverse=True)
                     drawn = sample(state, qubits.tolist(), shots, self._rng)
                     for row, clbit in zip(rows, program.ignored[:, 2]):

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ._circuits.options import check_integer
 from ._errors import TooMuchMagicError
+from ._support.checks import check_integer
 from ._support.memory import default_limit
 
 _SAME_LEVEL = 1e-9

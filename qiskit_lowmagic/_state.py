@@ -18,20 +18,21 @@ from qiskit.quantum_info import (
 
 from ._circuits.limits import check_qubits
 from ._circuits.operators import to_pauli_list
-from ._circuits.options import Options, Seed, check_alpha, make_options
+from ._circuits.options import Options, make_options
 from ._circuits.program import check_circuit, lower
-from ._circuits.wires import Region, Wires
+from ._circuits.wires import Region, Wires, layout_of
 from ._cut.cut import plan_chain, plan_cut, region_algebra
 from ._engine.blocks import BlockState
 from ._engine.codes import Code
 from ._engine.heisenberg import HeisenbergState
 from ._engine.magic import stabilizer_renyi_bits
 from ._errors import InvalidInputError
-from ._evolution import advising, new_block_state, report, run_notes
+from ._evolution import advising, new_block_state, report, rounding_notes, run_notes
 from ._pauli import tableau
 from ._result import EntanglementResult
 from ._sources import as_state_data, from_quantum_info, read_paulis
 from ._superposition import StabilizerLike, superposed
+from ._support.checks import Seed, check_alpha
 from ._support.progress import Progress
 
 if TYPE_CHECKING:
@@ -218,7 +219,7 @@ class LowMagicState:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of this state's numbers should know."""
-        return tuple(self._notes)
+        return (*self._notes, *rounding_notes(self._engine.dropped))
 
     @property
     def stabilizers(self) -> PauliList:
@@ -268,7 +269,7 @@ class LowMagicState:
     def logical_operators(self, region: Region = None) -> LogicalOperators:
         """The logical algebra M_A of STAB(Ψ), as operators inside a region, or anywhere."""
         qubits = range(self.num_qubits) if region is None else self._wires.region(region)
-        algebra = region_algebra(self._exact, qubits)
+        _, algebra = region_algebra(self._exact, qubits)
         found = to_pauli_list(
             tableau.from_strings(algebra.generators(), self._exact.words), self.num_qubits
         )
@@ -276,7 +277,10 @@ class LowMagicState:
         return LogicalOperators([(found[k], found[a + k]) for k in range(a)], found[2 * a :])
 
     def expectation_value(self, operator: Pauli | SparsePauliOp | str) -> float | complex:
-        """⟨Ψ|O|Ψ⟩, a float if every term of O is Hermitian."""
+        """⟨Ψ|O|Ψ⟩, a float if every term of O is Hermitian.
+
+        For a transpiled circuit, O acts on the original qubits: do not call `apply_layout` on it.
+        """
         if not isinstance(operator, Pauli | SparsePauliOp | str):
             raise InvalidInputError(
                 f"operator is a {type(operator).__name__}. Give a Pauli or a SparsePauliOp."
@@ -308,9 +312,12 @@ class LowMagicState:
         final_measurements: str = "auto",
         use_layout: bool = True,
     ) -> "LowMagicState":
-        """A new state, after one more circuit on the same qubits. This one is not changed."""
+        """A new state, after one more circuit on the same qubits. This one is not changed.
+
+        Every qubit counts as in use, so `"auto"` ignores only a readout of all of them.
+        """
         check_circuit(circuit)
-        if use_layout and circuit.layout is not None:
+        if use_layout and layout_of(circuit) is not None:
             raise InvalidInputError(
                 "The circuit has a layout, and the transpiler assumed that it starts from |0…0⟩. "
                 "Give the original circuit, or pass use_layout=False to apply it wire by wire."
@@ -327,7 +334,7 @@ class LowMagicState:
             final_measurements=final_measurements,
             use_layout=False,
         )
-        program = lower(circuit, options)
+        program = lower(circuit, options, continues=True)
         with advising(program):
             engine = program.run(self._engine.copy(), options)
         notes = self._notes + run_notes(program, engine, options, self._engine.random_outcomes)

@@ -25,6 +25,10 @@ StabilizerLike: TypeAlias = QuantumCircuit | StabilizerState | Clifford
 _CANCELLED = "The terms cancel to zero, which is no state. Check the coefficients and phases."
 
 
+def _options(max_memory: float | None) -> Options:
+    return make_options(final_measurements="keep", max_memory=max_memory, progress=False)
+
+
 def _circuit_term(coefficient: complex, circuit: QuantumCircuit, options: Options) -> Term:
     program = lower(circuit, options)
     if program.num_wires != program.wires.num_qubits:
@@ -82,7 +86,7 @@ def _read_terms(coefficients: Any, states: Any, options: Options) -> list[Term]:
 
 def superposed(coefficients: Any, states: Any, max_memory: float | None) -> BlockState:
     """The normalised sum of the terms."""
-    options = make_options(final_measurements="keep", max_memory=max_memory, progress=False)
+    options = _options(max_memory)
     state = add_terms(_read_terms(coefficients, states, options), options.max_memory)
     if state is None:
         raise InvalidInputError(_CANCELLED)
@@ -110,7 +114,7 @@ def superposition_stabilizers(
         >>> "-XXX" in lm.superposition_stabilizers([1, -1], [zeros, ones]).to_labels()
         True
     """
-    options = make_options(final_measurements="keep", max_memory=max_memory, progress=False)
+    options = _options(max_memory)
     terms = _read_terms(coefficients, states, options)
     group = stabilizers_of_sum(terms, options.max_memory)
     if group is None:

@@ -122,6 +122,9 @@ OPERATIONS = {
         AnnotatedOperation(library.SXGate(), ControlModifier(1, 0)),
         [PowerModifier(3), ControlModifier(2, 1), InverseModifier()],
     ),
+    "inverse of a controlled cu": lambda: AnnotatedOperation(
+        library.CUGate(0.1, 0.2, 0.3, 1.4), [ControlModifier(1), InverseModifier()]
+    ),
     "controlled clifford": lambda: AnnotatedOperation(
         random_clifford(2, seed=3), ControlModifier(1)
     ),
@@ -168,6 +171,15 @@ def test_gates_of_one_name_from_two_files_stay_distinct():
         'include "qelib1.inc"; gate g(a) p, q {{ {0}(a) p; cx p, q; }} qreg q[2]; g(1) q[0], q[1];'
     )
     assert_lowers_exactly(qasm2.loads(text.format("rx")).compose(qasm2.loads(text.format("ry"))))
+
+
+def test_a_gate_from_a_file_that_was_edited_is_read_again():
+    circuit = qasm2.loads("gate g a { U(1,0,0) a; } qreg q[2]; g q[0]; g q[1];")
+    edited = circuit.data[1].operation
+    edited.definition = QuantumCircuit(1)
+    edited.definition.x(0)
+    circuit.append(edited, [0], copy=False)
+    assert_lowers_exactly(circuit, circuit.decompose())
 
 
 def test_a_definition_is_lowered_once():
@@ -343,7 +355,7 @@ def test_ancillas_that_a_user_entangles_are_kept():
     compiled.h(2), compiled.cx(2, 1)
     state = lm.LowMagicState(compiled)
     assert (state.num_qubits, state.entropy([0]), state.entropy([0, 2])) == (3, 1, 0)
-    assert "ancillas" in state.notes[0]
+    assert "ancillas" in state.notes[-1]
     assert lm.entanglement(compiled, [0, 1]).entropy == 1
 
 

@@ -68,6 +68,13 @@ def test_qpy_keeps_a_layout(run):
     )
     found = run(as_qpy(compiled), "--json", "--region", "2:")
     assert (found["entropy"], found["num_qubits"]) == (pytest.approx(ENTROPY), 4)
+    assert run(as_qpy(compiled), "--json", "--ignore-layout")["num_qubits"] == 7
+
+
+def test_physical_qubits_in_openqasm_3(run):
+    text = 'OPENQASM 3.0; include "stdgates.inc"; h $3; cx $3, $1;'
+    assert [run(text, "--json", "--region", q)["entropy"] for q in "0123"] == [0, 1, 0, 1]
+    assert run(text, "--json", "--region", "1", "--region", "3")["entropy"] == 0
 
 
 def test_includes_beside_the_file(run, tmp_path):

@@ -190,5 +190,5 @@ def test_classical_faults_are_named():
     circuit = QuantumCircuit(1)
     with circuit.for_loop(range(2)) as k:
         circuit.rz(k * Parameter("theta"), 0)
-    with pytest.raises(lm.InvalidInputError, match=r"Unbound parameters: theta\."):
+    with pytest.raises(lm.InvalidInputError, match=r"Unbound parameters: .*theta\."):
         lm.entanglement(circuit)

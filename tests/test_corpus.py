@@ -26,7 +26,7 @@ def dense_answer(circuit):
     return dense_entropy(amplitudes, range(circuit.num_qubits // 2))
 
 
-@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", FILES, ids=[path.stem for path in FILES])
 def test_each_file_gives_the_right_answer_or_a_clear_refusal(path):
     family, is_large = path.stem.split("_")[0], "large" in path.parts
     if "uccsd" in path.stem or ("openqasm" in path.parts and family not in ("qft", "qpt", "rb")):

@@ -8,7 +8,7 @@ import joblib
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.circuit.library import PauliEvolutionGate, PhaseOracleGate
 from qiskit.quantum_info import SparsePauliOp, random_clifford
 
 import qiskit_lowmagic as lm
@@ -78,7 +78,7 @@ def test_a_long_model_matches_stim():
 
 
 def test_the_three_kinds_of_source():
-    assert_equal(run(), run(MODEL.to_circuit, final_measurements="keep"))
+    assert_equal(run(), run(MODEL.to_circuit))
     circuit = QuantumCircuit(2, 1)
     circuit.ry(1, 0), circuit.cx(0, 1), circuit.barrier(), circuit.measure(0, 0)
     with circuit.if_test((circuit.clbits[0], 1)):
@@ -91,6 +91,28 @@ def test_the_three_kinds_of_source():
     assert runs.entropy[:, 0, 0] == pytest.approx(-np.log2(p**2 + (1 - p) ** 2))
     assert runs.stderr()[1, 0] == pytest.approx(np.sqrt(p * (1 - p) / 400), rel=0.15)
     assert abs(runs.mean()[1, 0] - p) < 4 * runs.stderr()[1, 0]
+
+
+def test_all_trajectories_treat_final_measurements_alike():
+    dense = MonitoredBrickwork(4, 10, 0.7)
+    assert_equal(*(run(source, [[0, 1]], shots=30) for source in (dense, dense.to_circuit)))
+
+    def source(seed):
+        circuit = QuantumCircuit(2, 2)
+        circuit.h(0), circuit.cx(0, 1), circuit.measure(0, 0), circuit.measure(seed % 2, 1)
+        return circuit
+
+    with pytest.raises(lm.InvalidInputError, match="treated alike"):
+        run(source, [[0]], shots=20, snapshots=None)
+
+
+def test_a_function_that_changed_only_a_little_is_refused(tmp_path):
+    options = {"shots": 60, "snapshots": None, "checkpoint": tmp_path / "runs.jsonl"}
+    first, second = (MonitoredBrickwork(8, 4, p).to_circuit for p in (0.1, 0.11))
+    seed = run(first, **options).seeds[0]
+    assert first(seed) == second(seed)
+    with pytest.raises(lm.InvalidInputError, match="other circuits"):
+        run(second, **options)
 
 
 def test_mutual_and_tripartite_information():
@@ -228,6 +250,13 @@ def test_fingerprints_tell_circuits_apart():
     ]
     found = [digest(build(**change)) for change in changes]
     assert found[0] == found[1] and len(set(found)) == len(changes) - 1
+
+
+def test_fingerprints_look_inside_library_gates():
+    circuits = [QuantumCircuit(2) for _ in range(2)]
+    for circuit, expression in zip(circuits, ("a & b", "a ^ b")):
+        circuit.append(PhaseOracleGate(expression), [0, 1])
+    assert digest(circuits[0]) != digest(circuits[1])
 
 
 def sample_circuit():

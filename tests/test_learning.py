@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import PhaseOracleGate, StatePreparation
 from qiskit.primitives import BaseSamplerV2, BitArray, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import SamplerV2 as RuntimeSampler
-from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
+from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2
 
 import qiskit_lowmagic as lm
 from benchmarks.noise import clean_samples, with_noise
@@ -176,7 +177,7 @@ def test_weak_magic_is_never_taken_for_a_stabilizer_in_silence(angle):
     assert stabilizers_from_samples(samples).nullity == 1
     for purity in (0.9, 0.3):
         estimate = stabilizers_from_samples(with_noise(samples, purity, rng), seed=1)
-        assert estimate.nullity == 1 or estimate.notes
+        assert estimate.nullity == 1 or estimate.resolution > np.sin(angle) ** 2
 
 
 def test_one_bad_shot_does_not_pass_for_magic():
@@ -319,6 +320,7 @@ def test_errors_come_before_any_job():
     for backend, message in [
         (GenericBackendV2(7), "needs 8 qubits"),
         (AerSimulator(method="extended_stabilizer"), "extended_stabilizer"),
+        (AerSimulator(method="stabilizer"), "magic"),
         ("aer", "BackendV2"),
     ]:
         with pytest.raises(lm.InvalidInputError, match=message):
@@ -336,6 +338,8 @@ def test_a_failed_job_loses_no_shots(tmp_path):
     before = path.read_bytes()
     with pytest.raises(lm.InvalidInputError, match="another experiment"):
         learn_entanglement(small_circuit(), [0], sampler, checkpoint=path, **options)
+    with pytest.raises(lm.InvalidInputError, match="differs in backend"):
+        learn_entanglement(small_circuit(), checkpoint=path, **options)
     Experiment(small_circuit(), **options).run(Recording(failing=0), checkpoint=path)
     assert path.read_bytes() == before
 
@@ -359,13 +363,41 @@ def test_steps_with_a_file_between_them_and_counts_by_name(tmp_path):
         Experiment.load(path)
 
 
-def test_shots_that_a_seeded_sampler_repeats_count_once():
-    experiment = Experiment(small_circuit(), shots=2000, seed=1)
-    circuits = experiment.pending()[0].circuits
-    for _ in range(2):
-        experiment.add_results(StatevectorSampler(seed=1).run(circuits, shots=500).result())
-    experiment.run(lm.LowMagicSampler(1))
+def test_repeated_and_foreign_shots_are_not_taken():
+    experiment, other = (
+        Experiment(c, shots=2000, seed=1) for c in (small_circuit(), QuantumCircuit(4))
+    )
+    results = StatevectorSampler(seed=1).run(experiment.pending()[0].circuits, shots=500).result()
+    experiment.add_results(results)
+    with pytest.raises(lm.InvalidInputError, match="already"):
+        experiment.add_results(results)
+    with pytest.raises(lm.InvalidInputError, match="another one"):
+        other.add_results(results)
+    assert (experiment.shots_taken, other.shots_taken) == (500, 0)
+    experiment.run(StatevectorSampler(seed=1))
     assert experiment.stabilizers().shots == 500 and "repeated" in experiment.stabilizers().notes[0]
+
+
+def test_gates_that_qpy_cannot_keep_survive_a_file(tmp_path):
+    circuit, gate = QuantumCircuit(4), StatePreparation([0.6, 0, 0, 0.8])
+    circuit.append(gate, [0, 3]), circuit.append(gate.inverse(), [0, 3]), circuit.h([1, 2])
+    with circuit.box():
+        circuit.append(PhaseOracleGate("a & b"), [1, 2])
+    circuit.delay(circuit.add_stretch("wait"), 0)
+    Experiment(circuit, shots=2000, seed=1).save(tmp_path / "run.json")
+    experiment = Experiment.load(tmp_path / "run.json")
+    experiment.run()
+    assert_signed_group(experiment.stabilizers(), circuit)
+
+
+@pytest.mark.parametrize(("angle", "noisy"), [(0.05, False), (0.15, True)])
+def test_the_interval_allows_for_magic_too_weak_to_see(angle, noisy):
+    circuit = QuantumCircuit(2)
+    circuit.ry(angle, 0), circuit.cx(0, 1)
+    backend = FakeManilaV2() if noisy else None
+    result = learn_entanglement(circuit, [0], backend, shots=8000 if noisy else 2000, seed=1)
+    low, high = result.confidence_interval
+    assert low <= lm.entanglement(circuit).entropy <= high < 0.3
 
 
 def test_an_experiment_of_format_1_goes_on(tmp_path):

@@ -10,6 +10,7 @@ from qiskit.circuit import Parameter
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap, PassManager
+from qiskit.transpiler.passes import ApplyLayout, SetLayout
 
 import qiskit_lowmagic as lm
 from benchmarks import circuits
@@ -129,6 +130,15 @@ def test_the_plugin_leaves_the_compiled_circuit_as_it_is(level, target):
     compiled, plain = manager.run(circuit), generate_preset_pass_manager(**options).run(circuit)
     assert list(compiled.data) == list(plain.data) and compiled.layout == plain.layout
     assert manager.property_set["entanglement"] == lm.entanglement(circuit)
+
+
+def test_a_layout_counts_once_it_is_applied():
+    circuit = QuantumCircuit(3)
+    circuit.h(0), circuit.cx(0, 1)
+    for steps in ([SetLayout([2, 1, 0])], [SetLayout([2, 1, 0]), ApplyLayout()]):
+        manager = PassManager([*steps, lm.EntanglementAnalysis([0])])
+        manager.run(circuit)
+        assert manager.property_set["entanglement"].entropy == 1
 
 
 def test_a_circuit_beyond_reach_only_warns():

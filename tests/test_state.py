@@ -108,6 +108,20 @@ def test_evolve_returns_a_new_state(method):
         state.evolve(transpile(QuantumCircuit(5), initial_layout=[4, 3, 2, 1, 0]))
 
 
+def test_evolve_keeps_a_measurement_of_part_of_the_state():
+    ghz, measure = QuantumCircuit(3), QuantumCircuit(3, 1)
+    ghz.h(0), ghz.cx(0, [1, 2]), measure.measure(0, 0)
+    assert lm.LowMagicState(ghz).evolve(measure).entropy([1]) == 0
+
+
+def test_rounding_is_noted():
+    circuit = QuantumCircuit(2)
+    circuit.rx(0.05, 0)
+    state = lm.LowMagicState(circuit, angle_tolerance=0.1)
+    runs = lm.dynamics.trajectories(circuit, [[0]], shots=1, angle_tolerance=0.1)
+    assert "0.05 rad" in state.notes[0] and state.notes == state.entanglement().notes == runs.notes
+
+
 def test_states_from_quantum_info():
     clifford = random_clifford(5, seed=1)
     for data in (clifford, StabilizerState(clifford)):

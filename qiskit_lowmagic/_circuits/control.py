@@ -10,7 +10,7 @@ import numpy as np
 
 from .._engine.program import Chunk, Draws
 from .._engine.tracker import Tracker
-from .._errors import InvalidInputError, TooMuchMagicError
+from .._errors import InvalidInputError, SizeLimitError
 from .._pauli.gates import RESET
 from .._support.progress import Progress
 from .expressions import Memory, Reader, Writer
@@ -91,7 +91,7 @@ class Machine:
                 self._iterations += 1
                 self._work += _PYTHON_STEP
                 if open_ended and self._iterations > MIN_ITERATIONS and self._work > MAX_LOOP_WORK:
-                    raise TooMuchMagicError(
+                    raise SizeLimitError(
                         f"The loop at {where} has not ended after {self._iterations:,} "
                         "iterations, which is the limit. Check its condition."
                     )

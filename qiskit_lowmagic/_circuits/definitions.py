@@ -46,6 +46,7 @@ class Definitions:
         self._templates: dict[object, Template] = {}
         self._sizes: dict[object, int] = {}
         self._opened: dict[int, Any] = {}  # Holds the objects whose ids are keys.
+        self._unedited: set[int] = set()  # Gates whose definitions were first built here.
         self._depth = 0
 
     def template(self, instruction: CircuitInstruction) -> Template:
@@ -70,7 +71,7 @@ class Definitions:
             isinstance(op, ControlledGate) and getattr(op, "_standard_gate", None) is not None
         ):
             return kind, op.name, op.num_qubits, *op.params
-        if getattr(op, "_bytecode", None) and (op._definition is None or id(op) in self._opened):
+        if getattr(op, "_bytecode", None) and (op._definition is None or id(op) in self._unedited):
             # Every use of a gate from an OpenQASM 2 file is a new object that shares this one.
             return id(op._bytecode[0]), *op.params
         if kind is library.UnitaryGate:
@@ -138,6 +139,8 @@ class Definitions:
             if depth > MAX_NESTING:
                 raise too_deep()
             self._opened[id(op)] = op
+            if getattr(op, "_definition", None) is None:
+                self._unedited.add(id(op))
             size = 0
             for inner in getattr(op, "definition", None) or ():
                 size += 1 if inner.is_standard_gate() else self._size(inner.operation, depth + 1)

@@ -5,7 +5,9 @@ import re
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import Instruction, ParameterExpression, QuantumCircuit
+from qiskit.circuit import Instruction, ParameterExpression, QuantumCircuit, library
+
+from .wires import layout_of
 
 # What an operation can hold besides its name and parameters.
 _FIELDS = (
@@ -32,7 +34,7 @@ class _Describer:
         self._seen: dict[int, tuple[Any, str]] = {}
 
     def circuit(self, circuit: QuantumCircuit) -> str:
-        order = circuit.layout.final_index_layout() if circuit.layout else []
+        order = layout.final_index_layout() if (layout := layout_of(circuit)) else []
         found = hashlib.sha256(f"{circuit.num_qubits} {order}".encode())
         places = {bit: k for bits in (circuit.qubits, circuit.clbits) for k, bit in enumerate(bits)}
         for item in circuit.data:
@@ -63,12 +65,8 @@ class _Describer:
                 parts.append(op.pauli().to_label())
             if hasattr(op, "cases_specifier"):
                 parts.append([labels for labels, _ in op.cases_specifier()])
-            if hasattr(op, "synthesis"):
-                parts.append(op.definition)
-            # A user's gate is what its definition says; its name may hold a serial number.
-            if isinstance(op, Instruction) and ".library." not in op.base_class.__module__:
-                parts.append(op.definition or op.name)
-            else:
-                parts.append(op.name)
+            # A gate is what its definition says; its name may hold a serial number.
+            is_defined = isinstance(op, Instruction) and not isinstance(op, library.UnitaryGate)
+            parts.append((op.definition if is_defined else None) or op.name)
             self._seen[id(op)] = op, hashlib.sha256(self._value(parts).encode()).hexdigest()
         return self._seen[id(op)][1]

@@ -1,6 +1,6 @@
 """The sizes beyond which a circuit is refused."""
 
-from .._errors import TooMuchMagicError
+from .._errors import SizeLimitError
 
 MAX_QUBITS = 50_000
 MAX_CLBITS = 10**7
@@ -11,7 +11,7 @@ MAX_NESTING = 150
 def check_qubits(count: int, where: str = "The circuit") -> None:
     """Refuse a circuit that is too wide."""
     if count > MAX_QUBITS:
-        raise TooMuchMagicError(
+        raise SizeLimitError(
             f"{where} has {count:,} qubits, and the limit is {MAX_QUBITS:,}. "
             "Remove the qubits that are not needed."
         )
@@ -20,15 +20,15 @@ def check_qubits(count: int, where: str = "The circuit") -> None:
 def check_instructions(count: int) -> None:
     """Refuse definitions or loops that expand too far."""
     if count > MAX_INSTRUCTIONS:
-        raise TooMuchMagicError(
+        raise SizeLimitError(
             f"It expands to more than the limit of {MAX_INSTRUCTIONS:,} instructions. "
             "Shorten its loops or nested definitions."
         )
 
 
-def too_deep() -> TooMuchMagicError:
+def too_deep() -> SizeLimitError:
     """The error for definitions that nest absurdly, or contain themselves."""
-    return TooMuchMagicError(
+    return SizeLimitError(
         f"Its definitions nest deeper than the limit of {MAX_NESTING} levels. "
         "Flatten them, and check that none contains itself."
     )

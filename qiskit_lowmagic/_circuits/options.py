@@ -3,58 +3,14 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from .._errors import InvalidInputError
+from .._support.checks import Seed, check_choice, check_real, draw_seed, generator
 from .._support.memory import default_limit
-
-Seed = int | np.random.Generator | None
-
-
-def generator(seed: Seed) -> np.random.Generator:
-    """The random generator for a user's seed."""
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InvalidInputError(
-            f"seed is {seed!r}. Give a non-negative integer or a NumPy Generator."
-        ) from None
-
-
-def draw_seed(rng: np.random.Generator) -> int:
-    """A seed for an independent stream."""
-    return int(rng.integers(1 << 63))
-
-
-def check_choice(name: str, value: object, *choices: str) -> None:
-    """Refuse a value that is not one of some words."""
-    if not isinstance(value, str) or value not in choices:
-        raise InvalidInputError(
-            f"{name} is {value!r}. Choose from {', '.join(map(repr, choices))}."
-        )
-
-
-def check_integer(name: str, value: Any, least: int) -> int:
-    """A whole number that is not below `least`."""
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if not whole or isinstance(value, bool) or value < least:
-        raise InvalidInputError(f"{name} is {value!r}. Give an integer of at least {least}.")
-    return int(value)
-
-
-def check_real(name: str, value: Any, least: float, most: float) -> float:
-    """A number in a closed interval."""
-    if not isinstance(value, Real) or not least <= float(value) <= most:
-        raise InvalidInputError(f"{name} is {value!r}. Give a number from {least:g} to {most:g}.")
-    return float(value)
-
-
-def check_alpha(alpha: Any) -> float:
-    """A Rényi index."""
-    return check_real("The Rényi index alpha", alpha, 0, math.inf)
 
 
 def memory_limit(max_memory: Any) -> int:

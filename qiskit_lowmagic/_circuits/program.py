@@ -1,6 +1,7 @@
 """A whole circuit, lowered and ready to run."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -20,7 +21,7 @@ from .limits import check_qubits
 from .options import Options
 from .reader import Reader
 from .trim import split_final_measurements
-from .wires import Wires, wires_of
+from .wires import Wires, layout_of, wires_of
 
 _State = TypeVar("_State", bound=Tracker)
 _NEARLY_CLIFFORD = 1e-2
@@ -78,17 +79,46 @@ class Program:
 def check_circuit(circuit: object) -> None:
     """Refuse anything but a circuit of a size that can be read."""
     if not isinstance(circuit, QuantumCircuit):
-        hint = " Read a file with load_circuit()." if isinstance(circuit, str) else ""
+        is_path = isinstance(circuit, str | os.PathLike)
+        hint = " Read a file with load_circuit()." if is_path else ""
+        hint += " For a state, use LowMagicState." * hasattr(circuit, "num_qubits")
         raise InvalidInputError(f"Expected a QuantumCircuit, not {type(circuit).__name__}.{hint}")
     check_qubits(circuit.num_qubits)
 
 
+def _readout_notes(count: int, ignored: bool, transpiled: bool) -> list[str]:
+    measurements = plural(count, "final measurement")
+    if not ignored:
+        return [
+            f"Kept {measurements}, since not every qubit in use is read out. "
+            "Set final_measurements to 'ignore' for the state before the readout."
+        ]
+    caution = (
+        "The transpiler may remove gates that a readout cannot see, such as a last CZ. "
+        "Analyse the original circuit if those matter."
+    )
+    return [
+        f"Ignored {measurements}: this is the state before the readout. "
+        "Set final_measurements to 'keep' for the state after it.",
+        *[caution] * transpiled,
+    ]
+
+
 def lower(
-    circuit: QuantumCircuit, options: Options, layout: TranspileLayout | None = None
+    circuit: QuantumCircuit,
+    options: Options,
+    *,
+    layout: TranspileLayout | None = None,
+    continues: bool = False,
+    snapshots: bool = False,
 ) -> Program:
-    """Read a circuit without changing it. `layout` stands in for the circuit's own."""
+    """Read a circuit without changing it.
+
+    `layout` stands in for the circuit's own. If the circuit `continues` from another state, all
+    its qubits are in use. If its barriers are `snapshots`, no measurement before one is final.
+    """
     check_circuit(circuit)
-    layout = layout or circuit.layout
+    layout = layout or layout_of(circuit)
     wires = wires_of(circuit, options.use_layout, layout)
     context = Context(options.angle_tolerance, options.max_memory)
     reader = Reader(context)
@@ -96,25 +126,15 @@ def lower(
     notes = list(context.notes)
     ignored = np.empty((0, 4), np.int32)
     if options.final_measurements != "keep":
-        stripped, finals, unread = split_final_measurements(nodes, circuit.num_qubits)
+        stripped, finals, in_use = split_final_measurements(nodes, circuit.num_qubits, snapshots)
+        unread = in_use | continues
         unread[finals[:, 1]] = unread[list(wires.ancillas)] = False
-        count = plural(len(finals), "final measurement")
-        if len(finals) and (options.final_measurements == "ignore" or not unread.any()):
-            nodes, ignored = stripped, finals
-            notes.append(
-                f"Ignored {count}: this is the state before the readout. "
-                "Set final_measurements to 'keep' for the state after it."
-            )
-            if layout is not None:
-                notes.append(
-                    "The transpiler may remove gates that a readout cannot see, such as a last CZ. "
-                    "Analyse the original circuit if those matter."
-                )
-        elif len(finals):
-            notes.append(
-                f"Kept {count}, since not every qubit in use is read out. "
-                "Set final_measurements to 'ignore' for the state before the readout."
-            )
+        if len(finals):
+            if options.final_measurements == "ignore" or not unread.any():
+                nodes, ignored = stripped, finals
+            notes += _readout_notes(len(finals), ignored is finals, layout is not None)
+    if wires.labels != sorted(wires.labels):
+        notes.append("The circuit has a layout. Indices name its original qubits, not its wires.")
     return Program(
         nodes, wires, circuit.num_clbits, phase, context.angles, reader.names, ignored, tuple(notes)
     )

@@ -148,23 +148,23 @@ def check_matrix_size(width: int) -> None:
 
 def resolve_annotations(op: Any) -> Any:
     """An `AnnotatedOperation` as an ordinary gate."""
+    modifiers: list[Any] = []
+    while isinstance(op, AnnotatedOperation):
+        op, modifiers = op.base_op, op.modifiers + modifiers
     if isinstance(op, Clifford):
-        return op.to_circuit().to_gate()
-    if isinstance(op, library.PermutationGate):
-        return synth_permutation_basic(op.pattern).to_gate()
-    if not isinstance(op, AnnotatedOperation):
-        return op
-    gate = resolve_annotations(op.base_op)
-    for modifier in op.modifiers:
-        if isinstance(modifier, InverseModifier):
-            gate = gate.inverse()
-        elif isinstance(modifier, ControlModifier):
-            gate = gate.control(
-                modifier.num_ctrl_qubits, ctrl_state=modifier.ctrl_state, annotated=False
-            )
+        op = op.to_circuit().to_gate()
+    elif isinstance(op, library.PermutationGate):
+        op = synth_permutation_basic(op.pattern).to_gate()
+    # Controls commute with the rest. They go last, since Qiskit inverts a controlled CU wrongly.
+    for modifier in sorted(modifiers, key=lambda modifier: isinstance(modifier, ControlModifier)):
+        if isinstance(modifier, ControlModifier):
+            count, state = modifier.num_ctrl_qubits, modifier.ctrl_state
+            op = op.control(count, ctrl_state=state, annotated=False)
         else:
-            gate = _power(gate, number(modifier.power))
-    return gate
+            op = _power(
+                op, -1.0 if isinstance(modifier, InverseModifier) else number(modifier.power)
+            )
+    return op
 
 
 def _power(gate: Any, exponent: float) -> Any:

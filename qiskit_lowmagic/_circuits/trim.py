@@ -21,15 +21,16 @@ def _last_uses(ops: np.ndarray, num_wires: int) -> np.ndarray:
 
 
 def split_final_measurements(
-    nodes: Sequence[Node], num_wires: int
+    nodes: Sequence[Node], num_wires: int, snapshots: bool
 ) -> tuple[list[Node], np.ndarray, np.ndarray]:
     """The nodes without their final measurements, those measurements, and the wires in use.
 
     A measurement is final when nothing but measurements follows on its qubit, and no later
-    instruction reads its bit.
+    instruction reads its bit. With `snapshots`, a barrier counts as something on every qubit.
     """
     used = np.zeros(num_wires, bool)
     reads: set[int] = set()
+    fenced = False
     kept: list[Node] = []
     finals = [np.empty((0, 4), np.int32)]
     if not any(isinstance(n, Chunk) and (n.ops[:, 0] == READOUT).any() for n in nodes):
@@ -41,9 +42,12 @@ def split_final_measurements(
             kept.append(node)
             continue
         last = _last_uses(node.ops, num_wires)
+        barrier = np.flatnonzero(node.ops[:, 0] == BARRIER).max(initial=-1) if snapshots else -1
         rows = np.flatnonzero(node.ops[:, 0] == READOUT)
         wires, bits = node.ops[rows, 1], node.ops[rows, 2]
         is_final = (rows > last[wires]) & ~used[wires] & ~np.isin(bits, list(reads))
+        is_final &= (rows > barrier) & (not fenced)
+        fenced |= barrier >= 0
         used[wires[~is_final]] = True
         used |= last >= 0
         finals.append(node.ops[rows[is_final]])

@@ -55,8 +55,8 @@ class Wires:
             return self.indices[item]
         if isinstance(item, bool | np.bool_) or not hasattr(item, "__index__"):
             raise InvalidInputError(
-                f"{name} holds {item!r}. Give qubit indices, Qubit objects or registers "
-                "(for a boolean mask, numpy.flatnonzero(mask))."
+                f"{name} holds {item!r:.60}. Give qubit indices, Qubit objects or registers "
+                "(for a slice, a range; for a boolean mask, numpy.flatnonzero(mask))."
             )
         index = operator.index(item)
         if not 0 <= index < self.num_qubits:
@@ -66,6 +66,14 @@ class Wires:
                 f"{self.num_qubits - 1}.{hint}"
             )
         return index
+
+
+def layout_of(circuit: QuantumCircuit) -> TranspileLayout | None:
+    """The layout that the transpiler left, if any."""
+    try:
+        return circuit.layout if circuit.layout and circuit.layout.final_index_layout() else None
+    except AttributeError:  # OpenQASM 3's physical qubits get a layout that says nothing.
+        return None
 
 
 def wires_of(circuit: QuantumCircuit, use_layout: bool, layout: TranspileLayout | None) -> Wires:

@@ -12,7 +12,7 @@ from .._pauli.gf2 import Span
 from .._pauli.strings import hermitian
 from .._pauli.symplectic import Algebra, gram_schmidt
 from . import components
-from .elimination import LOGICAL, STABILIZER, classify, region_rows
+from .elimination import LOGICAL, STABILIZER, Elimination, classify, region_rows
 from .factor import Factor
 
 
@@ -73,16 +73,20 @@ class _GrowingAlgebra:
         self.size = self._whole.bit_count() // 2 + sum(f.a + f.c for f in self.factors)
 
 
+def _area(found: Elimination, size: int) -> int:
+    """|A| − s − (a + c), with s stabilizers inside A."""
+    return len(found.kinds) // 2 - int(np.count_nonzero(found.kinds == STABILIZER)) - size
+
+
 def plan_cut(state: LogicalState, region: Sequence[int]) -> Cut:
-    """The cut around a region: area = |A| − s − a − c, with s stabilizers inside A."""
+    """The cut around a region."""
     side = np.array(region, np.int64)
     if 2 * len(side) > state.num_qubits:  # Both sides have the same area and spectrum.
         side = np.setdiff1d(np.arange(state.num_qubits), side)
     algebra = _GrowingAlgebra(state)
     found = classify(state.frame, algebra.active, region_rows(side))
     algebra.extend(found.logicals)
-    stabilizers = int(np.count_nonzero(found.kinds == STABILIZER))
-    return Cut(len(side) - stabilizers - algebra.size, algebra.factors)
+    return Cut(_area(found, algebra.size), algebra.factors)
 
 
 def plan_chain(state: LogicalState) -> list[Cut]:
@@ -99,11 +103,12 @@ def plan_chain(state: LogicalState) -> list[Cut]:
     return cuts
 
 
-def region_algebra(state: Tracker, region: Sequence[int]) -> Algebra:
-    """The logical algebra M_A, as physical operators inside the region."""
+def region_algebra(state: Tracker, region: Sequence[int]) -> tuple[int, Algebra]:
+    """The area, and the logical algebra M_A as physical operators inside the region."""
     qubits = np.array(region, np.int64)
     found = classify(state.frame, list(set_bits(state.active)), region_rows(qubits), recipes=True)
     used = unpack(found.recipes[found.kinds == LOGICAL], 2 * len(qubits))
     x, z = np.zeros((2, len(used), state.num_qubits), bool)
     x[:, qubits], z[:, qubits] = used[:, 0::2], used[:, 1::2]
-    return gram_schmidt(hermitian(to_int(a), to_int(b)) for a, b in zip(pack(x), pack(z)))
+    algebra = gram_schmidt(hermitian(to_int(a), to_int(b)) for a, b in zip(pack(x), pack(z)))
+    return _area(found, len(algebra.pairs) + len(algebra.centre)), algebra

@@ -19,7 +19,8 @@ class _Forecast(Tracker):
     """Joins blocks as the real evolution would if none ever split or lost a qubit."""
 
     def __init__(self, state: Tracker, blocks: list[list[int]], max_width: int) -> None:
-        vars(self).update(vars(state), frame=state.frame.copy(), outcomes=bytearray())
+        super().__init__(0, state.max_memory)
+        self.frame, self.active = state.frame.copy(), state.active
         self._block_of = {q: sum(1 << k for k in block) for block in blocks for q in block}
         self._max_width = max_width
         self.overflow: tuple[int, int] | None = None

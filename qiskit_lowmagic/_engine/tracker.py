@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from .._errors import InvalidInputError, TooMuchMagicError
+from .._errors import InvalidInputError, SizeLimitError, TooMuchMagicError
 from .._pauli import tableau
 from .._pauli.bits import first_bit, get_column, set_bits, to_int, to_words, word_count
 from .._pauli.gates import RZ, measures
@@ -32,7 +32,8 @@ class Tracker:
 
     def __init__(self, num_qubits: int, max_memory: int) -> None:
         words = word_count(num_qubits)
-        require(32 * num_qubits * words, max_memory, f"The frame of {num_qubits:,} qubits")
+        what = f"The frame of {num_qubits:,} qubits"
+        require(32 * num_qubits * words, max_memory, what, SizeLimitError)
         self.max_memory = max_memory
         self.frame = tableau.identity(num_qubits)
         self.live = (1 << num_qubits) - 1  # The virtual qubits that have not been discarded.

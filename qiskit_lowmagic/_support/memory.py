@@ -59,10 +59,10 @@ def format_bytes(count: int) -> str:
     return f"{count / 1024**power:.4g} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
 
 
-def require(needed: int, limit: int, what: str) -> None:
+def require(needed: int, limit: int, what: str, error: type[Exception] = TooMuchMagicError) -> None:
     """Refuse an allocation before it is made."""
     if needed > limit:
-        raise TooMuchMagicError(
+        raise error(
             f"{what} needs {format_bytes(needed)}, and the limit is {format_bytes(limit)} "
             "(max_memory)."
         )

@@ -43,6 +43,8 @@ def read_bytes(path: PathLike) -> bytes:
     """The content of a file, or an error that names it."""
     try:
         return Path(path).read_bytes()
+    except TypeError:
+        raise InvalidInputError(f"Expected a file's path, not {type(path).__name__}.") from None
     except OSError as error:
         raise InvalidInputError(f"Cannot read {path}: {error.strerror or error}.") from error
 
@@ -69,7 +71,8 @@ def header(kind: str, version: int) -> dict[str, Any]:
 def reading(data: Any, kind: str, version: int, source: object) -> Iterator[None]:
     """Check the header of `data`, and report any fault in the rest as damage."""
     if not isinstance(data, dict) or data.get("format") != header(kind, version)["format"]:
-        raise InvalidInputError(f"{source} is not a qiskit-lowmagic {kind}.")
+        other = f" It is a {data['format']}." if isinstance(data, dict) and "format" in data else ""
+        raise InvalidInputError(f"{source} is not a qiskit-lowmagic {kind}.{other}")
     found = data.get("format_version")
     if type(found) is not int or found < 1:
         raise InvalidInputError(f"{source} is damaged: its format_version is {found!r}.")

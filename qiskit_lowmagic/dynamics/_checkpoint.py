@@ -53,7 +53,7 @@ class Checkpoint:
                 ).all():
                     raise ValueError("its numbers do not fit the snapshots and regions")
                 number = storage.typed(row, "trajectory", int)
-            done[number] = Outcome(number, entropy, nullity)
+            done[number] = Outcome(number, entropy, nullity, fingerprint=row.get("circuit"))
             kept.append(line)
         if (content := "\n".join([*kept, ""]).encode()) != self._intact:
             storage.write_atomically(self._path, content)
@@ -63,6 +63,7 @@ class Checkpoint:
         """Save a finished trajectory."""
         entropy, nullity = outcome.entropy.tolist(), outcome.nullity.astype(int).tolist()
         row = {"trajectory": outcome.number, "entropy": entropy, "nullity": nullity}
+        row |= {"circuit": outcome.fingerprint} if outcome.fingerprint else {}
         try:
             with self._path.open("ab") as file:
                 file.write(json.dumps(row).encode() + b"\n")

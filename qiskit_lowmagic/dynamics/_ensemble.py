@@ -12,16 +12,21 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit, Qubit
 
 from .._circuits.digest import digest
-from .._circuits.options import Seed, check_alpha, check_integer, make_options
+from .._circuits.options import make_options
 from .._circuits.program import lower
 from .._circuits.wires import Region, Wires
+from .._engine.program import Chunk
 from .._errors import InvalidInputError
+from .._evolution import rounding_notes
+from .._support.checks import Seed, check_alpha, check_integer
 from .._support.progress import Progress
 from .._support.storage import PathLike
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
 from ._result import Trajectories
 from ._trajectory import Job, Outcome, Source, count_barriers, one_blas_thread
+
+_FINGERPRINTS = 64
 
 
 def _spawn(root: int, number: int) -> int:
@@ -85,7 +90,8 @@ def trajectories(
         checkpoint: A file that keeps finished trajectories. The same call resumes from it, and one
             with more `shots` extends it.
         alpha: The Rényi index.
-        final_measurements: As for `entanglement`. A model's are always kept.
+        final_measurements: As for `entanglement`, but a measurement before a barrier is never
+            final, and neither are a model's.
         angle_tolerance: As for `entanglement`.
         max_memory: For each trajectory. By default the workers share the usual limit.
         progress: As for `entanglement`.
@@ -116,7 +122,7 @@ def trajectories(
         identity, program = asdict(source), None
     elif isinstance(source, QuantumCircuit) or callable(source):
         first = source if isinstance(source, QuantumCircuit) else source(seeds[0])
-        program = lower(first, options)
+        program = lower(first, options, snapshots=True)
         wires, last, unit = program.wires, count_barriers(program), "barrier"
         identity = store and {"circuit" if first is source else "function": digest(first)}
     else:
@@ -126,7 +132,16 @@ def trajectories(
     workers = min(joblib.effective_n_jobs(n_jobs), os.cpu_count() or 1)
     stops = _stops(snapshots, last, unit)
     job = Job(
-        source, wires.num_qubits, _regions(regions, wires), stops, alpha, options, workers, program
+        source,
+        wires.num_qubits,
+        _regions(regions, wires),
+        stops,
+        alpha,
+        options,
+        workers,
+        bool(program and len(program.ignored)),
+        _FINGERPRINTS if store else 0,
+        program,
     )
 
     done = {}
@@ -135,10 +150,13 @@ def trajectories(
         experiment |= {"alpha": str(alpha), "final_measurements": final_measurements}
         experiment |= {"angle_tolerance": options.angle_tolerance}
         done = store.resume(experiment, (len(stops), len(job.regions)))
+        _check_function(source, seeds, done, checkpoint)
     outcomes = _run_rest(job, seeds, done, store, n_jobs, progress)
 
     errors = {outcome.number: outcome.error for outcome in outcomes if outcome.error}
     notes = list(program.notes if program else ())
+    chunks = [node for node in program.nodes if isinstance(node, Chunk)] if program else []
+    notes += rounding_notes(sum(chunk.dropped for chunk in chunks))
     if errors:
         number = min(errors)
         notes.append(
@@ -157,6 +175,16 @@ def trajectories(
         errors=errors,
         notes=tuple(notes),
     )
+
+
+def _check_function(source: Any, seeds: list[int], done: dict[int, Outcome], path: object) -> None:
+    """Compare some more circuits of a function. Building all would cost what resuming saves."""
+    for k in range(1, min(len(done) // 4 + 1, len(seeds))):
+        if k in done and done[k].fingerprint and done[k].fingerprint != digest(source(seeds[k])):
+            raise InvalidInputError(
+                f"The checkpoint {path} belongs to another experiment: its source gave other "
+                "circuits. It was left as it is; choose another path."
+            )
 
 
 def _run_rest(

@@ -156,5 +156,5 @@ class Trajectories:
         )
 
     def __repr__(self) -> str:
-        sizes = "{} trajectories, {} snapshots, {} regions".format(*self.entropy.shape)
+        sizes = "trajectories={}, snapshots={}, regions={}".format(*self.entropy.shape)
         return f"<Trajectories: {sizes}{f', {len(self.errors)} FAILED' if self.errors else ''}>"

@@ -3,33 +3,37 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from threadpoolctl import ThreadpoolController
 
 from .._circuits.control import Machine, Node
-from .._circuits.options import Options, draw_seed, generator
+from .._circuits.digest import digest
+from .._circuits.options import Options
 from .._circuits.program import Program, lower
 from .._cut.cut import plan_cut
 from .._engine.program import Chunk, Draws
 from .._errors import InvalidInputError, TooMuchMagicError
 from .._evolution import new_block_state
 from .._pauli.gates import BARRIER
+from .._support.checks import draw_seed, generator
 from .._support.memory import default_limit
 from ._brickwork import MonitoredBrickwork
 
 Source: TypeAlias = MonitoredBrickwork | QuantumCircuit | Callable[[int], QuantumCircuit]
 
 
-class Outcome(NamedTuple):
+@dataclass
+class Outcome:
     """A trajectory's numbers. They are NaN from the snapshot at which `error` stopped it."""
 
     number: int
     entropy: np.ndarray
     nullity: np.ndarray
     error: str | None = None
+    fingerprint: str | None = None
 
 
 @cache
@@ -79,25 +83,36 @@ class Job:
     alpha: float
     options: Options
     workers: int
+    ignores: bool  # Whether the first circuit's final measurements were ignored.
+    fingerprints: int  # So many trajectories of a function note which circuit it gave.
     program: Program | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"program": None}  # Each worker reads the circuit for itself.
 
-    def _lowered(self, seed: int) -> Program:
+    def _lowered(self, seed: int, outcome: Outcome) -> Program:
         if isinstance(self.source, QuantumCircuit):
-            self.program = self.program or lower(self.source, self.options)
+            self.program = self.program or lower(self.source, self.options, snapshots=True)
             return self.program
         assert callable(self.source)
-        program = lower(self.source(seed), self.options)
+        circuit = self.source(seed)
+        program = lower(circuit, self.options, snapshots=True)
+        if outcome.number < self.fingerprints:
+            outcome.fingerprint = digest(circuit)
+        barriers, last = count_barriers(program), max(stop or 0 for stop in self.stops)
         if program.wires.num_qubits != self.num_qubits:
             raise InvalidInputError(
                 f"source({seed}) has {program.wires.num_qubits} qubits, but the first circuit has "
                 f"{self.num_qubits}. All must have the same number."
             )
-        if (barriers := count_barriers(program)) < (last := max(stop or 0 for stop in self.stops)):
+        if barriers < last:
             raise InvalidInputError(
-                f"source({seed}) has {barriers} barriers, but snapshot {last} was asked for."
+                f"source({seed}) has {barriers} barriers, too few for snapshot {last}."
+            )
+        if self.options.final_measurements == "auto" and bool(len(program.ignored)) != self.ignores:
+            raise InvalidInputError(
+                "Only some of the source's circuits end in a readout of every qubit in use. "
+                "Set final_measurements to 'keep' or 'ignore', so that all are treated alike."
             )
         return program
 
@@ -109,7 +124,7 @@ class Job:
             with one_blas_thread():
                 self._fill(outcome, seed)
         except TooMuchMagicError as error:
-            return outcome._replace(error=str(error))
+            outcome.error = str(error)
         return outcome
 
     def _fill(self, outcome: Outcome, seed: int) -> None:
@@ -117,7 +132,7 @@ class Job:
         if isinstance(self.source, MonitoredBrickwork):
             nodes, width, num_clbits = self.source._chunks(seed), self.num_qubits, self.num_qubits
         else:
-            program = self._lowered(seed)
+            program = self._lowered(seed, outcome)
             nodes, width, num_clbits = program.nodes, program.num_wires, program.num_clbits
         options = self.options
         if options.memory_is_default:

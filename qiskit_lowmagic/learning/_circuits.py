@@ -1,12 +1,20 @@
 """The circuits of the protocol."""
 
-from qiskit.circuit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import (
+    Barrier,
+    CircuitInstruction,
+    ClassicalRegister,
+    Delay,
+    QuantumCircuit,
+    QuantumRegister,
+)
+from qiskit.circuit.library import UnitaryGate
 
 from .._circuits.options import make_options
 from .._circuits.program import lower
 from .._engine.program import Chunk
 from .._errors import InvalidInputError
-from .._pauli.gates import BARRIER, MEASURE, RESET, SWAP
+from .._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MEASURE, RESET, RZ, SWAP
 from .._pauli.strings import PauliString
 
 BELL, BELL_REGISTER = "bell", "meas"
@@ -19,12 +27,35 @@ def _refuse(where: str) -> InvalidInputError:
     )
 
 
+def _append_plainly(
+    target: QuantumCircuit, instruction: CircuitInstruction, wires: list[int]
+) -> None:
+    """Append an instruction as gates that every backend compiles and QPY reads back faithfully."""
+    op = instruction.operation
+    is_delay = isinstance(op, Delay) and isinstance(op.duration, int | float)
+    if instruction.is_standard_gate() or is_delay or type(op) in (Barrier, UnitaryGate):
+        target.append(op, wires)
+        return
+    alone = QuantumCircuit(list(instruction.qubits), list(instruction.clbits))
+    alone._append(instruction)
+    program = lower(alone, make_options(final_measurements="ignore", angle_tolerance=0))
+    for chunk in program.nodes:
+        assert isinstance(chunk, Chunk)
+        for code, a, b, _ in chunk.ops.tolist():
+            if code == RZ:
+                target.rz(chunk.angles[b], wires[a])
+            elif code <= SWAP:  # Resets here act on fresh qubits, and do nothing.
+                getattr(target, CLIFFORD_NAMES[code])(*[wires[a], wires[b]][: 1 + (code >= CX)])
+
+
 def preparation(circuit: QuantumCircuit) -> QuantumCircuit:
     """The part of a circuit that prepares its state, on qubits alone. It is checked, not run."""
     program = lower(circuit, make_options(final_measurements="ignore"))
-    if program.num_wires != program.wires.num_qubits or not circuit.num_qubits:
+    if not circuit.num_qubits:
+        raise InvalidInputError("The circuit has no qubits. Give one that prepares a state.")
+    if program.num_wires != program.wires.num_qubits:
         raise InvalidInputError(
-            "The circuit has no qubits, or was laid out on a device. Give the original circuit; "
+            "The circuit was laid out on a device. Give the original circuit; "
             "the protocol compiles its two copies together."
         )
     used: set[int] = set()
@@ -38,14 +69,8 @@ def preparation(circuit: QuantumCircuit) -> QuantumCircuit:
                 used.update((a, b) if code <= SWAP else (a,))
     prepared = QuantumCircuit(circuit.num_qubits)
     wires = dict(zip(circuit.qubits, program.wires.labels))
-    for position, instruction in enumerate(circuit.data):
-        if not instruction.clbits:
-            prepared.append(instruction.operation, [wires[qubit] for qubit in instruction.qubits])
-        elif instruction.name != "measure":
-            raise InvalidInputError(
-                f"Instruction {position} ('{instruction.name}') uses classical bits. "
-                "Remove its measurements, or move them to the end of the circuit."
-            )
+    for instruction in circuit.data:
+        _append_plainly(prepared, instruction, [wires[qubit] for qubit in instruction.qubits])
     return prepared
 
 

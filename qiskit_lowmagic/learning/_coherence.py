@@ -41,6 +41,12 @@ class Violations(NamedTuple):
         significant = excess > _SIGMAS * math.sqrt(self.even + self.odd)
         return 2 * excess / max(self.weight, 1) if significant else 0.0
 
+    @property
+    def upper_bound(self) -> float:
+        """The most that 1 − ⟨P⟩² can plausibly be. With no violation at all, it is 6/shots."""
+        excess = max(self.even - self.odd, 0) + 2 * math.sqrt(self.even + self.odd) + 3
+        return min(2 * excess / max(self.weight, 1), 1.0)
+
     def _exceed(self, share: float) -> bool:
         nearly_all_even = self.even > 3 * self.odd
         return self.coherence > (0 if nearly_all_even else share * (1 - self.purity))

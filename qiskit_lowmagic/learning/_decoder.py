@@ -23,14 +23,14 @@ _REJECTED_DRAWS = 20
 class Decoding(NamedTuple):
     """Unsigned generators, their scores, and the best score of the rest.
 
-    Any of the `doubts` makes the group unreliable; the `remarks` do not.
+    A generator may have 1 − ⟨P⟩² up to `resolution`. Any `doubts` make the group unreliable.
     """
 
     group: list[PauliString]
     scores: list[float]
     best_rejected: float | None
+    resolution: float
     doubts: list[str]
-    remarks: list[str]
 
 
 class _Score(NamedTuple):
@@ -109,7 +109,7 @@ def _judge(
     rejected = score(rivals[0][0], agreeing) if rivals else _Score(0, 0)
     worst = min(scores, default=_Score(1, 0))
 
-    doubts, remarks = [], []
+    doubts = []
     if count(agreeing & judges) < _MIN_SHOTS:
         doubts.append("Too few shots were left to check the group with. Take more.")
     if worst.value < _MIN_SCORE:
@@ -136,14 +136,11 @@ def _judge(
                 "Stabilizers may be missing: the shots that agree with those found have purity "
                 f"{purity:.2f}, which is too noisy for a full search. Reduce the noise."
             )
-        parts = (Violations.of(samples, g, shots).coherence for g, shots in zip(group, conditions))
-        if coherence := max(parts, default=0):
-            remarks.append(
-                f"A generator is violated coherently, as if its squared expectation were "
-                f"{1 - coherence:.2f}. That was put down to noise; magic so weak would look alike."
-            )
+    bounds = [Violations.of(samples, g, shots).upper_bound for g, shots in zip(group, conditions)]
     values = [found.value for found in scores]
-    return Decoding(group, values, rejected.value if rivals else None, doubts, remarks)
+    return Decoding(
+        group, values, rejected.value if rivals else None, max(bounds, default=0.0), doubts
+    )
 
 
 def decode(samples: BellSamples, rng: np.random.Generator) -> Decoding:
@@ -164,7 +161,7 @@ def decode(samples: BellSamples, rng: np.random.Generator) -> Decoding:
             f"The purity, {samples.purity():.3f}, cannot be told from zero with {samples.size:,} "
             "shots. They are white noise, too few, or not in the order of bell_circuit()."
         )
-        return Decoding([], [], None, [doubt], [])
+        return Decoding([], [], None, 0.0, [doubt])
     held_out = samples.select(rng.random(samples.size) < _HELD_OUT)
     search = Search(samples, samples.every & ~held_out, [], rng)
     search.run()

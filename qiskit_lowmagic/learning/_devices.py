@@ -9,6 +9,8 @@ from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit.transpiler import TranspilerError
 
+from .._circuits.options import make_options
+from .._circuits.program import lower
 from .._errors import InvalidInputError
 from .._pauli.gates import CLIFFORD_NAMES
 from .._pauli.strings import PauliString
@@ -46,7 +48,7 @@ class Device:
     def __init__(self, backend: Backend, seed: int) -> None:
         if not isinstance(backend, Backend):
             raise InvalidInputError(
-                f"backend is a {type(backend).__name__}. Give a BackendV2 or a BaseSamplerV2."
+                f"backend is {backend!r:.60}. Give an instance of BackendV2 or BaseSamplerV2."
             )
         self._sampler = backend if isinstance(backend, BaseSamplerV2) else None
         self._backend: Any = backend if self._sampler is None else _backend_of(self._sampler)
@@ -57,6 +59,7 @@ class Device:
                 "Aer's extended_stabilizer method returns wrong samples on sparse distributions. "
                 "Use another method, or LowMagicSampler."
             )
+        self.name = type(backend).__name__ if self._backend is None else str(self._backend.name)
         # Aer without a coupling map runs more qubits than its target admits.
         self._free = self._method is not None and not getattr(self._backend, "coupling_map", None)
         settings = getattr(self._backend, "configuration", lambda: None)()
@@ -84,6 +87,10 @@ class Device:
 
     def bell(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """The Bell circuit in the device's instruction set."""
+        if self._method == "stabilizer" and lower(circuit, make_options()).angles:
+            raise InvalidInputError(
+                "Aer's stabilizer method cannot run a circuit with magic. Use another method."
+            )
         unbounded = self._free and (
             self._method == "matrix_product_state"
             or (self._method == "automatic" and _is_clifford(circuit))

@@ -6,10 +6,9 @@ import numpy as np
 
 from .._cut.cut import region_algebra
 from .._cut.density import renyi_bits
-from .._cut.elimination import STABILIZER, classify, region_rows
 from .._engine.codes import Code
 from .._errors import TooMuchMagicError
-from .._pauli.bits import set_bits, word_count
+from .._pauli.bits import word_count
 from .._pauli.strings import PauliString
 from .._pauli.symplectic import Algebra
 from .._pauli.tableau import from_strings
@@ -33,12 +32,15 @@ def copies_needed(num_qubits: int, epsilon: float, delta: float) -> float:
     return (32 * math.log(1 / delta) + 64 * num_qubits) / epsilon**2
 
 
+def _binary_entropy(p: float) -> float:
+    return renyi_bits(np.array([p, 1 - p]), 1)
+
+
 def fannes_audenaert(distance: float, qubits: int) -> float:
     """The most that an entropy of so many qubits can change within a trace distance, in bits."""
     if distance >= 1 - 0.5**qubits:
         return float(qubits)
-    shannon = renyi_bits(np.array([distance, 1 - distance]), 1)
-    return distance * math.log2((1 << qubits) - 1) + shannon
+    return distance * math.log2((1 << qubits) - 1) + _binary_entropy(distance)
 
 
 def smaller_side(
@@ -46,12 +48,8 @@ def smaller_side(
 ) -> tuple[int, Algebra]:
     """The area, and the logical algebra of the side of the cut that has fewer generators."""
     code = Code(from_strings(group, word_count(width)), width, default_limit()).tracker
-    inside = region_algebra(code, region)
-    outside = region_algebra(code, sorted(set(range(width)) - set(region)))
-    kinds = classify(
-        code.frame, list(set_bits(code.active)), region_rows(np.array(region, int))
-    ).kinds
-    area = len(region) - int((kinds == STABILIZER).sum()) - len(inside.pairs) - len(inside.centre)
+    area, inside = region_algebra(code, region)
+    _, outside = region_algebra(code, sorted(set(range(width)) - set(region)))
     algebra = min(inside, outside, key=lambda side: len(side.pairs))
     if (count := len(algebra.generators())) > MAX_GENERATORS:
         raise TooMuchMagicError(
@@ -90,16 +88,18 @@ def learned_result(
     entropy, most = renyi_bits(weights, 1), len(algebra.pairs) + len(algebra.centre)
     reach = float(np.abs(np.percentile(entropies, [2.5, 97.5]) - entropy).max())
     reach = max(reach, abs(entropies.mean() - entropy) + 2 * entropies.std(ddof=1))
+    # A generator that is not quite a stabilizer would hide an eigenvalue up to this size.
+    hidden = _binary_entropy(max(decoding.resolution / 4, _ROUNDING))
     interval = (
-        max(area + max(entropy - reach, 0) - _ROUNDING, 0),
-        area + min(entropy + reach, most) + _ROUNDING,
+        max(area + max(entropy - reach, 0) - hidden, 0),
+        area + min(entropy + reach, most) + hidden,
     )
     if noisy:
         notes = [
             *notes,
             "The samples are noisy. This is the entropy of the fitted pure state, not of the "
-            "device's mixed state, and its interval covers shot noise alone. The measured purity "
-            "and Renyi-2 entropy include the noise.",
+            "device's mixed state. Its interval covers shot noise and magic too weak to resolve. "
+            "The measured purity and Renyi-2 entropy include the noise.",
         ]
     region_purity = samples.purity(list(region))
     resolved = region_purity * math.sqrt(samples.size) > 4
@@ -111,7 +111,7 @@ def learned_result(
         logical_qubits=width - len(group),
         nullity=width - len(group),
         method="samples",
-        notes=(*doubts, *decoding.remarks, *notes),
+        notes=(*doubts, *notes),
         stderr=float(np.std(entropies, ddof=1)),
         confidence_interval=(float(interval[0]), float(interval[1])),
         reliable=not doubts,

@@ -28,6 +28,8 @@ class StabilizerEstimate:
         scores: For each generator, its mean sign on held-out shots that agree with the others.
             It is 1 for a stabilizer without noise, and ⟨P⟩² in general.
         best_rejected: The score of the best operator that was left out, if any is left.
+        resolution: The most that 1 − ⟨P⟩² can plausibly be for a generator. Magic weaker than
+            this cannot be told from none.
         purity: tr ρ² of the state that the device made.
         shots: The number of Bell samples.
         reliable: Whether the samples settle the group.
@@ -38,6 +40,7 @@ class StabilizerEstimate:
     signed: bool
     scores: np.ndarray
     best_rejected: float | None
+    resolution: float
     purity: float
     shots: int
     reliable: bool
@@ -74,6 +77,7 @@ class StabilizerEstimate:
             "purity",
             "gap",
             "best_rejected",
+            "resolution",
             "shots",
         )
         data = storage.header("stabilizer estimate", 1) | {
@@ -92,6 +96,7 @@ class StabilizerEstimate:
             ("nullity", str(self.nullity)),
             ("purity", f"{self.purity:.4f} from {self.shots:,} shots"),
             ("gap", "none" if self.gap is None else f"{self.gap:.3f}"),
+            ("resolution", f"magic with 1 - <P>^2 below {self.resolution:.2g} may be missed"),
             ("reliable", "yes" if self.reliable else "NO"),
         ]
         for label, score in zip(self.stabilizers.to_labels(), self.scores):
@@ -122,8 +127,9 @@ def make_estimate(
         signed=signed,
         scores=np.array(decoding.scores),
         best_rejected=decoding.best_rejected,
+        resolution=decoding.resolution,
         purity=samples.purity(),
         shots=samples.size,
         reliable=not decoding.doubts,
-        notes=(*decoding.doubts, *decoding.remarks, *notes),
+        notes=(*decoding.doubts, *notes),
     )

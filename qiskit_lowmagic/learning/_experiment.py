@@ -1,5 +1,6 @@
 """The learning protocol in steps, for devices whose jobs wait for hours."""
 
+import hashlib
 import math
 import os
 from collections.abc import Iterable, Mapping
@@ -11,11 +12,11 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import PubResult
 
 from .._circuits.digest import digest
-from .._circuits.options import Seed, check_integer, check_real, draw_seed, generator
-from .._circuits.wires import Region, wires_of
+from .._circuits.wires import Region, layout_of, wires_of
 from .._errors import InvalidInputError, LowMagicError, TooMuchMagicError
 from .._pauli.strings import IDENTITY, lightened
 from .._result import EntanglementResult
+from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
 from .._support.storage import PathLike
 from .._support.text import plural
 from . import _record
@@ -34,6 +35,7 @@ from ._tomography import all_products
 _BELL_SHARE = {True: 0.5, False: 0.7}
 # Enough for eight standard deviations at a signal equal to the purity.
 _SIGN_SHOTS = 64
+_LABEL = "qiskit_lowmagic"
 _REPEATED = (
     "A job repeated the shots of an earlier one, as a seeded sampler does. They were left out."
 )
@@ -106,7 +108,7 @@ class Experiment:
         tomography: bool = True,
     ) -> None:
         prepared = preparation(circuit)
-        qubits = wires_of(circuit, True, circuit.layout).region(region) if tomography else None
+        qubits = wires_of(circuit, True, layout_of(circuit)).region(region) if tomography else None
         epsilon, delta = (
             check_real("epsilon", epsilon, 1e-6, 1),
             check_real("delta", delta, 1e-300, 1),
@@ -119,7 +121,7 @@ class Experiment:
         budget = check_integer("shots", shots, 1)
         settings = {BELL: Setting(None, max(round(share * budget), 1))}
         self._record = Record(
-            prepared, digest(prepared), qubits, budget, delta, draw_seed(generator(seed)), settings
+            prepared, digest(circuit), qubits, budget, delta, draw_seed(generator(seed)), settings
         )
 
     @property
@@ -186,6 +188,8 @@ class Experiment:
         else:
             bases = {name: record.settings[name].basis or IDENTITY for name in missing}
             circuits = device.single_copies(record.circuit, bases)
+        for name, circuit in zip(missing, circuits):
+            circuit.metadata = {_LABEL: self._label(name)}
         batches = []
         for total in sorted(set(missing.values())):
             alike = [
@@ -201,26 +205,53 @@ class Experiment:
         """Take the results of any pending circuits, in any order.
 
         Give a sampler's result, or a dictionary from each circuit's name to its samples in any
-        form that `stabilizers_from_samples` reads. If one is unusable, none is taken.
+        form that `stabilizers_from_samples` reads. If one is unusable, none is taken. Shots that
+        were handed in before are skipped.
         """
+        checked = self._checked(results)
+        if checked and not self._take(checked):
+            raise InvalidInputError(
+                "The experiment has these shots already. If they come from a new job, the "
+                "sampler's seed repeats them; give it another."
+            )
+
+    def _label(self, name: str) -> str:
+        """What a circuit carries in its metadata, to tie its results to this experiment."""
+        basis = self._record.settings[name].basis
+        return hashlib.sha256(
+            f"{self._record.fingerprint} {basis and basis[:2]}".encode()
+        ).hexdigest()[:16]
+
+    def _checked(self, results: Any) -> list[tuple[Setting, np.ndarray]]:
         record, checked = self._record, []
         self._missing()
-        for name, samples in _named(results):
-            if name not in record.settings:
+        for name, samples, label in _named(results):
+            if name not in record.settings or label not in (None, self._label(name)):
                 raise InvalidInputError(
-                    f"This experiment has no circuit named {name!r}. Give results of the circuits "
-                    "from pending(), by the circuits' names."
+                    f"This experiment has no circuit named {name!r}, or those results belong to "
+                    "another one. Give results of the circuits from pending()."
                 )
             if name == BELL and record.decoding is not None:
                 raise InvalidInputError(
                     "The Bell samples are complete. Run the circuits from pending()."
                 )
-            checked.append(
-                (name, read_shots(samples, record.circuit.num_qubits * (1 + (name == BELL))))
-            )
-        for name, shots in checked:
-            if not record.settings[name].add(shots) and _REPEATED not in record.notes:
-                record.notes.append(_REPEATED)
+            bits = record.circuit.num_qubits * (1 + (name == BELL))
+            checked.append((record.settings[name], read_shots(samples, bits)))
+        return checked
+
+    @staticmethod
+    def _take(checked: list[tuple[Setting, np.ndarray]]) -> int:
+        """Keep the shots that are new, and count their circuits."""
+        taken = 0
+        for setting, shots in checked:
+            if not setting.has(shots):
+                setting.parts.append(shots)
+                setting.spent += len(shots)
+                taken += 1
+        return taken
+
+    def _note(self, note: str) -> None:
+        self._record.notes += [note] * (note not in self._record.notes)
 
     def run(self, backend: Backend = None, *, checkpoint: PathLike | None = None) -> None:
         """Run all that is left, by default on Aer, and save to `checkpoint` after each job.
@@ -230,42 +261,58 @@ class Experiment:
         """
         if backend is None:
             backend = default_backend(two_copies(self._record.circuit))
-        device = Device(backend, self._record.seed)
+        name = Device(backend, 0).name
         if checkpoint is not None:
-            self._resume(checkpoint)
+            self._resume(checkpoint, name)
         while batches := self.pending(backend):
+            if self.shots_taken and self._record.backend not in (None, name):
+                self._note(f"The shots come from both {self._record.backend} and {name}.")
+            self._record.backend = name
+            if checkpoint is not None:  # A path that cannot be written should cost no shots.
+                self.save(checkpoint)
             for batch in batches:
-                before = self.shots_taken
-                try:
-                    results = device.run(batch.pubs, draw_seed(self._rng(1, before)))
-                except LowMagicError:
-                    raise
-                except Exception as error:
-                    raise LowMagicError(
-                        f"A job failed: {str(error).rstrip('.')}. The experiment keeps its "
-                        f"{plural(before, 'finished shot')}; run it again to go on."
-                    ) from error
-                self.add_results(results)
+                self._run_batch(Device(backend, self._record.seed), batch)
                 if checkpoint is not None:
                     self.save(checkpoint)
-                if self.shots_taken == before:
-                    raise LowMagicError("A job returned no shots. Check the sampler.")
 
-    def _resume(self, path: PathLike) -> None:
-        """Take up a checkpoint, and show that it can be written before any shot is spent."""
-        if os.path.exists(path) and os.path.getsize(path):
-            saved, own = type(self).load(path), self._record
-            keys = ["fingerprint", "region", "budget", *["seed"] * bool(self.shots_taken)]
-            if saved.shots_taken and any(
-                getattr(saved._record, k) != getattr(own, k) for k in keys
-            ):
-                raise InvalidInputError(
-                    f"The checkpoint {path} belongs to another experiment: its circuit, region or "
-                    "shots differ. It was left as it is; choose another path."
-                )
-            if saved.shots_taken > self.shots_taken:
-                self._record = saved._record
-        self.save(path)
+    def _run_batch(self, device: Device, batch: Batch) -> None:
+        try:
+            results = device.run(batch.pubs, draw_seed(self._rng(1, self.shots_taken)))
+        except LowMagicError:
+            raise
+        except Exception as error:
+            raise LowMagicError(
+                f"A job failed: {str(error).rstrip('.')}. The experiment keeps its "
+                f"{plural(self.shots_taken, 'finished shot')}, and goes on when it is run again."
+            ) from error
+        checked = self._checked(results)
+        if not checked:
+            raise LowMagicError("A job returned no shots. Check the sampler.")
+        for setting, shots in checked:
+            if not self._take([(setting, shots)]):
+                setting.spent += len(shots)  # Asking again would only repeat them again.
+                self._note(_REPEATED)
+
+    def _resume(self, path: PathLike, backend: str) -> None:
+        if not os.path.exists(path) or not os.path.getsize(path):
+            return
+        saved = type(self).load(path)
+        theirs, own = saved._record, self._record
+        differences = {
+            "circuit": theirs.fingerprint != own.fingerprint,
+            "region": theirs.region != own.region,
+            "shots": theirs.budget != own.budget,
+            "seed": self.shots_taken and theirs.seed != own.seed,
+            "backend": saved.shots_taken > self.shots_taken
+            and theirs.backend not in (None, backend),
+        }
+        if found := [name for name, differs in differences.items() if differs]:
+            raise InvalidInputError(
+                f"The checkpoint {path} belongs to another experiment: it differs in "
+                f"{' and '.join(found)}. It was left as it is; choose another path."
+            )
+        if saved.shots_taken > self.shots_taken:
+            self._record = theirs
 
     def _evidence(self) -> tuple[BellSamples, Decoding, list[Measured]]:
         """The Bell samples, their decoding with signs, and the single copies."""
@@ -319,14 +366,18 @@ class Experiment:
         return f"<Experiment: {self.shots_taken:,} of at most {self.shots:,} shots taken>"
 
 
-def _named(results: Any) -> list[tuple[str, Any]]:
-    """Samples by the name of their circuit. A sampler's result shows it in the register's name."""
+def _named(results: Any) -> list[tuple[str, Any, str | None]]:
+    """Samples with their circuit's name, which a sampler gives as the register's, and its label."""
     if isinstance(results, Mapping):
-        return list(results.items())
+        return [(name, samples, None) for name, samples in results.items()]
     listed = list(results) if isinstance(results, Iterable) else [results]
     if not all(isinstance(result, PubResult) for result in listed):
         raise InvalidInputError(
             "Give a sampler's result, or a dictionary from circuit names to samples."
         )
-    pairs = [pair for result in listed for pair in result.data.items()]
-    return [(BELL if name == BELL_REGISTER else name, samples) for name, samples in pairs]
+    found = []
+    for result in listed:
+        label = (result.metadata.get("circuit_metadata") or {}).get(_LABEL)
+        for register, samples in result.data.items():
+            found.append((BELL if register == BELL_REGISTER else register, samples, label))
+    return found

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 from qiskit.circuit import QuantumCircuit
 
-from .._circuits.options import Seed, generator
 from .._circuits.wires import Region
 from .._result import EntanglementResult
+from .._support.checks import Seed, generator
 from .._support.storage import PathLike
 from ._bell import BellSamples
 from ._decoder import decode

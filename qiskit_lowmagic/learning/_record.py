@@ -17,6 +17,7 @@ from .._support import storage
 from ._decoder import Decoding
 
 _FORMAT, _VERSION = "experiment", 1
+_BY_CHANCE = 64  # So few shots can be equal by chance.
 
 
 @dataclass
@@ -28,18 +29,12 @@ class Setting:
     spent: int = 0
     parts: list[np.ndarray] = field(default_factory=list)
 
-    def add(self, shots: np.ndarray) -> bool:
-        """Keep shots. False if they repeat an earlier job, which makes them no new evidence."""
-        self.spent += len(shots)
-        varied = len(shots) > 16 and (shots != shots[0]).any()
-        if varied and any(
-            (part[: len(shots)] == shots[: len(part)]).all()
-            for part in self.parts
-            if len(part) > 16
-        ):
+    def has(self, shots: np.ndarray) -> bool:
+        """Whether shots repeat those of an earlier job, and so are no new evidence."""
+        if len(shots) <= _BY_CHANCE or (shots == shots[0]).all():
             return False
-        self.parts.append(shots)
-        return True
+        earlier = (part for part in self.parts if len(part) > _BY_CHANCE)
+        return any((part[: len(shots)] == shots[: len(part)]).all() for part in earlier)
 
 
 @dataclass
@@ -55,6 +50,7 @@ class Record:
     settings: dict[str, Setting]
     decoding: Decoding | None = None
     notes: list[str] = field(default_factory=list)
+    backend: str | None = None  # The name of what `run` last used.
 
 
 def _label(pauli: PauliString, width: int) -> str:
@@ -92,7 +88,7 @@ def save(record: Record, path: storage.PathLike) -> None:
     width, decoding = record.circuit.num_qubits, record.decoding
     content = {
         name: getattr(record, name)
-        for name in ("fingerprint", "region", "budget", "delta", "seed", "notes")
+        for name in ("fingerprint", "region", "budget", "delta", "seed", "notes", "backend")
     }
     content["circuit"] = _text(_qpy_bytes(record.circuit))
     content["decoding"] = decoding and decoding._asdict() | {
@@ -148,4 +144,5 @@ def load(path: storage.PathLike) -> Record:
             found
             and Decoding(**found | {"group": [_from_label(label) for label in found["group"]]}),
             content["notes"],
+            content["backend"],
         )

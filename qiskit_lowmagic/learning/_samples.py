@@ -8,17 +8,9 @@ from typing import Any
 import numpy as np
 from qiskit.primitives import BitArray
 
-from .._circuits.options import check_integer
 from .._errors import InvalidInputError
+from .._support.checks import check_integer
 from .._support.memory import default_limit, require
-
-
-def merge_repeated_counts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """A JSON object in which the counts of a repeated key add up, where `json` would drop some."""
-    merged: dict[str, Any] = {}
-    for key, value in pairs:
-        merged[key] = merged[key] + value if type(merged.get(key)) is type(value) is int else value
-    return merged
 
 
 def _bit_string(key: Any, num_bits: int | None) -> str:
