@@ -24,8 +24,8 @@ from ._support.checks import Seed
 _QUICK_WIDTH = 20
 # A cut that needs no more memory than this is not worth a second evolution.
 _QUICK_BYTES = 1 << 22
-# Branching takes a fraction of a second with the first budget, and a few with the second.
-_SMALL_REGION, _FIRST_WORK, _LAST_WORK = 5, 2 * 10**7, 10**8
+# Branching takes about a second with the first budget, and a few with the second.
+_SMALL_REGION, _FIRST_WORK, _LAST_WORK = 5, 2 * 10**7, 5 * 10**7
 
 
 def entanglement(

@@ -23,6 +23,7 @@ from .tracker import ImpossibleOutcome
 
 MAX_WORK, _MAX_BRANCHES = 5 * 10**8, 1 << 24
 _WORK_PER_CALL = 1 << 22
+_STEPS_PER_EVENT = 8  # What packing the history costs, once for each question.
 # Probabilities come from sums with cancellation. Below the first they are zero, and below the
 # second they would cost more than nine digits.
 _IMPOSSIBLE, _IMPRECISE = 1e-13, 1e-7
@@ -152,6 +153,7 @@ class HeisenbergState(LogicalState):
         out = np.empty(1 << len(generators), np.complex128)
         if not self.shares_budget:
             self.work = 0
+        self.work += _STEPS_PER_EVENT * len(self._events)
         cursor = np.array([0, 0, -1], np.int64)
         capacity = 64
         branches = new_branches(capacity, words)
