@@ -128,7 +128,7 @@ class EntanglementResult:
             }
             spectrum = Spectrum(data["spectrum_factors"], storage.typed(data, "area", int))
             result = cls(spectrum=spectrum, **plain)
-            result._check(data["entropy"])
+            result._check(storage.typed(data, "entropy", float, int))
             return result
 
     def _check(self, entropy: float) -> None:

@@ -71,7 +71,8 @@ def header(kind: str, version: int) -> dict[str, Any]:
 def reading(data: Any, kind: str, version: int, source: object) -> Iterator[None]:
     """Check the header of `data`, and report any fault in the rest as damage."""
     if not isinstance(data, dict) or data.get("format") != header(kind, version)["format"]:
-        other = f" It is a {data['format']}." if isinstance(data, dict) and "format" in data else ""
+        name = str(data.get("format")) if isinstance(data, dict) else ""
+        other = f" Its format is {name!r}." if name.startswith("qiskit-lowmagic") else ""
         raise InvalidInputError(f"{source} is not a qiskit-lowmagic {kind}.{other}")
     found = data.get("format_version")
     if type(found) is not int or found < 1:
