@@ -109,9 +109,9 @@ def test_the_passes_follow_the_layout(level, stage):
     setattr(manager, stage, PassManager([lm.EntanglementAnalysis([4, 1]), lm.StabilizerTracking()]))
     manager.run(circuit)
     assert_matches(manager.property_set["entanglement"], Statevector(circuit).data)
-    if manager.property_set["stabilizers"].num_qubits == 5:
-        for generator in manager.property_set["stabilizers"]:
-            assert Statevector(circuit).expectation_value(generator) == pytest.approx(1)
+    assert manager.property_set["stabilizers"].num_qubits == 5
+    for generator in manager.property_set["stabilizers"]:
+        assert Statevector(circuit).expectation_value(generator) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("level", range(4))
