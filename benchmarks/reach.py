@@ -75,7 +75,7 @@ def two_workers():
     runs = [
         lambda n=n: trajectories(model, [range(128)], shots=100, seed=1, n_jobs=n) for n in (1, 2)
     ]
-    one, two = side_by_side(*runs, rounds=3)
+    one, two = side_by_side(*runs, rounds=4)
     return seconds(two), f"{one / two:.2f} × the throughput of one worker"
 
 
@@ -117,7 +117,7 @@ def _large_cut(nullity, alpha):
 def largest(_images):
     rows = []
     for alpha, name in ((1, "von Neumann"), (2, "Rényi-2 alone")):
-        for nullity in (26, 28, 29):
+        for nullity in (26, 27, 28, 29) if alpha == 1 else (26, 28, 29):
             found = isolated(_large_cut, nullity, alpha, timeout=600)
             rows.append(
                 [
