@@ -24,8 +24,8 @@ from ._support.checks import Seed
 _QUICK_WIDTH = 20
 # A cut that needs no more memory than this is not worth a second evolution.
 _QUICK_BYTES = 1 << 22
-# Branching takes about a second with the first budget, and a few with the second.
-_SMALL_REGION, _FIRST_WORK, _LAST_WORK = 5, 2 * 10**7, 5 * 10**7
+# With this budget, a try at branching that fails costs a second or two.
+_SMALL_REGION, _TRIAL_WORK = 5, 15 * 10**6
 
 
 def entanglement(
@@ -111,15 +111,17 @@ class _Analysis:
             if whole[1].bytes <= min(_QUICK_BYTES, self._options.max_memory):
                 return self._report(*whole)
         side = min(len(self._region), self._program.wires.num_qubits - len(self._region))
-        if method == "auto" and whole is None and 0 < side <= _SMALL_REGION:
+        may_branch = method == "auto" and whole is None
+        if may_branch and 0 < side <= _SMALL_REGION:
+            may_branch = False
             with suppress(TooMuchMagicError):
-                return self._by_branching(_FIRST_WORK)
+                return self._by_branching(_TRIAL_WORK)
         try:
             return self._report(*self._cheapest(whole))
         except TooMuchMagicError as refusal:
-            if method == "auto" and whole is None:
+            if may_branch:
                 with suppress(TooMuchMagicError):
-                    return self._by_branching(_LAST_WORK)
+                    return self._by_branching(_TRIAL_WORK)
             raise refusal from None
 
     def _trimmed(self) -> Program:

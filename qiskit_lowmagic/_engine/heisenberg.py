@@ -165,7 +165,7 @@ class HeisenbergState(LogicalState):
                 smaller, branches = branches, new_branches(capacity, words)
                 branches.strings[: cursor[2]] = smaller.strings[: cursor[2]]
                 branches.weights[: cursor[2]] = smaller.weights[: cursor[2]]
-            self.work += max(work, 0)
+            self.work += max(work, 0) * words
             if max(self.work, len(out)) > self.max_work:
                 raise TooMuchMagicError(
                     "Too much magic for Heisenberg branching: its branches passed the limit of "
