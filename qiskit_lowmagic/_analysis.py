@@ -24,8 +24,8 @@ from ._support.checks import Seed
 _QUICK_WIDTH = 20
 # A cut that needs no more memory than this is not worth a second evolution.
 _QUICK_BYTES = 1 << 22
-# With this budget, a try at branching that fails costs a second or two.
-_SMALL_REGION, _TRIAL_WORK = 5, 15 * 10**6
+# With this budget, a try at branching that fails costs a few seconds.
+_SMALL_REGION, _TRIAL_WORK = 5, 12 * 10**7
 
 
 def entanglement(

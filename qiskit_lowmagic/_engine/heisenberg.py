@@ -21,8 +21,10 @@ from .logical import LogicalState
 from .program import Chunk, Draws
 from .tracker import ImpossibleOutcome
 
-MAX_WORK, _MAX_BRANCHES = 5 * 10**8, 1 << 24
+MAX_WORK, _MAX_BRANCHES = 2 * 10**9, 1 << 24
 _WORK_PER_CALL = 1 << 22
+# A step costs this many once the branches outgrow the cache.
+_CACHED, _UNCACHED_COST = 1 << 18, 8
 _STEPS_PER_EVENT = 8  # What packing the history costs, once for each question.
 # Probabilities come from sums with cancellation. Below the first they are zero, and below the
 # second they would cost more than nine digits.
@@ -165,7 +167,7 @@ class HeisenbergState(LogicalState):
                 smaller, branches = branches, new_branches(capacity, words)
                 branches.strings[: cursor[2]] = smaller.strings[: cursor[2]]
                 branches.weights[: cursor[2]] = smaller.weights[: cursor[2]]
-            self.work += max(work, 0) * words
+            self.work += max(work, 0) * words * (1 if capacity <= _CACHED else _UNCACHED_COST)
             if max(self.work, len(out)) > self.max_work:
                 raise TooMuchMagicError(
                     "Too much magic for Heisenberg branching: its branches passed the limit of "
