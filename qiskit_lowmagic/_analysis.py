@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -124,6 +125,7 @@ class _Analysis:
                     return self._by_branching(_TRIAL_WORK)
             raise refusal from None
 
+    @cached_property
     def _trimmed(self) -> Program:
         inside = np.zeros(self._program.num_wires, bool)
         inside[list(self._region)] = True
@@ -131,7 +133,7 @@ class _Analysis:
         return self._program if nodes is None else replace(self._program, nodes=nodes)
 
     def _cheapest(self, whole: tuple[LogicalState, Cut] | None) -> tuple[LogicalState, Cut]:
-        trimmed = self._trimmed()
+        trimmed = self._trimmed
         if whole is None:
             return self._by_amplitudes(trimmed, None)
         if trimmed is not self._program:
@@ -152,7 +154,7 @@ class _Analysis:
         return state, plan_cut(state, self._region)
 
     def _by_branching(self, max_work: int) -> EntanglementResult:
-        program = self._trimmed()
+        program = self._trimmed
         state = HeisenbergState(program.num_wires, self._options.max_memory)
         state.max_work, state.shares_budget = max_work, True
         program.run(state, self._options)

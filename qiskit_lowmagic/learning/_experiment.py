@@ -209,7 +209,8 @@ class Experiment:
         were handed in before are skipped.
         """
         checked = self._checked(results)
-        if checked and not self._take(checked):
+        taken = [setting.add(shots) for setting, shots in checked]
+        if taken and not any(taken):
             raise InvalidInputError(
                 "The experiment has these shots already. If they come from a new job, the "
                 "sampler's seed repeats them; give it another."
@@ -239,17 +240,6 @@ class Experiment:
             checked.append((record.settings[name], read_shots(samples, bits)))
         return checked
 
-    @staticmethod
-    def _take(checked: list[tuple[Setting, np.ndarray]]) -> int:
-        """Keep the shots that are new, and count their circuits."""
-        taken = 0
-        for setting, shots in checked:
-            if not setting.has(shots):
-                setting.parts.append(shots)
-                setting.spent += len(shots)
-                taken += 1
-        return taken
-
     def _note(self, note: str) -> None:
         self._record.notes += [note] * (note not in self._record.notes)
 
@@ -261,7 +251,8 @@ class Experiment:
         """
         if backend is None:
             backend = default_backend(two_copies(self._record.circuit))
-        name = Device(backend, 0).name
+        device = Device(backend, self._record.seed)
+        name = device.name
         if checkpoint is not None:
             self._resume(checkpoint, name)
         while batches := self.pending(backend):
@@ -271,7 +262,7 @@ class Experiment:
             if checkpoint is not None:  # A path that cannot be written should cost no shots.
                 self.save(checkpoint)
             for batch in batches:
-                self._run_batch(Device(backend, self._record.seed), batch)
+                self._run_batch(device, batch)
                 if checkpoint is not None:
                     self.save(checkpoint)
 
@@ -289,7 +280,7 @@ class Experiment:
         if not checked:
             raise LowMagicError("A job returned no shots. Check the sampler.")
         for setting, shots in checked:
-            if not self._take([(setting, shots)]):
+            if not setting.add(shots):
                 setting.spent += len(shots)  # Asking again would only repeat them again.
                 self._note(_REPEATED)
 

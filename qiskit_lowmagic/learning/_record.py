@@ -29,7 +29,15 @@ class Setting:
     spent: int = 0
     parts: list[np.ndarray] = field(default_factory=list)
 
-    def has(self, shots: np.ndarray) -> bool:
+    def add(self, shots: np.ndarray) -> bool:
+        """Keep shots if they are new, and say whether they were."""
+        if self._has(shots):
+            return False
+        self.parts.append(shots)
+        self.spent += len(shots)
+        return True
+
+    def _has(self, shots: np.ndarray) -> bool:
         """Whether shots repeat those of an earlier job, and so are no new evidence."""
         if len(shots) <= _BY_CHANCE or (shots == shots[0]).all():
             return False
