@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
+from .kernel_cache import cache_for
+
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 # Kernels never allocate, so reference counting is off: its atomic updates on every row view
@@ -14,10 +16,9 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
-    try:
-        return cast(_F, njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return cast(_F, njit(nogil=True, **_OPTIONS)(function))
+    compiled: Any = njit(nogil=True, **_OPTIONS)(function)
+    compiled._cache = cache_for(function)
+    return cast(_F, compiled)
 
 
 def helper(function: _F) -> _F:

@@ -1,0 +1,89 @@
+"""Where compiled kernels are kept: outside the package, under a hash of their sources.
+
+Numba's own choice is the package's folder, where the files outlive an uninstall, and it does not
+notice a change in a helper or a constant from another file.
+"""
+
+import hashlib
+import os
+import re
+import shutil
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba import config
+from numba.core import caching
+from platformdirs import user_cache_dir
+
+_IMPORT = re.compile(rb"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_VERSIONS_KEPT = 8
+
+
+@cache
+def _read(path: Path) -> tuple[bytes, list[Path]]:
+    """The hash of a module, and the modules of this package that it imports."""
+    text, imported = path.read_bytes(), []
+    for dots, module, names in _IMPORT.findall(text):
+        base = path.parents[len(dots) - 1].joinpath(*module.decode().split("."))
+        inside = re.findall(r"\w+", names.decode()) if base.is_dir() else []
+        candidates = [base / f"{name}.py" for name in ["__init__", *inside]]
+        imported += filter(Path.is_file, [base.with_suffix(".py"), *candidates])
+    return hashlib.sha256(text).digest(), imported
+
+
+def source_key(path: Path) -> str:
+    """Changes with the content of a module, and of all that it imports from the package."""
+    found = [path]
+    for module in found:
+        found += [other for other in dict.fromkeys(_read(module)[1]) if other not in found]
+    return hashlib.sha256(b"".join(_read(module)[0] for module in found)).hexdigest()[:20]
+
+
+@cache
+def _folder(path: Path) -> Path:
+    root = Path(getattr(config, "CACHE_DIR", "") or user_cache_dir()) / "qiskit-lowmagic"
+    folder = root / f"{path.parent.name}.{path.stem}" / source_key(path)
+    if not folder.is_dir():
+        folder.mkdir(parents=True, exist_ok=True)
+        for stale in sorted(folder.parent.iterdir(), key=os.path.getmtime)[:-_VERSIONS_KEPT]:
+            shutil.rmtree(stale, ignore_errors=True)
+    return folder
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Any, source: str) -> None:
+        self._py_file, self._line = source, function.__code__.co_firstlineno
+        self._folder = _folder(Path(source))
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+    @classmethod
+    def from_function(cls, function: Any, source: str) -> "_Locator":
+        locator = cls(function, source)
+        locator.ensure_cache_path()
+        return locator
+
+
+class _Storage(caching.CompileResultCacheImpl):
+    _locator_classes = [_Locator]  # type: ignore[list-item]  # noqa: RUF012
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _Storage
+
+
+def cache_for(function: Callable[..., Any]) -> Any:
+    """A cache for a kernel, or one that keeps nothing if no folder can be written."""
+    try:
+        return _Cache(function)
+    except (OSError, RuntimeError):
+        return caching.NullCache()
