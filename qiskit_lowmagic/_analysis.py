@@ -16,8 +16,9 @@ from ._cut.cut import Cut, plan_cut
 from ._engine.blocks import TooWide
 from ._engine.heisenberg import MAX_WORK, HeisenbergState
 from ._engine.logical import LogicalState
-from ._errors import TooMuchMagicError
-from ._evolution import advising, new_block_state, report, run_notes
+from ._errors import LowMagicError, TooMuchMagicError
+from ._evolution import advising, faithfully, new_block_state, report, run_notes
+from ._notes import KEPT, LARGE_ROUNDING, idle_side_notes
 from ._result import EntanglementResult
 from ._support.checks import Seed
 
@@ -27,6 +28,8 @@ _QUICK_WIDTH = 20
 _QUICK_BYTES = 1 << 22
 # With this budget, a try at branching that fails costs a few seconds.
 _SMALL_REGION, _TRIAL_WORK = 5, 12 * 10**7
+# What a number that only goes into a note may cost.
+_CHEAP_OPS, _CHEAP_BYTES = 20_000, 1 << 21
 
 
 def entanglement(
@@ -55,7 +58,8 @@ def entanglement(
             read out every qubit in use.
         method: `"amplitudes"`, `"heisenberg"`, or `"auto"` for the cheaper that fits.
         use_layout: On a transpiled circuit, indices name the qubits of the original circuit.
-        angle_tolerance: A rotation this close to a Clifford, in radians, counts as one.
+        angle_tolerance: A rotation this close to a Clifford, in radians, counts as one, unless
+            the total would matter and the circuit is within reach without rounding.
         max_memory: In bytes. The default is half of what the process may use.
         progress: Whether to show a progress bar. The default shows one for long work in a
             terminal or a notebook.
@@ -88,9 +92,34 @@ def entanglement(
 
 def analyse(program: Program, region: Region, options: Options) -> EntanglementResult:
     """`entanglement` for a circuit that has been lowered."""
-    analysis = _Analysis(program, program.wires.region(region), options)
-    with advising(program):
-        return analysis.run()
+    qubits = program.wires.region(region)
+
+    def attempt(program: Program, options: Options) -> tuple[EntanglementResult, float]:
+        with advising(program):
+            result = _Analysis(program, qubits, options).run()
+        return result, result.dropped_angle
+
+    result = faithfully(program, options, attempt)
+    notes = [
+        note + _before_readout(program, qubits, options) if note.startswith(KEPT) else note
+        for note in result.notes
+    ]
+    if region is None and not result.entropy:
+        notes += idle_side_notes(program.wires_in_use()[: result.num_qubits])
+    return replace(result, notes=tuple(notes))
+
+
+def _before_readout(program: Program, region: tuple[int, ...], options: Options) -> str:
+    """A sentence with the entropy before the final measurements, if that is cheap and unique."""
+    if program.size > _CHEAP_OPS:
+        return ""
+    options = replace(options, final_measurements="ignore", outcomes=None, progress=False)
+    with suppress(LowMagicError):
+        state = new_block_state(program.num_wires, replace(options, max_memory=_CHEAP_BYTES))
+        program.reread(options).run(state, options)
+        if not state.random_outcomes and state.dropped <= LARGE_ROUNDING:
+            return f" Its entropy is {plan_cut(state, region).entropy(1):.6f} bits."
+    return ""
 
 
 class _Analysis:

@@ -21,3 +21,19 @@ class TooMuchMagicError(LowMagicError):
 
 class SizeLimitError(TooMuchMagicError):
     """A limit that has nothing to do with magic, so advice about magic does not apply."""
+
+
+class PrecisionError(SizeLimitError):
+    """Rounding errors have grown until the answer cannot be trusted."""
+
+
+class OutcomeCountError(InvalidInputError):
+    """`outcomes` has too many bits, or too few."""
+
+
+class ImpossibleOutcomeError(InvalidInputError):
+    """A forced outcome has probability zero."""
+
+
+class RoundedAwayError(ImpossibleOutcomeError):
+    """A forced outcome has probability zero, but only after something was rounded."""

@@ -1,16 +1,31 @@
 """What `entanglement` and `LowMagicState` share: evolving a program and reporting a cut."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import TypeVar
 
 from ._circuits.options import Options
 from ._circuits.program import Program
 from ._cut.cut import Cut
 from ._engine.blocks import BlockState
 from ._engine.logical import LogicalState
-from ._errors import SizeLimitError, TooMuchMagicError
-from ._result import TRAJECTORY_NOTE, EntanglementResult
+from ._errors import (
+    ImpossibleOutcomeError,
+    OutcomeCountError,
+    RoundedAwayError,
+    SizeLimitError,
+    TooMuchMagicError,
+)
+from ._notes import TRAJECTORY_NOTE, rounding_notes
+from ._result import EntanglementResult
 from ._spectrum import Spectrum
+
+_T = TypeVar("_T")
+# Rounding stands while it adds up to no more than so many times angle_tolerance.
+_ROUNDINGS_ALLOWED = 1000
+# A run without rounding is worth a second or two: blocks of 21 qubits.
+_UNROUNDED_BYTES = 1 << 26
 
 
 def new_block_state(num_qubits: int, options: Options) -> BlockState:
@@ -39,13 +54,48 @@ def run_notes(
     return [*program.notes, *[TRAJECTORY_NOTE] * by_chance]
 
 
-def rounding_notes(dropped: float) -> list[str]:
-    """A note on the angles that were rounded away, if there were any."""
-    note = (
-        "Rotations within angle_tolerance of a Clifford were rounded to it; "
-        f"{dropped:.2g} rad were dropped in total."
-    )
-    return [note] if dropped else []
+def faithfully(
+    program: Program, options: Options, attempt: Callable[[Program, Options], tuple[_T, float]]
+) -> _T:
+    """What `attempt` finds, which it returns with the angle that was dropped on the way.
+
+    It is tried again without rounding if that mattered. Forced outcomes that do not fit the readout
+    as it is meant are tried on the readout as it is written.
+    """
+    try:
+        return _unless_rounded(program, options, attempt)
+    except (OutcomeCountError, ImpossibleOutcomeError) as error:
+        if not program.differs_as_written:
+            raise
+        try:
+            return _unless_rounded(program.reread(options, as_written=True), options, attempt)
+        except OutcomeCountError:
+            if isinstance(error, OutcomeCountError):
+                raise
+            raise error from None
+
+
+def _unless_rounded(
+    program: Program, options: Options, attempt: Callable[[Program, Options], tuple[_T, float]]
+) -> _T:
+    def exactly() -> tuple[_T, float] | None:
+        if not options.angle_tolerance:
+            return None
+        exact = replace(options, angle_tolerance=0.0)
+        room = min(options.max_memory, _UNROUNDED_BYTES + program.num_wires**2)
+        with suppress(TooMuchMagicError):
+            return attempt(program.reread(exact), replace(exact, max_memory=room))
+        return None
+
+    try:
+        found, dropped = attempt(program, options)
+    except RoundedAwayError:
+        if (second := exactly()) is None:
+            raise
+        return second[0]
+    allowed = options.angle_tolerance * (1 if options.outcomes else _ROUNDINGS_ALLOWED)
+    second = exactly() if dropped > allowed else None
+    return second[0] if second and second[1] < dropped else found
 
 
 def report(

@@ -17,6 +17,8 @@ from ._circuits.wires import Region
 from ._engine.program import Chunk
 from ._engine.tracker import GrowthTracker
 from ._errors import InvalidInputError
+from ._evolution import faithfully
+from ._notes import rounding_notes
 from ._pauli.gates import BARRIER
 from ._support.checks import Seed
 
@@ -70,6 +72,7 @@ class StabilizerTracking(_CircuitAnalysis):
     - `"nullity_bound"`: the number of qubits less the rank of that group.
     - `"nullity_history"`: a tuple (position, name, bound) for each instruction that is not
       Clifford or that measures, with the bound after it.
+    - `"stabilizer_notes"`: what was rounded, and how final measurements were read.
 
     The options are those of `entanglement`.
     """
@@ -91,28 +94,33 @@ class StabilizerTracking(_CircuitAnalysis):
 
     def run(self, dag: DAGCircuit) -> None:
         """Analyse the DAG, and leave it as it is."""
-        program = self._lower(dag, self._options)
-        positions: list[int] = []
-        for node in program.nodes:
-            if not isinstance(node, Chunk):
-                raise InvalidInputError(
-                    f"StabilizerTracking cannot follow the feed-forward at {node.where}. "
-                    "Use EntanglementAnalysis or LowMagicState, which follow one trajectory."
-                )
-            positions += np.unique(node.ops[node.ops[:, 0] > BARRIER, 3]).tolist()
-        tracker = GrowthTracker(program.num_wires, self._options.max_memory)
-        program.run(tracker, self._options)
-        tracker.discard_from(program.wires.num_qubits)
-        history, bound = [], 0
-        for position in positions:
-            bound = tracker.sizes.get(position, bound)
-            history.append((position, program.names[position], bound))
-        signed = not tracker.random_outcomes
-        self.property_set["stabilizers"] = to_pauli_list(
-            tracker.stabilizers(), tracker.num_qubits, signed
-        )
-        self.property_set["nullity_bound"] = tracker.active.bit_count()
-        self.property_set["nullity_history"] = history
+        self.property_set.update(faithfully(self._lower(dag, self._options), self._options, _track))
+
+
+def _track(program: Program, options: Options) -> tuple[dict[str, Any], float]:
+    positions: list[int] = []
+    for node in program.nodes:
+        if not isinstance(node, Chunk):
+            raise InvalidInputError(
+                f"StabilizerTracking cannot follow the feed-forward at {node.where}. "
+                "Use EntanglementAnalysis or LowMagicState, which follow one trajectory."
+            )
+        positions += np.unique(node.ops[node.ops[:, 0] > BARRIER, 3]).tolist()
+    tracker = GrowthTracker(program.num_wires, options.max_memory)
+    program.run(tracker, options)
+    tracker.discard_from(program.wires.num_qubits)
+    history, bound = [], 0
+    for position in positions:
+        bound = tracker.sizes.get(position, bound)
+        history.append((position, program.names[position], bound))
+    signed = not tracker.random_outcomes
+    properties = {
+        "stabilizers": to_pauli_list(tracker.stabilizers(), tracker.num_qubits, signed),
+        "nullity_bound": tracker.active.bit_count(),
+        "nullity_history": history,
+        "stabilizer_notes": (*program.notes, *rounding_notes(tracker.dropped)),
+    }
+    return properties, tracker.dropped
 
 
 class EntanglementAnalysis(_CircuitAnalysis):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ._cut.density import renyi_bits
 from ._errors import InvalidInputError
+from ._notes import flags
 from ._spectrum import Spectrum
 from ._support import storage
 from ._support.checks import check_alpha, check_real
@@ -39,7 +40,8 @@ class EntanglementResult:
         method: `"amplitudes"`, `"heisenberg"` or `"samples"`.
         outcomes: The measurement outcomes in order. Pass them back to replay the run.
         notes: What a reader of the numbers should know.
-        dropped_angle: The sum of the angles, in radians, that `angle_tolerance` rounded away.
+        dropped_angle: The sum of the angles, in radians, that `angle_tolerance` rounded away, times
+            what forced outcomes can amplify. The state is within half this angle of the true one.
         stderr: The standard error of `entropy`.
         confidence_interval: A 95% bootstrap interval for `entropy`, widened by what magic too
             weak for the samples to resolve could add.
@@ -173,21 +175,15 @@ class EntanglementResult:
         return format_table(self._rows())
 
     def __repr__(self) -> str:
-        flags = ", one random trajectory" if TRAJECTORY_NOTE in self.notes else ""
-        flags += ", unreliable" if self.reliable is False else ""
+        marks = flags(self.notes) + ", unreliable" * (self.reliable is False)
         return (
             f"<EntanglementResult: entropy={self.entropy:.6f}, area={self.area}, "
-            f"nullity={self.nullity}{flags}>"
+            f"nullity={self.nullity}{marks}>"
         )
 
     def _repr_html_(self) -> str:
         return html_table(self._rows())
 
-
-TRAJECTORY_NOTE = (
-    "This is one random trajectory of the measurements, not an average. "
-    "Pass its outcomes back to replay it."
-)
 
 _NUMBER = (float, int, type(None))
 _PLAIN_FIELDS: dict[str, tuple[Any, ...]] = {

@@ -1,11 +1,13 @@
 """A Qiskit sampler on the library's own engine."""
 
 import uuid
+import warnings
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import (
     BasePrimitiveJob,
     BaseSamplerV2,
@@ -19,11 +21,12 @@ from qiskit.providers import JobStatus
 
 from ._circuits.control import Machine
 from ._circuits.options import Options, make_options
-from ._circuits.program import lower
+from ._circuits.program import Program, lower
 from ._cut.sampling import sample
 from ._engine.program import Chunk, Draws
 from ._errors import InvalidInputError
-from ._evolution import advising, new_block_state
+from ._evolution import advising, faithfully, new_block_state
+from ._notes import LARGE_ROUNDING, rounding_notes
 from ._pauli.gates import MEASURE
 from ._support.checks import Seed, check_integer, draw_seed, generator
 from ._support.progress import Progress
@@ -56,11 +59,13 @@ class LowMagicSampler(BaseSamplerV2):
 
     When all measurements are final, it evolves the state once and draws every shot from it.
     Otherwise it runs the circuit once for each shot. Every pub and every run gets new shots; two
-    samplers with the same seed give the same sequence.
+    samplers with the same seed give the same sequence. Each result's metadata has `notes` and
+    `dropped_angle`, as for `entanglement`, and rounding that could show in the shots is warned of.
 
     Args:
         seed: An integer or a NumPy `Generator`.
         default_shots: The shots for pubs and runs that name none.
+        angle_tolerance: As for `entanglement`.
         max_memory: In bytes.
 
     Example:
@@ -74,11 +79,20 @@ class LowMagicSampler(BaseSamplerV2):
     """
 
     def __init__(
-        self, seed: Seed = None, *, default_shots: int = 1024, max_memory: float | None = None
+        self,
+        seed: Seed = None,
+        *,
+        default_shots: int = 1024,
+        angle_tolerance: float = 1e-6,
+        max_memory: float | None = None,
     ) -> None:
         self._rng = generator(seed)
         self._default_shots = check_integer("default_shots", default_shots, 1)
-        self._max_memory = max_memory
+        self._settings: dict[str, Any] = {
+            "angle_tolerance": angle_tolerance,
+            "max_memory": max_memory,
+        }
+        make_options(**self._settings)
 
     def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> BasePrimitiveJob:
         """Sample each pub. The job is finished when it is returned."""
@@ -94,9 +108,17 @@ class LowMagicSampler(BaseSamplerV2):
     def _run_pub(self, pub: SamplerPub) -> SamplerPubResult:
         circuit = pub.circuit
         bits = np.empty((*pub.shape, pub.shots, circuit.num_clbits), bool)
+        dropped, notes = 0.0, dict[str, None]()
         for index in np.ndindex(*pub.shape):
             bound = pub.parameter_values.bind(circuit, index) if circuit.num_parameters else circuit
-            bits[index] = self._shots(bound, pub.shots)
+            options = self._options("ignore")
+            # A gate after a measurement must not change its outcome, so nothing is read into it.
+            program = lower(bound, options, as_written=True)
+            bits[index], angle = faithfully(program, options, partial(self._attempt, pub.shots))
+            dropped = max(dropped, angle)
+            notes.update(dict.fromkeys(program.gate_notes))
+        if dropped > LARGE_ROUNDING:
+            warnings.warn(rounding_notes(dropped)[0], stacklevel=3)
         registers = {
             register.name: BitArray.from_bool_array(
                 bits[..., [circuit.find_bit(bit).index for bit in register]], order="little"
@@ -104,33 +126,37 @@ class LowMagicSampler(BaseSamplerV2):
             for register in circuit.cregs
         }
         metadata = {"shots": pub.shots, "circuit_metadata": circuit.metadata}
+        metadata |= {"notes": (*notes, *rounding_notes(dropped)), "dropped_angle": dropped}
         return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata=metadata)
 
     def _options(self, final_measurements: str) -> Options:
-        return make_options(
-            seed=self._rng, final_measurements=final_measurements, max_memory=self._max_memory
-        )
+        return make_options(seed=self._rng, final_measurements=final_measurements, **self._settings)
 
-    def _shots(self, circuit: QuantumCircuit, shots: int) -> np.ndarray:
-        """Row k holds the classical bits after shot k."""
-        options = self._options("ignore")
-        program = lower(circuit, options)
-        bits = np.zeros((circuit.num_clbits, shots), bool)
+    def _attempt(
+        self, shots: int, program: Program, options: Options
+    ) -> tuple[tuple[np.ndarray, float], float]:
         with advising(program):
-            if all(isinstance(n, Chunk) and (n.ops[:, 0] < MEASURE).all() for n in program.nodes):
-                state = program.run(new_block_state(program.num_wires, options), options)
-                # If every reset was certain, all shots share this state.
-                if not state.random_outcomes:
-                    qubits, rows = np.unique(program.ignored[:, 1], return_inverse=True)
-                    drawn = sample(state, qubits.tolist(), shots, self._rng)
-                    for row, clbit in zip(rows, program.ignored[:, 2]):
-                        bits[clbit] = drawn[row]
-                    return bits.T
-            program, draws = lower(circuit, self._options("keep")), Draws(draw_seed(self._rng))
-            with Progress(None, shots, "Sampling", "shot") as bar:
-                for shot in range(shots):
-                    machine = Machine(new_block_state(program.num_wires, options), draws, len(bits))
-                    machine.run(program.nodes)
-                    bits[:, shot] = machine.memory.clbits
-                    bar.update(1)
-        return bits.T
+            found = self._shots(program, options, shots)
+        return found, found[1]
+
+    def _shots(self, program: Program, options: Options, shots: int) -> tuple[np.ndarray, float]:
+        """Row k holds the classical bits after shot k. With them, the most that was dropped."""
+        bits = np.zeros((program.num_clbits, shots), bool)
+        if all(isinstance(n, Chunk) and (n.ops[:, 0] < MEASURE).all() for n in program.nodes):
+            state = program.run(new_block_state(program.num_wires, options), options)
+            # If every reset was certain, all shots share this state.
+            if not state.random_outcomes:
+                qubits, rows = np.unique(program.ignored[:, 1], return_inverse=True)
+                drawn = sample(state, qubits.tolist(), shots, self._rng)
+                for row, clbit in zip(rows, program.ignored[:, 2]):
+                    bits[clbit] = drawn[row]
+                return bits.T, state.dropped
+        keeping = replace(self._options("keep"), angle_tolerance=options.angle_tolerance)
+        program, draws, dropped = program.reread(keeping), Draws(draw_seed(self._rng)), 0.0
+        with Progress(None, shots, "Sampling", "shot") as bar:
+            for shot in range(shots):
+                machine = Machine(new_block_state(program.num_wires, options), draws, len(bits))
+                machine.run(program.nodes)
+                bits[:, shot], dropped = machine.memory.clbits, max(dropped, machine.state.dropped)
+                bar.update(1)
+        return bits.T, dropped

@@ -19,7 +19,7 @@ from qiskit.quantum_info import (
 from ._circuits.limits import check_qubits
 from ._circuits.operators import to_pauli_list
 from ._circuits.options import Options, make_options
-from ._circuits.program import check_circuit, lower
+from ._circuits.program import Program, check_circuit, lower
 from ._circuits.wires import Region, Wires, layout_of
 from ._cut.cut import plan_chain, plan_cut, region_algebra
 from ._engine.blocks import BlockState
@@ -27,17 +27,19 @@ from ._engine.codes import Code
 from ._engine.heisenberg import HeisenbergState
 from ._engine.magic import stabilizer_renyi_bits
 from ._errors import InvalidInputError
-from ._evolution import advising, new_block_state, report, rounding_notes, run_notes
+from ._evolution import advising, faithfully, new_block_state, report, run_notes
+from ._notes import flags, idle_side_notes, rounding_notes
 from ._pauli import tableau
 from ._result import EntanglementResult
 from ._sources import as_state_data, from_quantum_info, read_paulis
-from ._superposition import StabilizerLike, superposed
+from ._superposition import StabilizerLike, superposed, term_options
 from ._support.checks import Seed, check_alpha
 from ._support.progress import Progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_Engine = BlockState | HeisenbergState
 _ONE_CUT = (
     "entanglement(circuit, region) may still work, since it leaves out what one cut does not need."
 )
@@ -103,14 +105,18 @@ class LowMagicState:
         if not isinstance(data, QuantumCircuit):
             self._adopt(from_quantum_info(data, options), options)
             return
-        program = lower(data, options)
-        engine: BlockState | HeisenbergState
-        if method == "heisenberg":
-            engine = HeisenbergState(program.num_wires, options.max_memory)
-        else:
-            engine = new_block_state(program.num_wires, options)
-        with advising(program, _ONE_CUT):
-            program.run(engine, options)
+
+        def attempt(program: Program, options: Options) -> tuple[tuple[_Engine, Program], float]:
+            engine: _Engine
+            if method == "heisenberg":
+                engine = HeisenbergState(program.num_wires, options.max_memory)
+            else:
+                engine = new_block_state(program.num_wires, options)
+            with advising(program, _ONE_CUT):
+                return (program.run(engine, options), program), engine.dropped
+
+        engine, program = faithfully(lower(data, options), options, attempt)
+        engine.max_memory = options.max_memory
         wires, notes = program.wires, run_notes(program, engine, options)
         if wires.num_qubits < program.num_wires and not engine.discard_from(wires.num_qubits):
             notes.append(
@@ -119,10 +125,11 @@ class LowMagicState:
             )
             wires = replace(wires, num_qubits=program.num_wires)
         self._adopt(engine, options, wires, notes)
+        self._idle_side = idle_side_notes(program.wires_in_use()[: wires.num_qubits])
 
     def _adopt(
         self,
-        engine: BlockState | HeisenbergState,
+        engine: _Engine,
         options: Options,
         wires: Wires | None = None,
         notes: Iterable[str] = (),
@@ -130,6 +137,7 @@ class LowMagicState:
         self._engine, self._options = engine, options
         self._wires = wires or Wires(engine.num_qubits)
         self._notes = list(dict.fromkeys(notes))
+        self._idle_side = []
         self._blocks = engine if isinstance(engine, BlockState) else None
         return self
 
@@ -139,6 +147,7 @@ class LowMagicState:
         coefficients: Iterable[complex],
         states: Iterable[StabilizerLike],
         *,
+        angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
     ) -> "LowMagicState":
         """The normalised sum Σ cⱼ|ψⱼ⟩ of stabilizer states, orthogonal or not.
@@ -147,8 +156,8 @@ class LowMagicState:
         `Clifford` has its first non-zero amplitude real and positive. The cost is exponential in
         the number of logical qubits of the terms' common code.
         """
-        options = make_options(max_memory=max_memory)
-        return cls.__new__(cls)._adopt(superposed(coefficients, states, max_memory), options)
+        options = term_options(angle_tolerance, max_memory)
+        return cls.__new__(cls)._adopt(superposed(coefficients, states, options), options)
 
     @classmethod
     def from_code(
@@ -158,6 +167,7 @@ class LowMagicState:
         *,
         logical_x: Any = None,
         logical_z: Any = None,
+        angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
     ) -> "LowMagicState":
         """A logical state encoded in a stabilizer code.
@@ -169,9 +179,10 @@ class LowMagicState:
             logical_x: The physical X̄ of each logical qubit.
             logical_z: Their Z̄. Without these two a basis is chosen for you, and the
                 entanglement of a given `logical_state` depends on the basis.
+            angle_tolerance: As for `entanglement`.
             max_memory: In bytes.
         """
-        options = make_options(max_memory=max_memory)
+        options = make_options(angle_tolerance=angle_tolerance, max_memory=max_memory)
         generators, width = read_paulis(stabilizers, "stabilizers")
         check_qubits(width, "The code")
         if (logical_x is None) != (logical_z is None):
@@ -184,7 +195,9 @@ class LowMagicState:
             )
             operators = xs[0], zs[0]
         if not isinstance(logical_state, LowMagicState):
-            logical_state = LowMagicState(as_state_data(logical_state), max_memory=max_memory)
+            logical_state = LowMagicState(
+                as_state_data(logical_state), angle_tolerance=angle_tolerance, max_memory=max_memory
+            )
         if logical_state.num_qubits != code.num_logical:
             raise InvalidInputError(
                 f"logical_state has {logical_state.num_qubits} qubits, but the code has "
@@ -230,9 +243,8 @@ class LowMagicState:
         """The entropies and the spectrum of a region; by default the first half."""
         qubits, engine = self._wires.region(region), self._engine
         nullity = None if self._blocks is None and engine.active else self.nullity
-        return report(
-            engine, plan_cut(engine, qubits), qubits, self.num_qubits, nullity, self._notes
-        )
+        notes = self._notes + self._idle_side * (region is None)
+        return report(engine, plan_cut(engine, qubits), qubits, self.num_qubits, nullity, notes)
 
     def entropy(self, region: Region = None, alpha: float = 1) -> float:
         """One Rényi entropy of a region. For α = 2 this needs no eigenvalues, and is faster."""
@@ -311,10 +323,12 @@ class LowMagicState:
         outcomes: Iterable[int] | None = None,
         final_measurements: str = "auto",
         use_layout: bool = True,
+        angle_tolerance: float | None = None,
     ) -> "LowMagicState":
         """A new state, after one more circuit on the same qubits. This one is not changed.
 
         Every qubit counts as in use, so `"auto"` ignores only a readout of all of them.
+        `angle_tolerance` is this state's, unless it is given.
         """
         check_circuit(circuit)
         if use_layout and layout_of(circuit) is not None:
@@ -326,17 +340,32 @@ class LowMagicState:
             raise InvalidInputError(
                 f"The circuit has {circuit.num_qubits} qubits, but the state has {self.num_qubits}."
             )
-        run = make_options(seed=seed, outcomes=outcomes, final_measurements=final_measurements)
+        tolerance = self._options.angle_tolerance if angle_tolerance is None else angle_tolerance
+        run = make_options(
+            seed=seed,
+            outcomes=outcomes,
+            final_measurements=final_measurements,
+            angle_tolerance=tolerance,
+        )
         options = replace(
             self._options,
             seed=run.seed,
             outcomes=run.outcomes,
             final_measurements=final_measurements,
             use_layout=False,
+            angle_tolerance=run.angle_tolerance,
         )
-        program = lower(circuit, options, continues=True)
-        with advising(program):
-            engine = program.run(self._engine.copy(), options)
+
+        def attempt(program: Program, options: Options) -> tuple[tuple[_Engine, Program], float]:
+            engine = self._engine.continued()
+            engine.max_memory = options.max_memory
+            if isinstance(engine, BlockState):
+                engine.set_tolerance(options.angle_tolerance)
+            with advising(program):
+                return (program.run(engine, options), program), engine.dropped
+
+        engine, program = faithfully(lower(circuit, options, continues=True), options, attempt)
+        engine.max_memory = options.max_memory
         notes = self._notes + run_notes(program, engine, options, self._engine.random_outcomes)
         wires = replace(self._wires, indices={**self._wires.indices, **program.wires.indices})
         return type(self).__new__(type(self))._adopt(engine, options, wires, notes)
@@ -348,4 +377,4 @@ class LowMagicState:
     def __repr__(self) -> str:
         size = "nullity" if self._engine is self._blocks else "logical_qubits"
         count = self._engine.active.bit_count()
-        return f"<LowMagicState: num_qubits={self.num_qubits}, {size}={count}>"
+        return f"<LowMagicState: num_qubits={self.num_qubits}, {size}={count}{flags(self.notes)}>"

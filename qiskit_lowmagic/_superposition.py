@@ -1,6 +1,7 @@
 """Superpositions of stabilizer states, as users give them."""
 
 import cmath
+import warnings
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -17,6 +18,7 @@ from ._engine.program import Chunk
 from ._engine.terms import Term, add_terms, stabilizers_of_sum, term_from_frame
 from ._engine.tracker import Tracker
 from ._errors import InvalidInputError, LowMagicError
+from ._notes import rounding_notes
 from ._pauli.bits import word_count
 from ._pauli.gates import BARRIER, RZ
 from ._pauli.tableau import from_strings
@@ -25,8 +27,14 @@ StabilizerLike: TypeAlias = QuantumCircuit | StabilizerState | Clifford
 _CANCELLED = "The terms cancel to zero, which is no state. Check the coefficients and phases."
 
 
-def _options(max_memory: float | None) -> Options:
-    return make_options(final_measurements="keep", max_memory=max_memory, progress=False)
+def term_options(angle_tolerance: float, max_memory: float | None) -> Options:
+    """How the terms are read."""
+    return make_options(
+        final_measurements="keep",
+        angle_tolerance=angle_tolerance,
+        max_memory=max_memory,
+        progress=False,
+    )
 
 
 def _circuit_term(coefficient: complex, circuit: QuantumCircuit, options: Options) -> Term:
@@ -41,8 +49,8 @@ def _circuit_term(coefficient: complex, circuit: QuantumCircuit, options: Option
             fault = "is not Clifford" if node.ops[index, 0] == RZ else "measures"
             raise InvalidInputError(f"It is not a Clifford circuit: {node.where(index)} {fault}.")
         state.run(node.ops)
-    frame = program.run(Tracker(program.num_wires, options.max_memory), options).frame
-    return Term(coefficient * cmath.exp(1j * program.phase), state, frame)
+    tracked = program.run(Tracker(program.num_wires, options.max_memory), options)
+    return Term(coefficient * cmath.exp(1j * program.phase), state, tracked.frame, tracked.dropped)
 
 
 def _term(coefficient: complex, state: Any, options: Options) -> Term:
@@ -84,9 +92,8 @@ def _read_terms(coefficients: Any, states: Any, options: Options) -> list[Term]:
     return [term for term in terms if term.coefficient]
 
 
-def superposed(coefficients: Any, states: Any, max_memory: float | None) -> BlockState:
+def superposed(coefficients: Any, states: Any, options: Options) -> BlockState:
     """The normalised sum of the terms."""
-    options = _options(max_memory)
     state = add_terms(_read_terms(coefficients, states, options), options.max_memory)
     if state is None:
         raise InvalidInputError(_CANCELLED)
@@ -97,6 +104,7 @@ def superposition_stabilizers(
     coefficients: Iterable[complex],
     states: Iterable[StabilizerLike],
     *,
+    angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
 ) -> PauliList:
     """Signed generators of STAB(Ψ) for Ψ = Σ cⱼ|ψⱼ⟩, at any nullity.
@@ -104,7 +112,7 @@ def superposition_stabilizers(
     The amplitudes of Ψ are not built. Only terms that are close to each other can make new
     stabilizers, so only their small common codes are searched: at most 3 logical qubits for two
     terms, and 21 for five. More terms work as long as those codes fit in `max_memory`. Terms are
-    given as for `LowMagicState.from_superposition`.
+    given as for `LowMagicState.from_superposition`. A warning says if an angle was rounded.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -114,8 +122,10 @@ def superposition_stabilizers(
         >>> "-XXX" in lm.superposition_stabilizers([1, -1], [zeros, ones]).to_labels()
         True
     """
-    options = _options(max_memory)
+    options = term_options(angle_tolerance, max_memory)
     terms = _read_terms(coefficients, states, options)
+    for note in rounding_notes(sum(term.dropped for term in terms)):
+        warnings.warn(note, stacklevel=2)
     group = stabilizers_of_sum(terms, options.max_memory)
     if group is None:
         raise InvalidInputError(_CANCELLED)

@@ -2,8 +2,8 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from .._engine.program import Chunk, Draws
 from .._engine.tracker import Tracker
 from .._errors import InvalidInputError, SizeLimitError
-from .._pauli.gates import RESET
+from .._pauli.gates import BARRIER, RESET
 from .._support.progress import Progress
 from .expressions import Memory, Reader, Writer
 
@@ -45,6 +45,15 @@ class Control(ABC):
 Node = Chunk | Control
 
 
+@dataclass
+class Watch:
+    """Calls `visit` with the number and the argument of each chosen barrier, counted from 1."""
+
+    stops: Container[int | None]
+    visit: Callable[[int, int], None]
+    passed: int = 0
+
+
 class Machine:
     """Runs nodes on a state."""
 
@@ -53,6 +62,7 @@ class Machine:
     ) -> None:
         self.state = state
         self.memory = Memory(np.zeros(num_clbits, np.uint8), {})
+        self.watch: Watch | None = None
         self._draws = draws
         self._progress = progress
         self._loops = 0
@@ -63,7 +73,7 @@ class Machine:
         """Run nodes in order."""
         for node in nodes:
             if isinstance(node, Chunk):
-                self.state.run(node, self._draws, self.memory.clbits, self._progress)
+                self._run_chunk(node)
                 if self._loops:
                     slow = int(np.count_nonzero(node.ops[:, 0] >= RESET))
                     self._work += len(node.ops) + _PYTHON_STEP * slow
@@ -80,6 +90,21 @@ class Machine:
                         f"{node.where} leaves a loop, but is in none."
                     ) from None
                 raise
+
+    def _run_chunk(self, chunk: Chunk) -> None:
+        if watch := self.watch:
+            whole, start = chunk, 0
+            for index in np.flatnonzero(whole.ops[:, 0] == BARRIER).tolist():
+                watch.passed += 1
+                if watch.passed in watch.stops:
+                    self._run_ops(chunk.take(slice(start, index)))
+                    watch.visit(watch.passed, int(whole.ops[index, 2]))
+                    chunk, start = replace(whole, dropped=0.0), index
+            chunk = chunk.take(slice(start, None))
+        self._run_ops(chunk)
+
+    def _run_ops(self, chunk: Chunk) -> None:
+        self.state.run(chunk, self._draws, self.memory.clbits, self._progress)
 
     def loop(self, bodies: Iterable[Sequence[Node]], where: str, open_ended: bool) -> None:
         """Run the iterations of a loop, and give up on one that does not seem to end."""
@@ -114,7 +139,12 @@ class Branch(Control):
     default: Sequence[Node]
 
     def run(self, machine: Machine) -> None:
-        machine.run(self.cases.get(int(self.target(machine.memory)), self.default))
+        # A barrier that only some trajectories pass marks no common moment.
+        watch, machine.watch = machine.watch, None
+        try:
+            machine.run(self.cases.get(int(self.target(machine.memory)), self.default))
+        finally:
+            machine.watch = watch
 
 
 @dataclass
@@ -166,3 +196,16 @@ class Assign(Control):
 
     def run(self, machine: Machine) -> None:
         self.write(machine.memory, self.read(machine.memory))
+
+
+def chunks_in(nodes: Iterable[Node]) -> Iterator[Chunk]:
+    """Every chunk, however deep in control flow."""
+    for node in nodes:
+        if isinstance(node, Chunk):
+            yield node
+        elif isinstance(node, Branch):
+            yield from chunks_in(itertools.chain(*node.cases.values(), node.default))
+        elif isinstance(node, While | For):
+            yield from chunks_in(
+                node.body if isinstance(node, While) else itertools.chain(*node.bodies)
+            )

@@ -1,5 +1,6 @@
 """Each distinct instruction is lowered once, to a template."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ from qiskit.quantum_info import Clifford
 
 from .._engine.synthesis import clifford_ops
 from .._errors import InvalidInputError
-from .._pauli.gates import CLIFFORD_NAMES, RZ, measures
-from . import matrices, special
+from .._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, RZ, SWAP, measures
+from . import matrices, modifiers, special
 from .emitter import Context, Emitter, Template
 from .limits import MAX_NESTING, check_instructions, too_deep
 from .operators import frame_of
@@ -27,6 +28,7 @@ CLIFFORD_CODES = {name: code for code, name in enumerate(CLIFFORD_NAMES)}
 _WHOLE_QUBITS, _WHOLE_OPS = 5, 2000
 # Qiskit's synthesis fixes a Clifford's global phase, but takes seconds on hundreds of qubits.
 _QISKIT_SYNTHESIS_QUBITS = 32
+_NOTED_NON_UNITARITY, _MAX_NON_UNITARITY = 1e-8, 1e-4
 _BY_MEANING = (AnnotatedOperation, Clifford, library.UnitaryGate, library.PauliEvolutionGate)
 _BY_SIGNATURE = (library.MCXGate, library.MCPhaseGate, library.QFTGate, library.PauliGate)
 _NOISE = ("kraus", "superop", "quantum_channel", "qerror", "roerror", "pauli_lindblad_error")
@@ -83,12 +85,20 @@ class Definitions:
     def _standard(self, instruction: CircuitInstruction) -> Template:
         out = Emitter(self._context)
         angles = [special.number(value) for value in instruction.params]
-        if special.lower_standard(out, instruction.name, angles):
-            return out.finish()
-        if len(instruction.qubits) == 1:
+        width = len(instruction.qubits)
+        if instruction.name in CLIFFORD_CODES:
+            out.op(CLIFFORD_CODES[instruction.name], 0, width - 1)
+        elif special.lower_standard(out, instruction.name, angles):
+            pass
+        elif width == 1:
             out.single_qubit(instruction.matrix, 0)
-            return out.finish()
-        return self._from_circuit(instruction.operation.definition)
+        else:
+            whole = self._from_circuit(instruction.operation.definition)
+            if not angles or any(CX <= row[0] <= SWAP for row in whole.rows):
+                return whole
+            out.add(whole, range(width))
+            out.rotation("ZZ", (0, 1), 0.0)  # Its qubits are in use, whatever its angles are.
+        return out.finish()
 
     def _lower(self, op: Any) -> Template:
         out = Emitter(self._context)
@@ -99,8 +109,9 @@ class Definitions:
                 return Template(clifford_ops(frame_of(op)), 0.0, 0.0)
             return self._from_circuit(op.to_circuit())
         elif isinstance(op, AnnotatedOperation):
-            gate = special.resolve_annotations(op)
-            return self.template(CircuitInstruction(gate, QuantumCircuit(gate.num_qubits).qubits))
+            return self._controlled(*modifiers.resolve_annotations(op))
+        elif isinstance(op, ControlledGate) and self._controls_a_matrix(op):
+            return self._controlled(op.base_gate, op.num_ctrl_qubits, op.ctrl_state)
         elif isinstance(op, library.UnitaryGate):
             return self._from_matrix(op.to_matrix())
         elif isinstance(op, library.PauliEvolutionGate) and special.lower_evolution(out, op):
@@ -108,6 +119,26 @@ class Definitions:
         elif not str(type(op).__module__).startswith(_PASSIVE_MODULE):
             return self._from_definition(op)
         return out.finish()
+
+    def _of_gate(self, gate: Any) -> Template:
+        return self.template(CircuitInstruction(gate, QuantumCircuit(gate.num_qubits).qubits))
+
+    def _controls_a_matrix(self, op: ControlledGate) -> bool:
+        plain = op.num_qubits == op.num_ctrl_qubits + op.base_gate.num_qubits
+        return type(op) is ControlledGate and plain and modifiers.holds_matrix(op.base_gate, {})
+
+    def _controlled(self, base: Any, controls: int, state: int) -> Template:
+        if not controls:
+            return self._of_gate(base)
+        if (matrix := modifiers.controlled_matrix(base, controls, state)) is not None:
+            return self._from_matrix(matrix)
+        dropped = 0.0
+        if modifiers.holds_matrix(base, {}):
+            inner = self._of_gate(base)
+            base = modifiers.as_gate(inner, base.num_qubits, self._context.angles)
+            dropped = inner.dropped
+        found = self._of_gate(base.control(controls, ctrl_state=state, annotated=False))
+        return replace(found, dropped=found.dropped + dropped)
 
     def _from_definition(self, op: Any) -> Template:
         if op.name in _NOISE and type(op) is not Gate:
@@ -118,7 +149,9 @@ class Definitions:
         if self._depth == 0:
             check_instructions(self._size(op, 0))
         if getattr(op, "definition", None) is not None:
-            return self._from_circuit(op.definition)
+            found = self._from_circuit(op.definition)
+            missed = special.preparation_error(op)
+            return replace(found, dropped=found.dropped + missed) if missed else found
         if isinstance(op, Gate) and hasattr(op, "__array__"):
             special.check_matrix_size(op.num_qubits)
             return self._from_matrix(op.to_matrix())
@@ -173,7 +206,7 @@ class Definitions:
         ops = template.ops
         if width > _WHOLE_QUBITS or len(ops) > _WHOLE_OPS or np.count_nonzero(ops[:, 0] == RZ) < 2:
             return template
-        if measures(ops).any():
+        if measures(ops).any() or (ops[:, 0] == BARRIER).any():
             return template
         matrix = matrices.matrix_of(template, width, self._context.angles)
         return self._as_clifford(matrix, template.dropped) or template
@@ -192,9 +225,13 @@ class Definitions:
     def _from_matrix(self, matrix: np.ndarray) -> Template:
         special.check_matrix_size(len(matrix).bit_length() - 1)
         matrix = np.asarray(matrix, np.complex128)
-        # Written so that NaN fails too.
-        if not np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max() <= 1e-4:
+        excess = np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max()
+        if not excess <= _MAX_NON_UNITARITY:  # Written so that NaN fails too.
             raise InvalidInputError("Its matrix is not unitary, or holds NaN. Correct the matrix.")
+        if excess > _NOTED_NON_UNITARITY:
+            self._context.notes[
+                f"A gate's matrix is unitary only within {excess:.0e}. A unitary near it was used."
+            ] = None
         if len(matrix) > 2 and (clifford := self._as_clifford(matrix, 0.0)):
             return clifford
         out = Emitter(self._context)

@@ -26,7 +26,9 @@ class Context:
 
     tolerance: float
     max_memory: int
+    snapshots: bool = False
     angles: list[float] = field(default_factory=list)
+    barriers: list[tuple[int, ...]] = field(default_factory=list)  # Their wires, for snapshots.
     notes: dict[str, None] = field(default_factory=dict)
 
 
@@ -142,7 +144,7 @@ class Emitter:
         """exp(-i·angle·P/2), where P has `letters[k]` on `qubits[k]`."""
         if not letters.strip("I"):
             self.phase -= angle / 2
-        elif abs(angle) > ROUNDING:
+        else:  # The gates stay at an angle of zero too, since they tell which qubits are in use.
             self.rz(angle, self._gather_parity(letters, qubits, undo=False))
             self._gather_parity(letters, qubits, undo=True)
 
@@ -171,5 +173,6 @@ class Emitter:
         elif tilt >= math.pi - tolerance:
             half_sum = half_difference
         self.rz(half_sum - half_difference, qubit)
-        self.rotation("Y", [qubit], tilt)
+        if tilt > ROUNDING:
+            self.rotation("Y", [qubit], tilt)
         self.rz(half_sum + half_difference, qubit)

@@ -1,5 +1,6 @@
 """Gates as matrices: exact synthesis, and the test of whether a gate is Clifford as a whole."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -7,7 +8,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Clifford, Operator
 
 from .._pauli.dense import walsh
-from .._pauli.gates import CLIFFORD_NAMES, CX, RZ
+from .._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, RZ
 from .emitter import ROUNDING, Emitter, Template
 
 
@@ -18,15 +19,19 @@ def _clifford_matrix(code: int, a: int, b: int, width: int) -> np.ndarray:
     return np.asarray(Operator(circuit).data)
 
 
-def matrix_of(template: Template, width: int, angles: list[float]) -> np.ndarray:
+def op_matrix(code: int, a: int, b: int, width: int, angles: Sequence[float]) -> np.ndarray:
+    """The unitary of one gate among `width` qubits."""
+    if code != RZ:
+        return _clifford_matrix(code, a, b, width)
+    return np.diag(np.exp(-0.5j * angles[b] * (1 - 2 * (np.arange(1 << width) >> a & 1))))
+
+
+def matrix_of(template: Template, width: int, angles: Sequence[float]) -> np.ndarray:
     """The unitary that a template without measurements applies."""
     matrix = np.exp(1j * template.phase) * np.eye(1 << width)
     for code, a, b, _ in template.rows:
-        if code == RZ:
-            signs = 1 - 2 * (np.arange(1 << width) >> a & 1)
-            matrix *= np.exp(-0.5j * angles[b] * signs)[:, None]
-        else:
-            matrix = _clifford_matrix(code, a, b, width) @ matrix
+        if code != BARRIER:
+            matrix = op_matrix(code, a, b, width, angles) @ matrix
     return matrix
 
 
@@ -64,7 +69,8 @@ def _multiplex(out: Emitter, letter: str, angles: np.ndarray) -> None:
     walsh(amounts, controls)
     for mask, amount in enumerate(amounts.real.tolist()):
         letters = "".join("IZ"[mask >> k & 1] for k in range(controls)) + letter
-        out.rotation(letters, range(controls + 1), amount)
+        if abs(amount) > ROUNDING:
+            out.rotation(letters, range(controls + 1), amount)
 
 
 def _diagonal(out: Emitter, phases: np.ndarray) -> None:

@@ -2,8 +2,9 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -13,14 +14,16 @@ from qiskit.transpiler import TranspileLayout
 from .._engine.program import Chunk, Draws
 from .._engine.tracker import Tracker
 from .._errors import InvalidInputError
+from .._notes import readout_notes
+from .._pauli.gates import BARRIER, SWAP
 from .._support.progress import Progress
-from .._support.text import plural
+from .barriers import Routing
 from .control import Machine, Node
 from .emitter import Context
 from .limits import check_qubits
 from .options import Options
 from .reader import Reader
-from .trim import split_final_measurements
+from .readout import find_readout
 from .wires import Wires, layout_of, wires_of
 
 _State = TypeVar("_State", bound=Tracker)
@@ -31,7 +34,8 @@ _NEARLY_CLIFFORD = 1e-2
 class Program:
     """A circuit's nodes, and what a result should say about how they were read.
 
-    `ignored` holds the final measurements that were taken out of `nodes`.
+    `ignored` holds the final measurements that were taken out of `nodes`. `reread` is `lower` for
+    the same circuit. `differs_as_written` says whether `as_written` would change its readout.
     """
 
     nodes: Sequence[Node]
@@ -42,6 +46,10 @@ class Program:
     names: Mapping[int, str]
     ignored: np.ndarray
     notes: tuple[str, ...]
+    gate_notes: tuple[str, ...]  # Those of the notes that say how gates were read.
+    reread: Callable[..., "Program"]
+    differs_as_written: bool
+    routing: Routing | None
 
     @property
     def num_wires(self) -> int:
@@ -53,12 +61,29 @@ class Program:
         """Whether it has no feed-forward."""
         return all(isinstance(node, Chunk) for node in self.nodes)
 
+    @property
+    def size(self) -> int:
+        """The operations outside control flow."""
+        return sum(len(node.ops) for node in self.nodes if isinstance(node, Chunk))
+
+    def wires_in_use(self) -> np.ndarray:
+        """Which wires have a gate."""
+        used = np.zeros(self.num_wires, bool)
+        for node in self.nodes:
+            if isinstance(node, Chunk):
+                codes = node.ops[:, 0]
+                used[node.ops[codes != BARRIER, 1]] = used[node.ops[codes <= SWAP, 2]] = True
+            else:
+                used[list(node.qubits)] = True
+        return used
+
     def run(self, state: _State, options: Options) -> _State:
         """Evolve a state in place."""
         hint = " Final measurements were ignored; see final_measurements." * bool(len(self.ignored))
         draws = Draws(options.seed, options.outcomes, hint)
-        size = sum(len(node.ops) for node in self.nodes if isinstance(node, Chunk))
-        with Progress(options.progress, size if self.is_static else None, "Evolving", "op") as bar:
+        with Progress(
+            options.progress, self.size if self.is_static else None, "Evolving", "op"
+        ) as bar:
             Machine(state, draws, self.num_clbits, bar).run(self.nodes)
         draws.finish()
         state.settle()
@@ -86,24 +111,6 @@ def check_circuit(circuit: object) -> None:
     check_qubits(circuit.num_qubits)
 
 
-def _readout_notes(count: int, ignored: bool, transpiled: bool) -> list[str]:
-    measurements = plural(count, "final measurement")
-    if not ignored:
-        return [
-            f"Kept {measurements}, since not every qubit in use is read out. "
-            "Set final_measurements to 'ignore' for the state before the readout."
-        ]
-    caution = (
-        "The transpiler may remove gates that a readout cannot see, such as a last CZ. "
-        "Analyse the original circuit if those matter."
-    )
-    return [
-        f"Ignored {measurements}: this is the state before the readout. "
-        "Set final_measurements to 'keep' for the state after it.",
-        *[caution] * transpiled,
-    ]
-
-
 def lower(
     circuit: QuantumCircuit,
     options: Options,
@@ -111,30 +118,60 @@ def lower(
     layout: TranspileLayout | None = None,
     continues: bool = False,
     snapshots: bool = False,
+    as_written: bool = False,
 ) -> Program:
     """Read a circuit without changing it.
 
     `layout` stands in for the circuit's own. If the circuit `continues` from another state, all
     its qubits are in use. If its barriers are `snapshots`, no measurement before one is final.
+    For `as_written`, see `find_readout`.
     """
     check_circuit(circuit)
     layout = layout or layout_of(circuit)
     wires = wires_of(circuit, options.use_layout, layout)
-    context = Context(options.angle_tolerance, options.max_memory)
+    context = Context(options.angle_tolerance, options.max_memory, snapshots)
     reader = Reader(context)
-    nodes, phase = reader.read(circuit, wires.labels)
-    notes = list(context.notes)
-    ignored = np.empty((0, 4), np.int32)
+    read, phase = reader.read(circuit, wires.labels)
+    nodes: Sequence[Node] = read
+    notes, ignored, differs = list(context.notes), np.empty((0, 4), np.int32), False
     if options.final_measurements != "keep":
-        stripped, finals, in_use = split_final_measurements(nodes, circuit.num_qubits, snapshots)
-        unread = in_use | continues
-        unread[finals[:, 1]] = unread[list(wires.ancillas)] = False
-        if len(finals):
-            if options.final_measurements == "ignore" or not unread.any():
-                nodes, ignored = stripped, finals
-            notes += _readout_notes(len(finals), ignored is finals, layout is not None)
+        automatic = options.final_measurements == "auto"
+        meant, written = find_readout(
+            nodes,
+            context.angles,
+            wires,
+            snapshots=snapshots,
+            continues=continues,
+            only_if_complete=automatic,
+        )
+        readout, differs = (written, False) if as_written else (meant, meant is not written)
+        if len(readout.finals):
+            ignores = readout.is_complete or not automatic
+            nodes, ignored = (readout.nodes, readout.finals) if ignores else (nodes, ignored)
+            notes += readout_notes(len(readout.finals), ignores, layout is not None)
     if wires.labels != sorted(wires.labels):
         notes.append("The circuit has a layout. Indices name its original qubits, not its wires.")
+    routing = None
+    if snapshots and options.use_layout and layout is not None and layout.final_layout is not None:
+        routing = Routing(layout, wires, context.barriers, nodes)
     return Program(
-        nodes, wires, circuit.num_clbits, phase, context.angles, reader.names, ignored, tuple(notes)
+        nodes,
+        wires,
+        circuit.num_clbits,
+        phase,
+        context.angles,
+        reader.names,
+        ignored,
+        tuple(notes),
+        tuple(context.notes),
+        partial(
+            lower,
+            circuit,
+            layout=layout,
+            continues=continues,
+            snapshots=snapshots,
+            as_written=as_written,
+        ),
+        differs,
+        routing,
     )

@@ -122,7 +122,10 @@ class Reader:
                 out.op(READOUT, qubits[instruction.qubits[0]], clbits[instruction.clbits[0]])
                 continue
             if name == "barrier" and isinstance(instruction.operation, Barrier):
-                out.op(BARRIER, 0)
+                barriers = self._context.barriers
+                out.op(BARRIER, 0, ~len(barriers) if self._context.snapshots else 0)
+                if self._context.snapshots:
+                    barriers.append(tuple(qubits[bit] for bit in instruction.qubits))
                 continue
             on = [qubits[bit] for bit in instruction.qubits]
             into = [clbits[bit] for bit in instruction.clbits]

@@ -6,27 +6,21 @@ from typing import Any
 
 import numpy as np
 from qiskit.circuit import (
-    AnnotatedOperation,
     Barrier,
-    ControlModifier,
     Delay,
-    Gate,
-    InverseModifier,
     Measure,
     ParameterExpression,
-    QuantumCircuit,
     Reset,
     library,
 )
-from qiskit.quantum_info import Clifford, Operator, Pauli, SparsePauliOp
-from qiskit.synthesis import synth_permutation_basic
+from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 
 from .._errors import InvalidInputError, TooMuchMagicError
-from .._pauli.gates import READOUT, RESET, SWAP
+from .._pauli.gates import BARRIER, READOUT, RESET, SWAP
 from .emitter import Emitter
-from .limits import check_instructions
 
 MAX_MATRIX_QUBITS = 10
+_SYNTHESIS_NOISE = 1e-10
 _AXES = {"rx": "X", "ry": "Y", "rz": "Z", "rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}
 _PHASE_GATES = {"t": math.pi / 4, "tdg": -math.pi / 4, "p": None, "u1": None}
 
@@ -89,6 +83,11 @@ def _permutation(out: Emitter, op: Any) -> None:
             held[source], place[held[wire]] = held[wire], source
 
 
+def _barrier(out: Emitter, op: Any) -> None:
+    if out.context.snapshots:
+        out.op(BARRIER, 0)
+
+
 def _nothing(out: Emitter, op: Any) -> None:
     pass
 
@@ -96,7 +95,7 @@ def _nothing(out: Emitter, op: Any) -> None:
 _WRITERS: dict[type, Callable[[Emitter, Any], None]] = {
     Measure: lambda out, op: out.op(READOUT, 0, 0),
     Reset: lambda out, op: out.op(RESET, 0),
-    Barrier: _nothing,
+    Barrier: _barrier,
     Delay: _nothing,
     library.PermutationGate: _permutation,
 }
@@ -133,8 +132,21 @@ def lower_evolution(out: Emitter, op: Any) -> bool:
         ] = None
         return False
     for pauli, amount in zip(hamiltonian.paulis, amounts):
-        out.rotation(_letters(pauli)[0], range(op.num_qubits), 2 * time * amount)
+        if amount:
+            out.rotation(_letters(pauli)[0], range(op.num_qubits), 2 * time * amount)
     return True
+
+
+def preparation_error(op: Any) -> float:
+    """Twice the angle by which Qiskit's synthesis of a small `StatePreparation` is off."""
+    if type(op) is not library.StatePreparation or op.num_qubits > MAX_MATRIX_QUBITS:
+        return 0.0
+    if len(op.params) != 1 << op.num_qubits or isinstance(op.params[0], str):
+        return 0.0
+    forward = op.definition.inverse() if op.name.endswith("_dg") else op.definition
+    wanted, made = np.array(op.params, np.complex128), Statevector(forward).data
+    sine = np.linalg.norm(wanted - made * np.vdot(made, wanted)) / np.linalg.norm(wanted)
+    return 2 * math.asin(min(sine, 1)) if sine > _SYNTHESIS_NOISE else 0.0
 
 
 def check_matrix_size(width: int) -> None:
@@ -144,46 +156,3 @@ def check_matrix_size(width: int) -> None:
             f"It needs a matrix on {width} qubits, and the limit is {MAX_MATRIX_QUBITS}. "
             "Write it as a circuit."
         )
-
-
-def resolve_annotations(op: Any) -> Any:
-    """An `AnnotatedOperation` as an ordinary gate."""
-    modifiers: list[Any] = []
-    while isinstance(op, AnnotatedOperation):
-        op, modifiers = op.base_op, op.modifiers + modifiers
-    if isinstance(op, Clifford):
-        op = op.to_circuit().to_gate()
-    elif isinstance(op, library.PermutationGate):
-        op = synth_permutation_basic(op.pattern).to_gate()
-    # Controls commute with the rest. They go last, since Qiskit inverts a controlled CU wrongly.
-    for modifier in sorted(modifiers, key=lambda modifier: isinstance(modifier, ControlModifier)):
-        if isinstance(modifier, ControlModifier):
-            count, state = modifier.num_ctrl_qubits, modifier.ctrl_state
-            op = op.control(count, ctrl_state=state, annotated=False)
-        else:
-            op = _power(
-                op, -1.0 if isinstance(modifier, InverseModifier) else number(modifier.power)
-            )
-    return op
-
-
-def _power(gate: Any, exponent: float) -> Any:
-    if exponent.is_integer() and exponent:
-        check_instructions(int(abs(exponent)))
-        return _repeated(gate if exponent > 0 else gate.inverse(), int(abs(exponent)))
-    if not exponent:
-        return library.PauliGate("I" * gate.num_qubits)
-    check_matrix_size(gate.num_qubits)
-    return library.UnitaryGate(Operator(gate).power(exponent, assume_unitary=True))
-
-
-def _repeated(gate: Any, count: int) -> Any:
-    """A power by repeated squaring, so that its definition stays short."""
-    if count == 1:
-        return gate
-    half = _repeated(gate, count // 2)
-    whole = Gate(f"{gate.name}_power", gate.num_qubits, [])
-    whole.definition = QuantumCircuit(gate.num_qubits)
-    for part in [half, half, gate][: 2 + count % 2]:
-        whole.definition.append(part, range(gate.num_qubits), copy=False)
-    return whole

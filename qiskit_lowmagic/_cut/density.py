@@ -1,12 +1,25 @@
 """The algebraic state ρ_a, as 2^c blocks of size 2^a, and what is read from it."""
 
+import math
+
 import numpy as np
 
+from .._errors import PrecisionError
 from .._pauli.dense import walsh
 
 # Eigenvalues of a Gram matrix are good to about 1e-16 of the largest. Smaller ones count as zero.
 CUTOFF = 1e-14
 _LAPACK_SIZE = 128
+_SLACK = 1e-6
+
+
+def check_sound(excess: float) -> None:
+    """The last guard: refuse numbers that are this far from being those of any state."""
+    if not excess <= _SLACK:  # Written so that NaN fails too.
+        raise PrecisionError(
+            "Rounding errors have left no valid density matrix, so there is no entropy to report. "
+            "Try another method, or outcomes that are less unlikely."
+        )
 
 
 def from_expectations(values: np.ndarray, pairs: int) -> np.ndarray:
@@ -58,17 +71,20 @@ def eigenvalues(blocks: np.ndarray) -> np.ndarray:
 
         options = {"lower": False, "overwrite_a": True, "check_finite": False}
         values = np.concatenate([eigvalsh(block.T, **options) for block in blocks])
+    check_sound(max(abs(values.sum() - 1), -values.min()))
     values = np.sort(values[values > CUTOFF * values.max()])[::-1]
     return values / values.sum()
 
 
 def purity(blocks: np.ndarray) -> float:
     """tr ρ_a², from the lower triangles and with no eigenvalues."""
-    total = float(np.square(np.einsum("sii->si", blocks).real).sum())
+    diagonal = np.einsum("sii->si", blocks).real
+    total = float(np.square(diagonal).sum())
     for row in range(1, blocks.shape[1]):
         below = blocks[:, row, :row].view(np.float64)
         total += 2 * float(np.einsum("ij,ij->", below, below))
-    return total
+    check_sound(max(abs(diagonal.sum() - 1), -diagonal.min(), total - 1))
+    return min(max(total, 1 / diagonal.size), 1.0)
 
 
 def renyi_bits(weights: np.ndarray, alpha: float) -> float:
@@ -83,4 +99,4 @@ def renyi_bits(weights: np.ndarray, alpha: float) -> float:
     else:  # Relative to the largest weight, so that a large index does not underflow.
         top = logs.max()
         nats = alpha / (1 - alpha) * top + np.log(np.sum(np.exp(logs - top) ** alpha)) / (1 - alpha)
-    return max(0.0, float(nats / np.log(2)))
+    return min(max(0.0, float(nats / np.log(2))), math.log2(len(weights)))

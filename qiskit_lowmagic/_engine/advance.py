@@ -105,3 +105,30 @@ def advance(
         else:
             record.clbits[b] = outcome
     return len(ops), False
+
+
+@kernel
+def count_repeats(
+    frame: Paulis, ops: np.ndarray, first: int, scratch: np.ndarray
+) -> tuple[int, int]:
+    """Run on through Clifford gates, and through rotations that repeat the one at `first`.
+
+    Returns where it stopped, and the number of rotations, counting inverses as -1.
+    """
+    row, count = 2 * ops[first, 1] + 1, 1
+    x, z, phase = scratch[0], scratch[1], frame.phase[row]
+    for w in range(len(x)):
+        x[w], z[w] = frame.x[row, w], frame.z[row, w]
+    stop = min(len(ops), first + 1 + _WORDS_PER_CALL // len(x))
+    for k in range(first + 1, stop):
+        code, a, b = np.int64(ops[k, 0]), np.int64(ops[k, 1]), np.int64(ops[k, 2])
+        if code <= BARRIER:
+            apply_clifford(frame, code, a, b)  # type: ignore[arg-type]
+            continue
+        difference = ZERO
+        for w in range(len(x)):
+            difference |= (x[w] ^ frame.x[2 * a + 1, w]) | (z[w] ^ frame.z[2 * a + 1, w])
+        if code != RZ or b != ops[first, 2] or difference != ZERO:
+            return k, count
+        count += 1 if frame.phase[2 * a + 1] == phase else -1
+    return stop, count

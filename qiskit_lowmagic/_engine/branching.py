@@ -96,6 +96,30 @@ def _prepare(branches: Branches, count: int, event: np.ndarray, values: np.ndarr
 
 
 @helper
+def _merge(branches: Branches, first: int, stop: int) -> int:
+    """Add up equal strings in a range, and return where it now stops."""
+    strings, weights = branches.strings, branches.weights
+    mask = 1
+    while mask < 2 * (stop - first) - 1:
+        mask = 2 * mask + 1
+    for slot in range(mask + 1):
+        branches.slots[slot] = -1
+    kept = first
+    for k in range(first, stop):
+        if abs(weights[k].real) + abs(weights[k].imag) <= _NEGLIGIBLE:
+            continue
+        slot = _slot(branches, k, mask)
+        if branches.slots[slot] >= 0:
+            weights[branches.slots[slot]] += weights[k]
+        else:
+            _copy(strings[kept], strings[k])
+            weights[kept] = weights[k]
+            branches.slots[slot] = kept
+            kept += 1
+    return kept
+
+
+@helper
 def _branch(
     branches: Branches, count: int, event: np.ndarray, values: np.ndarray, every: bool
 ) -> int:
@@ -113,11 +137,6 @@ def _branch(
         return count
     if 2 * count - first >= len(weights):
         return -1
-    mask = 1
-    while mask < 4 * (count - first) - 1:
-        mask = 2 * mask + 1
-    for slot in range(mask + 1):
-        branches.slots[slot] = -1
 
     for k in range(first, count):
         other = k + count - first
@@ -125,19 +144,7 @@ def _branch(
         xor_into(strings[other], event)
         weights[other] = weights[k] * values[1] * (1 - 2 * _z_against_x(event, strings[k]))
         weights[k] *= values[0]
-    kept = first
-    for k in range(first, 2 * count - first):
-        if abs(weights[k].real) + abs(weights[k].imag) <= _NEGLIGIBLE:
-            continue
-        slot = _slot(branches, k, mask)
-        if branches.slots[slot] >= 0:
-            weights[branches.slots[slot]] += weights[k]
-        else:
-            _copy(strings[kept], strings[k])
-            weights[kept] = weights[k]
-            branches.slots[slot] = kept
-            kept += 1
-    return kept
+    return _merge(branches, first, 2 * count - first)
 
 
 @kernel
@@ -147,6 +154,7 @@ def evolve_back(
     branches: Branches,
     out: np.ndarray,
     cursor: np.ndarray,
+    swell: np.ndarray,
     budget: int,
 ) -> int:
     """Fill out[y] with the expectation of the sum of the generators that y selects.
@@ -154,6 +162,9 @@ def evolve_back(
     `cursor` holds y, the number of events still to undo, and the number of strings (-1 before an
     operator starts), so that a call can go on where the last one stopped. A call stops once it
     has visited `budget` strings. Returns the strings visited, or -1 if `branches` is too small.
+
+    Projectors make large weights that cancel later. `swell` holds the sum of their sizes for the
+    current operator, and the largest such sum: times the machine epsilon, that is the error.
     """
     y, left, count = cursor[0], cursor[1], cursor[2]
     work = 0
@@ -164,7 +175,7 @@ def evolve_back(
             for k in range(len(generators)):
                 if np.uint64(y) >> np.uint64(k) & ONE:
                     xor_into(branches.strings[0], generators[k])
-            branches.weights[0] = 1.0
+            branches.weights[0], swell[0] = 1.0, 0.0
             left, count = len(history.kinds), 1
         if left == 0 or count == 0:
             out[y] = 0.0
@@ -177,6 +188,13 @@ def evolve_back(
             history.strings[left - 1],
             history.values[left - 1],
         )
+        if kind == PROJECT:  # What cancels must do so before it is divided by a probability.
+            count = _merge(branches, np.int64(0), count)  # type: ignore[arg-type]
+        size = 0.0
+        for k in range(count if kind == PROJECT else 0):
+            size += (
+                2 * values[0].real * (abs(branches.weights[k].real) + abs(branches.weights[k].imag))
+            )
         if kind == PREPARE:
             grown = _prepare(branches, count, event, values)
         else:
@@ -185,5 +203,7 @@ def evolve_back(
             work = -1
         else:
             work, left, count = work + count, left - 1, grown
+            swell[0] += size
+            swell[1] = max(swell[0], swell[1])
     cursor[0], cursor[1], cursor[2] = y, left, count
     return work

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import TooMuchMagicError
+from .._errors import PrecisionError, TooMuchMagicError
 from .._pauli.bits import first_bit, set_bits, to_rows, word_count
 from .._pauli.strings import PauliString
 from .._support.memory import require
@@ -19,16 +19,15 @@ from .blocks import BlockState
 from .branching import PREPARE, PROJECT, ROTATE, History, evolve_back, new_branches
 from .logical import LogicalState
 from .program import Chunk, Draws
-from .tracker import ImpossibleOutcome
 
 MAX_WORK, _MAX_BRANCHES = 2 * 10**9, 1 << 24
 _WORK_PER_CALL = 1 << 22
 # A step costs this many once the branches outgrow the cache.
 _CACHED, _UNCACHED_COST = 1 << 18, 8
 _STEPS_PER_EVENT = 8  # What packing the history costs, once for each question.
-# Probabilities come from sums with cancellation. Below the first they are zero, and below the
-# second they would cost more than nine digits.
-_IMPOSSIBLE, _IMPRECISE = 1e-13, 1e-7
+# Probabilities come from sums with cancellation. Below the first they cannot be told from zero,
+# and below the second they would cost more than seven digits. So would weights that swell so far.
+_IMPOSSIBLE, _IMPRECISE, _MAX_SWELL = 1e-13, 1e-7, 4e7
 
 
 class _Event(NamedTuple):
@@ -113,13 +112,12 @@ class HeisenbergState(LogicalState):
             self.random_outcomes -= 1  # The tracked group missed a stabilizer.
         outcome = int(draw < chance_of_1)
         probability = chance_of_1 if outcome else 1 - chance_of_1
-        if probability == 0:
-            raise ImpossibleOutcome
         if probability < _IMPRECISE:
-            raise TooMuchMagicError(
-                f"Its outcome has probability {probability:.1e}, too small to divide by in "
-                "Heisenberg branching. Use method='amplitudes'."
+            raise PrecisionError(
+                f"Its outcome has a probability below {_IMPRECISE:.0e}, zero or too small to "
+                "divide by in Heisenberg branching. Use method='amplitudes'."
             )
+        self._amplify(probability)
         pivot = first_bit(pauli.x or pauli.z)
         for step in self.release(pauli.signed(outcome), pivot):
             self._append(ROTATE, step, 0, 1j**step.phase)
@@ -156,11 +154,16 @@ class HeisenbergState(LogicalState):
         if not self.shares_budget:
             self.work = 0
         self.work += _STEPS_PER_EVENT * len(self._events)
-        cursor = np.array([0, 0, -1], np.int64)
+        cursor, swell = np.array([0, 0, -1], np.int64), np.zeros(2)
         capacity = 64
         branches = new_branches(capacity, words)
         while cursor[0] < len(out):
-            work = evolve_back(history, rows, branches, out, cursor, _WORK_PER_CALL)
+            work = evolve_back(history, rows, branches, out, cursor, swell, _WORK_PER_CALL)
+            if swell[1] > _MAX_SWELL:
+                raise PrecisionError(
+                    "The outcomes are so unlikely together that Heisenberg branching has lost its "
+                    "precision. Use method='amplitudes'."
+                )
             if work < 0:
                 capacity *= 2
                 self._check_room(capacity, words)
@@ -173,4 +176,4 @@ class HeisenbergState(LogicalState):
                     "Too much magic for Heisenberg branching: its branches passed the limit of "
                     f"{self.max_work:,} steps with {cursor[0]:,} of {len(out):,} operators done."
                 )
-        return out
+        return out / out[0].real  # The identity carries the errors of the probabilities.

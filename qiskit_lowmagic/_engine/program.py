@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._errors import InvalidInputError
+from .._errors import OutcomeCountError
 from .._support.text import plural
 
 # An outcome is 1 when its draw is below the probability of 1, so these two force it.
@@ -46,6 +46,11 @@ class Draws:
         self._used = 0
         self._hint = hint
 
+    @property
+    def forced(self) -> bool:
+        """Whether outcomes are post-selected, and not drawn."""
+        return self._forced is not None and len(self._forced) > 0
+
     def take(self, count: int) -> np.ndarray:
         """The next draws."""
         self._used += count
@@ -60,9 +65,9 @@ class Draws:
         if self._forced is not None and self._used < len(self._forced):
             raise self._wrong_length(f"{self._used:,}")
 
-    def _wrong_length(self, executed: str) -> InvalidInputError:
+    def _wrong_length(self, executed: str) -> OutcomeCountError:
         assert self._forced is not None
-        return InvalidInputError(
+        return OutcomeCountError(
             f"outcomes has {plural(len(self._forced), 'bit')}, but the circuit takes {executed}. "
             "Give one bit for each measure, reset and Pauli-product measurement that is executed, "
             f"deterministic ones too.{self._hint}"

@@ -16,7 +16,6 @@ from .._pauli.strings import POWERS_OF_I
 from .._support.jit import helper, kernel
 
 _NEGLIGIBLE_WEIGHT = 1e-30
-_SPLIT_WEIGHT = 1e-24
 _SCRAMBLE = 0x9E3779B1  # Odd, so multiplying by it permutes the indices.
 
 
@@ -143,13 +142,13 @@ def find_stabilizer(
 
 
 @kernel
-def find_unentangled(phi: np.ndarray, peak: int, support: Support) -> int:
-    """A qubit that is in a product with the rest, or -1."""
+def find_unentangled(phi: np.ndarray, peak: int, support: Support, tolerance: float) -> int:
+    """A qubit that is within `tolerance` of a product with the rest, or -1."""
     width = lowest_bit(len(phi))
     for qubit in range(width):
         bit = 1 << qubit
         zero, one = phi[peak & ~bit], phi[peak | bit]
-        allowed, error = _SPLIT_WEIGHT * _weight(phi[peak]), 0.0
+        allowed, error = tolerance * tolerance * _weight(phi[peak]), 0.0
         # The basis of the support comes first, since most entries of a sparse block are zero.
         for k in range(-width, len(phi) // 2):
             i = (peak ^ support.offsets[~k]) & ~bit if k < 0 else with_zero_bit(k, qubit)

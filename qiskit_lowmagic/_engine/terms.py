@@ -29,6 +29,7 @@ class Term(NamedTuple):
     coefficient: complex
     state: PhasedState
     frame: Paulis
+    dropped: float = 0.0
 
 
 def _generators(frame: Paulis, letter: int) -> Paulis:
@@ -97,6 +98,8 @@ def add_terms(terms: list[Term], max_memory: int) -> BlockState | None:
     if norm <= _TOLERANCE * sum(abs(term.coefficient) for term in terms):
         return None
     phi /= norm
+    moved = sum(abs(term.coefficient) * term.dropped / 2 for term in terms)
+    total.dropped = 2 * math.asin(min(moved / norm, 1))
     total.add_block(qubits, phi)
     return total
 

@@ -6,7 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from .._errors import InvalidInputError, SizeLimitError, TooMuchMagicError
+from .._errors import (
+    ImpossibleOutcomeError,
+    PrecisionError,
+    RoundedAwayError,
+    SizeLimitError,
+    TooMuchMagicError,
+)
 from .._pauli import tableau
 from .._pauli.bits import first_bit, get_column, set_bits, to_int, to_words, word_count
 from .._pauli.gates import RZ, measures
@@ -14,7 +20,7 @@ from .._pauli.strings import PauliString, hermitian
 from .._pauli.tableau import Paulis
 from .._support.memory import require
 from .._support.progress import Progress
-from .advance import Record, advance
+from .advance import Record, advance, count_repeats
 from .program import FORCE_0, FORCE_1, Chunk, Draws
 
 
@@ -40,7 +46,9 @@ class Tracker:
         self.active = 0
         self.outcomes = bytearray()
         self.random_outcomes = 0
-        self.dropped = 0.0
+        self.dropped = 0.0  # Twice a bound on the angle between this state and the true one.
+        self.post_selecting = False
+        self._last_rotation: tuple[PauliString, int] | None = None
 
     @property
     def num_qubits(self) -> int:
@@ -56,6 +64,10 @@ class Tracker:
         """An independent state."""
         return copy.deepcopy(self)
 
+    def continued(self) -> Self:
+        """An independent state, to evolve further."""
+        return self.copy()
+
     def run(
         self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Progress | None = None
     ) -> None:
@@ -63,49 +75,69 @@ class Tracker:
         count = int(np.count_nonzero(measures(chunk.ops)))
         record = Record(draws.take(count), np.empty(count, np.uint8), clbits, np.zeros(2, np.int64))
         scratch = np.empty((2, self.words), np.uint64)
+        self.post_selecting = draws.forced
+        self.dropped += chunk.dropped
         index = 0
         while index < len(chunk.ops):
             start, active = index, to_words(self.active, self.words)
             index, blocked = advance(self.frame, active, chunk.ops, start, record, scratch)
             try:
-                if blocked and self._handle(chunk, index, record):
-                    index += 1
+                index = self._handle(chunk, index, record) if blocked else index
+            except PrecisionError as error:
+                raise PrecisionError(
+                    f"Precision ran out at {chunk.where(index)}. {error}"
+                ) from None
             except TooMuchMagicError as error:
                 message = f"Too much magic at {chunk.where(index)}. {error}"
                 raise TooMuchMagicError(message) from None
             except ImpossibleOutcome:
-                number = int(record.counts[0])
-                raise InvalidInputError(
-                    f"outcomes[{len(self.outcomes) + number}] = {int(record.draws[number] < 0)} is "
-                    f"impossible: at {chunk.where(index)} it has probability 0. Change that bit, "
-                    "or pass a seed to draw outcomes."
-                ) from None
+                raise self._impossible(chunk.where(index), record) from None
             if progress is not None:
                 progress.update(index - start)
         self.outcomes += record.outcomes.tobytes()
         self.random_outcomes += int(record.counts[1])
-        self.dropped += chunk.dropped
+        self._amplify(0.5 ** int(record.counts[1]))
 
-    def _handle(self, chunk: Chunk, index: int, record: Record) -> bool:
-        """Work on an operation that the loop left. False means that the loop must see it again."""
+    def _impossible(self, where: str, record: Record) -> ImpossibleOutcomeError:
+        number = int(record.counts[0])
+        rounded = " once angles are rounded (angle_tolerance)" * bool(self.dropped)
+        return (RoundedAwayError if rounded else ImpossibleOutcomeError)(
+            f"outcomes[{len(self.outcomes) + number}] = {int(record.draws[number] < 0)} is "
+            f"impossible: at {where} it has probability 0{rounded}. Change that bit, "
+            "or pass a seed to draw outcomes."
+        )
+
+    def _amplify(self, probability: float) -> None:
+        """A forced outcome can multiply the sine of the angle between two states by 1/√p."""
+        if self.post_selecting and 0 < self.dropped < math.pi and probability < 1:
+            sine, root = math.sin(self.dropped / 2), math.sqrt(probability)
+            self.dropped = 2 * math.asin(sine / root) if sine < root else math.pi
+
+    def _handle(self, chunk: Chunk, index: int, record: Record) -> int:
+        """Work on an operation that the loop left, and return where the loop should go on."""
         code, qubit, argument, _ = chunk.ops[index].tolist()
         pauli = self.frame.row(2 * qubit + 1)
         if pauli.x & ~self.active:
             self._activate(qubit, pauli, chunk.angles[argument])
-            return True
+            return index + 1
         pauli = PauliString(pauli.x, pauli.z & self.active, pauli.phase)
         if not pauli.x | pauli.z:
             raise ImpossibleOutcome
         if not self._make_room(pauli, chunk, index):
-            return False
+            return index
         if code == RZ:
-            self._rotate(pauli, chunk.angles[argument])
-            return True
+            stop, count = index + 1, 1
+            if self._last_rotation == (pauli, argument):  # A long run of these costs one step.
+                scratch = np.empty((2, self.words), np.uint64)
+                stop, count = count_repeats(self.frame, chunk.ops, index, scratch)
+            self._last_rotation = pauli, argument
+            self._rotate(pauli, count * chunk.angles[argument])
+            return stop
         # The collapse makes the outcome certain, so the loop can record it like any other.
         outcome = self._measure(pauli, float(record.draws[record.counts[0]]))
         record.draws[record.counts[0]] = FORCE_1 if outcome else FORCE_0
-        record.counts[1] += 1
-        return False
+        self.random_outcomes += 1
+        return index
 
     def _activate(self, qubit: int, pauli: PauliString, angle: float) -> None:
         """The paper's elimination step: confine a rotation to an idle qubit, now active."""
@@ -176,7 +208,7 @@ class GrowthTracker(Tracker):
         super().__init__(num_qubits, max_memory)
         self.sizes: dict[int, int] = {}
 
-    def _handle(self, chunk: Chunk, index: int, record: Record) -> bool:
-        done = super()._handle(chunk, index, record)
+    def _handle(self, chunk: Chunk, index: int, record: Record) -> int:
+        following = super()._handle(chunk, index, record)
         self.sizes[int(chunk.ops[index, 3])] = self.active.bit_count()
-        return done
+        return following

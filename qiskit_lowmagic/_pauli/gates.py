@@ -2,7 +2,8 @@
 
 An operation is four `int32`: a code, a qubit a, an argument b, and the position of the
 instruction that it came from. b is an index into a list of angles for RZ, a classical bit for
-MEASURE and READOUT, the second qubit for two-qubit gates, and a again for the rest.
+MEASURE and READOUT, the second qubit for two-qubit gates, and a again for the rest. A BARRIER
+with a negative b has its qubits in entry ~b of a list.
 """
 
 import numpy as np

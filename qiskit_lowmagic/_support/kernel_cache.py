@@ -24,7 +24,7 @@ _VERSIONS_KEPT = 8
 @cache
 def _read(path: Path) -> tuple[bytes, list[Path]]:
     """The hash of a module, and the modules of this package that it imports."""
-    text, imported = path.read_bytes(), []
+    text, imported = path.read_bytes(), list[Path]()
     for dots, module, names in _IMPORT.findall(text):
         base = path.parents[len(dots) - 1].joinpath(*module.decode().split("."))
         inside = re.findall(r"\w+", names.decode()) if base.is_dir() else []

@@ -1,5 +1,6 @@
 """The checkpoint file: one line of JSON for the experiment, then one for each trajectory."""
 
+import itertools
 import json
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from .._support import storage
 from .._support.text import decode
 from ._trajectory import Outcome
 
-_FORMAT, _VERSION = "checkpoint", 1
+_FORMAT, _VERSION = "checkpoint", 2
+_DEFAULTS = {"use_layout": True}  # For what format 1 did not store.
 
 
 class Checkpoint:
@@ -23,49 +25,79 @@ class Checkpoint:
         self._lines: list[str] = []
         self._intact = b""
         self.seed: int | None = None
+        self.version = _VERSION
         if self._path.exists() and (data := storage.read_bytes(path)):
             first, *self._lines = decode(data).strip().split("\n")
             self._header = storage.parse_json(first.encode(), path)
             with storage.reading(self._header, _FORMAT, _VERSION, path):
                 self.seed = int(self._header["experiment"]["seed"])
+                self.version = self._header["format_version"]
             self._intact = data
 
-    def resume(self, experiment: dict[str, Any], shape: tuple[int, int]) -> dict[int, Outcome]:
-        """The finished trajectories. Afterwards the file is ready for more."""
-        header = storage.header(_FORMAT, _VERSION) | {"experiment": experiment}
+    def foreign(self, reason: str) -> InvalidInputError:
+        """The error for a file of another experiment."""
+        return InvalidInputError(
+            f"The checkpoint {self._path} belongs to another experiment: {reason}. "
+            "It was left as it is; choose another path."
+        )
+
+    def read(self, experiment: dict[str, Any], shape: tuple[int, int]) -> dict[int, Outcome]:
+        """The finished trajectories of an experiment."""
         if self._header:
             stored, wanted = self._header["experiment"], json.loads(json.dumps(experiment))
+            stored = _DEFAULTS | stored
             if different := [key for key in wanted if stored.get(key) != wanted[key]]:
-                raise InvalidInputError(
-                    f"The checkpoint {self._path} belongs to another experiment: it differs in "
-                    f"{' and '.join(different)}. It was left as it is; choose another path."
-                )
-        done, kept = {}, [json.dumps(header)]
+                raise self.foreign(f"it differs in {' and '.join(different)}")
+        done = {}
         for k, line in enumerate(self._lines):
             if not line.strip() or (k == len(self._lines) - 1 and not line.endswith("}")):
                 continue  # A kill cut the last line short.
-            source = f"Line {k + 2} of {self._path}"
-            with storage.reading(header, _FORMAT, _VERSION, source):
-                row = json.loads(line)
-                entropy, nullity = np.array(row["entropy"], float), np.array(row["nullity"], float)
-                if (entropy.shape, nullity.shape) != (shape, shape[:1]) or not np.isfinite(
-                    entropy
-                ).all():
-                    raise ValueError("its numbers do not fit the snapshots and regions")
-                number = storage.typed(row, "trajectory", int)
-            done[number] = Outcome(number, entropy, nullity, fingerprint=row.get("circuit"))
-            kept.append(line)
-        if (content := "\n".join([*kept, ""]).encode()) != self._intact:
-            storage.write_atomically(self._path, content)
+            with storage.reading(self._header, _FORMAT, _VERSION, f"Line {k + 2} of {self._path}"):
+                outcome = _outcome({"dropped": 0.0, "notes": []} | json.loads(line), shape)
+            done[outcome.number] = outcome
         return done
+
+    def set_aside(self) -> Path:
+        """Keep a copy of the file as it is, and return its path."""
+        copies = (
+            self._path.with_name(f"{self._path.name}.old{k or ''}") for k in itertools.count()
+        )
+        copy = next(path for path in copies if not path.exists())
+        storage.write_atomically(copy, self._intact)
+        return copy
+
+    def start(self, experiment: dict[str, Any], done: dict[int, Outcome]) -> None:
+        """Make the file hold these trajectories, in the current format and ready for more."""
+        header = storage.header(_FORMAT, _VERSION) | {"experiment": experiment}
+        content = b"".join([json.dumps(header).encode(), b"\n", *map(_line, done.values())])
+        if content != self._intact:
+            storage.write_atomically(self._path, content)
 
     def add(self, outcome: Outcome) -> None:
         """Save a finished trajectory."""
-        entropy, nullity = outcome.entropy.tolist(), outcome.nullity.astype(int).tolist()
-        row = {"trajectory": outcome.number, "entropy": entropy, "nullity": nullity}
-        row |= {"circuit": outcome.fingerprint} if outcome.fingerprint else {}
         try:
             with self._path.open("ab") as file:
-                file.write(json.dumps(row).encode() + b"\n")
+                file.write(_line(outcome))
         except OSError as error:
             raise InvalidInputError(f"Cannot write {self._path}: {error.strerror}.") from error
+
+
+def _outcome(row: dict[str, Any], shape: tuple[int, int]) -> Outcome:
+    entropy, nullity = np.array(row["entropy"], float), np.array(row["nullity"], float)
+    if (entropy.shape, nullity.shape) != (shape, shape[:1]) or not np.isfinite(entropy).all():
+        raise ValueError("its numbers do not fit the snapshots and regions")
+    return Outcome(
+        storage.typed(row, "trajectory", int),
+        entropy,
+        nullity,
+        fingerprint=row.get("circuit"),
+        dropped=storage.typed(row, "dropped", float, int),
+        notes=storage.typed(row, "notes", [str]),
+    )
+
+
+def _line(outcome: Outcome) -> bytes:
+    entropy, nullity = outcome.entropy.tolist(), outcome.nullity.astype(int).tolist()
+    row = {"trajectory": outcome.number, "entropy": entropy, "nullity": nullity}
+    optional = {"circuit": outcome.fingerprint, "dropped": outcome.dropped, "notes": outcome.notes}
+    return json.dumps(row | {k: v for k, v in optional.items() if v}).encode() + b"\n"

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable
-from dataclasses import asdict
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -11,22 +11,20 @@ import joblib
 import numpy as np
 from qiskit.circuit import QuantumCircuit, Qubit
 
-from .._circuits.digest import digest
+from .._circuits.barriers import BarrierCount, count_barriers
 from .._circuits.options import make_options
 from .._circuits.program import lower
 from .._circuits.wires import Region, Wires
-from .._engine.program import Chunk
 from .._errors import InvalidInputError
-from .._evolution import rounding_notes
+from .._notes import rounding_notes
 from .._support.checks import Seed, check_alpha, check_integer
 from .._support.progress import Progress
 from .._support.storage import PathLike
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
 from ._result import Trajectories
-from ._trajectory import Job, Outcome, Source, count_barriers, one_blas_thread
-
-_FINGERPRINTS = 64
+from ._resume import resume
+from ._trajectory import Job, Outcome, Source, one_blas_thread
 
 
 def _spawn(root: int, number: int) -> int:
@@ -43,17 +41,23 @@ def _regions(regions: Any, wires: Wires) -> list[tuple[int, ...]]:
     return [wires.region(region, f"regions[{k}]") for k, region in enumerate(given)]
 
 
-def _stops(snapshots: Any, last: int, unit: str) -> list[int | None]:
+def _stops(snapshots: Any, barriers: BarrierCount, unit: str) -> list[int | None]:
+    last = barriers.certain
     if snapshots is None:
         return [None]
     if isinstance(snapshots, str) and snapshots == "all":
+        if barriers.varies:
+            raise InvalidInputError(
+                "The circuit has barriers in a loop whose length is not fixed, so snapshots='all' "
+                "has no fixed number. Give a list of barrier counts that every trajectory reaches."
+            )
         snapshots = range(1, last + 1)
     if not isinstance(snapshots, Iterable) or isinstance(snapshots, str):
         raise InvalidInputError(
             f"snapshots is {snapshots!r}. Give 'all' or a list of {unit} counts."
         )
     stops = [check_integer("A snapshot", stop, 0) for stop in snapshots]
-    if not stops or len(set(stops)) < len(stops) or max(stops) > last:
+    if not stops or len(set(stops)) < len(stops) or (max(stops) > last and not barriers.varies):
         raise InvalidInputError(
             f"snapshots must be distinct numbers from 0 to {last}, the source's number of {unit}s, "
             "and there must be at least one."
@@ -72,6 +76,7 @@ def trajectories(
     checkpoint: PathLike | None = None,
     alpha: float = 1,
     final_measurements: str = "auto",
+    use_layout: bool = True,
     angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
     progress: bool | None = None,
@@ -92,6 +97,7 @@ def trajectories(
         alpha: The Rényi index.
         final_measurements: As for `entanglement`, but a measurement before a barrier is never
             final, and neither are a model's.
+        use_layout: As for `entanglement`. In a routed circuit, each barrier tells the layout.
         angle_tolerance: As for `entanglement`.
         max_memory: For each trajectory. By default the workers share the usual limit.
         progress: As for `entanglement`.
@@ -109,6 +115,7 @@ def trajectories(
     options = make_options(
         seed=seed,
         final_measurements=final_measurements,
+        use_layout=use_layout,
         angle_tolerance=angle_tolerance,
         max_memory=max_memory,
     )
@@ -116,21 +123,20 @@ def trajectories(
     root = store.seed if store and seed is None and store.seed is not None else options.seed
     seeds = [_spawn(root, number) for number in range(shots)]
 
-    identity: Any
+    first: Any = source
     if isinstance(source, MonitoredBrickwork):
-        wires, last, unit = Wires(source.num_qubits), source.depth, "layer"
-        identity, program = asdict(source), None
+        wires, barriers, unit = Wires(source.num_qubits), BarrierCount(source.depth), "layer"
+        program = None
     elif isinstance(source, QuantumCircuit) or callable(source):
         first = source if isinstance(source, QuantumCircuit) else source(seeds[0])
         program = lower(first, options, snapshots=True)
-        wires, last, unit = program.wires, count_barriers(program), "barrier"
-        identity = store and {"circuit" if first is source else "function": digest(first)}
+        wires, barriers, unit = program.wires, count_barriers(program.nodes), "barrier"
     else:
         raise InvalidInputError(
             f"source is a {type(source).__name__}. Give a model, a circuit or a function of a seed."
         )
     workers = min(joblib.effective_n_jobs(n_jobs), os.cpu_count() or 1)
-    stops = _stops(snapshots, last, unit)
+    stops = _stops(snapshots, barriers, unit)
     job = Job(
         source,
         wires.num_qubits,
@@ -140,23 +146,16 @@ def trajectories(
         options,
         workers,
         bool(program and len(program.ignored)),
-        _FINGERPRINTS if store else 0,
+        store is not None,
         program,
     )
-
-    done = {}
-    if store:
-        experiment = {"source": identity, "seed": root, "regions": job.regions, "snapshots": stops}
-        experiment |= {"alpha": str(alpha), "final_measurements": final_measurements}
-        experiment |= {"angle_tolerance": options.angle_tolerance}
-        done = store.resume(experiment, (len(stops), len(job.regions)))
-        _check_function(source, seeds, done, checkpoint)
+    done, notes = resume(store, job, root, partial(_spawn, root), first) if store else ({}, [])
     outcomes = _run_rest(job, seeds, done, store, n_jobs, progress)
 
     errors = {outcome.number: outcome.error for outcome in outcomes if outcome.error}
-    notes = list(program.notes if program else ())
-    chunks = [node for node in program.nodes if isinstance(node, Chunk)] if program else []
-    notes += rounding_notes(sum(chunk.dropped for chunk in chunks))
+    notes += program.notes if program else ()
+    notes = list(dict.fromkeys([*notes, *(note for outcome in outcomes for note in outcome.notes)]))
+    notes += rounding_notes(max(outcome.dropped for outcome in outcomes))
     if errors:
         number = min(errors)
         notes.append(
@@ -168,23 +167,13 @@ def trajectories(
         entropy=np.array([outcome.entropy for outcome in outcomes]),
         nullity=np.array([outcome.nullity for outcome in outcomes]),
         regions=tuple(job.regions),
-        snapshots=tuple(last if stop is None else stop for stop in stops),
+        snapshots=tuple(barriers.certain if stop is None else stop for stop in stops),
         alpha=alpha,
         num_qubits=wires.num_qubits,
         seeds=tuple(seeds),
         errors=errors,
         notes=tuple(notes),
     )
-
-
-def _check_function(source: Any, seeds: list[int], done: dict[int, Outcome], path: object) -> None:
-    """Compare some more circuits of a function. Building all would cost what resuming saves."""
-    for k in range(1, min(len(done) // 4 + 1, len(seeds))):
-        if k in done and done[k].fingerprint and done[k].fingerprint != digest(source(seeds[k])):
-            raise InvalidInputError(
-                f"The checkpoint {path} belongs to another experiment: its source gave other "
-                "circuits. It was left as it is; choose another path."
-            )
 
 
 def _run_rest(

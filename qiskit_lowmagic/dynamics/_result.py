@@ -12,6 +12,7 @@ import numpy as np
 
 from .._circuits.wires import Wires
 from .._errors import InvalidInputError
+from .._notes import flags
 from .._support import storage
 from .._support.text import format_ranges
 
@@ -157,4 +158,5 @@ class Trajectories:
 
     def __repr__(self) -> str:
         sizes = "trajectories={}, snapshots={}, regions={}".format(*self.entropy.shape)
-        return f"<Trajectories: {sizes}{f', {len(self.errors)} FAILED' if self.errors else ''}>"
+        failed = f", {len(self.errors)} FAILED" * bool(self.errors)
+        return f"<Trajectories: {sizes}{flags(self.notes)}{failed}>"

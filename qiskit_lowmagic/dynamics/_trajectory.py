@@ -1,6 +1,8 @@
 """One trajectory: what a worker does."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, TypeAlias
@@ -9,15 +11,15 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from threadpoolctl import ThreadpoolController
 
-from .._circuits.control import Machine, Node
+from .._circuits.barriers import Routing, count_barriers
+from .._circuits.control import Machine, Node, Watch
 from .._circuits.digest import digest
 from .._circuits.options import Options
 from .._circuits.program import Program, lower
 from .._cut.cut import plan_cut
-from .._engine.program import Chunk, Draws
+from .._engine.program import Draws
 from .._errors import InvalidInputError, TooMuchMagicError
-from .._evolution import new_block_state
-from .._pauli.gates import BARRIER
+from .._evolution import faithfully, new_block_state
 from .._support.checks import draw_seed, generator
 from .._support.memory import default_limit
 from ._brickwork import MonitoredBrickwork
@@ -34,6 +36,8 @@ class Outcome:
     nullity: np.ndarray
     error: str | None = None
     fingerprint: str | None = None
+    dropped: float = 0.0
+    notes: tuple[str, ...] = ()
 
 
 @cache
@@ -48,28 +52,8 @@ def one_blas_thread() -> Any:
     return _blas().limit(limits=1, user_api="blas")
 
 
-def count_barriers(program: Program) -> int:
-    """The barriers outside feed-forward."""
-    return sum(int((n.ops[:, 0] == BARRIER).sum()) for n in program.nodes if isinstance(n, Chunk))
-
-
-def _stretches(nodes: Iterable[Node], stops: set[int | None]) -> Iterator[Node | int | None]:
-    """The nodes, and after each chosen barrier its number. 0 is the start, and None the end."""
-    passed = 0
-    yield from stops & {0}
-    for node in nodes:
-        if not isinstance(node, Chunk):
-            yield node
-            continue
-        start = 0
-        for index in np.flatnonzero(node.ops[:, 0] == BARRIER).tolist():
-            passed += 1
-            if passed in stops:
-                yield node.take(slice(start, index))
-                yield passed
-                start = index
-        yield node.take(slice(start, None))
-    yield from stops & {None}
+class _Finished(Exception):
+    """The last snapshot is taken."""
 
 
 @dataclass
@@ -84,7 +68,7 @@ class Job:
     options: Options
     workers: int
     ignores: bool  # Whether the first circuit's final measurements were ignored.
-    fingerprints: int  # So many trajectories of a function note which circuit it gave.
+    fingerprints: bool  # Whether the trajectories of a function note which circuit it gave.
     program: Program | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -97,17 +81,12 @@ class Job:
         assert callable(self.source)
         circuit = self.source(seed)
         program = lower(circuit, self.options, snapshots=True)
-        if outcome.number < self.fingerprints:
+        if self.fingerprints:
             outcome.fingerprint = digest(circuit)
-        barriers, last = count_barriers(program), max(stop or 0 for stop in self.stops)
         if program.wires.num_qubits != self.num_qubits:
             raise InvalidInputError(
                 f"source({seed}) has {program.wires.num_qubits} qubits, but the first circuit has "
                 f"{self.num_qubits}. All must have the same number."
-            )
-        if barriers < last:
-            raise InvalidInputError(
-                f"source({seed}) has {barriers} barriers, too few for snapshot {last}."
             )
         if self.options.final_measurements == "auto" and bool(len(program.ignored)) != self.ignores:
             raise InvalidInputError(
@@ -120,36 +99,74 @@ class Job:
         """Evolve once, and cut at each snapshot."""
         entropy = np.full((len(self.stops), len(self.regions)), np.nan)
         outcome = Outcome(number, entropy, np.full(len(self.stops), np.nan))
+        options = self.options
+        if options.memory_is_default:
+            options = replace(options, max_memory=default_limit() // self.workers)
+
+        def attempt(program: Program, options: Options) -> tuple[Outcome, float]:
+            own = (
+                outcome
+                if options.angle_tolerance == self.options.angle_tolerance
+                else deepcopy(outcome)
+            )
+            own.notes = program.notes + _barrier_notes(program) * (self.stops != [None])
+            size = program.num_wires, program.num_clbits
+            self._fill(own, seed, options, program.nodes, size, program.routing)
+            return own, own.dropped
+
         try:
             with one_blas_thread():
-                self._fill(outcome, seed)
+                if not isinstance(self.source, MonitoredBrickwork):
+                    return faithfully(self._lowered(seed, outcome), options, attempt)
+                size = self.num_qubits, self.num_qubits
+                self._fill(outcome, seed, options, self.source._chunks(seed), size, None)
         except TooMuchMagicError as error:
             outcome.error = str(error)
         return outcome
 
-    def _fill(self, outcome: Outcome, seed: int) -> None:
-        nodes: Iterable[Node]
-        if isinstance(self.source, MonitoredBrickwork):
-            nodes, width, num_clbits = self.source._chunks(seed), self.num_qubits, self.num_qubits
-        else:
-            program = self._lowered(seed, outcome)
-            nodes, width, num_clbits = program.nodes, program.num_wires, program.num_clbits
-        options = self.options
-        if options.memory_is_default:
-            options = replace(options, max_memory=default_limit() // self.workers)
-        state = new_block_state(width, options)
-        machine = Machine(state, Draws(draw_seed(generator(seed))), num_clbits)
+    def _fill(
+        self,
+        outcome: Outcome,
+        seed: int,
+        options: Options,
+        nodes: Iterable[Node],
+        size: tuple[int, int],
+        routing: Routing | None,
+    ) -> None:
+        state = new_block_state(size[0], options)
         rows = {stop: row for row, stop in enumerate(self.stops)}
-        for item in _stretches(nodes, set(rows)):
-            if isinstance(item, Node):
-                machine.run([item])
-                state.outcomes.clear()  # They would grow with the depth.
-                continue
+
+        def cut(stop: int | None, argument: int = 0) -> None:
+            places: Sequence[int] = range(self.num_qubits)
+            if routing and stop:
+                places, note = routing.at(stop, argument)
+                outcome.notes += (note,) * (note not in outcome.notes)
             state.settle()
-            row = rows.pop(item)
+            row, outcome.dropped = rows.pop(stop), state.dropped
             outcome.nullity[row] = state.active.bit_count()
             outcome.entropy[row] = [
-                plan_cut(state, qubits).entropy(self.alpha) for qubits in self.regions
+                plan_cut(state, [places[qubit] for qubit in region]).entropy(self.alpha)
+                for region in self.regions
             ]
             if not rows:
-                return
+                raise _Finished
+
+        machine = Machine(state, Draws(draw_seed(generator(seed))), size[1])
+        machine.watch = watch = Watch(rows, cut)
+        with suppress(_Finished):
+            if 0 in rows:
+                cut(0)
+            for node in nodes:
+                machine.run([node])
+                state.outcomes.clear()  # They would grow with the depth.
+            if None in rows:
+                cut(None)
+            raise InvalidInputError(
+                f"The circuit of seed {seed} passes {watch.passed} barriers, too few for snapshot "
+                f"{max(stop or 0 for stop in rows)}."
+            )
+
+
+def _barrier_notes(program: Program) -> tuple[str, ...]:
+    note = "Barriers under an if or a switch are not counted as snapshots."
+    return (note,) * count_barriers(program.nodes).skipped

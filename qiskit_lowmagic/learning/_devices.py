@@ -1,5 +1,6 @@
 """Backends and samplers behind one face: their limits, their gates, and running a job."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from qiskit import transpile
@@ -42,6 +43,13 @@ def _backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
     return found if isinstance(found, BackendV2) else None
 
 
+def _method_of(sampler: BaseSamplerV2 | None, backend: BackendV2 | None) -> str | None:
+    """Aer's simulation method. A sampler's run options override the backend's."""
+    overrides = getattr(getattr(sampler, "options", None), "run_options", None)
+    own = getattr(getattr(backend, "options", None), "method", None)
+    return overrides.get("method", own) if isinstance(overrides, Mapping) else own
+
+
 class Device:
     """Where circuits run. With no backend, circuits stay as they are."""
 
@@ -53,7 +61,7 @@ class Device:
         self._sampler = backend if isinstance(backend, BaseSamplerV2) else None
         self._backend: Any = backend if self._sampler is None else _backend_of(self._sampler)
         self._seed = seed % (1 << 31)
-        self._method = getattr(getattr(self._backend, "options", None), "method", None)
+        self._method = _method_of(self._sampler, self._backend)
         if self._method == "extended_stabilizer":
             raise InvalidInputError(
                 "Aer's extended_stabilizer method returns wrong samples on sparse distributions. "

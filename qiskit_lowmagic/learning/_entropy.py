@@ -92,7 +92,7 @@ def learned_result(
     hidden = _binary_entropy(max(decoding.resolution / 4, _ROUNDING))
     interval = (
         max(area + max(entropy - reach, 0) - hidden, 0),
-        area + min(entropy + reach, most) + hidden,
+        min(area + min(entropy + reach, most) + hidden, len(region), width - len(region)),
     )
     if noisy:
         notes = [

@@ -11,9 +11,10 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import PubResult
 
-from .._circuits.digest import digest
+from .._circuits.digest import digest, first_digest
 from .._circuits.wires import Region, layout_of, wires_of
 from .._errors import InvalidInputError, LowMagicError, TooMuchMagicError
+from .._notes import rounding_notes
 from .._pauli.strings import IDENTITY, lightened
 from .._result import EntanglementResult
 from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
@@ -120,8 +121,11 @@ class Experiment:
             )
         budget = check_integer("shots", shots, 1)
         settings = {BELL: Setting(None, max(round(share * budget), 1))}
+        # Saved files and submitted jobs carry the first digest, so it stays wherever it is enough.
+        first, is_blind = first_digest(circuit)
+        fingerprint = digest(circuit) if is_blind else first
         self._record = Record(
-            prepared, digest(circuit), qubits, budget, delta, draw_seed(generator(seed)), settings
+            prepared, fingerprint, qubits, budget, delta, draw_seed(generator(seed)), settings
         )
 
     @property
@@ -226,6 +230,7 @@ class Experiment:
     def _checked(self, results: Any) -> list[tuple[Setting, np.ndarray]]:
         record, checked = self._record, []
         self._missing()
+        results = results if isinstance(results, Mapping) else _listed(results)
         for name, samples, label in _named(results):
             if name not in record.settings or label not in (None, self._label(name)):
                 raise InvalidInputError(
@@ -238,6 +243,9 @@ class Experiment:
                 )
             bits = record.circuit.num_qubits * (1 + (name == BELL))
             checked.append((record.settings[name], read_shots(samples, bits)))
+        for result in () if isinstance(results, Mapping) else results:
+            for note in rounding_notes(result.metadata.get("dropped_angle", 0.0)):
+                self._note(f"In the sampler: {note}")
         return checked
 
     def _note(self, note: str) -> None:
@@ -290,7 +298,8 @@ class Experiment:
         saved = type(self).load(path)
         theirs, own = saved._record, self._record
         differences = {
-            "circuit": theirs.fingerprint != own.fingerprint,
+            "circuit": theirs.fingerprint != own.fingerprint
+            and digest(theirs.circuit) != digest(own.circuit),
             "region": theirs.region != own.region,
             "shots": theirs.budget != own.budget,
             "seed": self.shots_taken and theirs.seed != own.seed,
@@ -357,17 +366,21 @@ class Experiment:
         return f"<Experiment: {self.shots_taken:,} of at most {self.shots:,} shots taken>"
 
 
-def _named(results: Any) -> list[tuple[str, Any, str | None]]:
-    """Samples with their circuit's name, which a sampler gives as the register's, and its label."""
-    if isinstance(results, Mapping):
-        return [(name, samples, None) for name, samples in results.items()]
+def _listed(results: Any) -> list[PubResult]:
     listed = list(results) if isinstance(results, Iterable) else [results]
     if not all(isinstance(result, PubResult) for result in listed):
         raise InvalidInputError(
             "Give a sampler's result, or a dictionary from circuit names to samples."
         )
+    return listed
+
+
+def _named(results: Any) -> list[tuple[str, Any, str | None]]:
+    """Samples with their circuit's name, which a sampler gives as the register's, and its label."""
+    if isinstance(results, Mapping):
+        return [(name, samples, None) for name, samples in results.items()]
     found = []
-    for result in listed:
+    for result in results:
         label = (result.metadata.get("circuit_metadata") or {}).get(_LABEL)
         for register, samples in result.data.items():
             found.append((BELL if register == BELL_REGISTER else register, samples, label))

@@ -1,0 +1,74 @@
+"""Which of a checkpoint's trajectories belong to a call, and can be trusted."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+
+from .._circuits.barriers import count_barriers
+from .._circuits.control import chunks_in
+from .._circuits.digest import digest, first_digest
+from .._circuits.program import lower
+from ._brickwork import MonitoredBrickwork
+from ._checkpoint import Checkpoint
+from ._trajectory import Job, Outcome
+
+
+def resume(
+    store: Checkpoint, job: Job, root: int, seed_of: Callable[[int], int], first: Any
+) -> tuple[dict[int, Outcome], list[str]]:
+    """The finished trajectories, and notes. `first` is the model, or the first circuit."""
+    source, options, is_old = job.source, job.options, store.version == 1
+    experiment = {"source": _identity(source, first, digest), "seed": root}
+    experiment |= {"regions": job.regions, "snapshots": job.stops, "alpha": str(job.alpha)}
+    for name in ("final_measurements", "angle_tolerance", "use_layout"):
+        experiment[name] = getattr(options, name)
+    stored = {"source": _identity(source, first, _old_digest)} if is_old else {}
+    done = store.read(experiment | stored, (len(job.stops), len(job.regions)))
+
+    doubtful = []
+    if isinstance(source, QuantumCircuit):
+        doubtful = list(done) if is_old and _was_misread(source, job) else []
+    elif not isinstance(source, MonitoredBrickwork):
+        for number, outcome in done.items():
+            circuit = source(seed_of(number)) if number else first
+            found = _old_digest(circuit) if is_old else digest(circuit)
+            if outcome.fingerprint != found and (outcome.fingerprint or not is_old):
+                raise store.foreign("its source gave other circuits")
+            if is_old:
+                outcome.fingerprint = digest(circuit)
+                doubtful += [number] * _was_misread(circuit, job)
+    notes = []
+    if doubtful:
+        notes.append(
+            f"{len(doubtful):,} saved trajectories were run again, since a checkpoint of format 1 "
+            f"cannot vouch for this kind of circuit. The old file is kept as {store.set_aside()}."
+        )
+    for number in doubtful:
+        del done[number]
+    store.start(experiment, done)
+    return done, notes
+
+
+def _old_digest(circuit: QuantumCircuit) -> str:
+    return first_digest(circuit)[0]
+
+
+def _identity(source: Any, first: Any, fingerprint: Callable[[Any], str]) -> dict[str, Any]:
+    if isinstance(source, MonitoredBrickwork):
+        return asdict(source)
+    return {"circuit" if first is source else "function": fingerprint(first)}
+
+
+def _was_misread(circuit: QuantumCircuit, job: Job) -> bool:
+    """Whether format 1 may hold another circuit's numbers, other moments or unreported rounding."""
+    program = lower(circuit, job.options, snapshots=True)
+    barriers, plain = count_barriers(program.nodes), circuit.count_ops().get("barrier", 0)
+    moved = program.routing is not None or barriers.varies or barriers.certain != plain
+    return (
+        first_digest(circuit)[1]
+        or program.differs_as_written
+        or (moved and job.stops != [None])
+        or any(chunk.dropped for chunk in chunks_in(program.nodes))
+    )
