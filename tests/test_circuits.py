@@ -125,6 +125,8 @@ OPERATIONS = {
     "inverse of a controlled cu": lambda: AnnotatedOperation(
         library.CUGate(0.1, 0.2, 0.3, 1.4), [ControlModifier(1), InverseModifier()]
     ),
+    "controlled x": lambda: AnnotatedOperation(library.XGate(), ControlModifier(1)),
+    "inverse of a swap": lambda: AnnotatedOperation(library.SwapGate(), InverseModifier()),
     "controlled clifford": lambda: AnnotatedOperation(
         random_clifford(2, seed=3), ControlModifier(1)
     ),
@@ -144,6 +146,37 @@ OPERATIONS = {
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_other_operations(name):
     assert_lowers_exactly(alone(OPERATIONS[name]()))
+
+
+@pytest.mark.parametrize("controls", [1, 2, 5])
+@pytest.mark.parametrize("annotated", [False, True])
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_a_controlled_matrix_avoids_qiskits_inexact_synthesis(controls, annotated, wrapped):
+    matrix = np.diag([1, 1, 1, np.exp(1e-5j)])
+    base = library.UnitaryGate(matrix)
+    if wrapped:
+        (inner := QuantumCircuit(2)).append(base, [0, 1])
+        base = inner.to_gate()
+    circuit, expected = QuantumCircuit(2 + controls), np.eye(4 << controls, dtype=complex)
+    circuit.append(base.control(controls, ctrl_state=1, annotated=annotated), circuit.qubits)
+    expected[1 :: 1 << controls, 1 :: 1 << controls] = matrix
+    start = random_statevector(4 << controls, seed=1)
+    assert_same_state(lm.LowMagicState(start).evolve(circuit), expected @ start.data)
+
+
+def test_an_inexact_state_preparation_is_counted():
+    target = np.array([1, 1e-5, 1, 1e-5j, 1, 0, 1 + 1e-5, 0])
+    circuit = QuantumCircuit(3)
+    circuit.prepare_state(target := target / np.linalg.norm(target))
+    state = lm.LowMagicState(circuit, angle_tolerance=0)
+    found = state.to_statevector().data
+    distance = np.linalg.norm(target - found * np.vdot(found, target))
+    assert distance <= state.entanglement().dropped_angle / 2 + 1e-10 < 1e-4
+
+
+def test_a_matrix_that_is_not_quite_unitary_is_noted():
+    gate = library.UnitaryGate(random_unitary(2, seed=1).data.round(5), check_input=False)
+    assert "unitary only within" in lm.entanglement(alone(gate)).notes[0]
 
 
 def test_a_wide_clifford_operator():

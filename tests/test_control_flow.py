@@ -1,9 +1,11 @@
 """Dynamic circuits."""
 
+import inspect
+
 import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit import Instruction, Parameter
+from qiskit.circuit import ForLoopOp, Instruction, Parameter
 from qiskit.circuit.classical import expr, types
 from qiskit.quantum_info import Statevector
 
@@ -97,15 +99,15 @@ def test_for_loops_with_parameters_break_and_continue():
     assert [state.expectation_value(p) for p in ("IZ", "ZI")] == pytest.approx(np.cos([0.21, 0.3]))
 
 
+@pytest.mark.skipif(
+    "Var" not in str(inspect.signature(ForLoopOp.__init__)), reason="needs a newer Qiskit"
+)
 def test_a_loop_variable_that_is_a_classical_variable():
     circuit, k = QuantumCircuit(1), expr.Var.new("k", types.Uint(8))
     body = QuantumCircuit(1, inputs=[k])
     with body.if_test(expr.greater(k, 2)):
         body.ry(0.2, 0)
-    try:
-        circuit.for_loop(range(7), k, body, [0], [])
-    except Exception:
-        pytest.skip("needs a newer Qiskit")
+    circuit.for_loop(range(7), k, body, [0], [])
     assert lm.LowMagicState(circuit).expectation_value("Z") == pytest.approx(np.cos(0.8))
 
 

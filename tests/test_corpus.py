@@ -5,12 +5,19 @@ from pathlib import Path
 
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.quantum_info import entropy
+from qiskit.quantum_info import Clifford, entropy
 from qiskit_aer import AerSimulator
 
 import qiskit_lowmagic as lm
 
-from .oracles import assert_matches, binary_entropy, dense_entropy, dense_state
+from .oracles import (
+    assert_matches,
+    binary_entropy,
+    dense_entropy,
+    dense_state,
+    stim_entropy,
+    stim_simulator,
+)
 
 ROOT = Path(os.environ.get("LOWMAGIC_CORPUS") or os.devnull)
 FILES = sorted(ROOT.rglob("*.qasm")) if ROOT.is_dir() else []
@@ -65,12 +72,26 @@ def test_each_file_gives_the_right_answer_or_a_clear_refusal(path):
         assert result.entropy == pytest.approx(binary_entropy(n // 2 / n), abs=1e-5)
     elif path.stem.endswith("fstate"):
         regions = (range(10), range(20), range(35), range(0, 70, 2))
-        assert [lm.entanglement(circuit, region).entropy for region in regions] == [10, 20, 32, 34]
+        simulator = stim_simulator(clifford_part(circuit))
+        for region in regions:
+            assert lm.entanglement(circuit, region).entropy == stim_entropy(simulator, region)
     else:
         other = lm.entanglement(
             circuit, range(n // 2, n), final_measurements="ignore", method="heisenberg"
         )
         assert result.entropy == pytest.approx(other.entropy, abs=1e-9)
+
+
+def clifford_part(circuit):
+    """The circuit without the one-qubit gates that end each wire, in gates that Stim knows."""
+    kept, busy = [], set()
+    for item in reversed(circuit.data):
+        if item.name != "barrier" and (len(item.qubits) > 1 or busy.issuperset(item.qubits)):
+            busy.update(item.qubits), kept.append(item)
+    part = QuantumCircuit(circuit.qubits)
+    for item in reversed(kept):
+        part.compose(Clifford(item.operation).to_circuit(), item.qubits, inplace=True)
+    return part
 
 
 def swap_test_answer(circuit):

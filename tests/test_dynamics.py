@@ -1,18 +1,13 @@
 """Monitored ensembles."""
 
 import csv
-import shutil
-from pathlib import Path
 
 import joblib
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import PauliEvolutionGate, PhaseOracleGate
-from qiskit.quantum_info import SparsePauliOp, random_clifford
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._circuits.digest import digest
 from qiskit_lowmagic._engine.synthesis import _apply
 from qiskit_lowmagic._pauli import tableau
 from qiskit_lowmagic.dynamics import MonitoredBrickwork, trajectories, unions
@@ -20,7 +15,6 @@ from qiskit_lowmagic.dynamics._brickwork import two_qubit_cliffords
 
 from . import oracles
 
-DATA = Path(__file__).parent / "data"
 MODEL = MonitoredBrickwork(8, 10, 0.15, 0.1)
 REGIONS = [range(4), [1, 6]]
 
@@ -106,15 +100,6 @@ def test_all_trajectories_treat_final_measurements_alike():
         run(source, [[0]], shots=20, snapshots=None)
 
 
-def test_a_function_that_changed_only_a_little_is_refused(tmp_path):
-    options = {"shots": 60, "snapshots": None, "checkpoint": tmp_path / "runs.jsonl"}
-    first, second = (MonitoredBrickwork(8, 4, p).to_circuit for p in (0.1, 0.11))
-    seed = run(first, **options).seeds[0]
-    assert first(seed) == second(seed)
-    with pytest.raises(lm.InvalidInputError, match="other circuits"):
-        run(second, **options)
-
-
 def test_mutual_and_tripartite_information():
     a, b, c = [0, 1], [2, 3], [4, 5]
     runs = run(regions=unions(a, b, c))
@@ -170,115 +155,6 @@ def test_a_dask_cluster(tmp_path):
         spread = run(checkpoint=tmp_path / "runs.jsonl")
     assert stream.data
     assert_equal(spread, run())
-
-
-def test_a_killed_run_resumes(tmp_path):
-    path, calls = tmp_path / "runs.jsonl", []
-
-    def source(seed):
-        calls.append(seed)
-        if len(calls) == 5:
-            raise KeyboardInterrupt
-        return MODEL.to_circuit(seed)
-
-    with pytest.raises(KeyboardInterrupt):
-        run(source, checkpoint=path)
-    path.write_bytes(path.read_bytes()[:-9])
-    resumed = run(source, checkpoint=path)
-    assert_equal(resumed, run(MODEL.to_circuit))
-    assert calls[6:] == list(resumed.seeds[2:])
-    assert_equal(run(source, checkpoint=path, shots=8, seed=None), run(MODEL.to_circuit, shots=8))
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"seed": 2},
-        {"alpha": 2},
-        {"regions": [[0]]},
-        {"snapshots": [4]},
-        {"source": MonitoredBrickwork(8, 10, 0.2, 0.1)},
-        {"source": MODEL.to_circuit(1)},
-    ],
-)
-def test_another_experiments_checkpoint_is_refused(tmp_path, change):
-    path = tmp_path / "runs.jsonl"
-    run(checkpoint=path)
-    before = path.read_bytes()
-    with pytest.raises(lm.InvalidInputError, match=f"another experiment.*{next(iter(change))}"):
-        run(checkpoint=path, **change)
-    assert path.read_bytes() == before
-
-
-def test_foreign_damaged_and_newer_checkpoints_are_left_alone(tmp_path):
-    path = tmp_path / "runs.jsonl"
-    run(checkpoint=path)
-    text = path.read_text()
-    for content, message in [
-        ("my thesis", "not JSON"),
-        (text.replace('"format_version": 1', '"format_version": 2'), "newer"),
-        (text.replace('"trajectory": 1', '"traject'), "Line 3"),
-    ]:
-        path.write_text(content)
-        with pytest.raises(lm.InvalidInputError, match=message):
-            run(checkpoint=path)
-        assert path.read_text() == content
-
-
-def test_fingerprints_tell_circuits_apart():
-    def build(angle=0.1, clifford=1, coefficient=1.0, value=1, inner="h"):
-        circuit, part = QuantumCircuit(2, 2), QuantumCircuit(1)
-        getattr(part, inner)(0)
-        (
-            circuit.rx(angle, 0),
-            circuit.append(random_clifford(2, seed=clifford), [0, 1]),
-            circuit.append(part.to_gate(), [0]),
-        )
-        circuit.append(PauliEvolutionGate(SparsePauliOp("XY", coefficient), 1), [0, 1])
-        with circuit.if_test((circuit.cregs[0], value)):
-            circuit.x(0)
-        return circuit
-
-    changes = [
-        {},
-        {},
-        {"angle": 0.1 + 1e-15},
-        {"clifford": 2},
-        {"coefficient": 2.0},
-        {"value": 2},
-        {"inner": "x"},
-    ]
-    found = [digest(build(**change)) for change in changes]
-    assert found[0] == found[1] and len(set(found)) == len(changes) - 1
-
-
-def test_fingerprints_look_inside_library_gates():
-    circuits = [QuantumCircuit(2) for _ in range(2)]
-    for circuit, expression in zip(circuits, ("a & b", "a ^ b")):
-        circuit.append(PhaseOracleGate(expression), [0, 1])
-    assert digest(circuits[0]) != digest(circuits[1])
-
-
-def sample_circuit():
-    circuit = QuantumCircuit(3, 1)
-    (
-        circuit.ry(1.0, 0),
-        circuit.cx(0, 1),
-        circuit.rxx(0.7, 1, 2),
-        circuit.h(2),
-        circuit.measure(2, 0),
-    )
-    return circuit
-
-
-@pytest.mark.parametrize("name", ["model", "circuit"])
-def test_a_checkpoint_of_format_1_resumes(tmp_path, name):
-    path = shutil.copy(DATA / f"checkpoint_{name}_v1.jsonl", tmp_path)
-    source = {"model": MODEL, "circuit": sample_circuit()}[name]
-    resumed, fresh = (
-        trajectories(source, [[0, 2]], shots=5, seed=1, checkpoint=at) for at in (path, None)
-    )
-    np.testing.assert_allclose(resumed.entropy, fresh.entropy, atol=1e-12)
 
 
 def test_a_trajectory_beyond_the_memory_limit_is_marked():

@@ -131,7 +131,11 @@ def test_a_planted_spectrum_survives_scrambling_on_each_side(n):
     )
     np.testing.assert_allclose(result.spectrum.logical, oracles.dense_spectrum(expected, range(3)))
     assert (result.area, result.nullity, result.logical_qubits) == (pairs, 7, 7)
-    assert lm.entanglement(circuit, outside).entropy == pytest.approx(result.entropy, abs=1e-9)
+    # The profile eliminates the larger side's own rows, where a single cut takes the smaller side.
+    moved = QuantumCircuit(n).compose(circuit, np.argsort(outside + inside).tolist())
+    assert lm.LowMagicState(moved).profile()[len(outside)] == pytest.approx(
+        result.entropy, abs=1e-9
+    )
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)

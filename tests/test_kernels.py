@@ -214,7 +214,7 @@ def test_searches_of_a_block_match_brute_force(seed):
     assert bool(found.x | found.z) == (len(oracles.brute_force_group(phi)) > 1)
     np.testing.assert_allclose(matrix(found, 3) @ phi, phi, atol=1e-9)
     alone = [q for q in range(3) if oracles.dense_entropy(phi, [q]) < 1e-15]
-    assert recovery.find_unentangled(phi, peak, support) == [*alone, -1][0]
+    assert recovery.find_unentangled(phi, peak, support, 1e-12) == [*alone, -1][0]
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import PhaseOracleGate, StatePreparation
-from qiskit.primitives import BaseSamplerV2, BitArray, StatevectorSampler
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, BitArray, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
@@ -28,6 +28,8 @@ from qiskit_lowmagic.learning import (
 
 from . import oracles
 from .oracles import doped, generated_group, same_unsigned_group
+
+EXTENDED = {"method": "extended_stabilizer"}
 
 DATA = Path(__file__).parent / "data"
 
@@ -320,6 +322,8 @@ def test_errors_come_before_any_job():
     for backend, message in [
         (GenericBackendV2(7), "needs 8 qubits"),
         (AerSimulator(method="extended_stabilizer"), "extended_stabilizer"),
+        (AerSampler(options={"run_options": EXTENDED}), "extended_stabilizer"),
+        (BackendSamplerV2(backend=AerSimulator(), options={"run_options": EXTENDED}), "extended_"),
         (AerSimulator(method="stabilizer"), "magic"),
         ("aer", "BackendV2"),
     ]:

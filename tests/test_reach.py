@@ -47,12 +47,18 @@ def test_leaving_out_local_gates_keeps_the_spectrum(seed):
 
 
 def test_magic_before_and_after_a_clifford():
-    clifford = circuits.layered(600, 6, 0)
+    clifford, encoder = circuits.layered(600, 6, 0), circuits.layered(600, 20, 0, seed=1)
     circuit = QuantumCircuit(600)
-    circuit.h(range(300)), circuit.t(range(300))
-    circuit.compose(circuits.layered(600, 20, 0, seed=1), inplace=True)
+    circuit.h(range(300)), circuit.t(range(300)), circuit.compose(encoder, inplace=True)
     result = lm.entanglement(circuits.rotate_all(circuit, np.random.default_rng(0)), range(130))
-    assert (result.entropy, result.logical_qubits) == (130, 300)
+    # Stim finds the region maximally mixed and uncorrelated with references of the 300 inputs, so
+    # it is maximally mixed whatever those hold.
+    purified = QuantumCircuit(900)
+    purified.h(range(300)), purified.cx(range(300), range(600, 900))
+    simulator = oracles.stim_simulator(purified.compose(encoder, range(600)))
+    expected = oracles.stim_entropy(simulator, [*range(130), *range(600, 900)]) - 300
+    assert result.entropy == expected == len(result.region)
+    assert result.logical_qubits == 300
     entropy = oracles.stim_entropy(oracles.stim_simulator(clifford), range(250))
     assert (
         lm.entanglement(circuits.rotate_all(clifford, np.random.default_rng(1)), range(250)).entropy
@@ -111,9 +117,15 @@ def test_holographic_code_against_a_dense_state():
 
 
 def test_a_monitored_ring_with_a_large_nullity():
-    state = lm.LowMagicState(MonitoredBrickwork(1024, 64, 0.3, 50 / 1024).to_circuit(0), seed=0)
+    circuit = MonitoredBrickwork(1024, 64, 0.3, 50 / 1024).to_circuit(0)
+    state = lm.LowMagicState(circuit, seed=0)
     assert state.nullity > 80
-    assert state.entropy(range(512)) == pytest.approx(state.entropy(range(512, 1024)), abs=1e-9)
+    # The profile eliminates the larger side itself, where a single cut takes the smaller.
+    profile = state.profile()
+    assert profile[600::20] == pytest.approx(
+        [state.entropy(range(k)) for k in range(600, 1025, 20)]
+    )
+    assert profile[600::20].max() > 0
 
 
 def test_a_spectrum_of_hundreds_of_factors():
@@ -134,8 +146,10 @@ def test_a_wide_component_with_a_small_algebra():
     circuit = QuantumCircuit(81)
     circuit.ry(0.2, range(1, 81)), circuit.cx(range(1, 81), 0)
     expected = binary_entropy((1 + np.cos(0.2) ** 80) / 2)
-    state = lm.LowMagicState(circuit)
-    assert state.entropy([0]) == state.entropy(range(1, 81)) == pytest.approx(expected, abs=1e-9)
+    assert lm.LowMagicState(circuit).entropy([0]) == pytest.approx(expected, abs=1e-9)
+    assert lm.LowMagicState(circuit.reverse_bits()).profile()[80] == pytest.approx(
+        expected, abs=1e-9
+    )
 
 
 @pytest.mark.parametrize("seed", range(40))
