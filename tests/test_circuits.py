@@ -161,7 +161,9 @@ def test_a_controlled_matrix_avoids_qiskits_inexact_synthesis(controls, annotate
     circuit.append(base.control(controls, ctrl_state=1, annotated=annotated), circuit.qubits)
     expected[1 :: 1 << controls, 1 :: 1 << controls] = matrix
     start = random_statevector(4 << controls, seed=1)
-    assert_same_state(lm.LowMagicState(start).evolve(circuit), expected @ start.data)
+    assert_same_state(
+        lm.LowMagicState(start, angle_tolerance=0).evolve(circuit), expected @ start.data
+    )
 
 
 def test_an_inexact_state_preparation_is_counted():

@@ -146,7 +146,7 @@ def preparation_error(op: Any) -> float:
     forward = op.definition.inverse() if op.name.endswith("_dg") else op.definition
     wanted, made = np.array(op.params, np.complex128), Statevector(forward).data
     sine = np.linalg.norm(wanted - made * np.vdot(made, wanted)) / np.linalg.norm(wanted)
-    return 2 * math.asin(min(sine, 1)) if sine > _SYNTHESIS_NOISE else 0.0
+    return 2 * math.asin(min(float(sine), 1)) if sine > _SYNTHESIS_NOISE else 0.0
 
 
 def check_matrix_size(width: int) -> None:
