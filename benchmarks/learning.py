@@ -7,8 +7,8 @@ from qiskit_ibm_runtime.fake_provider import FakeSherbrooke
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic.learning import Experiment, stabilizers_from_samples
-from qiskit_lowmagic.learning._bell import BellSamples
-from qiskit_lowmagic.learning._search import plain_rule
+from qiskit_lowmagic.learning._decoding.bell import BellSamples
+from qiskit_lowmagic.learning._decoding.search import plain_rule
 
 from . import circuits
 from .measure import seconds, table, timed

@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     from . import dynamics, learning
     from ._analysis import entanglement
     from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
-    from ._files import load_circuit
+    from ._inputs.files import load_circuit
+    from ._inputs.superpositions.reader import superposition_stabilizers
     from ._passes import EntanglementAnalysis, StabilizerTracking
-    from ._result import EntanglementResult
+    from ._results.result import EntanglementResult
+    from ._results.spectrum import Spectrum
     from ._sampler import LowMagicSampler
-    from ._spectrum import Spectrum
     from ._state import LogicalOperators, LowMagicState
-    from ._superposition import superposition_stabilizers
 
 __all__ = [
     "EntanglementAnalysis",
@@ -41,18 +41,18 @@ __all__ = [
 # Every transpile() imports this package for its plugin, so names load on first use.
 _MODULES = {
     "EntanglementAnalysis": "_passes",
-    "EntanglementResult": "_result",
+    "EntanglementResult": "_results.result",
     "InvalidInputError": "_errors",
     "LogicalOperators": "_state",
     "LowMagicError": "_errors",
     "LowMagicSampler": "_sampler",
     "LowMagicState": "_state",
-    "Spectrum": "_spectrum",
+    "Spectrum": "_results.spectrum",
     "StabilizerTracking": "_passes",
     "TooMuchMagicError": "_errors",
     "entanglement": "_analysis",
-    "load_circuit": "_files",
-    "superposition_stabilizers": "_superposition",
+    "load_circuit": "_inputs.files",
+    "superposition_stabilizers": "_inputs.superpositions.reader",
 }
 
 

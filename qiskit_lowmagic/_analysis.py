@@ -8,18 +8,18 @@ from functools import cached_property
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from ._circuits.options import Options, make_options
-from ._circuits.program import Program, lower
-from ._circuits.trim import without_local_gates
-from ._circuits.wires import Region
 from ._cut.cut import Cut, plan_cut
-from ._engine.blocks import TooWide
-from ._engine.heisenberg import MAX_WORK, HeisenbergState
-from ._engine.logical import LogicalState
 from ._errors import LowMagicError, TooMuchMagicError
-from ._evolution import advising, faithfully, new_block_state, report, run_notes
-from ._notes import KEPT, LARGE_ROUNDING, idle_side_notes
-from ._result import EntanglementResult
+from ._logical.blocks.state import TooWide
+from ._logical.history.state import MAX_WORK, HeisenbergState
+from ._logical.interface import LogicalState
+from ._program.program import Program, lower
+from ._program.trim import without_local_gates
+from ._program.wires import Region
+from ._results.notes import KEPT, LARGE_ROUNDING, idle_side_notes
+from ._results.result import EntanglementResult
+from ._routes.options import Options, make_options
+from ._routes.road import advising, faithfully, new_block_state, report, run_notes
 from ._support.checks import Seed
 
 # The whole state is evolved as long as its blocks stay this narrow, since that gives the nullity.

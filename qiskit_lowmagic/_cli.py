@@ -130,7 +130,7 @@ def _merge_repeated_counts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _from_json(data: bytes, name: str, args: argparse.Namespace) -> Any:
     """A saved result, or the stabilizers learned from counts."""
-    from ._result import EntanglementResult
+    from ._results.result import EntanglementResult
 
     content = storage.parse_json(data, name, object_pairs_hook=_merge_repeated_counts)
     if isinstance(content, dict) and "format" in content:
@@ -145,8 +145,8 @@ def _from_json(data: bytes, name: str, args: argparse.Namespace) -> Any:
 def _from_circuit(data: bytes, name: str, args: argparse.Namespace) -> tuple[Any, Any]:
     """The result, and with --profile the state that it came from."""
     from ._analysis import entanglement
-    from ._circuits.wires import layout_of, wires_of
-    from ._files import parse_circuit
+    from ._inputs.files import parse_circuit
+    from ._program.wires import layout_of, wires_of
     from ._state import LowMagicState
 
     _refuse_flags(args, ["num_bits"], "a circuit")
@@ -172,7 +172,7 @@ def _save_plot(figure: Any, path: str) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from . import _plotting
+    from ._results import plotting as _plotting
     from ._support.checks import check_alpha
 
     alphas = [check_alpha(alpha) for alpha in args.renyi or ()]

@@ -10,16 +10,16 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass, PropertySet, TranspileLayout
 
 from ._analysis import analyse
-from ._circuits.operators import to_pauli_list
-from ._circuits.options import Options, make_options
-from ._circuits.program import Program, lower
-from ._circuits.wires import Region
-from ._engine.program import Chunk
-from ._engine.tracker import GrowthTracker
 from ._errors import InvalidInputError
-from ._evolution import faithfully
-from ._notes import rounding_notes
+from ._frame.chunk import Chunk
+from ._frame.tracker import GrowthTracker
+from ._inputs.operators import to_pauli_list
 from ._pauli.gates import BARRIER
+from ._program.program import Program, lower
+from ._program.wires import Region
+from ._results.notes import rounding_notes
+from ._routes.options import Options, make_options
+from ._routes.road import faithfully
 from ._support.checks import Seed
 
 _LAYOUT_CHOOSERS = {"SetLayout", "TrivialLayout", "DenseLayout", "CSPLayout", "VF2Layout"}

@@ -19,15 +19,15 @@ from qiskit.primitives import (
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import JobStatus
 
-from ._circuits.control import Machine
-from ._circuits.options import Options, make_options
-from ._circuits.program import Program, lower
 from ._cut.sampling import sample
-from ._engine.program import Chunk, Draws
 from ._errors import InvalidInputError
-from ._evolution import advising, faithfully, new_block_state
-from ._notes import LARGE_ROUNDING, rounding_notes
+from ._frame.chunk import Chunk, Draws
 from ._pauli.gates import MEASURE
+from ._program.control import Machine
+from ._program.program import Program, lower
+from ._results.notes import LARGE_ROUNDING, rounding_notes
+from ._routes.options import Options, make_options
+from ._routes.road import advising, faithfully, new_block_state
 from ._support.checks import Seed, check_integer, draw_seed, generator
 from ._support.progress import Progress
 

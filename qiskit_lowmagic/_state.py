@@ -16,23 +16,23 @@ from qiskit.quantum_info import (
     Statevector,
 )
 
-from ._circuits.limits import check_qubits
-from ._circuits.operators import to_pauli_list
-from ._circuits.options import Options, make_options
-from ._circuits.program import Program, check_circuit, lower
-from ._circuits.wires import Region, Wires, layout_of
 from ._cut.cut import plan_chain, plan_cut, region_algebra
-from ._engine.blocks import BlockState
-from ._engine.codes import Code
-from ._engine.heisenberg import HeisenbergState
-from ._engine.magic import stabilizer_renyi_bits
 from ._errors import InvalidInputError
-from ._evolution import advising, faithfully, new_block_state, report, run_notes
-from ._notes import flags, idle_side_notes, rounding_notes
+from ._inputs.codes import Code
+from ._inputs.operators import to_pauli_list
+from ._inputs.quantum_info import as_state_data, from_quantum_info, read_paulis
+from ._inputs.superpositions.reader import StabilizerLike, superposed, term_options
+from ._logical.blocks.magic import stabilizer_renyi_bits
+from ._logical.blocks.state import BlockState
+from ._logical.history.state import HeisenbergState
 from ._pauli import tableau
-from ._result import EntanglementResult
-from ._sources import as_state_data, from_quantum_info, read_paulis
-from ._superposition import StabilizerLike, superposed, term_options
+from ._program.limits import check_qubits
+from ._program.program import Program, check_circuit, lower
+from ._program.wires import Region, Wires, layout_of
+from ._results.notes import flags, idle_side_notes, rounding_notes
+from ._results.result import EntanglementResult
+from ._routes.options import Options, make_options
+from ._routes.road import advising, faithfully, new_block_state, report, run_notes
 from ._support.checks import Seed, check_alpha
 from ._support.progress import Progress
 
@@ -263,7 +263,7 @@ class LowMagicState:
 
     def plot_profile(self, alpha: float = 1) -> "Figure":
         """A Matplotlib figure of the profile, split into its area and logical parts."""
-        from ._plotting import plot_profile
+        from ._results.plotting import plot_profile
 
         return plot_profile(*self._profile_parts(alpha), alpha)
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.logical import LogicalState
-from .._engine.tracker import Tracker
+from .._frame.tracker import Tracker
+from .._logical.interface import LogicalState
 from .._pauli.bits import pack, set_bits, to_int, unpack
 from .._pauli.gf2 import Span
 from .._pauli.strings import hermitian

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._engine.blocks import BlockState
-from .._engine.logical import LogicalState
+from .._logical.blocks.state import BlockState
+from .._logical.interface import LogicalState
 from .._pauli.basis import change_basis
 from .._pauli.strings import POWERS_OF_I, product_phases
 from .._pauli.symplectic import Algebra, commutant, complete, gram_schmidt

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._engine.logical import LogicalState
+from .._logical.interface import LogicalState
 from .._pauli import tableau
 from .._pauli.bits import set_bits, to_int
 from .._pauli.gf2 import Span, coordinates

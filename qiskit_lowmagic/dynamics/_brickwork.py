@@ -10,10 +10,10 @@ import numpy as np
 from qiskit.circuit import CircuitInstruction, QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from .._circuits.limits import check_qubits
-from .._engine.program import Chunk
 from .._errors import InvalidInputError
+from .._frame.chunk import Chunk
 from .._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MEASURE, RZ, SWAP, SX, H, S, X, Y, Z
+from .._program.limits import check_qubits
 from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
 from .._support.jit import helper, kernel
 

@@ -11,12 +11,12 @@ import joblib
 import numpy as np
 from qiskit.circuit import QuantumCircuit, Qubit
 
-from .._circuits.barriers import BarrierCount, count_barriers
-from .._circuits.options import make_options
-from .._circuits.program import lower
-from .._circuits.wires import Region, Wires
 from .._errors import InvalidInputError
-from .._notes import rounding_notes
+from .._program.barriers import BarrierCount, count_barriers
+from .._program.program import lower
+from .._program.wires import Region, Wires
+from .._results.notes import rounding_notes
+from .._routes.options import make_options
 from .._support.checks import Seed, check_alpha, check_integer
 from .._support.progress import Progress
 from .._support.storage import PathLike

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._circuits.wires import Wires
 from .._errors import InvalidInputError
-from .._notes import flags
+from .._program.wires import Wires
+from .._results.notes import flags
 from .._support import storage
 from .._support.text import format_ranges
 
@@ -144,7 +144,7 @@ class Trajectories:
 
     def plot(self) -> "Figure":
         """A Matplotlib figure of the mean entropies and nullity over time, with error bands."""
-        from .._plotting import plot_dynamics
+        from .._results.plotting import plot_dynamics
 
         order = np.argsort(self.snapshots)
         entropy, nullity = self.entropy[:, order], self.nullity[:, order]

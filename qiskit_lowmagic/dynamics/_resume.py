@@ -6,10 +6,10 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
-from .._circuits.barriers import count_barriers
-from .._circuits.control import chunks_in
-from .._circuits.digest import digest, first_digest
-from .._circuits.program import lower
+from .._inputs.circuits.digest import digest, first_digest
+from .._program.barriers import count_barriers
+from .._program.control import chunks_in
+from .._program.program import lower
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
 from ._trajectory import Job, Outcome

@@ -11,15 +11,15 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from threadpoolctl import ThreadpoolController
 
-from .._circuits.barriers import Routing, count_barriers
-from .._circuits.control import Machine, Node, Watch
-from .._circuits.digest import digest
-from .._circuits.options import Options
-from .._circuits.program import Program, lower
 from .._cut.cut import plan_cut
-from .._engine.program import Draws
 from .._errors import InvalidInputError, TooMuchMagicError
-from .._evolution import faithfully, new_block_state
+from .._frame.chunk import Draws
+from .._inputs.circuits.digest import digest
+from .._program.barriers import Routing, count_barriers
+from .._program.control import Machine, Node, Watch
+from .._program.program import Program, lower
+from .._routes.options import Options
+from .._routes.road import faithfully, new_block_state
 from .._support.checks import draw_seed, generator
 from .._support.memory import default_limit
 from ._brickwork import MonitoredBrickwork

@@ -11,26 +11,26 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import PubResult
 
-from .._circuits.digest import digest, first_digest
-from .._circuits.wires import Region, layout_of, wires_of
 from .._errors import InvalidInputError, LowMagicError, TooMuchMagicError
-from .._notes import rounding_notes
+from .._inputs.circuits.digest import digest, first_digest
 from .._pauli.strings import IDENTITY, lightened
-from .._result import EntanglementResult
+from .._program.wires import Region, layout_of, wires_of
+from .._results.notes import rounding_notes
+from .._results.result import EntanglementResult
 from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
 from .._support.storage import PathLike
 from .._support.text import plural
 from . import _record
-from ._bell import BellSamples
-from ._circuits import BELL, BELL_REGISTER, preparation, two_copies
-from ._decoder import Decoding, decode
-from ._devices import MAX_EXECUTIONS, Backend, Device, default_backend
-from ._entropy import copies_needed, learned_result, smaller_side
-from ._estimate import StabilizerEstimate, make_estimate
+from ._decoding.bell import BellSamples
+from ._decoding.decoder import Decoding, decode
+from ._decoding.estimate import StabilizerEstimate, make_estimate
+from ._decoding.samples import read_shots
+from ._fitting.entropy import copies_needed, learned_result, smaller_side
+from ._fitting.settings import Measured, plan_settings, read_signs
+from ._fitting.tomography import all_products
+from ._hardware.circuits import BELL, BELL_REGISTER, preparation, two_copies
+from ._hardware.device import MAX_EXECUTIONS, Backend, Device, default_backend
 from ._record import Record, Setting
-from ._samples import read_shots
-from ._settings import Measured, plan_settings, read_signs
-from ._tomography import all_products
 
 # The share of the budget for Bell samples, with and without tomography to follow.
 _BELL_SHARE = {True: 0.5, False: 0.7}

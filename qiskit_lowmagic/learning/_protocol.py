@@ -6,16 +6,16 @@ from typing import Any, TypeVar
 
 from qiskit.circuit import QuantumCircuit
 
-from .._circuits.wires import Region
-from .._result import EntanglementResult
+from .._program.wires import Region
+from .._results.result import EntanglementResult
 from .._support.checks import Seed, generator
 from .._support.storage import PathLike
-from ._bell import BellSamples
-from ._decoder import decode
-from ._devices import Backend
-from ._estimate import StabilizerEstimate, make_estimate
+from ._decoding.bell import BellSamples
+from ._decoding.decoder import decode
+from ._decoding.estimate import StabilizerEstimate, make_estimate
+from ._decoding.samples import read_shots
 from ._experiment import Experiment
-from ._samples import read_shots
+from ._hardware.device import Backend
 
 _Answer = TypeVar("_Answer")
 

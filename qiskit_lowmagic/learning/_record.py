@@ -11,10 +11,10 @@ import numpy as np
 from qiskit import qpy
 from qiskit.circuit import QuantumCircuit
 
-from .._files import parse_qpy
+from .._inputs.files import parse_qpy
 from .._pauli.strings import PauliString, hermitian
 from .._support import storage
-from ._decoder import Decoding
+from ._decoding.decoder import Decoding
 
 _FORMAT, _VERSION = "experiment", 1
 _BY_CHANCE = 64  # So few shots can be equal by chance.

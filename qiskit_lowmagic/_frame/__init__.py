@@ -1,0 +1,1 @@
+"""The Clifford frame, and the compiled loop that evolves it. Nothing here sees Qiskit."""

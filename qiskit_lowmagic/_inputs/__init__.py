@@ -1,0 +1,1 @@
+"""What users give: circuits, files, superpositions, codes and quantum_info objects."""

@@ -1,0 +1,239 @@
+"""Each distinct instruction is lowered once, to a template."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import (
+    AnnotatedOperation,
+    CircuitInstruction,
+    ControlledGate,
+    Gate,
+    Instruction,
+    QuantumCircuit,
+    library,
+)
+from qiskit.quantum_info import Clifford
+
+from ..._errors import InvalidInputError
+from ..._frame.synthesis import clifford_ops
+from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, RZ, SWAP, measures
+from ..._program.limits import MAX_NESTING, check_instructions, too_deep
+from ..operators import frame_of
+from . import matrices, modifiers, special
+from .emitter import Context, Emitter, Template
+
+CLIFFORD_CODES = {name: code for code, name in enumerate(CLIFFORD_NAMES)}
+# Definitions up to this size are multiplied out, to see if they are Clifford as a whole.
+_WHOLE_QUBITS, _WHOLE_OPS = 5, 2000
+# Qiskit's synthesis fixes a Clifford's global phase, but takes seconds on hundreds of qubits.
+_QISKIT_SYNTHESIS_QUBITS = 32
+_NOTED_NON_UNITARITY, _MAX_NON_UNITARITY = 1e-8, 1e-4
+_BY_MEANING = (AnnotatedOperation, Clifford, library.UnitaryGate, library.PauliEvolutionGate)
+_BY_SIGNATURE = (library.MCXGate, library.MCPhaseGate, library.QFTGate, library.PauliGate)
+_NOISE = ("kraus", "superop", "quantum_channel", "qerror", "roerror", "pauli_lindblad_error")
+# Aer's instructions that only record something.
+_PASSIVE_MODULE = "qiskit_aer.library.save_instructions"
+
+
+class Dynamic(Exception):
+    """A definition holds control flow, so it has no template and is read in place."""
+
+
+class Definitions:
+    """The templates of one circuit. Names never decide what a gate is."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._templates: dict[object, Template] = {}
+        self._sizes: dict[object, int] = {}
+        self._opened: dict[int, Any] = {}  # Holds the objects whose ids are keys.
+        self._unedited: set[int] = set()  # Gates whose definitions were first built here.
+        self._depth = 0
+
+    def template(self, instruction: CircuitInstruction) -> Template:
+        """The lowered form of an instruction."""
+        if instruction.is_standard_gate():
+            key: object = (instruction.name, *instruction.params)
+            op = None
+        else:
+            op = instruction.operation
+            key = self._key(op)
+        found = self._templates.get(key)
+        if found is None:
+            self._opened[id(op)] = op
+            found = self._standard(instruction) if op is None else self._lower(op)
+            self._templates[key] = found
+        return found
+
+    def _key(self, op: Any) -> object:
+        """Equal keys mean equal instructions."""
+        kind = type(op)
+        if kind in _BY_SIGNATURE or (
+            isinstance(op, ControlledGate) and getattr(op, "_standard_gate", None) is not None
+        ):
+            return kind, op.name, op.num_qubits, *op.params
+        if getattr(op, "_bytecode", None) and (op._definition is None or id(op) in self._unedited):
+            # Every use of a gate from an OpenQASM 2 file is a new object that shares this one.
+            return id(op._bytecode[0]), *op.params
+        if kind is library.UnitaryGate:
+            return op.params[0].tobytes()
+        if op.name in ("measure", "reset", "delay", "barrier") and special.writer_for(op):
+            return op.base_class
+        return id(op)
+
+    def _standard(self, instruction: CircuitInstruction) -> Template:
+        out = Emitter(self._context)
+        angles = [special.number(value) for value in instruction.params]
+        width = len(instruction.qubits)
+        if instruction.name in CLIFFORD_CODES:
+            out.op(CLIFFORD_CODES[instruction.name], 0, width - 1)
+        elif special.lower_standard(out, instruction.name, angles):
+            pass
+        elif width == 1:
+            out.single_qubit(instruction.matrix, 0)
+        else:
+            whole = self._from_circuit(instruction.operation.definition)
+            if not angles or any(CX <= row[0] <= SWAP for row in whole.rows):
+                return whole
+            out.add(whole, range(width))
+            out.rotation("ZZ", (0, 1), 0.0)  # Its qubits are in use, whatever its angles are.
+        return out.finish()
+
+    def _lower(self, op: Any) -> Template:
+        out = Emitter(self._context)
+        if writer := special.writer_for(op):
+            writer(out, op)
+        elif isinstance(op, Clifford):
+            if op.num_qubits > _QISKIT_SYNTHESIS_QUBITS:
+                return Template(clifford_ops(frame_of(op)), 0.0, 0.0)
+            return self._from_circuit(op.to_circuit())
+        elif isinstance(op, AnnotatedOperation):
+            return self._controlled(*modifiers.resolve_annotations(op))
+        elif isinstance(op, ControlledGate) and self._controls_a_matrix(op):
+            return self._controlled(op.base_gate, op.num_ctrl_qubits, op.ctrl_state)
+        elif isinstance(op, library.UnitaryGate):
+            return self._from_matrix(op.to_matrix())
+        elif isinstance(op, library.PauliEvolutionGate) and special.lower_evolution(out, op):
+            return self._simplified(out.finish(), op.num_qubits)
+        elif not str(type(op).__module__).startswith(_PASSIVE_MODULE):
+            return self._from_definition(op)
+        return out.finish()
+
+    def _of_gate(self, gate: Any) -> Template:
+        return self.template(CircuitInstruction(gate, QuantumCircuit(gate.num_qubits).qubits))
+
+    def _controls_a_matrix(self, op: ControlledGate) -> bool:
+        plain = op.num_qubits == op.num_ctrl_qubits + op.base_gate.num_qubits
+        return type(op) is ControlledGate and plain and modifiers.holds_matrix(op.base_gate, {})
+
+    def _controlled(self, base: Any, controls: int, state: int) -> Template:
+        if not controls:
+            return self._of_gate(base)
+        if (matrix := modifiers.controlled_matrix(base, controls, state)) is not None:
+            return self._from_matrix(matrix)
+        dropped = 0.0
+        if modifiers.holds_matrix(base, {}):
+            inner = self._of_gate(base)
+            base = modifiers.as_gate(inner, base.num_qubits, self._context.angles)
+            dropped = inner.dropped
+        found = self._of_gate(base.control(controls, ctrl_state=state, annotated=False))
+        return replace(found, dropped=found.dropped + dropped)
+
+    def _from_definition(self, op: Any) -> Template:
+        if op.name in _NOISE and type(op) is not Gate:
+            raise InvalidInputError(
+                "It is a noise instruction, and only pure states are simulated. Remove it, or "
+                "learn from noisy samples with qiskit_lowmagic.learning."
+            )
+        if self._depth == 0:
+            check_instructions(self._size(op, 0))
+        if getattr(op, "definition", None) is not None:
+            found = self._from_circuit(op.definition)
+            missed = special.preparation_error(op)
+            return replace(found, dropped=found.dropped + missed) if missed else found
+        if isinstance(op, Gate) and hasattr(op, "__array__"):
+            special.check_matrix_size(op.num_qubits)
+            return self._from_matrix(op.to_matrix())
+        raise InvalidInputError(
+            f"'{op.name}' is opaque: it has no definition and no matrix. Define it or remove it."
+        )
+
+    def _size(self, op: Any, depth: int) -> int:
+        """An estimate of the instructions that `op` expands to, made without expanding it.
+
+        Gates that define themselves on demand are new objects at every use, so all of one class,
+        name and width count alike.
+        """
+        if isinstance(op, _BY_MEANING) or special.writer_for(op):
+            return 1
+        key = id(op) if type(op) in (Gate, Instruction) else (type(op), op.name, op.num_qubits)
+        if key not in self._sizes:
+            if depth > MAX_NESTING:
+                raise too_deep()
+            self._opened[id(op)] = op
+            if getattr(op, "_definition", None) is None:
+                self._unedited.add(id(op))
+            size = 0
+            for inner in getattr(op, "definition", None) or ():
+                size += 1 if inner.is_standard_gate() else self._size(inner.operation, depth + 1)
+            self._sizes[key] = max(size, 1)
+        return self._sizes[key]
+
+    def _from_circuit(self, circuit: QuantumCircuit) -> Template:
+        if self._depth > MAX_NESTING:
+            raise too_deep()
+        if circuit.has_control_flow_op() or "store" in circuit.count_ops():
+            raise Dynamic
+        out = Emitter(self._context)
+        out.phase = special.number(circuit.global_phase)
+        qubits = {bit: k for k, bit in enumerate(circuit.qubits)}
+        clbits = {bit: k for k, bit in enumerate(circuit.clbits)}
+        self._depth += 1
+        try:
+            for inner in circuit.data:
+                wires = [qubits[bit] for bit in inner.qubits]
+                if inner.name in CLIFFORD_CODES and inner.is_standard_gate():
+                    out.op(CLIFFORD_CODES[inner.name], wires[0], wires[-1])
+                else:
+                    out.add(self.template(inner), wires, [clbits[bit] for bit in inner.clbits])
+        finally:
+            self._depth -= 1
+        return self._simplified(out.finish(), circuit.num_qubits)
+
+    def _simplified(self, template: Template, width: int) -> Template:
+        """The template, or one with no rotations if they add up to a Clifford."""
+        ops = template.ops
+        if width > _WHOLE_QUBITS or len(ops) > _WHOLE_OPS or np.count_nonzero(ops[:, 0] == RZ) < 2:
+            return template
+        if measures(ops).any() or (ops[:, 0] == BARRIER).any():
+            return template
+        matrix = matrices.matrix_of(template, width, self._context.angles)
+        return self._as_clifford(matrix, template.dropped) or template
+
+    def _as_clifford(self, matrix: np.ndarray, dropped: float) -> Template | None:
+        found = matrices.nearest_clifford(matrix, self._context.tolerance)
+        if found is None:
+            return None
+        clifford, phase, angle = found
+        out = Emitter(self._context)
+        out.phase, out.dropped = phase, dropped
+        out.drop(angle)
+        out.add(self._from_circuit(clifford.to_circuit()), range(clifford.num_qubits))
+        return out.finish()
+
+    def _from_matrix(self, matrix: np.ndarray) -> Template:
+        special.check_matrix_size(len(matrix).bit_length() - 1)
+        matrix = np.asarray(matrix, np.complex128)
+        excess = np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max()
+        if not excess <= _MAX_NON_UNITARITY:  # Written so that NaN fails too.
+            raise InvalidInputError("Its matrix is not unitary, or holds NaN. Correct the matrix.")
+        if excess > _NOTED_NON_UNITARITY:
+            self._context.notes[
+                f"A gate's matrix is unitary only within {excess:.0e}. A unitary near it was used."
+            ] = None
+        if len(matrix) > 2 and (clifford := self._as_clifford(matrix, 0.0)):
+            return clifford
+        out = Emitter(self._context)
+        matrices.synthesise(out, matrix)
+        return out.finish()

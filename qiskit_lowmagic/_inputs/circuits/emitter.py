@@ -1,0 +1,178 @@
+"""Writing operations: rotations are rounded to Cliffords here, and global phases kept."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..._errors import InvalidInputError
+from ..._pauli.gates import CX, MEASURE, RZ, SDG, SX, SXDG, H, S, X, Z
+from ..._program.limits import check_instructions
+from ..._support.memory import require
+
+# Angles that differ by less than this differ by rounding alone.
+ROUNDING = 1e-13
+_SHORT = 64
+_BYTES_PER_OP = 48  # Sixteen, and the copies made while a program is assembled and trimmed.
+_TO_Z = {"X": (H, H), "Y": (SX, SXDG)}
+
+
+@dataclass
+class Context:
+    """What all emitters of one circuit share."""
+
+    tolerance: float
+    max_memory: int
+    snapshots: bool = False
+    angles: list[float] = field(default_factory=list)
+    barriers: list[tuple[int, ...]] = field(default_factory=list)  # Their wires, for snapshots.
+    notes: dict[str, None] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Template:
+    """A lowered instruction on its own bits 0, 1, …, which equals e^(i·phase) times its ops."""
+
+    ops: np.ndarray
+    phase: float
+    dropped: float
+
+    @cached_property
+    def rows(self) -> list[list[int]]:
+        """The operations as lists, which are quicker to copy when there are few."""
+        return self.ops.tolist()
+
+
+class Emitter:
+    """Collects operations. `pending` takes four integers for each."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.pending: list[int] = []
+        self.position = 0
+        self.phase = 0.0
+        self.dropped = 0.0
+        self._parts: list[np.ndarray] = []
+        self._size = 0
+
+    def op(self, code: int, a: int, b: int | None = None) -> None:
+        """One operation."""
+        self.pending.extend((code, a, a if b is None else b, self.position))
+
+    def add(self, template: Template, qubits: Sequence[int], clbits: Sequence[int] = ()) -> None:
+        """A template on the given bits."""
+        self.phase += template.phase
+        self.dropped += template.dropped
+        if len(template.ops) <= _SHORT:
+            extend, position = self.pending.extend, self.position
+            for code, a, b, _ in template.rows:
+                if code != RZ:
+                    b = qubits[b] if code < RZ else clbits[b]
+                extend((code, qubits[a], b, position))
+            return
+        self._reserve(len(template.ops))
+        ops, wires = template.ops.copy(), np.array(qubits, np.int32)
+        ops[:, 1], ops[:, 3] = wires[ops[:, 1]], self.position
+        for chosen, bits in ((ops[:, 0] < RZ, wires), (ops[:, 0] > RZ, np.array(clbits, np.int32))):
+            ops[chosen, 2] = bits[ops[chosen, 2]]
+        self._parts.append(ops)
+
+    def repeat(self, body: Template, count: int) -> None:
+        """Operations that are already on the right bits, many times."""
+        if len(body.ops):
+            self._reserve(len(body.ops) * count)
+            self._parts.append(np.tile(body.ops, (count, 1)))
+        self.phase += count * body.phase
+        self.dropped += count * body.dropped
+
+    def _reserve(self, count: int) -> None:
+        """Close the pending operations, and check that `count` more will fit."""
+        if self.pending:
+            self._parts.append(
+                np.fromiter(self.pending, np.int32, len(self.pending)).reshape(-1, 4)
+            )
+            count += len(self._parts[-1])
+            del self.pending[:]
+        self._size += count
+        check_instructions(self._size)
+        if self._size > 1 << 20:
+            what = f"A program of {self._size:,} operations"
+            require(_BYTES_PER_OP * self._size, self.context.max_memory, what)
+
+    def finish(self) -> Template:
+        """Hand over all that was written, and start afresh."""
+        self._reserve(0)
+        parts = self._parts or [np.empty((0, 4), np.int32)]
+        done = Template(np.concatenate(parts) if parts[1:] else parts[0], self.phase, self.dropped)
+        self._parts, self._size, self.phase, self.dropped = [], 0, 0.0, 0.0
+        return done
+
+    def drop(self, angle: float) -> None:
+        """Count an angle that was rounded away."""
+        if abs(angle) > ROUNDING:
+            self.dropped += abs(angle)
+
+    def rz(self, angle: float, qubit: int) -> None:
+        """exp(-i·angle·Z/2), as a Clifford gate if it is one within the tolerance."""
+        if abs(angle) > 100:  # The remainder by a rounded π would be off.
+            angle = 2 * math.atan2(math.sin(angle / 2), math.cos(angle / 2))
+        quarters = round(angle / (math.pi / 2))
+        excess = angle - quarters * (math.pi / 2)
+        if abs(excess) > max(self.context.tolerance, ROUNDING):
+            self.op(RZ, qubit, len(self.context.angles))
+            self.context.angles.append(angle)
+            return
+        self.drop(excess)
+        self.phase -= quarters * math.pi / 4
+        if quarters % 4:
+            self.op((S, Z, SDG)[quarters % 4 - 1], qubit)
+
+    def _gather_parity(self, letters: str, qubits: Sequence[int], undo: bool) -> int:
+        """Turn a Pauli product into Z on the qubit that is returned, or back."""
+        used = [(letter, qubit) for letter, qubit in zip(letters, qubits) if letter != "I"]
+        target = used[0][1]
+        turns = [(_TO_Z[letter][undo], qubit, qubit) for letter, qubit in used if letter != "Z"]
+        sums = [(CX, qubit, target) for _, qubit in used[1:]]
+        for op in sums + turns if undo else turns + sums:
+            self.op(*op)
+        return target
+
+    def rotation(self, letters: str, qubits: Sequence[int], angle: float) -> None:
+        """exp(-i·angle·P/2), where P has `letters[k]` on `qubits[k]`."""
+        if not letters.strip("I"):
+            self.phase -= angle / 2
+        else:  # The gates stay at an angle of zero too, since they tell which qubits are in use.
+            self.rz(angle, self._gather_parity(letters, qubits, undo=False))
+            self._gather_parity(letters, qubits, undo=True)
+
+    def measurement(self, letters: str, negative: bool) -> None:
+        """Measure ±P on qubits 0, 1, … into classical bit 0."""
+        if not letters.strip("I"):
+            raise InvalidInputError("It measures the identity. Remove it.")
+        qubits = range(len(letters))
+        target = self._gather_parity(letters, qubits, undo=False)
+        for code in (X, MEASURE, X) if negative else (MEASURE,):
+            self.op(code, target, 0 if code == MEASURE else target)
+        self._gather_parity(letters, qubits, undo=True)
+
+    def single_qubit(self, matrix: np.ndarray, qubit: int) -> None:
+        """A 2×2 unitary as RZ·RY·RZ, in which a Clifford has only Clifford angles."""
+        (a, b), (c, d) = matrix.tolist()
+        phase = cmath.phase(a * d - b * c) / 2
+        c, d = c * cmath.exp(-1j * phase), d * cmath.exp(-1j * phase)
+        self.phase += phase
+        tilt = 2 * math.atan2(abs(c), abs(d))
+        half_sum, half_difference = cmath.phase(d), cmath.phase(c)
+        # At the poles only one combination of the outer angles matters, so one of them is zero.
+        tolerance = max(self.context.tolerance, ROUNDING)
+        if tilt <= tolerance:
+            half_difference = half_sum
+        elif tilt >= math.pi - tolerance:
+            half_sum = half_difference
+        self.rz(half_sum - half_difference, qubit)
+        if tilt > ROUNDING:
+            self.rotation("Y", [qubit], tilt)
+        self.rz(half_sum + half_difference, qubit)

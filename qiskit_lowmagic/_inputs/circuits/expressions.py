@@ -1,0 +1,140 @@
+"""Qiskit's classical expressions, compiled to functions of the classical memory."""
+
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.circuit import ClassicalRegister, Clbit
+from qiskit.circuit.classical import expr, types
+
+from ..._errors import InvalidInputError
+
+
+class Memory(NamedTuple):
+    """The classical state of a running circuit."""
+
+    clbits: np.ndarray
+    variables: dict[Any, Any]
+
+
+Reader = Callable[[Memory], Any]
+Writer = Callable[[Memory, Any], None]
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "BIT_AND": operator.and_,
+    "BIT_OR": operator.or_,
+    "BIT_XOR": operator.xor,
+    "EQUAL": operator.eq,
+    "NOT_EQUAL": operator.ne,
+    "LESS": operator.lt,
+    "LESS_EQUAL": operator.le,
+    "GREATER": operator.gt,
+    "GREATER_EQUAL": operator.ge,
+    "SHIFT_RIGHT": operator.rshift,
+    "ADD": operator.add,
+    "SUB": operator.sub,
+    "MUL": operator.mul,
+    "DIV": operator.truediv,
+    "LOGIC_NOT": operator.not_,
+    "BIT_NOT": operator.invert,
+    "NEGATE": operator.neg,
+}
+
+
+def _converter(kind: Any) -> Callable[[Any], Any]:
+    """Conversion to a classical type. Unsigned integers wrap around."""
+    if kind.kind is types.Bool:
+        return bool
+    if kind.kind is types.Uint:
+        mask = (1 << kind.width) - 1
+        return lambda value: int(value) & mask
+    if kind.kind is types.Float:
+        return float
+    raise InvalidInputError(f"It computes with a {kind}, and time is not simulated. Remove that.")
+
+
+def _check_index(index: int, node: Any) -> int:
+    if index >= node.target.type.width:
+        raise IndexError(f"bit {index} of a {node.target.type.width}-bit value does not exist")
+    return index
+
+
+class Expressions:
+    """Compiles the expressions of one scope, and notes which classical bits they read."""
+
+    def __init__(self, clbits: Mapping[Clbit, int], reads: set[int]) -> None:
+        self._clbits = clbits
+        self._reads = reads
+
+    def condition(self, condition: Any) -> Reader:
+        """An expression, a bit or register, or the pair of one of these and a value."""
+        if isinstance(condition, tuple):
+            read, wanted = self._bits(condition[0]), int(condition[1])
+            return lambda memory: read(memory) == wanted
+        return self.reader(condition) if isinstance(condition, expr.Expr) else self._bits(condition)
+
+    def _indices(self, target: Clbit | ClassicalRegister) -> list[int]:
+        return [self._clbits[bit] for bit in ([target] if isinstance(target, Clbit) else target)]
+
+    def _bits(self, target: Clbit | ClassicalRegister) -> Reader:
+        indices = self._indices(target)
+        self._reads.update(indices)
+        chosen = np.array(indices, np.int64)
+        if len(indices) == 1:
+            return lambda memory: int(memory.clbits[indices[0]])
+        return lambda memory: int.from_bytes(
+            np.packbits(memory.clbits[chosen], bitorder="little").tobytes(), "little"
+        )
+
+    def reader(self, node: Any) -> Reader:
+        """The value of an expression."""
+        convert, raw = _converter(node.type), self._unconverted(node)
+        return lambda memory: convert(raw(memory))
+
+    def _unconverted(self, node: Any) -> Reader:
+        if isinstance(node, expr.Value):
+            return lambda memory: node.value
+        if isinstance(node, expr.Var):
+            if node.standalone:
+                return lambda memory: memory.variables[node]
+            return self._bits(node.var)
+        if isinstance(node, expr.Cast):
+            return self.reader(node.operand)
+        if isinstance(node, expr.Index):
+            target, index = self.reader(node.target), self.reader(node.index)
+            return lambda memory: target(memory) >> _check_index(index(memory), node) & 1
+        if isinstance(node, expr.Unary):
+            name = "LOGIC_NOT" if node.type.kind is types.Bool else node.op.name
+            unary, operand = _OPERATORS[name], self.reader(node.operand)
+            return lambda memory: unary(operand(memory))
+        left, right, name = self.reader(node.left), self.reader(node.right), node.op.name
+        if name == "LOGIC_AND":
+            return lambda memory: left(memory) and right(memory)
+        if name == "LOGIC_OR":
+            return lambda memory: left(memory) or right(memory)
+        if name == "SHIFT_LEFT":
+            return lambda memory: left(memory) << min(right(memory), node.type.width)
+        whole = name == "DIV" and node.type.kind is types.Uint
+        binary = operator.floordiv if whole else _OPERATORS[name]
+        return lambda memory: binary(left(memory), right(memory))
+
+    def writer(self, node: Any) -> Writer:
+        """Assignment to a variable, a bit, a register, or one bit of an integer."""
+        if isinstance(node, expr.Index):
+            read, index = self.reader(node.target), self.reader(node.index)
+            write = self.writer(node.target)
+
+            def write_bit(memory: Memory, value: Any) -> None:
+                bit = _check_index(index(memory), node)
+                write(memory, read(memory) & ~(1 << bit) | int(value) << bit)
+
+            return write_bit
+        if node.standalone:
+            return lambda memory, value: memory.variables.__setitem__(node, value)
+        indices = self._indices(node.var)
+
+        def write_bits(memory: Memory, value: Any) -> None:
+            memory.clbits[indices] = [int(value) >> k & 1 for k in range(len(indices))]
+
+        return write_bits

@@ -1,0 +1,102 @@
+"""Inverses, powers and controls, as ordinary gates."""
+
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import (
+    AnnotatedOperation,
+    ControlledGate,
+    ControlModifier,
+    Gate,
+    InverseModifier,
+    QuantumCircuit,
+    library,
+)
+from qiskit.quantum_info import Clifford, Operator
+from qiskit.synthesis import synth_permutation_basic
+
+from ..._pauli.gates import CLIFFORD_NAMES, CX, RZ, SWAP
+from ..._program.limits import check_instructions
+from .emitter import Template
+from .special import check_matrix_size, number
+
+# Up to this width a controlled matrix is taken apart as one matrix, which needs the fewest gates.
+_WHOLE_MATRIX_QUBITS = 6
+
+
+def holds_matrix(op: Any, seen: dict[int, Any]) -> bool:
+    """Whether a gate is, or is built from, a matrix. Qiskit's synthesis of one is inexact."""
+    if isinstance(op, library.UnitaryGate):
+        return True
+    if id(op) in seen or getattr(op, "_standard_gate", None) is not None:
+        return False
+    seen[id(op)] = op
+    if isinstance(op, ControlledGate | AnnotatedOperation):
+        return holds_matrix(op.base_gate if isinstance(op, ControlledGate) else op.base_op, seen)
+    parts = getattr(op, "definition", None) or ()
+    return any(holds_matrix(p.operation, seen) for p in parts if not p.is_standard_gate())
+
+
+def controlled_matrix(base: Any, controls: int, state: int) -> np.ndarray | None:
+    """The matrix of a controlled matrix gate, if that is the cheaper way to lower it."""
+    width = base.num_qubits + controls
+    if not isinstance(base, library.UnitaryGate) or width > _WHOLE_MATRIX_QUBITS:
+        return None
+    matrix = np.eye(1 << width, dtype=np.complex128)
+    matrix[state :: 1 << controls, state :: 1 << controls] = base.to_matrix()
+    return matrix
+
+
+def as_gate(template: Template, width: int, angles: list[float]) -> Gate:
+    """A unitary template in standard gates, which Qiskit controls exactly."""
+    circuit = QuantumCircuit(width, global_phase=template.phase)
+    for code, a, b, _ in template.rows:
+        if code == RZ:
+            circuit.rz(angles[b], a)
+        elif code <= SWAP:
+            getattr(circuit, CLIFFORD_NAMES[code])(*([a, b] if code >= CX else [a]))
+    return circuit.to_gate()
+
+
+def resolve_annotations(op: Any) -> tuple[Any, int, int]:
+    """An `AnnotatedOperation` as an ordinary gate, its number of controls, and their state."""
+    modifiers: list[Any] = []
+    while isinstance(op, AnnotatedOperation):
+        op, modifiers = op.base_op, op.modifiers + modifiers
+    if isinstance(op, Clifford):
+        op = op.to_circuit().to_gate()
+    elif isinstance(op, library.PermutationGate):
+        op = synth_permutation_basic(op.pattern).to_gate()
+    # Controls commute with the rest. They go last, since Qiskit inverts a controlled CU wrongly.
+    controls = state = 0
+    for modifier in modifiers:
+        if isinstance(modifier, ControlModifier):
+            controls += modifier.num_ctrl_qubits
+            state = state << modifier.num_ctrl_qubits | modifier.ctrl_state
+        else:
+            op = _power(
+                op, -1.0 if isinstance(modifier, InverseModifier) else number(modifier.power)
+            )
+    return op, controls, state
+
+
+def _power(gate: Any, exponent: float) -> Any:
+    if exponent.is_integer() and exponent:
+        check_instructions(int(abs(exponent)))
+        return _repeated(gate if exponent > 0 else gate.inverse(), int(abs(exponent)))
+    if not exponent:
+        return library.PauliGate("I" * gate.num_qubits)
+    check_matrix_size(gate.num_qubits)
+    return library.UnitaryGate(Operator(gate).power(exponent, assume_unitary=True))
+
+
+def _repeated(gate: Any, count: int) -> Any:
+    """A power by repeated squaring, so that its definition stays short."""
+    if count == 1:
+        return gate
+    half = _repeated(gate, count // 2)
+    whole = Gate(f"{gate.name}_power", gate.num_qubits, [])
+    whole.definition = QuantumCircuit(gate.num_qubits)
+    for part in [half, half, gate][: 2 + count % 2]:
+        whole.definition.append(part, range(gate.num_qubits), copy=False)
+    return whole

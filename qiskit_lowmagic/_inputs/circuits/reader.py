@@ -1,0 +1,230 @@
+"""The one pass over a circuit's instructions."""
+
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from qiskit.circuit import (
+    CASE_DEFAULT,
+    Barrier,
+    BoxOp,
+    BreakLoopOp,
+    CircuitInstruction,
+    ContinueLoopOp,
+    ForLoopOp,
+    IfElseOp,
+    Measure,
+    Parameter,
+    QuantumCircuit,
+    Store,
+    SwitchCaseOp,
+    WhileLoopOp,
+)
+from qiskit.exceptions import QiskitError
+
+from ..._errors import InvalidInputError, LowMagicError
+from ..._frame.chunk import Chunk
+from ..._pauli.gates import BARRIER, CX, READOUT
+from ..._program.control import Assign, Branch, Control, For, Jump, Node, While
+from ..._program.limits import MAX_INSTRUCTIONS, MAX_NESTING, check_instructions, too_deep
+from . import special
+from .definitions import CLIFFORD_CODES, Definitions, Dynamic
+from .emitter import Context, Emitter, Template
+from .expressions import Expressions
+
+_STRUCTURE = {"barrier", "store", "break_loop", "continue_loop"}
+
+
+class _Scope:
+    """The nodes of one block, as they are being written."""
+
+    def __init__(self, context: Context, names: Mapping[int, str], position: int) -> None:
+        self.out = Emitter(context)
+        self.out.position = position
+        self.phase = 0.0
+        self._names = names
+        self._nodes: list[Node] = []
+
+    def add(self, node: Control) -> None:
+        self.close().append(node)
+
+    def close(self) -> list[Node]:
+        done = self.out.finish()
+        self.phase += done.phase
+        if len(done.ops) or done.dropped:
+            self._nodes.append(Chunk(done.ops, self.out.context.angles, self._names, done.dropped))
+        return self._nodes
+
+
+class Reader:
+    """Lowers one circuit. Errors name the top-level instruction, however deep the cause lies."""
+
+    def __init__(self, context: Context) -> None:
+        self.names: dict[int, str] = {}
+        self._context = context
+        self._definitions = Definitions(context)
+        self._depth = 0
+        self._repeats = 1
+
+    def read(self, circuit: QuantumCircuit, wires: Sequence[int]) -> tuple[list[Node], float]:
+        """The circuit's nodes, with qubit k on `wires[k]`, and its global phase."""
+        if circuit.num_input_vars:
+            names = ", ".join(variable.name for variable in circuit.iter_input_vars())
+            raise InvalidInputError(
+                f"Input variables have no value: {names}. Use add_var() for them."
+            )
+        scope = _Scope(self._context, self.names, 0)
+        try:
+            self._read(scope, circuit, wires, range(circuit.num_clbits), {})
+            return scope.close(), scope.phase
+        except (QiskitError, RecursionError, ValueError, TypeError) as error:
+            position = scope.out.position
+            where = f" instruction {position} ('{self.names[position]}')" if self.names else ""
+            cause: Exception = too_deep() if isinstance(error, RecursionError) else error
+            if isinstance(cause, special.Unbound):
+                cause = InvalidInputError(
+                    str(special.Unbound({*circuit.parameters, *cause.missing}))
+                )
+            kind = type(cause) if isinstance(cause, LowMagicError) else InvalidInputError
+            raise kind(f"Cannot read{where or ' the circuit'}. {cause}") from error
+
+    def _read(
+        self,
+        scope: _Scope,
+        circuit: QuantumCircuit,
+        wires: Sequence[int],
+        bits: Sequence[int],
+        outer: Mapping[Any, int],
+    ) -> None:
+        if self._depth > MAX_NESTING:
+            raise too_deep()
+        top, out = self._depth == 0, scope.out
+        qubits, clbits = dict(zip(circuit.qubits, wires)), dict(zip(circuit.clbits, bits))
+        code_of, extend, template = (
+            CLIFFORD_CODES.get,
+            out.pending.extend,
+            self._definitions.template,
+        )
+        self._depth += 1
+        for position, instruction in enumerate(circuit.data):
+            # This loop is most of the time spent on a wide Clifford circuit.
+            name = instruction.name
+            code = code_of(name)
+            if code is not None and instruction.is_standard_gate():
+                args = instruction.qubits
+                a = qubits[args[0]]
+                extend((code, a, a if code < CX else qubits[args[1]], 0))
+                continue
+            if top:
+                out.position = position
+                self.names[position] = name
+            if name == "measure" and isinstance(instruction.operation, Measure):
+                out.op(READOUT, qubits[instruction.qubits[0]], clbits[instruction.clbits[0]])
+                continue
+            if name == "barrier" and isinstance(instruction.operation, Barrier):
+                barriers = self._context.barriers
+                out.op(BARRIER, 0, ~len(barriers) if self._context.snapshots else 0)
+                if self._context.snapshots:
+                    barriers.append(tuple(qubits[bit] for bit in instruction.qubits))
+                continue
+            on = [qubits[bit] for bit in instruction.qubits]
+            into = [clbits[bit] for bit in instruction.clbits]
+            if (name in _STRUCTURE or instruction.is_control_flow()) and self._structure(
+                scope,
+                instruction,
+                on,
+                into,
+                ChainMap(clbits, outer),  # type: ignore[arg-type]
+            ):
+                continue
+            try:
+                out.add(template(instruction), on, into)
+            except Dynamic:
+                self._read(scope, instruction.operation.definition, on, into, {})
+        self._depth -= 1
+        out.phase += special.number(circuit.global_phase)
+
+    def _structure(
+        self,
+        scope: _Scope,
+        instruction: CircuitInstruction,
+        on: list[int],
+        into: list[int],
+        clbits: Mapping[Any, int],
+    ) -> bool:
+        """Lower control flow or a store. False if the instruction only has such a name."""
+        op = instruction.operation
+        reads: set[int] = set()
+        expressions = Expressions(clbits, reads)
+
+        def block(body: QuantumCircuit) -> _Scope:
+            inner = _Scope(self._context, self.names, scope.out.position)
+            self._read(inner, body, on, into, clbits)
+            for node in inner.close():
+                reads.update(node.reads if isinstance(node, Control) else ())
+            return inner
+
+        node: Control | None
+        if isinstance(op, BoxOp):
+            self._read(scope, op.body, on, into, clbits)
+            return True
+        if isinstance(op, IfElseOp):
+            bodies = [block(body).close() for body in op.blocks]
+            node = Branch(expressions.condition(op.condition), {1: bodies[0]}, [*bodies, []][1])
+        elif isinstance(op, SwitchCaseOp):
+            cases: dict[Any, list[Node]] = {}
+            for labels, body in op.cases_specifier():
+                cases.update(dict.fromkeys(labels, block(body).close()))
+            default = cases.pop(CASE_DEFAULT, [])
+            node = Branch(expressions.condition(op.target), cases, default)
+        elif isinstance(op, WhileLoopOp):
+            node = While(expressions.condition(op.condition), block(op.blocks[0]).close())
+        elif isinstance(op, ForLoopOp):
+            node = self._for_loop(scope, op, block)
+        elif isinstance(op, BreakLoopOp | ContinueLoopOp):
+            node = Jump(isinstance(op, BreakLoopOp))
+        elif isinstance(op, Store):
+            node = Assign(expressions.writer(op.lvalue), expressions.reader(op.rvalue))
+        else:
+            return False
+        if node is not None:
+            position = scope.out.position
+            node.where = f"instruction {position} ('{self.names[position]}')"
+            node.qubits, node.reads = on, reads
+            scope.add(node)
+        return True
+
+    def _for_loop(self, scope: _Scope, op: ForLoopOp, block: Any) -> Control | None:
+        """A node for the loop, or None if it has no feed-forward and was written out."""
+        values, variable, body = op.params
+        # len() overflows on a huge range, and any count past the limit will do.
+        count = len(values[: MAX_INSTRUCTIONS + 1])
+        bound = isinstance(variable, Parameter) and variable in body.parameters
+        open_ended = _may_break(body) and not bound
+        outer = self._repeats
+        self._repeats *= 1 if open_ended else count
+        check_instructions(self._repeats * len(body.data))
+        if bound:
+            scopes = [block(body.assign_parameters({variable: value})) for value in values]
+        else:
+            scopes = [block(body)] if count else []
+        self._repeats = outer
+        bodies = [inner.close() for inner in scopes]
+        if any(isinstance(node, Control) for nodes in bodies for node in nodes):
+            return For(values, variable, bodies, open_ended)
+        for inner, nodes in zip(scopes, bodies):
+            scope.out.phase += inner.phase * (1 if bound else count)
+            for chunk in nodes:
+                scope.out.repeat(Template(chunk.ops, 0.0, chunk.dropped), 1 if bound else count)
+        return None
+
+
+def _may_break(body: QuantumCircuit) -> bool:
+    """Whether a loop's body holds a `break` of that loop."""
+    for instruction in body.data:
+        op = instruction.operation
+        if isinstance(op, BreakLoopOp):
+            return True
+        if isinstance(op, IfElseOp | SwitchCaseOp | BoxOp) and any(map(_may_break, op.blocks)):
+            return True
+    return False

@@ -1,0 +1,158 @@
+"""Instructions that are lowered from what they mean, and not from a definition."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import (
+    Barrier,
+    Delay,
+    Measure,
+    ParameterExpression,
+    Reset,
+    library,
+)
+from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
+
+from ..._errors import InvalidInputError, TooMuchMagicError
+from ..._pauli.gates import BARRIER, READOUT, RESET, SWAP
+from .emitter import Emitter
+
+MAX_MATRIX_QUBITS = 10
+_SYNTHESIS_NOISE = 1e-10
+_AXES = {"rx": "X", "ry": "Y", "rz": "Z", "rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}
+_PHASE_GATES = {"t": math.pi / 4, "tdg": -math.pi / 4, "p": None, "u1": None}
+
+
+class Unbound(ValueError):
+    """Parameters have no value."""
+
+    def __init__(self, missing: set[Any]) -> None:
+        self.missing = missing
+        names = sorted(parameter.name for parameter in missing)
+        listed = ", ".join(names[:10]) + (f" and {len(names) - 10} more" if names[10:] else "")
+        super().__init__(f"Unbound parameters: {listed}. Bind them with assign_parameters().")
+
+
+def number(value: Any) -> float:
+    """A parameter as a finite real number."""
+    if isinstance(value, ParameterExpression) and value.parameters:
+        raise Unbound(value.parameters)
+    try:
+        found = complex(value)
+    except (TypeError, ValueError):
+        found = 1j
+    if found.imag or not math.isfinite(found.real):
+        raise InvalidInputError(f"Its angle is {value}. Give it a finite real number (no NaN).")
+    return found.real
+
+
+def lower_standard(out: Emitter, name: str, angles: list[float]) -> bool:
+    """Write a standard gate that is a single rotation. False if it is not one."""
+    if name in _AXES:
+        out.rotation(_AXES[name], (0, 1), angles[0])
+    elif name in _PHASE_GATES:
+        angle = _PHASE_GATES[name] or angles[0]
+        out.rz(angle, 0)
+        out.phase += angle / 2
+    elif name == "global_phase":
+        out.phase += angles[0]
+    else:
+        return False
+    return True
+
+
+def _letters(pauli: Pauli) -> tuple[str, bool]:
+    """The letters from qubit 0 on, and whether the sign is minus."""
+    label = pauli.to_label()
+    return label.lstrip("-")[::-1], label.startswith("-")
+
+
+def _product_rotation(out: Emitter, op: Any) -> None:
+    letters, negative = _letters(op.pauli())
+    out.rotation(letters, range(len(letters)), number(op.params[0]) * (-1 if negative else 1))
+
+
+def _permutation(out: Emitter, op: Any) -> None:
+    held = list(range(op.num_qubits))
+    place = list(held)
+    for wire, wanted in enumerate(op.pattern):
+        if (source := place[wanted]) != wire:
+            out.op(SWAP, wire, source)
+            held[source], place[held[wire]] = held[wire], source
+
+
+def _barrier(out: Emitter, op: Any) -> None:
+    if out.context.snapshots:
+        out.op(BARRIER, 0)
+
+
+def _nothing(out: Emitter, op: Any) -> None:
+    pass
+
+
+_WRITERS: dict[type, Callable[[Emitter, Any], None]] = {
+    Measure: lambda out, op: out.op(READOUT, 0, 0),
+    Reset: lambda out, op: out.op(RESET, 0),
+    Barrier: _barrier,
+    Delay: _nothing,
+    library.PermutationGate: _permutation,
+}
+# These two arrived during Qiskit 2.x.
+if hasattr(library, "PauliProductMeasurement"):
+    _WRITERS[library.PauliProductMeasurement] = lambda out, op: out.measurement(
+        *_letters(op.pauli())
+    )
+if hasattr(library, "PauliProductRotationGate"):
+    _WRITERS[library.PauliProductRotationGate] = _product_rotation
+
+
+def writer_for(op: Any) -> Callable[[Emitter, Any], None] | None:
+    """The function that lowers an instruction of this class, if there is one."""
+    return _WRITERS.get(getattr(op, "base_class", type(op)))
+
+
+def lower_evolution(out: Emitter, op: Any) -> bool:
+    """Write exp(-itH) exactly if the terms of H commute. False if a product formula is needed."""
+    time = number(op.params[0])
+    parts = op.operator if isinstance(op.operator, list) else [op.operator]
+    hamiltonian = SparsePauliOp.sum(
+        [
+            p if isinstance(p, SparsePauliOp) else SparsePauliOp.from_sparse_observable(p)
+            for p in parts
+        ]
+    )
+    amounts = [number(coefficient) for coefficient in hamiltonian.coeffs]
+    paulis = hamiltonian.paulis[np.flatnonzero(amounts)]
+    if paulis.x.any() and not all(paulis.commutes(pauli).all() for pauli in paulis):
+        out.context.notes[
+            "A PauliEvolutionGate has terms that do not commute. Its product formula "
+            f"({type(op.synthesis).__name__}) was simulated, not the exact exponential."
+        ] = None
+        return False
+    for pauli, amount in zip(hamiltonian.paulis, amounts):
+        if amount:
+            out.rotation(_letters(pauli)[0], range(op.num_qubits), 2 * time * amount)
+    return True
+
+
+def preparation_error(op: Any) -> float:
+    """Twice the angle by which Qiskit's synthesis of a small `StatePreparation` is off."""
+    if type(op) is not library.StatePreparation or op.num_qubits > MAX_MATRIX_QUBITS:
+        return 0.0
+    if len(op.params) != 1 << op.num_qubits or isinstance(op.params[0], str):
+        return 0.0
+    forward = op.definition.inverse() if op.name.endswith("_dg") else op.definition
+    wanted, made = np.array(op.params, np.complex128), Statevector(forward).data
+    sine = np.linalg.norm(wanted - made * np.vdot(made, wanted)) / np.linalg.norm(wanted)
+    return 2 * math.asin(min(float(sine), 1)) if sine > _SYNTHESIS_NOISE else 0.0
+
+
+def check_matrix_size(width: int) -> None:
+    """Refuse a gate that is known only by a matrix too large to take apart."""
+    if width > MAX_MATRIX_QUBITS:
+        raise TooMuchMagicError(
+            f"It needs a matrix on {width} qubits, and the limit is {MAX_MATRIX_QUBITS}. "
+            "Write it as a circuit."
+        )

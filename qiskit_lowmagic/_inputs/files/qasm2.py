@@ -1,0 +1,59 @@
+"""OpenQASM 2, with Qiskit's legacy gates and with included files in any encoding."""
+
+import re
+import tempfile
+from pathlib import Path
+
+from qiskit import qasm2
+from qiskit.circuit import QuantumCircuit
+
+from ..._errors import InvalidInputError
+from ..._support.storage import read_bytes
+from .common import check_registers, reporting, without_comments
+
+_INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']""")
+_MAX_INCLUDES = 1000
+
+
+def _copy_includes(
+    text: str, folder: Path, scratch: Path, texts: list[str], chain: list[Path]
+) -> str:
+    """Copy included files to `scratch`, decoded, and point the text at the copies."""
+
+    def copy(found: re.Match[str]) -> str:
+        # Some files name their includes from the folder of the main file.
+        places = [(base / found[1]).resolve() for base in [*(p.parent for p in chain[-1:]), folder]]
+        path = next((place for place in places if place.is_file()), None)
+        if found[1] == "qelib1.inc" or path is None:
+            return found[0]  # Qiskit has the first built in, and reports the second with its line.
+        if path in chain or len(texts) > _MAX_INCLUDES:
+            raise InvalidInputError(f"{found[1]} includes itself, or is included without end.")
+        inner = without_comments(read_bytes(path))
+        inner = _copy_includes(inner, folder, scratch, texts, [*chain, path])
+        target = scratch / str(len(texts)) / re.sub(r"[^\w.-]", "_", path.name, flags=re.ASCII)
+        target.parent.mkdir()
+        target.write_text(inner, encoding="utf-8")
+        return f'include "{target.parent.name}/{target.name}"'
+
+    text = _INCLUDE.sub(copy, text)
+    texts.append(text)
+    return text
+
+
+def parse_qasm2(text: str, name: str, folder: Path) -> QuantumCircuit:
+    """The circuit in a text without comments."""
+    with tempfile.TemporaryDirectory() as scratch, reporting(name, "OpenQASM 2"):
+        texts: list[str] = []
+        text = _copy_includes(text, folder, Path(scratch), texts, [])
+        whole = "\n".join(texts)
+        sizes = [re.findall(rf"\b{kind}reg\s+\w+\s*\[\s*(\d+)", whole) for kind in "qc"]
+        check_registers(sum(map(int, sizes[0])), sum(map(int, sizes[1])), name)
+        # Qiskit would put its legacy gate in place of the file's own gate of that name.
+        own = set(re.findall(r"\b(?:gate\s+|opaque\s+(?!delay\b))(\w+)", whole))
+        legacy = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in own]
+        return qasm2.loads(
+            text,
+            include_path=[scratch],
+            custom_instructions=legacy,
+            custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
+        )

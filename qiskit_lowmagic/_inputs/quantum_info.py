@@ -1,0 +1,81 @@
+"""The engine's state for inputs other than circuits."""
+
+from typing import Any
+
+import numpy as np
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Clifford, Pauli, PauliList, StabilizerState, Statevector
+
+from .._errors import InvalidInputError
+from .._logical.blocks.state import BlockState
+from .._pauli.tableau import Paulis
+from .._program.limits import check_qubits
+from .._routes.options import Options
+from .._routes.road import new_block_state
+from .._support.memory import require
+from .operators import frame_of, from_pauli_list
+
+
+def from_quantum_info(data: object, options: Options) -> BlockState:
+    """A `StabilizerState`, a `Clifford` acting on |0…0⟩, or a `Statevector`."""
+    if options.outcomes:
+        raise InvalidInputError("outcomes was given, but only a circuit has measurements.")
+    if isinstance(data, StabilizerState | Clifford):
+        check_qubits(data.num_qubits, "The state")
+        state = new_block_state(data.num_qubits, options)
+        state.frame = frame_of(getattr(data, "clifford", data))
+        return state
+    if not isinstance(data, Statevector):
+        raise InvalidInputError(
+            f"Cannot make a state from a {type(data).__name__}. "
+            "Give a QuantumCircuit, StabilizerState, Clifford or Statevector."
+        )
+    if data.dim > 1 and data.num_qubits is None:
+        raise InvalidInputError(
+            f"The Statevector has dimensions {data.dims()}. Give one of qubits."
+        )
+    norm = float(np.linalg.norm(data.data))
+    if not abs(norm - 1) <= 1e-6:
+        raise InvalidInputError(f"The Statevector has norm {norm:.6g}. Normalise it.")
+    width = data.dim.bit_length() - 1
+    require(2 * data.data.nbytes, options.max_memory, f"A Statevector of {width} qubits")
+    state = new_block_state(width, options)
+    state.add_block(list(range(width)), np.ascontiguousarray(data.data / norm, np.complex128))
+    return state
+
+
+def as_state_data(data: Any) -> Any:
+    """A list or an array of amplitudes as a `Statevector`; anything else as it is."""
+    if not isinstance(data, list | tuple | np.ndarray):
+        return data
+    try:
+        return Statevector(np.array(data, np.complex128))
+    except (QiskitError, TypeError, ValueError):
+        raise InvalidInputError("logical_state must be a flat list of 2^k amplitudes.") from None
+
+
+def read_paulis(paulis: Any, name: str, num_qubits: int | None = None) -> tuple[Paulis, int]:
+    """Labels, `Pauli`s or a `PauliList`, and their width."""
+    if not isinstance(paulis, PauliList):
+        try:
+            items = [
+                Pauli(item) for item in ([paulis] if isinstance(paulis, str | Pauli) else paulis)
+            ]
+        except (QiskitError, TypeError) as error:
+            raise InvalidInputError(f"{name} must be Pauli operators or labels: {error}") from None
+        # PauliList would pad or reject mixed widths without saying which.
+        for k, item in enumerate(items):
+            if item.num_qubits != items[0].num_qubits:
+                raise InvalidInputError(
+                    f"{name}[{k}] has {item.num_qubits} qubits and {name}[0] has "
+                    f"{items[0].num_qubits}. Give them all the same width."
+                )
+        if not items and num_qubits is None:
+            raise InvalidInputError(f"{name} is empty. Give at least one, or the identity.")
+        none = np.zeros((0, num_qubits or 0), bool)
+        paulis = PauliList(items) if items else PauliList.from_symplectic(none, none)
+    if num_qubits not in (None, paulis.num_qubits):
+        raise InvalidInputError(
+            f"{name} acts on {paulis.num_qubits} qubits, but the state has {num_qubits}."
+        )
+    return from_pauli_list(paulis), paulis.num_qubits

@@ -1,0 +1,161 @@
+"""Stabilizer states with their global phase, which a tableau does not hold.
+
+This is the CH form of Bravyi et al.: e^(iπ·eighths/4) · F · H^v |s⟩, where the Clifford F is made
+of S, CX and CZ gates and so leaves |0…0⟩ exactly as it is.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._pauli import tableau
+from ..._pauli.bits import ZERO, flip_bit, get_bit, lowest_bit, parity, word_count, xor_into
+from ..._pauli.gates import BARRIER, SX, SXDG, H, X, Y, Z, apply_clifford
+from ..._pauli.strings import IDENTITY, PauliString
+from ..._pauli.tableau import Paulis, fold_words
+from ..._support.jit import helper, kernel
+
+_WORDS_PER_CALL = 1 << 28
+CERTAIN, RANDOM, IMPOSSIBLE = range(3)
+
+
+class _Form(NamedTuple):
+    frame: Paulis
+    v: np.ndarray
+    s: np.ndarray
+    eighths: np.ndarray
+    scratch: np.ndarray
+
+
+@helper
+def _act(form: _Form, x: np.ndarray, z: np.ndarray, phase: int, t: np.ndarray) -> int:
+    """Find t and the power of i with i^phase · X^x Z^z · H^v|s⟩ = i^power · H^v|t⟩."""
+    odd = ZERO
+    for w in range(len(x)):
+        v, s = form.v[w], form.s[w]
+        odd ^= (x[w] & z[w] & v) ^ (s & ((z[w] & ~v) | (x[w] & v)))
+        t[w] = s ^ ((x[w] & ~v) | (z[w] & v))
+    return phase + 2 * parity(odd)
+
+
+@helper
+def _fold_parity(frame: Paulis, target: int, controls: np.ndarray) -> None:
+    """F ← F·(a CX from each control onto the target)."""
+    for r in range(len(frame.x)):
+        odd = ZERO
+        for w in range(len(controls)):
+            odd ^= frame.x[r, w] & controls[w]
+        if parity(odd):
+            flip_bit(frame.x[r], target)
+        if get_bit(frame.z[r], target):
+            xor_into(frame.z[r], controls)
+
+
+@kernel
+def _superpose(form: _Form, terms: Paulis) -> int:
+    """Apply the sum of two virtual Paulis, and normalise. A sum that gives 0 changes nothing."""
+    t, d, flips, signs = form.scratch[0], form.scratch[1], form.scratch[2], form.scratch[3]
+    first = _act(form, terms.x[0], terms.z[0], terms.phase[0], t)
+    relative = (_act(form, terms.x[1], terms.z[1], terms.phase[1], d) - first) & 3
+    pivot, plain = -1, False
+    for w in range(len(d)):
+        d[w] ^= t[w]
+        flips[w], signs[w] = d[w] & ~form.v[w], d[w] & form.v[w]
+        if d[w] and not plain:
+            plain = flips[w] != ZERO
+            pivot = 64 * w + lowest_bit(flips[w] if plain else d[w])
+    if pivot < 0 and relative == 2:
+        return IMPOSSIBLE
+    if pivot >= 0 and get_bit(t, pivot):
+        xor_into(t, d)
+        first, relative = first + relative, -relative & 3
+    for w in range(len(t)):
+        form.s[w] = t[w]
+    form.eighths[0] += 2 * first
+    if not plain and relative & 1:
+        form.eighths[0] += 2 - relative
+    if pivot < 0:
+        return CERTAIN
+
+    # Gates that F can absorb make the two terms differ on the pivot alone.
+    if plain:
+        flip_bit(flips, pivot)
+        fold_words(form.frame, pivot, flips, signs, np.int64(0))  # type: ignore[arg-type]
+    else:
+        flip_bit(signs, pivot)
+        _fold_parity(form.frame, pivot, signs)
+    turned = not plain and relative & 1 == 1  # H(|0⟩ ± i|1⟩) is S·H on a basis state.
+    if not turned:
+        flip_bit(form.v, pivot)
+    if (relative >> 1 == 1) != turned:
+        flip_bit(form.s, pivot)
+    if relative & 1:
+        for r in range(len(form.frame.x)):
+            if get_bit(form.frame.x[r], pivot):
+                flip_bit(form.frame.z[r], pivot)
+                form.frame.phase[r] = (form.frame.phase[r] + 3) & 3
+    return RANDOM
+
+
+@kernel
+def _run(form: _Form, ops: np.ndarray, terms: Paulis) -> None:
+    """H = (X + Z)/√2 and √X = e^(iπ/4)·(1 − iX)/√2 are sums; X is one too, as X + X."""
+    for k in range(len(ops)):
+        code, a, b = np.int64(ops[k, 0]), np.int64(ops[k, 1]), np.int64(ops[k, 2])
+        is_root = code == SX or code == SXDG
+        is_sum = is_root or code == H or code == X or code == Y
+        if code == Y or (not is_sum and code != BARRIER):  # Y = i·X·Z
+            apply_clifford(form.frame, Z if code == Y else code, a, b)  # type: ignore[arg-type]
+        if not is_sum:
+            continue
+        for term in range(2):
+            for w in range(len(form.v)):
+                terms.x[term, w] = terms.z[term, w] = ZERO
+            terms.phase[term] = 0
+            if term == 1 or not is_root:
+                row = 2 * a + (term == 1 and code == H)
+                tableau.multiply_rows(terms, term, form.frame, row)  # type: ignore[arg-type]
+        if is_root:
+            terms.phase[1] += 3 if code == SX else 1
+        form.eighths[0] += 2 * (code == Y) + (code == SX) - (code == SXDG)
+        _superpose(form, terms)
+
+
+class PhasedState:
+    """A normalised stabilizer state, starting as |0…0⟩."""
+
+    def __init__(self, num_qubits: int) -> None:
+        self._num_qubits, self._words = num_qubits, word_count(num_qubits)
+        v, s, *_ = rows = np.zeros((6, self._words), np.uint64)
+        self._form = _Form(tableau.identity(num_qubits), v, s, np.zeros(1, np.int64), rows[2:])
+
+    @property
+    def phase(self) -> float:
+        """The argument of the amplitude of |0…0⟩, which must not be zero."""
+        return int(self._form.eighths[0]) % 8 * math.pi / 4
+
+    def run(self, ops: np.ndarray) -> None:
+        """Apply Clifford operations."""
+        step = max(_WORDS_PER_CALL // self._form.frame.x.size, 1)
+        for start in range(0, len(ops), step):  # In pieces, so that Ctrl-C is seen.
+            _run(self._form, ops[start : start + step], tableau.blank(2, self._words))
+
+    def _virtual(self, *paulis: PauliString) -> Paulis:
+        return tableau.conjugate(self._form.frame, tableau.from_strings(paulis, self._words))
+
+    def apply(self, pauli: PauliString) -> None:
+        """Multiply the state by a Pauli operator."""
+        _superpose(self._form, self._virtual(pauli, pauli))
+
+    def project(self, paulis: list[PauliString]) -> int:
+        """Project on +1 of each operator in turn, or on -1 where it must. Bit k marks a -1."""
+        return sum(
+            (_superpose(self._form, self._virtual(IDENTITY, pauli)) == IMPOSSIBLE) << k
+            for k, pauli in enumerate(paulis)
+        )
+
+    def collapse_to_first(self) -> int:
+        """Keep only the first non-zero amplitude, and return its index."""
+        top_down = [PauliString(0, 1 << qubit) for qubit in reversed(range(self._num_qubits))]
+        return int(f"{self.project(top_down):0{self._num_qubits}b}"[::-1], 2)

@@ -1,0 +1,168 @@
+"""Sums of stabilizer states: their common code, their logical state and their stabilizers."""
+
+import cmath
+import copy
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._frame.tracker import Tracker
+from ..._logical.blocks.state import BlockState
+from ..._pauli import tableau
+from ..._pauli.bits import first_bit, set_bits
+from ..._pauli.gf2 import Span
+from ..._pauli.strings import POWERS_OF_I, PauliString, product
+from ..._pauli.tableau import Paulis
+from ..._support.memory import require
+from .phased import PhasedState
+
+# Coefficients are taken at their word, so only rounding may be mistaken for a relation.
+_TOLERANCE = 1e-10
+_BYTES_PER_AMPLITUDE = 64
+
+
+class Term(NamedTuple):
+    """coefficient · |state⟩, and a frame that makes the same state up to a phase."""
+
+    coefficient: complex
+    state: PhasedState
+    frame: Paulis
+    dropped: float = 0.0
+
+
+def _generators(frame: Paulis, letter: int) -> Paulis:
+    """The destabilizers (letter 0) or the stabilizers (letter 1) of C|0…0⟩."""
+    return tableau.preimages(frame, np.arange(letter, len(frame.x), 2))
+
+
+def term_from_frame(coefficient: complex, frame: Paulis) -> Term:
+    """The term whose state has its first non-zero amplitude real and positive."""
+    state = PhasedState(len(frame.x) // 2)
+    wrong = state.project(_generators(frame, 1).strings())
+    flips = _generators(frame, 0)
+    state.apply(product(flips.row(k) for k in set_bits(wrong)))
+    first = copy.deepcopy(state)
+    first.apply(PauliString(first.collapse_to_first(), 0))
+    return Term(coefficient * cmath.exp(-1j * first.phase), state, frame)
+
+
+def add_terms(terms: list[Term], max_memory: int) -> BlockState | None:
+    """The normalised sum, or None if the terms cancel.
+
+    In the first term's frame, each term lives on a coset of basis states. The Zs that are +1 on
+    all of these are the common stabilizers, with their signs, and the cosets span the logical
+    qubits.
+    """
+    base = terms[0]
+    total = BlockState(len(base.frame.x) // 2, max_memory, _TOLERANCE)
+    total.frame = base.frame.copy()
+    stabilizers, flips = _generators(base.frame, 1).strings(), _generators(base.frame, 0)
+    reference = PauliString(copy.deepcopy(base.state).collapse_to_first(), 0)
+
+    span, anchors = Span(), []
+    for term in terms:
+        # One amplitude of the term, with its phase; its stabilizers give all the others.
+        state = copy.deepcopy(term.state)
+        index = state.project(stabilizers)
+        state.apply(product([reference, *(flips.row(k) for k in set_bits(index))]))
+        own, generators = Span(), _generators(term.frame, 1)
+        shifts = [g.x for g in tableau.conjugate(base.frame, generators).strings()]
+        moving = generators.take([k for k, shift in enumerate(shifts) if own.add(shift)])
+        for vector in [index, *own.basis()]:
+            span.add(vector)
+        anchors.append((index, term.coefficient * cmath.exp(1j * state.phase), moving))
+    what = (
+        f"Too much magic in the superposition. The terms' common code of {len(span)} logical qubits"
+    )
+    require(_BYTES_PER_AMPLITUDE << len(span), max_memory, what)
+
+    qubits = []
+    for vector in span.basis():
+        qubits.append(first_bit(vector))
+        tableau.fold(total.frame, qubits[-1], PauliString(vector & vector - 1, 0))
+    phi = np.zeros(1 << len(qubits), np.complex128)
+    for index, amplitude, moving in anchors:
+        indices, powers = (
+            np.array([PauliString(index, 0).gathered(qubits).x]),
+            np.zeros(1, np.uint8),
+        )
+        for generator in tableau.conjugate(total.frame, moving).strings():
+            x, z, phase = generator.gathered(qubits)
+            powers = np.concatenate([powers, powers + phase + 2 * np.bitwise_count(indices & z)])
+            indices = np.concatenate([indices, indices ^ x])
+        phi[indices] += amplitude / math.sqrt(len(indices)) * POWERS_OF_I[powers & 3]
+
+    norm = float(np.linalg.norm(phi))
+    if norm <= _TOLERANCE * sum(abs(term.coefficient) for term in terms):
+        return None
+    phi /= norm
+    moved = sum(abs(term.coefficient) * term.dropped / 2 for term in terms)
+    total.dropped = 2 * math.asin(min(moved / norm, 1))
+    total.add_block(qubits, phi)
+    return total
+
+
+def _commutation_rank(first: Tracker, second: Paulis) -> int:
+    """The rank of the commutation matrix between a state's stabilizers and other operators."""
+    return len(Span(g.x & ~first.active for g in tableau.conjugate(first.frame, second).strings()))
+
+
+def _stabilizing(state: Tracker, group: list[PauliString]) -> list[PauliString]:
+    """Generators of the part of a signed group that stabilizes a state."""
+    width, kept = state.num_qubits, []
+    images = tableau.conjugate(state.frame, tableau.from_strings(group, state.words)).strings()
+    span = Span(
+        (image.x | (image.z & state.active) << width) | 1 << 2 * width + k
+        for k, image in enumerate(images)
+    )
+    negative = None
+    for vector in span.basis():
+        if first_bit(vector) < 2 * width:
+            continue
+        chosen = list(set_bits(vector >> 2 * width))
+        element = product(group[k] for k in chosen)
+        if not product(images[k] for k in chosen).phase:
+            kept.append(element)
+        elif negative is None:
+            negative = element
+        else:
+            kept.append(element.times(negative))
+    return kept
+
+
+def stabilizers_of_sum(terms: list[Term], max_memory: int) -> list[PauliString] | None:
+    """Generators of STAB of the sum, or None if the terms cancel.
+
+    Terms are gathered into m clusters. If the stabilizer groups of two clusters have a commutation
+    matrix of rank ρ, any of their code spaces overlap by at most 2^(-ρ/2). (P − 1) times a cluster
+    lies in two code spaces, so these m vectors are independent once ρ > 2 + 2·log₂(m − 1) for all
+    pairs. A Pauli then stabilizes the sum only if it stabilizes each cluster. Clusters that are
+    closer than that are joined, and their small common code is searched in full.
+    """
+    clusters: list[tuple[list[Term], BlockState, Paulis]] = []
+
+    def add_cluster(members: list[Term]) -> None:
+        if (state := add_terms(members, max_memory)) is not None:
+            clusters.append((members, state, state.stabilizers()))
+
+    for term in terms:
+        add_cluster([term])
+    ranks: dict[tuple[BlockState, BlockState], int] = {}
+    while len(clusters) > 1:
+        closest = []
+        for (i, first), (j, second) in itertools.combinations(enumerate(clusters), 2):
+            if (first[1], second[1]) not in ranks:
+                ranks[first[1], second[1]] = _commutation_rank(first[1], second[2])
+            closest.append((ranks[first[1], second[1]], i, j))
+        rank, i, j = min(closest)
+        if rank > 2 + 2 * math.log2(len(clusters) - 1):
+            break
+        add_cluster(clusters.pop(j)[0] + clusters.pop(i)[0])
+    if not clusters:
+        return None
+    group = clusters[0][2].strings()
+    for _, state, _ in clusters[1:]:
+        group = _stabilizing(state, group)
+    return group

@@ -1,0 +1,324 @@
+"""The amplitude method: the logical state as a product of dense blocks."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._errors import TooMuchMagicError
+from ..._frame.chunk import Chunk
+from ..._frame.tracker import ImpossibleOutcome
+from ..._pauli import dense
+from ..._pauli.basis import change_basis
+from ..._pauli.bits import first_bit, set_bits
+from ..._pauli.gates import RZ
+from ..._pauli.gf2 import Span, all_sums, coordinates
+from ..._pauli.strings import PauliString
+from ..._pauli.tableau import from_strings, transvect
+from ..._support.jit import kernel
+from ..._support.memory import format_bytes, require
+from ..interface import LogicalState
+from . import recovery
+from .forecast import forecast_overflow
+from .twin import Jitter, check_drift
+
+# A block is copied when it is merged or collapsed, so it needs room for two of itself.
+_BYTES_PER_AMPLITUDE = 32
+# Wider blocks are cleaned only before they merge or are measured, or after so many rotations.
+_EAGER_WIDTH, _LAZY_ROTATIONS = 10, 16
+# Growing past this width takes seconds, so it is first checked that the end can be reached.
+_FORECAST_WIDTH = 23
+_SEARCH_PIECE = 1 << 22
+_IMPOSSIBLE, _UNDERFLOW = 1e-24, 1e-280
+MIN_TOLERANCE, MAX_TOLERANCE = 1e-11, 1e-6
+_SPLIT_TOLERANCE = 1e-12
+# Angles below the first are rounding. Those up to MIN_TOLERANCE count once they sum to the second.
+_ROUNDING, _DUST = 1e-13, 1e-9
+# Under post-selection, a block this close to a stabilizer or a product is kept as it is, up to
+# this width. One step cannot cross from here to MIN_TOLERANCE, since that is below its square.
+_NEAR, _DELICATE_WIDTH = 1e-5, 16
+
+
+class TooWide(Exception):
+    """A trial run with `max_width` met a block that is wider, or that does not fit."""
+
+
+@dataclass(eq=False, slots=True)
+class Block:
+    """Amplitudes on some active qubits: bit k of an index is `qubits[k]`."""
+
+    qubits: list[int]
+    phi: np.ndarray
+    unchecked: int = 0  # Rotations since the last search for stabilizers.
+    twin: np.ndarray | None = None  # See `twin.py`.
+    delicate: bool = False  # Its faintest parts may be real, and a forced outcome may revive them.
+
+
+@kernel
+def _fill_moments(phi: np.ndarray, vectors: np.ndarray, width: int, out: np.ndarray) -> None:
+    for k in range(len(out)):
+        x, z = vectors[k] & (len(phi) - 1), vectors[k] >> width
+        out[k] = dense.moment(phi, x, z, np.int64(0), len(phi))  # type: ignore[arg-type]
+
+
+class BlockState(LogicalState):
+    """C(|φ₁⟩ ⊗ … ⊗ |φₘ⟩ ⊗ |0…0⟩). Once settled, no block has a stabilizer, so ν is exact."""
+
+    method = "amplitudes"
+
+    def __init__(self, num_qubits: int, max_memory: int, tolerance: float = 0.0) -> None:
+        super().__init__(num_qubits, max_memory)
+        self.set_tolerance(tolerance)
+        self.max_width: int | None = None
+        self.look_ahead = False
+        self._block_of: dict[int, Block] = {}
+        self._dust = 0.0
+        self._jitter: Jitter | None = None
+        self._unrounded: BlockState | None = None
+
+    def set_tolerance(self, angle_tolerance: float) -> None:
+        """How far a Pauli operator may move the state, and count as a stabilizer."""
+        self.tolerance = min(max(angle_tolerance, MIN_TOLERANCE), MAX_TOLERANCE)
+
+    def blocks(self, qubits: Iterable[int] | None = None) -> list[Block]:
+        """The blocks that hold these qubits, in their order; by default all."""
+        chosen = sorted(self._block_of) if qubits is None else qubits
+        return list(dict.fromkeys(self._block_of[qubit] for qubit in chosen))
+
+    def add_block(self, qubits: list[int], phi: np.ndarray) -> None:
+        """Put normalised amplitudes on idle qubits, and recover any stabilizers that they have."""
+        self.active |= sum(1 << qubit for qubit in qubits)
+        self._clean(self._register(Block(qubits, phi)))
+
+    def settle(self) -> None:
+        for block in self.blocks():
+            if block.unchecked:
+                self._clean(block)
+        if any(block.delicate for block in self.blocks()):
+            self._unrounded = None
+            self._unrounded = self.copy()
+            for block in self.blocks():
+                block.delicate = False
+                self._clean(block, rounding=True)
+
+    def continued(self) -> "BlockState":
+        if self._unrounded and self._unrounded.live == self.live:
+            return self._unrounded.copy()
+        state = self.copy()
+        state.dropped += MIN_TOLERANCE * bool(self._unrounded)
+        state._unrounded = None
+        return state
+
+    def factors(self) -> list[list[int]]:
+        return [block.qubits for block in self.blocks()]
+
+    def amplitudes(self, qubits: list[int]) -> np.ndarray:
+        """The state of some whole blocks. The result must not be changed."""
+        return dense.tensor([block.phi for block in self.blocks(qubits)])
+
+    def physical_amplitudes(self) -> np.ndarray:
+        """The state vector, up to a global phase."""
+        count = self.num_qubits
+        require(48 << count, self.max_memory, f"A state vector of {count} qubits")
+        active = [qubit for factor in self.factors() for qubit in factor]
+        virtual = np.zeros(1 << count, np.complex128)
+        virtual[: 1 << len(active)] = self.amplitudes(active) if active else 1
+        order = [*active, *set_bits(self.live & ~self.active)]
+        rows = [row.gathered(order) for row in self.frame.strings()]
+        return change_basis([virtual], list(zip(rows[0::2], rows[1::2])))
+
+    def compacted(self) -> "BlockState":
+        """A copy whose virtual qubits are 0 to n − 1, with none discarded in between."""
+        state = BlockState(self.num_qubits, self.max_memory, self.tolerance)
+        live = list(set_bits(self.live))
+        rows = [row.gathered(live) for row in self.frame.strings()]
+        state.frame, state.dropped = from_strings(rows, state.words), self.dropped
+        state.outcomes, state.random_outcomes = self.outcomes.copy(), self.random_outcomes
+        for block in self.blocks():
+            state.add_block([live.index(qubit) for qubit in block.qubits], block.phi.copy())
+        return state
+
+    def expectation(self, pauli: PauliString) -> complex:
+        value = 1j**pauli.phase
+        for block in self.blocks(set_bits(pauli.x | pauli.z)):
+            value *= dense.expectation(block.phi, pauli._replace(phase=0).gathered(block.qubits))
+        return value
+
+    def moments(self, qubits: list[int], generators: Sequence[PauliString]) -> np.ndarray:
+        values = np.ones(1 << len(generators), np.complex128)
+        offset = 0
+        for block in self.blocks(qubits):
+            width = len(block.qubits)
+            parts = [g.gathered(range(offset, offset + width)).vector(width) for g in generators]
+            basis = Span(parts).basis()
+            vectors = all_sums(basis)
+            table = np.empty(len(vectors), np.complex128)
+            step = max(_SEARCH_PIECE * 16 >> width, 1)
+            for at in range(0, len(table), step):
+                _fill_moments(block.phi, vectors[at : at + step], width, table[at : at + step])
+            values *= table[all_sums(coordinates(part, basis) for part in parts)]
+            offset += width
+        return values
+
+    def _register(self, block: Block) -> Block:
+        for qubit in block.qubits:
+            self._block_of[qubit] = block
+        return block
+
+    def _prepare(self, qubit: int, zero: complex, one: complex) -> None:
+        block = self._register(Block([qubit], np.array([zero, one], np.complex128)))
+        if self.post_selecting:
+            self._clean(block)
+
+    def _make_room(self, pauli: PauliString, chunk: Chunk, index: int) -> bool:
+        blocks = self.blocks(set_bits(pauli.x | pauli.z))
+        if len(blocks) == 1 and chunk.ops[index, 0] == RZ:
+            return True
+        if unchecked := [block for block in blocks if block.unchecked]:
+            for block in unchecked:
+                self._clean(block)
+            return False
+        if len(blocks) > 1:
+            qubits = [qubit for block in blocks for qubit in block.qubits]
+            delicate = any(block.delicate for block in blocks)
+            if delicate and len(qubits) > _DELICATE_WIDTH:
+                self._round_off(blocks)
+                return False
+            self._check_width(len(qubits), blocks, chunk, index)
+            phi, twin = dense.tensor([block.phi for block in blocks]), None
+            if any(block.twin is not None for block in blocks):
+                twin = dense.tensor([b.phi if b.twin is None else b.twin for b in blocks])
+            self._register(Block(qubits, phi, 0, twin, delicate))
+        return True
+
+    def _check_width(self, width: int, merged: list[Block], chunk: Chunk, index: int) -> None:
+        needed = _BYTES_PER_AMPLITUDE << width + self.post_selecting
+        if width > _EAGER_WIDTH:
+            needed += sum(block.phi.nbytes for block in self.blocks() if block not in merged)
+        if self.max_width is not None and (width > self.max_width or needed > self.max_memory):
+            raise TooWide
+        require(needed, self.max_memory, f"A block of {width} logical qubits")
+        if self.look_ahead and width > _FORECAST_WIDTH:
+            widest = (self.max_memory // _BYTES_PER_AMPLITUDE).bit_length() - 1
+            rest = chunk.take(slice(index, None))
+            if overflow := forecast_overflow(self, self.factors(), rest, widest):
+                raise TooMuchMagicError(
+                    f"A block has reached {width} logical qubits and is on course for "
+                    f"{overflow[1]} at {rest.where(overflow[0])}, which needs "
+                    f"{format_bytes(_BYTES_PER_AMPLITUDE << overflow[1])}; the limit is "
+                    f"{format_bytes(self.max_memory)}. If its gates cancel before that, set "
+                    "max_memory to run on to the limit."
+                )
+
+    def _block_under(self, pauli: PauliString) -> Block:
+        return self._block_of[(pauli.x | pauli.z).bit_length() - 1]
+
+    def _shaken_twin(self, block: Block) -> np.ndarray | None:
+        """The block's twin, with the errors of one more step. Only post-selection starts one."""
+        if block.twin is None and self.post_selecting:
+            block.twin = block.phi.copy()
+        if block.twin is None:
+            return None
+        self._jitter = self._jitter or Jitter()
+        return self._jitter(block.twin)
+
+    def _turn(self, block: Block, local: PauliString, angle: float) -> None:
+        if (twin := self._shaken_twin(block)) is not None:
+            dense.rotate(twin, local, angle)
+        dense.rotate(block.phi, local, angle)
+
+    def _rotate(self, pauli: PauliString, angle: float) -> None:
+        block = self._block_under(pauli)
+        self._turn(block, pauli.gathered(block.qubits), angle)
+        if self.post_selecting and _ROUNDING < abs(math.remainder(angle, math.pi / 2)) < _NEAR:
+            block.delicate = True
+        block.unchecked += 1
+        if len(block.qubits) <= _EAGER_WIDTH or block.unchecked >= _LAZY_ROTATIONS:
+            self._clean(block)
+
+    def _measure(self, pauli: PauliString, draw: float) -> int:
+        block = self._block_under(pauli)
+        local = pauli.gathered(block.qubits)
+        chance_of_1 = (1 - dense.expectation(block.phi, local).real) / 2
+        outcome = int(draw < chance_of_1)
+        self._amplify(self._project(block, local.signed(outcome)))
+        self._clean(block)
+        return outcome
+
+    def _project(self, block: Block, pauli: PauliString) -> float:
+        """Make an operator on the block's own qubits a stabilizer, and return its probability."""
+        twin = self._shaken_twin(block)
+        phi, pivot, probability = dense.collapse(block.phi, pauli)
+        if probability < (_UNDERFLOW if block.delicate else _IMPOSSIBLE):
+            raise ImpossibleOutcome
+        self.release(pauli.scattered(block.qubits), block.qubits[pivot])
+        phi *= 1 / math.sqrt(probability)
+        block.phi = phi
+        if twin is not None:
+            block.twin = dense.collapse(twin, pauli)[0] / math.sqrt(probability)
+            check_drift(phi, block.twin)
+        del self._block_of[block.qubits.pop(pivot)]
+        return probability
+
+    def _clean(self, block: Block, rounding: bool = False) -> None:
+        """Recover the block's stabilizers, and split off its unentangled qubits."""
+        block.unchecked = 0
+        wary = self.post_selecting and not rounding
+        support = recovery.new_support()
+        while block.qubits and (rounding or not block.delicate):
+            phi, peak = block.phi, recovery.survey(block.phi, support)
+            if stabilizer := self._find_stabilizer(
+                phi, peak, support, _NEAR if wary else self.tolerance
+            ):
+                angle = 2 * math.sqrt(dense.collapse(phi, stabilizer.signed(1))[2])
+                if wary and angle > MIN_TOLERANCE:
+                    block.delicate = True
+                    self._make_diagonal(block, stabilizer)
+                    return
+                self._drop(max(angle, MIN_TOLERANCE) if block.delicate else angle)
+                self._project(block, stabilizer)
+                continue
+            if len(block.qubits) == 1:
+                return
+            position = recovery.find_unentangled(phi, peak, support, _SPLIT_TOLERANCE)
+            if position < 0:
+                block.delicate |= wary and recovery.find_unentangled(phi, peak, support, _NEAR) >= 0
+                return
+            self._drop(MIN_TOLERANCE * block.delicate)
+            (single, block.phi), twin = recovery.split(phi, position, peak), None
+            if block.twin is not None:
+                twin, block.twin = recovery.split(block.twin, position, peak)
+            self._register(Block([block.qubits.pop(position)], single, 0, twin))
+
+    def _round_off(self, blocks: list[Block]) -> None:
+        """Clean delicate blocks after all. Whatever that loses is counted, however small."""
+        for block in blocks:
+            if block.delicate:
+                self._clean(block, rounding=True)
+                block.delicate = False
+
+    def _drop(self, angle: float) -> None:
+        if angle >= MIN_TOLERANCE:
+            self.dropped += angle
+        elif angle > _ROUNDING and not self.post_selecting:
+            self._dust += angle
+            if self._dust > _DUST:
+                self.dropped, self._dust = self.dropped + self._dust, 0.0
+
+    def _make_diagonal(self, block: Block, pauli: PauliString) -> None:
+        """Turn a near stabilizer into a Z, so that faint amplitudes have their own exponents."""
+        if pauli.x:
+            step = pauli.times(PauliString(0, 1 << first_bit(pauli.x)))
+            transvect(self.frame, step.scattered(block.qubits))
+            self._turn(block, step._replace(phase=step.phase - 1 & 3), math.pi / 2)
+
+    def _find_stabilizer(
+        self, phi: np.ndarray, peak: int, support: recovery.Support, tolerance: float
+    ) -> PauliString | None:
+        for start in range(0, len(phi), _SEARCH_PIECE):  # In pieces, so that Ctrl-C is seen.
+            stop = min(start + _SEARCH_PIECE, len(phi))
+            found = recovery.find_stabilizer(phi, peak, support, tolerance, start, stop)
+            if found[0] or found[1]:
+                return PauliString(*found)
+        return None

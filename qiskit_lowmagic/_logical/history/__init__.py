@@ -1,0 +1,1 @@
+"""The Heisenberg method."""

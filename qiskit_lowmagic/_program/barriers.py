@@ -1,0 +1,99 @@
+"""Barriers as moments: how many a run passes, and where the user's qubits are at each."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from qiskit.transpiler import TranspileLayout
+
+from .._errors import InvalidInputError
+from .._frame.chunk import Chunk
+from .._pauli.gates import BARRIER, CX, SWAP
+from .control import Branch, For, Jump, Node, While
+from .wires import Wires
+
+
+class BarrierCount(NamedTuple):
+    """`certain` barriers are passed by every run."""
+
+    certain: int = 0
+    varies: bool = False  # Some lie in a loop whose length depends on the outcomes.
+    skipped: bool = False  # Some lie under a condition, and are not counted.
+
+
+def _cases(node: Branch) -> list[Node]:
+    return [inner for body in (*node.cases.values(), node.default) for inner in body]
+
+
+def _jumps(nodes: Sequence[Node]) -> bool:
+    return any(isinstance(n, Jump) or (isinstance(n, Branch) and _jumps(_cases(n))) for n in nodes)
+
+
+def count_barriers(nodes: Sequence[Node]) -> BarrierCount:
+    """The barriers that a run of some nodes passes."""
+    certain, varies, skipped = 0, False, False
+    for node in nodes:
+        if isinstance(node, Chunk):
+            certain += int(np.count_nonzero(node.ops[:, 0] == BARRIER))
+        elif isinstance(node, Branch):
+            skipped |= any(count_barriers(_cases(node)))
+        elif isinstance(node, For | While):
+            body = node.body if isinstance(node, While) else [n for b in node.bodies for n in b]
+            inner = count_barriers(body)
+            varies, skipped = varies or inner.varies, skipped or inner.skipped
+            if isinstance(node, While) or _jumps(body):
+                varies |= inner.certain > 0
+            else:
+                certain += inner.certain * len(node.values) // len(node.bodies)
+    return BarrierCount(certain, varies, skipped)
+
+
+def _late_barriers(nodes: Sequence[Node]) -> set[int]:
+    """The arguments of the barriers after the last gate that could move a qubit."""
+    found: set[int] = set()
+    for node in reversed(nodes):
+        if not isinstance(node, Chunk):
+            break
+        codes = node.ops[:, 0]
+        last = np.flatnonzero((codes >= CX) & (codes <= SWAP)).max(initial=-1)
+        tail = node.ops[last + 1 :]
+        found.update(tail[tail[:, 0] == BARRIER, 2].tolist())
+        if last >= 0:
+            break
+    return found
+
+
+class Routing:
+    """Routing keeps the order of a barrier's qubits, so one on all of them tells the layout."""
+
+    def __init__(
+        self,
+        layout: TranspileLayout,
+        wires: Wires,
+        barriers: list[tuple[int, ...]],
+        nodes: Sequence[Node],
+    ) -> None:
+        self._wires, self._barriers, self._late = wires, barriers, _late_barriers(nodes)
+        self._returns = layout.initial_index_layout(True) == layout.final_index_layout()
+
+    def at(self, number: int, argument: int) -> tuple[Sequence[int], str]:
+        """Where each of the user's qubits is at a barrier, and what was assumed to find that."""
+        wires, final = self._wires, range(self._wires.num_qubits)
+        told = self._barriers[~argument] if argument < 0 else ()
+        # A barrier that was added after routing lists the wires in their own order.
+        added = argument in self._late and list(told) == wires.labels != list(final)
+        if len(told) == wires.num_qubits and not added:
+            return told, (
+                "The circuit was routed. Snapshots take the layout from each barrier, which must "
+                "have listed all qubits in their order, as circuit.barrier() does."
+            )
+        if self._returns or (added and wires.ancillas):
+            return final, (
+                "The circuit was routed, and a barrier does not tell where its qubits are. They "
+                "were taken to be where they end."
+            )
+        raise InvalidInputError(
+            f"Routing moved the circuit's qubits, and barrier {number} does not tell where they "
+            "are. Put it on all qubits before transpiling, give the original circuit, or pass "
+            "use_layout=False to name wires."
+        )

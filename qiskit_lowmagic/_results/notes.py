@@ -1,0 +1,69 @@
+"""The wording of notes that several entry points give, and the flags that they put in a `repr`."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._support.text import format_ranges, plural
+
+TRAJECTORY_NOTE = (
+    "This is one random trajectory of the measurements, not an average. "
+    "Pass its outcomes back to replay it."
+)
+KEPT = "Kept "
+# Beyond this many radians, rounding can show in the third decimal of an entropy.
+LARGE_ROUNDING = 1e-3
+_TOO_MUCH = "That is enough to change the answer"
+_FLAGS = {
+    KEPT: "after a partial readout",
+    TRAJECTORY_NOTE: "one random trajectory",
+    _TOO_MUCH: "heavily rounded",
+}
+
+
+def flags(notes: Iterable[str]) -> str:
+    """What must be seen even by someone who prints no notes."""
+    text = " ".join(notes)
+    return "".join(f", {flag}" for words, flag in _FLAGS.items() if words in text)
+
+
+def rounding_notes(dropped: float) -> list[str]:
+    """A note on the angles that were rounded away, if there were any."""
+    note = (
+        "Rotations within angle_tolerance of a Clifford were rounded to it; "
+        f"{dropped:.2g} rad were dropped in total."
+    )
+    if dropped > LARGE_ROUNDING:
+        note += f" {_TOO_MUCH}, counting what forced outcomes can amplify. Lower angle_tolerance."
+    return [note] if dropped else []
+
+
+def readout_notes(count: int, ignored: bool, transpiled: bool) -> list[str]:
+    """What became of the final measurements."""
+    measurements = plural(count, "final measurement")
+    if not ignored:
+        return [
+            f"{KEPT}{measurements}, since not every qubit in use is read out. "
+            "Set final_measurements to 'ignore' for the state before the readout."
+        ]
+    caution = (
+        "The transpiler may remove gates that a readout cannot see, such as a last CZ. "
+        "Analyse the original circuit if those matter."
+    )
+    return [
+        f"Ignored {measurements}: this is the state before the readout. "
+        "Set final_measurements to 'keep' for the state after it.",
+        *[caution] * transpiled,
+    ]
+
+
+def idle_side_notes(in_use: np.ndarray) -> list[str]:
+    """A note if the default cut has all the qubits in use on one side, and they are several."""
+    half = len(in_use) // 2
+    if in_use.sum() < 2 or (in_use[:half].any() and in_use[half:].any()):
+        return []
+    ranges = format_ranges(tuple(np.flatnonzero(in_use).tolist()), 60)
+    return [
+        f"One side of the default cut, after qubit {half - 1}, holds no gate. "
+        f"The qubits in use are {ranges}; give a region among them."
+    ]

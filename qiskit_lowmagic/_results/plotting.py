@@ -1,0 +1,134 @@
+"""Matplotlib figures. They are returned, never shown."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import LowMagicError
+from .spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MAX_LEVELS = 4096
+_BLUE, _ORANGE = "#1f6fb4", "#e8710a"
+
+
+class MissingExtraError(LowMagicError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def pyplot() -> Any:
+    """Matplotlib's pyplot, or an error that says how to get it."""
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise MissingExtraError(
+            "Plots need Matplotlib. Install the 'plot' extra of qiskit-lowmagic "
+            "(qiskit-lowmagic[plot]), or run: pip install matplotlib"
+        ) from error
+    return pyplot
+
+
+def _new_figure(heights: Sequence[int] = (1,)) -> tuple["Figure", Any]:
+    plt = pyplot()
+    size = (6.4, 2.8 + 1.2 * len(heights))
+    figure, grid = plt.subplots(
+        len(heights),
+        sharex=True,
+        squeeze=False,
+        height_ratios=heights,
+        figsize=size,
+        layout="constrained",
+    )
+    if "inline" in plt.get_backend():  # A notebook would show it twice.
+        plt.close(figure)
+    for axes in grid[:, 0]:
+        axes.grid(alpha=0.25)
+        axes.xaxis.get_major_locator().set_params(integer=True)
+    return figure, grid[:, 0]
+
+
+def _entropy_name(alpha: float) -> str:
+    return "entropy" if alpha == 1 else f"Rényi-{alpha:g} entropy"
+
+
+def plot_spectrum(spectrum: Spectrum, entropy: float) -> "Figure":
+    """The lowest levels of ρ_A against their rank among the eigenvalues of ρ_a."""
+    figure, (axes,) = _new_figure()
+    heights: list[float] = []
+    for level, multiplicity in spectrum.levels(_MAX_LEVELS):
+        heights += [level] * min(multiplicity >> spectrum.area, _MAX_LEVELS - len(heights))
+    few = len(heights) <= 64
+    ranks = np.arange(1, len(heights) + 1)
+    axes.plot(
+        ranks, heights, "_" if few else ".", color=_BLUE, ms=14 if few else 3, mew=2 if few else 0
+    )
+    axes.lines[0].set_label(f"levels, each $2^{{{spectrum.area}}}$ times")
+    axes.axhline(entropy, color=_ORANGE, linestyle="--", label=f"entropy, {entropy:.3f} bits")
+    cut_short = math.prod(map(len, spectrum.factors)) > len(heights)
+    axes.set(
+        xlabel="rank of the logical eigenvalue" + f" (the first {len(heights):,})" * cut_short,
+        ylabel=r"level $-\log_2 \lambda$ (bits)",
+        title="Entanglement spectrum",
+        xlim=(0, len(heights) + 1),
+    )
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.legend()
+    return figure
+
+
+def plot_profile(area: np.ndarray, logical: np.ndarray, alpha: float) -> "Figure":
+    """The profile, and below it the logical part alone, which is often far smaller."""
+    figure, (top, bottom) = _new_figure((2, 1))
+    cuts = np.arange(len(area))
+    top.stackplot(
+        cuts, area, logical, labels=["area", "logical"], colors=[_BLUE, _ORANGE], alpha=0.8
+    )
+    top.set(ylabel=f"{_entropy_name(alpha)} (bits)", title="Entanglement profile")
+    top.legend(loc="upper right")
+    bottom.plot(cuts, logical, color=_ORANGE)
+    bottom.set(xlabel="qubits to the left of the cut", ylabel="logical part (bits)")
+    return figure
+
+
+def plot_dynamics(
+    times: Sequence[int],
+    alpha: float,
+    entropies: dict[str, tuple[np.ndarray, np.ndarray]],
+    nullity: tuple[np.ndarray, np.ndarray],
+) -> "Figure":
+    """Means over time, each in a band of one standard error."""
+    figure, (top, bottom) = _new_figure((3, 2))
+    curves = [(top, name, *curve) for name, curve in entropies.items()] + [(bottom, "", *nullity)]
+    for axes, name, mean, error in curves:
+        (line,) = axes.plot(times, mean, marker="o" if len(times) <= 40 else "", ms=3, label=name)
+        axes.fill_between(
+            times, mean - error, mean + error, color=line.get_color(), alpha=0.25, lw=0
+        )
+    top.set(
+        ylabel=f"{_entropy_name(alpha)} (bits)", title="Mean over trajectories ± standard error"
+    )
+    top.legend(title="qubits", ncols=1 + len(entropies) // 6)
+    bottom.set(xlabel="time (layers or barriers passed)", ylabel="nullity (qubits)")
+    return figure
+
+
+def plot_scores(scores: np.ndarray, best_rejected: float | None) -> "Figure":
+    """The scores of the accepted stabilizers, and the gap to the best rejected operator."""
+    figure, (axes,) = _new_figure()
+    axes.plot(np.sort(scores)[::-1], "o", color=_BLUE, ms=4, label="accepted stabilizers")
+    if best_rejected is not None:
+        axes.axhline(best_rejected, color=_ORANGE, linestyle="--", label="best rejected operator")
+        if len(scores) and scores.min() > best_rejected:
+            axes.axhspan(best_rejected, scores.min(), color="gray", alpha=0.15, label="gap")
+    axes.set(
+        xlabel="generator, best first",
+        ylabel=r"score $\langle P \rangle^2$ on held-out shots",
+        title="Learned stabilizers",
+        ylim=(-0.05, 1.05),
+    )
+    axes.legend(loc="lower left")
+    return figure

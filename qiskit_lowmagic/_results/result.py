@@ -1,0 +1,214 @@
+"""The result of an entanglement calculation, and its file format."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._cut.density import renyi_bits
+from .._errors import InvalidInputError
+from .._support import storage
+from .._support.checks import check_alpha, check_real
+from .._support.text import format_ranges, format_table, html_table
+from .notes import flags
+from .spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FORMAT, _VERSION = "result", 1
+_SHOWN_LEVELS = 4
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class EntanglementResult:
+    """The entanglement between a region A and the other qubits: S(ρ_A) = area + S(ρ_a).
+
+    Entropies are in bits. The fields from `stderr` on are set only when the result was learned
+    from samples.
+
+    Attributes:
+        spectrum: The eigenvalues of ρ_A.
+        region: The qubits of A.
+        num_qubits: The qubits of the whole state.
+        logical_qubits: The size of the code in which the cut was made. `area` and
+            `logical_entropy` belong to that code; their sum does not depend on it.
+        nullity: The stabilizer nullity of the whole state, or None where the answer did not need
+            it and it was out of reach.
+        method: `"amplitudes"`, `"heisenberg"` or `"samples"`.
+        outcomes: The measurement outcomes in order. Pass them back to replay the run.
+        notes: What a reader of the numbers should know.
+        dropped_angle: The sum of the angles, in radians, that `angle_tolerance` rounded away, times
+            what forced outcomes can amplify. The state is within half this angle of the true one.
+        stderr: The standard error of `entropy`.
+        confidence_interval: A 95% bootstrap interval for `entropy`, widened by what magic too
+            weak for the samples to resolve could add.
+        reliable: Whether the samples settled the stabilizer group; if not, `notes` says why.
+        purity: tr ρ² of the whole state, measured directly.
+        measured_renyi2: −log₂ tr ρ_A², measured directly and so including the noise. None if
+            tr ρ_A² is too small to tell from zero.
+        fannes_audenaert_bound: The paper's worst case for the error in `entropy` that an
+            overestimated stabilizer group can cause with this many Bell samples.
+    """
+
+    spectrum: Spectrum
+    region: tuple[int, ...]
+    num_qubits: int
+    logical_qubits: int
+    nullity: int | None
+    method: str
+    outcomes: tuple[int, ...] = ()
+    notes: tuple[str, ...] = ()
+    dropped_angle: float = 0.0
+    stderr: float | None = None
+    confidence_interval: tuple[float, float] | None = None
+    reliable: bool | None = None
+    purity: float | None = None
+    measured_renyi2: float | None = None
+    fannes_audenaert_bound: float | None = None
+
+    @property
+    def area(self) -> int:
+        """The area term: the bits of entanglement that the stabilizers alone account for."""
+        return self.spectrum.area
+
+    @cached_property
+    def logical_entropy(self) -> float:
+        """S(ρ_a), the part of the entropy that depends on the magic."""
+        return math.fsum(renyi_bits(weights, 1) for weights in self.spectrum.factors)
+
+    @property
+    def entropy(self) -> float:
+        """The von Neumann entropy −tr ρ_A log₂ ρ_A."""
+        return self.area + self.logical_entropy
+
+    def renyi(self, alpha: float, base: float = 2) -> float:
+        """The Rényi entropy log(tr ρ_A^α)/(1 − α), for any α from 0 to `inf`."""
+        alpha = check_alpha(alpha)
+        if check_real("base", base, 0, math.inf) in (0, 1, math.inf):
+            raise InvalidInputError(f"base is {base!r}. Give a positive number other than 1.")
+        bits = math.fsum(renyi_bits(weights, alpha) for weights in self.spectrum.factors)
+        return (self.area + bits) / math.log2(base)
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure of the spectrum."""
+        from .plotting import plot_spectrum
+
+        return plot_spectrum(self.spectrum, self.entropy)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain JSON data, with a `format_version`."""
+        data = storage.header(_FORMAT, _VERSION)
+        data.update(entropy=self.entropy, area=self.area, logical_entropy=self.logical_entropy)
+        for name in _PLAIN_FIELDS:
+            value = getattr(self, name)
+            data[name] = list(value) if isinstance(value, tuple) else value
+        data["spectrum_factors"] = [weights.tolist() for weights in self.spectrum.factors]
+        return data
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "EntanglementResult":
+        """The inverse of `to_dict`."""
+        return cls._parse(data, "The dictionary")
+
+    def save(self, path: storage.PathLike) -> None:
+        """Write the result as JSON. A failure leaves any older file whole."""
+        storage.write_json(path, self.to_dict())
+
+    @classmethod
+    def load(cls, path: storage.PathLike) -> "EntanglementResult":
+        """Read a file that `save` or the command line's `--json` wrote."""
+        return cls._parse(storage.parse_json(storage.read_bytes(path), path), path)
+
+    @classmethod
+    def _parse(cls, data: Any, source: object) -> "EntanglementResult":
+        with storage.reading(data, _FORMAT, _VERSION, source):
+            plain = {
+                name: storage.typed(data, name, *kinds) for name, kinds in _PLAIN_FIELDS.items()
+            }
+            spectrum = Spectrum(data["spectrum_factors"], storage.typed(data, "area", int))
+            result = cls(spectrum=spectrum, **plain)
+            result._check(storage.typed(data, "entropy", float, int))
+            return result
+
+    def _check(self, entropy: float) -> None:
+        """Raise if the parts of a loaded result contradict each other."""
+        for weights in self.spectrum.factors:
+            ordered = weights.ndim == 1 and (weights > 0).all() and (np.diff(weights) <= 0).all()
+            if not ordered or abs(weights.sum() - 1) > 1e-9:
+                raise ValueError("its spectrum is not a descending list of probabilities")
+        qubits = {qubit for qubit in self.region if 0 <= qubit < self.num_qubits}
+        if not 0 <= self.area <= len(qubits) == len(self.region):
+            raise ValueError("its region, area and number of qubits do not fit together")
+        if not abs(entropy - self.entropy) <= 1e-8:
+            raise ValueError("its entropy does not match its spectrum")
+
+    def _rows(self) -> list[tuple[str, str]]:
+        entropy = f"{self.entropy:.6f} bits"
+        if self.stderr is not None and self.confidence_interval is not None:
+            low, high = self.confidence_interval
+            entropy = f"{self.entropy:.4f} ± {self.stderr:.4f} bits (95%: {low:.4f} to {high:.4f})"
+        ranges = format_ranges(self.region, 60) or "none"
+        levels = self.spectrum.levels(_SHOWN_LEVELS + 1)
+        shown = [f"{level:.4f} (x{_count(size)})" for level, size in levels[:_SHOWN_LEVELS]]
+        rows = [
+            ("region", f"{len(self.region)} of {self.num_qubits} qubits ({ranges})"),
+            ("entropy", entropy),
+            ("  area", f"{self.area} bits"),
+            ("  logical", f"{self.logical_entropy:.6f} bits"),
+            ("nullity", "not computed" if self.nullity is None else str(self.nullity)),
+            ("lowest levels", ", ".join(shown + ["..."] * (len(levels) > _SHOWN_LEVELS))),
+            ("method", self.method),
+        ]
+        if self.purity is not None:
+            measured = self.measured_renyi2
+            rows.append(("measured purity", f"{self.purity:.4f}"))
+            rows.append(
+                ("measured Renyi-2", "unresolved" if measured is None else f"{measured:.4f} bits")
+            )
+            rows.append(("reliable", "yes" if self.reliable else "NO"))
+        return rows + [("note", note) for note in self.notes]
+
+    def __str__(self) -> str:
+        return format_table(self._rows())
+
+    def __repr__(self) -> str:
+        marks = flags(self.notes) + ", unreliable" * (self.reliable is False)
+        return (
+            f"<EntanglementResult: entropy={self.entropy:.6f}, area={self.area}, "
+            f"nullity={self.nullity}{marks}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())
+
+
+_NUMBER = (float, int, type(None))
+_PLAIN_FIELDS: dict[str, tuple[Any, ...]] = {
+    "nullity": (int, type(None)),
+    "logical_qubits": (int,),
+    "num_qubits": (int,),
+    "method": (str,),
+    "notes": ([str],),
+    "dropped_angle": (float, int),
+    "stderr": _NUMBER,
+    "confidence_interval": ([float, int], type(None)),
+    "reliable": (bool, type(None)),
+    "purity": _NUMBER,
+    "measured_renyi2": _NUMBER,
+    "fannes_audenaert_bound": _NUMBER,
+    "region": ([int],),
+    "outcomes": ([int],),
+}
+
+
+def _count(size: int) -> str:
+    """A multiplicity of any size, briefly."""
+    if size < 10_000:
+        return str(size)
+    twos = (size & -size).bit_length() - 1
+    if size >> twos >= 10_000:
+        return f"2^{math.log2(size):.1f}"
+    return f"2^{twos}" if size >> twos == 1 else f"{size >> twos}*2^{twos}"

@@ -1,0 +1,123 @@
+"""The entanglement spectrum, at any size."""
+
+import heapq
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from .._errors import TooMuchMagicError
+from .._support.checks import check_integer
+from .._support.memory import default_limit
+
+_SAME_LEVEL = 1e-9
+
+_Levels = list[tuple[float, int]]
+
+
+def _read_only(values: Any) -> np.ndarray:
+    array = np.array(values, np.float64)
+    array.setflags(write=False)
+    return array
+
+
+def _lowest_sums(first: _Levels, second: _Levels, count: int) -> _Levels:
+    """The lowest distinct sums of a level from each list, with their multiplicities."""
+    sums: _Levels = []
+    heap = [(first[0][0] + second[0][0], 0, 0)]
+    while heap:
+        level, i, j = heapq.heappop(heap)
+        multiplicity = first[i][1] * second[j][1]
+        if sums and level - sums[-1][0] <= _SAME_LEVEL:
+            sums[-1] = (sums[-1][0], sums[-1][1] + multiplicity)
+        elif len(sums) < count:
+            sums.append((level, multiplicity))
+        else:
+            break
+        if j + 1 < len(second):
+            heapq.heappush(heap, (first[i][0] + second[j + 1][0], i, j + 1))
+        if j == 0 and i + 1 < len(first):
+            heapq.heappush(heap, (first[i + 1][0] + second[0][0], i + 1, 0))
+    return sums
+
+
+def _lowest_levels(weights: np.ndarray, count: int) -> _Levels:
+    levels = -np.log2(weights)
+    starts = np.flatnonzero(np.diff(levels, prepend=-np.inf) > _SAME_LEVEL)
+    sizes = np.diff(starts, append=len(levels))
+    return list(zip(levels[starts[:count]].tolist(), sizes[:count].tolist()))
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The non-zero eigenvalues of ρ_A: each eigenvalue of ρ_a over 2^area, 2^area times.
+
+    Eigenvalues below 1e-14 of the largest in their factor count as zero. That matters only for
+    the rank and for Rényi indices well below 1.
+
+    Attributes:
+        factors: Descending weights whose tensor product is the spectrum of ρ_a.
+        area: The area term in bits.
+    """
+
+    factors: Sequence[np.ndarray]
+    area: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "factors", tuple(map(_read_only, self.factors)))
+
+    @property
+    def degeneracy(self) -> int:
+        """2^area, exactly."""
+        return 1 << self.area
+
+    @cached_property
+    def logical(self) -> np.ndarray:
+        """The non-zero eigenvalues of ρ_a, descending, where they fit in memory."""
+        self._check_fits(0)
+        product = reduce(np.multiply.outer, self.factors, np.ones(1))
+        return _read_only(np.sort(product, axis=None)[::-1])
+
+    def levels(self, k: int = 10) -> list[tuple[float, int]]:
+        """The `k` lowest distinct levels −log₂λ of ρ_A, as pairs of a level and its multiplicity.
+
+        This works at any size. Levels closer than 1e-9 count as one.
+        """
+        k = check_integer("k", k, 0)
+        levels: _Levels = [(0.0, self.degeneracy)]
+        for weights in self.factors if k else ():
+            levels = _lowest_sums(levels, _lowest_levels(weights, k), k)
+        return [(level + self.area, multiplicity) for level, multiplicity in levels[:k]]
+
+    def to_array(self) -> np.ndarray:
+        """All non-zero eigenvalues of ρ_A, descending, where they fit in memory."""
+        self._check_fits(self.area)
+        return np.repeat(self.logical / self.degeneracy, self.degeneracy)
+
+    def _check_fits(self, area: int) -> None:
+        count = math.prod(len(weights) for weights in self.factors) << area
+        if 24 * count > default_limit():
+            raise TooMuchMagicError(
+                f"The spectrum has about 2^{math.log2(count):.0f} eigenvalues, too many to list. "
+                "Use spectrum.levels(k), or spectrum.factors with spectrum.degeneracy."
+            )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Spectrum) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> tuple[object, ...]:
+        return self.area, *(weights.tobytes() for weights in self.factors)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Spectrum, (self.factors, self.area)
+
+    def __repr__(self) -> str:
+        sizes = [len(weights) for weights in self.factors]
+        shape = " × ".join(map(str, sizes or [1])) if len(sizes) < 6 else f"{len(sizes)} factors of"
+        return f"<Spectrum: {shape} logical eigenvalues, each 2^{self.area} times>"

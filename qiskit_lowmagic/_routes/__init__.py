@@ -1,0 +1,1 @@
+"""The one way from a program to a state and its notes."""

@@ -1,0 +1,1 @@
+"""From Bell samples to a stabilizer group."""

@@ -1,0 +1,62 @@
+"""Whether the shots that violate an operator come from the state, or from noise.
+
+An error that flips a stabilizer leaves the two copies orthogonal, so half of its shots are odd. A
+logical operator is violated by even shots alone. The excess of even violations therefore measures
+1 − tr(ρPρP)/tr ρ², which is 1 − ⟨P⟩² for the state beneath any Pauli noise.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._pauli.strings import PauliString
+from .bell import BellSamples, count
+
+_SIGMAS = 5
+# Relaxation and coherent gate errors leave an excess too. On IBM's device models it stays below
+# the first of these shares of 1 − tr ρ²; between the two, it could be either.
+_NOISE_SHARE, _LOGICAL_SHARE = 0.3, 0.5
+
+
+class Violations(NamedTuple):
+    """The even and odd shots with some violation, and the even less the odd among all shots."""
+
+    even: int
+    odd: int
+    weight: int
+    purity: float
+
+    @classmethod
+    def of(cls, samples: BellSamples, pauli: PauliString, shots: np.ndarray) -> "Violations":
+        """The violations of one operator within a set of shots."""
+        violating = samples.violations(pauli) & shots
+        odd, weight = count(violating & samples.odd), count(shots) - 2 * count(shots & samples.odd)
+        return cls(count(violating) - odd, odd, weight, samples.purity())
+
+    @property
+    def coherence(self) -> float:
+        """The estimate of 1 − ⟨P⟩², or 0 if it is not significant."""
+        excess = self.even - self.odd
+        significant = excess > _SIGMAS * math.sqrt(self.even + self.odd)
+        return 2 * excess / max(self.weight, 1) if significant else 0.0
+
+    @property
+    def upper_bound(self) -> float:
+        """The most that 1 − ⟨P⟩² can plausibly be. With no violation at all, it is 6/shots."""
+        excess = max(self.even - self.odd, 0) + 2 * math.sqrt(self.even + self.odd) + 3
+        return min(2 * excess / max(self.weight, 1), 1.0)
+
+    def _exceed(self, share: float) -> bool:
+        nearly_all_even = self.even > 3 * self.odd
+        return self.coherence > (0 if nearly_all_even else share * (1 - self.purity))
+
+    @property
+    def are_logical(self) -> bool:
+        """Whether they are more coherent than noise makes them."""
+        return self._exceed(_NOISE_SHARE)
+
+    @property
+    def are_clearly_logical(self) -> bool:
+        """The same, with a margin."""
+        return self._exceed(_LOGICAL_SHARE)

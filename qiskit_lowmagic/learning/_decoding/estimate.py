@@ -1,0 +1,135 @@
+"""A stabilizer group that was learned from samples."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qiskit.quantum_info import PauliList
+
+from ..._inputs.operators import to_pauli_list
+from ..._pauli.bits import word_count
+from ..._pauli.tableau import from_strings
+from ..._support import storage
+from ..._support.text import format_table, html_table
+from .bell import BellSamples
+from .decoder import Decoding
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StabilizerEstimate:
+    """What Bell samples say of STAB(Ψ). Check `reliable` before you use it.
+
+    Attributes:
+        stabilizers: Independent generators.
+        signed: Whether their signs were measured. Bell samples alone carry none.
+        scores: For each generator, its mean sign on held-out shots that agree with the others.
+            It is 1 for a stabilizer without noise, and ⟨P⟩² in general.
+        best_rejected: The score of the best operator that was left out, if any is left.
+        resolution: The most that 1 − ⟨P⟩² can plausibly be for a generator. Magic weaker than
+            this cannot be told from none.
+        purity: tr ρ² of the state that the device made.
+        shots: The number of Bell samples.
+        reliable: Whether the samples settle the group.
+        notes: If they do not, why.
+    """
+
+    stabilizers: PauliList
+    signed: bool
+    scores: np.ndarray
+    best_rejected: float | None
+    resolution: float
+    purity: float
+    shots: int
+    reliable: bool
+    notes: tuple[str, ...]
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits of one copy."""
+        return int(self.stabilizers.num_qubits)
+
+    @property
+    def nullity(self) -> int:
+        """The number of qubits less the number of generators."""
+        return self.num_qubits - len(self.stabilizers)
+
+    @property
+    def gap(self) -> float | None:
+        """The worst accepted score less the best rejected one; None if none was accepted."""
+        return float(self.scores.min() - (self.best_rejected or 0)) if len(self.scores) else None
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure of the scores and the gap."""
+        from ..._results.plotting import plot_scores
+
+        return plot_scores(self.scores, self.best_rejected)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The estimate as plain JSON data."""
+        names = (
+            "num_qubits",
+            "nullity",
+            "reliable",
+            "signed",
+            "purity",
+            "gap",
+            "best_rejected",
+            "resolution",
+            "shots",
+        )
+        data = storage.header("stabilizer estimate", 1) | {
+            name: getattr(self, name) for name in names
+        }
+        labels = self.stabilizers.to_labels()
+        return data | {
+            "stabilizers": labels,
+            "scores": self.scores.tolist(),
+            "notes": list(self.notes),
+        }
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [
+            ("qubits", str(self.num_qubits)),
+            ("nullity", str(self.nullity)),
+            ("purity", f"{self.purity:.4f} from {self.shots:,} shots"),
+            ("gap", "none" if self.gap is None else f"{self.gap:.3f}"),
+            ("resolution", f"magic with 1 - <P>^2 below {self.resolution:.2g} may be missed"),
+            ("reliable", "yes" if self.reliable else "NO"),
+        ]
+        for label, score in zip(self.stabilizers.to_labels(), self.scores):
+            sign = "" if label.startswith("-") else "+" if self.signed else "±"
+            rows.append(("stabilizer", f"{sign}{label}  score {score:.3f}"))
+        return rows + [("note", note) for note in self.notes]
+
+    def __str__(self) -> str:
+        return format_table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())
+
+    def __repr__(self) -> str:
+        return (
+            f"<StabilizerEstimate: num_qubits={self.num_qubits}, nullity={self.nullity}, "
+            f"purity={self.purity:.3f}, reliable={self.reliable}>"
+        )
+
+
+def make_estimate(
+    samples: BellSamples, decoding: Decoding, signed: bool, notes: list[str]
+) -> StabilizerEstimate:
+    """The estimate for a decoding."""
+    width = samples.num_qubits
+    return StabilizerEstimate(
+        stabilizers=to_pauli_list(from_strings(decoding.group, word_count(width)), width),
+        signed=signed,
+        scores=np.array(decoding.scores),
+        best_rejected=decoding.best_rejected,
+        resolution=decoding.resolution,
+        purity=samples.purity(),
+        shots=samples.size,
+        reliable=not decoding.doubts,
+        notes=(*decoding.doubts, *notes),
+    )

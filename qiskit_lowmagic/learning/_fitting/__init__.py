@@ -1,0 +1,1 @@
+"""From a group and single copies to an entropy."""

@@ -1,0 +1,1 @@
+"""Circuits for a device, and the jobs that run them."""

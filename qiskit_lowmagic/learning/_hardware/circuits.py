@@ -1,0 +1,109 @@
+"""The circuits of the protocol."""
+
+from qiskit.circuit import (
+    Barrier,
+    CircuitInstruction,
+    ClassicalRegister,
+    Delay,
+    QuantumCircuit,
+    QuantumRegister,
+)
+from qiskit.circuit.library import UnitaryGate
+
+from ..._errors import InvalidInputError
+from ..._frame.chunk import Chunk
+from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MEASURE, RESET, RZ, SWAP
+from ..._pauli.strings import PauliString
+from ..._program.program import lower
+from ..._routes.options import make_options
+
+BELL, BELL_REGISTER = "bell", "meas"
+
+
+def _refuse(where: str) -> InvalidInputError:
+    return InvalidInputError(
+        f"The circuit has a mid-circuit measurement, reset or feed-forward at {where}, so its two "
+        "copies could differ. Bell sampling needs a unitary circuit; defer the measurement."
+    )
+
+
+def _append_plainly(
+    target: QuantumCircuit, instruction: CircuitInstruction, wires: list[int]
+) -> None:
+    """Append an instruction as gates that every backend compiles and QPY reads back faithfully."""
+    op = instruction.operation
+    is_delay = isinstance(op, Delay) and isinstance(op.duration, int | float)
+    if instruction.is_standard_gate() or is_delay or type(op) in (Barrier, UnitaryGate):
+        target.append(op, wires)
+        return
+    alone = QuantumCircuit(list(instruction.qubits), list(instruction.clbits))
+    alone._append(instruction)
+    program = lower(alone, make_options(final_measurements="ignore", angle_tolerance=0))
+    for chunk in program.nodes:
+        assert isinstance(chunk, Chunk)
+        for code, a, b, _ in chunk.ops.tolist():
+            if code == RZ:
+                target.rz(chunk.angles[b], wires[a])
+            elif code <= SWAP:  # Resets here act on fresh qubits, and do nothing.
+                getattr(target, CLIFFORD_NAMES[code])(*[wires[a], wires[b]][: 1 + (code >= CX)])
+
+
+def preparation(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The part of a circuit that prepares its state, on qubits alone. It is checked, not run."""
+    program = lower(circuit, make_options(final_measurements="ignore"))
+    if not circuit.num_qubits:
+        raise InvalidInputError("The circuit has no qubits. Give one that prepares a state.")
+    if program.num_wires != program.wires.num_qubits:
+        raise InvalidInputError(
+            "The circuit was laid out on a device. Give the original circuit; "
+            "the protocol compiles its two copies together."
+        )
+    used: set[int] = set()
+    for node in program.nodes:
+        if not isinstance(node, Chunk):
+            raise _refuse(node.where)
+        for index, (code, a, b, _) in enumerate(node.ops.tolist()):
+            if code >= MEASURE or (code == RESET and a in used):  # A fresh qubit may be reset.
+                raise _refuse(node.where(index))
+            if code not in (BARRIER, RESET):
+                used.update((a, b) if code <= SWAP else (a,))
+    prepared = QuantumCircuit(circuit.num_qubits)
+    wires = dict(zip(circuit.qubits, program.wires.labels))
+    for instruction in circuit.data:
+        _append_plainly(prepared, instruction, [wires[qubit] for qubit in instruction.qubits])
+    return prepared
+
+
+def two_copies(prepared: QuantumCircuit) -> QuantumCircuit:
+    """The Bell circuit of a checked preparation."""
+    n = prepared.num_qubits
+    circuit = QuantumCircuit(
+        QuantumRegister(2 * n, "q"), ClassicalRegister(2 * n, BELL_REGISTER), name=BELL
+    )
+    for start in (0, n):
+        circuit.compose(prepared, range(start, start + n), inplace=True)
+    circuit.barrier()  # Keeps the transpiler from merging the copies' gates with the readout.
+    circuit.cx(range(n), range(n, 2 * n))
+    circuit.h(range(n))
+    circuit.measure(range(2 * n), range(2 * n))
+    return circuit
+
+
+def bell_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Two copies of a circuit, then `cx(i, n + i)`, `h(i)` and a readout into the register `meas`.
+
+    Classical bit j reads qubit j. The circuit's own final measurements are dropped.
+    """
+    return two_copies(preparation(circuit))
+
+
+def readout(name: str, basis: PauliString, wires: list[int], num_wires: int) -> QuantumCircuit:
+    """Measure qubit j, which is on `wires[j]`, in its letter of `basis`, into a register `name`."""
+    circuit = QuantumCircuit(
+        QuantumRegister(num_wires, "q"), ClassicalRegister(len(wires), name), name=name
+    )
+    for qubit, wire in enumerate(wires):
+        if basis.x >> qubit & 1:
+            (circuit.sx if basis.z >> qubit & 1 else circuit.h)(wire)
+    circuit.measure(wires, range(len(wires)))
+    return circuit

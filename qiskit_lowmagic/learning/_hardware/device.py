@@ -1,0 +1,143 @@
+"""Backends and samplers behind one face: their limits, their gates, and running a job."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from qiskit import transpile
+from qiskit.circuit import QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
+from qiskit.providers import BackendV2
+from qiskit.transpiler import TranspilerError
+
+from ..._errors import InvalidInputError
+from ..._pauli.gates import CLIFFORD_NAMES
+from ..._pauli.strings import PauliString
+from ..._program.program import lower
+from ..._routes.options import make_options
+from .circuits import readout
+
+Backend: TypeAlias = BackendV2 | BaseSamplerV2 | None
+MAX_EXECUTIONS = 10**7  # In one job of IBM's sampler.
+_STATEVECTOR_QUBITS = 26
+
+
+def _is_clifford(circuit: QuantumCircuit) -> bool:
+    return set(circuit.count_ops()) <= {*CLIFFORD_NAMES, "id", "barrier", "measure", "reset"}
+
+
+def default_backend(circuit: QuantumCircuit) -> BackendV2:
+    """Aer, with a method that can hold the circuit. Its own choice does not fall back."""
+    from qiskit_aer import AerSimulator
+
+    if _is_clifford(circuit):
+        return AerSimulator(method="stabilizer")
+    narrow = circuit.num_qubits <= _STATEVECTOR_QUBITS
+    return AerSimulator(method="statevector" if narrow else "matrix_product_state")
+
+
+def _backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
+    """IBM's sampler has a method for it, Qiskit's a property, and Aer's only a private name."""
+    found = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
+    found = found() if callable(found) else found
+    return found if isinstance(found, BackendV2) else None
+
+
+def _method_of(sampler: BaseSamplerV2 | None, backend: BackendV2 | None) -> str | None:
+    """Aer's simulation method. A sampler's run options override the backend's."""
+    overrides = getattr(getattr(sampler, "options", None), "run_options", None)
+    own = getattr(getattr(backend, "options", None), "method", None)
+    return overrides.get("method", own) if isinstance(overrides, Mapping) else own
+
+
+class Device:
+    """Where circuits run. With no backend, circuits stay as they are."""
+
+    def __init__(self, backend: Backend, seed: int) -> None:
+        if not isinstance(backend, Backend):
+            raise InvalidInputError(
+                f"backend is {backend!r:.60}. Give an instance of BackendV2 or BaseSamplerV2."
+            )
+        self._sampler = backend if isinstance(backend, BaseSamplerV2) else None
+        self._backend: Any = backend if self._sampler is None else _backend_of(self._sampler)
+        self._seed = seed % (1 << 31)
+        self._method = _method_of(self._sampler, self._backend)
+        if self._method == "extended_stabilizer":
+            raise InvalidInputError(
+                "Aer's extended_stabilizer method returns wrong samples on sparse distributions. "
+                "Use another method, or LowMagicSampler."
+            )
+        self.name = type(backend).__name__ if self._backend is None else str(self._backend.name)
+        # Aer without a coupling map runs more qubits than its target admits.
+        self._free = self._method is not None and not getattr(self._backend, "coupling_map", None)
+        settings = getattr(self._backend, "configuration", lambda: None)()
+        bounds = getattr(getattr(self._backend, "options", None), "validator", {}).get("shots")
+        most = getattr(settings, "max_shots", None) or (
+            bounds[1] if isinstance(bounds, tuple) else None
+        )
+        self.max_shots = int(min(most or MAX_EXECUTIONS, MAX_EXECUTIONS))
+        self.max_circuits = int(getattr(self._backend, "max_circuits", None) or MAX_EXECUTIONS)
+
+    def _compiled(self, circuits: Any, level: int, **options: Any) -> Any:
+        if self._backend is None:
+            return circuits
+        if self._free:
+            gates = set(self._backend.operation_names) & set(get_standard_gate_name_mapping())
+            options = {"basis_gates": sorted(gates), "optimization_level": 0}
+        else:
+            options |= {"backend": self._backend, "optimization_level": level}
+        try:
+            return transpile(circuits, seed_transpiler=self._seed, **options)
+        except TranspilerError as error:
+            raise InvalidInputError(
+                f"The circuit cannot be compiled for {self._backend.name}: {error.message}"
+            ) from error
+
+    def bell(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """The Bell circuit in the device's instruction set."""
+        if self._method == "stabilizer" and lower(circuit, make_options()).angles:
+            raise InvalidInputError(
+                "Aer's stabilizer method cannot run a circuit with magic. Use another method."
+            )
+        unbounded = self._free and (
+            self._method == "matrix_product_state"
+            or (self._method == "automatic" and _is_clifford(circuit))
+        )
+        room = None if self._backend is None or unbounded else self._backend.num_qubits
+        if room is not None and room < circuit.num_qubits:
+            raise InvalidInputError(
+                f"Bell sampling needs {circuit.num_qubits} qubits, for two copies, but the "
+                f"backend has {room}. Use a larger backend, or LowMagicSampler to simulate."
+            )
+        return self._compiled(circuit, 2)
+
+    def single_copies(
+        self, prepared: QuantumCircuit, bases: dict[str, PauliString]
+    ) -> list[QuantumCircuit]:
+        """One circuit for each named setting. All share one compilation, and so one noisy state."""
+        # With measurements in place, the layout weighs readout errors too.
+        base = self._compiled(prepared.measure_all(inplace=False), 2)
+        wires = (
+            base.layout.final_index_layout() if base.layout else list(range(prepared.num_qubits))
+        )
+        base.remove_final_measurements()
+        endings = [readout(name, basis, wires, base.num_qubits) for name, basis in bases.items()]
+        circuits = []
+        for name, ending in zip(bases, self._compiled(endings, 0, layout_method="trivial")):
+            circuit = base.copy(name)
+            circuit.add_register(*ending.cregs)
+            circuits.append(circuit.compose(ending, copy=False))
+        return circuits
+
+    def run(self, pubs: list[Any], seed: int) -> Any:
+        """Run one job. A simulator gets a new seed, since a fixed one repeats its shots."""
+        sampler = self._sampler
+        if sampler is None and type(self._backend).__name__ == "IBMBackend":
+            from qiskit_ibm_runtime import SamplerV2
+
+            sampler = SamplerV2(mode=self._backend)  # IBM's devices take only primitives.
+        elif sampler is None:
+            sampler = BackendSamplerV2(
+                backend=self._backend, options={"seed_simulator": seed % (1 << 31)}
+            )
+        return sampler.run(pubs).result()

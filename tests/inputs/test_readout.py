@@ -1,0 +1,147 @@
+"""Which measurements `final_measurements="auto"` takes for the readout."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Parameter
+from qiskit.transpiler import CouplingMap
+
+import qiskit_lowmagic as lm
+
+from ..oracles import binary_entropy
+
+
+def bell(n=3, partner=1):
+    circuit = QuantumCircuit(n, n)
+    circuit.h(0), circuit.cx(0, partner)
+    return circuit
+
+
+def around_an_idle_qubit(spectator=False):
+    circuit = bell(4, 3)
+    if spectator:
+        circuit.u(0.3, 0.2, 0.1, 1)
+    circuit.measure([0, 3], [0, 1])
+    return circuit
+
+
+def after_a_reset():
+    circuit = bell()
+    circuit.cx(0, 2), circuit.cx(1, 2), circuit.measure(2, 2), circuit.reset(2)
+    circuit.measure([0, 1], [0, 1])
+    return circuit
+
+
+def inverted():
+    circuit = bell(4, 3)
+    circuit.x(0), circuit.measure(0, 0), circuit.x(0), circuit.measure(3, 1)
+    return circuit
+
+
+def swapped_away():
+    circuit = bell()
+    circuit.swap(1, 2), circuit.measure([0, 2], [0, 1])
+    return circuit
+
+
+def after_feed_forward():
+    circuit = QuantumCircuit(3, 3)
+    circuit.h([0, 1]), circuit.cx([0, 1], 2), circuit.measure(2, 2)
+    with circuit.if_test((circuit.clbits[2], 1)):
+        circuit.x(1)
+    circuit.measure([0, 1], [0, 1])
+    return circuit
+
+
+def phase_estimation():
+    circuit = QuantumCircuit(3, 2)
+    circuit.ry(1.0, 2), circuit.h(0), circuit.cz(0, 2), circuit.h(0), circuit.measure(0, 0)
+    return circuit
+
+
+def transpilations(circuit):
+    n = circuit.num_qubits
+    for level, basis in enumerate(
+        [["rz", "sx", "x", "ecr"], ["u", "cx"], ["rz", "sx", "cz"], ["u", "cz"]]
+    ):
+        for seed, width in enumerate((n, n, n + 2)):
+            layout = np.random.default_rng(seed).permutation(width)[:n] if seed else range(n)
+            yield transpile(
+                circuit,
+                coupling_map=CouplingMap.from_line(width),
+                basis_gates=[*basis, "if_else"],
+                initial_layout=list(map(int, layout)),
+                optimization_level=level,
+                seed_transpiler=seed,
+            )
+
+
+@pytest.mark.parametrize(
+    "circuit",
+    [
+        around_an_idle_qubit(),
+        around_an_idle_qubit(spectator=True),
+        after_a_reset(),
+        inverted(),
+        swapped_away(),
+        after_feed_forward(),
+    ],
+)
+def test_a_whole_readout_is_ignored_however_it_is_compiled(circuit):
+    for form in [circuit, *transpilations(circuit)]:
+        result = lm.entanglement(form, [0], seed=1)
+        assert result.entropy == pytest.approx(1, abs=1e-9)
+        assert result.notes[0].startswith("Ignored 2 ")
+
+
+def test_a_partial_readout_is_kept_however_it_is_compiled_and_says_so():
+    for form in [phase_estimation(), *transpilations(phase_estimation())]:
+        result = lm.entanglement(form, [0], seed=1)
+        assert result.entropy == pytest.approx(0, abs=1e-9)
+        assert "after a partial readout" in repr(result)
+        assert f"Its entropy is {binary_entropy(np.sin(0.5) ** 2):.6f} bits" in result.notes[0]
+    assert "after a partial readout" in repr(lm.LowMagicState(phase_estimation()))
+
+
+@pytest.mark.parametrize(
+    ("add", "expected"),
+    [
+        (lambda c, t: c.ry(t, 2), "Ignored"),
+        (lambda c, t: c.rzz(t, 1, 2), "Kept"),
+        (lambda c, t: c.crx(t, 1, 2), "Kept"),
+        (lambda c, t: c.cu(t, 0.3, -0.3, 0, 1, 2), "Kept"),
+    ],
+)
+def test_the_value_of_a_parameter_does_not_change_the_reading(add, expected):
+    circuit = bell()
+    add(circuit, Parameter("t")), circuit.measure([0, 1], [0, 1])
+    for form in (circuit, transpile(circuit, basis_gates=["rz", "sx", "cz"], optimization_level=1)):
+        for value in (0, 0.001):
+            notes = lm.entanglement(form.assign_parameters([value]), [0]).notes
+            assert notes[0].startswith(expected)
+
+
+def test_a_gate_that_changes_the_basis_is_no_part_of_a_readout():
+    circuit = bell(2)
+    circuit.measure(0, 0), circuit.h(0), circuit.measure(1, 1)
+    assert lm.entanglement(circuit).entropy == 0
+
+
+def test_outcomes_for_the_readout_as_it_is_written_still_post_select():
+    state = lm.LowMagicState(inverted(), outcomes=[0, 1])
+    assert state.expectation_value("ZIII") == -1
+    assert lm.entanglement(after_a_reset(), [0], outcomes=[0, 0, 1, 1]).entropy == 0
+    assert lm.entanglement(after_a_reset(), [0], outcomes=[0, 0]).entropy == 1
+
+
+def test_the_sampler_keeps_an_inverted_readout_inverted():
+    counts = lm.LowMagicSampler(1).run([inverted()], shots=50).result()[0].data.c.get_counts()
+    assert set(counts) == {"0001", "0010"}
+
+
+def test_a_default_cut_beside_all_the_gates_is_pointed_out():
+    circuit = QuantumCircuit(62)
+    circuit.h(60), circuit.cx(60, 61)
+    for result in (lm.entanglement(circuit), lm.LowMagicState(circuit).entanglement()):
+        assert "qubits in use are 60:62" in result.notes[0]
+    assert lm.entanglement(circuit, range(31)).notes == lm.entanglement(bell(2)).notes == ()
