@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     from ._analysis import entanglement
     from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
     from ._inputs.files import load_circuit
-    from ._inputs.superpositions.reader import superposition_stabilizers
     from ._passes import EntanglementAnalysis, StabilizerTracking
     from ._results.result import EntanglementResult
     from ._results.spectrum import Spectrum
     from ._sampler import LowMagicSampler
     from ._state import LogicalOperators, LowMagicState
+    from ._superposition import superposition_stabilizers
 
 __all__ = [
     "EntanglementAnalysis",
@@ -52,7 +52,7 @@ _MODULES = {
     "TooMuchMagicError": "_errors",
     "entanglement": "_analysis",
     "load_circuit": "_inputs.files",
-    "superposition_stabilizers": "_inputs.superpositions.reader",
+    "superposition_stabilizers": "_superposition",
 }
 
 

@@ -13,13 +13,14 @@ from ._analysis import analyse
 from ._errors import InvalidInputError
 from ._frame.chunk import Chunk
 from ._frame.tracker import GrowthTracker
+from ._inputs.circuits.lowering import lower
 from ._inputs.operators import to_pauli_list
 from ._pauli.gates import BARRIER
-from ._program.program import Program, lower
+from ._program.program import Program
 from ._program.wires import Region
 from ._results.notes import rounding_notes
 from ._routes.options import Options, make_options
-from ._routes.road import faithfully
+from ._routes.road import unless_rounded
 from ._support.checks import Seed
 
 _LAYOUT_CHOOSERS = {"SetLayout", "TrivialLayout", "DenseLayout", "CSPLayout", "VF2Layout"}
@@ -94,7 +95,9 @@ class StabilizerTracking(_CircuitAnalysis):
 
     def run(self, dag: DAGCircuit) -> None:
         """Analyse the DAG, and leave it as it is."""
-        self.property_set.update(faithfully(self._lower(dag, self._options), self._options, _track))
+        self.property_set.update(
+            unless_rounded(self._lower(dag, self._options), self._options, _track)
+        )
 
 
 def _track(program: Program, options: Options) -> tuple[dict[str, Any], float]:

@@ -3,8 +3,6 @@
 import uuid
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,17 +17,13 @@ from qiskit.primitives import (
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import JobStatus
 
-from ._cut.sampling import sample
 from ._errors import InvalidInputError
-from ._frame.chunk import Chunk, Draws
-from ._pauli.gates import MEASURE
-from ._program.control import Machine
-from ._program.program import Program, lower
+from ._inputs.circuits.lowering import lower
 from ._results.notes import LARGE_ROUNDING, rounding_notes
-from ._routes.options import Options, make_options
-from ._routes.road import advising, faithfully, new_block_state
-from ._support.checks import Seed, check_integer, draw_seed, generator
-from ._support.progress import Progress
+from ._routes.options import make_options
+from ._routes.road import evolve
+from ._routes.shots import Shots
+from ._support.checks import Seed, check_integer, generator
 
 
 class _FinishedJob(BasePrimitiveJob):
@@ -111,12 +105,13 @@ class LowMagicSampler(BaseSamplerV2):
         dropped, notes = 0.0, dict[str, None]()
         for index in np.ndindex(*pub.shape):
             bound = pub.parameter_values.bind(circuit, index) if circuit.num_parameters else circuit
-            options = self._options("ignore")
+            options = make_options(seed=self._rng, final_measurements="ignore", **self._settings)
             # A gate after a measurement must not change its outcome, so nothing is read into it.
-            program = lower(bound, options, as_written=True)
-            bits[index], angle = faithfully(program, options, partial(self._attempt, pub.shots))
-            dropped = max(dropped, angle)
-            notes.update(dict.fromkeys(program.gate_notes))
+            found = evolve(
+                lower(bound, options, as_written=True), options, Shots(pub.shots, self._rng)
+            )
+            bits[index], dropped = found.value, max(dropped, found.state.dropped)
+            notes.update(dict.fromkeys(found.program.gate_notes))
         if dropped > LARGE_ROUNDING:
             warnings.warn(rounding_notes(dropped)[0], stacklevel=3)
         registers = {
@@ -128,35 +123,3 @@ class LowMagicSampler(BaseSamplerV2):
         metadata = {"shots": pub.shots, "circuit_metadata": circuit.metadata}
         metadata |= {"notes": (*notes, *rounding_notes(dropped)), "dropped_angle": dropped}
         return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata=metadata)
-
-    def _options(self, final_measurements: str) -> Options:
-        return make_options(seed=self._rng, final_measurements=final_measurements, **self._settings)
-
-    def _attempt(
-        self, shots: int, program: Program, options: Options
-    ) -> tuple[tuple[np.ndarray, float], float]:
-        with advising(program):
-            found = self._shots(program, options, shots)
-        return found, found[1]
-
-    def _shots(self, program: Program, options: Options, shots: int) -> tuple[np.ndarray, float]:
-        """Row k holds the classical bits after shot k. With them, the most that was dropped."""
-        bits = np.zeros((program.num_clbits, shots), bool)
-        if all(isinstance(n, Chunk) and (n.ops[:, 0] < MEASURE).all() for n in program.nodes):
-            state = program.run(new_block_state(program.num_wires, options), options)
-            # If every reset was certain, all shots share this state.
-            if not state.random_outcomes:
-                qubits, rows = np.unique(program.ignored[:, 1], return_inverse=True)
-                drawn = sample(state, qubits.tolist(), shots, self._rng)
-                for row, clbit in zip(rows, program.ignored[:, 2]):
-                    bits[clbit] = drawn[row]
-                return bits.T, state.dropped
-        keeping = replace(self._options("keep"), angle_tolerance=options.angle_tolerance)
-        program, draws, dropped = program.reread(keeping), Draws(draw_seed(self._rng)), 0.0
-        with Progress(None, shots, "Sampling", "shot") as bar:
-            for shot in range(shots):
-                machine = Machine(new_block_state(program.num_wires, options), draws, len(bits))
-                machine.run(program.nodes)
-                bits[:, shot], dropped = machine.memory.clbits, max(dropped, machine.state.dropped)
-                bar.update(1)
-        return bits.T, dropped

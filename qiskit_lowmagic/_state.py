@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -17,29 +17,31 @@ from qiskit.quantum_info import (
 )
 
 from ._cut.cut import plan_chain, plan_cut, region_algebra
-from ._errors import InvalidInputError
+from ._errors import InvalidInputError, SizeLimitError, TooMuchMagicError
+from ._inputs.circuits.lowering import check_circuit, lower
 from ._inputs.codes import Code
 from ._inputs.operators import to_pauli_list
 from ._inputs.quantum_info import as_state_data, from_quantum_info, read_paulis
-from ._inputs.superpositions.reader import StabilizerLike, superposed, term_options
+from ._inputs.superpositions.reader import StabilizerLike, superposed
 from ._logical.blocks.magic import stabilizer_renyi_bits
 from ._logical.blocks.state import BlockState
-from ._logical.history.state import HeisenbergState
+from ._logical.interface import LogicalState
 from ._pauli import tableau
 from ._program.limits import check_qubits
-from ._program.program import Program, check_circuit, lower
 from ._program.wires import Region, Wires, layout_of
-from ._results.notes import flags, idle_side_notes, rounding_notes
+from ._results.notes import flags, idle_side_notes
+from ._results.report import report, state_notes
 from ._results.result import EntanglementResult
+from ._results.spectrum import Spectrum
+from ._routes.goal import WholeState
 from ._routes.options import Options, make_options
-from ._routes.road import advising, faithfully, new_block_state, report, run_notes
+from ._routes.road import evolve
 from ._support.checks import Seed, check_alpha
 from ._support.progress import Progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_Engine = BlockState | HeisenbergState
 _ONE_CUT = (
     "entanglement(circuit, region) may still work, since it leaves out what one cut does not need."
 )
@@ -103,21 +105,18 @@ class LowMagicState:
             progress=progress,
         )
         if not isinstance(data, QuantumCircuit):
+            if options.outcomes:
+                raise InvalidInputError("outcomes was given, but only a circuit has measurements.")
             self._adopt(from_quantum_info(data, options), options)
             return
-
-        def attempt(program: Program, options: Options) -> tuple[tuple[_Engine, Program], float]:
-            engine: _Engine
-            if method == "heisenberg":
-                engine = HeisenbergState(program.num_wires, options.max_memory)
-            else:
-                engine = new_block_state(program.num_wires, options)
-            with advising(program, _ONE_CUT):
-                return (program.run(engine, options), program), engine.dropped
-
-        engine, program = faithfully(lower(data, options), options, attempt)
-        engine.max_memory = options.max_memory
-        wires, notes = program.wires, run_notes(program, engine, options)
+        try:
+            found = evolve(lower(data, options), options, WholeState())
+        except SizeLimitError:
+            raise
+        except TooMuchMagicError as error:
+            raise TooMuchMagicError(f"{error} {_ONE_CUT}") from None
+        engine, program = found.state, found.program
+        wires, notes = program.wires, list(found.notes)
         if wires.num_qubits < program.num_wires and not engine.discard_from(wires.num_qubits):
             notes.append(
                 f"The layout's ancillas do not end in basis states, so they are kept as qubits "
@@ -129,7 +128,7 @@ class LowMagicState:
 
     def _adopt(
         self,
-        engine: _Engine,
+        engine: LogicalState,
         options: Options,
         wires: Wires | None = None,
         notes: Iterable[str] = (),
@@ -138,7 +137,7 @@ class LowMagicState:
         self._wires = wires or Wires(engine.num_qubits)
         self._notes = list(dict.fromkeys(notes))
         self._idle_side = []
-        self._blocks = engine if isinstance(engine, BlockState) else None
+        self._blocks = cast(BlockState, engine) if engine.is_exact else None
         return self
 
     @classmethod
@@ -156,7 +155,7 @@ class LowMagicState:
         `Clifford` has its first non-zero amplitude real and positive. The cost is exponential in
         the number of logical qubits of the terms' common code.
         """
-        options = term_options(angle_tolerance, max_memory)
+        options = make_options(angle_tolerance=angle_tolerance, max_memory=max_memory)
         return cls.__new__(cls)._adopt(superposed(coefficients, states, options), options)
 
     @classmethod
@@ -210,8 +209,10 @@ class LowMagicState:
     def _exact(self) -> BlockState:
         """The state with amplitudes, whose code is that of the whole of STAB(Ψ)."""
         if self._blocks is None:
-            assert isinstance(self._engine, HeisenbergState)
-            self._blocks = self._engine.replay(self._options.angle_tolerance)
+            assert self._engine.past is not None
+            width, options = self._engine.past.num_wires, self._options
+            blank = BlockState(width, options.max_memory, options.angle_tolerance)
+            self._blocks = self._engine.replay(blank)
         return self._blocks
 
     @property
@@ -232,7 +233,7 @@ class LowMagicState:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of this state's numbers should know."""
-        return (*self._notes, *rounding_notes(self._engine.dropped))
+        return (*self._notes, *state_notes(self._engine))
 
     @property
     def stabilizers(self) -> PauliList:
@@ -242,9 +243,11 @@ class LowMagicState:
     def entanglement(self, region: Region = None) -> EntanglementResult:
         """The entropies and the spectrum of a region; by default the first half."""
         qubits, engine = self._wires.region(region), self._engine
-        nullity = None if self._blocks is None and engine.active else self.nullity
+        nullity, cut = (self._blocks or engine).nullity, plan_cut(engine, qubits)
         notes = self._notes + self._idle_side * (region is None)
-        return report(engine, plan_cut(engine, qubits), qubits, self.num_qubits, nullity, notes)
+        return report(
+            engine, Spectrum(cut.weights(), cut.area), qubits, self.num_qubits, nullity, notes
+        )
 
     def entropy(self, region: Region = None, alpha: float = 1) -> float:
         """One Rényi entropy of a region. For α = 2 this needs no eigenvalues, and is faster."""
@@ -355,18 +358,8 @@ class LowMagicState:
             use_layout=False,
             angle_tolerance=run.angle_tolerance,
         )
-
-        def attempt(program: Program, options: Options) -> tuple[tuple[_Engine, Program], float]:
-            engine = self._engine.continued()
-            engine.max_memory = options.max_memory
-            if isinstance(engine, BlockState):
-                engine.set_tolerance(options.angle_tolerance)
-            with advising(program):
-                return (program.run(engine, options), program), engine.dropped
-
-        engine, program = faithfully(lower(circuit, options, continues=True), options, attempt)
-        engine.max_memory = options.max_memory
-        notes = self._notes + run_notes(program, engine, options, self._engine.random_outcomes)
+        found = evolve(lower(circuit, options, continues=True), options, WholeState(self._engine))
+        engine, program, notes = found.state, found.program, [*self._notes, *found.notes]
         wires = replace(self._wires, indices={**self._wires.indices, **program.wires.indices})
         return type(self).__new__(type(self))._adopt(engine, options, wires, notes)
 

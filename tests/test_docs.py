@@ -68,7 +68,12 @@ def test_imports_point_down():
             if isinstance(node, ast.ImportFrom) and node.module:
                 target = node.module.split(".")[0]
                 assert node.level < len(parts) or level[target] >= level[parts[0]], (path, target)
-                assert target != "qiskit" or parts[0] not in ("_cut", "_engine", "_pauli"), path
+                assert target != "qiskit" or parts[0] not in (
+                    "_cut",
+                    "_logical",
+                    "_frame",
+                    "_pauli",
+                ), path
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=name)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._logical.blocks.state import BlockState
 from .._logical.interface import LogicalState
 from .._pauli.basis import change_basis
 from .._pauli.strings import POWERS_OF_I, product_phases
@@ -28,17 +27,18 @@ class Factor:
         self._entropies: dict[float, float] = {}
 
         self._generators = 2 * min(self.a, self.b) + self.c
-        self._dense = isinstance(state, BlockState) and self._amplitudes_are_cheaper(state)
+        self._dense = self._amplitudes_are_cheaper(state.dense_widths(self.qubits))
         if self._dense:
             self.bytes = _BYTES_PER_AMPLITUDE << len(self.qubits)
         else:
             self.bytes = _BYTES_PER_EXPECTATION << self._generators
 
-    def _amplitudes_are_cheaper(self, state: BlockState) -> bool:
+    def _amplitudes_are_cheaper(self, widths: list[int] | None) -> bool:
         width = len(self.qubits)
-        if _BYTES_PER_AMPLITUDE << width > state.max_memory:
+        if widths is None:
+            return False
+        if _BYTES_PER_AMPLITUDE << width > self._state.max_memory:
             return self._generators >= width
-        widths = [len(block.qubits) for block in state.blocks(self.qubits)]
         tables = sum(1 << k + min(2 * k, self._generators) for k in widths)
         return width <= 10 or 16 << width < tables + (4 * len(widths) << self._generators)
 
@@ -54,7 +54,6 @@ class Factor:
         """Blocks with the spectrum of ρ_a. Block s has the centre's eigenvalues (-1)^s."""
         width = len(self.qubits)
         if self._dense:
-            assert isinstance(self._state, BlockState)
             phi = change_basis([self._state.amplitudes(self.qubits)], complete(self.algebra, width))
             return density.from_slices(phi.reshape(1 << self.c, 1 << self.a, 1 << self.b))
         algebra = self.algebra

@@ -19,6 +19,7 @@ from .._pauli.gates import RZ, measures
 from .._pauli.strings import PauliString, hermitian
 from .._pauli.tableau import Paulis
 from .._support.memory import require
+from .._support.meter import Meter
 from .._support.progress import Progress
 from .advance import Record, advance, count_repeats
 from .chunk import FORCE_0, FORCE_1, Chunk, Draws
@@ -48,6 +49,7 @@ class Tracker:
         self.random_outcomes = 0
         self.dropped = 0.0  # Twice a bound on the angle between this state and the true one.
         self.post_selecting = False
+        self.meter = Meter()
         self._last_rotation: tuple[PauliString, int] | None = None
 
     @property
@@ -63,10 +65,6 @@ class Tracker:
     def copy(self) -> Self:
         """An independent state."""
         return copy.deepcopy(self)
-
-    def continued(self) -> Self:
-        """An independent state, to evolve further."""
-        return self.copy()
 
     def run(
         self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Progress | None = None

@@ -10,19 +10,16 @@ from .._errors import InvalidInputError
 from .._logical.blocks.state import BlockState
 from .._pauli.tableau import Paulis
 from .._program.limits import check_qubits
-from .._routes.options import Options
-from .._routes.road import new_block_state
 from .._support.memory import require
 from .operators import frame_of, from_pauli_list
+from .reading import Reading
 
 
-def from_quantum_info(data: object, options: Options) -> BlockState:
+def from_quantum_info(data: object, options: Reading) -> BlockState:
     """A `StabilizerState`, a `Clifford` acting on |0…0⟩, or a `Statevector`."""
-    if options.outcomes:
-        raise InvalidInputError("outcomes was given, but only a circuit has measurements.")
     if isinstance(data, StabilizerState | Clifford):
         check_qubits(data.num_qubits, "The state")
-        state = new_block_state(data.num_qubits, options)
+        state = BlockState(data.num_qubits, options.max_memory, options.angle_tolerance)
         state.frame = frame_of(getattr(data, "clifford", data))
         return state
     if not isinstance(data, Statevector):
@@ -39,7 +36,7 @@ def from_quantum_info(data: object, options: Options) -> BlockState:
         raise InvalidInputError(f"The Statevector has norm {norm:.6g}. Normalise it.")
     width = data.dim.bit_length() - 1
     require(2 * data.data.nbytes, options.max_memory, f"A Statevector of {width} qubits")
-    state = new_block_state(width, options)
+    state = BlockState(width, options.max_memory, options.angle_tolerance)
     state.add_block(list(range(width)), np.ascontiguousarray(data.data / norm, np.complex128))
     return state
 

@@ -1,19 +1,74 @@
 """What the cut needs to know of a logical state, however it is held."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Self, TypeVar
 
 import numpy as np
 
+from .._frame.chunk import Chunk, Draws
 from .._frame.tracker import Tracker
 from .._pauli.strings import PauliString
 from .._pauli.tableau import Paulis, conjugate
+from .._support.progress import Progress
+
+_State = TypeVar("_State", bound=Tracker)
+
+
+class Past(list[Chunk]):
+    """The chunks that made a state from |0…0⟩ on `num_wires`. Copies of a state share them."""
+
+    def __init__(self, num_wires: int, chunks: Iterable[Chunk] = ()) -> None:
+        super().__init__(chunks)
+        self.num_wires = num_wires
+
+    def __deepcopy__(self, memo: object) -> "Past":
+        return Past(self.num_wires, self)
 
 
 class LogicalState(Tracker, ABC):
     """A state whose logical part φ is known, as a tensor product of factors."""
 
     method: str
+    is_exact = False  # Whether its code is that of the whole of STAB(Ψ).
+
+    def __init__(self, num_qubits: int, max_memory: int) -> None:
+        super().__init__(num_qubits, max_memory)
+        self.past: Past | None = None
+
+    def run(
+        self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Progress | None = None
+    ) -> None:
+        if self.past is not None:
+            self.past.append(chunk)
+        super().run(chunk, draws, clbits, progress)
+
+    def replay(self, blank: _State) -> _State:
+        """Make the same state in another form, from |0…0⟩ and this state's `past`."""
+        assert self.past is not None
+        draws = Draws(0, list(self.outcomes))
+        for chunk in self.past:
+            blank.run(chunk, draws, np.empty(chunk.ops[:, 2].max(initial=0) + 1, np.uint8))
+        blank.settle()
+        blank.discard_from(self.num_qubits)
+        return blank
+
+    def continued(self) -> Self:
+        """An independent state, to evolve further."""
+        return self.copy()
+
+    @property
+    def nullity(self) -> int | None:
+        """The nullity of a settled state, if this form tells it."""
+        return self.active.bit_count() if self.is_exact or not self.active else None
+
+    def dense_widths(self, qubits: list[int]) -> list[int] | None:
+        """The sizes of some whole factors, if `amplitudes` can give them."""
+        return None
+
+    def amplitudes(self, qubits: list[int]) -> np.ndarray:
+        """The state of some whole factors. The result must not be changed."""
+        raise NotImplementedError
 
     @abstractmethod
     def factors(self) -> list[list[int]]:

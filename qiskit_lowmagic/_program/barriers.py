@@ -1,6 +1,6 @@
 """Barriers as moments: how many a run passes, and where the user's qubits are at each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ def _jumps(nodes: Sequence[Node]) -> bool:
     return any(isinstance(n, Jump) or (isinstance(n, Branch) and _jumps(_cases(n))) for n in nodes)
 
 
-def count_barriers(nodes: Sequence[Node]) -> BarrierCount:
+def count_barriers(nodes: Iterable[Node]) -> BarrierCount:
     """The barriers that a run of some nodes passes."""
     certain, varies, skipped = 0, False, False
     for node in nodes:

@@ -4,14 +4,13 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import InvalidInputError, SizeLimitError
 from .._frame.chunk import Chunk, Draws
 from .._frame.tracker import Tracker
-from .._inputs.circuits.expressions import Memory, Reader, Writer
 from .._pauli.gates import BARRIER, RESET
 from .._support.progress import Progress
 
@@ -19,6 +18,17 @@ from .._support.progress import Progress
 # Clifford gates, and a step that goes through Python counts as many of them.
 MIN_ITERATIONS, MAX_LOOP_WORK = 1000, 3 * 10**7
 _PYTHON_STEP = 300
+
+
+class Memory(NamedTuple):
+    """The classical state of a running circuit."""
+
+    clbits: np.ndarray
+    variables: dict[Any, Any]
+
+
+Reader = Callable[[Memory], Any]
+Writer = Callable[[Memory, Any], None]
 
 
 class _Break(Exception):

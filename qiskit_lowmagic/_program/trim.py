@@ -1,6 +1,6 @@
 """Gates that can be left out, since they cannot change a spectrum."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def _mark_needed(ops: np.ndarray, inside: np.ndarray, live: np.ndarray, needed: 
             needed[k] = live[a] = live[b] = True
 
 
-def without_local_gates(nodes: Sequence[Node], inside: np.ndarray) -> list[Node] | None:
+def without_local_gates(nodes: Iterable[Node], inside: np.ndarray) -> list[Node] | None:
     """Leave out each gate on one side of a cut with no crossing gate or measurement in its future.
 
     Returns None if that removes no magic.
@@ -28,7 +28,7 @@ def without_local_gates(nodes: Sequence[Node], inside: np.ndarray) -> list[Node]
     live = np.zeros(len(inside), bool)
     kept: list[Node] = []
     saves_magic = False
-    for node in reversed(nodes):
+    for node in reversed(list(nodes)):
         if isinstance(node, Chunk):
             needed = np.zeros(len(node.ops), bool)
             _mark_needed(node.ops, inside, live, needed)

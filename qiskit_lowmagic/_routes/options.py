@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InvalidInputError
+from .._inputs.reading import Reading
 from .._support.checks import Seed, check_choice, check_real, draw_seed, generator
 from .._support.memory import default_limit
 
@@ -35,17 +36,13 @@ def _bits(outcomes: Any) -> tuple[int, ...]:
     return tuple(int(bit) for bit in bits)
 
 
-@dataclass(frozen=True)
-class Options:
+@dataclass(frozen=True, kw_only=True)
+class Options(Reading):
     """See `entanglement`. The seed is an integer, so that several attempts draw alike."""
 
     seed: int
     outcomes: tuple[int, ...] | None
-    final_measurements: str
     method: str
-    use_layout: bool
-    angle_tolerance: float
-    max_memory: int
     memory_is_default: bool
     progress: bool | None
 
@@ -65,13 +62,13 @@ def make_options(
     check_choice("final_measurements", final_measurements, "auto", "keep", "ignore")
     check_choice("method", method, "auto", "amplitudes", "heisenberg")
     return Options(
-        draw_seed(generator(seed)),
-        None if outcomes is None else _bits(outcomes),
-        final_measurements,
-        method,
-        bool(use_layout),
-        check_real("angle_tolerance", angle_tolerance, 0, math.pi / 4),
-        memory_limit(max_memory),
-        max_memory is None,
-        progress,
+        seed=draw_seed(generator(seed)),
+        outcomes=None if outcomes is None else _bits(outcomes),
+        final_measurements=final_measurements,
+        method=method,
+        use_layout=bool(use_layout),
+        angle_tolerance=check_real("angle_tolerance", angle_tolerance, 0, math.pi / 4),
+        max_memory=memory_limit(max_memory),
+        memory_is_default=max_memory is None,
+        progress=progress,
     )

@@ -1,85 +1,75 @@
-"""What `entanglement` and `LowMagicState` share: evolving a program and reporting a cut."""
+"""`evolve`: the one way from a program, options and a goal to a state with its notes."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import replace
-from typing import TypeVar
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Generic
 
-from .._cut.cut import Cut
-from .._errors import (
-    ImpossibleOutcomeError,
-    OutcomeCountError,
-    RoundedAwayError,
-    SizeLimitError,
-    TooMuchMagicError,
-)
-from .._logical.blocks.state import BlockState
+from .._errors import ImpossibleOutcomeError, OutcomeCountError, RoundedAwayError, TooMuchMagicError
 from .._logical.interface import LogicalState
 from .._program.program import Program
-from .._results.notes import TRAJECTORY_NOTE, rounding_notes
-from .._results.result import EntanglementResult
-from .._results.spectrum import Spectrum
+from .._results.notes import TRAJECTORY_NOTE
+from .choice import reach
+from .goal import Goal, T
 from .options import Options
+from .route import Task
 
-_T = TypeVar("_T")
 # Rounding stands while it adds up to no more than so many times angle_tolerance.
 _ROUNDINGS_ALLOWED = 1000
 # A run without rounding is worth a second or two: blocks of 21 qubits.
 _UNROUNDED_BYTES = 1 << 26
 
 
-def new_block_state(num_qubits: int, options: Options) -> BlockState:
-    """|0…0⟩ for the amplitude method."""
-    state = BlockState(num_qubits, options.max_memory, options.angle_tolerance)
-    state.look_ahead = options.memory_is_default
-    return state
+@dataclass(frozen=True)
+class Evolved(Generic[T]):
+    """The end of the road. `notes` leaves out what the state itself tells: see `state_notes`."""
+
+    state: LogicalState
+    value: T
+    program: Program
+    notes: tuple[str, ...]
+    nullity: int | None
 
 
-@contextmanager
-def advising(program: Program, more: str = "") -> Iterator[None]:
-    """Add what to try to a refusal for too much magic."""
-    try:
-        yield
-    except SizeLimitError:
-        raise
-    except TooMuchMagicError as error:
-        raise TooMuchMagicError(f"{error} {program.advice()} {more}".rstrip()) from None
+def evolve(program: Program, options: Options, goal: Goal[T]) -> Evolved[T]:
+    """Reach a goal by the cheapest route.
 
-
-def run_notes(
-    program: Program, state: LogicalState, options: Options, earlier: int = 0
-) -> list[str]:
-    """The program's notes, and one if chance decided more outcomes than the `earlier` ones."""
-    by_chance = options.outcomes is None and state.random_outcomes > earlier
-    return [*program.notes, *[TRAJECTORY_NOTE] * by_chance]
-
-
-def faithfully(
-    program: Program, options: Options, attempt: Callable[[Program, Options], tuple[_T, float]]
-) -> _T:
-    """What `attempt` finds, which it returns with the angle that was dropped on the way.
-
-    It is tried again without rounding if that mattered. Forced outcomes that do not fit the readout
-    as it is meant are tried on the readout as it is written.
+    Forced outcomes that do not fit the readout as it is meant are tried on it as it is written.
     """
     try:
-        return _unless_rounded(program, options, attempt)
+        found = _by_a_route(program, options, goal)
     except (OutcomeCountError, ImpossibleOutcomeError) as error:
-        if not program.differs_as_written:
+        if not (program.reread and program.differs_as_written):
             raise
         try:
-            return _unless_rounded(program.reread(options, as_written=True), options, attempt)
+            found = _by_a_route(program.reread(options, as_written=True), options, goal)
         except OutcomeCountError:
             if isinstance(error, OutcomeCountError):
                 raise
             raise error from None
+    found.state.max_memory = options.max_memory
+    return found
 
 
-def _unless_rounded(
-    program: Program, options: Options, attempt: Callable[[Program, Options], tuple[_T, float]]
-) -> _T:
-    def exactly() -> tuple[_T, float] | None:
-        if not options.angle_tolerance:
+def _by_a_route(program: Program, options: Options, goal: Goal[T]) -> Evolved[T]:
+    def attempt(program: Program, options: Options) -> tuple[Evolved[T], float]:
+        goal.nullity = None
+        state, value = reach(Task(program, options, goal))
+        earlier = goal.start.random_outcomes if goal.start else 0
+        by_chance = options.outcomes is None and state.random_outcomes > earlier
+        notes = (*program.notes, *[TRAJECTORY_NOTE] * by_chance)
+        return Evolved(state, value, program, notes, goal.nullity), state.dropped
+
+    return unless_rounded(program, options, attempt)
+
+
+def unless_rounded(
+    program: Program, options: Options, attempt: Callable[[Program, Options], tuple[T, float]]
+) -> T:
+    """What `attempt` finds, without rounding if the angle that it says it dropped would matter."""
+
+    def exactly() -> tuple[T, float] | None:
+        if not (options.angle_tolerance and program.reread):
             return None
         exact = replace(options, angle_tolerance=0.0)
         room = min(options.max_memory, _UNROUNDED_BYTES + program.num_wires**2)
@@ -96,25 +86,3 @@ def _unless_rounded(
     allowed = options.angle_tolerance * (1 if options.outcomes else _ROUNDINGS_ALLOWED)
     second = exactly() if dropped > allowed else None
     return second[0] if second and second[1] < dropped else found
-
-
-def report(
-    state: LogicalState,
-    cut: Cut,
-    region: tuple[int, ...],
-    num_qubits: int,
-    nullity: int | None,
-    notes: list[str],
-) -> EntanglementResult:
-    """Work out a planned cut."""
-    return EntanglementResult(
-        spectrum=Spectrum(cut.weights(), cut.area),
-        region=region,
-        num_qubits=num_qubits,
-        logical_qubits=state.active.bit_count(),
-        nullity=nullity,
-        method=state.method,
-        outcomes=tuple(state.outcomes),
-        notes=(*notes, *rounding_notes(state.dropped)),
-        dropped_angle=state.dropped,
-    )

@@ -14,6 +14,8 @@ from .._errors import InvalidInputError
 from .._frame.chunk import Chunk
 from .._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MEASURE, RZ, SWAP, SX, H, S, X, Y, Z
 from .._program.limits import check_qubits
+from .._program.program import Program
+from .._program.wires import Wires
 from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
 from .._support.jit import helper, kernel
 
@@ -123,6 +125,10 @@ class MonitoredBrickwork:
             count = _write_layers(chances, table, first, self.p_t, self.p_measure, ops)
             yield Chunk(ops[:count], [math.pi / 4])
 
+    def _program(self, seed: int) -> Program:
+        wires = Wires(self.num_qubits, list(range(self.num_qubits)))
+        return Program(_Layers(self, seed), wires, self.num_qubits, angles=[math.pi / 4])
+
     def to_circuit(self, seed: Seed = None) -> QuantumCircuit:
         """One draw of the model, with a barrier after each layer. Qubit q is measured into bit q.
 
@@ -141,3 +147,14 @@ class MonitoredBrickwork:
                 into = (clbits[b],) if code == MEASURE else ()
                 circuit._append(CircuitInstruction(standard[names[code]], on, into))
         return circuit
+
+
+@dataclass(frozen=True)
+class _Layers:
+    """One draw of a model, which is made again each time that it is read."""
+
+    model: MonitoredBrickwork
+    seed: int
+
+    def __iter__(self) -> Iterator[Chunk]:
+        return self.model._chunks(self.seed)

@@ -12,8 +12,8 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit, Qubit
 
 from .._errors import InvalidInputError
+from .._inputs.circuits.lowering import lower
 from .._program.barriers import BarrierCount, count_barriers
-from .._program.program import lower
 from .._program.wires import Region, Wires
 from .._results.notes import rounding_notes
 from .._routes.options import make_options

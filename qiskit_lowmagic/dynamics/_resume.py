@@ -7,9 +7,9 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 
 from .._inputs.circuits.digest import digest, first_digest
+from .._inputs.circuits.lowering import lower
 from .._program.barriers import count_barriers
 from .._program.control import chunks_in
-from .._program.program import lower
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
 from ._trajectory import Job, Outcome

@@ -1,21 +1,18 @@
 """The learning protocol in steps, for devices whose jobs wait for hours."""
 
-import hashlib
 import math
-import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import PubResult
 
-from .._errors import InvalidInputError, LowMagicError, TooMuchMagicError
+from .._errors import InvalidInputError, TooMuchMagicError
 from .._inputs.circuits.digest import digest, first_digest
 from .._pauli.strings import IDENTITY, lightened
 from .._program.wires import Region, layout_of, wires_of
-from .._results.notes import rounding_notes
 from .._results.result import EntanglementResult
 from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
 from .._support.storage import PathLike
@@ -24,42 +21,19 @@ from . import _record
 from ._decoding.bell import BellSamples
 from ._decoding.decoder import Decoding, decode
 from ._decoding.estimate import StabilizerEstimate, make_estimate
-from ._decoding.samples import read_shots
 from ._fitting.entropy import copies_needed, learned_result, smaller_side
 from ._fitting.settings import Measured, plan_settings, read_signs
 from ._fitting.tomography import all_products
-from ._hardware.circuits import BELL, BELL_REGISTER, preparation, two_copies
-from ._hardware.device import MAX_EXECUTIONS, Backend, Device, default_backend
+from ._hardware.circuits import BELL, preparation, two_copies
+from ._hardware.device import Backend, Device
+from ._intake import checked, metadata
+from ._jobs import Batch, into_batches, resumed, run_jobs
 from ._record import Record, Setting
 
 # The share of the budget for Bell samples, with and without tomography to follow.
 _BELL_SHARE = {True: 0.5, False: 0.7}
 # Enough for eight standard deviations at a signal equal to the purity.
 _SIGN_SHOTS = 64
-_LABEL = "qiskit_lowmagic"
-_REPEATED = (
-    "A job repeated the shots of an earlier one, as a seeded sampler does. They were left out."
-)
-
-
-class Batch(NamedTuple):
-    """One job: circuits that all take the same number of shots.
-
-    Attributes:
-        circuits: Each is named after its setting.
-        shots: The shots for each circuit.
-    """
-
-    circuits: list[QuantumCircuit]
-    shots: int
-
-    @property
-    def pubs(self) -> list[tuple[QuantumCircuit, None, int]]:
-        """The argument for a sampler's `run`."""
-        return [(circuit, None, self.shots) for circuit in self.circuits]
-
-    def __repr__(self) -> str:
-        return f"<Batch: {plural(len(self.circuits), 'circuit')} of {plural(self.shots, 'shot')}>"
 
 
 class Experiment:
@@ -136,7 +110,7 @@ class Experiment:
     @property
     def shots_taken(self) -> int:
         """The shots handed in so far."""
-        return sum(setting.spent for setting in self._record.settings.values())
+        return self._record.shots_taken
 
     @property
     def done(self) -> bool:
@@ -151,17 +125,16 @@ class Experiment:
             name: s.target - s.spent for name, s in record.settings.items() if s.spent < s.target
         }
 
-    def _rng(self, *purpose: int) -> np.random.Generator:
-        return np.random.default_rng([self._record.seed, *purpose])
-
     def _bell_samples(self) -> BellSamples:
         shots = np.concatenate(self._record.settings[BELL].parts)
-        return BellSamples(shots[self._rng(3).permutation(len(shots))])  # Counts come sorted.
+        return BellSamples(
+            shots[self._record.rng(3).permutation(len(shots))]
+        )  # Counts come sorted.
 
     def _plan_single_copies(self) -> None:
         """Decode the Bell samples, and share the rest of the budget among the settings."""
         record, samples = self._record, self._bell_samples()
-        decoding, width = decode(samples, self._rng(0)), samples.num_qubits
+        decoding, width = decode(samples, self._record.rng(0)), samples.num_qubits
         signs, logicals = plan_settings(decoding.group, decoding.group, width), []
         if record.region is not None and (decoding.group or not decoding.doubts):
             with suppress(TooMuchMagicError):  # `entanglement` reports it; the group still counts.
@@ -193,17 +166,8 @@ class Experiment:
             bases = {name: record.settings[name].basis or IDENTITY for name in missing}
             circuits = device.single_copies(record.circuit, bases)
         for name, circuit in zip(missing, circuits):
-            circuit.metadata = {_LABEL: self._label(name)}
-        batches = []
-        for total in sorted(set(missing.values())):
-            alike = [
-                circuit for circuit, shots in zip(circuits, missing.values()) if shots == total
-            ]
-            for taken in range(0, total, device.max_shots):
-                shots = min(device.max_shots, total - taken)
-                step = min(device.max_circuits, MAX_EXECUTIONS // shots)
-                batches += [Batch(alike[k : k + step], shots) for k in range(0, len(alike), step)]
-        return batches
+            circuit.metadata = metadata(record, name)
+        return into_batches(circuits, list(missing.values()), device)
 
     def add_results(self, results: Iterable[PubResult] | Mapping[str, Any]) -> None:
         """Take the results of any pending circuits, in any order.
@@ -212,44 +176,13 @@ class Experiment:
         form that `stabilizers_from_samples` reads. If one is unusable, none is taken. Shots that
         were handed in before are skipped.
         """
-        checked = self._checked(results)
-        taken = [setting.add(shots) for setting, shots in checked]
+        self._missing()
+        taken = [setting.add(shots) for setting, shots in checked(self._record, results)]
         if taken and not any(taken):
             raise InvalidInputError(
                 "The experiment has these shots already. If they come from a new job, the "
                 "sampler's seed repeats them; give it another."
             )
-
-    def _label(self, name: str) -> str:
-        """What a circuit carries in its metadata, to tie its results to this experiment."""
-        basis = self._record.settings[name].basis
-        return hashlib.sha256(
-            f"{self._record.fingerprint} {basis and basis[:2]}".encode()
-        ).hexdigest()[:16]
-
-    def _checked(self, results: Any) -> list[tuple[Setting, np.ndarray]]:
-        record, checked = self._record, []
-        self._missing()
-        results = results if isinstance(results, Mapping) else _listed(results)
-        for name, samples, label in _named(results):
-            if name not in record.settings or label not in (None, self._label(name)):
-                raise InvalidInputError(
-                    f"This experiment has no circuit named {name!r}, or those results belong to "
-                    "another one. Give results of the circuits from pending()."
-                )
-            if name == BELL and record.decoding is not None:
-                raise InvalidInputError(
-                    "The Bell samples are complete. Run the circuits from pending()."
-                )
-            bits = record.circuit.num_qubits * (1 + (name == BELL))
-            checked.append((record.settings[name], read_shots(samples, bits)))
-        for result in () if isinstance(results, Mapping) else results:
-            for note in rounding_notes(result.metadata.get("dropped_angle", 0.0)):
-                self._note(f"In the sampler: {note}")
-        return checked
-
-    def _note(self, note: str) -> None:
-        self._record.notes += [note] * (note not in self._record.notes)
 
     def run(self, backend: Backend = None, *, checkpoint: PathLike | None = None) -> None:
         """Run all that is left, by default on Aer, and save to `checkpoint` after each job.
@@ -257,62 +190,11 @@ class Experiment:
         After a failed job or an interruption the experiment keeps its shots, and a new call goes
         on. A new experiment takes up the shots that its `checkpoint` already holds.
         """
-        if backend is None:
-            backend = default_backend(two_copies(self._record.circuit))
-        device = Device(backend, self._record.seed)
-        name = device.name
-        if checkpoint is not None:
-            self._resume(checkpoint, name)
-        while batches := self.pending(backend):
-            if self.shots_taken and self._record.backend not in (None, name):
-                self._note(f"The shots come from both {self._record.backend} and {name}.")
-            self._record.backend = name
-            if checkpoint is not None:  # A path that cannot be written should cost no shots.
-                self.save(checkpoint)
-            for batch in batches:
-                self._run_batch(device, batch)
-                if checkpoint is not None:
-                    self.save(checkpoint)
-
-    def _run_batch(self, device: Device, batch: Batch) -> None:
-        try:
-            results = device.run(batch.pubs, draw_seed(self._rng(1, self.shots_taken)))
-        except LowMagicError:
-            raise
-        except Exception as error:
-            raise LowMagicError(
-                f"A job failed: {str(error).rstrip('.')}. The experiment keeps its "
-                f"{plural(self.shots_taken, 'finished shot')}, and goes on when it is run again."
-            ) from error
-        checked = self._checked(results)
-        if not checked:
-            raise LowMagicError("A job returned no shots. Check the sampler.")
-        for setting, shots in checked:
-            if not setting.add(shots):
-                setting.spent += len(shots)  # Asking again would only repeat them again.
-                self._note(_REPEATED)
-
-    def _resume(self, path: PathLike, backend: str) -> None:
-        if not os.path.exists(path) or not os.path.getsize(path):
+        if checkpoint is None:
+            run_jobs(self._record, backend, self.pending, lambda: None)
             return
-        saved = type(self).load(path)
-        theirs, own = saved._record, self._record
-        differences = {
-            "circuit": theirs.fingerprint != own.fingerprint
-            and digest(theirs.circuit) != digest(own.circuit),
-            "region": theirs.region != own.region,
-            "shots": theirs.budget != own.budget,
-            "seed": self.shots_taken and theirs.seed != own.seed,
-            "backend": saved.shots_taken > self.shots_taken
-            and theirs.backend not in (None, backend),
-        }
-        if found := [name for name, differs in differences.items() if differs]:
-            raise InvalidInputError(
-                f"The checkpoint {path} belongs to another experiment: it differs in "
-                f"{' and '.join(found)}. It was left as it is; choose another path."
-            )
-        if saved.shots_taken > self.shots_taken:
-            self._record = theirs
+        self._record = resumed(self._record, checkpoint, backend)
+        run_jobs(self._record, backend, self.pending, lambda: self.save(checkpoint))
 
     def _evidence(self) -> tuple[BellSamples, Decoding, list[Measured]]:
         """The Bell samples, their decoding with signs, and the single copies."""
@@ -346,7 +228,13 @@ class Experiment:
         samples, decoding, data = self._evidence()
         try:
             return learned_result(
-                samples, decoding, data, record.region, record.delta, record.notes, self._rng(2)
+                samples,
+                decoding,
+                data,
+                record.region,
+                record.delta,
+                record.notes,
+                self._record.rng(2),
             )
         except TooMuchMagicError as error:
             raise TooMuchMagicError(" ".join([*decoding.doubts, str(error)])) from None
@@ -364,24 +252,3 @@ class Experiment:
 
     def __repr__(self) -> str:
         return f"<Experiment: {self.shots_taken:,} of at most {self.shots:,} shots taken>"
-
-
-def _listed(results: Any) -> list[PubResult]:
-    listed = list(results) if isinstance(results, Iterable) else [results]
-    if not all(isinstance(result, PubResult) for result in listed):
-        raise InvalidInputError(
-            "Give a sampler's result, or a dictionary from circuit names to samples."
-        )
-    return listed
-
-
-def _named(results: Any) -> list[tuple[str, Any, str | None]]:
-    """Samples with their circuit's name, which a sampler gives as the register's, and its label."""
-    if isinstance(results, Mapping):
-        return [(name, samples, None) for name, samples in results.items()]
-    found = []
-    for result in results:
-        label = (result.metadata.get("circuit_metadata") or {}).get(_LABEL)
-        for register, samples in result.data.items():
-            found.append((BELL if register == BELL_REGISTER else register, samples, label))
-    return found

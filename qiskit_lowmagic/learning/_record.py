@@ -60,6 +60,19 @@ class Record:
     notes: list[str] = field(default_factory=list)
     backend: str | None = None  # The name of what `run` last used.
 
+    @property
+    def shots_taken(self) -> int:
+        """The shots handed in so far."""
+        return sum(setting.spent for setting in self.settings.values())
+
+    def rng(self, *purpose: int) -> np.random.Generator:
+        """A stream of its own for each purpose."""
+        return np.random.default_rng([self.seed, *purpose])
+
+    def note(self, note: str) -> None:
+        """Add a note, once."""
+        self.notes += [note] * (note not in self.notes)
+
 
 def _label(pauli: PauliString, width: int) -> str:
     return "".join(

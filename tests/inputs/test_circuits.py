@@ -30,8 +30,8 @@ from qiskit_ibm_runtime.fake_provider import FakeSherbrooke
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic._inputs.circuits.emitter import Template
+from qiskit_lowmagic._inputs.circuits.lowering import lower
 from qiskit_lowmagic._inputs.circuits.matrices import matrix_of
-from qiskit_lowmagic._program.program import lower
 from qiskit_lowmagic._routes.options import make_options
 
 from .. import oracles

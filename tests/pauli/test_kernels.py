@@ -4,23 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from qiskit import QuantumCircuit
 from qiskit.quantum_info import Clifford, Operator, Pauli, Statevector, random_clifford
 from scipy.linalg import expm, hadamard
 
-from qiskit_lowmagic._frame.synthesis import clifford_ops
-from qiskit_lowmagic._frame.tracker import Tracker
 from qiskit_lowmagic._inputs.operators import frame_of, to_pauli_list
-from qiskit_lowmagic._inputs.superpositions.phased import PhasedState
-from qiskit_lowmagic._logical.blocks import recovery
 from qiskit_lowmagic._pauli import bits, dense, tableau
 from qiskit_lowmagic._pauli.basis import change_basis
-from qiskit_lowmagic._pauli.gates import CLIFFORD_NAMES, CX
 from qiskit_lowmagic._pauli.gf2 import Span, eliminate
 from qiskit_lowmagic._pauli.strings import PauliString, from_vector, hermitian
 from qiskit_lowmagic._pauli.symplectic import complete, gram_schmidt
-from qiskit_lowmagic._program.program import lower
-from qiskit_lowmagic._routes.options import make_options
 
 from .. import oracles
 
@@ -114,18 +106,6 @@ def test_an_algebra_completes_to_a_symplectic_basis(vectors):
     ]
 
 
-@pytest.mark.parametrize("n", WIDTHS)
-def test_gates_on_the_frame_match_qiskit(n):
-    circuit = oracles.random_circuit(n, 20 * n, np.random.default_rng(n), magic=0)
-    options = make_options()
-    frame = lower(circuit, options).run(Tracker(n, options.max_memory), options).frame
-    rows, inverse = to_pauli_list(frame, n), Clifford(circuit.inverse())
-    assert [label.lstrip("+") for label in inverse.to_labels(mode="D")] == rows[0::2].to_labels()
-    assert [label.lstrip("+") for label in inverse.to_labels(mode="S")] == rows[1::2].to_labels()
-    assert_same_rows(frame, frame_of(Clifford(circuit)))
-    assert_same_rows(tableau.conjugate(frame, tableau.invert(frame)), tableau.identity(n))
-
-
 @pytest.mark.parametrize("seed", range(20))
 def test_edits_of_the_frame_from_the_right(seed):
     rng, clifford = np.random.default_rng(seed), random_clifford(3, seed=seed)
@@ -144,14 +124,6 @@ def test_edits_of_the_frame_from_the_right(seed):
     tableau.fold(frame, 1, target)
     controlled = (np.eye(8) + z + (np.eye(8) - z) @ matrix(target, 3)) / 2
     assert_same_rows(frame, frame_of(Clifford.from_matrix(clifford.to_matrix() @ controlled)))
-
-
-@pytest.mark.parametrize("n", [1, 2, 5, 65])
-def test_synthesis_rebuilds_a_clifford(n):
-    clifford, circuit = random_clifford(n, seed=n), QuantumCircuit(n)
-    for code, a, b, _ in clifford_ops(frame_of(clifford)).tolist():
-        getattr(circuit, CLIFFORD_NAMES[code])(*[a, b][: 1 + (code >= CX)])
-    assert Clifford(circuit) == clifford
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -202,35 +174,6 @@ def test_long_passes_are_shared_among_threads_correctly():
     expected = np.cos(0.2) * phi - 1j * np.sin(0.2) * moved
     dense.rotate(phi, pauli, 0.4)
     np.testing.assert_allclose(phi, expected, atol=1e-14)
-
-
-@pytest.mark.parametrize("seed", range(60))
-def test_searches_of_a_block_match_brute_force(seed):
-    rng = np.random.default_rng(seed)
-    phi = oracles.dense_state(oracles.random_circuit(3, int(rng.integers(30)), rng, magic=0.4))
-    support = recovery.new_support()
-    peak = recovery.survey(phi, support)
-    found = PauliString(*recovery.find_stabilizer(phi, peak, support, 1e-9, 0, len(phi)))
-    assert bool(found.x | found.z) == (len(oracles.brute_force_group(phi)) > 1)
-    np.testing.assert_allclose(matrix(found, 3) @ phi, phi, atol=1e-9)
-    alone = [q for q in range(3) if oracles.dense_entropy(phi, [q]) < 1e-15]
-    assert recovery.find_unentangled(phi, peak, support, 1e-12) == [*alone, -1][0]
-
-
-@pytest.mark.parametrize("seed", range(40))
-def test_phased_state_keeps_every_amplitude_with_its_phase(seed):
-    rng = np.random.default_rng(seed)
-    circuit = oracles.random_circuit(4, 60, rng, magic=0)
-    (chunk,) = lower(circuit, make_options()).nodes
-    amplitudes = Statevector(circuit).data
-    for index in np.flatnonzero(np.abs(amplitudes) > 0.1).tolist():
-        state = PhasedState(4)
-        state.run(chunk.ops)
-        state.apply(PauliString(index, 0))
-        assert np.exp(1j * state.phase) == pytest.approx(amplitudes[index] / abs(amplitudes[index]))
-    state = PhasedState(4)
-    state.run(chunk.ops)
-    assert state.collapse_to_first() == np.flatnonzero(np.abs(amplitudes) > 0.1)[0]
 
 
 def test_conventions_agree_with_qiskit():

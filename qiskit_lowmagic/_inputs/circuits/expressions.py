@@ -2,24 +2,14 @@
 
 import operator
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr, types
 
 from ..._errors import InvalidInputError
-
-
-class Memory(NamedTuple):
-    """The classical state of a running circuit."""
-
-    clbits: np.ndarray
-    variables: dict[Any, Any]
-
-
-Reader = Callable[[Memory], Any]
-Writer = Callable[[Memory, Any], None]
+from ..._program.control import Memory, Reader, Writer
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "BIT_AND": operator.and_,

@@ -1,8 +1,7 @@
 """Superpositions of stabilizer states, as users give them."""
 
 import cmath
-import warnings
-from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,16 +9,15 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Clifford, PauliList, StabilizerState
 
 from ..._errors import InvalidInputError, LowMagicError
-from ..._frame.chunk import Chunk
+from ..._frame.chunk import Chunk, Draws
 from ..._frame.tracker import Tracker
 from ..._logical.blocks.state import BlockState
 from ..._pauli.bits import word_count
 from ..._pauli.gates import BARRIER, RZ
 from ..._pauli.tableau import from_strings
-from ..._program.program import lower
-from ..._results.notes import rounding_notes
-from ..._routes.options import Options, make_options
+from ..circuits.lowering import lower
 from ..operators import frame_of, to_pauli_list
+from ..reading import Reading
 from .phased import PhasedState
 from .terms import Term, add_terms, stabilizers_of_sum, term_from_frame
 
@@ -27,21 +25,11 @@ StabilizerLike: TypeAlias = QuantumCircuit | StabilizerState | Clifford
 _CANCELLED = "The terms cancel to zero, which is no state. Check the coefficients and phases."
 
 
-def term_options(angle_tolerance: float, max_memory: float | None) -> Options:
-    """How the terms are read."""
-    return make_options(
-        final_measurements="keep",
-        angle_tolerance=angle_tolerance,
-        max_memory=max_memory,
-        progress=False,
-    )
-
-
-def _circuit_term(coefficient: complex, circuit: QuantumCircuit, options: Options) -> Term:
-    program = lower(circuit, options)
+def _circuit_term(coefficient: complex, circuit: QuantumCircuit, options: Reading) -> Term:
+    program = lower(circuit, replace(options, final_measurements="keep"))
     if program.num_wires != program.wires.num_qubits:
         raise InvalidInputError("It was laid out with ancillas. Give the original circuit.")
-    state = PhasedState(program.num_wires)
+    state, tracked = PhasedState(program.num_wires), Tracker(program.num_wires, options.max_memory)
     for node in program.nodes:
         if not isinstance(node, Chunk):
             raise InvalidInputError(f"It is not a Clifford circuit: {node.where} is control flow.")
@@ -49,11 +37,11 @@ def _circuit_term(coefficient: complex, circuit: QuantumCircuit, options: Option
             fault = "is not Clifford" if node.ops[index, 0] == RZ else "measures"
             raise InvalidInputError(f"It is not a Clifford circuit: {node.where(index)} {fault}.")
         state.run(node.ops)
-    tracked = program.run(Tracker(program.num_wires, options.max_memory), options)
+        tracked.run(node, Draws(0), np.empty(0, np.uint8))
     return Term(coefficient * cmath.exp(1j * program.phase), state, tracked.frame, tracked.dropped)
 
 
-def _term(coefficient: complex, state: Any, options: Options) -> Term:
+def _term(coefficient: complex, state: Any, options: Reading) -> Term:
     if isinstance(state, QuantumCircuit):
         return _circuit_term(coefficient, state, options)
     if isinstance(state, StabilizerState | Clifford):
@@ -63,7 +51,7 @@ def _term(coefficient: complex, state: Any, options: Options) -> Term:
     )
 
 
-def _read_terms(coefficients: Any, states: Any, options: Options) -> list[Term]:
+def _read_terms(coefficients: Any, states: Any, options: Reading) -> list[Term]:
     try:
         amounts, states = np.array(list(coefficients), np.complex128), list(states)
     except (TypeError, ValueError):
@@ -92,7 +80,7 @@ def _read_terms(coefficients: Any, states: Any, options: Options) -> list[Term]:
     return [term for term in terms if term.coefficient]
 
 
-def superposed(coefficients: Any, states: Any, options: Options) -> BlockState:
+def superposed(coefficients: Any, states: Any, options: Reading) -> BlockState:
     """The normalised sum of the terms."""
     state = add_terms(_read_terms(coefficients, states, options), options.max_memory)
     if state is None:
@@ -100,34 +88,15 @@ def superposed(coefficients: Any, states: Any, options: Options) -> BlockState:
     return state
 
 
-def superposition_stabilizers(
-    coefficients: Iterable[complex],
-    states: Iterable[StabilizerLike],
-    *,
-    angle_tolerance: float = 1e-6,
-    max_memory: float | None = None,
-) -> PauliList:
-    """Signed generators of STAB(Ψ) for Ψ = Σ cⱼ|ψⱼ⟩, at any nullity.
-
-    The amplitudes of Ψ are not built. Only terms that are close to each other can make new
-    stabilizers, so only their small common codes are searched: at most 3 logical qubits for two
-    terms, and 21 for five. More terms work as long as those codes fit in `max_memory`. Terms are
-    given as for `LowMagicState.from_superposition`. A warning says if an angle was rounded.
-
-    Example:
-        >>> from qiskit import QuantumCircuit
-        >>> import qiskit_lowmagic as lm
-        >>> zeros, ones = QuantumCircuit(3), QuantumCircuit(3)
-        >>> _ = ones.x(range(3))
-        >>> "-XXX" in lm.superposition_stabilizers([1, -1], [zeros, ones]).to_labels()
-        True
-    """
-    options = term_options(angle_tolerance, max_memory)
+def superposed_stabilizers(
+    coefficients: Any, states: Any, options: Reading
+) -> tuple[PauliList, float]:
+    """Generators of the sum's stabilizer group, and the angle that was rounded away."""
     terms = _read_terms(coefficients, states, options)
-    for note in rounding_notes(sum(term.dropped for term in terms)):
-        warnings.warn(note, stacklevel=2)
     group = stabilizers_of_sum(terms, options.max_memory)
     if group is None:
         raise InvalidInputError(_CANCELLED)
     width = len(terms[0].frame.x) // 2
-    return to_pauli_list(from_strings(group, word_count(width)), width)
+    return to_pauli_list(from_strings(group, word_count(width)), width), sum(
+        t.dropped for t in terms
+    )

@@ -40,10 +40,6 @@ _ROUNDING, _DUST = 1e-13, 1e-9
 _NEAR, _DELICATE_WIDTH = 1e-5, 16
 
 
-class TooWide(Exception):
-    """A trial run with `max_width` met a block that is wider, or that does not fit."""
-
-
 @dataclass(eq=False, slots=True)
 class Block:
     """Amplitudes on some active qubits: bit k of an index is `qubits[k]`."""
@@ -66,6 +62,7 @@ class BlockState(LogicalState):
     """C(|φ₁⟩ ⊗ … ⊗ |φₘ⟩ ⊗ |0…0⟩). Once settled, no block has a stabilizer, so ν is exact."""
 
     method = "amplitudes"
+    is_exact = True
 
     def __init__(self, num_qubits: int, max_memory: int, tolerance: float = 0.0) -> None:
         super().__init__(num_qubits, max_memory)
@@ -113,8 +110,10 @@ class BlockState(LogicalState):
     def factors(self) -> list[list[int]]:
         return [block.qubits for block in self.blocks()]
 
+    def dense_widths(self, qubits: list[int]) -> list[int]:
+        return [len(block.qubits) for block in self.blocks(qubits)]
+
     def amplitudes(self, qubits: list[int]) -> np.ndarray:
-        """The state of some whole blocks. The result must not be changed."""
         return dense.tensor([block.phi for block in self.blocks(qubits)])
 
     def physical_amplitudes(self) -> np.ndarray:
@@ -196,8 +195,8 @@ class BlockState(LogicalState):
         needed = _BYTES_PER_AMPLITUDE << width + self.post_selecting
         if width > _EAGER_WIDTH:
             needed += sum(block.phi.nbytes for block in self.blocks() if block not in merged)
-        if self.max_width is not None and (width > self.max_width or needed > self.max_memory):
-            raise TooWide
+        if self.max_width is not None and width > self.max_width:
+            raise TooMuchMagicError(f"A block has passed {self.max_width} logical qubits.")
         require(needed, self.max_memory, f"A block of {width} logical qubits")
         if self.look_ahead and width > _FORECAST_WIDTH:
             widest = (self.max_memory // _BYTES_PER_AMPLITUDE).bit_length() - 1

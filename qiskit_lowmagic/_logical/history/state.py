@@ -11,12 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import PrecisionError, TooMuchMagicError
-from ..._frame.chunk import Chunk, Draws
 from ..._pauli.bits import first_bit, set_bits, to_rows, word_count
 from ..._pauli.strings import PauliString
 from ..._support.memory import require
-from ..._support.progress import Progress
-from ..blocks.state import BlockState
 from ..interface import LogicalState
 from .branching import PREPARE, PROJECT, ROTATE, History, evolve_back, new_branches
 
@@ -49,24 +46,6 @@ class HeisenbergState(LogicalState):
         self._events: list[_Event] = []
         self._fresh: dict[int, _Event] = {}  # Qubits that no joint event has touched.
         self._linked: dict[int, int] = {}  # For each qubit, all that share a history with it.
-        self._chunks: list[Chunk] = []
-        self._wires = num_qubits
-
-    def run(
-        self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Progress | None = None
-    ) -> None:
-        self._chunks.append(chunk)
-        super().run(chunk, draws, clbits, progress)
-
-    def replay(self, tolerance: float) -> BlockState:
-        """The same state with amplitudes, for the questions that need them."""
-        state = BlockState(self._wires, self.max_memory, tolerance)
-        draws = Draws(0, list(self.outcomes))
-        for chunk in self._chunks:
-            state.run(chunk, draws, np.empty(chunk.ops[:, 2].max(initial=0) + 1, np.uint8))
-        state.settle()
-        state.discard_from(self.num_qubits)
-        return state
 
     def factors(self) -> list[list[int]]:
         groups = dict.fromkeys(self._linked[qubit] for qubit in set_bits(self.active))

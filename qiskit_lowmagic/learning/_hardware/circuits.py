@@ -12,9 +12,9 @@ from qiskit.circuit.library import UnitaryGate
 
 from ..._errors import InvalidInputError
 from ..._frame.chunk import Chunk
+from ..._inputs.circuits.lowering import lower
 from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MEASURE, RESET, RZ, SWAP
 from ..._pauli.strings import PauliString
-from ..._program.program import lower
 from ..._routes.options import make_options
 
 BELL, BELL_REGISTER = "bell", "meas"

@@ -11,9 +11,9 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import TranspilerError
 
 from ..._errors import InvalidInputError
+from ..._inputs.circuits.lowering import lower
 from ..._pauli.gates import CLIFFORD_NAMES
 from ..._pauli.strings import PauliString
-from ..._program.program import lower
 from ..._routes.options import make_options
 from .circuits import readout
 

@@ -1,0 +1,97 @@
+"""From a circuit to a program."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.transpiler import TranspileLayout
+
+from ..._errors import InvalidInputError
+from ..._program.barriers import Routing
+from ..._program.control import Node
+from ..._program.limits import check_qubits
+from ..._program.program import Program
+from ..._program.wires import layout_of, wires_of
+from ..._results.notes import readout_notes
+from ..reading import Reading
+from .emitter import Context
+from .reader import Reader
+from .readout import find_readout
+
+
+def check_circuit(circuit: object) -> None:
+    """Refuse anything but a circuit of a size that can be read."""
+    if not isinstance(circuit, QuantumCircuit):
+        is_path = isinstance(circuit, str | os.PathLike)
+        hint = " Read a file with load_circuit()." if is_path else ""
+        hint += " For a state, use LowMagicState." * hasattr(circuit, "num_qubits")
+        raise InvalidInputError(f"Expected a QuantumCircuit, not {type(circuit).__name__}.{hint}")
+    check_qubits(circuit.num_qubits)
+
+
+def lower(
+    circuit: QuantumCircuit,
+    options: Reading,
+    *,
+    layout: TranspileLayout | None = None,
+    continues: bool = False,
+    snapshots: bool = False,
+    as_written: bool = False,
+) -> Program:
+    """Read a circuit without changing it.
+
+    `layout` stands in for the circuit's own. If the circuit `continues` from another state, all
+    its qubits are in use. If its barriers are `snapshots`, no measurement before one is final.
+    For `as_written`, see `find_readout`.
+    """
+    check_circuit(circuit)
+    layout = layout or layout_of(circuit)
+    wires = wires_of(circuit, options.use_layout, layout)
+    context = Context(options.angle_tolerance, options.max_memory, snapshots)
+    reader = Reader(context)
+    read, phase = reader.read(circuit, wires.labels)
+    nodes: Sequence[Node] = read
+    notes, ignored, differs = list(context.notes), np.empty((0, 4), np.int32), False
+    if options.final_measurements != "keep":
+        automatic = options.final_measurements == "auto"
+        meant, written = find_readout(
+            nodes,
+            context.angles,
+            wires,
+            snapshots=snapshots,
+            continues=continues,
+            only_if_complete=automatic,
+        )
+        readout, differs = (written, False) if as_written else (meant, meant is not written)
+        if len(readout.finals):
+            ignores = readout.is_complete or not automatic
+            nodes, ignored = (readout.nodes, readout.finals) if ignores else (nodes, ignored)
+            notes += readout_notes(len(readout.finals), ignores, layout is not None)
+    if wires.labels != sorted(wires.labels):
+        notes.append("The circuit has a layout. Indices name its original qubits, not its wires.")
+    routing = None
+    if snapshots and options.use_layout and layout is not None and layout.final_layout is not None:
+        routing = Routing(layout, wires, context.barriers, nodes)
+    return Program(
+        nodes,
+        wires,
+        circuit.num_clbits,
+        phase,
+        context.angles,
+        reader.names,
+        ignored,
+        tuple(notes),
+        tuple(context.notes),
+        partial(
+            lower,
+            circuit,
+            layout=layout,
+            continues=continues,
+            snapshots=snapshots,
+            as_written=as_written,
+        ),
+        differs,
+        routing,
+    )

@@ -1,0 +1,13 @@
+"""The options that say how an input is read."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """See `entanglement`."""
+
+    final_measurements: str
+    use_layout: bool
+    angle_tolerance: float
+    max_memory: int

@@ -1,0 +1,39 @@
+"""`superposition_stabilizers`."""
+
+import warnings
+from collections.abc import Iterable
+
+from qiskit.quantum_info import PauliList
+
+from ._inputs.superpositions.reader import StabilizerLike, superposed_stabilizers
+from ._results.notes import rounding_notes
+from ._routes.options import make_options
+
+
+def superposition_stabilizers(
+    coefficients: Iterable[complex],
+    states: Iterable[StabilizerLike],
+    *,
+    angle_tolerance: float = 1e-6,
+    max_memory: float | None = None,
+) -> PauliList:
+    """Signed generators of STAB(Ψ) for Ψ = Σ cⱼ|ψⱼ⟩, at any nullity.
+
+    The amplitudes of Ψ are not built. Only terms that are close to each other can make new
+    stabilizers, so only their small common codes are searched: at most 3 logical qubits for two
+    terms, and 21 for five. More terms work as long as those codes fit in `max_memory`. Terms are
+    given as for `LowMagicState.from_superposition`. A warning says if an angle was rounded.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> import qiskit_lowmagic as lm
+        >>> zeros, ones = QuantumCircuit(3), QuantumCircuit(3)
+        >>> _ = ones.x(range(3))
+        >>> "-XXX" in lm.superposition_stabilizers([1, -1], [zeros, ones]).to_labels()
+        True
+    """
+    options = make_options(angle_tolerance=angle_tolerance, max_memory=max_memory)
+    group, dropped = superposed_stabilizers(coefficients, states, options)
+    for note in rounding_notes(dropped):
+        warnings.warn(note, stacklevel=2)
+    return group
