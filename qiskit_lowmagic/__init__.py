@@ -1,4 +1,4 @@
-"""Exact entanglement of wide quantum circuits that hold little magic.
+"""The entanglement of wide quantum circuits that hold little magic, or little entanglement.
 
 The method is that of Cao, Cheng and Zhou, arXiv:2510.06318.
 """

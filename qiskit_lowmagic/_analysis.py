@@ -30,12 +30,14 @@ def entanglement(
     outcomes: Iterable[int] | None = None,
     final_measurements: str = "auto",
     method: str = "auto",
+    max_error: float = 1e-3,
+    max_bond: int | None = None,
     use_layout: bool = True,
     angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
     progress: bool | None = None,
 ) -> EntanglementResult:
-    """The exact entanglement between a region and the rest, in the state that a circuit makes.
+    """The entanglement between a region and the rest, in the state that a circuit makes.
 
     Args:
         circuit: Any circuit, starting from |0…0⟩. It is not changed.
@@ -46,7 +48,10 @@ def entanglement(
             measurement executed, in order, deterministic ones too.
         final_measurements: `"keep"`, `"ignore"`, or `"auto"`, which ignores them only when they
             read out every qubit in use.
-        method: `"amplitudes"`, `"heisenberg"`, or `"auto"` for the cheaper that fits.
+        method: `"amplitudes"`, `"heisenberg"`, `"mps"`, or `"auto"` for the cheapest that fits.
+        max_error: The most, in bits, by which truncating a matrix product state may change the
+            entropy. What cannot be held to it is refused.
+        max_bond: Truncates to this bond whatever the error, in place of `max_error`.
         use_layout: On a transpiled circuit, indices name the qubits of the original circuit.
         angle_tolerance: A rotation this close to a Clifford, in radians, counts as one, unless
             the total would matter and the circuit is within reach without rounding.
@@ -56,7 +61,8 @@ def entanglement(
 
     Raises:
         InvalidInputError: An argument or an instruction cannot be used.
-        TooMuchMagicError: The answer would need more than `max_memory`, or cross a size limit.
+        TooMuchMagicError: The answer would need more than `max_memory`, miss `max_error`, or cross
+            a size limit.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -72,6 +78,8 @@ def entanglement(
         outcomes=outcomes,
         final_measurements=final_measurements,
         method=method,
+        max_error=max_error,
+        max_bond=max_bond,
         use_layout=use_layout,
         angle_tolerance=angle_tolerance,
         max_memory=max_memory,
@@ -88,9 +96,9 @@ def analyse(program: Program, region: Region, options: Options) -> EntanglementR
         note + _before_readout(program, qubits, options) if note.startswith(KEPT) else note
         for note in found.notes
     ]
-    if region is None and not (found.value.area or found.value.factors):
+    if region is None and not (found.value[0].area or found.value[0].factors):
         notes += idle_side_notes(program.wires_in_use()[:width])
-    return report(found.state, found.value, qubits, width, found.nullity, notes)
+    return report(found.state, *found.value, qubits, width, found.nullity, notes)
 
 
 def _before_readout(program: Program, region: tuple[int, ...], options: Options) -> str:
@@ -102,6 +110,6 @@ def _before_readout(program: Program, region: tuple[int, ...], options: Options)
     with suppress(LowMagicError):
         found = evolve(program.reread(options), cheap, OneCut(region))
         if not found.state.random_outcomes and found.state.dropped <= LARGE_ROUNDING:
-            entropy = report(found.state, found.value, region, 0, None, ()).entropy
+            entropy = report(found.state, *found.value, region, 0, None, ()).entropy
             return f" Its entropy is {entropy:.6f} bits."
     return ""

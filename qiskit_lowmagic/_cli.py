@@ -12,13 +12,21 @@ from typing import Any, NoReturn
 
 from . import __version__
 from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
+from ._results.notes import rounded_up
 from ._support import storage
 from ._support.text import decode, format_table
 
 _BAD_INPUT, _TOO_MUCH_MAGIC, _INTERRUPTED = 2, 3, 130
-_OPTIONS = ("final_measurements", "method", "angle_tolerance", "max_memory")
+_OPTIONS = (
+    "final_measurements",
+    "method",
+    "max_error",
+    "max_bond",
+    "angle_tolerance",
+    "max_memory",
+)
 _CIRCUIT_FLAGS = ("region", "profile", "ignore_layout", *_OPTIONS)
-_OPTION_NAMES = re.compile(r"(?<=[ (])(final_measurements|angle_tolerance|max_memory|num_bits)\b")
+_OPTION_NAMES = re.compile(r"(?<=[ (])(final_measurements|angle_tolerance|max_\w+|num_bits)\b")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -42,7 +50,7 @@ def _size(text: str) -> float:
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="qiskit-lowmagic",
-        description="Exact entanglement of a low-magic circuit, or stabilizers from Bell samples.",
+        description="The entanglement of a circuit, or stabilizers from Bell samples.",
         epilog="Exit status: 0 for success, 2 for bad input, 3 for too much magic or a size limit.",
     )
     add = parser.add_argument
@@ -73,7 +81,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--plot", metavar="IMAGE", help="save a picture of the spectrum, or with --profile of that")
     add("--final-measurements", choices=["auto", "keep", "ignore"], help="default: auto")
-    add("--method", choices=["auto", "amplitudes", "heisenberg"], help="default: auto")
+    add("--method", choices=["auto", "amplitudes", "heisenberg", "mps"], help="default: auto")
+    add("--max-error", type=float, metavar="BITS", help="the most that truncation may cost (1e-3)")
+    add("--max-bond", type=int, metavar="N", help="truncate to this bond, whatever the error")
     add(
         "--angle-tolerance",
         type=float,
@@ -193,10 +203,14 @@ def _run(args: argparse.Namespace) -> None:
     text = _as_flags(format_table(rows))
     if state is not None:
         area, logical = state._profile_parts(1)
-        fields["profile"] = (area + logical).tolist()
+        fields["profile"], fields["profile_error_bound"] = (
+            (area + logical).tolist(),
+            state.error_bound,
+        )
         lines = [
             f"{k:6} {a + b:14.6f} {a:8} {b:12.6f}" for k, (a, b) in enumerate(zip(area, logical))
         ]
+        lines += [f"Each is within {rounded_up(state.error_bound)} bits."] * bool(state.error_bound)
         text += "\n".join(["\n\n   cut        entropy     area      logical", *lines])
     print(json.dumps(fields) if args.json else text, flush=True)
     if args.plot:  # After the numbers, so that a bad path does not lose them.

@@ -27,6 +27,14 @@ class PrecisionError(SizeLimitError):
     """Rounding errors have grown until the answer cannot be trusted."""
 
 
+class TruncationError(PrecisionError):
+    """The bound on a chain's error has passed `max_error`."""
+
+
+class UndecidedOutcomeError(PrecisionError, InvalidInputError):
+    """A method cannot tell a forced outcome from an impossible one."""
+
+
 class OutcomeCountError(InvalidInputError):
     """`outcomes` has too many bits, or too few."""
 

@@ -1,6 +1,7 @@
 """`LowMagicState`: evolve once, ask many questions."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
@@ -16,7 +17,8 @@ from qiskit.quantum_info import (
     Statevector,
 )
 
-from ._cut.cut import plan_chain, plan_cut, region_algebra
+from ._cut.bounds import entropy_bound
+from ._cut.cut import Cut, plan_chain, plan_cut, region_algebra
 from ._errors import InvalidInputError, SizeLimitError, TooMuchMagicError
 from ._inputs.circuits.lowering import check_circuit, lower
 from ._inputs.codes import Code
@@ -29,7 +31,7 @@ from ._logical.interface import LogicalState
 from ._pauli import tableau
 from ._program.limits import check_qubits
 from ._program.wires import Region, Wires, layout_of
-from ._results.notes import flags, idle_side_notes
+from ._results.notes import flags, idle_side_notes, rounded_up
 from ._results.report import report, state_notes
 from ._results.result import EntanglementResult
 from ._results.spectrum import Spectrum
@@ -65,9 +67,10 @@ class LowMagicState:
     Args:
         data: A circuit, a `StabilizerState`, a `Clifford` (applied to |0…0⟩) or a `Statevector`.
 
-    The options are those of `entanglement`. No region is known yet, so `method="auto"` means
-    amplitudes. With `"heisenberg"`, amplitudes are built only if `nullity`, `stabilizers`,
-    `logical_operators`, `stabilizer_renyi_entropy` or `to_statevector` is asked for.
+    The options are those of `entanglement`. No region is known yet, so nothing is trimmed, and
+    `method="auto"` means amplitudes or a matrix product state. `nullity`, `stabilizers`,
+    `logical_operators`, `stabilizer_renyi_entropy` and `to_statevector` need amplitudes: under
+    another method they build them, or refuse.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -89,6 +92,8 @@ class LowMagicState:
         outcomes: Iterable[int] | None = None,
         final_measurements: str = "auto",
         method: str = "auto",
+        max_error: float = 1e-3,
+        max_bond: int | None = None,
         use_layout: bool = True,
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
@@ -99,6 +104,8 @@ class LowMagicState:
             outcomes=outcomes,
             final_measurements=final_measurements,
             method=method,
+            max_error=max_error,
+            max_bond=max_bond,
             use_layout=use_layout,
             angle_tolerance=angle_tolerance,
             max_memory=max_memory,
@@ -134,9 +141,11 @@ class LowMagicState:
         notes: Iterable[str] = (),
     ) -> "LowMagicState":
         self._engine, self._options = engine, options
+        engine.look_ahead = options.memory_is_default
         self._wires = wires or Wires(engine.num_qubits)
         self._notes = list(dict.fromkeys(notes))
         self._idle_side = []
+        self._worst_cut = 0.0
         self._blocks = cast(BlockState, engine) if engine.is_exact else None
         return self
 
@@ -153,7 +162,8 @@ class LowMagicState:
 
         A term given as a Clifford circuit keeps that circuit's phase. A `StabilizerState` or a
         `Clifford` has its first non-zero amplitude real and positive. The cost is exponential in
-        the number of logical qubits of the terms' common code.
+        the number of logical qubits of the terms' common code. Where that is too many, terms of
+        low entanglement are added exactly as a matrix product state.
         """
         options = make_options(angle_tolerance=angle_tolerance, max_memory=max_memory)
         return cls.__new__(cls)._adopt(superposed(coefficients, states, options), options)
@@ -209,11 +219,20 @@ class LowMagicState:
     def _exact(self) -> BlockState:
         """The state with amplitudes, whose code is that of the whole of STAB(Ψ)."""
         if self._blocks is None:
-            assert self._engine.past is not None
-            width, options = self._engine.past.num_wires, self._options
-            blank = BlockState(width, options.max_memory, options.angle_tolerance)
-            self._blocks = self._engine.replay(blank)
+            self._blocks = self._with_amplitudes()
         return self._blocks
+
+    def _with_amplitudes(self) -> BlockState:
+        engine, options = self._engine, self._options
+        need = f"This needs amplitudes, and the state is held by method='{engine.method}'."
+        if engine.past is None:
+            raise TooMuchMagicError(f"{need} For a superposition, try superposition_stabilizers.")
+        blank = BlockState(engine.past.num_wires, options.max_memory, options.angle_tolerance)
+        blank.look_ahead = options.memory_is_default
+        try:
+            return engine.replay(blank)
+        except TooMuchMagicError as error:
+            raise TooMuchMagicError(f"{need} {error}") from None
 
     @property
     def num_qubits(self) -> int:
@@ -233,7 +252,31 @@ class LowMagicState:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of this state's numbers should know."""
-        return (*self._notes, *state_notes(self._engine))
+        return (
+            *self._notes,
+            *state_notes(self._engine, self.error_bound, "Each von Neumann entropy"),
+        )
+
+    @property
+    def error_bound(self) -> float:
+        """The most by which truncation has changed any von Neumann entropy; 0.0 if there was none.
+
+        A cut may truncate some more, within `max_error`, and this then grows to cover it. An
+        expectation value is within twice this, for each unit of the operator's coefficients.
+        """
+        bits = min(self._engine.active.bit_count(), self.num_qubits // 2) + self._engine.hidden
+        return max(entropy_bound(self._engine.distance, max(bits, 1)), self._worst_cut)
+
+    def _vouch_for(self, cuts: list[Cut], alpha: float) -> None:
+        """Note what some cuts have truncated, since a bare number cannot."""
+        self._worst_cut = max([self._worst_cut, *(cut.error_bound() for cut in cuts)])
+        bound = max(cut.error_bound(alpha) for cut in cuts) if alpha != 1 else 0.0
+        if self._options.max_bond is None and bound > self._options.max_error:
+            warnings.warn(
+                f"Truncation may have changed the Rényi-{alpha:g} entropy by {rounded_up(bound)} "
+                "bits, since max_error holds only the von Neumann entropy. Lower max_error.",
+                stacklevel=3,
+            )
 
     @property
     def stabilizers(self) -> PauliList:
@@ -245,17 +288,19 @@ class LowMagicState:
         qubits, engine = self._wires.region(region), self._engine
         nullity, cut = (self._blocks or engine).nullity, plan_cut(engine, qubits)
         notes = self._notes + self._idle_side * (region is None)
-        return report(
-            engine, Spectrum(cut.weights(), cut.area), qubits, self.num_qubits, nullity, notes
-        )
+        spectrum = Spectrum(cut.weights(), cut.area)
+        return report(engine, spectrum, cut.error_bound(), qubits, self.num_qubits, nullity, notes)
 
     def entropy(self, region: Region = None, alpha: float = 1) -> float:
         """One Rényi entropy of a region. For α = 2 this needs no eigenvalues, and is faster."""
         alpha = check_alpha(alpha)
-        return plan_cut(self._engine, self._wires.region(region)).entropy(alpha)
+        cut = plan_cut(self._engine, self._wires.region(region))
+        entropy = cut.entropy(alpha)
+        self._vouch_for([cut], alpha)
+        return entropy
 
     def mutual_information(self, a: Region, b: Region, alpha: float = 1) -> float:
-        """S(A) + S(B) − S(A ∪ B) for two disjoint regions."""
+        """S(A) + S(B) − S(A ∪ B) for two disjoint regions. Each term has its own `error_bound`."""
         a, b = self._wires.region(a, "a"), self._wires.region(b, "b")
         both = self._wires.region(a + b, "The union of a and b")
         return self.entropy(a, alpha) + self.entropy(b, alpha) - self.entropy(both, alpha)
@@ -279,6 +324,7 @@ class LowMagicState:
             for k, cut in enumerate(cuts):
                 logical[k] = cut.logical_entropy(alpha)
                 bar.update(1)
+        self._vouch_for(cuts, alpha)
         return np.array([cut.area for cut in cuts]), logical
 
     def logical_operators(self, region: Region = None) -> LogicalOperators:

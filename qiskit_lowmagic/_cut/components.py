@@ -9,17 +9,24 @@ from .._pauli.strings import PauliString, hermitian
 
 
 class Component(NamedTuple):
-    """Generators on some whole factors of the logical state; their qubit k is `qubits[k]`."""
+    """Generators on some whole factors of the logical state; their qubit k is `qubits[k]`.
+
+    The algebra also has every operator on the qubits in the mask `inside`.
+    """
 
     qubits: tuple[int, ...]
     generators: tuple[PauliString, ...]
+    inside: int = 0
 
 
-def split(basis: list[int], factors: list[list[int]]) -> list[tuple[Component, list[int]]]:
+def split(
+    basis: list[int], factors: list[list[int]], inside: int = 0
+) -> list[tuple[Component, list[int]]]:
     """Join the factors that share a vector of a reduced row echelon basis.
 
     The vectors number the qubits factor by factor. A reduced basis gives the finest split. Each
-    component comes with the places of its generators in the basis.
+    component comes with the places of its generators in the basis. `inside` marks more qubits
+    that are in the algebra; a factor with only those is left out.
     """
     starts = [0, *accumulate(len(factor) for factor in factors)]
     width = starts[-1]
@@ -43,9 +50,16 @@ def split(basis: list[int], factors: list[list[int]]) -> list[tuple[Component, l
     groups: dict[int, list[int]] = {}
     for member, found in enumerate(touched):
         groups.setdefault(root(found[0]), []).append(member)
+    parts = [
+        (sorted({f for m in members for f in touched[m]}), members) for members in groups.values()
+    ]
+    linked = {factor for joined, _ in parts for factor in joined}
+    for factor in range(bisect_right(starts, inside.bit_length() - 1)):
+        full = (1 << len(factors[factor])) - 1
+        if full > 1 and factor not in linked and 0 < inside >> starts[factor] & full < full:
+            parts.append(([factor], []))
     components = []
-    for members in groups.values():
-        joined = sorted({factor for member in members for factor in touched[member]})
+    for joined, members in parts:
         offsets = dict(zip(joined, [0, *accumulate(len(factors[f]) for f in joined)]))
         generators = []
         for member in members:
@@ -56,5 +70,8 @@ def split(basis: list[int], factors: list[list[int]]) -> list[tuple[Component, l
                 z |= (basis[member] >> width + starts[f] & mask) << offsets[f]
             generators.append(hermitian(x, z))
         qubits = tuple(qubit for f in joined for qubit in factors[f])
-        components.append((Component(qubits, tuple(generators)), members))
+        whole = sum(
+            (inside >> starts[f] & (1 << len(factors[f])) - 1) << offsets[f] for f in joined
+        )
+        components.append((Component(qubits, tuple(generators), whole), members))
     return components

@@ -1,7 +1,7 @@
 """The paper's Algorithm 1: a region's area and logical spectrum, and all cuts of a chain."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,40 +12,63 @@ from .._pauli.gf2 import Span
 from .._pauli.strings import hermitian
 from .._pauli.symplectic import Algebra, gram_schmidt
 from . import components
+from .bounds import allowed_distance, renyi_bound, too_inexact
 from .elimination import LOGICAL, STABILIZER, Elimination, classify, region_rows
 from .factor import Factor
 
+_T = TypeVar("_T")
+
 
 class Cut(NamedTuple):
-    """A planned cut. The area is known; the factors are worked out on request."""
+    """A planned cut. The area is known; the factors are worked out on request.
 
+    `bits` bounds the entropy of ρ_a for every logical state of the same code.
+    """
+
+    state: LogicalState
     area: int
+    bits: int
     factors: list[Factor]
-
-    @property
-    def bytes(self) -> int:
-        """The memory that the largest factor needs."""
-        return max((factor.bytes for factor in self.factors), default=0)
 
     def check_fits(self) -> None:
         """Refuse a cut that is too large, before any work on it."""
         for factor in self.factors:
             factor.check_fits()
 
+    def _each(self, read: Callable[[Factor], _T]) -> list[_T]:
+        self.check_fits()
+        max_error, max_bond = self.state.limits
+        if max_error:
+            bits = (
+                min(self.state.active.bit_count(), self.state.num_qubits // 2) + self.state.hidden
+            )
+            spare = max(allowed_distance(max_error, bits) - self.state.distance, 0)
+            for factor in self.factors:
+                factor.allowed = spare / len(self.factors)
+        found = [read(factor) for factor in self.factors]
+        if max_bond is None and (bound := self.error_bound()) > max_error:
+            raise too_inexact(bound, max_error)
+        return found
+
     def weights(self) -> list[np.ndarray]:
         """The spectrum of ρ_a, as the factors of a tensor product."""
-        self.check_fits()
-        found = [factor.weights() for factor in self.factors]
-        return [weights for weights in found if len(weights) > 1]
+        return [weights for weights in self._each(Factor.weights) if len(weights) > 1]
 
     def logical_entropy(self, alpha: float) -> float:
         """A Rényi entropy of ρ_a in bits."""
-        self.check_fits()
-        return sum((factor.entropy(alpha) for factor in self.factors), 0.0)
+        return sum(self._each(lambda factor: factor.entropy(alpha)), 0.0)
 
     def entropy(self, alpha: float) -> float:
         """A Rényi entropy of ρ_A in bits."""
         return self.area + self.logical_entropy(alpha)
+
+    def error_bound(self, alpha: float = 1) -> float:
+        """The most by which truncation has changed an entropy that was worked out."""
+        distance = self.state.distance + sum(factor.distance for factor in self.factors)
+        entropy = (
+            sum(factor.entropy(alpha) for factor in self.factors) if distance and alpha != 1 else 0
+        )
+        return renyi_bound(distance, self.bits + self.state.hidden, alpha, entropy)
 
 
 class _GrowingAlgebra:
@@ -55,22 +78,30 @@ class _GrowingAlgebra:
         self._state, self._blocks = state, state.factors()
         self.active = [qubit for block in self._blocks for qubit in block]
         self.size = 0
-        self.factors: list[Factor] = []
+        self._factors: list[Factor] = []
         self._basis: list[int] = []
-        self._whole = 0  # The bits of the components that lie wholly inside, and are set aside.
+        self._inside = 0  # The qubits that lie wholly inside, and are set aside.
 
     def extend(self, vectors: list[int]) -> None:
         """Add generators. Factors that they leave unchanged keep the work done on them."""
-        basis = Span([*self._basis, *(vector & ~self._whole for vector in vectors)]).basis()
-        known = {factor.component: factor for factor in self.factors}
-        self._basis, self.factors = [], []
-        for component, members in components.split(basis, self._blocks):
-            if len(members) == 2 * len(component.qubits):
-                self._whole |= sum(basis[k] for k in members)
-            else:
-                self._basis += [basis[k] for k in members]
-                self.factors.append(known.get(component) or Factor(self._state, component))
-        self.size = self._whole.bit_count() // 2 + sum(f.a + f.c for f in self.factors)
+        width = len(self.active)
+        others = ~(self._inside | self._inside << width)
+        basis = Span([*self._basis, *(vector & others for vector in vectors)]).basis()
+        letters = sum(vector for vector in basis if vector.bit_count() == 1)
+        whole = letters & letters >> width
+        self._inside |= whole
+        self._basis = [vector for vector in basis if not vector & (whole | whole << width)]
+        known = {factor.component: factor for factor in self._factors}
+        self._factors = [
+            known.get(component) or Factor(self._state, component)
+            for component, _ in components.split(self._basis, self._blocks, self._inside)
+        ]
+        self.size = self._inside.bit_count() + sum(len(f.mixed.pairs) + f.c for f in self._factors)
+
+    def cut(self, area: int) -> Cut:
+        """The cut of the algebra as it is now."""
+        other_side = len(self.active) - self.size + sum(factor.c for factor in self._factors)
+        return Cut(self._state, area, min(self.size, other_side), self._factors)
 
 
 def _area(found: Elimination, size: int) -> int:
@@ -86,7 +117,7 @@ def plan_cut(state: LogicalState, region: Sequence[int]) -> Cut:
     algebra = _GrowingAlgebra(state)
     found = classify(state.frame, algebra.active, region_rows(side))
     algebra.extend(found.logicals)
-    return Cut(_area(found, algebra.size), algebra.factors)
+    return algebra.cut(_area(found, algebra.size))
 
 
 def plan_chain(state: LogicalState) -> list[Cut]:
@@ -95,11 +126,11 @@ def plan_chain(state: LogicalState) -> list[Cut]:
     found = classify(state.frame, algebra.active, np.arange(2 * state.num_qubits))
     kinds, logicals = found.kinds.reshape(-1, 2), iter(found.logicals)
     stabilizers = np.cumsum(np.sum(kinds == STABILIZER, axis=1)).tolist()
-    cuts = [Cut(0, [])]
+    cuts = [algebra.cut(0)]
     for qubit, count in enumerate(np.sum(kinds == LOGICAL, axis=1).tolist()):
         if count:
             algebra.extend([next(logicals) for _ in range(count)])
-        cuts.append(Cut(qubit + 1 - stabilizers[qubit] - algebra.size, algebra.factors))
+        cuts.append(algebra.cut(qubit + 1 - stabilizers[qubit] - algebra.size))
     return cuts
 
 

@@ -22,6 +22,12 @@ def check_sound(excess: float) -> None:
         )
 
 
+def spectrum_cost(count: float, rows: float, columns: float) -> float:
+    """About the seconds that the singular values of so many matrices take."""
+    small, large = sorted([min(rows, 1e60), min(columns, 1e60)])
+    return count * small * (1e-8 * large + small * (6e-11 * large + 2e-10 * small))
+
+
 def from_expectations(values: np.ndarray, pairs: int) -> np.ndarray:
     """ρ_a from the expectations of the ordered products of an `Algebra`'s generators.
 
@@ -100,3 +106,24 @@ def renyi_bits(weights: np.ndarray, alpha: float) -> float:
         top = logs.max()
         nats = alpha / (1 - alpha) * top + np.log(np.sum(np.exp(logs - top) ** alpha)) / (1 - alpha)
     return min(max(0.0, float(nats / np.log(2))), math.log2(len(weights)))
+
+
+def shrink_rows(matrix: np.ndarray, allowed: float) -> np.ndarray:
+    """Fewer rows with the same M†M, less a positive part whose trace is about `allowed` at most.
+
+    A pivoted Cholesky factorization of the smaller Gram matrix finds them.
+    """
+    from scipy.linalg import lapack, qr
+
+    gram = np.asarray(from_slices(matrix[None])[0], np.complex128)
+    is_wide = len(matrix) <= matrix.shape[1]
+    factor, pivots, rank, _ = lapack.zpstrf(gram, tol=allowed / 2 / len(gram), lower=1)
+    columns = np.tril(factor[:, : max(rank, 1)])
+    tails = np.cumsum(np.linalg.norm(columns[:, ::-1], axis=0) ** 2)
+    lower = np.empty((len(gram), max(int((tails > allowed / 2).sum()), 1)), np.complex128)
+    lower[pivots - 1] = columns[:, : lower.shape[1]]
+    if not is_wide:
+        return lower.conj().T
+    if lower.shape[1] == len(matrix):
+        return matrix
+    return qr(lower, mode="economic", check_finite=False)[0].conj().T @ matrix

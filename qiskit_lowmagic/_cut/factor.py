@@ -1,68 +1,158 @@
-"""One component's factor of the spectrum, by the cheaper of two routes."""
+"""One component's factor of the spectrum, by the cheapest of three ways."""
+
+import math
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import TooMuchMagicError
 from .._logical.interface import LogicalState
 from .._pauli.basis import change_basis
-from .._pauli.strings import POWERS_OF_I, product_phases
+from .._pauli.bits import set_bits
+from .._pauli.strings import POWERS_OF_I, PauliString, product_phases
 from .._pauli.symplectic import Algebra, commutant, complete, gram_schmidt
-from .._support.memory import require
-from . import density
+from .._support.memory import format_bytes, require
+from . import density, sweep
 from .components import Component
+from .window import Plan, plan_sweep
 
+AMPLITUDES, EXPECTATIONS, SWEEP = range(3)
 # Two copies during the change of basis, or one and the Gram matrices, with LAPACK's workspace.
 _BYTES_PER_AMPLITUDE = 40
 _BYTES_PER_EXPECTATION = 64
+_ALWAYS_DENSE = 10
+# Planning a sweep takes about this long for each site.
+_PLANNING_COST = 3e-4
+_TRIAL_SHARE, _SHORTEST_TRIAL = 0.25, 0.01
+
+
+class Way(NamedTuple):
+    """A way to the blocks of ρ_a, with its work and the memory that it is sure to need."""
+
+    kind: int
+    cost: float
+    bytes: int
 
 
 class Factor:
-    """A component's algebra: a pairs and c central elements, with b pairs in the complement."""
+    """A component's algebra: a pairs and c central elements, with b pairs in the complement.
+
+    `distance` is the angle by which working it out has truncated the state, up to `allowed`.
+    """
 
     def __init__(self, state: LogicalState, component: Component) -> None:
         self._state = state
         self.component, self.qubits = component, list(component.qubits)
-        self.algebra = gram_schmidt(component.generators)
-        self.a, self.c = len(self.algebra.pairs), len(self.algebra.centre)
+        self.mixed = gram_schmidt(component.generators)  # The algebra, less its whole qubits.
+        self.a, self.c = (
+            len(self.mixed.pairs) + component.inside.bit_count(),
+            len(self.mixed.centre),
+        )
         self.b = len(self.qubits) - self.a - self.c
+        self.allowed = self.distance = 0.0
         self._entropies: dict[float, float] = {}
-
         self._generators = 2 * min(self.a, self.b) + self.c
-        self._dense = self._amplitudes_are_cheaper(state.dense_widths(self.qubits))
-        if self._dense:
-            self.bytes = _BYTES_PER_AMPLITUDE << len(self.qubits)
-        else:
-            self.bytes = _BYTES_PER_EXPECTATION << self._generators
 
-    def _amplitudes_are_cheaper(self, widths: list[int] | None) -> bool:
-        width = len(self.qubits)
-        if widths is None:
-            return False
-        if _BYTES_PER_AMPLITUDE << width > self._state.max_memory:
-            return self._generators >= width
-        tables = sum(1 << k + min(2 * k, self._generators) for k in widths)
-        return width <= 10 or 16 << width < tables + (4 * len(widths) << self._generators)
+    @property
+    def _algebra(self) -> Algebra:
+        whole = [
+            (PauliString(1 << q, 0), PauliString(0, 1 << q))
+            for q in set_bits(self.component.inside)
+        ]
+        return Algebra(whole + self.mixed.pairs, self.mixed.centre)
 
-    def check_fits(self) -> None:
-        """Refuse a factor that is too large, before any work on the others."""
-        what = (
+    @cached_property
+    def _plan(self) -> Plan:
+        return plan_sweep(self.mixed, self.component.inside, len(self.qubits))
+
+    @cached_property
+    def _ways(self) -> list[Way]:
+        """The ways that fit, cheapest first, or else the one that comes closest."""
+        state, width = self._state, len(self.qubits)
+        sizes = [2.0 ** min(bits, 200) for bits in (self.c, self.a, self.b, width)]
+        ways = []
+        if state.dense_widths(self.qubits) is not None:
+            cost = 3e-8 * sizes[3] + density.spectrum_cost(*sizes[:3])
+            ways.append(Way(AMPLITUDES, cost, _BYTES_PER_AMPLITUDE << width))
+            if width <= _ALWAYS_DENSE and ways[0].bytes <= state.max_memory:
+                return ways
+        cost = density.spectrum_cost(sizes[0], *[min(sizes[1:3])] * 2)
+        cost += state.moment_cost(self.qubits, self._generators)
+        ways.append(Way(EXPECTATIONS, cost, _BYTES_PER_EXPECTATION << self._generators))
+        self._closest = min(ways, key=lambda way: way.bytes)
+        fitting = [way for way in ways if way.bytes <= state.max_memory]
+        if all(way.cost > _PLANNING_COST * len(self.component.generators) for way in fitting):
+            fitting += [way for way in self._by_sweep() if way.bytes <= state.max_memory]
+        return sorted(fitting, key=lambda way: way.cost) or [self._closest]
+
+    @property
+    def way(self) -> Way:
+        """The way that is sure to be cheapest."""
+        return self._ways[0]
+
+    def _by_sweep(self) -> list[Way]:
+        state = self._state
+        if (bonds := state.bonds(self.qubits)) is None:
+            return []
+        plan, bonds = self._plan, bonds[self._plan.first :]
+        shape = sweep.first_shape(plan, bonds[0])
+        cost = sweep.forecast(shape, plan.steps, bonds[1:], plan.uses_up_a)[0]
+        least = 1 << plan.widest
+        return [Way(SWEEP, cost + state.sites_cost(self.qubits), sweep.BYTES_PER_ENTRY * least)]
+
+    @property
+    def _description(self) -> str:
+        return (
             f"Too much magic across the cut. A component of {len(self.qubits)} logical qubits, "
             f"whose smaller algebra has {self._generators} generators,"
         )
-        require(self.bytes, self._state.max_memory, what)
+
+    def check_fits(self) -> None:
+        """Refuse a factor that is too large, before any work on the others."""
+        require(self.way.bytes, self._state.max_memory, self._description)
+
+    def _may_compress(self, work: float) -> bool:
+        if all(way.kind != SWEEP for way in self._ways):
+            return False
+        return self._state.sites_cost(self.qubits) < work and 2 * self._plan.widest < len(
+            self.qubits
+        )
+
+    def _swept(self, most_work: float) -> np.ndarray:
+        # As an angle, a trace distance counts for less than twice itself.
+        run = sweep.Sweep(self._state, self.qubits, self._plan, self.allowed / 2, most_work)
+        blocks, self.distance = run.blocks(), 2 * run.lost
+        return blocks
 
     def blocks(self) -> np.ndarray:
-        """Blocks with the spectrum of ρ_a. Block s has the centre's eigenvalues (-1)^s."""
-        width = len(self.qubits)
-        if self._dense:
-            phi = change_basis([self._state.amplitudes(self.qubits)], complete(self.algebra, width))
+        """Blocks with the spectrum of ρ_a. Except in a sweep, the centre is (-1)^s on block s."""
+        state, width = self._state, len(self.qubits)
+        way, *others = self._ways
+        # A sweep's cost is a bound, and compression may bring it far below. So it gets a short try.
+        trial = _TRIAL_SHARE * way.cost
+        if way.kind == SWEEP and not others:
+            try:
+                return self._swept(math.inf)
+            except TooMuchMagicError as error:
+                needs = f"needs {format_bytes(self._closest.bytes)} as a whole."
+                raise TooMuchMagicError(f"{self._description} {needs} {error}") from None
+        if way.kind == SWEEP or (trial > _SHORTEST_TRIAL and self._may_compress(trial)):
+            with suppress(TooMuchMagicError):
+                return self._swept(math.inf if way.kind == SWEEP else trial)
+            way = others[0] if way.kind == SWEEP else way
+        state.meter.spend(way.cost)
+        algebra = self._algebra
+        if way.kind == AMPLITUDES:
+            phi = change_basis([state.amplitudes(self.qubits)], complete(algebra, width))
             return density.from_slices(phi.reshape(1 << self.c, 1 << self.a, 1 << self.b))
-        algebra = self.algebra
         if self.b < self.a:
             algebra = Algebra(
                 gram_schmidt(commutant(algebra.generators(), width)).pairs, algebra.centre
             )
         generators = algebra.generators()
-        values = self._state.moments(self.qubits, generators)
+        values = state.moments(self.qubits, generators)
         values *= POWERS_OF_I[product_phases(generators)]
         return density.from_expectations(values, len(algebra.pairs))
 
@@ -74,7 +164,7 @@ class Factor:
         """A Rényi entropy in bits."""
         if alpha not in self._entropies:
             if alpha == 2:
-                self._entropies[alpha] = max(0.0, -float(np.log2(density.purity(self.blocks()))))
+                self._entropies[alpha] = max(0.0, -math.log2(density.purity(self.blocks())))
             else:
                 self._entropies[alpha] = density.renyi_bits(self.weights(), alpha)
         return self._entropies[alpha]

@@ -1,15 +1,72 @@
 """Many shots of a final measurement, from one state."""
 
+import math
+
 import numpy as np
 
 from .._logical.interface import LogicalState
-from .._pauli import tableau
+from .._pauli import dense, tableau
 from .._pauli.bits import set_bits, to_int
 from .._pauli.gf2 import Span, coordinates
 from .._pauli.strings import PauliString, from_vector, product
+from .._support.memory import require
+from .._support.meter import Meter
 from . import components
 from .elimination import ERROR, classify
-from .factor import Factor
+from .factor import SWEEP, Factor
+from .sweep import BYTES_PER_ENTRY, entered, halves
+from .window import ENTER, TO_CENTRE, Plan, plan_sweep
+
+_BATCH_ENTRIES = 1 << 18
+
+
+def _draw(factor: Factor, state: LogicalState, shots: int, rng: np.random.Generator) -> np.ndarray:
+    """Row k holds the outcomes of a commuting component's generator k."""
+    if factor.way.kind != SWEEP:
+        factor.check_fits()
+        chances = np.maximum(factor.blocks().real.reshape(-1), 0)
+        drawn = rng.choice(len(chances), shots, p=chances / chances.sum())
+        return (drawn >> np.arange(factor.c)[:, None] & 1).astype(bool)
+    plan = plan_sweep(factor.mixed, 0, len(factor.qubits), factor.component.generators)
+    sites = state.sites(factor.qubits, plan.first)
+    size = 2 * max(site.size for site in sites) << plan.widest
+    what = f"Too much magic to sample. A sweep with a window of {plan.widest} qubits"
+    require(BYTES_PER_ENTRY * size, state.max_memory, what)
+    batch = max(_BATCH_ENTRIES // (max(map(len, sites)) << plan.widest), 1)
+    parts = []
+    for done in range(0, shots, batch):
+        state.meter.show(done, shots)
+        parts.append(_draw_by_sweep(plan, sites, min(batch, shots - done), rng, state.meter))
+    central = np.concatenate(parts, axis=1)
+    return np.array(
+        [np.logical_xor.reduce(central[list(set_bits(m))]) ^ bool(s) for m, s in plan.probes]
+    )
+
+
+def _draw_by_sweep(
+    plan: Plan, sites: list[np.ndarray], shots: int, rng: np.random.Generator, meter: Meter
+) -> np.ndarray:
+    """The outcomes of the central elements. What leaves for the other side is measured too."""
+    chances = np.sum(np.abs(sites[0]) ** 2, axis=(1, 2))
+    tensor = np.zeros((shots, len(chances), 1), np.complex128)
+    tensor[np.arange(shots), rng.choice(len(chances), shots, p=chances / chances.sum())] = 1
+    outcomes, following = [], iter(sites)
+    for kind, value in plan.steps:
+        meter.spend(3e-5 + tensor.size * (1e-8 + 5e-10 * tensor.shape[1]))
+        if kind == ENTER:
+            tensor = entered(tensor, next(following))
+        elif isinstance(value, tuple):
+            dense.rotate(tensor.reshape(-1), value, math.pi / 2)
+        else:
+            both = halves(tensor, value).reshape(2, shots, -1)
+            weights = np.sum(both.real**2 + both.imag**2, axis=2)
+            bits = (rng.random(shots) * weights.sum(axis=0) < weights[1]).astype(int)
+            chosen = bits, np.arange(shots)
+            tensor = (both[chosen] / np.sqrt(weights[chosen])[:, None]).reshape(
+                *tensor.shape[:2], -1
+            )
+            outcomes += [bits] * (kind == TO_CENTRE)
+    return np.array(outcomes, bool)
 
 
 def sample(
@@ -28,12 +85,9 @@ def sample(
 
     logical_bits = np.empty((len(basis), size), np.uint8)
     for component, members in components.split(basis, factors):
-        factor = Factor(state, component)
-        factor.check_fits()
-        chances = np.maximum(factor.blocks().real.reshape(-1), 0)
-        drawn = rng.choice(len(chances), shots, p=chances / chances.sum())
-        for k, member in enumerate(members):
-            logical_bits[member] = np.packbits(drawn >> k & 1)
+        logical_bits[members] = np.packbits(
+            _draw(Factor(state, component), state, shots, rng), axis=1
+        )
 
     bits = rng.integers(256, size=(len(qubits), size), dtype=np.uint8)
     bound = np.flatnonzero(found.kinds != ERROR).tolist()

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .._errors import OutcomeCountError
+from .._errors import OutcomeCountError, PrecisionError, TooMuchMagicError
 from .._support.text import plural
 
 # An outcome is 1 when its draw is below the probability of 1, so these two force it.
 FORCE_0, FORCE_1 = 2.0, -1.0
+_Kind = TypeVar("_Kind", bound="Chunk")
 
 
 @dataclass(frozen=True)
@@ -20,10 +22,15 @@ class Chunk:
     angles: Sequence[float]
     names: Mapping[int, str] = field(default_factory=dict)
     dropped: float = 0.0
+    matrices: Sequence[np.ndarray] = ()
 
     def take(self, rows: slice | np.ndarray) -> "Chunk":
         """Some of the operations."""
         return replace(self, ops=self.ops[rows])
+
+    def as_kind(self, kind: type[_Kind], **more: Any) -> _Kind:
+        """The same chunk as another class."""
+        return kind(self.ops, self.angles, self.names, self.dropped, self.matrices, **more)
 
     def where(self, index: int) -> str:
         """The instruction that an operation came from, for a message."""
@@ -31,6 +38,11 @@ class Chunk:
         if position not in self.names:
             return f"layer {position + 1}"
         return f"instruction {position} ('{self.names[position]}')"
+
+    def located(self, error: TooMuchMagicError, index: int) -> TooMuchMagicError:
+        """A refusal, with the operation at which it came."""
+        fault = "Precision ran out" if isinstance(error, PrecisionError) else "Too much magic"
+        return type(error)(f"{fault} at {self.where(index)}. {error}")
 
 
 class Draws:

@@ -8,19 +8,18 @@ import numpy as np
 
 from .._errors import (
     ImpossibleOutcomeError,
-    PrecisionError,
     RoundedAwayError,
     SizeLimitError,
     TooMuchMagicError,
 )
 from .._pauli import tableau
 from .._pauli.bits import first_bit, get_column, set_bits, to_int, to_words, word_count
-from .._pauli.gates import RZ, measures
+from .._pauli.gates import RESET, RZ, measures
 from .._pauli.strings import PauliString, hermitian
 from .._pauli.tableau import Paulis
 from .._support.memory import require
 from .._support.meter import Meter
-from .._support.progress import Progress
+from .._support.progress import Counter
 from .advance import Record, advance, count_repeats
 from .chunk import FORCE_0, FORCE_1, Chunk, Draws
 
@@ -67,34 +66,43 @@ class Tracker:
         return copy.deepcopy(self)
 
     def run(
-        self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Progress | None = None
+        self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Counter | None = None
     ) -> None:
         """Apply a chunk, and write the outcomes of its measurements to `clbits`."""
+        self.post_selecting = draws.forced
+        self.dropped += chunk.dropped
+        self._apply(chunk, draws, clbits, progress)
+
+    def _apply(
+        self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Counter | None
+    ) -> None:
         count = int(np.count_nonzero(measures(chunk.ops)))
         record = Record(draws.take(count), np.empty(count, np.uint8), clbits, np.zeros(2, np.int64))
         scratch = np.empty((2, self.words), np.uint64)
-        self.post_selecting = draws.forced
-        self.dropped += chunk.dropped
         index = 0
         while index < len(chunk.ops):
             start, active = index, to_words(self.active, self.words)
             index, blocked = advance(self.frame, active, chunk.ops, start, record, scratch)
             try:
                 index = self._handle(chunk, index, record) if blocked else index
-            except PrecisionError as error:
-                raise PrecisionError(
-                    f"Precision ran out at {chunk.where(index)}. {error}"
-                ) from None
             except TooMuchMagicError as error:
-                message = f"Too much magic at {chunk.where(index)}. {error}"
-                raise TooMuchMagicError(message) from None
+                raise chunk.located(error, index) from None
             except ImpossibleOutcome:
                 raise self._impossible(chunk.where(index), record) from None
             if progress is not None:
                 progress.update(index - start)
         self.outcomes += record.outcomes.tobytes()
-        self.random_outcomes += int(record.counts[1])
-        self._amplify(0.5 ** int(record.counts[1]))
+        self._count_coins(record)
+
+    def _count_coins(self, record: Record) -> None:
+        if count := int(record.counts[1]):
+            record.counts[1] = 0
+            self._tossed(count)
+
+    def _tossed(self, count: int) -> None:
+        """So many outcomes were fair coins, which changed only the frame."""
+        self.random_outcomes += count
+        self._amplify(0.5**count)
 
     def _impossible(self, where: str, record: Record) -> ImpossibleOutcomeError:
         number = int(record.counts[0])
@@ -114,6 +122,7 @@ class Tracker:
     def _handle(self, chunk: Chunk, index: int, record: Record) -> int:
         """Work on an operation that the loop left, and return where the loop should go on."""
         code, qubit, argument, _ = chunk.ops[index].tolist()
+        self._count_coins(record)
         pauli = self.frame.row(2 * qubit + 1)
         if pauli.x & ~self.active:
             self._activate(qubit, pauli, chunk.angles[argument])
@@ -131,15 +140,31 @@ class Tracker:
             self._last_rotation = pauli, argument
             self._rotate(pauli, count * chunk.angles[argument])
             return stop
-        # The collapse makes the outcome certain, so the loop can record it like any other.
         outcome = self._measure(pauli, float(record.draws[record.counts[0]]))
-        record.draws[record.counts[0]] = FORCE_1 if outcome else FORCE_0
         self.random_outcomes += 1
-        return index
+        if self.releases:  # The outcome is now certain, so the loop can record it like any other.
+            record.draws[record.counts[0]] = FORCE_1 if outcome else FORCE_0
+            return index
+        record.outcomes[record.counts[0]] = outcome
+        record.counts[0] += 1
+        if code == RESET:
+            self.frame.phase[2 * qubit + 1] ^= 2 * outcome
+        else:
+            record.clbits[argument] = outcome
+        return index + 1
+
+    @property
+    def releases(self) -> bool:
+        """Whether `_measure` makes the measured operator a stabilizer of the frame."""
+        return True
+
+    def _pivot(self, qubit: int, candidates: int) -> int:
+        """Which idle qubit a rotation of a physical qubit makes active."""
+        return first_bit(candidates)
 
     def _activate(self, qubit: int, pauli: PauliString, angle: float) -> None:
         """The paper's elimination step: confine a rotation to an idle qubit, now active."""
-        pivot = first_bit(pauli.x & ~self.active)
+        pivot = self._pivot(qubit, pauli.x & ~self.active)
         others = ~(1 << pivot)
         tableau.fold(self.frame, pivot, hermitian(pauli.x & others, pauli.z & others))
         self.active |= 1 << pivot

@@ -2,17 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from .._frame.chunk import Chunk, Draws
 from .._frame.tracker import Tracker
 from .._pauli.strings import PauliString
-from .._pauli.tableau import Paulis, conjugate
-from .._support.progress import Progress
+from .._pauli.tableau import Paulis, conjugate, identity
+from .._support.meter import Meter
+from .._support.progress import Counter
 
 _State = TypeVar("_State", bound=Tracker)
+
+
+class Limits(NamedTuple):
+    """How far a state and its cuts may be truncated; see `entanglement`."""
+
+    max_error: float = 0.0
+    max_bond: int | None = None
 
 
 class Past(list[Chunk]):
@@ -35,12 +43,39 @@ class LogicalState(Tracker, ABC):
     def __init__(self, num_qubits: int, max_memory: int) -> None:
         super().__init__(num_qubits, max_memory)
         self.past: Past | None = None
+        self.look_ahead = False  # Whether to refuse work that is on course to outgrow the memory.
+        self.limits = Limits()
+        self.hidden = 0  # Idle qubits that truncation alone may have made so.
+
+    @property
+    def distance(self) -> float:
+        """A bound on the angle by which truncation has moved the state."""
+        return 0.0
+
+    @property
+    def widest_bond(self) -> int:
+        """The widest bond that truncation has left, if there was any."""
+        return 0
+
+    @property
+    def has_plain_frame(self) -> bool:
+        """Whether the frame is the identity, so that the logical qubits are the physical ones."""
+        plain = identity(self.num_qubits)
+        same = [
+            np.array_equal(own[:, : part.shape[1]], part)
+            for own, part in zip(self.frame[:2], plain)
+        ]
+        return all(same) and not self.frame.phase.any() and self.live == (1 << self.num_qubits) - 1
+
+    def detach(self) -> None:
+        """Let go of all that belongs to the route that made the state."""
+        self.meter = Meter()
 
     def run(
-        self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Progress | None = None
+        self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Counter | None = None
     ) -> None:
         if self.past is not None:
-            self.past.append(chunk)
+            self.past.append(chunk.as_kind(Chunk))
         super().run(chunk, draws, clbits, progress)
 
     def replay(self, blank: _State) -> _State:
@@ -69,6 +104,22 @@ class LogicalState(Tracker, ABC):
     def amplitudes(self, qubits: list[int]) -> np.ndarray:
         """The state of some whole factors. The result must not be changed."""
         raise NotImplementedError
+
+    def bonds(self, qubits: list[int]) -> list[int] | None:
+        """Bounds on the bonds around the sites of some whole factors, if it has `sites`."""
+        return None
+
+    def sites(self, qubits: list[int], first: int = 0, stop: int | None = None) -> list[np.ndarray]:
+        """A slice of some whole factors as a chain, with its centre at the start of the slice."""
+        raise NotImplementedError
+
+    def sites_cost(self, qubits: list[int]) -> float:
+        """The work of `sites`."""
+        return 0.0
+
+    def moment_cost(self, qubits: list[int], generators: int) -> float:
+        """The work of `moments`, as far as it can be told beforehand."""
+        return 1e-7 * 2.0 ** min(generators, 500)
 
     @abstractmethod
     def factors(self) -> list[list[int]]:

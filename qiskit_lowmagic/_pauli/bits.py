@@ -19,6 +19,12 @@ def _popcount(_context: Any, word: Any) -> Any:
 
 
 @helper
+def bit_count(word: Any) -> int:
+    """The number of set bits in a 64-bit word."""
+    return _popcount(word)  # type: ignore[call-arg]
+
+
+@helper
 def parity(word: Any) -> int:
     """1 if a 64-bit word has an odd number of set bits."""
     return _popcount(word) & 1  # type: ignore[call-arg]

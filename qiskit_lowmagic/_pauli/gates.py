@@ -12,11 +12,16 @@ from .._support.jit import helper
 from .tableau import Paulis, multiply_rows
 
 H, S, SDG, SX, SXDG, X, Y, Z, CX, CZ, SWAP = range(11)
-BARRIER = 11  # Changes nothing; marks a place for a snapshot.
-RESET = 12
-RZ = 13  # exp(-iθZ/2), never at a Clifford angle.
-MEASURE = 14
-READOUT = 15  # A MEASURE that is a whole instruction, and so may be a final measurement.
+MARK = 11  # Changes nothing; see below.
+BARRIER = 12  # Changes nothing; marks a place for a snapshot.
+RESET = 13
+RZ = 14  # exp(-iθZ/2), never at a Clifford angle.
+MEASURE = 15
+READOUT = 16  # A MEASURE that is a whole instruction, and so may be a final measurement.
+
+# Marks frame the operations of a gate with several controls, for a state that can apply it whole.
+# There is one on each control, then one on the target with the index of its matrix, and one after.
+CONTROL_ON_1, CONTROL_ON_0, END_OF_GATE = -1, -2, -3
 
 CLIFFORD_NAMES = ("h", "s", "sdg", "sx", "sxdg", "x", "y", "z", "cx", "cz", "swap")
 

@@ -1,6 +1,6 @@
 """Single Pauli operators as Python integers, for the algebra around the kernels."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +52,7 @@ class PauliString(NamedTuple):
             z |= (self.z >> qubit & 1) << k
         return PauliString(x, z, self.phase)
 
-    def scattered(self, qubits: Sequence[int]) -> "PauliString":
+    def scattered(self, qubits: Sequence[int] | Mapping[int, int]) -> "PauliString":
         """The operator with its qubit k moved to `qubits[k]`."""
         x = sum(1 << qubits[k] for k in set_bits(self.x))
         z = sum(1 << qubits[k] for k in set_bits(self.z))

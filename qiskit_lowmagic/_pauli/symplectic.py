@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from .bits import first_bit
 from .gf2 import Span
 from .strings import PauliString, from_vector, hermitian
 
@@ -60,3 +61,30 @@ def complete(algebra: Algebra, width: int) -> list[Pair]:
         known.append(x)
         central.append((x, z))
     return gram_schmidt(commutant(known, width)).pairs + algebra.pairs + central
+
+
+def _last_letter(pauli: PauliString) -> int:
+    site = (pauli.x | pauli.z).bit_length() - 1
+    return 2 * site + (pauli.x >> site & 1)
+
+
+def _first_letter(pauli: PauliString) -> int:
+    site = first_bit(pauli.x | pauli.z)
+    return 2 * site + 1 - (pauli.z >> site & 1)
+
+
+def shortest(generators: Iterable[PauliString]) -> list[PauliString]:
+    """Generators of the same group that span as few sites as can be, in the order of their ends.
+
+    Every member that lies within an interval is a product of those that do.
+    """
+    found = list(generators)
+    for letter in (_last_letter, _first_letter):
+        owners: dict[int, PauliString] = {}
+        for pauli in found:
+            while pauli.x | pauli.z and (key := letter(pauli)) in owners:
+                pauli = pauli.times(owners[key])
+            if pauli.x | pauli.z:
+                owners[key] = pauli
+        found = sorted(owners.values(), key=_last_letter)
+    return found

@@ -12,7 +12,7 @@ from .._errors import InvalidInputError, SizeLimitError
 from .._frame.chunk import Chunk, Draws
 from .._frame.tracker import Tracker
 from .._pauli.gates import BARRIER, RESET
-from .._support.progress import Progress
+from .._support.progress import Counter
 
 # A loop that can end by chance is given up once it has passed both of these. Work is counted in
 # Clifford gates, and a step that goes through Python counts as many of them.
@@ -68,7 +68,7 @@ class Machine:
     """Runs nodes on a state."""
 
     def __init__(
-        self, state: Tracker, draws: Draws, num_clbits: int, progress: Progress | None = None
+        self, state: Tracker, draws: Draws, num_clbits: int, progress: Counter | None = None
     ) -> None:
         self.state = state
         self.memory = Memory(np.zeros(num_clbits, np.uint8), {})
@@ -219,3 +219,20 @@ def chunks_in(nodes: Iterable[Node]) -> Iterator[Chunk]:
             yield from chunks_in(
                 node.body if isinstance(node, While) else itertools.chain(*node.bodies)
             )
+
+
+def map_chunks(nodes: Iterable[Node], change: Callable[[Chunk], Chunk]) -> list[Node]:
+    """The same control flow around other chunks."""
+    found: list[Node] = []
+    for node in nodes:
+        if isinstance(node, Chunk):
+            node = change(node)
+        elif isinstance(node, Branch):
+            cases = {value: map_chunks(body, change) for value, body in node.cases.items()}
+            node = replace(node, cases=cases, default=map_chunks(node.default, change))
+        elif isinstance(node, While):
+            node = replace(node, body=map_chunks(node.body, change))
+        elif isinstance(node, For):
+            node = replace(node, bodies=[map_chunks(body, change) for body in node.bodies])
+        found.append(node)
+    return found

@@ -10,7 +10,7 @@ import numpy as np
 from .._frame.chunk import Chunk, Draws
 from .._frame.tracker import Tracker
 from .._pauli.gates import BARRIER, SWAP
-from .._support.progress import Progress
+from .._support.progress import Counter
 from .barriers import Routing
 from .control import Machine, Node
 from .wires import Wires
@@ -26,8 +26,6 @@ class Chance(Protocol):
     def seed(self) -> int: ...
     @property
     def outcomes(self) -> tuple[int, ...] | None: ...
-    @property
-    def progress(self) -> bool | None: ...
 
 
 @dataclass(frozen=True)
@@ -87,10 +85,8 @@ class Program:
         """Evolve a state in place."""
         hint = " Final measurements were ignored; see final_measurements." * bool(len(self.ignored))
         draws = Draws(options.seed, options.outcomes, hint)
-        with Progress(
-            options.progress, self.size if self.is_static else None, "Evolving", "op"
-        ) as bar:
-            Machine(state, draws, self.num_clbits, bar).run(self.nodes)
+        counter = Counter(state.meter.show, self.size if self.is_static else None)
+        Machine(state, draws, self.num_clbits, counter).run(self.nodes)
         draws.finish()
         state.settle()
         return state
@@ -102,6 +98,6 @@ class Program:
         found = f" (some here are within {near.max():.1e})" if len(near) else ""
         return (
             "Try a smaller region, analysing the circuit before optimization, a larger "
-            f"angle_tolerance where angles are nearly Clifford{found}, or a matrix product state "
-            "simulator if the entanglement is low."
+            f"angle_tolerance where angles are nearly Clifford{found}, or a max_bond, for a "
+            "matrix product state that is truncated whatever the error."
         )

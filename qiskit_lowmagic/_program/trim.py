@@ -1,40 +1,128 @@
-"""Gates that can be left out, since they cannot change a spectrum."""
+"""Rotations that can be left out, since they cannot change the spectrum across one cut.
+
+Carried through the later Clifford gates, a rotation is one about some Pauli operator at the very
+end. It can go if that operator lies on one side of the cut, and commutes with those of all the
+later rotations and measurements that stay. How the Clifford gates were compiled does not matter.
+"""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from .._frame.chunk import Chunk
-from .._pauli.gates import BARRIER, RZ, SWAP
-from .._support.jit import kernel
+from .._pauli import tableau
+from .._pauli.bits import ZERO, bit_count, lowest_bit, pack, parity, xor_into
+from .._pauli.gates import BARRIER, MEASURE, RZ, H, apply_clifford
+from .._pauli.tableau import Paulis
+from .._support.jit import helper, kernel
+from .._support.meter import Meter
+from .angles import with_small_angles
 from .control import Node
+
+_WORDS_PER_CALL, _SECONDS_PER_WORD = 1 << 24, 5e-10
+
+
+class _Future(NamedTuple):
+    """`images` has each Pauli as it is at the end. `basis` spans those that stay, X part first.
+
+    `counts` holds the rank of the basis, the rotations that stay, and the sum of their weights.
+    """
+
+    images: Paulis
+    inside: np.ndarray
+    basis: np.ndarray
+    owner: np.ndarray
+    counts: np.ndarray
+
+
+@helper
+def _can_go(future: _Future, x: np.ndarray, z: np.ndarray) -> bool:
+    words, within, without = len(x), ZERO, ZERO
+    for w in range(words):
+        within |= (x[w] | z[w]) & future.inside[w]
+        without |= (x[w] | z[w]) & ~future.inside[w]
+    if within != ZERO and without != ZERO:
+        return False
+    for k in range(future.counts[0] - 1, -1, -1):
+        other, odd = future.basis[k], ZERO
+        for w in range(words):
+            odd ^= (x[w] & other[words + w]) ^ (z[w] & other[w])
+        if parity(odd):
+            return False
+    return True
+
+
+@helper
+def _keep(future: _Future, x: np.ndarray, z: np.ndarray) -> None:
+    words, row = len(x), future.basis[future.counts[0]]
+    for w in range(words):
+        row[w], row[words + w] = x[w], z[w]
+    w = 0
+    while w < 2 * words:
+        if row[w] == ZERO:
+            w += 1
+            continue
+        column = 64 * w + lowest_bit(row[w])
+        if future.owner[column] < 0:
+            future.owner[column] = future.counts[0]
+            future.counts[0] += 1
+            return
+        xor_into(row[w:], future.basis[future.owner[column], w:])
 
 
 @kernel
-def _mark_needed(ops: np.ndarray, inside: np.ndarray, live: np.ndarray, needed: np.ndarray) -> None:
-    for k in range(len(ops) - 1, -1, -1):
-        code, a = ops[k, 0], ops[k, 1]
-        b = ops[k, 2] if code <= SWAP else a
-        crosses = inside[a] != inside[b]
-        if code != BARRIER and (live[a] or live[b] or crosses or (code > BARRIER and code != RZ)):
-            needed[k] = live[a] = live[b] = True
+def _step_back(future: _Future, ops: np.ndarray, stop: int, kept: np.ndarray) -> int:
+    """Go backward from `stop` for a while, and return where. Signs play no part."""
+    work, words = 0, len(future.inside)
+    while stop > 0 and work < _WORDS_PER_CALL:
+        stop -= 1
+        code, a, b = np.int64(ops[stop, 0]), np.int64(ops[stop, 1]), np.int64(ops[stop, 2])
+        work += 4 * words
+        if code <= BARRIER:
+            apply_clifford(future.images, code, a, b)  # type: ignore[arg-type]
+            continue
+        x, z = future.images.x[2 * a + 1], future.images.z[2 * a + 1]
+        work += words * future.counts[0]
+        if code == RZ and _can_go(future, x, z):
+            kept[stop] = False
+            continue
+        if future.counts[0] < len(future.images.x):
+            _keep(future, x, z)
+        for w in range(words if code == RZ else 0):
+            future.counts[2] += bit_count(x[w] | z[w])
+        future.counts[1] += code == RZ
+    return stop
 
 
-def without_local_gates(nodes: Iterable[Node], inside: np.ndarray) -> list[Node] | None:
-    """Leave out each gate on one side of a cut with no crossing gate or measurement in its future.
-
-    Returns None if that removes no magic.
-    """
-    live = np.zeros(len(inside), bool)
-    kept: list[Node] = []
-    saves_magic = False
-    for node in reversed(list(nodes)):
+def _trim(nodes: list[Node], inside: np.ndarray, meter: Meter) -> tuple[list[int], list[Node]]:
+    """How many rotations stay and how heavy they are, and the nodes with only those."""
+    images = tableau.identity(len(inside))
+    words = images.x.shape[1]
+    basis = np.empty((2 * len(inside) + 1, 2 * words), np.uint64)
+    future = _Future(
+        images, pack(inside[None])[0], basis, np.full(128 * words, -1), np.zeros(3, np.int64)
+    )
+    found: list[Node] = []
+    for node in reversed(nodes):
         if isinstance(node, Chunk):
-            needed = np.zeros(len(node.ops), bool)
-            _mark_needed(node.ops, inside, live, needed)
-            saves_magic |= bool((node.ops[~needed, 0] == RZ).any())
-            node = node.take(needed)
-        else:
-            live[list(node.qubits)] = True
-        kept.append(node)
-    return kept[::-1] if saves_magic else None
+            ops = node.ops
+        else:  # Whatever commutes with these commutes with anything on the same qubits.
+            rows = [(code, q, q, 0) for q in node.qubits for code in (MEASURE, H, MEASURE, H)]
+            ops = np.array(rows, np.int32).reshape(-1, 4)
+        stop, kept = len(ops), np.ones(len(ops), bool)
+        while stop := stop and _step_back(future, ops, stop, kept):
+            meter.spend(_SECONDS_PER_WORD * _WORDS_PER_CALL)
+        found.append(node.take(kept) if isinstance(node, Chunk) else node)
+    return future.counts[1:].tolist(), found[::-1]
+
+
+def trimmed(nodes: Iterable[Node], inside: np.ndarray, meter: Meter) -> list[Node] | None:
+    """The nodes without the rotations that can go, or None if there are none."""
+    nodes = list(nodes)
+    rotations = sum(int((n.ops[:, 0] == RZ).sum()) for n in nodes if isinstance(n, Chunk))
+    if not rotations:
+        return None
+    forms = [nodes, *filter(None, [with_small_angles(nodes)])]
+    (staying, _), best = min((_trim(form, inside, meter) for form in forms), key=lambda t: t[0])
+    return best if staying < rotations else None

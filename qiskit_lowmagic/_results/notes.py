@@ -1,5 +1,6 @@
 """The wording of notes that several entry points give, and the flags that they put in a `repr`."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,7 +15,9 @@ KEPT = "Kept "
 # Beyond this many radians, rounding can show in the third decimal of an entropy.
 LARGE_ROUNDING = 1e-3
 _TOO_MUCH = "That is enough to change the answer"
+_TRUNCATED = "A matrix product state was truncated"
 _FLAGS = {
+    _TRUNCATED: "truncated",
     KEPT: "after a partial readout",
     TRAJECTORY_NOTE: "one random trajectory",
     _TOO_MUCH: "heavily rounded",
@@ -36,6 +39,30 @@ def rounding_notes(dropped: float) -> list[str]:
     if dropped > LARGE_ROUNDING:
         note += f" {_TOO_MUCH}, counting what forced outcomes can amplify. Lower angle_tolerance."
     return [note] if dropped else []
+
+
+def truncation_notes(
+    bound: float, max_bond: int | None, what: str = "The von Neumann entropy"
+) -> list[str]:
+    """A note on what truncation did, if there was any."""
+    how = "" if max_bond is None else f" to a bond of {max_bond:,} (max_bond)"
+    note = (
+        f"{_TRUNCATED}{how}. {what} is within {rounded_up(bound)} bits of the exact one. "
+        "That does not cover other Rényi indices, and the smallest eigenvalues are missing."
+    )
+    return [note] if bound else []
+
+
+def sampling_notes(distance: float) -> list[str]:
+    """The same for shots."""
+    change = rounded_up(math.sin(distance))
+    return [f"{_TRUNCATED}. No probability has changed by more than {change}."] if distance else []
+
+
+def rounded_up(bound: float) -> str:
+    """A bound in two digits, which is still a bound."""
+    unit = 10.0 ** (math.floor(math.log10(bound)) - 1) if bound > 1e-300 else 1e-300
+    return f"{math.ceil(bound / unit) * unit if bound else 0:.2g}"
 
 
 def readout_notes(count: int, ignored: bool, transpiled: bool) -> list[str]:

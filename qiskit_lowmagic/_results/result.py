@@ -12,13 +12,13 @@ from .._errors import InvalidInputError
 from .._support import storage
 from .._support.checks import check_alpha, check_real
 from .._support.text import format_ranges, format_table, html_table
-from .notes import flags
+from .notes import flags, rounded_up
 from .spectrum import Spectrum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FORMAT, _VERSION = "result", 1
+_FORMAT, _VERSION = "result", 2
 _SHOWN_LEVELS = 4
 
 
@@ -37,11 +37,12 @@ class EntanglementResult:
             `logical_entropy` belong to that code; their sum does not depend on it.
         nullity: The stabilizer nullity of the whole state, or None where the answer did not need
             it and it was out of reach.
-        method: `"amplitudes"`, `"heisenberg"` or `"samples"`.
+        method: `"amplitudes"`, `"heisenberg"`, `"mps"` or `"samples"`.
         outcomes: The measurement outcomes in order. Pass them back to replay the run.
         notes: What a reader of the numbers should know.
         dropped_angle: The sum of the angles, in radians, that `angle_tolerance` rounded away, times
             what forced outcomes can amplify. The state is within half this angle of the true one.
+        error_bound: The most by which truncation has changed `entropy`; 0.0 if there was none.
         stderr: The standard error of `entropy`.
         confidence_interval: A 95% bootstrap interval for `entropy`, widened by what magic too
             weak for the samples to resolve could add.
@@ -62,6 +63,7 @@ class EntanglementResult:
     outcomes: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
     dropped_angle: float = 0.0
+    error_bound: float = 0.0
     stderr: float | None = None
     confidence_interval: tuple[float, float] | None = None
     reliable: bool | None = None
@@ -125,6 +127,8 @@ class EntanglementResult:
     @classmethod
     def _parse(cls, data: Any, source: object) -> "EntanglementResult":
         with storage.reading(data, _FORMAT, _VERSION, source):
+            if data["format_version"] == 1:  # Nothing could be truncated.
+                data = data | {"error_bound": 0.0}
             plain = {
                 name: storage.typed(data, name, *kinds) for name, kinds in _PLAIN_FIELDS.items()
             }
@@ -142,11 +146,15 @@ class EntanglementResult:
         qubits = {qubit for qubit in self.region if 0 <= qubit < self.num_qubits}
         if not 0 <= self.area <= len(qubits) == len(self.region):
             raise ValueError("its region, area and number of qubits do not fit together")
+        if not 0 <= self.error_bound < math.inf:
+            raise ValueError("its error_bound is no bound")
         if not abs(entropy - self.entropy) <= 1e-8:
             raise ValueError("its entropy does not match its spectrum")
 
     def _rows(self) -> list[tuple[str, str]]:
         entropy = f"{self.entropy:.6f} bits"
+        if self.error_bound:
+            entropy = f"{self.entropy:.6f} ± {rounded_up(self.error_bound)} bits (error bound)"
         if self.stderr is not None and self.confidence_interval is not None:
             low, high = self.confidence_interval
             entropy = f"{self.entropy:.4f} ± {self.stderr:.4f} bits (95%: {low:.4f} to {high:.4f})"
@@ -175,9 +183,10 @@ class EntanglementResult:
         return format_table(self._rows())
 
     def __repr__(self) -> str:
+        bound = f", error_bound={rounded_up(self.error_bound)}" if self.error_bound else ""
         marks = flags(self.notes) + ", unreliable" * (self.reliable is False)
         return (
-            f"<EntanglementResult: entropy={self.entropy:.6f}, area={self.area}, "
+            f"<EntanglementResult: entropy={self.entropy:.6f}{bound}, area={self.area}, "
             f"nullity={self.nullity}{marks}>"
         )
 
@@ -193,6 +202,7 @@ _PLAIN_FIELDS: dict[str, tuple[Any, ...]] = {
     "method": (str,),
     "notes": ([str],),
     "dropped_angle": (float, int),
+    "error_bound": (float, int),
     "stderr": _NUMBER,
     "confidence_interval": ([float, int], type(None)),
     "reliable": (bool, type(None)),

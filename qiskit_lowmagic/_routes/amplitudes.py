@@ -1,30 +1,57 @@
 """The routes through dense blocks."""
 
+import math
+from typing import cast
+
 from .._logical.blocks.state import BlockState
 from .._program.program import Program
-from .route import Route
+from .route import HEAD_START, Redundant, Route
 
 # The whole state is evolved as long as its blocks stay this narrow, since that gives the nullity.
 _QUICK_WIDTH = 20
-# A cut that needs no more memory than this is not worth a second evolution.
-QUICK_BYTES = 1 << 22
+# How much more the work counts when it is unlikely to end in the best answer.
+_DOUBTFUL, _SURPASSED = 8, 3
 
 
 class Amplitudes(Route):
-    """Dense blocks, without the gates that the cut does not need."""
+    """Dense blocks, without the rotations that the cut does not need."""
 
     method = "amplitudes"
+    title = "With amplitudes"
+    _is_waiting = False
 
     @property
     def cost(self) -> float:
-        return max(self.meter.spent, QUICK_BYTES)
+        whole = self._whole()
+        if whole and self._is_waiting:
+            return math.inf
+        if self.meter.is_doubtful:
+            return HEAD_START + _DOUBTFUL * self.meter.spent
+        return self.meter.spent + HEAD_START / 2 * bool(whole)
 
-    def _blank(self) -> BlockState:
-        return BlockState(self.task.program.num_wires, self.task.options.max_memory)
+    def _whole(self) -> Route | None:
+        return next(
+            (route for route in self.task.routes if isinstance(route, WholeAmplitudes)), None
+        )
 
-    def _configure(self, state: BlockState) -> None:
-        state.set_tolerance(self.task.options.angle_tolerance)
-        state.look_ahead = self.task.options.memory_is_default
+    def _program(self) -> Program:
+        program = super()._program()
+        if not program.is_trimmed and self.task.goal.region is not None:
+            self._is_waiting = True
+            while self._whole():  # Up to its limit on the width, that route does the same.
+                self.meter.spend(0)
+            if self.task.goal.nullity is not None:
+                raise Redundant
+        return program
+
+    def _new_state(self) -> BlockState:
+        start, options = self.task.goal.start, self.task.options
+        if start:
+            state = cast(BlockState, start.continued())
+        else:
+            state = BlockState(self.task.program.num_wires, options.max_memory)
+        state.set_tolerance(options.angle_tolerance)
+        return self._adopted(state)
 
 
 class WholeAmplitudes(Amplitudes):
@@ -36,11 +63,17 @@ class WholeAmplitudes(Amplitudes):
 
     @property
     def cost(self) -> float:
-        return self.meter.spent
+        if self.meter.is_doubtful:
+            return HEAD_START + _DOUBTFUL * self.meter.spent
+        rivals = [route for route in self.task.routes if type(route) is Amplitudes]
+        if all(route._is_waiting for route in rivals):
+            return self.meter.spent
+        return max(self.meter.spent, HEAD_START + _SURPASSED * (self.meter.spent - HEAD_START))
 
     def _program(self) -> Program:
         return self.task.program
 
-    def _configure(self, state: BlockState) -> None:
-        super()._configure(state)
+    def _new_state(self) -> BlockState:
+        state = super()._new_state()
         state.max_width = _QUICK_WIDTH
+        return state

@@ -1,19 +1,20 @@
 """The route through Heisenberg branching."""
 
-import math
+from typing import cast
 
 from .._logical.history.state import HeisenbergState
-from .amplitudes import QUICK_BYTES
-from .route import Route
+from .route import HEAD_START, Route
 
 # With this budget, a try at branching that fails costs a few seconds.
 _SMALL_REGION, _TRIAL_WORK = 5, 12 * 10**7
+_WEIGHTS = {True: 1.5, False: 8}
 
 
 class Branching(Route):
     """A history of rotations. Unless it is asked for, it serves only one cut."""
 
     method = "heisenberg"
+    title = "With branching"
 
     @property
     def applies(self) -> bool:
@@ -23,14 +24,16 @@ class Branching(Route):
     @property
     def cost(self) -> float:
         size = len(self.task.goal.region or ())
-        side = min(size, self.task.program.wires.num_qubits - size)
-        is_first = 0 < side <= _SMALL_REGION and self.task.goal.nullity is None
-        return max(self.meter.spent, QUICK_BYTES - 1) if is_first else math.inf
+        is_small = min(size, self.task.program.wires.num_qubits - size) <= _SMALL_REGION
+        return HEAD_START * (0.75 if is_small else 1.25) + _WEIGHTS[is_small] * self.meter.spent
 
-    def _blank(self) -> HeisenbergState:
-        return HeisenbergState(self.task.program.num_wires, self.task.options.max_memory)
-
-    def _configure(self, state: HeisenbergState) -> None:
-        state.shares_budget = self.task.goal.region is not None
-        if self.task.options.method == "auto":
+    def _new_state(self) -> HeisenbergState:
+        goal, options = self.task.goal, self.task.options
+        if goal.start:
+            state = cast(HeisenbergState, goal.start.continued())
+        else:
+            state = HeisenbergState(self.task.program.num_wires, options.max_memory)
+        state.shares_budget = goal.region is not None
+        if options.method == "auto":
             state.max_work = _TRIAL_WORK
+        return self._adopted(state)

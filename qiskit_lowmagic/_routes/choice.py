@@ -2,33 +2,53 @@
 
 import math
 
-from .._errors import SizeLimitError, TooMuchMagicError
+from .._errors import PrecisionError, SizeLimitError, TooMuchMagicError
 from .._logical.interface import LogicalState
+from .._support.progress import Progress
 from .amplitudes import Amplitudes, WholeAmplitudes
 from .branching import Branching
+from .chain import Framed, Physical
 from .goal import T
-from .route import Task
+from .route import Redundant, Route, Task
 
-ROUTES = [WholeAmplitudes, Amplitudes, Branching]
+ROUTES: list[type[Route]] = [WholeAmplitudes, Amplitudes, Branching, Physical, Framed]
+_TURN = 1.05  # A route may pass the next by this factor, so that they do not change at every step.
 
 
 def reach(task: Task[T]) -> tuple[LogicalState, T]:
     """Always work on the route that has cost least so far, until one reaches the goal."""
-    routes = [route for kind in ROUTES if (route := kind(task)).applies]
-    refusals: dict[str, TooMuchMagicError] = {}
-    try:
-        while routes:
-            best, *others = sorted(routes, key=lambda route: route.cost)
-            try:
-                if found := best.run(others[0].cost if others else math.inf):
-                    return found
-            except TooMuchMagicError as refusal:
-                refusals[best.method] = refusal
-                routes.remove(best)
-    finally:
-        for route in routes:
-            route.cancel()
-    first = next(iter(refusals.values()))
-    if isinstance(first, SizeLimitError):
-        raise first
-    raise TooMuchMagicError(f"{first} {task.program.advice()}")
+    task.routes = routes = [route for kind in ROUTES if (route := kind(task)).applies]
+    refusals: dict[type[Route], TooMuchMagicError] = {}
+    with Progress(task.options.progress, 100, "Evolving", "%") as bar:
+        try:
+            while routes:
+                best, *others = sorted(routes, key=lambda route: route.cost)
+                best.meter.show = bar.show
+                try:
+                    if found := best.run(_TURN * others[0].cost if others else math.inf):
+                        bar.show(1, 1)
+                        return found
+                except Redundant:
+                    routes.remove(best)
+                except TooMuchMagicError as refusal:
+                    if type(refusal) is SizeLimitError:  # It is the same on every route.
+                        raise
+                    refusals[type(best)] = refusal.with_traceback(None)
+                    routes.remove(best)
+        finally:
+            while routes:
+                routes.pop().cancel()
+    raise _refusal(
+        {kind.title: refusals[kind] for kind in ROUTES if kind in refusals}, task.program.advice()
+    )
+
+
+def _refusal(refusals: dict[str, TooMuchMagicError], advice: str) -> TooMuchMagicError:
+    """What each method would have needed."""
+    errors = list(refusals.values())
+    reasons = [
+        f"{title}: {error}" if errors[1:] else str(error) for title, error in refusals.items()
+    ]
+    if all(isinstance(error, PrecisionError) for error in errors):
+        return type(errors[0])(" ".join(reasons))
+    return TooMuchMagicError(" ".join([*reasons, advice]))

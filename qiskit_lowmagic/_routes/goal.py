@@ -22,11 +22,13 @@ class Goal(ABC, Generic[T]):
         region: Set if only the spectrum across this one cut matters, so that routes may trim.
         start: The state to go on from, in place of |0…0⟩.
         nullity: That of the whole state, if some route has found it on the way.
+        reluctance: How many times as long an exact route may take, before a chain is preferred.
     """
 
     region: Sequence[int] | None = None
     start: LogicalState | None = None
     nullity: int | None = None
+    reluctance = 1.5
 
     @abstractmethod
     def pursue(
@@ -51,17 +53,16 @@ class WholeState(Goal[None]):
 
 
 @dataclass
-class OneCut(Goal[Spectrum]):
-    """The spectrum of one region."""
+class OneCut(Goal[tuple[Spectrum, float]]):
+    """The spectrum of one region, and the bound on what truncation did to its entropy."""
 
     region: Sequence[int]
 
     def pursue(
         self, new_state: NewState, program: Program, options: Options
-    ) -> tuple[LogicalState, Spectrum]:
+    ) -> tuple[LogicalState, tuple[Spectrum, float]]:
         state = program.run(new_state(), options)
         if not program.is_trimmed and state.nullity is not None:
             self.nullity = state.nullity
         cut = plan_cut(state, self.region)
-        state.meter.spend(cut.bytes)
-        return state, Spectrum(cut.weights(), cut.area)
+        return state, (Spectrum(cut.weights(), cut.area), cut.error_bound())

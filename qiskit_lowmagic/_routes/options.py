@@ -10,8 +10,10 @@ import numpy as np
 
 from .._errors import InvalidInputError
 from .._inputs.reading import Reading
-from .._support.checks import Seed, check_choice, check_real, draw_seed, generator
+from .._support.checks import Seed, check_choice, check_integer, check_real, draw_seed, generator
 from .._support.memory import default_limit
+
+METHODS = ("auto", "amplitudes", "heisenberg", "mps")
 
 
 def memory_limit(max_memory: Any) -> int:
@@ -43,6 +45,8 @@ class Options(Reading):
     seed: int
     outcomes: tuple[int, ...] | None
     method: str
+    max_error: float
+    max_bond: int | None
     memory_is_default: bool
     progress: bool | None
 
@@ -53,6 +57,8 @@ def make_options(
     outcomes: Iterable[int] | None = None,
     final_measurements: str = "auto",
     method: str = "auto",
+    max_error: float = 1e-3,
+    max_bond: int | None = None,
     use_layout: bool = True,
     angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
@@ -60,12 +66,14 @@ def make_options(
 ) -> Options:
     """Check a user's options."""
     check_choice("final_measurements", final_measurements, "auto", "keep", "ignore")
-    check_choice("method", method, "auto", "amplitudes", "heisenberg")
+    check_choice("method", method, *METHODS)
     return Options(
         seed=draw_seed(generator(seed)),
         outcomes=None if outcomes is None else _bits(outcomes),
         final_measurements=final_measurements,
         method=method,
+        max_error=check_real("max_error", max_error, 0, math.inf),
+        max_bond=None if max_bond is None else check_integer("max_bond", max_bond, 1),
         use_layout=bool(use_layout),
         angle_tolerance=check_real("angle_tolerance", angle_tolerance, 0, math.pi / 4),
         max_memory=memory_limit(max_memory),

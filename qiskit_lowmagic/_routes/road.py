@@ -48,6 +48,7 @@ def evolve(program: Program, options: Options, goal: Goal[T]) -> Evolved[T]:
                 raise
             raise error from None
     found.state.max_memory = options.max_memory
+    found.state.detach()
     return found
 
 

@@ -1,18 +1,25 @@
 """A route: one way to reach a goal, which says what it costs and runs under a budget."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Generic
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from .._logical.interface import LogicalState
 from .._program.program import Program
-from .._program.trim import without_local_gates
+from .._program.trim import trimmed
 from .._support.meter import Meter, Pausable
 from .goal import Goal, T
 from .options import Options
+
+_State = TypeVar("_State", bound=LogicalState)
+# Dense blocks for the whole state give the nullity too, so they have this long to themselves.
+HEAD_START = 0.2
+
+
+class Redundant(Exception):
+    """Another route does the same work."""
 
 
 @dataclass
@@ -22,24 +29,30 @@ class Task(Generic[T]):
     program: Program
     options: Options
     goal: Goal[T]
+    routes: list["Route"] = field(default_factory=list)  # Those that are still at work.
+    _trimmed: Program | None = None
 
-    @cached_property
-    def trimmed(self) -> Program:
+    @property
+    def inside(self) -> np.ndarray:
+        """Which wires are in the goal's region."""
+        return np.isin(np.arange(self.program.num_wires), self.goal.region or ())
+
+    def trimmed(self, meter: Meter) -> Program:
         """The program without what the goal's cut does not need, or the program itself."""
-        if self.goal.region is None:
-            return self.program
-        inside = np.zeros(self.program.num_wires, bool)
-        inside[list(self.goal.region)] = True
-        nodes = without_local_gates(self.program.nodes, inside)
-        return (
-            self.program if nodes is None else replace(self.program, nodes=nodes, is_trimmed=True)
-        )
+        if self._trimmed is None:
+            program = self.program
+            nodes = None if self.goal.region is None else trimmed(program.nodes, self.inside, meter)
+            self._trimmed = (
+                program if nodes is None else replace(program, nodes=nodes, is_trimmed=True)
+            )
+        return self._trimmed
 
 
 class Route(ABC):
-    """Subclasses say which state to evolve, and on which program."""
+    """Subclasses say which state to evolve, on which program, and how their work is weighed."""
 
     method: str
+    title: str
 
     def __init__(self, task: Task[Any]) -> None:
         self.task, self.meter = task, Meter()
@@ -48,21 +61,20 @@ class Route(ABC):
     @property
     def applies(self) -> bool:
         """Whether the options and the goal allow this route."""
-        start = self.task.goal.start
-        return (
-            self.method == start.method
-            if start
-            else self.task.options.method in ("auto", self.method)
-        )
+        start, method = self.task.goal.start, self.task.options.method
+        if start and method != "mps":  # Only a chain can take over from another form.
+            return self.method == start.method
+        return method in ("auto", self.method)
 
     @property
+    @abstractmethod
     def cost(self) -> float:
-        """What the route is known to need so far."""
-        return self.meter.spent
+        """The work done and foreseen, weighed by how likely the route is to be the best."""
 
     def run(self, budget: float) -> tuple[LogicalState, Any] | None:
         """Work on until the goal is reached, or until `cost` passes the budget."""
-        return self._work.run(budget)
+        most = self.task.options.max_memory // 4  # More than that cannot be left lying.
+        return self._work.run(lambda: self.cost > budget and self.meter.held <= most)
 
     def cancel(self) -> None:
         """Give up, and free the memory."""
@@ -71,20 +83,15 @@ class Route(ABC):
     def _pursue(self) -> tuple[LogicalState, Any]:
         return self.task.goal.pursue(self._new_state, self._program(), self.task.options)
 
-    def _new_state(self) -> LogicalState:
-        start = self.task.goal.start
-        state = start.continued() if start else self._blank()
-        state.meter, state.max_memory = self.meter, self.task.options.max_memory
-        self._configure(state)
+    def _adopted(self, state: _State) -> _State:
+        options = self.task.options
+        state.meter, state.max_memory = self.meter, options.max_memory
+        state.look_ahead = options.memory_is_default
         return state
 
     def _program(self) -> Program:
-        return self.task.trimmed
+        return self.task.trimmed(self.meter)
 
     @abstractmethod
-    def _blank(self) -> LogicalState:
-        """|0…0⟩ in this route's form."""
-
-    @abstractmethod
-    def _configure(self, state: Any) -> None:
-        """Set the limits of a state in this route's form."""
+    def _new_state(self) -> LogicalState:
+        """The goal's starting state in this route's form."""

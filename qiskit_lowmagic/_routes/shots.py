@@ -1,50 +1,65 @@
-"""Samples of a program's classical bits, as a goal."""
+"""Samples of a program's classical bits, as goals. Row k of a value holds the bits after shot k."""
 
-from dataclasses import dataclass, replace
+from copy import deepcopy
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._cut.sampling import sample
-from .._frame.chunk import Chunk, Draws
+from .._frame.chunk import Draws
 from .._logical.interface import LogicalState
-from .._pauli.gates import MEASURE
 from .._program.control import Machine
 from .._program.program import Program
-from .._support.checks import draw_seed
-from .._support.progress import Progress
 from .goal import Goal, NewState
 from .options import Options
 
 
 @dataclass
-class Shots(Goal[np.ndarray]):
-    """Row k of the value holds the bits after shot k. The final measurements must be `ignored`."""
+class SharedShots(Goal[tuple[np.ndarray, np.random.Generator] | None]):
+    """All shots from one state, and a copy of the generator after them; None if chance had a part.
+
+    The final measurements must be `ignored`.
+    """
 
     count: int
     rng: np.random.Generator
 
     def pursue(
         self, new_state: NewState, program: Program, options: Options
-    ) -> tuple[LogicalState, np.ndarray]:
+    ) -> tuple[LogicalState, tuple[np.ndarray, np.random.Generator] | None]:
+        state, rng = program.run(new_state(), options), deepcopy(self.rng)
+        if state.random_outcomes:
+            return state, None
         bits = np.zeros((program.num_clbits, self.count), bool)
-        if all(isinstance(n, Chunk) and (n.ops[:, 0] < MEASURE).all() for n in program.nodes):
-            state = program.run(new_state(), options)
-            # If every reset was certain, all shots share this state.
-            if not state.random_outcomes:
-                qubits, rows = np.unique(program.ignored[:, 1], return_inverse=True)
-                drawn = sample(state, qubits.tolist(), self.count, self.rng)
-                for row, clbit in zip(rows, program.ignored[:, 2]):
-                    bits[clbit] = drawn[row]
-                return state, bits.T
-        assert program.reread is not None
-        nodes = program.reread(replace(options, final_measurements="keep")).nodes
-        draw_seed(self.rng)  # Skipping one keeps the shots that a seed has always given.
-        draws, worst = Draws(draw_seed(self.rng)), None
-        with Progress(None, self.count, "Sampling", "shot") as bar:
-            for shot in range(self.count):
-                machine = Machine(state := new_state(), draws, len(bits))
-                machine.run(nodes)
-                bits[:, shot] = machine.memory.clbits
-                worst = state if worst is None or state.dropped > worst.dropped else worst
-                bar.update(1)
-        return worst or state, bits.T
+        qubits, rows = np.unique(program.ignored[:, 1], return_inverse=True)
+        drawn = sample(state, qubits.tolist(), self.count, rng)
+        for row, clbit in zip(rows, program.ignored[:, 2]):
+            bits[clbit] = drawn[row]
+        return state, (bits.T, rng)
+
+
+@dataclass
+class SeparateShots(Goal[np.ndarray]):
+    """A run for each shot. The state that is returned has the worst of their errors."""
+
+    count: int
+    seed: int
+
+    def pursue(
+        self, new_state: NewState, program: Program, options: Options
+    ) -> tuple[LogicalState, np.ndarray]:
+        bits, draws, dropped = (
+            np.zeros((self.count, program.num_clbits), bool),
+            Draws(self.seed),
+            0.0,
+        )
+        worst = state = new_state()
+        show, state.meter.show = state.meter.show, lambda done, total: None
+        for shot in range(self.count):
+            machine = Machine(state := new_state() if shot else state, draws, program.num_clbits)
+            machine.run(program.nodes)
+            bits[shot], dropped = machine.memory.clbits, max(dropped, state.dropped)
+            worst = state if state.distance > worst.distance else worst
+            show(shot + 1, self.count)
+        worst.dropped = dropped
+        return worst, bits

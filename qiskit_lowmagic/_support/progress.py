@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Callable
 from typing import Any, Self
 
 _DELAY_SECONDS = 2.0
@@ -28,9 +29,25 @@ class Progress:
 
             self._bar = tqdm(initial=self._done, **self._options)
 
+    def show(self, done: float, total: float | None) -> None:
+        """Show a share of 100, which may go back as estimates change."""
+        self.update(int(100 * done / total) - self._done if total else 0)
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+class Counter:
+    """Counts work toward a total, for a bar that it may share with others."""
+
+    def __init__(self, show: Callable[[float, float | None], None], total: int | None) -> None:
+        self._show, self._total, self._done = show, total, 0
+
+    def update(self, count: int) -> None:
+        """Count more work as done."""
+        self._done += count
+        self._show(self._done, self._total)

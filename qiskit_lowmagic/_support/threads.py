@@ -3,10 +3,15 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import cache
 from typing import Any
 
 _SERIAL = 1 << 17
 _PIECE = 1 << 22
+# BLAS shares matrices among threads from about the first size, and gains by it from the second.
+_THREADED, _WORTH_THREADS = 24, 700
+_NOTHING = nullcontext()
 
 
 def _thread_count() -> int:
@@ -20,13 +25,33 @@ def _thread_count() -> int:
 
 
 def in_parallel(function: Callable[..., Any], size: int, *args: Any) -> list[Any]:
-    """Call `function(*args, start, stop)` on pieces of `range(size)`; `size` is a power of two.
+    """Call `function(*args, start, stop)` on pieces of `range(size)`.
 
     The pieces do not depend on the number of threads, so sums round alike on every machine.
     They are short, so Ctrl-C is seen between them.
     """
     if size <= _SERIAL:
         return [function(*args, 0, size)]
-    piece = min(size // 8, _PIECE)
+    piece = min(1 << size.bit_length() - 4, _PIECE)
     with ThreadPoolExecutor(_thread_count()) as pool:
-        return list(pool.map(lambda at: function(*args, at, at + piece), range(0, size, piece)))
+        return list(
+            pool.map(lambda at: function(*args, at, min(at + piece, size)), range(0, size, piece))
+        )
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  Its BLAS must be loaded before the controller looks.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def one_blas_thread() -> Any:
+    """A context in which workers do not compete for cores, and all of them round alike."""
+    return _blas().limit(limits=1)
+
+
+def blas_threads_for(size: int) -> Any:
+    """A context for work on matrices of about this many rows."""
+    return one_blas_thread() if _THREADED <= size < _WORTH_THREADS else _NOTHING

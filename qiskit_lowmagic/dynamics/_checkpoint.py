@@ -13,7 +13,7 @@ from .._support.text import decode
 from ._trajectory import Outcome
 
 _FORMAT, _VERSION = "checkpoint", 2
-_DEFAULTS = {"use_layout": True}  # For what format 1 did not store.
+_DEFAULTS = {"use_layout": True, "max_error": 1e-3, "max_bond": None}  # Format 1 has none of these.
 
 
 class Checkpoint:
@@ -90,6 +90,7 @@ def _outcome(row: dict[str, Any], shape: tuple[int, int]) -> Outcome:
         storage.typed(row, "trajectory", int),
         entropy,
         nullity,
+        np.array(row.get("error_bound", np.zeros(shape)), float).reshape(shape),
         fingerprint=row.get("circuit"),
         dropped=storage.typed(row, "dropped", float, int),
         notes=storage.typed(row, "notes", [str]),
@@ -97,7 +98,11 @@ def _outcome(row: dict[str, Any], shape: tuple[int, int]) -> Outcome:
 
 
 def _line(outcome: Outcome) -> bytes:
-    entropy, nullity = outcome.entropy.tolist(), outcome.nullity.astype(int).tolist()
+    entropy, nullity = (
+        outcome.entropy.tolist(),
+        [None if np.isnan(n) else int(n) for n in outcome.nullity],
+    )
     row = {"trajectory": outcome.number, "entropy": entropy, "nullity": nullity}
+    row |= {"error_bound": outcome.error_bound.tolist()} if outcome.error_bound.any() else {}
     optional = {"circuit": outcome.fingerprint, "dropped": outcome.dropped, "notes": outcome.notes}
     return json.dumps(row | {k: v for k, v in optional.items() if v}).encode() + b"\n"

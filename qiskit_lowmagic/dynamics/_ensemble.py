@@ -15,16 +15,17 @@ from .._errors import InvalidInputError
 from .._inputs.circuits.lowering import lower
 from .._program.barriers import BarrierCount, count_barriers
 from .._program.wires import Region, Wires
-from .._results.notes import rounding_notes
+from .._results.notes import rounding_notes, truncation_notes
 from .._routes.options import make_options
 from .._support.checks import Seed, check_alpha, check_integer
 from .._support.progress import Progress
 from .._support.storage import PathLike
+from .._support.threads import one_blas_thread
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
 from ._result import Trajectories
 from ._resume import resume
-from ._trajectory import Job, Outcome, Source, one_blas_thread
+from ._trajectory import Job, Outcome, Source
 
 
 def _spawn(root: int, number: int) -> int:
@@ -76,6 +77,9 @@ def trajectories(
     checkpoint: PathLike | None = None,
     alpha: float = 1,
     final_measurements: str = "auto",
+    method: str = "auto",
+    max_error: float = 1e-3,
+    max_bond: int | None = None,
     use_layout: bool = True,
     angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
@@ -97,6 +101,10 @@ def trajectories(
         alpha: The Rényi index.
         final_measurements: As for `entanglement`, but a measurement before a barrier is never
             final, and neither are a model's.
+        method: As for `entanglement`. A matrix product state gives no nullity, so `"auto"` takes
+            one only where it is far quicker, and never for a model.
+        max_error: As for `entanglement`.
+        max_bond: As for `entanglement`.
         use_layout: As for `entanglement`. In a routed circuit, each barrier tells the layout.
         angle_tolerance: As for `entanglement`.
         max_memory: For each trajectory. By default the workers share the usual limit.
@@ -115,6 +123,10 @@ def trajectories(
     options = make_options(
         seed=seed,
         final_measurements=final_measurements,
+        method=method,
+        max_error=max_error,
+        max_bond=max_bond,
+        progress=False,
         use_layout=use_layout,
         angle_tolerance=angle_tolerance,
         max_memory=max_memory,
@@ -156,6 +168,8 @@ def trajectories(
     notes += program.notes if program else ()
     notes = list(dict.fromkeys([*notes, *(note for outcome in outcomes for note in outcome.notes)]))
     notes += rounding_notes(max(outcome.dropped for outcome in outcomes))
+    bounds = np.array([outcome.error_bound for outcome in outcomes])
+    notes += truncation_notes(bounds.max(), options.max_bond, "Each entropy")
     if errors:
         number = min(errors)
         notes.append(
@@ -166,6 +180,7 @@ def trajectories(
     return Trajectories(
         entropy=np.array([outcome.entropy for outcome in outcomes]),
         nullity=np.array([outcome.nullity for outcome in outcomes]),
+        error_bound=bounds,
         regions=tuple(job.regions),
         snapshots=tuple(barriers.certain if stop is None else stop for stop in stops),
         alpha=alpha,

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -45,7 +45,8 @@ class Trajectories:
 
     Attributes:
         entropy: In bits, indexed by trajectory, snapshot and region.
-        nullity: Indexed by trajectory and snapshot.
+        nullity: Indexed by trajectory and snapshot. NaN unless amplitudes held the state.
+        error_bound: The most by which truncation has changed each `entropy`, for any `alpha`.
         regions: The qubits of each region.
         snapshots: The layers or barriers passed at each snapshot.
         alpha: The Rényi index of `entropy`.
@@ -64,6 +65,10 @@ class Trajectories:
     seeds: tuple[int, ...]
     errors: Mapping[int, str]
     notes: tuple[str, ...]
+    error_bound: np.ndarray = field(default_factory=lambda: np.zeros(()))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "error_bound", self.error_bound + np.zeros(self.entropy.shape))
 
     @property
     def failed(self) -> np.ndarray:
@@ -123,7 +128,7 @@ class Trajectories:
     def to_numpy(self) -> dict[str, np.ndarray]:
         """All the data as arrays, ready for `numpy.savez`. Regions are rows of a boolean mask."""
         masks = [np.isin(np.arange(self.num_qubits), region) for region in self.regions]
-        names = ("entropy", "nullity", "snapshots", "alpha", "seeds", "failed")
+        names = ("entropy", "nullity", "snapshots", "alpha", "seeds", "failed", "error_bound")
         return {name: np.array(getattr(self, name)) for name in names} | {
             "regions": np.array(masks)
         }
@@ -132,14 +137,14 @@ class Trajectories:
         """Write one row for each trajectory, snapshot and region."""
         text = io.StringIO()
         writer = csv.writer(text)
-        writer.writerow(
-            ["trajectory", "snapshot", "region", "qubits", "alpha", "entropy", "nullity", "failed"]
-        )
+        places = ["trajectory", "snapshot", "region", "qubits"]
+        writer.writerow([*places, "alpha", "entropy", "nullity", "failed", "error_bound"])
         # The brackets keep a spreadsheet from reading 0:16 as a time of day.
         labels = [f"[{format_ranges(region)}]" for region in self.regions]
         for (t, s, r), entropy in np.ndenumerate(self.entropy):
             numbers = [f"{self.alpha:g}", float(entropy), f"{self.nullity[t, s]:.0f}"]
-            writer.writerow([t, self.snapshots[s], r, labels[r], *numbers, int(t in self.errors)])
+            numbers += [int(t in self.errors), float(self.error_bound[t, s, r])]
+            writer.writerow([t, self.snapshots[s], r, labels[r], *numbers])
         storage.write_atomically(path, text.getvalue().encode())
 
     def plot(self) -> "Figure":

@@ -22,7 +22,7 @@ def resume(
     source, options, is_old = job.source, job.options, store.version == 1
     experiment = {"source": _identity(source, first, digest), "seed": root}
     experiment |= {"regions": job.regions, "snapshots": job.stops, "alpha": str(job.alpha)}
-    for name in ("final_measurements", "angle_tolerance", "use_layout"):
+    for name in ("final_measurements", "angle_tolerance", "use_layout", "max_error", "max_bond"):
         experiment[name] = getattr(options, name)
     stored = {"source": _identity(source, first, _old_digest)} if is_old else {}
     done = store.read(experiment | stored, (len(job.stops), len(job.regions)))

@@ -17,6 +17,7 @@ from .._routes.goal import Goal, NewState
 from .._routes.options import Options
 
 _SKIPPED = "Barriers under an if or a switch are not counted as snapshots."
+_NO_NULLITY = "The nullity is NaN where it was not computed: only amplitudes tell it."
 
 
 class _Finished(Exception):
@@ -29,12 +30,15 @@ class Table:
 
     entropy: np.ndarray
     nullity: np.ndarray
+    error_bound: np.ndarray
     dropped: float = 0.0
     notes: dict[str, None] = field(default_factory=dict)
 
 
 class Snapshots(Goal[Table]):
     """A stop is a number of barriers passed, or None for the end."""
+
+    reluctance = 10  # The nullity is wanted too.
 
     def __init__(
         self, regions: list[tuple[int, ...]], stops: list[int | None], alpha: float
@@ -44,7 +48,7 @@ class Snapshots(Goal[Table]):
 
     def _new_table(self) -> Table:
         shape = len(self._stops), len(self._regions)
-        return Table(np.full(shape, np.nan), np.full(shape[0], np.nan))
+        return Table(np.full(shape, np.nan), np.full(shape[0], np.nan), np.zeros(shape))
 
     def furthest(self) -> Table:
         """What the route that came furthest had found, if all were refused."""
@@ -68,10 +72,10 @@ class Snapshots(Goal[Table]):
             state.settle()
             row, table.dropped = rows.pop(stop), state.dropped
             table.nullity[row] = np.nan if state.nullity is None else state.nullity
-            table.entropy[row] = [
-                plan_cut(state, [places[qubit] for qubit in region]).entropy(self._alpha)
-                for region in self._regions
-            ]
+            table.notes |= {_NO_NULLITY: None} if state.nullity is None else {}
+            cuts = [plan_cut(state, [places[q] for q in region]) for region in self._regions]
+            table.entropy[row] = [planned.entropy(self._alpha) for planned in cuts]
+            table.error_bound[row] = [planned.error_bound(self._alpha) for planned in cuts]
             if not rows:
                 raise _Finished
 

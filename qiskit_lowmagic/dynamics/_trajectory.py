@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
-from threadpoolctl import ThreadpoolController
 
 from .._errors import InvalidInputError, TooMuchMagicError
 from .._inputs.circuits.digest import digest
@@ -17,6 +15,7 @@ from .._routes.options import Options
 from .._routes.road import evolve
 from .._support.checks import draw_seed, generator
 from .._support.memory import default_limit
+from .._support.threads import one_blas_thread
 from ._brickwork import MonitoredBrickwork
 from ._snapshots import Snapshots
 
@@ -30,22 +29,11 @@ class Outcome:
     number: int
     entropy: np.ndarray
     nullity: np.ndarray
+    error_bound: np.ndarray
     error: str | None = None
     fingerprint: str | None = None
     dropped: float = 0.0
     notes: tuple[str, ...] = ()
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  Its BLAS must be loaded before the controller looks.
-
-    return ThreadpoolController()
-
-
-def one_blas_thread() -> Any:
-    """A context in which workers do not compete for cores, and all of them round alike."""
-    return _blas().limit(limits=1, user_api="blas")
 
 
 @dataclass
@@ -91,7 +79,7 @@ class Job:
 
     def run(self, number: int, seed: int) -> Outcome:
         """Evolve once, and cut at each snapshot."""
-        outcome = Outcome(number, np.empty(0), np.empty(0))
+        outcome = Outcome(number, np.empty(0), np.empty(0), np.empty(0))
         options = self.options
         if options.memory_is_default:
             options = replace(options, max_memory=default_limit() // self.workers)
@@ -105,5 +93,6 @@ class Job:
         else:
             table = found.value
         outcome.entropy, outcome.nullity = table.entropy, table.nullity
+        outcome.error_bound = table.error_bound
         outcome.dropped, outcome.notes = table.dropped, tuple(table.notes)
         return outcome

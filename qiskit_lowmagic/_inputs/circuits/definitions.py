@@ -63,8 +63,18 @@ class Definitions:
         if found is None:
             self._opened[id(op)] = op
             found = self._standard(instruction) if op is None else self._lower(op)
+            if len(instruction.qubits) > 2:
+                found = self._marked(found, instruction.operation)
             self._templates[key] = found
         return found
+
+    def _marked(self, template: Template, op: Any) -> Template:
+        matrix = modifiers.controlled_target(op)
+        if matrix is None or not (template.ops[:, 0] == RZ).any():
+            return template
+        out = Emitter(self._context)
+        out.controlled(template, matrix, op.num_ctrl_qubits, op.ctrl_state)
+        return out.finish()
 
     def _key(self, op: Any) -> object:
         """Equal keys mean equal instructions."""

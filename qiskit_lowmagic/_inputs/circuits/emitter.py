@@ -9,7 +9,22 @@ from functools import cached_property
 import numpy as np
 
 from ..._errors import InvalidInputError
-from ..._pauli.gates import CX, MEASURE, RZ, SDG, SX, SXDG, H, S, X, Z
+from ..._pauli.gates import (
+    CONTROL_ON_0,
+    CONTROL_ON_1,
+    CX,
+    END_OF_GATE,
+    MARK,
+    MEASURE,
+    RZ,
+    SDG,
+    SX,
+    SXDG,
+    H,
+    S,
+    X,
+    Z,
+)
 from ..._program.limits import check_instructions
 from ..._support.memory import require
 
@@ -28,6 +43,7 @@ class Context:
     max_memory: int
     snapshots: bool = False
     angles: list[float] = field(default_factory=list)
+    matrices: list[np.ndarray] = field(default_factory=list)
     barriers: list[tuple[int, ...]] = field(default_factory=list)  # Their wires, for snapshots.
     notes: dict[str, None] = field(default_factory=dict)
 
@@ -69,16 +85,26 @@ class Emitter:
         if len(template.ops) <= _SHORT:
             extend, position = self.pending.extend, self.position
             for code, a, b, _ in template.rows:
-                if code != RZ:
+                if code != RZ and code != MARK:
                     b = qubits[b] if code < RZ else clbits[b]
                 extend((code, qubits[a], b, position))
             return
         self._reserve(len(template.ops))
         ops, wires = template.ops.copy(), np.array(qubits, np.int32)
         ops[:, 1], ops[:, 3] = wires[ops[:, 1]], self.position
-        for chosen, bits in ((ops[:, 0] < RZ, wires), (ops[:, 0] > RZ, np.array(clbits, np.int32))):
+        on_qubits = (ops[:, 0] < RZ) & (ops[:, 0] != MARK)
+        for chosen, bits in ((on_qubits, wires), (ops[:, 0] > RZ, np.array(clbits, np.int32))):
             ops[chosen, 2] = bits[ops[chosen, 2]]
         self._parts.append(ops)
+
+    def controlled(self, body: Template, matrix: np.ndarray, controls: int, state: int) -> None:
+        """A one-qubit gate under its controls, as marks around the operations that make it."""
+        for k in range(controls):
+            self.op(MARK, k, CONTROL_ON_1 if state >> k & 1 else CONTROL_ON_0)
+        self.op(MARK, controls, len(self.context.matrices))
+        self.context.matrices.append(matrix)
+        self.add(body, range(controls + 1))
+        self.op(MARK, controls, END_OF_GATE)
 
     def repeat(self, body: Template, count: int) -> None:
         """Operations that are already on the right bits, many times."""

@@ -8,7 +8,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Clifford, Operator
 
 from ..._pauli.dense import walsh
-from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, RZ
+from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MARK, RZ
 from .emitter import ROUNDING, Emitter, Template
 
 
@@ -30,7 +30,7 @@ def matrix_of(template: Template, width: int, angles: Sequence[float]) -> np.nda
     """The unitary that a template without measurements applies."""
     matrix = np.exp(1j * template.phase) * np.eye(1 << width)
     for code, a, b, _ in template.rows:
-        if code != BARRIER:
+        if code not in (MARK, BARRIER):
             matrix = op_matrix(code, a, b, width, angles) @ matrix
     return matrix
 

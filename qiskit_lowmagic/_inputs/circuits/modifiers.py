@@ -47,6 +47,20 @@ def controlled_matrix(base: Any, controls: int, state: int) -> np.ndarray | None
     return matrix
 
 
+def controlled_target(op: Any) -> np.ndarray | None:
+    """The matrix of a standard one-qubit gate, if `op` is no more than that under some controls."""
+    if not isinstance(op, ControlledGate) or op.num_qubits != op.num_ctrl_qubits + 1:
+        return None
+    base, module = op.base_gate, op.base_class.__module__
+    # A controlled CUGate has U as its base, and keeps its fourth angle elsewhere.
+    is_standard = getattr(base, "_standard_gate", None) is not None and base.name != "u"
+    return (
+        np.asarray(base.to_matrix(), np.complex128)
+        if is_standard and module.startswith("qiskit.")
+        else None
+    )
+
+
 def as_gate(template: Template, width: int, angles: list[float]) -> Gate:
     """A unitary template in standard gates, which Qiskit controls exactly."""
     circuit = QuantumCircuit(width, global_phase=template.phase)

@@ -52,7 +52,10 @@ class _Scope:
         done = self.out.finish()
         self.phase += done.phase
         if len(done.ops) or done.dropped:
-            self._nodes.append(Chunk(done.ops, self.out.context.angles, self._names, done.dropped))
+            context = self.out.context
+            self._nodes.append(
+                Chunk(done.ops, context.angles, self._names, done.dropped, context.matrices)
+            )
         return self._nodes
 
 

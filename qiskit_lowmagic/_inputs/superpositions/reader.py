@@ -8,16 +8,17 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Clifford, PauliList, StabilizerState
 
-from ..._errors import InvalidInputError, LowMagicError
+from ..._errors import InvalidInputError, LowMagicError, TooMuchMagicError
 from ..._frame.chunk import Chunk, Draws
 from ..._frame.tracker import Tracker
-from ..._logical.blocks.state import BlockState
+from ..._logical.interface import LogicalState
 from ..._pauli.bits import word_count
 from ..._pauli.gates import BARRIER, RZ
 from ..._pauli.tableau import from_strings
 from ..circuits.lowering import lower
 from ..operators import frame_of, to_pauli_list
 from ..reading import Reading
+from .chains import add_as_chain
 from .phased import PhasedState
 from .terms import Term, add_terms, stabilizers_of_sum, term_from_frame
 
@@ -80,9 +81,17 @@ def _read_terms(coefficients: Any, states: Any, options: Reading) -> list[Term]:
     return [term for term in terms if term.coefficient]
 
 
-def superposed(coefficients: Any, states: Any, options: Reading) -> BlockState:
+def superposed(coefficients: Any, states: Any, options: Reading) -> LogicalState:
     """The normalised sum of the terms."""
-    state = add_terms(_read_terms(coefficients, states, options), options.max_memory)
+    terms = _read_terms(coefficients, states, options)
+    state: LogicalState | None
+    try:
+        state = add_terms(terms, options.max_memory)
+    except TooMuchMagicError as dense:
+        try:
+            state = add_as_chain(terms, options.max_memory)
+        except TooMuchMagicError as error:
+            raise TooMuchMagicError(f"{dense} {error}") from None
     if state is None:
         raise InvalidInputError(_CANCELLED)
     return state

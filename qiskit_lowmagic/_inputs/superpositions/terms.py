@@ -48,6 +48,44 @@ def term_from_frame(coefficient: complex, frame: Paulis) -> Term:
     return Term(coefficient * cmath.exp(-1j * first.phase), state, frame)
 
 
+def stabilizers_in(frame: Paulis, term: Term) -> list[PauliString]:
+    """A term's stabilizers on the virtual qubits of a frame."""
+    return tableau.conjugate(frame, _generators(term.frame, 1)).strings()
+
+
+class Anchor(NamedTuple):
+    """A term in another's frame: its stabilizers, and a basis state with its amplitude's phase.
+
+    `amplitude` has the size of the term's coefficient.
+    """
+
+    basis_state: int
+    amplitude: complex
+    stabilizers: Paulis
+
+
+def anchors_in(base: Term, terms: list[Term]) -> list[Anchor]:
+    """One amplitude of each term, with its phase; its stabilizers give all the others."""
+    stabilizers, flips = _generators(base.frame, 1).strings(), _generators(base.frame, 0)
+    reference = PauliString(copy.deepcopy(base.state).collapse_to_first(), 0)
+    anchors = []
+    for term in terms:
+        state = copy.deepcopy(term.state)
+        index = state.project(stabilizers)
+        state.apply(product([reference, *(flips.row(k) for k in set_bits(index))]))
+        amplitude = term.coefficient * cmath.exp(1j * state.phase)
+        anchors.append(Anchor(index, amplitude, _generators(term.frame, 1)))
+    return anchors
+
+
+def rounding_of_sum(terms: list[Term], norm: float) -> float | None:
+    """The angle dropped from a sum with this norm, or None if the terms cancel."""
+    if norm <= _TOLERANCE * sum(abs(term.coefficient) for term in terms):
+        return None
+    moved = sum(abs(term.coefficient) * term.dropped / 2 for term in terms)
+    return 2 * math.asin(min(moved / norm, 1))
+
+
 def add_terms(terms: list[Term], max_memory: int) -> BlockState | None:
     """The normalised sum, or None if the terms cancel.
 
@@ -58,21 +96,14 @@ def add_terms(terms: list[Term], max_memory: int) -> BlockState | None:
     base = terms[0]
     total = BlockState(len(base.frame.x) // 2, max_memory, _TOLERANCE)
     total.frame = base.frame.copy()
-    stabilizers, flips = _generators(base.frame, 1).strings(), _generators(base.frame, 0)
-    reference = PauliString(copy.deepcopy(base.state).collapse_to_first(), 0)
-
     span, anchors = Span(), []
-    for term in terms:
-        # One amplitude of the term, with its phase; its stabilizers give all the others.
-        state = copy.deepcopy(term.state)
-        index = state.project(stabilizers)
-        state.apply(product([reference, *(flips.row(k) for k in set_bits(index))]))
-        own, generators = Span(), _generators(term.frame, 1)
+    for index, amplitude, generators in anchors_in(base, terms):
+        own = Span()
         shifts = [g.x for g in tableau.conjugate(base.frame, generators).strings()]
         moving = generators.take([k for k, shift in enumerate(shifts) if own.add(shift)])
         for vector in [index, *own.basis()]:
             span.add(vector)
-        anchors.append((index, term.coefficient * cmath.exp(1j * state.phase), moving))
+        anchors.append((index, amplitude, moving))
     what = (
         f"Too much magic in the superposition. The terms' common code of {len(span)} logical qubits"
     )
@@ -95,11 +126,10 @@ def add_terms(terms: list[Term], max_memory: int) -> BlockState | None:
         phi[indices] += amplitude / math.sqrt(len(indices)) * POWERS_OF_I[powers & 3]
 
     norm = float(np.linalg.norm(phi))
-    if norm <= _TOLERANCE * sum(abs(term.coefficient) for term in terms):
+    if (dropped := rounding_of_sum(terms, norm)) is None:
         return None
     phi /= norm
-    moved = sum(abs(term.coefficient) * term.dropped / 2 for term in terms)
-    total.dropped = 2 * math.asin(min(moved / norm, 1))
+    total.dropped = dropped
     total.add_block(qubits, phi)
     return total
 

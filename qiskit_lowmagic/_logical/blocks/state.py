@@ -18,6 +18,7 @@ from ..._pauli.strings import PauliString
 from ..._pauli.tableau import from_strings, transvect
 from ..._support.jit import kernel
 from ..._support.memory import format_bytes, require
+from ..chain.mps import Mps, from_amplitudes
 from ..interface import LogicalState
 from . import recovery
 from .forecast import forecast_overflow
@@ -29,6 +30,10 @@ _BYTES_PER_AMPLITUDE = 32
 _EAGER_WIDTH, _LAZY_ROTATIONS = 10, 16
 # Growing past this width takes seconds, so it is first checked that the end can be reached.
 _FORECAST_WIDTH = 23
+# From this width, the same forecast lets other routes go first.
+_DOUBT_WIDTH = 14
+# For each amplitude of a pass. A step's own cost is low, since every route pays about as much.
+_PASS_COST, _STEP_COST = 4e-9, 3e-6
 _SEARCH_PIECE = 1 << 22
 _IMPOSSIBLE, _UNDERFLOW = 1e-24, 1e-280
 MIN_TOLERANCE, MAX_TOLERANCE = 1e-11, 1e-6
@@ -68,9 +73,9 @@ class BlockState(LogicalState):
         super().__init__(num_qubits, max_memory)
         self.set_tolerance(tolerance)
         self.max_width: int | None = None
-        self.look_ahead = False
         self._block_of: dict[int, Block] = {}
         self._dust = 0.0
+        self._forecast_at = 0
         self._jitter: Jitter | None = None
         self._unrounded: BlockState | None = None
 
@@ -115,6 +120,23 @@ class BlockState(LogicalState):
 
     def amplitudes(self, qubits: list[int]) -> np.ndarray:
         return dense.tensor([block.phi for block in self.blocks(qubits)])
+
+    def bonds(self, qubits: list[int]) -> list[int]:
+        return [1 << min(k, w - k) for w in self.dense_widths(qubits) for k in range(w)] + [1]
+
+    def sites(self, qubits: list[int], first: int = 0, stop: int | None = None) -> list[np.ndarray]:
+        self.meter.spend(self.sites_cost(qubits))
+        chain = Mps([site for block in self.blocks(qubits) for site in from_amplitudes(block.phi)])
+        chain.move(first)
+        return chain.tensors[first:stop]
+
+    def sites_cost(self, qubits: list[int]) -> float:
+        return sum(1e-4 + 2e-9 * 2 ** (1.5 * width) for width in self.dense_widths(qubits))
+
+    def moment_cost(self, qubits: list[int], generators: int) -> float:
+        widths = self.dense_widths(qubits)
+        tables = sum(2.0 ** (k + min(2 * k, generators)) for k in widths)
+        return 2e-9 * (tables + 4 * len(widths) * 2.0 ** min(generators, 500))
 
     def physical_amplitudes(self) -> np.ndarray:
         """The state vector, up to a global phase."""
@@ -198,10 +220,14 @@ class BlockState(LogicalState):
         if self.max_width is not None and width > self.max_width:
             raise TooMuchMagicError(f"A block has passed {self.max_width} logical qubits.")
         require(needed, self.max_memory, f"A block of {width} logical qubits")
-        if self.look_ahead and width > _FORECAST_WIDTH:
+        refuses = self.look_ahead and width > _FORECAST_WIDTH
+        if refuses or (width > max(_DOUBT_WIDTH, self._forecast_at) and self.meter.check):
+            self._forecast_at = width + 2
             widest = (self.max_memory // _BYTES_PER_AMPLITUDE).bit_length() - 1
             rest = chunk.take(slice(index, None))
-            if overflow := forecast_overflow(self, self.factors(), rest, widest):
+            overflow = forecast_overflow(self, self.factors(), rest, widest)
+            self.meter.is_doubtful = overflow is not None
+            if overflow and refuses:
                 raise TooMuchMagicError(
                     f"A block has reached {width} logical qubits and is on course for "
                     f"{overflow[1]} at {rest.where(overflow[0])}, which needs "
@@ -209,6 +235,8 @@ class BlockState(LogicalState):
                     f"{format_bytes(self.max_memory)}. If its gates cancel before that, set "
                     "max_memory to run on to the limit."
                 )
+        self.meter.spend(_PASS_COST * 2**width)
+        self.meter.held = needed
 
     def _block_under(self, pauli: PauliString) -> Block:
         return self._block_of[(pauli.x | pauli.z).bit_length() - 1]
@@ -223,6 +251,7 @@ class BlockState(LogicalState):
         return self._jitter(block.twin)
 
     def _turn(self, block: Block, local: PauliString, angle: float) -> None:
+        self.meter.spend(_STEP_COST + _PASS_COST * len(block.phi))
         if (twin := self._shaken_twin(block)) is not None:
             dense.rotate(twin, local, angle)
         dense.rotate(block.phi, local, angle)
@@ -266,6 +295,7 @@ class BlockState(LogicalState):
         wary = self.post_selecting and not rounding
         support = recovery.new_support()
         while block.qubits and (rounding or not block.delicate):
+            self.meter.spend(2 * _PASS_COST * len(block.phi))
             phi, peak = block.phi, recovery.survey(block.phi, support)
             if stabilizer := self._find_stabilizer(
                 phi, peak, support, _NEAR if wary else self.tolerance

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import PrecisionError, TooMuchMagicError
+from ..._errors import PrecisionError, TooMuchMagicError, UndecidedOutcomeError
 from ..._pauli.bits import first_bit, set_bits, to_rows, word_count
 from ..._pauli.strings import PauliString
 from ..._support.memory import require
@@ -18,7 +18,7 @@ from ..interface import LogicalState
 from .branching import PREPARE, PROJECT, ROTATE, History, evolve_back, new_branches
 
 MAX_WORK, _MAX_BRANCHES = 2 * 10**9, 1 << 24
-_WORK_PER_CALL = 1 << 22
+_WORK_PER_CALL, _SECONDS_PER_STEP, _SECONDS_PER_EVENT = 1 << 19, 2.5e-8, 2e-5
 # A step costs this many once the branches outgrow the cache.
 _CACHED, _UNCACHED_COST = 1 << 18, 8
 _STEPS_PER_EVENT = 8  # What packing the history costs, once for each question.
@@ -92,8 +92,8 @@ class HeisenbergState(LogicalState):
         outcome = int(draw < chance_of_1)
         probability = chance_of_1 if outcome else 1 - chance_of_1
         if probability < _IMPRECISE:
-            raise PrecisionError(
-                f"Its outcome has a probability below {_IMPRECISE:.0e}, zero or too small to "
+            raise (PrecisionError if probability else UndecidedOutcomeError)(
+                f"Its outcome has a probability below {_IMPRECISE:.0e}, impossible or too small to "
                 "divide by in Heisenberg branching. Use method='amplitudes'."
             )
         self._amplify(probability)
@@ -104,6 +104,7 @@ class HeisenbergState(LogicalState):
         return outcome
 
     def _append(self, kind: int, string: PauliString, stay: complex, move: complex) -> None:
+        self.meter.spend(_SECONDS_PER_EVENT)
         self._events.append(_Event(kind, string, [stay, move, 0, 0]))
         qubits = list(set_bits(string.x | string.z))
         groups = {self._linked[qubit] for qubit in qubits}
@@ -133,6 +134,7 @@ class HeisenbergState(LogicalState):
         if not self.shares_budget:
             self.work = 0
         self.work += _STEPS_PER_EVENT * len(self._events)
+        self.meter.spend(_SECONDS_PER_EVENT + 2e-7 * len(self._events) + 2e-6 * len(events))
         cursor, swell = np.array([0, 0, -1], np.int64), np.zeros(2)
         capacity = 64
         branches = new_branches(capacity, words)
@@ -149,7 +151,9 @@ class HeisenbergState(LogicalState):
                 smaller, branches = branches, new_branches(capacity, words)
                 branches.strings[: cursor[2]] = smaller.strings[: cursor[2]]
                 branches.weights[: cursor[2]] = smaller.weights[: cursor[2]]
-            self.work += max(work, 0) * words * (1 if capacity <= _CACHED else _UNCACHED_COST)
+            steps = max(work, 0) * words * (1 if capacity <= _CACHED else _UNCACHED_COST)
+            self.work += steps
+            self.meter.spend(_SECONDS_PER_STEP * steps)
             if max(self.work, len(out)) > self.max_work:
                 raise TooMuchMagicError(
                     "Too much magic for Heisenberg branching: its branches passed the limit of "

@@ -1,0 +1,52 @@
+"""From the angle between two states to the difference of their entropies."""
+
+import math
+
+from .._errors import TruncationError
+
+
+def entropy_bound(distance: float, bits: int) -> float:
+    """Fannes-Audenaert: the most by which von Neumann entropies in 2^bits dimensions can differ."""
+    t = math.sin(min(distance, math.pi / 2))
+    if not t or not bits:
+        return 0.0
+    if t >= 1 - 0.5**bits:
+        return float(bits)
+    mixing = -t * math.log2(t) - (1 - t) * math.log1p(-t) / math.log(2)
+    return min(t * (bits + math.log2(1 - 0.5**bits)) + mixing, bits)
+
+
+def renyi_bound(distance: float, bits: int, alpha: float, entropy: float) -> float:
+    """The same for any index, given the Rényi entropy of one of the two states."""
+    t = math.sin(min(distance, math.pi / 2))
+    if alpha == 1 or not t or not bits:
+        return entropy_bound(distance, bits)
+    if alpha > 1:  # The Schatten norms differ by at most 2^(1/α)·t.
+        power = 1 - 1 / alpha
+        change = math.log2(t) + 1 / alpha + power * entropy
+    else:  # The traces of ρ^α differ by at most d^(1−α)·t^α.
+        power = 1 - alpha
+        change = alpha * math.log2(t) + power * (bits - entropy)
+    if change >= 0:
+        return float(bits)
+    return min(-math.log1p(-(2**change)) / math.log(2) / power, bits)
+
+
+def allowed_distance(max_error: float, bits: int) -> float:
+    """The largest angle whose `entropy_bound` is within `max_error`."""
+    low, high = 0.0, min(max_error, 0.5)
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if entropy_bound(middle, max(bits, 1)) <= max_error else (low, middle)
+        )
+    return low
+
+
+def too_inexact(bound: float, max_error: float) -> TruncationError:
+    """The refusal of an answer that cannot be held to `max_error`."""
+    return TruncationError(
+        f"Truncation and rounding, as amplified by the outcomes, may have changed the entropy by "
+        f"{bound:.2g} bits, and max_error is {max_error:g}. Raise that, give a max_bond, or draw "
+        "the outcomes with a seed."
+    )

@@ -1,0 +1,70 @@
+"""A sum of stabilizer states of low entanglement, as an exact chain at any nullity."""
+
+import math
+
+import numpy as np
+
+from ..._errors import TooMuchMagicError
+from ..._logical.chain.mps import Mps, span_of, stacked
+from ..._logical.chain.state import ChainState
+from ..._pauli import tableau
+from ..._pauli.strings import PauliString
+from ..._pauli.symplectic import shortest
+from ..._support.memory import require
+from .phased import PhasedState
+from .terms import Anchor, Term, anchors_in, rounding_of_sum, stabilizers_in
+
+_MAX_BOND = 256
+_BYTES_PER_ENTRY = 96
+
+
+def _bonds(groups: list[list[PauliString]], width: int) -> np.ndarray:
+    """The sum's bonds. Each bit of a term's entanglement is two generators across the cut."""
+    total = np.zeros(width)
+    for generators in groups:
+        firsts, lasts = np.array([span_of(g) for g in generators]).T
+        crossing = np.cumsum(
+            np.bincount(firsts, minlength=width) - np.bincount(lasts, minlength=width)
+        )
+        total += 2.0 ** np.minimum(crossing // 2, 100)
+    return total
+
+
+def _sites(anchor: Anchor, generators: list[PauliString], width: int) -> list[np.ndarray]:
+    """Projecting a basis state on the term leaves that state's amplitude real and positive."""
+    basis = np.eye(2, dtype=np.complex128).reshape(2, 1, 2, 1)
+    chain = Mps([basis[anchor.basis_state >> qubit & 1] for qubit in range(width)])
+    for generator in generators:
+        if generator.x:
+            chain.apply_sum(0.5, 0.5, generator)
+    chain.tensors[0] = anchor.amplitude * chain.tensors[0]
+    return chain.tensors
+
+
+def add_as_chain(terms: list[Term], max_memory: int) -> ChainState | None:
+    """The normalised sum, or None if the terms cancel. The frame is none, or the first term's."""
+    width = len(terms[0].frame.x) // 2
+    options = []
+    for base in (Term(0, PhasedState(width), tableau.identity(width)), terms[0]):
+        groups = [shortest(stabilizers_in(base.frame, term)) for term in terms]
+        options.append((_bonds(groups, width), base, groups))
+    bonds, base, groups = min(options, key=lambda option: option[0].max())
+    if bonds.max() > _MAX_BOND:
+        raise TooMuchMagicError(
+            f"As a matrix product state it needs a bond of 2^{math.log2(bonds.max()):.0f}, and the "
+            f"limit is {_MAX_BOND}."
+        )
+    require(_BYTES_PER_ENTRY * int(bonds @ bonds), max_memory, "As a matrix product state it")
+
+    chains = [
+        _sites(anchor, group, width) for anchor, group in zip(anchors_in(base, terms), groups)
+    ]
+    total = Mps([stacked(sites, k == 0, k == width - 1) for k, sites in enumerate(zip(*chains))])
+    total.move(width - 1)
+    if (dropped := rounding_of_sum(terms, math.sqrt(total.normalise()))) is None:
+        return None
+    total.move(0, truncating=True)
+    state = ChainState(width, max_memory)
+    state.frame, state.dropped = base.frame.copy(), dropped
+    state.hold(list(range(width)), total.tensors)
+    return state

@@ -1,0 +1,1 @@
+"""The chain: a matrix product state as the logical state."""
