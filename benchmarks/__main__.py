@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from . import learning, peers, reach, speed, transition, vectors
+from . import everyday, learning, peers, reach, speed, transition, vectors
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -32,7 +32,8 @@ SECTIONS = {
     "speed": speed.report,
     "reach": reach.report,
     "methods": peers.against_t_count,
-    "losses": peers.losses,
+    "everyday": everyday.report,
+    "mqt": everyday.mqt,
     "vectors": vectors.report,
     "accuracy": learning.accuracy,
     "noise": learning.noise,

@@ -47,8 +47,8 @@ def generic_chain(n, layers, seed=0):
     return circuit
 
 
-def heavy_hex(seed=0):
-    """Two layers of generic rotations and CZ gates on IBM's 127-qubit graph, and a path of 4."""
+def heavy_hex_edges():
+    """IBM's 127-qubit graph."""
     rows = [
         range(start, stop)
         for start, stop in ((0, 14), (18, 33), (37, 52), (56, 71), (75, 90), (94, 109), (113, 127))
@@ -58,10 +58,15 @@ def heavy_hex(seed=0):
         for j in range(4):
             column = 4 * j + 2 * (k % 2)
             edges += [(upper[column], upper.stop + j), (upper.stop + j, lower[column - (k == 5)])]
+    return edges
+
+
+def heavy_hex(seed=0):
+    """Two layers of generic rotations and CZ gates on the heavy hex, and a path of 4."""
     rng, circuit = np.random.default_rng(seed), QuantumCircuit(127)
     for _ in range(2):
         rotate_all(circuit, rng)
-        for edge in edges:
+        for edge in heavy_hex_edges():
             circuit.cz(*edge)
     return circuit, [61, 62, 63, 64]
 
@@ -72,14 +77,4 @@ def w_state(n):
     for k in range(n - 1):
         circuit.cry(2 * np.arccos((n - k) ** -0.5), k, k + 1)
         circuit.cx(k + 1, k)
-    return circuit
-
-
-def weak_chain(n, layers):
-    """Magic everywhere and little entanglement: a few Trotter steps of an Ising chain."""
-    circuit = QuantumCircuit(n)
-    for _ in range(layers):
-        circuit.rx(0.2, range(n))
-        for start in (0, 1):
-            circuit.rzz(0.1, range(start, n - 1, 2), range(start + 1, n, 2))
     return circuit

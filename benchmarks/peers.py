@@ -107,31 +107,3 @@ def against_t_count(_images):
             ]
         )
     return table(["Qubits", "T gates", "Amplitudes", "Heisenberg", "Ratio", "Difference"], rows)
-
-
-def _attempt(circuit):
-    try:
-        return f"{by_lowmagic(circuit):.6f} bits"
-    except lm.TooMuchMagicError:
-        return "refused"
-
-
-def losses(_images):
-    rows = []
-    for name, circuit in [
-        ("W state, 60 qubits", circuits.w_state(60)),
-        ("Chain of 40 qubits, 16 layers of small rotations", circuits.weak_chain(40, 16)),
-    ]:
-        ours, theirs = side_by_side(
-            lambda c=circuit: _attempt(c), lambda c=circuit: by_aer_mps(c), rounds=2
-        )
-        mps = f"{by_aer_mps(circuit):.6f} bits"
-        rows.append(
-            [
-                name,
-                f"{_attempt(circuit)}, {seconds(ours)}",
-                f"{mps}, {seconds(theirs)}",
-                f"{ours / theirs:.1f} ×" * (_attempt(circuit) != "refused"),
-            ]
-        )
-    return table(["Half cut of", "qiskit-lowmagic", "Aer matrix_product_state", "Ratio"], rows)

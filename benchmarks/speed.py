@@ -90,7 +90,11 @@ def dense_cut(nullity):
     circuit = circuits.layered(100, 40, nullity)
     lm.entanglement(circuits.layered(100, 40, 18))
     before = psutil.Process().memory_info().rss
-    first, result = timed(lambda: lm.entanglement(circuit))
+
+    def whole():  # `entanglement` would leave out some of the magic.
+        return lm.LowMagicState(circuit).entanglement()
+
+    first, result = timed(whole)
     memory = (peak_bytes() - before) / (16 << nullity)
     assert result.nullity == nullity
     pairs, centre = lm.LowMagicState(circuit).logical_operators(range(50))
@@ -102,7 +106,7 @@ def dense_cut(nullity):
             gram = zherk(1.0, block.T, trans=2 if shape[1] <= shape[2] else 0)
             eigvalsh(gram, lower=False, overwrite_a=True, check_finite=False)
 
-    ours, theirs = side_by_side(lambda: lm.entanglement(circuit), bare, rounds=2)
+    ours, theirs = side_by_side(whole, bare, rounds=2)
     *columns, factor = ratio(min(first, ours), theirs, "`zherk`, `eigvalsh`")
     return *columns, f"{factor}; memory {memory:.1f} × the amplitudes"
 

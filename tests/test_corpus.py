@@ -35,18 +35,18 @@ def dense_answer(circuit):
 
 @pytest.mark.parametrize("path", FILES, ids=[path.stem for path in FILES])
 def test_each_file_gives_the_right_answer_or_a_clear_refusal(path):
-    family, is_large = path.stem.split("_")[0], "large" in path.parts
+    family = path.stem.split("_")[0]
     if "uccsd" in path.stem or ("openqasm" in path.parts and family not in ("qft", "qpt", "rb")):
         with pytest.raises(lm.InvalidInputError, match=r"line \d+: "):
             lm.load_circuit(path)
         return
     circuit = lm.load_circuit(path)
     n = circuit.num_qubits
-    if "doped" in path.stem or (is_large and family == "swap"):
+    if "doped" in path.stem:
         with pytest.raises(lm.TooMuchMagicError, match="instruction"):
             lm.entanglement(circuit, final_measurements="ignore")
         return
-    if family in ("swap", "knn"):  # The half cut takes long; the ancilla has a closed form.
+    if family in ("swap", "knn"):  # Aer can give the ancilla's entropy, but not the half cut's.
         assert lm.entanglement(circuit, [0], final_measurements="ignore").entropy == pytest.approx(
             swap_test_answer(circuit), abs=1e-6
         )
@@ -59,7 +59,7 @@ def test_each_file_gives_the_right_answer_or_a_clear_refusal(path):
     elif n <= 20:
         # Files with angles cut to eight digits differ from their rounded forms by this much.
         assert result.entropy == pytest.approx(
-            dense_answer(circuit), abs=1e-9 + 4 * result.dropped_angle
+            dense_answer(circuit), abs=1e-9 + 4 * result.dropped_angle + result.error_bound
         )
     elif family in ("adder", "multiplier", "bv"):
         assert (result.entropy, result.nullity) == (0, 0)
@@ -105,5 +105,8 @@ def swap_test_answer(circuit):
     )
     compiled.save_density_matrix([0])
     return entropy(
-        AerSimulator(method="matrix_product_state").run(compiled).result().data()["density_matrix"]
+        AerSimulator(method="matrix_product_state", max_memory_mb=-1)
+        .run(compiled)
+        .result()
+        .data()["density_matrix"]
     )

@@ -13,7 +13,7 @@ import qiskit_lowmagic as lm
 
 from ..oracles import binary_entropy
 
-methods = pytest.mark.parametrize("method", ["amplitudes", "heisenberg"])
+methods = pytest.mark.parametrize("method", ["amplitudes", "heisenberg", "mps"])
 
 
 def bloch(state, qubit):

@@ -142,8 +142,43 @@ def test_two_terms_at_any_nullity():
         "-IX",
         "ZX",
     }
-    with pytest.raises(lm.TooMuchMagicError, match="200 logical qubits"):
-        lm.LowMagicState.from_superposition([1, 1], [zeros, pluses])
+
+
+def test_two_product_states_on_a_thousand_qubits_are_a_chain():
+    state = lm.LowMagicState.from_superposition([0.6, 0.8j], [from_label(k * 1000) for k in "0+"])
+    for size in (1, 3, 500):
+        # The terms overlap by 2^(-size/2) on the region, and not at all on the rest.
+        gap = np.sqrt(1 - 4 * 0.36 * 0.64 * (1 - 0.5**size))
+        result = state.entanglement(range(7, 7 + 2 * size, 2) if size < 500 else None)
+        assert result.entropy == pytest.approx(oracles.binary_entropy((1 + gap) / 2), abs=1e-9)
+    assert (result.method, result.nullity, result.error_bound) == ("mps", None, 0)
+    with pytest.raises(lm.TooMuchMagicError, match="superposition_stabilizers"):
+        _ = state.nullity
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_sum_as_a_chain_keeps_the_phases_of_its_terms(seed, monkeypatch):
+    def refuse(*_):
+        raise lm.TooMuchMagicError("")
+
+    monkeypatch.setattr("qiskit_lowmagic._inputs.superpositions.reader.add_terms", refuse)
+    rng = np.random.default_rng(seed)
+    n, ending = 1 + seed % 6, 30 * (seed % 2)
+    common = oracles.random_circuit(n, ending, rng, magic=0)
+    terms = [oracles.random_circuit(n, 12, rng, magic=0).compose(common) for _ in range(3)]
+    amounts = rng.normal(size=(3, 2)) @ [1, 1j]
+    psi = amounts @ np.array([Statevector(term).data for term in terms])
+    state, psi = lm.LowMagicState.from_superposition(amounts, terms), psi / np.linalg.norm(psi)
+    oracles.assert_matches(state.entanglement(oracles.random_region(n, rng)), psi)
+    for label in ("".join(rng.choice(list("IXYZ"), n)) for _ in range(20)):
+        expected = Statevector(psi).expectation_value(Pauli(label))
+        assert state.expectation_value(label) == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_sum_that_is_neither_small_nor_a_chain_is_refused():
+    terms = [oracles.doped(60, 0, np.random.default_rng(seed)) for seed in range(2)]
+    with pytest.raises(lm.TooMuchMagicError, match=r"logical qubits.*needs a bond"):
+        lm.LowMagicState.from_superposition([1, 1], terms)
 
 
 @pytest.mark.parametrize(

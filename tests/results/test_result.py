@@ -84,12 +84,22 @@ def test_a_file_of_format_1_opens():
     result = lm.EntanglementResult.load(DATA / "result_v1.json")
     assert (result.area, result.nullity, result.region, result.outcomes) == (1, 1, (0, 1), (1,))
     assert result.logical_entropy == pytest.approx(oracles.binary_entropy(np.sin(0.5) ** 2))
+    assert result.error_bound == 0
+
+
+def test_a_file_of_format_2_opens_with_its_bound():
+    result = lm.EntanglementResult.load(DATA / "result_v2.json")
+    assert (result.method, result.nullity, len(result.spectrum.logical)) == ("mps", None, 4)
+    assert (
+        result.error_bound == json.loads((DATA / "result_v2.json").read_text())["error_bound"] > 0
+    )
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "newer"),
+        ({"format_version": 3}, "newer"),
+        ({"error_bound": -1}, "no bound"),
         ({"format_version": "1"}, "damaged"),
         ({"format": "other"}, "not a qiskit-lowmagic result"),
         ({"area": 2}, "entropy does not match"),

@@ -14,7 +14,7 @@ from qiskit_lowmagic.dynamics import trajectories
 
 from .. import oracles
 
-METHODS = ["auto", "amplitudes", "heisenberg"]
+METHODS = ["auto", "amplitudes", "heisenberg", "mps"]
 KEEP = {"final_measurements": "keep"}
 
 
@@ -103,7 +103,9 @@ def test_unlikely_forced_outcomes(seed):
             try:
                 found = entry(case, circuit, outcomes, method)
             except lm.TooMuchMagicError as error:
-                assert method == "heisenberg" and "method='amplitudes'" in str(error)
+                assert {"heisenberg": "method='amplitudes'", "mps": "max_error"}[method] in str(
+                    error
+                )
             else:
                 assert found == pytest.approx(entropies[-1], abs=1e-7), (entry, method)
 

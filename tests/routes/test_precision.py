@@ -78,11 +78,11 @@ def test_a_faint_amplitude_outlives_each_step_of_evolve():
     assert state.entropy([0]) == pytest.approx(1, abs=1e-9)
 
 
-@pytest.mark.parametrize("method", ["auto", "amplitudes", "heisenberg"])
+@pytest.mark.parametrize("method", ["auto", "amplitudes", "heisenberg", "mps"])
 @pytest.mark.parametrize(("rounds", "tilt"), [(40, 0.7), (700, None)])
 def test_what_double_precision_cannot_hold_is_refused(method, rounds, tilt):
     circuit, outcomes = there_and_back(rounds, tilt=tilt)
-    with pytest.raises(lm.TooMuchMagicError, match="recision"):
+    with pytest.raises(lm.TooMuchMagicError, match=r"recision|max_error"):
         lm.entanglement(circuit, [0], outcomes=outcomes, method=method)
 
 

@@ -74,20 +74,21 @@ def test_a_shallow_chain_matches_its_light_cone():
     )
 
 
-def test_a_small_region_of_a_heavy_hex_circuit_goes_by_branching():
+@pytest.mark.parametrize("method", ["auto", "heisenberg", "mps"])
+def test_a_small_region_of_a_heavy_hex_circuit(method):
     circuit, region = circuits.heavy_hex()
     edges = [[circuit.find_bit(q).index for q in i.qubits] for i in circuit.data if i.name == "cz"]
     cone = list(region)
     for _ in range(2):  # The CZs of a layer commute, so each layer reaches one step further.
         cone += sorted({q for edge in edges if set(edge) & set(cone) for q in edge} - set(cone))
-    result = lm.entanglement(circuit, region)
+    result = lm.entanglement(circuit, region, method=method)
     expected = oracles.dense_spectrum(Statevector(restricted(circuit, cone)).data, range(4))
-    assert result.method == "heisenberg"
     np.testing.assert_allclose(result.spectrum.to_array(), expected, atol=1e-10)
 
 
-def test_a_w_state_goes_by_branching():
-    result = lm.entanglement(circuits.w_state(100), range(40))
+@pytest.mark.parametrize("method", ["auto", "heisenberg"])
+def test_a_w_state(method):
+    result = lm.entanglement(circuits.w_state(100), range(40), method=method)
     assert result.entropy == pytest.approx(binary_entropy(0.4), abs=1e-9)
 
 
@@ -176,7 +177,10 @@ def test_the_refusal_says_where_how_much_and_what_to_try():
         "smaller region",
         "before optimization",
         "angle_tolerance",
-        "matrix product state",
+        "With amplitudes",
+        "With branching",
+        "With a matrix product state",
+        "max_bond",
     ):
         assert words in str(caught.value)
     with pytest.raises(lm.TooMuchMagicError, match=r"entanglement\(circuit, region\)"):
@@ -189,7 +193,7 @@ def test_the_refusal_says_where_how_much_and_what_to_try():
 
 def test_steady_growth_is_refused_before_it_fills_the_memory():
     with pytest.raises(lm.TooMuchMagicError, match="on course for"):
-        lm.LowMagicState(circuits.w_state(60))
+        lm.LowMagicState(circuits.w_state(60), method="amplitudes")
 
 
 def nested(depth, uses):

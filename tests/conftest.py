@@ -1,0 +1,17 @@
+import pytest
+
+from qiskit_lowmagic._cut.factor import Factor
+from qiskit_lowmagic._routes import chain, choice
+
+
+@pytest.fixture(params=[chain.Physical, chain.Framed], ids=["physical", "framed"])
+def each_chain(request, monkeypatch):
+    """Makes `method="mps"` mean one of its two routes."""
+    others = {chain.Physical, chain.Framed} - {request.param}
+    monkeypatch.setattr(choice, "ROUTES", [kind for kind in choice.ROUTES if kind not in others])
+
+
+@pytest.fixture
+def by_sweep(monkeypatch):
+    """Makes every cut a sweep, however small it is."""
+    monkeypatch.setattr(Factor, "_ways", property(Factor._by_sweep))
