@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._analysis import entanglement
     from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
     from ._inputs.files import load_circuit
+    from ._mixed import MixedState
     from ._passes import EntanglementAnalysis, StabilizerTracking
     from ._results.result import EntanglementResult
     from ._results.spectrum import Spectrum
@@ -28,6 +29,7 @@ __all__ = [
     "LowMagicError",
     "LowMagicSampler",
     "LowMagicState",
+    "MixedState",
     "Spectrum",
     "StabilizerTracking",
     "TooMuchMagicError",
@@ -47,6 +49,7 @@ _MODULES = {
     "LowMagicError": "_errors",
     "LowMagicSampler": "_sampler",
     "LowMagicState": "_state",
+    "MixedState": "_mixed",
     "Spectrum": "_results.spectrum",
     "StabilizerTracking": "_passes",
     "TooMuchMagicError": "_errors",

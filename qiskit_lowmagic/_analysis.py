@@ -10,7 +10,7 @@ from ._errors import LowMagicError
 from ._inputs.circuits.lowering import lower
 from ._program.program import Program
 from ._program.wires import Region
-from ._results.notes import KEPT, LARGE_ROUNDING, idle_side_notes
+from ._results.notes import KEPT, LARGE_ROUNDING, NOISE_NOTE, idle_side_notes
 from ._results.report import report
 from ._results.result import EntanglementResult
 from ._routes.goal import OneCut
@@ -32,6 +32,7 @@ def entanglement(
     method: str = "auto",
     max_error: float = 1e-3,
     max_bond: int | None = None,
+    noise: str = "refuse",
     use_layout: bool = True,
     angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
@@ -52,6 +53,8 @@ def entanglement(
         max_error: The most, in bits, by which truncating a matrix product state may change the
             entropy. What cannot be held to it is refused.
         max_bond: Truncates to this bond whatever the error, in place of `max_error`.
+        noise: For noise instructions: `"refuse"`, `"ignore"`, or `"sample"` for one trajectory of
+            them. `MixedState` gives their average.
         use_layout: On a transpiled circuit, indices name the qubits of the original circuit.
         angle_tolerance: A rotation this close to a Clifford, in radians, counts as one, unless
             the total would matter and the circuit is within reach without rounding.
@@ -80,6 +83,7 @@ def entanglement(
         method=method,
         max_error=max_error,
         max_bond=max_bond,
+        noise=noise,
         use_layout=use_layout,
         angle_tolerance=angle_tolerance,
         max_memory=max_memory,
@@ -109,7 +113,10 @@ def _before_readout(program: Program, region: tuple[int, ...], options: Options)
     cheap = replace(options, method="amplitudes", max_memory=_CHEAP_BYTES)
     with suppress(LowMagicError):
         found = evolve(program.reread(options), cheap, OneCut(region))
-        if not found.state.random_outcomes and found.state.dropped <= LARGE_ROUNDING:
+        if (
+            not (found.state.random_outcomes or NOISE_NOTE in found.notes)
+            and found.state.dropped <= LARGE_ROUNDING
+        ):
             entropy = report(found.state, *found.value, region, 0, None, ()).entropy
             return f" Its entropy is {entropy:.6f} bits."
     return ""

@@ -8,7 +8,7 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 from . import __version__
 from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
@@ -22,10 +22,11 @@ _OPTIONS = (
     "method",
     "max_error",
     "max_bond",
+    "noise",
     "angle_tolerance",
     "max_memory",
 )
-_CIRCUIT_FLAGS = ("region", "profile", "ignore_layout", *_OPTIONS)
+_CIRCUIT_FLAGS = ("region", "negativity", "profile", "ignore_layout", *_OPTIONS)
 _OPTION_NAMES = re.compile(r"(?<=[ (])(final_measurements|angle_tolerance|max_\w+|num_bits)\b")
 
 
@@ -36,7 +37,9 @@ class _Parser(argparse.ArgumentParser):
 
 def _as_flags(text: str) -> str:
     """The library's messages name its Python options."""
-    text = text.replace("use_layout=False", "--ignore-layout")
+    text = text.replace("use_layout=False", "--ignore-layout").replace(
+        "Set noise to", "Set --noise to"
+    )
     return _OPTION_NAMES.sub(lambda found: "--" + found[0].replace("_", "-"), text)
 
 
@@ -71,6 +74,12 @@ def _parser() -> argparse.ArgumentParser:
         metavar="ALPHA",
         help="a Renyi index; may be repeated",
     )
+    add(
+        "--negativity",
+        metavar="REGION",
+        help="add the negativity and mutual information with another region",
+    )
+    add("--noise", choices=["refuse", "ignore", "sample"], help="for noise instructions (refuse)")
     add("--seed", type=int, metavar="N", help="seed for measurement outcomes")
     add("--json", action="store_true", help="print the result as JSON")
     add(
@@ -106,19 +115,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _region(text: str, num_qubits: int) -> Iterator[int]:
+def _region(text: str, num_qubits: int, flag: str = "--region") -> Iterator[int]:
     for part in text.split(",") if text.strip() else ():
         found = re.fullmatch(r"(\d+)|(\d*):(\d*)(?::([1-9]\d*))?", part.replace(" ", ""))
         if found is None:
             raise InvalidInputError(
-                f"--region has '{part}'. Give qubits and ranges, such as 0:50,60."
+                f"{flag} has '{part}'. Give qubits and ranges, such as 0:50,60."
             )
         if found[1]:
             yield int(found[1])
             continue
         start, stop = int(found[2] or 0), int(found[3] or num_qubits)
         if stop < start:
-            raise InvalidInputError(f"--region has '{part}', which ends before it starts.")
+            raise InvalidInputError(f"{flag} has '{part}', which ends before it starts.")
         yield from range(start, stop, int(found[4] or 1))
 
 
@@ -153,7 +162,7 @@ def _from_json(data: bytes, name: str, args: argparse.Namespace) -> Any:
 
 
 def _from_circuit(data: bytes, name: str, args: argparse.Namespace) -> tuple[Any, Any]:
-    """The result, and with --profile the state that it came from."""
+    """The result, and with --profile or --negativity the state that it came from."""
     from ._analysis import entanglement
     from ._inputs.files import parse_circuit
     from ._program.wires import layout_of, wires_of
@@ -166,7 +175,7 @@ def _from_circuit(data: bytes, name: str, args: argparse.Namespace) -> tuple[Any
     given = ("seed", *_OPTIONS)
     options = {flag: getattr(args, flag) for flag in given if getattr(args, flag) is not None}
     options["use_layout"] = not args.ignore_layout
-    if not args.profile:
+    if not args.profile and args.negativity is None:
         return entanglement(circuit, region, **options), None
     state = LowMagicState(circuit, **options)
     return state.entanglement(region), state
@@ -182,16 +191,16 @@ def _save_plot(figure: Any, path: str) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from ._results import plotting as _plotting
+    from ._results import plotting
     from ._support.checks import check_alpha
 
     alphas = [check_alpha(alpha) for alpha in args.renyi or ()]
     if args.plot:
-        _plotting.pyplot().switch_backend("agg")  # Fails before the work if Matplotlib is missing.
+        plotting.pyplot().switch_backend("agg")  # Fails before the work if Matplotlib is missing.
     name = "standard input" if args.file == "-" else args.file
     data = sys.stdin.buffer.read() if args.file == "-" else storage.read_bytes(args.file)
     if decode(data[:4096]).lstrip().startswith(("{", "[")):
-        result, state = _from_json(data, name, args), None
+        result, state = _from_json(data, name, args), cast(Any, None)
     else:
         result, state = _from_circuit(data, name, args)
 
@@ -200,8 +209,17 @@ def _run(args: argparse.Namespace) -> None:
         fields["renyi"] = {f"{alpha:g}": result.renyi(alpha) for alpha in alphas}
         at = [name for name, _ in rows].index("nullity")
         rows[at:at] = [(f"Renyi-{k}", f"{value:.6f} bits") for k, value in fields["renyi"].items()]
+    if args.negativity is not None:
+        pair = result.region, list(_region(args.negativity, result.num_qubits, "--negativity"))
+        fields["log_negativity"] = state.log_negativity(*pair)
+        fields["mutual_information"] = state.mutual_information(*pair)
+        at = [name for name, _ in rows].index("nullity")
+        rows[at:at] = [
+            ("negativity", f"{fields['log_negativity']:.6f} bits"),
+            ("mutual information", f"{fields['mutual_information']:.6f} bits"),
+        ]
     text = _as_flags(format_table(rows))
-    if state is not None:
+    if args.profile:
         area, logical = state._profile_parts(1)
         fields["profile"], fields["profile_error_bound"] = (
             (area + logical).tolist(),
@@ -215,7 +233,7 @@ def _run(args: argparse.Namespace) -> None:
     print(json.dumps(fields) if args.json else text, flush=True)
     if args.plot:  # After the numbers, so that a bad path does not lose them.
         _save_plot(
-            result.plot() if state is None else _plotting.plot_profile(area, logical, 1), args.plot
+            plotting.plot_profile(area, logical, 1) if args.profile else result.plot(), args.plot
         )
 
 

@@ -17,16 +17,21 @@ from qiskit.primitives import (
     SamplerPubResult,
 )
 from qiskit.primitives.containers.sampler_pub import SamplerPub
-from qiskit.providers import JobStatus
+from qiskit.providers import BackendV2, JobStatus
 
 from ._errors import InvalidInputError
 from ._frame.chunk import Chunk
 from ._inputs.circuits.lowering import lower
-from ._pauli.gates import MEASURE
+from ._inputs.noise.models import AerModel, Model, TargetModel, check_runs_on
+from ._pauli.gates import MEASURE, measures
+from ._program.control import Branch, chunks_in
+from ._program.feedforward import unrolled
+from ._program.noise import has_noise
+from ._program.program import Program
 from ._results.notes import LARGE_ROUNDING, rounding_notes, sampling_notes
-from ._routes.options import make_options
+from ._routes.options import Options, make_options
 from ._routes.road import Evolved, evolve
-from ._routes.shots import SeparateShots, SharedShots
+from ._routes.shots import CrowdedShots, SeparateShots, SharedShots
 from ._support.checks import Seed, check_integer, draw_seed, generator
 
 
@@ -53,16 +58,20 @@ class _FinishedJob(BasePrimitiveJob):
 
 
 class LowMagicSampler(BaseSamplerV2):
-    """A noiseless sampler for wide circuits with little magic or little entanglement.
+    """A sampler for wide circuits with little magic or little entanglement, with or without noise.
 
-    When all measurements are final, it evolves the state once and draws every shot from it.
-    Otherwise it runs the circuit once for each shot. Every pub and every run gets new shots; two
-    samplers with the same seed give the same sequence. Each result's metadata has `notes` and
-    `dropped_angle`, as for `entanglement`, and rounding that could show in the shots is warned of.
-    Its `error_bound` is the most by which truncation has changed the probability of any event.
+    Shots share one evolution for as long as their states differ only by Pauli errors. Every pub and
+    every run gets new shots; two samplers with the same seed give the same sequence.
+
+    Each result's metadata has `notes`, `dropped_angle`, and an `error_bound` on what truncation did
+    to the probability of any event. What could show in the shots is also warned of.
 
     Args:
         seed: An integer or a NumPy `Generator`.
+        noise_model: Aer's `NoiseModel`. Channels other than Pauli ones are twirled, with a note.
+            Noise instructions in a circuit need no model.
+        backend: Takes the gate, readout and idle errors from its target, unless a `noise_model`
+            is given. Circuits must be transpiled for it, as `learning` does by itself.
         default_shots: The shots for pubs and runs that name none.
         method: As for `entanglement`, as are the next three.
         max_error: A chain is truncated no more than it would be for an entropy.
@@ -84,6 +93,8 @@ class LowMagicSampler(BaseSamplerV2):
         self,
         seed: Seed = None,
         *,
+        noise_model: Any = None,
+        backend: BackendV2 | None = None,
         default_shots: int = 1024,
         method: str = "auto",
         max_error: float = 1e-3,
@@ -101,6 +112,14 @@ class LowMagicSampler(BaseSamplerV2):
             "max_memory": max_memory,
         }
         make_options(**self._settings)
+        self._backend = backend
+        self._model: Model | None = None if backend is None else TargetModel(backend)
+        self._model = self._model if noise_model is None else AerModel(noise_model)
+
+    @property
+    def backend(self) -> BackendV2 | None:
+        """The device that it stands in for, if any."""
+        return self._backend
 
     def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> BasePrimitiveJob:
         """Sample each pub. The job is finished when it is returned."""
@@ -144,15 +163,42 @@ class LowMagicSampler(BaseSamplerV2):
         }
         return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata=metadata)
 
+    def _options(self, final_measurements: str) -> Options:
+        return make_options(
+            seed=self._rng, final_measurements=final_measurements, noise="sample", **self._settings
+        )
+
     def _shots(self, circuit: QuantumCircuit, shots: int) -> tuple[Evolved[Any], np.ndarray]:
-        options = make_options(seed=self._rng, final_measurements="ignore", **self._settings)
+        options = self._options("ignore")
+        if self._backend is not None and isinstance(self._model, AerModel):
+            check_runs_on(self._backend, circuit)
         # A gate after a measurement must not change its outcome, so nothing is read into it.
-        program = lower(circuit, options, as_written=True)
-        if all(isinstance(n, Chunk) and (n.ops[:, 0] < MEASURE).all() for n in program.nodes):
+        program = lower(circuit, options, as_written=True, model=self._model)
+        is_noisy = self._model is not None or has_noise(program.nodes)
+        if not is_noisy and all(
+            isinstance(n, Chunk) and (n.ops[:, 0] < MEASURE).all() for n in program.nodes
+        ):
             shared = evolve(program, options, SharedShots(shots, self._rng))
             if shared.value:
                 self._rng.bit_generator.state = shared.value[1].bit_generator.state
                 return shared, shared.value[0]
-        options = make_options(seed=self._rng, final_measurements="keep", **self._settings)
-        found = evolve(lower(circuit, options), options, SeparateShots(shots, draw_seed(self._rng)))
+        if not (is_noisy and _readout_can_wait(program)):
+            options = self._options("keep")
+            program = lower(circuit, options, model=self._model)
+        # Shots that take different numbers of outcomes cannot share their work and keep their seed.
+        nested = chunks_in(node for node in unrolled(program.nodes) if not isinstance(node, Chunk))
+        is_uneven = not is_noisy and any(measures(chunk.ops).any() for chunk in nested)
+        goal = SeparateShots if is_uneven else CrowdedShots
+        found = evolve(program, options, goal(shots, draw_seed(self._rng)))
         return found, found.value
+
+
+def _readout_can_wait(program: Program) -> bool:
+    """Whether nothing overwrites the bit of a final measurement."""
+    if not all(isinstance(node, Chunk | Branch) for node in program.nodes):
+        return False
+    written = np.concatenate(
+        [program.ignored[:0], *(c.ops[c.ops[:, 0] >= MEASURE] for c in chunks_in(program.nodes))]
+    )
+    shared = written[np.isin(written[:, 2], program.ignored[:, 2])]
+    return not len(shared) or bool(shared[:, 3].max() < program.ignored[:, 3].min())

@@ -10,6 +10,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import (
     Clifford,
+    DensityMatrix,
     Pauli,
     PauliList,
     SparsePauliOp,
@@ -19,11 +20,14 @@ from qiskit.quantum_info import (
 
 from ._cut.bounds import entropy_bound
 from ._cut.cut import Cut, plan_chain, plan_cut, region_algebra
+from ._cut.groups import PureSource
+from ._cut.negativity import log_negativity
+from ._cut.reduced import density_matrix
 from ._errors import InvalidInputError, SizeLimitError, TooMuchMagicError
 from ._inputs.circuits.lowering import check_circuit, lower
 from ._inputs.codes import Code
 from ._inputs.operators import to_pauli_list
-from ._inputs.quantum_info import as_state_data, from_quantum_info, read_paulis
+from ._inputs.quantum_info import as_state_data, expectation_of, from_quantum_info, read_paulis
 from ._inputs.superpositions.reader import StabilizerLike, superposed
 from ._logical.blocks.magic import stabilizer_renyi_bits
 from ._logical.blocks.state import BlockState
@@ -94,6 +98,7 @@ class LowMagicState:
         method: str = "auto",
         max_error: float = 1e-3,
         max_bond: int | None = None,
+        noise: str = "refuse",
         use_layout: bool = True,
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
@@ -106,6 +111,7 @@ class LowMagicState:
             method=method,
             max_error=max_error,
             max_bond=max_bond,
+            noise=noise,
             use_layout=use_layout,
             angle_tolerance=angle_tolerance,
             max_memory=max_memory,
@@ -271,11 +277,14 @@ class LowMagicState:
         """Note what some cuts have truncated, since a bare number cannot."""
         self._worst_cut = max([self._worst_cut, *(cut.error_bound() for cut in cuts)])
         bound = max(cut.error_bound(alpha) for cut in cuts) if alpha != 1 else 0.0
+        self._warn_of(bound, f"Rényi-{alpha:g} entropy", depth=4)
+
+    def _warn_of(self, bound: float, what: str, depth: int = 3) -> None:
         if self._options.max_bond is None and bound > self._options.max_error:
             warnings.warn(
-                f"Truncation may have changed the Rényi-{alpha:g} entropy by {rounded_up(bound)} "
-                "bits, since max_error holds only the von Neumann entropy. Lower max_error.",
-                stacklevel=3,
+                f"Truncation may have changed the {what} by {rounded_up(bound)} bits, since "
+                "max_error holds only the von Neumann entropy. Lower max_error.",
+                stacklevel=depth,
             )
 
     @property
@@ -301,9 +310,8 @@ class LowMagicState:
 
     def mutual_information(self, a: Region, b: Region, alpha: float = 1) -> float:
         """S(A) + S(B) − S(A ∪ B) for two disjoint regions. Each term has its own `error_bound`."""
-        a, b = self._wires.region(a, "a"), self._wires.region(b, "b")
-        both = self._wires.region(a + b, "The union of a and b")
-        return self.entropy(a, alpha) + self.entropy(b, alpha) - self.entropy(both, alpha)
+        a, b = self._wires.pair(a, b)
+        return self.entropy(a, alpha) + self.entropy(b, alpha) - self.entropy(a + b, alpha)
 
     def profile(self, alpha: float = 1) -> np.ndarray:
         """The n + 1 entropies of the first 0, 1, …, n qubits."""
@@ -342,19 +350,21 @@ class LowMagicState:
 
         For a transpiled circuit, O acts on the original qubits: do not call `apply_layout` on it.
         """
-        if not isinstance(operator, Pauli | SparsePauliOp | str):
-            raise InvalidInputError(
-                f"operator is a {type(operator).__name__}. Give a Pauli or a SparsePauliOp."
-            )
-        weighted = isinstance(operator, SparsePauliOp)
-        paulis, _ = read_paulis(getattr(operator, "paulis", operator), "operator", self.num_qubits)
-        try:
-            amounts = np.array(operator.coeffs if weighted else [1], np.complex128)  # type: ignore
-        except (TypeError, RuntimeError):
-            raise InvalidInputError("operator has unbound parameters. Bind them first.") from None
-        value = complex(amounts @ np.array(self._engine.physical_expectations(paulis)))
-        letters = amounts * 1j ** ((paulis.phase - tableau.count_y(paulis.x, paulis.z)) & 1)
-        return value if letters.imag.any() else value.real
+        return expectation_of(operator, self.num_qubits, self._engine.physical_expectations)
+
+    def density_matrix(self, region: Region) -> DensityMatrix:
+        """The reduced state of a few qubits. Its qubit k is `region[k]`."""
+        qubits = self._wires.region(region)
+        return DensityMatrix(density_matrix(PureSource(self._engine), qubits))
+
+    def log_negativity(self, a: Region, b: Region) -> float:
+        """log₂‖ρ_AB^(T_B)‖₁ for two disjoint regions, with the other qubits traced out.
+
+        It is polynomial in the qubits, and exponential only in the magic that A ∪ B sees.
+        """
+        value, bound = log_negativity(self._engine, *self._wires.pair(a, b))
+        self._warn_of(bound, "negativity")
+        return value
 
     def stabilizer_renyi_entropy(self, alpha: float = 2) -> float:
         """M_α = log₂(Σ_P ⟨P⟩^(2α) / 2ⁿ) / (1 − α), a measure of magic.

@@ -50,3 +50,11 @@ def too_inexact(bound: float, max_error: float) -> TruncationError:
         f"{bound:.2g} bits, and max_error is {max_error:g}. Raise that, give a max_bond, or draw "
         "the outcomes with a seed."
     )
+
+
+def negativity_bound(distance: float, qubits: int, negativity: float) -> float:
+    """The same for the logarithmic negativity: transposing k qubits swells a trace norm by 2^k."""
+    if not distance:
+        return 0.0
+    change = math.log2(2 * math.sin(min(distance, math.pi / 2))) + qubits - negativity
+    return float(qubits) if change >= 0 else min(-math.log1p(-(2**change)) / math.log(2), qubits)

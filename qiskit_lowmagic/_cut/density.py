@@ -28,15 +28,17 @@ def spectrum_cost(count: float, rows: float, columns: float) -> float:
     return count * small * (1e-8 * large + small * (6e-11 * large + 2e-10 * small))
 
 
-def from_expectations(values: np.ndarray, pairs: int) -> np.ndarray:
+def from_expectations(values: np.ndarray, pairs: int, batches: int = 1) -> np.ndarray:
     """ρ_a from the expectations of the ordered products of an `Algebra`'s generators.
 
-    ⟨X^x Z^z R^r⟩ = Σ_{s,k} (-1)^(r·s + z·k) ρ_s[k, k⊕x], which one transform inverts.
+    ⟨X^x Z^z R^r⟩ = Σ_{s,k} (-1)^(r·s + z·k) ρ_s[k, k⊕x], which one transform inverts. Several
+    `batches` of values, one after the other, give their blocks one after the other.
     """
     size = 1 << pairs
     by_shift = np.array(values.reshape(-1, size).T, np.complex128, order="C")
-    walsh(by_shift.reshape(-1), by_shift.shape[1].bit_length() - 1)
-    by_shift = by_shift.reshape(size, -1, size) / by_shift.shape[1]
+    length = by_shift.shape[1] // batches
+    walsh(by_shift.reshape(-1), length.bit_length() - 1)
+    by_shift = by_shift.reshape(size, -1, size) / length
     blocks = np.empty((by_shift.shape[1], size, size), np.complex128)
     k = np.arange(size)
     for shift in range(size):

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._errors import OutcomeCountError, PrecisionError, TooMuchMagicError
+from .._pauli.channel import Channel
 from .._support.text import plural
 
 # An outcome is 1 when its draw is below the probability of 1, so these two force it.
@@ -23,6 +25,7 @@ class Chunk:
     names: Mapping[int, str] = field(default_factory=dict)
     dropped: float = 0.0
     matrices: Sequence[np.ndarray] = ()
+    channels: Sequence[Channel] = ()
 
     def take(self, rows: slice | np.ndarray) -> "Chunk":
         """Some of the operations."""
@@ -30,7 +33,9 @@ class Chunk:
 
     def as_kind(self, kind: type[_Kind], **more: Any) -> _Kind:
         """The same chunk as another class."""
-        return kind(self.ops, self.angles, self.names, self.dropped, self.matrices, **more)
+        return kind(
+            self.ops, self.angles, self.names, self.dropped, self.matrices, self.channels, **more
+        )
 
     def where(self, index: int) -> str:
         """The instruction that an operation came from, for a message."""
@@ -55,8 +60,13 @@ class Draws:
     def __init__(self, seed: int, outcomes: Sequence[int] | None = None, hint: str = "") -> None:
         self._rng = np.random.default_rng(seed)
         self._forced = None if outcomes is None else np.where(outcomes, FORCE_1, FORCE_0)
-        self._used = 0
+        self._seed, self._used = seed, 0
         self._hint = hint
+
+    @cached_property
+    def noise(self) -> np.random.Generator:
+        """A stream of its own for errors that are drawn as the program runs."""
+        return np.random.default_rng([self._seed, 2])
 
     @property
     def forced(self) -> bool:
@@ -83,4 +93,23 @@ class Draws:
             f"outcomes has {plural(len(self._forced), 'bit')}, but the circuit takes {executed}. "
             "Give one bit for each measure, reset and Pauli-product measurement that is executed, "
             f"deterministic ones too.{self._hint}"
+        )
+
+
+class GivenDraws(Draws):
+    """Numbers that were drawn beforehand, and then any more from a seed."""
+
+    def __init__(self, numbers: np.ndarray, seed: int = 0) -> None:
+        self._numbers, self._seed, self._forced = numbers, seed, None
+
+    @cached_property
+    def _more(self) -> np.random.Generator:
+        return np.random.default_rng(self._seed)
+
+    def take(self, count: int) -> np.ndarray:
+        given, self._numbers = self._numbers[:count].copy(), self._numbers[count:]
+        return (
+            given
+            if len(given) == count
+            else np.append(given, self._more.random(count - len(given)))
         )

@@ -9,6 +9,7 @@ from .._pauli import tableau
 from .._pauli.bits import set_bits
 from .._pauli.strings import PauliString
 from .._pauli.tableau import Paulis
+from .._program.limits import check_qubits
 
 
 class Code:
@@ -87,3 +88,22 @@ class Code:
         inner.phase[: len(logical.frame.phase)] = logical.frame.phase
         logical.frame, logical.live = tableau.conjugate(inner, tableau.invert(rows)), tracker.live
         return logical
+
+
+def purified_code(stabilizers: Paulis, num_qubits: int, max_memory: int) -> BlockState:
+    """A stabilizer state in which each logical qubit of a code is paired with a further qubit."""
+    code = Code(stabilizers, num_qubits, max_memory).tracker
+    logicals = np.array(list(set_bits(code.active)), np.int64)
+    width, generators = num_qubits + len(logicals), code.stabilizers().strings()
+    check_qubits(width, "With a qubit for each logical one, the code")
+    operators = tableau.preimages(code.frame, (2 * logicals[:, None] + np.arange(2)).reshape(-1))
+    for k, operator in enumerate(operators.strings()):
+        partner = 1 << num_qubits + k // 2
+        generators.append(
+            operator.times(PauliString(0, partner) if k & 1 else PauliString(partner, 0))
+        )
+    state = BlockState(width, max_memory)
+    state.frame = Code(
+        tableau.from_strings(generators, state.words), width, max_memory
+    ).tracker.frame
+    return state

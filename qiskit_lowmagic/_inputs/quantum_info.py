@@ -1,13 +1,22 @@
 """The engine's state for inputs other than circuits."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford, Pauli, PauliList, StabilizerState, Statevector
+from qiskit.quantum_info import (
+    Clifford,
+    Pauli,
+    PauliList,
+    SparsePauliOp,
+    StabilizerState,
+    Statevector,
+)
 
 from .._errors import InvalidInputError
 from .._logical.blocks.state import BlockState
+from .._pauli import tableau
 from .._pauli.tableau import Paulis
 from .._program.limits import check_qubits
 from .._support.memory import require
@@ -76,3 +85,21 @@ def read_paulis(paulis: Any, name: str, num_qubits: int | None = None) -> tuple[
             f"{name} acts on {paulis.num_qubits} qubits, but the state has {num_qubits}."
         )
     return from_pauli_list(paulis), paulis.num_qubits
+
+
+def expectation_of(
+    operator: Any, num_qubits: int, values: Callable[[Paulis], Sequence[complex]]
+) -> float | complex:
+    """A user's operator as a sum of its terms' `values`: a float if every term is Hermitian."""
+    if not isinstance(operator, Pauli | SparsePauliOp | str):
+        raise InvalidInputError(
+            f"operator is a {type(operator).__name__}. Give a Pauli or a SparsePauliOp."
+        )
+    paulis, _ = read_paulis(getattr(operator, "paulis", operator), "operator", num_qubits)
+    try:
+        amounts = np.array(getattr(operator, "coeffs", [1]), np.complex128)
+    except (TypeError, RuntimeError):
+        raise InvalidInputError("operator has unbound parameters. Bind them first.") from None
+    value = complex(amounts @ np.array(values(paulis)))
+    letters = amounts * 1j ** ((paulis.phase - tableau.count_y(paulis.x, paulis.z)) & 1)
+    return value if letters.imag.any() else value.real

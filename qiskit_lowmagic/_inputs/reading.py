@@ -8,6 +8,7 @@ class Reading:
     """See `entanglement`."""
 
     final_measurements: str
+    noise: str
     use_layout: bool
     angle_tolerance: float
     max_memory: int

@@ -13,11 +13,12 @@ from .tableau import Paulis, multiply_rows
 
 H, S, SDG, SX, SXDG, X, Y, Z, CX, CZ, SWAP = range(11)
 MARK = 11  # Changes nothing; see below.
-BARRIER = 12  # Changes nothing; marks a place for a snapshot.
-RESET = 13
-RZ = 14  # exp(-iθZ/2), never at a Clifford angle.
-MEASURE = 15
-READOUT = 16  # A MEASURE that is a whole instruction, and so may be a final measurement.
+NOISE = 12  # One on each qubit of a channel, with its index. The engine itself passes over it.
+BARRIER = 13  # Changes nothing; marks a place for a snapshot.
+RESET = 14
+RZ = 15  # exp(-iθZ/2), never at a Clifford angle.
+MEASURE = 16
+READOUT = 17  # A MEASURE that is a whole instruction, and so may be a final measurement.
 
 # Marks frame the operations of a gate with several controls, for a state that can apply it whole.
 # There is one on each control, then one on the target with the index of its matrix, and one after.

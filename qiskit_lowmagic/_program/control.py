@@ -73,7 +73,7 @@ class Machine:
         self.state = state
         self.memory = Memory(np.zeros(num_clbits, np.uint8), {})
         self.watch: Watch | None = None
-        self._draws = draws
+        self.draws = draws
         self._progress = progress
         self._loops = 0
         self._iterations = 0
@@ -114,7 +114,7 @@ class Machine:
         self._run_ops(chunk)
 
     def _run_ops(self, chunk: Chunk) -> None:
-        self.state.run(chunk, self._draws, self.memory.clbits, self._progress)
+        self.state.run(chunk, self.draws, self.memory.clbits, self._progress)
 
     def loop(self, bodies: Iterable[Sequence[Node]], where: str, open_ended: bool) -> None:
         """Run the iterations of a loop, and give up on one that does not seem to end."""
@@ -147,6 +147,8 @@ class Branch(Control):
     target: Reader
     cases: Mapping[int, Sequence[Node]]
     default: Sequence[Node]
+    parity: tuple[frozenset[int], int] | None = None  # If the target is these bits and this, XORed.
+    uses_variables: bool = False
 
     def run(self, machine: Machine) -> None:
         # A barrier that only some trajectories pass marks no common moment.

@@ -9,10 +9,12 @@ import numpy as np
 
 from .._frame.chunk import Chunk, Draws
 from .._frame.tracker import Tracker
+from .._pauli.channel import Channel
 from .._pauli.gates import BARRIER, SWAP
 from .._support.progress import Counter
 from .barriers import Routing
 from .control import Machine, Node
+from .noise import ReadoutNoise
 from .wires import Wires
 
 _State = TypeVar("_State", bound=Tracker)
@@ -39,6 +41,7 @@ class Program:
         differs_as_written: Whether rereading `as_written` would change the readout.
         routing: For snapshots, if the transpiler moved the qubits.
         is_trimmed: Whether it makes another state, with the same spectrum across one cut.
+        readout: The errors of measuring each wire, which are not among the nodes.
     """
 
     nodes: Iterable[Node]
@@ -54,6 +57,8 @@ class Program:
     differs_as_written: bool = False
     routing: Routing | None = None
     is_trimmed: bool = False
+    channels: Sequence[Channel] = ()
+    readout: Mapping[int, ReadoutNoise] = field(default_factory=dict)
 
     @property
     def num_wires(self) -> int:

@@ -35,6 +35,15 @@ class Wires:
             found[index] = None
         return tuple(found)
 
+    def pair(self, a: Region, b: Region) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Two regions that share no qubit."""
+        first, second = self.region(a, "a"), self.region(b, "b")
+        if shared := set(first) & set(second):
+            raise InvalidInputError(
+                f"a and b overlap: their union repeats qubit {min(shared)}. Give disjoint regions."
+            )
+        return first, second
+
     def _flatten(self, region: Any) -> Iterable[Any]:
         if isinstance(region, slice):
             yield from range(max(self.num_qubits, region.stop or 0))[region]

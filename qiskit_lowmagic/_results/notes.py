@@ -11,6 +11,7 @@ TRAJECTORY_NOTE = (
     "This is one random trajectory of the measurements, not an average. "
     "Pass its outcomes back to replay it."
 )
+NOISE_NOTE = "This is one random trajectory of the noise, not an average. Its seed replays it."
 KEPT = "Kept "
 # Beyond this many radians, rounding can show in the third decimal of an entropy.
 LARGE_ROUNDING = 1e-3
@@ -20,6 +21,7 @@ _FLAGS = {
     _TRUNCATED: "truncated",
     KEPT: "after a partial readout",
     TRAJECTORY_NOTE: "one random trajectory",
+    NOISE_NOTE: "one draw of the noise",
     _TOO_MUCH: "heavily rounded",
 }
 

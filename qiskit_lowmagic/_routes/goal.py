@@ -23,12 +23,14 @@ class Goal(ABC, Generic[T]):
         start: The state to go on from, in place of |0…0⟩.
         nullity: That of the whole state, if some route has found it on the way.
         reluctance: How many times as long an exact route may take, before a chain is preferred.
+        draws_noise: Whether it draws errors itself. If not, it gets one trajectory of them.
     """
 
     region: Sequence[int] | None = None
     start: LogicalState | None = None
     nullity: int | None = None
     reluctance = 1.5
+    draws_noise = False
 
     @abstractmethod
     def pursue(

@@ -59,6 +59,7 @@ def make_options(
     method: str = "auto",
     max_error: float = 1e-3,
     max_bond: int | None = None,
+    noise: str = "refuse",
     use_layout: bool = True,
     angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
@@ -67,11 +68,13 @@ def make_options(
     """Check a user's options."""
     check_choice("final_measurements", final_measurements, "auto", "keep", "ignore")
     check_choice("method", method, *METHODS)
+    check_choice("noise", noise, "refuse", "ignore", "sample")
     return Options(
         seed=draw_seed(generator(seed)),
         outcomes=None if outcomes is None else _bits(outcomes),
         final_measurements=final_measurements,
         method=method,
+        noise=noise,
         max_error=check_real("max_error", max_error, 0, math.inf),
         max_bond=None if max_bond is None else check_integer("max_bond", max_bond, 1),
         use_layout=bool(use_layout),

@@ -5,10 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Generic
 
+import numpy as np
+
 from .._errors import ImpossibleOutcomeError, OutcomeCountError, RoundedAwayError, TooMuchMagicError
 from .._logical.interface import LogicalState
+from .._program.noise import drawn, has_noise
 from .._program.program import Program
-from .._results.notes import TRAJECTORY_NOTE
+from .._results.notes import NOISE_NOTE, TRAJECTORY_NOTE
 from .choice import reach
 from .goal import Goal, T
 from .options import Options
@@ -55,6 +58,9 @@ def evolve(program: Program, options: Options, goal: Goal[T]) -> Evolved[T]:
 def _by_a_route(program: Program, options: Options, goal: Goal[T]) -> Evolved[T]:
     def attempt(program: Program, options: Options) -> tuple[Evolved[T], float]:
         goal.nullity = None
+        if options.noise == "sample" and not goal.draws_noise and has_noise(program.nodes):
+            nodes = drawn(program.nodes, np.random.default_rng([options.seed, 3]))
+            program = replace(program, nodes=nodes, notes=(*program.notes, NOISE_NOTE))
         state, value = reach(Task(program, options, goal))
         earlier = goal.start.random_outcomes if goal.start else 0
         by_chance = options.outcomes is None and state.random_outcomes > earlier

@@ -13,7 +13,14 @@ from .._support.text import decode
 from ._trajectory import Outcome
 
 _FORMAT, _VERSION = "checkpoint", 2
-_DEFAULTS = {"use_layout": True, "max_error": 1e-3, "max_bond": None}  # Format 1 has none of these.
+# For what format 1 did not store.
+_DEFAULTS: dict[str, Any] = {
+    "use_layout": True,
+    "max_error": 1e-3,
+    "max_bond": None,
+    "noise": "refuse",
+    "pairs": [],
+}
 
 
 class Checkpoint:
@@ -53,7 +60,11 @@ class Checkpoint:
             if not line.strip() or (k == len(self._lines) - 1 and not line.endswith("}")):
                 continue  # A kill cut the last line short.
             with storage.reading(self._header, _FORMAT, _VERSION, f"Line {k + 2} of {self._path}"):
-                outcome = _outcome({"dropped": 0.0, "notes": []} | json.loads(line), shape)
+                outcome = _outcome(
+                    {"dropped": 0.0, "notes": []} | json.loads(line),
+                    shape,
+                    len(experiment["pairs"]),
+                )
             done[outcome.number] = outcome
         return done
 
@@ -82,7 +93,7 @@ class Checkpoint:
             raise InvalidInputError(f"Cannot write {self._path}: {error.strerror}.") from error
 
 
-def _outcome(row: dict[str, Any], shape: tuple[int, int]) -> Outcome:
+def _outcome(row: dict[str, Any], shape: tuple[int, int], pairs: int) -> Outcome:
     entropy, nullity = np.array(row["entropy"], float), np.array(row["nullity"], float)
     if (entropy.shape, nullity.shape) != (shape, shape[:1]) or not np.isfinite(entropy).all():
         raise ValueError("its numbers do not fit the snapshots and regions")
@@ -91,6 +102,7 @@ def _outcome(row: dict[str, Any], shape: tuple[int, int]) -> Outcome:
         entropy,
         nullity,
         np.array(row.get("error_bound", np.zeros(shape)), float).reshape(shape),
+        np.array(row.get("negativity", []), float).reshape(shape[0], pairs),
         fingerprint=row.get("circuit"),
         dropped=storage.typed(row, "dropped", float, int),
         notes=storage.typed(row, "notes", [str]),
@@ -104,5 +116,6 @@ def _line(outcome: Outcome) -> bytes:
     )
     row = {"trajectory": outcome.number, "entropy": entropy, "nullity": nullity}
     row |= {"error_bound": outcome.error_bound.tolist()} if outcome.error_bound.any() else {}
+    row |= {"negativity": outcome.negativity.tolist()} if outcome.negativity.size else {}
     optional = {"circuit": outcome.fingerprint, "dropped": outcome.dropped, "notes": outcome.notes}
     return json.dumps(row | {k: v for k, v in optional.items() if v}).encode() + b"\n"

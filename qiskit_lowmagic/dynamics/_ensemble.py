@@ -25,6 +25,7 @@ from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
 from ._result import Trajectories
 from ._resume import resume
+from ._snapshots import Pair
 from ._trajectory import Job, Outcome, Source
 
 
@@ -35,11 +36,23 @@ def _spawn(root: int, number: int) -> int:
     )
 
 
-def _regions(regions: Any, wires: Wires) -> list[tuple[int, ...]]:
+def _pairs(given: Any, wires: Wires) -> list[Pair]:
+    try:
+        return [wires.pair(a, b) for a, b in given]
+    except InvalidInputError:
+        raise
+    except (TypeError, ValueError):
+        raise InvalidInputError("negativities must be a list of pairs of regions.") from None
+
+
+def _regions(regions: Any, pairs: list[Pair], wires: Wires) -> list[tuple[int, ...]]:
     given = list(regions) if isinstance(regions, Iterable) else []
-    if not given or any(isinstance(region, Integral | Qubit) for region in given):
+    if not (given or pairs) or any(isinstance(region, Integral | Qubit) for region in given):
         raise InvalidInputError("regions must be a list of regions, such as [range(8), [0, 4]].")
-    return [wires.region(region, f"regions[{k}]") for k, region in enumerate(given)]
+    found = [wires.region(region, f"regions[{k}]") for k, region in enumerate(given)]
+    for a, b in pairs:
+        found += [region for region in (a, b, a + b) if set(region) not in map(set, found)]
+    return found
 
 
 def _stops(snapshots: Any, barriers: BarrierCount, unit: str) -> list[int | None]:
@@ -73,6 +86,7 @@ def trajectories(
     shots: int,
     seed: Seed = None,
     snapshots: Iterable[int] | str | None = None,
+    negativities: Iterable[tuple[Region, Region]] = (),
     n_jobs: int = 1,
     checkpoint: PathLike | None = None,
     alpha: float = 1,
@@ -80,6 +94,7 @@ def trajectories(
     method: str = "auto",
     max_error: float = 1e-3,
     max_bond: int | None = None,
+    noise: str = "refuse",
     use_layout: bool = True,
     angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
@@ -94,6 +109,8 @@ def trajectories(
         seed: Each trajectory gets its own seed from this one, whichever worker runs it.
         snapshots: When to cut: after so many layers of a model, or barriers of a circuit. 0 is the
             start, `"all"` is after each one, and the default is the end alone.
+        negativities: Pairs of regions, whose `log_negativity` is recorded too. Each pair and its
+            union are added to `regions` where they are missing, for their mutual information.
         n_jobs: The number of processes; -1 is one for each core. Inside
             `joblib.parallel_config(backend="dask")` the work goes to the Dask cluster.
         checkpoint: A file that keeps finished trajectories. The same call resumes from it, and one
@@ -105,6 +122,7 @@ def trajectories(
             one only where it is far quicker, and never for a model.
         max_error: As for `entanglement`.
         max_bond: As for `entanglement`.
+        noise: As for `entanglement`. With `"sample"`, each trajectory draws its own errors.
         use_layout: As for `entanglement`. In a routed circuit, each barrier tells the layout.
         angle_tolerance: As for `entanglement`.
         max_memory: For each trajectory. By default the workers share the usual limit.
@@ -126,6 +144,7 @@ def trajectories(
         method=method,
         max_error=max_error,
         max_bond=max_bond,
+        noise=noise,
         progress=False,
         use_layout=use_layout,
         angle_tolerance=angle_tolerance,
@@ -149,10 +168,12 @@ def trajectories(
         )
     workers = min(joblib.effective_n_jobs(n_jobs), os.cpu_count() or 1)
     stops = _stops(snapshots, barriers, unit)
+    pairs = _pairs(negativities, wires)
     job = Job(
         source,
         wires.num_qubits,
-        _regions(regions, wires),
+        _regions(regions, pairs, wires),
+        pairs,
         stops,
         alpha,
         options,
@@ -181,6 +202,8 @@ def trajectories(
         entropy=np.array([outcome.entropy for outcome in outcomes]),
         nullity=np.array([outcome.nullity for outcome in outcomes]),
         error_bound=bounds,
+        pairs=tuple(pairs),
+        negativity=np.array([outcome.negativity for outcome in outcomes]),
         regions=tuple(job.regions),
         snapshots=tuple(barriers.certain if stop is None else stop for stop in stops),
         alpha=alpha,

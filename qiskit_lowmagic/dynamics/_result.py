@@ -47,6 +47,8 @@ class Trajectories:
         entropy: In bits, indexed by trajectory, snapshot and region.
         nullity: Indexed by trajectory and snapshot. NaN unless amplitudes held the state.
         error_bound: The most by which truncation has changed each `entropy`, for any `alpha`.
+        negativity: In bits, indexed by trajectory, snapshot and pair.
+        pairs: The pairs of regions whose negativity was recorded.
         regions: The qubits of each region.
         snapshots: The layers or barriers passed at each snapshot.
         alpha: The Rényi index of `entropy`.
@@ -66,6 +68,8 @@ class Trajectories:
     errors: Mapping[int, str]
     notes: tuple[str, ...]
     error_bound: np.ndarray = field(default_factory=lambda: np.zeros(()))
+    pairs: tuple[tuple[tuple[int, ...], tuple[int, ...]], ...] = ()
+    negativity: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "error_bound", self.error_bound + np.zeros(self.entropy.shape))
@@ -93,6 +97,16 @@ class Trajectories:
         complement, must be among `regions` too; see `unions`.
         """
         return self._alternating_sum(a, b)
+
+    def log_negativity(self, a: int | Iterable[int], b: int | Iterable[int]) -> np.ndarray:
+        """By trajectory and snapshot, for a pair that was among `negativities`."""
+        wanted = {frozenset(self._qubits(region)) for region in (a, b)}
+        for k, pair in enumerate(self.pairs):
+            if set(map(frozenset, pair)) == wanted:
+                return self.negativity[:, :, k]
+        raise InvalidInputError(
+            "That negativity was not recorded. Run trajectories() with negativities=[(a, b)]."
+        )
 
     def tripartite_information(
         self, a: int | Iterable[int], b: int | Iterable[int], c: int | Iterable[int]
@@ -128,7 +142,16 @@ class Trajectories:
     def to_numpy(self) -> dict[str, np.ndarray]:
         """All the data as arrays, ready for `numpy.savez`. Regions are rows of a boolean mask."""
         masks = [np.isin(np.arange(self.num_qubits), region) for region in self.regions]
-        names = ("entropy", "nullity", "snapshots", "alpha", "seeds", "failed", "error_bound")
+        names = (
+            "entropy",
+            "nullity",
+            "snapshots",
+            "alpha",
+            "seeds",
+            "failed",
+            "error_bound",
+            "negativity",
+        )
         return {name: np.array(getattr(self, name)) for name in names} | {
             "regions": np.array(masks)
         }

@@ -20,9 +20,16 @@ def resume(
 ) -> tuple[dict[int, Outcome], list[str]]:
     """The finished trajectories, and notes. `first` is the model, or the first circuit."""
     source, options, is_old = job.source, job.options, store.version == 1
-    experiment = {"source": _identity(source, first, digest), "seed": root}
+    experiment = {"source": _identity(source, first, digest), "seed": root, "pairs": job.pairs}
     experiment |= {"regions": job.regions, "snapshots": job.stops, "alpha": str(job.alpha)}
-    for name in ("final_measurements", "angle_tolerance", "use_layout", "max_error", "max_bond"):
+    for name in (
+        "final_measurements",
+        "angle_tolerance",
+        "use_layout",
+        "max_error",
+        "max_bond",
+        "noise",
+    ):
         experiment[name] = getattr(options, name)
     stored = {"source": _identity(source, first, _old_digest)} if is_old else {}
     done = store.read(experiment | stored, (len(job.stops), len(job.regions)))

@@ -1,5 +1,6 @@
 """The entropies of some regions at some barriers, as a goal."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -7,16 +8,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._cut.cut import plan_cut
+from .._cut.negativity import log_negativity
 from .._errors import InvalidInputError
 from .._frame.chunk import Draws
 from .._logical.interface import LogicalState
 from .._program.barriers import count_barriers
 from .._program.control import Machine, Watch
 from .._program.program import Program
+from .._results.notes import NOISE_NOTE
 from .._routes.goal import Goal, NewState
 from .._routes.options import Options
 
+Pair = tuple[tuple[int, ...], tuple[int, ...]]
 _SKIPPED = "Barriers under an if or a switch are not counted as snapshots."
+_TRUNCATED = "Truncation has changed some negativities, by less than {:g} bits."
 _NO_NULLITY = "The nullity is NaN where it was not computed: only amplitudes tell it."
 
 
@@ -31,6 +36,7 @@ class Table:
     entropy: np.ndarray
     nullity: np.ndarray
     error_bound: np.ndarray
+    negativity: np.ndarray
     dropped: float = 0.0
     notes: dict[str, None] = field(default_factory=dict)
 
@@ -41,14 +47,24 @@ class Snapshots(Goal[Table]):
     reluctance = 10  # The nullity is wanted too.
 
     def __init__(
-        self, regions: list[tuple[int, ...]], stops: list[int | None], alpha: float
+        self,
+        regions: list[tuple[int, ...]],
+        pairs: list[Pair],
+        stops: list[int | None],
+        alpha: float,
     ) -> None:
         self._regions, self._stops, self._alpha = regions, stops, alpha
+        self._pairs = pairs
         self._tables: list[Table] = []
 
     def _new_table(self) -> Table:
         shape = len(self._stops), len(self._regions)
-        return Table(np.full(shape, np.nan), np.full(shape[0], np.nan), np.zeros(shape))
+        return Table(
+            np.full(shape, np.nan),
+            np.full(shape[0], np.nan),
+            np.zeros(shape),
+            np.full((shape[0], len(self._pairs)), np.nan),
+        )
 
     def furthest(self) -> Table:
         """What the route that came furthest had found, if all were refused."""
@@ -59,7 +75,7 @@ class Snapshots(Goal[Table]):
     ) -> tuple[LogicalState, Table]:
         state, table = new_state(), self._new_table()
         self._tables.append(table)
-        table.notes = dict.fromkeys(program.notes)
+        table.notes = dict.fromkeys(note for note in program.notes if note != NOISE_NOTE)
         if program.reread and self._stops != [None] and count_barriers(program.nodes).skipped:
             table.notes[_SKIPPED] = None
         rows = {stop: row for row, stop in enumerate(self._stops)}
@@ -73,6 +89,11 @@ class Snapshots(Goal[Table]):
             row, table.dropped = rows.pop(stop), state.dropped
             table.nullity[row] = np.nan if state.nullity is None else state.nullity
             table.notes |= {_NO_NULLITY: None} if state.nullity is None else {}
+            for k, pair in enumerate(self._pairs):
+                a, b = ([places[qubit] for qubit in region] for region in pair)
+                table.negativity[row, k], bound = log_negativity(state, a, b)
+                if bound:
+                    table.notes[_TRUNCATED.format(10 ** math.ceil(math.log10(bound)))] = None
             cuts = [plan_cut(state, [places[q] for q in region]) for region in self._regions]
             table.entropy[row] = [planned.entropy(self._alpha) for planned in cuts]
             table.error_bound[row] = [planned.error_bound(self._alpha) for planned in cuts]

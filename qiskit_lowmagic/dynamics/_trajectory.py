@@ -17,7 +17,7 @@ from .._support.checks import draw_seed, generator
 from .._support.memory import default_limit
 from .._support.threads import one_blas_thread
 from ._brickwork import MonitoredBrickwork
-from ._snapshots import Snapshots
+from ._snapshots import Pair, Snapshots
 
 Source: TypeAlias = MonitoredBrickwork | QuantumCircuit | Callable[[int], QuantumCircuit]
 
@@ -30,6 +30,7 @@ class Outcome:
     entropy: np.ndarray
     nullity: np.ndarray
     error_bound: np.ndarray
+    negativity: np.ndarray
     error: str | None = None
     fingerprint: str | None = None
     dropped: float = 0.0
@@ -43,6 +44,7 @@ class Job:
     source: Source
     num_qubits: int
     regions: list[tuple[int, ...]]
+    pairs: list[Pair]
     stops: list[int | None]
     alpha: float
     options: Options
@@ -79,12 +81,12 @@ class Job:
 
     def run(self, number: int, seed: int) -> Outcome:
         """Evolve once, and cut at each snapshot."""
-        outcome = Outcome(number, np.empty(0), np.empty(0), np.empty(0))
+        outcome = Outcome(number, np.empty(0), np.empty(0), np.empty(0), np.empty(0))
         options = self.options
         if options.memory_is_default:
             options = replace(options, max_memory=default_limit() // self.workers)
         options = replace(options, seed=draw_seed(generator(seed)))
-        goal = Snapshots(self.regions, self.stops, self.alpha)
+        goal = Snapshots(self.regions, self.pairs, self.stops, self.alpha)
         try:
             with one_blas_thread():
                 found = evolve(self._lowered(seed, outcome), options, goal)
@@ -93,6 +95,6 @@ class Job:
         else:
             table = found.value
         outcome.entropy, outcome.nullity = table.entropy, table.nullity
-        outcome.error_bound = table.error_bound
+        outcome.error_bound, outcome.negativity = table.error_bound, table.negativity
         outcome.dropped, outcome.notes = table.dropped, tuple(table.notes)
         return outcome

@@ -1,7 +1,6 @@
 """Results from a sampler, matched to an experiment's settings."""
 
 import hashlib
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 from qiskit.primitives import PubResult
 
 from .._errors import InvalidInputError
-from .._results.notes import rounding_notes, sampling_notes
 from ._decoding.samples import read_shots
 from ._hardware.circuits import BELL, BELL_REGISTER
 from ._record import Record, Setting
@@ -45,9 +43,7 @@ def checked(record: Record, results: Any) -> list[tuple[Setting, np.ndarray]]:
         bits = record.circuit.num_qubits * (1 + (name == BELL))
         found.append((record.settings[name], read_shots(samples, bits)))
     for pub in pubs:
-        for note in rounding_notes(pub.metadata.get("dropped_angle", 0.0)) + sampling_notes(
-            math.asin(pub.metadata.get("error_bound", 0.0))
-        ):
+        for note in pub.metadata.get("notes", ()):
             record.note(f"In the sampler: {note}")
     return found
 

@@ -17,8 +17,9 @@ from qiskit.quantum_info import Clifford
 
 from ..._errors import InvalidInputError
 from ..._frame.synthesis import clifford_ops
-from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, RZ, SWAP, measures
+from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, NOISE, RZ, SWAP, measures
 from ..._program.limits import MAX_NESTING, check_instructions, too_deep
+from ..noise.errors import TWIRLED, is_noise, noise_of_instruction
 from ..operators import frame_of
 from . import matrices, modifiers, special
 from .emitter import Context, Emitter, Template
@@ -31,7 +32,6 @@ _QISKIT_SYNTHESIS_QUBITS = 32
 _NOTED_NON_UNITARITY, _MAX_NON_UNITARITY = 1e-8, 1e-4
 _BY_MEANING = (AnnotatedOperation, Clifford, library.UnitaryGate, library.PauliEvolutionGate)
 _BY_SIGNATURE = (library.MCXGate, library.MCPhaseGate, library.QFTGate, library.PauliGate)
-_NOISE = ("kraus", "superop", "quantum_channel", "qerror", "roerror", "pauli_lindblad_error")
 # Aer's instructions that only record something.
 _PASSIVE_MODULE = "qiskit_aer.library.save_instructions"
 
@@ -86,6 +86,8 @@ class Definitions:
         if getattr(op, "_bytecode", None) and (op._definition is None or id(op) in self._unedited):
             # Every use of a gate from an OpenQASM 2 file is a new object that shares this one.
             return id(op._bytecode[0]), *op.params
+        if hasattr(op, "_quantum_error"):  # Each use of an error of Aer's is a new instruction.
+            return op._quantum_error.id
         if kind is library.UnitaryGate:
             return op.params[0].tobytes()
         if op.name in ("measure", "reset", "delay", "barrier") and special.writer_for(op):
@@ -114,6 +116,8 @@ class Definitions:
         out = Emitter(self._context)
         if writer := special.writer_for(op):
             writer(out, op)
+        elif is_noise(op):
+            self._write_noise(out, op)
         elif isinstance(op, Clifford):
             if op.num_qubits > _QISKIT_SYNTHESIS_QUBITS:
                 return Template(clifford_ops(frame_of(op)), 0.0, 0.0)
@@ -129,6 +133,22 @@ class Definitions:
         elif not str(type(op).__module__).startswith(_PASSIVE_MODULE):
             return self._from_definition(op)
         return out.finish()
+
+    def _write_noise(self, out: Emitter, op: Any) -> None:
+        context = self._context
+        if context.noise == "refuse":
+            raise InvalidInputError(
+                "It is a noise instruction, and this call is for pure states. Set noise to "
+                "'ignore' to drop it, or to 'sample' to draw one trajectory, or use MixedState for "
+                "the average."
+            )
+        if context.noise == "ignore":
+            context.notes["The circuit's noise instructions were ignored."] = None
+            return
+        channels, is_twirled = noise_of_instruction(op)
+        context.notes |= {TWIRLED: None} if is_twirled else {}
+        for channel in channels:
+            out.channel(channel)
 
     def _of_gate(self, gate: Any) -> Template:
         return self.template(CircuitInstruction(gate, QuantumCircuit(gate.num_qubits).qubits))
@@ -151,11 +171,6 @@ class Definitions:
         return replace(found, dropped=found.dropped + dropped)
 
     def _from_definition(self, op: Any) -> Template:
-        if op.name in _NOISE and type(op) is not Gate:
-            raise InvalidInputError(
-                "It is a noise instruction, and only pure states are simulated. Remove it, or "
-                "learn from noisy samples with qiskit_lowmagic.learning."
-            )
         if self._depth == 0:
             check_instructions(self._size(op, 0))
         if getattr(op, "definition", None) is not None:
@@ -175,7 +190,7 @@ class Definitions:
         Gates that define themselves on demand are new objects at every use, so all of one class,
         name and width count alike.
         """
-        if isinstance(op, _BY_MEANING) or special.writer_for(op):
+        if isinstance(op, _BY_MEANING) or special.writer_for(op) or is_noise(op):
             return 1
         key = id(op) if type(op) in (Gate, Instruction) else (type(op), op.name, op.num_qubits)
         if key not in self._sizes:
@@ -216,7 +231,7 @@ class Definitions:
         ops = template.ops
         if width > _WHOLE_QUBITS or len(ops) > _WHOLE_OPS or np.count_nonzero(ops[:, 0] == RZ) < 2:
             return template
-        if measures(ops).any() or (ops[:, 0] == BARRIER).any():
+        if measures(ops).any() or np.isin(ops[:, 0], (BARRIER, NOISE)).any():
             return template
         matrix = matrices.matrix_of(template, width, self._context.angles)
         return self._as_clifford(matrix, template.dropped) or template

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._errors import InvalidInputError
+from ..._pauli.channel import Channel
 from ..._pauli.gates import (
     CONTROL_ON_0,
     CONTROL_ON_1,
@@ -16,6 +17,7 @@ from ..._pauli.gates import (
     END_OF_GATE,
     MARK,
     MEASURE,
+    NOISE,
     RZ,
     SDG,
     SX,
@@ -32,6 +34,7 @@ from ..._support.memory import require
 ROUNDING = 1e-13
 _SHORT = 64
 _BYTES_PER_OP = 48  # Sixteen, and the copies made while a program is assembled and trimmed.
+_INDEXED = (RZ, MARK, NOISE)  # Their argument is no bit.
 _TO_Z = {"X": (H, H), "Y": (SX, SXDG)}
 
 
@@ -44,6 +47,8 @@ class Context:
     snapshots: bool = False
     angles: list[float] = field(default_factory=list)
     matrices: list[np.ndarray] = field(default_factory=list)
+    noise: str = "refuse"
+    channels: list[Channel] = field(default_factory=list)
     barriers: list[tuple[int, ...]] = field(default_factory=list)  # Their wires, for snapshots.
     notes: dict[str, None] = field(default_factory=dict)
 
@@ -85,14 +90,14 @@ class Emitter:
         if len(template.ops) <= _SHORT:
             extend, position = self.pending.extend, self.position
             for code, a, b, _ in template.rows:
-                if code != RZ and code != MARK:
+                if code not in _INDEXED:
                     b = qubits[b] if code < RZ else clbits[b]
                 extend((code, qubits[a], b, position))
             return
         self._reserve(len(template.ops))
         ops, wires = template.ops.copy(), np.array(qubits, np.int32)
         ops[:, 1], ops[:, 3] = wires[ops[:, 1]], self.position
-        on_qubits = (ops[:, 0] < RZ) & (ops[:, 0] != MARK)
+        on_qubits = (ops[:, 0] < RZ) & ~np.isin(ops[:, 0], _INDEXED)
         for chosen, bits in ((on_qubits, wires), (ops[:, 0] > RZ, np.array(clbits, np.int32))):
             ops[chosen, 2] = bits[ops[chosen, 2]]
         self._parts.append(ops)
@@ -105,6 +110,17 @@ class Emitter:
         self.context.matrices.append(matrix)
         self.add(body, range(controls + 1))
         self.op(MARK, controls, END_OF_GATE)
+
+    def channel(self, channel: Channel) -> None:
+        """Noise on those of the qubits 0, 1, … that it acts on."""
+        support = [
+            q for q in range(channel.width) if any((g.x | g.z) >> q & 1 for g in channel.generators)
+        ]
+        if support:
+            generators = tuple(g.gathered(support) for g in channel.generators)
+            self.context.channels.append(Channel(len(support), generators, channel.probabilities))
+        for qubit in support:
+            self.op(NOISE, qubit, len(self.context.channels) - 1)
 
     def repeat(self, body: Template, count: int) -> None:
         """Operations that are already on the right bits, many times."""

@@ -9,7 +9,7 @@ from enum import Enum, auto
 import numpy as np
 
 from ..._frame.chunk import Chunk
-from ..._pauli.gates import BARRIER, CX, READOUT, RESET, RZ, SWAP
+from ..._pauli.gates import BARRIER, CX, NOISE, READOUT, RESET, RZ, SWAP
 from ..._program.barriers import count_barriers
 from ..._program.control import Node
 from .matrices import op_matrix
@@ -53,7 +53,9 @@ class Endings:
             self._fence = int(np.flatnonzero(codes == BARRIER).max(initial=self._fence))
         # Two slots for each operation. Sixteen bits hold any wire, and make the sort linear.
         slots = ops[:, 1:3].astype(np.uint16)
-        slots[(codes < CX) | (codes > SWAP), 1] = slots[codes == BARRIER, 0] = 0xFFFF
+        slots[(codes < CX) | (codes > SWAP), 1] = slots[
+            (codes == BARRIER) | (codes == NOISE), 0
+        ] = 0xFFFF
         order = np.argsort(slots.reshape(-1), kind="stable")
         self._wires, self._rows = slots.reshape(-1)[order], order >> 1
 

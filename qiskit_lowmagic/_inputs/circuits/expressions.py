@@ -56,6 +56,39 @@ class Expressions:
     def __init__(self, clbits: Mapping[Clbit, int], reads: set[int]) -> None:
         self._clbits = clbits
         self._reads = reads
+        self.uses_variables = False
+
+    def parity(self, node: Any) -> tuple[frozenset[int], int] | None:
+        """The bits and the constant whose XOR a condition is, if it is plainly that."""
+        if isinstance(node, tuple):
+            own = self.parity(node[0]) if int(node[1]) in (0, 1) else None
+            return own and (own[0], 1 - int(node[1]))
+        if isinstance(node, Clbit | ClassicalRegister):
+            indices = self._indices(node)
+            return None if indices[1:] else (frozenset(indices), 0)
+        if isinstance(node, expr.Var):
+            return None if node.standalone else self.parity(node.var)
+        if isinstance(node, expr.Value):
+            return (frozenset(), int(node.value)) if node.value in (0, 1) else None
+        if isinstance(node, expr.Cast):
+            return self.parity(node.operand)
+        if isinstance(node, expr.Index):
+            register: Any = getattr(node.target, "var", None)
+            is_fixed = isinstance(register, ClassicalRegister) and isinstance(
+                node.index, expr.Value
+            )
+            return (
+                self.parity(register[node.index.value])
+                if is_fixed and node.index.value < len(register)
+                else None
+            )
+        if isinstance(node, expr.Unary):
+            own = self.parity(node.operand) if node.type.kind is types.Bool else None
+            return own and (own[0], 1 - own[1])
+        left, right = self.parity(node.left), self.parity(node.right)
+        if not (left and right and node.op.name in ("BIT_XOR", "NOT_EQUAL", "EQUAL")):
+            return None
+        return left[0] ^ right[0], left[1] ^ right[1] ^ (node.op.name == "EQUAL")
 
     def condition(self, condition: Any) -> Reader:
         """An expression, a bit or register, or the pair of one of these and a value."""
@@ -87,6 +120,7 @@ class Expressions:
             return lambda memory: node.value
         if isinstance(node, expr.Var):
             if node.standalone:
+                self.uses_variables = True
                 return lambda memory: memory.variables[node]
             return self._bits(node.var)
         if isinstance(node, expr.Cast):

@@ -9,12 +9,16 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import TranspileLayout
 
 from ..._errors import InvalidInputError
+from ..._pauli.gates import MEASURE
 from ..._program.barriers import Routing
-from ..._program.control import Node
+from ..._program.control import Node, chunks_in
 from ..._program.limits import check_qubits
+from ..._program.noise import ReadoutNoise
 from ..._program.program import Program
 from ..._program.wires import layout_of, wires_of
 from ..._results.notes import readout_notes
+from ..noise.errors import TWIRLED
+from ..noise.models import Model
 from ..reading import Reading
 from .emitter import Context
 from .reader import Reader
@@ -31,6 +35,26 @@ def check_circuit(circuit: object) -> None:
     check_qubits(circuit.num_qubits)
 
 
+def _readout_noise(
+    model: Model, context: Context, nodes: Sequence[Node], labels: list[int]
+) -> dict[int, ReadoutNoise]:
+    """The errors of each wire that is measured."""
+    measured = {
+        wire
+        for chunk in chunks_in(nodes)
+        for wire in chunk.ops[chunk.ops[:, 0] >= MEASURE, 1].tolist()
+    }
+    errors = {}
+    for place, wire in enumerate(labels):
+        if wire in measured:
+            (channels, is_twirled), flips = model.readout(place)
+            first = len(context.channels)
+            context.channels += channels
+            context.notes |= {TWIRLED: None} if is_twirled else {}
+            errors[wire] = ReadoutNoise(tuple(range(first, len(context.channels))), flips)
+    return errors
+
+
 def lower(
     circuit: QuantumCircuit,
     options: Reading,
@@ -39,20 +63,23 @@ def lower(
     continues: bool = False,
     snapshots: bool = False,
     as_written: bool = False,
+    model: Model | None = None,
 ) -> Program:
     """Read a circuit without changing it.
 
     `layout` stands in for the circuit's own. If the circuit `continues` from another state, all
     its qubits are in use. If its barriers are `snapshots`, no measurement before one is final.
-    For `as_written`, see `find_readout`.
+    For `as_written`, see `find_readout`. A `model` adds its noise.
     """
     check_circuit(circuit)
     layout = layout or layout_of(circuit)
     wires = wires_of(circuit, options.use_layout, layout)
-    context = Context(options.angle_tolerance, options.max_memory, snapshots)
-    reader = Reader(context)
+    context = Context(options.angle_tolerance, options.max_memory, snapshots, noise=options.noise)
+    reader = Reader(context, model)
     read, phase = reader.read(circuit, wires.labels)
     nodes: Sequence[Node] = read
+    errors = _readout_noise(model, context, read, wires.labels) if model else {}
+    context.notes |= dict.fromkeys(model.notes() if model else ())
     notes, ignored, differs = list(context.notes), np.empty((0, 4), np.int32), False
     if options.final_measurements != "keep":
         automatic = options.final_measurements == "auto"
@@ -91,7 +118,10 @@ def lower(
             continues=continues,
             snapshots=snapshots,
             as_written=as_written,
+            model=model,
         ),
         differs,
         routing,
+        channels=context.channels,
+        readout=errors,
     )

@@ -1,7 +1,7 @@
 """The one pass over a circuit's instructions."""
 
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from qiskit.circuit import (
@@ -27,6 +27,7 @@ from ..._frame.chunk import Chunk
 from ..._pauli.gates import BARRIER, CX, READOUT
 from ..._program.control import Assign, Branch, Control, For, Jump, Node, While
 from ..._program.limits import MAX_INSTRUCTIONS, MAX_NESTING, check_instructions, too_deep
+from ..noise.models import Model
 from . import special
 from .definitions import CLIFFORD_CODES, Definitions, Dynamic
 from .emitter import Context, Emitter, Template
@@ -54,7 +55,14 @@ class _Scope:
         if len(done.ops) or done.dropped:
             context = self.out.context
             self._nodes.append(
-                Chunk(done.ops, context.angles, self._names, done.dropped, context.matrices)
+                Chunk(
+                    done.ops,
+                    context.angles,
+                    self._names,
+                    done.dropped,
+                    context.matrices,
+                    context.channels,
+                )
             )
         return self._nodes
 
@@ -62,7 +70,8 @@ class _Scope:
 class Reader:
     """Lowers one circuit. Errors name the top-level instruction, however deep the cause lies."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, model: Model | None = None) -> None:
+        self._model, self._places = model, dict[int, int]()
         self.names: dict[int, str] = {}
         self._context = context
         self._definitions = Definitions(context)
@@ -77,6 +86,9 @@ class Reader:
                 f"Input variables have no value: {names}. Use add_var() for them."
             )
         scope = _Scope(self._context, self.names, 0)
+        if self._model:
+            self._model.begin()
+            self._places = {label: place for place, label in enumerate(wires)}
         try:
             self._read(scope, circuit, wires, range(circuit.num_clbits), {})
             return scope.close(), scope.phase
@@ -109,7 +121,10 @@ class Reader:
             self._definitions.template,
         )
         self._depth += 1
-        for position, instruction in enumerate(circuit.data):
+        instructions = (
+            self._noisy(scope, circuit, qubits) if self._model else enumerate(circuit.data)
+        )
+        for position, instruction in instructions:
             # This loop is most of the time spent on a wide Clifford circuit.
             name = instruction.name
             code = code_of(name)
@@ -120,7 +135,7 @@ class Reader:
                 continue
             if top:
                 out.position = position
-                self.names[position] = name
+                self.names.setdefault(position, name)
             if name == "measure" and isinstance(instruction.operation, Measure):
                 out.op(READOUT, qubits[instruction.qubits[0]], clbits[instruction.clbits[0]])
                 continue
@@ -141,11 +156,25 @@ class Reader:
             ):
                 continue
             try:
+                if self._model and self._model.opens(instruction):
+                    raise Dynamic
                 out.add(template(instruction), on, into)
             except Dynamic:
                 self._read(scope, instruction.operation.definition, on, into, {})
         self._depth -= 1
         out.phase += special.number(circuit.global_phase)
+
+    def _noisy(
+        self, scope: _Scope, circuit: QuantumCircuit, qubits: Mapping[Any, int]
+    ) -> Iterator[tuple[int, CircuitInstruction]]:
+        """The instructions with the model's noise among them."""
+        assert self._model is not None
+        for position, instruction in enumerate(circuit.data):
+            if self._depth == 1:
+                scope.out.position, self.names[position] = position, instruction.name
+            places = tuple(self._places[qubits[bit]] for bit in instruction.qubits)
+            for part in self._model.around(instruction, places):
+                yield position, part
 
     def _structure(
         self,
@@ -194,6 +223,11 @@ class Reader:
             position = scope.out.position
             node.where = f"instruction {position} ('{self.names[position]}')"
             node.qubits, node.reads = on, reads
+            if isinstance(node, Branch):
+                node.parity = expressions.parity(
+                    op.condition if isinstance(op, IfElseOp) else op.target
+                )
+                node.uses_variables = expressions.uses_variables
             scope.add(node)
         return True
 

@@ -16,12 +16,12 @@ from ..._pauli.gates import RZ
 from ..._pauli.gf2 import Span, all_sums, coordinates
 from ..._pauli.strings import PauliString
 from ..._pauli.tableau import from_strings, transvect
-from ..._support.jit import kernel
 from ..._support.memory import format_bytes, require
 from ..chain.mps import Mps, from_amplitudes
 from ..interface import LogicalState
 from . import recovery
 from .forecast import forecast_overflow
+from .moments import moment_table
 from .twin import Jitter, check_drift
 
 # A block is copied when it is merged or collapsed, so it needs room for two of itself.
@@ -54,13 +54,6 @@ class Block:
     unchecked: int = 0  # Rotations since the last search for stabilizers.
     twin: np.ndarray | None = None  # See `twin.py`.
     delicate: bool = False  # Its faintest parts may be real, and a forced outcome may revive them.
-
-
-@kernel
-def _fill_moments(phi: np.ndarray, vectors: np.ndarray, width: int, out: np.ndarray) -> None:
-    for k in range(len(out)):
-        x, z = vectors[k] & (len(phi) - 1), vectors[k] >> width
-        out[k] = dense.moment(phi, x, z, np.int64(0), len(phi))  # type: ignore[arg-type]
 
 
 class BlockState(LogicalState):
@@ -173,11 +166,7 @@ class BlockState(LogicalState):
             width = len(block.qubits)
             parts = [g.gathered(range(offset, offset + width)).vector(width) for g in generators]
             basis = Span(parts).basis()
-            vectors = all_sums(basis)
-            table = np.empty(len(vectors), np.complex128)
-            step = max(_SEARCH_PIECE * 16 >> width, 1)
-            for at in range(0, len(table), step):
-                _fill_moments(block.phi, vectors[at : at + step], width, table[at : at + step])
+            table = moment_table(block.phi, basis)
             values *= table[all_sums(coordinates(part, basis) for part in parts)]
             offset += width
         return values

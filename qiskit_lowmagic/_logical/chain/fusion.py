@@ -14,6 +14,7 @@ from ..._pauli.gates import (
     CZ,
     END_OF_GATE,
     MARK,
+    NOISE,
     RZ,
     SWAP,
     X,
@@ -99,7 +100,7 @@ def _multiply_out(
         if code == MARK:
             depth += (b >= 0) - (b == END_OF_GATE)
             last[a] = last[a] if is_inside else -1
-        if code == BARRIER or is_inside or (code == MARK and b < 0):
+        if code == BARRIER or code == NOISE or is_inside or (code == MARK and b < 0):
             continue
         kind = ONE if code < CX or code == RZ else TWO if code <= SWAP else MEASURED
         kind = CONTROLLED if code == MARK else kind

@@ -14,6 +14,7 @@ from ..._support.progress import Counter
 from ..interface import LogicalState
 from .fusion import fuse
 from .ledger import Ledger
+from .moments import moments
 from .mps import Mps, span_of, times_right, to_amplitudes
 from .order import Demand
 from .pace import Pace
@@ -239,19 +240,13 @@ class ChainState(SiteTracker, LogicalState):
         return to_amplitudes(self.sites(qubits))
 
     def expectation(self, pauli: PauliString) -> complex:
+        self._flush()
         return self.mps.expectation(self._on_sites(pauli))
 
     def moment_cost(self, qubits: list[int], generators: int) -> float:
         bonds = np.array(self.bonds(qubits), float)
-        return float(np.sum(1e-5 + 1e-9 * bonds**3)) * 2.0 ** min(generators, 500)
+        return float(np.sum(3e-5 + 1e-9 * bonds**3 * 2.0 ** min(generators, 500)))
 
     def moments(self, qubits: list[int], generators: Sequence[PauliString]) -> np.ndarray:
         local = [self._on_sites(g.scattered(qubits)) for g in generators]
-        values = np.empty(1 << len(local), np.complex128)
-        x = z = 0
-        for count in range(len(values)):
-            if count:  # In the order of a Gray code, one generator changes at a time.
-                changed = local[first_bit(count)]
-                x, z = x ^ changed.x, z ^ changed.z
-            values[count ^ count >> 1] = self.mps.expectation(PauliString(x, z))
-        return values
+        return moments(self.mps, local, self.meter, self.max_memory)

@@ -1,0 +1,92 @@
+"""The Pauli operators inside a region that can have an expectation value, and those values."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._logical.interface import LogicalState
+from .._pauli import tableau
+from .._pauli.bits import pack, to_int, unpack
+from .._pauli.gf2 import Span, all_sums, coordinates
+from .._pauli.strings import POWERS_OF_I, PauliString, from_vector, hermitian, product_phases
+from .._support.memory import require
+from . import components
+from .elimination import LOGICAL, STABILIZER, classify, region_rows
+
+BYTES_PER_VALUE = 96
+
+
+class Source(Protocol):
+    """A state, pure or mixed, as far as its reduced states go."""
+
+    max_memory: int
+
+    def group(self, qubits: Sequence[int]) -> list[PauliString]:
+        """Independent Hermitian generators of all on these qubits whose value may not be 0."""
+
+    def values(self, generators: Sequence[PauliString]) -> np.ndarray:
+        """Entry y is the expectation of the ordered product of the generators that y selects."""
+
+
+def check_group(count: int, max_memory: int) -> None:
+    """Refuse a group that is too large to sum over."""
+    what = f"The region's group is too large to sum. With {count} generators, it"
+    require(BYTES_PER_VALUE << count, max_memory, what)
+
+
+class Inside(NamedTuple):
+    """A region's stabilizers, and its logical operators in parts that are independent."""
+
+    stabilizers: list[PauliString]
+    parts: list[list[PauliString]]
+
+
+class PureSource:
+    """A frame and a logical state."""
+
+    def __init__(self, state: LogicalState) -> None:
+        self.state, self.max_memory = state, state.max_memory
+        self._factors = state.factors()
+        self._active = [qubit for factor in self._factors for qubit in factor]
+
+    def inside(self, region: Sequence[int]) -> Inside:
+        """The unsigned physical operators."""
+        qubits, width = np.array(region, np.int64), self.state.num_qubits
+        found = classify(self.state.frame, self._active, region_rows(qubits), recipes=True)
+
+        def physical(kind: int) -> list[PauliString]:
+            used = unpack(found.recipes[found.kinds == kind], 2 * len(qubits))
+            x, z = np.zeros((2, len(used), width), bool)
+            x[:, qubits], z[:, qubits] = used[:, 0::2], used[:, 1::2]
+            return [hermitian(to_int(a), to_int(b)) for a, b in zip(pack(x), pack(z))]
+
+        shift = 2 * len(self._active)
+        rows = Span(
+            v | g.vector(width) << shift for v, g in zip(found.logicals, physical(LOGICAL))
+        ).basis()
+        parts = components.split([row & (1 << shift) - 1 for row in rows], self._factors)
+        operators = [from_vector(row >> shift, width) for row in rows]
+        return Inside(
+            physical(STABILIZER), [[operators[k] for k in members] for _, members in parts]
+        )
+
+    def group(self, qubits: Sequence[int]) -> list[PauliString]:
+        stabilizers, parts = self.inside(qubits)
+        return stabilizers + [generator for part in parts for generator in part]
+
+    def values(self, generators: Sequence[PauliString]) -> np.ndarray:
+        state, active = self.state, self._active
+        check_group(len(generators), self.max_memory)
+        physical = tableau.from_strings(generators, state.words)
+        images = [
+            image.gathered(active) for image in tableau.conjugate(state.frame, physical).strings()
+        ]
+        basis = Span(image.vector(len(active)) for image in images).basis()
+        places = [coordinates(image.vector(len(active)), basis) for image in images]
+        values = POWERS_OF_I[product_phases(images)]
+        for component, members in components.split(basis, self._factors):
+            table = state.moments(list(component.qubits), component.generators)
+            own = (sum((place >> k & 1) << j for j, k in enumerate(members)) for place in places)
+            values *= table[all_sums(own)]
+        return values

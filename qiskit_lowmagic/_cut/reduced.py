@@ -1,0 +1,42 @@
+"""A region's reduced state, as a sum over its group: the matrix, and the spectrum."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._errors import SizeLimitError, TooMuchMagicError
+from .._pauli.gf2 import all_sums
+from .._pauli.strings import POWERS_OF_I, product_phases
+from .._pauli.symplectic import gram_schmidt
+from .._support.memory import require
+from . import density
+from .groups import BYTES_PER_VALUE, Source, check_group
+
+
+def density_matrix(source: Source, region: Sequence[int]) -> np.ndarray:
+    """ρ, whose qubit k is `region[k]`."""
+    size = len(region)
+    try:
+        require(
+            BYTES_PER_VALUE << 2 * size, source.max_memory, f"A density matrix of {size} qubits"
+        )
+    except TooMuchMagicError as error:
+        raise SizeLimitError(f"{error} Take fewer qubits, or ask for the entropy.") from None
+    generators = source.group(region)
+    local = [generator.gathered(region) for generator in generators]
+    moments = np.zeros(1 << 2 * size, np.complex128)
+    places = all_sums(generator.vector(size) for generator in local)
+    moments[places] = source.values(generators) / POWERS_OF_I[product_phases(local)]
+    matrix = density.from_expectations(moments, size)[0]
+    density.check_sound(max(abs(np.trace(matrix) - 1), -matrix.diagonal().real.min()))
+    return matrix
+
+
+def reduced_entropy(source: Source, region: Sequence[int], alpha: float) -> float:
+    """A Rényi entropy in bits. What the group's algebra leaves of the region is maximally mixed."""
+    generators = source.group(region)
+    check_group(len(generators), source.max_memory)
+    algebra = gram_schmidt(generators)
+    blocks = density.from_expectations(source.values(algebra.generators()), len(algebra.pairs))
+    rest = len(region) - len(algebra.pairs) - len(algebra.centre)
+    return rest + density.renyi_bits(density.eigenvalues(blocks), alpha)

@@ -1,0 +1,80 @@
+"""Feed-forward that is only Pauli gates, as mixed states and shared shots can follow it."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._frame.chunk import Chunk, Draws
+from .._frame.tracker import Tracker
+from .._pauli import tableau
+from .._pauli.gates import BARRIER, NOISE, SWAP, X, Y, Z
+from .._pauli.strings import PauliString
+from .control import Branch, For, Memory, Node
+from .noise import Misread
+
+
+class PauliBody(NamedTuple):
+    """A body's product on the wires, and its channels as a chunk."""
+
+    pauli: PauliString
+    noise: Chunk | None
+    dropped: float
+
+
+def pauli_body(nodes: Iterable[Node]) -> PauliBody | None:
+    """What a body does, or None unless that is Pauli gates and Pauli noise."""
+    nodes = list(nodes)
+    if not nodes:
+        return PauliBody(PauliString(0, 0), None, 0.0)
+    if nodes[1:] or not isinstance(chunk := nodes[0], Chunk) or (chunk.ops[:, 0] > BARRIER).any():
+        return None
+    gates, is_noise = chunk.ops[chunk.ops[:, 0] <= SWAP].copy(), chunk.ops[:, 0] == NOISE
+    # Noise between other gates would have to be carried through them.
+    if is_noise.any() and not np.isin(gates[:, 0], (X, Y, Z)).all():
+        return None
+    wires, local = np.unique(gates[:, 1:3], return_inverse=True)
+    gates[:, 1:3] = local.reshape(-1, 2)
+    tracker = Tracker(len(wires), 1 << 40)
+    tracker.run(Chunk(gates, ()), Draws(0), np.empty(0, np.uint8))
+    frame, plain = tracker.frame, tableau.identity(len(wires))
+    if not (np.array_equal(frame.x, plain.x) and np.array_equal(frame.z, plain.z)):
+        return None
+    x, z = (sum(1 << wire for wire in wires[frame.phase[k::2] > 0].tolist()) for k in (1, 0))
+    return PauliBody(
+        PauliString(x, z), chunk.take(is_noise) if is_noise.any() else None, chunk.dropped
+    )
+
+
+def bodies_of(node: Branch) -> list[Iterable[Node]]:
+    """Each case's body, and then the default."""
+    return [*node.cases.values(), node.default]
+
+
+def case_taken(node: Branch, clbits: np.ndarray) -> int:
+    """An index into `bodies_of`."""
+    value = int(node.target(Memory(clbits, {})))
+    return list(node.cases).index(value) if value in node.cases else len(node.cases)
+
+
+def _is_plain(node: Node) -> bool:
+    if isinstance(node, Branch):
+        return not node.uses_variables and all(
+            _is_plain(n) for body in bodies_of(node) for n in body
+        )
+    if isinstance(node, For):
+        return all(_is_plain(n) for body in node.bodies for n in body)
+    return isinstance(node, Chunk | Misread)
+
+
+def unrolled(nodes: Iterable[Node]) -> list[Node]:
+    """The nodes with loops written out, where they have no jumps and use no variables."""
+    found: list[Node] = []
+    for node in nodes:
+        if isinstance(node, For) and _is_plain(node):
+            bodies = [unrolled(body) for body in node.bodies]
+            for k in range(len(node.values)):
+                found += bodies[k % len(bodies)]
+        else:
+            found.append(node)
+    return found

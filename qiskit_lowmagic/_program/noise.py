@@ -1,0 +1,111 @@
+"""Noise in a program, and one draw of it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._frame.chunk import Chunk
+from .._pauli.gates import MEASURE, NOISE, X, Y, Z
+from .control import Branch, Control, For, Machine, Node, While, chunks_in
+
+_GATE_OF_LETTER = np.array([-1, X, Z, Y])
+
+
+class ReadoutNoise(NamedTuple):
+    """The indices of the channels before a measurement, and the chances to misread a 0 and a 1."""
+
+    channels: tuple[int, ...]
+    flips: tuple[float, float]
+
+
+def has_noise(nodes: Iterable[Node]) -> bool:
+    """Whether any channel is among some nodes."""
+    return any((chunk.ops[:, 0] == NOISE).any() for chunk in chunks_in(nodes))
+
+
+def with_errors(chunk: Chunk, rng: np.random.Generator) -> Chunk:
+    """A chunk with drawn Pauli gates in place of its channels."""
+    rows = np.flatnonzero(chunk.ops[:, 0] == NOISE)
+    if not len(rows):
+        return chunk
+    ops, indices = chunk.ops.copy(), chunk.ops[rows, 2]
+    order = np.argsort(indices, kind="stable")
+    for own in np.split(rows[order], np.flatnonzero(np.diff(indices[order])) + 1):
+        channel = chunk.channels[ops[own[0], 2]]
+        limits = np.cumsum(channel.probabilities)[:-1]
+        drawn = limits.searchsorted(rng.random(len(own) // channel.width), "right")
+        ops[own, 0], ops[own, 2] = _GATE_OF_LETTER[channel.letters[drawn].reshape(-1)], ops[own, 1]
+    return replace(chunk, ops=ops[ops[:, 0] >= 0])
+
+
+@dataclass
+class NoisyChunk(Control):
+    """A chunk in a loop, which gets new errors each time."""
+
+    chunk: Chunk
+
+    def run(self, machine: Machine) -> None:
+        machine.run([with_errors(self.chunk, machine.draws.noise)])
+
+
+@dataclass
+class Misread(Control):
+    """Classical bits that were just measured, and their chances to have been misread."""
+
+    clbits: np.ndarray
+    flips: np.ndarray
+
+    def apply(self, clbits: np.ndarray, rng: np.random.Generator) -> None:
+        """Flip some of `clbits`, whose rows may be whole arrays of shots."""
+        for clbit, flips in zip(self.clbits.tolist(), self.flips):
+            clbits[clbit] ^= rng.random(clbits.shape[1:]) < flips[clbits[clbit]]
+
+    def run(self, machine: Machine) -> None:
+        self.apply(machine.memory.clbits, machine.draws.noise)
+
+
+def _rebuilt(node: Node, change: Callable[[Iterable[Node], bool], list[Node]]) -> Node:
+    """A node with changed bodies. The change is told whether a body is a loop's."""
+    if isinstance(node, Branch):
+        cases = {value: change(body, False) for value, body in node.cases.items()}
+        return replace(node, cases=cases, default=change(node.default, False))
+    if isinstance(node, While):
+        return replace(node, body=change(node.body, True))
+    if isinstance(node, For):
+        return replace(node, bodies=[change(body, True) for body in node.bodies])
+    return node
+
+
+def drawn(nodes: Iterable[Node], rng: np.random.Generator, in_loop: bool = False) -> list[Node]:
+    """The nodes for one trajectory of the noise."""
+    found: list[Node] = []
+    for node in nodes:
+        if not isinstance(node, Chunk):
+            found.append(_rebuilt(node, lambda body, loops: drawn(body, rng, in_loop or loops)))
+        elif in_loop and has_noise([node]):
+            found.append(NoisyChunk(node))
+        else:
+            found.append(with_errors(node, rng))
+    return found
+
+
+def with_readout_noise(nodes: Iterable[Node], readout: Mapping[int, ReadoutNoise]) -> list[Node]:
+    """The nodes with channels before their measurements, and a `Misread` after each chunk."""
+    found: list[Node] = []
+    for node in nodes:
+        if not isinstance(node, Chunk):
+            found.append(_rebuilt(node, lambda body, _: with_readout_noise(body, readout)))
+            continue
+        places, rows, flips = [], [], {}
+        for row in np.flatnonzero(node.ops[:, 0] >= MEASURE).tolist():
+            _, wire, clbit, position = node.ops[row].tolist()
+            noise = readout.get(wire, ReadoutNoise((), (0.0, 0.0)))
+            places += [row] * len(noise.channels)
+            rows += [(NOISE, wire, index, position) for index in noise.channels]
+            flips[clbit] = noise.flips
+        found.append(replace(node, ops=np.insert(node.ops, places, rows, axis=0)) if rows else node)
+        if flips := {clbit: chances for clbit, chances in flips.items() if any(chances)}:
+            found.append(Misread(np.array(list(flips)), np.array(list(flips.values()))))
+    return found

@@ -1,0 +1,191 @@
+"""A program without measurements whose extra qubits, once traced out, give the average state.
+
+A measurement is a CX onto a fresh qubit, and a reset a swap with one. A Pauli gate that depends on
+outcomes is controlled by those qubits, and an erasure by fresh ones in |+⟩.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._errors import InvalidInputError
+from .._frame.chunk import Chunk
+from .._pauli.bits import set_bits
+from .._pauli.channel import Channel, channel_of
+from .._pauli.dense import walsh
+from .._pauli.gates import CX, CZ, MEASURE, NOISE, RESET, RZ, SDG, SWAP, H, S, Z
+from .._pauli.strings import PauliString
+from .control import Branch, Node, chunks_in
+from .feedforward import bodies_of, case_taken, pauli_body, unrolled
+from .limits import check_qubits
+from .noise import Misread, with_readout_noise
+from .program import Program
+
+# A condition that is no parity is written out over all values of its bits.
+_MAX_CONDITION_BITS = 8
+_ASYMMETRIC = "An asymmetric readout error was replaced by its Pauli twirl, which is symmetric."
+
+
+def _refuse(node: Node, fault: str) -> InvalidInputError:
+    return InvalidInputError(
+        f"MixedState cannot average over {node.where}: {fault}. Use dynamics.trajectories, or "
+        "replace the measurement by controlled gates."
+    )
+
+
+class _Purifier:
+    def __init__(self, program: Program) -> None:
+        self.width, self._num_clbits = program.num_wires, program.num_clbits
+        self.angles = list(program.angles)
+        self.channels = list(program.channels)
+        self.parts: list[np.ndarray] = [np.empty((0, 4), np.int32)]
+        self.dropped, self.notes = 0.0, dict[str, None]()
+        self._position = 0
+        self._holder: dict[int, int] = {}  # The qubit that holds each classical bit.
+        self._misread: dict[int, np.ndarray] = {}
+
+    def _fresh(self) -> int:
+        self.width += 1
+        check_qubits(
+            self.width, "With a qubit for each measurement, reset and erasure, the circuit"
+        )
+        return self.width - 1
+
+    def _op(self, code: int, a: int, b: int | None = None) -> None:
+        self.parts.append(np.array([[code, a, a if b is None else b, self._position]], np.int32))
+
+    def add(self, node: Node) -> None:
+        if isinstance(node, Chunk):
+            self._chunk(node)
+        elif isinstance(node, Misread):  # It matters only if the bit is used.
+            self._misread.update(zip(node.clbits.tolist(), node.flips))
+        elif isinstance(node, Branch) and not node.uses_variables:
+            self._branch(node)
+        else:
+            raise _refuse(node, "it has a variable, or a loop whose length is not fixed")
+
+    def _chunk(self, chunk: Chunk) -> None:
+        ops, start = chunk.ops, 0
+        erasures = (
+            [k for k, channel in enumerate(self.channels) if channel.is_uniform]
+            if (ops[:, 0] == NOISE).any()
+            else []
+        )
+        special = (ops[:, 0] >= MEASURE) | (ops[:, 0] == RESET)
+        for row in np.flatnonzero(
+            special | ((ops[:, 0] == NOISE) & np.isin(ops[:, 2], erasures))
+        ).tolist():
+            if row < start:
+                continue
+            self.parts.append(ops[start:row])
+            (code, a, b, self._position), start = ops[row].tolist(), row + 1
+            if code == NOISE:
+                start = row + self.channels[b].width
+                for generator in self.channels[b].generators:
+                    self._op(H, coin := self._fresh())
+                    self._controlled(coin, generator.scattered(ops[row:start, 1].tolist()))
+            elif code == RESET:
+                self._op(SWAP, a, self._fresh())
+            else:
+                self._holder[b] = self._fresh()
+                self._misread.pop(b, None)
+                self._op(CX, a, self._holder[b])
+        self.parts.append(ops[start:])
+        self.dropped += chunk.dropped
+
+    def _controlled(self, control: int, pauli: PauliString) -> None:
+        """Up to a phase on the control, which is traced out."""
+        for code, wires in ((CX, pauli.x), (CZ, pauli.z)):
+            for wire in set_bits(wires):
+                self._op(code, control, wire)
+
+    def _bit(self, clbit: int) -> int:
+        holder = self._holder[clbit]
+        if (flips := self._misread.pop(clbit, None)) is not None:
+            self.notes |= {_ASYMMETRIC: None} if flips[0] != flips[1] else {}
+            chance = float(flips.mean())
+            self.channels.append(
+                channel_of(1, [(PauliString(0, 0), 1 - chance), (PauliString(1, 0), chance)])
+            )
+            self._op(NOISE, holder, len(self.channels) - 1)
+        return holder
+
+    def _branch(self, node: Branch) -> None:
+        bodies = [pauli_body(body) for body in bodies_of(node)]
+        if None in bodies:
+            raise _refuse(node, "its feed-forward is more than Pauli gates")
+        bits = sorted((node.parity[0] if node.parity else node.reads) & self._holder.keys())
+        holders = [self._bit(clbit) for clbit in bits]
+        if not node.parity and len(bits) > _MAX_CONDITION_BITS:
+            raise _refuse(
+                node, f"its condition is no parity, and has over {_MAX_CONDITION_BITS} bits"
+            )
+        taken = []
+        for values in range(1 << (min(len(bits), 1) if node.parity else len(bits))):
+            clbits = np.zeros(self._num_clbits, np.uint8)
+            clbits[[bits[k] for k in set_bits(values)]] = 1
+            taken.append(case_taken(node, clbits))
+        groups = [holders] * bool(holders) if node.parity else [[holder] for holder in holders]
+        for case, body in enumerate(bodies):
+            if body and case in taken and (body.pauli.weight or body.noise):
+                flag = self._flag(groups, np.equal(taken, case))
+                self._controlled(flag, body.pauli)
+                self._conditional_noise(flag, body.noise)
+            self.dropped += body.dropped if body else 0
+
+    def _flag(self, groups: Sequence[list[int]], truth: np.ndarray) -> int:
+        """A fresh qubit that holds a function of the parities of some groups of qubits.
+
+        X^f is exp(-iπfX/2) up to a phase on the others, and f is a sum of products of their Zs.
+        """
+        flag, amounts = self._fresh(), truth.astype(np.complex128) / len(truth)
+        walsh(amounts, len(groups))
+        self._op(H, flag)
+        for mask, quarters in enumerate((2 * amounts.real).tolist()):
+            sums = [qubit for k in set_bits(mask) for qubit in groups[k]] if quarters else []
+            for qubit in sums:
+                self._op(CX, qubit, flag)
+            if quarters % 1:
+                self.angles.append(quarters * math.pi / 2)
+                self._op(RZ, flag, len(self.angles) - 1)
+            elif quarters:
+                self._op((S, Z, SDG)[int(quarters) % 4 - 1], flag)
+            for qubit in sums:
+                self._op(CX, qubit, flag)
+        self._op(H, flag)
+        return flag
+
+    def _conditional_noise(self, flag: int, noise: Chunk | None) -> None:
+        rows = noise.ops.tolist() if noise else []
+        while rows:
+            channel = self.channels[rows[0][2]]
+            moved = tuple(PauliString(g.x << 1, g.z << 1, g.phase) for g in channel.generators)
+            self.channels.append(Channel(channel.width + 1, moved, channel.probabilities, True))
+            for wire in [flag, *(row[1] for row in rows[: channel.width])]:
+                self._op(NOISE, wire, len(self.channels) - 1)
+            rows = rows[channel.width :]
+
+
+def purified(program: Program) -> Program:
+    """A program of one chunk, on more wires. Noise other than erasures stays in it."""
+    purifier = _Purifier(program)
+    for node in unrolled(with_readout_noise(program.nodes, program.readout)):
+        purifier.add(node)
+    matrices = next((chunk.matrices for chunk in chunks_in(program.nodes)), ())
+    ops = np.concatenate(purifier.parts)
+    chunk = Chunk(
+        ops, purifier.angles, program.names, purifier.dropped, matrices, purifier.channels
+    )
+    reread = program.reread
+    return replace(
+        program,
+        nodes=[chunk],
+        wires=replace(program.wires, labels=list(range(purifier.width))),
+        angles=purifier.angles,
+        notes=(*program.notes, *purifier.notes),
+        reread=reread and (lambda options, **more: purified(reread(options, **more))),
+        channels=purifier.channels,
+        readout={},
+    )

@@ -1,0 +1,228 @@
+"""Many shots of a noisy or dynamic circuit, sharing their evolution.
+
+A *crowd* is some shots whose states differ by Pauli errors alone. Noise, fair coins and
+feed-forward of Pauli gates change only those errors. A crowd parts where its shots need different
+logical states.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._cut.sampling import sample
+from .._frame.chunk import FORCE_0, FORCE_1, Chunk, GivenDraws
+from .._frame.errors import ChannelTable, push
+from .._logical.interface import LogicalState
+from .._pauli import tableau
+from .._pauli.bits import first_bit, get_column, set_bits
+from .._pauli.gates import RESET, RZ, X, Z
+from .._pauli.strings import PauliString
+from .._program.control import Branch, Machine, Node
+from .._program.feedforward import PauliBody, bodies_of, case_taken, pauli_body, unrolled
+from .._program.noise import Misread, drawn
+from .._support.checks import draw_seed
+
+# So few shots are quicker one by one, where the compiled loop takes their measurements.
+_FEW = 3
+_CERTAIN = 1e-13
+_NO_CLBITS = np.empty(0, np.uint8)
+
+
+@dataclass
+class Crowd:
+    """`pending` holds the nodes still to run, last first. `draws` has a row for each outcome."""
+
+    state: LogicalState
+    shots: np.ndarray
+    errors: np.ndarray
+    clbits: np.ndarray
+    draws: np.ndarray
+    pending: list[Node]
+
+    def part(self, chosen: np.ndarray, shares_state: bool = False) -> "Crowd":
+        """Some of the shots."""
+        arrays = self.shots, self.errors, self.clbits, self.draws
+        shots, errors, clbits, draws = (np.ascontiguousarray(a[..., chosen]) for a in arrays)
+        state = self.state if shares_state else self.state.copy()
+        return Crowd(state, shots, errors, clbits, draws, list(self.pending))
+
+    def multiply(self, pauli: PauliString, chosen: np.ndarray) -> None:
+        """Give some shots one more error."""
+        for errors, qubits in zip(self.errors, pauli[:2]):
+            errors[list(set_bits(qubits))] ^= chosen
+
+
+class Crowds:
+    """Runs crowds to their end. `finals` are measurements that follow all else."""
+
+    def __init__(self, table: ChannelTable, finals: np.ndarray, rng: np.random.Generator) -> None:
+        self._table, self._finals, self._rng = table, finals, rng
+        self._seed = np.array([draw_seed(rng)], np.uint64)
+        self._bodies: dict[int, list[PauliBody | None]] = {}
+
+    def finished(self, whole: Crowd) -> Iterator[Crowd]:
+        """The parts of a crowd, with their classical bits, as they finish."""
+        waiting = [whole]
+        while waiting:
+            crowd = waiting.pop()
+            parts = None
+            while crowd.pending and parts is None:
+                parts = self._step(crowd)
+            if parts is None:
+                self._read_out(crowd)
+                yield crowd
+            else:  # The smallest goes first, so that few states wait at a time.
+                waiting += sorted(parts, key=lambda part: -len(part.shots))
+
+    def _step(self, crowd: Crowd) -> list[Crowd] | None:
+        node = crowd.pending[-1]
+        is_plain = isinstance(node, Chunk | Misread) or (
+            isinstance(node, Branch) and not node.uses_variables
+        )
+        if len(crowd.shots) == 1:
+            self._alone(crowd)
+            return None
+        if len(crowd.shots) <= _FEW or not is_plain:
+            return self._divided(crowd, np.arange(len(crowd.shots)))
+        crowd.pending.pop()
+        if isinstance(node, Misread):
+            node.apply(crowd.clbits, self._rng)
+            return None
+        return self._branch(crowd, node) if isinstance(node, Branch) else self._chunk(crowd, node)  # type: ignore[arg-type]
+
+    def _divided(self, crowd: Crowd, labels: np.ndarray) -> list[Crowd]:
+        """A part for each label, in their order."""
+        kinds = np.unique(labels).tolist()
+        return [crowd.part(labels == kind, kind == kinds[-1]) for kind in kinds]
+
+    def _alone(self, crowd: Crowd) -> None:
+        rows = [
+            (code, q, q, 0) for code, own in zip((X, Z), crowd.errors) for q in np.flatnonzero(own)
+        ]
+        draws = GivenDraws(crowd.draws[:, 0], draw_seed(self._rng))
+        machine = Machine(crowd.state, draws, len(crowd.clbits))
+        machine.memory.clbits[:] = crowd.clbits[:, 0]
+        machine.run(
+            [
+                Chunk(np.array(rows, np.int32).reshape(-1, 4), ()),
+                *drawn(crowd.pending[::-1], self._rng),
+            ]
+        )
+        crowd.clbits[:, 0], crowd.errors[:], crowd.pending = machine.memory.clbits, 0, []
+
+    def _run(self, crowd: Crowd, chunk: Chunk, draw: float | None = None) -> None:
+        if len(chunk.ops) or chunk.dropped:
+            draws = GivenDraws(np.array([] if draw is None else [draw]))
+            crowd.state.run(
+                chunk, draws, _NO_CLBITS if draw is None else np.empty(len(crowd.clbits), np.uint8)
+            )
+            crowd.state.outcomes.clear()
+
+    def _chunk(self, crowd: Crowd, chunk: Chunk) -> list[Crowd] | None:
+        start, dropped, chunk = 0, chunk.dropped, replace(chunk, dropped=0.0)
+        crowd.state.dropped += dropped
+        while True:
+            row = push(crowd.errors, chunk.ops, start, self._table, self._seed)
+            crowd.state.meter.spend(1e-5 + 2e-10 * (row - start) * len(crowd.shots))
+            self._run(crowd, chunk.take(slice(start, row)))
+            if row == len(chunk.ops):
+                return None
+            op, start = chunk.take(slice(row, row + 1)), row + 1
+            parts = self._rotate(crowd, op) if op.ops[0, 0] == RZ else self._measure(crowd, op)
+            if parts:
+                for part in parts:
+                    part.pending.append(chunk.take(slice(start, None)))
+                return parts
+
+    def _flipper(self, state: LogicalState, qubit: int) -> PauliString | None:
+        """An unsigned stabilizer that anticommutes with Z on a qubit, if there is one."""
+        if not (idle := state.frame.row(2 * qubit + 1).x & ~state.active):
+            return None
+        odd = get_column(state.frame.x, first_bit(idle))
+        x, z = (
+            int.from_bytes(np.packbits(odd[k::2], bitorder="little").tobytes(), "little")
+            for k in (1, 0)
+        )
+        return PauliString(x, z)
+
+    def _rotate(self, crowd: Crowd, op: Chunk) -> list[Crowd] | None:
+        qubit, state = int(op.ops[0, 1]), crowd.state
+        flipped = crowd.errors[0, qubit].copy()
+        if flipper := self._flipper(state, qubit):  # R(−θ)|ψ⟩ = S·R(θ)|ψ⟩
+            crowd.multiply(flipper, flipped)
+            self._run(crowd, op)
+            return None
+        parts = self._divided(crowd, flipped) if not flipped.all() else [crowd]
+        for part in parts:
+            sign = 1 - 2 * int(part.errors[0, qubit, 0])
+            ops = np.array([[RZ, qubit, 0, op.ops[0, 3]]], np.int32)
+            self._run(part, replace(op, ops=ops, angles=[sign * op.angles[op.ops[0, 2]]]))
+        return parts if parts[1:] else None
+
+    def _measure(self, crowd: Crowd, op: Chunk) -> list[Crowd] | None:
+        (code, qubit, clbit, _), state = op.ops[0].tolist(), crowd.state
+        draws = crowd.draws[0] if len(crowd.draws) else self._rng.random(len(crowd.shots))
+        crowd.draws, flipped = crowd.draws[1:], crowd.errors[0, qubit].copy()
+        if flipper := self._flipper(state, qubit):  # The state for a 1 is S times that for a 0.
+            bits = (draws < 0.5).view(np.uint8)
+            crowd.multiply(flipper, bits ^ flipped)
+            own = np.zeros_like(bits)
+        else:
+            z = tableau.from_strings([PauliString(0, 1 << qubit)], state.words)
+            value = state.physical_expectations(z)[0].real
+            value = round(value) if abs(value) > 1 - _CERTAIN else value
+            bits = (draws < (1 - value * (1 - 2.0 * flipped)) / 2).view(np.uint8)
+            own = bits ^ flipped
+        if code == RESET:
+            crowd.errors[0, qubit] = 0
+        else:
+            crowd.clbits[clbit] = bits
+        parts = self._divided(crowd, own) if own.min() != own.max() else [crowd]
+        for part, outcome in zip(parts, np.unique(own).tolist()):
+            self._run(part, op, FORCE_1 if outcome else FORCE_0)
+        return parts if parts[1:] else None
+
+    def _branch(self, crowd: Crowd, node: Branch) -> list[Crowd] | None:
+        read = sorted(node.parity[0] if node.parity else node.reads)
+        bits = (
+            np.bitwise_xor.reduce(crowd.clbits[read], keepdims=True)
+            if node.parity
+            else crowd.clbits[read]
+        )
+        keys = np.zeros(len(crowd.shots), np.int64)
+        for start in range(0, len(bits), 30):
+            piece = bits[start : start + 30]
+            keys = np.unique(
+                keys << 30 | (1 << np.arange(len(piece))) @ piece, return_inverse=True
+            )[1]
+        examples = np.unique(keys, return_index=True)[1]
+        cases = np.array([case_taken(node, crowd.clbits[:, shot]) for shot in examples])[keys]
+        if id(node) not in self._bodies:
+            self._bodies[id(node)] = [pauli_body(body) for body in bodies_of(node)]
+        bodies, taken = self._bodies[id(node)], np.unique(cases).tolist()
+        if any(bodies[case] is None for case in taken):
+            parts = self._divided(crowd, cases)
+            for part, case in zip(parts, taken):
+                part.pending += unrolled(bodies_of(node)[case])[::-1]
+            return parts
+        for case in taken:
+            body, chosen = bodies[case], cases == case
+            assert body is not None
+            crowd.multiply(body.pauli, chosen.view(np.uint8))
+            crowd.state.dropped += body.dropped
+            if body.noise:
+                errors = np.ascontiguousarray(crowd.errors[..., chosen])
+                push(errors, body.noise.ops, 0, self._table, self._seed)
+                crowd.errors[..., chosen] = errors
+        return None
+
+    def _read_out(self, crowd: Crowd) -> None:
+        if len(self._finals):
+            crowd.state.settle()
+            qubits, rows = np.unique(self._finals[:, 1], return_inverse=True)
+            bits = (
+                sample(crowd.state, qubits.tolist(), len(crowd.shots), self._rng)
+                ^ crowd.errors[0, qubits]
+            )
+            crowd.clbits[self._finals[:, 2]] = bits[rows]
