@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from . import everyday, learning, peers, reach, speed, transition, vectors
+from . import everyday, learning, mixed, peers, reach, speed, transition, vectors
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -34,6 +34,7 @@ SECTIONS = {
     "methods": peers.against_t_count,
     "everyday": everyday.report,
     "mqt": everyday.mqt,
+    "mixed": mixed.report,
     "vectors": vectors.report,
     "accuracy": learning.accuracy,
     "noise": learning.noise,

@@ -180,3 +180,33 @@ def same_unsigned_group(first: PauliList, second: PauliList):
 
 def binary_entropy(p):
     return float(-p * np.log2(p) - (1 - p) * np.log2(1 - p))
+
+
+def dense_reduced(state, region):
+    """The reduced matrix of amplitudes or of a density matrix, with qubit k as `region[k]`."""
+    rho, region = np.asarray(state), list(region)
+    rho = np.outer(rho, rho.conj()) if rho.ndim == 1 else rho
+    n = len(rho).bit_length() - 1
+    axes = [n - 1 - q for q in region[::-1] + [q for q in range(n) if q not in region]]
+    size = 2 ** len(region)
+    rho = rho.reshape([2] * 2 * n).transpose(axes + [n + axis for axis in axes])
+    return np.einsum("arbr->ab", rho.reshape(size, -1, size, 2**n // size))
+
+
+def dense_negativity(state, a, b):
+    rho = dense_reduced(state, [*a, *b]).reshape([2 ** len(b), 2 ** len(a)] * 2)
+    turned = rho.transpose(2, 1, 0, 3).reshape(2 ** (len(a) + len(b)), -1)
+    return float(np.log2(np.abs(np.linalg.eigvalsh(turned)).sum()))
+
+
+def mixed_entropy(state, region):
+    weights = np.linalg.eigvalsh(dense_reduced(state, region))
+    return float(-weights[weights > 1e-15] @ np.log2(weights[weights > 1e-15]))
+
+
+def two_regions(n, rng):
+    order, (i, j) = (
+        rng.permutation(n).tolist(),
+        sorted(rng.choice(range(1, n + 1), 2, replace=False)),
+    )
+    return order[:i], order[i:j]
