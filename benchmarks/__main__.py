@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from . import everyday, learning, mixed, peers, reach, speed, transition, vectors
+from . import devices, everyday, learning, mixed, peers, reach, speed, transition, vectors
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -36,7 +36,8 @@ SECTIONS = {
     "mqt": everyday.mqt,
     "mixed": mixed.report,
     "vectors": vectors.report,
-    "accuracy": learning.accuracy,
+    "intervals": devices.intervals,
+    "wide": devices.wide,
     "noise": learning.noise,
     "transition": transition.report,
     "width": peers.against_width,

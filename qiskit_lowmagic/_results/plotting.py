@@ -132,3 +132,27 @@ def plot_scores(scores: np.ndarray, best_rejected: float | None) -> "Figure":
     )
     axes.legend(loc="lower left")
     return figure
+
+
+def plot_expectations(
+    values: np.ndarray, stderr: np.ndarray, pairs: int, distillable: float
+) -> "Figure":
+    """Measured stabilizers, of which the first make the Bell pairs across a cut."""
+    figure, (axes,) = _new_figure()
+    numbers = np.arange(len(values))
+    for part, colour, label in [
+        (numbers[: 2 * pairs], _BLUE, "Bell pairs across the cut"),
+        (numbers[2 * pairs :], _ORANGE, "other stabilizers"),
+    ]:
+        if len(part):
+            axes.errorbar(
+                part, values[part], stderr[part], fmt="o", ms=4, color=colour, label=label
+            )
+    axes.set(
+        xlabel="generator",
+        ylabel=r"$\langle P \rangle$",
+        title=f"At least {distillable:.2f} distillable Bell pairs, at 95%",
+        ylim=(min(values.min(), 0) - 0.05, 1.05),
+    )
+    axes.legend(loc="best")
+    return figure

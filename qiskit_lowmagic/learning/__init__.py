@@ -1,17 +1,24 @@
 """Learning stabilizers and entanglement from a device's samples."""
 
+from ._batches import Batch
 from ._decoding.estimate import StabilizerEstimate
 from ._experiment import Experiment
+from ._forecast import Forecast
 from ._hardware.circuits import bell_circuit
-from ._jobs import Batch
-from ._protocol import learn_entanglement, learn_stabilizers, stabilizers_from_samples
+from ._protocol import learn_entanglement, learn_stabilizers
+from ._samples import pauli_scores, stabilizers_from_samples
+from ._verify import Verification, verify
 
 __all__ = [
     "Batch",
     "Experiment",
+    "Forecast",
     "StabilizerEstimate",
+    "Verification",
     "bell_circuit",
     "learn_entanglement",
     "learn_stabilizers",
+    "pauli_scores",
     "stabilizers_from_samples",
+    "verify",
 ]

@@ -1,8 +1,8 @@
 """The learning protocol in steps, for devices whose jobs wait for hours."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,29 +11,26 @@ from qiskit.primitives import PubResult
 
 from .._errors import InvalidInputError, TooMuchMagicError
 from .._inputs.circuits.digest import digest, first_digest
-from .._pauli.strings import IDENTITY, lightened
 from .._program.wires import Region, layout_of, wires_of
 from .._results.result import EntanglementResult
 from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
 from .._support.storage import PathLike
 from .._support.text import plural
 from . import _record
+from ._batches import Batch, into_batches
 from ._decoding.bell import BellSamples
-from ._decoding.decoder import Decoding, decode
+from ._decoding.decoder import Decoding
 from ._decoding.estimate import StabilizerEstimate, make_estimate
-from ._fitting.entropy import copies_needed, learned_result, smaller_side
-from ._fitting.settings import Measured, plan_settings, read_signs
-from ._fitting.tomography import all_products
+from ._fitting.entropy import copies_needed, learned_result
+from ._fitting.settings import Measured, read_signs
+from ._forecast import Forecast, forecast
 from ._hardware.circuits import BELL, preparation, two_copies
-from ._hardware.device import Backend, Device
+from ._hardware.device import Backend, Device, default_backend
+from ._ideal import doubts_about
 from ._intake import checked, metadata
-from ._jobs import Batch, into_batches, resumed, run_jobs
+from ._jobs import Retrieve, Runner, resumed
+from ._plan import BELL_SHARE, extend, plan_single_copies
 from ._record import Record, Setting
-
-# The share of the budget for Bell samples, with and without tomography to follow.
-_BELL_SHARE = {True: 0.5, False: 0.7}
-# Enough for eight standard deviations at a signal equal to the purity.
-_SIGN_SHOTS = 64
 
 
 class Experiment:
@@ -88,7 +85,7 @@ class Experiment:
             check_real("epsilon", epsilon, 1e-6, 1),
             check_real("delta", delta, 1e-300, 1),
         )
-        share = _BELL_SHARE[bool(tomography)]
+        share = BELL_SHARE[bool(tomography)]
         if shots is None:
             shots = math.ceil(
                 math.ceil(copies_needed(prepared.num_qubits, epsilon, delta) / 2) / share
@@ -104,8 +101,12 @@ class Experiment:
 
     @property
     def shots(self) -> int:
-        """The budget for both rounds."""
+        """The budget for both rounds. Raise it to extend the experiment; no shot is lost."""
         return self._record.budget
+
+    @shots.setter
+    def shots(self, budget: int) -> None:
+        extend(self._record, check_integer("shots", budget, self._record.budget))
 
     @property
     def shots_taken(self) -> int:
@@ -119,55 +120,53 @@ class Experiment:
 
     def _missing(self) -> dict[str, int]:
         record = self._record
-        if record.decoding is None and record.settings[BELL].spent >= record.settings[BELL].target:
-            self._plan_single_copies()
-        return {
-            name: s.target - s.spent for name, s in record.settings.items() if s.spent < s.target
-        }
+        if record.decoding is None and not record.settings[BELL].missing:
+            plan_single_copies(record)
+        return {name: s.missing for name, s in record.settings.items() if s.missing}
 
-    def _bell_samples(self) -> BellSamples:
-        shots = np.concatenate(self._record.settings[BELL].parts)
-        return BellSamples(
-            shots[self._record.rng(3).permutation(len(shots))]
-        )  # Counts come sorted.
+    def _batches(self, device: Device) -> list[Batch]:
+        missing, record = self._missing(), self._record
+        circuits = [device.bell(record.circuit)] if BELL in missing else []
+        if bases := {name: basis for name in missing if (basis := record.settings[name].basis)}:
+            circuits += device.single_copies(record.circuit, bases, {})
+        for name, circuit in zip(missing, circuits):
+            circuit.metadata = metadata(record, name)
+        return into_batches(circuits, list(missing.values()), device)
 
-    def _plan_single_copies(self) -> None:
-        """Decode the Bell samples, and share the rest of the budget among the settings."""
-        record, samples = self._record, self._bell_samples()
-        decoding, width = decode(samples, self._record.rng(0)), samples.num_qubits
-        signs, logicals = plan_settings(decoding.group, decoding.group, width), []
-        if record.region is not None and (decoding.group or not decoding.doubts):
-            with suppress(TooMuchMagicError):  # `entanglement` reports it; the group still counts.
-                generators = smaller_side(decoding.group, record.region, width)[1].generators()
-                products = [lightened(p, decoding.group) for p in all_products(generators)[1:]]
-                logicals = plan_settings(products, decoding.group, width)
-        left = max(record.budget - self.shots_taken, 0)
-        wanted = math.ceil(_SIGN_SHOTS / max(samples.purity(), 0.01) ** 2)
-        each = min(wanted, left // (2 if logicals else 1) // max(len(signs), 1))
-        record.settings |= {f"signs_{k}": Setting(basis, each) for k, basis in enumerate(signs)}
-        each = (left - each * len(signs)) // max(len(logicals), 1)
-        record.settings |= {
-            f"logical_{k}": Setting(basis, each) for k, basis in enumerate(logicals)
-        }
-        record.decoding = decoding
+    def _warn_if_hopeless(self, device: Device) -> None:
+        if BELL in self._missing():
+            for note in forecast(self._record, device, 1).notes:
+                warnings.warn(note, stacklevel=3)
+
+    def forecast(self, backend: Backend = None) -> Forecast:
+        """The cost of what is left, and the purity to expect. Nothing is submitted."""
+        device = Device(backend, self._record.seed)
+        return forecast(self._record, device, len(self._batches(device)))
 
     def pending(self, backend: Backend = None) -> list[Batch]:
         """The jobs that can run now. Nothing is submitted.
 
-        With a backend or a sampler, the circuits are in its instruction set, and the jobs are
-        split at its limits.
+        With a backend or a sampler, the circuits are laid out on it, and the jobs are split at its
+        limits. It warns of anything that would waste their shots.
         """
-        device, missing, record = Device(backend, self._record.seed), self._missing(), self._record
-        if not missing:
-            return []
-        if BELL in missing:
-            circuits = [device.bell(two_copies(record.circuit))]
-        else:
-            bases = {name: record.settings[name].basis or IDENTITY for name in missing}
-            circuits = device.single_copies(record.circuit, bases)
-        for name, circuit in zip(missing, circuits):
-            circuit.metadata = metadata(record, name)
-        return into_batches(circuits, list(missing.values()), device)
+        device, missing = Device(backend, self._record.seed), self._missing()
+        batches = self._batches(device)
+        self._warn_if_hopeless(device)
+        if ids := [j.id for j in self._record.jobs if j.id and missing.keys() & j.names]:
+            warnings.warn(
+                f"run() has submitted some of these already, as {', '.join(ids)}. Call it again, "
+                "or hand in those results, so as not to pay twice.",
+                stacklevel=2,
+            )
+        if extra := sum(
+            len(b.circuits) * (device.twirling.billed(b.shots) - b.shots) for b in batches
+        ):
+            warnings.warn(
+                f"The sampler's twirling changes these jobs by {extra:+,} shots. run() fits it to "
+                "the budget.",
+                stacklevel=2,
+            )
+        return batches
 
     def add_results(self, results: Iterable[PubResult] | Mapping[str, Any]) -> None:
         """Take the results of any pending circuits, in any order.
@@ -184,19 +183,35 @@ class Experiment:
                 "sampler's seed repeats them; give it another."
             )
 
-    def run(self, backend: Backend = None, *, checkpoint: PathLike | None = None) -> None:
-        """Run all that is left, by default on Aer, and save to `checkpoint` after each job.
+    def run(
+        self,
+        backend: Backend = None,
+        *,
+        checkpoint: PathLike | None = None,
+        retrieve: Retrieve = None,
+    ) -> None:
+        """Run all that is left, by default on Aer. It warns first if it cannot succeed.
 
-        After a failed job or an interruption the experiment keeps its shots, and a new call goes
-        on. A new experiment takes up the shots that its `checkpoint` already holds.
+        After a failed job or an interruption the experiment keeps its shots and its waiting jobs,
+        and a new call goes on. A new experiment takes up what its `checkpoint` already holds.
+        `checkpoint` and `retrieve` are as for `learn_entanglement`.
         """
-        if checkpoint is None:
-            run_jobs(self._record, backend, self.pending, lambda: None)
-            return
-        self._record = resumed(self._record, checkpoint, backend)
-        run_jobs(self._record, backend, self.pending, lambda: self.save(checkpoint))
+        own = self._record
+        backend = default_backend(two_copies(own.circuit)) if backend is None else backend
+        if checkpoint is not None:
+            self._record = resumed(own, checkpoint, Device(backend, own.seed).name)
+        device = Device(backend, self._record.seed)
+        runner = Runner(
+            self._record,
+            device,
+            retrieve,
+            lambda: None if checkpoint is None else self.save(checkpoint),
+        )
+        if not self._record.jobs:
+            self._warn_if_hopeless(device)
+        runner.run(lambda: self._batches(device))
 
-    def _evidence(self) -> tuple[BellSamples, Decoding, list[Measured]]:
+    def _evidence(self, checks_group: bool) -> tuple[BellSamples, Decoding, list[Measured]]:
         """The Bell samples, their decoding with signs, and the single copies."""
         if missing := self._missing():
             raise InvalidInputError(
@@ -211,11 +226,14 @@ class Experiment:
             f"Too few shots or too much noise to be sure of {plural(unsure, 'sign')}. Take more."
         )
         doubts = decoding.doubts + [doubt] * bool(unsure)
-        return self._bell_samples(), decoding._replace(group=group, doubts=doubts), data
+        samples = self._record.bell_samples()
+        if group and (decoding.is_local or (checks_group and samples.odd.any())):
+            doubts += doubts_about(self._record.circuit, group, decoding.is_local)
+        return samples, decoding._replace(group=group, doubts=doubts), data
 
     def stabilizers(self) -> StabilizerEstimate:
         """The signed group, once the experiment is done."""
-        samples, decoding, _ = self._evidence()
+        samples, decoding, _ = self._evidence(checks_group=True)
         return make_estimate(samples, decoding, True, self._record.notes)
 
     def entanglement(self) -> EntanglementResult:
@@ -225,7 +243,7 @@ class Experiment:
             raise InvalidInputError(
                 "The experiment was made with tomography=False. Ask for stabilizers()."
             )
-        samples, decoding, data = self._evidence()
+        samples, decoding, data = self._evidence(checks_group=False)  # The interval allows for it.
         try:
             return learned_result(
                 samples,

@@ -2,20 +2,18 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from qiskit.circuit import QuantumCircuit
 
 from .._program.wires import Region
 from .._results.result import EntanglementResult
-from .._support.checks import Seed, generator
+from .._support.checks import Seed
 from .._support.storage import PathLike
-from ._decoding.bell import BellSamples
-from ._decoding.decoder import decode
-from ._decoding.estimate import StabilizerEstimate, make_estimate
-from ._decoding.samples import read_shots
+from ._decoding.estimate import StabilizerEstimate
 from ._experiment import Experiment
 from ._hardware.device import Backend
+from ._jobs import Retrieve
 
 _Answer = TypeVar("_Answer")
 
@@ -24,15 +22,16 @@ def _complete(
     experiment: Experiment,
     backend: Backend,
     checkpoint: PathLike | None,
+    retrieve: Retrieve,
     read: Callable[[Experiment], _Answer],
 ) -> _Answer:
     try:
-        experiment.run(backend, checkpoint=checkpoint)
+        experiment.run(backend, checkpoint=checkpoint, retrieve=retrieve)
         return read(experiment)
     except BaseException as error:
-        if experiment.shots_taken:
+        if experiment.shots_taken or experiment._record.jobs:
             error.experiment = experiment  # type: ignore[attr-defined]
-            error.add_note("The finished shots are in this error's attribute `experiment`.")
+            error.add_note("The shots and jobs so far are in this error's attribute `experiment`.")
         raise
 
 
@@ -45,6 +44,7 @@ def learn_stabilizers(
     epsilon: float = 0.1,
     delta: float = 0.05,
     checkpoint: PathLike | None = None,
+    retrieve: Retrieve = None,
 ) -> StabilizerEstimate:
     """Learn the signed stabilizer group of a circuit's state from samples alone.
 
@@ -53,7 +53,7 @@ def learn_stabilizers(
     experiment = Experiment(
         circuit, shots=shots, seed=seed, epsilon=epsilon, delta=delta, tomography=False
     )
-    return _complete(experiment, backend, checkpoint, Experiment.stabilizers)
+    return _complete(experiment, backend, checkpoint, retrieve, Experiment.stabilizers)
 
 
 def learn_entanglement(
@@ -66,6 +66,7 @@ def learn_entanglement(
     epsilon: float = 0.1,
     delta: float = 0.05,
     checkpoint: PathLike | None = None,
+    retrieve: Retrieve = None,
 ) -> EntanglementResult:
     """Learn the entanglement spectrum of a region from samples alone.
 
@@ -81,27 +82,13 @@ def learn_entanglement(
         seed: An integer or a NumPy `Generator`.
         epsilon: The trace distance in the paper's bound on the number of shots.
         delta: The chance of failure in that bound.
-        checkpoint: A file that keeps the shots of each finished job. The same call resumes from it.
+        checkpoint: A file that keeps each job's id and shots. The same call resumes from it,
+            and one with more `shots` extends it.
+        retrieve: A function from a job's id to the job, such as `service.job`, to reattach to
+            jobs that were waiting. An IBM backend needs none.
     """
     experiment = Experiment(circuit, region, shots=shots, seed=seed, epsilon=epsilon, delta=delta)
-    result = _complete(experiment, backend, checkpoint, Experiment.entanglement)
+    result = _complete(experiment, backend, checkpoint, retrieve, Experiment.entanglement)
     if not result.reliable:
         warnings.warn(f"The learned entropy is not reliable. {result.notes[0]}", stacklevel=2)
     return result
-
-
-def stabilizers_from_samples(
-    samples: Any, *, seed: Seed = None, num_bits: int | None = None
-) -> StabilizerEstimate:
-    """The unsigned stabilizer group, from shots of `bell_circuit`.
-
-    Args:
-        samples: A `BitArray`, a counts dictionary, a list of bit strings, or a boolean array with
-            classical bit j in column j. Strings have bit 0 on the right, and may hold spaces.
-        seed: An integer or a NumPy `Generator`.
-        num_bits: The bits in a shot, 2n. Only hexadecimal or integer keys need it.
-    """
-    rng = generator(seed)
-    shots = read_shots(samples, num_bits)
-    bell = BellSamples(shots[rng.permutation(len(shots))])
-    return make_estimate(bell, decode(bell, rng), False, [])

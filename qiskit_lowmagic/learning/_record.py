@@ -14,9 +14,12 @@ from qiskit.circuit import QuantumCircuit
 from .._inputs.files import parse_qpy
 from .._pauli.strings import PauliString, hermitian
 from .._support import storage
+from .._support.text import plural
+from ._decoding.bell import BellSamples
 from ._decoding.decoder import Decoding
+from ._hardware.circuits import BELL
 
-_FORMAT, _VERSION = "experiment", 1
+_FORMAT, _VERSION = "experiment", 2
 _BY_CHANCE = 64  # So few shots can be equal by chance.
 
 
@@ -28,6 +31,11 @@ class Setting:
     target: int
     spent: int = 0
     parts: list[np.ndarray] = field(default_factory=list)
+
+    @property
+    def missing(self) -> int:
+        """The shots that it still needs."""
+        return max(self.target - self.spent, 0)
 
     def add(self, shots: np.ndarray) -> bool:
         """Keep shots if they are new, and say whether they were."""
@@ -45,6 +53,32 @@ class Setting:
         return any((part[: len(shots)] == shots[: len(part)]).all() for part in earlier)
 
 
+@dataclass(eq=False)
+class Job:
+    """A job whose shots have not arrived: so many for each of the named settings."""
+
+    names: list[str]
+    shots: int
+    id: str | None = None
+    handle: Any = None  # The job itself, in the process that has it.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"handle": None}
+
+    def note_of_loss(self) -> str:
+        """What to say when it cannot be reattached."""
+        shots = plural(self.shots * len(self.names), "shot")
+        if self.id is None:
+            return (
+                f"A job of {shots} was interrupted with no id to find it by, and was run again. "
+                "If it reached a device, it was paid for twice."
+            )
+        return (
+            f"Job {self.id}, of {shots}, could not be reattached and was run again. If it reached "
+            "a device, it was paid for twice. Give retrieve= to avoid that."
+        )
+
+
 @dataclass
 class Record:
     """`decoding` and the single-copy settings appear once the Bell samples are in."""
@@ -59,6 +93,7 @@ class Record:
     decoding: Decoding | None = None
     notes: list[str] = field(default_factory=list)
     backend: str | None = None  # The name of what `run` last used.
+    jobs: list[Job] = field(default_factory=list)
 
     @property
     def shots_taken(self) -> int:
@@ -68,6 +103,11 @@ class Record:
     def rng(self, *purpose: int) -> np.random.Generator:
         """A stream of its own for each purpose."""
         return np.random.default_rng([self.seed, *purpose])
+
+    def bell_samples(self) -> BellSamples:
+        """In a random order, since counts come sorted."""
+        shots = np.concatenate(self.settings[BELL].parts)
+        return BellSamples(shots[self.rng(3).permutation(len(shots))])
 
     def note(self, note: str) -> None:
         """Add a note, once."""
@@ -113,8 +153,9 @@ def save(record: Record, path: storage.PathLike) -> None:
     }
     content["circuit"] = _text(_qpy_bytes(record.circuit))
     content["decoding"] = decoding and decoding._asdict() | {
-        "group": [_label(g, width) for g in decoding.group]
+        name: [_label(g, width) for g in getattr(decoding, name)] for name in ("group", "logicals")
     }
+    content["jobs"] = [{"id": j.id, "names": j.names, "shots": j.shots} for j in record.jobs]
     content["settings"] = [
         {
             "name": name,
@@ -154,6 +195,9 @@ def load(path: storage.PathLike) -> Record:
             ]
             settings[entry["name"]] = Setting(basis, entry["target"], entry["spent"], parts)
         found, region = content["decoding"], content["region"]
+        if found:  # Version 1 has no local search, and no jobs.
+            found["group"] = [_from_label(label) for label in found["group"]]
+            found["logicals"] = tuple(_from_label(label) for label in found.get("logicals", ()))
         return Record(
             circuit,
             content["fingerprint"],
@@ -162,8 +206,8 @@ def load(path: storage.PathLike) -> Record:
             content["delta"],
             content["seed"],
             settings,
-            found
-            and Decoding(**found | {"group": [_from_label(label) for label in found["group"]]}),
+            found and Decoding(**found),
             content["notes"],
             content["backend"],
+            [Job(job["names"], job["shots"], job["id"]) for job in content.get("jobs", ())],
         )

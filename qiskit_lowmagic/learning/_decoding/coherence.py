@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._pauli.bits import pack, to_int, unpack
 from ..._pauli.strings import PauliString
 from .bell import BellSamples, count
 
@@ -30,7 +31,15 @@ class Violations(NamedTuple):
     @classmethod
     def of(cls, samples: BellSamples, pauli: PauliString, shots: np.ndarray) -> "Violations":
         """The violations of one operator within a set of shots."""
-        violating = samples.violations(pauli) & shots
+        return cls._among(samples, samples.violations(pauli) & shots, shots)
+
+    @classmethod
+    def of_any(cls, samples: BellSamples, group: list[PauliString]) -> "Violations":
+        """The violations of any of some operators, among all shots."""
+        return cls._among(samples, samples.every & ~samples.agreeing(group), samples.every)
+
+    @classmethod
+    def _among(cls, samples: BellSamples, violating: np.ndarray, shots: np.ndarray) -> "Violations":
         odd, weight = count(violating & samples.odd), count(shots) - 2 * count(shots & samples.odd)
         return cls(count(violating) - odd, odd, weight, samples.purity())
 
@@ -44,7 +53,7 @@ class Violations(NamedTuple):
     @property
     def upper_bound(self) -> float:
         """The most that 1 − ⟨P⟩² can plausibly be. With no violation at all, it is 6/shots."""
-        excess = max(self.even - self.odd, 0) + 2 * math.sqrt(self.even + self.odd) + 3
+        excess = max(self.even - self.odd, 0) + 3 * math.sqrt(self.even + self.odd) + 3
         return min(2 * excess / max(self.weight, 1), 1.0)
 
     def _exceed(self, share: float) -> bool:
@@ -60,3 +69,19 @@ class Violations(NamedTuple):
     def are_clearly_logical(self) -> bool:
         """The same, with a margin."""
         return self._exceed(_LOGICAL_SHARE)
+
+
+def coherent_syndromes(
+    samples: BellSamples, group: list[PauliString], weight: int
+) -> dict[int, Violations]:
+    """The sets of generators that are violated together by more even shots than odd ones."""
+    if not group:
+        return {}
+    flags = unpack(np.array([samples.violations(g) for g in group]), samples.size)
+    syndromes, which = np.unique(pack(flags.T), axis=0, return_inverse=True)
+    is_odd, purity = unpack(samples.odd[None], samples.size)[0], samples.purity()
+    even, odd = (np.bincount(which.ravel(), part) for part in (~is_odd, is_odd))
+    return {
+        to_int(syndromes[k]): Violations(int(even[k]), int(odd[k]), weight, purity)
+        for k in np.flatnonzero((even > odd) & syndromes.any(axis=1))
+    }

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._pauli.bits import pack, to_int, unpack
 from ..._pauli.gf2 import Span, combine
 from ..._pauli.strings import PauliString, from_vector, lightened
 from ..._pauli.symplectic import gram_schmidt
+from ..._support.text import plural
 from .bell import BellSamples, count
-from .coherence import Violations
+from .coherence import Violations, coherent_syndromes
+from .local import Hints, search_locally
+from .readout import balanced
 from .search import MAX_TRIALS, Search, plain_rule
 
 _HELD_OUT = 0.25
@@ -18,12 +20,14 @@ _HELD_OUT = 0.25
 _MIN_SHOTS = 48
 _MIN_SCORE, _MIN_NOISY_GAP, _MIN_LOGICAL_PURITY = 0.5, 0.05, 0.55
 _REJECTED_DRAWS = 20
+_TOO_FEW, _MISSING = "Too few shots were left", "Stabilizers may be missing"
 
 
 class Decoding(NamedTuple):
     """Unsigned generators, their scores, and the best score of the rest.
 
     A generator may have 1 − ⟨P⟩² up to `resolution`. Any `doubts` make the group unreliable.
+    A search that `is_local` also keeps the light `logicals` that it saw.
     """
 
     group: list[PauliString]
@@ -31,6 +35,8 @@ class Decoding(NamedTuple):
     best_rejected: float | None
     resolution: float
     doubts: list[str]
+    is_local: bool = False
+    logicals: tuple[PauliString, ...] = ()
 
 
 class _Score(NamedTuple):
@@ -71,16 +77,9 @@ def _without_logicals(samples: BellSamples, group: list[PauliString]) -> list[Pa
     """
     if not group:
         return group
-    flags = unpack(np.array([samples.violations(g) for g in group]), samples.size)
-    syndromes, which = np.unique(pack(flags.T), axis=0, return_inverse=True)
-    is_odd = unpack(samples.odd[None], samples.size)[0]
-    even, odd = (np.bincount(which.ravel(), part) for part in (~is_odd, is_odd))
-    weight, purity = int(even.sum() - odd.sum()), samples.purity()
-    logical = Span(
-        to_int(syndromes[k])
-        for k in np.flatnonzero(even > odd)
-        if Violations(int(even[k]), int(odd[k]), weight, purity).are_logical
-    )
+    weight = samples.size - 2 * count(samples.odd)
+    found = coherent_syndromes(samples, group, weight)
+    logical = Span(syndrome for syndrome, violations in found.items() if violations.are_logical)
     width = samples.num_qubits
     vectors = [g.vector(width) for g in group]
     return [from_vector(combine(vectors, mask), width) for mask in logical.orthogonal(len(group))]
@@ -111,7 +110,7 @@ def _judge(
 
     doubts = []
     if count(agreeing & judges) < _MIN_SHOTS:
-        doubts.append("Too few shots were left to check the group with. Take more.")
+        doubts.append(f"{_TOO_FEW} to check the group with. Take more.")
     if worst.value < _MIN_SCORE:
         doubts.append(
             f"A generator scores only {worst.value:.2f}, too low to call it a stabilizer. "
@@ -133,18 +132,33 @@ def _judge(
         purity = samples.purity_within(agreeing)
         if purity < _MIN_LOGICAL_PURITY or search.trials_needed() > MAX_TRIALS:
             doubts.append(
-                "Stabilizers may be missing: the shots that agree with those found have purity "
+                f"{_MISSING}: the shots that agree with those found have purity "
                 f"{purity:.2f}, which is too noisy for a full search. Reduce the noise."
             )
     bounds = [Violations.of(samples, g, shots).upper_bound for g, shots in zip(group, conditions)]
+    # Magic that violates several generators at once is hidden from each by the others.
+    weight = count(agreeing) - 2 * count(agreeing & samples.odd)
+    bounds += [found.upper_bound for found in coherent_syndromes(samples, group, weight).values()]
     values = [found.value for found in scores]
     return Decoding(
         group, values, rejected.value if rivals else None, max(bounds, default=0.0), doubts
     )
 
 
-def decode(samples: BellSamples, rng: np.random.Generator) -> Decoding:
-    """The group that shuffled samples support. With no odd shot, it is the paper's."""
+def _locally(samples: BellSamples, hints: Hints) -> Decoding:
+    found = search_locally(samples, hints)
+    width, count, magic = samples.num_qubits, len(found.group), found.logical_qubits
+    doubts = [
+        f"The group is partial: a local search found {plural(count, 'stabilizer')} and "
+        f"{plural(magic, 'logical qubit')} among {width} qubits. So the nullity is at most "
+        f"{width - count}, but it may be less: heavy or noisy stabilizers are not seen. An entropy "
+        "cannot be read from a partial group. Take more shots, or check the neighbours."
+    ] * (count + magic < width)
+    scores, logicals = (found.scores, found.best_rejected, found.resolution), tuple(found.logicals)
+    return Decoding(found.group, *scores, doubts, True, logicals)
+
+
+def _once(samples: BellSamples, hints: Hints, rng: np.random.Generator) -> Decoding:
     if not samples.odd.any():
         found, confirming = plain_rule(samples)
         group = gram_schmidt(found).centre
@@ -159,11 +173,28 @@ def decode(samples: BellSamples, rng: np.random.Generator) -> Decoding:
     if samples.purity() * math.sqrt(samples.size) < 4:
         doubt = (
             f"The purity, {samples.purity():.3f}, cannot be told from zero with {samples.size:,} "
-            "shots. They are white noise, too few, or not in the order of bell_circuit()."
+            "shots, and no light operator stands out. They are white noise, too few, or not in the "
+            "order of bell_circuit()."
         )
-        return Decoding([], [], None, 0.0, [doubt])
+        local = _locally(samples, hints)
+        return local if local.group else Decoding([], [], None, 0.0, [doubt])
     held_out = samples.select(rng.random(samples.size) < _HELD_OUT)
     search = Search(samples, samples.every & ~held_out, [], rng)
     search.run()
     group = _without_logicals(samples, search.group)
-    return _judge(samples, group, samples.every & ~held_out, held_out, rng)
+    decoding = _judge(samples, group, samples.every & ~held_out, held_out, rng)
+    if any(doubt.startswith((_TOO_FEW, _MISSING)) for doubt in decoding.doubts):
+        local = _locally(samples, hints)
+        if local.group and len(local.group) + (not local.doubts) > len(group):
+            return local
+    return decoding
+
+
+def decode(samples: BellSamples, hints: Hints, rng: np.random.Generator) -> Decoding:
+    """The group that shuffled samples support. With no odd shot, it is the paper's."""
+    first = _once(samples, hints, rng)
+    if (fair := balanced(samples, first.group, {}, rng)) is samples:
+        return first
+    # Biased readout can make a stabilizer pass for a logical operator.
+    second = _once(fair, hints, rng)
+    return max(first, second, key=lambda found: (len(found.group), not found.doubts))

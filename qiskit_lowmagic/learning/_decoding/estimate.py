@@ -17,6 +17,11 @@ from .decoder import Decoding
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LOCAL = (
+    "The purity is too low for a global search, so these come from a local one. Each score "
+    "compares the shots that violate nothing nearby with the commonest violation."
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StabilizerEstimate:
@@ -122,6 +127,7 @@ def make_estimate(
 ) -> StabilizerEstimate:
     """The estimate for a decoding."""
     width = samples.num_qubits
+    notes = notes + [_LOCAL] * decoding.is_local
     return StabilizerEstimate(
         stabilizers=to_pauli_list(from_strings(decoding.group, word_count(width)), width),
         signed=signed,

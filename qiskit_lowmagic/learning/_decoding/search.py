@@ -11,6 +11,7 @@ from ..._pauli.strings import PauliString, from_vector
 from ..._pauli.symplectic import commutant
 from .bell import BellSamples, count
 from .coherence import Violations
+from .local import threshold
 
 _DRAWN_DIMENSION = 14
 EXHAUSTIVE_DIMENSION = 18
@@ -71,7 +72,7 @@ class Search:
     def threshold(self) -> float:
         """The standard deviations that chance gives to no candidate in a thousand searches."""
         scored = 1 << len(self._basis) if self.is_exhaustive else MAX_TRIALS << _DRAWN_DIMENSION
-        return math.sqrt(2 * math.log(1e3 * scored))
+        return threshold(scored)
 
     def trials_needed(self) -> float:
         """The draws after which a remaining stabilizer is all but sure to have turned up."""

@@ -4,27 +4,30 @@ import math
 
 import numpy as np
 
-from ..._cut.cut import region_algebra
 from ..._cut.density import renyi_bits
-from ..._errors import TooMuchMagicError
-from ..._inputs.codes import Code
-from ..._pauli.bits import word_count
-from ..._pauli.strings import PauliString
-from ..._pauli.symplectic import Algebra
-from ..._pauli.tableau import from_strings
 from ..._results.result import EntanglementResult
 from ..._results.spectrum import Spectrum
-from ..._support.memory import default_limit
+from ..._support.threads import one_blas_thread
 from .._decoding.bell import BellSamples
+from .._decoding.coherence import Violations
 from .._decoding.decoder import Decoding
-from .settings import Measured, read_tally
-from .tomography import Data, Fit
+from .._decoding.readout import balanced
+from .interval import binary_entropy, estimate, fannes_audenaert
+from .logicals import cut_of
+from .settings import Measured, faint_letters
 
-MAX_GENERATORS = 10
 _ROUNDING = 1e-9
-# The operators on one side of a cut are lighter than the average logical operator, and lose less
-# to noise. On IBM's device models this exponent gives the smallest worst-case error.
-_SHARE_OF_NOISE = 0.6
+_NOISY = (
+    "The samples are noisy. This is the entropy of the fitted pure state, not of the device's "
+    "mixed state. Its interval allows for shot noise, for errors that no stabilizer detects, and "
+    "for magic too weak to resolve. The measured purity and Renyi-2 entropy include the noise."
+)
+_WIDE = (
+    "The samples are noisy. This is the entropy of the fitted pure state that has the learned "
+    "stabilizers, not of the device's mixed state. Its interval allows for shot noise and for "
+    "errors that no nearby stabilizer detects. An error that violates one, even a coherent error, "
+    "counts as noise."
+)
 
 
 def copies_needed(num_qubits: int, epsilon: float, delta: float) -> float:
@@ -32,31 +35,15 @@ def copies_needed(num_qubits: int, epsilon: float, delta: float) -> float:
     return (32 * math.log(1 / delta) + 64 * num_qubits) / epsilon**2
 
 
-def _binary_entropy(p: float) -> float:
-    return renyi_bits(np.array([p, 1 - p]), 1)
-
-
-def fannes_audenaert(distance: float, qubits: int) -> float:
-    """The most that an entropy of so many qubits can change within a trace distance, in bits."""
-    if distance >= 1 - 0.5**qubits:
-        return float(qubits)
-    return distance * math.log2((1 << qubits) - 1) + _binary_entropy(distance)
-
-
-def smaller_side(
-    group: list[PauliString], region: tuple[int, ...], width: int
-) -> tuple[int, Algebra]:
-    """The area, and the logical algebra of the side of the cut that has fewer generators."""
-    code = Code(from_strings(group, word_count(width)), width, default_limit()).tracker
-    area, inside = region_algebra(code, region)
-    _, outside = region_algebra(code, sorted(set(range(width)) - set(region)))
-    algebra = min(inside, outside, key=lambda side: len(side.pairs))
-    if (count := len(algebra.generators())) > MAX_GENERATORS:
-        raise TooMuchMagicError(
-            f"The learned nullity is {width - len(group)}, and tomography of the cut needs "
-            f"2^{count} expectation values; the limit is 2^{MAX_GENERATORS}. Try a smaller region."
-        )
-    return area, algebra
+def _hidden_entropy(samples: BellSamples, decoding: Decoding, most: int) -> float:
+    """What generators that are not quite stabilizers could hide."""
+    if decoding.is_local:  # The group is checked against the circuit instead.
+        return binary_entropy(_ROUNDING)
+    one = binary_entropy(max(decoding.resolution / 4, _ROUNDING))
+    # Coherent errors can be too weak to see on any one generator, and yet add up.
+    leak = Violations.of_any(samples, decoding.group).coherence / 4
+    ways = max(min(len(decoding.group), most), 1)
+    return max(one, ways * binary_entropy(min(leak / ways, 0.5)))
 
 
 def learned_result(
@@ -69,53 +56,34 @@ def learned_result(
     rng: np.random.Generator,
 ) -> EntanglementResult:
     """The entanglement of the pure state that fits the data. `decoding.group` must be signed."""
-    width, group, noisy = samples.num_qubits, decoding.group, bool(samples.odd.any())
-    area, algebra = smaller_side(group, region, width)
-    weights, entropies, doubts = np.ones(1), np.zeros(2), list(decoding.doubts)
-    if generators := algebra.generators():
-        agreeing, mixed = samples.agreeing(group), 0.5 ** (width - len(group))
-        average = max((samples.purity_within(agreeing) - mixed) / (1 - mixed), 0.01)
-        contrast = average**_SHARE_OF_NOISE
-        tallies = [read_tally(generators, group, found) for found in data]
-        evidence = Data(tallies, samples.histogram(generators, agreeing), contrast)
-        if missing := int((evidence.single_copies()[1][1:] == 0).sum()):
-            doubts.append(f"{missing} logical operators have no usable shots. Take more.")
-        fit = Fit(algebra, noisy)
-        weights, entropies = fit.weights(evidence), fit.bootstrap(evidence, rng)
-
-    # Near a zero eigenvalue or a flat spectrum the fit is biased, and the percentile interval
-    # twice so. The interval is therefore centred on the estimate, and widened by the bias.
-    entropy, most = renyi_bits(weights, 1), len(algebra.pairs) + len(algebra.centre)
-    reach = float(np.abs(np.percentile(entropies, [2.5, 97.5]) - entropy).max())
-    reach = max(reach, abs(entropies.mean() - entropy) + 2 * entropies.std(ddof=1))
-    # A generator that is not quite a stabilizer would hide an eigenvalue up to this size.
-    hidden = _binary_entropy(max(decoding.resolution / 4, _ROUNDING))
+    width, nullity = samples.num_qubits, samples.num_qubits - len(decoding.group)
+    cut, smaller = cut_of(decoding, region, width), min(len(region), width - len(region))
+    fair = balanced(samples, decoding.group, faint_letters(data, width), rng)
+    with one_blas_thread():  # The matrices are small, and threads only wait for each other.
+        found = estimate(cut, fair, data, decoding.is_local, rng)
+    entropy, most = renyi_bits(found.weights, 1), len(cut.algebra.pairs) + len(cut.algebra.centre)
+    hidden = _hidden_entropy(fair, decoding, 2 * smaller)
     interval = (
-        max(area + max(entropy - reach, 0) - hidden, 0),
-        min(area + min(entropy + reach, most) + hidden, len(region), width - len(region)),
+        max(cut.area + max(entropy - found.reach, 0) - hidden, 0),
+        min(cut.area + min(entropy + found.reach, most) + hidden, smaller),
     )
-    if noisy:
-        notes = [
-            *notes,
-            "The samples are noisy. This is the entropy of the fitted pure state, not of the "
-            "device's mixed state. Its interval covers shot noise and magic too weak to resolve. "
-            "The measured purity and Renyi-2 entropy include the noise.",
-        ]
+    doubts = decoding.doubts + found.doubts
+    noise = [_WIDE if decoding.is_local else _NOISY] * bool(samples.odd.any())
     region_purity = samples.purity(list(region))
     resolved = region_purity * math.sqrt(samples.size) > 4
     epsilon = math.sqrt(copies_needed(width, 1, delta) / (2 * samples.size))
     return EntanglementResult(
-        spectrum=Spectrum([weights] if len(weights) > 1 else [], area),
+        spectrum=Spectrum([found.weights] if len(found.weights) > 1 else [], cut.area),
         region=region,
         num_qubits=width,
-        logical_qubits=width - len(group),
-        nullity=width - len(group),
+        logical_qubits=nullity,
+        nullity=nullity,
         method="samples",
-        notes=(*doubts, *notes),
-        stderr=float(np.std(entropies, ddof=1)),
+        notes=(*doubts, *notes, *found.notes, *noise),
+        stderr=found.stderr,
         confidence_interval=(float(interval[0]), float(interval[1])),
         reliable=not doubts,
         purity=samples.purity(),
         measured_renyi2=abs(math.log2(region_purity)) if resolved else None,
-        fannes_audenaert_bound=fannes_audenaert(epsilon, min(len(region), width - len(region))),
+        fannes_audenaert_bound=fannes_audenaert(epsilon, smaller),
     )

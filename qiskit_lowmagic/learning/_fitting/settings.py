@@ -12,9 +12,10 @@ import numpy as np
 
 from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.gf2 import Span
-from ..._pauli.strings import IDENTITY, PauliString, hermitian, product
+from ..._pauli.strings import IDENTITY, PauliString, from_vector, hermitian, product
 
 _SIGN_SIGMAS = 4
+_FAINT = 0.05
 
 
 class Measured(NamedTuple):
@@ -22,6 +23,10 @@ class Measured(NamedTuple):
 
     basis: PauliString
     shots: np.ndarray
+
+    def measures(self, pauli: PauliString) -> bool:
+        """Whether an operator is diagonal here."""
+        return not _clashes(self.basis, pauli)
 
     def flips(self, pauli: PauliString) -> np.ndarray:
         """The shots in which a signed operator that is diagonal here has the value −1."""
@@ -52,12 +57,27 @@ def plan_settings(
     return [hermitian(basis.x, basis.z | ~basis.x & (1 << width) - 1) for basis in bases]
 
 
+def failures(pauli: PauliString, data: list[Measured]) -> tuple[int, int]:
+    """The shots that give an operator the value −1, and all that measure it."""
+    flips = [found.flips(pauli) for found in data if found.measures(pauli)]
+    return sum(int(shots.sum()) for shots in flips), sum(map(len, flips))
+
+
+def faint_letters(data: list[Measured], width: int) -> dict[int, float]:
+    """⟨P⟩² of each X, then each Z, where it is so small that noise can hardly change it."""
+    found = {}
+    for bit in range(2 * width):
+        minus, total = failures(from_vector(1 << bit, width), data)
+        if total > 1 / _FAINT**2 and (square := (1 - 2 * minus / total) ** 2) < _FAINT:
+            found[bit] = square
+    return found
+
+
 def read_signs(group: list[PauliString], data: list[Measured]) -> tuple[list[PauliString], int]:
     """The generators with their signs, and how many of those are in doubt."""
     signed, unsure = [], 0
     for pauli in group:
-        flips = [found.flips(pauli) for found in data if not _clashes(found.basis, pauli)]
-        minus, total = sum(int(shots.sum()) for shots in flips), sum(map(len, flips))
+        minus, total = failures(pauli, data)
         signed.append(pauli.signed(int(2 * minus > total)))
         unsure += abs(total - 2 * minus) < max(_SIGN_SIGMAS * math.sqrt(total), 1)
     return signed, unsure
@@ -80,16 +100,18 @@ def read_tally(generators: list[PauliString], group: list[PauliString], found: M
     """
     size, width = len(generators), found.shots.shape[1]
     span = Span(_clashes(found.basis, g) | 1 << width + k for k, g in enumerate(generators + group))
-    good, masks = np.ones(len(found.shots), bool), [0]
+    good, keys = np.ones(len(found.shots), bool), np.zeros(len(found.shots), np.int64)
+    products, paulis = [0], [IDENTITY]
     for mask in [vector >> width for vector in span.basis() if first_bit(vector) >= width]:
-        if first_bit(mask) >= size:
-            good &= ~found.flips(product(group[k] for k in set_bits(mask >> size)))
-        else:
-            masks += [other ^ mask for other in masks]
-    products, flips = [mask & (1 << size) - 1 for mask in masks], []
-    for y, mask in zip(products, masks):
-        logical = product(generators[k] for k in set_bits(y))
-        stabilizer = product(group[k] for k in set_bits(mask >> size))
-        flips.append(found.flips(hermitian(logical.x, logical.z).times(stabilizer))[good])
-    patterns, counts = np.unique(np.transpose(flips), axis=0, return_counts=True)
-    return Tally(products, 1 - 2 * patterns, counts)
+        y, stabilizer = mask & (1 << size) - 1, product(group[k] for k in set_bits(mask >> size))
+        if not y:
+            good &= ~found.flips(stabilizer)
+            continue
+        logical = hermitian(*product(generators[k] for k in set_bits(y))[:2])
+        keys += found.flips(logical.times(stabilizer)) * len(products)
+        products += [other ^ y for other in products]
+        paulis += [other.times(logical) for other in paulis]
+    patterns, counts = np.unique(keys[good], return_counts=True)
+    flips = np.bitwise_count(patterns[:, None] & np.arange(len(products)))
+    flips = (flips + np.array([pauli.sign_bit for pauli in paulis], np.int8)) & 1
+    return Tally(products, 1 - 2.0 * flips.astype(np.float32), counts)

@@ -25,12 +25,10 @@ class Data(NamedTuple):
 
     tallies: From single copies.
     histogram: The Bell samples that agree with all stabilizers, by their parities.
-    contrast: What is left of ⟨P⟩² after the errors that no stabilizer detects.
     """
 
     tallies: list[Tally]
     histogram: np.ndarray
-    contrast: float
 
     def single_copies(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean of each product, and the shots behind it."""
@@ -47,13 +45,20 @@ class Data(NamedTuple):
             return rng.multinomial(counts.sum(), counts / counts.sum()) if counts.any() else counts
 
         tallies = [tally._replace(counts=redraw(tally.counts)) for tally in self.tallies]
-        return Data(tallies, redraw(self.histogram), self.contrast)
+        return Data(tallies, redraw(self.histogram))
 
 
 def all_products(generators: list[PauliString]) -> list[PauliString]:
     """Entry y is the product of the generators that y selects, with a plus sign."""
     found = (product(generators[k] for k in set_bits(y)) for y in range(1 << len(generators)))
     return [hermitian(pauli.x, pauli.z) for pauli in found]
+
+
+def spectrum_of(roots: np.ndarray) -> np.ndarray:
+    """The spectrum of AA†/tr AA†, for the blocks of A."""
+    weights = np.linalg.svd(roots, compute_uv=False).reshape(-1) ** 2
+    weights = np.sort(weights[weights > _SMALLEST_WEIGHT * weights.sum()])[::-1]
+    return weights / weights.sum()
 
 
 class Fit:
@@ -81,9 +86,7 @@ class Fit:
         counts = np.maximum(shots, 1)
         variances = (1 - means**2 + 2 / counts) / counts
         if self._noisy:
-            squares = (
-                data.histogram @ self._transform / max(data.histogram.sum(), 1) / data.contrast
-            )
+            squares = data.histogram @ self._transform / max(data.histogram.sum(), 1)
             seen, wanted = (means**2 - variances)[1:].sum(), squares[1:].sum()
             kept = np.sqrt(np.clip(seen / wanted, 0.1, 1)) if wanted > 0.02 else 1.0
             means /= kept
@@ -95,17 +98,16 @@ class Fit:
     def weights(self, data: Data) -> np.ndarray:
         """The spectrum of the best ρ_a."""
         means, precisions = self._single_copy_terms(data)
-        contrasts = np.r_[1, np.full(len(means) - 1, data.contrast)] / len(means)
         scale = max(2 * data.histogram.sum(), 1)
 
         def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
             root, norm = self._blocks(flat), flat @ flat
             rho = (root @ root.conj().transpose(0, 2, 1)).reshape(-1).view(np.float64) / norm
             values = self._dimension * (self._matrices @ rho)
-            chances = np.maximum(self._transform @ (contrasts * values**2), 0) + 1e-12
+            chances = np.maximum(self._transform @ (values**2 / len(means)), 0) + 1e-12
             total = precisions @ (values - means) ** 2 / 2 - data.histogram @ np.log(chances)
             slopes = precisions * (values - means)
-            slopes -= 2 * contrasts * values * ((data.histogram / chances) @ self._transform)
+            slopes -= 2 / len(means) * values * ((data.histogram / chances) @ self._transform)
             pull = self._blocks(self._dimension * (slopes @ self._matrices)) @ root
             gradient = 2 * (pull.reshape(-1).view(np.float64) - (slopes @ values) * flat) / norm
             return total / scale, gradient / scale
@@ -116,9 +118,7 @@ class Fit:
         best = minimize(
             loss, start.reshape(-1).view(np.float64), jac=True, method="L-BFGS-B", options=options
         )
-        weights = np.linalg.svd(self._blocks(best.x), compute_uv=False).reshape(-1) ** 2
-        weights = np.sort(weights[weights > _SMALLEST_WEIGHT * weights.sum()])[::-1]
-        return weights / weights.sum()
+        return spectrum_of(self._blocks(best.x))
 
     def bootstrap(self, data: Data, rng: np.random.Generator) -> np.ndarray:
         """The entropies of fits to resampled data."""

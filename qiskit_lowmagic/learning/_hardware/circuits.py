@@ -1,10 +1,13 @@
 """The circuits of the protocol."""
 
+from itertools import combinations
+
 from qiskit.circuit import (
     Barrier,
     CircuitInstruction,
     ClassicalRegister,
     Delay,
+    Operation,
     QuantumCircuit,
     QuantumRegister,
 )
@@ -74,6 +77,18 @@ def preparation(circuit: QuantumCircuit) -> QuantumCircuit:
     return prepared
 
 
+def gates_of(prepared: QuantumCircuit) -> list[tuple[Operation, list[int]]]:
+    """Each operation, with the numbers of its qubits."""
+    index = {qubit: k for k, qubit in enumerate(prepared.qubits)}
+    return [(item.operation, [index[qubit] for qubit in item.qubits]) for item in prepared.data]
+
+
+def neighbours_in(prepared: QuantumCircuit) -> list[tuple[int, int]]:
+    """The pairs of qubits that share a gate."""
+    gates = (sorted(qubits) for op, qubits in gates_of(prepared) if not isinstance(op, Barrier))
+    return sorted({pair for qubits in gates for pair in combinations(qubits, 2)})
+
+
 def two_copies(prepared: QuantumCircuit) -> QuantumCircuit:
     """The Bell circuit of a checked preparation."""
     n = prepared.num_qubits
@@ -97,13 +112,20 @@ def bell_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
     return two_copies(preparation(circuit))
 
 
-def readout(name: str, basis: PauliString, wires: list[int], num_wires: int) -> QuantumCircuit:
-    """Measure qubit j, which is on `wires[j]`, in its letter of `basis`, into a register `name`."""
+def readout(
+    name: str, basis: PauliString, flips: int, wires: list[int], num_wires: int
+) -> QuantumCircuit:
+    """Measure qubit j, which is on `wires[j]`, in its letter of `basis`, into a register `name`.
+
+    The qubits in `flips` are read inverted.
+    """
     circuit = QuantumCircuit(
         QuantumRegister(num_wires, "q"), ClassicalRegister(len(wires), name), name=name
     )
     for qubit, wire in enumerate(wires):
         if basis.x >> qubit & 1:
             (circuit.sx if basis.z >> qubit & 1 else circuit.h)(wire)
+        if flips >> qubit & 1:
+            circuit.x(wire)
     circuit.measure(wires, range(len(wires)))
     return circuit

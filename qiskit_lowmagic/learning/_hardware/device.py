@@ -1,6 +1,7 @@
 """Backends and samplers behind one face: their limits, their gates, and running a job."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 from qiskit import transpile
@@ -15,7 +16,10 @@ from ..._inputs.circuits.lowering import lower
 from ..._pauli.gates import CLIFFORD_NAMES
 from ..._pauli.strings import PauliString
 from ..._routes.options import make_options
-from .circuits import readout
+from .circuits import readout, two_copies
+from .interleave import chain_order, interleaved
+from .layout import best_layout, expected_errors
+from .twirling import Twirling
 
 Backend: TypeAlias = BackendV2 | BaseSamplerV2 | None
 MAX_EXECUTIONS = 10**7  # In one job of IBM's sampler.
@@ -77,24 +81,43 @@ class Device:
         )
         self.max_shots = int(min(most or MAX_EXECUTIONS, MAX_EXECUTIONS))
         self.max_circuits = int(getattr(self._backend, "max_circuits", None) or MAX_EXECUTIONS)
+        self.twirling = Twirling(self._sampler)
+        self._is_ibm = type(self._backend).__name__ == "IBMBackend"
+        self.retrieve = self._from_service if self._is_ibm else None
+        self._bell: QuantumCircuit | None = None
 
-    def _compiled(self, circuits: Any, level: int, **options: Any) -> Any:
-        if self._backend is None:
-            return circuits
-        if self._free:
-            gates = set(self._backend.operation_names) & set(get_standard_gate_name_mapping())
-            options = {"basis_gates": sorted(gates), "optimization_level": 0}
-        else:
-            options |= {"backend": self._backend, "optimization_level": level}
+    def _from_service(self, job_id: str) -> Any:
+        return self._backend.service.job(job_id)
+
+    @contextmanager
+    def _compiling(self) -> Iterator[None]:
         try:
-            return transpile(circuits, seed_transpiler=self._seed, **options)
+            yield
         except TranspilerError as error:
             raise InvalidInputError(
                 f"The circuit cannot be compiled for {self._backend.name}: {error.message}"
             ) from error
 
-    def bell(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """The Bell circuit in the device's instruction set."""
+    def _translated(self, circuits: Any) -> Any:
+        """In the device's gates, on the same qubits."""
+        if self._backend is None:
+            return circuits
+        options = {"backend": self._backend, "layout_method": "trivial"}
+        if self._free:
+            gates = set(self._backend.operation_names) & set(get_standard_gate_name_mapping())
+            options = {"basis_gates": sorted(gates)}
+        with self._compiling():
+            return transpile(circuits, seed_transpiler=self._seed, optimization_level=0, **options)
+
+    @property
+    def _has_layout(self) -> bool:
+        return self._backend is not None and not self._free
+
+    def expected_errors(self, compiled: QuantumCircuit) -> float:
+        """−ln of the chance of no error, as far as the backend states its errors."""
+        return expected_errors(compiled, self._backend) if self._has_layout else 0.0
+
+    def _check(self, circuit: QuantumCircuit, need: str) -> None:
         if self._method == "stabilizer" and lower(circuit, make_options()).angles:
             raise InvalidInputError(
                 "Aer's stabilizer method cannot run a circuit with magic. Use another method."
@@ -106,33 +129,58 @@ class Device:
         room = None if self._backend is None or unbounded else self._backend.num_qubits
         if room is not None and room < circuit.num_qubits:
             raise InvalidInputError(
-                f"Bell sampling needs {circuit.num_qubits} qubits, for two copies, but the "
-                f"backend has {room}. Use a larger backend, or LowMagicSampler to simulate."
+                f"{need.format(circuit.num_qubits)}, but the backend has {room}. "
+                "Use a larger backend, or LowMagicSampler to simulate."
             )
-        return self._compiled(circuit, 2)
+
+    def bell(self, prepared: QuantumCircuit) -> QuantumCircuit:
+        """The Bell circuit in the device's instruction set. It is compiled once."""
+        if self._bell is None:
+            circuit = two_copies(prepared)
+            self._check(circuit, "Bell sampling needs {} qubits, for two copies")
+            order = chain_order(prepared) if self._has_layout else None
+            line = (interleaved(prepared, order), [*range(circuit.num_qubits)]) if order else None
+            self._bell = self._placed(circuit, line)
+        return self._bell.copy()
+
+    def _placed(
+        self, circuit: QuantumCircuit, line: tuple[QuantumCircuit, list[int]] | None
+    ) -> QuantumCircuit:
+        if not self._has_layout:
+            return self._translated(circuit)
+        with self._compiling():
+            return best_layout(circuit, line, self._backend, self._seed)
 
     def single_copies(
-        self, prepared: QuantumCircuit, bases: dict[str, PauliString]
+        self, prepared: QuantumCircuit, bases: dict[str, PauliString], flips: dict[str, int]
     ) -> list[QuantumCircuit]:
         """One circuit for each named setting. All share one compilation, and so one noisy state."""
         # With measurements in place, the layout weighs readout errors too.
-        base = self._compiled(prepared.measure_all(inplace=False), 2)
+        measured, order = prepared.measure_all(inplace=False), chain_order(prepared)
+        self._check(measured, "The circuit needs {} qubits")
+        base = self._placed(measured, (measured, order) if order else None)
         wires = (
             base.layout.final_index_layout() if base.layout else list(range(prepared.num_qubits))
         )
         base.remove_final_measurements()
-        endings = [readout(name, basis, wires, base.num_qubits) for name, basis in bases.items()]
+        endings = [
+            readout(name, basis, flips.get(name, 0), wires, base.num_qubits)
+            for name, basis in bases.items()
+        ]
         circuits = []
-        for name, ending in zip(bases, self._compiled(endings, 0, layout_method="trivial")):
+        for name, ending in zip(bases, self._translated(endings)):
             circuit = base.copy(name)
             circuit.add_register(*ending.cregs)
             circuits.append(circuit.compose(ending, copy=False))
         return circuits
 
-    def run(self, pubs: list[Any], seed: int) -> Any:
-        """Run one job. A simulator gets a new seed, since a fixed one repeats its shots."""
+    def submit(self, pubs: list[Any], seed: int) -> tuple[Any, str | None]:
+        """A job, and its id if it has one that outlives the process.
+
+        A simulator gets a new seed, since a fixed one repeats its shots.
+        """
         sampler = self._sampler
-        if sampler is None and type(self._backend).__name__ == "IBMBackend":
+        if sampler is None and self._is_ibm:
             from qiskit_ibm_runtime import SamplerV2
 
             sampler = SamplerV2(mode=self._backend)  # IBM's devices take only primitives.
@@ -140,4 +188,6 @@ class Device:
             sampler = BackendSamplerV2(
                 backend=self._backend, options={"seed_simulator": seed % (1 << 31)}
             )
-        return sampler.run(pubs).result()
+        job = sampler.run(pubs)
+        has_id = hasattr(job, "job_id") and type(sampler) is not BackendSamplerV2
+        return job, str(job.job_id()) if has_id else None

@@ -1,0 +1,40 @@
+"""Readout that favours 0 or 1, which looks like magic and bends the sizes of ⟨P⟩².
+
+Bit j alone scores X on qubit j, and bit n + j scores Z. Where that score is known from elsewhere,
+the rest is the bit's bias. Random flips the other way then leave an error that is symmetric, and so
+a Pauli error like any other.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._pauli.bits import set_bits, unpack
+from ..._pauli.strings import PauliString
+from .bell import BellSamples
+
+_SIGMAS = 4
+
+
+def balanced(
+    samples: BellSamples,
+    group: list[PauliString],
+    known: Mapping[int, float],
+    rng: np.random.Generator,
+) -> BellSamples:
+    """The same object if no bias shows. What anticommutes with a stabilizer scores 0."""
+    width, error = samples.num_qubits, _SIGMAS / math.sqrt(samples.size)
+    scores = dict(known) | {bit: 0.0 for g in group for bit in set_bits(g.z | g.x << width)}
+    if not scores or not samples.odd.any():
+        return samples
+    bits, which = unpack(samples.columns, samples.size), list(scores)
+    own = 1 - 2 * bits[which].mean(axis=1) - np.array(list(scores.values()))
+    common = float(np.median(own))
+    bias = np.full(2 * width, common if abs(common) * math.sqrt(len(own)) > 1.25 * error else 0.0)
+    bias[which] = np.where(np.abs(own - bias[0]) > error, own, bias[0])
+    if not bias.any():
+        return samples
+    for row, lean in zip(bits, bias):
+        row ^= (row == (lean < 0)) & (rng.random(samples.size) < abs(lean) / (1 + abs(lean)))
+    return BellSamples(bits.T)

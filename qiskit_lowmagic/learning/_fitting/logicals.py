@@ -1,0 +1,78 @@
+"""The logical operators that a cut needs measured, and the stabilizers that check them."""
+
+from functools import reduce
+from operator import or_
+from typing import NamedTuple
+
+from ..._cut.cut import region_algebra
+from ..._errors import TooMuchMagicError
+from ..._inputs.codes import Code
+from ..._pauli.bits import word_count
+from ..._pauli.gf2 import Span, combine
+from ..._pauli.strings import PauliString, from_vector
+from ..._pauli.symplectic import Algebra, commutant
+from ..._pauli.tableau import from_strings
+from ..._support.memory import default_limit
+from .._decoding.decoder import Decoding
+
+MAX_GENERATORS = 10
+
+
+class Logicals(NamedTuple):
+    """A cut of the learned code.
+
+    algebra: That of the side with fewer generators.
+    whole: All logical qubits: the algebra's pairs, its centre as Zs, then the other side's pairs.
+    checks: The stabilizers whose violation discards a shot.
+    """
+
+    area: int
+    algebra: Algebra
+    whole: Algebra
+    checks: list[PauliString]
+
+
+def _completed(algebra: Algebra, other: Algebra, group: list[PauliString], width: int) -> Algebra:
+    known = group + algebra.generators() + [g for pair in other.pairs for g in pair]
+    central = []
+    for z in algebra.centre:
+        x = next(g for g in commutant((g for g in known if g != z), width) if g.anticommutes(z))
+        known.append(x)
+        central.append((x, z))
+    return Algebra(algebra.pairs + central + other.pairs, [])
+
+
+def _in_terms_of(decoding: Decoding, algebra: Algebra, width: int) -> Algebra:
+    """The same logical operators, as products of the light ones that a local search saw."""
+    light = [g.vector(width) for g in decoding.logicals]
+    span = Span(g.vector(width) for g in decoding.group)
+    for k, vector in enumerate(light):
+        span.add(vector | 1 << 2 * width + k)
+
+    def lighter(pauli: PauliString) -> PauliString:
+        rest = span.reduce(pauli.vector(width))
+        unseen = rest & (1 << 2 * width) - 1
+        return pauli if unseen else from_vector(combine(light, rest >> 2 * width), width)
+
+    pairs = [(lighter(x), lighter(z)) for x, z in algebra.pairs]
+    return Algebra(pairs, [lighter(z) for z in algebra.centre])
+
+
+def cut_of(decoding: Decoding, region: tuple[int, ...], width: int) -> Logicals:
+    """On a wide device no shot passes every check, so only those near the logicals are kept."""
+    group = decoding.group
+    code = Code(from_strings(group, word_count(width)), width, default_limit()).tracker
+    area, inside = region_algebra(code, region)
+    _, outside = region_algebra(code, sorted(set(range(width)) - set(region)))
+    algebra, other = sorted((inside, outside), key=lambda side: len(side.pairs))
+    if (count := len(algebra.generators())) > MAX_GENERATORS:
+        raise TooMuchMagicError(
+            f"The learned nullity is {width - len(group)}, and tomography of the cut needs "
+            f"2^{count} expectation values; the limit is 2^{MAX_GENERATORS}. Try a smaller region."
+        )
+    whole = _completed(algebra, other, group, width)
+    if not decoding.is_local:
+        return Logicals(area, algebra, whole, group)
+    algebra, whole = (_in_terms_of(decoding, part, width) for part in (algebra, whole))
+    near = reduce(or_, (g.x | g.z for g in whole.generators()), 0)
+    return Logicals(area, algebra, whole, [g for g in group if (g.x | g.z) & near])

@@ -1,0 +1,115 @@
+"""Placing a circuit on a device's working qubits and couplers."""
+
+import math
+from contextlib import suppress
+
+from qiskit import transpile
+from qiskit.circuit import QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target, TranspilerError
+
+from ..._inputs.noise.errors import PauliNoise
+from ..._inputs.noise.models import TargetModel
+from .path import cheapest_path
+
+_DEAD = 0.5  # IBM reports an error of 1 for what does not work.
+_ROUTINGS = 6
+# Higher levels resynthesise pairs of qubits, which gives Clifford gates generic angles.
+_LEVEL = 1
+
+
+def _errors(target: Target) -> dict[tuple[int, ...], dict[str, float]]:
+    """For each qubit and each coupler, the stated error of every instruction on it."""
+    found: dict[tuple[int, ...], dict[str, float]] = {}
+    for name in target.operation_names:
+        for qubits, properties in target[name].items():
+            if qubits is not None:
+                found.setdefault(qubits, {})[name] = getattr(properties, "error", None) or 0.0
+    return found
+
+
+def _live_couplers(target: Target) -> dict[tuple[int, ...], float]:
+    errors = _errors(target)
+    dead = {on[0] for on, of in errors.items() if len(on) == 1 and max(of.values()) >= _DEAD}
+    pairs = {on: min(of.values()) for on, of in errors.items() if len(on) == 2}
+    return {on: error for on, error in pairs.items() if error < _DEAD and dead.isdisjoint(on)}
+
+
+def _without_dead_couplers(target: Target) -> Target:
+    couplers = _live_couplers(target)
+    live = Target(
+        num_qubits=target.num_qubits, dt=target.dt, qubit_properties=target.qubit_properties
+    )
+    for name in target.operation_names:
+        op = target.operation_from_name(name)
+        kept = {on: p for on, p in target[name].items() if len(on or ()) != 2 or on in couplers}
+        if kept and not isinstance(op, type):  # The others are control flow.
+            live.add_instruction(op, kept, name=name)
+    return live
+
+
+def two_qubit_depth(circuit: QuantumCircuit) -> int:
+    """The layers of gates on several qubits."""
+    return int(circuit.depth(lambda item: len(item.qubits) > 1 and not item.is_directive()))
+
+
+def _path_for(line: QuantumCircuit, target: Target) -> tuple[int, ...] | None:
+    """Weigh a coupler by the gates that it will carry, and a qubit by its readout and its wait."""
+    couplers, errors = _live_couplers(target), _errors(target)
+    uses = line.num_nonlocal_gates() / max(line.num_qubits - 1, 1)
+    times = [getattr(p, "duration", None) or 0.0 for p in _on_couplers(target, couplers)]
+    wait = two_qubit_depth(line) * (sum(times) / max(len(times), 1))
+    qubits = []
+    for qubit in range(target.num_qubits):
+        own, known = errors.get((qubit,), {}), target.qubit_properties
+        t2 = getattr(known and known[qubit], "t2", None) or math.inf
+        qubits.append(own.get("measure", 0.0) + 2 * uses * own.get("sx", 0.0) + wait / t2 / 2)
+    edges = {(min(on), max(on)): uses * error for on, error in couplers.items()}
+    return cheapest_path(
+        tuple(qubits),
+        tuple((a, b, cost) for (a, b), cost in sorted(edges.items())),
+        line.num_qubits,
+    )
+
+
+def _on_couplers(target: Target, couplers: dict[tuple[int, ...], float]) -> list[object]:
+    return [
+        p for name in target.operation_names for on, p in target[name].items() if on in couplers
+    ]
+
+
+def expected_errors(circuit: QuantumCircuit, backend: BackendV2) -> float:
+    """−ln of the chance that a compiled circuit runs with no gate, idle or readout error."""
+    model, total = TargetModel(backend), 0.0
+    for instruction in circuit.data:
+        qubits = tuple(circuit.find_bit(bit).index for bit in instruction.qubits)
+        chances = [1 - model.readout(qubits[0])[1][0]] if instruction.name == "measure" else []
+        for item in model.around(instruction, qubits):
+            if item is not instruction and isinstance(item.operation, PauliNoise):
+                chances += [channel.probabilities[0] for channel in item.operation.noise.channels]
+        total -= sum(math.log(max(chance, 1e-9)) for chance in chances)
+    return total
+
+
+def best_layout(
+    circuit: QuantumCircuit,
+    on_a_line: tuple[QuantumCircuit, list[int]] | None,
+    backend: BackendV2,
+    seed: int,
+) -> QuantumCircuit:
+    """The least noisy of several routings, and of a form whose qubits in some order make a line."""
+    target, options = backend.target, {"optimization_level": _LEVEL, "seed_transpiler": seed}
+    if target.build_coupling_map() is None:
+        return transpile(circuit, backend, **options)
+    live, found = _without_dead_couplers(target), []
+    if on_a_line and (path := _path_for(on_a_line[0], target)):
+        layout = [wire for _, wire in sorted(zip(on_a_line[1], path))]
+        with suppress(TranspilerError):
+            found.append(transpile(on_a_line[0], target=live, initial_layout=layout, **options))
+    for k in range(_ROUTINGS):
+        with suppress(TranspilerError):  # Too few live qubits may be connected.
+            found.append(transpile(circuit, target=live, **options | {"seed_transpiler": seed + k}))
+    return min(
+        found or [transpile(circuit, backend, **options)],
+        key=lambda compiled: (expected_errors(compiled, backend), compiled.num_nonlocal_gates()),
+    )

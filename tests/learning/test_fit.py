@@ -1,0 +1,86 @@
+"""The learned entropy, and its interval."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Pauli, Statevector, random_statevector, random_unitary
+from qiskit_aer.noise import depolarizing_error
+
+import qiskit_lowmagic as lm
+from benchmarks import circuits
+from benchmarks.devices import NOISES, clean_run, noisy_case, outcome
+from qiskit_lowmagic.learning import Experiment, learn_entanglement
+from qiskit_lowmagic.learning._fitting import interval
+from qiskit_lowmagic.learning._fitting.paulis import Paulis
+
+from .. import oracles
+
+
+def test_all_paulis_at_once():
+    paulis, state = Paulis(3), random_statevector(8, seed=1)
+    bits = [[y >> k & 1 for k in range(6)] for y in range(64)]
+    each = [Pauli((np.array(b[3:], bool), np.array(b[:3], bool))).to_matrix() for b in bits]
+    values, weights = paulis.values(state.data), np.random.default_rng(1).normal(size=64)
+    assert values == pytest.approx([state.expectation_value(matrix) for matrix in each])
+    assert paulis.applied(weights, state.data) == pytest.approx(
+        np.tensordot(weights, each, 1) @ state.data
+    )
+    share, vector = paulis.dominant(values)
+    assert share == pytest.approx(1) and Statevector(vector).equiv(state)
+
+
+def test_eight_t_gates_on_60_qubits():
+    error, covers, reach, reliable, *_ = clean_run(8, seed=100)
+    assert abs(error) < 0.03 and covers and reach < 0.05 and reliable
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_factors_whose_conjugates_have_the_same_bell_samples(seed):
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(9)
+    for qubit in range(3):
+        circuit.u(*rng.uniform(0.6, 1.1, 3), qubit)
+    circuit.unitary(random_unitary(4, seed=rng), [3, 4])
+    circuit, region = oracles.scramble(circuit, range(9), 10, rng), [0, 2, 3, 7]
+    result = learn_entanglement(circuit, region, lm.LowMagicSampler(seed), shots=10**5, seed=seed)
+    assert result.entropy == pytest.approx(lm.entanglement(circuit, region).entropy, abs=0.025)
+    assert not result.notes
+
+
+@pytest.mark.parametrize("kind", NOISES)
+@pytest.mark.parametrize("nullity", [1, 3])
+def test_noise(kind, nullity):
+    error, covers, _, reliable, purity, _ = outcome(
+        *noisy_case(kind, 5, nullity, 0.5, 100), 10**5, 1
+    )
+    assert abs(error) < 0.06 and covers and reliable and purity < 0.85
+
+
+def test_coherent_errors_that_add_up():
+    """Each is too weak to see, and together they entangle a product state."""
+    circuit, made = QuantumCircuit(12), QuantumCircuit(12)
+    for qubit in range(6):
+        made.rxx(0.1, qubit, qubit + 6)
+    for qubit in range(12):
+        made.append(depolarizing_error(0.05, 1), [qubit])
+    experiment, sampler = Experiment(circuit, shots=40_000, seed=1), lm.LowMagicSampler(1)
+    while batches := experiment.pending():
+        for batch in batches:
+            erring = [c.copy() for c in batch.circuits]
+            for each in erring:
+                for start in range(0, each.num_qubits, 12):
+                    each.compose(made, range(start, start + 12), front=True, inplace=True)
+            experiment.add_results(sampler.run(erring, shots=batch.shots).result())
+    result, truth = experiment.entanglement(), 6 * oracles.binary_entropy(np.sin(0.05) ** 2)
+    assert result.nullity == 0 and result.confidence_interval[1] > truth > 0.15
+
+
+@pytest.mark.parametrize("kind", [None, "dephased T"])
+def test_one_side_alone_says_so_and_covers(monkeypatch, kind):
+    monkeypatch.setattr(interval, "MAX_QUBITS", 8 if kind is None else 0)
+    if kind is None:
+        circuit, sampler = circuits.encoded_t_states(11, 9, seed=1), lm.LowMagicSampler(1)
+    else:
+        circuit, sampler, _ = noisy_case(kind, 4, 4, 0.5, 1)
+    result = learn_entanglement(circuit, [0, 3], sampler, shots=40_000, seed=1)
+    low, high = result.confidence_interval
+    assert low <= lm.entanglement(circuit, [0, 3]).entropy <= high and "alone" in str(result)
