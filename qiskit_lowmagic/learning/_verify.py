@@ -173,7 +173,7 @@ def verify(
         >>> circuit = QuantumCircuit(4)
         >>> _ = circuit.h([0, 1]), circuit.cx([0, 1], [2, 3])
         >>> lm.learning.verify(circuit, [0, 1], seed=1)
-        <Verification: distillable=1.949, pairs=2>
+        <Verification: distillable=1.951, pairs=2>
     """
     prepared, rng = preparation(circuit), generator(seed)
     qubits, width = wires_of(circuit, True, layout_of(circuit)).region(region), prepared.num_qubits

@@ -57,21 +57,21 @@ def test_noise(kind, nullity):
 
 def test_coherent_errors_that_add_up():
     """Each is too weak to see, and together they entangle a product state."""
-    circuit, made = QuantumCircuit(12), QuantumCircuit(12)
-    for qubit in range(6):
-        made.rxx(0.1, qubit, qubit + 6)
+    circuit, made = QuantumCircuit(24), QuantumCircuit(24)
     for qubit in range(12):
-        made.append(depolarizing_error(0.05, 1), [qubit])
+        made.rxx(0.06, qubit, qubit + 12)
+    for qubit in range(24):
+        made.append(depolarizing_error(0.03, 1), [qubit])
     experiment, sampler = Experiment(circuit, shots=40_000, seed=1), lm.LowMagicSampler(1)
     while batches := experiment.pending():
         for batch in batches:
             erring = [c.copy() for c in batch.circuits]
             for each in erring:
-                for start in range(0, each.num_qubits, 12):
-                    each.compose(made, range(start, start + 12), front=True, inplace=True)
+                for start in range(0, each.num_qubits, 24):
+                    each.compose(made, range(start, start + 24), front=True, inplace=True)
             experiment.add_results(sampler.run(erring, shots=batch.shots).result())
-    result, truth = experiment.entanglement(), 6 * oracles.binary_entropy(np.sin(0.05) ** 2)
-    assert result.nullity == 0 and result.confidence_interval[1] > truth > 0.15
+    result, truth = experiment.entanglement(), 12 * oracles.binary_entropy(np.sin(0.03) ** 2)
+    assert result.nullity == 0 and result.confidence_interval[1] > truth > 0.12
 
 
 @pytest.mark.parametrize("kind", [None, "dephased T"])

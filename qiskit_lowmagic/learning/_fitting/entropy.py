@@ -41,7 +41,7 @@ def _hidden_entropy(samples: BellSamples, decoding: Decoding, most: int) -> floa
         return binary_entropy(_ROUNDING)
     one = binary_entropy(max(decoding.resolution / 4, _ROUNDING))
     # Coherent errors can be too weak to see on any one generator, and yet add up.
-    leak = Violations.of_any(samples, decoding.group).coherence / 4
+    leak = Violations.of_any(samples, decoding.group).upper_bound / 4
     ways = max(min(len(decoding.group), most), 1)
     return max(one, ways * binary_entropy(min(leak / ways, 0.5)))
 
