@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from . import devices, everyday, learning, mixed, peers, reach, speed, transition, vectors
+from . import devices, everyday, files, learning, mixed, peers, reach, speed, transition, vectors
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -35,6 +35,7 @@ SECTIONS = {
     "everyday": everyday.report,
     "mqt": everyday.mqt,
     "mixed": mixed.report,
+    "files": files.report,
     "vectors": vectors.report,
     "intervals": devices.intervals,
     "wide": devices.wide,

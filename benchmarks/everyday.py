@@ -1,7 +1,9 @@
 """Everyday circuits with default options, beside the matrix product states of Aer and quimb."""
 
 import importlib.util
+import os
 from contextlib import suppress
+from unittest import mock
 
 import numpy as np
 from qiskit import transpile
@@ -46,12 +48,18 @@ def by_quimb(circuit):
     return timed(lambda: run(circuit))
 
 
+def _alone(function, *args, timeout):
+    """On two cores, the peers are faster with one thread."""
+    with mock.patch.dict(os.environ, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1"):
+        return isolated(function, *args, timeout=timeout)
+
+
 def best_of_aer(circuit, limit=_LIMIT):
     """The faster of its two SVDs, each in a process of its own since one can crash."""
     best = None
     for lapack in (True, False):
         with suppress(EOFError):
-            found = isolated(by_aer, circuit, lapack, timeout=(best[0] if best else limit) + 4)
+            found = _alone(by_aer, circuit, lapack, timeout=(best[0] if best else limit) + 4)
             best = min(filter(None, [best, found and found[0]]), default=None)
     return best if best and best[0] <= limit else None
 
@@ -115,7 +123,7 @@ def report(_images):
         aer = _peer(best_of_aer(circuit), result) if peers else ""
         quimb = ""
         if peers == 2 and importlib.util.find_spec("quimb"):
-            found = isolated(by_quimb, circuit, timeout=2 * _LIMIT)
+            found = _alone(by_quimb, circuit, timeout=_LIMIT)
             quimb = _peer(found and found[0], result)
         rows.append([name, _answer(result), result.method, seconds(time), aer, quimb, target])
     return table(

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from . import dynamics, learning
     from ._analysis import entanglement
     from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
-    from ._inputs.files import load_circuit
+    from ._inputs.files import from_stim, load_circuit
     from ._mixed import MixedState
     from ._passes import EntanglementAnalysis, StabilizerTracking
     from ._results.result import EntanglementResult
@@ -35,6 +35,7 @@ __all__ = [
     "TooMuchMagicError",
     "dynamics",
     "entanglement",
+    "from_stim",
     "learning",
     "load_circuit",
     "superposition_stabilizers",
@@ -54,6 +55,7 @@ _MODULES = {
     "StabilizerTracking": "_passes",
     "TooMuchMagicError": "_errors",
     "entanglement": "_analysis",
+    "from_stim": "_inputs.files",
     "load_circuit": "_inputs.files",
     "superposition_stabilizers": "_superposition",
 }

@@ -14,7 +14,7 @@ from . import __version__
 from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
 from ._results.notes import rounded_up
 from ._support import storage
-from ._support.text import decode, format_table
+from ._support.text import format_table
 
 _BAD_INPUT, _TOO_MUCH_MAGIC, _INTERRUPTED = 2, 3, 130
 _OPTIONS = (
@@ -139,19 +139,12 @@ def _refuse_flags(args: argparse.Namespace, flags: Sequence[str], what: str) -> 
             )
 
 
-def _merge_repeated_counts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """A JSON object in which the counts of a repeated key add up, where `json` would drop some."""
-    merged: dict[str, Any] = {}
-    for key, value in pairs:
-        merged[key] = merged[key] + value if type(merged.get(key)) is type(value) is int else value
-    return merged
-
-
-def _from_json(data: bytes, name: str, args: argparse.Namespace) -> Any:
+def _from_json(text: str, name: str, args: argparse.Namespace) -> Any:
     """A saved result, or the stabilizers learned from counts."""
+    from ._inputs.files.data import parse_data
     from ._results.result import EntanglementResult
 
-    content = storage.parse_json(data, name, object_pairs_hook=_merge_repeated_counts)
+    content = parse_data(text, name)
     if isinstance(content, dict) and "format" in content:
         _refuse_flags(args, [*_CIRCUIT_FLAGS, "num_bits"], "a saved result")
         return EntanglementResult._parse(content, name)
@@ -191,6 +184,8 @@ def _save_plot(figure: Any, path: str) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
+    from ._inputs.files.common import first_code, unfenced
+    from ._inputs.files.data import is_data
     from ._results import plotting
     from ._support.checks import check_alpha
 
@@ -199,8 +194,8 @@ def _run(args: argparse.Namespace) -> None:
         plotting.pyplot().switch_backend("agg")  # Fails before the work if Matplotlib is missing.
     name = "standard input" if args.file == "-" else args.file
     data = sys.stdin.buffer.read() if args.file == "-" else storage.read_bytes(args.file)
-    if decode(data[:4096]).lstrip().startswith(("{", "[")):
-        result, state = _from_json(data, name, args), cast(Any, None)
+    if not data.startswith(b"QISKIT") and is_data(text := first_code(unfenced(data))):
+        result, state = _from_json(text, name, args), cast(Any, None)
     else:
         result, state = _from_circuit(data, name, args)
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -27,7 +27,13 @@ from ._errors import InvalidInputError, SizeLimitError, TooMuchMagicError
 from ._inputs.circuits.lowering import check_circuit, lower
 from ._inputs.codes import Code
 from ._inputs.operators import to_pauli_list
-from ._inputs.quantum_info import as_state_data, expectation_of, from_quantum_info, read_paulis
+from ._inputs.quantum_info import (
+    as_state_data,
+    expectation_of,
+    from_quantum_info,
+    has_stim_labels,
+    read_paulis,
+)
 from ._inputs.superpositions.reader import StabilizerLike, superposed
 from ._logical.blocks.magic import stabilizer_renyi_bits
 from ._logical.blocks.state import BlockState
@@ -90,7 +96,7 @@ class LowMagicState:
 
     def __init__(
         self,
-        data: QuantumCircuit | StabilizerState | Clifford | Statevector,
+        data: QuantumCircuit | StabilizerState | Clifford | Statevector | np.ndarray,
         *,
         seed: Seed = None,
         outcomes: Iterable[int] | None = None,
@@ -188,7 +194,8 @@ class LowMagicState:
         """A logical state encoded in a stabilizer code.
 
         Args:
-            stabilizers: Signed, commuting Paulis or labels. They may be dependent.
+            stabilizers: Signed, commuting Paulis or labels, or Stim's `PauliString`s. They may be
+                dependent. If any label of the call has a `_`, all are Stim's, with qubit 0 first.
             logical_state: Amplitudes, or anything that makes a `LowMagicState`, or one. A circuit
                 can hold far more logical qubits than amplitudes can.
             logical_x: The physical X̄ of each logical qubit.
@@ -198,15 +205,19 @@ class LowMagicState:
             max_memory: In bytes.
         """
         options = make_options(angle_tolerance=angle_tolerance, max_memory=max_memory)
-        generators, width = read_paulis(stabilizers, "stabilizers")
+        given = [
+            list(g) if isinstance(g, Iterator) else g for g in (stabilizers, logical_x, logical_z)
+        ]
+        is_stims = has_stim_labels(*given)
+        generators, width = read_paulis(given[0], "stabilizers", None, is_stims)
         check_qubits(width, "The code")
         if (logical_x is None) != (logical_z is None):
             raise InvalidInputError("Give both logical_x and logical_z, or neither.")
         code, operators = Code(generators, width, options.max_memory), None
         if logical_x is not None:
             xs, zs = (
-                read_paulis(logical_x, "logical_x", width),
-                read_paulis(logical_z, "logical_z", width),
+                read_paulis(given[1], "logical_x", width, is_stims),
+                read_paulis(given[2], "logical_z", width, is_stims),
             )
             operators = xs[0], zs[0]
         if not isinstance(logical_state, LowMagicState):

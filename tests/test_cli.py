@@ -138,6 +138,21 @@ def test_counts(run):
     assert run(json.dumps(counts), "--json")["stabilizers"] == ["Z"]
     assert run('{"0x0": 90, "0x2": 50, "0x2": 60}', "--json", "--num-bits", "2")["shots"] == 200
     assert "does not apply" in run(json.dumps(counts), "--region", "0")[1]
+    for text in (
+        str(counts),
+        "Counter({'00': np.int64(200), '01': 150, '01': 50})",
+        f"# A qubit's counts\n// OPENQASM 3;\n{json.dumps(counts)}",
+        f"The counts:\n```json\n{json.dumps(counts)}\n```\n",
+    ):
+        assert run(text, "--json")["shots"] == 400
+    assert "not JSON" in run("{'00': __import__('os').getpid()}")[1]
+
+
+def test_stim(run):
+    text = "# OPENQASM 2.0; one qubit, é\nRX 0 # /* {\nT 0\nH 0\nCX 0 1"
+    for encoding in ("utf-8-sig", "utf-16", "utf-32", "cp1252"):
+        found = run(text.replace("\n", "\r\n").encode(encoding), "--json")
+        assert found["entropy"] == pytest.approx(0.600876, abs=1e-6)
 
 
 def doubling(version):
@@ -154,7 +169,7 @@ def doubling(version):
         (QASM + "cx q[0] q[1];", [], 2, "line 8"),
         ("OPENQASM 3.0;\nqubit q;\n\nreset q q;", [], 2, "line 4"),
         ("OPENQASM 3.0;\nqubit q;\n?", [], 2, "line 3"),
-        ("OPENQASM 3.0;\nconst int n = 2;", [], 2, "line 2: node of type ConstantDeclaration"),
+        ("OPENQASM 3.0;\nextern f(int) -> bit;", [], 2, "line 2: 'extern'"),
         ("OPENQASM 3.0; input float a; qubit q; U(a, 0, 0) q;", [], 2, "Unbound parameters: a"),
         ("OPENQASM 2.0; opaque g a; qreg q[1]; g q[0];", [], 2, "opaque"),
         ('OPENQASM 2.0;\ninclude "missing.inc";', [], 2, "missing.inc"),
@@ -182,7 +197,7 @@ def doubling(version):
             "instructions",
         ),
         (doubling(2), [], 3, "100,000,000"),
-        (doubling(3), [], 3, "20,000 defined gates"),
+        (doubling(3), [], 3, "100,000,000"),
     ],
     ids=lambda value: repr(value)[:30],
 )

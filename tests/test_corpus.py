@@ -1,9 +1,12 @@
 """A sweep over public circuit files, in the folder that LOWMAGIC_CORPUS names."""
 
 import os
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+import stim
 from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import Clifford, entropy
 from qiskit_aer import AerSimulator
@@ -22,6 +25,9 @@ from .oracles import (
 ROOT = Path(os.environ.get("LOWMAGIC_CORPUS") or os.devnull)
 FILES = sorted(ROOT.rglob("*.qasm")) if ROOT.is_dir() else []
 pytestmark = pytest.mark.skipif(not FILES, reason="LOWMAGIC_CORPUS names no circuits")
+REFUSED = dict.fromkeys(("arrays", "cphase", "dd", "msd", "vqe"), "")
+REFUSED |= dict.fromkeys(("gateteleport", "scqec", "t1"), "'extern'") | {"defcal": "'defcal"}
+OUTPUTS = {"adder": ("ans", 16), "inverseqft1": ("c", 0), "qec": ("c", 0), "rus": ("flags", 0)}
 
 
 def dense_answer(circuit):
@@ -36,9 +42,15 @@ def dense_answer(circuit):
 @pytest.mark.parametrize("path", FILES, ids=[path.stem for path in FILES])
 def test_each_file_gives_the_right_answer_or_a_clear_refusal(path):
     family = path.stem.split("_")[0]
-    if "uccsd" in path.stem or ("openqasm" in path.parts and family not in ("qft", "qpt", "rb")):
-        with pytest.raises(lm.InvalidInputError, match=r"line \d+: "):
+    if "uccsd" in path.stem or ("openqasm" in path.parts and family in REFUSED):
+        with pytest.raises(lm.InvalidInputError, match=rf"line \d+: {REFUSED.get(family, '')}"):
             lm.load_circuit(path)
+        return
+    if "openqasm" in path.parts:
+        shots = lm.LowMagicSampler(1).run([lm.load_circuit(path)], shots=50).result()[0].data
+        register, value = OUTPUTS.get(family, (None, None))
+        assert register is None or set(shots[register].get_int_counts()) == {value}
+        assert lm.entanglement(lm.load_circuit(path), seed=1).entropy < 1e-9
         return
     circuit = lm.load_circuit(path)
     n = circuit.num_qubits
@@ -80,6 +92,34 @@ def test_each_file_gives_the_right_answer_or_a_clear_refusal(path):
             circuit, range(n // 2, n), final_measurements="ignore", method="heisenberg"
         )
         assert result.entropy == pytest.approx(other.entropy, abs=1e-9)
+
+
+@pytest.mark.parametrize(("gate", "nullity"), [("s", 0), ("t", 1)])
+def test_no_detector_fires_in_noiseless_cultivation(gate, nullity):
+    path = ROOT / "clifft" / f"circuit_d3_{gate}_gate_p0.001.stim"
+    clifford = stim.Circuit(re.sub(r"(?m)^T(_DAG)? ", r"S\1 ", path.read_text()))
+    detectors, count = [], 0
+    for item in clifford.flattened():
+        count += item.num_measurements
+        if item.name == "DETECTOR":
+            detectors.append([count + target.value for target in item.targets_copy()])
+    clean = lm.from_stim(re.sub(r"(ERROR|DEPOLARIZE.|M\w*)\(0\.\d+\)", r"\1(0)", path.read_text()))
+    assert lm.LowMagicState(lm.load_circuit(path), noise="ignore", seed=1).nullity == nullity
+    for seed in range(5):
+        state = lm.LowMagicState(clean, seed=seed, final_measurements="keep")
+        bits = lm.LowMagicSampler(seed).run([clean], shots=20).result()[0].data.rec
+        bits = bits.to_bool_array(order="little").T
+        assert len(detectors) == 20 and not any((bits[d].sum(axis=0) % 2).any() for d in detectors)
+        assert state.nullity == nullity
+
+
+def test_quantum_volume_in_stims_format():
+    path, plain = ROOT / "clifft" / "qv10.stim", QuantumCircuit(10)
+    for name, angles, qubits in re.findall(r"(?m)^(U3|CX)(?:\((.*)\))? (.*)", path.read_text()):
+        on = [int(qubit) for qubit in qubits.split()]
+        plain.cx(*on) if name == "CX" else plain.u(*np.pi * np.array(angles.split(","), float), on)
+    result = lm.entanglement(lm.load_circuit(path))
+    assert (result.entropy, result.nullity) == (pytest.approx(dense_answer(plain)), 10)
 
 
 def clifford_part(circuit):

@@ -31,10 +31,12 @@ def from_quantum_info(data: object, options: Reading) -> BlockState:
         state = BlockState(data.num_qubits, options.max_memory, options.angle_tolerance)
         state.frame = frame_of(getattr(data, "clifford", data))
         return state
+    if isinstance(data, np.ndarray):
+        data = as_state_data(data)
     if not isinstance(data, Statevector):
         raise InvalidInputError(
             f"Cannot make a state from a {type(data).__name__}. "
-            "Give a QuantumCircuit, StabilizerState, Clifford or Statevector."
+            "Give a QuantumCircuit, StabilizerState, Clifford, Statevector or NumPy vector."
         )
     if data.dim > 1 and data.num_qubits is None:
         raise InvalidInputError(
@@ -57,16 +59,41 @@ def as_state_data(data: Any) -> Any:
     try:
         return Statevector(np.array(data, np.complex128))
     except (QiskitError, TypeError, ValueError):
-        raise InvalidInputError("logical_state must be a flat list of 2^k amplitudes.") from None
+        raise InvalidInputError("The state must be a flat list of 2^k amplitudes.") from None
 
 
-def read_paulis(paulis: Any, name: str, num_qubits: int | None = None) -> tuple[Paulis, int]:
-    """Labels, `Pauli`s or a `PauliList`, and their width."""
+def _listed(paulis: Any) -> list[Any]:
+    return [paulis] if isinstance(paulis, str | Pauli) or _is_stims(paulis) else list(paulis)
+
+
+def _is_stims(item: Any) -> bool:
+    return type(item).__name__ == "PauliString" and type(item).__module__.startswith("stim")
+
+
+def has_stim_labels(*groups: Any) -> bool:
+    """Whether an underscore shows that the labels of one call are Stim's, with qubit 0 first."""
+    lists = (_listed(g) for g in groups if isinstance(g, str | list | tuple | set | np.ndarray))
+    return any(isinstance(item, str) and "_" in item for items in lists for item in items)
+
+
+def _as_pauli(item: Any, is_stim_order: bool) -> Pauli:
+    if not (_is_stims(item) or (is_stim_order and isinstance(item, str))):
+        return Pauli(item)
+    letters = (label := str(item)).lstrip("+-i")
+    if "I" in letters:
+        raise QiskitError(f"'{label}' has Qiskit's I, among labels that have Stim's _ and order")
+    return Pauli(label.removesuffix(letters) + letters[::-1].replace("_", "I"))
+
+
+def read_paulis(
+    paulis: Any, name: str, num_qubits: int | None = None, is_stim_order: bool = False
+) -> tuple[Paulis, int]:
+    """Labels, `Pauli`s, Stim's `PauliString`s or a `PauliList`, and their width."""
     if not isinstance(paulis, PauliList):
         try:
-            items = [
-                Pauli(item) for item in ([paulis] if isinstance(paulis, str | Pauli) else paulis)
-            ]
+            listed = _listed(paulis)
+            is_stim_order |= has_stim_labels(listed)
+            items = [_as_pauli(item, is_stim_order) for item in listed]
         except (QiskitError, TypeError) as error:
             raise InvalidInputError(f"{name} must be Pauli operators or labels: {error}") from None
         # PauliList would pad or reject mixed widths without saying which.
@@ -91,7 +118,7 @@ def expectation_of(
     operator: Any, num_qubits: int, values: Callable[[Paulis], Sequence[complex]]
 ) -> float | complex:
     """A user's operator as a sum of its terms' `values`: a float if every term is Hermitian."""
-    if not isinstance(operator, Pauli | SparsePauliOp | str):
+    if not (isinstance(operator, Pauli | SparsePauliOp | str) or _is_stims(operator)):
         raise InvalidInputError(
             f"operator is a {type(operator).__name__}. Give a Pauli or a SparsePauliOp."
         )

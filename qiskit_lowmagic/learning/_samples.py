@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Pauli, PauliList
 from qiskit.transpiler import CouplingMap
 
 from .._errors import InvalidInputError
-from .._inputs.operators import from_pauli_list
+from .._inputs.quantum_info import read_paulis
 from .._support.checks import Seed, check_integer, generator
 from ._decoding.bell import BellSamples, count
 from ._decoding.decoder import decode
@@ -94,18 +93,7 @@ def pauli_scores(
         array([1. , 0.5])
     """
     bell = BellSamples(read_shots(samples, num_bits))
-    try:
-        listed = [operators] if isinstance(operators, str | Pauli) else list(operators)
-        paulis = [Pauli(operator) for operator in listed]
-    except (QiskitError, TypeError) as error:
-        raise InvalidInputError(f"Give Pauli operators or their labels: {error}") from error
-    for k, pauli in enumerate(paulis):
-        if pauli.num_qubits != bell.num_qubits:
-            raise InvalidInputError(
-                f"Operator {k} is on {pauli.num_qubits} qubits, but one copy has "
-                f"{bell.num_qubits}. Give a letter for each."
-            )
-    strings = from_pauli_list(PauliList(paulis)).strings() if paulis else []
+    strings = read_paulis(operators, "operators", bell.num_qubits)[0].strings()
     failed = np.array([count(bell.violations(pauli)) for pauli in strings], float)
     rates = (failed + 0.5) / (bell.size + 1)
     return 1 - 2 * failed / bell.size, 2 * np.sqrt(rates * (1 - rates) / bell.size)

@@ -156,7 +156,7 @@ def test_pauli_scores():
     pulls = (scores - np.square(values)) / stderr
     assert np.abs(pulls).max() < 4.5 and 0.6 < pulls.std() < 1.4
     assert pauli_scores(samples, -Pauli(labels[7]))[0] == scores[7]
-    for bad, message in [("XX", "one copy has 3"), (["XQZ"], "Pauli"), (3, "Pauli")]:
+    for bad, message in [("XX", "state has 3"), (["XQZ"], "Pauli"), (3, "Pauli")]:
         with pytest.raises(lm.InvalidInputError, match=message):
             pauli_scores(samples, bad)
 

@@ -24,6 +24,8 @@ from .emitter import Context
 from .reader import Reader
 from .readout import find_readout
 
+NOTES_KEY = "qiskit_lowmagic_notes"  # In a circuit's metadata: what its file's reader had to guess.
+
 
 def check_circuit(circuit: object) -> None:
     """Refuse anything but a circuit of a size that can be read."""
@@ -75,6 +77,7 @@ def lower(
     layout = layout or layout_of(circuit)
     wires = wires_of(circuit, options.use_layout, layout)
     context = Context(options.angle_tolerance, options.max_memory, snapshots, noise=options.noise)
+    context.notes |= dict.fromkeys(map(str, circuit.metadata.get(NOTES_KEY, ())))
     reader = Reader(context, model)
     read, phase = reader.read(circuit, wires.labels)
     nodes: Sequence[Node] = read

@@ -25,14 +25,17 @@ _WHOLE_MATRIX_QUBITS = 6
 
 
 def holds_matrix(op: Any, seen: dict[int, Any]) -> bool:
-    """Whether a gate is, or is built from, a matrix. Qiskit's synthesis of one is inexact."""
-    if isinstance(op, library.UnitaryGate):
+    """Whether a gate is, or is built from, a matrix or a modifier.
+
+    Qiskit controls the first inexactly, and the second not at all.
+    """
+    if isinstance(op, library.UnitaryGate | AnnotatedOperation):
         return True
     if id(op) in seen or getattr(op, "_standard_gate", None) is not None:
         return False
     seen[id(op)] = op
-    if isinstance(op, ControlledGate | AnnotatedOperation):
-        return holds_matrix(op.base_gate if isinstance(op, ControlledGate) else op.base_op, seen)
+    if isinstance(op, ControlledGate):
+        return holds_matrix(op.base_gate, seen)
     parts = getattr(op, "definition", None) or ()
     return any(holds_matrix(p.operation, seen) for p in parts if not p.is_standard_gate())
 

@@ -1,46 +1,83 @@
-"""Circuit files: OpenQASM 2, OpenQASM 3 and QPY, recognised by content."""
+"""Circuit files: OpenQASM 2, OpenQASM 3, Stim and QPY, recognised by content."""
 
 import io
 import re
 from pathlib import Path
+from typing import Any
 
 from qiskit import qpy
 from qiskit.circuit import QuantumCircuit
 
 from ..._errors import InvalidInputError
 from ..._support.storage import PathLike, read_bytes
-from .common import reporting, without_comments
+from .common import first_code, reporting, unfenced, without_comments
 from .qasm2 import parse_qasm2
-from .qasm3 import parse_qasm3
 
 # The version line is optional, so without it the first telling word decides.
 _CLUES = (
     r"\bOPENQASM\s+\d+",
-    r"\b(qreg|qubit|qelib1\.inc|stdgates\.inc|defcalgrammar)\b|\$(?=\d)",
+    r"\b(qreg|qubit|qelib1\.inc|hqslib1\.inc|stdgates\.inc|defcalgrammar)\b|\$(?=\d)",
     r"\bgate\s+\w+[^;]*\{",
+)
+# A word, perhaps a tag and arguments, and then only what Stim has as targets.
+_STIM_LINE = re.compile(
+    r"(\w+)(\[[^\]]*\])?(\([^)]*\))?((?:rec\[|sweep\[|[-\]\s\d!*XYZxyz{])*)(#.*)?"
 )
 
 
 def load_circuit(path: PathLike) -> QuantumCircuit:
-    """Read an OpenQASM 2, OpenQASM 3 or QPY file, whatever its name and text encoding.
+    """Read an OpenQASM 2, OpenQASM 3, Stim or QPY file, whatever its name and text encoding.
 
-    OpenQASM 2 files may use Qiskit's legacy gates, and include files that lie beside them.
+    OpenQASM files may use the gates of other tools, and include files that lie beside them. What
+    had to be guessed is in the circuit's `metadata`, and in the notes of its results.
     """
     return parse_circuit(read_bytes(path), str(path), Path(path).parent)
+
+
+def from_stim(source: Any) -> QuantumCircuit:
+    """The circuit of a `stim.Circuit`, a `stim.Tableau` or Stim's text.
+
+    Clifft's and tsim's non-Clifford gates are read too, bare or as tags. Measurement k goes to bit
+    k of the register `rec`, and noise becomes Aer's instructions.
+
+    Example:
+        >>> import qiskit_lowmagic as lm
+        >>> circuit = lm.from_stim('''
+        ...     R_Y(0.25) 0
+        ...     CX 0 1
+        ... ''')
+        >>> lm.entanglement(circuit)
+        <EntanglementResult: entropy=0.600876, area=0, nullity=1>
+    """
+    from .stim.source import convert
+
+    return convert(source)
 
 
 def parse_circuit(data: bytes, name: str, folder: Path) -> QuantumCircuit:
     """The circuit in the content of a file that lies in `folder`."""
     if data.startswith(b"QISKIT"):
         return parse_qpy(data, name)
-    text = without_comments(data)
-    clue = next((found[0] for pattern in _CLUES if (found := re.search(pattern, text))), None)
+    whole = unfenced(data)
+    opening = first_code(whole)[:10_000].partition("\n")[0]
+    if (line := _STIM_LINE.fullmatch(opening)) and line[1] != "OPENQASM":
+        from .stim.source import is_stim_gate, parse_stim
+
+        if is_stim_gate(line[1]):
+            return parse_stim(whole, name)
+    if opening.startswith(("{", "[")):
+        raise InvalidInputError(f"{name} holds JSON or counts. Give a circuit.")
+    text = without_comments(whole)
+    code = re.sub(r"(?m)#.*", "", text) if "#" in text else text
+    clue = next((found[0] for pattern in _CLUES if (found := re.search(pattern, code))), None)
     if clue is None:
-        fault = "is not OpenQASM 2, OpenQASM 3 or QPY" if text.strip() else "is empty"
-        raise InvalidInputError(f"{name} {fault}. Give a circuit in one of those three formats.")
-    if clue.endswith("2") or clue in ("qreg", "qelib1.inc"):
+        fault = "is not OpenQASM 2, OpenQASM 3, Stim or QPY" if opening else "is empty"
+        raise InvalidInputError(f"{name} {fault}. Give a circuit in one of those formats.")
+    if clue.endswith("2") or clue in ("qreg", "qelib1.inc", "hqslib1.inc"):
         return parse_qasm2(text, name, folder)
-    return parse_qasm3(text, name)
+    from .qasm3.source import parse_qasm3
+
+    return parse_qasm3(text, name, folder)
 
 
 def parse_qpy(data: bytes, name: str) -> QuantumCircuit:

@@ -2,18 +2,49 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from ..._errors import InvalidInputError, LowMagicError, TooMuchMagicError
 from ..._program.limits import MAX_CLBITS, check_qubits
 from ..._support.text import decode
 
 _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
+_OPENING = re.compile(r"\s+|(?:#|//)[^\n]*|/\*.*?\*/", re.DOTALL)
+_FENCE = re.compile(r"^```[^\n`]*\n(.*?)^```", re.DOTALL | re.MULTILINE)
+MAX_INCLUDES = 1000
 
 
-def without_comments(data: bytes) -> str:
+def unfenced(data: bytes) -> str:
+    """The text of a file, or of its Markdown code block, with every line in its place."""
+    text = decode(data)
+    found = _FENCE.search(text) if "```" in text else None
+    # A fence within a comment belongs to the comment.
+    if not found or text.rfind("/*", 0, found.start()) > text.rfind("*/", 0, found.start()):
+        return text
+    return "\n" * text.count("\n", 0, found.start(1)) + found[1]
+
+
+def first_code(text: str) -> str:
+    """A text from the end of its opening comments, in any format's style."""
+    position = 0
+    while found := _OPENING.match(text, position):
+        position = found.end()
+    return text[position:]
+
+
+def find_include(name: str, folder: Path, chain: list[Path]) -> Path | None:
+    """Some files name their includes from their own folder, and some from the main file's."""
+    with suppress(OSError, ValueError):
+        places = [(base / name).resolve() for base in [*(p.parent for p in chain[-1:]), folder]]
+        return next((place for place in places if place.is_file()), None)
+    return None
+
+
+def without_comments(data: bytes | str) -> str:
     """The text of a file, with every line in its place."""
-    return _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n") or " ", decode(data))
+    text = data if isinstance(data, str) else decode(data)
+    return _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n") or " ", text)
 
 
 @contextmanager

@@ -9,10 +9,9 @@ from qiskit.circuit import QuantumCircuit
 
 from ..._errors import InvalidInputError
 from ..._support.storage import read_bytes
-from .common import check_registers, reporting, without_comments
+from .common import MAX_INCLUDES, check_registers, find_include, reporting, without_comments
 
 _INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']""")
-_MAX_INCLUDES = 1000
 
 
 def _copy_includes(
@@ -21,12 +20,10 @@ def _copy_includes(
     """Copy included files to `scratch`, decoded, and point the text at the copies."""
 
     def copy(found: re.Match[str]) -> str:
-        # Some files name their includes from the folder of the main file.
-        places = [(base / found[1]).resolve() for base in [*(p.parent for p in chain[-1:]), folder]]
-        path = next((place for place in places if place.is_file()), None)
+        path = find_include(found[1], folder, chain)
         if found[1] == "qelib1.inc" or path is None:
             return found[0]  # Qiskit has the first built in, and reports the second with its line.
-        if path in chain or len(texts) > _MAX_INCLUDES:
+        if path in chain or len(texts) > MAX_INCLUDES:
             raise InvalidInputError(f"{found[1]} includes itself, or is included without end.")
         inner = without_comments(read_bytes(path))
         inner = _copy_includes(inner, folder, scratch, texts, [*chain, path])
@@ -40,8 +37,25 @@ def _copy_includes(
     return text
 
 
+def _line_of(error: Exception) -> int:
+    found = re.search(r", line (\d+): ", str(error))
+    return int(found[1]) if found else 0
+
+
 def parse_qasm2(text: str, name: str, folder: Path) -> QuantumCircuit:
-    """The circuit in a text without comments."""
+    """The circuit in a text without comments. What Qiskit refuses may be another tool's dialect."""
+    try:
+        return _by_qiskit(text, name, folder)
+    except InvalidInputError as strict:
+        from .qasm3.source import parse_qasm3
+
+        try:
+            return parse_qasm3(text, name, folder, version=2)
+        except InvalidInputError as lenient:
+            raise max(strict, lenient, key=_line_of) from None
+
+
+def _by_qiskit(text: str, name: str, folder: Path) -> QuantumCircuit:
     with tempfile.TemporaryDirectory() as scratch, reporting(name, "OpenQASM 2"):
         texts: list[str] = []
         text = _copy_includes(text, folder, Path(scratch), texts, [])

@@ -1,0 +1,39 @@
+"""JSON, and counts as Python prints them."""
+
+import ast
+import re
+from typing import Any
+
+from ..._errors import InvalidInputError
+from ..._support import storage
+
+_OPENING = re.compile(r"[{\[]|Count(?:er|s)\(\{")
+_NUMPY = re.compile(r"\bnp\.\w+\(([^()]*)\)")
+
+
+def is_data(text: str) -> bool:
+    """Whether a text without opening comments is one of these, and so no circuit."""
+    return bool(_OPENING.match(text))
+
+
+def _merged(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    """A dictionary in which the counts of a repeated key add up, where Python would drop some."""
+    merged: dict[Any, Any] = {}
+    for key, value in pairs:
+        merged[key] = merged[key] + value if type(merged.get(key)) is type(value) is int else value
+    return merged
+
+
+def parse_data(text: str, name: str) -> Any:
+    """Nothing in the text is run."""
+    try:
+        return storage.parse_json(text.encode(), name, object_pairs_hook=_merged)
+    except InvalidInputError as error:
+        try:
+            tree = ast.parse(_NUMPY.sub(r"\1", text.lstrip("Counters")), mode="eval").body
+            if not isinstance(tree, ast.Dict):
+                return ast.literal_eval(tree)
+            pairs = zip(tree.keys, tree.values)
+            return _merged([(ast.literal_eval(k or tree), ast.literal_eval(v)) for k, v in pairs])
+        except (SyntaxError, ValueError, TypeError, MemoryError, RecursionError):
+            raise error from None

@@ -1,0 +1,135 @@
+"""Declarations, assignments and measurements."""
+
+import math
+from typing import Any
+
+from openqasm import ast
+from qiskit.circuit import Parameter, QuantumRegister, Qubit
+
+from ...._program.limits import check_qubits
+from ..common import check_registers
+from .flow import Flow
+from .memory import Cell, Place, Qubits, register_name
+from .values import FLOAT, Fault, Type, Value, cast
+
+
+class Declarations(Flow):
+    """The statements that make variables or change them."""
+
+    def measure(self, node: ast.MeasureExpression, into: Place | None) -> Place:
+        qubits = self.qubits(node.operand)
+        into = into or self.new(Type("bit", None if qubits.is_single else len(qubits.bits)))
+        if len(into.cells) != len(qubits.bits):
+            raise Fault(f"{len(qubits.bits)} qubits are measured into {len(into.cells)} bits")
+        for qubit, cell in zip(qubits.bits, into.cells):
+            self.circuit.measure(qubit, self.overwritten(cell))
+        return into
+
+    def measure_into(self, node: Any, target: Any) -> None:
+        found = None if target is None else self.meaning(target)
+        is_bits = isinstance(found, Place) and found.type.kind == "bit" and not found.is_const
+        if isinstance(node, ast.MeasureExpression) and (is_bits or target is None):
+            self.measure(node, found)
+        elif target is None:
+            self.meaning(node)
+        else:
+            self.assign(target, self.value(node))
+
+    def assignment(self, node: ast.Assignment) -> None:
+        if node.op.binary is not None:
+            self.assign(
+                node.target,
+                self.combined(node.op.binary.value, self.value(node.target), node.value),
+            )
+        elif isinstance(found := self.meaning(node.value), list):
+            self._fill(self.meaning(node.target), self._values_in(found))
+        else:
+            self.assign(node.target, self.as_value(found))
+
+    def _values_in(self, meaning: Any) -> Any:
+        return (
+            [*map(self._values_in, meaning)]
+            if isinstance(meaning, list)
+            else self.as_value(meaning)
+        )
+
+    def _fill(self, target: Any, values: Any) -> None:
+        if isinstance(target, Place) and isinstance(values, Value):
+            self.write(target, values)
+        elif isinstance(target, list) and isinstance(values, list) and len(target) == len(values):
+            for pair in zip(target, values):
+                self._fill(*pair)
+        else:
+            raise Fault("the two sides differ in shape")
+
+    def declare_qubits(self, name: str, size: Any) -> None:
+        if self.physical:
+            raise Fault("declared qubits cannot be mixed with physical ones such as $0")
+        count = 1 if size is None else self.size(size)
+        check_qubits(self.circuit.num_qubits + count, "The file")
+        bits = [Qubit()] if size is None else QuantumRegister(count, register_name(name))
+        self.declare(name, Qubits(list(bits), size is None))
+        (self.circuit.add_bits if size is None else self.circuit.add_register)(bits)
+
+    def variable(self, node: Any, name: str | None) -> Any:
+        """With a name, global bits become the circuit's."""
+        if isinstance(node, ast.ArrayType):
+            shape, own = [self.size(size) for size in node.dimensions], self.type_of(node.base)
+            self.spend(
+                math.prod(size + 1 for size in shape) * (own.size if own.kind == "bit" else 1)
+            )
+
+            def array(shape: list[int]) -> Any:
+                return [array(shape[1:]) for _ in range(shape[0])] if shape else self.new(own)
+
+            return array(shape)
+        own = self.type_of(node)
+        is_output = own.kind == "bit" and len(self.names.maps) == 1
+        if own.kind == "bit":
+            check_registers(0, self.circuit.num_clbits + own.size, "The file")
+            self.spend(own.size * (not is_output))
+        place = self.new(own)
+        if isinstance(node, ast.StretchType):
+            place.cells[0].known = math.nan
+        return self.publish(name, place) if name and is_output else place
+
+    def declare_variable(self, node: ast.ClassicalDeclaration | ast.ConstDeclaration) -> None:
+        name, is_const = node.name.name, isinstance(node, ast.ConstDeclaration)
+        is_measured = isinstance(node.init, ast.MeasureExpression)
+        values = (
+            None if node.init is None or is_measured else self._values_in(self.meaning(node.init))
+        )
+        if is_const and not (isinstance(values, Value) and values.is_known):
+            raise Fault(f"the constant '{name}' depends on a measurement")
+        if (
+            values is not None
+            and isinstance(node.type, ast.ScalarType)
+            and isinstance(values, Value)
+        ):
+            values = cast(values, self.type_of(node.type))
+        variable = self.variable(node.type, None if is_const else name)
+        if values is not None:
+            self._fill(variable, values)
+        self.declare(name, variable._replace(is_const=True) if is_const else variable)
+        if is_measured:
+            self.measure_into(node.init, node.name)
+
+    def declare_port(self, node: ast.IODeclaration) -> None:
+        name = node.name.name
+        if node.io.value == "output":
+            self.declare(name, self.variable(node.type, name))
+        elif (own := self.type_of(node.type)).kind in ("float", "angle"):
+            self.declare(name, Place(FLOAT, [Cell(FLOAT, 0, Parameter(name))], True))
+        else:
+            own = Type("uint", own.size) if own.kind == "bit" else own
+            cell = Cell(own, 0, None, self.circuit.add_input(name, own.at_run_time()))
+            self.declare(name, Place(own, [cell], True))
+
+    def declare_alias(self, name: str, meaning: Any) -> None:
+        is_bits = isinstance(meaning, Place) and meaning.type.kind == "bit"
+        if not (is_bits or isinstance(meaning, Qubits)):
+            raise Fault("'let' names qubits or bits")
+        self.spend(len(meaning.cells if is_bits else meaning.bits))
+        if is_bits and meaning.type.width and len(self.names.maps) == 1 and not meaning.is_const:
+            meaning = self.publish(name, meaning)
+        self.declare(name, meaning)

@@ -1,0 +1,1 @@
+"""Stim circuits, with the non-Clifford gates of Clifft and tsim."""

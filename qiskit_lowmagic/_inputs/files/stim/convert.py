@@ -1,0 +1,253 @@
+"""From Stim's instructions to Qiskit's. Measurement k goes to bit k of the register `rec`."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import stim
+from qiskit.circuit import (
+    Barrier,
+    CircuitInstruction,
+    ClassicalRegister,
+    Clbit,
+    ForLoopOp,
+    IfElseOp,
+    Measure,
+    QuantumCircuit,
+    Reset,
+    Store,
+    library,
+)
+from qiskit.circuit.classical import expr
+
+from ...._errors import InvalidInputError, LowMagicError
+from ...._program.limits import check_instructions
+from ...._support.memory import default_limit, require
+from ...circuits.lowering import NOTES_KEY
+from ..common import check_registers
+from .channels import channel, terms_of
+from .gates import GATES, TO_Z, Letters, hermitian, in_standard_gates, letters_of
+from .magic import Magic, magic_of
+from .survey import ANNOTATIONS, has_records, last_uses, survey
+
+_BYTES_EACH = 100
+_HELPER = "A qubit was added after the file's own, to carry its heralds. It is always left in |0⟩."
+_MISREAD = "The error of a last measurement flips its qubit as well as its record."
+
+
+class Converter:
+    """Writes one circuit."""
+
+    def __init__(self, source: stim.Circuit, name: str) -> None:
+        total, written, heralds = survey(source)
+        check_registers(source.num_qubits + heralds, source.num_measurements, name)
+        check_instructions(total)
+        require(_BYTES_EACH * written, default_limit(), f"Unrolling {name}")
+        self._name, self._notes = name, {_HELPER: None} if heralds else {}
+        self.circuit = QuantumCircuit(source.num_qubits + heralds)
+        if source.num_measurements:
+            self.circuit.add_register(ClassicalRegister(source.num_measurements, "rec"))
+        self._qubits, self._records = tuple(self.circuit.qubits), tuple(self.circuit.clbits)
+        self._count, self._spare = 0, Clbit()
+        self._last_use = last_uses(source)
+        self._position = -1
+        self._chain: list[tuple[Letters, float]] = []
+        self._block(source, is_outermost=True)
+        if self._notes:
+            self.circuit.metadata = {NOTES_KEY: list(self._notes)}
+
+    def _put(self, op: Any, qubits: Any = (), clbits: Any = ()) -> None:
+        op = GATES[op] if isinstance(op, str) else op
+        self.circuit._append(CircuitInstruction(op, [self._qubits[q] for q in qubits], clbits))
+
+    def _block(self, block: Any, is_outermost: bool = False) -> None:
+        items = list(block)
+        for position, item in enumerate(items):
+            self._position = position if is_outermost else -1
+            if isinstance(item, stim.CircuitRepeatBlock):
+                self._repeat(item)
+                continue
+            try:
+                self._instruction(item)
+            except LowMagicError:
+                raise
+            except (ValueError, IndexError) as error:
+                raise InvalidInputError(f"{self._name}, in '{item!s:.60}': {error}.") from error
+            if self._chain and not any(
+                i.name == "ELSE_CORRELATED_ERROR" for i in items[position + 1 : position + 2]
+            ):
+                self._correlated()
+
+    def _repeat(self, item: Any) -> None:
+        self._unknown(item.tag)
+        if has_records(body := item.body_copy()):
+            for _ in range(item.repeat_count):
+                self._block(body)
+            return
+        outer, self.circuit = self.circuit, QuantumCircuit(list(self._qubits))
+        self._block(body)
+        inner, self.circuit = self.circuit, outer
+        self._put(ForLoopOp(range(item.repeat_count), None, inner), range(len(self._qubits)))
+
+    def _unknown(self, tag: str) -> None:
+        if tag and len(self._notes) < 10:
+            self._notes[f"The tag '{tag:.40}' means nothing here, and was ignored."] = None
+
+    def _instruction(self, item: Any) -> None:
+        name, args, data = item.name, item.gate_args_copy(), stim.gate_data(item.name)
+        magic = None if name in ANNOTATIONS[:4] else magic_of(name, item.tag)
+        self._unknown(magic.rest if magic else item.tag)
+        if name in ANNOTATIONS:
+            return
+        groups = item.target_groups()
+        if magic:
+            self._magic(magic, groups)
+        elif name == "TICK":
+            self._put(Barrier(len(self._qubits)), range(len(self._qubits)))
+        elif name in ("SPP", "SPP_DAG"):
+            for group in groups:
+                self._rotate(group, math.pi / 2 * (1 if name == "SPP" else -1))
+        elif data.is_unitary:
+            for group in groups:
+                self._unitary(name, group)
+        elif name in ("E", "ELSE_CORRELATED_ERROR"):
+            if name != "E" and not self._chain:
+                raise ValueError("it must directly follow the error that it excludes")
+            self._chain.append((letters_of(item.targets_copy())[0], args[0]))
+        elif name.startswith(("M", "R")):
+            for group in groups:
+                self._collapse(name, group, args[0] if args else 0.0)
+        else:
+            for group in groups:
+                self._noise(
+                    terms_of(name, args), [t.value for t in group], data.produces_measurements
+                )
+
+    def _unitary(self, name: str, group: list[Any]) -> None:
+        if all(target.is_qubit_target for target in group):
+            for gate, places in in_standard_gates(name):
+                self._put(gate, [group[k].value for k in places])
+            return
+        letters = f"Z{name}"[-3::2]  # CX is ZCX.
+        for (control, own), (target, letter) in [pair := list(zip(group, letters)), pair[::-1]]:
+            if control.is_qubit_target:
+                continue
+            if own != "Z":
+                raise ValueError("a measurement record can only be a control")
+            if control.is_sweep_bit_target:
+                self._notes["Sweep bits were taken to be 0."] = None
+            elif self._count + control.value < 0:
+                raise ValueError("it looks back past the first measurement")
+            elif target.is_qubit_target:
+                bit = self._records[self._count + control.value]
+                self._if((bit, 1), [bit], letter.lower(), target.value)
+
+    def _if(self, condition: Any, bits: list[Clbit], gate: str, qubit: int) -> None:
+        body = QuantumCircuit([self._qubits[qubit]], bits)
+        body.append(GATES[gate], [0])
+        self._put(IfElseOp(condition, body), [qubit], bits)
+
+    @contextmanager
+    def _as_z(self, letters: Letters) -> Iterator[int]:
+        """For a while, make a Pauli product the Z of its last qubit."""
+        last = letters[-1][0]
+        gates = [(gate, [qubit]) for qubit, letter in letters for gate in TO_Z[letter]]
+        gates += [("cx", [qubit, last]) for qubit, _ in letters[:-1]]
+        for gate, qubits in gates:
+            self._put(gate, qubits)
+        yield last
+        for gate, qubits in reversed(gates):
+            self._put("sxdg" if gate == "sx" else gate, qubits)
+
+    def _rotate(self, group: list[Any], angle: float) -> None:
+        letters, is_negative = hermitian(group)
+        if letters:
+            with self._as_z(letters) as qubit:
+                self._put(library.RZGate(-angle if is_negative else angle), [qubit])
+
+    def _magic(self, magic: Magic, groups: list[list[Any]]) -> None:
+        name, angles, _ = magic
+        if name in ("TPP", "TPP_DAG", "R_PAULI"):
+            for group in groups:
+                self._rotate(group, angles[0] if angles else math.pi / (4 if name == "TPP" else -4))
+            return
+        standard = GATES[{"T_DAG": "tdg", "U3": "u"}.get(name, name.lower().replace("_", ""))]
+        gate, qubits = standard.base_class(*angles), [t.value for group in groups for t in group]
+        for start in range(0, len(qubits), gate.num_qubits):
+            if len(set(on := qubits[start : start + gate.num_qubits])) < gate.num_qubits:
+                raise ValueError(f"{name} needs {gate.num_qubits} different qubits")
+            self._put(gate, on)
+
+    def _record(self) -> Clbit:
+        self._count += 1
+        return self._records[self._count - 1]
+
+    def _constant(self, value: bool, error: float) -> None:
+        if error:
+            if _HELPER not in self._notes:
+                raise ValueError("a noisy product must not be the identity")
+            self._noise((("X", 1 - error if value else error),), [], True)
+        elif (bit := self._record()) and value:
+            self._put(Store(expr.lift(bit), expr.lift(True)))
+
+    def _collapse(self, name: str, group: list[Any], error: float) -> None:
+        """A measurement, a reset, or one and then the other."""
+        if name == "MPAD":
+            self._constant(bool(group[0].value), error)
+            return
+        if name == "MPP":
+            letters, is_inverted = hermitian(group)
+        else:
+            letters = [(t.value, name[-1] if name[-1] in "XY" else "Z") for t in group]
+            is_inverted = sum(t.is_inverted_result_target for t in group) % 2 == 1
+        if not letters:
+            self._constant(is_inverted, error)
+        elif name[0] == "R":
+            self._put(Reset(), [letters[0][0]])
+            for gate in TO_Z[letters[0][1]]:
+                self._put("sxdg" if gate == "sx" else gate, [letters[0][0]])
+        else:
+            with self._as_z(letters) as qubit:
+                is_last = len(letters) == 1 and self._last_use[qubit] == self._position
+                self._measure(qubit, is_inverted, error, "R" in name, is_last)
+
+    def _measure(
+        self, qubit: int, is_inverted: bool, error: float, resets: bool, is_last: bool
+    ) -> None:
+        bit, restores = self._record(), error and not (resets or is_last)
+        if is_inverted:
+            self._put("x", [qubit])
+        if restores:  # Only the record is wrong, so the qubit must get its true value back.
+            if self.circuit.num_clbits == len(self._records):
+                self.circuit.add_bits([self._spare])
+            self._put(Measure(), [qubit], [self._spare])
+        if error:
+            self._notes |= {_MISREAD: None} if is_last and not resets else {}
+            self._noise((("X", error),), [qubit], False)
+        self._put(Measure(), [qubit], [bit])
+        if restores:
+            self._if(expr.bit_xor(bit, self._spare), [bit, self._spare], "x", qubit)
+        if resets or is_inverted:
+            self._put(Reset() if resets else "x", [qubit])
+
+    def _noise(
+        self, terms: tuple[tuple[str, float], ...], qubits: list[int], heralds: bool
+    ) -> None:
+        helper = [len(self._qubits) - 1] * heralds
+        if any(chance for _, chance in terms):
+            self._put(channel(terms), qubits + helper)
+        if heralds:
+            self._put(Measure(), helper, [self._record()])
+            self._put(Reset(), helper)
+
+    def _correlated(self) -> None:
+        """Each error of a chain happens only if none before it did."""
+        qubits = sorted({qubit for letters, _ in self._chain for qubit, _ in letters})
+        terms, left = [], 1.0
+        for letters, chance in self._chain:
+            terms.append(("".join(dict(letters).get(q, "I") for q in qubits), left * chance))
+            left *= 1 - chance
+        self._chain = []
+        if qubits:
+            self._noise(tuple(terms), qubits, False)

@@ -1,0 +1,57 @@
+"""What must be known of a Stim circuit before it is written out."""
+
+from typing import Any
+
+import stim
+
+from ...._program.limits import MAX_NESTING, too_deep
+
+ANNOTATIONS = (
+    "DETECTOR",
+    "OBSERVABLE_INCLUDE",
+    "QUBIT_COORDS",
+    "SHIFT_COORDS",
+    "I_ERROR",
+    "II_ERROR",
+)
+
+
+def survey(block: Any, depth: int = 0) -> tuple[int, int, bool]:
+    """The targets with all loops unrolled, those that are written out, and whether it heralds."""
+    if depth > MAX_NESTING:
+        raise too_deep()
+    total, written, heralds = 0, 0, False
+    for item in block:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            inner = survey(body := item.body_copy(), depth + 1)
+            copies = item.repeat_count if has_records(body) else 1
+            total, written = (
+                total + item.repeat_count * max(inner[0], 1),
+                written + copies * inner[1],
+            )
+            heralds |= inner[2]
+        else:
+            count = len(item.targets_copy()) + 1
+            total, written = total + count, written + count
+            heralds |= item.name.startswith("HERALDED") or (
+                item.name == "MPAD" and any(item.gate_args_copy())
+            )
+    return total, written, heralds
+
+
+def has_records(block: Any) -> bool:
+    """Whether the iterations of a loop differ, so that it must be unrolled."""
+    return bool(block.num_measurements or block.num_ticks or "rec[" in str(block))
+
+
+def last_uses(source: stim.Circuit) -> dict[int, int]:
+    """For each qubit, the outermost position that is its one last use, if there is one."""
+    found: dict[int, int] = {}
+    for position, item in enumerate(source):
+        is_block = isinstance(item, stim.CircuitRepeatBlock)
+        used = [] if is_block or item.name in ANNOTATIONS else item.targets_copy()
+        qubits = range(item.body_copy().num_qubits) if is_block else [t.qubit_value for t in used]
+        for qubit in qubits:
+            is_again = is_block or found.get(qubit, -1) >= position
+            found[qubit] = position + is_again
+    return found
