@@ -9,7 +9,19 @@ from pathlib import Path
 
 import psutil
 
-from . import devices, everyday, files, learning, mixed, peers, reach, speed, transition, vectors
+from . import (
+    devices,
+    everyday,
+    files,
+    learning,
+    mixed,
+    peers,
+    reach,
+    speed,
+    sweeps,
+    transition,
+    vectors,
+)
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -35,6 +47,7 @@ SECTIONS = {
     "everyday": everyday.report,
     "mqt": everyday.mqt,
     "mixed": mixed.report,
+    "sweeps": sweeps.report,
     "files": files.report,
     "vectors": vectors.report,
     "intervals": devices.intervals,

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NoReturn, cast
 
-from . import __version__
+from . import __version__, _cli_sweep
 from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
 from ._results.notes import rounded_up
 from ._support import storage
@@ -26,7 +26,7 @@ _OPTIONS = (
     "angle_tolerance",
     "max_memory",
 )
-_CIRCUIT_FLAGS = ("region", "negativity", "profile", "ignore_layout", *_OPTIONS)
+_CIRCUIT_FLAGS = ("region", "negativity", "profile", "ignore_layout", *_OPTIONS, *_cli_sweep.FLAGS)
 _OPTION_NAMES = re.compile(r"(?<=[ (])(final_measurements|angle_tolerance|max_\w+|num_bits)\b")
 
 
@@ -37,8 +37,10 @@ class _Parser(argparse.ArgumentParser):
 
 def _as_flags(text: str) -> str:
     """The library's messages name its Python options."""
-    text = text.replace("use_layout=False", "--ignore-layout").replace(
-        "Set noise to", "Set --noise to"
+    text = (
+        text.replace("use_layout=False", "--ignore-layout")
+        .replace("Set noise to", "Set --noise to")
+        .replace("parameter_values", "--bind")
     )
     return _OPTION_NAMES.sub(lambda found: "--" + found[0].replace("_", "-"), text)
 
@@ -60,7 +62,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "file",
         metavar="FILE",
-        help="OpenQASM 2 or 3, QPY, JSON counts or a saved result; - is stdin",
+        help="OpenQASM 2 or 3, Stim, QPY, counts or a saved result; - is stdin",
     )
     add(
         "--region",
@@ -112,6 +114,7 @@ def _parser() -> argparse.ArgumentParser:
         "--ignore-layout", action="store_true", default=None, help="name wires, not original qubits"
     )
     add("--version", action="version", version=__version__)
+    _cli_sweep.add_flags(parser)
     return parser
 
 
@@ -154,12 +157,10 @@ def _from_json(text: str, name: str, args: argparse.Namespace) -> Any:
     return stabilizers_from_samples(content, seed=args.seed, num_bits=args.num_bits)
 
 
-def _from_circuit(data: bytes, name: str, args: argparse.Namespace) -> tuple[Any, Any]:
-    """The result, and with --profile or --negativity the state that it came from."""
-    from ._analysis import entanglement
+def _read_circuit(data: bytes, name: str, args: argparse.Namespace) -> tuple[Any, int, Any, Any]:
+    """The circuit, its width, the region and the options."""
     from ._inputs.files import parse_circuit
     from ._program.wires import layout_of, wires_of
-    from ._state import LowMagicState
 
     _refuse_flags(args, ["num_bits"], "a circuit")
     circuit = parse_circuit(data, name, Path(args.file).parent)
@@ -168,6 +169,30 @@ def _from_circuit(data: bytes, name: str, args: argparse.Namespace) -> tuple[Any
     given = ("seed", *_OPTIONS)
     options = {flag: getattr(args, flag) for flag in given if getattr(args, flag) is not None}
     options["use_layout"] = not args.ignore_layout
+    return circuit, width, region, options
+
+
+def _sweep(data: bytes, name: str, args: argparse.Namespace) -> None:
+    _refuse_flags(args, ["profile", "negativity"], "a sweep")
+    circuit, width, region, options = _read_circuit(data, name, args)
+    region = list(range(width // 2) if region is None else region)
+    runs = _cli_sweep.run_sweep(circuit, region, args, options)
+    text, fields = _cli_sweep.summary(runs, args.each)
+    print(json.dumps(fields) if args.json else _as_flags(text), flush=True)
+    if args.csv:
+        runs.to_csv(args.csv)
+    if args.plot:
+        _save_plot(_cli_sweep.figure(runs, circuit, args), args.plot)
+    if runs.errors:
+        raise TooMuchMagicError("Some entropies are out of reach, and are NaN. See the notes.")
+
+
+def _from_circuit(data: bytes, name: str, args: argparse.Namespace) -> tuple[Any, Any]:
+    """The result, and with --profile or --negativity the state that it came from."""
+    from ._analysis import entanglement
+    from ._state import LowMagicState
+
+    circuit, _, region, options = _read_circuit(data, name, args)
     if not args.profile and args.negativity is None:
         return entanglement(circuit, region, **options), None
     state = LowMagicState(circuit, **options)
@@ -196,6 +221,9 @@ def _run(args: argparse.Namespace) -> None:
     data = sys.stdin.buffer.read() if args.file == "-" else storage.read_bytes(args.file)
     if not data.startswith(b"QISKIT") and is_data(text := first_code(unfenced(data))):
         result, state = _from_json(text, name, args), cast(Any, None)
+    elif any(getattr(args, flag) is not None for flag in _cli_sweep.FLAGS):
+        _sweep(data, name, args)
+        return
     else:
         result, state = _from_circuit(data, name, args)
 

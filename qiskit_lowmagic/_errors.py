@@ -45,3 +45,7 @@ class ImpossibleOutcomeError(InvalidInputError):
 
 class RoundedAwayError(ImpossibleOutcomeError):
     """A forced outcome has probability zero, but only after something was rounded."""
+
+
+class OverBudgetError(Exception):
+    """No route reached a goal within its budget. It never reaches the user."""

@@ -148,6 +148,33 @@ def test_counts(run):
     assert "not JSON" in run("{'00': __import__('os').getpid()}")[1]
 
 
+ANSATZ = """OPENQASM 3.0; include "stdgates.inc"; input float t; input float u; qubit[3] q;
+ry(t) q[0]; cx q[0], q[1]; rx(u) q[2]; cz q[1], q[2];"""
+
+
+def test_sweeps(run, tmp_path):
+    flags = ["--each", "qubits", "--times", "layers", "--bind", "t=0:1:3", "--bind", "u=0"]
+    found = run(ANSATZ, *flags, "--json", "--csv", str(tmp_path / "out.csv"))
+    assert found["entropy"][2] == [pytest.approx([ENTROPY - 1, ENTROPY - 1, 0])] * 2
+    assert found["parameter_values"] == [[0, 0], [0.5, 0], [1, 0]]
+    assert len((tmp_path / "out.csv").read_text().splitlines()) == 1 + 3 * 2 * 3
+    assert "Meyer-Wallach" in run(ANSATZ, "--each", "qubits", "--draw", "5")
+    for k, more in enumerate(
+        [flags, *(["--each", e, "--draw", "2"] for e in ("qubits", "pairs", "cuts"))]
+    ):
+        run(ANSATZ, *more, "--plot", str(path := tmp_path / f"{k}.png"))
+        assert path.read_bytes().startswith(b"\x89PNG")
+    for more, message in [
+        (["--bind", "t=1"], "nothing for u"),
+        (["--bind", "t=1:2"], "COUNT"),
+        (["--bind", "t=nan", "--bind", "u=1"], "t is nan"),
+        (["--each", "cuts", "--region", "0"], "--each or --region"),
+        (["--draw", "2", "--times", "soon"], "layers"),
+    ]:
+        status, text = run(ANSATZ, *more)
+        assert status == 2 and message in text
+
+
 def test_stim(run):
     text = "# OPENQASM 2.0; one qubit, é\nRX 0 # /* {\nT 0\nH 0\nCX 0 1"
     for encoding in ("utf-8-sig", "utf-16", "utf-32", "cp1252"):

@@ -129,3 +129,23 @@ def shrink_rows(matrix: np.ndarray, allowed: float) -> np.ndarray:
     if lower.shape[1] == len(matrix):
         return matrix
     return qr(lower, mode="economic", check_finite=False)[0].conj().T @ matrix
+
+
+def binary_renyi(p: np.ndarray, alpha: float) -> np.ndarray:
+    """Rényi entropies of the weights p and 1 − p, for 0 < p ≤ 1/2."""
+    least = -np.log2(1 - p)
+    if alpha == 1:
+        return (1 - p) * least - p * np.log2(p)
+    return least + (np.log2(1 + (p / (1 - p)) ** alpha) - least) / (1 - alpha)
+
+
+def qubit_purity(entropy: np.ndarray, alpha: float) -> np.ndarray:
+    """tr ρ² of single qubits. Any Rényi entropy with α > 0 fixes their spectrum."""
+    if alpha == 2:
+        return 2.0**-entropy
+    low, step = np.zeros(entropy.shape), 0.5
+    for _ in range(60):  # The smaller eigenvalue, by bisection.
+        step /= 2
+        p = np.minimum(low + step, 0.5)
+        low = np.where(binary_renyi(p, alpha) <= entropy, p, low)
+    return np.where(np.isnan(entropy), np.nan, 1 - 2 * low * (1 - low))

@@ -25,6 +25,21 @@ READOUT = 17  # A MEASURE that is a whole instruction, and so may be a final mea
 CONTROL_ON_1, CONTROL_ON_0, END_OF_GATE = -1, -2, -3
 
 CLIFFORD_NAMES = ("h", "s", "sdg", "sx", "sxdg", "x", "y", "z", "cx", "cz", "swap")
+_SX = np.array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2
+# In the order of their codes.
+ONE_QUBIT = np.array(
+    [
+        np.array([[1, 1], [1, -1]]) / np.sqrt(2),
+        np.diag([1, 1j]),
+        np.diag([1, -1j]),
+        _SX,
+        _SX.conj(),
+        [[0, 1], [1, 0]],
+        [[0, -1j], [1j, 0]],
+        np.diag([1, -1]),
+    ],
+    np.complex128,
+)
 
 
 def measures(ops: np.ndarray) -> np.ndarray:

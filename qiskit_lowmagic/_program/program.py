@@ -10,10 +10,10 @@ import numpy as np
 from .._frame.chunk import Chunk, Draws
 from .._frame.tracker import Tracker
 from .._pauli.channel import Channel
-from .._pauli.gates import BARRIER, SWAP
+from .._pauli.gates import BARRIER, SWAP, measures
 from .._support.progress import Counter
 from .barriers import Routing
-from .control import Machine, Node
+from .control import Machine, Node, chunks_in
 from .noise import ReadoutNoise
 from .wires import Wires
 
@@ -69,6 +69,11 @@ class Program:
     def is_static(self) -> bool:
         """Whether it has no feed-forward."""
         return all(isinstance(node, Chunk) for node in self.nodes)
+
+    @property
+    def is_random(self) -> bool:
+        """Whether it measures or resets."""
+        return any(measures(chunk.ops).any() for chunk in chunks_in(self.nodes))
 
     @property
     def size(self) -> int:

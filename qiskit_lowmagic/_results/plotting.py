@@ -32,7 +32,8 @@ def pyplot() -> Any:
     return pyplot
 
 
-def _new_figure(heights: Sequence[int] = (1,)) -> tuple["Figure", Any]:
+def new_figure(heights: Sequence[int] = (1,)) -> tuple["Figure", Any]:
+    """A figure, and its axes one above the other."""
     plt = pyplot()
     size = (6.4, 2.8 + 1.2 * len(heights))
     figure, grid = plt.subplots(
@@ -51,13 +52,14 @@ def _new_figure(heights: Sequence[int] = (1,)) -> tuple["Figure", Any]:
     return figure, grid[:, 0]
 
 
-def _entropy_name(alpha: float) -> str:
+def entropy_name(alpha: float) -> str:
+    """For an axis."""
     return "entropy" if alpha == 1 else f"Rényi-{alpha:g} entropy"
 
 
 def plot_spectrum(spectrum: Spectrum, entropy: float) -> "Figure":
     """The lowest levels of ρ_A against their rank among the eigenvalues of ρ_a."""
-    figure, (axes,) = _new_figure()
+    figure, (axes,) = new_figure()
     heights: list[float] = []
     for level, multiplicity in spectrum.levels(_MAX_LEVELS):
         heights += [level] * min(multiplicity >> spectrum.area, _MAX_LEVELS - len(heights))
@@ -82,12 +84,12 @@ def plot_spectrum(spectrum: Spectrum, entropy: float) -> "Figure":
 
 def plot_profile(area: np.ndarray, logical: np.ndarray, alpha: float) -> "Figure":
     """The profile, and below it the logical part alone, which is often far smaller."""
-    figure, (top, bottom) = _new_figure((2, 1))
+    figure, (top, bottom) = new_figure((2, 1))
     cuts = np.arange(len(area))
     top.stackplot(
         cuts, area, logical, labels=["area", "logical"], colors=[_BLUE, _ORANGE], alpha=0.8
     )
-    top.set(ylabel=f"{_entropy_name(alpha)} (bits)", title="Entanglement profile")
+    top.set(ylabel=f"{entropy_name(alpha)} (bits)", title="Entanglement profile")
     top.legend(loc="upper right")
     bottom.plot(cuts, logical, color=_ORANGE)
     bottom.set(xlabel="qubits to the left of the cut", ylabel="logical part (bits)")
@@ -101,16 +103,14 @@ def plot_dynamics(
     nullity: tuple[np.ndarray, np.ndarray],
 ) -> "Figure":
     """Means over time, each in a band of one standard error."""
-    figure, (top, bottom) = _new_figure((3, 2))
+    figure, (top, bottom) = new_figure((3, 2))
     curves = [(top, name, *curve) for name, curve in entropies.items()] + [(bottom, "", *nullity)]
     for axes, name, mean, error in curves:
         (line,) = axes.plot(times, mean, marker="o" if len(times) <= 40 else "", ms=3, label=name)
         axes.fill_between(
             times, mean - error, mean + error, color=line.get_color(), alpha=0.25, lw=0
         )
-    top.set(
-        ylabel=f"{_entropy_name(alpha)} (bits)", title="Mean over trajectories ± standard error"
-    )
+    top.set(ylabel=f"{entropy_name(alpha)} (bits)", title="Mean over trajectories ± standard error")
     top.legend(title="qubits", ncols=1 + len(entropies) // 6)
     bottom.set(xlabel="time (layers or barriers passed)", ylabel="nullity (qubits)")
     return figure
@@ -118,7 +118,7 @@ def plot_dynamics(
 
 def plot_scores(scores: np.ndarray, best_rejected: float | None) -> "Figure":
     """The scores of the accepted stabilizers, and the gap to the best rejected operator."""
-    figure, (axes,) = _new_figure()
+    figure, (axes,) = new_figure()
     axes.plot(np.sort(scores)[::-1], "o", color=_BLUE, ms=4, label="accepted stabilizers")
     if best_rejected is not None:
         axes.axhline(best_rejected, color=_ORANGE, linestyle="--", label="best rejected operator")
@@ -138,7 +138,7 @@ def plot_expectations(
     values: np.ndarray, stderr: np.ndarray, pairs: int, distillable: float
 ) -> "Figure":
     """Measured stabilizers, of which the first make the Bell pairs across a cut."""
-    figure, (axes,) = _new_figure()
+    figure, (axes,) = new_figure()
     numbers = np.arange(len(values))
     for part, colour, label in [
         (numbers[: 2 * pairs], _BLUE, "Bell pairs across the cut"),

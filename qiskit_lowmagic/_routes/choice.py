@@ -2,7 +2,7 @@
 
 import math
 
-from .._errors import PrecisionError, SizeLimitError, TooMuchMagicError
+from .._errors import OverBudgetError, PrecisionError, SizeLimitError, TooMuchMagicError
 from .._logical.interface import LogicalState
 from .._support.progress import Progress
 from .amplitudes import Amplitudes, WholeAmplitudes
@@ -23,9 +23,12 @@ def reach(task: Task[T]) -> tuple[LogicalState, T]:
         try:
             while routes:
                 best, *others = sorted(routes, key=lambda route: route.cost)
-                best.meter.show = bar.show
+                if best.cost > task.goal.budget:
+                    raise OverBudgetError
+                best.meter.show, before = bar.show, best.meter.spent
+                turn = _TURN * others[0].cost if others else math.inf
                 try:
-                    if found := best.run(_TURN * others[0].cost if others else math.inf):
+                    if found := best.run(min(turn, task.goal.budget)):
                         bar.show(1, 1)
                         return found
                 except Redundant:
@@ -35,6 +38,8 @@ def reach(task: Task[T]) -> tuple[LogicalState, T]:
                         raise
                     refusals[type(best)] = refusal.with_traceback(None)
                     routes.remove(best)
+                finally:
+                    task.goal.spent += best.meter.spent - before
         finally:
             while routes:
                 routes.pop().cancel()

@@ -1,5 +1,6 @@
 """What a caller wants from a program. A route must reach all of it to count as done."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ class Goal(ABC, Generic[T]):
         nullity: That of the whole state, if some route has found it on the way.
         reluctance: How many times as long an exact route may take, before a chain is preferred.
         draws_noise: Whether it draws errors itself. If not, it gets one trajectory of them.
+        budget: The cost at which every route gives up, with `OverBudgetError`.
+        spent: The work that the routes have done.
     """
 
     region: Sequence[int] | None = None
@@ -31,6 +34,8 @@ class Goal(ABC, Generic[T]):
     nullity: int | None = None
     reluctance = 1.5
     draws_noise = False
+    budget = math.inf
+    spent = 0.0
 
     @abstractmethod
     def pursue(

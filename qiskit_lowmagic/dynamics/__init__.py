@@ -1,7 +1,16 @@
-"""Entanglement over time, for ensembles of monitored circuits."""
+"""Entanglement over regions, time and parameters, and for ensembles of monitored circuits."""
 
 from ._brickwork import MonitoredBrickwork
 from ._ensemble import trajectories
 from ._result import Trajectories, unions
+from ._sweep import Capability, entangling_capability, sweep
 
-__all__ = ["MonitoredBrickwork", "Trajectories", "trajectories", "unions"]
+__all__ = [
+    "Capability",
+    "MonitoredBrickwork",
+    "Trajectories",
+    "entangling_capability",
+    "sweep",
+    "trajectories",
+    "unions",
+]

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -10,14 +11,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._cut.density import qubit_purity
 from .._errors import InvalidInputError
 from .._program.wires import Wires
 from .._results.notes import flags
 from .._support import storage
 from .._support.text import format_ranges
+from . import _pictures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_CSV_PARAMETERS = 16
 
 
 def unions(*regions: Iterable[Any]) -> list[list[Any]]:
@@ -56,6 +61,10 @@ class Trajectories:
         seeds: The seed of each trajectory.
         errors: For each trajectory that was stopped, the reason.
         notes: What a reader of the numbers should know.
+        reasons: In a sweep, why each entry of `entropy` that is NaN is so, by its three indices.
+        parameters: In a sweep, the names of the circuit's parameters.
+        parameter_values: Their values, with one row for each trajectory.
+        wires: For a transpiled circuit, the wire on which each qubit ends.
     """
 
     entropy: np.ndarray
@@ -70,6 +79,10 @@ class Trajectories:
     error_bound: np.ndarray = field(default_factory=lambda: np.zeros(()))
     pairs: tuple[tuple[tuple[int, ...], tuple[int, ...]], ...] = ()
     negativity: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    reasons: Mapping[tuple[int, int, int], str] = field(default_factory=dict)
+    parameters: tuple[str, ...] = ()
+    parameter_values: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    wires: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "error_bound", self.error_bound + np.zeros(self.entropy.shape))
@@ -97,6 +110,28 @@ class Trajectories:
         complement, must be among `regions` too; see `unions`.
         """
         return self._alternating_sum(a, b)
+
+    def _each(self, size: int) -> np.ndarray:
+        """The entropies of all qubits, or of all pairs."""
+        places = {tuple(sorted(r)): k for k, r in enumerate(self.regions) if len(r) == size}
+        if len(places) < math.comb(self.num_qubits, size):
+            name = "qubits" if size == 1 else "pairs"
+            raise InvalidInputError(f"Not all {name} were recorded. Run it with regions='{name}'.")
+        return self.entropy[:, :, [places[region] for region in sorted(places)]]
+
+    def mutual_information_matrix(self) -> np.ndarray:
+        """By trajectory, snapshot and two qubits, with 0 on the diagonal. It needs `"pairs"`."""
+        both, single = self._each(2), self._each(1)
+        a, b = np.triu_indices(self.num_qubits, 1)
+        matrix = np.zeros((*single.shape, self.num_qubits))
+        matrix[..., a, b] = matrix[..., b, a] = single[..., a] + single[..., b] - both
+        return matrix
+
+    def meyer_wallach(self) -> np.ndarray:
+        """2(1 − tr ρ²), averaged over qubits, by trajectory and snapshot. It needs `"qubits"`."""
+        if not self.alpha:
+            raise InvalidInputError("A Rényi-0 entropy does not tell a purity. Use another alpha.")
+        return np.mean(2 - 2 * qubit_purity(self._each(1), self.alpha), axis=2)
 
     def log_negativity(self, a: int | Iterable[int], b: int | Iterable[int]) -> np.ndarray:
         """By trajectory and snapshot, for a pair that was among `negativities`."""
@@ -152,7 +187,8 @@ class Trajectories:
             "error_bound",
             "negativity",
         )
-        return {name: np.array(getattr(self, name)) for name in names} | {
+        found = [*names, *["parameter_values"] * bool(self.parameters)]
+        return {name: np.array(getattr(self, name)) for name in found} | {
             "regions": np.array(masks)
         }
 
@@ -161,28 +197,42 @@ class Trajectories:
         text = io.StringIO()
         writer = csv.writer(text)
         places = ["trajectory", "snapshot", "region", "qubits"]
-        writer.writerow([*places, "alpha", "entropy", "nullity", "failed", "error_bound"])
+        # The first word keeps a spreadsheet from running a name as a formula.
+        named = [
+            f"parameter {name}"
+            for name in self.parameters
+            if len(self.parameters) <= _CSV_PARAMETERS
+        ]
+        writer.writerow([*places, "alpha", "entropy", "nullity", "failed", "error_bound", *named])
         # The brackets keep a spreadsheet from reading 0:16 as a time of day.
         labels = [f"[{format_ranges(region)}]" for region in self.regions]
         for (t, s, r), entropy in np.ndenumerate(self.entropy):
             numbers = [f"{self.alpha:g}", float(entropy), f"{self.nullity[t, s]:.0f}"]
-            numbers += [int(t in self.errors), float(self.error_bound[t, s, r])]
+            has_failed = (t, s, r) in self.reasons if self.reasons else t in self.errors
+            numbers += [int(has_failed), float(self.error_bound[t, s, r])]
+            numbers += self.parameter_values[t].tolist() if named else []
             writer.writerow([t, self.snapshots[s], r, labels[r], *numbers])
         storage.write_atomically(path, text.getvalue().encode())
 
-    def plot(self) -> "Figure":
-        """A Matplotlib figure of the mean entropies and nullity over time, with error bands."""
-        from .._results.plotting import plot_dynamics
-
-        order = np.argsort(self.snapshots)
-        entropy, nullity = self.entropy[:, order], self.nullity[:, order]
-        curves = {
-            format_ranges(region, 30): (self.mean(entropy)[:, r], self.stderr(entropy)[:, r])
-            for r, region in enumerate(self.regions)
-        }
-        return plot_dynamics(
-            sorted(self.snapshots), self.alpha, curves, (self.mean(nullity), self.stderr(nullity))
+    def plot(self, parameter: Any = None) -> "Figure":
+        """A Matplotlib figure of the mean entropies over time, or against a named parameter."""
+        return (
+            _pictures.over_time(self)
+            if parameter is None
+            else _pictures.over_parameter(self, parameter)
         )
+
+    def plot_cuts(self) -> "Figure":
+        """A space-time map of the mean entropy of each cut. It needs `regions="cuts"`."""
+        return _pictures.cuts(self)
+
+    def plot_mutual_information(self, snapshot: int | None = None) -> "Figure":
+        """The mean `mutual_information_matrix` at one of `snapshots`, by default the last."""
+        return _pictures.mutual_information(self, snapshot)
+
+    def plot_qubits(self, backend: Any = None, snapshot: int | None = None) -> "Figure":
+        """Each qubit's mean entropy, on a backend, a `CouplingMap` or a list of edges."""
+        return _pictures.qubits(self, self._each(1), backend, snapshot)
 
     def __repr__(self) -> str:
         sizes = "trajectories={}, snapshots={}, regions={}".format(*self.entropy.shape)

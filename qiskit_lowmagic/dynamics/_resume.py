@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from .._inputs.circuits.digest import digest, first_digest
@@ -12,25 +13,38 @@ from .._program.barriers import count_barriers
 from .._program.control import chunks_in
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
+from ._rows import SweepJob
 from ._trajectory import Job, Outcome
+
+_OPTIONS = ("final_measurements", "angle_tolerance", "use_layout", "max_error", "max_bond", "noise")
+
+
+def _experiment(job: Job, source: dict[str, Any], root: int) -> dict[str, Any]:
+    experiment = {"source": source, "seed": root, "pairs": job.pairs}
+    experiment |= {"regions": job.regions, "snapshots": job.stops, "alpha": str(job.alpha)}
+    return experiment | {name: getattr(job.options, name) for name in _OPTIONS}
+
+
+def resume_sweep(store: Checkpoint, job: SweepJob, root: int) -> dict[int, Outcome]:
+    """The finished rows. Sets of values may be added at the end."""
+    assert isinstance(job.source, QuantumCircuit)
+    # The digest needs numbers, so the circuit is known by one fixed, generic set of them.
+    generic = 0.1 + np.sqrt(np.arange(2, job.source.num_parameters + 2) / np.pi) % 0.8
+    experiment = _experiment(job, {"sweep": digest(job.source.assign_parameters(generic))}, root)
+    done = store.read(experiment, (len(job.stops), len(job.regions)))
+    for number, outcome in done.items():
+        if number < len(job.values) and outcome.fingerprint != job.fingerprint(number):
+            raise store.foreign(f"it differs in the parameter values of row {number}")
+    store.start(experiment, done)
+    return done
 
 
 def resume(
     store: Checkpoint, job: Job, root: int, seed_of: Callable[[int], int], first: Any
 ) -> tuple[dict[int, Outcome], list[str]]:
     """The finished trajectories, and notes. `first` is the model, or the first circuit."""
-    source, options, is_old = job.source, job.options, store.version == 1
-    experiment = {"source": _identity(source, first, digest), "seed": root, "pairs": job.pairs}
-    experiment |= {"regions": job.regions, "snapshots": job.stops, "alpha": str(job.alpha)}
-    for name in (
-        "final_measurements",
-        "angle_tolerance",
-        "use_layout",
-        "max_error",
-        "max_bond",
-        "noise",
-    ):
-        experiment[name] = getattr(options, name)
+    source, is_old = job.source, store.version == 1
+    experiment = _experiment(job, _identity(source, first, digest), root)
     stored = {"source": _identity(source, first, _old_digest)} if is_old else {}
     done = store.read(experiment | stored, (len(job.stops), len(job.regions)))
 

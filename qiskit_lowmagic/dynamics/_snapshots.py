@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._cut.cut import plan_cut
+from .._cut.many import entropies
 from .._cut.negativity import log_negativity
 from .._errors import InvalidInputError
 from .._frame.chunk import Draws
@@ -22,7 +22,7 @@ from .._routes.options import Options
 Pair = tuple[tuple[int, ...], tuple[int, ...]]
 _SKIPPED = "Barriers under an if or a switch are not counted as snapshots."
 _TRUNCATED = "Truncation has changed some negativities, by less than {:g} bits."
-_NO_NULLITY = "The nullity is NaN where it was not computed: only amplitudes tell it."
+NO_NULLITY = "The nullity is NaN where it was not computed: only amplitudes tell it."
 
 
 class _Finished(Exception):
@@ -44,7 +44,7 @@ class Table:
 class Snapshots(Goal[Table]):
     """A stop is a number of barriers passed, or None for the end."""
 
-    reluctance = 10  # The nullity is wanted too.
+    reluctance = 10.0  # The nullity is wanted too.
 
     def __init__(
         self,
@@ -88,15 +88,18 @@ class Snapshots(Goal[Table]):
             state.settle()
             row, table.dropped = rows.pop(stop), state.dropped
             table.nullity[row] = np.nan if state.nullity is None else state.nullity
-            table.notes |= {_NO_NULLITY: None} if state.nullity is None else {}
+            table.notes |= {NO_NULLITY: None} if state.nullity is None else {}
             for k, pair in enumerate(self._pairs):
                 a, b = ([places[qubit] for qubit in region] for region in pair)
                 table.negativity[row, k], bound = log_negativity(state, a, b)
                 if bound:
                     table.notes[_TRUNCATED.format(10 ** math.ceil(math.log10(bound)))] = None
-            cuts = [plan_cut(state, [places[q] for q in region]) for region in self._regions]
-            table.entropy[row] = [planned.entropy(self._alpha) for planned in cuts]
-            table.error_bound[row] = [planned.error_bound(self._alpha) for planned in cuts]
+            regions = (
+                [[places[q] for q in r] for r in self._regions]
+                if program.routing
+                else self._regions
+            )
+            table.entropy[row], table.error_bound[row] = entropies(state, regions, self._alpha)
             if not rows:
                 raise _Finished
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -35,6 +36,7 @@ class Outcome:
     fingerprint: str | None = None
     dropped: float = 0.0
     notes: tuple[str, ...] = ()
+    reasons: dict[tuple[int, int], str] = field(default_factory=dict)  # By snapshot and region.
 
 
 @dataclass
@@ -54,7 +56,8 @@ class Job:
     program: Program | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"program": None}  # Each worker reads the circuit for itself.
+        # Each worker reads the circuit, and finds its memory, for itself.
+        return {k: v for k, v in vars(self).items() if k != "_share"} | {"program": None}
 
     def _lowered(self, seed: int, outcome: Outcome) -> Program:
         if isinstance(self.source, MonitoredBrickwork):
@@ -79,13 +82,21 @@ class Job:
             )
         return program
 
+    def options_for(self, seed: int) -> Options:
+        """With a trajectory's own seed, and its worker's share of the memory."""
+        options = self.options
+        if options.memory_is_default:
+            options = replace(options, max_memory=self._share)
+        return replace(options, seed=draw_seed(generator(seed)))
+
+    @cached_property
+    def _share(self) -> int:
+        return default_limit() // self.workers
+
     def run(self, number: int, seed: int) -> Outcome:
         """Evolve once, and cut at each snapshot."""
         outcome = Outcome(number, np.empty(0), np.empty(0), np.empty(0), np.empty(0))
-        options = self.options
-        if options.memory_is_default:
-            options = replace(options, max_memory=default_limit() // self.workers)
-        options = replace(options, seed=draw_seed(generator(seed)))
+        options = self.options_for(seed)
         goal = Snapshots(self.regions, self.pairs, self.stops, self.alpha)
         try:
             with one_blas_thread():

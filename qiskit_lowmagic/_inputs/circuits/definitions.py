@@ -96,6 +96,10 @@ class Definitions:
 
     def _standard(self, instruction: CircuitInstruction) -> Template:
         out = Emitter(self._context)
+        if self._context.symbolic and any(map(special.is_symbolic, instruction.params)):
+            if special.lower_symbolic(out, instruction.name, instruction.params):
+                return out.finish()
+            return self._from_circuit(instruction.operation.definition)
         angles = [special.number(value) for value in instruction.params]
         width = len(instruction.qubits)
         if instruction.name in CLIFFORD_CODES:
@@ -164,6 +168,8 @@ class Definitions:
             return self._from_matrix(matrix)
         dropped = 0.0
         if modifiers.holds_matrix(base, {}):
+            if self._context.symbolic:
+                raise InvalidInputError("Under a control, phases and angles must be known.")
             inner = self._of_gate(base)
             base = modifiers.as_gate(inner, base.num_qubits, self._context.angles)
             dropped = inner.dropped
@@ -211,7 +217,7 @@ class Definitions:
         if circuit.has_control_flow_op() or "store" in circuit.count_ops():
             raise Dynamic
         out = Emitter(self._context)
-        out.phase = special.number(circuit.global_phase)
+        out.phase = special.phase_of(circuit, self._context.symbolic)
         qubits = {bit: k for k, bit in enumerate(circuit.qubits)}
         clbits = {bit: k for k, bit in enumerate(circuit.clbits)}
         self._depth += 1

@@ -51,6 +51,7 @@ class Context:
     channels: list[Channel] = field(default_factory=list)
     barriers: list[tuple[int, ...]] = field(default_factory=list)  # Their wires, for snapshots.
     notes: dict[str, None] = field(default_factory=dict)
+    symbolic: bool = False  # Whether unbound angles become slots.
 
 
 @dataclass(frozen=True)

@@ -66,17 +66,20 @@ def lower(
     snapshots: bool = False,
     as_written: bool = False,
     model: Model | None = None,
+    symbolic: bool = False,
 ) -> Program:
     """Read a circuit without changing it.
 
     `layout` stands in for the circuit's own. If the circuit `continues` from another state, all
     its qubits are in use. If its barriers are `snapshots`, no measurement before one is final.
-    For `as_written`, see `find_readout`. A `model` adds its noise.
+    For `as_written`, see `find_readout`. A `model` adds its noise. If `symbolic`, an unbound angle
+    becomes a `Slot`.
     """
     check_circuit(circuit)
     layout = layout or layout_of(circuit)
     wires = wires_of(circuit, options.use_layout, layout)
     context = Context(options.angle_tolerance, options.max_memory, snapshots, noise=options.noise)
+    context.symbolic = symbolic
     context.notes |= dict.fromkeys(map(str, circuit.metadata.get(NOTES_KEY, ())))
     reader = Reader(context, model)
     read, phase = reader.read(circuit, wires.labels)

@@ -162,7 +162,7 @@ class Reader:
             except Dynamic:
                 self._read(scope, instruction.operation.definition, on, into, {})
         self._depth -= 1
-        out.phase += special.number(circuit.global_phase)
+        out.phase += special.phase_of(circuit, self._context.symbolic)
 
     def _noisy(
         self, scope: _Scope, circuit: QuantumCircuit, qubits: Mapping[Any, int]

@@ -35,9 +35,41 @@ class Unbound(ValueError):
         super().__init__(f"Unbound parameters: {listed}. Bind them with assign_parameters().")
 
 
+class Slot(float):
+    """A generic angle that holds the place of `symbol`, until that has a value."""
+
+    symbol: Any
+
+
+def is_symbolic(value: Any) -> bool:
+    """Whether it has unbound parameters."""
+    return isinstance(value, ParameterExpression) and bool(value.parameters)
+
+
+def lower_symbolic(out: Emitter, name: str, params: list[Any]) -> bool:
+    """Write a standard gate with slots for its angles, up to a phase. False if it is not simple."""
+    if name in ("u", "u3", "u2", "r"):
+        theta, phi, lam = (
+            [math.pi / 2, *params][-3:]
+            if name != "r"
+            else (params[0], params[1] - math.pi / 2, math.pi / 2 - params[1])
+        )
+        turns = [("Z", lam), ("Y", theta), ("Z", phi)]
+    elif name in _AXES or name in _PHASE_GATES:
+        turns = [(_AXES.get(name, "Z"), params[0])]
+    else:
+        return name == "global_phase"
+    for letters, value in turns:
+        if is_symbolic(value):  # No two are alike, so none can cancel another.
+            angle = Slot(0.3 + math.sqrt(2 + math.pi * len(out.context.angles)) % 1)
+            angle.symbol = value
+        out.rotation(letters, (0, 1), angle if is_symbolic(value) else number(value))
+    return True
+
+
 def number(value: Any) -> float:
     """A parameter as a finite real number."""
-    if isinstance(value, ParameterExpression) and value.parameters:
+    if is_symbolic(value):
         raise Unbound(value.parameters)
     try:
         found = complex(value)
@@ -46,6 +78,11 @@ def number(value: Any) -> float:
     if found.imag or not math.isfinite(found.real):
         raise InvalidInputError(f"Its angle is {value}. Give it a finite real number (no NaN).")
     return found.real
+
+
+def phase_of(circuit: Any, symbolic: bool) -> float:
+    """A global phase. With slots for angles, only entropies are wanted."""
+    return 0.0 if symbolic and is_symbolic(circuit.global_phase) else number(circuit.global_phase)
 
 
 def lower_standard(out: Emitter, name: str, angles: list[float]) -> bool:

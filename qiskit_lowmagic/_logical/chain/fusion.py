@@ -15,6 +15,7 @@ from ..._pauli.gates import (
     END_OF_GATE,
     MARK,
     NOISE,
+    ONE_QUBIT,
     RZ,
     SWAP,
     X,
@@ -26,21 +27,6 @@ from ..._support.jit import helper, kernel
 ONE, TWO, MEASURED, CONTROLLED = range(4)
 BYTES_PER_GATE = 1024
 _PRODUCT = 1e-13
-_SX = np.array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2
-# In the order of their codes.
-_ONE_QUBIT = np.array(
-    [
-        np.array([[1, 1], [1, -1]]) / np.sqrt(2),
-        np.diag([1, 1j]),
-        np.diag([1, -1j]),
-        _SX,
-        _SX.conj(),
-        [[0, 1], [1, 0]],
-        [[0, -1j], [1j, 0]],
-        np.diag([1, -1]),
-    ],
-    np.complex128,
-)
 
 
 class Gate(NamedTuple):
@@ -157,7 +143,7 @@ def fuse(chunk: Chunk, num_wires: int, renames: bool = True) -> Fused:
     items, matrices = np.empty((size, 3), np.int64), np.zeros((size, 4, 4), np.complex128)
     phases = np.ones(len(ops), np.complex128)
     phases[rotates] = np.exp(0.5j * np.array([angles[k] for k in ops[rotates, 2].tolist()]))
-    table = np.concatenate([_ONE_QUBIT, np.zeros((1, 2, 2))])
+    table = np.concatenate([ONE_QUBIT, np.zeros((1, 2, 2))])
     count = _multiply_out(ops, phases, table, np.full(num_wires, -1), items, matrices)
 
     tensors = matrices[:count].reshape(-1, 2, 2, 2, 2)

@@ -1,0 +1,125 @@
+"""Values for a circuit's parameters, and a program that takes them without being read again."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import ParameterVector, QuantumCircuit
+from qiskit.primitives.containers import BindingsArray
+
+from ..._errors import InvalidInputError, LowMagicError
+from ..._frame.chunk import Chunk
+from ..._program.program import Program
+from ..reading import Reading
+from .emitter import ROUNDING
+from .lowering import lower
+from .special import Slot
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")
+
+
+def _from_mapping(
+    given: Mapping[Any, Any], circuit: QuantumCircuit, names: list[str]
+) -> np.ndarray:
+    keyed = {tuple(k) if isinstance(k, ParameterVector) else k: v for k, v in given.items()}
+    bindings = BindingsArray.coerce(keyed)
+    have = [name for key in bindings.data for name in key]
+    if missing := [name for name in names if name not in have]:
+        raise InvalidInputError(f"parameter_values has nothing for {_listed(missing)}.")
+    if extra := [name for name in have if name not in names]:
+        raise InvalidInputError(f"The circuit has no parameter {_listed(extra)}.")
+    return np.asarray(bindings.as_array(circuit.parameters))
+
+
+def read_values(given: Any, circuit: QuantumCircuit) -> np.ndarray:
+    """One row for each set of values, in the order of `circuit.parameters`."""
+    names = [parameter.name for parameter in circuit.parameters]
+    try:
+        if isinstance(given, BindingsArray | Mapping):
+            values = _from_mapping(getattr(given, "data", given), circuit, names)
+        else:
+            values = np.atleast_1d([] if given is None else given)
+            if values.dtype.kind == "c":
+                raise ValueError("they are complex")
+            values = values.astype(float)
+    except InvalidInputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InvalidInputError(
+            f"parameter_values must be an array of real numbers: {error}."
+        ) from None
+    if len(names) == 1 and values.shape[-1] > 1 and values.ndim == 1:
+        values = values[:, None]
+    if (count := values.shape[-1]) != len(names):
+        fault = (
+            f"{_listed(names[count:])} would have none"
+            if count < len(names)
+            else f"the last is {names[-1]}"
+            if names
+            else "remove them"
+        )
+        raise InvalidInputError(
+            f"parameter_values has {count} in each set, for {len(names)} parameters: {fault}."
+        )
+    values = values.reshape(math.prod(values.shape[:-1]), count)
+    if not len(values):
+        raise InvalidInputError("parameter_values is empty. Give at least one set.")
+    for row, column in np.argwhere(~np.isfinite(values))[:1]:
+        raise InvalidInputError(
+            f"{names[column]} is {values[row, column]} in set {row}. Give it a finite number."
+        )
+    return values
+
+
+class Binder:
+    """Reads a circuit once. Values that make a gate Clifford have it read again, to round them."""
+
+    def __init__(self, circuit: QuantumCircuit, options: Reading) -> None:
+        self._circuit, self._options = circuit, options
+        self._columns = {parameter: k for k, parameter in enumerate(circuit.parameters)}
+        self._program: Program | None = None
+        self._slots: list[tuple[int, Any]] = []
+        if not self._columns:
+            self._program = lower(circuit, options, snapshots=True)
+            return
+        if options.angle_tolerance > 0.1:  # That could round a slot itself away.
+            return
+        # Some gates need their values, and each set then reports any fault for itself.
+        with suppress(LowMagicError, RuntimeError):
+            program = lower(circuit, options, snapshots=True, symbolic=True)
+            self._program = program if program.is_static else None
+            self._slots = [
+                (k, a.symbol) for k, a in enumerate(program.angles) if isinstance(a, Slot)
+            ]
+
+    def _read(self, values: np.ndarray, options: Reading, **more: Any) -> Program:
+        return lower(self._circuit.assign_parameters(values), options, snapshots=True, **more)
+
+    def _value(self, symbol: Any, values: list[float]) -> float:
+        if (column := self._columns.get(symbol)) is not None:
+            return values[column]
+        with suppress(ArithmeticError, RuntimeError, TypeError):
+            return float(symbol.bind({p: values[self._columns[p]] for p in symbol.parameters}))
+        return math.nan
+
+    def program(self, values: np.ndarray) -> Program:
+        """The program for one set of values."""
+        program, listed = self._program, values.tolist()
+        if program and not self._columns:
+            return program
+        bound = np.array([self._value(symbol, listed) for _, symbol in self._slots])
+        excess = np.abs(np.remainder(bound + math.pi / 4, math.pi / 2) - math.pi / 4)
+        is_generic = (excess > self._options.angle_tolerance + ROUNDING) & (np.abs(bound) < 100)
+        if program is None or not is_generic.all():
+            return self._read(values, self._options)
+        angles = list(program.angles)
+        for (k, _), angle in zip(self._slots, bound.tolist()):
+            angles[k] = angle
+        nodes = [replace(node, angles=angles) for node in program.nodes if isinstance(node, Chunk)]
+        return replace(program, nodes=nodes, angles=angles, reread=partial(self._read, values))

@@ -1,0 +1,83 @@
+"""A circuit with a barrier after each layer of two-qubit gates."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from qiskit.circuit import (
+    Barrier,
+    CircuitInstruction,
+    ControlledGate,
+    Measure,
+    QuantumCircuit,
+    Store,
+)
+
+from ..._errors import InvalidInputError
+from ..._program.limits import MAX_NESTING, too_deep
+from ..._program.wires import layout_of
+from ..noise.errors import is_noise
+from .lowering import check_circuit
+
+
+def _opened(
+    circuit: QuantumCircuit, bits: dict[Any, Any], depth: int
+) -> Iterator[CircuitInstruction]:
+    """The instructions without barriers, and with wide blocks such as an ansatz taken apart."""
+    if depth > MAX_NESTING:
+        raise too_deep()
+    for item in circuit.data:
+        qubits, clbits = ([bits.get(bit, bit) for bit in own] for own in (item.qubits, item.clbits))
+        op = None if item.is_standard_gate() else item.operation
+        if isinstance(op, Barrier):
+            continue
+        is_block = op is not None and len(qubits) > 2 and not isinstance(op, ControlledGate)
+        body = getattr(op, "definition", None) if is_block and not is_noise(op) else None
+        if body is None or body.has_control_flow_op() or "store" in body.count_ops():
+            yield item.replace(qubits=qubits, clbits=clbits) if bits else item
+        else:
+            yield from _opened(
+                body, dict(zip(body.qubits + body.clbits, qubits + clbits)), depth + 1
+            )
+
+
+def in_layers(circuit: QuantumCircuit, use_layout: bool) -> QuantumCircuit:
+    """Each gate goes as early as it can. Final measurements come after the last barrier."""
+    check_circuit(circuit)
+    layout = layout_of(circuit)
+    if use_layout and layout is not None and layout.final_layout is not None:
+        raise InvalidInputError(
+            "The circuit was routed, so its layers are not those of its original qubits. Give the "
+            "circuit before routing, or set use_layout=False to name wires."
+        )
+    items, levels, placed = list(_opened(circuit, {}, 0)), defaultdict[Any, int](int), []
+    for item in items:
+        is_plain = item.is_standard_gate()
+        is_classical = not is_plain and (
+            item.is_control_flow() or isinstance(item.operation, Store)
+        )
+        # Expressions can read any bit or variable, so those keep their order with all measurements.
+        wires = [*item.qubits, *item.clbits, *circuit.clbits * is_classical, *[None] * is_classical]
+        is_gate = len(item.qubits) > 1 and (is_plain or not is_noise(item.operation))
+        level = max((levels[wire] for wire in wires), default=0) + is_gate
+        levels.update(dict.fromkeys(wires, level))
+        placed.append((level, wires))
+    depth, busy = max(levels.values(), default=0), set[Any]()
+    layers: list[list[CircuitInstruction]] = [[] for _ in range(max(depth, 1) + 1)]
+    for item, (level, wires) in zip(reversed(items), reversed(placed)):
+        # One-qubit gates after a qubit's last other use change no entropy, so they may wait too.
+        is_local = len(item.qubits) == 1 and (
+            item.is_standard_gate() or isinstance(item.operation, Measure)
+        )
+        if is_local and busy.isdisjoint(wires):
+            layers[-1].append(item)
+        else:
+            busy.update(wires)
+            layers[max(level - 1, 0)].append(item)
+    found = circuit.copy_empty_like()
+    for k, layer in enumerate(layers):
+        if k:
+            found.barrier()
+        for item in reversed(layer):
+            found._append(item)
+    return found

@@ -1,0 +1,82 @@
+"""The regions and snapshots of an ensemble."""
+
+from collections.abc import Iterable
+from itertools import combinations
+from numbers import Integral
+from typing import Any
+
+from qiskit.circuit import Qubit
+
+from .._errors import InvalidInputError
+from .._program.barriers import BarrierCount
+from .._program.wires import Wires
+from .._support.checks import check_integer
+from .._support.memory import default_limit, require
+from ._snapshots import Pair
+
+
+def _named(name: str, n: int) -> list[tuple[int, ...]]:
+    if name not in ("qubits", "pairs", "cuts"):
+        raise InvalidInputError(f"regions is {name!r}. Give 'qubits', 'pairs', 'cuts' or a list.")
+    if name != "qubits":
+        require(
+            (100 if name == "pairs" else 4) * n * n, default_limit(), f"All {name} of {n:,} qubits"
+        )
+    qubits = tuple(range(n))
+    if name == "cuts":
+        return [qubits[:k] for k in range(n + 1)]
+    return [*combinations(qubits, 1), *(combinations(qubits, 2) if name == "pairs" else ())]
+
+
+def read_pairs(given: Any, wires: Wires) -> list[Pair]:
+    """The pairs of regions for negativities."""
+    try:
+        return [wires.pair(a, b) for a, b in given]
+    except InvalidInputError:
+        raise
+    except (TypeError, ValueError):
+        raise InvalidInputError("negativities must be a list of pairs of regions.") from None
+
+
+def read_regions(regions: Any, pairs: list[Pair], wires: Wires) -> list[tuple[int, ...]]:
+    """Those given, and what the mutual information of each pair needs."""
+    found = _named(regions, wires.num_qubits) if isinstance(regions, str) else []
+    given = list(regions) if isinstance(regions, Iterable) and not found else []
+    if not (found or given or pairs) or any(
+        isinstance(region, Integral | Qubit) for region in given
+    ):
+        raise InvalidInputError("regions must be a list of regions, such as [range(8), [0, 4]].")
+    found += [wires.region(region, f"regions[{k}]") for k, region in enumerate(given)]
+    for a, b in pairs:
+        found += [region for region in (a, b, a + b) if set(region) not in map(set, found)]
+    return found
+
+
+def is_layers(snapshots: Any) -> bool:
+    """Whether barriers must be put between the layers."""
+    return isinstance(snapshots, str) and snapshots == "layers"
+
+
+def read_stops(snapshots: Any, barriers: BarrierCount, unit: str) -> list[int | None]:
+    """The barriers passed at each snapshot; None for the end."""
+    last = barriers.certain
+    if snapshots is None:
+        return [None]
+    if isinstance(snapshots, str) and snapshots in ("all", "layers"):
+        if barriers.varies:
+            raise InvalidInputError(
+                "The circuit has barriers in a loop whose length is not fixed, so snapshots='all' "
+                "has no fixed number. Give a list of barrier counts that every trajectory reaches."
+            )
+        snapshots = range(1, last + 1)
+    if not isinstance(snapshots, Iterable) or isinstance(snapshots, str):
+        raise InvalidInputError(
+            f"snapshots is {snapshots!r}. Give 'all', 'layers' or a list of {unit} counts."
+        )
+    stops = [check_integer("A snapshot", stop, 0) for stop in snapshots]
+    if not stops or len(set(stops)) < len(stops) or (max(stops) > last and not barriers.varies):
+        raise InvalidInputError(
+            f"snapshots must be distinct numbers from 0 to {last}, the source's number of {unit}s, "
+            "and there must be at least one. For a circuit without barriers, give 'layers'."
+        )
+    return [*stops]

@@ -1,0 +1,110 @@
+"""Which of an ensemble's numbers each picture shows."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import InvalidInputError
+from .._results import maps, plotting
+from .._support.text import format_ranges
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ._result import Trajectories
+
+_TIME = "time (layers or barriers passed)"
+_PIXELS = 250
+
+
+def _scale(runs: "Trajectories") -> str:
+    return f"{plotting.entropy_name(runs.alpha)} (bits)"
+
+
+def _titled(runs: "Trajectories", title: str) -> str:
+    return title + f", mean of {len(runs.seeds):,} rows" * (len(runs.seeds) > 1)
+
+
+def _place(runs: "Trajectories", snapshot: int | None) -> int:
+    if snapshot is None:
+        return int(np.argmax(runs.snapshots))
+    if snapshot not in runs.snapshots:
+        raise InvalidInputError(f"There is no snapshot {snapshot}. Give one of `snapshots`.")
+    return runs.snapshots.index(snapshot)
+
+
+def over_time(runs: "Trajectories") -> "Figure":
+    """With error bands and the nullity, unless the regions are many."""
+    order, names = np.argsort(runs.snapshots), [format_ranges(r, 30) for r in runs.regions]
+    entropy, nullity, times = runs.entropy[:, order], runs.nullity[:, order], sorted(runs.snapshots)
+    if len(names) > 15 or np.isnan(nullity).all():
+        labels = {"xlabel": _TIME, "ylabel": _scale(runs), "title": _titled(runs, "Entanglement")}
+        return maps.plot_curves(times, runs.mean(entropy), names, labels)
+    curves = dict(zip(names, zip(runs.mean(entropy).T, runs.stderr(entropy).T)))
+    return plotting.plot_dynamics(
+        times, runs.alpha, curves, (runs.mean(nullity), runs.stderr(nullity))
+    )
+
+
+def over_parameter(runs: "Trajectories", parameter: Any) -> "Figure":
+    """At the last snapshot. Rows with the same value are averaged."""
+    if (name := getattr(parameter, "name", parameter)) not in runs.parameters:
+        raise InvalidInputError(f"There is no parameter {name!r}. Give one of `parameters`.")
+    values, rows = np.unique(
+        runs.parameter_values[:, runs.parameters.index(name)], return_inverse=True
+    )
+    last = runs.entropy[:, _place(runs, None)]
+    means = np.array([last[rows == k].mean(axis=0) for k in range(len(values))])
+    title = "Entanglement" + ", mean over the other parameters" * (len(values) < len(rows))
+    labels = {"xlabel": name.replace("$", r"\$"), "ylabel": _scale(runs), "title": title}
+    return maps.plot_curves(values, means, [format_ranges(r, 30) for r in runs.regions], labels)
+
+
+def cuts(runs: "Trajectories") -> "Figure":
+    """A space-time map; with one snapshot, the profile."""
+    found = {len(r): k for k, r in enumerate(runs.regions) if max(r, default=-1) < len(r)}
+    if len(found) < 2:
+        raise InvalidInputError("The cuts were not recorded. Run it with regions='cuts'.")
+    sizes, order = sorted(found), np.argsort(runs.snapshots)
+    values = runs.mean()[order][:, [found[size] for size in sizes]]
+    labels = {"xlabel": "qubits to the left of the cut", "title": _titled(runs, "All cuts")}
+    if len(order) == 1:
+        return maps.plot_curves(
+            sizes, values.T, ["left of the cut"], labels | {"ylabel": _scale(runs)}
+        )
+    return maps.plot_map(
+        sizes, sorted(runs.snapshots), values, _scale(runs), labels | {"ylabel": _TIME}
+    )
+
+
+def mutual_information(runs: "Trajectories", snapshot: int | None) -> "Figure":
+    """The matrix at one snapshot."""
+    matrix = runs.mean(runs.mutual_information_matrix()[:, _place(runs, snapshot)])
+    qubits: np.ndarray = np.arange(runs.num_qubits)
+    title = _titled(runs, "Mutual information")
+    if (step := -(-len(qubits) // _PIXELS)) > 1:  # No pair may fall between pixels.
+        qubits, title = qubits[::step], f"{title}, largest in each {step} × {step}"
+        matrix = np.maximum.reduceat(np.maximum.reduceat(matrix, qubits, 0), qubits, 1)
+        qubits = qubits + (step - 1) / 2
+    labels = {"xlabel": "qubit", "ylabel": "qubit", "title": title, "aspect": "equal"}
+    return maps.plot_map(qubits, qubits, matrix, "mutual information (bits)", labels)
+
+
+def qubits(
+    runs: "Trajectories", values: np.ndarray, backend: Any, snapshot: int | None
+) -> "Figure":
+    """A transpiled circuit's qubits are drawn where they end up."""
+    places = list(runs.wires or range(runs.num_qubits))
+    try:
+        graph = getattr(backend, "coupling_map", backend)
+        edges = sorted({(int(min(edge)), int(max(edge))) for edge in graph or ()})
+    except (TypeError, ValueError):
+        raise InvalidInputError("Give a backend, a CouplingMap or a list of edges.") from None
+    size = getattr(backend, "num_qubits", None) or 1 + max([*places, *(b for _, b in edges)])
+    if max(places) >= size or min((a for a, _ in edges), default=0) < 0:
+        raise InvalidInputError(
+            f"The circuit's qubits are not among the graph's {size}. Give its own backend."
+        )
+    shown = np.full(size, np.nan)
+    shown[places] = runs.mean(values[:, _place(runs, snapshot)])
+    return maps.plot_graph(shown, edges, _scale(runs), _titled(runs, "Each qubit against the rest"))
