@@ -55,6 +55,7 @@ SECTIONS = {
     "noise": learning.noise,
     "transition": transition.report,
     "width": peers.against_width,
+    "renyi": reach.largest_renyi,
     "largest": reach.largest,
 }
 

@@ -80,7 +80,7 @@ def against_width(images):
         xlabel="qubits", ylabel="time (s)", title="Half-cut entropy: 24 random layers, 8 T gates"
     )
     axes.grid(alpha=0.25)
-    axes.legend(loc="upper right", bbox_to_anchor=(1, 0.93))
+    figure.legend(loc="outside lower center", ncols=2)
     figure.savefig(images / "width.png", dpi=110)
     return table(
         ["Tool", "Widest within a minute", "Time there", "Largest difference from ours"], rows

@@ -114,16 +114,22 @@ def _large_cut(nullity, alpha):
     return time, f"{len(pairs)}, {nullity - len(pairs) - len(centre)}, {len(centre)}"
 
 
-def largest(_images):
+def _large_cuts(nullities, alpha):
     rows = []
-    for alpha, name in ((1, "von Neumann"), (2, "Rényi-2 alone")):
-        for nullity in (26, 27, 28, 29) if alpha == 1 else (26, 28, 29):
-            found = isolated(_large_cut, nullity, alpha, timeout=600)
-            rows.append(
-                [
-                    name,
-                    nullity,
-                    *([*found[0], megabytes(found[1])] if found else ["over ten minutes", "", ""]),
-                ]
-            )
-    return table(["Entropy", "ν", "Time", "a, b, c", "Peak memory"], rows)
+    for nullity in nullities:
+        found = isolated(_large_cut, nullity, alpha, timeout=600)
+        rows.append(
+            [
+                nullity,
+                *([*found[0], megabytes(found[1])] if found else ["over ten minutes", "", ""]),
+            ]
+        )
+    return table(["ν", "Time", "a, b, c", "Peak memory"], rows)
+
+
+def largest(_images):
+    return _large_cuts((26, 27, 28, 29), 1)
+
+
+def largest_renyi(_images):
+    return _large_cuts((28, 40, 44, 46), 2)

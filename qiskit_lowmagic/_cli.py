@@ -37,6 +37,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _as_flags(text: str) -> str:
     """The library's messages name its Python options."""
+    text = text.replace("dynamics.sweep(circuit, [region], alpha=2)", "--renyi 2")
     text = (
         text.replace("use_layout=False", "--ignore-layout")
         .replace("Set noise to", "Set --noise to")
@@ -225,7 +226,13 @@ def _run(args: argparse.Namespace) -> None:
         _sweep(data, name, args)
         return
     else:
-        result, state = _from_circuit(data, name, args)
+        try:
+            result, state = _from_circuit(data, name, args)
+        except TooMuchMagicError as error:
+            if alphas != [2] or "Rényi-2" not in str(error) or args.profile or args.negativity:
+                raise
+            _sweep(data, name, args)  # It needs no spectrum.
+            return
 
     fields, rows = result.to_dict(), result._rows()
     if alphas:

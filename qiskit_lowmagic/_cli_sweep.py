@@ -99,9 +99,9 @@ def summary(runs: Any, each: str | None) -> tuple[str, dict[str, Any]]:
     from ._support.text import format_ranges
 
     mean, stderr, many = runs.mean(), runs.stderr(), len(runs.seeds) > 1
+    name = "entropy" if runs.alpha == 1 else f"Renyi-{runs.alpha:g}"
     lines = [
-        f"{'snapshot':>8}  {'qubits':16} {'entropy':>12}"
-        + f"  (mean of {len(runs.seeds):,})" * many
+        f"{'snapshot':>8}  {'qubits':16} {name:>12}" + f"  (mean of {len(runs.seeds):,})" * many
     ]
     for s, r in itertools.islice(np.ndindex(mean.shape), _SHOWN_ROWS):
         region = format_ranges(runs.regions[r], 16) or "none"

@@ -337,7 +337,7 @@ class LowMagicState:
     def _profile_parts(self, alpha: float) -> tuple[np.ndarray, np.ndarray]:
         alpha, cuts = check_alpha(alpha), plan_chain(self._engine)
         for cut in cuts:
-            cut.check_fits()
+            cut.check_fits(alpha)
         logical = np.empty(len(cuts))
         with Progress(self._options.progress, len(cuts), "Cutting", "cut") as bar:
             for k, cut in enumerate(cuts):

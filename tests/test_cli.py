@@ -10,6 +10,7 @@ import pytest
 from qiskit import QuantumCircuit, qasm3, qpy, transpile
 
 import qiskit_lowmagic as lm
+from benchmarks.circuits import encoded_t_states
 from qiskit_lowmagic._cli import main
 
 from .oracles import binary_entropy
@@ -173,6 +174,17 @@ def test_sweeps(run, tmp_path):
     ]:
         status, text = run(ANSATZ, *more)
         assert status == 2 and message in text
+
+
+def test_renyi_2_beyond_the_spectrum(run):
+    wide = encoded_t_states(70, 32, layers=30, seed=1)
+    status, text = run(as_qpy(wide), "--method", "amplitudes")
+    assert status == 3 and "within reach, by --renyi 2" in text
+    found = run(as_qpy(wide), "--method", "amplitudes", "--renyi", "2", "--json")
+    assert (found["alpha"], found["entropy"][0][0]) == (
+        2,
+        [lm.LowMagicState(wide).entropy(alpha=2)],
+    )
 
 
 def test_stim(run):

@@ -32,6 +32,12 @@ def test_examples(page, tmp_path, monkeypatch):
     assert attempted and not failed
 
 
+def test_the_readmes_program(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", read(ROOT / "README.md"), re.DOTALL)
+    exec(code, {})
+    assert capsys.readouterr().out == code.rpartition("# ")[2]
+
+
 def test_the_api_reference_is_current():
     render = runpy.run_path(str(ROOT / "docs/make_api.py"))["render"]
     assert read(ROOT / "docs/api.md") == render(), "run python docs/make_api.py"

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._errors import TooMuchMagicError
 from .._frame.tracker import Tracker
 from .._logical.interface import LogicalState
 from .._pauli.bits import pack, set_bits, to_int, unpack
@@ -17,6 +18,7 @@ from .elimination import LOGICAL, STABILIZER, Elimination, classify, region_rows
 from .factor import Factor
 
 _T = TypeVar("_T")
+RENYI_2 = "Its Rényi-2 entropy is within reach, by dynamics.sweep(circuit, [region], alpha=2)."
 
 
 class Cut(NamedTuple):
@@ -30,13 +32,23 @@ class Cut(NamedTuple):
     bits: int
     factors: list[Factor]
 
-    def check_fits(self) -> None:
+    def check_fits(self, alpha: float = 1) -> None:
         """Refuse a cut that is too large, before any work on it."""
         for factor in self.factors:
-            factor.check_fits()
+            factor.check_fits(alpha)
 
-    def _each(self, read: Callable[[Factor], _T]) -> list[_T]:
-        self.check_fits()
+    def _each(self, read: Callable[[Factor], _T], alpha: float) -> list[_T]:
+        try:
+            return self._read(read, alpha)
+        except TooMuchMagicError as error:
+            limit = self.state.max_memory
+            is_summed = alpha != 2 and any(factor.squares for factor in self.factors)
+            if is_summed and all(f.squares or f.way.bytes <= limit for f in self.factors):
+                raise type(error)(f"{error} {RENYI_2}") from None
+            raise
+
+    def _read(self, read: Callable[[Factor], _T], alpha: float) -> list[_T]:
+        self.check_fits(alpha)
         max_error, max_bond = self.state.limits
         if max_error:
             bits = (
@@ -52,11 +64,11 @@ class Cut(NamedTuple):
 
     def weights(self) -> list[np.ndarray]:
         """The spectrum of ρ_a, as the factors of a tensor product."""
-        return [weights for weights in self._each(Factor.weights) if len(weights) > 1]
+        return [weights for weights in self._each(Factor.weights, 1) if len(weights) > 1]
 
     def logical_entropy(self, alpha: float) -> float:
         """A Rényi entropy of ρ_a in bits."""
-        return sum(self._each(lambda factor: factor.entropy(alpha)), 0.0)
+        return sum(self._each(lambda factor: factor.entropy(alpha), alpha), 0.0)
 
     def entropy(self, alpha: float) -> float:
         """A Rényi entropy of ρ_A in bits."""

@@ -16,6 +16,7 @@ from .._pauli.symplectic import Algebra, commutant, complete, gram_schmidt
 from .._support.memory import format_bytes, require
 from . import density, sweep
 from .components import Component
+from .squares import SumOfSquares
 from .window import Plan, plan_sweep
 
 AMPLITUDES, EXPECTATIONS, SWEEP = range(3)
@@ -25,6 +26,7 @@ _BYTES_PER_EXPECTATION = 64
 _ALWAYS_DENSE = 10
 # Planning a sweep takes about this long for each site.
 _PLANNING_COST = 3e-4
+_SUM_OVERHEAD, _LONGEST_SUM, _WIDEST_SUM = 0.01, 1800, 200
 _TRIAL_SHARE, _SHORTEST_TRIAL = 0.25, 0.01
 
 
@@ -109,9 +111,28 @@ class Factor:
             f"whose smaller algebra has {self._generators} generators,"
         )
 
-    def check_fits(self) -> None:
+    @property
+    def _smaller_algebra(self) -> Algebra:
+        algebra = self._algebra
+        if self.b >= self.a:
+            return algebra
+        others = commutant(algebra.generators(), len(self.qubits))
+        return Algebra(gram_schmidt(others).pairs, algebra.centre)
+
+    @cached_property
+    def squares(self) -> SumOfSquares | None:
+        """A sum for the purity, if that is the cheapest way to it."""
+        cost = self.way.cost if self.way.bytes <= self._state.max_memory else math.inf
+        if cost < _SUM_OVERHEAD or len(self.qubits) > _WIDEST_SUM or not self._generators:
+            return None
+        tables = self._state.moment_tables(self.qubits, self._smaller_algebra.generators())
+        found = None if tables is None else SumOfSquares(tables)
+        return found if found and _SUM_OVERHEAD + found.cost < min(cost, _LONGEST_SUM) else None
+
+    def check_fits(self, alpha: float = 1) -> None:
         """Refuse a factor that is too large, before any work on the others."""
-        require(self.way.bytes, self._state.max_memory, self._description)
+        if alpha != 2 or not self.squares:
+            require(self.way.bytes, self._state.max_memory, self._description)
 
     def _may_compress(self, work: float) -> bool:
         if all(way.kind != SWEEP for way in self._ways):
@@ -147,10 +168,7 @@ class Factor:
         if way.kind == AMPLITUDES:
             phi = change_basis([state.amplitudes(self.qubits)], complete(algebra, width))
             return density.from_slices(phi.reshape(1 << self.c, 1 << self.a, 1 << self.b))
-        if self.b < self.a:
-            algebra = Algebra(
-                gram_schmidt(commutant(algebra.generators(), width)).pairs, algebra.centre
-            )
+        algebra = self._smaller_algebra
         generators = algebra.generators()
         values = state.moments(self.qubits, generators)
         values *= POWERS_OF_I[product_phases(generators)]
@@ -163,7 +181,11 @@ class Factor:
     def entropy(self, alpha: float) -> float:
         """A Rényi entropy in bits."""
         if alpha not in self._entropies:
-            if alpha == 2:
+            if alpha == 2 and self.squares:
+                self._state.meter.spend(self.squares.cost)
+                bits = min(self.a, self.b) + self.c
+                self._entropies[alpha] = max(0.0, bits - math.log2(self.squares.value()))
+            elif alpha == 2:
                 self._entropies[alpha] = max(0.0, -math.log2(density.purity(self.blocks())))
             else:
                 self._entropies[alpha] = density.renyi_bits(self.weights(), alpha)

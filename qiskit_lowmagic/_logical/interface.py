@@ -117,6 +117,12 @@ class LogicalState(Tracker, ABC):
         """The work of `sites`."""
         return 0.0
 
+    def moment_tables(
+        self, qubits: list[int], generators: Sequence[PauliString]
+    ) -> list[tuple[list[int], np.ndarray]] | None:
+        """`moments` block by block, if all are small: each generator's entry, and the table."""
+        return None
+
     def moment_cost(self, qubits: list[int], generators: int) -> float:
         """The work of `moments`, as far as it can be told beforehand."""
         return 1e-7 * 2.0 ** min(generators, 500)

@@ -1,7 +1,7 @@
 """The amplitude method: the logical state as a product of dense blocks."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +43,7 @@ _ROUNDING, _DUST = 1e-13, 1e-9
 # Under post-selection, a block this close to a stabilizer or a product is kept as it is, up to
 # this width. One step cannot cross from here to MIN_TOLERANCE, since that is below its square.
 _NEAR, _DELICATE_WIDTH = 1e-5, 16
+_TABLED_QUBITS = 6
 
 
 @dataclass(eq=False, slots=True)
@@ -159,16 +160,27 @@ class BlockState(LogicalState):
             value *= dense.expectation(block.phi, pauli._replace(phase=0).gathered(block.qubits))
         return value
 
-    def moments(self, qubits: list[int], generators: Sequence[PauliString]) -> np.ndarray:
-        values = np.ones(1 << len(generators), np.complex128)
+    def _tables(
+        self, qubits: list[int], generators: Sequence[PauliString]
+    ) -> Iterator[tuple[list[int], np.ndarray]]:
         offset = 0
         for block in self.blocks(qubits):
             width = len(block.qubits)
             parts = [g.gathered(range(offset, offset + width)).vector(width) for g in generators]
             basis = Span(parts).basis()
-            table = moment_table(block.phi, basis)
-            values *= table[all_sums(coordinates(part, basis) for part in parts)]
+            yield [coordinates(part, basis) for part in parts], moment_table(block.phi, basis)
             offset += width
+
+    def moment_tables(
+        self, qubits: list[int], generators: Sequence[PauliString]
+    ) -> list[tuple[list[int], np.ndarray]] | None:
+        is_small = all(len(block.qubits) <= _TABLED_QUBITS for block in self.blocks(qubits))
+        return list(self._tables(qubits, generators)) if is_small else None
+
+    def moments(self, qubits: list[int], generators: Sequence[PauliString]) -> np.ndarray:
+        values = np.ones(1 << len(generators), np.complex128)
+        for entries, table in self._tables(qubits, generators):
+            values *= table[all_sums(entries)]
         return values
 
     def _register(self, block: Block) -> Block:
