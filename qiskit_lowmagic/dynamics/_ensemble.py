@@ -11,7 +11,7 @@ from .._inputs.circuits.layers import in_layers
 from .._inputs.circuits.lowering import lower
 from .._program.barriers import BarrierCount, count_barriers
 from .._program.wires import Region, Wires
-from .._routes.options import make_options
+from .._routes.options import Options, make_options
 from .._support.checks import Seed, check_alpha, check_integer
 from .._support.storage import PathLike
 from ._arguments import is_layers, read_pairs, read_regions, read_stops
@@ -23,8 +23,8 @@ from ._resume import resume
 from ._trajectory import Job, Source
 
 
-def _layered(source: Any, use_layout: bool, seed: int) -> QuantumCircuit:
-    return in_layers(source(seed), use_layout)
+def _layered(source: Any, options: Options, seed: int) -> QuantumCircuit:
+    return in_layers(source(seed), options)
 
 
 def trajectories(
@@ -102,9 +102,9 @@ def trajectories(
     store = None if checkpoint is None else Checkpoint(checkpoint)
     root, seeds = seeds_for(shots, seed, options, store)
     if is_layers(snapshots) and isinstance(source, QuantumCircuit):
-        source = in_layers(source, use_layout)
+        source = in_layers(source, options)
     elif is_layers(snapshots) and callable(source) and not isinstance(source, MonitoredBrickwork):
-        source = partial(_layered, source, use_layout)
+        source = partial(_layered, source, options)
 
     first: Any = source
     if isinstance(source, MonitoredBrickwork):

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from .._inputs.circuits.binding import generic
 from .._inputs.circuits.digest import digest, first_digest
 from .._inputs.circuits.lowering import lower
 from .._program.barriers import count_barriers
@@ -28,9 +28,7 @@ def _experiment(job: Job, source: dict[str, Any], root: int) -> dict[str, Any]:
 def resume_sweep(store: Checkpoint, job: SweepJob, root: int) -> dict[int, Outcome]:
     """The finished rows. Sets of values may be added at the end."""
     assert isinstance(job.source, QuantumCircuit)
-    # The digest needs numbers, so the circuit is known by one fixed, generic set of them.
-    generic = 0.1 + np.sqrt(np.arange(2, job.source.num_parameters + 2) / np.pi) % 0.8
-    experiment = _experiment(job, {"sweep": digest(job.source.assign_parameters(generic))}, root)
+    experiment = _experiment(job, {"sweep": digest(generic(job.source))}, root)
     done = store.read(experiment, (len(job.stops), len(job.regions)))
     for number, outcome in done.items():
         if number < len(job.values) and outcome.fingerprint != job.fingerprint(number):

@@ -88,7 +88,7 @@ def sweep(
     )
     names = tuple(parameter.name for parameter in circuit.parameters)
     if is_layers(snapshots):
-        layered = in_layers(circuit, use_layout)
+        layered = in_layers(circuit, options)
         values = values[:, [names.index(parameter.name) for parameter in layered.parameters]]
         circuit, names = layered, tuple(parameter.name for parameter in layered.parameters)
     store = None if checkpoint is None else Checkpoint(checkpoint)

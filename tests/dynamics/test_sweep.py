@@ -166,6 +166,32 @@ def test_layers():
         sweep(routed, "cuts", snapshots="layers")
 
 
+@pytest.mark.parametrize("mode", ["auto", "keep", "ignore"])
+@pytest.mark.parametrize("seed", range(8))
+def test_the_last_layer_is_the_end(mode, seed):
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(5, 5)
+    circuit.h(0), circuit.cx(0, [1, 4]), circuit.measure(0, 0), circuit.h(0)
+    circuit.ry(1.0, 2), circuit.cx([1, 2], [2, 3])
+    circuit.append(library.PauliEvolutionGate(SparsePauliOp(["XXI", "IZZ"]), 0.4), [1, 2, 3])
+    read = rng.permutation(5)[: 5 - seed % 3].tolist()
+    circuit.measure(read, read), seed % 2 and circuit.x(read[0])
+    end, layers = (
+        sweep(circuit, "qubits", snapshots=s, final_measurements=mode) for s in (None, "layers")
+    )
+    assert not layers.entropy[0, -1, [0, 4]].any()
+    if mode == "ignore" or not seed % 3:  # Otherwise the outcomes matter.
+        assert layers.entropy[0, -1] == pytest.approx(end.entropy[0, 0])
+    assert "product formula" in " ".join(layers.notes)
+
+
+def test_a_value_outside_an_angles_domain():
+    t, circuit = Parameter("t"), QuantumCircuit(1)
+    circuit.ry(1 / t, 0), circuit.rx(t.log(), 0)
+    for value in (0.0, -1.0):
+        with pytest.raises(lm.InvalidInputError, match=f"t = {value:g}"):
+            sweep(circuit, "qubits", [1.5, value])
+
+
 def test_layers_keep_the_order_of_feed_forward():
     circuit = QuantumCircuit(4, 1)
     circuit.x(0), circuit.cx(0, 1), circuit.cx(1, 0), circuit.measure(1, 0)

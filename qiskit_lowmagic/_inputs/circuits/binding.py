@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from qiskit.circuit import ParameterVector, QuantumCircuit
+from qiskit.exceptions import QiskitError
 from qiskit.primitives.containers import BindingsArray
 
 from ..._errors import InvalidInputError, LowMagicError
@@ -77,6 +78,20 @@ def read_values(given: Any, circuit: QuantumCircuit) -> np.ndarray:
     return values
 
 
+def generic(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit with one fixed set of values, none of them special."""
+    values = 0.1 + np.sqrt(np.arange(2, circuit.num_parameters + 2) / np.pi) % 0.8
+    return _bound(circuit, values) if len(values) else circuit
+
+
+def _bound(circuit: QuantumCircuit, values: np.ndarray) -> QuantumCircuit:
+    try:
+        return circuit.assign_parameters(values)
+    except (ArithmeticError, QiskitError, RuntimeError, TypeError) as error:
+        given = _listed([f"{p.name} = {v:g}" for p, v in zip(circuit.parameters, values)])
+        raise InvalidInputError(f"An angle has no real value at {given}: {error}.") from error
+
+
 class Binder:
     """Reads a circuit once. Values that make a gate Clifford have it read again, to round them."""
 
@@ -99,7 +114,7 @@ class Binder:
             ]
 
     def _read(self, values: np.ndarray, options: Reading, **more: Any) -> Program:
-        return lower(self._circuit.assign_parameters(values), options, snapshots=True, **more)
+        return lower(_bound(self._circuit, values), options, snapshots=True, **more)
 
     def _value(self, symbol: Any, values: list[float]) -> float:
         if (column := self._columns.get(symbol)) is not None:

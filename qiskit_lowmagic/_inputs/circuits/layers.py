@@ -7,8 +7,8 @@ from typing import Any
 from qiskit.circuit import (
     Barrier,
     CircuitInstruction,
-    ControlledGate,
-    Measure,
+    Gate,
+    Instruction,
     QuantumCircuit,
     Store,
 )
@@ -17,7 +17,9 @@ from ..._errors import InvalidInputError
 from ..._program.limits import MAX_NESTING, too_deep
 from ..._program.wires import layout_of
 from ..noise.errors import is_noise
-from .lowering import check_circuit
+from ..reading import Reading
+from .binding import generic
+from .lowering import check_circuit, lower
 
 
 def _opened(
@@ -31,8 +33,9 @@ def _opened(
         op = None if item.is_standard_gate() else item.operation
         if isinstance(op, Barrier):
             continue
-        is_block = op is not None and len(qubits) > 2 and not isinstance(op, ControlledGate)
-        body = getattr(op, "definition", None) if is_block and not is_noise(op) else None
+        # Other classes have a meaning that their definitions only approximate.
+        is_block = type(op) in (Gate, Instruction) and len(qubits) > 2 and not is_noise(op)
+        body = getattr(op, "definition", None) if is_block else None
         if body is None or body.has_control_flow_op() or "store" in body.count_ops():
             yield item.replace(qubits=qubits, clbits=clbits) if bits else item
         else:
@@ -41,11 +44,23 @@ def _opened(
             )
 
 
-def in_layers(circuit: QuantumCircuit, use_layout: bool) -> QuantumCircuit:
-    """Each gate goes as early as it can. Final measurements come after the last barrier."""
+def _final_measurements(
+    circuit: QuantumCircuit, items: list[CircuitInstruction], options: Reading
+) -> set[int]:
+    """The positions of those that would be ignored without any snapshots."""
+    if not any(item.clbits for item in items):
+        return set()
+    flat = circuit.copy_empty_like()
+    for item in items:
+        flat._append(item)
+    return set(lower(generic(flat), options).ignored[:, 3].tolist())
+
+
+def in_layers(circuit: QuantumCircuit, options: Reading) -> QuantumCircuit:
+    """Each gate goes as early as it can. Ignored measurements come after the last barrier."""
     check_circuit(circuit)
     layout = layout_of(circuit)
-    if use_layout and layout is not None and layout.final_layout is not None:
+    if options.use_layout and layout is not None and layout.final_layout is not None:
         raise InvalidInputError(
             "The circuit was routed, so its layers are not those of its original qubits. Give the "
             "circuit before routing, or set use_layout=False to name wires."
@@ -61,23 +76,17 @@ def in_layers(circuit: QuantumCircuit, use_layout: bool) -> QuantumCircuit:
         is_gate = len(item.qubits) > 1 and (is_plain or not is_noise(item.operation))
         level = max((levels[wire] for wire in wires), default=0) + is_gate
         levels.update(dict.fromkeys(wires, level))
-        placed.append((level, wires))
-    depth, busy = max(levels.values(), default=0), set[Any]()
-    layers: list[list[CircuitInstruction]] = [[] for _ in range(max(depth, 1) + 1)]
-    for item, (level, wires) in zip(reversed(items), reversed(placed)):
-        # One-qubit gates after a qubit's last other use change no entropy, so they may wait too.
-        is_local = len(item.qubits) == 1 and (
-            item.is_standard_gate() or isinstance(item.operation, Measure)
-        )
-        if is_local and busy.isdisjoint(wires):
-            layers[-1].append(item)
-        else:
-            busy.update(wires)
-            layers[max(level - 1, 0)].append(item)
+        placed.append(level)
+    layers: list[list[CircuitInstruction]] = [[] for _ in range(max([1, *placed]) + 1)]
+    finals, read = _final_measurements(circuit, items, options), set[Any]()
+    for position, (item, level) in enumerate(zip(items, placed)):
+        is_late = position in finals or not read.isdisjoint(item.qubits)
+        read.update(item.qubits * is_late)
+        layers[-1 if is_late else max(level - 1, 0)].append(item)
     found = circuit.copy_empty_like()
     for k, layer in enumerate(layers):
         if k:
             found.barrier()
-        for item in reversed(layer):
+        for item in layer:
             found._append(item)
     return found

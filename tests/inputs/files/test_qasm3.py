@@ -109,6 +109,18 @@ def as_constant_and_as_measured(body):
             "1001",
         ),
         ("duration d = 2us; stretch s; box[d] { delay[d / 2 + s] q; x q[2]; } barrier;", "0010"),
+        ("bit s;\nrx(s*pi) q[0];\ns = m[0];\nrx(s*pi) q[0];", "1000"),
+        ("float eps;\nrx(eps) q[0];\neps = pi;\nrx(eps) q[0];", "1000"),
+        ("uint k = m[0]; rx(-k * pi) q[0]; rx((k - 2) * pi) q[1]; if (k > -1) x q[2];", "1110"),
+        ("int[4] k = 4; if (m[0] * k * 2 == 8) x q[0]; if (2**k == 16) x q[1];", "1100"),
+        ("int[8] u = m[0]; u = -u; uint[8] w = 1; if (u < w) x q[0]; if (u == 255) x q;", "1000"),
+        ("array[int, 2] t = {m[0], m[1]}; t[0:1] = t[1:-1:0]; if (t[1] > t[0]) x q[0];", "1000"),
+        ("int k = m[0]; int t; for int j in {k, k} { k += 1; t += j; } if (t == 2) x q;", "1111"),
+        (
+            "def f(mutable array[int, 1] t) -> int { t[0] += 1; return 0; }"
+            "array[int, 1] t; t[0] = m[0]; if (t[0] + f(t) == 1) x q[0];",
+            "1000",
+        ),
         ("int i = 1; { int i = 2; x q[i]; } x q[i];", "0110"),
         ("gate g(t) { gphase(t); } g(0.5) ; h q[0]; ctrl @ g(pi) q[0]; h q[0];", "1000"),
     ],
@@ -130,6 +142,12 @@ def test_outputs_reach_the_sampler(load):
     )
     data = lm.LowMagicSampler(1).run([circuit], shots=5).result()[0].data
     assert (data.c.get_counts(), data.esc_Last.get_counts()) == ({"111": 5}, {"1": 5})
+
+
+def test_nothing_is_written_after_a_measured_end(load):
+    circuit = load(HEAD + 'qubit q; h q; bit[1] m = measure q; if (m[0]) end; bit[2] o = "11";')
+    result = lm.LowMagicSampler(1).run([circuit], shots=50).result()[0]
+    assert set(result.join_data(["m", "o"]).get_counts()) == {"001", "110"}
 
 
 def spec_u(theta, phi, lam):

@@ -173,6 +173,11 @@ def test_stims_paulis_have_qubit_0_on_the_left():
         lm.LowMagicState.from_code(["Z_", "IZ"], [1])
 
 
+@pytest.mark.parametrize("readout", ["M 0 1", "MX 0 !1", "MY 0\nM 1", "MPP X0 Y1"])
+def test_a_final_readout_in_any_basis(readout):
+    assert lm.entanglement(lm.from_stim(f"H 0\nCX 0 1\n{readout}\nDETECTOR rec[-1]")).entropy == 1
+
+
 def test_a_numpy_vector():
     amplitudes = np.array([0.6, 0, 0.48j, 0.64])
     assert lm.LowMagicState(amplitudes).to_statevector() == Statevector(amplitudes)

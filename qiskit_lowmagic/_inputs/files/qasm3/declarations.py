@@ -46,12 +46,10 @@ class Declarations(Flow):
         else:
             self.assign(node.target, self.as_value(found))
 
-    def _values_in(self, meaning: Any) -> Any:
-        return (
-            [*map(self._values_in, meaning)]
-            if isinstance(meaning, list)
-            else self.as_value(meaning)
-        )
+    def _values_in(self, meaning: Any, is_element: bool = False) -> Any:
+        if isinstance(meaning, list):
+            return [self._values_in(item, True) for item in meaning]
+        return self.frozen(self.as_value(meaning)) if is_element else self.as_value(meaning)
 
     def _fill(self, target: Any, values: Any) -> None:
         if isinstance(target, Place) and isinstance(values, Value):

@@ -265,6 +265,7 @@ class Evaluator(Memory):
                 left.known()  # Whether the right side runs at all depends on a measurement.
             join = expr.logic_and if op == "&&" else expr.logic_or
             return Value(BOOL, join(left.data, cast(self.value(node), BOOL).lifted()))
+        left = self.frozen(left) if not left.is_known and self.has_effects(node) else left
         right = self.value(node)
         if self.version == 2 and "bit" in (left.type.kind, right.type.kind):
             op = "^" if op == "**" else op  # Quantinuum's XOR is OpenQASM 2's power.

@@ -258,7 +258,7 @@ class Flow(Gates):
         if isinstance(node, ast.Range):
             return self.numbers(node)
         if isinstance(node, ast.DiscreteSet):
-            return [self.value(item) for item in node.values]
+            return [self.frozen(self.value(item)) for item in node.values]
         found = self.meaning(node)
         if isinstance(found, Place) and found.type.kind == "bit":
             found = [Place(cell.type, [cell]) for cell in found.cells]

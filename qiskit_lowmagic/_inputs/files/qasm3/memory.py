@@ -81,6 +81,9 @@ class Memory:
             place = place._replace(register=whole)
         for cell, bit in zip(fresh, bits):
             cell.home, cell.is_stored = bit, cell.known == 0
+            if self.depth:  # An `end` may have passed over this, so the circuit does the writing.
+                self.release(cell)
+                cell.depth = 0
         return place
 
     def new_bit(self) -> Clbit:
@@ -160,6 +163,13 @@ class Memory:
             self.circuit.store(copy := self._new_variable(place.type), value.data)
             for k, cell in enumerate(cells):
                 self._set(cell, Value(cell.type, expr.index(copy, k)))
+
+    def frozen(self, value: Value) -> Value:
+        """A value that later assignments leave alone."""
+        if value.is_known:
+            return value
+        self.circuit.store(copy := self._new_variable(value.type), value.data)
+        return value._replace(data=copy)
 
     def _set(self, cell: Cell, value: Value) -> None:
         if value.is_known and cell.depth >= self.depth:

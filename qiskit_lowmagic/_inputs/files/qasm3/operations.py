@@ -48,8 +48,8 @@ _ARITHMETIC: dict[str, tuple[_Function, _Function | None]] = {
 _REAL = {"arccos": "acos", "arcsin": "asin", "arctan": "atan", "ceiling": "ceil", "ln": "log"}
 _REAL |= {name: name for name in ("cos", "sin", "tan", "exp", "log", "sqrt", "floor")}
 _WRAPS = (
-    "An integer literal took the width of the unsigned value beside it, as in Qiskit, so their "
-    "result wraps around. Cast to a wider type to avoid that."
+    "Arithmetic on an integer of fixed width wraps around. As in Qiskit, a literal takes the "
+    "width of an unsigned value beside it. Cast to a wider type to avoid that."
 )
 _NEVER = "A signed integer is compared with a value beyond its range. Was uint meant?"
 Notes = dict[str, None]
@@ -67,6 +67,10 @@ def _common(a: Value, b: Value) -> Type:
     )
 
 
+def _is_signed(value: Value) -> bool:
+    return bool(value.data < 0) if value.is_known else value.is_signed
+
+
 def _compare(op: str, a: Value, b: Value, notes: Notes) -> Value:
     for literal, other in ((a, b), (b, a)):
         is_beyond = (
@@ -77,6 +81,11 @@ def _compare(op: str, a: Value, b: Value, notes: Notes) -> Value:
         return Value(BOOL, _COMPARISONS[op][0](a.data, b.data))
     common = _common(a, b)
     common = Type("int" if common.kind == "int" else "uint", common.size)
+    if (a.type.kind == "int") != (b.type.kind == "int") and (_is_signed(a) or _is_signed(b)):
+        signed, other = (a, b) if _is_signed(a) else (b, a)
+        if signed.is_known:  # It is negative, and so less than the other.
+            return Value(BOOL, _COMPARISONS[op][0](*((-1, 0) if signed is a else (0, -1))))
+        common = Type("int", max(signed.type.size, other.type.size + 1))
     sides = [cast(side, common).lifted() for side in (a, b)]
     if common.kind == "int" and op not in ("==", "!="):
         sign = expr.lift(1 << common.size - 1, common.at_run_time())
@@ -98,19 +107,21 @@ def _arithmetic(op: str, a: Value, b: Value, notes: Notes) -> Value:
     common = _common(a, b)
     if common.is_flag or (common.kind == "bit" and INT in (a.type, b.type)):
         common = INT if common.size < INT.size else common
+    is_plain = common == Type("uint") and (op == "-" or INT in (a.type, b.type))
+    if is_plain or (common.kind == "int" and common.size < INT.size):
+        common = INT  # So that −k and 2**k mean what they say.
     may_wrap = INT in (a.type, b.type) and common.kind == "uint" and common.size < INT.size
     if a.is_known and b.is_known:
         if op == "**" and b.data < 0:
             return Value(FLOAT, float(a.data) ** b.data)
         exact = _whole(op, int(a.data), int(b.data))
-        notes |= {_WRAPS: None} if may_wrap and exact != wrapped(exact, common) else {}
+        notes |= {_WRAPS: None} if common != INT and exact != wrapped(exact, common) else {}
         return Value(
             common, exact if common == INT and abs(exact) < 2**256 else wrapped(exact, common)
         )
     notes |= {_WRAPS: None} if may_wrap and op in ("+", "-", "*") else {}
     a, b = cast(a, common), cast(b, common)
-    is_signed = any(side.data < 0 if side.is_known else side.is_signed for side in (a, b))
-    if op == "**" or (op in ("/", "%") and is_signed):
+    if op == "**" or (op in ("/", "%") and (_is_signed(a) or _is_signed(b))):
         raise NotConstant
     x, y, function = a.lifted(), b.lifted(), _ARITHMETIC[op][1]
     return Value(common, function(x, y) if function else expr.sub(x, expr.mul(expr.div(x, y), y)))

@@ -20,8 +20,9 @@ from .statements import Interpreter
 from .values import Fault
 
 _OPERAND = r"(?:\w+ ?\[ ?\d+ ?\]|\$\d+)"
+_NUMBERS = r"(?:[-+*/.,\d ]|(?<=[\d.])e|\b(?:pi|π)\b)*"  # No variable, since calls are cached.
 _PLAIN = re.compile(
-    rf"\s*(([^\W\d]\w*)\b ?(?:\(([-+*/.,\d episπ]*)\))? *({_OPERAND}(?: ?, *{_OPERAND})*) *);"
+    rf"\s*(([^\W\d]\w*)\b ?(?:\(({_NUMBERS})\))? *({_OPERAND}(?: ?, *{_OPERAND})*) *);"
 )
 _FLOAT = re.compile(r" *-?\d+\.\d*(?:e[-+]?\d+)? *")
 _MARKS = re.compile(r'(?:#pragma\b|^[ \t]*(?:pragma\b|@\w))[^\n]*|"[^"\n]*"|\bin\s*\{|[;{}]', re.M)

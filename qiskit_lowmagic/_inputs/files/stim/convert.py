@@ -33,6 +33,7 @@ from .survey import ANNOTATIONS, has_records, last_uses, survey
 
 _BYTES_EACH = 100
 _HELPER = "A qubit was added after the file's own, to carry its heralds. It is always left in |0⟩."
+_TURNED = "A qubit that is last measured in X or Y is left turned to Z. No entropy depends on that."
 _MISREAD = "The error of a last measurement flips its qubit as well as its record."
 
 
@@ -149,7 +150,7 @@ class Converter:
         self._put(IfElseOp(condition, body), [qubit], bits)
 
     @contextmanager
-    def _as_z(self, letters: Letters) -> Iterator[int]:
+    def _as_z(self, letters: Letters, restores: bool = True) -> Iterator[int]:
         """For a while, make a Pauli product the Z of its last qubit."""
         last = letters[-1][0]
         gates = [(gate, [qubit]) for qubit, letter in letters for gate in TO_Z[letter]]
@@ -157,7 +158,8 @@ class Converter:
         for gate, qubits in gates:
             self._put(gate, qubits)
         yield last
-        for gate, qubits in reversed(gates):
+        self._notes |= {_TURNED: None} if gates and not restores else {}
+        for gate, qubits in reversed(gates * restores):
             self._put("sxdg" if gate == "sx" else gate, qubits)
 
     def _rotate(self, group: list[Any], angle: float) -> None:
@@ -208,8 +210,9 @@ class Converter:
             for gate in TO_Z[letters[0][1]]:
                 self._put("sxdg" if gate == "sx" else gate, [letters[0][0]])
         else:
-            with self._as_z(letters) as qubit:
-                is_last = len(letters) == 1 and self._last_use[qubit] == self._position
+            is_last = len(letters) == 1 and self._last_use[letters[0][0]] == self._position
+            # Turning back would keep a readout from counting as final.
+            with self._as_z(letters, restores="R" in name or not is_last) as qubit:
                 self._measure(qubit, is_inverted, error, "R" in name, is_last)
 
     def _measure(
