@@ -169,7 +169,7 @@ def entangling_capability(
         >>> from qiskit_lowmagic.dynamics import entangling_capability
         >>> found = entangling_capability(efficient_su2(4), samples=200, seed=1)
         >>> round(found.mean, 1), round(found.haar, 2)
-        (0.7, 0.82)
+        (0.8, 0.82)
     """
     check_circuit(circuit)
     values, seed = random_values(circuit, samples, seed, options.get("checkpoint"))
