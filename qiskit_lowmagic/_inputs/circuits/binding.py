@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import ParameterVector, QuantumCircuit
 from qiskit.exceptions import QiskitError
-from qiskit.primitives.containers import BindingsArray
+from qiskit.primitives.containers.bindings_array import BindingsArray
 
 from ..._errors import InvalidInputError, LowMagicError
 from ..._frame.chunk import Chunk

@@ -40,6 +40,7 @@ def as_constant_and_as_measured(body):
         ("let r = q[3:3] ++ q[:1]; x r[0]; cx r[0], r[-1];", "0101"),
         ("for int i in [0:2] { if (m[i]) x q[i + 1]; }", "0101"),
         ("for bit b in m { if (b) { cx q[0], q[1]; x q[0]; } }", "0100"),
+        ("for k in [1:2] x q[k];", "0110"),
         ("for uint i in {3, 0} x q[i];", "1001"),
         ("if (m == 5) x q[0]; else x q[1];", "1000"),
         ("if (m != 5)\n x q[0];\nelse\n x q[1];\nx q[2];", "0110"),
@@ -254,7 +255,7 @@ def random_dynamic_circuit(rng):
                 with circuit.while_loop((register[0], 1)):
                     circuit.reset(2), circuit.h(2), circuit.measure(2, 0)
             case 3:
-                with circuit.for_loop(range(5, 0, -2)) as k:
+                with circuit.for_loop(range(1, 6, 2)) as k:
                     circuit.rx(k / 3, 0), circuit.measure(0, 1)
                     with circuit.if_test(condition):
                         (circuit.break_loop if rng.random() < 0.5 else circuit.continue_loop)()

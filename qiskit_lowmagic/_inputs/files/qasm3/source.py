@@ -32,6 +32,7 @@ _BRAKET = re.compile(
     r"\AOPENQASM 3.0;\s+(?:input [^;]*;\s+)*bit\[\d+\] b;\s+(?:qubit\[\d+\] q;|[^;]*\$\d)"
 )
 _NO_QUBITS = re.compile(r"(\bgate\s+\w+\b\s*(?:\([^()]*\)\s*)?)\{")
+_UNTYPED = re.compile(r"(\bfor\s+)(\w+\s+in\b)")  # As earlier Qiskits write a loop.
 _MAX_CACHED = 1 << 16
 
 
@@ -80,6 +81,7 @@ class Reader:
         if not text.strip():
             return
         self._starts.append((source, lines))
+        text = _UNTYPED.sub(r"\1int \2", text)
         text = _NO_QUBITS.sub(rf"\1 {NO_QUBIT} {{", text)
         version = "" if text.lstrip().startswith("OPENQASM") else f"OPENQASM {self._version}.0; "
         try:
