@@ -35,17 +35,14 @@ def load_circuit(path: PathLike) -> QuantumCircuit:
 
 
 def from_stim(source: Any) -> QuantumCircuit:
-    """The circuit of a `stim.Circuit`, a `stim.Tableau` or Stim's text.
+    r"""The circuit of a `stim.Circuit`, a `stim.Tableau` or Stim's text.
 
     Clifft's and tsim's non-Clifford gates are read too, bare or as tags. Measurement k goes to bit
     k of the register `rec`, and noise becomes Aer's instructions.
 
     Example:
         >>> import qiskit_lowmagic as lm
-        >>> circuit = lm.from_stim('''
-        ...     R_Y(0.25) 0
-        ...     CX 0 1
-        ... ''')
+        >>> circuit = lm.from_stim("R_Y(0.25) 0\nCX 0 1")
         >>> lm.entanglement(circuit)
         <EntanglementResult: entropy=0.600876, area=0, nullity=1>
     """
