@@ -51,16 +51,20 @@ def commutant(generators: Iterable[PauliString], width: int) -> list[PauliString
     return [from_vector(vector, width) for vector in swapped.orthogonal(2 * width)]
 
 
+def with_partners(centre: list[PauliString], known: list[PauliString], width: int) -> list[Pair]:
+    """Each central element as a Z, with an X that commutes with all else that is `known`."""
+    central: list[Pair] = []
+    for z in centre:
+        others = [g for g in known if g != z] + [x for x, _ in central]
+        central.append((next(g for g in commutant(others, width) if g.anticommutes(z)), z))
+    return central
+
+
 def complete(algebra: Algebra, width: int) -> list[Pair]:
     """A full set of (X, Z) pairs: the commutant's, the algebra's, then the centre's as Zs."""
-    known = algebra.generators()
-    central = []
-    for z in algebra.centre:
-        others = commutant((g for g in known if g is not z), width)
-        x = next(g for g in others if g.anticommutes(z))
-        known.append(x)
-        central.append((x, z))
-    return gram_schmidt(commutant(known, width)).pairs + algebra.pairs + central
+    central = with_partners(algebra.centre, known := algebra.generators(), width)
+    others = commutant(known + [x for x, _ in central], width)
+    return gram_schmidt(others).pairs + algebra.pairs + central
 
 
 def _last_letter(pauli: PauliString) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._frame.chunk import Chunk
 from .._pauli.gates import RZ, SDG, S, Z
@@ -38,3 +39,8 @@ def with_small_angles(nodes: list[Node]) -> list[Node] | None:
         )
 
     return map_chunks(nodes, split)
+
+
+def from_clifford(angles: ArrayLike) -> np.ndarray:
+    """How far each angle is from the nearest multiple of π/2."""
+    return np.abs(np.remainder(np.add(angles, np.pi / 4), np.pi / 2) - np.pi / 4)

@@ -1,6 +1,5 @@
 """A whole circuit, lowered and ready to run."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
@@ -12,6 +11,7 @@ from .._frame.tracker import Tracker
 from .._pauli.channel import Channel
 from .._pauli.gates import BARRIER, SWAP, measures
 from .._support.progress import Counter
+from .angles import from_clifford
 from .barriers import Routing
 from .control import Machine, Node, chunks_in
 from .noise import ReadoutNoise
@@ -103,7 +103,7 @@ class Program:
 
     def advice(self) -> str:
         """What to try when the circuit has too much magic."""
-        excess = np.abs(np.remainder(np.add(self.angles, math.pi / 4), math.pi / 2) - math.pi / 4)
+        excess = from_clifford(self.angles)
         near = excess[excess < _NEARLY_CLIFFORD]
         found = f" (some here are within {near.max():.1e})" if len(near) else ""
         return (

@@ -55,12 +55,18 @@ def evolve(program: Program, options: Options, goal: Goal[T]) -> Evolved[T]:
     return found
 
 
+def with_errors_drawn(program: Program, options: Options) -> Program:
+    """The one trajectory of its noise that the seed gives, if noise is to be sampled."""
+    if options.noise != "sample" or not has_noise(program.nodes):
+        return program
+    nodes = drawn(program.nodes, np.random.default_rng([options.seed, 3]))
+    return replace(program, nodes=nodes, notes=(*program.notes, NOISE_NOTE))
+
+
 def _by_a_route(program: Program, options: Options, goal: Goal[T]) -> Evolved[T]:
     def attempt(program: Program, options: Options) -> tuple[Evolved[T], float]:
         goal.nullity = None
-        if options.noise == "sample" and not goal.draws_noise and has_noise(program.nodes):
-            nodes = drawn(program.nodes, np.random.default_rng([options.seed, 3]))
-            program = replace(program, nodes=nodes, notes=(*program.notes, NOISE_NOTE))
+        program = program if goal.draws_noise else with_errors_drawn(program, options)
         state, value = reach(Task(program, options, goal))
         earlier = goal.start.random_outcomes if goal.start else 0
         by_chance = options.outcomes is None and state.random_outcomes > earlier

@@ -17,11 +17,10 @@ from .._inputs.circuits.binding import Binder
 from .._logical.interface import LogicalState
 from .._pauli.gates import BARRIER, NOISE, measures
 from .._pauli.narrow import bloch_lengths
-from .._program.noise import drawn, has_noise
 from .._program.program import Program
 from .._routes.goal import Goal, NewState
 from .._routes.options import Options
-from .._routes.road import evolve
+from .._routes.road import evolve, with_errors_drawn
 from .._support.threads import one_blas_thread
 from ._snapshots import NO_NULLITY, Snapshots, Table
 from ._trajectory import Job, Outcome
@@ -54,11 +53,8 @@ def _until(
         return program, places
     if not program.is_static:
         return None
-    nodes = list(program.nodes)
-    if options.noise == "sample" and has_noise(nodes):
-        nodes = list(drawn(nodes, np.random.default_rng([options.seed, 3])))
     kept, left = [], stop
-    for node in nodes:
+    for node in with_errors_drawn(program, options).nodes:
         assert isinstance(node, Chunk)
         barriers = np.flatnonzero(node.ops[:, 0] == BARRIER)
         if 0 < left <= len(barriers):

@@ -18,13 +18,9 @@ _EXACT = 1e-9
 _MEMORY = 2**26  # A check should not cost more than the experiment's own analysis.
 
 
-def _state(prepared: QuantumCircuit, max_memory: float | None) -> LowMagicState:
-    return LowMagicState(prepared, max_memory=max_memory)
-
-
 def with_ideal_signs(prepared: QuantumCircuit, group: list[PauliString]) -> list[PauliString]:
     """Stabilizers of the circuit's state, with the signs that make them so."""
-    values = _values(_state(prepared, None), group)
+    values = _values(LowMagicState(prepared), group)
     return [pauli.signed(int(value < 0)) for pauli, value in zip(group, values)]
 
 
@@ -47,7 +43,7 @@ def light_stabilizers(
     prepared: QuantumCircuit, max_memory: float | None = _MEMORY
 ) -> list[PauliString]:
     """Light, unsigned generators of the group of the circuit's state."""
-    group = from_pauli_list(_state(prepared, max_memory).stabilizers).strings()
+    group = from_pauli_list(LowMagicState(prepared, max_memory=max_memory).stabilizers).strings()
     order = chain_order(prepared) or list(range(prepared.num_qubits))
     return lighten([g.scattered(order) for g in shortest(g.gathered(order) for g in group)])
 
@@ -57,7 +53,7 @@ def hints_from(prepared: QuantumCircuit) -> Hints:
 
     def confirmed(paulis: list[PauliString]) -> list[PauliString]:
         try:
-            values = _values(_state(prepared, _MEMORY), paulis)
+            values = _values(LowMagicState(prepared, max_memory=_MEMORY), paulis)
         except TooMuchMagicError:
             return []
         return [pauli for pauli, value in zip(paulis, values) if value**2 > 1 - _EXACT]
@@ -68,7 +64,9 @@ def hints_from(prepared: QuantumCircuit) -> Hints:
 def doubts_about(prepared: QuantumCircuit, group: list[PauliString], is_needed: bool) -> list[str]:
     """Under noise, weak magic looks like one more error. The circuit can tell them apart."""
     try:
-        squares = [value**2 for value in _values(_state(prepared, _MEMORY), group)]
+        squares = [
+            value**2 for value in _values(LowMagicState(prepared, max_memory=_MEMORY), group)
+        ]
     except TooMuchMagicError:
         return [
             "Weak magic looks like noise in these samples, and the circuit is too hard to simulate "

@@ -10,7 +10,7 @@ from qiskit.transpiler import CouplingMap
 from .._errors import InvalidInputError
 from .._inputs.quantum_info import read_paulis
 from .._support.checks import Seed, check_integer, generator
-from ._decoding.bell import BellSamples, count
+from ._decoding.bell import BellSamples, count, mean_sign
 from ._decoding.decoder import decode
 from ._decoding.estimate import StabilizerEstimate, make_estimate
 from ._decoding.local import Edges, Hints
@@ -95,5 +95,4 @@ def pauli_scores(
     bell = BellSamples(read_shots(samples, num_bits))
     strings = read_paulis(operators, "operators", bell.num_qubits)[0].strings()
     failed = np.array([count(bell.violations(pauli)) for pauli in strings], float)
-    rates = (failed + 0.5) / (bell.size + 1)
-    return 1 - 2 * failed / bell.size, 2 * np.sqrt(rates * (1 - rates) / bell.size)
+    return mean_sign(failed, bell.size)

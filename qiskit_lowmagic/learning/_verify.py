@@ -20,6 +20,7 @@ from .._program.wires import Region, layout_of, wires_of
 from .._support.checks import Seed, check_integer, draw_seed, generator
 from .._support.text import format_table, html_table
 from ._batches import into_batches
+from ._decoding.bell import mean_sign
 from ._decoding.samples import read_shots
 from ._fitting.interval import binary_entropy
 from ._fitting.settings import Measured, failures, plan_settings
@@ -191,11 +192,11 @@ def verify(
     each = check_integer("shots", budget, len(settings)) // len(settings)
     data, notes = _measure(prepared, settings, each, device, rng)
     failed, taken = np.array([failures(pauli, data) for pauli in group]).T
-    rates = (failed + 0.5) / (taken + 1)  # So that no failure does not read as no error.
+    expectations, stderr = mean_sign(failed, taken)
     return Verification(
         stabilizers=to_pauli_list(from_strings(group, word_count(width)), width),
-        expectations=1 - 2 * failed / taken,
-        stderr=2 * np.sqrt(rates * (1 - rates) / taken),
+        expectations=expectations,
+        stderr=stderr,
         distillable=_distillable(failed[: 2 * len(pairs)], taken[: 2 * len(pairs)]),
         pairs=len(pairs),
         region=qubits,

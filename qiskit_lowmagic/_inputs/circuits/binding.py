@@ -14,6 +14,7 @@ from qiskit.primitives.containers.bindings_array import BindingsArray
 
 from ..._errors import InvalidInputError, LowMagicError
 from ..._frame.chunk import Chunk
+from ..._program.angles import from_clifford
 from ..._program.program import Program
 from ..reading import Reading
 from .emitter import ROUNDING
@@ -129,7 +130,7 @@ class Binder:
         if program and not self._columns:
             return program
         bound = np.array([self._value(symbol, listed) for _, symbol in self._slots])
-        excess = np.abs(np.remainder(bound + math.pi / 4, math.pi / 2) - math.pi / 4)
+        excess = from_clifford(bound)
         is_generic = (excess > self._options.angle_tolerance + ROUNDING) & (np.abs(bound) < 100)
         if program is None or not is_generic.all():
             return self._read(values, self._options)

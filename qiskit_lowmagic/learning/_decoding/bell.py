@@ -12,6 +12,12 @@ def count(shots: np.ndarray) -> int:
     return int(np.bitwise_count(shots).sum())
 
 
+def mean_sign(failed: np.ndarray, shots: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of ±1 over some shots of which so many gave −1, and its standard error."""
+    rates = (failed + 0.5) / (shots + 1)  # So that no failure does not read as no error.
+    return 1 - 2 * failed / shots, 2 * np.sqrt(rates * (1 - rates) / shots)
+
+
 class BellSamples:
     """Shots (u, v) of the Bell circuit. Sets of shots are packed rows with one bit for each shot.
 

@@ -10,7 +10,7 @@ from ..._inputs.codes import Code
 from ..._pauli.bits import word_count
 from ..._pauli.gf2 import Span, combine
 from ..._pauli.strings import PauliString, from_vector
-from ..._pauli.symplectic import Algebra, commutant
+from ..._pauli.symplectic import Algebra, with_partners
 from ..._pauli.tableau import from_strings
 from ..._support.memory import default_limit
 from .._decoding.decoder import Decoding
@@ -34,11 +34,7 @@ class Logicals(NamedTuple):
 
 def _completed(algebra: Algebra, other: Algebra, group: list[PauliString], width: int) -> Algebra:
     known = group + algebra.generators() + [g for pair in other.pairs for g in pair]
-    central = []
-    for z in algebra.centre:
-        x = next(g for g in commutant((g for g in known if g != z), width) if g.anticommutes(z))
-        known.append(x)
-        central.append((x, z))
+    central = with_partners(algebra.centre, known, width)
     return Algebra(algebra.pairs + central + other.pairs, [])
 
 
