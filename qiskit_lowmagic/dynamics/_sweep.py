@@ -12,7 +12,9 @@ from .._inputs.circuits.binding import Binder, read_values
 from .._inputs.circuits.layers import in_layers
 from .._inputs.circuits.lowering import check_circuit
 from .._program.barriers import count_barriers
+from .._program.noise import has_noise
 from .._program.wires import Region
+from .._results.notes import NOISE_NOTE
 from .._routes.options import make_options
 from .._support.checks import Seed, check_alpha, check_integer, draw_seed, generator
 from .._support.memory import default_limit, require
@@ -115,7 +117,11 @@ def sweep(
     )
     done = resume_sweep(store, job, root) if store else {}
     outcomes = run_rest(job, seeds, done, store, n_jobs, progress)
-    notes = [*program.notes, *[_RANDOM] * program.is_random]
+    notes = [
+        *program.notes,
+        *[_RANDOM] * program.is_random,
+        *[NOISE_NOTE] * has_noise(program.nodes),
+    ]
     runs = gathered(job, outcomes, seeds, barriers, notes, circuit)
     return replace(runs, parameters=names, parameter_values=values)
 

@@ -217,6 +217,14 @@ def test_light_cones_follow_the_same_trajectory(monkeypatch, seed):
     assert "random trajectory" in " ".join(apart.notes)
 
 
+def test_sampled_noise_is_noted_as_by_one_cut():
+    circuit = QuantumCircuit(2)
+    circuit.append(depolarizing_error(0.5, 1), [0]), circuit.crx(1.0, 0, 1)
+    (note,) = lm.entanglement(circuit, noise="sample", seed=1).notes
+    assert note in sweep(circuit, "qubits", noise="sample", seed=1).notes
+    assert note not in sweep(circuit, "qubits", noise="ignore").notes
+
+
 def test_every_qubit_of_a_state_that_is_out_of_reach():
     circuit = make.kicked_ising(3)
     runs = sweep(circuit, "qubits")
