@@ -132,16 +132,16 @@ def against_aer():
     return *ratio(ours, theirs, "Aer, SVD")[:2], f"{theirs / ours:,.0f} × faster"
 
 
-def _python(code, cache):
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-    return lambda: subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+def _python(cache, *args):
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "stdout": subprocess.DEVNULL}
+    return lambda: subprocess.run([sys.executable, *args], check=True, **options)
 
 
 def start_up():
-    job = f"import qiskit_lowmagic as lm; lm.entanglement(lm.load_circuit({str(EXAMPLE)!r}))"
     cache = tempfile.mkdtemp()
-    first = timed(_python(job, cache))[0]
-    later, plain = side_by_side(_python(job, cache), _python("import qiskit", cache))
+    job = _python(cache, "-m", "qiskit_lowmagic", EXAMPLE)
+    first = timed(job)[0]
+    later, plain = side_by_side(job, _python(cache, "-c", "import qiskit"))
     shutil.rmtree(cache)
     return (
         f"{seconds(first)}; {seconds(later)}",
@@ -179,8 +179,8 @@ def ten_times():
 
 
 CASES = [
-    ("1,000 qubits, 100 layers, 16 T, half cut", "≤ 2.5 ×", wide, 1000, 100),
-    ("10,000 qubits, 40 layers, 16 T, half cut", "≤ 5 ×, < 1 GB", wide, 10_000, 40),
+    ("1,000 qubits, 100 layers, 16 T, half cut", "≤ 1 ×", wide, 1000, 100),
+    ("10,000 qubits, 40 layers, 16 T, half cut", "≤ 1.25 ×, < 1 GB", wide, 10_000, 40),
     ("Monitored ring as a circuit: 256 qubits, 256 layers, p = 0.2", "≤ 2.5 ×", ring_against_floor),
     ("The same ring", "≤ 0.5 ×", ring_against_clifft),
     ("`MonitoredBrickwork(1024, 1024, 0.25, 1/1024)`", "≤ 1 ×", model),
@@ -188,7 +188,11 @@ CASES = [
     ("100 qubits, ν = 24, half cut", "≤ 1.5 ×; ≤ 4 ×", dense_cut, 24),
     ("All 1,001 cuts of the first row's state", "≤ 25 ×", profile),
     ("22 qubits, 24 layers, 8 T", "≥ 500 ×", against_aer),
-    ("First process after installing; a later one", "≤ 20 s; ≤ 1.5 s more", start_up),
+    (
+        "The command line on the bundled circuit: first run; a later one",
+        "≤ 8 s; ≤ 0.7 s more",
+        start_up,
+    ),
     ("`StabilizerTracking`: 1,000 qubits, 100 layers, 500 T", "about 1 ×", tracking),
     ("5 qubits laid out on 127", "about 1 ×", laid_out),
     ("200 qubits, 5,000 layers, 16 T", "about 10 ×", ten_times),

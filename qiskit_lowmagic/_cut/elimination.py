@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._pauli.bits import ONE, copy_columns, to_int, to_words, word_count
-from .._pauli.gf2 import eliminate
+from .._pauli.echelon import eliminate
 from .._pauli.tableau import Paulis
 
 ERROR, LOGICAL, STABILIZER = range(3)

@@ -1,67 +1,10 @@
-"""Linear algebra over GF(2): a kernel for large packed matrices, integers for small ones."""
+"""Linear algebra over GF(2) on vectors that are integers. `echelon.py` has large matrices."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from .._support.jit import helper, kernel
-from .bits import ONE, ZERO, first_bit, lowest_bit, set_bits, xor_into
-
-_WORDS_PER_CALL = 1 << 30
-_BATCH = 64
-
-
-@helper
-def _reduce_batch(rows: np.ndarray, owner: np.ndarray, start: int, stop: int) -> None:
-    """Clear the known pivots from up to 64 rows together, so each pivot row is fetched once."""
-    for w in range(len(owner) // 64):
-        present = ZERO
-        for r in range(start, stop):
-            present |= rows[r, w]
-        for bit in range(64 if present else 0):
-            if owner[64 * w + bit] < 0:
-                continue
-            targets = ZERO
-            for k in range(stop - start):
-                targets |= (rows[start + k, w] >> np.uint64(bit) & ONE) << np.uint64(k)
-            while targets:
-                xor_into(rows[start + lowest_bit(targets), w:], rows[owner[64 * w + bit], w:])
-                targets &= targets - ONE
-
-
-@kernel
-def _reduce_rows(
-    rows: np.ndarray, owner: np.ndarray, leads: np.ndarray, start: int, stop: int
-) -> None:
-    for r in range(start, stop):
-        if (r - start) % _BATCH == 0:
-            _reduce_batch(rows, owner, r, min(r + _BATCH, stop))
-        row = rows[r]
-        w = 0
-        while 64 * w < len(owner):
-            if row[w] == ZERO:
-                w += 1
-                continue
-            column = 64 * w + lowest_bit(row[w])
-            if owner[column] < 0:
-                owner[column] = r
-                leads[r] = column
-                break
-            xor_into(row[w:], rows[owner[column], w:])
-
-
-def eliminate(rows: np.ndarray, words: int) -> np.ndarray:
-    """Reduce each row by the rows above it, in place, and return each row's leading column.
-
-    Only the first `words` words hold pivots; the rest ride along. A row that depends on earlier
-    ones gets -1. Rows keep their order, so every prefix of the matrix is reduced too.
-    """
-    owner = np.full(64 * words, -1, np.int64)
-    leads = np.full(len(rows), -1, np.int64)
-    step = max(_WORDS_PER_CALL // max(min(len(rows), len(owner)) * rows.shape[1], 1), 1)
-    for start in range(0, len(rows), step):  # In pieces, so that Ctrl-C is seen.
-        _reduce_rows(rows, owner, leads, start, min(start + step, len(rows)))
-    return leads
+from .bits import first_bit, set_bits
 
 
 class Span:

@@ -14,11 +14,20 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: _F) -> _F:
-    """Compile a function that Python calls, and cache it on disk where that is possible."""
-    compiled: Any = njit(nogil=True, **_OPTIONS)(function)
+def _cached(function: _F, nogil: bool) -> _F:
+    compiled: Any = njit(nogil=nogil, **_OPTIONS)(function)
     compiled._cache = cache_for(function)
     return cast(_F, compiled)
+
+
+def kernel(function: _F) -> _F:
+    """Compile a function that Python calls, and cache it on disk where that is possible."""
+    return _cached(function, nogil=True)
+
+
+def kernel_with_gil(function: _F) -> _F:
+    """A `kernel` that reads memory which another Python thread could free."""
+    return _cached(function, nogil=False)
 
 
 def helper(function: _F) -> _F:

@@ -17,6 +17,8 @@ from numba import config
 from numba.core import caching
 from platformdirs import user_cache_dir
 
+from .progress import say_compiling
+
 _IMPORT = re.compile(rb"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _VERSIONS_KEPT = 8
 
@@ -80,10 +82,24 @@ class _Storage(caching.CompileResultCacheImpl):
 class _Cache(caching.FunctionCache):
     _impl_class = _Storage
 
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would first import all that it can compile, and SciPy. That takes half a second,
+        # and finished kernels that never allocate need none of it.
+        with self._guard_against_spurious_io_errors():
+            if (found := self._load_overload(sig, target_context)) is not None:
+                return found
+        say_compiling()
+        return None
+
+
+class _NoCache(caching.NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        say_compiling(is_kept=False)
+
 
 def cache_for(function: Callable[..., Any]) -> Any:
     """A cache for a kernel, or one that keeps nothing if no folder can be written."""
     try:
         return _Cache(function)
     except (OSError, RuntimeError):
-        return caching.NullCache()
+        return _NoCache()

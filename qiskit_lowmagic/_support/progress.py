@@ -1,18 +1,32 @@
 """A progress bar that costs nothing until the work turns out to be long."""
 
+import multiprocessing
 import sys
 import time
 from collections.abc import Callable
+from functools import cache
 from typing import Any, Self
 
 _DELAY_SECONDS = 2.0
+
+
+def _is_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+@cache
+def say_compiling(is_kept: bool = True) -> None:
+    """Explain the wait, once, to someone at a terminal. Workers leave it to their parent."""
+    if _is_terminal() and multiprocessing.parent_process() is None:
+        later = "Later runs reuse them." if is_kept else "Set NUMBA_CACHE_DIR to keep them."
+        print(f"qiskit-lowmagic is compiling kernels for a few seconds. {later}", file=sys.stderr)
 
 
 class Progress:
     """Shown always (`True`), never (`False`), or for long work that someone watches (`None`)."""
 
     def __init__(self, show: bool | None, total: int | None, label: str, unit: str) -> None:
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        watched = "ipykernel" in sys.modules or _is_terminal()
         self._enabled = watched if show is None else show
         self._due = time.monotonic() + (0 if show else _DELAY_SECONDS)
         self._options = {"total": total, "desc": label, "unit": unit, "leave": bool(show)}

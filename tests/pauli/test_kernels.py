@@ -8,9 +8,10 @@ from qiskit.quantum_info import Clifford, Operator, Pauli, Statevector, random_c
 from scipy.linalg import expm, hadamard
 
 from qiskit_lowmagic._inputs.operators import frame_of, to_pauli_list
-from qiskit_lowmagic._pauli import bits, dense, tableau
+from qiskit_lowmagic._pauli import bits, dense, echelon, tableau
 from qiskit_lowmagic._pauli.basis import change_basis
-from qiskit_lowmagic._pauli.gf2 import Span, eliminate
+from qiskit_lowmagic._pauli.echelon import eliminate
+from qiskit_lowmagic._pauli.gf2 import Span
 from qiskit_lowmagic._pauli.strings import PauliString, from_vector, hermitian
 from qiskit_lowmagic._pauli.symplectic import complete, gram_schmidt
 
@@ -65,8 +66,10 @@ def test_packing_and_columns(n):
     np.testing.assert_array_equal(bits.unpack(target, 73)[:, 3:], table[:, columns])
 
 
+@pytest.mark.parametrize("few_rows", [0, 2048], ids=["tables", "plain"])
 @pytest.mark.parametrize("n", [*WIDTHS, 700])
-def test_elimination_finds_the_rank_of_every_prefix(n):
+def test_elimination_finds_the_rank_of_every_prefix(n, few_rows, monkeypatch):
+    monkeypatch.setattr(echelon, "_FEW_ROWS", few_rows)
     rng = np.random.default_rng(n)
     table = (
         rng.integers(2, size=(n + 9, n // 2 + 1)) @ rng.integers(2, size=(n // 2 + 1, n))
@@ -80,6 +83,19 @@ def test_elimination_finds_the_rank_of_every_prefix(n):
     np.testing.assert_array_equal(recipes.astype(float) @ table % 2 == 1, reduced)
     assert not np.triu(recipes, 1).any()
     assert leads.tolist() == [int(row.argmax()) if row.any() else -1 for row in reduced]
+
+
+def test_tables_leave_the_same_rows_as_plain_elimination(monkeypatch):
+    rng, calls, clear = np.random.default_rng(5), [], echelon._clear_by_tables
+    table = rng.random((2500, 1500)) < 0.5
+    table[::7], table[:, 100:300] = table[3], False
+    tabled, plain = bits.pack(table), bits.pack(table)
+    monkeypatch.setattr(echelon, "_clear_by_tables", lambda *args: calls.append(clear(*args)))
+    leads = eliminate(tabled, 20)
+    assert calls
+    monkeypatch.setattr(echelon, "_FEW_ROWS", len(table))
+    np.testing.assert_array_equal(leads, eliminate(plain, 20))
+    np.testing.assert_array_equal(tabled, plain)
 
 
 @quick

@@ -30,10 +30,12 @@ def package(tmp_path):
     return copy
 
 
-def probe(package, **settings):
+def probe(package, stderr=None, **settings):
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | settings
     command = [sys.executable, "-B", "-c", RUN]
-    return subprocess.check_output(command, cwd=package.parent, env=environment, text=True).split()
+    return subprocess.check_output(
+        command, cwd=package.parent, env=environment, stderr=stderr, text=True
+    ).split()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache by XDG_CACHE_HOME")
@@ -47,3 +49,33 @@ def test_the_cache_leaves_the_package_alone_and_sees_a_change_in_another_file(pa
 
 def test_kernels_run_where_no_cache_can_be_written(package):
     assert probe(package, NUMBA_CACHE_DIR=str(package / "_probe.py")) == ["1", "0"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_only_a_terminal_is_told_of_compiling_and_only_when_it_happens(package, tmp_path):
+    def said(cache):
+        screen, terminal = os.openpty()
+        probe(package, stderr=terminal, NUMBA_CACHE_DIR=str(cache))
+        os.write(terminal, b".")
+        text = b""
+        while not text.endswith(b"."):
+            text += os.read(screen, 4096)
+        os.close(screen), os.close(terminal)
+        return text.decode()
+
+    assert said(tmp_path / "a").count("compiling") == 1
+    assert said(tmp_path / "a") == "."
+    assert "NUMBA_CACHE_DIR" in said(package / "_probe.py")
+    with open(tmp_path / "log", "w") as log:
+        probe(package, stderr=log, NUMBA_CACHE_DIR=str(tmp_path / "b"))
+    assert not (tmp_path / "log").read_text()
+
+
+def test_a_later_run_loads_neither_the_compiler_nor_lapack():
+    example = Path(__file__).parents[2] / "examples" / "doped_200.qasm"
+    code = (
+        f"import sys; from qiskit_lowmagic._cli import main; main([{str(example)!r}]); "
+        "print(sorted({'numba.np.arraymath', 'scipy.linalg', 'matplotlib'} & set(sys.modules)))"
+    )
+    lines = [subprocess.check_output([sys.executable, "-c", code]).splitlines() for _ in range(2)]
+    assert lines[1][-1] == b"[]"

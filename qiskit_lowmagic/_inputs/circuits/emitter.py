@@ -84,6 +84,14 @@ class Emitter:
         """One operation."""
         self.pending.extend((code, a, a if b is None else b, self.position))
 
+    def rows(self, ops: np.ndarray) -> None:
+        """Operations that are already on the right bits."""
+        if len(ops) <= _SHORT:
+            self.pending += ops.ravel().tolist()
+        else:
+            self._reserve(len(ops))
+            self._parts.append(ops)
+
     def add(self, template: Template, qubits: Sequence[int], clbits: Sequence[int] = ()) -> None:
         """A template on the given bits."""
         self.phase += template.phase

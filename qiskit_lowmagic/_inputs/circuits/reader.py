@@ -4,6 +4,7 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import (
     CASE_DEFAULT,
     Barrier,
@@ -32,6 +33,7 @@ from . import special
 from .definitions import CLIFFORD_CODES, Definitions, Dynamic
 from .emitter import Context, Emitter, Template
 from .expressions import Expressions
+from .native import OTHER, clifford_rows
 
 _STRUCTURE = {"barrier", "store", "break_loop", "continue_loop"}
 
@@ -122,10 +124,10 @@ class Reader:
         )
         self._depth += 1
         instructions = (
-            self._noisy(scope, circuit, qubits) if self._model else enumerate(circuit.data)
+            self._noisy(scope, circuit, qubits) if self._model else _rest(circuit, wires, out)
         )
         for position, instruction in instructions:
-            # This loop is most of the time spent on a wide Clifford circuit.
+            # Without the C API, this loop is most of the time spent on a wide Clifford circuit.
             name = instruction.name
             code = code_of(name)
             if code is not None and instruction.is_standard_gate():
@@ -254,6 +256,24 @@ class Reader:
             for chunk in nodes:
                 scope.out.repeat(Template(chunk.ops, 0.0, chunk.dropped), 1 if bound else count)
         return None
+
+
+def _rest(
+    circuit: QuantumCircuit, wires: Sequence[int], out: Emitter
+) -> Iterator[tuple[int, CircuitInstruction]]:
+    """The instructions to read one by one. Any others are written to `out` in their turn."""
+    ops, data = clifford_rows(circuit, wires), circuit.data
+
+    def between(ops: np.ndarray) -> Iterator[tuple[int, CircuitInstruction]]:
+        start = 0
+        for position in np.flatnonzero(ops[:, 0] == OTHER).tolist():
+            if position > start:
+                out.rows(ops[start:position])
+            yield position, data[position]
+            start = position + 1
+        out.rows(ops[start:])
+
+    return enumerate(data) if ops is None else between(ops)
 
 
 def _may_break(body: QuantumCircuit) -> bool:

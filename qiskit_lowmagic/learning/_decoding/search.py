@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._pauli.bits import copy_columns, to_int, to_rows, to_words, word_count
 from ..._pauli.dense import walsh
-from ..._pauli.gf2 import Span, combine, eliminate
+from ..._pauli.echelon import eliminate
+from ..._pauli.gf2 import Span, combine
 from ..._pauli.strings import PauliString, from_vector
 from ..._pauli.symplectic import commutant
 from .bell import BellSamples, count

@@ -1,0 +1,130 @@
+"""The Clifford gates of a long circuit, read through Qiskit's C API with no Python objects.
+
+That API is experimental, and older Qiskits lack it. So it is used only if it has the expected
+signatures, and reads a trial circuit rightly. Otherwise `reader.py` does all the work.
+"""
+
+import ctypes
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import qiskit
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from qiskit.circuit import Gate, QuantumCircuit
+
+from ..._pauli.gates import CLIFFORD_NAMES, CX, H
+from ..._support.jit import kernel_with_gil
+
+OTHER = -1  # The code of an instruction that is left to Python.
+# A shorter circuit would gain less than it takes to load the kernel.
+_SHORTEST = 10_000
+_KEYS = np.array([int.from_bytes(name.encode(), "little") for name in CLIFFORD_NAMES])
+_LONGEST_NAME = max(map(len, CLIFFORD_NAMES))
+_VIEW = ["name", "qubits", "clbits", "params", "name_len", "num_qubits", "num_clbits", "num_params"]
+_NAME, _QUBITS, _NAME_LENGTH = 0, 1, 4  # In words of the view.
+
+
+class _Api(NamedTuple):
+    """The addresses of two C functions, and the kind that the first gives a standard gate."""
+
+    kind: int
+    look: int
+    gate: int
+
+
+def _c_call(builder: Any, result: Any, address: Any, args: Sequence[Any]) -> Any:
+    function = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(builder.inttoptr(address, function.as_pointer()), args)
+
+
+@intrinsic
+def _kind(_context: Any, function: Any, circuit: Any, index: Any) -> Any:
+    signature = types.uint8(function, circuit, index)
+    return signature, lambda _c, builder, _s, a: _c_call(builder, ir.IntType(8), a[0], a[1:])
+
+
+@intrinsic
+def _view(_context: Any, function: Any, circuit: Any, index: Any, out: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        _c_call(builder, ir.VoidType(), args[0], args[1:])
+        return context.get_dummy_value()
+
+    return types.none(function, circuit, index, out), generate
+
+
+def _loader(kind: Any) -> Any:
+    pointer = ir.IntType(kind.bitwidth).as_pointer()
+
+    @intrinsic
+    def load(_context: Any, address: Any) -> Any:
+        return kind(address), lambda _c, b, _s, args: b.load(b.inttoptr(args[0], pointer))
+
+    return load
+
+
+_byte_at, _index_at = _loader(types.uint8), _loader(types.uint32)
+
+
+@kernel_with_gil
+def _read(api: _Api, circuit: int, wires: np.ndarray, view: np.ndarray, ops: np.ndarray) -> None:
+    for k in range(len(ops)):
+        ops[k, 0] = OTHER
+        if _kind(api.kind, circuit, k) != api.gate:  # type: ignore[call-arg]
+            continue
+        _view(api.look, circuit, k, view.ctypes.data)  # type: ignore[call-arg]
+        key = 0
+        for j in range(view[_NAME_LENGTH] if view[_NAME_LENGTH] <= _LONGEST_NAME else 0):
+            key |= np.int64(_byte_at(view[_NAME] + j)) << 8 * j  # type: ignore[assignment]
+        for code in range(len(_KEYS)):
+            if key == _KEYS[code]:
+                ops[k, 0], ops[k, 1] = code, wires[_index_at(view[_QUBITS])]
+                ops[k, 2] = wires[_index_at(view[_QUBITS] + 4 * (code >= CX))]
+
+
+def _through(api: _Api, circuit: QuantumCircuit, wires: Sequence[int]) -> np.ndarray:
+    # The C API is documented to take `_data`.
+    pointer = qiskit.capi.qk_circuit_borrow_from_python(circuit._data)
+    ops, view = np.zeros((len(circuit.data), 4), np.int32), np.zeros(len(_VIEW), np.int64)
+    _read(api, ctypes.addressof(pointer.contents), np.array(wires, np.int32), view, ops)
+    return ops
+
+
+@cache
+def _api() -> _Api | None:
+    try:
+        capi = qiskit.capi
+        functions = capi.qk_circuit_instruction_kind, capi.qk_circuit_view_instruction
+        handle, view = ctypes.POINTER(capi.QkCircuit), capi.QkCircuitInstructionView
+        fields, gate = dict(view._fields_), capi.QkOperationKind.Gate.value.value
+        is_known = (
+            [(*function.argtypes, function.restype) for function in functions]
+            == [
+                (handle, ctypes.c_size_t, ctypes.c_uint8),
+                (handle, ctypes.c_size_t, ctypes.POINTER(view), None),
+            ]
+            and capi.qk_circuit_borrow_from_python.restype is handle
+            and (list(fields), ctypes.sizeof(view), view.name_len.offset) == (_VIEW, 56, 32)
+            and fields["qubits"] is ctypes.POINTER(ctypes.c_uint32)
+        )
+    except AttributeError:
+        return None
+    if not is_known:
+        return None
+    kind, look = (ctypes.cast(function, ctypes.c_void_p).value or 0 for function in functions)
+    trial = QuantumCircuit(3)
+    trial.h(1)
+    trial.cx(2, 0)
+    trial.append(Gate("h", 1, []), [1])
+    expected = [[H, 5, 5, 0], [CX, 6, 4, 0], [OTHER, 0, 0, 0]]
+    api = _Api(kind, look, gate)
+    return api if _through(api, trial, [4, 5, 6]).tolist() == expected else None
+
+
+def clifford_rows(circuit: QuantumCircuit, wires: Sequence[int]) -> np.ndarray | None:
+    """An operation for each instruction, with `OTHER` for all but the eleven Clifford gates."""
+    api = _api() if len(circuit.data) >= _SHORTEST and len(wires) == circuit.num_qubits else None
+    return _through(api, circuit, wires) if api else None
