@@ -60,7 +60,8 @@ class Misread(Control):
     def apply(self, clbits: np.ndarray, rng: np.random.Generator) -> None:
         """Flip some of `clbits`, whose rows may be whole arrays of shots."""
         for clbit, flips in zip(self.clbits.tolist(), self.flips):
-            clbits[clbit] ^= rng.random(clbits.shape[1:]) < flips[clbits[clbit]]
+            draws, is_one = rng.random(clbits.shape[1:]), clbits[clbit] != 0
+            clbits[clbit] = (draws < flips[0]) & ~is_one | (draws >= flips[1]) & is_one
 
     def run(self, machine: Machine) -> None:
         self.apply(machine.memory.clbits, machine.draws.noise)

@@ -41,9 +41,10 @@ class Crowd:
     pending: list[Node]
 
     def part(self, chosen: np.ndarray, shares_state: bool = False) -> "Crowd":
-        """Some of the shots."""
+        """The shots that a mask chooses."""
         arrays = self.shots, self.errors, self.clbits, self.draws
-        shots, errors, clbits, draws = (np.ascontiguousarray(a[..., chosen]) for a in arrays)
+        places = np.flatnonzero(chosen)
+        shots, errors, clbits, draws = (array.take(places, axis=-1) for array in arrays)
         state = self.state if shares_state else self.state.copy()
         return Crowd(state, shots, errors, clbits, draws, list(self.pending))
 

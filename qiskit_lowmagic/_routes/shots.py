@@ -120,10 +120,8 @@ class CrowdedShots(Goal[np.ndarray]):
         worst, done = _Worst(), 0
         for start in range(0, self.count, batch):
             shots = np.arange(start, min(start + batch, self.count))
-            errors, clbits = (
-                np.zeros((2, program.num_wires, len(shots)), np.uint8),
-                bits[:, shots].copy(),
-            )
+            errors = np.zeros((2, program.num_wires, len(shots)), np.uint8)
+            clbits = np.zeros((program.num_clbits, len(shots)), np.uint8)
             own = draws.take(each * len(shots)).reshape(len(shots), each).T
             state = worst.watch(new_state())
             for crowd in crowds.finished(Crowd(state, shots, errors, clbits, own, nodes[::-1])):

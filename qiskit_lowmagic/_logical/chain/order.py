@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
+from typing import NamedTuple
 
 import numpy as np
+
+from ..._support.threads import blas_threads_for
 
 _DENSE_SITES, _GREEDY_STARTS, _HUB = 256, 8, 8
 # Another order must beat the given one by this many bits of cost, since the estimate is rough.
@@ -13,42 +16,58 @@ _MARGIN = 0.5
 _BITS_PER_QUBIT = 4
 
 
+class _Spans(NamedTuple):
+    """The sites of all supports in a row, and the size and the two ends of each support."""
+
+    sites: np.ndarray
+    sizes: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+
+
 class Demand:
     """The supports of operations, with how often each occurs and how much it entangles."""
 
     def __init__(self) -> None:
         self.qubits: dict[int, None] = {}
         self._supports: dict[tuple[int, ...], list[float]] = {}
+        self._flat: tuple[np.ndarray, np.ndarray] | None = None  # Their qubits, and their sizes.
 
     def add(self, support: tuple[int, ...], strength: float) -> None:
         """Count one operation."""
         if (found := self._supports.get(support)) is None:
             self.qubits.update(dict.fromkeys(support))
             found = self._supports[support] = [0, 0.0]
+            self._flat = None
         found[0] += 1
         found[1] += strength
 
+    def _spans(self, order: Sequence[int]) -> _Spans:
+        if self._flat is None:
+            sizes = np.fromiter(map(len, self._supports), np.int64, len(self._supports))
+            self._flat = np.fromiter(chain.from_iterable(self._supports), np.int64), sizes
+        qubits, sizes = self._flat
+        site = np.full(max(qubits.max(), *order) + 1, -1)
+        site[list(order)] = np.arange(len(order))
+        sites, starts = site[qubits], np.cumsum(sizes) - sizes
+        first, last = (extreme.reduceat(sites, starts) for extreme in (np.minimum, np.maximum))
+        return _Spans(sites, sizes, first, last)
+
     def crossings(self, order: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """For each bond, the number of operations across it and their summed strength."""
-        site = {qubit: k for k, qubit in enumerate(order)}
         changes = np.zeros((len(order) + 1, 2))
         if self._supports:
-            sites = [[site[qubit] for qubit in support] for support in self._supports]
-            amounts = np.array(list(self._supports.values()))
-            np.add.at(changes, list(map(min, sites)), amounts)
-            np.subtract.at(changes, list(map(max, sites)), amounts)
+            spans, amounts = self._spans(order), np.array(list(self._supports.values()))
+            np.add.at(changes, spans.first, amounts)
+            np.subtract.at(changes, spans.last, amounts)
         counts, strengths = np.cumsum(changes, axis=0)[: max(len(order) - 1, 0)].T
         return counts, strengths
 
     def _boundary(self, order: Sequence[int]) -> np.ndarray:
         """For each bond, the sites that act across it, on the side that has fewer."""
-        site = {qubit: k for k, qubit in enumerate(order)}
-        lowest, highest = list(range(len(order))), list(range(len(order)))
-        for support in self._supports:
-            sites = [site[qubit] for qubit in support]
-            first, last = min(sites), max(sites)
-            for k in sites:
-                lowest[k], highest[k] = min(lowest[k], first), max(highest[k], last)
+        spans, lowest, highest = self._spans(order), np.arange(len(order)), np.arange(len(order))
+        np.minimum.at(lowest, spans.sites, np.repeat(spans.first, spans.sizes))
+        np.maximum.at(highest, spans.sites, np.repeat(spans.last, spans.sizes))
         passed = np.arange(1, len(order) + 1)
         ended, begun = (np.cumsum(np.bincount(e, minlength=len(order))) for e in (highest, lowest))
         return np.minimum(passed - ended, begun - passed)[:-1]
@@ -119,7 +138,8 @@ class Demand:
 def _dense_orders(weights: np.ndarray) -> list[np.ndarray]:
     """The order along the Fiedler vector, and some that always add the site that cuts least."""
     degrees = weights.sum(axis=1)
-    fiedler = np.linalg.eigh(np.diag(degrees) - weights)[1][:, 1]
+    with blas_threads_for(len(weights)):
+        fiedler = np.linalg.eigh(np.diag(degrees) - weights)[1][:, 1]
     orders = [np.argsort(np.round(fiedler * np.sign(fiedler[0] or 1), 9), kind="stable")]
     for start in orders[0][np.linspace(0, len(weights) - 1, _GREEDY_STARTS).astype(int)]:
         order, growth, met = [start], degrees.copy(), np.zeros(len(weights), bool)
