@@ -10,6 +10,7 @@ from pathlib import Path
 import psutil
 
 from . import (
+    coverage,
     devices,
     everyday,
     files,
@@ -27,8 +28,20 @@ DOCS = Path(__file__).parent.parent / "docs"
 
 
 def machine(_images):
-    installed = {d.name.lower(): d.version for d in importlib.metadata.distributions()}
-    names = ("qiskit", "qiskit-aer", "numba", "numpy", "scipy", "stim", "clifft", "quimb")
+    installed = {
+        d.name.lower().replace("_", "-"): d.version for d in importlib.metadata.distributions()
+    }
+    names = (
+        "qiskit",
+        "qiskit-aer",
+        "numba",
+        "numpy",
+        "scipy",
+        "stim",
+        "clifft",
+        "quimb",
+        "prism-q",
+    )
     versions = ", ".join(f"{name} {installed[name]}" for name in names if name in installed)
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
@@ -55,6 +68,7 @@ SECTIONS = {
     "noise": learning.noise,
     "transition": transition.report,
     "width": peers.against_width,
+    "coverage": coverage.report,
     "renyi": reach.largest_renyi,
     "largest": reach.largest,
 }

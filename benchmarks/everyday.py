@@ -6,14 +6,14 @@ from contextlib import suppress
 from unittest import mock
 
 import numpy as np
-from qiskit import transpile
+from qiskit import qasm2, transpile
 from qiskit_aer import AerSimulator
 
 import qiskit_lowmagic as lm
 
 from . import circuits
 from . import everyday_circuits as make
-from .measure import isolated, seconds, side_by_side, table, timed
+from .measure import race, seconds, side_by_side, table, timed
 
 _LIMIT = 60
 _AER_GATES = ["u", "cx", "cz", "cp", "rxx", "ryy", "rzz", "ccx", "swap", "if_else"]
@@ -48,20 +48,31 @@ def by_quimb(circuit):
     return timed(lambda: run(circuit))
 
 
-def _alone(function, *args, timeout):
-    """On two cores, the peers are faster with one thread."""
-    with mock.patch.dict(os.environ, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1"):
-        return isolated(function, *args, timeout=timeout)
+def by_prism(circuit):
+    """By its own choice of method. The time leaves out transpiling and parsing."""
+    import prism_q
+
+    gates = [name for name in _AER_GATES if name != "if_else"] + [*circuits.ONE_QUBIT, "t"]
+    text = qasm2.dumps(transpile(circuit, basis_gates=gates, optimization_level=0))
+    simulation, half = prism_q.simulate(prism_q.parse_qasm(text)), range(circuit.num_qubits // 2)
+    time, result = timed(lambda: simulation.entanglement_entropy(list(half)))
+    return time, result.entropy / np.log(2)
 
 
-def best_of_aer(circuit, limit=_LIMIT):
+def _one_thread():
+    """On two cores, Aer and quimb are faster so."""
+    return mock.patch.dict(os.environ, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+
+def _within_limit(function, *arguments):
+    best = min(race(function, arguments, _LIMIT + 4), default=None)
+    return best if best and best[0] <= _LIMIT else None
+
+
+def best_of_aer(circuit):
     """The faster of its two SVDs, each in a process of its own since one can crash."""
-    best = None
-    for lapack in (True, False):
-        with suppress(EOFError):
-            found = _alone(by_aer, circuit, lapack, timeout=(best[0] if best else limit) + 4)
-            best = min(filter(None, [best, found and found[0]]), default=None)
-    return best if best and best[0] <= limit else None
+    with _one_thread():
+        return _within_limit(by_aer, (circuit, True), (circuit, False))
 
 
 def ours(circuit, region=None, rounds=3):
@@ -121,14 +132,16 @@ def report(_images):
     for name, circuit, region, peers, target in cases():
         time, result = ours(circuit, region)
         aer = _peer(best_of_aer(circuit), result) if peers else ""
-        quimb = ""
+        quimb = prism = ""
         if peers == 2 and importlib.util.find_spec("quimb"):
-            found = _alone(by_quimb, circuit, timeout=_LIMIT)
-            quimb = _peer(found and found[0], result)
-        rows.append([name, _answer(result), result.method, seconds(time), aer, quimb, target])
-    return table(
-        ["Half cut of", "Entropy (bits)", "Method", "Time", "Aer", "quimb", "Target"], rows
-    )
+            with _one_thread():
+                quimb = _peer(_within_limit(by_quimb, (circuit,)), result)
+        if peers and importlib.util.find_spec("prism_q"):
+            prism = _peer(_within_limit(by_prism, (circuit,)), result)
+        others = aer, quimb, prism
+        rows.append([name, _answer(result), result.method, seconds(time), *others, target])
+    header = ["Half cut of", "Entropy (bits)", "Method", "Time", "Aer", "quimb", "prism-q"]
+    return table([*header, "Target"], rows)
 
 
 def _mqt_circuit(name):

@@ -4,6 +4,8 @@ import multiprocessing
 import re
 import resource
 import time
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing.connection import wait
 from pathlib import Path
 
 import psutil
@@ -36,20 +38,39 @@ def _child(pipe, function, args):
     pipe.send((function(*args), peak_bytes()))
 
 
-def isolated(function, *args, timeout=None):
-    """The value of a function in a new process, and its peak memory; None if too slow."""
+@contextmanager
+def _started(function, args):
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_child, args=(sender, function, args))
     process.start()
     sender.close()
     try:
-        return receiver.recv() if receiver.poll(timeout) else None
+        yield receiver
     finally:
         for worker in psutil.Process(process.pid).children():
             worker.terminate()
         process.kill()
         process.join()
+
+
+def isolated(function, *args, timeout=None):
+    """The value of a function in a new process, and its peak memory; None if too slow."""
+    with _started(function, args) as receiver:
+        return receiver.recv() if receiver.poll(timeout) else None
+
+
+def race(function, arguments, timeout, grace=4):
+    """The values of the first call to finish and of any close behind. A crash gives none."""
+    with ExitStack() as stack:
+        running = [stack.enter_context(_started(function, args)) for args in arguments]
+        values, end = [], time.monotonic() + timeout
+        while running and (ready := wait(running, end - time.monotonic())):
+            running.remove(ready[0])
+            with suppress(EOFError):
+                values.append(ready[0].recv()[0])
+                end = min(end, time.monotonic() + grace)
+        return values
 
 
 def bare_pass(circuit):

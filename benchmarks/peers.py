@@ -1,6 +1,7 @@
 """Other ways to the same entropy, each until it passes a minute, and our two methods."""
 
 import importlib.util
+from functools import cache
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,7 +11,7 @@ from qiskit_aer import AerSimulator
 
 import qiskit_lowmagic as lm
 
-from . import circuits
+from . import circuits, everyday
 from .measure import isolated, seconds, side_by_side, table, timed
 
 _LIMIT = 60
@@ -43,12 +44,18 @@ def by_quimb(circuit):
     return state.entropy(circuit.num_qubits // 2)
 
 
+def by_prism(circuit):
+    return everyday.by_prism(circuit)[1]
+
+
 PEERS = {
     "qiskit-lowmagic": (by_lowmagic, [8, 12, 16, 20, 24, 32, 100, 300, 1000, 3000, 10_000]),
     "Qiskit partial_trace": (by_partial_trace, range(8, 30, 2)),
     "Aer matrix_product_state": (by_aer_mps, range(8, 30, 2)),
     "quimb MPS": (by_quimb, range(8, 30, 2)),
+    "prism-q": (by_prism, range(8, 30, 2)),
 }
+_MODULES = {by_quimb: "quimb", by_prism: "prism_q"}
 
 
 def _point(function, n):
@@ -58,20 +65,26 @@ def _point(function, n):
     return time, abs(value - by_lowmagic(circuit))
 
 
+@cache
+def ladder(name):
+    """The width, time and error of each run, until one takes a minute; none if not installed."""
+    (function, widths), points = PEERS[name], []
+    for n in widths if importlib.util.find_spec(_MODULES.get(function, "qiskit")) else ():
+        found = isolated(_point, function, n, timeout=_LIMIT + 15)
+        if found is None or found[0][0] > _LIMIT:
+            break
+        points.append((n, *found[0]))
+    return points
+
+
 def against_width(images):
     figure, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
     rows = []
-    for name, (function, widths) in PEERS.items():
-        if function is by_quimb and importlib.util.find_spec("quimb") is None:
+    for name, (function, _) in PEERS.items():
+        if not ladder(name):
             rows.append([name, "skipped: not installed", "", ""])
             continue
-        points = []
-        for n in widths:
-            found = isolated(_point, function, n, timeout=_LIMIT + 15)
-            if found is None or found[0][0] > _LIMIT:
-                break
-            points.append((n, *found[0]))
-        sizes, times, errors = zip(*points)
+        sizes, times, errors = zip(*ladder(name))
         axes.loglog(sizes, times, "o-", ms=4, label=name)
         agreement = "" if function is by_lowmagic else f"{max(errors):.0e} bits"
         rows.append([name, f"{sizes[-1]:,}", seconds(times[-1]), agreement])
@@ -80,7 +93,7 @@ def against_width(images):
         xlabel="qubits", ylabel="time (s)", title="Half-cut entropy: 24 random layers, 8 T gates"
     )
     axes.grid(alpha=0.25)
-    figure.legend(loc="outside lower center", ncols=2)
+    figure.legend(loc="outside lower center", ncols=3)
     figure.savefig(images / "width.png", dpi=110)
     return table(
         ["Tool", "Widest within a minute", "Time there", "Largest difference from ours"], rows
