@@ -341,3 +341,87 @@ def test_errors_name_the_line(load, line, message):
         match=f"line [37]: .*{message}" if "$" in line else f"line 7: .*{message}",
     ):
         load(HEAD + f"qubit[2] q;\nh q[0]; /* two\nlines */\nh q[1];\n{line}\nx q[0];")
+
+
+def tilted(load, body, **options):
+    """The result after `body` has turned q[0] about Y; its entropy tells by how much."""
+    start = "qubit[2] q; qubit[2] r; x r[0]; bit[2] c = measure r;\n"
+    return lm.entanglement(load(f"{HEAD}{start}{body}\ncx q[0], q[1];"), [0], **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("body", "angle"),
+    [
+        ("def f() { for int i in [1:17] { ry(0.1) q[0]; return; } } f();", 0.1),
+        (
+            "def f() { for int i in [1:17] { for int j in [1:17] { ry(.1) q[0]; return; } } } f();",
+            0.1,
+        ),
+        (
+            "def f() { while (true) { reset r[0]; h r[0]; bit b = measure r[0];\n"
+            "if (b) continue; ry(0.1) q[0]; return; } } f();",
+            0.1,
+        ),
+        ("int n = 0; while (c[0] && n < 5) { n += 1; ry(0.2) q[0]; cx q[0], q[1]; end; }", 0.2),
+        ("array[int[2], 2] a = {1, 0}; a[1] = int[2](c); for float v in a { ry(0.3) q[0]; }", 0.6),
+        ("int n = 1; uint[2] k = 2; ry(0.1 * ((n | k) << 2)) q[0];", 1.2),
+        ("uint[2] k = 3; ry(0.1 * (k + int(k))) q[0];", 0.6),
+        ("angle[4] a = pi / 8; a = rotl(a, 1); ry(a) q[0];", np.pi / 4),
+        ("gate g a { for int i in [1:20] { ry(0.05) a; } } inv @ g q[0]; ry(0.3) q[0];", 0.7),
+        ('bit[3] d = "010"; if (d + c == 3) ry(1) q[0];', 1),
+    ],
+)
+def test_jumps_loops_and_widths(load, body, angle, seed):
+    weights = np.array([np.cos(angle / 2), np.sin(angle / 2)]) ** 2
+    assert tilted(load, body, seed=seed).entropy == pytest.approx(-weights @ np.log2(weights))
+
+
+@pytest.mark.parametrize(
+    ("body", "word"),
+    [
+        ("float t = 1/2*pi; ry(t) q[0];", "dividing"),
+        ("float t; t = -(1/2); ry(t) q[0];", "dividing"),
+        ("def f(float t) { ry(t) q[0]; } f(1/2);", "dividing"),
+        ("def f() -> float { return 1/2; } ry(f()) q[0];", "dividing"),
+        ("uint[4] k = 1; ry(k/2*pi) q[0];", "dividing"),
+        ("ry(uint[2](c)/2*pi) q[0];", "dividing"),
+        ("ry(sin(1/2)) q[0];", "dividing"),
+        ("if (0.2 > 1/2) ry(1) q[0];", "dividing"),
+        ("uint[2] a = uint[2](c); if (a + a == 6) ry(1) q[0];", "wraps"),
+        ("angle[4] a = pi; if (a < 6.2) ry(1) q[0];", "compared with an angle"),
+        (
+            "int n = 3/2; ry(n * 0.1) q[1/2]; ry(4/2) q[0]; angle a = pi; if (a > pi/2) x q[0];",
+            None,
+        ),
+    ],
+)
+def test_a_likely_slip_gets_a_note_wherever_it_is(load, body, word):
+    notes = " ".join(tilted(load, body).notes)
+    words = ("dividing", "wraps", "compared with an angle")
+    assert [each for each in words if each in notes] == [word] * bool(word)
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ("uint[4] k = 8; k[2:3][0] = 1;", "one index"),
+        ("def f() -> int { x q[0]; return 0; } array[int, 1] a = {0}; a[f()] += 1;", "subroutine"),
+        ("def f() -> int { x q[0]; return 0; } uint[2] k; k[f()] = measure r[0];", "subroutine"),
+        ("if (100dt > 50ns) x q[0];", "duration"),
+        ("if (100dt / 50ns > 1) x q[0];", "duration"),
+        ("duration a = 10ns; if (c[0]) a = 20ns; if (a > 5ns) x q[0];", "duration"),
+    ],
+)
+def test_what_cannot_be_known_is_refused(load, body, words):
+    with pytest.raises(lm.InvalidInputError, match=f"line 4: .*{words}"):
+        tilted(load, body)
+
+
+def test_a_gate_of_the_files_own_does_not_make_it_brakets(load):
+    body = "h q[1]; ctrl @ U(1.0, 0, 0) q[1], q[0]; h q[1]; cx q[1], q[0];"
+    plain, own = tilted(load, body), tilted(load, "gate cnot a, b { cx a, b; }\n" + body)
+    braket = tilted(load, "cnot r[0], r[1];\n" + body)
+    assert (own.entropy, own.notes) == (plain.entropy, plain.notes)
+    assert abs(braket.entropy - plain.entropy) > 0.01
+    assert any("taken for Braket's" in note for note in braket.notes)

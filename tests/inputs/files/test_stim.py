@@ -184,3 +184,25 @@ def test_a_numpy_vector():
     for bad in (np.ones(4), np.ones(3) / 3**0.5, np.eye(2) / 2**0.5):
         with pytest.raises(lm.InvalidInputError):
             lm.LowMagicState(bad)
+
+
+@pytest.mark.parametrize("name", ["R", "RX", "RY", "MR", "MRX", "MRY"])
+@pytest.mark.parametrize("turn", ["I", "H", "H_YZ"])
+@pytest.mark.parametrize("form", ["{}", "REPEAT 2 {{\n{}\n}}"])
+def test_a_reset_collapses_in_its_own_basis(name, turn, form):
+    text = f"H 0\nCX 0 1 0 2\n{turn} 0\n" + form.format(f"{name} 0")
+    simulator = stim.TableauSimulator()
+    simulator.do(stim.Circuit(text))
+    is_mixed = simulator.peek_bloch(1) == stim.PauliString("_")
+    assert lm.entanglement(lm.from_stim(text), [1], seed=1).entropy == is_mixed
+
+
+def test_preparing_a_fresh_qubit_tosses_no_coin():
+    assert lm.entanglement(lm.from_stim("TICK\nRX 0\nRY 1\nCZ 0 1")).notes == ()
+
+
+@pytest.mark.parametrize("gates", ["CX 0 1 0 2", "REPEAT 3 {\nCX 0 1 0 2\n}"])
+@pytest.mark.parametrize("readout", ["MX", "MY", "M(0.01)"])
+def test_a_readout_is_final_straight_after_a_qubit_was_used_twice(gates, readout):
+    circuit = lm.from_stim(f"H 0\n{gates}\n{readout} 0 1 2")
+    assert lm.entanglement(circuit, [0], noise="ignore").entropy == 1

@@ -10,7 +10,7 @@ from ...._program.limits import check_qubits
 from ..common import check_registers
 from .flow import Flow
 from .memory import Cell, Place, Qubits, register_name
-from .values import FLOAT, Fault, Type, Value, cast
+from .values import FLOAT, Fault, Type, Value
 
 
 class Declarations(Flow):
@@ -33,12 +33,18 @@ class Declarations(Flow):
         elif target is None:
             self.meaning(node)
         else:
-            self.assign(target, self.value(node))
+            self.assign(self._without_calls(target), self.value(node))
+
+    def _without_calls(self, target: Any) -> Any:
+        """A target that is evaluated twice."""
+        if self.has_effects(target):
+            raise Fault("an index here calls a subroutine. Put its result in a variable first")
+        return target
 
     def assignment(self, node: ast.Assignment) -> None:
         if node.op.binary is not None:
             self.assign(
-                node.target,
+                self._without_calls(node.target),
                 self.combined(node.op.binary.value, self.value(node.target), node.value),
             )
         elif isinstance(found := self.meaning(node.value), list):
@@ -104,7 +110,7 @@ class Declarations(Flow):
             and isinstance(node.type, ast.ScalarType)
             and isinstance(values, Value)
         ):
-            values = cast(values, self.type_of(node.type))
+            values = self.converted(values, self.type_of(node.type))
         variable = self.variable(node.type, None if is_const else name)
         if values is not None:
             self._fill(variable, values)

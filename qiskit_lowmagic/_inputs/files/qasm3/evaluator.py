@@ -20,8 +20,8 @@ _CONSTANTS |= {"euler": math.e, "\u2107": math.e}
 _KINDS = {"Duration": "s", "Stretch": "s"}
 _MAX_WIDTH = 1 << 16
 _ROUNDED = (
-    "An angle divides two integers, which OpenQASM 3 rounds toward zero: 1/2 is 0. Write 1.0/2 if "
-    "a fraction is meant."
+    "A real number is made by dividing two integers, which OpenQASM 3 rounds toward zero: 1/2 is "
+    "0. Write 1.0/2 if a fraction is meant."
 )
 
 
@@ -45,7 +45,6 @@ class Evaluator(Memory):
         self.names: ChainMap[str, Any] = ChainMap()
         self.constants: dict[str, Any] = {}  # What a gate or a subroutine can see.
         self.physical: list[Qubit] = []
-        self._is_angle = False
 
     @contextmanager
     def scope(self, names: dict[str, Any], *, is_closed: bool = False) -> Iterator[None]:
@@ -153,6 +152,8 @@ class Evaluator(Memory):
         whole = self.meaning(target.name if indices else target)
         for index in indices:
             if isinstance(whole, Place) and whole.type.kind != "bit":
+                if index is not indices[-1] or (isinstance(index, list) and index[1:]):
+                    raise Fault("the bits of a number are set through one index. Combine them")
                 value = self._with_bits(self.read(whole), index, value)
                 break
             whole = self.select(whole, index)
@@ -210,7 +211,9 @@ class Evaluator(Memory):
         """The value of a variable, or a value as it is."""
         if not isinstance(meaning, Place | Value):
             raise Fault("a single classical value is needed here")
-        return self.read(meaning) if isinstance(meaning, Place) else meaning
+        if isinstance(meaning, Value):
+            return meaning
+        return self.read(meaning)._replace(is_declared=True)
 
     def value(self, node: Any) -> Value:
         """The value of an expression."""
@@ -218,11 +221,30 @@ class Evaluator(Memory):
 
     def angle(self, node: Any) -> Value:
         """The same for a gate's argument, where integer division is a likely slip."""
-        self._is_angle = True
-        try:
-            return self.value(node)
-        finally:
-            self._is_angle = False
+        self._note_rounding(found := self.value(node), FLOAT)
+        return found
+
+    def _note_rounding(self, value: Value, to: Type) -> None:
+        if value.is_rounded and to.kind not in INTEGERS:
+            self.notes[_ROUNDED] = None
+
+    def converted(self, value: Value, to: Type) -> Value:
+        """A value as a declared type holds it."""
+        self._note_rounding(value, to)
+        return cast(value, to)._replace(is_declared=True, is_rounded=False)
+
+    def write(self, place: Place, value: Value) -> None:
+        super().write(place, self.converted(value, place.type))
+
+    def _made_of(self, found: Value, *operands: Value) -> Value:
+        """A result, with what its operands pass on."""
+        is_rounded = found.is_rounded or any(value.is_rounded for value in operands)
+        found = found._replace(
+            is_declared=any(value.is_declared for value in operands), is_rounded=is_rounded
+        )
+        for value in (found, *operands):
+            self._note_rounding(found, value.type)
+        return found._replace(is_rounded=False) if found.type.is_flag else found
 
     def qubits(self, node: Any) -> Qubits:
         """An operand."""
@@ -239,7 +261,8 @@ class Evaluator(Memory):
             case ast.BinaryExpression():
                 return self.combined(node.op.value, self.value(node.lhs), node.rhs)
             case ast.UnaryExpression():
-                return unary(node.op.value, self.value(node.operand))
+                operand = self.value(node.operand)
+                return self._made_of(unary(node.op.value, operand), operand)
             case ast.BooleanLiteral():
                 return Value(BOOL, node.value)
             case ast.ImaginaryLiteral():
@@ -252,7 +275,7 @@ class Evaluator(Memory):
             case ast.DurationOf():
                 return Value(Type("s"), math.nan)
             case ast.Cast():
-                return cast(self.value(node.operand), self.type_of(node.type))
+                return self.converted(self.value(node.operand), self.type_of(node.type))
         return self.effect(node)
 
     def combined(self, op: str, left: Value, node: Any) -> Value:
@@ -272,16 +295,17 @@ class Evaluator(Memory):
         elif self.version == 2 and op in ("/", "**"):
             left = cast(left, FLOAT)
         found = binary(op, left, right, self.notes)
-        if op == "/" and self._is_angle and found.type == INT and found.is_known:
-            self.notes |= {_ROUNDED: None} if left.data % right.data else {}
-        return found
+        if op == "/" and {left.type.kind, right.type.kind} <= {*INTEGERS}:
+            found = found._replace(is_rounded=not found.is_known or left.data % right.data != 0)
+        return self._made_of(found, left, right)
 
     def effect(self, node: Any) -> Value | None:
         """A call. Subclasses add those that act on qubits."""
         if not isinstance(node, ast.FunctionCall):
             raise Fault("this is not allowed in an expression")
         if node.name.name != "sizeof":
-            return function(node.name.name, [self.value(arg) for arg in node.arguments], self.notes)
+            args = [self.value(arg) for arg in node.arguments]
+            return self._made_of(function(node.name.name, args, self.notes), *args)
         array, *axis = node.arguments
         found = self.meaning(array)
         for _ in range(self.size(axis[0]) if axis else 0):

@@ -223,7 +223,8 @@ class Flow(Gates):
         with self.frame("loop", is_in_circuit=True), self.at_run_time(builder):
             if condition is not None:
                 self.branch(self.truth(condition), [], lambda: None, partial(self.jump, "break"))
-            self.nested(body)
+            with suppress(Skip):  # A return or an end must still leave the loop.
+                self.nested(body)
             if self.raised:
                 with self.circuit.if_test(self._any_raised()):
                     self.circuit.break_loop()
@@ -254,26 +255,28 @@ class Flow(Gates):
                 f"A while loop has not ended after the limit of {_MAX_WHILE:,} iterations."
             )
 
-    def _values(self, node: Any) -> Sequence[Any]:
+    def _values(self, node: Any, own: Type) -> Sequence[Any]:
+        """All converted now, since a statement cannot start over once it has written gates."""
         if isinstance(node, ast.Range):
             return self.numbers(node)
         if isinstance(node, ast.DiscreteSet):
-            return [self.frozen(self.value(item)) for item in node.values]
+            return [self.frozen(self.converted(self.value(item), own)) for item in node.values]
         found = self.meaning(node)
         if isinstance(found, Place) and found.type.kind == "bit":
             found = [Place(cell.type, [cell]) for cell in found.cells]
         if not isinstance(found, list):
             raise Fault("a loop runs over a range, a set, a bit string or an array")
-        return found
+        return [self.frozen(cast(self.as_value(item), own)) for item in found]
 
     def run_for(self, node: ast.For) -> None:
         """Unroll a `for`, unless it is long and all its iterations are alike."""
-        values, own, name = self._values(node.iterable), self.type_of(node.type), node.variable.name
+        own, name = self.type_of(node.type), node.variable.name
         # Qiskit writes its loop parameters as integers, and divides them as reals.
         own = FLOAT if own == INT and name.lstrip("_").startswith("loop_i_") else own
+        values = self._values(node.iterable, own)
         count, inside = len(values[: 10**18]), list(walk(node.body))
         differ = (isinstance(n, ast.Assignment) or getattr(n, "name", None) == name for n in inside)
-        if count > _UNROLLED and not any(differ):
+        if count > _UNROLLED and not self.is_in_gate and not any(differ):
             self.release_changed(node)
             self._loop_in_circuit(self.circuit.for_loop(range(count)), node.body)
             return
@@ -283,9 +286,7 @@ class Flow(Gates):
 
         def names(value: Any) -> dict[str, Any]:
             variable = self.new(own)
-            self.write(
-                variable, Value(INT, value) if isinstance(value, int) else self.as_value(value)
-            )
+            self.write(variable, Value(INT, value) if isinstance(value, int) else value)
             return {name: variable}
 
         with self.frame("loop") as frame:

@@ -26,6 +26,10 @@ _PHASE = (
     "A controlled gate or a root depends on the global phase of U, u2 or u3. OpenQASM 3's was "
     "used, where U(θ, φ, λ) is e^(iθ/2) times Qiskit's. Qiskit's importer may give another state."
 )
+_BRAKET_PHASE = (
+    "A controlled gate or a root depends on the global phase of U, u2 or u3. The file was taken "
+    "for Braket's, whose U is Qiskit's; OpenQASM 3's is e^(iθ/2) times that."
+)
 
 
 class Made(NamedTuple):
@@ -45,6 +49,7 @@ class Gates(Evaluator):
         self.known |= {"U": dialects.BUILT_IN[2]["U"]} if is_braket else {}  # Its U is Qiskit's.
         self.defined: dict[str, Any] = {}
         self._is_braket, self._is_phased = is_braket, False
+        self.is_in_gate = False
         self._sizes: dict[str, tuple[int, int]] = {}  # The instructions, and the levels of nesting.
         self._made: dict[tuple[Any, ...], Made] = {}
         self._used: set[str] = set()
@@ -95,7 +100,8 @@ class Gates(Evaluator):
             raise Fault(f"gate '{name}' takes {count} angles, not {len(angles)}")
         if known:
             phase = known.phase(*angles) if known.phase else 0
-            return Made(known.make(*angles), phase, phase != 0 and name in ("U", "u2", "u3"))
+            is_phased = phase != 0 and name in ("U", "u2", "u3")
+            return Made(known.make(*angles), phase, is_phased or (name == "U" and self._is_braket))
         if (key := (name, *angles)) not in self._made:
             self._made[key] = self._expanded(node, angles)
         return self._made[key]
@@ -108,7 +114,8 @@ class Gates(Evaluator):
         check_instructions(size)
         if levels > MAX_NESTING:
             raise too_deep()
-        outer = self.circuit, self.depth, self._is_phased
+        outer = self.circuit, self.depth, self._is_phased, self.is_in_gate
+        self.is_in_gate = True
         self.circuit, self.depth, self._is_phased = QuantumCircuit(gate.num_qubits), 0, False
         try:
             with self.scope({}, is_closed=True):
@@ -120,7 +127,7 @@ class Gates(Evaluator):
             gate.definition = self.circuit
             return Made(gate, 0, self._is_phased)
         finally:
-            self.circuit, self.depth, self._is_phased = outer
+            self.circuit, self.depth, self._is_phased, self.is_in_gate = outer
 
     def modifiers(self, nodes: list[ast.GateModifier]) -> list[Any]:
         """Qiskit's modifiers, innermost first."""
@@ -151,7 +158,7 @@ class Gates(Evaluator):
         if made.is_phased and any(
             isinstance(m, ControlModifier) or getattr(m, "power", 0) % 1 for m in modifiers
         ):
-            self.notes[_PHASE] = None
+            self.notes[_BRAKET_PHASE if self._is_braket else _PHASE] = None
         return Made(AnnotatedOperation(gate, modifiers), 0, made.is_phased)
 
     def broadcast(self, operands: list[Qubits], count: int, name: str) -> list[tuple[Qubit, ...]]:

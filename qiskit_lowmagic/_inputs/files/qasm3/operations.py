@@ -52,13 +52,17 @@ _WRAPS = (
     "width of an unsigned value beside it. Cast to a wider type to avoid that."
 )
 _NEVER = "A signed integer is compared with a value beyond its range. Was uint meant?"
+_AS_ANGLE = (
+    "A number that is compared with an angle is first rounded to the angle's width, and wrapped "
+    "into [0, 2π). Cast the angle to a float to avoid that."
+)
 Notes = dict[str, None]
 
 
 def _common(a: Value, b: Value) -> Type:
     """The type in which two integers meet. A literal takes that of the other, if it fits."""
     for literal, other in ((a, b), (b, a)):
-        is_literal = literal.type == INT and literal.is_known
+        is_literal = literal.type == INT and literal.is_known and not literal.is_declared
         if is_literal and wrapped(literal.data, other.type) == literal.data:
             return other.type
     wider = max(a.type, b.type, key=lambda own: (own.size, own.kind != "int", not own.is_flag))
@@ -79,7 +83,7 @@ def _compare(op: str, a: Value, b: Value, notes: Notes) -> Value:
         notes |= {_NEVER: None} if is_beyond and other.type.kind == "int" and op == "==" else {}
     if a.is_known and b.is_known:
         return Value(BOOL, _COMPARISONS[op][0](a.data, b.data))
-    common = _common(a, b)
+    common = _common(a._replace(is_declared=False), b._replace(is_declared=False))
     common = Type("int" if common.kind == "int" else "uint", common.size)
     if (a.type.kind == "int") != (b.type.kind == "int") and (_is_signed(a) or _is_signed(b)):
         signed, other = (a, b) if _is_signed(a) else (b, a)
@@ -110,7 +114,7 @@ def _arithmetic(op: str, a: Value, b: Value, notes: Notes) -> Value:
     is_plain = common == Type("uint") and (op == "-" or INT in (a.type, b.type))
     if is_plain or (common.kind == "int" and common.size < INT.size):
         common = INT  # So that −k and 2**k mean what they say.
-    may_wrap = INT in (a.type, b.type) and common.kind == "uint" and common.size < INT.size
+    may_wrap = common.kind != "int" and common.size < INT.size
     if a.is_known and b.is_known:
         if op == "**" and b.data < 0:
             return Value(FLOAT, float(a.data) ** b.data)
@@ -120,7 +124,7 @@ def _arithmetic(op: str, a: Value, b: Value, notes: Notes) -> Value:
             common, exact if common == INT and abs(exact) < 2**256 else wrapped(exact, common)
         )
     notes |= {_WRAPS: None} if may_wrap and op in ("+", "-", "*") else {}
-    a, b = cast(a, common), cast(b, common)
+    a, b = cast(raw_bits(a), common), cast(raw_bits(b), common)
     if op == "**" or (op in ("/", "%") and (_is_signed(a) or _is_signed(b))):
         raise NotConstant
     x, y, function = a.lifted(), b.lifted(), _ARITHMETIC[op][1]
@@ -170,6 +174,11 @@ def _of_reals(op: str, a: Value, b: Value) -> Value:
     a, b = cast(a, common), cast(b, common)
     constant, at_run_time = _COMPARISONS.get(op) or _ARITHMETIC[op]
     common = BOOL if op in _COMPARISONS else common
+    if op in _COMPARISONS and any(v.is_known and v.data != v.data for v in (a, b)):
+        raise Fault(
+            "a comparison needs a duration that only a device knows, or that depends on a "
+            "measurement. Use constants in one unit"
+        )
     if a.is_known and b.is_known:
         data = constant(a.data, b.data)
         return Value(Type("complex") if isinstance(data, complex) else common, data)
@@ -178,9 +187,13 @@ def _of_reals(op: str, a: Value, b: Value) -> Value:
     return Value(common, at_run_time(a.lifted(), b.lifted()))
 
 
-def _of_angles(op: str, a: Value, b: Value) -> Value:
+def _of_angles(op: str, a: Value, b: Value, notes: Notes) -> Value:
     """Angles are integers that wrap at a full turn, and may be scaled only by integers."""
     angle = max((v.type for v in (a, b) if v.type.kind == "angle"), key=lambda own: own.size)
+    for side in (a, b) if op in _COMPARISONS else ():
+        if side.type.kind != "angle" and side.is_known:
+            is_changed = abs(cast(cast(side, angle), FLOAT).data - side.data) > 1e-9
+            notes |= {_AS_ANGLE: None} if is_changed else {}
     if op in ("+", "-", *_COMPARISONS, *_BITWISE) or a.type.kind == b.type.kind:
         a, b = cast(a, angle), cast(b, angle)
     if "float" in (a.type.kind, b.type.kind) or op == "**":
@@ -196,12 +209,12 @@ def binary(op: str, a: Value, b: Value, notes: Notes) -> Value:
     kinds = {a.type.kind, b.type.kind}
     if units := kinds.intersection(TIMES):  # Seconds and dt cannot be added without a device.
         plain = (v._replace(type=FLOAT) if v.type.kind in TIMES else v for v in (a, b))
-        found = _of_reals(op, *plain)
+        found = _of_reals(op, *(v if len(units) == 1 else Value(FLOAT, math.nan) for v in plain))
         if op in _COMPARISONS or (op == "/" and b.type.kind in TIMES):
             return found
-        return Value(Type(min(units)), found.known() if len(units) == 1 else math.nan)
+        return Value(Type(min(units)), found.known())
     if "angle" in kinds:
-        return _of_angles(op, a, b)
+        return _of_angles(op, a, b, notes)
     return _of_integers(op, a, b, notes) if kinds <= {*INTEGERS} else _of_reals(op, a, b)
 
 
@@ -246,5 +259,5 @@ def function(name: str, args: list[Value], notes: Notes) -> Value:
                 _shift("<<", bits, Value(INT, left)),
                 _shift(">>", bits, Value(INT, size - left)),
             )
-            return cast(_of_integers("|", *parts, notes), x.type)
+            return cast(cast(_of_integers("|", *parts, notes), Type("bit", size)), x.type)
     raise Fault(f"there is no function '{name}' of {len(args)} arguments")

@@ -31,9 +31,16 @@ _BRAKET = re.compile(
     r"pragma\s+braket|\b(?:c?cnot|c?phaseshift)\b|"
     r"\AOPENQASM 3.0;\s+(?:input [^;]*;\s+)*bit\[\d+\] b;\s+(?:qubit\[\d+\] q;|[^;]*\$\d)"
 )
+_DEFINED = re.compile(r"\b(?:gate|def)\s+(\w+)")
 _NO_QUBITS = re.compile(r"(\bgate\s+\w+\b\s*(?:\([^()]*\)\s*)?)\{")
 _UNTYPED = re.compile(r"(\bfor\s+)(\w+\s+in\b)")  # As earlier Qiskits write a loop.
 _MAX_CACHED = 1 << 16
+
+
+def _is_braket(text: str) -> bool:
+    """A name that the file defines itself is no clue."""
+    clues = {found[0] for found in _BRAKET.finditer(text)}
+    return bool(clues and clues - set(_DEFINED.findall(text)))
 
 
 def _end_of_statement(text: str, start: int) -> int:
@@ -54,7 +61,7 @@ class Reader:
 
     def __init__(self, text: str, name: str, folder: Path, version: int) -> None:
         self._name, self._folder, self._version = name, folder, version
-        self._run = Interpreter(version, bool(_BRAKET.search(text)), self._place_of, self._include)
+        self._run = Interpreter(version, _is_braket(text), self._place_of, self._include)
         self._chain: list[Path] = []
         self._includes = 0
         self._starts: list[tuple[str, int]] = []  # The file and first line of each parsed piece.

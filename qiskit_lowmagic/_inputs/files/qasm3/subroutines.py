@@ -7,7 +7,7 @@ from openqasm import ast
 from .declarations import Declarations
 from .evaluator import walk
 from .memory import Cell, Place, Qubits
-from .values import Fault, Type, Value, cast
+from .values import Fault, Type, Value
 
 
 class Subroutines(Declarations):
@@ -66,14 +66,14 @@ class Subroutines(Declarations):
             return None
         if frame.result is None:
             raise Fault(f"'{node.name.name}' ends without a result")
-        return cast(self.as_value(frame.result), frame.returns)
+        return self.converted(self.as_value(frame.result), frame.returns)
 
     def run_return(self, node: ast.Return) -> None:
         frame = self.target_of("return")
         if (node.value is None) != (frame.returns is None):
             raise Fault("'return' does not match the subroutine's type")
         if frame.returns is not None:
-            value = cast(self.value(node.value), frame.returns)
+            value = self.converted(self.value(node.value), frame.returns)
             if frame.depth == self.depth:
                 frame.result = value
             else:  # Bits outlive the block that sets them.

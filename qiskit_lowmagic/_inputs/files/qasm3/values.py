@@ -47,11 +47,17 @@ BOOL, INT, FLOAT = Type("bool"), Type("int"), Type("float")
 
 
 class Value(NamedTuple):
-    """An angle's `data` counts steps of 2π/2^size. `span` low bits, if given, hold all of it."""
+    """An angle's `data` counts steps of 2π/2^size. `span` low bits, if given, hold all of it.
+
+    A known `int` that `is_declared` keeps its type, where a literal adapts to its neighbour. One
+    that `is_rounded` comes from a division with a remainder.
+    """
 
     type: Type
     data: Any
     span: int | None = None
+    is_declared: bool = False
+    is_rounded: bool = False
 
     @property
     def is_known(self) -> bool:

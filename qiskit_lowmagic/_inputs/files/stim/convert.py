@@ -52,7 +52,7 @@ class Converter:
         self._qubits, self._records = tuple(self.circuit.qubits), tuple(self.circuit.clbits)
         self._count, self._spare = 0, Clbit()
         self._last_use = last_uses(source)
-        self._position = -1
+        self._position, self._touched = -1, set[int]()
         self._chain: list[tuple[Letters, float]] = []
         self._block(source, is_outermost=True)
         if self._notes:
@@ -60,6 +60,7 @@ class Converter:
 
     def _put(self, op: Any, qubits: Any = (), clbits: Any = ()) -> None:
         op = GATES[op] if isinstance(op, str) else op
+        self._touched.update(() if isinstance(op, Barrier) else qubits)
         self.circuit._append(CircuitInstruction(op, [self._qubits[q] for q in qubits], clbits))
 
     def _block(self, block: Any, is_outermost: bool = False) -> None:
@@ -206,14 +207,20 @@ class Converter:
         if not letters:
             self._constant(is_inverted, error)
         elif name[0] == "R":
-            self._put(Reset(), [letters[0][0]])
-            for gate in TO_Z[letters[0][1]]:
-                self._put("sxdg" if gate == "sx" else gate, [letters[0][0]])
+            self._reset(*letters[0])
         else:
             is_last = len(letters) == 1 and self._last_use[letters[0][0]] == self._position
             # Turning back would keep a readout from counting as final.
             with self._as_z(letters, restores="R" in name or not is_last) as qubit:
                 self._measure(qubit, is_inverted, error, "R" in name, is_last)
+
+    def _reset(self, qubit: int, letter: str) -> None:
+        """It collapses in its own basis. A fresh qubit is spared that toss of a coin."""
+        for gate in TO_Z[letter] if qubit in self._touched or self._position < 0 else ():
+            self._put(gate, [qubit])
+        self._put(Reset(), [qubit])
+        for gate in TO_Z[letter]:
+            self._put("sxdg" if gate == "sx" else gate, [qubit])
 
     def _measure(
         self, qubit: int, is_inverted: bool, error: float, resets: bool, is_last: bool

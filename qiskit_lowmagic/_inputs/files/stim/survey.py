@@ -1,5 +1,6 @@
 """What must be known of a Stim circuit before it is written out."""
 
+from collections import Counter
 from typing import Any
 
 import stim
@@ -44,14 +45,13 @@ def has_records(block: Any) -> bool:
     return bool(block.num_measurements or block.num_ticks or "rec[" in str(block))
 
 
-def last_uses(source: stim.Circuit) -> dict[int, int]:
+def last_uses(source: stim.Circuit) -> dict[int, int | None]:
     """For each qubit, the outermost position that is its one last use, if there is one."""
-    found: dict[int, int] = {}
+    found: dict[int, int | None] = {}
     for position, item in enumerate(source):
         is_block = isinstance(item, stim.CircuitRepeatBlock)
         used = [] if is_block or item.name in ANNOTATIONS else item.targets_copy()
         qubits = range(item.body_copy().num_qubits) if is_block else [t.qubit_value for t in used]
-        for qubit in qubits:
-            is_again = is_block or found.get(qubit, -1) >= position
-            found[qubit] = position + is_again
+        for qubit, count in Counter(qubits).items():
+            found[qubit] = None if is_block or count > 1 else position
     return found
