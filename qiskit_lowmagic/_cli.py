@@ -14,6 +14,7 @@ from . import __version__, _cli_sweep
 from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
 from ._results.notes import rounded_up
 from ._support import storage
+from ._support.checks import METHODS
 from ._support.text import format_table
 
 _BAD_INPUT, _TOO_MUCH_MAGIC, _INTERRUPTED = 2, 3, 130
@@ -27,7 +28,21 @@ _OPTIONS = (
     "max_memory",
 )
 _CIRCUIT_FLAGS = ("region", "negativity", "profile", "ignore_layout", *_OPTIONS, *_cli_sweep.FLAGS)
-_OPTION_NAMES = re.compile(r"(?<=[ (])(final_measurements|angle_tolerance|max_\w+|num_bits)\b")
+_OPTION_NAMES = re.compile(
+    r"(?<=[ (])(final_measurements|angle_tolerance|max_(?:error|bond|memory)|num_bits)"
+    r"(?![\w/-]|\.\w)"  # Not in a file's name.
+)
+_AS_FLAGS = {
+    "dynamics.sweep(circuit, [region], alpha=2)": "--renyi 2",
+    "use_layout=False": "--ignore-layout",
+    "Set noise to": "Set --noise to",
+    "parameter_values": "--bind",
+    "n_jobs is": "--workers is",
+    "samples is": "--draw is",
+    "snapshots is": "--times is",
+    "snapshots must": "--times must",
+    "a and b overlap": "--region and --negativity overlap",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -37,19 +52,15 @@ class _Parser(argparse.ArgumentParser):
 
 def _as_flags(text: str) -> str:
     """The library's messages name its Python options."""
-    text = text.replace("dynamics.sweep(circuit, [region], alpha=2)", "--renyi 2")
-    text = (
-        text.replace("use_layout=False", "--ignore-layout")
-        .replace("Set noise to", "Set --noise to")
-        .replace("parameter_values", "--bind")
-    )
+    for words, flag in _AS_FLAGS.items():
+        text = text.replace(words, flag)
     return _OPTION_NAMES.sub(lambda found: "--" + found[0].replace("_", "-"), text)
 
 
 def _size(text: str) -> float:
     found = re.fullmatch(r"([\d.e+]+)\s*(?:([KMGT])i?)?B?", text.strip(), re.IGNORECASE)
     if found is None:
-        raise ValueError(text)
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 4G")
     return float(float(found[1]) * 1024 ** " KMGT".index((found[2] or " ").upper()))
 
 
@@ -93,7 +104,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--plot", metavar="IMAGE", help="save a picture of the spectrum, or with --profile of that")
     add("--final-measurements", choices=["auto", "keep", "ignore"], help="default: auto")
-    add("--method", choices=["auto", "amplitudes", "heisenberg", "mps"], help="default: auto")
+    add("--method", choices=METHODS, help="default: auto")
     add("--max-error", type=float, metavar="BITS", help="the most that truncation may cost (1e-3)")
     add("--max-bond", type=int, metavar="N", help="truncate to this bond, whatever the error")
     add(
@@ -210,6 +221,7 @@ def _save_plot(figure: Any, path: str) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
+    from ._cut.cut import RENYI_2
     from ._inputs.files.common import first_code, unfenced
     from ._inputs.files.data import is_data
     from ._results import plotting
@@ -229,7 +241,7 @@ def _run(args: argparse.Namespace) -> None:
         try:
             result, state = _from_circuit(data, name, args)
         except TooMuchMagicError as error:
-            if alphas != [2] or "Rényi-2" not in str(error) or args.profile or args.negativity:
+            if alphas != [2] or RENYI_2 not in str(error) or args.profile or args.negativity:
                 raise
             _sweep(data, name, args)  # It needs no spectrum.
             return

@@ -60,7 +60,8 @@ def run_sweep(
     circuit: Any, region: list[int], args: argparse.Namespace, options: dict[str, Any]
 ) -> Any:
     """The `Trajectories`."""
-    from .dynamics._sweep import random_values, sweep
+    from .dynamics._capability import random_values
+    from .dynamics._sweep import sweep
 
     if (
         (args.each and args.region)

@@ -47,5 +47,9 @@ class RoundedAwayError(ImpossibleOutcomeError):
     """A forced outcome has probability zero, but only after something was rounded."""
 
 
+class MissingExtraError(LowMagicError, ImportError):
+    """An optional dependency is not installed."""
+
+
 class OverBudgetError(Exception):
     """No route reached a goal within its budget. It never reaches the user."""

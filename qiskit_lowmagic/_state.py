@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -25,23 +25,20 @@ from ._cut.negativity import log_negativity
 from ._cut.reduced import density_matrix
 from ._errors import InvalidInputError, SizeLimitError, TooMuchMagicError
 from ._inputs.circuits.lowering import check_circuit, lower
-from ._inputs.codes import Code
+from ._inputs.codes import read_code
 from ._inputs.operators import to_pauli_list
 from ._inputs.quantum_info import (
     as_state_data,
     expectation_of,
     from_quantum_info,
-    has_stim_labels,
-    read_paulis,
 )
 from ._inputs.superpositions.reader import StabilizerLike, superposed
 from ._logical.blocks.magic import stabilizer_renyi_bits
 from ._logical.blocks.state import BlockState
 from ._logical.interface import LogicalState
 from ._pauli import tableau
-from ._program.limits import check_qubits
 from ._program.wires import Region, Wires, layout_of
-from ._results.notes import flags, idle_side_notes, rounded_up
+from ._results.notes import as_earlier, flags, idle_side_notes, rounded_up
 from ._results.report import report, state_notes
 from ._results.result import EntanglementResult
 from ._results.spectrum import Spectrum
@@ -205,21 +202,7 @@ class LowMagicState:
             max_memory: In bytes.
         """
         options = make_options(angle_tolerance=angle_tolerance, max_memory=max_memory)
-        given = [
-            list(g) if isinstance(g, Iterator) else g for g in (stabilizers, logical_x, logical_z)
-        ]
-        is_stims = has_stim_labels(*given)
-        generators, width = read_paulis(given[0], "stabilizers", None, is_stims)
-        check_qubits(width, "The code")
-        if (logical_x is None) != (logical_z is None):
-            raise InvalidInputError("Give both logical_x and logical_z, or neither.")
-        code, operators = Code(generators, width, options.max_memory), None
-        if logical_x is not None:
-            xs, zs = (
-                read_paulis(given[1], "logical_x", width, is_stims),
-                read_paulis(given[2], "logical_z", width, is_stims),
-            )
-            operators = xs[0], zs[0]
+        code, operators = read_code(stabilizers, logical_x, logical_z, options.max_memory)
         if not isinstance(logical_state, LowMagicState):
             logical_state = LowMagicState(
                 as_state_data(logical_state), angle_tolerance=angle_tolerance, max_memory=max_memory
@@ -243,7 +226,10 @@ class LowMagicState:
         engine, options = self._engine, self._options
         need = f"This needs amplitudes, and the state is held by method='{engine.method}'."
         if engine.past is None:
-            raise TooMuchMagicError(f"{need} For a superposition, try superposition_stabilizers.")
+            raise TooMuchMagicError(
+                f"{need} Build it with method='amplitudes', or if it is a superposition, try "
+                "superposition_stabilizers."
+            )
         blank = BlockState(engine.past.num_wires, options.max_memory, options.angle_tolerance)
         blank.look_ahead = options.memory_is_default
         try:
@@ -309,6 +295,7 @@ class LowMagicState:
         nullity, cut = (self._blocks or engine).nullity, plan_cut(engine, qubits)
         notes = self._notes + self._idle_side * (region is None)
         spectrum = Spectrum(cut.weights(), cut.area)
+        self._vouch_for([cut], 1)
         return report(engine, spectrum, cut.error_bound(), qubits, self.num_qubits, nullity, notes)
 
     def entropy(self, region: Region = None, alpha: float = 1) -> float:
@@ -426,7 +413,8 @@ class LowMagicState:
             angle_tolerance=run.angle_tolerance,
         )
         found = evolve(lower(circuit, options, continues=True), options, WholeState(self._engine))
-        engine, program, notes = found.state, found.program, [*self._notes, *found.notes]
+        engine, program = found.state, found.program
+        notes = [*map(as_earlier, self._notes), *found.notes]
         wires = replace(self._wires, indices={**self._wires.indices, **program.wires.indices})
         return type(self).__new__(type(self))._adopt(engine, options, wires, notes)
 

@@ -1,7 +1,16 @@
+import os
+
 import pytest
 
 from qiskit_lowmagic._cut.factor import Factor
 from qiskit_lowmagic._routes import chain, choice
+
+
+def pytest_configure(config):
+    """Workers inherit this. With threads of their own, they only wait for each other."""
+    if config.getoption("numprocesses", None):
+        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+            os.environ.setdefault(name, "1")
 
 
 @pytest.fixture(params=[chain.Physical, chain.Framed], ids=["physical", "framed"])

@@ -259,3 +259,25 @@ def test_standard_input():
 def test_a_missing_extra_is_named(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "qiskit-lowmagic[plot]" in run(QASM, "--plot", "p.png")[1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--workers", "0"], "--workers is 0"),
+        (["--draw", "0"], "--draw is 0"),
+        (["--times", "foo"], "--times is"),
+        (["--negativity", "0"], "--region and --negativity overlap"),
+        (["--max-memory", "lots"], "not a size"),
+    ],
+)
+def test_errors_name_the_flag(flags, words, tmp_path, capsys):
+    (path := tmp_path / "c.qasm").write_text(QASM, encoding="utf-8")
+    assert main([str(path), *flags]) == 2
+    assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["max_cut.qasm", "max_bond.qasm", "max_error/c"])
+def test_a_files_name_is_not_turned_into_a_flag(name, capsys):
+    assert main([name]) == 2
+    assert f"Cannot read {name}:" in capsys.readouterr().err

@@ -64,6 +64,12 @@ def test_the_citation_has_the_packages_version():
     assert f"\nversion: {lm.__version__}\n" in read(ROOT / "CITATION.cff")
 
 
+def test_every_source_folder_is_a_package():
+    package = Path(lm.__file__).parent
+    folders = {path.parent for path in package.rglob("*.py")}
+    assert [folder for folder in folders if not (folder / "__init__.py").exists()] == []
+
+
 def test_imports_point_down():
     rows = re.findall(r"^\| (`_?[a-z].*?) \|", read(ROOT / "docs/architecture.md"), re.MULTILINE)
     level = {part: k for k, row in enumerate(rows) for part in re.findall(r"`(\w+)/?`", row)}

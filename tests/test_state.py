@@ -171,3 +171,17 @@ def test_states_can_be_pickled(method):
     copy = pickle.loads(pickle.dumps(state))
     assert copy.entanglement(circuit.qubits[1:4]) == state.entanglement([1, 2, 3])
     assert copy.evolve(circuit, seed=1).stabilizers == state.evolve(circuit, seed=1).stabilizers
+
+
+def test_a_note_on_the_readout_does_not_outlive_it():
+    circuit = QuantumCircuit(2)
+    circuit.h(0), circuit.cx(0, 1), circuit.measure_all()
+    (note,) = lm.LowMagicState(circuit).evolve(QuantumCircuit(2)).notes
+    assert note == "Ignored 2 final measurements of an earlier circuit."
+
+
+def test_a_size_limit_gets_no_advice_about_magic():
+    circuit = QuantumCircuit(11)
+    circuit.unitary(np.roll(np.eye(2048), 1, axis=0), range(11))
+    with pytest.raises(lm.TooMuchMagicError, match=r"as a circuit\.$"):
+        lm.LowMagicState(circuit)

@@ -6,9 +6,13 @@ from .._errors import TruncationError
 
 
 def entropy_bound(distance: float, bits: int) -> float:
-    """Fannes-Audenaert: the most by which von Neumann entropies in 2^bits dimensions can differ."""
-    t = math.sin(min(distance, math.pi / 2))
-    if not t or not bits:
+    """`fannes_audenaert` for two states at an angle."""
+    return fannes_audenaert(math.sin(min(distance, math.pi / 2)), bits)
+
+
+def fannes_audenaert(t: float, bits: int) -> float:
+    """The most by which entropies in 2^bits dimensions can differ within a trace distance t."""
+    if t <= 0 or not bits:
         return 0.0
     if t >= 1 - 0.5**bits:
         return float(bits)
@@ -17,7 +21,7 @@ def entropy_bound(distance: float, bits: int) -> float:
 
 
 def renyi_bound(distance: float, bits: int, alpha: float, entropy: float) -> float:
-    """The same for any index, given the Rényi entropy of one of the two states."""
+    """`entropy_bound` for any index, given the Rényi entropy of one of the two states."""
     t = math.sin(min(distance, math.pi / 2))
     if alpha == 1 or not t or not bits:
         return entropy_bound(distance, bits)
@@ -53,7 +57,7 @@ def too_inexact(bound: float, max_error: float) -> TruncationError:
 
 
 def negativity_bound(distance: float, qubits: int, negativity: float) -> float:
-    """The same for the logarithmic negativity: transposing k qubits swells a trace norm by 2^k."""
+    """How far a log-negativity can move: transposing k qubits swells a trace norm by 2^k."""
     if not distance:
         return 0.0
     change = math.log2(2 * math.sin(min(distance, math.pi / 2))) + qubits - negativity

@@ -8,13 +8,12 @@ import numpy as np
 from .._errors import TooMuchMagicError
 from .._frame.tracker import Tracker
 from .._logical.interface import LogicalState
-from .._pauli.bits import pack, set_bits, to_int, unpack
+from .._pauli.bits import set_bits
 from .._pauli.gf2 import Span
-from .._pauli.strings import hermitian
 from .._pauli.symplectic import Algebra, gram_schmidt
 from . import components
 from .bounds import allowed_distance, renyi_bound, too_inexact
-from .elimination import LOGICAL, STABILIZER, Elimination, classify, region_rows
+from .elimination import LOGICAL, STABILIZER, Elimination, classify, physical, region_rows
 from .factor import Factor
 
 _T = TypeVar("_T")
@@ -150,8 +149,5 @@ def region_algebra(state: Tracker, region: Sequence[int]) -> tuple[int, Algebra]
     """The area, and the logical algebra M_A as physical operators inside the region."""
     qubits = np.array(region, np.int64)
     found = classify(state.frame, list(set_bits(state.active)), region_rows(qubits), recipes=True)
-    used = unpack(found.recipes[found.kinds == LOGICAL], 2 * len(qubits))
-    x, z = np.zeros((2, len(used), state.num_qubits), bool)
-    x[:, qubits], z[:, qubits] = used[:, 0::2], used[:, 1::2]
-    algebra = gram_schmidt(hermitian(to_int(a), to_int(b)) for a, b in zip(pack(x), pack(z)))
+    algebra = gram_schmidt(physical(found, LOGICAL, qubits, state.num_qubits))
     return _area(found, len(algebra.pairs) + len(algebra.centre)), algebra

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._pauli.bits import ONE, copy_columns, to_int, to_words, word_count
+from .._pauli.bits import ONE, copy_columns, pack, to_int, to_words, unpack, word_count
 from .._pauli.echelon import eliminate
+from .._pauli.strings import PauliString, hermitian
 from .._pauli.tableau import Paulis
 
 ERROR, LOGICAL, STABILIZER = range(3)
@@ -51,3 +52,11 @@ def classify(
     kinds = np.where(leads < 0, STABILIZER, np.where(leads < 64 * idle_words, ERROR, LOGICAL))
     logicals = [to_int(row) for row in matrix[kinds == LOGICAL, idle_words:pivot_words]]
     return Elimination(kinds, logicals, matrix[:, pivot_words:])
+
+
+def physical(found: Elimination, kind: int, region: np.ndarray, width: int) -> list[PauliString]:
+    """The unsigned operators of one kind, from the recipes of an elimination of `region_rows`."""
+    used = unpack(found.recipes[found.kinds == kind], 2 * len(region))
+    x, z = np.zeros((2, len(used), width), bool)
+    x[:, region], z[:, region] = used[:, 0::2], used[:, 1::2]
+    return [hermitian(to_int(a), to_int(b)) for a, b in zip(pack(x), pack(z))]

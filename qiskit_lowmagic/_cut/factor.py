@@ -70,8 +70,8 @@ class Factor:
         return plan_sweep(self.mixed, self.component.inside, len(self.qubits))
 
     @cached_property
-    def _ways(self) -> list[Way]:
-        """The ways that fit, cheapest first, or else the one that comes closest."""
+    def _whole_ways(self) -> list[Way]:
+        """The ways that take the component as a whole."""
         state, width = self._state, len(self.qubits)
         sizes = [2.0 ** min(bits, 200) for bits in (self.c, self.a, self.b, width)]
         ways = []
@@ -82,8 +82,18 @@ class Factor:
                 return ways
         cost = density.spectrum_cost(sizes[0], *[min(sizes[1:3])] * 2)
         cost += state.moment_cost(self.qubits, self._generators)
-        ways.append(Way(EXPECTATIONS, cost, _BYTES_PER_EXPECTATION << self._generators))
-        self._closest = min(ways, key=lambda way: way.bytes)
+        return [*ways, Way(EXPECTATIONS, cost, _BYTES_PER_EXPECTATION << self._generators)]
+
+    @property
+    def _closest(self) -> Way:
+        return min(self._whole_ways, key=lambda way: way.bytes)
+
+    @cached_property
+    def _ways(self) -> list[Way]:
+        """The ways that fit, cheapest first, or else the one that comes closest."""
+        state, ways = self._state, self._whole_ways
+        if ways[-1].kind == AMPLITUDES:  # It is too small for any other to matter.
+            return ways
         fitting = [way for way in ways if way.bytes <= state.max_memory]
         if all(way.cost > _PLANNING_COST * len(self.component.generators) for way in fitting):
             fitting += [way for way in self._by_sweep() if way.bytes <= state.max_memory]

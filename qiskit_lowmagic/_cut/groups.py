@@ -7,12 +7,11 @@ import numpy as np
 
 from .._logical.interface import LogicalState
 from .._pauli import tableau
-from .._pauli.bits import pack, to_int, unpack
 from .._pauli.gf2 import Span, all_sums, coordinates
-from .._pauli.strings import POWERS_OF_I, PauliString, from_vector, hermitian, product_phases
+from .._pauli.strings import POWERS_OF_I, PauliString, from_vector, product_phases
 from .._support.memory import require
 from . import components
-from .elimination import LOGICAL, STABILIZER, classify, region_rows
+from .elimination import LOGICAL, STABILIZER, classify, physical, region_rows
 
 BYTES_PER_VALUE = 96
 
@@ -54,21 +53,16 @@ class PureSource:
         """The unsigned physical operators."""
         qubits, width = np.array(region, np.int64), self.state.num_qubits
         found = classify(self.state.frame, self._active, region_rows(qubits), recipes=True)
-
-        def physical(kind: int) -> list[PauliString]:
-            used = unpack(found.recipes[found.kinds == kind], 2 * len(qubits))
-            x, z = np.zeros((2, len(used), width), bool)
-            x[:, qubits], z[:, qubits] = used[:, 0::2], used[:, 1::2]
-            return [hermitian(to_int(a), to_int(b)) for a, b in zip(pack(x), pack(z))]
-
         shift = 2 * len(self._active)
         rows = Span(
-            v | g.vector(width) << shift for v, g in zip(found.logicals, physical(LOGICAL))
+            v | g.vector(width) << shift
+            for v, g in zip(found.logicals, physical(found, LOGICAL, qubits, width))
         ).basis()
         parts = components.split([row & (1 << shift) - 1 for row in rows], self._factors)
         operators = [from_vector(row >> shift, width) for row in rows]
         return Inside(
-            physical(STABILIZER), [[operators[k] for k in members] for _, members in parts]
+            physical(found, STABILIZER, qubits, width),
+            [[operators[k] for k in members] for _, members in parts],
         )
 
     def group(self, qubits: Sequence[int]) -> list[PauliString]:

@@ -11,6 +11,7 @@ from .._pauli.tableau import from_strings
 from . import density
 from .bounds import renyi_bound
 from .cut import plan_chain, plan_cut
+from .qubit import binary_renyi
 
 # Sharing pays from so many regions of a kind.
 _MANY = 4
@@ -27,9 +28,7 @@ def _bounded(state: LogicalState, weights: np.ndarray, bits: int, alpha: float) 
 def qubit_entropies(lengths: np.ndarray, alpha: float) -> np.ndarray:
     """From the lengths of Bloch vectors."""
     small = np.maximum(1 - lengths, 0) / 2
-    return np.where(
-        small > _ROUNDING, density.binary_renyi(np.maximum(small, _ROUNDING), alpha), 0.0
-    )
+    return np.where(small > _ROUNDING, binary_renyi(np.maximum(small, _ROUNDING), alpha), 0.0)
 
 
 def _of_qubits(state: LogicalState, qubits: list[int], alpha: float) -> list[_Found]:

@@ -16,6 +16,7 @@ from .._pauli import dense
 from .._support.memory import format_bytes, require
 from .._support.threads import blas_threads_for
 from . import density
+from .shrink import shrink_rows
 from .window import ENTER, TO_A, TO_B, TO_CENTRE, TURN, Plan, Step
 
 BYTES_PER_ENTRY = 64
@@ -198,7 +199,7 @@ class Sweep:
     def _compressed(self, matrices: np.ndarray) -> np.ndarray:
         """Each sector's matrix with as few rows as the widest needs."""
         allowed = self._allowance(matrices.size) / len(matrices)
-        found = [density.shrink_rows(matrix, allowed) for matrix in matrices]
+        found = [shrink_rows(matrix, allowed) for matrix in matrices]
         padded = np.zeros((len(found), max(map(len, found)), matrices.shape[2]), np.complex128)
         for target, rows in zip(padded, found):
             target[: len(rows)] = rows

@@ -117,8 +117,8 @@ class _Planner:
                 return True
         return False
 
-    def _turn(self, source: PauliString, target: PauliString) -> None:
-        """Apply (1 + K)/√2, which takes one operator to another that it anticommutes with."""
+    def _turn(self, source: PauliString, target: PauliString) -> PauliString:
+        """Apply (1 + K)/√2, which takes one operator to an anticommuting one, and return K."""
         step = hermitian(target.x, target.z).times(hermitian(source.x, source.z))
         self.steps.append(
             Step(TURN, step._replace(phase=step.phase + 1 & 3).gathered(self._window))
@@ -127,16 +127,16 @@ class _Planner:
             for key, pauli in group.open.items():
                 if pauli.anticommutes(step):
                     group.open[key] = step.times(pauli)
-        self._last = step
+        return step
 
     def _to_z(self, pauli: PauliString, partner: list[PauliString] | None = None) -> int:
         site = (pauli.x or pauli.z).bit_length() - 1
         z, x = PauliString(0, 1 << site), PauliString(1 << site, 0)
         if pauli[:2] != z[:2]:
             for source, target in [(pauli, z)] if pauli.x else [(pauli, x), (x, z)]:
-                self._turn(source, target)
-                if partner and partner[0].anticommutes(self._last):
-                    partner[0] = self._last.times(partner[0])
+                step = self._turn(source, target)
+                if partner and partner[0].anticommutes(step):
+                    partner[0] = step.times(partner[0])
         return site
 
     def _to_one_qubit(self, first: PauliString, second: PauliString) -> int:

@@ -11,10 +11,11 @@ from .._support.jit import helper, kernel
 
 # Words touched before the loop returns, so that Ctrl-C and the progress bar are served.
 _WORDS_PER_CALL = 1 << 27
+MADE, COINS = range(2)
 
 
 class Record(NamedTuple):
-    """The measurements of one chunk. `counts` holds how many were made, and how many by chance."""
+    """The measurements of one chunk. `counts` has how many were MADE, and how many were COINS."""
 
     draws: np.ndarray
     outcomes: np.ndarray
@@ -88,18 +89,18 @@ def advance(
             if pivot >= 0:
                 return k, True
             continue  # A rotation about a stabilizer is a global phase.
-        draw = record.draws[record.counts[0]]
+        draw = record.draws[record.counts[MADE]]
         if pivot >= 0:
             outcome = 1 if draw < 0.5 else 0
             _toss(frame, a, pivot, outcome, scratch)  # type: ignore[arg-type]
-            record.counts[1] += 1
+            record.counts[COINS] += 1
             work += frame.x.size
         else:
             outcome = 1 if frame.phase[row] else 0
             if outcome != (draw < outcome):
                 return k, True
-        record.outcomes[record.counts[0]] = outcome
-        record.counts[0] += 1
+        record.outcomes[record.counts[MADE]] = outcome
+        record.counts[MADE] += 1
         if code == RESET:
             frame.phase[row] ^= 2 * outcome
         else:

@@ -20,7 +20,7 @@ from .._pauli.tableau import Paulis
 from .._support.memory import require
 from .._support.meter import Meter
 from .._support.progress import Counter
-from .advance import Record, advance, count_repeats
+from .advance import COINS, MADE, Record, advance, count_repeats
 from .chunk import FORCE_0, FORCE_1, Chunk, Draws
 
 
@@ -95,8 +95,8 @@ class Tracker:
         self._count_coins(record)
 
     def _count_coins(self, record: Record) -> None:
-        if count := int(record.counts[1]):
-            record.counts[1] = 0
+        if count := int(record.counts[COINS]):
+            record.counts[COINS] = 0
             self._tossed(count)
 
     def _tossed(self, count: int) -> None:
@@ -105,7 +105,7 @@ class Tracker:
         self._amplify(0.5**count)
 
     def _impossible(self, where: str, record: Record) -> ImpossibleOutcomeError:
-        number = int(record.counts[0])
+        number = int(record.counts[MADE])
         rounded = " once angles are rounded (angle_tolerance)" * bool(self.dropped)
         return (RoundedAwayError if rounded else ImpossibleOutcomeError)(
             f"outcomes[{len(self.outcomes) + number}] = {int(record.draws[number] < 0)} is "
@@ -140,13 +140,13 @@ class Tracker:
             self._last_rotation = pauli, argument
             self._rotate(pauli, count * chunk.angles[argument])
             return stop
-        outcome = self._measure(pauli, float(record.draws[record.counts[0]]))
+        outcome = self._measure(pauli, float(record.draws[record.counts[MADE]]))
         self.random_outcomes += 1
         if self.releases:  # The outcome is now certain, so the loop can record it like any other.
-            record.draws[record.counts[0]] = FORCE_1 if outcome else FORCE_0
+            record.draws[record.counts[MADE]] = FORCE_1 if outcome else FORCE_0
             return index
-        record.outcomes[record.counts[0]] = outcome
-        record.counts[0] += 1
+        record.outcomes[record.counts[MADE]] = outcome
+        record.counts[MADE] += 1
         if code == RESET:
             self.frame.phase[2 * qubit + 1] ^= 2 * outcome
         else:

@@ -1,5 +1,8 @@
 """A stabilizer code as a frame, and a logical state encoded in it."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from .._errors import InvalidInputError
@@ -10,6 +13,7 @@ from .._pauli.bits import set_bits
 from .._pauli.strings import PauliString
 from .._pauli.tableau import Paulis
 from .._program.limits import check_qubits
+from .quantum_info import has_stim_labels, read_paulis
 
 
 class Code:
@@ -107,3 +111,18 @@ def purified_code(stabilizers: Paulis, num_qubits: int, max_memory: int) -> Bloc
         tableau.from_strings(generators, state.words), width, max_memory
     ).tracker.frame
     return state
+
+
+def read_code(stabilizers: Any, xs: Any, zs: Any, max_memory: int) -> tuple[Code, Any]:
+    """A code from a user's operators, and its logical X̄ and Z̄ if they are given."""
+    given = [list(g) if isinstance(g, Iterator) else g for g in (stabilizers, xs, zs)]
+    is_stims = has_stim_labels(*given)
+    generators, width = read_paulis(given[0], "stabilizers", None, is_stims)
+    check_qubits(width, "The code")
+    if (xs is None) != (zs is None):
+        raise InvalidInputError("Give both logical_x and logical_z, or neither.")
+    code = Code(generators, width, max_memory)
+    if xs is None:
+        return code, None
+    named = zip(given[1:], ("logical_x", "logical_z"))
+    return code, tuple(read_paulis(paulis, name, width, is_stims)[0] for paulis, name in named)

@@ -53,11 +53,6 @@ class LogicalState(Tracker, ABC):
         return 0.0
 
     @property
-    def widest_bond(self) -> int:
-        """The widest bond that truncation has left, if there was any."""
-        return 0
-
-    @property
     def has_plain_frame(self) -> bool:
         """Whether the frame is the identity, so that the logical qubits are the physical ones."""
         plain = identity(self.num_qubits)

@@ -1,9 +1,10 @@
 """The instruction set that every circuit is lowered to, and its Clifford gates on a frame.
 
 An operation is four `int32`: a code, a qubit a, an argument b, and the position of the
-instruction that it came from. b is an index into a list of angles for RZ, a classical bit for
-MEASURE and READOUT, the second qubit for two-qubit gates, and a again for the rest. A BARRIER
-with a negative b has its qubits in entry ~b of a list.
+instruction that it came from, which a Clifford gate may leave at 0. b is an index into a list of
+angles for RZ and of channels for NOISE, a classical bit for MEASURE and READOUT, the second qubit
+for two-qubit gates, as told below for MARK, and a again for the rest. A BARRIER with a negative b
+has its qubits in entry ~b of a list.
 """
 
 import numpy as np

@@ -21,6 +21,7 @@ from .angles import with_small_angles
 from .control import Node
 
 _WORDS_PER_CALL, _SECONDS_PER_WORD = 1 << 24, 5e-10
+_RANK, _STAYING, _WEIGHT = range(3)
 
 
 class _Future(NamedTuple):
@@ -44,7 +45,7 @@ def _can_go(future: _Future, x: np.ndarray, z: np.ndarray) -> bool:
         without |= (x[w] | z[w]) & ~future.inside[w]
     if within != ZERO and without != ZERO:
         return False
-    for k in range(future.counts[0] - 1, -1, -1):
+    for k in range(future.counts[_RANK] - 1, -1, -1):
         other, odd = future.basis[k], ZERO
         for w in range(words):
             odd ^= (x[w] & other[words + w]) ^ (z[w] & other[w])
@@ -55,7 +56,7 @@ def _can_go(future: _Future, x: np.ndarray, z: np.ndarray) -> bool:
 
 @helper
 def _keep(future: _Future, x: np.ndarray, z: np.ndarray) -> None:
-    words, row = len(x), future.basis[future.counts[0]]
+    words, row = len(x), future.basis[future.counts[_RANK]]
     for w in range(words):
         row[w], row[words + w] = x[w], z[w]
     w = 0
@@ -65,8 +66,8 @@ def _keep(future: _Future, x: np.ndarray, z: np.ndarray) -> None:
             continue
         column = 64 * w + lowest_bit(row[w])
         if future.owner[column] < 0:
-            future.owner[column] = future.counts[0]
-            future.counts[0] += 1
+            future.owner[column] = future.counts[_RANK]
+            future.counts[_RANK] += 1
             return
         xor_into(row[w:], future.basis[future.owner[column], w:])
 
@@ -83,15 +84,15 @@ def _step_back(future: _Future, ops: np.ndarray, stop: int, kept: np.ndarray) ->
             apply_clifford(future.images, code, a, b)  # type: ignore[arg-type]
             continue
         x, z = future.images.x[2 * a + 1], future.images.z[2 * a + 1]
-        work += words * future.counts[0]
+        work += words * future.counts[_RANK]
         if code == RZ and _can_go(future, x, z):
             kept[stop] = False
             continue
-        if future.counts[0] < len(future.images.x):
+        if future.counts[_RANK] < len(future.images.x):
             _keep(future, x, z)
         for w in range(words if code == RZ else 0):
-            future.counts[2] += bit_count(x[w] | z[w])
-        future.counts[1] += code == RZ
+            future.counts[_WEIGHT] += bit_count(x[w] | z[w])
+        future.counts[_STAYING] += code == RZ
     return stop
 
 
@@ -114,7 +115,7 @@ def _trim(nodes: list[Node], inside: np.ndarray, meter: Meter) -> tuple[list[int
         while stop := stop and _step_back(future, ops, stop, kept):
             meter.spend(_SECONDS_PER_WORD * _WORDS_PER_CALL)
         found.append(node.take(kept) if isinstance(node, Chunk) else node)
-    return future.counts[1:].tolist(), found[::-1]
+    return future.counts[[_STAYING, _WEIGHT]].tolist(), found[::-1]
 
 
 def trimmed(nodes: Iterable[Node], inside: np.ndarray, meter: Meter) -> list[Node] | None:

@@ -46,7 +46,10 @@ class Wires:
 
     def _flatten(self, region: Any) -> Iterable[Any]:
         if isinstance(region, slice):
-            yield from range(max(self.num_qubits, region.stop or 0))[region]
+            try:
+                yield from range(max(self.num_qubits, region.stop or 0))[region]
+            except (TypeError, ValueError):
+                yield region  # To be refused like any other thing that is no index.
         elif isinstance(region, np.ndarray):
             yield from region.reshape(-1).tolist()
         elif isinstance(region, Iterable | Register) and not isinstance(region, str | bytes):
@@ -65,7 +68,7 @@ class Wires:
         if isinstance(item, bool | np.bool_) or not hasattr(item, "__index__"):
             raise InvalidInputError(
                 f"{name} holds {item!r:.60}. Give qubit indices, Qubit objects or registers "
-                "(for a slice, a range; for a boolean mask, numpy.flatnonzero(mask))."
+                "(for a slice, whole numbers; for a boolean mask, numpy.flatnonzero(mask))."
             )
         index = operator.index(item)
         if not 0 <= index < self.num_qubits:

@@ -17,6 +17,10 @@ KEPT = "Kept "
 LARGE_ROUNDING = 1e-3
 _TOO_MUCH = "That is enough to change the answer"
 _TRUNCATED = "A matrix product state was truncated"
+_BEFORE = (
+    ": this is the state before the readout. "
+    "Set final_measurements to 'keep' for the state after it."
+)
 _FLAGS = {
     _TRUNCATED: "truncated",
     KEPT: "after a partial readout",
@@ -80,10 +84,14 @@ def readout_notes(count: int, ignored: bool, transpiled: bool) -> list[str]:
         "Analyse the original circuit if those matter."
     )
     return [
-        f"Ignored {measurements}: this is the state before the readout. "
-        "Set final_measurements to 'keep' for the state after it.",
+        f"Ignored {measurements}{_BEFORE}",
         *[caution] * transpiled,
     ]
+
+
+def as_earlier(note: str) -> str:
+    """A state's note, as it holds once the state has evolved further."""
+    return note.replace(_BEFORE, " of an earlier circuit.")
 
 
 def idle_side_notes(in_use: np.ndarray) -> list[str]:

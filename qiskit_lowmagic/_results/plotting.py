@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import LowMagicError
+from .._errors import MissingExtraError
 from .spectrum import Spectrum
 
 if TYPE_CHECKING:
@@ -14,10 +14,6 @@ if TYPE_CHECKING:
 
 _MAX_LEVELS = 4096
 _BLUE, _ORANGE = "#1f6fb4", "#e8710a"
-
-
-class MissingExtraError(LowMagicError, ImportError):
-    """An optional dependency is not installed."""
 
 
 def pyplot() -> Any:

@@ -14,7 +14,7 @@ from .._frame.chunk import Chunk
 from .._frame.tracker import Tracker
 from .._logical.chain.fusion import Fused, gate_count
 from .._logical.chain.order import Demand
-from .._logical.chain.physical import FusedChunk, PhysicalChain, Tail, fused_gates
+from .._logical.chain.physical import GATE_COST, FusedChunk, PhysicalChain, Tail, fused_gates
 from .._logical.chain.state import ChainState
 from .._logical.chain.tracking import DryRun
 from .._logical.chain.trimming import Future
@@ -30,7 +30,6 @@ _ONE_CUT_SHARE, _STATE_SHARE = 0.9, 0.25
 # How much more the work of a route counts while it plans, and if the other's plan is better.
 _PLANNING, _RUNNER_UP = 2, 8
 _FORESEEN = 0.5
-_GATE_COST = 4e-6
 # Clifford gates at the end go into the frame if there are more than so many for each qubit.
 _TAIL_GATES = 3
 
@@ -139,7 +138,7 @@ class Physical(_Chain):
         return replace(program, nodes=nodes, is_trimmed=goal.region is not None)
 
     def _fused(self, chunk: Chunk) -> Fused:
-        self.meter.spend(_GATE_COST * gate_count(chunk.ops))
+        self.meter.spend(GATE_COST * gate_count(chunk.ops))
         return fused_gates(chunk, self.task.program.num_wires, self.task.options.max_memory)
 
     def _trimmed(self, nodes: list[Node]) -> list[Node]:

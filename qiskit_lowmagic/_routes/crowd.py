@@ -12,7 +12,7 @@ import numpy as np
 
 from .._cut.sampling import sample
 from .._frame.chunk import FORCE_0, FORCE_1, Chunk, GivenDraws
-from .._frame.errors import ChannelTable, push
+from .._frame.shot_errors import ChannelTable, push
 from .._logical.interface import LogicalState
 from .._pauli import tableau
 from .._pauli.bits import first_bit, get_column, set_bits

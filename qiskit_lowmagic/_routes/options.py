@@ -10,10 +10,16 @@ import numpy as np
 
 from .._errors import InvalidInputError
 from .._inputs.reading import Reading
-from .._support.checks import Seed, check_choice, check_integer, check_real, draw_seed, generator
+from .._support.checks import (
+    METHODS,
+    Seed,
+    check_choice,
+    check_integer,
+    check_real,
+    draw_seed,
+    generator,
+)
 from .._support.memory import default_limit
-
-METHODS = ("auto", "amplitudes", "heisenberg", "mps")
 
 
 def memory_limit(max_memory: Any) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._cut.sampling import sample
 from .._frame.chunk import Chunk, Draws
-from .._frame.errors import channel_table
+from .._frame.shot_errors import channel_table
 from .._logical.interface import LogicalState
 from .._pauli.gates import MARK, NOISE, measures
 from .._program.control import Machine, map_chunks

@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import InvalidInputError
 
 Seed = int | np.random.Generator | None
+METHODS = ("auto", "amplitudes", "heisenberg", "mps")
 
 
 def generator(seed: Seed) -> np.random.Generator:

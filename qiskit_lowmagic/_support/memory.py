@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from .._errors import TooMuchMagicError
+from .._errors import SizeLimitError, TooMuchMagicError
 
 
 def cgroup_limits(root: Path, membership: Path) -> list[int]:
@@ -65,4 +65,13 @@ def require(needed: int, limit: int, what: str, error: type[Exception] = TooMuch
         raise error(
             f"{what} needs {format_bytes(needed)}, and the limit is {format_bytes(limit)} "
             "(max_memory)."
+        )
+
+
+def require_of_machine(needed: int, what: str) -> None:
+    """The same for input that is read before any `max_memory` applies."""
+    if needed > (limit := default_limit()):
+        raise SizeLimitError(
+            f"{what} needs {format_bytes(needed)}, and the limit is {format_bytes(limit)}, half of "
+            "this machine's memory. Take it in smaller parts."
         )

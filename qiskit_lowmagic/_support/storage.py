@@ -15,9 +15,17 @@ from .text import decode
 PathLike = str | os.PathLike[str]
 
 
+def as_path(path: PathLike) -> Path:
+    """A path, or an error that says what was given."""
+    try:
+        return Path(path)
+    except TypeError:
+        raise InvalidInputError(f"Expected a file's path, not {type(path).__name__}.") from None
+
+
 def write_atomically(path: PathLike, data: bytes) -> None:
     """Replace a file in one step, so that a failure leaves the old one whole."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(as_path(path)))
     scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         if target.exists() and not target.is_file():  # A device or a pipe must not be replaced.
@@ -42,9 +50,7 @@ def write_atomically(path: PathLike, data: bytes) -> None:
 def read_bytes(path: PathLike) -> bytes:
     """The content of a file, or an error that names it."""
     try:
-        return Path(path).read_bytes()
-    except TypeError:
-        raise InvalidInputError(f"Expected a file's path, not {type(path).__name__}.") from None
+        return as_path(path).read_bytes()
     except OSError as error:
         raise InvalidInputError(f"Cannot read {path}: {error.strerror or error}.") from error
 

@@ -11,7 +11,7 @@ from .._errors import InvalidInputError
 from .._program.barriers import BarrierCount
 from .._program.wires import Wires
 from .._support.checks import check_integer
-from .._support.memory import default_limit, require
+from .._support.memory import require_of_machine
 from ._snapshots import Pair
 
 
@@ -19,9 +19,7 @@ def _named(name: str, n: int) -> list[tuple[int, ...]]:
     if name not in ("qubits", "pairs", "cuts"):
         raise InvalidInputError(f"regions is {name!r}. Give 'qubits', 'pairs', 'cuts' or a list.")
     if name != "qubits":
-        require(
-            (100 if name == "pairs" else 4) * n * n, default_limit(), f"All {name} of {n:,} qubits"
-        )
+        require_of_machine((100 if name == "pairs" else 4) * n * n, f"All {name} of {n:,} qubits")
     qubits = tuple(range(n))
     if name == "cuts":
         return [qubits[:k] for k in range(n + 1)]

@@ -27,7 +27,7 @@ class Checkpoint:
     """A file that is only ever appended to, so a kill can cost no more than its last line."""
 
     def __init__(self, path: storage.PathLike) -> None:
-        self._path = Path(path)
+        self._path = storage.as_path(path)
         self._header: dict[str, Any] = {}
         self._lines: list[str] = []
         self._intact = b""

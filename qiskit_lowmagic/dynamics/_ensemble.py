@@ -121,17 +121,17 @@ def trajectories(
     stops = read_stops(snapshots, barriers, unit)
     pairs = read_pairs(negativities, wires)
     job = Job(
-        source,
-        wires.num_qubits,
-        read_regions(regions, pairs, wires),
-        pairs,
-        stops,
-        alpha,
-        options,
-        workers,
-        bool(program and len(program.ignored)),
-        store is not None,
-        program,
+        source=source,
+        num_qubits=wires.num_qubits,
+        regions=read_regions(regions, pairs, wires),
+        pairs=pairs,
+        stops=stops,
+        alpha=alpha,
+        options=options,
+        workers=workers,
+        ignores=bool(program and len(program.ignored)),
+        fingerprints=store is not None,
+        program=program,
     )
     done, notes = resume(store, job, root, partial(spawn, root), first) if store else ({}, [])
     outcomes = run_rest(job, seeds, done, store, n_jobs, progress)

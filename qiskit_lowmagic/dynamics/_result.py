@@ -5,13 +5,14 @@ import io
 import itertools
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._cut.density import qubit_purity
+from .._cut.qubit import qubit_purity
 from .._errors import InvalidInputError
 from .._program.wires import Wires
 from .._results.notes import flags
@@ -33,6 +34,8 @@ def unions(*regions: Iterable[Any]) -> list[list[Any]]:
         >>> unions([0], range(2, 4))
         [[0], [2, 3], [0, 2, 3]]
     """
+    if not all(isinstance(region, Iterable) for region in regions):
+        raise InvalidInputError("Each region must be a list of qubits, as in unions([0], [1]).")
     parts = [list(region) for region in regions]
     return [
         [qubit for part in chosen for qubit in part]
@@ -134,11 +137,27 @@ class Trajectories:
         return np.mean(2 - 2 * qubit_purity(self._each(1), self.alpha), axis=2)
 
     def log_negativity(self, a: int | Iterable[int], b: int | Iterable[int]) -> np.ndarray:
-        """By trajectory and snapshot, for a pair that was among `negativities`."""
-        wanted = {frozenset(self._qubits(region)) for region in (a, b)}
-        for k, pair in enumerate(self.pairs):
-            if set(map(frozenset, pair)) == wanted:
-                return self.negativity[:, :, k]
+        """By trajectory and snapshot, for a pair that was among `negativities`.
+
+        Regions are as for `mutual_information`, so a bare integer is a place in `regions`.
+        """
+        recorded = [set(map(frozenset, pair)) for pair in self.pairs]
+        as_qubits = set()
+        with suppress(InvalidInputError):
+            as_qubits = {frozenset(Wires(self.num_qubits).region(region)) for region in (a, b)}
+        try:
+            wanted = {frozenset(self._qubits(region)) for region in (a, b)}
+        except InvalidInputError:
+            if as_qubits not in recorded:
+                raise
+            wanted = set()
+        if as_qubits != wanted and as_qubits in recorded:
+            raise InvalidInputError(
+                "A bare integer is a qubit in negativities=, but a place in regions here. "
+                "Give lists of qubits, as in log_negativity([0], [1])."
+            )
+        if wanted in recorded:
+            return self.negativity[:, :, recorded.index(wanted)]
         raise InvalidInputError(
             "That negativity was not recorded. Run trajectories() with negativities=[(a, b)]."
         )
@@ -175,25 +194,25 @@ class Trajectories:
         return self.regions[int(region)]
 
     def to_numpy(self) -> dict[str, np.ndarray]:
-        """All the data as arrays, ready for `numpy.savez`. Regions are rows of a boolean mask."""
-        masks = [np.isin(np.arange(self.num_qubits), region) for region in self.regions]
-        names = (
-            "entropy",
-            "nullity",
-            "snapshots",
-            "alpha",
-            "seeds",
-            "failed",
-            "error_bound",
-            "negativity",
-        )
-        found = [*names, *["parameter_values"] * bool(self.parameters)]
-        return {name: np.array(getattr(self, name)) for name in found} | {
-            "regions": np.array(masks)
-        }
+        """All the data as arrays, ready for `numpy.savez`.
+
+        `regions`, and the two sides of each of `pairs`, are rows of a boolean mask.
+        """
+
+        def masks(regions: Iterable[tuple[int, ...]]) -> np.ndarray:
+            return np.array([np.isin(np.arange(self.num_qubits), region) for region in regions])
+
+        names = ["entropy", "nullity", "snapshots", "alpha", "seeds", "failed", "error_bound"]
+        names += ["negativity", *["parameter_values"] * bool(self.parameters)]
+        arrays = {name: np.array(getattr(self, name)) for name in names}
+        pairs = {"pairs": np.array([masks(pair) for pair in self.pairs])} if self.pairs else {}
+        return arrays | {"regions": masks(self.regions)} | pairs
 
     def to_csv(self, path: storage.PathLike) -> None:
-        """Write one row for each trajectory, snapshot and region."""
+        """Write one row for each trajectory, snapshot and region.
+
+        Negativities, and the values of more than 16 parameters, are only in `to_numpy`.
+        """
         text = io.StringIO()
         writer = csv.writer(text)
         places = ["trajectory", "snapshot", "region", "qubits"]

@@ -28,7 +28,8 @@ def _experiment(job: Job, source: dict[str, Any], root: int) -> dict[str, Any]:
 def resume_sweep(store: Checkpoint, job: SweepJob, root: int) -> dict[int, Outcome]:
     """The finished rows. Sets of values may be added at the end."""
     assert isinstance(job.source, QuantumCircuit)
-    experiment = _experiment(job, {"sweep": digest(generic(job.source))}, root)
+    first = dict(zip(job.source.parameters, job.values[0]))
+    experiment = _experiment(job, {"sweep": digest(generic(job.source, first))}, root)
     done = store.read(experiment, (len(job.stops), len(job.regions)))
     for number, outcome in done.items():
         if number < len(job.values) and outcome.fingerprint != job.fingerprint(number):

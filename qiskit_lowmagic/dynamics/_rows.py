@@ -16,12 +16,12 @@ from .._frame.chunk import Chunk
 from .._inputs.circuits.binding import Binder
 from .._logical.interface import LogicalState
 from .._pauli.gates import BARRIER, NOISE, measures
-from .._pauli.narrow import bloch_lengths
 from .._program.program import Program
 from .._routes.goal import Goal, NewState
 from .._routes.options import Options
 from .._routes.road import evolve, with_errors_drawn
 from .._support.threads import one_blas_thread
+from ._narrow import bloch_lengths
 from ._snapshots import NO_NULLITY, Snapshots, Table
 from ._trajectory import Job, Outcome
 

@@ -46,7 +46,9 @@ def learn_stabilizers(
     checkpoint: PathLike | None = None,
     retrieve: Retrieve = None,
 ) -> StabilizerEstimate:
-    """Learn the signed stabilizer group of a circuit's state from samples alone.
+    """Learn the signed stabilizer group of a circuit's state from samples.
+
+    Under noise a simulation of the circuit checks the group, and vouches for faint generators.
 
     The arguments are those of `learn_entanglement`.
     """
@@ -68,7 +70,9 @@ def learn_entanglement(
     checkpoint: PathLike | None = None,
     retrieve: Retrieve = None,
 ) -> EntanglementResult:
-    """Learn the entanglement spectrum of a region from samples alone.
+    """Learn the entanglement spectrum of a region from samples.
+
+    Its group is found as by `learn_stabilizers`.
 
     It warns if the result is not `reliable`. If a job fails, the error's attribute `experiment`
     holds the finished shots.

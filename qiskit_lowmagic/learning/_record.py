@@ -39,18 +39,19 @@ class Setting:
 
     def add(self, shots: np.ndarray) -> bool:
         """Keep shots if they are new, and say whether they were."""
-        if self._has(shots):
+        if repeats(shots, self.parts):
             return False
         self.parts.append(shots)
         self.spent += len(shots)
         return True
 
-    def _has(self, shots: np.ndarray) -> bool:
-        """Whether shots repeat those of an earlier job, and so are no new evidence."""
-        if len(shots) <= _BY_CHANCE or (shots == shots[0]).all():
-            return False
-        earlier = (part for part in self.parts if len(part) > _BY_CHANCE)
-        return any((part[: len(shots)] == shots[: len(part)]).all() for part in earlier)
+
+def repeats(shots: np.ndarray, parts: list[np.ndarray]) -> bool:
+    """Whether shots repeat those of an earlier job, as a seeded sampler's do."""
+    if len(shots) <= _BY_CHANCE or (shots == shots[0]).all():
+        return False
+    earlier = (part for part in parts if len(part) > _BY_CHANCE)
+    return any((part[: len(shots)] == shots[: len(part)]).all() for part in earlier)
 
 
 @dataclass(eq=False)

@@ -12,7 +12,6 @@ from scipy.special import betaincinv
 from .._errors import InvalidInputError
 from .._inputs.operators import to_pauli_list
 from .._pauli.bits import set_bits, word_count
-from .._pauli.gf2 import Span
 from .._pauli.strings import PauliString, hermitian
 from .._pauli.symplectic import Algebra
 from .._pauli.tableau import from_strings
@@ -24,15 +23,17 @@ from ._decoding.bell import mean_sign
 from ._decoding.samples import read_shots
 from ._fitting.interval import binary_entropy
 from ._fitting.settings import Measured, failures, plan_settings
+from ._flips import biases, codes_for, patterns, surviving
 from ._hardware.circuits import preparation
 from ._hardware.device import Backend, Device, default_backend
 from ._ideal import light_stabilizers, lighten, with_ideal_signs
+from ._record import repeats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RISK = 0.05
-_SHOTS_EACH = 2000
+_SHOTS_EACH = 4000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -103,16 +104,12 @@ def _bell_pairs(group: list[PauliString], region: tuple[int, ...]) -> Algebra:
     return Algebra(found.pairs, [hermitian(g.x, g.z) for g in group])
 
 
-def _inverting(basis: PauliString, group: list[PauliString], width: int) -> int:
-    """Qubits whose flip inverts every generator that a setting measures."""
-    supports = (g.x | g.z for g in group if Measured(basis, np.empty(0)).measures(g))
-    solutions = Span(support | 1 << width for support in supports).orthogonal(width + 1)
-    return next(mask for mask in solutions if mask >> width) ^ 1 << width
+def _distillable(failed: np.ndarray, shots: np.ndarray, excess: np.ndarray) -> float:
+    """Hashing yields 1 − h(p) − h(q) for a pair. All the Clopper–Pearson limits hold at once.
 
-
-def _distillable(failed: np.ndarray, shots: np.ndarray) -> float:
-    """Hashing yields 1 − h(p) − h(q) for a pair. All the Clopper–Pearson limits hold at once."""
-    limits = betaincinv(
+    `excess` is what biased readout may have added to each expectation value.
+    """
+    limits = excess / 2 + betaincinv(
         failed + 1, np.maximum(shots - failed, 1e-9), 1 - _RISK / max(len(shots), 1)
     )
     costs = np.array([binary_entropy(min(p, 0.5)) for p in limits]).reshape(-1, 2)
@@ -125,8 +122,11 @@ def _measure(
     shots: int,
     device: Device,
     rng: np.random.Generator,
-) -> tuple[list[Measured], list[str]]:
-    """Each setting is a basis, and the qubits that are flipped for the readout."""
+) -> tuple[list[Measured], np.ndarray, list[str]]:
+    """The data, the bias of each qubit's readout, and notes.
+
+    Each setting is a basis, and the qubits that are flipped for the readout.
+    """
     named = {f"verify_{k}": setting for k, setting in enumerate(settings)}
     bases = {name: basis for name, (basis, _) in named.items()}
     flips = {name: flipped for name, (_, flipped) in named.items()}
@@ -135,16 +135,20 @@ def _measure(
         with device.twirling.within(batch.shots):
             pubs = batch._replace(shots=device.twirling.affordable(batch.shots)).pubs
             jobs.append(device.submit(pubs, draw_seed(rng))[0])
-    data, notes, seen = [], dict[str, None](), set()
+    parts, notes = {name: list[np.ndarray]() for name in named}, dict[str, None]()
     for pub in (pub for job in jobs for pub in job.result()):
         notes |= {f"In the sampler: {note}": None for note in pub.metadata.get("notes", ())}
         for name, samples in pub.data.items():
-            bits, (basis, flipped) = read_shots(samples, prepared.num_qubits), named[name]
-            if (key := (name, bits.tobytes())) not in seen:  # A seeded sampler repeats its jobs.
-                seen.add(key)
-                mask = np.isin(np.arange(prepared.num_qubits), list(set_bits(flipped)))
-                data.append(Measured(basis, bits ^ mask))
-    return data, list(notes)
+            bits = read_shots(samples, prepared.num_qubits)
+            parts[name] += [] if repeats(bits, parts[name]) else [bits]
+    raw, data = {name: np.concatenate(found) for name, found in parts.items()}, []
+    for name, (basis, flipped) in named.items():
+        # The patterns of one basis cancel only if they count alike.
+        count = min(len(raw[other]) for other in named if bases[other] == basis)
+        raw[name] = raw[name][:count]
+        mask = np.isin(np.arange(prepared.num_qubits), list(set_bits(flipped)))
+        data.append(Measured(basis, raw[name] ^ mask))
+    return data, biases(np.concatenate(list(raw.values()))), list(notes)
 
 
 def verify(
@@ -158,8 +162,8 @@ def verify(
     """Measure a circuit's own stabilizers, and certify the entanglement across a cut.
 
     It needs one copy, and no model of the noise in the preparation. It trusts that a qubit's
-    readout errs alike in every basis; half of the shots are read inverted, so that a bias cannot
-    pass for a stabilizer.
+    readout errs alike in every basis; qubits are read inverted in up to 16 patterns, so that a
+    bias does not pass for a stabilizer.
 
     Args:
         circuit: A unitary circuit. Its final measurements are dropped.
@@ -184,20 +188,20 @@ def verify(
         raise InvalidInputError(
             "The circuit's state has no stabilizers to verify. Use learn_entanglement()."
         )
-    settings = []
-    for basis in plan_settings(group, group, width):
-        mask = sum(int(bit) << qubit for qubit, bit in enumerate(rng.integers(2, size=width)))
-        settings += [(basis, mask), (basis, mask ^ _inverting(basis, group, width))]
-    budget = _SHOTS_EACH * len(settings) if shots is None else shots
+    bases, certified = plan_settings(group, group, width), group[: 2 * len(pairs)]
+    codes = codes_for(certified, width)
+    settings = [(basis, mask) for basis in bases for mask in patterns(codes, rng)]
+    budget = _SHOTS_EACH * len(bases) if shots is None else shots
     each = check_integer("shots", budget, len(settings)) // len(settings)
-    data, notes = _measure(prepared, settings, each, device, rng)
+    data, bias, notes = _measure(prepared, settings, each, device, rng)
+    excess = np.array([surviving(pauli, codes, bias) for pauli in certified])
     failed, taken = np.array([failures(pauli, data) for pauli in group]).T
     expectations, stderr = mean_sign(failed, taken)
     return Verification(
         stabilizers=to_pauli_list(from_strings(group, word_count(width)), width),
         expectations=expectations,
         stderr=stderr,
-        distillable=_distillable(failed[: 2 * len(pairs)], taken[: 2 * len(pairs)]),
+        distillable=_distillable(failed[: len(certified)], taken[: len(certified)], excess),
         pairs=len(pairs),
         region=qubits,
         shots=sum(len(found.shots) for found in data),

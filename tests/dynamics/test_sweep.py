@@ -316,3 +316,48 @@ def test_pictures_and_csv(tmp_path):
     runs.to_csv(tmp_path / "runs.csv")
     with (tmp_path / "runs.csv").open() as file:
         assert next(csv.DictReader(file))["parameter =$t"] == "1.0"
+
+
+@pytest.mark.parametrize("alpha", [np.nextafter(1, 2), np.nextafter(1, 0), 1 + 1e-12])
+@pytest.mark.parametrize("rows", [1, 40])
+def test_an_index_next_to_1(alpha, rows):
+    circuit = QuantumCircuit(2)
+    circuit.ry(Parameter("t"), 0), circuit.cx(0, 1)
+    runs, p = sweep(circuit, "qubits", [1.0] * rows, alpha=alpha), np.sin(0.5) ** 2
+    np.testing.assert_allclose(runs.entropy, oracles.binary_entropy(p))
+    np.testing.assert_allclose(runs.meyer_wallach(), 4 * p * (1 - p))
+
+
+def test_an_angle_that_is_real_only_for_the_given_values(tmp_path):
+    circuit = QuantumCircuit(2)
+    circuit.ry((Parameter("t") - 1).log(), 0), circuit.cx(0, 1), circuit.measure_all()
+    expected = [oracles.binary_entropy(np.sin(np.log(t - 1) / 2) ** 2) for t in (3, 4)]
+    for values in ([3], [3, 4]):
+        runs = sweep(circuit, [[0]], values, snapshots="layers", checkpoint=tmp_path / "c")
+    np.testing.assert_allclose(runs.entropy[:, -1, 0], expected)
+
+
+def test_a_negativity_is_never_taken_for_another():
+    circuit = QuantumCircuit(4)
+    circuit.h(0), circuit.cx(0, 1)
+    runs = trajectories(circuit, [[2], [3]], shots=1, negativities=[(0, 1), (2, 3)])
+    assert runs.log_negativity([0], [1]).item() == pytest.approx(1)
+    with pytest.raises(lm.InvalidInputError, match="lists of qubits"):
+        runs.log_negativity(0, 1)
+    assert runs.to_numpy()["pairs"].argmax(axis=2).tolist() == [[0, 1], [2, 3]]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda c: lm.entanglement(c).save(None),
+        lambda c: lm.entanglement(c, slice(0, 1.0)),
+        lambda c: sweep(c, "qubits", checkpoint=True),
+        lambda c: lm.learning.learn_stabilizers(c, checkpoint=True),
+        lambda c: lm.dynamics.unions(0, 1),
+        lambda c: entangling_capability(c, alpha=1),
+    ],
+)
+def test_a_wrong_type_gets_the_librarys_own_error(call):
+    with pytest.raises(lm.InvalidInputError):
+        call(QuantumCircuit(2))

@@ -14,8 +14,10 @@ from qiskit_ibm_runtime.fake_provider import FakeFez, FakeSherbrooke
 import qiskit_lowmagic as lm
 from benchmarks.devices import chain, group_run, wide_run
 from benchmarks.noise import clean_samples, with_noise
+from qiskit_lowmagic._pauli.strings import PauliString
 from qiskit_lowmagic.learning import (
     Experiment,
+    _flips,
     bell_circuit,
     learn_stabilizers,
     pauli_scores,
@@ -204,3 +206,36 @@ def test_what_verify_refuses():
     ]:
         with pytest.raises(lm.InvalidInputError, match=message):
             verify(circuit, **options)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_qubits_that_always_read_0_certify_nothing(seed):
+    circuit, model = QuantumCircuit(4), noise.NoiseModel()
+    circuit.h(range(4)), circuit.cz(2, 3), circuit.cz(0, 2), circuit.cz(3, 1)
+    model.add_all_qubit_quantum_error(noise.reset_error(1).tensor(noise.reset_error(1)), "cz")
+    for qubit in (2, 3):  # The state is |0000⟩.
+        model.add_readout_error([[1, 0], [1, 0]], [qubit])
+    assert verify(circuit, [2, 0], AerSimulator(noise_model=model), seed=seed).distillable == 0
+
+
+@pytest.mark.parametrize("weight", [1, 2, 3, 4, 5, 9, 12])
+def test_what_a_bias_leaves_after_the_patterns_is_bounded(weight):
+    rng, pauli = np.random.default_rng(weight), PauliString(0, (1 << weight) - 1)
+    codes, bias = _flips.codes_for([pauli], 12), rng.uniform(0.1, 0.5, 12)
+    value = (1 - bias[:weight]) * rng.choice([-1, 1], weight)
+    signs = [1 - 2 * (mask >> np.arange(weight) & 1) for mask in _flips.patterns(codes, rng)]
+    left = np.mean([np.prod(value + s * bias[:weight]) for s in signs]) - np.prod(value)
+    allowed = _flips.surviving(pauli, codes, bias)
+    assert abs(left) <= allowed + 1e-12
+    assert (allowed == 0) == (weight <= 4)
+
+
+def test_a_readout_bias_that_cannot_be_measured_gets_a_note():
+    circuit, model = QuantumCircuit(2), noise.NoiseModel()
+    circuit.ry(1.0, 0), circuit.cx(0, 1), circuit.h([0, 1])
+    model.add_readout_error([[1, 0], [0.2, 0.8]], [0])
+    results = [
+        lm.learning.learn_entanglement(circuit, [1], backend, shots=20_000, seed=0)
+        for backend in (AerSimulator(noise_model=model), AerSimulator())
+    ]
+    assert [any("favours 0 or 1" in note for note in r.notes) for r in results] == [True, False]

@@ -79,10 +79,15 @@ def read_values(given: Any, circuit: QuantumCircuit) -> np.ndarray:
     return values
 
 
-def generic(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The circuit with one fixed set of values, none of them special."""
+def generic(circuit: QuantumCircuit, spare: Mapping[Any, float] | None) -> QuantumCircuit:
+    """The circuit with one fixed set of values, none of them special, or failing that `spare`."""
     values = 0.1 + np.sqrt(np.arange(2, circuit.num_parameters + 2) / np.pi) % 0.8
-    return _bound(circuit, values) if len(values) else circuit
+    try:
+        return _bound(circuit, values) if len(values) else circuit
+    except InvalidInputError:
+        if spare is None:
+            raise
+        return _bound(circuit, np.array([spare[parameter] for parameter in circuit.parameters]))
 
 
 def _bound(circuit: QuantumCircuit, values: np.ndarray) -> QuantumCircuit:

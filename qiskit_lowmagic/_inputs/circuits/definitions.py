@@ -142,9 +142,9 @@ class Definitions:
         context = self._context
         if context.noise == "refuse":
             raise InvalidInputError(
-                "It is a noise instruction, and this call is for pure states. Set noise to "
-                "'ignore' to drop it, or to 'sample' to draw one trajectory, or use MixedState for "
-                "the average."
+                "It is a noise instruction, and this call is for pure states. Remove it, or use "
+                "MixedState for the average. Set noise to 'ignore' to drop it, or to 'sample' to "
+                "draw one trajectory, where there is that option."
             )
         if context.noise == "ignore":
             context.notes["The circuit's noise instructions were ignored."] = None

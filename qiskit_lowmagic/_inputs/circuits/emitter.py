@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._errors import InvalidInputError
+from ..._errors import InvalidInputError, SizeLimitError
 from ..._pauli.channel import Channel
 from ..._pauli.gates import (
     CONTROL_ON_0,
@@ -151,7 +151,7 @@ class Emitter:
         check_instructions(self._size)
         if self._size > 1 << 20:
             what = f"A program of {self._size:,} operations"
-            require(_BYTES_PER_OP * self._size, self.context.max_memory, what)
+            require(_BYTES_PER_OP * self._size, self.context.max_memory, what, SizeLimitError)
 
     def finish(self) -> Template:
         """Hand over all that was written, and start afresh."""

@@ -1,7 +1,7 @@
 """A circuit with a barrier after each layer of two-qubit gates."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from qiskit.circuit import (
@@ -20,6 +20,8 @@ from ..noise.errors import is_noise
 from ..reading import Reading
 from .binding import generic
 from .lowering import check_circuit, lower
+
+_Values = Mapping[Any, float] | None  # One set that the parameters can take.
 
 
 def _opened(
@@ -45,7 +47,7 @@ def _opened(
 
 
 def _final_measurements(
-    circuit: QuantumCircuit, items: list[CircuitInstruction], options: Reading
+    circuit: QuantumCircuit, items: list[CircuitInstruction], options: Reading, values: _Values
 ) -> set[int]:
     """The positions of those that would be ignored without any snapshots."""
     if not any(item.clbits for item in items):
@@ -53,10 +55,10 @@ def _final_measurements(
     flat = circuit.copy_empty_like()
     for item in items:
         flat._append(item)
-    return set(lower(generic(flat), options).ignored[:, 3].tolist())
+    return set(lower(generic(flat, values), options).ignored[:, 3].tolist())
 
 
-def in_layers(circuit: QuantumCircuit, options: Reading) -> QuantumCircuit:
+def in_layers(circuit: QuantumCircuit, options: Reading, values: _Values = None) -> QuantumCircuit:
     """Each gate goes as early as it can. Ignored measurements come after the last barrier."""
     check_circuit(circuit)
     layout = layout_of(circuit)
@@ -78,7 +80,7 @@ def in_layers(circuit: QuantumCircuit, options: Reading) -> QuantumCircuit:
         levels.update(dict.fromkeys(wires, level))
         placed.append(level)
     layers: list[list[CircuitInstruction]] = [[] for _ in range(max([1, *placed]) + 1)]
-    finals, read = _final_measurements(circuit, items, options), set[Any]()
+    finals, read = _final_measurements(circuit, items, options, values), set[Any]()
     for position, (item, level) in enumerate(zip(items, placed)):
         is_late = position in finals or not read.isdisjoint(item.qubits)
         read.update(item.qubits * is_late)

@@ -15,7 +15,7 @@ from qiskit.circuit import (
 )
 from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 
-from ..._errors import InvalidInputError, TooMuchMagicError
+from ..._errors import InvalidInputError, SizeLimitError
 from ..._pauli.gates import BARRIER, READOUT, RESET, SWAP
 from .emitter import Emitter
 
@@ -189,7 +189,7 @@ def preparation_error(op: Any) -> float:
 def check_matrix_size(width: int) -> None:
     """Refuse a gate that is known only by a matrix too large to take apart."""
     if width > MAX_MATRIX_QUBITS:
-        raise TooMuchMagicError(
+        raise SizeLimitError(
             f"It needs a matrix on {width} qubits, and the limit is {MAX_MATRIX_QUBITS}. "
             "Write it as a circuit."
         )

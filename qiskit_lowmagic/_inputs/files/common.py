@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..._errors import InvalidInputError, LowMagicError, TooMuchMagicError
+from ..._errors import InvalidInputError, LowMagicError, SizeLimitError
 from ..._program.limits import MAX_CLBITS, check_qubits
 from ..._support.text import decode
 
@@ -70,7 +70,7 @@ def check_registers(qubits: int, clbits: int, name: str) -> None:
     """Refuse huge registers before a parser builds them."""
     check_qubits(qubits, name)
     if clbits > MAX_CLBITS:
-        raise TooMuchMagicError(
+        raise SizeLimitError(
             f"{name} has {clbits:,} classical bits, and the limit is {MAX_CLBITS:,}. "
             "Remove the bits that are not needed."
         )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.jit import kernel
-from .ledger import NOISE
+from .ledger import ROUNDING_WEIGHT
 
 # Up to this rank truncation would save nothing, so the answer stays exact.
 EXACT_RANK = 16
@@ -39,7 +39,7 @@ def _truncate(
             total += weight
     rank, lost = rows, 0.0
     while rank > 1:
-        limit = max(allowed, NOISE) if rank > EXACT_RANK else NOISE
+        limit = max(allowed, ROUNDING_WEIGHT) if rank > EXACT_RANK else ROUNDING_WEIGHT
         if lost + out[rank - 1, 0].real > limit * total:
             break
         rank -= 1

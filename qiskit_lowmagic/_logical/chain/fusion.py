@@ -24,7 +24,7 @@ from ..._pauli.gates import (
 )
 from ..._support.jit import helper, kernel
 
-ONE, TWO, MEASURED, CONTROLLED = range(4)
+ON_ONE, ON_TWO, MEASURED, CONTROLLED = range(4)
 BYTES_PER_GATE = 1024
 _PRODUCT = 1e-13
 
@@ -46,7 +46,7 @@ class Gate(NamedTuple):
     @property
     def qubits(self) -> tuple[int, ...]:
         """All that it acts on."""
-        return (self.a, self.b) if self.kind == TWO else (self.a, *(q for q, _ in self.controls))
+        return (self.a, self.b) if self.kind == ON_TWO else (self.a, *(q for q, _ in self.controls))
 
 
 class Fused(NamedTuple):
@@ -88,22 +88,26 @@ def _multiply_out(
             last[a] = last[a] if is_inside else -1
         if code == BARRIER or code == NOISE or is_inside or (code == MARK and b < 0):
             continue
-        kind = ONE if code < CX or code == RZ else TWO if code <= SWAP else MEASURED
+        kind = ON_ONE if code < CX or code == RZ else ON_TWO if code <= SWAP else MEASURED
         kind = CONTROLLED if code == MARK else kind
         k = last[a]
-        is_open = k >= 0 and items[k, 0] <= TWO and (kind == ONE or (kind == TWO and last[b] == k))
+        is_open = (
+            k >= 0
+            and items[k, 0] <= ON_TWO
+            and (kind == ON_ONE or (kind == ON_TWO and last[b] == k))
+        )
         if not is_open:
             k, count = count, count + 1
-            items[k, 0], items[k, 1], items[k, 2] = kind, a, b if kind == TWO else row
-            last[a] = last[b if kind == TWO else a] = k
+            items[k, 0], items[k, 1], items[k, 2] = kind, a, b if kind == ON_TWO else row
+            last[a] = last[b if kind == ON_TWO else a] = k
             for i in range(4):
                 matrices[k, i, i] = 1
         own = 2 if items[k, 1] == a else 1
-        if kind == ONE:
+        if kind == ON_ONE:
             table[-1, 0, 0], table[-1, 1, 1] = phases[row].conjugate(), phases[row]
             for i in (0, 3 - own):
                 _mix_rows(matrices[k], i, i + own, table[-1 if code == RZ else code])
-        elif kind == TWO:
+        elif kind == ON_TWO:
             i, j = (1, 2) if code == SWAP else (own, 3)
             _mix_rows(matrices[k], i, j, table[Z if code == CZ else X])
     return count
@@ -158,7 +162,7 @@ def fuse(chunk: Chunk, num_wires: int, renames: bool = True) -> Fused:
             controls = tuple((name.get(q, q), value) for q, value in _controls(ops, second))
             gates.append(Gate(kind, a, a, chunk.matrices[ops[second, 2]], 1.0, controls))
             continue
-        if kind != TWO:
+        if kind != ON_TWO:
             gates.append(Gate(kind, a, second, matrices[k, ::2, ::2]))
             continue
         if not strengths[k]:
@@ -170,9 +174,9 @@ def fuse(chunk: Chunk, num_wires: int, renames: bool = True) -> Fused:
         ):
             parts, name[first], name[second] = _factors(crossed.reshape(4, 4)), b, a
         else:
-            gates.append(Gate(TWO, a, b, matrices[k], strengths[k]))
+            gates.append(Gate(ON_TWO, a, b, matrices[k], strengths[k]))
             continue
-        gates += [Gate(ONE, a, a, parts[0]), Gate(ONE, b, b, parts[1])]
+        gates += [Gate(ON_ONE, a, a, parts[0]), Gate(ON_ONE, b, b, parts[1])]
     return Fused(gates, {qubit: wire for wire, qubit in name.items() if qubit != wire})
 
 

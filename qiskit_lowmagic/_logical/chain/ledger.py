@@ -3,7 +3,7 @@
 import math
 
 # A weight below this is rounding. It is always dropped, and counted only under post-selection.
-NOISE = 1e-26
+ROUNDING_WEIGHT = 1e-26
 _EPSILON, _VISIBLE = 2e-16, 1e-9
 # Errors within a sweep add in quadrature, so a step may take more than its even share.
 _GENEROSITY = 3
@@ -39,8 +39,8 @@ class Ledger:
         if not direction or direction != self._last[1] or (bond - self._last[0]) * direction <= 0:
             self._closed, self._open = self.distance, 0.0
         self._last = bond, direction
-        self._rounding += _EPSILON + (math.sqrt(weight) if weight <= NOISE else 0)
-        self._open += weight if weight > NOISE else 0
+        self._rounding += _EPSILON + (math.sqrt(weight) if weight <= ROUNDING_WEIGHT else 0)
+        self._open += weight if weight > ROUNDING_WEIGHT else 0
 
     def amplify(self, probability: float, forced: bool) -> None:
         """An outcome can multiply the sine of the angle by 1/√p, whether it was drawn or forced.

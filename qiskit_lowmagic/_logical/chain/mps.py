@@ -51,7 +51,6 @@ class Mps:
         self.tensors, self.centre = list(tensors), 0
         self.ledger = ledger or Ledger()
         self.announce: Callable[[int, int, bool], None] | None = None
-        self.widest = 1
 
     def insert(self, site: int) -> None:
         """Add a site in |0⟩."""
@@ -72,7 +71,6 @@ class Mps:
         allowed = ledger.allowance() if len(self.tensors) > _EXACT_SITES else 0.0
         q, r, lost = split(matrix if direction > 0 else matrix.T, allowed, ledger.max_bond)
         ledger.record(lost, bond, direction)
-        self.widest = max(self.widest, len(r))
         return (q, r) if direction > 0 else (r.T, q.T)
 
     def move(self, site: int, truncating: bool = False) -> None:

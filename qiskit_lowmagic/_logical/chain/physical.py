@@ -14,12 +14,12 @@ from ..._pauli.gates import RESET, measures
 from ..._pauli.strings import PauliString
 from ..._support.memory import require
 from ..._support.progress import Counter
-from .fusion import BYTES_PER_GATE, CONTROLLED, MEASURED, TWO, Fused, Gate, fuse, gate_count
+from .fusion import BYTES_PER_GATE, CONTROLLED, MEASURED, ON_TWO, Fused, Gate, fuse, gate_count
 from .mps import LETTERS
 from .schedule import Schedule
 from .state import ChainState
 
-_GATE_COST = 4e-6
+GATE_COST = 4e-6
 _PROJECTORS = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]]], np.complex128)
 
 
@@ -53,7 +53,7 @@ class PhysicalChain(ChainState):
         if isinstance(chunk, Tail):
             super()._apply(chunk, draws, clbits, progress)
             return
-        self.meter.spend(_GATE_COST * gate_count(chunk.ops))
+        self.meter.spend(GATE_COST * gate_count(chunk.ops))
         gates, ends = fused_gates(chunk, self.num_qubits, self.max_memory)
         for gate in gates:
             for qubit in gate.qubits:
@@ -61,7 +61,7 @@ class PhysicalChain(ChainState):
         schedule, start = Schedule(self.mps, self.qubits, self._crossed), 0
         chances = iter(draws.take(int(np.count_nonzero(measures(chunk.ops)))).tolist())
         for k, gate in enumerate(gates):
-            if gate.kind > TWO:
+            if gate.kind > ON_TWO:
                 schedule.run(gates[start:k])
                 start = k + 1
             if gate.kind == MEASURED:
@@ -80,7 +80,7 @@ class PhysicalChain(ChainState):
         self._crossed(min(parts), max(parts))
 
     def _read(self, gate: Gate, chunk: Chunk, draw: float, clbits: np.ndarray) -> None:
-        self.meter.spend(25 * _GATE_COST)
+        self.meter.spend(25 * GATE_COST)
         site, (code, _, clbit, _) = self._site[gate.a], chunk.ops[gate.b].tolist()
         z = PauliString(0, 1 << site)
         outcome = self._decide((1 - self.mps.expectation(z).real) / 2, draw)

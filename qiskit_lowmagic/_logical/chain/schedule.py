@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .fusion import TWO, Gate
+from .fusion import ON_TWO, Gate
 from .mps import Mps
 
 _EXCHANGED = [0, 2, 1, 3]
@@ -35,7 +35,7 @@ class Schedule:
         """Apply gates, in any order that keeps that of each qubit."""
         for entry in enumerate(gates):
             gate = entry[1]
-            for qubit in (gate.a, gate.b) if gate.kind == TWO else (gate.a,):
+            for qubit in (gate.a, gate.b) if gate.kind == ON_TWO else (gate.a,):
                 self._queues.setdefault(qubit, deque()).append(entry)
         for qubit in list(self._queues):
             self._advance(qubit)
@@ -68,7 +68,7 @@ class Schedule:
     def _advance(self, qubit: int) -> None:
         """Apply a qubit's own gates, and mark its next joint one if the partner is ready."""
         queue = self._queues[qubit]
-        while queue and queue[0][1].kind != TWO:
+        while queue and queue[0][1].kind != ON_TWO:
             self._apply_one(self._site[qubit], queue.popleft()[1].matrix)
         if queue:
             number, gate = queue[0]
@@ -79,7 +79,7 @@ class Schedule:
     def _gain(self, qubit: int, site: int) -> int:
         """How much nearer a site is than home to the qubit's next partner."""
         for _, gate in self._queues[qubit]:
-            if gate.kind == TWO:
+            if gate.kind == ON_TWO:
                 target = self._site[gate.a + gate.b - qubit]
                 return abs(target - self._home[qubit]) - abs(target - site)
         return -1

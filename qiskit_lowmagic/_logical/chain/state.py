@@ -50,14 +50,9 @@ class ChainState(SiteTracker, LogicalState):
     def distance(self) -> float:
         return self.mps.ledger.distance
 
-    @property
-    def widest_bond(self) -> int:
-        return self.mps.widest
-
     def hold(self, qubits: list[int], tensors: Sequence[np.ndarray]) -> None:
         """Make φ the chain of these sites, whose centre is the first."""
         self.mps = Mps(tensors, self.mps.ledger)
-        self.mps.widest = max((len(tensor) for tensor in tensors), default=1)
         self.active = sum(1 << qubit for qubit in qubits)
         self._name_sites(qubits)
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .fusion import CONTROLLED, MEASURED, ONE, TWO, Fused, Gate
+from .fusion import CONTROLLED, MEASURED, ON_ONE, ON_TWO, Fused, Gate
 
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _PAIRS = np.einsum("aij,bkl->abikjl", _PAULIS, _PAULIS).reshape(4, 4, 4, 4)
@@ -46,7 +46,7 @@ class Future:
             if gate.kind == MEASURED:
                 axes[gate.a] = _Z if axis is not None and abs(axis[0, 1]) <= _LEAK else None
                 kept.append(gate)
-            elif gate.kind == TWO:
+            elif gate.kind == ON_TWO:
                 kept += self._joint(gate)
             elif gate.kind == CONTROLLED:
                 kept += self._controlled(gate)
@@ -83,7 +83,7 @@ class Future:
         if self._inside[gate.a] == self._inside[gate.b] and all(
             a is not None for a in before.values()
         ):
-            turns = [Gate(ONE, q, q, _turn(axis, axes[q])) for q, axis in before.items()]
+            turns = [Gate(ON_ONE, q, q, _turn(axis, axes[q])) for q, axis in before.items()]
             axes.update(before)
             return turns
         for k, qubit in enumerate(qubits):

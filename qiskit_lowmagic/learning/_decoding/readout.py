@@ -17,15 +17,22 @@ from .bell import BellSamples
 _SIGMAS = 4
 
 
+def known_scores(
+    group: list[PauliString], known: Mapping[int, float], width: int
+) -> dict[int, float]:
+    """By bit. What anticommutes with a stabilizer scores 0."""
+    return dict(known) | {bit: 0.0 for g in group for bit in set_bits(g.z | g.x << width)}
+
+
 def balanced(
     samples: BellSamples,
     group: list[PauliString],
     known: Mapping[int, float],
     rng: np.random.Generator,
 ) -> BellSamples:
-    """The same object if no bias shows. What anticommutes with a stabilizer scores 0."""
+    """The same object if no bias shows."""
     width, error = samples.num_qubits, _SIGMAS / math.sqrt(samples.size)
-    scores = dict(known) | {bit: 0.0 for g in group for bit in set_bits(g.z | g.x << width)}
+    scores = known_scores(group, known, width)
     if not scores or not samples.odd.any():
         return samples
     bits, which = unpack(samples.columns, samples.size), list(scores)

@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 
+from ..._cut.bounds import fannes_audenaert
 from ..._cut.density import renyi_bits
 from ..._results.result import EntanglementResult
 from ..._results.spectrum import Spectrum
+from ..._support.text import format_ranges
 from ..._support.threads import one_blas_thread
 from .._decoding.bell import BellSamples
 from .._decoding.coherence import Violations
 from .._decoding.decoder import Decoding
-from .._decoding.readout import balanced
-from .interval import binary_entropy, estimate, fannes_audenaert
+from .._decoding.readout import balanced, known_scores
+from .interval import binary_entropy, estimate
 from .logicals import cut_of
 from .settings import Measured, faint_letters
 
@@ -27,6 +29,11 @@ _WIDE = (
     "stabilizers, not of the device's mixed state. Its interval allows for shot noise and for "
     "errors that no nearby stabilizer detects. An error that violates one, even a coherent error, "
     "counts as noise."
+)
+_BIAS = (
+    "Readout that favours 0 or 1 cannot be told from the state on qubits {}. The interval does not "
+    "cover a bias that only they have; a one-sided error of 10% can move the entropy by 0.04 bits. "
+    "Measurement twirling in the sampler removes it."
 )
 
 
@@ -58,7 +65,8 @@ def learned_result(
     """The entanglement of the pure state that fits the data. `decoding.group` must be signed."""
     width, nullity = samples.num_qubits, samples.num_qubits - len(decoding.group)
     cut, smaller = cut_of(decoding, region, width), min(len(region), width - len(region))
-    fair = balanced(samples, decoding.group, faint_letters(data, width), rng)
+    faint = faint_letters(data, width)
+    fair = balanced(samples, decoding.group, faint, rng)
     with one_blas_thread():  # The matrices are small, and threads only wait for each other.
         found = estimate(cut, fair, data, decoding.is_local, rng)
     entropy, most = renyi_bits(found.weights, 1), len(cut.algebra.pairs) + len(cut.algebra.centre)
@@ -69,6 +77,9 @@ def learned_result(
     )
     doubts = decoding.doubts + found.doubts
     noise = [_WIDE if decoding.is_local else _NOISY] * bool(samples.odd.any())
+    scored = known_scores(decoding.group, faint, width)
+    unchecked = tuple(sorted({bit % width for bit in range(2 * width) if bit not in scored}))
+    noise += [_BIAS.format(format_ranges(unchecked, 60))] * bool(noise and most and unchecked)
     region_purity = samples.purity(list(region))
     resolved = region_purity * math.sqrt(samples.size) > 4
     epsilon = math.sqrt(copies_needed(width, 1, delta) / (2 * samples.size))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._cut.bounds import fannes_audenaert
 from ..._cut.density import renyi_bits
 from ..._pauli.strings import PauliString
 from .._decoding.bell import BellSamples
@@ -33,13 +34,6 @@ class Estimate(NamedTuple):
 def binary_entropy(p: float) -> float:
     """In bits."""
     return renyi_bits(np.array([p, 1 - p]), 1) if 0 < p < 1 else 0.0
-
-
-def fannes_audenaert(distance: float, qubits: int) -> float:
-    """The most that an entropy of so many qubits can change within a trace distance, in bits."""
-    if distance >= 1 - 0.5**qubits:
-        return float(qubits)
-    return distance * math.log2((1 << qubits) - 1) + binary_entropy(distance)
 
 
 def _shot_noise(entropy: float, resampled: np.ndarray, biases: int) -> float:
@@ -111,7 +105,10 @@ def _from_one_side(
     if len(cut.whole.pairs) > MAX_QUBITS:
         why = f"There are more than {MAX_QUBITS} logical qubits"
     note = f"{why}, so one side of the cut was fitted alone."
-    note += " Its entropy includes noise, and the interval allows for the worst." * noisy
+    note += (
+        " Its entropy includes noise, and the interval allows for the worst noise in the state."
+        * noisy
+    )
     return Estimate(weights, float(resampled.std(ddof=1)), reach, doubts, [note])
 
 

@@ -1,1 +1,1 @@
-"""Circuits for a device, and the jobs that run them."""
+"""The protocol's circuits, and their compilation for a device."""

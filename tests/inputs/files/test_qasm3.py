@@ -419,7 +419,7 @@ def test_what_cannot_be_known_is_refused(load, body, words):
 
 
 def test_a_gate_of_the_files_own_does_not_make_it_brakets(load):
-    body = "h q[1]; ctrl @ U(1.0, 0, 0) q[1], q[0]; h q[1]; cx q[1], q[0];"
+    body = "h q[0]; ctrl @ U(1.0, 0, 0) q[0], r[1]; h q[0];"
     plain, own = tilted(load, body), tilted(load, "gate cnot a, b { cx a, b; }\n" + body)
     braket = tilted(load, "cnot r[0], r[1];\n" + body)
     assert (own.entropy, own.notes) == (plain.entropy, plain.notes)

@@ -23,7 +23,7 @@ from qiskit.circuit.classical import expr
 
 from ...._errors import InvalidInputError, LowMagicError
 from ...._program.limits import check_instructions
-from ...._support.memory import default_limit, require
+from ...._support.memory import require_of_machine
 from ...circuits.lowering import NOTES_KEY
 from ..common import check_registers
 from .channels import channel, terms_of
@@ -44,7 +44,7 @@ class Converter:
         total, written, heralds = survey(source)
         check_registers(source.num_qubits + heralds, source.num_measurements, name)
         check_instructions(total)
-        require(_BYTES_EACH * written, default_limit(), f"Unrolling {name}")
+        require_of_machine(_BYTES_EACH * written, f"Unrolling {name}")
         self._name, self._notes = name, {_HELPER: None} if heralds else {}
         self.circuit = QuantumCircuit(source.num_qubits + heralds)
         if source.num_measurements:

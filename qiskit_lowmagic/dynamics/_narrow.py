@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._pauli.dense import with_zero_bit
+from .._pauli.gates import CX, CZ, ONE_QUBIT, RZ, SWAP
 from .._support.jit import helper, kernel
-from .dense import with_zero_bit
-from .gates import CX, CZ, ONE_QUBIT, RZ, SWAP
 
 
 @helper

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._pauli.bits import xor_into
 from .._pauli.channel import Channel
 from .._pauli.gates import BARRIER, CX, CZ, NOISE, RZ, SDG, SWAP, SXDG, H
 from .._support.jit import helper, kernel
@@ -54,12 +55,6 @@ def _uniform(seed: np.ndarray) -> float:
 
 
 @helper
-def _add(target: np.ndarray, source: np.ndarray) -> None:
-    for shot in range(len(target)):
-        target[shot] ^= source[shot]
-
-
-@helper
 def _exchange(first: np.ndarray, second: np.ndarray) -> None:
     for shot in range(len(first)):
         first[shot], second[shot] = second[shot], first[shot]
@@ -97,12 +92,12 @@ def push(
         if code == H:
             _exchange(x[a], z[a])
         elif code <= SDG:
-            _add(z[a], x[a])
+            xor_into(z[a], x[a])
         elif code <= SXDG:
-            _add(x[a], z[a])
+            xor_into(x[a], z[a])
         elif code == CX or code == CZ:
-            _add(x[b] if code == CX else z[b], x[a])
-            _add(z[a], z[b] if code == CX else x[b])
+            xor_into(x[b] if code == CX else z[b], x[a])
+            xor_into(z[a], z[b] if code == CX else x[b])
         elif code == SWAP:
             _exchange(x[a], x[b])
             _exchange(z[a], z[b])

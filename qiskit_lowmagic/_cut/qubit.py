@@ -1,0 +1,27 @@
+"""Entropies of single qubits, for whole arrays at once."""
+
+import numpy as np
+
+
+def binary_renyi(p: np.ndarray, alpha: float) -> np.ndarray:
+    """Rényi entropies of the weights p and 1 − p, for 0 < p ≤ 1/2."""
+    least = -np.log2(1 - p)
+    if alpha == np.inf:
+        return least
+    if alpha == 1:
+        return (1 - p) * least - p * np.log2(p)
+    # In this form it is not 0/0 near α = 1.
+    change = np.log1p(p * np.expm1((alpha - 1) * np.log(p / (1 - p))))
+    return least + change / (np.log(2) * (1 - alpha))
+
+
+def qubit_purity(entropy: np.ndarray, alpha: float) -> np.ndarray:
+    """tr ρ² of single qubits. Any Rényi entropy with α > 0 fixes their spectrum."""
+    if alpha == 2:
+        return 2.0**-entropy
+    low, step = np.zeros(entropy.shape), 0.5
+    for _ in range(60):  # The smaller eigenvalue, by bisection.
+        step /= 2
+        p = np.minimum(low + step, 0.5)
+        low = np.where(binary_renyi(p, alpha) <= entropy, p, low)
+    return np.where(np.isnan(entropy), np.nan, 1 - 2 * low * (1 - low))
