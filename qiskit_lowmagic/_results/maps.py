@@ -68,7 +68,8 @@ def plot_map(x: Any, y: Any, values: np.ndarray, scale: str, labels: dict[str, s
 
 def _places(count: int, edges: np.ndarray) -> np.ndarray:
     """Points whose distances are near those in the graph, which draws lattices as lattices."""
-    graph = coo_array((np.ones(len(edges)), edges.T), shape=(count, count)).tocsr()
+    ends = edges.T.astype(np.int32)  # SciPy 1.14's graph routines take no other type.
+    graph = coo_array((np.ones(len(edges)), ends), shape=(count, count)).tocsr()
     far = shortest_path(graph, directed=False, unweighted=True)
     if not len(edges) or (np.isfinite(far).all() and far.max() == count - 1 and count > 20):
         # A long line is folded, to fill the picture.

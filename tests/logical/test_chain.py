@@ -141,7 +141,7 @@ def test_fused_gates_multiply_to_the_circuit(seed):
     gates, ends = fusion.fuse(*lower(circuit, make_options()).nodes, 4)
     rebuilt = QuantumCircuit(4)
     for gate in gates:
-        matrix, on = gate.matrix, [gate.b, gate.a] if gate.kind == fusion.TWO else [gate.a]
+        matrix, on = gate.matrix, [gate.b, gate.a] if gate.kind == fusion.ON_TWO else [gate.a]
         if gate.controls:
             matrix, on = np.eye(8, dtype=complex), list(gate.qubits)
             matrix[6:, 6:] = gate.matrix
@@ -156,7 +156,8 @@ def test_fused_gates_multiply_to_the_circuit(seed):
 @pytest.mark.parametrize(("allowed", "max_bond"), [(0, None), (1e-12, None), (1e-12, 5)])
 def test_a_split_reports_what_it_loses(shape, allowed, max_bond):
     rank = min(shape)
-    left, right = (random_unitary(size, seed=1).data[:, :rank] for size in shape)
+    rng = np.random.default_rng(1)
+    left, right = (np.linalg.qr(rng.normal(size=(n, 2 * rank)).view(complex))[0] for n in shape)
     matrix = left * 0.6 ** np.arange(rank) @ right.T
     q, r, lost = factorize.split(matrix, allowed, max_bond)
     np.testing.assert_allclose(q.conj().T @ q, np.eye(len(r)), atol=1e-12)

@@ -113,7 +113,8 @@ class Demand:
             for a, b in pairwise(support)
         ]
         first, second, weights = zip(*edges)
-        graph = coo_array((weights, (first, second)), (len(given),) * 2).tocsr()
+        ends = np.array([first, second], np.int32)  # As SciPy 1.14's graph routines need them.
+        graph = coo_array((weights, ends), (len(given),) * 2).tocsr()
         graph = graph + graph.T
         labels = csgraph.connected_components(graph)[1]
         grouped = np.argsort(labels, kind="stable")
