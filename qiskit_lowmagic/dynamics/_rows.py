@@ -45,7 +45,7 @@ class _OneEntropy(Goal[tuple[float, float]]):
 
 
 def _until(
-    program: Program, stop: int | None, options: Options
+    program: Program, stop: int | None, options: Options, notes: dict[str, None]
 ) -> tuple[Program, Sequence[int]] | None:
     """The program up to a snapshot with the same outcomes and errors, and where the qubits are."""
     places: Sequence[int] = range(program.num_wires)
@@ -60,14 +60,14 @@ def _until(
         if 0 < left <= len(barriers):
             end = int(barriers[left - 1])
             kept.append(node.take(slice(end)))
-            places = (
-                program.routing.at(stop, int(node.ops[end, 2]))[0] if program.routing else places
-            )
+            if program.routing:
+                places, note = program.routing.at(stop, int(node.ops[end, 2]))
+                notes[note] = None
         kept += [node] * (left > len(barriers))
         left -= len(barriers)
 
     def reread(options: Options) -> Program:
-        found = program.reread and _until(program.reread(options), stop, options)
+        found = program.reread and _until(program.reread(options), stop, options, notes)
         assert found
         return found[0]
 
@@ -111,7 +111,7 @@ class _Row:
         table.notes[NO_NULLITY] = None
         for s, r in self._open_cells():
             if s not in programs:
-                programs[s] = _until(self._program, job.stops[s], self._options)
+                programs[s] = _until(self._program, job.stops[s], self._options, table.notes)
             if programs[s] is None:
                 if self.refusal is None:
                     return False

@@ -361,3 +361,14 @@ def test_a_negativity_is_never_taken_for_another():
 def test_a_wrong_type_gets_the_librarys_own_error(call):
     with pytest.raises(lm.InvalidInputError):
         call(QuantumCircuit(2))
+
+
+def test_light_cones_say_how_they_found_a_routed_layout(monkeypatch):
+    circuit = QuantumCircuit(5)
+    circuit.ry(1.0, 0), circuit.cx(0, [2, 4, 1, 3]), circuit.barrier(), circuit.cx(4, 2)
+    line = CouplingMap.from_line(5)
+    routed = transpile(circuit, coupling_map=line, optimization_level=0, seed_transpiler=1)
+    monkeypatch.setattr(_rows._Row, "_together", lambda *_: False)
+    runs = sweep(routed, "qubits", snapshots="all")
+    np.testing.assert_allclose(runs.entropy, oracles.binary_entropy(np.sin(0.5) ** 2))
+    assert any("was routed" in note for note in runs.notes)
