@@ -93,7 +93,7 @@ def draw(points, places, mps_bits, widest, path):
     axes.set(yscale="log", xlim=(-2, 3e4), ylim=(0.5, 1.2e4))
     axes.axvspan(-2, 2, color="0.85", label="stabilizer simulators")
     axes.axhspan(0.5, mps_bits, color="C1", alpha=0.13, label="Aer's MPS, in a minute at best")
-    axes.axhline(widest / 2, color="0.3", ls=":", label=f"state vectors ({widest} qubits a minute)")
+    axes.axhline(widest / 2, color="0.3", ls=":", label=f"state vectors, up to {widest} qubits")
     for method, (marker, colour, label) in _STYLES.items():
         if chosen := [point[1:3] for point in points if point.method == method]:
             axes.scatter(*zip(*chosen), marker=marker, color=colour, label=label, zorder=3)

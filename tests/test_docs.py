@@ -99,4 +99,7 @@ def test_tutorials(path, tmp_path, monkeypatch):
 
     saved, fresh = (nbformat.read(path, as_version=4) for _ in range(2))
     nbclient.execute(fresh, cwd=str(tmp_path))
-    assert figures(fresh) == figures(saved) > 0
+    plotting = [
+        c for c in saved.cells if c.cell_type == "code" and re.search(r"\.plot|plt\.", c.source)
+    ]
+    assert figures(fresh) == figures(saved) >= len(plotting) > 0

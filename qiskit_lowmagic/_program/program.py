@@ -18,7 +18,7 @@ from .noise import ReadoutNoise
 from .wires import Wires
 
 _State = TypeVar("_State", bound=Tracker)
-_NEARLY_CLIFFORD = 1e-2
+_NEARLY_CLIFFORD, _FEW_DIGITS = 1e-2, 1e-4
 
 
 class Chance(Protocol):
@@ -100,6 +100,17 @@ class Program:
         draws.finish()
         state.settle()
         return state
+
+    def rounding_hint(self) -> str:
+        """What to say if angles look like multiples of π/2 that were written with few digits."""
+        excess = from_clifford(self.angles)
+        near = excess[(excess < _FEW_DIGITS) & (np.abs(self.angles) > 1)]
+        if not len(near):
+            return ""
+        return (
+            f"This is slow, and {len(near):,} angles are within {near.max():.1e} of a multiple of "
+            "π/2. If they were meant to be Clifford, stop and raise angle_tolerance above that."
+        )
 
     def advice(self) -> str:
         """What to try when the circuit has too much magic."""

@@ -43,7 +43,10 @@ def rounding_notes(dropped: float) -> list[str]:
         f"{dropped:.2g} rad were dropped in total."
     )
     if dropped > LARGE_ROUNDING:
-        note += f" {_TOO_MUCH}, counting what forced outcomes can amplify. Lower angle_tolerance."
+        note += (
+            f" {_TOO_MUCH}; any forced outcomes are counted in. Unless those angles were meant to "
+            "be Clifford, lower angle_tolerance."
+        )
     return [note] if dropped else []
 
 

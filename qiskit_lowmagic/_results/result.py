@@ -172,7 +172,12 @@ class EntanglementResult:
         ]
         if self.purity is not None:
             measured = self.measured_renyi2
-            rows.append(("measured purity", f"{self.purity:.4f}"))
+            rows.append(
+                (
+                    "measured purity",
+                    f"{self.purity:.4f}" + " (0 within shot noise)" * (self.purity <= 0),
+                )
+            )
             rows.append(
                 ("measured Renyi-2", "unresolved" if measured is None else f"{measured:.4f} bits")
             )

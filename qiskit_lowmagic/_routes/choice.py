@@ -1,6 +1,7 @@
 """The choice among the routes."""
 
 import math
+import warnings
 
 from .._errors import OverBudgetError, PrecisionError, SizeLimitError, TooMuchMagicError
 from .._logical.interface import LogicalState
@@ -13,18 +14,24 @@ from .route import Redundant, Route, Task
 
 ROUTES: list[type[Route]] = [WholeAmplitudes, Amplitudes, Branching, Physical, Framed]
 _TURN = 1.05  # A route may pass the next by this factor, so that they do not change at every step.
+_LONG = 3.0  # About the seconds after which a likely remedy is worth a warning.
 
 
 def reach(task: Task[T]) -> tuple[LogicalState, T]:
     """Always work on the route that has cost least so far, until one reaches the goal."""
     task.routes = routes = [route for kind in ROUTES if (route := kind(task)).applies]
     refusals: dict[type[Route], TooMuchMagicError] = {}
+    has_warned = False
     with Progress(task.options.progress, 100, "Evolving", "%") as bar:
         try:
             while routes:
                 best, *others = sorted(routes, key=lambda route: route.cost)
                 if best.cost > task.goal.budget:
                     raise OverBudgetError
+                if task.goal.spent > _LONG and not has_warned:
+                    has_warned = True
+                    if hint := task.program.rounding_hint():
+                        warnings.warn(hint, stacklevel=1)
                 best.meter.show, before = bar.show, best.meter.spent
                 turn = _TURN * others[0].cost if others else math.inf
                 try:
@@ -51,8 +58,12 @@ def reach(task: Task[T]) -> tuple[LogicalState, T]:
 def _refusal(refusals: dict[str, TooMuchMagicError], advice: str) -> TooMuchMagicError:
     """What each method would have needed."""
     errors = list(refusals.values())
+    titles: dict[str, list[str]] = {}
+    for title, error in refusals.items():
+        titles.setdefault(str(error), []).append(title)
     reasons = [
-        f"{title}: {error}" if errors[1:] else str(error) for title, error in refusals.items()
+        f"{', or '.join([first, *map(str.lower, others)])}: {reason}" if errors[1:] else reason
+        for reason, (first, *others) in titles.items()
     ]
     if all(isinstance(error, PrecisionError) for error in errors):
         return type(errors[0])(" ".join(reasons))

@@ -66,6 +66,10 @@ def read_stops(snapshots: Any, barriers: BarrierCount, unit: str) -> list[int | 
                 "The circuit has barriers in a loop whose length is not fixed, so snapshots='all' "
                 "has no fixed number. Give a list of barrier counts that every trajectory reaches."
             )
+        if not last and snapshots == "all":
+            raise InvalidInputError(
+                f"snapshots is 'all', but the source has no {unit}s. For a circuit, give 'layers'."
+            )
         snapshots = range(1, last + 1)
     if not isinstance(snapshots, Iterable) or isinstance(snapshots, str):
         raise InvalidInputError(

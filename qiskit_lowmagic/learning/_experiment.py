@@ -216,7 +216,7 @@ class Experiment:
         if missing := self._missing():
             raise InvalidInputError(
                 f"The experiment still needs {plural(sum(missing.values()), 'shot')} now. "
-                "Run the jobs from pending() first."
+                "Call run(sampler), or submit the jobs from pending()."
             )
         decoding, settings = self._record.decoding, self._record.settings.values()
         assert decoding is not None

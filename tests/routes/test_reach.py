@@ -15,6 +15,7 @@ from qiskit.quantum_info import Statevector
 import qiskit_lowmagic as lm
 from benchmarks import circuits
 from benchmarks.happy import HappyCode
+from qiskit_lowmagic._routes import choice
 from qiskit_lowmagic._support.memory import cgroup_limits
 from qiskit_lowmagic.dynamics import MonitoredBrickwork
 
@@ -302,3 +303,12 @@ def test_ctrl_c_stops_compiled_work_and_progress_is_shown():
             print("stopped")
     """)
     assert done.stdout == "stopped\n" and "Evolving" in done.stderr
+
+
+@pytest.mark.parametrize(("angle", "warns"), [(1.5708, True), (1.5, False), (5e-6, False)])
+def test_slow_work_on_nearly_clifford_angles_warns_early(angle, warns, monkeypatch, recwarn):
+    monkeypatch.setattr(choice, "_LONG", -1)
+    circuit = QuantumCircuit(2)
+    circuit.rx(angle, 0), circuit.cx(0, 1)
+    lm.entanglement(circuit)
+    assert any("raise angle_tolerance" in str(w.message) for w in recwarn) == warns

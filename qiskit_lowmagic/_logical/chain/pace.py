@@ -82,8 +82,7 @@ class Pace:
         if meter.ahead > MAX_WORK:
             raise TooMuchMagicError(
                 f"A chain of {len(mps.tensors):,} sites has reached a bond of {bonds.max():,.0f}, "
-                f"at which the rest would take about {meter.ahead / 60:,.0f} minutes; the limit "
-                f"is {MAX_WORK // 60}."
+                f"at which the rest would pass the limit of {MAX_WORK // 60} minutes."
             )
         if self._look_ahead and bonds.max() >= _WIDE * (1 if meter.ahead > _LONG else 2):
             self._check_growth(bonds[1:-1], left)

@@ -130,7 +130,7 @@ class Device:
         if room is not None and room < circuit.num_qubits:
             raise InvalidInputError(
                 f"{need.format(circuit.num_qubits)}, but the backend has {room}. "
-                "Use a larger backend, or LowMagicSampler to simulate."
+                "Use a larger backend, or LowMagicSampler with no backend to simulate."
             )
 
     def bell(self, prepared: QuantumCircuit) -> QuantumCircuit:
