@@ -22,7 +22,8 @@ from qiskit.providers import BackendV2, JobStatus
 from ._errors import InvalidInputError
 from ._frame.chunk import Chunk
 from ._inputs.circuits.lowering import lower
-from ._inputs.noise.models import AerModel, Model, TargetModel, check_runs_on
+from ._inputs.noise.models import AerModel, Model
+from ._inputs.noise.target import TargetModel, check_runs_on
 from ._pauli.gates import MEASURE, measures
 from ._program.control import Branch, chunks_in
 from ._program.feedforward import unrolled
@@ -194,7 +195,12 @@ class LowMagicSampler(BaseSamplerV2):
 
 
 def _readout_can_wait(program: Program) -> bool:
-    """Whether nothing overwrites the bit of a final measurement."""
+    """Whether nothing overwrites the bit of a final measurement, or disturbs its qubit."""
+    wires, counts = np.unique(program.ignored[:, 1], return_counts=True)
+    if any(
+        wire in program.readout and program.readout[wire].channels for wire in wires[counts > 1]
+    ):
+        return False
     if not all(isinstance(node, Chunk | Branch) for node in program.nodes):
         return False
     written = np.concatenate(

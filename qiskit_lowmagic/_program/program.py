@@ -108,8 +108,8 @@ class Program:
         if not len(near):
             return ""
         return (
-            f"This is slow, and {len(near):,} angles are within {near.max():.1e} of a multiple of "
-            "π/2. If they were meant to be Clifford, stop and raise angle_tolerance above that."
+            f"This is slow, and some angles are within {near.max():.1e} of a multiple of π/2. "
+            "If they were meant to be Clifford, stop and raise angle_tolerance above that."
         )
 
     def advice(self) -> str:

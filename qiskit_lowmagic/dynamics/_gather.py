@@ -69,7 +69,8 @@ def gathered(
     notes = list(dict.fromkeys([*notes, *(note for outcome in outcomes for note in outcome.notes)]))
     notes += rounding_notes(max(outcome.dropped for outcome in outcomes))
     bounds = np.array([outcome.error_bound for outcome in outcomes])
-    notes += truncation_notes(bounds.max(), job.options.max_bond, "Each entropy")
+    what = "Each entropy" if job.alpha == 1 else f"Each Rényi-{job.alpha:g} entropy"
+    notes += truncation_notes(bounds.max(), job.options.max_bond, what)
     if failure := _failures(outcomes):
         notes.append(failure)
         warnings.warn(failure, stacklevel=3)

@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import CircuitInstruction, library
+from qiskit.providers import QubitProperties
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import InstructionProperties, Target
 from qiskit_aer import AerSimulator, noise
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -136,3 +140,92 @@ def test_learning_compiles_for_the_samplers_backend():
     result = lm.learning.learn_entanglement(circuit, [0], sampler, shots=20_000, seed=1)
     assert result.purity < 0.95 and any("twirl" in note for note in result.notes)
     assert result.entropy == pytest.approx(oracles.binary_entropy(np.sin(0.5) ** 2), abs=0.1)
+
+
+def relaxing(measure=None, x=None):
+    """Three qubits with T1 = T2 = 100 µs, and gates that are alike on all of them."""
+    backend = GenericBackendV2(3, noise_info=False)
+    backend._target = target = Target(
+        num_qubits=3, qubit_properties=[QubitProperties(1e-4, 1e-4)] * 3
+    )
+    target.add_instruction(library.XGate(), {None: x})
+    target.add_instruction(library.Measure(), {None: measure})
+    return backend
+
+
+def waits(kind):
+    circuit, pause = QuantumCircuit(3, 2), QuantumCircuit(2)
+    pause.delay(10, 0, "us"), circuit.x(0), circuit.measure(1, 1)
+    if kind == "before an untaken branch":
+        circuit.delay(100, 0, "us")
+        with circuit.if_test((1, 1)):
+            circuit.x(0)
+    elif kind == "in an untaken branch":
+        circuit.if_test((1, 1), pause, [0, 2], [])
+    elif kind == "in the other branch":
+        circuit.if_else((1, 1), pause.compose(pause), pause, [0, 2], [])
+    elif kind == "before a loop":
+        circuit.delay(10, 0, "us")
+        with circuit.for_loop(range(10)):
+            circuit.x(0)
+    elif kind == "for a measurement":
+        circuit.delay(50, 1, "us"), circuit.measure(1, 1)
+        circuit.if_test((1, 1), pause, [0, 2], [])
+    else:
+        on = {"in a loop": [0, 2], "beside a loop": [2, 0], "outside a loop": [2, 1]}[kind]
+        circuit.for_loop(range(10), None, pause, on, [])
+        circuit.barrier()
+    circuit.measure(0, 0)
+    return circuit
+
+
+@pytest.mark.parametrize(
+    ("kind", "time"),
+    [
+        ("before an untaken branch", 100),
+        ("in an untaken branch", 0),
+        ("in the other branch", 10),
+        ("before a loop", 10),
+        ("for a measurement", 50),
+        ("in a loop", 100),
+        ("beside a loop", 100),
+        ("outside a loop", 100),
+    ],
+)
+def test_a_qubit_relaxes_for_as_long_as_it_waits(kind, time):
+    circuit = waits(kind)
+    if kind == "for a measurement":  # The delay must not flip the bit that decides.
+        circuit.data.insert(3, CircuitInstruction(library.Reset(), [circuit.qubits[1]]))
+    (result,) = lm.LowMagicSampler(1, backend=relaxing()).run([circuit], shots=4000).result()
+    p = (1 - np.exp(-time / 100)) / 2
+    assert_frequencies(result.data.c.slice_bits(0).get_int_counts(), {0: p, 1: 1 - p})
+    is_uneven = kind in ("in an untaken branch", "in the other branch", "for a measurement")
+    assert any("depends on the shot" in note for note in result.metadata["notes"]) == is_uneven
+
+
+def test_errors_that_a_target_states_for_all_qubits_at_once():
+    backend = relaxing(InstructionProperties(error=0.1), InstructionProperties(error=0.2))
+    circuit = QuantumCircuit(3, 1)
+    circuit.x(2), circuit.measure(2, 0)
+    p = 0.2 * 0.9 + 0.8 * 0.1
+    assert_frequencies(
+        counts_of(lm.LowMagicSampler(1, backend=backend), circuit, 4000), {0: p, 1: 1 - p}
+    )
+
+
+def test_each_measurement_of_a_qubit_has_its_own_error_before_it():
+    circuit, model = QuantumCircuit(1, 2), noise.NoiseModel()
+    circuit.measure(0, 0), circuit.measure(0, 1)
+    model.add_all_qubit_quantum_error(noise.pauli_error([("X", 0.2), ("I", 0.8)]), "measure")
+    counts = counts_of(lm.LowMagicSampler(1, noise_model=model), circuit, 4000)
+    assert_frequencies(counts, {0: 0.64, 1: 0.04, 2: 0.16, 3: 0.16})
+
+
+def test_a_sampler_follows_a_model_that_changes():
+    circuit, model = QuantumCircuit(1, 1), noise.NoiseModel()
+    circuit.x(0), circuit.measure(0, 0)
+    sampler = lm.LowMagicSampler(1, noise_model=model)
+    for p in np.random.default_rng(0).uniform(0, 1, 60):
+        model.reset()
+        model.add_all_qubit_quantum_error(noise.pauli_error([("X", p), ("I", 1 - p)]), "x")
+        assert_frequencies(counts_of(sampler, circuit, 2000), {0: p, 1: 1 - p})

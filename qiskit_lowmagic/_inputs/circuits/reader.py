@@ -112,6 +112,7 @@ class Reader:
         wires: Sequence[int],
         bits: Sequence[int],
         outer: Mapping[Any, int],
+        is_body: bool = False,
     ) -> None:
         if self._depth > MAX_NESTING:
             raise too_deep()
@@ -124,7 +125,9 @@ class Reader:
         )
         self._depth += 1
         instructions = (
-            self._noisy(scope, circuit, qubits) if self._model else _rest(circuit, wires, out)
+            self._noisy(scope, circuit, qubits, is_body)
+            if self._model
+            else _rest(circuit, wires, out)
         )
         for position, instruction in instructions:
             # Without the C API, this loop is most of the time spent on a wide Clifford circuit.
@@ -167,7 +170,7 @@ class Reader:
         out.phase += special.phase_of(circuit, self._context.symbolic)
 
     def _noisy(
-        self, scope: _Scope, circuit: QuantumCircuit, qubits: Mapping[Any, int]
+        self, scope: _Scope, circuit: QuantumCircuit, qubits: Mapping[Any, int], is_body: bool
     ) -> Iterator[tuple[int, CircuitInstruction]]:
         """The instructions with the model's noise among them."""
         assert self._model is not None
@@ -177,6 +180,9 @@ class Reader:
             places = tuple(self._places[qubits[bit]] for bit in instruction.qubits)
             for part in self._model.around(instruction, places):
                 yield position, part
+        if is_body:
+            bits = {self._places[wire]: bit for bit, wire in qubits.items()}
+            yield from ((0, part) for part in self._model.end_of_body(bits))
 
     def _structure(
         self,
@@ -193,14 +199,14 @@ class Reader:
 
         def block(body: QuantumCircuit) -> _Scope:
             inner = _Scope(self._context, self.names, scope.out.position)
-            self._read(inner, body, on, into, clbits)
+            self._read(inner, body, on, into, clbits, is_body=True)
             for node in inner.close():
                 reads.update(node.reads if isinstance(node, Control) else ())
             return inner
 
         node: Control | None
         if isinstance(op, BoxOp):
-            self._read(scope, op.body, on, into, clbits)
+            self._read(scope, op.body, on, into, clbits, is_body=True)
             return True
         if isinstance(op, IfElseOp):
             bodies = [block(body).close() for body in op.blocks]

@@ -9,7 +9,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target, TranspilerError
 
 from ..._inputs.noise.errors import PauliNoise
-from ..._inputs.noise.models import TargetModel
+from ..._inputs.noise.target import TargetModel
 from .path import cheapest_path
 
 _DEAD = 0.5  # IBM reports an error of 1 for what does not work.

@@ -1,0 +1,161 @@
+"""The noise of a backend's target: gate errors, readout errors, and relaxation while waiting."""
+
+from collections.abc import Iterator, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import BoxOp, CircuitInstruction, ForLoopOp, QuantumCircuit
+from qiskit.circuit.classical import expr
+from qiskit.circuit.controlflow import condition_resources, node_resources
+from qiskit.providers import BackendV2
+
+from ..._errors import InvalidInputError
+from .errors import Noise, PauliNoise, is_noise, noise_of_chances, relaxation
+from .models import NOISELESS, Model, delay_of
+
+_Qubits = tuple[int, ...]
+_UNEVEN = (
+    "How long a branch or a loop takes depends on the shot. Qubits outside it wait for its longest "
+    "case, for all of a for loop, and for one pass of a while loop."
+)
+
+
+class TargetModel(Model):
+    """Each gate relaxes for its duration, and depolarizes for the rest of its stated error.
+
+    Gates start as soon as they can. A qubit relaxes while it waits, from its first gate on.
+    """
+
+    def __init__(self, backend: BackendV2) -> None:
+        if not isinstance(backend, BackendV2):
+            raise InvalidInputError(f"backend is {backend!r:.60}. Give an instance of BackendV2.")
+        self._name, self._target = backend.name, backend.target
+        super().__init__()
+
+    def begin(self) -> None:
+        self._clock: dict[int, float] = {}
+        self._busy_until: dict[int, float] = {}
+        self._written: dict[Any, float] = {}  # When each classical bit gets its value.
+        self._open: list[tuple[float, list[float]]] = []  # The start, and each body's length.
+        self._is_uneven = False
+
+    def _times(self, qubit: int) -> tuple[float | None, float | None]:
+        known = self._target.qubit_properties
+        return getattr(known and known[qubit], "t1", None), getattr(
+            known and known[qubit], "t2", None
+        )
+
+    def _properties(self, name: str, qubits: _Qubits) -> tuple[float, float]:
+        """The duration and the error."""
+        known = self._target.get(name, {})
+        found = known.get(qubits) or known.get(None)  # The second is for all qubits alike.
+        return getattr(found, "duration", None) or 0.0, getattr(found, "error", None) or 0.0
+
+    def _waits(
+        self, bits: Mapping[int, Any], until: float, duration: float = 0.0
+    ) -> Iterator[CircuitInstruction]:
+        """Relax some qubits up to a time, and then keep them busy."""
+        for qubit, bit in bits.items():
+            wait = round(until - self._busy_until.get(qubit, until), 12)
+            if wait > 0 and any(self._times(qubit)):
+                yield self._idle(*self._times(qubit), wait, bit)
+            self._clock[qubit] = self._busy_until[qubit] = until + duration
+
+    def around(
+        self, instruction: CircuitInstruction, qubits: _Qubits
+    ) -> Iterator[CircuitInstruction]:
+        name, bits = instruction.name, dict(zip(qubits, instruction.qubits))
+        start = max((self._clock.get(qubit, 0.0) for qubit in qubits), default=0.0)
+        check_supported(self._target, self._name, instruction, qubits)
+        if instruction.is_control_flow():
+            yield from self._control_flow(instruction, bits, start)
+            return
+        if name in ("barrier", "delay") or not qubits or is_noise(instruction.operation):
+            start += delay_of(instruction.operation, self._target.dt) if name == "delay" else 0
+            self._clock.update(dict.fromkeys(qubits, start))
+            yield instruction
+            return
+        duration, error = self._properties(name, qubits)
+        self._is_uneven |= name in ("break_loop", "continue_loop")
+        yield from self._waits(bits, start, duration)
+        self._written.update(dict.fromkeys(instruction.clbits, start + duration))
+        yield instruction
+        if name != "measure" and (duration or error):
+            key = duration, error, *map(self._times, qubits)
+            if key not in self._made:
+                self._made[key] = PauliNoise(len(qubits), self._gate_noise(qubits, duration, error))
+            yield CircuitInstruction(self._made[key], instruction.qubits)
+
+    def _control_flow(
+        self, instruction: CircuitInstruction, bits: Mapping[int, Any], start: float
+    ) -> Iterator[CircuitInstruction]:
+        """Waits are paid before it and within each body, so that each counts when it happens."""
+        op = instruction.operation
+        start = max([start, *(self._written.get(bit, 0.0) for bit in _bits_read(op))])
+        yield from self._waits(bits, start)
+        self._open.append((start, lengths := list[float]()))
+        yield instruction  # The reader goes through its bodies now.
+        self._open.pop()
+        length = max(lengths, default=0.0)
+        if isinstance(op, ForLoopOp):
+            length = sum(lengths) * len(op.params[0]) / max(len(lengths), 1)
+        elif length and not isinstance(op, BoxOp):
+            self._is_uneven = True
+        for qubit in bits:
+            self._clock[qubit] = self._busy_until[qubit] = start + length
+
+    def end_of_body(self, bits: Mapping[int, Any]) -> Iterator[CircuitInstruction]:
+        start, lengths = self._open[-1]
+        end = max((self._clock[qubit] for qubit in bits), default=start)
+        yield from self._waits(bits, end)
+        lengths.append(end - start)
+        for qubit in bits:  # For the next body.
+            self._clock[qubit] = self._busy_until[qubit] = start
+
+    def notes(self) -> list[str]:
+        return [_UNEVEN] * self._is_uneven
+
+    def _gate_noise(self, qubits: _Qubits, duration: float, error: float) -> Noise:
+        chances = reduce(np.multiply.outer, [relaxation(*self._times(q), duration) for q in qubits])
+        size, relaxed = 2 ** len(qubits), float(chances.flat[0])
+        fidelity = 1 - error * (size + 1) / size  # Of the process, from the average over states.
+        share = np.clip((relaxed - fidelity) / max(relaxed - size**-2, 1e-12), 0, 1)
+        return noise_of_chances((1 - share) * chances + share / size**2, relaxed < 1)
+
+    def readout(self, qubit: int) -> tuple[Noise, tuple[float, float]]:
+        error = self._properties("measure", (qubit,))[1]
+        return Noise(()), (error, error)
+
+
+def _bits_read(op: Any) -> tuple[Any, ...]:
+    """The classical bits that decide a branch or a loop."""
+    if (condition := getattr(op, "condition", None)) is not None:
+        return tuple(condition_resources(condition).clbits)
+    target = getattr(op, "target", None)
+    return () if target is None else tuple(node_resources(expr.lift(target)).clbits)
+
+
+def check_supported(
+    target: Any, backend: str, instruction: CircuitInstruction, qubits: _Qubits
+) -> None:
+    """Refuse what a device could not run, since nothing would tell its noise."""
+    name = instruction.name
+    if (
+        name in NOISELESS
+        or instruction.is_control_flow()
+        or target.instruction_supported(name, qubits)
+    ):
+        return
+    if not is_noise(instruction.operation):
+        raise InvalidInputError(
+            f"{backend} has no '{name}' on qubits {list(qubits)}. Transpile the circuit for "
+            "that backend."
+        )
+
+
+def check_runs_on(backend: BackendV2, circuit: QuantumCircuit) -> None:
+    """The same for the outer instructions of a whole circuit."""
+    for instruction in circuit.data:
+        qubits = tuple(circuit.find_bit(bit).index for bit in instruction.qubits)
+        check_supported(backend.target, backend.name, instruction, qubits)
