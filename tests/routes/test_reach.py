@@ -289,9 +289,10 @@ def test_a_cap_on_address_space_gives_a_refusal():
 
 def test_ctrl_c_stops_compiled_work_and_progress_is_shown():
     done = run_python("""
-        import _thread, threading
+        import _thread, signal, threading
         import qiskit_lowmagic as lm
         from qiskit import QuantumCircuit
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
         circuit = QuantumCircuit(20_000, 1)
         with circuit.for_loop(range(1_000_000)):
             circuit.h(0), circuit.measure(0, 0)
