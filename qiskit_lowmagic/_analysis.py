@@ -13,13 +13,15 @@ from ._program.wires import Region
 from ._results.notes import KEPT, LARGE_ROUNDING, NOISE_NOTE, idle_side_notes
 from ._results.report import report
 from ._results.result import EntanglementResult
+from ._results.spectrum import Spectrum
 from ._routes.goal import OneCut
 from ._routes.options import Options, make_options
-from ._routes.road import evolve
+from ._routes.road import Evolved, evolve
 from ._support.checks import Seed
 
 # What a number that only goes into a note may cost.
 _CHEAP_OPS, _CHEAP_BYTES = 20_000, 1 << 21
+_Found = Evolved[tuple[Spectrum, float]]
 
 
 def entanglement(
@@ -97,7 +99,7 @@ def analyse(program: Program, region: Region, options: Options) -> EntanglementR
     qubits, width = program.wires.region(region), program.wires.num_qubits
     found = evolve(program, options, OneCut(qubits))
     notes = [
-        note + _before_readout(program, qubits, options) if note.startswith(KEPT) else note
+        note + _before_readout(found, qubits, options) if note.startswith(KEPT) else note
         for note in found.notes
     ]
     if region is None and not (found.value[0].area or found.value[0].factors):
@@ -105,18 +107,23 @@ def analyse(program: Program, region: Region, options: Options) -> EntanglementR
     return report(found.state, *found.value, qubits, width, found.nullity, notes)
 
 
-def _before_readout(program: Program, region: tuple[int, ...], options: Options) -> str:
+def _is_unique(found: _Found) -> bool:
+    """Whether nothing was drawn by chance, truncated or much rounded."""
+    state = found.state
+    is_drawn = state.random_outcomes or NOISE_NOTE in found.notes
+    return state.method == "amplitudes" and not is_drawn and state.dropped <= LARGE_ROUNDING
+
+
+def _before_readout(found: _Found, region: tuple[int, ...], options: Options) -> str:
     """A sentence with the entropy before the final measurements, if that is cheap and unique."""
-    if program.size > _CHEAP_OPS or program.reread is None:
+    program = found.program
+    # A readout whose outcomes were all certain has changed nothing, and needs no second run.
+    if not _is_unique(found) and program.size <= _CHEAP_OPS and program.reread:
+        options = replace(options, final_measurements="ignore", outcomes=None, progress=False)
+        cheap = replace(options, method="amplitudes", max_memory=_CHEAP_BYTES)
+        with suppress(LowMagicError):
+            found = evolve(program.reread(options), cheap, OneCut(region))
+    if not _is_unique(found):
         return ""
-    options = replace(options, final_measurements="ignore", outcomes=None, progress=False)
-    cheap = replace(options, method="amplitudes", max_memory=_CHEAP_BYTES)
-    with suppress(LowMagicError):
-        found = evolve(program.reread(options), cheap, OneCut(region))
-        if (
-            not (found.state.random_outcomes or NOISE_NOTE in found.notes)
-            and found.state.dropped <= LARGE_ROUNDING
-        ):
-            entropy = report(found.state, *found.value, region, 0, None, ()).entropy
-            return f" Its entropy is {entropy:.6f} bits."
-    return ""
+    entropy = report(found.state, *found.value, region, 0, None, ()).entropy
+    return f" Its entropy is {entropy:.6f} bits."

@@ -13,7 +13,15 @@ from .._errors import (
     TooMuchMagicError,
 )
 from .._pauli import tableau
-from .._pauli.bits import first_bit, get_column, set_bits, to_int, to_words, word_count
+from .._pauli.bits import (
+    first_bit,
+    get_column,
+    set_bits,
+    shared_words,
+    to_int,
+    to_words,
+    word_count,
+)
 from .._pauli.gates import RESET, RZ, measures
 from .._pauli.strings import PauliString, hermitian
 from .._pauli.tableau import Paulis
@@ -78,10 +86,10 @@ class Tracker:
     ) -> None:
         count = int(np.count_nonzero(measures(chunk.ops)))
         record = Record(draws.take(count), np.empty(count, np.uint8), clbits, np.zeros(2, np.int64))
-        scratch = np.empty((2, self.words), np.uint64)
-        index = 0
+        words, index = self.words, 0
+        scratch = np.empty((2, words), np.uint64)
         while index < len(chunk.ops):
-            start, active = index, to_words(self.active, self.words)
+            start, active = index, shared_words(self.active, words)
             index, blocked = advance(self.frame, active, chunk.ops, start, record, scratch)
             try:
                 index = self._handle(chunk, index, record) if blocked else index

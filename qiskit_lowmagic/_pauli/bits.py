@@ -1,6 +1,7 @@
 """Bits packed into `uint64` words, with bit 0 of word 0 first."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,10 @@ def to_int(words: np.ndarray) -> int:
 def to_words(value: int, count: int) -> np.ndarray:
     """A Python integer as a packed row of `count` words."""
     return np.frombuffer(bytearray(value.to_bytes(8 * count, "little")), np.uint64)
+
+
+# For kernels that only read it. Arithmetic circuits ask for the same few rows thousands of times.
+shared_words = lru_cache(maxsize=512)(to_words)
 
 
 def to_rows(values: list[int], count: int) -> np.ndarray:

@@ -51,45 +51,34 @@ def measures(ops: np.ndarray) -> np.ndarray:
 
 @helper
 def _swap_rows(frame: Paulis, r: int, s: int) -> None:
-    first_x, second_x, first_z, second_z = frame.x[r], frame.x[s], frame.z[r], frame.z[s]
-    for w in range(len(first_x)):
-        first_x[w], second_x[w] = second_x[w], first_x[w]
-        first_z[w], second_z[w] = second_z[w], first_z[w]
+    for part in (frame.x, frame.z):
+        first, second = part[r], part[s]
+        for w in range(len(first)):
+            first[w], second[w] = second[w], first[w]
     frame.phase[r], frame.phase[s] = frame.phase[s], frame.phase[r]
-
-
-# What each gate does to the rows X_a, Z_a, X_b and Z_b. A step (target, source, turn) multiplies
-# the target by the source and by i^turn. For example, S†XS = -iXZ and √X† Z √X = -iZX.
-_XA, _ZA, _XB, _ZB, _NONE = range(5)
-_EXCHANGE = 4  # In place of a turn: the two rows change places.
-_RULES = {
-    H: [(_XA, _ZA, _EXCHANGE)],
-    S: [(_XA, _ZA, 3)],
-    SDG: [(_XA, _ZA, 1)],
-    SX: [(_ZA, _XA, 3)],
-    SXDG: [(_ZA, _XA, 1)],
-    X: [(_ZA, _NONE, 2)],
-    Y: [(_XA, _NONE, 2), (_ZA, _NONE, 2)],
-    Z: [(_XA, _NONE, 2)],
-    CX: [(_XA, _XB, 0), (_ZB, _ZA, 0)],
-    CZ: [(_XA, _ZB, 0), (_XB, _ZA, 0)],
-    SWAP: [(_XA, _XB, _EXCHANGE), (_ZA, _ZB, _EXCHANGE)],
-}
-_FIRST_STEP = np.cumsum([0, *(len(_RULES.get(code, ())) for code in range(BARRIER + 1))])
-_STEPS = np.array([step for code in sorted(_RULES) for step in _RULES[code]])
 
 
 @helper
 def apply_clifford(frame: Paulis, code: int, a: int, b: int) -> None:
     """C ← G·C: the row of each letter P becomes the rows' product for G† P G."""
-    # A table, since a branch for each gate would take over a second longer to compile.
-    for k in range(_FIRST_STEP[code], _FIRST_STEP[code + 1]):
-        target, source, turn = _STEPS[k, 0], _STEPS[k, 1], _STEPS[k, 2]
-        r = 2 * (a if target < _XB else b) + (target & 1)
-        s = 2 * (a if source < _XB else b) + (source & 1)
-        if turn == _EXCHANGE:
-            _swap_rows(frame, r, s)
-            continue
-        if source != _NONE:
-            multiply_rows(frame, r, frame, s)
-        frame.phase[r] = (frame.phase[r] + turn) & 3
+    xa, za, xb, zb = 2 * a, 2 * a + 1, 2 * b, 2 * b + 1
+    phase = frame.phase
+    if code == H:
+        _swap_rows(frame, xa, za)
+    elif code <= SXDG:
+        # S†XS = -iXZ and √X† Z √X = -iZX; the inverses have +i.
+        changed, other = (xa, za) if code <= SDG else (za, xa)
+        multiply_rows(frame, changed, frame, other)
+        phase[changed] = (phase[changed] + (3 if code == S or code == SX else 1)) & 3
+    elif code <= Z:
+        phase[xa] ^= 0 if code == X else 2
+        phase[za] ^= 0 if code == Z else 2
+    elif code == CX:
+        multiply_rows(frame, xa, frame, xb)
+        multiply_rows(frame, zb, frame, za)
+    elif code == CZ:
+        multiply_rows(frame, xa, frame, zb)
+        multiply_rows(frame, xb, frame, za)
+    elif code == SWAP:
+        _swap_rows(frame, xa, xb)
+        _swap_rows(frame, za, zb)

@@ -54,8 +54,10 @@ class PauliString(NamedTuple):
 
     def scattered(self, qubits: Sequence[int] | Mapping[int, int]) -> "PauliString":
         """The operator with its qubit k moved to `qubits[k]`."""
-        x = sum(1 << qubits[k] for k in set_bits(self.x))
-        z = sum(1 << qubits[k] for k in set_bits(self.z))
+        x = z = 0
+        for k in set_bits(self.x | self.z):
+            x |= (self.x >> k & 1) << qubits[k]
+            z |= (self.z >> k & 1) << qubits[k]
         return PauliString(x, z, self.phase)
 
 

@@ -19,9 +19,9 @@ from .bits import (
     lowest_bit,
     pack,
     parity,
+    shared_words,
     to_int,
     to_rows,
-    to_words,
     unpack,
     word_count,
 )
@@ -144,13 +144,15 @@ def fold_words(frame: Paulis, control: int, x: np.ndarray, z: np.ndarray, phase:
 def transvect(frame: Paulis, pauli: PauliString) -> None:
     """`transvect_words` for a single operator."""
     words = frame.x.shape[1]
-    transvect_words(frame, to_words(pauli.x, words), to_words(pauli.z, words), pauli.phase)
+    transvect_words(frame, shared_words(pauli.x, words), shared_words(pauli.z, words), pauli.phase)
 
 
 def fold(frame: Paulis, control: int, pauli: PauliString) -> None:
     """`fold_words` for a single operator."""
     words = frame.x.shape[1]
-    fold_words(frame, control, to_words(pauli.x, words), to_words(pauli.z, words), pauli.phase)
+    fold_words(
+        frame, control, shared_words(pauli.x, words), shared_words(pauli.z, words), pauli.phase
+    )
 
 
 @kernel

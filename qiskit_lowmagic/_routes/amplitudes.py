@@ -65,10 +65,12 @@ class WholeAmplitudes(Amplitudes):
     def cost(self) -> float:
         if self.meter.is_doubtful:
             return HEAD_START + _DOUBTFUL * self.meter.spent
+        if self.meter.spent <= HEAD_START:  # This is asked at every step, so it must be quick.
+            return self.meter.spent
         rivals = [route for route in self.task.routes if type(route) is Amplitudes]
         if all(route._is_waiting for route in rivals):
             return self.meter.spent
-        return max(self.meter.spent, HEAD_START + _SURPASSED * (self.meter.spent - HEAD_START))
+        return HEAD_START + _SURPASSED * (self.meter.spent - HEAD_START)
 
     def _program(self) -> Program:
         return self.task.program

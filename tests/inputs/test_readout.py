@@ -103,6 +103,16 @@ def test_a_partial_readout_is_kept_however_it_is_compiled_and_says_so():
     assert "after a partial readout" in repr(lm.LowMagicState(phase_estimation()))
 
 
+def test_a_certain_readout_gives_the_entropy_before_it_at_any_length():
+    circuit = QuantumCircuit(3, 1)
+    circuit.ry(1.0, 0), circuit.cx(0, 1), circuit.cx(0, 2), circuit.cx(1, 2)
+    for _ in range(30_000):
+        circuit.s(0)
+    circuit.measure(2, 0)
+    note = lm.entanglement(circuit, [0]).notes[0]
+    assert f"Its entropy is {binary_entropy(np.sin(0.5) ** 2):.6f} bits" in note
+
+
 @pytest.mark.parametrize(
     ("add", "expected"),
     [
