@@ -56,7 +56,7 @@ def by_prism(circuit):
     text = qasm2.dumps(transpile(circuit, basis_gates=gates, optimization_level=0))
     simulation, half = prism_q.simulate(prism_q.parse_qasm(text)), range(circuit.num_qubits // 2)
     time, result = timed(lambda: simulation.entanglement_entropy(list(half)))
-    return time, result.entropy / np.log(2)
+    return time, float(result.entropy / np.log(2))
 
 
 def _one_thread():
@@ -97,7 +97,7 @@ def _peer(found, result):
     if found is None:
         return "none in a minute"
     gap = abs(found[1] - result.entropy) if result else 0
-    return seconds(found[0]) + f", off by {gap:.2g}" * (gap > 1e-6)
+    return seconds(found[0]) + f", off by {gap:.2g}" * bool(gap > 1e-6)
 
 
 def cases():
