@@ -51,20 +51,23 @@ def measures(ops: np.ndarray) -> np.ndarray:
 
 @helper
 def _swap_rows(frame: Paulis, r: int, s: int) -> None:
-    for part in (frame.x, frame.z):
-        first, second = part[r], part[s]
-        for w in range(len(first)):
-            first[w], second[w] = second[w], first[w]
+    first_x, second_x, first_z, second_z = frame.x[r], frame.x[s], frame.z[r], frame.z[s]
+    for w in range(len(first_x)):
+        first_x[w], second_x[w] = second_x[w], first_x[w]
+    for w in range(len(first_z)):
+        first_z[w], second_z[w] = second_z[w], first_z[w]
     frame.phase[r], frame.phase[s] = frame.phase[s], frame.phase[r]
 
 
 @helper
 def apply_clifford(frame: Paulis, code: int, a: int, b: int) -> None:
     """C ← G·C: the row of each letter P becomes the rows' product for G† P G."""
+    # Gates share their loops over words, since each loop adds to the time of the first call.
     xa, za, xb, zb = 2 * a, 2 * a + 1, 2 * b, 2 * b + 1
     phase = frame.phase
-    if code == H:
-        _swap_rows(frame, xa, za)
+    if code == H or code == SWAP:
+        for k in range(1 if code == H else 2):
+            _swap_rows(frame, xa + k, za if code == H else xb + k)
     elif code <= SXDG:
         # S†XS = -iXZ and √X† Z √X = -iZX; the inverses have +i.
         changed, other = (xa, za) if code <= SDG else (za, xa)
@@ -73,12 +76,6 @@ def apply_clifford(frame: Paulis, code: int, a: int, b: int) -> None:
     elif code <= Z:
         phase[xa] ^= 0 if code == X else 2
         phase[za] ^= 0 if code == Z else 2
-    elif code == CX:
-        multiply_rows(frame, xa, frame, xb)
-        multiply_rows(frame, zb, frame, za)
-    elif code == CZ:
-        multiply_rows(frame, xa, frame, zb)
-        multiply_rows(frame, xb, frame, za)
-    elif code == SWAP:
-        _swap_rows(frame, xa, xb)
-        _swap_rows(frame, za, zb)
+    elif code <= CZ:
+        multiply_rows(frame, xa, frame, xb if code == CX else zb)
+        multiply_rows(frame, zb if code == CX else xb, frame, za)
