@@ -28,6 +28,8 @@ _ALWAYS_DENSE = 10
 _PLANNING_COST = 3e-4
 _SUM_OVERHEAD, _LONGEST_SUM, _WIDEST_SUM = 0.01, 1800, 200
 _TRIAL_SHARE, _SHORTEST_TRIAL = 0.25, 0.01
+# A sum of this cost is worth a look before a sweep. A random state is a bit below the most.
+_QUICK_SUM, _NEARLY_FULL = 0.3, 2
 
 
 class Way(NamedTuple):
@@ -104,15 +106,36 @@ class Factor:
         """The way that is sure to be cheapest."""
         return self._ways[0]
 
-    def _by_sweep(self) -> list[Way]:
-        state = self._state
-        if (bonds := state.bonds(self.qubits)) is None:
-            return []
+    @cached_property
+    def _forecast(self) -> tuple[float, float] | None:
+        """The work and the entries of a sweep that compresses nothing."""
+        if (bonds := self._state.bonds(self.qubits)) is None:
+            return None
         plan, bonds = self._plan, bonds[self._plan.first :]
         shape = sweep.first_shape(plan, bonds[0])
-        cost = sweep.forecast(shape, plan.steps, bonds[1:], plan.uses_up_a)[0]
-        least = 1 << plan.widest
-        return [Way(SWEEP, cost + state.sites_cost(self.qubits), sweep.BYTES_PER_ENTRY * least)]
+        return sweep.forecast(shape, plan.steps, bonds[1:], plan.uses_up_a)
+
+    def _by_sweep(self) -> list[Way]:
+        if self._forecast is None:
+            return []
+        cost = self._forecast[0] + self._state.sites_cost(self.qubits)
+        return [Way(SWEEP, cost, sweep.BYTES_PER_ENTRY << self._plan.widest)]
+
+    def _check_compressible(self) -> None:
+        """Refuse a sweep that only compression could fit, if the purity shows that none comes."""
+        state, most = self._state, min(self.a, self.b) + self.c
+        assert self._forecast is not None
+        if (
+            state.look_ahead
+            and sweep.BYTES_PER_ENTRY * self._forecast[1] > state.max_memory
+            and self.squares
+            and self.squares.cost < _QUICK_SUM
+            and self.entropy(2) > most - _NEARLY_FULL
+        ):
+            raise TooMuchMagicError(
+                f"The limit is {format_bytes(state.max_memory)}, and it is too entangled to "
+                "compress. To try all the same, set max_memory."
+            )
 
     @property
     def _description(self) -> str:
@@ -165,6 +188,7 @@ class Factor:
         trial = _TRIAL_SHARE * way.cost
         if way.kind == SWEEP and not others:
             try:
+                self._check_compressible()
                 return self._swept(math.inf)
             except TooMuchMagicError as error:
                 needs = f"needs {format_bytes(self._closest.bytes)} as a whole."

@@ -8,12 +8,15 @@ from qiskit.quantum_info import Statevector, random_unitary
 import qiskit_lowmagic as lm
 from benchmarks.circuits import encoded_t_states
 from qiskit_lowmagic._cut import factor
+from qiskit_lowmagic._routes import chain, choice, options
 
 from .. import oracles
 
 
+@pytest.mark.parametrize("method", ["amplitudes", "mps"])
 @pytest.mark.parametrize("seed", range(24))
-def test_against_dense_states(monkeypatch, seed):
+def test_against_dense_states(monkeypatch, seed, method):
+    monkeypatch.setattr(choice, "ROUTES", [r for r in choice.ROUTES if r is not chain.Physical])
     rng, circuit, sums = np.random.default_rng(seed), QuantumCircuit(13), []
     for qubit in range(0, 12, 2):
         match rng.integers(1 + seed % 4):
@@ -29,7 +32,7 @@ def test_against_dense_states(monkeypatch, seed):
     monkeypatch.setattr(factor.SumOfSquares, "value", lambda own: sums.append(1) or value(own))
     monkeypatch.setattr(factor, "_SUM_OVERHEAD", -1)
     weights = oracles.dense_spectrum(Statevector(circuit).data, region)
-    found = lm.LowMagicState(circuit, method="amplitudes").entropy(region, 2)
+    found = lm.LowMagicState(circuit, method=method).entropy(region, 2)
     assert found == pytest.approx(-np.log2(weights @ weights)) and (sums or seed % 4 == 3)
 
 
@@ -46,3 +49,23 @@ def test_beyond_amplitudes_the_refusal_points_to_it():
     # The two sides have other algebras, and so other sums. A random cut is near its Page value.
     assert state.entropy(range(50), 2) == pytest.approx(state.entropy(range(50, 100), 2), abs=1e-9)
     assert 48 < state.entropy(range(50), 2) < 50
+
+
+@pytest.mark.parametrize("method", ["amplitudes", "mps"])
+def test_a_cut_that_cannot_compress_is_refused_before_its_sweep(method, monkeypatch):
+    monkeypatch.setattr(options, "default_limit", lambda: 1 << 23)
+    circuit = encoded_t_states(100, 20)
+    with pytest.raises(lm.TooMuchMagicError, match="too entangled to compress"):
+        lm.LowMagicState(circuit, method=method).entropy(range(50))
+    with pytest.raises(lm.TooMuchMagicError, match="A sweep with a window"):
+        lm.LowMagicState(circuit, method=method, max_memory=1 << 23).entropy(range(50))
+
+
+def test_a_cut_of_the_same_size_with_little_entropy_is_still_swept(monkeypatch):
+    rng, circuit = np.random.default_rng(0), QuantumCircuit(20)
+    circuit.ry(1.0, range(2)), circuit.ry(1e-4, range(2, 20))
+    for _ in range(200):
+        circuit.cx(*rng.choice(20, 2, replace=False))
+    expected = lm.LowMagicState(circuit, max_memory=1 << 30).entropy(range(10))
+    monkeypatch.setattr(options, "default_limit", lambda: 1 << 25)
+    assert lm.LowMagicState(circuit).entropy(range(10)) == pytest.approx(expected, abs=1e-9)

@@ -13,15 +13,15 @@ from ..._pauli import dense
 from ..._pauli.basis import change_basis
 from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.gates import RZ
-from ..._pauli.gf2 import Span, all_sums, coordinates
+from ..._pauli.gf2 import all_sums
 from ..._pauli.strings import PauliString
 from ..._pauli.tableau import from_strings, transvect
 from ..._support.memory import format_bytes, require
 from ..chain.mps import Mps, from_amplitudes
 from ..interface import LogicalState
+from ..tables import TABLED_QUBITS, tables_of
 from . import recovery
 from .forecast import forecast_overflow
-from .moments import moment_table
 from .twin import Jitter, check_drift
 
 # A block is copied when it is merged or collapsed, so it needs room for two of itself.
@@ -43,7 +43,6 @@ _ROUNDING, _DUST = 1e-13, 1e-9
 # Under post-selection, a block this close to a stabilizer or a product is kept as it is, up to
 # this width. One step cannot cross from here to MIN_TOLERANCE, since that is below its square.
 _NEAR, _DELICATE_WIDTH = 1e-5, 16
-_TABLED_QUBITS = 6
 
 
 @dataclass(eq=False, slots=True)
@@ -163,18 +162,12 @@ class BlockState(LogicalState):
     def _tables(
         self, qubits: list[int], generators: Sequence[PauliString]
     ) -> Iterator[tuple[list[int], np.ndarray]]:
-        offset = 0
-        for block in self.blocks(qubits):
-            width = len(block.qubits)
-            parts = [g.gathered(range(offset, offset + width)).vector(width) for g in generators]
-            basis = Span(parts).basis()
-            yield [coordinates(part, basis) for part in parts], moment_table(block.phi, basis)
-            offset += width
+        return tables_of((block.phi for block in self.blocks(qubits)), generators)
 
     def moment_tables(
         self, qubits: list[int], generators: Sequence[PauliString]
     ) -> list[tuple[list[int], np.ndarray]] | None:
-        is_small = all(len(block.qubits) <= _TABLED_QUBITS for block in self.blocks(qubits))
+        is_small = all(len(block.qubits) <= TABLED_QUBITS for block in self.blocks(qubits))
         return list(self._tables(qubits, generators)) if is_small else None
 
     def moments(self, qubits: list[int], generators: Sequence[PauliString]) -> np.ndarray:

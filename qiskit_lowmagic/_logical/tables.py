@@ -1,17 +1,20 @@
-"""The expectation values of a whole group on one dense block."""
+"""The expectation values of a whole group on dense amplitudes."""
+
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..._pauli import dense
-from ..._pauli.basis import change_basis
-from ..._pauli.gf2 import all_sums, coordinates
-from ..._pauli.strings import POWERS_OF_I, from_vector, product_phases
-from ..._pauli.symplectic import complete, gram_schmidt
-from ..._support.jit import kernel
+from .._pauli import dense
+from .._pauli.basis import change_basis
+from .._pauli.gf2 import Span, all_sums, coordinates
+from .._pauli.strings import POWERS_OF_I, PauliString, from_vector, product_phases
+from .._pauli.symplectic import complete, gram_schmidt
+from .._support.jit import kernel
 
 _ENTRIES_PER_CALL = 1 << 26
 # A change of basis costs about so many passes, and a fixed part.
 _BASIS_PASSES, _BASIS_ENTRIES = 32, 1 << 20
+TABLED_QUBITS = 6  # The widest factor that a sum of squares takes.
 
 
 @kernel
@@ -43,3 +46,16 @@ def moment_table(phi: np.ndarray, basis: list[int]) -> np.ndarray:
         by_shift.reshape(len(k), -1).T.reshape(-1) / POWERS_OF_I[product_phases(generators)]
     )
     return table
+
+
+def tables_of(
+    factors: Iterable[np.ndarray], generators: Sequence[PauliString]
+) -> Iterator[tuple[list[int], np.ndarray]]:
+    """For the amplitudes of each factor in turn: each generator's entry, and the table."""
+    offset = 0
+    for phi in factors:
+        width = len(phi).bit_length() - 1
+        parts = [g.gathered(range(offset, offset + width)).vector(width) for g in generators]
+        basis = Span(parts).basis()
+        yield [coordinates(part, basis) for part in parts], moment_table(phi, basis)
+        offset += width
