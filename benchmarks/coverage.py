@@ -42,13 +42,13 @@ def cases():
     yield "22 T, 100 qubits", circuits.layered(100, 40, 22), None, "left"
     yield "40 T, 100 qubits", circuits.encoded_t_states(100, 40), None, "above"
     yield "Encoded T states, 600 qubits", rotated, range(130), "above"
-    yield "Holographic code", HappyCode(4).circuit, range(150), "right"
-    yield "QAOA layer", make.qaoa(60, make.cubic_graph(60)), None, "left"
+    yield "Holographic code", HappyCode(4).circuit, range(150), "below"
+    yield "QAOA layer", make.qaoa(60, make.cubic_graph(60)), None, "above"
     yield "Encoded quench, 960 qubits", make.encoded_quench(60, 16, 15, 120, False), None, "above"
     yield "Ising quench", make.ising(100, 36), None, "below"
     yield "Ansatz", make.su2(100, 6, "pairwise"), None, "left"
     yield "W state", circuits.w_state(100), None, "left"
-    yield "Heavy-hex, 4 qubits", *circuits.heavy_hex(), "left"
+    yield "Heavy-hex, 4 of 127 qubits", *circuits.heavy_hex(), "left"
     yield (
         "Monitored ring",
         MonitoredBrickwork(1024, 64, 0.3, 50 / 1024).to_circuit(1),
@@ -93,7 +93,9 @@ def draw(points, places, mps_bits, widest, path):
     axes.set(yscale="log", xlim=(-2, 3e4), ylim=(0.5, 1.2e4))
     axes.axvspan(-2, 2, color="0.85", label="stabilizer simulators")
     axes.axhspan(0.5, mps_bits, color="C1", alpha=0.13, label="Aer's MPS, in a minute at best")
-    axes.axhline(widest / 2, color="0.3", ls=":", label=f"state vectors, up to {widest} qubits")
+    axes.axhline(
+        widest / 2, color="0.3", ls=":", label=f"{widest}-qubit state vectors, in a minute"
+    )
     for method, (marker, colour, label) in _STYLES.items():
         if chosen := [point[1:3] for point in points if point.method == method]:
             axes.scatter(*zip(*chosen), marker=marker, color=colour, label=label, zorder=3)
