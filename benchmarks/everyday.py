@@ -97,7 +97,7 @@ def _peer(found, result):
     if found is None:
         return "none in a minute"
     gap = abs(found[1] - result.entropy) if result else 0
-    return seconds(found[0]) + f", off by {gap:.2g}" * bool(gap > 1e-6)
+    return seconds(found[0]) + f", off by {gap:.2g}" * (gap > 1e-6)
 
 
 def cases():

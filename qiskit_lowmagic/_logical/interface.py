@@ -12,8 +12,10 @@ from .._pauli.strings import PauliString
 from .._pauli.tableau import Paulis, conjugate, identity
 from .._support.meter import Meter
 from .._support.progress import Counter
+from .tables import tables_of
 
 _State = TypeVar("_State", bound=Tracker)
+_TABLED_QUBITS = 6  # The widest factor that a sum of squares takes.
 
 
 class Limits(NamedTuple):
@@ -116,7 +118,12 @@ class LogicalState(Tracker, ABC):
         self, qubits: list[int], generators: Sequence[PauliString]
     ) -> list[tuple[list[int], np.ndarray]] | None:
         """`moments` block by block, if all are small: each generator's entry, and the table."""
-        return None
+        if self.dense_widths(qubits) is None:
+            return None
+        chosen = set(qubits)
+        factors = [factor for factor in self.factors() if factor[0] in chosen]
+        is_small = max(map(len, factors)) <= _TABLED_QUBITS
+        return list(tables_of(map(self.amplitudes, factors), generators)) if is_small else None
 
     def moment_cost(self, qubits: list[int], generators: int) -> float:
         """The work of `moments`, as far as it can be told beforehand."""

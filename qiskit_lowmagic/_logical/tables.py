@@ -14,7 +14,6 @@ from .._support.jit import kernel
 _ENTRIES_PER_CALL = 1 << 26
 # A change of basis costs about so many passes, and a fixed part.
 _BASIS_PASSES, _BASIS_ENTRIES = 32, 1 << 20
-TABLED_QUBITS = 6  # The widest factor that a sum of squares takes.
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The amplitude method: the logical state as a product of dense blocks."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..._pauli.tableau import from_strings, transvect
 from ..._support.memory import format_bytes, require
 from ..chain.mps import Mps, from_amplitudes
 from ..interface import LogicalState
-from ..tables import TABLED_QUBITS, tables_of
+from ..tables import tables_of
 from . import recovery
 from .forecast import forecast_overflow
 from .twin import Jitter, check_drift
@@ -159,20 +159,9 @@ class BlockState(LogicalState):
             value *= dense.expectation(block.phi, pauli._replace(phase=0).gathered(block.qubits))
         return value
 
-    def _tables(
-        self, qubits: list[int], generators: Sequence[PauliString]
-    ) -> Iterator[tuple[list[int], np.ndarray]]:
-        return tables_of((block.phi for block in self.blocks(qubits)), generators)
-
-    def moment_tables(
-        self, qubits: list[int], generators: Sequence[PauliString]
-    ) -> list[tuple[list[int], np.ndarray]] | None:
-        is_small = all(len(block.qubits) <= TABLED_QUBITS for block in self.blocks(qubits))
-        return list(self._tables(qubits, generators)) if is_small else None
-
     def moments(self, qubits: list[int], generators: Sequence[PauliString]) -> np.ndarray:
         values = np.ones(1 << len(generators), np.complex128)
-        for entries, table in self._tables(qubits, generators):
+        for entries, table in tables_of((block.phi for block in self.blocks(qubits)), generators):
             values *= table[all_sums(entries)]
         return values
 

@@ -12,7 +12,6 @@ from ..._pauli.gates import CX, RZ, SX, SXDG, H
 from ..._pauli.strings import PauliString
 from ..._support.progress import Counter
 from ..interface import LogicalState
-from ..tables import TABLED_QUBITS, tables_of
 from .fusion import fuse
 from .ledger import Ledger
 from .moments import moments
@@ -238,14 +237,6 @@ class ChainState(SiteTracker, LogicalState):
     def expectation(self, pauli: PauliString) -> complex:
         self._flush()
         return self.mps.expectation(self._on_sites(pauli))
-
-    def moment_tables(
-        self, qubits: list[int], generators: Sequence[PauliString]
-    ) -> list[tuple[list[int], np.ndarray]] | None:
-        chosen = set(qubits)
-        factors = [factor for factor in self.factors() if factor[0] in chosen]
-        is_small = max(map(len, factors)) <= TABLED_QUBITS
-        return list(tables_of(map(self.amplitudes, factors), generators)) if is_small else None
 
     def moment_cost(self, qubits: list[int], generators: int) -> float:
         bonds = np.array(self.bonds(qubits), float)
