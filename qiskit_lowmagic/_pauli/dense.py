@@ -24,17 +24,25 @@ def with_zero_bit(index: int, position: int) -> int:
     return index + (index >> position << position)
 
 
+@helper
+def _scaled(scale: float, value: complex) -> complex:
+    """Numba would make the scale complex, and multiply twice as often."""
+    return complex(scale * value.real, scale * value.imag)
+
+
 @kernel
 def _rotate(
     phi: np.ndarray, x: int, z: int, pivot: int, cos: float, factor: complex, start: int, stop: int
 ) -> None:
     """φ ← (cos + factor · X^x Z^z) φ, on the pairs of entries that X^x exchanges."""
+    step = x if x else 1 << pivot
+    other = factor * sign(z, step)
     for k in range(start, stop):
-        i = with_zero_bit(k, pivot)
-        j = i ^ x if x else i | 1 << pivot
-        from_i, from_j = factor * sign(z, i) * phi[i], factor * sign(z, j) * phi[j]
-        phi[i] = cos * phi[i] + (from_j if x else from_i)
-        phi[j] = cos * phi[j] + (from_i if x else from_j)
+        low = with_zero_bit(k, pivot)
+        i, j, plus = np.uint64(low), np.uint64(low ^ step), sign(z, low)
+        from_i, from_j = _scaled(plus, factor * phi[i]), _scaled(plus, other * phi[j])
+        phi[i] = _scaled(cos, phi[i]) + (from_j if x else from_i)
+        phi[j] = _scaled(cos, phi[j]) + (from_i if x else from_j)
 
 
 def rotate(phi: np.ndarray, pauli: PauliString, angle: float) -> None:

@@ -21,3 +21,14 @@ def test_searches_of_a_block_match_brute_force(seed):
     np.testing.assert_allclose(matrix(found, 3) @ phi, phi, atol=1e-9)
     alone = [q for q in range(3) if oracles.dense_entropy(phi, [q]) < 1e-15]
     assert recovery.find_unentangled(phi, peak, support, 1e-12) == [*alone, -1][0]
+
+
+@pytest.mark.parametrize("tolerance", [1e-11, 1e-8, 1e-5])
+@pytest.mark.parametrize("direction", [1, 1j, -1, np.exp(2j)])
+def test_a_stabilizer_is_found_up_to_the_tolerance(tolerance, direction):
+    """Y moves (1, i + d)/√2 by |d|, whether d changes a size or a phase."""
+    for share, expected in ((0.9, (1, 1, 1)), (1.1, (0, 0, 0))):
+        phi = np.array([1, 1j + share * tolerance * direction]) / np.sqrt(2)
+        support = recovery.new_support()
+        peak = recovery.survey(phi, support)
+        assert recovery.find_stabilizer(phi, peak, support, tolerance, 0, 2) == expected

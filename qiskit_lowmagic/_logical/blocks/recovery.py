@@ -126,8 +126,12 @@ def find_stabilizer(
                 phase = 2 * parity(z & peak)
                 if _is_fixed(phi, start, z, POWERS_OF_I[phase], each, total, support):
                     return 0, z, phase
+    least = (1 - 2 * tolerance) * _weight(phi[peak])
     for x in range(max(start, 1), stop):
         overlap = phi[peak ^ x] * phi[peak].conjugate()
+        # The tests below imply this one, but a processor cannot predict their branches.
+        if max(abs(overlap.real), abs(overlap.imag)) < least:
+            continue
         if abs(overlap.real) > abs(overlap.imag):
             phase = 0 if overlap.real > 0 else 2
         else:
