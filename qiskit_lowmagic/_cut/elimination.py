@@ -10,6 +10,7 @@ from .._pauli.strings import PauliString, hermitian
 from .._pauli.tableau import Paulis
 
 ERROR, LOGICAL, STABILIZER = range(3)
+_ROWS_AT_ONCE = 1024  # A copy of all the rows would triple the memory of a wide cut.
 
 
 class Elimination(NamedTuple):
@@ -39,11 +40,13 @@ def classify(
     matrix = np.zeros((len(rows), pivot_words + recipes * word_count(len(rows))), np.uint64)
     columns = np.array(active, np.int64)
     idle = ~to_words(sum(1 << qubit for qubit in active), idle_words)
-    x = frame.x[rows]
-    np.bitwise_and(x, idle, out=matrix[:, :idle_words])
-    if active:
-        copy_columns(x, columns, matrix, 64 * idle_words)
-        copy_columns(frame.z[rows], columns, matrix, 64 * idle_words + len(active))
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        chosen, part = (whole[start : start + _ROWS_AT_ONCE] for whole in (rows, matrix))
+        x = frame.x[chosen]
+        np.bitwise_and(x, idle, out=part[:, :idle_words])
+        if active:
+            copy_columns(x, columns, part, 64 * idle_words)
+            copy_columns(frame.z[chosen], columns, part, 64 * idle_words + len(active))
     if recipes:
         each = np.arange(len(rows))
         matrix[each, pivot_words + (each >> 6)] = ONE << (each & 63).astype(np.uint64)
