@@ -30,9 +30,7 @@ class Amplitudes(Route):
         return self.meter.spent + HEAD_START / 2 * bool(whole)
 
     def _whole(self) -> Route | None:
-        return next(
-            (route for route in self.task.routes if isinstance(route, WholeAmplitudes)), None
-        )
+        return next((route for route in self.task.routes if type(route) is WholeAmplitudes), None)
 
     def _program(self) -> Program:
         program = super()._program()

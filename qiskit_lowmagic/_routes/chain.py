@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -52,7 +52,8 @@ class _Chain(Route):
         return method == self.method
 
     def _chains(self) -> list["_Chain"]:
-        return [route for route in self.task.routes if isinstance(route, _Chain)]
+        # This is asked at every step, and isinstance is slow for an abstract class.
+        return cast("list[_Chain]", [r for r in self.task.routes if r.method == self.method])
 
     @property
     def cost(self) -> float:

@@ -14,7 +14,8 @@ _BLOCK = 32
 
 def factor_cost(rows: float, columns: float) -> Any:
     """About the seconds of one factorization with the products around it, for arrays too."""
-    return 25e-6 + rows * columns * (4e-8 + 6e-10 * np.minimum(rows, columns))
+    smaller = (rows + columns - abs(rows - columns)) / 2  # np.minimum is slow on scalars.
+    return 25e-6 + rows * columns * (4e-8 + 6e-10 * smaller)
 
 
 def _lapack() -> Any:
