@@ -24,6 +24,16 @@ def _thread_count() -> int:
     return os.cpu_count() or 1
 
 
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    """Kept, since starting threads takes as long as a short pass."""
+    return ThreadPoolExecutor(threads, "qiskit_lowmagic")
+
+
+if hasattr(os, "register_at_fork"):  # Threads do not survive a fork.
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
 def in_parallel(function: Callable[..., Any], size: int, *args: Any) -> list[Any]:
     """Call `function(*args, start, stop)` on pieces of `range(size)`.
 
@@ -32,11 +42,10 @@ def in_parallel(function: Callable[..., Any], size: int, *args: Any) -> list[Any
     """
     if size <= _SERIAL:
         return [function(*args, 0, size)]
-    piece = min(1 << size.bit_length() - 4, _PIECE)
-    with ThreadPoolExecutor(_thread_count()) as pool:
-        return list(
-            pool.map(lambda at: function(*args, at, min(at + piece, size)), range(0, size, piece))
-        )
+    piece, pool = min(1 << size.bit_length() - 4, _PIECE), _pool(_thread_count())
+    return list(
+        pool.map(lambda at: function(*args, at, min(at + piece, size)), range(0, size, piece))
+    )
 
 
 @cache
@@ -53,5 +62,8 @@ def one_blas_thread() -> Any:
 
 
 def blas_threads_for(size: int) -> Any:
-    """A context for work on matrices of about this many rows."""
+    """A context for work on matrices of about this many rows.
+
+    No meter may be spent inside: routes that paused there would restore each other's limits.
+    """
     return one_blas_thread() if _THREADED <= size < _WORTH_THREADS else _NOTHING
