@@ -56,7 +56,7 @@ class Route(ABC):
 
     def __init__(self, task: Task[Any]) -> None:
         self.task, self.meter = task, Meter()
-        self._work = Pausable(self._pursue, self.meter)
+        self._work: Pausable[tuple[LogicalState, Any]] | None = None
 
     @property
     def applies(self) -> bool:
@@ -74,11 +74,14 @@ class Route(ABC):
     def run(self, budget: float) -> tuple[LogicalState, Any] | None:
         """Work on until the goal is reached, or until `cost` passes the budget."""
         most = self.task.options.max_memory // 4  # More than that cannot be left lying.
+        # Made only now, since until it ends it keeps the route and its program in a cycle.
+        self._work = self._work or Pausable(self._pursue, self.meter)
         return self._work.run(lambda: self.cost > budget and self.meter.held <= most)
 
     def cancel(self) -> None:
         """Give up, and free the memory."""
-        self._work.cancel()
+        if self._work:
+            self._work.cancel()
 
     def _pursue(self) -> tuple[LogicalState, Any]:
         return self.task.goal.pursue(self._new_state, self._program(), self.task.options)

@@ -43,14 +43,14 @@ def times_right(tensor: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 class Mps:
     """Tensors of shape (left, 2, right). All but the one at `centre` are isometries toward it.
 
-    Bond k joins sites k and k + 1. `announce` is told the shape of each matrix that is to be
-    factorized, and whether it will be truncated.
+    Bond k joins sites k and k + 1. `announce` is given the chain, the shape of each matrix that is
+    to be factorized, and whether it will be truncated.
     """
 
     def __init__(self, tensors: Sequence[np.ndarray] = (), ledger: Ledger | None = None) -> None:
         self.tensors, self.centre = list(tensors), 0
         self.ledger = ledger or Ledger()
-        self.announce: Callable[[int, int, bool], None] | None = None
+        self.announce: Callable[[Mps, int, int, bool], None] | None = None
 
     def insert(self, site: int) -> None:
         """Add a site in |0⟩."""
@@ -65,8 +65,6 @@ class Mps:
         self, matrix: np.ndarray, bond: int, direction: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Truncate the bond between the rows and the columns. The centre goes in `direction`."""
-        if self.announce:
-            self.announce(len(matrix), matrix.shape[1], True)
         ledger = self.ledger
         allowed = ledger.allowance() if len(self.tensors) > _EXACT_SITES else 0.0
         q, r, lost = split(matrix if direction > 0 else matrix.T, allowed, ledger.max_bond)
@@ -78,8 +76,9 @@ class Mps:
         tensors = self.tensors
         while (here := self.centre) != site:
             left, _, right = tensors[here].shape
-            if self.announce and not truncating:
-                self.announce(*((2 * left, right) if site > here else (left, 2 * right)), False)
+            if self.announce:
+                shape = (2 * left, right) if site > here else (left, 2 * right)
+                self.announce(self, *shape, truncating)
             with blas_threads_for(left + right):
                 if site > here:
                     matrix = tensors[here].reshape(-1, right)
@@ -115,6 +114,8 @@ class Mps:
         self.move(min(max(self.centre, bond), bond + 1))
         first, second = self.tensors[bond : bond + 2]
         left, right = len(first), second.shape[2]
+        if self.announce:
+            self.announce(self, 2 * left, 2 * right, True)
         with blas_threads_for(left + right):
             both = first.reshape(2 * left, -1) @ second.reshape(-1, 2 * right)
             both = (unitary @ both.reshape(left, 4, right)).reshape(2 * left, -1)

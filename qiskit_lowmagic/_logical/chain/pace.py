@@ -19,7 +19,10 @@ _WIDE, _FLAT, _HOPELESS_BITS, _LONG = 128, 1e-8, 17, 8
 
 
 class Pace:
-    """Follows a chain through the crossings of each bond that its plan expects."""
+    """Follows a chain through the crossings of each bond that its plan expects.
+
+    It keeps no hold on the chain, so that one which is given up is freed at once.
+    """
 
     def __init__(
         self,
@@ -29,7 +32,7 @@ class Pace:
         max_memory: int,
         look_ahead: bool,
     ) -> None:
-        self._mps, self.left, self._meter = mps, crossings[0].astype(float), meter
+        self.left, self._meter = crossings[0].astype(float), meter
         self._strength = np.maximum(crossings[1] / np.maximum(self.left, 1), 1)
         self._max_memory, self._look_ahead = max_memory, look_ahead
         self._steps = self._crossed = 0
@@ -37,7 +40,7 @@ class Pace:
         self._held = 0
         self._flat_at = _WIDE
         mps.announce = self._announce
-        self._review()
+        self._review(mps)
 
     def add_bond(self, bond: int) -> None:
         """Make room for a site that the plan did not foresee."""
@@ -52,22 +55,22 @@ class Pace:
         self.left[first:last] -= 1
         self._crossed += last - first
 
-    def _announce(self, rows: int, columns: int, truncates: bool) -> None:
-        cost = float(factor_cost(rows, columns))
+    def _announce(self, mps: Mps, rows: int, columns: int, truncates: bool) -> None:
+        cost = factor_cost(rows, columns)
         if not truncates:
             self._meter.spend(cost)
             return
         self._steps += 1
         self._since_review += cost
         if self._since_review > _REVIEW_AFTER + 1e-5 * len(self.left):
-            self._review()
+            self._review(mps)
         needed = self._held + _BYTES_PER_ENTRY * rows * columns
         if needed > self._max_memory:
             require(needed, self._max_memory, f"A chain with bonds of {min(rows, columns):,}")
         self._meter.spend(cost)
 
-    def _review(self) -> None:
-        mps, meter, left = self._mps, self._meter, np.maximum(self.left, 0)
+    def _review(self, mps: Mps) -> None:
+        meter, left = self._meter, np.maximum(self.left, 0)
         self._since_review = 0.0
         bonds = np.array([1, *(tensor.shape[2] for tensor in mps.tensors)], float)
         meter.held = self._held = int(32 * bonds[1:] @ bonds[:-1])
@@ -85,17 +88,17 @@ class Pace:
                 f"at which the rest would pass the limit of {MAX_WORK // 60} minutes."
             )
         if self._look_ahead and bonds.max() >= _WIDE * (1 if meter.ahead > _LONG else 2):
-            self._check_growth(bonds[1:-1], left)
+            self._check_growth(mps, bonds[1:-1], left)
 
-    def _check_growth(self, bonds: np.ndarray, left: np.ndarray) -> None:
-        bond, sites = self._mps.centre, np.arange(1, len(left) + 1)
+    def _check_growth(self, mps: Mps, bonds: np.ndarray, left: np.ndarray) -> None:
+        bond, sites = mps.centre, np.arange(1, len(left) + 1)
         if bond >= len(bonds) or bonds[bond] < self._flat_at:
             return
         room = np.min([sites, sites[::-1], np.log2(bonds) + self._strength * left], axis=0).max()
         if room < _HOPELESS_BITS:
             return
         self._flat_at = 2 * int(bonds[bond])
-        matrix = self._mps.tensors[bond].reshape(-1, int(bonds[bond]))
+        matrix = mps.tensors[bond].reshape(-1, int(bonds[bond]))
         if np.linalg.eigvalsh(matrix.conj().T @ matrix)[int(bonds[bond]) // 2] > _FLAT:
             raise TooMuchMagicError(
                 f"A chain has reached a bond of {bonds[bond]:,.0f} with nothing to truncate, and "

@@ -1,0 +1,57 @@
+"""Routes take turns, and leave nothing behind."""
+
+import gc
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from qiskit.circuit.random import random_circuit
+
+import qiskit_lowmagic as lm
+from qiskit_lowmagic._logical.chain.mps import Mps
+from qiskit_lowmagic._program.program import Program
+from qiskit_lowmagic._routes.route import Route
+from qiskit_lowmagic._support import threads
+from qiskit_lowmagic._support.meter import Meter
+
+from .. import oracles
+
+
+def test_no_route_pauses_with_blas_held_to_one_thread(each_chain, monkeypatch):
+    """Two that did would restore each other's limits, and leave the caller with one thread."""
+    seen, spend = set(), Meter.spend
+
+    def counts():
+        return tuple(library.num_threads for library in threads._blas().lib_controllers)
+
+    def spying(meter, cost):
+        seen.add(counts())
+        spend(meter, cost)
+
+    monkeypatch.setattr(Meter, "spend", spying)
+    with threads._blas().limit(limits=2):
+        if 2 not in (before := counts()):
+            pytest.skip("This BLAS has no threads.")
+        lm.entanglement(random_circuit(10, 14, max_operands=2, seed=1), method="mps")
+    assert seen == {before}
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "mps"}, {"method": "heisenberg"}, {"max_memory": 2000}]
+)
+def test_a_call_frees_its_work_without_the_collector(options):
+    def alive():
+        return sum(isinstance(item, Program | Route | Mps) for item in gc.get_objects())
+
+    circuit = oracles.random_circuit(9, 200, np.random.default_rng(3), magic=0.1)
+    with suppress(lm.TooMuchMagicError):
+        lm.entanglement(circuit, **options)  # Loading a kernel leaves garbage of its own.
+    gc.collect()
+    gc.disable()
+    try:
+        before = alive()
+        with suppress(lm.TooMuchMagicError):
+            lm.entanglement(circuit, **options)
+        assert alive() == before
+    finally:
+        gc.enable()
