@@ -45,6 +45,12 @@ def get_bit(words: np.ndarray, position: int) -> int:
 
 
 @helper
+def add_bit(words: np.ndarray, position: int, bit: int) -> None:
+    """Add 0 or 1 to one bit of a packed row. A branch on a random bit would cost more."""
+    words[position >> 6] ^= np.uint64(bit) << np.uint64(position & 63)
+
+
+@helper
 def flip_bit(words: np.ndarray, position: int) -> None:
     """Invert one bit of a packed row."""
     words[position >> 6] ^= ONE << np.uint64(position & 63)

@@ -14,7 +14,7 @@ from .._support.jit import helper, kernel
 from .bits import (
     ONE,
     ZERO,
-    flip_bit,
+    add_bit,
     get_bit,
     lowest_bit,
     pack,
@@ -137,8 +137,7 @@ def fold_words(frame: Paulis, control: int, x: np.ndarray, z: np.ndarray, phase:
         odd = _anticommutes(frame, r, x[start:stop], z[start:stop], start)
         if get_bit(frame.x[r], control):
             multiply(frame, r, x, z, phase + 2 * odd)
-        if odd:
-            flip_bit(frame.z[r], control)
+        add_bit(frame.z[r], control, odd)
 
 
 def transvect(frame: Paulis, pauli: PauliString) -> None:

@@ -10,7 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._pauli import tableau
-from ..._pauli.bits import ZERO, flip_bit, get_bit, lowest_bit, parity, word_count, xor_into
+from ..._pauli.bits import (
+    ZERO,
+    add_bit,
+    flip_bit,
+    get_bit,
+    lowest_bit,
+    parity,
+    word_count,
+    xor_into,
+)
 from ..._pauli.gates import BARRIER, SX, SXDG, H, X, Y, Z, apply_clifford
 from ..._pauli.strings import IDENTITY, PauliString
 from ..._pauli.tableau import Paulis, fold_words
@@ -46,8 +55,7 @@ def _fold_parity(frame: Paulis, target: int, controls: np.ndarray) -> None:
         odd = ZERO
         for w in range(len(controls)):
             odd ^= frame.x[r, w] & controls[w]
-        if parity(odd):
-            flip_bit(frame.x[r], target)
+        add_bit(frame.x[r], target, parity(odd))
         if get_bit(frame.z[r], target):
             xor_into(frame.z[r], controls)
 
@@ -92,9 +100,9 @@ def _superpose(form: _Form, terms: Paulis) -> int:
         flip_bit(form.s, pivot)
     if relative & 1:
         for r in range(len(form.frame.x)):
-            if get_bit(form.frame.x[r], pivot):
-                flip_bit(form.frame.z[r], pivot)
-                form.frame.phase[r] = (form.frame.phase[r] + 3) & 3
+            has_x = get_bit(form.frame.x[r], pivot)
+            add_bit(form.frame.z[r], pivot, has_x)
+            form.frame.phase[r] = (form.frame.phase[r] + 3 * has_x) & 3
     return RANDOM
 
 
@@ -141,18 +149,21 @@ class PhasedState:
         for start in range(0, len(ops), step):  # In pieces, so that Ctrl-C is seen.
             _run(self._form, ops[start : start + step], tableau.blank(2, self._words))
 
-    def _virtual(self, *paulis: PauliString) -> Paulis:
-        return tableau.conjugate(self._form.frame, tableau.from_strings(paulis, self._words))
+    def _apply_sum(self, terms: Paulis) -> int:
+        return _superpose(self._form, tableau.conjugate(self._form.frame, terms))
 
     def apply(self, pauli: PauliString) -> None:
         """Multiply the state by a Pauli operator."""
-        _superpose(self._form, self._virtual(pauli, pauli))
+        self._apply_sum(tableau.from_strings([pauli, pauli], self._words))
 
     def project(self, paulis: list[PauliString]) -> int:
         """Project on +1 of each operator in turn, or on -1 where it must. Bit k marks a -1."""
+        terms = tableau.from_strings(
+            [p for pauli in paulis for p in (IDENTITY, pauli)], self._words
+        )
         return sum(
-            (_superpose(self._form, self._virtual(IDENTITY, pauli)) == IMPOSSIBLE) << k
-            for k, pauli in enumerate(paulis)
+            (self._apply_sum(terms.take(slice(2 * k, 2 * k + 2))) == IMPOSSIBLE) << k
+            for k in range(len(paulis))
         )
 
     def collapse_to_first(self) -> int:
