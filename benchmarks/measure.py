@@ -11,6 +11,7 @@ from pathlib import Path
 import psutil
 import stim
 
+_SHORTEST = 2.0  # Seconds.
 _STIM_NAMES = {"t": "S", "sdg": "S_DAG", "sx": "SQRT_X", "sxdg": "SQRT_X_DAG", "measure": "M"}
 
 
@@ -21,8 +22,13 @@ def timed(function):
 
 
 def side_by_side(*functions, rounds=5):
-    """The best time of each, taking turns so that all see the same state of the machine."""
-    times = [[timed(function)[0] for function in functions] for _ in range(rounds)]
+    """The best time of each, taking turns so that all see the same state of the machine.
+
+    Quick functions get more rounds, since one busy moment could cover all of theirs.
+    """
+    times, end = [], time.perf_counter() + _SHORTEST
+    while len(times) < rounds or time.perf_counter() < end:
+        times.append([timed(function)[0] for function in functions])
     return [min(column) for column in zip(*times)]
 
 

@@ -14,8 +14,10 @@ from .measure import isolated, megabytes, seconds, side_by_side, table, timed
 
 
 def _cut(circuit, region=None, **options):
-    lm.entanglement(circuit, region, seed=1, **options)
-    time, result = timed(lambda: lm.entanglement(circuit, region, seed=1, **options))
+    def run():
+        return lm.entanglement(circuit, region, seed=1, **options)
+
+    result, (time,) = run(), side_by_side(run)
     nullity = "" if result.nullity is None else f", ν = {result.nullity}"
     return seconds(time), f"{result.entropy:.4f} bits{nullity}, by {result.method}"
 
@@ -51,10 +53,11 @@ def superposition():
         ending.compose(circuits.layered(10, 10, 0, k), range(10), front=True) for k in range(16)
     ]
     coefficients = np.exp(1j * np.arange(16))
-    lm.LowMagicState.from_superposition([1], terms[:1]).entanglement()
-    time, result = timed(
-        lambda: lm.LowMagicState.from_superposition(coefficients, terms).entanglement()
-    )
+
+    def run():
+        return lm.LowMagicState.from_superposition(coefficients, terms).entanglement()
+
+    result, (time,) = run(), side_by_side(run)
     return seconds(time), f"{result.entropy:.4f} bits, ν = {result.nullity}"
 
 
