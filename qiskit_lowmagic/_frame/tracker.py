@@ -103,7 +103,7 @@ class Tracker:
         self._count_coins(record)
 
     def _count_coins(self, record: Record) -> None:
-        if count := int(record.counts[COINS]):
+        if count := record.counts.item(COINS):
             record.counts[COINS] = 0
             self._tossed(count)
 
@@ -174,9 +174,10 @@ class Tracker:
         """The paper's elimination step: confine a rotation to an idle qubit, now active."""
         pivot = self._pivot(qubit, pauli.x & ~self.active)
         others = ~(1 << pivot)
-        tableau.fold(self.frame, pivot, hermitian(pauli.x & others, pauli.z & others))
+        if (pauli.x | pauli.z) & others:
+            tableau.fold(self.frame, pivot, hermitian(pauli.x & others, pauli.z & others))
         self.active |= 1 << pivot
-        phase = int(self.frame.phase[2 * qubit + 1])
+        phase = self.frame.phase.item(2 * qubit + 1)
         self._prepare(pivot, math.cos(angle / 2), -1j * math.sin(angle / 2) * 1j**phase)
 
     def release(self, stabilizer: PauliString, pivot: int) -> list[PauliString]:
@@ -189,8 +190,9 @@ class Tracker:
             steps = [stabilizer.times(PauliString(0, bit))]
         else:
             steps = [stabilizer.times(PauliString(bit, 0)), PauliString(bit, bit)]
-        for step in steps:
-            tableau.transvect(self.frame, step)
+        if stabilizer != (0, bit, 0):  # For that one, the two steps cancel.
+            for step in steps:
+                tableau.transvect(self.frame, step)
         self.active ^= bit
         return steps
 

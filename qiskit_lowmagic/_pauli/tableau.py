@@ -39,7 +39,7 @@ class Paulis(NamedTuple):
 
     def row(self, r: int) -> PauliString:
         """One row."""
-        return PauliString(to_int(self.x[r]), to_int(self.z[r]), int(self.phase[r]))
+        return PauliString(to_int(self.x[r]), to_int(self.z[r]), self.phase.item(r))
 
     def strings(self) -> list[PauliString]:
         """All rows."""

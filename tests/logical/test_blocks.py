@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qiskit_lowmagic._logical.blocks import recovery
-from qiskit_lowmagic._pauli.strings import PauliString
+from qiskit_lowmagic._pauli.strings import PauliString, hermitian
 
 from .. import oracles
 from ..pauli.test_kernels import matrix
@@ -32,3 +32,14 @@ def test_a_stabilizer_is_found_up_to_the_tolerance(tolerance, direction):
         support = recovery.new_support()
         peak = recovery.survey(phi, support)
         assert recovery.find_stabilizer(phi, peak, support, tolerance, 0, 2) == expected
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_nearest_stabilizer_of_one_qubit(seed):
+    phi = np.random.default_rng(seed).normal(size=(2, 2)) @ [1, 1j]
+    phi /= np.linalg.norm(phi)
+    signed = [hermitian(*bits).signed(s) for bits in ((0, 1), (1, 0), (1, 1)) for s in (0, 1)]
+    moves = {pauli: np.linalg.norm(matrix(pauli, 1) @ phi - phi) for pauli in signed}
+    move, found = recovery.nearest_stabilizer(*phi.tolist())
+    assert found == min(moves, key=moves.get)
+    assert move == pytest.approx(moves[found])

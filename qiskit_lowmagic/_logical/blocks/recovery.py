@@ -145,6 +145,19 @@ def find_stabilizer(
     return 0, 0, 0
 
 
+def nearest_stabilizer(zero: complex, one: complex) -> tuple[float, tuple[int, int, int]]:
+    """For a single qubit, the least that a Pauli moves it, and that Pauli's (x, z, phase)."""
+    root = math.sqrt(2)
+    return min(
+        (2 * abs(one), (0, 1, 0)),
+        (2 * abs(zero), (0, 1, 2)),
+        (root * abs(one - zero), (1, 0, 0)),
+        (root * abs(one + zero), (1, 0, 2)),
+        (root * abs(one - 1j * zero), (1, 1, 1)),
+        (root * abs(one + 1j * zero), (1, 1, 3)),
+    )
+
+
 @kernel
 def find_unentangled(phi: np.ndarray, peak: int, support: Support, tolerance: float) -> int:
     """A qubit that is within `tolerance` of a product with the rest, or -1."""

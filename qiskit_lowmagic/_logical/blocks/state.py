@@ -275,6 +275,11 @@ class BlockState(LogicalState):
     def _clean(self, block: Block, rounding: bool = False) -> None:
         """Recover the block's stabilizers, and split off its unentangled qubits."""
         block.unchecked = 0
+        is_plain = not (self.post_selecting or block.delicate) and block.twin is None
+        if is_plain and len(block.qubits) <= 1:
+            if block.qubits:
+                self._clean_single(block)
+            return
         wary = self.post_selecting and not rounding
         support = recovery.new_support()
         while block.qubits and (rounding or not block.delicate):
@@ -302,6 +307,15 @@ class BlockState(LogicalState):
             if block.twin is not None:
                 twin, block.twin = recovery.split(block.twin, position, peak)
             self._register(Block([block.qubits.pop(position)], single, 0, twin))
+
+    def _clean_single(self, block: Block) -> None:
+        """Arithmetic circuits do little else, and calling kernels would take most of the time."""
+        angle, (x, z, phase) = recovery.nearest_stabilizer(*block.phi.tolist())
+        if angle <= self.tolerance:
+            self._drop(angle)
+            qubit = block.qubits.pop()
+            self.release(PauliString(x << qubit, z << qubit, phase), qubit)
+            del self._block_of[qubit]
 
     def _round_off(self, blocks: list[Block]) -> None:
         """Clean delicate blocks after all. Whatever that loses is counted, however small."""
