@@ -58,10 +58,13 @@ class Draws:
     """
 
     def __init__(self, seed: int, outcomes: Sequence[int] | None = None, hint: str = "") -> None:
-        self._rng = np.random.default_rng(seed)
         self._forced = None if outcomes is None else np.where(outcomes, FORCE_1, FORCE_0)
         self._seed, self._used = seed, 0
         self._hint = hint
+
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng(self._seed)
 
     @cached_property
     def noise(self) -> np.random.Generator:
@@ -77,7 +80,7 @@ class Draws:
         """The next draws."""
         self._used += count
         if self._forced is None:
-            return self._rng.random(count)
+            return self._rng.random(count) if count else np.empty(0)
         if self._used > len(self._forced):
             raise self._wrong_length(f"at least {self._used:,}")
         return self._forced[self._used - count : self._used].copy()
@@ -102,14 +105,8 @@ class GivenDraws(Draws):
     def __init__(self, numbers: np.ndarray, seed: int = 0) -> None:
         self._numbers, self._seed, self._forced = numbers, seed, None
 
-    @cached_property
-    def _more(self) -> np.random.Generator:
-        return np.random.default_rng(self._seed)
-
     def take(self, count: int) -> np.ndarray:
         given, self._numbers = self._numbers[:count].copy(), self._numbers[count:]
         return (
-            given
-            if len(given) == count
-            else np.append(given, self._more.random(count - len(given)))
+            given if len(given) == count else np.append(given, self._rng.random(count - len(given)))
         )

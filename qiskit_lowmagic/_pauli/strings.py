@@ -76,10 +76,11 @@ def from_vector(vector: int, width: int) -> PauliString:
 
 def product(paulis: Iterable[PauliString]) -> PauliString:
     """The product from left to right."""
-    total = IDENTITY
-    for pauli in paulis:
-        total = total.times(pauli)
-    return total
+    x = z = phase = 0
+    for next_x, next_z, next_phase in paulis:
+        phase += next_phase + 2 * (z & next_x).bit_count()
+        x, z = x ^ next_x, z ^ next_z
+    return PauliString(x, z, phase & 3)
 
 
 def lightened(pauli: PauliString, group: Sequence[PauliString]) -> PauliString:
