@@ -6,6 +6,7 @@ import numpy as np
 
 from .._errors import PrecisionError
 from .._pauli.dense import walsh
+from .._support.threads import gram_threads
 
 # Eigenvalues of a Gram matrix are good to about 1e-16 of the largest. Smaller ones count as zero.
 CUTOFF = 1e-14
@@ -62,9 +63,10 @@ def from_slices(slices: np.ndarray) -> np.ndarray:
     from scipy.linalg.blas import zherk
 
     blocks = np.zeros((count, size, size), np.complex128)
-    for block, matrix in zip(blocks, slices):
-        # Transposed views are in Fortran order, so BLAS works on them without a copy.
-        zherk(1.0, matrix.T, c=block.T, trans=2 if rows <= columns else 0, overwrite_c=True)
+    with gram_threads(size):
+        for block, matrix in zip(blocks, slices):
+            # Transposed views are in Fortran order, so BLAS works on them without a copy.
+            zherk(1.0, matrix.T, c=block.T, trans=2 if rows <= columns else 0, overwrite_c=True)
     return blocks
 
 

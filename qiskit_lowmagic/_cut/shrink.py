@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._support.threads import gram_threads
 from .density import from_slices
 
 
@@ -14,7 +15,8 @@ def shrink_rows(matrix: np.ndarray, allowed: float) -> np.ndarray:
 
     gram = np.asarray(from_slices(matrix[None])[0], np.complex128)
     is_wide = len(matrix) <= matrix.shape[1]
-    factor, pivots, rank, _ = lapack.zpstrf(gram, tol=allowed / 2 / len(gram), lower=1)
+    with gram_threads(len(gram)):
+        factor, pivots, rank, _ = lapack.zpstrf(gram, tol=allowed / 2 / len(gram), lower=1)
     columns = np.tril(factor[:, : max(rank, 1)])
     tails = np.cumsum(np.linalg.norm(columns[:, ::-1], axis=0) ** 2)
     lower = np.empty((len(gram), max(int((tails > allowed / 2).sum()), 1)), np.complex128)

@@ -11,6 +11,8 @@ _SERIAL = 1 << 17
 _PIECE = 1 << 22
 # BLAS shares matrices among threads from about the first size, and gains by it from the second.
 _THREADED, _WORTH_THREADS = 24, 700
+# At twice this size, OpenBLAS's threaded zherk crashes the process on some processors.
+_THREADED_GRAM = 1 << 13
 _NOTHING = nullcontext()
 
 
@@ -67,3 +69,8 @@ def blas_threads_for(size: int) -> Any:
     No meter may be spent inside: routes that paused there would restore each other's limits.
     """
     return one_blas_thread() if _THREADED <= size < _WORTH_THREADS else _NOTHING
+
+
+def gram_threads(size: int) -> Any:
+    """A context for zherk, and for what LAPACK builds on it, with a result of so many rows."""
+    return one_blas_thread() if size > _THREADED_GRAM else _NOTHING
