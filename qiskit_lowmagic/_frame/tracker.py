@@ -174,8 +174,7 @@ class Tracker:
         """The paper's elimination step: confine a rotation to an idle qubit, now active."""
         pivot = self._pivot(qubit, pauli.x & ~self.active)
         others = ~(1 << pivot)
-        if (pauli.x | pauli.z) & others:
-            tableau.fold(self.frame, pivot, hermitian(pauli.x & others, pauli.z & others))
+        tableau.fold(self.frame, pivot, hermitian(pauli.x & others, pauli.z & others))
         self.active |= 1 << pivot
         phase = self.frame.phase.item(2 * qubit + 1)
         self._prepare(pivot, math.cos(angle / 2), -1j * math.sin(angle / 2) * 1j**phase)

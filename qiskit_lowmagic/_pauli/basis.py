@@ -99,12 +99,7 @@ def change_basis(holder: list[np.ndarray], pairs: list[Pair]) -> np.ndarray:
 
 def _expressed(pauli: PauliString, pairs: list[Pair]) -> PauliString:
     """An operator written on the qubits whose (X, Z) operators are `pairs`."""
-    x, z, letters = 0, 0, []
-    for k, (its_x, its_z) in enumerate(pairs):  # Letters on different qubits commute.
-        if pauli.anticommutes(its_z):
-            x |= 1 << k
-            letters.append(its_x)
-        if pauli.anticommutes(its_x):
-            z |= 1 << k
-            letters.append(its_z)
-    return PauliString(x, z, (pauli.phase - product(letters).phase) & 3)
+    x = sum(pauli.anticommutes(z) << k for k, (_, z) in enumerate(pairs))
+    z = sum(pauli.anticommutes(x) << k for k, (x, _) in enumerate(pairs))
+    rebuilt = product([*(pairs[k][0] for k in set_bits(x)), *(pairs[k][1] for k in set_bits(z))])
+    return PauliString(x, z, (pauli.phase - rebuilt.phase) & 3)

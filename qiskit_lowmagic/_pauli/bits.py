@@ -53,7 +53,7 @@ def add_bit(words: np.ndarray, position: int, bit: int) -> None:
 @helper
 def flip_bit(words: np.ndarray, position: int) -> None:
     """Invert one bit of a packed row."""
-    words[position >> 6] ^= ONE << np.uint64(position & 63)
+    add_bit(words, position, 1)
 
 
 @helper

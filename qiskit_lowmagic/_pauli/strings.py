@@ -76,11 +76,10 @@ def from_vector(vector: int, width: int) -> PauliString:
 
 def product(paulis: Iterable[PauliString]) -> PauliString:
     """The product from left to right."""
-    x = z = phase = 0
-    for next_x, next_z, next_phase in paulis:
-        phase += next_phase + 2 * (z & next_x).bit_count()
-        x, z = x ^ next_x, z ^ next_z
-    return PauliString(x, z, phase & 3)
+    total = IDENTITY
+    for pauli in paulis:
+        total = total.times(pauli)
+    return total
 
 
 def lightened(pauli: PauliString, group: Sequence[PauliString]) -> PauliString:

@@ -148,6 +148,8 @@ def transvect(frame: Paulis, pauli: PauliString) -> None:
 
 def fold(frame: Paulis, control: int, pauli: PauliString) -> None:
     """`fold_words` for a single operator."""
+    if not pauli.x | pauli.z:  # Common in arithmetic circuits, where the call is the whole cost.
+        return
     words = frame.x.shape[1]
     fold_words(
         frame, control, shared_words(pauli.x, words), shared_words(pauli.z, words), pauli.phase
