@@ -4,6 +4,7 @@ import pytest
 
 from qiskit_lowmagic._cut.factor import Factor
 from qiskit_lowmagic._routes import chain, choice
+from qiskit_lowmagic._support import threads
 
 
 def pytest_configure(config):
@@ -24,3 +25,16 @@ def each_chain(request, monkeypatch):
 def by_sweep(monkeypatch):
     """Makes every cut a sweep, however small it is."""
     monkeypatch.setattr(Factor, "_ways", property(Factor._by_sweep))
+
+
+@pytest.fixture
+def blas_threads():
+    """Gives BLAS two threads, and the test a function that reads how many it has."""
+
+    def count():
+        return max((library.num_threads for library in threads._blas().lib_controllers), default=1)
+
+    with threads._blas().limit(limits=2):
+        if count() < 2:
+            pytest.skip("This BLAS has no threads.")
+        yield count

@@ -11,29 +11,22 @@ import qiskit_lowmagic as lm
 from qiskit_lowmagic._logical.chain.mps import Mps
 from qiskit_lowmagic._program.program import Program
 from qiskit_lowmagic._routes.route import Route
-from qiskit_lowmagic._support import threads
 from qiskit_lowmagic._support.meter import Meter
 
 from .. import oracles
 
 
-def test_no_route_pauses_with_blas_held_to_one_thread(each_chain, monkeypatch):
+def test_no_route_pauses_with_blas_held_to_one_thread(each_chain, blas_threads, monkeypatch):
     """Two that did would restore each other's limits, and leave the caller with one thread."""
     seen, spend = set(), Meter.spend
 
-    def counts():
-        return tuple(library.num_threads for library in threads._blas().lib_controllers)
-
     def spying(meter, cost):
-        seen.add(counts())
+        seen.add(blas_threads())
         spend(meter, cost)
 
     monkeypatch.setattr(Meter, "spend", spying)
-    with threads._blas().limit(limits=2):
-        if 2 not in (before := counts()):
-            pytest.skip("This BLAS has no threads.")
-        lm.entanglement(random_circuit(10, 14, max_operands=2, seed=1), method="mps")
-    assert seen == {before}
+    lm.entanglement(random_circuit(10, 14, max_operands=2, seed=1), method="mps")
+    assert seen == {2}
 
 
 @pytest.mark.parametrize(
