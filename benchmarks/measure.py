@@ -24,9 +24,10 @@ def timed(function):
 def side_by_side(*functions, rounds=5):
     """The best time of each, taking turns so that all see the same state of the machine.
 
-    Quick functions get more rounds, since one busy moment could cover all of theirs.
+    Quick functions get more rounds, since one busy moment could cover all of theirs. A single
+    round stays single.
     """
-    times, end = [], time.perf_counter() + _SHORTEST
+    times, end = [], time.perf_counter() + (_SHORTEST if rounds > 1 else 0)
     while len(times) < rounds or time.perf_counter() < end:
         times.append([timed(function)[0] for function in functions])
     return [min(column) for column in zip(*times)]
