@@ -153,6 +153,17 @@ def relaxing(measure=None, x=None):
     return backend
 
 
+def test_a_sampler_follows_its_backends_new_calibration():
+    backend, circuit = relaxing(x=InstructionProperties(1e-4)), QuantumCircuit(3, 1)
+    circuit.x(1), circuit.measure(1, 0)
+    sampler = lm.LowMagicSampler(1, backend=backend)
+    for t1, duration in [(1e-4, 1e-4), (1e-4, 2e-5), (2e-5, 2e-5)]:
+        backend.target.qubit_properties = [QubitProperties(t1, t1)] * 3
+        backend.target.update_instruction_properties("x", None, InstructionProperties(duration))
+        flip = (1 - np.exp(-duration / t1)) / 2
+        assert_frequencies(counts_of(sampler, circuit, 20_000), {0: flip, 1: 1 - flip})
+
+
 def waits(kind):
     circuit, pause = QuantumCircuit(3, 2), QuantumCircuit(2)
     pause.delay(10, 0, "us"), circuit.x(0), circuit.measure(1, 1)

@@ -39,9 +39,12 @@ class TargetModel(Model):
         self._written: dict[Any, float] = {}  # When each classical bit gets its value.
         self._open: list[tuple[float, list[float]]] = []  # The start, and each body's length.
         self._is_uneven = False
+        # The target is slow to ask, and may change between circuits.
+        self._qubit_properties = self._target.qubit_properties
+        self._gates: dict[tuple[str, _Qubits], tuple[float, PauliNoise | None]] = {}
 
     def _times(self, qubit: int) -> tuple[float | None, float | None]:
-        known = self._target.qubit_properties
+        known = self._qubit_properties
         return getattr(known and known[qubit], "t1", None), getattr(
             known and known[qubit], "t2", None
         )
@@ -67,7 +70,8 @@ class TargetModel(Model):
     ) -> Iterator[CircuitInstruction]:
         name, bits = instruction.name, dict(zip(qubits, instruction.qubits))
         start = max((self._clock.get(qubit, 0.0) for qubit in qubits), default=0.0)
-        check_supported(self._target, self._name, instruction, qubits)
+        if (gate := self._gates.get((name, qubits))) is None:
+            check_supported(self._target, self._name, instruction, qubits)
         if instruction.is_control_flow():
             yield from self._control_flow(instruction, bits, start)
             return
@@ -76,16 +80,22 @@ class TargetModel(Model):
             self._clock.update(dict.fromkeys(qubits, start))
             yield instruction
             return
-        duration, error = self._properties(name, qubits)
+        duration, noise = self._gates[name, qubits] = gate or self._gate(name, qubits)
         self._is_uneven |= name in ("break_loop", "continue_loop")
         yield from self._waits(bits, start, duration)
         self._written.update(dict.fromkeys(instruction.clbits, start + duration))
         yield instruction
-        if name != "measure" and (duration or error):
-            key = duration, error, *map(self._times, qubits)
-            if key not in self._made:
-                self._made[key] = PauliNoise(len(qubits), self._gate_noise(qubits, duration, error))
-            yield CircuitInstruction(self._made[key], instruction.qubits)
+        if noise is not None:
+            yield CircuitInstruction(noise, instruction.qubits)
+
+    def _gate(self, name: str, qubits: _Qubits) -> tuple[float, PauliNoise | None]:
+        """The duration, and the noise that follows."""
+        duration, error = self._properties(name, qubits)
+        if name == "measure" or not (duration or error):
+            return duration, None
+        if (key := (duration, error, *map(self._times, qubits))) not in self._made:
+            self._made[key] = PauliNoise(len(qubits), self._gate_noise(qubits, duration, error))
+        return duration, self._made[key]
 
     def _control_flow(
         self, instruction: CircuitInstruction, bits: Mapping[int, Any], start: float

@@ -13,6 +13,7 @@ from qiskit.transpiler import TranspilerError
 
 from ..._errors import InvalidInputError
 from ..._inputs.circuits.lowering import lower
+from ..._inputs.noise.target import TargetModel
 from ..._pauli.gates import CLIFFORD_NAMES
 from ..._pauli.strings import PauliString
 from ..._routes.options import make_options
@@ -115,7 +116,7 @@ class Device:
 
     def expected_errors(self, compiled: QuantumCircuit) -> float:
         """−ln of the chance of no error, as far as the backend states its errors."""
-        return expected_errors(compiled, self._backend) if self._has_layout else 0.0
+        return expected_errors(compiled, TargetModel(self._backend)) if self._has_layout else 0.0
 
     def _check(self, circuit: QuantumCircuit, need: str) -> None:
         if self._method == "stabilizer" and lower(circuit, make_options()).angles:

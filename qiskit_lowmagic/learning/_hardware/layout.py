@@ -78,9 +78,10 @@ def _on_couplers(target: Target, couplers: dict[tuple[int, ...], float]) -> list
     ]
 
 
-def expected_errors(circuit: QuantumCircuit, backend: BackendV2) -> float:
+def expected_errors(circuit: QuantumCircuit, model: TargetModel) -> float:
     """−ln of the chance that a compiled circuit runs with no gate, idle or readout error."""
-    model, total = TargetModel(backend), 0.0
+    model.begin()
+    total = 0.0
     for instruction in circuit.data:
         qubits = tuple(circuit.find_bit(bit).index for bit in instruction.qubits)
         chances = [1 - model.readout(qubits[0])[1][0]] if instruction.name == "measure" else []
@@ -109,7 +110,8 @@ def best_layout(
     for k in range(_ROUTINGS):
         with suppress(TranspilerError):  # Too few live qubits may be connected.
             found.append(transpile(circuit, target=live, **options | {"seed_transpiler": seed + k}))
+    model = TargetModel(backend)  # Shared, since the routings use much the same gates.
     return min(
         found or [transpile(circuit, backend, **options)],
-        key=lambda compiled: (expected_errors(compiled, backend), compiled.num_nonlocal_gates()),
+        key=lambda compiled: (expected_errors(compiled, model), compiled.num_nonlocal_gates()),
     )
