@@ -19,7 +19,7 @@ def test_searches_of_a_block_match_brute_force(seed):
     found = PauliString(*recovery.find_stabilizer(phi, peak, support, 1e-9, 0, len(phi)))
     assert bool(found.x | found.z) == (len(oracles.brute_force_group(phi)) > 1)
     np.testing.assert_allclose(matrix(found, 3) @ phi, phi, atol=1e-9)
-    alone = [q for q in range(3) if oracles.dense_entropy(phi, [q]) < 1e-15]
+    alone = [q for q in range(3) if len(oracles.dense_spectrum(phi, [q])) == 1]
     assert recovery.find_unentangled(phi, peak, support, 1e-12) == [*alone, -1][0]
 
 
