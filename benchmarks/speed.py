@@ -106,7 +106,7 @@ def dense_cut(nullity):
             gram = zherk(1.0, block.T, trans=2 if shape[1] <= shape[2] else 0)
             eigvalsh(gram, lower=False, overwrite_a=True, check_finite=False)
 
-    ours, theirs = side_by_side(whole, bare, rounds=2)
+    ours, theirs = side_by_side(whole, bare, rounds=7 if first < 5 else 2)
     *columns, factor = ratio(min(first, ours), theirs, "`zherk`, `eigvalsh`")
     return *columns, f"{factor}; memory {memory:.1f} × the amplitudes"
 
