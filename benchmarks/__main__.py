@@ -10,6 +10,7 @@ from pathlib import Path
 import psutil
 
 from . import (
+    calibration,
     coverage,
     devices,
     everyday,
@@ -64,6 +65,9 @@ SECTIONS = {
     "files": files.report,
     "vectors": vectors.report,
     "intervals": devices.intervals,
+    "noiseless": calibration.noiseless,
+    "noisy": calibration.noisy,
+    "hard": calibration.hard_cases,
     "wide": devices.wide,
     "noise": learning.noise,
     "transition": transition.report,

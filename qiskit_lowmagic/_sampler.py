@@ -23,7 +23,7 @@ from ._errors import InvalidInputError
 from ._frame.chunk import Chunk
 from ._inputs.circuits.lowering import lower
 from ._inputs.noise.models import AerModel, Model
-from ._inputs.noise.target import TargetModel, check_runs_on
+from ._inputs.noise.target import TargetModel, check_runs_on, check_width
 from ._pauli.gates import MEASURE, measures
 from ._program.control import Branch, chunks_in
 from ._program.feedforward import unrolled
@@ -72,7 +72,8 @@ class LowMagicSampler(BaseSamplerV2):
         noise_model: Aer's `NoiseModel`. Channels other than Pauli ones are twirled, with a note.
             Noise instructions in a circuit need no model.
         backend: Takes the gate, readout and idle errors from its target, unless a `noise_model`
-            is given. Circuits must be transpiled for it, as `learning` does by itself.
+            is given. Circuits must be transpiled for it, as `learning` does by itself, and their
+            angles must be within its bounds.
         default_shots: The shots for pubs and runs that name none.
         method: As for `entanglement`, as are the next three.
         max_error: A chain is truncated no more than it would be for an entropy.
@@ -171,8 +172,10 @@ class LowMagicSampler(BaseSamplerV2):
 
     def _shots(self, circuit: QuantumCircuit, shots: int) -> tuple[Evolved[Any], np.ndarray]:
         options = self._options("ignore")
-        if self._backend is not None and isinstance(self._model, AerModel):
-            check_runs_on(self._backend, circuit)
+        if self._backend is not None:
+            check_width(self._backend, circuit)
+            if isinstance(self._model, AerModel):  # The target's own model checks as it goes.
+                check_runs_on(self._backend, circuit)
         # A gate after a measurement must not change its outcome, so nothing is read into it.
         program = lower(circuit, options, as_written=True, model=self._model)
         is_noisy = self._model is not None or has_noise(program.nodes)

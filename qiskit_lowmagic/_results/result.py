@@ -44,9 +44,9 @@ class EntanglementResult:
             what forced outcomes can amplify. The state is within half this angle of the true one.
         error_bound: The most by which truncation has changed `entropy`; 0.0 if there was none.
         stderr: The standard error of `entropy`.
-        confidence_interval: A 95% bootstrap interval for `entropy`, widened by what magic too
-            weak for the samples to resolve could add.
-        reliable: Whether the samples settled the stabilizer group; if not, `notes` says why.
+        confidence_interval: A 95% interval for the entropy of the state beneath the noise.
+        reliable: Whether the samples settled the group and the fit, so that the interval holds.
+            If not, `notes` says why.
         purity: tr ρ² of the whole state, measured directly.
         measured_renyi2: −log₂ tr ρ_A², measured directly and so including the noise. None if
             tr ρ_A² is too small to tell from zero.

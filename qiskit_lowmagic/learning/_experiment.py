@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import PubResult
+from qiskit.result import Result
 
 from .._errors import InvalidInputError, TooMuchMagicError
 from .._inputs.circuits.digest import digest, first_digest
@@ -18,19 +18,17 @@ from .._support.storage import PathLike
 from .._support.text import plural
 from . import _record
 from ._batches import Batch, into_batches
-from ._decoding.bell import BellSamples
-from ._decoding.decoder import Decoding
+from ._compiling import compiled
 from ._decoding.estimate import StabilizerEstimate, make_estimate
-from ._fitting.entropy import copies_needed, learned_result
-from ._fitting.settings import Measured, read_signs
 from ._forecast import Forecast, forecast
 from ._hardware.circuits import BELL, preparation, two_copies
 from ._hardware.device import Backend, Device, default_backend
-from ._ideal import doubts_about
-from ._intake import checked, metadata
+from ._hardware.results import returned
+from ._intake import checked
 from ._jobs import Retrieve, Runner, resumed
 from ._plan import BELL_SHARE, extend, plan_single_copies
 from ._record import Record, Setting
+from ._result import Learned, copies_needed, learned_group, learned_result
 
 
 class Experiment:
@@ -45,7 +43,7 @@ class Experiment:
         region: As for `entanglement`.
         shots: The total budget, which is never exceeded. By default the Bell samples follow the
             paper's bound of (32 ln(1/δ) + 64n)/ε² copies, at two copies a shot.
-        seed: For the decoder, the bootstrap, the transpiler and any simulator.
+        seed: For the decoder, the interval, the transpiler and any simulator.
         epsilon: ε, the trace distance in that bound.
         delta: δ, the chance of failure in that bound.
         tomography: False learns the signed stabilizers alone.
@@ -125,12 +123,8 @@ class Experiment:
         return {name: s.missing for name, s in record.settings.items() if s.missing}
 
     def _batches(self, device: Device) -> list[Batch]:
-        missing, record = self._missing(), self._record
-        circuits = [device.bell(record.circuit)] if BELL in missing else []
-        if bases := {name: basis for name in missing if (basis := record.settings[name].basis)}:
-            circuits += device.single_copies(record.circuit, bases, {})
-        for name, circuit in zip(missing, circuits):
-            circuit.metadata = metadata(record, name)
+        missing = self._missing()
+        circuits = compiled(self._record, list(missing), device)
         return into_batches(circuits, list(missing.values()), device)
 
     def _warn_if_hopeless(self, device: Device) -> None:
@@ -168,15 +162,17 @@ class Experiment:
             )
         return batches
 
-    def add_results(self, results: Iterable[PubResult] | Mapping[str, Any]) -> None:
+    def add_results(self, results: Iterable[PubResult] | Result | Mapping[str, Any]) -> None:
         """Take the results of any pending circuits, in any order.
 
-        Give a sampler's result, or a dictionary from each circuit's name to its samples in any
-        form that `stabilizers_from_samples` reads. If one is unusable, none is taken. Shots that
-        were handed in before are skipped.
+        Give a sampler's or a backend's result, or a dictionary from each circuit's name to its
+        samples in any form that `stabilizers_from_samples` reads. If one is unusable, none is
+        taken. Shots that were handed in before are skipped. Give a twirled job's own result,
+        since counts do not say which shots shared a randomization.
         """
         self._missing()
-        taken = [setting.add(shots) for setting, shots in checked(self._record, results)]
+        found = checked(self._record, returned(results))
+        taken = [setting.add(bits, randomizations) for setting, bits, randomizations in found]
         if taken and not any(taken):
             raise InvalidInputError(
                 "The experiment has these shots already. If they come from a new job, the "
@@ -211,30 +207,19 @@ class Experiment:
             self._warn_if_hopeless(device)
         runner.run(lambda: self._batches(device))
 
-    def _evidence(self, checks_group: bool) -> tuple[BellSamples, Decoding, list[Measured]]:
-        """The Bell samples, their decoding with signs, and the single copies."""
+    def _learned(self) -> Learned:
+        """The group with its signs and its doubts, and the shots."""
         if missing := self._missing():
             raise InvalidInputError(
                 f"The experiment still needs {plural(sum(missing.values()), 'shot')} now. "
                 "Call run(sampler), or submit the jobs from pending()."
             )
-        decoding, settings = self._record.decoding, self._record.settings.values()
-        assert decoding is not None
-        data = [Measured(s.basis, np.concatenate(s.parts)) for s in settings if s.basis and s.parts]
-        group, unsure = read_signs(decoding.group, data)
-        doubt = (
-            f"Too few shots or too much noise to be sure of {plural(unsure, 'sign')}. Take more."
-        )
-        doubts = decoding.doubts + [doubt] * bool(unsure)
-        samples = self._record.bell_samples()
-        if group and (decoding.is_local or (checks_group and samples.odd.any())):
-            doubts += doubts_about(self._record.circuit, group, decoding.is_local)
-        return samples, decoding._replace(group=group, doubts=doubts), data
+        return learned_group(self._record)
 
     def stabilizers(self) -> StabilizerEstimate:
         """The signed group, once the experiment is done."""
-        samples, decoding, _ = self._evidence(checks_group=True)
-        return make_estimate(samples, decoding, True, self._record.notes)
+        learned = self._learned()
+        return make_estimate(learned.samples, learned.decoding, True, self._record.notes)
 
     def entanglement(self) -> EntanglementResult:
         """The entanglement of the region, once the experiment is done."""
@@ -243,19 +228,11 @@ class Experiment:
             raise InvalidInputError(
                 "The experiment was made with tomography=False. Ask for stabilizers()."
             )
-        samples, decoding, data = self._evidence(checks_group=False)  # The interval allows for it.
+        learned = self._learned()
         try:
-            return learned_result(
-                samples,
-                decoding,
-                data,
-                record.region,
-                record.delta,
-                record.notes,
-                self._record.rng(2),
-            )
+            return learned_result(record, learned)
         except TooMuchMagicError as error:
-            raise TooMuchMagicError(" ".join([*decoding.doubts, str(error)])) from None
+            raise TooMuchMagicError(" ".join([*learned.decoding.doubts, str(error)])) from None
 
     def save(self, path: PathLike) -> None:
         """Write the circuit, the plan and all shots. A failure leaves an older file whole."""

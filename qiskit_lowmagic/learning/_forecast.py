@@ -21,7 +21,7 @@ class Forecast:
 
     Attributes:
         jobs: The jobs of the round that comes next. Those for single copies depend on the Bell
-            samples, and are usually two.
+            samples, and are usually two, or four under noise.
         shots: The most shots that all rounds still take.
         two_qubit_depth: That of the compiled Bell circuit.
         purity: The chance that a Bell sample has no error, by the backend's stated errors, which

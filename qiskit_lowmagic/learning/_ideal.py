@@ -1,5 +1,7 @@
 """What the circuit itself says of its stabilizers, as a check and a guide to the samples."""
 
+from typing import NamedTuple
+
 from qiskit.circuit import QuantumCircuit
 
 from .._errors import TooMuchMagicError
@@ -61,21 +63,28 @@ def hints_from(prepared: QuantumCircuit) -> Hints:
     return Hints(neighbours_in(prepared), confirmed)
 
 
-def doubts_about(prepared: QuantumCircuit, group: list[PauliString], is_needed: bool) -> list[str]:
+class GroupCheck(NamedTuple):
+    """Doubts about a group, and the chance that the circuit's state violates its generators."""
+
+    doubts: list[str]
+    leak: float = 0.0
+
+
+def check_group(prepared: QuantumCircuit, group: list[PauliString], is_needed: bool) -> GroupCheck:
     """Under noise, weak magic looks like one more error. The circuit can tell them apart."""
     try:
-        squares = [
-            value**2 for value in _values(LowMagicState(prepared, max_memory=_MEMORY), group)
-        ]
+        values = _values(LowMagicState(prepared, max_memory=_MEMORY), group)
     except TooMuchMagicError:
-        return [
+        doubt = (
             "Weak magic looks like noise in these samples, and the circuit is too hard to simulate "
             "to rule it out. See the resolution."
-        ] * is_needed
-    if not (false := [square for square in squares if square < 1 - _EXACT]):
-        return []
-    return [
+        )
+        return GroupCheck([doubt] if is_needed else [])
+    if not (false := [abs(value) for value in values if value**2 < 1 - _EXACT]):
+        return GroupCheck([])
+    doubt = (
         f"The circuit's own state does not have {plural(len(false), 'generator')} of the group: "
-        f"⟨P⟩² is as low as {min(false):.4g}. Its magic is too weak to tell from the noise, or the "
-        "device makes another state."
-    ]
+        f"⟨P⟩² is as low as {min(false) ** 2:.4g}. Its magic is too weak to tell from the noise, "
+        "or the device makes another state."
+    )
+    return GroupCheck([doubt], sum((1 - value) / 2 for value in false))

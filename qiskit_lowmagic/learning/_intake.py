@@ -1,15 +1,13 @@
 """Results from a sampler, matched to an experiment's settings."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from qiskit.primitives import PubResult
 
 from .._errors import InvalidInputError
-from ._decoding.samples import read_shots
-from ._hardware.circuits import BELL, BELL_REGISTER
+from ._hardware.circuits import BELL
+from ._hardware.results import Returned
 from ._record import Record, Setting
 
 _LABEL = "qiskit_lowmagic"
@@ -17,20 +15,26 @@ _LABEL = "qiskit_lowmagic"
 
 def metadata(record: Record, name: str) -> dict[str, str]:
     """What a circuit carries, to tie its results to this experiment."""
-    basis = record.settings[name].basis
+    basis, stabilizer = record.settings[name].basis, record.settings[name].stabilizer
     label = hashlib.sha256(f"{record.fingerprint} {basis and basis[:2]}".encode())
+    if stabilizer is not None:
+        label.update(str(tuple(stabilizer)).encode())
     return {_LABEL: label.hexdigest()[:16]}
 
 
-def checked(record: Record, results: Any) -> list[tuple[Setting, np.ndarray]]:
-    """The shots in some results, each with its setting. One that is unusable refuses them all."""
+class Shots(NamedTuple):
+    """What one job gave for one setting."""
+
+    setting: Setting
+    bits: np.ndarray
+    randomizations: int | None
+
+
+def checked(record: Record, results: list[Returned]) -> list[Shots]:
+    """The shots in some results. One that is unusable refuses them all."""
     found = []
-    if isinstance(results, Mapping):
-        pubs, named = [], [(name, samples, None) for name, samples in results.items()]
-    else:
-        pubs = _listed(results)
-        named = [entry for pub in pubs for entry in _named(pub)]
-    for name, samples, label in named:
+    for item in results:
+        name, label = item.name, item.metadata.get(_LABEL)
         if name not in record.settings or label not in (None, metadata(record, name)[_LABEL]):
             raise InvalidInputError(
                 f"This experiment has no circuit named {name!r}, or those results belong to "
@@ -40,27 +44,9 @@ def checked(record: Record, results: Any) -> list[tuple[Setting, np.ndarray]]:
             raise InvalidInputError(
                 "The Bell samples are complete. Run the circuits from pending()."
             )
-        bits = record.circuit.num_qubits * (1 + (name == BELL))
-        found.append((record.settings[name], read_shots(samples, bits)))
-    for pub in pubs:
-        for note in pub.metadata.get("notes", ()):
+        bits = item.shots(record.circuit.num_qubits * (2 if name == BELL else 1))
+        found.append(Shots(record.settings[name], bits, item.randomizations))
+    for item in results:
+        for note in item.notes:
             record.note(f"In the sampler: {note}")
     return found
-
-
-def _listed(results: Any) -> list[PubResult]:
-    listed = list(results) if isinstance(results, Iterable) else [results]
-    if not all(isinstance(result, PubResult) for result in listed):
-        raise InvalidInputError(
-            "Give a sampler's result, or a dictionary from circuit names to samples."
-        )
-    return listed
-
-
-def _named(pub: PubResult) -> list[tuple[str, Any, Any]]:
-    """Samples with their circuit's name, which a sampler gives as the register's, and its label."""
-    label = (pub.metadata.get("circuit_metadata") or {}).get(_LABEL)
-    return [
-        (BELL if register == BELL_REGISTER else register, samples, label)
-        for register, samples in pub.data.items()
-    ]

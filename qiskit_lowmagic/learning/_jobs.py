@@ -12,11 +12,15 @@ from .._support.storage import PathLike
 from .._support.text import plural
 from ._batches import Batch
 from ._hardware.device import Device
-from ._intake import checked
+from ._hardware.results import failure_of, of_job
+from ._intake import Shots, checked
 from ._plan import extend
 from ._record import Job, Record, load
 
 Retrieve: TypeAlias = Callable[[str], Any] | None
+# Some providers round probabilities to counts. A job that is short by less is not topped up.
+_SHORTFALL = 0.05
+_GIVE_UP = " To give that job up, pass a retrieve that returns None for it."
 _REPEATED = (
     "A job repeated the shots of an earlier one, as a seeded sampler does. They were left out."
 )
@@ -75,10 +79,8 @@ class Runner:
                 if is_wanted and job.id is not None and self._retrieve is not None:
                     job.handle = self._retrieve(job.id)
             except Exception as error:
-                advice = " To give that job up, pass a retrieve that returns None for it."
-                raise self._failure(
-                    f"Job {job.id} could not be retrieved", error, advice
-                ) from error
+                what = f"Job {job.id} could not be retrieved"
+                raise self._failure(what, error, _GIVE_UP) from error
             if is_wanted and job.handle is None:
                 record.note(job.note_of_loss())
             if not is_wanted or job.handle is None:
@@ -88,13 +90,16 @@ class Runner:
         record, twirling = self._record, self._device.twirling
         queued = sum(job.shots * len(job.names) for job in record.jobs)
         seed = draw_seed(record.rng(1, record.shots_taken + queued))
-        job = Job([circuit.name for circuit in batch.circuits], twirling.affordable(batch.shots))
+        names = [circuit.name for circuit in batch.circuits]
+        job = Job(
+            names, twirling.affordable(batch.shots), None, twirling.randomizations(batch.shots)
+        )
         record.jobs.append(job)
         try:
             # A path that cannot be written costs no shots, and a death in between leaves a trace.
             self._save()
             with twirling.within(batch.shots):
-                job.handle, job.id = self._device.submit(batch._replace(shots=job.shots).pubs, seed)
+                job.handle, job.id = self._device.submit(batch.circuits, job.shots, seed)
         except Exception as error:
             record.jobs.remove(job)
             if isinstance(error, LowMagicError):
@@ -111,32 +116,48 @@ class Runner:
 
     def _collect(self, jobs: list[Job], is_resumed: bool = False) -> None:
         """Wait for every job, even if one fails."""
-        failures = []
-        for job in jobs:
-            try:
-                results = job.handle.result()
-            except Exception as error:
-                if _status(job.handle) not in ("ERROR", "CANCELLED"):
-                    advice = " It will then wait for the same job."
-                    failures.append((f"The result of job {job.id} did not arrive", error, advice))
-                    continue
-                failures += [("A job failed", error, "")] * (not is_resumed)
-            else:
-                self._take(results, is_resumed)
-            self._record.jobs.remove(job)
-            self._save()
-        if failures:
-            raise self._failure(*failures[0]) from failures[0][1]
+        failures = [self._wait_for(job, is_resumed) for job in jobs]
+        for failure in failures:
+            if failure is not None:
+                raise self._failure(*failure) from failure[1]
 
-    def _take(self, results: Any, is_resumed: bool) -> None:
-        found = checked(self._record, results)
+    def _wait_for(self, job: Job, is_resumed: bool) -> tuple[str, Exception, str] | None:
+        """Take a job's shots, or say what went wrong. It is kept while its shots may yet be read.
+
+        A job from before a resume that turns out to have none is simply run again.
+        """
+        try:
+            results = job.handle.result()
+        except Exception as error:
+            if _status(job.handle) not in ("ERROR", "CANCELLED"):
+                advice = " It will then wait for the same job."
+                return f"The result of job {job.id} did not arrive", error, advice
+            self._drop(job)
+            return None if is_resumed else ("A job failed", error, "")
+        try:
+            found = checked(self._record, of_job(results, job.names, job.randomizations))
+        except InvalidInputError as error:
+            return f"The result of job {job.id} cannot be read", error, _GIVE_UP
+        self._take(job, found, is_resumed)
         if not found:
-            raise LowMagicError("A job returned no shots. Check the sampler.")
-        for setting, shots in found:
+            self._record.note(f"Job {job.id} returned no shots, and was run again.")
+        self._drop(job)
+        if found or is_resumed:
+            return None
+        return f"Job {job.id} returned no shots", LowMagicError(failure_of(results)), ""
+
+    def _drop(self, job: Job) -> None:
+        self._record.jobs.remove(job)
+        self._save()
+
+    def _take(self, job: Job, found: list[Shots], is_resumed: bool) -> None:
+        for setting, shots, randomizations in found:
             # Shots from before a resume may have been handed in already.
-            if not setting.add(shots) and not is_resumed:
+            if not setting.add(shots, randomizations) and not is_resumed:
                 setting.spent += len(shots)  # Asking again would only repeat them again.
                 self._record.note(_REPEATED)
+            if 0 < job.shots - len(shots) <= max(_SHORTFALL * job.shots, 1):
+                setting.target -= job.shots - len(shots)
         if self._record.shots_taken > self._record.budget:
             self._record.note("The sampler took more shots than it was asked for, past the budget.")
 
@@ -162,6 +183,8 @@ def resumed(own: Record, path: PathLike, backend: str) -> Record:
             f"{' and '.join(found)}. It was left as it is; choose another path."
         )
     if not is_further:
+        for note in theirs.notes:  # Of a job that gave no shots, say.
+            own.note(note)
         return own
     extend(theirs, own.budget)
     return theirs

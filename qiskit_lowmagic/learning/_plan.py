@@ -4,30 +4,45 @@ import itertools
 import math
 from contextlib import suppress
 
+import numpy as np
+
 from .._errors import TooMuchMagicError
 from .._pauli.strings import PauliString, lightened
+from ._calibration import Template
 from ._decoding.bell import BellSamples, count
 from ._decoding.decoder import Decoding, decode
-from ._fitting.logicals import cut_of
-from ._fitting.settings import plan_settings
-from ._fitting.tomography import all_products
+from ._fitting.evidence import Evidence, all_products
+from ._fitting.logicals import Logicals, cut_of
+from ._fitting.settings import is_diagonal, plan_settings
 from ._hardware.circuits import BELL
 from ._ideal import hints_from
-from ._record import Record, Setting
+from ._record import CALIBRATION, LOGICAL, SIGNS, VALUES, Record, Setting
 
 # The share of the budget for Bell samples, with and without tomography to follow.
 BELL_SHARE = {True: 0.5, False: 0.7}
 # Enough for eight standard deviations at the expected signal.
 _SIGN_SHOTS = 64
+# Beside a calibration, tomography is needed only for the signs of the logical operators. It gets
+# this many shots a setting, within these shares of what is left.
+_TOMOGRAPHY_SHOTS = 100
+_LEAST_TOMOGRAPHY_SHARE, _MOST_TOMOGRAPHY_SHARE = 0.15, 0.5
+# The entropy depends most on the largest operators. Of those with the best Bell scores, a few are
+# calibrated, down to a share of the largest one's size.
+_CANDIDATES = 32
+_MOST_CALIBRATED = 12
+_LEAST_SIZE = 0.3
+_LEAST_CALIBRATION_SHOTS = 50  # For each substitute.
 
 
-def _setting(record: Record, kind: str, basis: PauliString) -> Setting:
-    """The setting with this basis from before the budget grew, or a new one."""
+def _setting(
+    record: Record, kind: str, basis: PauliString, stabilizer: PauliString | None = None
+) -> Setting:
+    """The same setting from before the budget grew, or a new one."""
     for name, setting in record.settings.items():
-        if name.startswith(kind) and setting.basis == basis:
+        if name.startswith(kind) and (setting.basis, setting.stabilizer) == (basis, stabilizer):
             return setting
     name = next(name for k in itertools.count() if (name := f"{kind}_{k}") not in record.settings)
-    return record.settings.setdefault(name, Setting(basis, 0))
+    return record.settings.setdefault(name, Setting(basis, 0, stabilizer=stabilizer))
 
 
 def _signal(samples: BellSamples, decoding: Decoding) -> float:
@@ -38,27 +53,76 @@ def _signal(samples: BellSamples, decoding: Decoding) -> float:
     return max(1 - 2 * most / samples.size, 0.01)
 
 
+def _tomography(record: Record, cut: Logicals) -> list[PauliString]:
+    """Settings that measure the whole algebra, and random operators across the cut beside it.
+
+    Bell samples hardly see a small imaginary part of a real state, so both sides need them.
+    """
+    products = [lightened(p, cut.checks) for p in all_products(cut.algebra.generators())[1:]]
+    others = all_products(cut.other_side())[1:] if cut.fits_whole else []
+    order = record.rng(4).permutation(len(others))
+    picked = [lightened(others[k], cut.checks) for k in order[: 2 * len(products)]]
+    extras = list(itertools.islice(itertools.cycle(picked), 2 * len(products)))
+    return plan_settings(products, cut.checks, record.circuit.num_qubits, extras)
+
+
+def _worth_calibrating(record: Record, samples: BellSamples, cut: Logicals) -> list[PauliString]:
+    """The algebra's largest operators that have substitutes, largest first."""
+    generators, template = cut.algebra.generators(), Template(record.circuit)
+    products, scores = (
+        all_products(generators),
+        Evidence(generators, cut.checks, samples, []).scores(),
+    )
+    sizes = {}
+    for y in 1 + np.argsort(-scores[1:], kind="stable")[:_CANDIDATES]:
+        operator = lightened(products[y], cut.checks)
+        if (found := template.substitutes(operator)) is not None:
+            # Noise may have hidden an operator from the Bell samples.
+            sizes[operator] = max(math.sqrt(max(scores[y], 0)), found.weight)
+    ranked = sorted(sizes, key=lambda operator: -sizes[operator])[:_MOST_CALIBRATED]
+    return [operator for operator in ranked if sizes[operator] >= _LEAST_SIZE * sizes[ranked[0]]]
+
+
+def _plan_calibration(record: Record, operators: list[PauliString], shots: int) -> None:
+    """Half of the shots measure the operators, and half their substitutes, in the same bases."""
+    bases = plan_settings(operators, [], record.circuit.num_qubits)
+    each = shots // 2 // (2 * len(operators))
+    for basis in bases:
+        _setting(record, VALUES, basis).target += (shots - 2 * len(operators) * each) // len(bases)
+    for operator in operators:
+        basis = next(basis for basis in bases if is_diagonal(basis, operator))
+        for sign in (0, 1):
+            _setting(record, CALIBRATION, basis, operator.signed(sign)).target += each
+
+
 def plan_single_copies(record: Record) -> None:
     """Decode the Bell samples, and share the rest of the budget among the settings."""
     samples, width = record.bell_samples(), record.circuit.num_qubits
     decoding = decode(samples, hints_from(record.circuit), record.rng(0))
-    group, logicals = decoding.group, []
-    signs = plan_settings(group, group, width)
-    if record.region is not None and (group or not decoding.doubts):
+    signs = plan_settings(decoding.group, decoding.group, width)
+    logicals, operators = [], []
+    if record.region is not None and (decoding.group or not decoding.doubts):
         with suppress(TooMuchMagicError):  # `entanglement` reports it; the group still counts.
             cut = cut_of(decoding, record.region, width)
-            products = all_products(cut.algebra.generators())[1:]
-            logicals = plan_settings(
-                [lightened(p, cut.checks) for p in products], cut.checks, width
-            )
+            logicals = _tomography(record, cut)
+            if samples.odd.any() and cut.fits_whole:
+                operators = _worth_calibrating(record, samples, cut)
+
     left = max(record.budget - sum(max(s.spent, s.target) for s in record.settings.values()), 0)
     wanted = math.ceil(_SIGN_SHOTS / _signal(samples, decoding) ** 2)
     each = min(wanted, left // (2 if logicals else 1) // max(len(signs), 1))
     for basis in signs:
-        _setting(record, "signs", basis).target += each
-    each = (left - each * len(signs)) // max(len(logicals), 1)
+        _setting(record, SIGNS, basis).target += each
+    left -= each * len(signs)
+
+    tomography = max(_TOMOGRAPHY_SHOTS * len(logicals), _LEAST_TOMOGRAPHY_SHARE * left)
+    tomography = int(min(tomography, _MOST_TOMOGRAPHY_SHARE * left))
+    del operators[(left - tomography) // (4 * _LEAST_CALIBRATION_SHOTS) :]
+    each = (tomography if operators else left) // max(len(logicals), 1)
     for basis in logicals:
-        _setting(record, "logical", basis).target += each
+        _setting(record, LOGICAL, basis).target += each
+    if operators:
+        _plan_calibration(record, operators, left - each * len(logicals))
     record.decoding = decoding
 
 

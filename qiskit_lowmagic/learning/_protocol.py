@@ -89,7 +89,7 @@ def learn_entanglement(
         checkpoint: A file that keeps each job's id and shots. The same call resumes from it,
             and one with more `shots` extends it.
         retrieve: A function from a job's id to the job, such as `service.job`, to reattach to
-            jobs that were waiting. An IBM backend needs none.
+            jobs that were waiting. An IBM backend needs none, nor one with `retrieve_job`.
     """
     experiment = Experiment(circuit, region, shots=shots, seed=seed, epsilon=epsilon, delta=delta)
     result = _complete(experiment, backend, checkpoint, retrieve, Experiment.entanglement)

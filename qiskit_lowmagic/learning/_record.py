@@ -17,33 +17,55 @@ from .._support import storage
 from .._support.text import plural
 from ._decoding.bell import BellSamples
 from ._decoding.decoder import Decoding
+from ._decoding.randomizations import labelled
+from ._fitting.settings import Measured
 from ._hardware.circuits import BELL
 
-_FORMAT, _VERSION = "experiment", 2
+_FORMAT, _VERSION = "experiment", 3
 _BY_CHANCE = 64  # So few shots can be equal by chance.
+# The kinds of single-copy setting, with which their names begin.
+SIGNS, LOGICAL, VALUES, CALIBRATION = "signs", "logical", "values", "calibration"
 
 
 @dataclass
 class Setting:
-    """One circuit of the protocol: the shots that it should get, and those that it has."""
+    """One circuit of the protocol: the shots that it should get, and those that it has.
 
-    basis: PauliString | None  # None for the Bell circuit.
+    basis: None for the Bell circuit.
+    parts: The shots of each job.
+    randomizations: How many each of those jobs had, or None if it was not twirled.
+    stabilizer: For a calibration, the signed operator that its Clifford substitute has.
+    """
+
+    basis: PauliString | None
     target: int
     spent: int = 0
     parts: list[np.ndarray] = field(default_factory=list)
+    randomizations: list[int | None] = field(default_factory=list)
+    stabilizer: PauliString | None = None
 
     @property
     def missing(self) -> int:
         """The shots that it still needs."""
         return max(self.target - self.spent, 0)
 
-    def add(self, shots: np.ndarray) -> bool:
+    def add(self, shots: np.ndarray, randomizations: int | None) -> bool:
         """Keep shots if they are new, and say whether they were."""
         if repeats(shots, self.parts):
             return False
         self.parts.append(shots)
+        self.randomizations.append(randomizations)
         self.spent += len(shots)
         return True
+
+    def labels(self) -> np.ndarray | None:
+        """The randomization of each shot."""
+        return labelled([len(part) for part in self.parts], self.randomizations)
+
+    def measured(self) -> Measured:
+        """All the shots of a single-copy setting."""
+        assert self.basis is not None
+        return Measured(self.basis, np.concatenate(self.parts), self.labels())
 
 
 def repeats(shots: np.ndarray, parts: list[np.ndarray]) -> bool:
@@ -61,6 +83,7 @@ class Job:
     names: list[str]
     shots: int
     id: str | None = None
+    randomizations: int | None = None  # For each circuit, if it is twirled.
     handle: Any = None  # The job itself, in the process that has it.
 
     def __getstate__(self) -> dict[str, Any]:
@@ -107,8 +130,9 @@ class Record:
 
     def bell_samples(self) -> BellSamples:
         """In a random order, since counts come sorted."""
-        shots = np.concatenate(self.settings[BELL].parts)
-        return BellSamples(shots[self.rng(3).permutation(len(shots))])
+        shots, labels = np.concatenate(self.settings[BELL].parts), self.settings[BELL].labels()
+        order = self.rng(3).permutation(len(shots))
+        return BellSamples(shots[order], None if labels is None else labels[order])
 
     def note(self, note: str) -> None:
         """Add a note, once."""
@@ -124,6 +148,14 @@ def _label(pauli: PauliString, width: int) -> str:
 def _from_label(label: str) -> PauliString:
     x, z = (int(label.translate(str.maketrans("IXZY", bits)), 2) for bits in ("0101", "0011"))
     return hermitian(x, z)
+
+
+def _signed_label(pauli: PauliString, width: int) -> str:
+    return "+-"[pauli.sign_bit] + _label(pauli, width)
+
+
+def _from_signed_label(label: str) -> PauliString:
+    return _from_label(label[1:]).signed("+-".index(label[0]))
 
 
 def _text(data: bytes) -> str:
@@ -156,13 +188,18 @@ def save(record: Record, path: storage.PathLike) -> None:
     content["decoding"] = decoding and decoding._asdict() | {
         name: [_label(g, width) for g in getattr(decoding, name)] for name in ("group", "logicals")
     }
-    content["jobs"] = [{"id": j.id, "names": j.names, "shots": j.shots} for j in record.jobs]
+    content["jobs"] = [
+        {name: getattr(job, name) for name in ("id", "names", "shots", "randomizations")}
+        for job in record.jobs
+    ]
     content["settings"] = [
         {
             "name": name,
             "basis": None if setting.basis is None else _label(setting.basis, width),
             "target": setting.target,
             "spent": setting.spent,
+            "stabilizer": setting.stabilizer and _signed_label(setting.stabilizer, width),
+            "randomizations": setting.randomizations,
             "shots": [
                 _text(np.packbits(part, axis=1, bitorder="little").tobytes())
                 for part in setting.parts
@@ -194,7 +231,12 @@ def load(path: storage.PathLike) -> Record:
                 ).view(bool)
                 for row in rows
             ]
-            settings[entry["name"]] = Setting(basis, entry["target"], entry["spent"], parts)
+            # Versions 1 and 2 have no randomizations, and no calibration.
+            randomizations = entry.get("randomizations", [None] * len(parts))
+            stabilizer = entry.get("stabilizer") and _from_signed_label(entry["stabilizer"])
+            settings[entry["name"]] = Setting(
+                basis, entry["target"], entry["spent"], parts, randomizations, stabilizer
+            )
         found, region = content["decoding"], content["region"]
         if found:  # Version 1 has no local search, and no jobs.
             found["group"] = [_from_label(label) for label in found["group"]]
@@ -210,5 +252,5 @@ def load(path: storage.PathLike) -> Record:
             found and Decoding(**found),
             content["notes"],
             content["backend"],
-            [Job(job["names"], job["shots"], job["id"]) for job in content.get("jobs", ())],
+            [Job(**job) for job in content.get("jobs", ())],
         )

@@ -9,11 +9,13 @@ from qiskit.transpiler import CouplingMap
 
 from .._errors import InvalidInputError
 from .._inputs.quantum_info import read_paulis
+from .._pauli.bits import unpack
 from .._support.checks import Seed, check_integer, generator
-from ._decoding.bell import BellSamples, count, mean_sign
+from ._decoding.bell import BellSamples
 from ._decoding.decoder import decode
 from ._decoding.estimate import StabilizerEstimate, make_estimate
 from ._decoding.local import Edges, Hints
+from ._decoding.randomizations import labelled, mean_and_variance, stated_count
 from ._decoding.samples import read_shots
 
 _RESOLVED = 0.005  # Half of what a rotation by 0.1 takes from a stabilizer's score.
@@ -77,6 +79,7 @@ def pauli_scores(
     """tr(ρP)² of each operator, and its standard error, from shots of `bell_circuit`.
 
     The estimates are unbiased, so one near zero can be negative. Signs and phases are ignored.
+    Give a twirled job's whole pub result, so that the errors allow for its randomizations.
 
     Args:
         samples: As for `stabilizers_from_samples`, as is `num_bits`.
@@ -94,5 +97,9 @@ def pauli_scores(
     """
     bell = BellSamples(read_shots(samples, num_bits))
     strings = read_paulis(operators, "operators", bell.num_qubits)[0].strings()
-    failed = np.array([count(bell.violations(pauli)) for pauli in strings], float)
-    return mean_sign(failed, bell.size)
+    labels = labelled([bell.size], [stated_count(samples)])
+    scores, variances = np.zeros((2, len(strings)))
+    for k, pauli in enumerate(strings):
+        flips = unpack(bell.violations(pauli)[None], bell.size)[0]
+        scores[k], variances[k] = mean_and_variance(flips, labels)
+    return scores, np.sqrt(variances)

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import PauliList
-from scipy.special import betaincinv
 
-from .._errors import InvalidInputError
+from .._errors import InvalidInputError, LowMagicError
 from .._inputs.operators import to_pauli_list
 from .._pauli.bits import set_bits, word_count
 from .._pauli.strings import PauliString, hermitian
@@ -19,15 +18,15 @@ from .._program.wires import Region, layout_of, wires_of
 from .._support.checks import Seed, check_integer, draw_seed, generator
 from .._support.text import format_table, html_table
 from ._batches import into_batches
-from ._decoding.bell import mean_sign
-from ._decoding.samples import read_shots
+from ._decoding.randomizations import mean_and_variance, upper_limit
 from ._fitting.interval import binary_entropy
-from ._fitting.settings import Measured, failures, plan_settings
+from ._fitting.settings import Measured, all_flips, plan_settings
 from ._flips import biases, codes_for, patterns, surviving
 from ._hardware.circuits import preparation
 from ._hardware.device import Backend, Device, default_backend
+from ._hardware.results import failure_of, of_job
 from ._ideal import light_stabilizers, lighten, with_ideal_signs
-from ._record import repeats
+from ._record import Setting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +43,7 @@ class Verification:
         stabilizers: Signed generators of the circuit's group. Those that make the Bell pairs across
             the cut come first, two by two.
         expectations: The measured value of each. It is 1 without noise.
-        stderr: Their standard errors.
+        stderr: Their standard errors. Under twirling they count randomizations, not shots.
         distillable: A 95% lower bound on the Bell pairs that can be distilled across the cut, for
             each copy of the device's own mixed state. It bounds the logarithmic negativity too.
         pairs: The Bell pairs that the stabilizers hold without noise.
@@ -104,16 +103,44 @@ def _bell_pairs(group: list[PauliString], region: tuple[int, ...]) -> Algebra:
     return Algebra(found.pairs, [hermitian(g.x, g.z) for g in group])
 
 
-def _distillable(failed: np.ndarray, shots: np.ndarray, excess: np.ndarray) -> float:
-    """Hashing yields 1 − h(p) − h(q) for a pair. All the Clopper–Pearson limits hold at once.
+def _distillable(certified: list[PauliString], data: list[Measured], excess: np.ndarray) -> float:
+    """Hashing yields 1 − h(p) − h(q) for a pair. All the limits on p and q hold at once.
 
     `excess` is what biased readout may have added to each expectation value.
     """
-    limits = excess / 2 + betaincinv(
-        failed + 1, np.maximum(shots - failed, 1e-9), 1 - _RISK / max(len(shots), 1)
-    )
+    risk = _RISK / max(len(certified), 1)
+    limits = excess / 2 + [upper_limit(*all_flips(pauli, data), risk) for pauli in certified]
     costs = np.array([binary_entropy(min(p, 0.5)) for p in limits]).reshape(-1, 2)
     return float(np.maximum(1 - costs.sum(axis=1), 0).sum())
+
+
+def _run(
+    circuits: list[QuantumCircuit],
+    bases: dict[str, PauliString],
+    shots: int,
+    device: Device,
+    rng: np.random.Generator,
+) -> tuple[dict[str, Setting], list[str]]:
+    """The shots of each circuit by its name, and the sampler's notes."""
+    jobs, twirling = [], device.twirling
+    for batch in into_batches(circuits, [shots] * len(circuits), device):
+        with twirling.within(batch.shots):
+            job, _ = device.submit(batch.circuits, twirling.affordable(batch.shots), draw_seed(rng))
+        jobs.append((job, batch))
+    taken = {name: Setting(basis, shots) for name, basis in bases.items()}
+    notes = dict[str, None]()
+    for job, batch in jobs:
+        names, results = [circuit.name for circuit in batch.circuits], job.result()
+        found = of_job(results, names, twirling.randomizations(batch.shots))
+        if sorted(item.name for item in found) != sorted(names):
+            raise LowMagicError(
+                f"A job returned shots for {len(found)} of its {len(names)} circuits: "
+                f"{failure_of(results)}. Check the backend, and run verify() again."
+            )
+        for item in found:
+            notes |= {f"In the sampler: {note}": None for note in item.notes}
+            taken[item.name].add(item.shots(circuits[0].cregs[-1].size), item.randomizations)
+    return taken, list(notes)
 
 
 def _measure(
@@ -130,25 +157,16 @@ def _measure(
     named = {f"verify_{k}": setting for k, setting in enumerate(settings)}
     bases = {name: basis for name, (basis, _) in named.items()}
     flips = {name: flipped for name, (_, flipped) in named.items()}
-    circuits, jobs = device.single_copies(prepared, bases, flips), []
-    for batch in into_batches(circuits, [shots] * len(circuits), device):
-        with device.twirling.within(batch.shots):
-            pubs = batch._replace(shots=device.twirling.affordable(batch.shots)).pubs
-            jobs.append(device.submit(pubs, draw_seed(rng))[0])
-    parts, notes = {name: list[np.ndarray]() for name in named}, dict[str, None]()
-    for pub in (pub for job in jobs for pub in job.result()):
-        notes |= {f"In the sampler: {note}": None for note in pub.metadata.get("notes", ())}
-        for name, samples in pub.data.items():
-            bits = read_shots(samples, prepared.num_qubits)
-            parts[name] += [] if repeats(bits, parts[name]) else [bits]
-    raw, data = {name: np.concatenate(found) for name, found in parts.items()}, []
+    taken, notes = _run(device.single_copies(prepared, bases, flips), bases, shots, device, rng)
+    raw, data = [], []
     for name, (basis, flipped) in named.items():
         # The patterns of one basis cancel only if they count alike.
-        count = min(len(raw[other]) for other in named if bases[other] == basis)
-        raw[name] = raw[name][:count]
+        count = min(taken[other].spent for other in named if bases[other] == basis)
+        _, bits, labels = taken[name].measured()
+        raw.append(bits[:count])
         mask = np.isin(np.arange(prepared.num_qubits), list(set_bits(flipped)))
-        data.append(Measured(basis, raw[name] ^ mask))
-    return data, biases(np.concatenate(list(raw.values()))), list(notes)
+        data.append(Measured(basis, raw[-1] ^ mask, None if labels is None else labels[:count]))
+    return data, biases(np.concatenate(raw)), notes
 
 
 def verify(
@@ -195,13 +213,12 @@ def verify(
     each = check_integer("shots", budget, len(settings)) // len(settings)
     data, bias, notes = _measure(prepared, settings, each, device, rng)
     excess = np.array([surviving(pauli, codes, bias) for pauli in certified])
-    failed, taken = np.array([failures(pauli, data) for pauli in group]).T
-    expectations, stderr = mean_sign(failed, taken)
+    expectations, variances = np.array([mean_and_variance(*all_flips(g, data)) for g in group]).T
     return Verification(
         stabilizers=to_pauli_list(from_strings(group, word_count(width)), width),
         expectations=expectations,
-        stderr=stderr,
-        distillable=_distillable(failed[: len(certified)], taken[: len(certified)], excess),
+        stderr=np.sqrt(variances),
+        distillable=_distillable(certified, data, excess),
         pairs=len(pairs),
         region=qubits,
         shots=sum(len(found.shots) for found in data),

@@ -9,9 +9,15 @@ from qiskit_aer.noise import depolarizing_error
 import qiskit_lowmagic as lm
 from benchmarks import circuits
 from benchmarks.devices import NOISES, clean_run, noisy_case, outcome
+from qiskit_lowmagic._inputs.operators import to_pauli_list
+from qiskit_lowmagic._pauli.tableau import from_strings
 from qiskit_lowmagic.learning import Experiment, learn_entanglement
-from qiskit_lowmagic.learning._fitting import interval
+from qiskit_lowmagic.learning._fitting import logicals
+from qiskit_lowmagic.learning._fitting.evidence import Evidence, all_products
+from qiskit_lowmagic.learning._fitting.likelihood import Likelihood, Model
 from qiskit_lowmagic.learning._fitting.paulis import Paulis
+from qiskit_lowmagic.learning._fitting.search import Search
+from qiskit_lowmagic.learning._fitting.states import SideStates, WholeStates
 
 from .. import oracles
 
@@ -76,7 +82,7 @@ def test_coherent_errors_that_add_up():
 
 @pytest.mark.parametrize("kind", [None, "dephased T"])
 def test_one_side_alone_says_so_and_covers(monkeypatch, kind):
-    monkeypatch.setattr(interval, "MAX_QUBITS", 8 if kind is None else 0)
+    monkeypatch.setattr(logicals, "MAX_QUBITS", 8 if kind is None else 0)
     if kind is None:
         circuit, sampler = circuits.encoded_t_states(11, 9, seed=1), lm.LowMagicSampler(1)
     else:
@@ -84,3 +90,41 @@ def test_one_side_alone_says_so_and_covers(monkeypatch, kind):
     result = learn_entanglement(circuit, [0, 3], sampler, shots=40_000, seed=1)
     low, high = result.confidence_interval
     assert low <= lm.entanglement(circuit, [0, 3]).entropy <= high and "alone" in str(result)
+
+
+@pytest.mark.parametrize("is_noisy", [False, True])
+@pytest.mark.parametrize("is_whole", [False, True])
+def test_the_likelihoods_slopes_and_its_chances(is_noisy, is_whole):
+    rng = np.random.default_rng(1)
+    circuit, region = oracles.doped(4, 3, rng, layers=4), (0, 3)
+    experiment = Experiment(circuit, region, shots=200_000, seed=1)
+    experiment.run(lm.LowMagicSampler(1))
+    samples, decoding, data, _ = experiment._learned()
+    cut = logicals.cut_of(decoding, region, 4)
+    evidence = Evidence((cut.whole if is_whole else cut.algebra).generators(), [], samples, data)
+    if is_whole:
+        states = WholeStates(cut.algebra, cut.whole, evidence.y_counts)
+        start = Search(states, evidence, False).candidates(rng)[0]
+    else:
+        states = SideStates(cut.algebra, evidence.y_counts)
+        start = states.with_values(evidence.means()[0])
+    likelihood = Likelihood(states, evidence, 0.2 * is_noisy)
+    model, padded = likelihood.first_model(start, rng), likelihood._padded(evidence.counts)
+
+    def loss(size):
+        terms = model.terms + size * step.terms
+        moved = Model(terms / np.linalg.norm(terms), model.losses + size * step.losses)
+        return likelihood._loss(moved, padded)[0]
+
+    direction = rng.normal(size=(*model.terms.shape, 2)) @ [1, 1j]
+    step, slopes = Model(direction, model.losses), likelihood._loss(model, padded)[1]
+    slope = np.vdot(slopes.terms, step.terms).real + slopes.losses @ step.losses
+    assert (loss(1e-6) - loss(-1e-6)) / 2e-6 == pytest.approx(slope, rel=1e-3)
+
+    fit = likelihood.fitted(model, evidence.counts)[1]
+    exact = lm.LowMagicState(circuit)
+    operators = all_products((cut.whole if is_whole else cut.algebra).generators())
+    paulis = to_pauli_list(from_strings(operators, 1), 4)
+    values = [exact.expectation_value(pauli).real for pauli in paulis]
+    measured = evidence.means()[1] > 0  # The rest may be those of the complex conjugate.
+    assert states.values(fit.terms)[measured] == pytest.approx(np.array(values)[measured], abs=0.04)

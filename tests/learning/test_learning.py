@@ -399,9 +399,12 @@ def test_the_interval_allows_for_magic_too_weak_to_see(angle, noisy):
     circuit = QuantumCircuit(2)
     circuit.ry(angle, 0), circuit.cx(0, 1)
     backend = FakeManilaV2() if noisy else None
-    result = learn_entanglement(circuit, [0], backend, shots=8000 if noisy else 2000, seed=1)
+    experiment = Experiment(circuit, [0], shots=8000 if noisy else 2000, seed=1)
+    experiment.run(backend)
+    result = experiment.entanglement()
     low, high = result.confidence_interval
     assert low <= lm.entanglement(circuit).entropy <= high < 0.3
+    assert result.reliable == experiment.stabilizers().reliable
 
 
 def test_an_experiment_of_format_1_goes_on(tmp_path):

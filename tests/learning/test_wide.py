@@ -230,12 +230,12 @@ def test_what_a_bias_leaves_after_the_patterns_is_bounded(weight):
     assert (allowed == 0) == (weight <= 4)
 
 
-def test_a_readout_bias_that_cannot_be_measured_gets_a_note():
+@pytest.mark.parametrize("wire", range(4))
+def test_a_readout_bias_on_one_qubit_is_covered(wire):
     circuit, model = QuantumCircuit(2), noise.NoiseModel()
     circuit.ry(1.0, 0), circuit.cx(0, 1), circuit.h([0, 1])
-    model.add_readout_error([[1, 0], [0.2, 0.8]], [0])
-    results = [
-        lm.learning.learn_entanglement(circuit, [1], backend, shots=20_000, seed=0)
-        for backend in (AerSimulator(noise_model=model), AerSimulator())
-    ]
-    assert [any("favours 0 or 1" in note for note in r.notes) for r in results] == [True, False]
+    model.add_readout_error([[1, 0], [0.25, 0.75]], [wire])
+    sampler = lm.LowMagicSampler(wire, noise_model=model)
+    result = lm.learning.learn_entanglement(circuit, [1], sampler, shots=10**5, seed=wire)
+    (low, high), truth = result.confidence_interval, oracles.binary_entropy(np.sin(0.5) ** 2)
+    assert result.reliable and low <= truth <= high and abs(result.entropy - truth) < 0.03

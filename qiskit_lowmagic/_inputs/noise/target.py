@@ -15,6 +15,7 @@ from .errors import Noise, PauliNoise, is_noise, noise_of_chances, relaxation
 from .models import NOISELESS, Model, delay_of
 
 _Qubits = tuple[int, ...]
+_ROUNDING = 1e-10  # IBM takes an angle that is this far past its bound.
 _UNEVEN = (
     "How long a branch or a loop takes depends on the shot. Qubits outside it wait for its longest "
     "case, for all of a for loop, and for one pass of a while loop."
@@ -41,6 +42,8 @@ class TargetModel(Model):
         self._is_uneven = False
         # The target is slow to ask, and may change between circuits.
         self._qubit_properties = self._target.qubit_properties
+        names = self._target.operation_names
+        self._bounded = {name for name in names if self._target.gate_has_angle_bounds(name)}
         self._gates: dict[tuple[str, _Qubits], tuple[float, PauliNoise | None]] = {}
 
     def _times(self, qubit: int) -> tuple[float | None, float | None]:
@@ -70,7 +73,7 @@ class TargetModel(Model):
     ) -> Iterator[CircuitInstruction]:
         name, bits = instruction.name, dict(zip(qubits, instruction.qubits))
         start = max((self._clock.get(qubit, 0.0) for qubit in qubits), default=0.0)
-        if (gate := self._gates.get((name, qubits))) is None:
+        if (gate := self._gates.get((name, qubits))) is None or name in self._bounded:
             check_supported(self._target, self._name, instruction, qubits)
         if instruction.is_control_flow():
             yield from self._control_flow(instruction, bits, start)
@@ -146,26 +149,51 @@ def _bits_read(op: Any) -> tuple[Any, ...]:
     return () if target is None else tuple(node_resources(expr.lift(target)).clbits)
 
 
+def _check_angles(target: Any, backend: str, instruction: CircuitInstruction) -> None:
+    if not target.gate_has_angle_bounds(instruction.name) or instruction.is_parameterized():
+        return
+    angles = [float(angle) for angle in instruction.params]
+    nudged = ([angle + step for angle in angles] for step in (0, -_ROUNDING))
+    if not any(target.supported_angle_bound(instruction.name, values) for values in nudged):
+        raise InvalidInputError(
+            f"{backend} does not take '{instruction.name}' with the angle "
+            f"{', '.join(f'{angle:.6g}' for angle in angles)}. Transpile the circuit for that "
+            "backend after binding its parameters. IBM's RZZ goes from 0 to π/2."
+        )
+
+
 def check_supported(
     target: Any, backend: str, instruction: CircuitInstruction, qubits: _Qubits
 ) -> None:
     """Refuse what a device could not run, since nothing would tell its noise."""
     name = instruction.name
-    if (
-        name in NOISELESS
-        or instruction.is_control_flow()
-        or target.instruction_supported(name, qubits)
-    ):
+    if name in NOISELESS or instruction.is_control_flow():
         return
-    if not is_noise(instruction.operation):
+    if target.instruction_supported(name, qubits):
+        _check_angles(target, backend, instruction)
+    elif not is_noise(instruction.operation):
         raise InvalidInputError(
             f"{backend} has no '{name}' on qubits {list(qubits)}. Transpile the circuit for "
             "that backend."
         )
 
 
-def check_runs_on(backend: BackendV2, circuit: QuantumCircuit) -> None:
-    """The same for the outer instructions of a whole circuit."""
+def check_width(backend: BackendV2, circuit: QuantumCircuit) -> None:
+    """Refuse a circuit that is wider than a device, even by idle qubits."""
+    if backend.num_qubits is not None and circuit.num_qubits > backend.num_qubits:
+        raise InvalidInputError(
+            f"The circuit has {circuit.num_qubits} qubits, and {backend.name} has "
+            f"{backend.num_qubits}. Transpile the circuit for that backend."
+        )
+
+
+def check_runs_on(
+    backend: BackendV2, circuit: QuantumCircuit, wires: _Qubits | None = None
+) -> None:
+    """`check_supported` for a whole circuit, or for a block whose qubits are on some wires."""
+    wire_of = dict(zip(circuit.qubits, wires or range(circuit.num_qubits)))
     for instruction in circuit.data:
-        qubits = tuple(circuit.find_bit(bit).index for bit in instruction.qubits)
+        qubits = tuple(wire_of[bit] for bit in instruction.qubits)
         check_supported(backend.target, backend.name, instruction, qubits)
+        for block in instruction.operation.blocks if instruction.is_control_flow() else ():
+            check_runs_on(backend, block, qubits)

@@ -12,26 +12,22 @@ def count(shots: np.ndarray) -> int:
     return int(np.bitwise_count(shots).sum())
 
 
-def mean_sign(failed: np.ndarray, shots: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of ±1 over some shots of which so many gave −1, and its standard error."""
-    rates = (failed + 0.5) / (shots + 1)  # So that no failure does not read as no error.
-    return 1 - 2 * failed / shots, 2 * np.sqrt(rates * (1 - rates) / shots)
-
-
 class BellSamples:
     """Shots (u, v) of the Bell circuit. Sets of shots are packed rows with one bit for each shot.
 
     The Pauli with X part a and Z part b has the sign (−1)^(a·u + b·v + a·b) on a shot, whose mean
     is tr(ρP)². A shot is *odd* if u·v is, which never happens for two copies of a pure state.
+    Twirled shots come with the number of each one's randomization.
     """
 
-    def __init__(self, shots: np.ndarray) -> None:
+    def __init__(self, shots: np.ndarray, randomizations: np.ndarray | None = None) -> None:
         if shots.shape[1] % 2:
             raise InvalidInputError(
                 f"The shots have an odd number of bits, {shots.shape[1]}. Bell samples of n qubits "
                 "have 2n bits; see bell_circuit()."
             )
         self.size, self.num_qubits = len(shots), shots.shape[1] // 2
+        self.randomizations = randomizations
         self.columns = pack(np.ascontiguousarray(shots.T))
         self.every = self.select(np.ones(self.size, bool))
         self.odd = self._swap_parity(list(range(self.num_qubits)))
@@ -73,9 +69,13 @@ class BellSamples:
             kept &= ~self.violations(pauli)
         return kept
 
-    def histogram(self, paulis: list[PauliString], shots: np.ndarray) -> np.ndarray:
-        """Entry s counts the shots on which the operators' `parities` are the bits of s."""
+    def outcomes(self, paulis: list[PauliString]) -> np.ndarray:
+        """For each shot, the number whose bits are the operators' `parities`."""
         keys = np.zeros(self.size, np.int32)
         for k, pauli in enumerate(paulis):
             keys |= unpack(self.parities(pauli)[None], self.size)[0].astype(np.int32) << k
-        return np.bincount(keys[self.members(shots)], minlength=1 << len(paulis))
+        return keys
+
+    def histogram(self, paulis: list[PauliString], shots: np.ndarray) -> np.ndarray:
+        """Entry s counts the shots of a set that have the outcome s."""
+        return np.bincount(self.outcomes(paulis)[self.members(shots)], minlength=1 << len(paulis))

@@ -44,4 +44,4 @@ def balanced(
         return samples
     for row, lean in zip(bits, bias):
         row ^= (row == (lean < 0)) & (rng.random(samples.size) < abs(lean) / (1 + abs(lean)))
-    return BellSamples(bits.T)
+    return BellSamples(bits.T, samples.randomizations)

@@ -1,32 +1,55 @@
-"""The spectrum of the logical algebra, and how far its entropy may be from the truth."""
+"""The spectrum of the logical algebra, and how far its entropy may be from the truth.
+
+1. `search` and `likelihood` fit a state to the shots of both rounds.
+2. `inversion` takes the bias of shot noise out of its spectrum, and gives an interval.
+3. Without noise, `purity` narrows that interval. With noise, `correction` undoes the turn that
+   the noise gave to the state, and widens it.
+"""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from ..._cut.bounds import fannes_audenaert
 from ..._cut.density import renyi_bits
-from ..._pauli.strings import PauliString
 from .._decoding.bell import BellSamples
-from .logicals import Logicals
-from .pure import MAX_QUBITS, PureFit
-from .settings import Measured, read_tally
-from .tomography import Data, Fit, spectrum_of
+from .correction import Calibrated, corrected
+from .evidence import Counts, Evidence
+from .inversion import Inverted, Path, invert
+from .likelihood import Likelihood, Model
+from .logicals import MAX_QUBITS, Logicals
+from .purity import entropy_limits
+from .search import Search
+from .settings import Measured
+from .states import SideStates, States, WholeStates
 
-_RESAMPLES = {4: 100, 6: 50, MAX_QUBITS: 30}
+# The simulations near the estimate, by the most operators that a fit may have.
+_SIMULATIONS = {4**3: 60, 4**6: 40, 4**MAX_QUBITS: 24}
 _LEAST_SHOTS = 48
-_LARGEST_BIAS = 0.03
-# Noise of weight p can turn the dominant eigenvector by p/2 if every error pulls the same way.
-_TURN = 0.25
+_LEAST_SHARE = 0.55
+_SMALLEST_WEIGHT = 1e-9
+_SIGMAS = 2
+# A fit whose log-likelihood is within this of the best cannot be ruled out.
+_AS_GOOD = 8
+# A fit is doubted if its misfit is so many standard deviations above those of the simulations.
+_MISFIT_SIGMAS = 8
+# Real noise is never quite that of the model. This much misfit is allowed for each faulty shot.
+_MISFIT_PER_ERROR = 0.1
+_CALIBRATION_RISK = 1e-4
+# Past this infidelity of a simulated fit, the fitted Schmidt vectors are too poor to simulate from.
+_MOST_INFIDELITY = 0.25
 
 
 class Estimate(NamedTuple):
-    """The entropy of `weights` is within `reach` of the truth, at 95%."""
+    """The spectrum of ρ_a, with a 95% interval for its entropy."""
 
     weights: np.ndarray
     stderr: float
-    reach: float
+    lower: float
+    upper: float
     doubts: list[str]
     notes: list[str]
 
@@ -36,99 +59,205 @@ def binary_entropy(p: float) -> float:
     return renyi_bits(np.array([p, 1 - p]), 1) if 0 < p < 1 else 0.0
 
 
-def _shot_noise(entropy: float, resampled: np.ndarray, biases: int) -> float:
-    """Near a zero eigenvalue or a flat spectrum a fit is biased, and a percentile interval twice
-    so. The interval is therefore centred on the estimate, and widened by the bias."""
-    reach = np.abs(np.percentile(resampled, [2.5, 97.5]) - entropy).max()
-    return float(max(reach, biases * abs(resampled.mean() - entropy) + 2 * resampled.std(ddof=1)))
+def _spectrum(states: States, state: np.ndarray) -> np.ndarray:
+    weights = np.sort(states.weights(state))[::-1]
+    weights = weights[weights > _SMALLEST_WEIGHT]
+    return weights / weights.sum()
 
 
-def _evidence(
-    generators: list[PauliString], cut: Logicals, samples: BellSamples, data: list[Measured]
-) -> Data:
-    tallies = [read_tally(generators, cut.checks, found) for found in data]
-    return Data(tallies, samples.histogram(generators, samples.agreeing(cut.checks)))
+def _doubts_about_fit(likelihood: Likelihood, fit: Model, found: Inverted) -> list[str]:
+    """The simulations show how well a true model fits, and how near the fit comes to it."""
+    evidence, (errors, misfits) = likelihood.evidence, found.at_fit
+    if (np.abs(errors) ** 2).sum(axis=1).mean() > _MOST_INFIDELITY:
+        return ["There are too few shots for so many logical qubits. Take more."]
+    shots = np.array([evidence.bell_shots, evidence.setting_shots.sum()])
+    allowed = misfits.mean(axis=0) + _MISFIT_SIGMAS * np.maximum(misfits.std(axis=0, ddof=1), 1)
+    allowed += _MISFIT_PER_ERROR * likelihood.error_chance * shots
+    if (likelihood.misfit(fit, evidence.counts) > allowed).any():
+        return [
+            "No state was found that explains the samples. Take more shots, and check that all "
+            "circuits ran on the same device."
+        ]
+    return []
+
+
+def _with_twirling(
+    likelihood: Likelihood, fit: Model, found: Inverted, count: int, rng: np.random.Generator
+) -> Inverted:
+    """Widen an interval by the spread that whole randomizations have beyond independent shots."""
+    states, evidence = likelihood.states, likelihood.evidence
+
+    def variance(redraw: Callable[[], Counts]) -> float:
+        refits = (likelihood.fitted(fit, redraw())[1] for _ in range(count))
+        return float(np.var([states.entropy(likelihood.dominant(m)[1]) for m in refits], ddof=1))
+
+    excess = variance(lambda: evidence.resampled(rng))
+    excess -= variance(lambda: likelihood.simulated(fit, rng))
+    spread, entropy = math.sqrt(max(excess, 0)), states.entropy(found.state)
+    return found._replace(
+        lower=entropy - math.hypot(entropy - found.lower, _SIGMAS * spread),
+        upper=entropy + math.hypot(found.upper - entropy, _SIGMAS * spread),
+        stderr=math.hypot(found.stderr, spread),
+    )
+
+
+def _from_shots(
+    likelihood: Likelihood, starts: list[np.ndarray], rng: np.random.Generator
+) -> tuple[Estimate, Model, np.ndarray]:
+    """The estimate with shot noise alone, the fit that it came from, and its state."""
+    states, evidence = likelihood.states, likelihood.evidence
+    models = [likelihood.first_model(start, rng) for start in starts]
+    fits = sorted((likelihood.fitted(m, evidence.counts) for m in models), key=lambda fit: fit[0])
+    least_loss, fit = fits[0]
+    count = next(n for size, n in _SIMULATIONS.items() if len(evidence.bell_signs) <= size)
+    found = invert(likelihood, fit, count, rng)
+    if evidence.is_twirled:
+        found = _with_twirling(likelihood, fit, found, count, rng)
+    rivals = [
+        states.entropy(likelihood.dominant(model)[1])
+        for loss, model in fits
+        if loss < least_loss + _AS_GOOD
+    ]
+    estimate = Estimate(
+        _spectrum(states, found.state),
+        found.stderr,
+        found.lower + min(rivals) - rivals[0],
+        found.upper + max(rivals) - rivals[0],
+        _doubts_about_fit(likelihood, fit, found),
+        [],
+    )
+    return estimate, fit, found.state
+
+
+def _held_to_purity(
+    found: Estimate, states: States, state: np.ndarray, limits: tuple[float, float]
+) -> Estimate:
+    least, most = limits
+    if found.upper < least or found.lower > most:
+        doubt = (
+            f"The fit disagrees with the measured purity, by which the logical entropy is from "
+            f"{least:.3f} to {most:.3f}. Take more shots."
+        )
+        found = found._replace(lower=least, upper=most, doubts=[*found.doubts, doubt])
+    if not least <= (entropy := states.entropy(state)) <= most:
+        moved = Path(states, state).with_entropy(min(max(entropy, least), most))
+        found = found._replace(weights=_spectrum(states, moved))
+    return found._replace(lower=max(found.lower, least), upper=min(found.upper, most))
+
+
+def _without_noise(
+    found: Estimate,
+    states: WholeStates,
+    state: np.ndarray,
+    share: float,
+    errors: float,
+    calibrated: Calibrated,
+) -> Estimate:
+    turned = corrected(states, state, share, errors, calibrated)
+    before, after = states.entropy(state), states.entropy(turned.state)
+    doubts = list(found.doubts)
+    if share < _LEAST_SHARE:
+        doubts.append(
+            f"The checked shots leave a logical state whose largest eigenvalue is {share:.2f}, "
+            "so no pure state stands out. Reduce the noise."
+        )
+    if turned.misfit > chdtri(max(len(calibrated.values), 1), _CALIBRATION_RISK):
+        doubts.append(
+            "The calibrated single copies disagree with the Bell samples by more than the noise "
+            "explains. The two rounds may have made different states."
+        )
+    stderr = found.stderr
+    if len(calibrated.values):
+        stderr = math.hypot(stderr, (turned.upper - turned.lower) / (2 * _SIGMAS))
+    return Estimate(
+        _spectrum(states, turned.state),
+        stderr,
+        after - math.hypot(before - found.lower, after - turned.lower),
+        after + math.hypot(found.upper - before, turned.upper - after),
+        doubts,
+        found.notes,
+    )
 
 
 def _from_whole_state(
-    cut: Logicals, samples: BellSamples, data: list[Measured], rng: np.random.Generator
-) -> Estimate | None:
-    generators, pairs, centre = (
-        cut.whole.generators(),
-        len(cut.algebra.pairs),
-        len(cut.algebra.centre),
-    )
-    fit = PureFit(generators, _evidence(generators, cut, samples, data), bool(samples.odd.any()))
-    if (fitted := fit.best(rng)) is None:
-        return None
+    cut: Logicals,
+    samples: BellSamples,
+    data: list[Measured],
+    calibrated: Calibrated,
+    rng: np.random.Generator,
+) -> Estimate:
+    evidence = Evidence(cut.whole.generators(), cut.checks, samples, data)
+    states = WholeStates(cut.algebra, cut.whole, evidence.y_counts)
+    errors = _errors_in_a_copy(samples, evidence)
+    error_chance = -math.expm1(-2 * errors)
+    likelihood = Likelihood(states, evidence, error_chance)
+    starts = Search(states, evidence, bool(errors)).candidates(rng)
+    found, fit, state = _from_shots(likelihood, starts, rng)
+    found = found._replace(doubts=_missing_shots(evidence, cut.side()) + found.doubts)
+    if errors:
+        share = likelihood.dominant(fit)[0]
+        return _without_noise(found, states, state, share, errors, calibrated)
+    limits = entropy_limits(evidence, cut.side(), states.dimension)
+    return _held_to_purity(found, states, state, limits)
 
-    def weights_of(state: np.ndarray) -> np.ndarray:
-        return spectrum_of(state.reshape(-1, 1 << centre, 1 << pairs).transpose(1, 2, 0))
 
-    def entropies(states: list[np.ndarray]) -> np.ndarray:
-        return np.array([renyi_bits(weights_of(state), 1) for state in states])
+def _errors_in_a_copy(samples: BellSamples, evidence: Evidence) -> float:
+    """The mean number of errors that reach the checks or the logical qubits."""
+    if not samples.odd.any():
+        return 0.0
+    purity = evidence.scores().sum() / math.sqrt(len(evidence.bell_signs))
+    clean = np.clip(evidence.pass_rate * purity, 1 / (samples.size + 1), 1 - 1 / (samples.size + 1))
+    return -math.log(clean) / 2
 
-    weights = weights_of(fitted.state)
-    entropy = renyi_bits(weights, 1)
-    count = next(count for most, count in _RESAMPLES.items() if len(cut.whole.pairs) <= most)
-    resampled = entropies([fit.resampled(fitted, rng) for _ in range(count)])
-    # Turning a state by θ changes its entropy by at most 2θ times the spread of −log ρ.
-    turn, spread = (
-        _TURN * (1 - fitted.share),
-        math.sqrt(weights @ (np.log2(weights) + entropy) ** 2),
-    )
-    reach = _shot_noise(entropy, resampled, 1) + np.abs(entropies(fitted.rivals) - entropy).max()
-    reach += 2 * turn * spread + binary_entropy(turn**2)
-    doubts = [
-        f"The checked shots leave a logical state whose largest eigenvalue is {fitted.share:.2f}, "
-        "so no pure state stands out. Reduce the noise."
-    ] * (fitted.share < 0.55)
-    return Estimate(weights, float(resampled.std(ddof=1)), float(reach), doubts, [])
+
+def _missing_shots(evidence: Evidence, side: np.ndarray) -> list[str]:
+    doubts = []
+    if missing := int((evidence.means()[1][side[1:]] == 0).sum()):
+        doubts.append(f"{missing} logical operators have no usable shots. Take more.")
+    if evidence.bell_shots < _LEAST_SHOTS:
+        doubts.append(
+            f"Only {evidence.bell_shots} Bell samples pass the checks of the cut. Take more."
+        )
+    return doubts
 
 
 def _from_one_side(
-    cut: Logicals, samples: BellSamples, evidence: Data, is_local: bool, rng: np.random.Generator
+    cut: Logicals, samples: BellSamples, data: list[Measured], rng: np.random.Generator
 ) -> Estimate:
     """Without the other side, noise cannot be told from entanglement, so it is bounded."""
-    noisy = bool(samples.odd.any())
-    fit = Fit(cut.algebra, noisy)
-    weights, resampled = fit.weights(evidence), fit.bootstrap(evidence, rng)
-    entropy = renyi_bits(weights, 1)
+    evidence = Evidence(cut.algebra.generators(), cut.checks, samples, data)
+    states, side = SideStates(cut.algebra, evidence.y_counts), np.arange(len(evidence.bell_signs))
     # The largest eigenvalue is at least the purity, which a wide device does not show.
-    purity = 0.0 if is_local else samples.purity_within(samples.agreeing(cut.checks))
-    reach = _shot_noise(entropy, resampled, 3)
-    reach += fannes_audenaert(1 - purity, len(cut.algebra.pairs) + len(cut.algebra.centre))
-    doubts = [
-        "There are too few shots for so large an algebra, so the entropy is biased. Take more."
-    ] * bool(abs(resampled.mean() - entropy) > _LARGEST_BIAS)
-    why = "No pure state was found that explains the samples"
-    if len(cut.whole.pairs) > MAX_QUBITS:
-        why = f"There are more than {MAX_QUBITS} logical qubits"
-    note = f"{why}, so one side of the cut was fitted alone."
-    note += (
-        " Its entropy includes noise, and the interval allows for the worst noise in the state."
-        * noisy
+    purity = 0.0 if cut.is_local else samples.purity_within(samples.agreeing(cut.checks))
+    error_chance = 0.0
+    if samples.odd.any():
+        error_chance = min(max(1 - evidence.pass_rate * purity, 1 / samples.size), 1)
+    likelihood = Likelihood(states, evidence, error_chance)
+    means = evidence.means()[0]
+    means[0] = 1
+    found, _, state = _from_shots(likelihood, [states.with_values(means)], rng)
+    found = found._replace(doubts=_missing_shots(evidence, side) + found.doubts)
+    found = _held_to_purity(found, states, state, entropy_limits(evidence, side, states.dimension))
+    note = (
+        f"There are more than {MAX_QUBITS} logical qubits, so one side of the cut was fitted alone."
     )
-    return Estimate(weights, float(resampled.std(ddof=1)), reach, doubts, [note])
+    if not error_chance:
+        return found._replace(notes=[note])
+    note += " Its entropy includes noise, and the interval allows for the worst noise in the state."
+    reach = fannes_audenaert(1 - purity, states.dimension.bit_length() - 1)
+    return found._replace(lower=found.lower - reach, upper=found.upper + reach, notes=[note])
 
 
 def estimate(
     cut: Logicals,
     samples: BellSamples,
     data: list[Measured],
-    is_local: bool,
+    calibrated: Calibrated,
     rng: np.random.Generator,
 ) -> Estimate:
     """From the whole logical state if it can be fitted."""
-    if not (generators := cut.algebra.generators()):
-        return Estimate(np.ones(1), 0.0, 0.0, [], [])
-    evidence, doubts = _evidence(generators, cut, samples, data), []
-    if missing := int((evidence.single_copies()[1][1:] == 0).sum()):
-        doubts.append(f"{missing} logical operators have no usable shots. Take more.")
-    if (usable := int(evidence.histogram.sum())) < _LEAST_SHOTS:
-        doubts.append(f"Only {usable} Bell samples pass the checks of the cut. Take more.")
-    found = None
-    if len(cut.whole.pairs) <= MAX_QUBITS and not doubts:
-        found = _from_whole_state(cut, samples, data, rng)
-    found = found or _from_one_side(cut, samples, evidence, is_local, rng)
-    return found._replace(doubts=doubts + found.doubts)
+    if not cut.algebra.generators():
+        return Estimate(np.ones(1), 0.0, 0.0, 0.0, [], [])
+    if cut.fits_whole:
+        return _from_whole_state(cut, samples, data, calibrated, rng)
+    return _from_one_side(cut, samples, data, rng)

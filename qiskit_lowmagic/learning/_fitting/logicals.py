@@ -4,18 +4,21 @@ from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._cut.cut import region_algebra
 from ..._errors import TooMuchMagicError
 from ..._inputs.codes import Code
 from ..._pauli.bits import word_count
-from ..._pauli.gf2 import Span, combine
+from ..._pauli.gf2 import Span, all_sums, combine
 from ..._pauli.strings import PauliString, from_vector
 from ..._pauli.symplectic import Algebra, with_partners
 from ..._pauli.tableau import from_strings
 from ..._support.memory import default_limit
 from .._decoding.decoder import Decoding
 
-MAX_GENERATORS = 10
+MAX_GENERATORS = 10  # On the smaller side of the cut.
+MAX_QUBITS = 8  # In a fit of the whole logical state.
 
 
 class Logicals(NamedTuple):
@@ -24,12 +27,30 @@ class Logicals(NamedTuple):
     algebra: That of the side with fewer generators.
     whole: All logical qubits: the algebra's pairs, its centre as Zs, then the other side's pairs.
     checks: The stabilizers whose violation discards a shot.
+    is_local: Whether they are only those near the logical operators.
     """
 
     area: int
     algebra: Algebra
     whole: Algebra
     checks: list[PauliString]
+    is_local: bool
+
+    @property
+    def fits_whole(self) -> bool:
+        """Whether all logical qubits are fitted, and not only the algebra."""
+        return len(self.whole.pairs) <= MAX_QUBITS
+
+    def side(self) -> np.ndarray:
+        """For each product of the algebra's generators, its number among those of `whole`."""
+        pairs, centre = len(self.algebra.pairs), len(self.algebra.centre)
+        first_z = len(self.whole.pairs)
+        return all_sums(1 << k for k in [*range(pairs), *range(first_z, first_z + pairs + centre)])
+
+    def other_side(self) -> list[PauliString]:
+        """The generators of the pairs across the cut."""
+        first = len(self.algebra.pairs) + len(self.algebra.centre)
+        return Algebra(self.whole.pairs[first:], []).generators()
 
 
 def _completed(algebra: Algebra, other: Algebra, group: list[PauliString], width: int) -> Algebra:
@@ -68,7 +89,7 @@ def cut_of(decoding: Decoding, region: tuple[int, ...], width: int) -> Logicals:
         )
     whole = _completed(algebra, other, group, width)
     if not decoding.is_local:
-        return Logicals(area, algebra, whole, group)
+        return Logicals(area, algebra, whole, group, False)
     algebra, whole = (_in_terms_of(decoding, part, width) for part in (algebra, whole))
     near = reduce(or_, (g.x | g.z for g in whole.generators()), 0)
-    return Logicals(area, algebra, whole, [g for g in group if (g.x | g.z) & near])
+    return Logicals(area, algebra, whole, [g for g in group if (g.x | g.z) & near], True)

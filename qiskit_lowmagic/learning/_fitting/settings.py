@@ -5,7 +5,7 @@ circuit. A setting is held as the Pauli operator that has its letter on every qu
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,20 +13,22 @@ import numpy as np
 from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.gf2 import Span
 from ..._pauli.strings import IDENTITY, PauliString, from_vector, hermitian, product
+from .._decoding.randomizations import concatenated
 
 _SIGN_SIGMAS = 4
 _FAINT = 0.05
 
 
 class Measured(NamedTuple):
-    """A setting and its shots, with qubit j in column j."""
+    """A setting, its shots with qubit j in column j, and each one's randomization if twirled."""
 
     basis: PauliString
     shots: np.ndarray
+    randomizations: np.ndarray | None = None
 
     def measures(self, pauli: PauliString) -> bool:
         """Whether an operator is diagonal here."""
-        return not _clashes(self.basis, pauli)
+        return is_diagonal(self.basis, pauli)
 
     def flips(self, pauli: PauliString) -> np.ndarray:
         """The shots in which a signed operator that is diagonal here has the value −1."""
@@ -39,10 +41,21 @@ def _clashes(basis: PauliString, pauli: PauliString) -> int:
     return (basis.x & pauli.z) ^ (basis.z & pauli.x)
 
 
+def is_diagonal(basis: PauliString, pauli: PauliString) -> bool:
+    """Whether a setting measures an operator."""
+    return not _clashes(basis, pauli)
+
+
 def plan_settings(
-    paulis: Iterable[PauliString], checks: list[PauliString], width: int
+    paulis: Iterable[PauliString],
+    checks: list[PauliString],
+    width: int,
+    extras: Sequence[PauliString] = (),
 ) -> list[PauliString]:
-    """Few settings that cover the operators. Their free qubits measure some of the checks."""
+    """Few settings that cover the operators.
+
+    Their free qubits measure some of the `extras`, which take turns, and then some of the checks.
+    """
 
     def joined(basis: PauliString, pauli: PauliString) -> PauliString:
         return basis if _clashes(basis, pauli) else hermitian(basis.x | pauli.x, basis.z | pauli.z)
@@ -52,15 +65,24 @@ def plan_settings(
         k = next((k for k, basis in enumerate(bases) if not _clashes(basis, pauli)), len(bases))
         bases[k : k + 1] = [joined([*bases, IDENTITY][k], pauli)]
     for k in range(len(bases)):
-        for check in checks:
-            bases[k] = joined(bases[k], check)
+        for pauli in [*extras[k :: len(bases)], *checks]:
+            bases[k] = joined(bases[k], pauli)
     return [hermitian(basis.x, basis.z | ~basis.x & (1 << width) - 1) for basis in bases]
+
+
+def all_flips(pauli: PauliString, data: list[Measured]) -> tuple[np.ndarray, np.ndarray | None]:
+    """For all shots that measure an operator, whether it was −1, and their randomizations."""
+    data = [found for found in data if found.measures(pauli)]
+    flips = np.concatenate([np.zeros(0, bool), *(found.flips(pauli) for found in data)])
+    return flips, concatenated(
+        [len(found.shots) for found in data], [f.randomizations for f in data]
+    )
 
 
 def failures(pauli: PauliString, data: list[Measured]) -> tuple[int, int]:
     """The shots that give an operator the value −1, and all that measure it."""
-    flips = [found.flips(pauli) for found in data if found.measures(pauli)]
-    return sum(int(shots.sum()) for shots in flips), sum(map(len, flips))
+    flips = all_flips(pauli, data)[0]
+    return int(flips.sum()), len(flips)
 
 
 def faint_letters(data: list[Measured], width: int) -> dict[int, float]:
@@ -84,12 +106,29 @@ def read_signs(group: list[PauliString], data: list[Measured]) -> tuple[list[Pau
 
 
 class Tally(NamedTuple):
-    """What one setting saw: `counts[j]` shots gave the values `values[j]`, each ±1, to the
-    products of logical generators that `products` numbers."""
+    """What one circuit saw of the logical operators.
 
-    products: list[int]
-    values: np.ndarray
-    counts: np.ndarray
+    A shot with the outcome s gave the value (−1)^(s·j) · signs[j] to the product of logical
+    generators that `products[j]` numbers.
+    """
+
+    products: np.ndarray
+    signs: np.ndarray
+    outcomes: np.ndarray
+    randomizations: np.ndarray | None
+
+    def counts(self) -> np.ndarray:
+        """How often each outcome came up."""
+        return np.bincount(self.outcomes, minlength=len(self.products)).astype(float)
+
+    def resampled(self, rng: np.random.Generator) -> np.ndarray:
+        """The counts for as many randomizations, drawn from these with replacement."""
+        labels = (
+            np.arange(len(self.outcomes)) if self.randomizations is None else self.randomizations
+        )
+        kinds, which = np.unique(labels, return_inverse=True)
+        repeats = np.bincount(rng.integers(len(kinds), size=len(kinds)), minlength=len(kinds))
+        return np.bincount(self.outcomes, repeats[which], len(self.products)).astype(float)
 
 
 def read_tally(generators: list[PauliString], group: list[PauliString], found: Measured) -> Tally:
@@ -111,7 +150,6 @@ def read_tally(generators: list[PauliString], group: list[PauliString], found: M
         keys += found.flips(logical.times(stabilizer)) * len(products)
         products += [other ^ y for other in products]
         paulis += [other.times(logical) for other in paulis]
-    patterns, counts = np.unique(keys[good], return_counts=True)
-    flips = np.bitwise_count(patterns[:, None] & np.arange(len(products)))
-    flips = (flips + np.array([pauli.sign_bit for pauli in paulis], np.int8)) & 1
-    return Tally(products, 1 - 2.0 * flips.astype(np.float32), counts)
+    signs = np.array([1.0 - 2 * pauli.sign_bit for pauli in paulis])
+    labels = None if found.randomizations is None else found.randomizations[good]
+    return Tally(np.array(products), signs, keys[good], labels)

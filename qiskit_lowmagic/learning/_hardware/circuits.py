@@ -1,5 +1,6 @@
 """The circuits of the protocol."""
 
+from collections.abc import Iterator
 from itertools import combinations
 
 from qiskit.circuit import (
@@ -30,6 +31,24 @@ def _refuse(where: str) -> InvalidInputError:
     )
 
 
+def lowered(
+    instruction: CircuitInstruction, wires: list[int]
+) -> Iterator[tuple[str, list[float], list[int]]]:
+    """An instruction as Clifford gates and RZ: the name, the angles and the wires of each."""
+    alone = QuantumCircuit(list(instruction.qubits), list(instruction.clbits))
+    alone._append(instruction)
+    program = lower(alone, make_options(final_measurements="ignore", angle_tolerance=0))
+    for chunk in program.nodes:
+        assert isinstance(chunk, Chunk)
+        for code, a, b, _ in chunk.ops.tolist():
+            if code == RZ:
+                yield "rz", [chunk.angles[b]], [wires[a]]
+            elif code < CX:
+                yield CLIFFORD_NAMES[code], [], [wires[a]]
+            elif code <= SWAP:  # Resets here act on fresh qubits, and do nothing.
+                yield CLIFFORD_NAMES[code], [], [wires[a], wires[b]]
+
+
 def _append_plainly(
     target: QuantumCircuit, instruction: CircuitInstruction, wires: list[int]
 ) -> None:
@@ -39,16 +58,8 @@ def _append_plainly(
     if instruction.is_standard_gate() or is_delay or type(op) in (Barrier, UnitaryGate):
         target.append(op, wires)
         return
-    alone = QuantumCircuit(list(instruction.qubits), list(instruction.clbits))
-    alone._append(instruction)
-    program = lower(alone, make_options(final_measurements="ignore", angle_tolerance=0))
-    for chunk in program.nodes:
-        assert isinstance(chunk, Chunk)
-        for code, a, b, _ in chunk.ops.tolist():
-            if code == RZ:
-                target.rz(chunk.angles[b], wires[a])
-            elif code <= SWAP:  # Resets here act on fresh qubits, and do nothing.
-                getattr(target, CLIFFORD_NAMES[code])(*[wires[a], wires[b]][: 1 + (code >= CX)])
+    for name, angles, qubits in lowered(instruction, wires):
+        getattr(target, name)(*angles, *qubits)
 
 
 def preparation(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -18,8 +18,9 @@ from ..._pauli.gates import CLIFFORD_NAMES
 from ..._pauli.strings import PauliString
 from ..._routes.options import make_options
 from .circuits import readout, two_copies
+from .constraints import within_bounds
 from .interleave import chain_order, interleaved
-from .layout import best_layout, expected_errors
+from .layout import best_layout, compiling_for, expected_errors
 from .twirling import Twirling
 
 Backend: TypeAlias = BackendV2 | BaseSamplerV2 | None
@@ -55,6 +56,20 @@ def _method_of(sampler: BaseSamplerV2 | None, backend: BackendV2 | None) -> str 
     return overrides.get("method", own) if isinstance(overrides, Mapping) else own
 
 
+def _only_wraps(sampler: BaseSamplerV2) -> bool:
+    """Qiskit's wrapper is bypassed: it misreads some backends' results, and hides their job ids."""
+    return type(sampler).run is BackendSamplerV2.run
+
+
+def _stated_shots(backend: BackendV2 | None) -> int | None:
+    """The most shots that a backend says a circuit may take."""
+    settings = getattr(backend, "configuration", lambda: None)()
+    bounds = getattr(getattr(backend, "options", None), "validator", {}).get("shots")
+    return getattr(settings, "max_shots", None) or (
+        bounds[1] if isinstance(bounds, tuple) else None
+    )
+
+
 class Device:
     """Where circuits run. With no backend, circuits stay as they are."""
 
@@ -75,16 +90,15 @@ class Device:
         self.name = type(backend).__name__ if self._backend is None else str(self._backend.name)
         # Aer without a coupling map runs more qubits than its target admits.
         self._free = self._method is not None and not getattr(self._backend, "coupling_map", None)
-        settings = getattr(self._backend, "configuration", lambda: None)()
-        bounds = getattr(getattr(self._backend, "options", None), "validator", {}).get("shots")
-        most = getattr(settings, "max_shots", None) or (
-            bounds[1] if isinstance(bounds, tuple) else None
-        )
+        self._is_ibm = any(kind.__name__ == "IBMBackend" for kind in type(self._backend).__mro__)
+        # IBM's devices still state a limit on shots, which no longer holds.
+        most = None if self._is_ibm else _stated_shots(self._backend)
         self.max_shots = int(min(most or MAX_EXECUTIONS, MAX_EXECUTIONS))
         self.max_circuits = int(getattr(self._backend, "max_circuits", None) or MAX_EXECUTIONS)
         self.twirling = Twirling(self._sampler)
-        self._is_ibm = type(self._backend).__name__ == "IBMBackend"
         self.retrieve = self._from_service if self._is_ibm else None
+        if self._sampler is None or _only_wraps(self._sampler):
+            self.retrieve = self.retrieve or getattr(self._backend, "retrieve_job", None)
         self._bell: QuantumCircuit | None = None
 
     def _from_service(self, job_id: str) -> Any:
@@ -103,7 +117,7 @@ class Device:
         """In the device's gates, on the same qubits."""
         if self._backend is None:
             return circuits
-        options = {"backend": self._backend, "layout_method": "trivial"}
+        options = compiling_for(self._backend) | {"layout_method": "trivial"}
         if self._free:
             gates = set(self._backend.operation_names) & set(get_standard_gate_name_mapping())
             options = {"basis_gates": sorted(gates)}
@@ -155,10 +169,14 @@ class Device:
     def single_copies(
         self, prepared: QuantumCircuit, bases: dict[str, PauliString], flips: dict[str, int]
     ) -> list[QuantumCircuit]:
-        """One circuit for each named setting. All share one compilation, and so one noisy state."""
+        """One circuit for each named setting. All share one compilation, and so one noisy state.
+
+        Any parameters of the preparation stay unbound.
+        """
         # With measurements in place, the layout weighs readout errors too.
         measured, order = prepared.measure_all(inplace=False), chain_order(prepared)
-        self._check(measured, "The circuit needs {} qubits")
+        if not prepared.num_parameters:
+            self._check(measured, "The circuit needs {} qubits")
         base = self._placed(measured, (measured, order) if order else None)
         wires = (
             base.layout.final_index_layout() if base.layout else list(range(prepared.num_qubits))
@@ -175,20 +193,31 @@ class Device:
             circuits.append(circuit.compose(ending, copy=False))
         return circuits
 
-    def submit(self, pubs: list[Any], seed: int) -> tuple[Any, str | None]:
-        """A job, and its id if it has one that outlives the process.
+    def within_bounds(self, compiled: QuantumCircuit) -> QuantumCircuit:
+        """A compiled circuit with the angles that the device takes."""
+        return within_bounds(compiled, self._backend.target) if self._has_layout else compiled
 
-        A simulator gets a new seed, since a fixed one repeats its shots.
-        """
+    def submit(
+        self, circuits: list[QuantumCircuit], shots: int, seed: int
+    ) -> tuple[Any, str | None]:
+        """A job, and its id if it has one."""
         sampler = self._sampler
         if sampler is None and self._is_ibm:
             from qiskit_ibm_runtime import SamplerV2
 
             sampler = SamplerV2(mode=self._backend)  # IBM's devices take only primitives.
-        elif sampler is None:
-            sampler = BackendSamplerV2(
-                backend=self._backend, options={"seed_simulator": seed % (1 << 31)}
-            )
-        job = sampler.run(pubs)
-        has_id = hasattr(job, "job_id") and type(sampler) is not BackendSamplerV2
-        return job, str(job.job_id()) if has_id else None
+        if sampler is None or _only_wraps(sampler):
+            job = self._backend.run(circuits, shots=shots, **self._run_options(seed))
+        else:
+            job = sampler.run([(circuit, None, shots) for circuit in circuits])
+        return job, str(job.job_id()) if hasattr(job, "job_id") else None
+
+    def _run_options(self, seed: int) -> dict[str, Any]:
+        """Of those that the backend has. A simulator gets a new seed, or it repeats its shots."""
+        wanted = {"memory": True, "seed_simulator": seed % (1 << 31)}
+        given: dict[str, Any] = {}
+        if self._sampler is not None:
+            wanted["seed_simulator"] = self._sampler.options.seed_simulator
+            given = self._sampler.options.run_options or {}
+        known = self._backend.options
+        return {name: value for name, value in wanted.items() if hasattr(known, name)} | given

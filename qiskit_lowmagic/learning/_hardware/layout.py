@@ -1,7 +1,9 @@
 """Placing a circuit on a device's working qubits and couplers."""
 
 import math
+from collections.abc import Container
 from contextlib import suppress
+from typing import Any
 
 from qiskit import transpile
 from qiskit.circuit import QuantumCircuit
@@ -10,6 +12,7 @@ from qiskit.transpiler import Target, TranspilerError
 
 from ..._inputs.noise.errors import PauliNoise
 from ..._inputs.noise.target import TargetModel
+from .constraints import is_usable, with_aligned_delays, within_bounds
 from .path import cheapest_path
 
 _DEAD = 0.5  # IBM reports an error of 1 for what does not work.
@@ -35,17 +38,28 @@ def _live_couplers(target: Target) -> dict[tuple[int, ...], float]:
     return {on: error for on, error in pairs.items() if error < _DEAD and dead.isdisjoint(on)}
 
 
-def _without_dead_couplers(target: Target) -> Target:
-    couplers = _live_couplers(target)
-    live = Target(
-        num_qubits=target.num_qubits, dt=target.dt, qubit_properties=target.qubit_properties
+def _copy(target: Target, couplers: Container[tuple[int, ...]] | None = None) -> Target:
+    """A target with its timing constraints, but no bounds on angles, and only some couplers."""
+    timing = vars(target.timing_constraints())
+    copy = Target(
+        num_qubits=target.num_qubits,
+        dt=target.dt,
+        qubit_properties=target.qubit_properties,
+        **timing,
     )
     for name in target.operation_names:
-        op = target.operation_from_name(name)
-        kept = {on: p for on, p in target[name].items() if len(on or ()) != 2 or on in couplers}
-        if kept and not isinstance(op, type):  # The others are control flow.
-            live.add_instruction(op, kept, name=name)
-    return live
+        op, kept = target.operation_from_name(name), dict(target[name])
+        if couplers is not None:
+            kept = {on: p for on, p in kept.items() if len(on or ()) != 2 or on in couplers}
+        if kept and not isinstance(op, type) and is_usable(target, name):  # Types are control flow.
+            copy.add_instruction(op, kept, name=name)
+    return copy
+
+
+def compiling_for(backend: BackendV2) -> dict[str, Any]:
+    """The transpiler's argument for all of a backend. It cannot keep to bounds on angles."""
+    target = backend.target
+    return {"target": _copy(target)} if target.has_angle_bounds() else {"backend": backend}
 
 
 def two_qubit_depth(circuit: QuantumCircuit) -> int:
@@ -100,18 +114,21 @@ def best_layout(
 ) -> QuantumCircuit:
     """The least noisy of several routings, and of a form whose qubits in some order make a line."""
     target, options = backend.target, {"optimization_level": _LEVEL, "seed_transpiler": seed}
+    circuit = with_aligned_delays(circuit, target)
     if target.build_coupling_map() is None:
-        return transpile(circuit, backend, **options)
-    live, found = _without_dead_couplers(target), []
+        return within_bounds(transpile(circuit, **compiling_for(backend), **options), target)
+    live, found = _copy(target, _live_couplers(target)), []
     if on_a_line and (path := _path_for(on_a_line[0], target)):
         layout = [wire for _, wire in sorted(zip(on_a_line[1], path))]
+        line = with_aligned_delays(on_a_line[0], target)
         with suppress(TranspilerError):
-            found.append(transpile(on_a_line[0], target=live, initial_layout=layout, **options))
+            found.append(transpile(line, target=live, initial_layout=layout, **options))
     for k in range(_ROUTINGS):
         with suppress(TranspilerError):  # Too few live qubits may be connected.
             found.append(transpile(circuit, target=live, **options | {"seed_transpiler": seed + k}))
+    found = found or [transpile(circuit, **compiling_for(backend), **options)]
     model = TargetModel(backend)  # Shared, since the routings use much the same gates.
     return min(
-        found or [transpile(circuit, backend, **options)],
+        (within_bounds(compiled, target) for compiled in found),
         key=lambda compiled: (expected_errors(compiled, model), compiled.num_nonlocal_gates()),
     )

@@ -31,6 +31,10 @@ class Twirling:
     def _count(self, shots: int) -> int:
         return min(self._split(shots)[0], shots)
 
+    def randomizations(self, shots: int) -> int | None:
+        """How many a circuit gets `within` so many shots. None if there is no twirling."""
+        return self._count(shots) if self._is_on else None
+
     def affordable(self, shots: int) -> int:
         """The most shots, up to these, that its randomizations share equally."""
         return shots - shots % self._count(shots) if self._is_on else shots

@@ -1,29 +1,33 @@
-"""The pure state of all logical qubits that fits the samples.
+"""A search for the pure states of all logical qubits that could explain the samples.
 
 Bell samples give the size of every ⟨P⟩, and purity ties their signs together, up to a Pauli
-operator and the complex conjugation of each unentangled factor. Single copies settle those.
+operator and the complex conjugation of each unentangled factor. Single copies settle those. The
+search uses least squares, which has far fewer local minima than the likelihood, and that then
+refines what is found here.
 """
 
 import math
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.sparse.csgraph import connected_components
 
-from ..._pauli.bits import set_bits
 from ..._pauli.gf2 import Span, all_sums
-from ..._pauli.strings import PauliString, product, product_phases
-from .paulis import Paulis
-from .tomography import Data
+from .evidence import Evidence
+from .states import WholeStates
+from .walsh import transformed
 
-MAX_QUBITS = 8
-_STARTS, _CONJUGATIONS = 12, 6
-_MISFIT_SIGMAS, _SIZE_SIGMAS = 6, 4
+_RANDOM_STARTS = 12
+_REPEATS = 2
+_CONJUGATIONS = 6
+_MISFIT_SIGMAS = 6
 _SETTLED = 0.01  # A step that lowers χ² by less ends the descent.
 _AS_GOOD = 16  # A fit whose χ² is within this of the best cannot be ruled out.
+_MOST_CANDIDATES = 4
+_SAME_STATE = 0.99  # The fidelity from which two fits count as one.
 
 
 class _Target(NamedTuple):
@@ -33,53 +37,36 @@ class _Target(NamedTuple):
     weights: np.ndarray
     means: np.ndarray
     precisions: np.ndarray
-    contrast: float
     shots: int
 
 
-class Fitted(NamedTuple):
-    """`state` is the dominant eigenvector of the logical state, with the eigenvalue `share`.
+def _target(states: WholeStates, evidence: Evidence, is_noisy: bool) -> _Target:
+    shots, squares = max(evidence.bell_shots, 1), evidence.scores()
+    contrast = 1.0
+    if is_noisy:
+        contrast = float(np.clip(squares[1:].sum() / (states.paulis.size - 1), 0.01, 1))
+    spread = (1 - squares**2 + 4 / shots) / shots / contrast**2
+    squares = squares / contrast
+    means, counts = evidence.means()
+    counts[0] = 0
+    variances = (1 - means**2 + 2 / np.maximum(counts, 1)) / np.maximum(counts, 1)
+    if is_noisy:
+        seen, wanted = counts @ (means**2 - variances), counts @ squares
+        kept = math.sqrt(np.clip(seen / wanted, 0.1, 1)) if wanted > 0 else 1.0
+        means = means / kept
+        # Operators do not all lose the same share to noise.
+        variances = variances / kept**2 + ((1 - kept) * means) ** 2
+        spread += ((1 - contrast) * squares) ** 2
+    weights = np.r_[0, 1 / spread[1:]]
+    return _Target(squares, weights, means * states.signs, (counts > 0) / variances, shots)
 
-    `rivals` are the pure states that explain the samples as well as any, best first.
-    """
 
-    state: np.ndarray
-    share: float
-    rivals: list[np.ndarray]
+class Search:
+    """Weighted least squares, from several starts."""
 
-
-class PureFit:
-    """Weighted least squares. The generators are the X of each logical qubit, then the Z."""
-
-    def __init__(self, generators: list[PauliString], data: Data, noisy: bool) -> None:
-        self._paulis, self._data, self._noisy = Paulis(len(generators) // 2), data, noisy
-        phases = product_phases(generators) + self._paulis.overlaps
-        # The Bell parity of an operator with an odd number of Ys is flipped.
-        self._bell_signs = 1 - 2.0 * (phases & 1)
-        self._signs = np.ones(len(phases))
-        for y in np.flatnonzero(data.single_copies()[1]).tolist():
-            pauli = product(generators[k] for k in set_bits(y))
-            self._signs[y] -= 2 * pauli._replace(phase=int(phases[y])).sign_bit
-
-    def _target(self, data: Data) -> _Target:
-        shots, size = max(int(data.histogram.sum()), 1), self._paulis.size
-        squares = self._paulis.transform(data.histogram) * self._bell_signs / shots
-        contrast = float(np.clip(squares[1:].sum() / (size - 1), 0.01, 1)) if self._noisy else 1.0
-        spread = (1 - squares**2 + 4 / shots) / shots / contrast**2
-        squares = squares / contrast
-        means, counts = data.single_copies()
-        counts[0] = 0
-        variances = (1 - means**2 + 2 / np.maximum(counts, 1)) / np.maximum(counts, 1)
-        if self._noisy:
-            seen, wanted = counts @ (means**2 - variances), counts @ squares
-            kept = math.sqrt(np.clip(seen / wanted, 0.1, 1)) if wanted > 0 else 1.0
-            means = means / kept
-            # Operators do not all lose the same share to noise.
-            variances = variances / kept**2 + ((1 - kept) * means) ** 2
-            spread += ((1 - contrast) * squares) ** 2
-        weights = np.r_[0, 1 / spread[1:]]
-        precisions = (counts > 0) / variances
-        return _Target(squares, weights, means * self._signs, precisions, contrast, shots)
+    def __init__(self, states: WholeStates, evidence: Evidence, is_noisy: bool) -> None:
+        self._paulis = states.paulis
+        self._target = _target(states, evidence, is_noisy)
 
     def _refined(self, state: np.ndarray, target: _Target) -> tuple[float, np.ndarray]:
         """The nearest minimum of χ²."""
@@ -118,7 +105,7 @@ class PureFit:
             odd = np.zeros(len(values), np.int64)
             for a, b in np.argwhere(np.triu(links) * (labels == label)):
                 odd ^= coordinates >> a & coordinates >> b & 1
-            if paulis.transform(values**2 * (1 - 2 * odd)).max() < 0.999 * paulis.size:
+            if transformed(values**2 * (1 - 2 * odd)).max() < 0.999 * paulis.size:
                 flips.append(odd.astype(bool))
         return flips
 
@@ -129,9 +116,7 @@ class PureFit:
         for flip in self._flips(values):
             odds += [odd ^ flip for odd in odds]
         for odd in odds:
-            matches = paulis.transform(
-                np.where(odd, -values, values) * target.means * target.precisions
-            )
+            matches = transformed(np.where(odd, -values, values) * target.means * target.precisions)
             choices.append((matches.max(), int(matches.argmax()), odd))
         for _, frame, odd in sorted(choices, key=lambda choice: -choice[0]):
             odd = odd ^ (np.bitwise_count(np.arange(len(values)) & frame) & 1).astype(bool)
@@ -144,7 +129,7 @@ class PureFit:
         values, basis = np.zeros(len(target.squares)), self._strongest(target.squares)
         values[basis] = np.sqrt(np.maximum(target.squares[basis], 1e-6))
         yield self._paulis.dominant(values)[1]
-        for _ in range(_STARTS):
+        for _ in range(_RANDOM_STARTS):
             yield rng.normal(size=2 * self._paulis.size).view(np.complex128)
 
     def _explains(self, state: np.ndarray, target: _Target) -> tuple[bool, bool]:
@@ -159,36 +144,39 @@ class PureFit:
             single < count + 2 * _MISFIT_SIGMAS * math.sqrt(2 * count + 1),
         )
 
-    def _dominant(self, state: np.ndarray, target: _Target) -> tuple[np.ndarray, float]:
-        """Under noise, the fit gives the signs, and the sizes are those measured."""
-        if not self._noisy:
-            return state, 1.0
-        values = self._paulis.values(state)
-        is_clear = target.squares * target.contrast * math.sqrt(target.shots) > _SIZE_SIGMAS
-        sizes = np.where(is_clear, np.sqrt(np.abs(target.squares)), np.abs(values))
-        values = np.copysign(sizes * math.sqrt(target.contrast), values)
-        share, vector = self._paulis.dominant(values)
-        return vector, min(share, 1.0)
+    def _from_single_copies(self, target: _Target) -> np.ndarray:
+        """The state nearest to the signs of the single copies and the sizes of the Bell samples."""
+        sizes = np.sqrt(np.maximum(target.squares, 0))
+        return self._paulis.dominant(sizes * np.tanh(sizes * target.means * target.precisions))[1]
 
-    def best(self, rng: np.random.Generator) -> Fitted | None:
-        """None if no pure state was found that explains the samples."""
-        target, found = self._target(self._data), []
+    def candidates(self, rng: np.random.Generator) -> list[np.ndarray]:
+        """The different states that fit as well as any, best first. None need fit well."""
+        target = self._target
         unsigned = target._replace(precisions=0 * target.precisions)
         # Few qubits are cheap to start again, and have so few values that a wrong fit can pass.
         least = 1 if self._paulis.qubits > 5 else 4
-        for count, start in enumerate(self._starts(target, rng), 1):
-            state = self._refined(start, unsigned)[1]
-            if self._explains(state, target)[0]:
+        found, least_loss, repeats = [], math.inf, 0
+        starts = chain([self._from_single_copies(target)], self._starts(target, rng))
+        for count, start in enumerate(starts, 1):
+            if count == 1:
+                found.append(self._refined(start, target))
+                start = found[0][1]
+            loss, state = self._refined(start, unsigned)
+            if loss < least_loss + _AS_GOOD or self._explains(state, target)[0]:
                 near = islice(self._aligned(state, target), _CONJUGATIONS)
-                fits = (self._refined(aligned, target) for aligned in near)
-                found += [fit for fit in fits if all(self._explains(fit[1], target))]
-            if found and count >= least:
-                found.sort(key=lambda fit: fit[0])
-                rivals = [state for loss, state in found if loss < found[0][0] + _AS_GOOD]
-                return Fitted(*self._dominant(rivals[0], target), rivals)
-        return None
-
-    def resampled(self, fitted: Fitted, rng: np.random.Generator) -> np.ndarray:
-        """The state for one resampling of the data."""
-        target = self._target(self._data.resampled(rng))
-        return self._dominant(self._refined(fitted.rivals[0], target)[1], target)[0]
+                found += [self._refined(aligned, target) for aligned in near]
+            # Under noise no state may pass, so a minimum that keeps coming up also ends the search.
+            if loss < least_loss - _AS_GOOD:
+                repeats = 0
+            elif loss < least_loss + _AS_GOOD:
+                repeats += 1
+            least_loss = min(least_loss, loss)
+            found.sort(key=lambda fit: fit[0])
+            if count >= least and (repeats >= _REPEATS or all(self._explains(found[0][1], target))):
+                break
+        states: list[np.ndarray] = []
+        for loss, state in found:
+            is_new = all(abs(np.vdot(state, other)) ** 2 < _SAME_STATE for other in states)
+            if is_new and loss < found[0][0] + _AS_GOOD:
+                states.append(state)
+        return states[:_MOST_CANDIDATES]

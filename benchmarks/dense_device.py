@@ -1,0 +1,73 @@
+"""A noisy device of up to 8 qubits a copy, from Aer's density matrices.
+
+It shares no code with the library's sampler, and twirls nothing.
+"""
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, SamplerPubResult
+from qiskit_aer import AerSimulator
+from scipy.linalg import hadamard
+
+
+class _Job:
+    def __init__(self, results):
+        self._results = results
+
+    def result(self):
+        return self._results
+
+
+def _one_copy(circuit):
+    """The gates of the first copy of a Bell circuit. They end at its last barrier."""
+    n = circuit.num_qubits // 2
+    end = max(k for k, item in enumerate(circuit.data) if item.name == "barrier")
+    copy = QuantumCircuit(n)
+    for item in circuit.data[:end]:
+        qubits = [circuit.find_bit(qubit).index for qubit in item.qubits]
+        if max(qubits) < n:
+            copy.append(item.operation, qubits)
+    return copy
+
+
+def _bell_chances(rho):
+    """Entry u + v·2ⁿ is Σ (−1)^(u·d) ρ[k, k⊕d] ρ[k⊕v, k⊕v⊕d] / 2ⁿ, over k and d."""
+    k = np.arange(len(rho))
+    shifted = rho[k[:, None], k[:, None] ^ k]
+    sums = np.array([(shifted * shifted[k ^ v]).sum(axis=0) for v in k])
+    return (sums.real @ hadamard(len(rho))).reshape(-1) / len(rho)
+
+
+class DenseDevice(BaseSamplerV2):
+    """Gate errors come from a `NoiseModel`; the gates of the Bell measurement itself have none.
+
+    `readout` maps a wire to its chances of reading 1 for 0, and 0 for 1.
+    """
+
+    def __init__(self, seed, model=None, readout=None):
+        self._rng = np.random.default_rng(seed)
+        self._simulator = AerSimulator(
+            method="density_matrix", noise_model=model, max_parallel_threads=1
+        )
+        self._readout = readout or {}
+
+    def _chances(self, circuit):
+        is_bell = circuit.name == "bell"
+        gates = _one_copy(circuit) if is_bell else circuit.remove_final_measurements(inplace=False)
+        gates.save_density_matrix()
+        rho = np.asarray(self._simulator.run(gates, shots=1).result().data()["density_matrix"])
+        chances = np.maximum(_bell_chances(rho) if is_bell else rho.diagonal().real, 0)
+        return chances / chances.sum()
+
+    def _sample(self, circuit, shots):
+        chances = self._chances(circuit)
+        outcomes = self._rng.choice(len(chances), shots, p=chances)
+        bits = (outcomes[:, None] >> np.arange(circuit.num_qubits) & 1).astype(bool)
+        for wire, (up, down) in self._readout.items():
+            if wire < circuit.num_qubits:
+                bits[:, wire] ^= self._rng.random(shots) < np.where(bits[:, wire], down, up)
+        samples = BitArray.from_bool_array(bits, order="little")
+        return SamplerPubResult(DataBin(**{circuit.cregs[0].name: samples}))
+
+    def run(self, pubs, *, shots=None):
+        return _Job([self._sample(circuit, count) for circuit, _, count in pubs])

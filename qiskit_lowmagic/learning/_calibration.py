@@ -1,0 +1,216 @@
+"""How noise changes each logical operator, measured on Clifford circuits.
+
+Going backward through a rotation by δ about Q, an operator P that anticommutes with Q becomes
+cos δ · P + sin δ · iQP. So ⟨P⟩ is a sum over Pauli paths, and each path has its own noise. Setting
+every rotation to a multiple of π/2 keeps one path alone: P is then a stabilizer, and the device
+runs the same gates with other angles. Two such *substitutes*, in which P is +1 and −1, give the
+line
+
+    measured = offset + factor · ⟨P⟩,
+
+which holds the readout's errors and its bias too. This is Clifford data regression (Czarnik,
+Arrasmith, Coles and Cincio, arXiv:2005.10189), with the path of the largest weight as the data. It
+is exact under Pauli noise if ⟨P⟩ has one path, as when each rotation makes a new logical qubit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import stim
+from qiskit.circuit import Barrier, CircuitInstruction, Delay, ParameterVector, QuantumCircuit
+
+from .._pauli.bits import first_bit, pack, set_bits, to_int
+from .._pauli.gates import CLIFFORD_NAMES
+from .._pauli.gf2 import Span
+from .._pauli.strings import PauliString, hermitian
+from ._hardware.circuits import lowered
+
+_QUARTER_TURN = math.pi / 2
+_ROUNDING = 1e-9
+_MOST_PATHS = 64  # That are followed at once.
+# The letter on each qubit of a gate that is exp(−iθ·axis/2), up to a phase.
+_AXES = {"rx": "X", "ry": "Y", "rz": "Z", "p": "Z", "u1": "Z"}
+_AXES |= {"rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}
+_T_ANGLES = {"t": math.pi / 4, "tdg": -math.pi / 4}
+_STIM_GATES = dict(
+    zip(
+        CLIFFORD_NAMES,
+        ("H", "S", "S_DAG", "SQRT_X", "SQRT_X_DAG", "X", "Y", "Z", "CX", "CZ", "SWAP"),
+    )
+)
+
+
+class _Rotation(NamedTuple):
+    """A rotation, as the nearest Clifford gate and a `rest` about `axis`, moved to the start.
+
+    `nearest` is the value of the rotation's parameter that makes it that Clifford gate.
+    """
+
+    axis: PauliString
+    nearest: float
+    rest: float
+
+
+class _Paths(NamedTuple):
+    """The paths that have reached one unsigned operator. The last three fields are the best one's.
+
+    `turned` and `crossed` are masks of rotations: those where it took the sine, and all that it
+    anticommutes with.
+    """
+
+    total: float
+    weight: float
+    pauli: PauliString
+    turned: int
+    crossed: int
+
+
+class Substitutes(NamedTuple):
+    """The angles that make an operator +1 and −1.
+
+    weight: The size of their path's term in ⟨P⟩.
+    others: The sizes of all other terms together, or 1 if that is more or is not known.
+    rotations: How many rotations the path depends on.
+    """
+
+    plus: np.ndarray
+    minus: np.ndarray
+    weight: float
+    others: float
+    rotations: int
+
+
+class Template:
+    """A preparation with a parameter in each rotation that is no Clifford gate.
+
+    With `angles` for its parameters, `circuit` makes the prepared state.
+    """
+
+    def __init__(self, prepared: QuantumCircuit) -> None:
+        self.circuit = QuantumCircuit(prepared.num_qubits)
+        self._parameters = ParameterVector("angle")
+        self._rotations: list[_Rotation] = []
+        self._nearest = stim.TableauSimulator()  # Runs the circuit with the nearest Cliffords.
+        self._nearest.set_num_qubits(prepared.num_qubits)
+        for item in prepared.data:
+            self._add(item, [prepared.find_bit(qubit).index for qubit in item.qubits])
+        self.angles = np.array([found.nearest + found.rest for found in self._rotations])
+
+    def _add(self, item: CircuitInstruction, qubits: list[int]) -> None:
+        """Keep a gate as it is where that can be done, so that it keeps its noise."""
+        op = item.operation
+        if isinstance(op, Barrier | Delay):
+            self.circuit.append(op, qubits)
+        elif op.name in _STIM_GATES:
+            self.circuit.append(op, qubits)
+            self._run(op.name, qubits)
+        elif op.name in _AXES:
+            self._add_rotation(op.name, float(op.params[0]), qubits)
+        elif op.name in _T_ANGLES:  # An RZ is virtual, and costs nothing.
+            self.circuit.append(op, qubits)
+            self._add_rotation("rz", 0.0, qubits, fixed=_T_ANGLES[op.name])
+        else:
+            parts = list(lowered(item, qubits))
+            is_clifford = all(name != "rz" for name, _, _ in parts)
+            if is_clifford:
+                self.circuit.append(op, qubits)
+            for name, angles, wires in parts:
+                if name == "rz":
+                    self._add_rotation(name, angles[0], wires)
+                    continue
+                self._run(name, wires)
+                if not is_clifford:
+                    getattr(self.circuit, name)(*wires)
+
+    def _run(self, name: str, qubits: list[int]) -> None:
+        self._nearest.do(stim.CircuitInstruction(_STIM_GATES[name], qubits))
+
+    def _add_rotation(self, name: str, angle: float, qubits: list[int], fixed: float = 0.0) -> None:
+        """`fixed` is the angle of a gate about the same axis that was just added."""
+        turns = round((angle + fixed) / _QUARTER_TURN)
+        rest = angle + fixed - turns * _QUARTER_TURN
+        axis = stim.PauliString(self.circuit.num_qubits)
+        for qubit, letter in zip(qubits, _AXES[name]):
+            axis[qubit] = letter
+        for _ in range(turns % 4):
+            self._nearest.do(stim.CircuitInstruction("SPP", stim.target_combined_paulis(axis)))
+        value = angle
+        if abs(rest) > _ROUNDING:
+            self._rotations.append(_Rotation(self._at_start(axis), angle - rest, rest))
+            self._parameters.resize(len(self._rotations))
+            value = self._parameters[-1]
+        getattr(self.circuit, "p" if name == "u1" else name)(value, *qubits)
+
+    def _at_start(self, pauli: stim.PauliString) -> PauliString:
+        """C†PC, for the Clifford gates C so far."""
+        moved = self._nearest.current_inverse_tableau()(pauli)
+        x, z = (to_int(row) for row in pack(np.array(moved.to_numpy())))
+        return hermitian(x, z).signed(int(moved.sign == -1))
+
+    def bound(self, compiled: QuantumCircuit, angles: np.ndarray) -> QuantumCircuit:
+        """A compiled form of `circuit`, with values for its parameters."""
+        return compiled.assign_parameters(dict(zip(self._parameters, angles)), strict=False)
+
+    def _paths(self, pauli: PauliString) -> tuple[list[_Paths], bool]:
+        """The paths that have a value on |0…0⟩, best first, and whether any were dropped."""
+        # A path ends on Zs alone, so the rotations before it must be able to cancel its Xs.
+        # The bits above the qubits record which rotations do so.
+        width, count = self.circuit.num_qubits, len(self._rotations)
+        span = Span()
+        for k, rotation in enumerate(self._rotations):
+            if span.reduce(rotation.axis.x) & (1 << width) - 1:
+                span.add(rotation.axis.x | 1 << width + k)
+
+        def can_end(x: int, rotations: int) -> bool:
+            rest = span.reduce(x)
+            return not rest & (1 << width) - 1 and not rest >> width + rotations
+
+        paths, is_pruned = [_Paths(1.0, 1.0, pauli, 0, 0)] * can_end(pauli.x, count), False
+        for k in reversed(range(count)):
+            merged: dict[tuple[int, int], _Paths] = {}
+            for path in paths:
+                for branch in _branches(path, self._rotations[k], 1 << k):
+                    if not can_end(branch.pauli.x, k):
+                        continue
+                    if (rival := merged.get(branch.pauli[:2])) is not None:
+                        best = max(branch, rival, key=lambda found: found.weight)
+                        branch = best._replace(total=branch.total + rival.total)
+                    merged[branch.pauli[:2]] = branch
+            paths = sorted(merged.values(), key=lambda found: -found.weight)
+            is_pruned |= len(paths) > _MOST_PATHS
+            del paths[_MOST_PATHS:]
+        return paths, is_pruned
+
+    def substitutes(self, operator: PauliString) -> Substitutes | None:
+        """None if the operator has no path, or one that no rotation can change."""
+        width = self.circuit.num_qubits
+        letters = stim.PauliString(width)
+        for qubit in set_bits(operator.x | operator.z):
+            letters[qubit] = "IXZY"[(operator.x >> qubit & 1) + 2 * (operator.z >> qubit & 1)]
+        paths, is_pruned = self._paths(self._at_start(letters))
+        if not paths or not paths[0].crossed:
+            return None
+        best = paths[0]
+        angles = np.array([rotation.nearest for rotation in self._rotations])
+        for k in set_bits(best.turned):
+            angles[k] += math.copysign(_QUARTER_TURN, self._rotations[k].rest)
+        # A half turn about an axis that anticommutes with the path changes its sign.
+        flipped = angles.copy()
+        flipped[first_bit(best.crossed)] += math.pi
+        plus, minus = (flipped, angles) if best.pauli.sign_bit else (angles, flipped)
+        others = 1.0 if is_pruned else min(sum(path.total for path in paths) - best.weight, 1.0)
+        return Substitutes(plus, minus, best.weight, others, best.crossed.bit_count())
+
+
+def _branches(path: _Paths, rotation: _Rotation, bit: int) -> list[_Paths]:
+    """A path after one more rotation, going backward."""
+    if not path.pauli.anticommutes(rotation.axis):
+        return [path]
+    cosine, sine = math.cos(rotation.rest), abs(math.sin(rotation.rest))
+    turned = PauliString(0, 0, 1).times(rotation.axis).times(path.pauli).signed(rotation.rest < 0)
+    crossed = path.crossed | bit
+    return [
+        _Paths(path.total * cosine, path.weight * cosine, path.pauli, path.turned, crossed),
+        _Paths(path.total * sine, path.weight * sine, turned, path.turned | bit, crossed),
+    ]

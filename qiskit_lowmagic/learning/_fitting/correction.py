@@ -1,0 +1,161 @@
+"""From the dominant state to the state without noise, by way of calibrated single copies.
+
+Noise that shrinks some operators more than others turns the dominant eigenvector, and so do
+damping and a biased readout. Bell samples cannot tell such a turn from the state itself. The
+calibrated values of a few operators P can (see `_calibration`). We allow the fitted state to be off
+by
+
+    δψ = Σ_P η_P (P − ⟨P⟩) ψ + ε,
+
+with normal η_P and ε. The first term is what noise along P does. Its size follows the chance of
+any error, since damping acts even in the shots that pass every check. The second points anywhere,
+and is an allowance for the operators that were not calibrated. Least squares then gives the turn,
+and what the calibration leaves uncertain widens the interval.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from .states import WholeStates
+
+_SIGMAS = 2
+# Noise of weight p turns the dominant eigenvector by p/2 if every error pulls the same way. That is
+# allowed for without a calibration, and half of it for what a calibration has left out.
+_WORST_TURN = 0.5
+_UNCALIBRATED_TURN = 0.25
+# The interval allows for the full size of δψ. Most noise turns the state by far less, so the
+# estimate averages over these shares of that size, each by how well it explains the calibration.
+_SHARES = (1.0, 1 / 4, 1 / 16)
+_LARGEST_RATE = 0.5
+_SETTLED = 1e-4  # The share by which χ² falls in the last step.
+_LINE_POINTS = 9
+_NEGLIGIBLE = 1e-9
+
+
+class Calibrated(NamedTuple):
+    """⟨P⟩ without noise for some logical operators, numbered as in `Evidence`.
+
+    `offset` is the largest offset that the calibration clearly shows.
+    """
+
+    operators: np.ndarray
+    values: np.ndarray
+    covariance: np.ndarray
+    offset: float
+
+
+class Corrected(NamedTuple):
+    """The state, the limits that noise leaves for its entropy, and χ² of the calibrated values."""
+
+    state: np.ndarray
+    lower: float
+    upper: float
+    misfit: float
+
+
+def _entropy_gradient(states: WholeStates, state: np.ndarray) -> np.ndarray:
+    """dS = Re⟨gradient|δψ⟩, for gradient = −2 (log₂ρ_a + S) ψ."""
+    left, roots, right = np.linalg.svd(states.blocks(state), full_matrices=False)
+    logs = np.log2(np.maximum(roots, _NEGLIGIBLE) ** 2) + states.entropy(state)
+    return states.vector(left * (-2 * roots * logs)[:, None, :] @ right)
+
+
+def _value_gradients(states: WholeStates, state: np.ndarray, operators: np.ndarray) -> np.ndarray:
+    """Row P is 2 (P − ⟨P⟩) ψ."""
+    rows = np.zeros((len(operators), len(state)), complex)
+    for row, operator in zip(rows, operators):
+        unit = np.zeros(len(states.signs))
+        unit[operator] = 1
+        image = states.applied(unit, state)
+        row[:] = 2 * (image - np.vdot(state, image).real * state)
+    return rows
+
+
+def _orthonormal(rows: np.ndarray) -> np.ndarray:
+    """A basis of their span over the real numbers."""
+    _, sizes, basis = np.linalg.svd(rows.view(np.float64), full_matrices=False)
+    return np.ascontiguousarray(basis[sizes > _NEGLIGIBLE]).view(np.complex128)
+
+
+class _Solution(NamedTuple):
+    """The most likely turn, its covariance, and its χ²."""
+
+    x: np.ndarray
+    covariance: np.ndarray
+    misfit: float
+
+    @property
+    def log_evidence(self) -> float:
+        """ln of the chance of the calibrated values, up to a constant."""
+        return float(np.linalg.slogdet(self.covariance)[1] - self.misfit) / 2
+
+
+class _Turns:
+    """The states ψ + x·directions, where x has independent standard normal entries."""
+
+    def __init__(
+        self, states: WholeStates, state: np.ndarray, directions: np.ndarray, found: Calibrated
+    ) -> None:
+        self._states, self._start, self._directions = states, state, directions
+        self._found = found
+        self._whitening = np.linalg.inv(np.linalg.cholesky(found.covariance))
+
+    def state(self, x: np.ndarray) -> np.ndarray:
+        moved = self._start + x @ self._directions
+        return moved / np.linalg.norm(moved)
+
+    def _slopes(self, gradients: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Gradients in the state, as slopes in x."""
+        norm = np.linalg.norm(self._start + x @ self._directions)
+        return (gradients.conj() @ self._directions.T).real / norm
+
+    def _residuals(self, x: np.ndarray) -> np.ndarray:
+        values = self._states.values(self.state(x))[self._found.operators]
+        return np.concatenate([self._whitening @ (values - self._found.values), x])
+
+    def _jacobian(self, x: np.ndarray) -> np.ndarray:
+        gradients = _value_gradients(self._states, self.state(x), self._found.operators)
+        return np.vstack([self._whitening @ self._slopes(gradients, x), np.eye(len(x))])
+
+    def solved(self) -> _Solution:
+        x = np.zeros(len(self._directions))
+        if len(x):
+            x = least_squares(self._residuals, x, self._jacobian, ftol=_SETTLED).x
+        jacobian, residuals = self._jacobian(x), self._residuals(x)
+        return _Solution(x, np.linalg.inv(jacobian.T @ jacobian), float(residuals @ residuals))
+
+    def plausible_entropies(self, solution: _Solution) -> list[float]:
+        """Along the line that changes the entropy most, to two standard deviations each way."""
+        x, covariance, _ = solution
+        slopes = self._slopes(_entropy_gradient(self._states, self.state(x)), x)
+        spread = math.sqrt(max(slopes @ covariance @ slopes, _NEGLIGIBLE**2))
+        step = _SIGMAS * covariance @ slopes / spread
+        line = np.linspace(x - step, x + step, _LINE_POINTS)
+        return [self._states.entropy(self.state(point)) for point in line]
+
+
+def corrected(
+    states: WholeStates, state: np.ndarray, share: float, errors: float, found: Calibrated
+) -> Corrected:
+    """`state` has the eigenvalue `share`, and a copy has `errors` errors on average."""
+    along = _value_gradients(states, state, found.operators)
+    anywhere = _orthonormal(np.vstack([along, _entropy_gradient(states, state)]))
+    # Damping turns a state near |0…0⟩ and hardly mixes it, but it shows in the offsets.
+    turn = (_UNCALIBRATED_TURN if len(along) else _WORST_TURN) * (1 - share) + found.offset
+    # An error P mixes the state only by its rate times 1 − ⟨P⟩², so the rate may be that much more.
+    mixing = np.maximum(1 - states.values(state)[found.operators] ** 2, _NEGLIGIBLE)
+    rates = np.minimum(errors / mixing + found.offset, _LARGEST_RATE)
+    rates /= math.sqrt(np.clip(len(along), 1, _SIGMAS**2))
+    directions = np.vstack([rates[:, None] * along / 2, turn / _SIGMAS * anywhere])
+
+    turns = [_Turns(states, state, size * directions, found) for size in _SHARES]
+    solutions = [each.solved() for each in turns]
+    log_weights = np.array([solution.log_evidence for solution in solutions])
+    estimates = np.array([each.state(solution.x) for each, solution in zip(turns, solutions)])
+    best = np.exp(log_weights - log_weights.max()) @ estimates
+    best /= np.linalg.norm(best)
+    entropies = [states.entropy(best), *turns[0].plausible_entropies(solutions[0])]
+    return Corrected(best, min(entropies), max(entropies), solutions[0].misfit)
