@@ -11,6 +11,9 @@ line
 which holds the readout's errors and its bias too. This is Clifford data regression (Czarnik,
 Arrasmith, Coles and Cincio, arXiv:2005.10189), with the path of the largest weight as the data. It
 is exact under Pauli noise if ⟨P⟩ has one path, as when each rotation makes a new logical qubit.
+
+Damping sends Z to (1 − γ)Z + γ, so it can also give a value to a path that has none. No substitute
+sees that, so the weight of such paths is found here and allowed for.
 """
 
 import math
@@ -52,6 +55,14 @@ class _Rotation(NamedTuple):
     rest: float
 
 
+class _Site(NamedTuple):
+    """A qubit after one of its gates, where it could be damped: its X and Z, moved to the start."""
+
+    x: PauliString
+    z: PauliString
+    rotations: int  # Those before it.
+
+
 class _Paths(NamedTuple):
     """The paths that have reached one unsigned operator. The last three fields are the best one's.
 
@@ -72,6 +83,7 @@ class Substitutes(NamedTuple):
     weight: The size of their path's term in ⟨P⟩.
     others: The sizes of all other terms together, or 1 if that is more or is not known.
     rotations: How many rotations the path depends on.
+    damped: The weight of the neighbouring paths that only damping gives a value.
     """
 
     plus: np.ndarray
@@ -79,6 +91,12 @@ class Substitutes(NamedTuple):
     weight: float
     others: float
     rotations: int
+    damped: float
+
+
+def _from_stim(pauli: stim.PauliString) -> PauliString:
+    x, z = (to_int(row) for row in pack(np.array(pauli.to_numpy())))
+    return hermitian(x, z).signed(int(pauli.sign == -1))
 
 
 class Template:
@@ -93,8 +111,19 @@ class Template:
         self._rotations: list[_Rotation] = []
         self._nearest = stim.TableauSimulator()  # Runs the circuit with the nearest Cliffords.
         self._nearest.set_num_qubits(prepared.num_qubits)
-        for item in prepared.data:
-            self._add(item, [prepared.find_bit(qubit).index for qubit in item.qubits])
+        self._sites: list[_Site] = []
+        names = [item.name for item in prepared.data]
+        last = max((k for k, name in enumerate(names) if name not in _STIM_GATES), default=0)
+        for k, item in enumerate(prepared.data):
+            qubits = [prepared.find_bit(qubit).index for qubit in item.qubits]
+            self._add(item, qubits)
+            if k < last and item.name != "barrier":
+                self._sites += [self._site(qubit) for qubit in qubits]
+        # The bits above the qubits record which rotations cancel which Xs.
+        self._reach, width = Span(), prepared.num_qubits
+        for k, rotation in enumerate(self._rotations):
+            if self._reach.reduce(rotation.axis.x) & (1 << width) - 1:
+                self._reach.add(rotation.axis.x | 1 << width + k)
         self.angles = np.array([found.nearest + found.rest for found in self._rotations])
 
     def _add(self, item: CircuitInstruction, qubits: list[int]) -> None:
@@ -144,9 +173,17 @@ class Template:
 
     def _at_start(self, pauli: stim.PauliString) -> PauliString:
         """C†PC, for the Clifford gates C so far."""
-        moved = self._nearest.current_inverse_tableau()(pauli)
-        x, z = (to_int(row) for row in pack(np.array(moved.to_numpy())))
-        return hermitian(x, z).signed(int(moved.sign == -1))
+        return _from_stim(self._nearest.current_inverse_tableau()(pauli))
+
+    def _site(self, qubit: int) -> _Site:
+        inverse = self._nearest.current_inverse_tableau()
+        x, z = _from_stim(inverse.x_output(qubit)), _from_stim(inverse.z_output(qubit))
+        return _Site(x, z, len(self._rotations))
+
+    def _can_end(self, x: int, rotations: int) -> bool:
+        """A path ends on Zs alone, so the first so many rotations must be able to cancel its Xs."""
+        rest, width = self._reach.reduce(x), self.circuit.num_qubits
+        return not rest & (1 << width) - 1 and not rest >> width + rotations
 
     def bound(self, compiled: QuantumCircuit, angles: np.ndarray) -> QuantumCircuit:
         """A compiled form of `circuit`, with values for its parameters."""
@@ -154,24 +191,13 @@ class Template:
 
     def _paths(self, pauli: PauliString) -> tuple[list[_Paths], bool]:
         """The paths that have a value on |0…0⟩, best first, and whether any were dropped."""
-        # A path ends on Zs alone, so the rotations before it must be able to cancel its Xs.
-        # The bits above the qubits record which rotations do so.
-        width, count = self.circuit.num_qubits, len(self._rotations)
-        span = Span()
-        for k, rotation in enumerate(self._rotations):
-            if span.reduce(rotation.axis.x) & (1 << width) - 1:
-                span.add(rotation.axis.x | 1 << width + k)
-
-        def can_end(x: int, rotations: int) -> bool:
-            rest = span.reduce(x)
-            return not rest & (1 << width) - 1 and not rest >> width + rotations
-
-        paths, is_pruned = [_Paths(1.0, 1.0, pauli, 0, 0)] * can_end(pauli.x, count), False
+        count, is_pruned = len(self._rotations), False
+        paths = [_Paths(1.0, 1.0, pauli, 0, 0)] if self._can_end(pauli.x, count) else []
         for k in reversed(range(count)):
             merged: dict[tuple[int, int], _Paths] = {}
             for path in paths:
                 for branch in _branches(path, self._rotations[k], 1 << k):
-                    if not can_end(branch.pauli.x, k):
+                    if not self._can_end(branch.pauli.x, k):
                         continue
                     if (rival := merged.get(branch.pauli[:2])) is not None:
                         best = max(branch, rival, key=lambda found: found.weight)
@@ -182,13 +208,33 @@ class Template:
             del paths[_MOST_PATHS:]
         return paths, is_pruned
 
+    def _damped_weight(self, start: PauliString, best: _Paths) -> float:
+        """Follow the best path, and look at the other branch at each of its rotations."""
+        total, pauli = 0.0, start
+        for k in sorted(set_bits(best.crossed), reverse=True):
+            rotation = self._rotations[k]
+            other, ratio = pauli.times(rotation.axis), abs(math.tan(rotation.rest))
+            if best.turned >> k & 1:
+                pauli, other, ratio = other, pauli, 1 / ratio
+            is_damped = any(
+                site.rotations <= k
+                and other.anticommutes(site.x)
+                and not other.anticommutes(site.z)
+                and self._can_end(other.x ^ site.z.x, site.rotations)
+                for site in self._sites
+            )
+            if is_damped and not self._can_end(other.x, k):
+                total += best.weight * ratio
+        return total
+
     def substitutes(self, operator: PauliString) -> Substitutes | None:
         """None if the operator has no path, or one that no rotation can change."""
         width = self.circuit.num_qubits
         letters = stim.PauliString(width)
         for qubit in set_bits(operator.x | operator.z):
             letters[qubit] = "IXZY"[(operator.x >> qubit & 1) + 2 * (operator.z >> qubit & 1)]
-        paths, is_pruned = self._paths(self._at_start(letters))
+        start = self._at_start(letters)
+        paths, is_pruned = self._paths(start)
         if not paths or not paths[0].crossed:
             return None
         best = paths[0]
@@ -200,7 +246,8 @@ class Template:
         flipped[first_bit(best.crossed)] += math.pi
         plus, minus = (flipped, angles) if best.pauli.sign_bit else (angles, flipped)
         others = 1.0 if is_pruned else min(sum(path.total for path in paths) - best.weight, 1.0)
-        return Substitutes(plus, minus, best.weight, others, best.crossed.bit_count())
+        damped = min(self._damped_weight(start, best), 1.0)
+        return Substitutes(plus, minus, best.weight, others, best.crossed.bit_count(), damped)
 
 
 def _branches(path: _Paths, rotation: _Rotation, bit: int) -> list[_Paths]:

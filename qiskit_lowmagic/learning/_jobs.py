@@ -18,8 +18,8 @@ from ._plan import extend
 from ._record import Job, Record, load
 
 Retrieve: TypeAlias = Callable[[str], Any] | None
-# Some providers round probabilities to counts. A job that is short by less is not topped up.
-_SHORTFALL = 0.05
+_NOTED_SHORTFALL = 0.05  # Some providers round probabilities to counts, and so lose a few shots.
+_SHORT = "A job returned fewer shots than it was asked for. They were not asked for again."
 _GIVE_UP = " To give that job up, pass a retrieve that returns None for it."
 _REPEATED = (
     "A job repeated the shots of an earlier one, as a seeded sampler does. They were left out."
@@ -153,11 +153,17 @@ class Runner:
     def _take(self, job: Job, found: list[Shots], is_resumed: bool) -> None:
         for setting, shots, randomizations in found:
             # Shots from before a resume may have been handed in already.
-            if not setting.add(shots, randomizations) and not is_resumed:
+            is_new = setting.add(shots, randomizations)
+            if is_resumed and not is_new:
+                continue
+            if not is_new:
                 setting.spent += len(shots)  # Asking again would only repeat them again.
                 self._record.note(_REPEATED)
-            if 0 < job.shots - len(shots) <= max(_SHORTFALL * job.shots, 1):
-                setting.target -= job.shots - len(shots)
+            # Topping up a short job could cost many times the budget.
+            shortfall = max(job.shots - len(shots), 0)
+            setting.spent += shortfall
+            if shortfall > _NOTED_SHORTFALL * job.shots + 1:
+                self._record.note(_SHORT)
         if self._record.shots_taken > self._record.budget:
             self._record.note("The sampler took more shots than it was asked for, past the budget.")
 

@@ -1,8 +1,10 @@
 """How an experiment's budget is shared among its circuits."""
 
+import copy
 import itertools
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -32,6 +34,8 @@ _CANDIDATES = 32
 _MOST_CALIBRATED = 12
 _LEAST_SIZE = 0.3
 _LEAST_CALIBRATION_SHOTS = 50  # For each substitute.
+# Of the Bell samples. With fewer, as after a small extension, it would only widen the interval.
+_LEAST_CALIBRATION_SHARE = 0.15
 
 
 def _setting(
@@ -95,8 +99,23 @@ def _plan_calibration(record: Record, operators: list[PauliString], shots: int) 
             _setting(record, CALIBRATION, basis, operator.signed(sign)).target += each
 
 
+@contextmanager
+def _in_one_step(record: Record) -> Iterator[Record]:
+    """A draft whose plan replaces the record's at the end, so an interruption leaves that whole."""
+    draft = copy.copy(record)
+    draft.settings = {name: copy.copy(setting) for name, setting in draft.settings.items()}
+    yield draft
+    vars(record).update(settings=draft.settings, decoding=draft.decoding, budget=draft.budget)
+
+
 def plan_single_copies(record: Record) -> None:
     """Decode the Bell samples, and share the rest of the budget among the settings."""
+    with _in_one_step(record) as draft:
+        if draft.decoding is None:  # Another thread may have come first.
+            _plan_single_copies(draft)
+
+
+def _plan_single_copies(record: Record) -> None:
     samples, width = record.bell_samples(), record.circuit.num_qubits
     decoding = decode(samples, hints_from(record.circuit), record.rng(0))
     signs = plan_settings(decoding.group, decoding.group, width)
@@ -117,6 +136,8 @@ def plan_single_copies(record: Record) -> None:
 
     tomography = max(_TOMOGRAPHY_SHOTS * len(logicals), _LEAST_TOMOGRAPHY_SHARE * left)
     tomography = int(min(tomography, _MOST_TOMOGRAPHY_SHARE * left))
+    if left - tomography < _LEAST_CALIBRATION_SHARE * samples.size:
+        operators = []
     del operators[(left - tomography) // (4 * _LEAST_CALIBRATION_SHOTS) :]
     each = (tomography if operators else left) // max(len(logicals), 1)
     for basis in logicals:
@@ -130,9 +151,12 @@ def extend(record: Record, budget: int) -> None:
     """Take more Bell samples, and then plan again. Every shot and every submitted job stays."""
     if budget == record.budget:
         return
-    bell, share = record.settings[BELL], BELL_SHARE[record.region is not None]
-    for name, setting in record.settings.items():
-        if name != BELL:
-            setting.target = setting.spent + sum(j.shots for j in record.jobs if name in j.names)
-    bell.target += round(share * (budget - record.budget))
-    record.budget, record.decoding = budget, None
+    with _in_one_step(record) as draft:
+        for name, setting in draft.settings.items():
+            if name == BELL:
+                setting.target += round(
+                    BELL_SHARE[draft.region is not None] * (budget - draft.budget)
+                )
+            else:
+                setting.target = setting.spent + sum(j.shots for j in draft.jobs if name in j.names)
+        draft.budget, draft.decoding = budget, None

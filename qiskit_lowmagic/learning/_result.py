@@ -13,6 +13,7 @@ from ._calibration import Template
 from ._decoding.bell import BellSamples
 from ._decoding.coherence import Violations
 from ._decoding.decoder import Decoding
+from ._decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
 from ._decoding.readout import balanced
 from ._fitting.calibrated import Calibration, calibrated_values
 from ._fitting.correction import Calibrated
@@ -39,7 +40,7 @@ _VERY_NOISY = (
 )
 _UNCALIBRATED = (
     "No logical operator was calibrated, so the interval does not cover damping, or a readout "
-    "that favours 0 or 1 on single qubits. Raise the shots to add a calibration."
+    "that favours 0 or 1 on single qubits. Raise the shots by half to add a calibration."
 )
 
 
@@ -133,6 +134,8 @@ def learned_result(record: Record, learned: Learned) -> EntanglementResult:
     lower = cut.area + max(min(found.lower, entropy), 0) - hidden
     upper = cut.area + min(max(found.upper, entropy), most) + hidden
     doubts = decoding.doubts + found.doubts
+    if are_too_few(samples.randomizations):
+        doubts.append(FEW_RANDOMIZATIONS)
     notes = [*doubts, *record.notes, *found.notes]
     if samples.odd.any():
         notes.append(_NOISY if _sees_coherence(samples, decoding) else _VERY_NOISY)

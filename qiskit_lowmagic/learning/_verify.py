@@ -18,7 +18,12 @@ from .._program.wires import Region, layout_of, wires_of
 from .._support.checks import Seed, check_integer, draw_seed, generator
 from .._support.text import format_table, html_table
 from ._batches import into_batches
-from ._decoding.randomizations import mean_and_variance, upper_limit
+from ._decoding.randomizations import (
+    FEW_RANDOMIZATIONS,
+    are_too_few,
+    mean_and_variance,
+    upper_limit,
+)
 from ._fitting.interval import binary_entropy
 from ._fitting.settings import Measured, all_flips, plan_settings
 from ._flips import biases, codes_for, patterns, surviving
@@ -133,9 +138,10 @@ def _run(
         names, results = [circuit.name for circuit in batch.circuits], job.result()
         found = of_job(results, names, twirling.randomizations(batch.shots))
         if sorted(item.name for item in found) != sorted(names):
+            why = "" if found else f": {failure_of(results)}"
             raise LowMagicError(
-                f"A job returned shots for {len(found)} of its {len(names)} circuits: "
-                f"{failure_of(results)}. Check the backend, and run verify() again."
+                f"A job returned shots for {len(found)} of its {len(names)} circuits{why}. "
+                "Check the backend, and run verify() again."
             )
         for item in found:
             notes |= {f"In the sampler: {note}": None for note in item.notes}
@@ -212,6 +218,8 @@ def verify(
     budget = _SHOTS_EACH * len(bases) if shots is None else shots
     each = check_integer("shots", budget, len(settings)) // len(settings)
     data, bias, notes = _measure(prepared, settings, each, device, rng)
+    if any(are_too_few(all_flips(pauli, data)[1]) for pauli in group):
+        notes.append(FEW_RANDOMIZATIONS + " Until then, each counts as a single shot.")
     excess = np.array([surviving(pauli, codes, bias) for pauli in certified])
     expectations, variances = np.array([mean_and_variance(*all_flips(g, data)) for g in group]).T
     return Verification(

@@ -27,6 +27,8 @@ FORMS = {
     },
     "binary counts": lambda shots: {"counts": Counter(shots), "memory": []},
     "integer counts": lambda shots: {"counts": Counter(int(s, 2) for s in shots)},
+    "integer memory": lambda shots: {"memory": [int(s, 2) for s in shots]},
+    "memory that is cut short": lambda shots: {"memory": shots[:9], "counts": Counter(shots)},
     "counts that are one short": lambda shots: {"counts": Counter(shots[1:])},
 }
 

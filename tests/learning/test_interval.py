@@ -129,3 +129,34 @@ def test_the_dense_device_gives_the_shots_of_a_bell_circuit():
     circuit = bell_circuit(oracles.random_circuit(3, 30, np.random.default_rng(1), magic=0.4))
     exact = Statevector(circuit.remove_final_measurements(inplace=False)).probabilities()
     assert DenseDevice(1)._chances(circuit) == pytest.approx(exact, abs=1e-12)
+
+
+def on_gates(error, names):
+    model = noise.NoiseModel()
+    model.add_all_qubit_quantum_error(error, names)
+    return model
+
+
+def test_many_weakly_entangled_pairs():
+    """Their spectrum has a long flat tail, along which the entropy changes very fast."""
+    circuit = QuantumCircuit(16)
+    circuit.ry(0.3, range(8)), circuit.cx(range(8), range(8, 16))
+    outcomes = [half_cut(circuit, lm.LowMagicSampler(k), 10**5, k) for k in range(2)]
+    assert all(found.reliable and found.covers and found.reach < 0.05 for found in outcomes)
+
+
+def test_damping_before_a_rotation():
+    """It gives Z a value where the ideal state has none, so no Clifford substitute sees it."""
+    circuit = QuantumCircuit(2)
+    circuit.h(0), circuit.ry(0.7, 0), circuit.cx(0, 1)
+    model = on_gates(noise.amplitude_damping_error(0.05), "h")
+    outcomes = [half_cut(circuit, DenseDevice(k, model), 10**5, k) for k in range(3)]
+    assert all(found.reliable and found.covers for found in outcomes)
+
+
+def test_dephasing_between_small_rotations():
+    circuit = QuantumCircuit(2)
+    circuit.ry(0.08, [0] * 10), circuit.cx(0, 1)
+    model = on_gates(noise.pauli_error([("Z", 0.03), ("I", 0.97)]), "ry")
+    outcomes = [half_cut(circuit, DenseDevice(k, model), 10**5, k) for k in range(3)]
+    assert all(found.reliable and found.covers for found in outcomes)

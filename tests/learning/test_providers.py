@@ -55,7 +55,9 @@ def test_every_form_of_result(form, is_wrapped):
         (lambda shots: {"counts": {shots[0]: 0.5}}, "whole numbers"),
         (lambda shots: {"memory": [str(int(s, 2)) for s in shots]}, "not a string of bits"),
         (lambda shots: {"counts": Counter("0" + s for s in shots)}, "ragged"),
-        (lambda shots: {"memory": [[[0.1, 0.2]]] * len(shots)}, "table of 0 and 1"),
+        (lambda shots: {"memory": [[[0.1, 0.2]]] * len(shots)}, "not a list of bit strings"),
+        (lambda shots: {"memory": [[*map(int, s)] for s in shots]}, "not a list of bit strings"),
+        (lambda shots: {"probabilities": np.ones(4) / 4}, "neither memory nor counts"),
     ],
 )
 def test_a_result_that_cannot_be_read_is_refused_and_not_bought_again(form, message):
@@ -246,3 +248,29 @@ def test_the_limit_on_a_rate_holds_over_skewed_randomizations(count, each, turn)
         rates = 0.01 + 0.98 * np.sin(rng.normal(0, turn, count) / 2) ** 2
         limits.append(upper_limit(rng.random(len(labels)) < rates[labels], labels, 0.025))
     assert np.mean(np.array(limits) < truth) <= 0.035 and np.median(limits) < 2 * truth
+
+
+def test_too_few_randomizations_cannot_certify():
+    """Two of them often agree, and would then pass for a perfect gate."""
+    truth = 1 - binary_entropy((1 - np.cos(0.25) ** 9) / 2)
+    for seed in range(10):
+        sampler = GateTwirling(seed, 0.25)
+        sampler.options.twirling.num_randomizations = 2
+        found = verify(bell_pair(9), [0], sampler, shots=4000, seed=seed)
+        assert found.distillable <= truth
+    sampler.options.twirling.num_randomizations = 2
+    result = learn_entanglement(bell_pair(), [0], sampler, shots=4000, seed=1)
+    assert not result.reliable and "at least 8 randomizations" in " ".join(result.notes)
+
+
+def test_a_provider_that_returns_few_shots_is_not_asked_again():
+    provider = Provider(lambda shots: {"counts": Counter(shots[: len(shots) // 2 + 1])})
+    result = learn_entanglement(small_circuit(), None, provider, shots=40_000, seed=1)
+    assert provider.billed <= 40_000 and result.entropy == TRUTH
+    assert "fewer shots than it was asked for" in " ".join(result.notes)
+
+
+def test_counts_of_zero_are_an_empty_result():
+    provider = Provider(lambda shots: {"counts": {shots[0]: 0}})
+    with pytest.raises(lm.LowMagicError, match="no shots"):
+        learn_entanglement(small_circuit(), None, provider, shots=2000, seed=1)

@@ -13,6 +13,12 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, ndtri, stdtrit
 
+# Fewer can agree by chance, and so hide their spread. Each of them then counts as one shot.
+LEAST_RANDOMIZATIONS = 8
+FEW_RANDOMIZATIONS = (
+    f"Twirling needs at least {LEAST_RANDOMIZATIONS} randomizations to show how much they differ. "
+    "Raise num_randomizations, or take more shots."
+)
 _TWO_SIGMAS = 0.025
 _LIMIT_ROUNDS = 8
 _TINY = 1e-12
@@ -46,6 +52,11 @@ def labelled(sizes: Sequence[int], counts: Sequence[int | None]) -> np.ndarray |
     return concatenated(sizes, parts)
 
 
+def are_too_few(labels: np.ndarray | None) -> bool:
+    """Whether there are too few randomizations to show how they differ."""
+    return labels is not None and len(np.unique(labels)) < LEAST_RANDOMIZATIONS
+
+
 def summed(values: np.ndarray, labels: np.ndarray | None) -> np.ndarray:
     """One row for each randomization, from one for each shot."""
     if labels is None:
@@ -63,7 +74,7 @@ def _excess_variance(flips: np.ndarray, labels: np.ndarray, risk: float) -> floa
     """
     rate, deviations = flips.mean(), summed(flips - flips.mean(), labels)
     count = len(deviations)
-    if count < 2:
+    if count < LEAST_RANDOMIZATIONS:
         return math.inf
     variance = deviations @ deviations * count / (count - 1) / len(flips) ** 2
     caution = (stdtrit(count - 1, 1 - risk) / ndtri(1 - risk)) ** 2

@@ -24,6 +24,7 @@ _OFFSET_SIGMAS = 2.5
 # gives an offset that depends on the state, by this share of the measured offset.
 _OTHER_PATHS = 0.3
 _OTHER_OFFSETS = 0.5
+_DAMPED_PATHS = 2  # The most that they can add is one standard deviation.
 
 
 class Calibration(NamedTuple):
@@ -90,7 +91,8 @@ def calibrated_values(
             usable.append(found)
             rows.append((*logical, high, high_variance, low, low_variance))
     if not usable:
-        return Calibrated(np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0)), 0.0)
+        none = np.zeros(0)
+        return Calibrated(np.zeros(0, np.int64), none, np.zeros((0, 0)), 0.0, none, none)
     numbers, signs, high, high_variance, low, low_variance = np.array(rows).T
     offsets, factors = (high + low) / 2, (high - low) / 2
     means, covariance = _means([found.operator for found in usable], data)
@@ -99,9 +101,15 @@ def calibrated_values(
     variances = ((1 + values) ** 2 * high_variance + (1 - values) ** 2 * low_variance) / 4
     others = np.array([found.substitutes.others for found in usable])
     variances += (_OTHER_PATHS * others * (1 - factors)) ** 2
+    # Damping by γ takes at least γ/2 from the factor, and adds γ times the weight of its paths.
+    damped = np.array([found.substitutes.damped for found in usable])
+    damping = _DAMPED_PATHS * damped * (1 - factors)
+    variances += damping**2
     is_shared = np.array([found.substitutes.rotations > 1 for found in usable])
     variances += np.where(is_shared, _OTHER_OFFSETS * offsets, 0) ** 2
     scales = signs / factors
     covariance = (covariance + np.diag(variances)) * np.outer(scales, scales)
     clear = np.abs(offsets) - _OFFSET_SIGMAS * np.sqrt(high_variance + low_variance) / 2
-    return Calibrated(numbers.astype(np.int64), signs * values, covariance, max(clear.max(), 0.0))
+    return Calibrated(
+        numbers.astype(np.int64), signs * values, covariance, max(clear.max(), 0.0), others, damping
+    )

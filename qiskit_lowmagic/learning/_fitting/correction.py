@@ -38,13 +38,17 @@ _NEGLIGIBLE = 1e-9
 class Calibrated(NamedTuple):
     """⟨P⟩ without noise for some logical operators, numbered as in `Evidence`.
 
-    `offset` is the largest offset that the calibration clearly shows.
+    offset: The largest offset that the calibration clearly shows.
+    others: For each operator, the weight of its paths that were not calibrated.
+    damping: For each, the most that damping can have added without showing in its offset.
     """
 
     operators: np.ndarray
     values: np.ndarray
     covariance: np.ndarray
     offset: float
+    others: np.ndarray
+    damping: np.ndarray
 
 
 class Corrected(NamedTuple):
@@ -141,6 +145,9 @@ def corrected(
     states: WholeStates, state: np.ndarray, share: float, errors: float, found: Calibrated
 ) -> Corrected:
     """`state` has the eigenvalue `share`, and a copy has `errors` errors on average."""
+    # The calibrated path may escape noise that the others meet, but that noise mixes the state.
+    unseen = np.minimum(1 - share, found.others / _SIGMAS)
+    found = found._replace(covariance=found.covariance + np.diag(unseen**2))
     along = _value_gradients(states, state, found.operators)
     anywhere = _orthonormal(np.vstack([along, _entropy_gradient(states, state)]))
     # Damping turns a state near |0…0⟩ and hardly mixes it, but it shows in the offsets.
@@ -149,6 +156,8 @@ def corrected(
     mixing = np.maximum(1 - states.values(state)[found.operators] ** 2, _NEGLIGIBLE)
     rates = np.minimum(errors / mixing + found.offset, _LARGEST_RATE)
     rates /= math.sqrt(np.clip(len(along), 1, _SIGMAS**2))
+    # Such damping moves the fitted state just as it moves the calibrated value.
+    rates = np.hypot(rates, np.minimum(found.damping / (2 * mixing), _LARGEST_RATE))
     directions = np.vstack([rates[:, None] * along / 2, turn / _SIGMAS * anywhere])
 
     turns = [_Turns(states, state, size * directions, found) for size in _SHARES]

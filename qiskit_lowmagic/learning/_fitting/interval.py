@@ -75,8 +75,8 @@ def _doubts_about_fit(likelihood: Likelihood, fit: Model, found: Inverted) -> li
     allowed += _MISFIT_PER_ERROR * likelihood.error_chance * shots
     if (likelihood.misfit(fit, evidence.counts) > allowed).any():
         return [
-            "No state was found that explains the samples. Take more shots, and check that all "
-            "circuits ran on the same device."
+            "No state was found that explains the samples. A biased readout can cause that, and "
+            "measurement twirling removes it. So can too few shots, or a device that changed."
         ]
     return []
 

@@ -32,7 +32,7 @@ from .states import States, entropy_of
 _ONE_SIDED = 0.98  # A little more than 97.5%, since the spread of an entropy is not quite normal.
 # A point of a path is ln(λ_max − x). These are one weight alone, and a flat spectrum.
 _FIRST_POINT, _LAST_POINT = -20.0, 8.0
-_POINT_TOLERANCE = 1e-4
+_POINT_TOLERANCE = 1e-9  # A flat tail of a thousand weights grows within a tiny step.
 
 
 class Path:

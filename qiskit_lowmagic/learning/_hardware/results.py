@@ -1,7 +1,9 @@
 """The shots in a job's result, whichever kind of backend or sampler gave it."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +56,11 @@ def _from_pub(pub: PubResult) -> list[Returned]:
     ]
 
 
+def _total(counts: Mapping[Any, Any]) -> float:
+    """The shots in some counts. What is no number is left for `read_shots` to refuse."""
+    return sum(float(count) if isinstance(count, Real) else math.inf for count in counts.values())
+
+
 def _from_experiment(experiment: Any, name: str | None) -> Returned:
     """One entry of a backend's `Result`. Its own data is read, since Qiskit's `BackendSamplerV2`
     takes all memory for hexadecimal, and makes up zeros where there is none."""
@@ -65,17 +72,22 @@ def _from_experiment(experiment: Any, name: str | None) -> Returned:
             "to its counts."
         )
     memory, counts = (getattr(experiment.data, key, None) for key in ("memory", "counts"))
-    if memory is not None and len(memory):
-        samples = list(memory)
-    elif counts:
-        samples = counts
-    elif getattr(experiment, "success", True) and any(experiment.data.to_dict().values()):
+    samples: Any = [] if memory is None else list(memory)
+    if not all(isinstance(shot, str | Integral) for shot in samples):
         raise InvalidInputError(
-            f"The result for {name!r} has {', '.join(experiment.data.to_dict())}, but neither "
-            "memory nor counts. Use a backend that returns its shots."
+            f"The memory for {name!r} is not a list of bit strings, so its order of bits would be "
+            "a guess. Use a backend that returns strings or counts."
         )
-    else:
-        samples = []
+    if counts and _total(counts) > len(samples):  # Some providers cut their memory short.
+        samples = counts
+    elif samples and not isinstance(samples[0], str):
+        samples = [hex(shot) for shot in samples]
+    others = sorted(experiment.data.to_dict().keys() - {"memory", "counts", "metadata"})
+    if not len(samples) and others and counts is None and getattr(experiment, "success", True):
+        raise InvalidInputError(
+            f"The result for {name!r} has {', '.join(others)}, but neither memory nor counts. Use "
+            "a backend that returns its shots."
+        )
     return Returned(name, samples, header.get("metadata") or {})
 
 
