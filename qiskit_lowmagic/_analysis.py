@@ -10,7 +10,7 @@ from ._errors import LowMagicError
 from ._inputs.circuits.lowering import lower
 from ._program.program import Program
 from ._program.wires import Region
-from ._results.notes import KEPT, LARGE_ROUNDING, NOISE_NOTE, idle_side_notes
+from ._results.notes import KEPT, LARGE_ROUNDING, NOISE_NOTE, idle_side_notes, warn_of_changes
 from ._results.report import report
 from ._results.result import EntanglementResult
 from ._results.spectrum import Spectrum
@@ -104,6 +104,7 @@ def analyse(program: Program, region: Region, options: Options) -> EntanglementR
     ]
     if region is None and not (found.value[0].area or found.value[0].factors):
         notes += idle_side_notes(program.wires_in_use()[:width])
+    warn_of_changes(notes)
     return report(found.state, *found.value, qubits, width, found.nullity, notes)
 
 

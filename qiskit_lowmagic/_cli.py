@@ -6,15 +6,17 @@ import json
 import os
 import re
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NoReturn, cast
 
 from . import __version__, _cli_sweep
 from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
-from ._results.notes import rounded_up
+from ._results.notes import CHANGES, rounded_up
 from ._support import storage
 from ._support.checks import METHODS
+from ._support.memory import data_limited_to
 from ._support.text import format_table
 
 _BAD_INPUT, _TOO_MUCH_MAGIC, _INTERRUPTED = 2, 3, 130
@@ -175,7 +177,7 @@ def _read_circuit(data: bytes, name: str, args: argparse.Namespace) -> tuple[Any
     from ._program.wires import layout_of, wires_of
 
     _refuse_flags(args, ["num_bits"], "a circuit")
-    circuit = parse_circuit(data, name, Path(args.file).parent)
+    circuit = parse_circuit(data, name, Path(args.file).parent, needs_records=False)
     width = wires_of(circuit, not args.ignore_layout, layout_of(circuit)).num_qubits
     region = None if args.region is None else _region(",".join(args.region), width)
     given = ("seed", *_OPTIONS)
@@ -189,12 +191,14 @@ def _sweep(data: bytes, name: str, args: argparse.Namespace) -> None:
     circuit, width, region, options = _read_circuit(data, name, args)
     region = list(range(width // 2) if region is None else region)
     runs = _cli_sweep.run_sweep(circuit, region, args, options)
-    text, fields = _cli_sweep.summary(runs, args.each)
-    print(json.dumps(fields) if args.json else _as_flags(text), flush=True)
-    if args.csv:
-        runs.to_csv(args.csv)
-    if args.plot:
-        _save_plot(_cli_sweep.figure(runs, circuit, args), args.plot)
+    text = _cli_sweep.summary(runs, args.each, args.json)
+    try:
+        if args.csv:
+            runs.to_csv(args.csv)
+        if args.plot:
+            _save_plot(_cli_sweep.figure(runs, circuit, args), args.plot)
+    finally:  # Files come first, since a reader may close the pipe. If they fail, it still prints.
+        _print(text if args.json else _as_flags(text))
     if runs.errors:
         raise TooMuchMagicError("Some entropies are out of reach, and are NaN. See the notes.")
 
@@ -220,19 +224,62 @@ def _save_plot(figure: Any, path: str) -> None:
     storage.write_atomically(path, image.getvalue())
 
 
+def _print(text: str) -> None:
+    """A reader that has had enough, such as `head`, is no fault. A full disk is."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python tries again.
+        if not isinstance(error, BrokenPipeError):
+            raise InvalidInputError(f"Cannot write the output: {error.strerror}.") from error
+
+
+def _is_same_file(first: str, second: str) -> bool:
+    if os.path.exists(first) and os.path.exists(second):
+        return os.path.isfile(first) and os.path.samefile(first, second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    """Before any work: each output can be written, and replaces no other file of the run."""
+    from ._results import plotting
+
+    paths = {} if args.file == "-" else {"the input": args.file}
+    for flag in ("checkpoint", "csv", "plot"):
+        if (path := getattr(args, flag)) is None:
+            continue
+        for other, taken in paths.items():
+            if _is_same_file(path, taken):
+                raise InvalidInputError(
+                    f"--{flag} {path} would overwrite {other}. Choose another path."
+                )
+        paths[f"the file of --{flag}"] = path
+        if flag != "checkpoint":  # A finished one is only read, and any other is written first.
+            storage.check_writable(path)
+    if args.plot:
+        pyplot = plotting.pyplot()  # It fails here if Matplotlib is missing.
+        pyplot.switch_backend("agg")
+        formats = pyplot.FigureCanvasBase.get_supported_filetypes()
+        if (Path(args.plot).suffix[1:].lower() or "png") not in formats:
+            raise InvalidInputError(
+                f"Cannot write {args.plot}: its format is not supported. End it in one of "
+                f"{', '.join(formats)}."
+            )
+
+
 def _run(args: argparse.Namespace) -> None:
     from ._cut.cut import RENYI_2
-    from ._inputs.files.common import first_code, unfenced
+    from ._inputs.files.common import first_code, unfenced, unzipped
     from ._inputs.files.data import is_data
     from ._results import plotting
     from ._support.checks import check_alpha
 
     alphas = [check_alpha(alpha) for alpha in args.renyi or ()]
-    if args.plot:
-        plotting.pyplot().switch_backend("agg")  # Fails before the work if Matplotlib is missing.
+    _check_outputs(args)
     name = "standard input" if args.file == "-" else args.file
     data = sys.stdin.buffer.read() if args.file == "-" else storage.read_bytes(args.file)
-    if not data.startswith(b"QISKIT") and is_data(text := first_code(unfenced(data))):
+    data = unzipped(data, name)
+    if not data.startswith(b"QISKIT") and is_data(text := first_code(unfenced(data, name))):
         result, state = _from_json(text, name, args), cast(Any, None)
     elif any(getattr(args, flag) is not None for flag in _cli_sweep.FLAGS):
         _sweep(data, name, args)
@@ -272,11 +319,12 @@ def _run(args: argparse.Namespace) -> None:
         ]
         lines += [f"Each is within {rounded_up(state.error_bound)} bits."] * bool(state.error_bound)
         text += "\n".join(["\n\n   cut        entropy     area      logical", *lines])
-    print(json.dumps(fields) if args.json else text, flush=True)
-    if args.plot:  # After the numbers, so that a bad path does not lose them.
-        _save_plot(
-            plotting.plot_profile(area, logical, 1) if args.profile else result.plot(), args.plot
-        )
+    try:
+        if args.plot:
+            figure = plotting.plot_profile(area, logical, 1) if args.profile else result.plot()
+            _save_plot(figure, args.plot)
+    finally:
+        _print(json.dumps(fields) if args.json else text)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -284,7 +332,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        _run(_parser().parse_args(argv))
+        with warnings.catch_warnings():
+            for words in ("crossed a limit", *CHANGES):  # They are printed as notes.
+                warnings.filterwarnings("ignore", f".*{re.escape(words)}")
+            args = _parser().parse_args(argv)
+            with data_limited_to(args.max_memory):
+                _run(args)
     except (LowMagicError, MemoryError) as error:
         message = _as_flags(" ".join(str(error).split())) or "Memory ran out. Lower --max-memory."
         print(f"qiskit-lowmagic: {message}", file=sys.stderr)
@@ -292,6 +345,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("qiskit-lowmagic: interrupted", file=sys.stderr)
         return _INTERRUPTED
-    except BrokenPipeError:  # The reader, such as `head`, has had enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

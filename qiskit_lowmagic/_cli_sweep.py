@@ -2,8 +2,8 @@
 
 import argparse
 import itertools
+import json
 import re
-import warnings
 from typing import Any
 
 from ._errors import InvalidInputError
@@ -81,23 +81,15 @@ def run_sweep(
         "n_jobs": 1 if args.workers is None else args.workers,
         "checkpoint": args.checkpoint,
     }
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*crossed a limit")  # The notes are printed.
-        return sweep(
-            circuit,
-            args.each or [region],
-            values,
-            snapshots=times,
-            alpha=(args.renyi or [1])[0],
-            **options,
-        )
+    alpha = (args.renyi or [1])[0]
+    return sweep(circuit, args.each or [region], values, snapshots=times, alpha=alpha, **options)
 
 
-def summary(runs: Any, each: str | None) -> tuple[str, dict[str, Any]]:
-    """A table of the means over the rows, and everything as JSON data."""
+def summary(runs: Any, each: str | None, as_json: bool) -> str:
+    """A table of the means over the rows, or everything as JSON."""
     import numpy as np
 
-    from ._support.text import format_ranges
+    from ._support.text import format_ranges, printable
 
     mean, stderr, many = runs.mean(), runs.stderr(), len(runs.seeds) > 1
     name = "entropy" if runs.alpha == 1 else f"Renyi-{runs.alpha:g}"
@@ -113,20 +105,18 @@ def summary(runs: Any, each: str | None) -> tuple[str, dict[str, Any]]:
     lines += [f"… and {mean.size - _SHOWN_ROWS:,} more. Use --csv for all."] * (
         mean.size > _SHOWN_ROWS
     )
-    arrays = runs.to_numpy()
+    arrays = runs._arrays()
     if each in ("qubits", "pairs") and runs.alpha:
         measure = arrays["meyer_wallach"] = runs.meyer_wallach()
         last = measure[:, np.argmax(runs.snapshots)]
         lines.append(
             f"Meyer-Wallach measure {last.mean():.6f}" + f" ± {runs.stderr(last):.6f}" * many
         )
-    fields = {
-        k: np.where(np.isfinite(v), v, np.array(None)).tolist()
-        for k, v in arrays.items()
-        if k != "regions"
-    }
+    if not as_json:
+        return printable("\n".join([*lines, *(f"note: {note}" for note in runs.notes)]))
+    fields = {k: np.where(np.isfinite(v), v, np.array(None)).tolist() for k, v in arrays.items()}
     fields |= {"regions": runs.regions, "parameters": runs.parameters, "notes": runs.notes}
-    return "\n".join([*lines, *(f"note: {note}" for note in runs.notes)]), fields
+    return json.dumps(fields)
 
 
 def figure(runs: Any, circuit: Any, args: argparse.Namespace) -> Any:

@@ -22,7 +22,7 @@ from ._program.noise import has_noise
 from ._program.program import Program
 from ._program.purify import purified
 from ._program.wires import Region, Wires
-from ._results.notes import flags, rounding_notes
+from ._results.notes import flags, rounding_notes, warn_of_changes
 from ._routes.goal import WholeState
 from ._routes.options import Options, make_options
 from ._routes.road import evolve, unless_rounded
@@ -43,7 +43,7 @@ class MixedState:
     Unread measurements, resets and erasures cost one more qubit each, and no magic. Feed-forward
     must be Pauli gates. Under other Pauli noise each answer is an exact sum over the Pauli
     operators inside the region that can have a value, which may have up to about 24 generators. A
-    channel that is no Pauli channel is replaced by its Pauli twirl, with a note.
+    channel that is no Pauli channel is replaced by its Pauli twirl, with a warning.
 
     Args:
         circuit: It may hold Aer's noise instructions.
@@ -63,7 +63,7 @@ class MixedState:
         (0.8476, 0.7655)
     """
 
-    _source: AveragedSource
+    _averaged: AveragedSource
     _pure: LowMagicState | None = None
 
     def __init__(
@@ -104,8 +104,15 @@ class MixedState:
             else:
                 self._hold(found.state, options, found.notes)
                 return
-        self._source, self._notes = unless_rounded(program, options, _averaged)
-        self._source.max_memory = options.max_memory
+        self._averaged, self._notes = unless_rounded(program, options, _averaged)
+        self._averaged.max_memory = options.max_memory
+        warn_of_changes(self._notes)
+
+    @property
+    def _source(self) -> AveragedSource:
+        """The state for one question, whose answer is a bare number."""
+        warn_of_changes(self._notes)
+        return self._averaged
 
     def _hold(self, engine: LogicalState, options: Options, notes: Iterable[str] = ()) -> None:
         self._pure = LowMagicState.__new__(LowMagicState)._adopt(engine, options, notes=notes)
@@ -162,8 +169,9 @@ class MixedState:
 
         def values(paulis: Paulis) -> list[complex]:
             if self._pure:
-                engine = self._pure._engine
-                return engine.physical_expectations(from_strings(paulis.strings(), engine.words))
+                with self._pure._reading() as engine:
+                    padded = from_strings(paulis.strings(), engine.words)
+                    return engine.physical_expectations(padded)
             return [self._source.values([pauli])[1] for pauli in paulis.strings()]
 
         return expectation_of(operator, self.num_qubits, values)

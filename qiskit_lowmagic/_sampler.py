@@ -1,8 +1,8 @@
 """A Qiskit sampler on the library's own engine."""
 
 import math
+import threading
 import uuid
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -25,15 +25,16 @@ from ._inputs.circuits.lowering import lower
 from ._inputs.noise.models import AerModel, Model
 from ._inputs.noise.target import TargetModel, check_runs_on, check_width
 from ._pauli.gates import MEASURE, measures
-from ._program.control import Branch, chunks_in
-from ._program.feedforward import unrolled
+from ._program.control import Branch, Node, chunks_in
+from ._program.feedforward import bodies_of, unrolled
 from ._program.noise import has_noise
 from ._program.program import Program
-from ._results.notes import LARGE_ROUNDING, rounding_notes, sampling_notes
+from ._results.notes import LARGE_ROUNDING, rounding_notes, sampling_notes, warn_of_changes
 from ._routes.options import Options, make_options
 from ._routes.road import Evolved, evolve
 from ._routes.shots import CrowdedShots, SeparateShots, SharedShots
 from ._support.checks import Seed, check_integer, draw_seed, generator
+from ._support.warn import warn
 
 
 class _FinishedJob(BasePrimitiveJob):
@@ -69,7 +70,7 @@ class LowMagicSampler(BaseSamplerV2):
 
     Args:
         seed: An integer or a NumPy `Generator`.
-        noise_model: Aer's `NoiseModel`. Channels other than Pauli ones are twirled, with a note.
+        noise_model: Aer's `NoiseModel`. Channels other than Pauli ones are twirled, with a warning.
             Noise instructions in a circuit need no model.
         backend: Takes the gate, readout and idle errors from its target, unless a `noise_model`
             is given. Circuits must be transpiled for it, as `learning` does by itself, and their
@@ -104,7 +105,7 @@ class LowMagicSampler(BaseSamplerV2):
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
     ) -> None:
-        self._rng = generator(seed)
+        self._rng, self._lock = generator(seed), threading.RLock()
         self._default_shots = check_integer("default_shots", default_shots, 1)
         self._settings: dict[str, Any] = {
             "method": method,
@@ -132,12 +133,21 @@ class LowMagicSampler(BaseSamplerV2):
             raise InvalidInputError(
                 f"Give a list of pubs, with all their values: {error}"
             ) from error
-        return _FinishedJob(PrimitiveResult(map(self._run_pub, checked), metadata={"version": 2}))
+        with self._lock:  # The generator and the model serve one run at a time.
+            results = [self._run_pub(pub) for pub in checked]
+        return _FinishedJob(PrimitiveResult(results, metadata={"version": 2}))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _lock=threading.RLock())
 
     def _run_pub(self, pub: SamplerPub) -> SamplerPubResult:
         circuit = pub.circuit
         bits = np.empty((*pub.shape, pub.shots, circuit.num_clbits), bool)
         dropped, distance, notes = 0.0, 0.0, dict[str, None]()
+        changes: list[str] = []
         for index in np.ndindex(*pub.shape):
             bound = pub.parameter_values.bind(circuit, index) if circuit.num_parameters else circuit
             found, bits[index] = self._shots(bound, pub.shots)
@@ -146,11 +156,11 @@ class LowMagicSampler(BaseSamplerV2):
                 max(distance, found.state.distance),
             )
             notes.update(dict.fromkeys(found.program.gate_notes))
+            changes += found.program.changes
         notes.update(dict.fromkeys(rounding_notes(dropped) + sampling_notes(distance)))
-        for note in rounding_notes(dropped) * (dropped > LARGE_ROUNDING) + sampling_notes(
-            distance
-        ) * (distance > LARGE_ROUNDING):
-            warnings.warn(note, stacklevel=3)
+        warn_of_changes(changes + rounding_notes(dropped))
+        if distance > LARGE_ROUNDING:
+            warn(sampling_notes(distance)[0])
         registers = {
             register.name: BitArray.from_bool_array(
                 bits[..., [circuit.find_bit(bit).index for bit in register]], order="little"
@@ -197,17 +207,27 @@ class LowMagicSampler(BaseSamplerV2):
         return found, found.value
 
 
+def _only_branches(nodes: Iterable[Node]) -> bool:
+    """Whether there is no loop and no store, at any depth."""
+    return all(
+        isinstance(node, Chunk)
+        or (isinstance(node, Branch) and all(map(_only_branches, bodies_of(node))))
+        for node in nodes
+    )
+
+
 def _readout_can_wait(program: Program) -> bool:
     """Whether nothing overwrites the bit of a final measurement, or disturbs its qubit."""
-    wires, counts = np.unique(program.ignored[:, 1], return_counts=True)
-    if any(
-        wire in program.readout and program.readout[wire].channels for wire in wires[counts > 1]
-    ):
+    if not _only_branches(program.nodes):
         return False
-    if not all(isinstance(node, Chunk | Branch) for node in program.nodes):
-        return False
-    written = np.concatenate(
-        [program.ignored[:0], *(c.ops[c.ops[:, 0] >= MEASURE] for c in chunks_in(program.nodes))]
-    )
-    shared = written[np.isin(written[:, 2], program.ignored[:, 2])]
-    return not len(shared) or bool(shared[:, 3].max() < program.ignored[:, 3].min())
+    finals = program.ignored
+    others = [chunk.ops[chunk.ops[:, 0] >= MEASURE] for chunk in chunks_in(program.nodes)]
+    earlier = np.concatenate([finals[:0], *others])
+    for _, wire, _, position in finals.tolist():
+        # The error before a later measurement of the same qubit must not reach this one.
+        if wire in program.readout and program.readout[wire].channels:
+            is_later = (earlier[:, 1] == wire) & (earlier[:, 3] >= position)
+            if is_later.any() or np.count_nonzero(finals[:, 1] == wire) > 1:
+                return False
+    shared = earlier[np.isin(earlier[:, 2], finals[:, 2])]
+    return not len(shared) or bool(shared[:, 3].max() < finals[:, 3].min())

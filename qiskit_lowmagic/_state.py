@@ -1,8 +1,8 @@
 """`LowMagicState`: evolve once, ask many questions."""
 
 import math
-import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -38,7 +38,7 @@ from ._logical.blocks.state import BlockState
 from ._logical.interface import LogicalState
 from ._pauli import tableau
 from ._program.wires import Region, Wires, layout_of
-from ._results.notes import as_earlier, flags, idle_side_notes, rounded_up
+from ._results.notes import as_earlier, flags, idle_side_notes, rounded_up, warn_of_changes
 from ._results.report import report, state_notes
 from ._results.result import EntanglementResult
 from ._results.spectrum import Spectrum
@@ -47,6 +47,7 @@ from ._routes.options import Options, make_options
 from ._routes.road import evolve
 from ._support.checks import Seed, check_alpha
 from ._support.progress import Progress
+from ._support.warn import warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -154,9 +155,23 @@ class LowMagicState:
         self._wires = wires or Wires(engine.num_qubits)
         self._notes = list(dict.fromkeys(notes))
         self._idle_side = []
-        self._worst_cut = 0.0
+        self._cut_bounds = [0.0]  # Only ever appended to, so that no thread's bound is lost.
         self._blocks = cast(BlockState, engine) if engine.is_exact else None
+        warn_of_changes(self.notes)
         return self
+
+    @contextmanager
+    def _reading(self, is_bare: bool = True) -> Iterator[LogicalState]:
+        """The engine for one question. An answer that `is_bare` cannot carry notes.
+
+        Each question has its own view, so threads and interruptions do no harm. The view then
+        becomes the engine, since the next question often needs the same centre.
+        """
+        if is_bare:
+            warn_of_changes(self.notes)
+        engine = self._engine.for_reading()
+        yield engine
+        self._engine = engine
 
     @classmethod
     def from_superposition(
@@ -218,6 +233,7 @@ class LowMagicState:
     @property
     def _exact(self) -> BlockState:
         """The state with amplitudes, whose code is that of the whole of STAB(Ψ)."""
+        warn_of_changes(self.notes)
         if self._blocks is None:
             self._blocks = self._with_amplitudes()
         return self._blocks
@@ -268,20 +284,20 @@ class LowMagicState:
         expectation value is within twice this, for each unit of the operator's coefficients.
         """
         bits = min(self._engine.active.bit_count(), self.num_qubits // 2) + self._engine.hidden
-        return max(entropy_bound(self._engine.distance, max(bits, 1)), self._worst_cut)
+        return max(entropy_bound(self._engine.distance, max(bits, 1)), *self._cut_bounds)
 
     def _vouch_for(self, cuts: list[Cut], alpha: float) -> None:
         """Note what some cuts have truncated, since a bare number cannot."""
-        self._worst_cut = max([self._worst_cut, *(cut.error_bound() for cut in cuts)])
+        if (worst := max(cut.error_bound() for cut in cuts)) > max(self._cut_bounds):
+            self._cut_bounds.append(worst)
         bound = max(cut.error_bound(alpha) for cut in cuts) if alpha != 1 else 0.0
-        self._warn_of(bound, f"Rényi-{alpha:g} entropy", depth=4)
+        self._warn_of(bound, f"Rényi-{alpha:g} entropy")
 
-    def _warn_of(self, bound: float, what: str, depth: int = 3) -> None:
+    def _warn_of(self, bound: float, what: str) -> None:
         if self._options.max_bond is None and bound > self._options.max_error:
-            warnings.warn(
+            warn(
                 f"Truncation may have changed the {what} by {rounded_up(bound)} bits, since "
-                "max_error holds only the von Neumann entropy. Lower max_error.",
-                stacklevel=depth,
+                "max_error holds only the von Neumann entropy. Lower max_error."
             )
 
     @property
@@ -291,19 +307,21 @@ class LowMagicState:
 
     def entanglement(self, region: Region = None) -> EntanglementResult:
         """The entropies and the spectrum of a region; by default the first half."""
-        qubits, engine = self._wires.region(region), self._engine
-        nullity, cut = (self._blocks or engine).nullity, plan_cut(engine, qubits)
+        qubits = self._wires.region(region)
+        with self._reading(is_bare=False) as engine:
+            nullity, cut = (self._blocks or engine).nullity, plan_cut(engine, qubits)
+            spectrum = Spectrum(cut.weights(), cut.area)
+            self._vouch_for([cut], 1)
         notes = self._notes + self._idle_side * (region is None)
-        spectrum = Spectrum(cut.weights(), cut.area)
-        self._vouch_for([cut], 1)
         return report(engine, spectrum, cut.error_bound(), qubits, self.num_qubits, nullity, notes)
 
     def entropy(self, region: Region = None, alpha: float = 1) -> float:
         """One Rényi entropy of a region. For α = 2 this needs no eigenvalues, and is faster."""
         alpha = check_alpha(alpha)
-        cut = plan_cut(self._engine, self._wires.region(region))
-        entropy = cut.entropy(alpha)
-        self._vouch_for([cut], alpha)
+        with self._reading() as engine:
+            cut = plan_cut(engine, self._wires.region(region))
+            entropy = cut.entropy(alpha)
+            self._vouch_for([cut], alpha)
         return entropy
 
     def mutual_information(self, a: Region, b: Region, alpha: float = 1) -> float:
@@ -322,15 +340,17 @@ class LowMagicState:
         return plot_profile(*self._profile_parts(alpha), alpha)
 
     def _profile_parts(self, alpha: float) -> tuple[np.ndarray, np.ndarray]:
-        alpha, cuts = check_alpha(alpha), plan_chain(self._engine)
-        for cut in cuts:
-            cut.check_fits(alpha)
-        logical = np.empty(len(cuts))
-        with Progress(self._options.progress, len(cuts), "Cutting", "cut") as bar:
-            for k, cut in enumerate(cuts):
-                logical[k] = cut.logical_entropy(alpha)
-                bar.update(1)
-        self._vouch_for(cuts, alpha)
+        alpha = check_alpha(alpha)
+        with self._reading() as engine:
+            cuts = plan_chain(engine)
+            for cut in cuts:
+                cut.check_fits(alpha)
+            logical = np.empty(len(cuts))
+            with Progress(self._options.progress, len(cuts), "Cutting", "cut") as bar:
+                for k, cut in enumerate(cuts):
+                    logical[k] = cut.logical_entropy(alpha)
+                    bar.update(1)
+            self._vouch_for(cuts, alpha)
         return np.array([cut.area for cut in cuts]), logical
 
     def logical_operators(self, region: Region = None) -> LogicalOperators:
@@ -348,19 +368,22 @@ class LowMagicState:
 
         For a transpiled circuit, O acts on the original qubits: do not call `apply_layout` on it.
         """
-        return expectation_of(operator, self.num_qubits, self._engine.physical_expectations)
+        with self._reading() as engine:
+            return expectation_of(operator, self.num_qubits, engine.physical_expectations)
 
     def density_matrix(self, region: Region) -> DensityMatrix:
         """The reduced state of a few qubits. Its qubit k is `region[k]`."""
         qubits = self._wires.region(region)
-        return DensityMatrix(density_matrix(PureSource(self._engine), qubits))
+        with self._reading() as engine:
+            return DensityMatrix(density_matrix(PureSource(engine), qubits))
 
     def log_negativity(self, a: Region, b: Region) -> float:
         """log₂‖ρ_AB^(T_B)‖₁ for two disjoint regions, with the other qubits traced out.
 
         It is polynomial in the qubits, and exponential only in the magic that A ∪ B sees.
         """
-        value, bound = log_negativity(self._engine, *self._wires.pair(a, b))
+        with self._reading() as engine:
+            value, bound = log_negativity(engine, *self._wires.pair(a, b))
         self._warn_of(bound, "negativity")
         return value
 
@@ -423,6 +446,6 @@ class LowMagicState:
         return Statevector(self._exact.physical_amplitudes())
 
     def __repr__(self) -> str:
-        size = "nullity" if self._engine is self._blocks else "logical_qubits"
+        size = "nullity" if self._engine.is_exact else "logical_qubits"
         count = self._engine.active.bit_count()
         return f"<LowMagicState: num_qubits={self.num_qubits}, {size}={count}{flags(self.notes)}>"

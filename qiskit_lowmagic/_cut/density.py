@@ -6,6 +6,7 @@ import numpy as np
 
 from .._errors import PrecisionError
 from .._pauli.dense import walsh
+from .._support.memory import check_lapack_size
 from .._support.threads import gram_threads
 
 # Eigenvalues of a Gram matrix are good to about 1e-16 of the largest. Smaller ones count as zero.
@@ -62,6 +63,7 @@ def from_slices(slices: np.ndarray) -> np.ndarray:
         return slices @ adjoint if rows <= columns else adjoint @ slices
     from scipy.linalg.blas import zherk
 
+    check_lapack_size(rows, columns)
     blocks = np.zeros((count, size, size), np.complex128)
     with gram_threads(size):
         for block, matrix in zip(blocks, slices):

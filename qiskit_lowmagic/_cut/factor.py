@@ -30,6 +30,10 @@ _SUM_OVERHEAD, _LONGEST_SUM, _WIDEST_SUM = 0.01, 1800, 200
 _TRIAL_SHARE, _SHORTEST_TRIAL = 0.25, 0.01
 # A sum of this cost is worth a look before a sweep. A random state is a bit below the most.
 _QUICK_SUM, _NEARLY_FULL = 0.3, 2
+# Under a `max_bond`, a sweep that only compression could fit gets this much work. Then it starts
+# again, with its indices truncated to this many values together.
+_UNTRUNCATED_WORK = 3
+_TRUNCATED_ENTRIES = 1 << 14
 
 
 class Way(NamedTuple):
@@ -121,13 +125,17 @@ class Factor:
         cost = self._forecast[0] + self._state.sites_cost(self.qubits)
         return [Way(SWEEP, cost, sweep.BYTES_PER_ENTRY << self._plan.widest)]
 
+    @property
+    def _needs_compression(self) -> bool:
+        assert self._forecast is not None
+        return sweep.BYTES_PER_ENTRY * self._forecast[1] > self._state.max_memory
+
     def _check_compressible(self) -> None:
         """Refuse a sweep that only compression could fit, if the purity shows that none comes."""
         state, most = self._state, min(self.a, self.b) + self.c
-        assert self._forecast is not None
         if (
             state.look_ahead
-            and sweep.BYTES_PER_ENTRY * self._forecast[1] > state.max_memory
+            and self._needs_compression
             and self.squares
             and self.squares.cost < _QUICK_SUM
             and self.entropy(2) > most - _NEARLY_FULL
@@ -174,9 +182,22 @@ class Factor:
             self.qubits
         )
 
-    def _swept(self, most_work: float) -> np.ndarray:
+    def _rows_that_fit(self) -> int:
+        """The most values that the indices of a truncated sweep can keep in memory."""
+        bonds = self._state.bonds(self.qubits)
+        assert bonds is not None
+        # Each index doubles before it is truncated, and with a centre there are three.
+        room = self._state.max_memory // (
+            sweep.BYTES_PER_ENTRY * 4 * max(bonds) << self._plan.widest
+        )
+        entries = min(room, _TRUNCATED_ENTRIES)
+        return max(int(entries ** (1 / 3 if self.c else 1 / 2)), 1)
+
+    def _swept(self, most_work: float, most_rows: int | None = None) -> np.ndarray:
         # As an angle, a trace distance counts for less than twice itself.
-        run = sweep.Sweep(self._state, self.qubits, self._plan, self.allowed / 2, most_work)
+        run = sweep.Sweep(
+            self._state, self.qubits, self._plan, self.allowed / 2, most_work, most_rows
+        )
         blocks, self.distance = run.blocks(), 2 * run.lost
         return blocks
 
@@ -187,10 +208,14 @@ class Factor:
         # A sweep's cost is a bound, and compression may bring it far below. So it gets a short try.
         trial = _TRIAL_SHARE * way.cost
         if way.kind == SWEEP and not others:
+            may_truncate = state.limits.max_bond is not None  # Then any error is allowed.
             try:
                 self._check_compressible()
-                return self._swept(math.inf)
+                is_short = may_truncate and self._needs_compression
+                return self._swept(_UNTRUNCATED_WORK if is_short else math.inf)
             except TooMuchMagicError as error:
+                if may_truncate:
+                    return self._swept(math.inf, self._rows_that_fit())
                 needs = f"needs {format_bytes(self._closest.bytes)} as a whole."
                 raise TooMuchMagicError(f"{self._description} {needs} {error}") from None
         if way.kind == SWEEP or (trial > _SHORTEST_TRIAL and self._may_compress(trial)):

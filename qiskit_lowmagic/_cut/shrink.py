@@ -26,3 +26,11 @@ def shrink_rows(matrix: np.ndarray, allowed: float) -> np.ndarray:
     if lower.shape[1] == len(matrix):
         return matrix
     return qr(lower, mode="economic", check_finite=False)[0].conj().T @ matrix
+
+
+def heaviest_rows(matrix: np.ndarray, count: int) -> np.ndarray:
+    """So many rows at most, which keep the largest part of M†M that they can."""
+    if len(matrix) <= count:
+        return matrix
+    vectors = np.linalg.eigh(matrix @ matrix.conj().T)[1]
+    return vectors[:, -count:].conj().T @ matrix

@@ -16,7 +16,7 @@ from .._pauli import dense
 from .._support.memory import format_bytes, require
 from .._support.threads import blas_threads_for
 from . import density
-from .shrink import shrink_rows
+from .shrink import heaviest_rows, shrink_rows
 from .window import ENTER, TO_A, TO_B, TO_CENTRE, TURN, Plan, Step
 
 BYTES_PER_ENTRY = 64
@@ -100,11 +100,19 @@ class Sweep:
 
     Compressing one side's index removes a positive part from the other side's state. So it moves
     the spectrum by the weight that it loses, and not by its root. `lost` is their sum.
+    With `most_rows`, no index keeps more values than that, whatever it loses.
     """
 
     def __init__(
-        self, state: LogicalState, qubits: list[int], plan: Plan, allowed: float, most_work: float
+        self,
+        state: LogicalState,
+        qubits: list[int],
+        plan: Plan,
+        allowed: float,
+        most_work: float,
+        most_rows: int | None = None,
     ) -> None:
+        self._most_rows = most_rows
         self._work_left, self._sizes = most_work, list[float]()
         self._state, self._plan, self._allowed, self.lost = state, plan, allowed, 0.0
         count = sum(step.kind == ENTER for step in plan.steps)
@@ -124,7 +132,13 @@ class Sweep:
         while plain >= 2 and steps[plain - 2 : plain] == [Step(ENTER), Step(side)]:
             plain -= 2
         for k, (kind, value) in enumerate(steps):
-            if k >= plain and kind == ENTER and len(tensor) == 1 and len(sites) > 1:
+            if (
+                k >= plain
+                and self._most_rows is None
+                and kind == ENTER
+                and len(tensor) == 1
+                and len(sites) > 1
+            ):
                 matrix = _rows_first(tensor, side)[0]
                 if 4 * len(matrix) >= matrix.shape[1] and tensor.shape[4] == 1:
                     return self._by_transfer(matrix, sites)
@@ -154,7 +168,7 @@ class Sweep:
         require(int(BYTES_PER_ENTRY * grown.size), state.max_memory, what)
         if steps[0].kind == ENTER:
             self._sizes.append(math.log2(shape.size / shape.bond))
-        if steps[0].kind == ENTER and grown.size >= _LARGE:
+        if steps[0].kind == ENTER and grown.size >= _LARGE and self._most_rows is None:
             state.meter.show(len(self._sizes), len(self._sites))
             bonds = [site.shape[2] for site in sites]
             most = forecast(shape, steps, bonds, self._plan.uses_up_a)[1]
@@ -179,7 +193,8 @@ class Sweep:
         self._leaving -= 1
         if kind == TO_CENTRE:
             return self._without_faint_sectors(tensor)
-        if is_last or shape[axis] < min(_SMALLEST_COMPRESSED, tensor[0].size // shape[axis] + 1):
+        smallest = min(_SMALLEST_COMPRESSED, tensor[0].size // shape[axis] + 1)
+        if is_last or shape[axis] < min(smallest, self._most_rows or smallest):
             return tensor
         rows = self._compressed(_rows_first(tensor, kind))
         others = shape[3 - axis], *shape[3:]
@@ -192,7 +207,8 @@ class Sweep:
 
     def _normalised(self, tensor: np.ndarray) -> np.ndarray:
         weight = float(np.vdot(tensor, tensor).real)
-        self.lost += 1 - weight if self._allowed and 1 - weight > 10 * _ROUNDING else 0
+        if (self._allowed or self._most_rows) and 1 - weight > 10 * _ROUNDING:
+            self.lost += 1 - weight
         tensor *= 1 / math.sqrt(weight)
         return tensor
 
@@ -200,6 +216,8 @@ class Sweep:
         """Each sector's matrix with as few rows as the widest needs."""
         allowed = self._allowance(matrices.size) / len(matrices)
         found = [shrink_rows(matrix, allowed) for matrix in matrices]
+        if self._most_rows is not None:
+            found = [heaviest_rows(rows, self._most_rows) for rows in found]
         padded = np.zeros((len(found), max(map(len, found)), matrices.shape[2]), np.complex128)
         for target, rows in zip(padded, found):
             target[: len(rows)] = rows
@@ -210,6 +228,8 @@ class Sweep:
         weights = np.einsum("ij,ij->i", flat, flat)
         order = np.argsort(weights)
         count = int(np.searchsorted(np.cumsum(weights[order]), self._allowance(tensor.size)))
+        if self._most_rows is not None:
+            count = max(count, len(tensor) - self._most_rows)
         return self._normalised(tensor[np.sort(order[count:])]) if count else tensor
 
     def _by_transfer(self, matrix: np.ndarray, sites: list[np.ndarray]) -> np.ndarray:

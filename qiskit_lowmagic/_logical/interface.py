@@ -1,5 +1,6 @@
 """What the cut needs to know of a logical state, however it is held."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self, TypeVar
@@ -84,6 +85,13 @@ class LogicalState(Tracker, ABC):
         blank.settle()
         blank.discard_from(self.num_qubits)
         return blank
+
+    def for_reading(self) -> Self:
+        """The same state for one reader, who may change how it is held but not what it is.
+
+        It shares its arrays with this one. Reading it, or being interrupted, leaves this one whole.
+        """
+        return copy.copy(self)
 
     def continued(self) -> Self:
         """An independent state, to evolve further."""

@@ -75,6 +75,8 @@ class Routing:
     ) -> None:
         self._wires, self._barriers, self._late = wires, barriers, _late_barriers(nodes)
         self._returns = layout.initial_index_layout(True) == layout.final_index_layout()
+        # Only a layout on a device has registers. Any other comes from swaps that were left out.
+        self._has_device = bool(layout.initial_layout.get_registers())
 
     def at(self, number: int, argument: int) -> tuple[Sequence[int], str]:
         """Where each of the user's qubits is at a barrier, and what was assumed to find that."""
@@ -82,6 +84,11 @@ class Routing:
         told = self._barriers[~argument] if argument < 0 else ()
         # A barrier that was added after routing lists the wires in their own order.
         added = argument in self._late and list(told) == wires.labels != list(final)
+        if added and not self._has_device:
+            return told, (
+                "The transpiler left out swaps. Each barrier was taken to be the original "
+                "circuit's, and one that was added afterwards would name the wrong qubits."
+            )
         if len(told) == wires.num_qubits and not added:
             return told, (
                 "The circuit was routed. Snapshots take the layout from each barrier, which must "

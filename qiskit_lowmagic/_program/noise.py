@@ -14,10 +14,14 @@ _GATE_OF_LETTER = np.array([-1, X, Z, Y])
 
 
 class ReadoutNoise(NamedTuple):
-    """The indices of the channels before a measurement, and the chances to misread a 0 and a 1."""
+    """The indices of the channels before a measurement, and the chances to misread a 0 and a 1.
+
+    A measurement that cannot be final may have chances of its own.
+    """
 
     channels: tuple[int, ...]
     flips: tuple[float, float]
+    mid_circuit_flips: tuple[float, float] | None = None
 
 
 def has_noise(nodes: Iterable[Node]) -> bool:
@@ -101,11 +105,12 @@ def with_readout_noise(nodes: Iterable[Node], readout: Mapping[int, ReadoutNoise
             continue
         places, rows, flips = [], [], {}
         for row in np.flatnonzero(node.ops[:, 0] >= MEASURE).tolist():
-            _, wire, clbit, position = node.ops[row].tolist()
+            code, wire, clbit, position = node.ops[row].tolist()
             noise = readout.get(wire, ReadoutNoise((), (0.0, 0.0)))
             places += [row] * len(noise.channels)
             rows += [(NOISE, wire, index, position) for index in noise.channels]
-            flips[clbit] = noise.flips
+            own = noise.mid_circuit_flips if code == MEASURE else None
+            flips[clbit] = own or noise.flips
         found.append(replace(node, ops=np.insert(node.ops, places, rows, axis=0)) if rows else node)
         if flips := {clbit: chances for clbit, chances in flips.items() if any(chances)}:
             found.append(Misread(np.array(list(flips)), np.array(list(flips.values()))))

@@ -42,6 +42,8 @@ class Program:
         routing: For snapshots, if the transpiler moved the qubits.
         is_trimmed: Whether it makes another state, with the same spectrum across one cut.
         readout: The errors of measuring each wire, which are not among the nodes.
+        changes: The notes on the noise that the user gave, as against the library's own model.
+        has_other_kraus: Whether some noise was given by Kraus operators that are not Paulis.
     """
 
     nodes: Iterable[Node]
@@ -59,6 +61,8 @@ class Program:
     is_trimmed: bool = False
     channels: Sequence[Channel] = ()
     readout: Mapping[int, ReadoutNoise] = field(default_factory=dict)
+    changes: tuple[str, ...] = ()
+    has_other_kraus: bool = False
 
     @property
     def num_wires(self) -> int:

@@ -6,12 +6,20 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._support.text import format_ranges, plural
+from .._support.warn import warn
 
 TRAJECTORY_NOTE = (
     "This is one random trajectory of the measurements, not an average. "
     "Pass its outcomes back to replay it."
 )
 NOISE_NOTE = "This is one random trajectory of the noise, not an average. Its seed replays it."
+TWIRLED = "Some noise is no Pauli channel, and was replaced by its Pauli twirl."
+OTHER_KRAUS = (
+    "Some noise has Kraus operators that are not Pauli operators, as a weak measurement does. "
+    "Pauli errors were drawn in their place, whose trajectories can have quite another entropy."
+)
+UNKNOWN_GATES = "The noise model does not know these gates, so they have no noise"
+LEFT_OUT = "The noise model's joint readout errors and custom passes were left out."
 KEPT = "Kept "
 # Beyond this many radians, rounding can show in the third decimal of an entropy.
 LARGE_ROUNDING = 1e-3
@@ -27,7 +35,22 @@ _FLAGS = {
     TRAJECTORY_NOTE: "one random trajectory",
     NOISE_NOTE: "one draw of the noise",
     _TOO_MUCH: "heavily rounded",
+    TWIRLED: "twirled",
 }
+# Notes with these words say that the numbers belong to another model than the one that was given.
+CHANGES = (TWIRLED, OTHER_KRAUS, UNKNOWN_GATES, LEFT_OUT, _TOO_MUCH)
+
+
+def warn_of_changes(notes: Iterable[str]) -> None:
+    """Repeat those notes as warnings, for numbers that cannot carry them."""
+    for note in dict.fromkeys(notes):
+        if any(words in note for words in CHANGES):
+            warn(note)
+
+
+def noise_notes(has_other_kraus: bool) -> list[str]:
+    """What to say of one draw of the noise."""
+    return [NOISE_NOTE, OTHER_KRAUS] if has_other_kraus else [NOISE_NOTE]
 
 
 def flags(notes: Iterable[str]) -> str:

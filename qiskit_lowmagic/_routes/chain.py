@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from .._cut.bounds import allowed_distance, entropy_bound, too_inexact
-from .._errors import TruncationError
+from .._errors import TooMuchMagicError, TruncationError
 from .._frame.chunk import Chunk
 from .._frame.tracker import Tracker
 from .._logical.chain.fusion import Fused, gate_count
@@ -111,6 +111,8 @@ class _Chain(Route):
 class Physical(_Chain):
     """All gates act on the sites. To go on from a state with a frame, it starts over."""
 
+    _takes_tail, _has_tail = True, False
+
     @property
     def applies(self) -> bool:
         start = self.task.goal.start
@@ -121,9 +123,20 @@ class Physical(_Chain):
     def _starts_over(self) -> bool:
         return self.task.goal.start is not None and not self.task.goal.start.has_plain_frame
 
+    def _pursue(self) -> tuple[LogicalState, object]:
+        try:
+            return super()._pursue()
+        except TooMuchMagicError:
+            # A cut under the tail's frame may not fit, and a `max_bond` promises an answer.
+            if self.task.options.max_bond is None or not self._has_tail:
+                raise
+        self._takes_tail = False
+        return super()._pursue()
+
     def _program(self) -> Program:
         program, goal = self.task.program, self.task.goal
-        nodes = _with_tail(list(program.nodes))
+        nodes = _with_tail(list(program.nodes)) if self._takes_tail else list(program.nodes)
+        self._has_tail = any(isinstance(node, Tail) for node in nodes)
         if goal.region is not None:
             nodes = self._trimmed(nodes)
         earlier = goal.start.past if goal.start and self._starts_over else None

@@ -19,14 +19,7 @@ from .._support.checks import (
     draw_seed,
     generator,
 )
-from .._support.memory import default_limit
-
-
-def memory_limit(max_memory: Any) -> int:
-    """The limit in bytes."""
-    if max_memory is None:
-        return default_limit()
-    return int(min(check_real("max_memory", max_memory, 1, math.inf), 1 << 56))
+from .._support.memory import memory_limit
 
 
 def _bits(outcomes: Any) -> tuple[int, ...]:

@@ -11,7 +11,7 @@ from .._errors import ImpossibleOutcomeError, OutcomeCountError, RoundedAwayErro
 from .._logical.interface import LogicalState
 from .._program.noise import drawn, has_noise
 from .._program.program import Program
-from .._results.notes import NOISE_NOTE, TRAJECTORY_NOTE
+from .._results.notes import TRAJECTORY_NOTE, noise_notes
 from .choice import reach
 from .goal import Goal, T
 from .options import Options
@@ -60,7 +60,9 @@ def with_errors_drawn(program: Program, options: Options) -> Program:
     if options.noise != "sample" or not has_noise(program.nodes):
         return program
     nodes = drawn(program.nodes, np.random.default_rng([options.seed, 3]))
-    return replace(program, nodes=nodes, notes=(*program.notes, NOISE_NOTE))
+    return replace(
+        program, nodes=nodes, notes=(*program.notes, *noise_notes(program.has_other_kraus))
+    )
 
 
 def _by_a_route(program: Program, options: Options, goal: Goal[T]) -> Evolved[T]:

@@ -9,6 +9,7 @@ import numpy as np
 from .._logical.interface import LogicalState
 from .._program.program import Program
 from .._program.trim import trimmed
+from .._support.memory import MAKE_ROOM
 from .._support.meter import Meter, Pausable
 from .goal import Goal, T
 from .options import Options
@@ -57,6 +58,8 @@ class Route(ABC):
     def __init__(self, task: Task[Any]) -> None:
         self.task, self.meter = task, Meter()
         self._work: Pausable[tuple[LogicalState, Any]] | None = None
+        self._needed = 0  # The bytes that its last large step asked for.
+        self._may_pause = True
 
     @property
     def applies(self) -> bool:
@@ -75,13 +78,36 @@ class Route(ABC):
         """Work on until the goal is reached, or until `cost` passes the budget."""
         most = self.task.options.max_memory // 4  # More than that cannot be left lying.
         # Made only now, since until it ends it keeps the route and its program in a cycle.
-        self._work = self._work or Pausable(self._pursue, self.meter)
-        return self._work.run(lambda: self.cost > budget and self.meter.held <= most)
+        self._work = self._work or Pausable(self._pursue_in_turns, self.meter)
+        return self._work.run(
+            lambda: self.cost > budget and self.meter.held <= most and self._may_pause
+        )
 
     def cancel(self) -> None:
-        """Give up, and free the memory."""
+        """Give up, and free the memory. If it runs again, it starts over."""
         if self._work:
             self._work.cancel()
+        self._work = None
+        self._needed = self.meter.held = 0
+
+    def _make_room(self, needed: int) -> None:
+        """Keep all routes together within `max_memory`, by making paused ones start over."""
+        self._needed = needed
+        rivals = [route for route in self.task.routes if route is not self]
+        held = {route: max(route._needed, route.meter.held) for route in rivals}
+        for route in sorted(rivals, key=lambda route: -held[route]):
+            if needed + sum(held.values()) <= self.task.options.max_memory:
+                return
+            route.cancel()
+            held[route] = 0
+            self._may_pause = False  # Or the two could undo each other's work without end.
+
+    def _pursue_in_turns(self) -> tuple[LogicalState, Any]:
+        MAKE_ROOM.set(self._make_room)  # Each route runs in a context of its own.
+        try:
+            return self._pursue()
+        finally:
+            MAKE_ROOM.set(None)
 
     def _pursue(self) -> tuple[LogicalState, Any]:
         return self.task.goal.pursue(self._new_state, self._program(), self.task.options)

@@ -6,9 +6,11 @@ notice a change in a helper or a constant from another file.
 
 import hashlib
 import os
+import pickle
 import re
 import shutil
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,7 @@ from .progress import say_compiling
 
 _IMPORT = re.compile(rb"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _VERSIONS_KEPT = 8
+_HASH_BYTES = 32
 
 
 @cache
@@ -79,8 +82,59 @@ class _Storage(caching.CompileResultCacheImpl):
     _locator_classes = [_Locator]  # type: ignore[list-item]  # noqa: RUF012
 
 
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Each file opens with the hash of the rest. Damaged machine code could crash every later run,
+    so a file that does not match counts as missing, and its kernel is compiled again."""
+
+    def _read(self, path: str) -> Any:
+        try:
+            content = Path(path).read_bytes()
+        except OSError:
+            return None
+        digest, data = content[:_HASH_BYTES], content[_HASH_BYTES:]
+        return pickle.loads(data) if digest == self._hash(path, data) else None
+
+    def _write(self, path: str, value: Any) -> None:
+        data = self._dump(value)
+        with self._open_for_write(path) as file:
+            file.write(self._hash(path, data) + data)
+
+    def _hash(self, path: str, data: bytes) -> bytes:
+        """A file under another name, or from another Numba, does not match either."""
+        return hashlib.sha256(f"{Path(path).name} {self._version}".encode() + data).digest()
+
+    def _load_index(self) -> dict[Any, str]:
+        return self._read(self._index_path) or {}
+
+    def _save_index(self, overloads: dict[Any, str]) -> None:
+        self._write(self._index_path, overloads)
+
+    def _load_data(self, name: str) -> Any:
+        return self._read(self._data_path(name))
+
+    def _save_data(self, name: str, data: Any) -> None:
+        self._write(self._data_path(name), data)
+
+    def save(self, key: Any, data: Any) -> None:
+        # Two processes can give one file name to different signatures, so each holds its own.
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        found = super().load(key)
+        return found[1] if found is not None and found[0] == key else None
+
+
 class _Cache(caching.FunctionCache):
     _impl_class = _Storage
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # On a full disk, the next run compiles again.
+            super().save_overload(sig, data)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Numba would first import all that it can compile, and SciPy. That takes half a second,

@@ -1,12 +1,24 @@
 """How much memory the process may use."""
 
+import math
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 from .._errors import SizeLimitError, TooMuchMagicError
+from .checks import check_real
+
+MAX_LAPACK_SIZE = 2**31 - 1  # SciPy's BLAS and LAPACK count in 32 bits.
+_NEGLIGIBLE_BYTES = 1 << 24  # Beside what importing Qiskit takes.
+_DATA_LIMIT: ContextVar[int | None] = ContextVar("data_limit", default=None)
+# While several methods take turns, this frees what the paused ones hold, if it is needed.
+MAKE_ROOM: ContextVar[Callable[[int], None] | None] = ContextVar("make_room", default=None)
 
 
 def cgroup_limits(root: Path, membership: Path) -> list[int]:
@@ -51,6 +63,13 @@ def default_limit() -> int:
     return limit // 2
 
 
+def memory_limit(max_memory: Any) -> int:
+    """A user's `max_memory`, or the default, in bytes."""
+    if max_memory is None:
+        return default_limit()
+    return int(min(check_real("max_memory", max_memory, 1, math.inf), 1 << 56))
+
+
 def format_bytes(count: int) -> str:
     """A size in binary units, or as a power of two where no unit is large enough."""
     if count >= 1 << 60:
@@ -60,18 +79,45 @@ def format_bytes(count: int) -> str:
 
 
 def require(needed: int, limit: int, what: str, error: type[Exception] = TooMuchMagicError) -> None:
-    """Refuse an allocation before it is made."""
+    """Refuse an allocation before it is made, or make room for it."""
     if needed > limit:
         raise error(
             f"{what} needs {format_bytes(needed)}, and the limit is {format_bytes(limit)} "
             "(max_memory)."
         )
+    if (make_room := MAKE_ROOM.get()) is not None:
+        make_room(needed)
 
 
-def require_of_machine(needed: int, what: str) -> None:
-    """The same for input that is read before any `max_memory` applies."""
-    if needed > (limit := default_limit()):
+@contextmanager
+def data_limited_to(max_memory: float | None) -> Iterator[None]:
+    """For a while, `require_for_data` keeps to a user's `max_memory`, if there is one."""
+    token = _DATA_LIMIT.set(None if max_memory is None else memory_limit(max_memory))
+    try:
+        yield
+    finally:
+        _DATA_LIMIT.reset(token)
+
+
+def data_limit() -> int:
+    """The bytes that an input or a result may take."""
+    limit = _DATA_LIMIT.get()
+    return default_limit() if limit is None else max(limit, _NEGLIGIBLE_BYTES)
+
+
+def require_for_data(needed: int, what: str) -> None:
+    """`require` for input that is read, and for results that are kept."""
+    if needed > _NEGLIGIBLE_BYTES and needed > (limit := data_limit()):
+        source = "half of this machine's memory" if _DATA_LIMIT.get() is None else "max_memory"
         raise SizeLimitError(
-            f"{what} needs {format_bytes(needed)}, and the limit is {format_bytes(limit)}, half of "
-            "this machine's memory. Take it in smaller parts."
+            f"{what} needs {format_bytes(needed)}, and the limit is {format_bytes(limit)} "
+            f"({source}). Take it in smaller parts."
+        )
+
+
+def check_lapack_size(rows: int, columns: int) -> None:
+    """Refuse a matrix that LAPACK cannot index, however much memory there is."""
+    if rows * columns > MAX_LAPACK_SIZE:
+        raise TooMuchMagicError(
+            f"A matrix of {rows:,} × {columns:,} has more entries than LAPACK's 32-bit sizes allow."
         )

@@ -7,7 +7,7 @@ clock, so the same call always takes the same route.
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from greenlet import greenlet
+from greenlet import getcurrent, greenlet
 
 _T = TypeVar("_T")
 
@@ -70,4 +70,5 @@ class Pausable(Generic[_T]):
     def cancel(self) -> None:
         """Unwind the function, and so free what it holds."""
         if self._task:
+            self._task.parent = getcurrent()  # Another paused function may be the one that asks.
             self._task.throw()

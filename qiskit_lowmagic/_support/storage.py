@@ -1,5 +1,6 @@
 """Versioned JSON files, written atomically."""
 
+import errno
 import json
 import os
 import secrets
@@ -23,14 +24,24 @@ def as_path(path: PathLike) -> Path:
         raise InvalidInputError(f"Expected a file's path, not {type(path).__name__}.") from None
 
 
+def _scratch_for(target: Path) -> Path:
+    return target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+
+
+def _unwritable(path: PathLike, error: OSError) -> InvalidInputError:
+    return InvalidInputError(
+        f"Cannot write {path}: {error.strerror or error}. Choose another path."
+    )
+
+
 def write_atomically(path: PathLike, data: bytes) -> None:
     """Replace a file in one step, so that a failure leaves the old one whole."""
     target = Path(os.path.realpath(as_path(path)))
-    scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
-        if target.exists() and not target.is_file():  # A device or a pipe must not be replaced.
-            target.write_bytes(data)
+        if os.path.exists(path) and not os.path.isfile(path):  # A device or a pipe stays one.
+            Path(path).write_bytes(data)
             return
+        scratch = _scratch_for(target)
         try:
             with scratch.open("xb") as file:
                 file.write(data)
@@ -42,9 +53,21 @@ def write_atomically(path: PathLike, data: bytes) -> None:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InvalidInputError(
-            f"Cannot write {path}: {error.strerror or error}. Choose another path."
-        ) from error
+        raise _unwritable(path, error) from error
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse a path that `write_atomically` could not write, before any work is done for it."""
+    target = Path(os.path.realpath(as_path(path)))
+    try:
+        if target.is_dir():
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+        if target.is_file() or not as_path(path).exists():
+            scratch = _scratch_for(target)
+            scratch.touch(exist_ok=False)
+            scratch.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from error
 
 
 def read_bytes(path: PathLike) -> bytes:

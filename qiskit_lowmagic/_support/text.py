@@ -2,6 +2,8 @@
 
 import codecs
 import html
+import sys
+import unicodedata
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -10,6 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_IN_ASCII = {"⟨": "<", "⟩": ">", "−": "-", "–": "-", "±": "+/-", "×": "x", "·": "*", "²": "^2"}
+_IN_ASCII |= {"≤": "<=", "≥": ">=", "√": "sqrt"}
 
 
 def decode(data: bytes) -> str:
@@ -48,10 +52,25 @@ def format_ranges(indices: tuple[int, ...], longest: int | None = None) -> str:
     )
 
 
+def _spelled_out(character: str) -> str:
+    name = unicodedata.name(character, "")
+    if character not in _IN_ASCII and name.startswith("GREEK"):
+        return name.split()[-1].lower().replace("lamda", "lambda")
+    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    return _IN_ASCII.get(character) or plain or "?"
+
+
+def printable(text: str) -> str:
+    """Text that `print` can write on Windows' default code page, and on this standard output."""
+    encodings = ("cp1252", getattr(sys.stdout, "encoding", None) or "utf-8")
+    lacking = [c for c in set(text) if not all(c.encode(name, "ignore") for name in encodings)]
+    return text.translate({ord(character): _spelled_out(character) for character in lacking})
+
+
 def format_table(rows: list[tuple[str, str]]) -> str:
-    """Names and values in two columns."""
+    """Names and values in two columns, as `printable` text."""
     width = max(len(name) for name, _ in rows) + 2
-    return "\n".join(f"{name:<{width}}{value}" for name, value in rows)
+    return printable("\n".join(f"{name:<{width}}{value}" for name, value in rows))
 
 
 def html_table(rows: list[tuple[str, str]]) -> str:

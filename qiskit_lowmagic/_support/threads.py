@@ -1,9 +1,10 @@
 """Passes over long arrays, shared among the cores."""
 
 import os
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -58,16 +59,49 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+class _OneThread:
+    """BLAS's limit is the whole process's, so the first user sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        """Start afresh, as after a fork."""
+        self._lock = threading.Lock()
+        self._users: set[object] = set()
+        self._limit: Any = None
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """One use."""
+        user = object()
+        try:
+            with self._lock:
+                self._users.add(user)
+                if self._limit is None:
+                    self._limit = _blas().limit()  # It only notes the limits as they are.
+                    _blas().limit(limits=1)
+            yield
+        finally:
+            with self._lock:
+                self._users.discard(user)
+                if self._limit is not None and not self._users:
+                    self._limit.restore_original_limits()
+                    self._limit = None
+
+
+_ONE_THREAD = _OneThread()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_ONE_THREAD.reset)
+
+
 def one_blas_thread() -> Any:
     """A context in which workers do not compete for cores, and all of them round alike."""
-    return _blas().limit(limits=1)
+    return _ONE_THREAD.held()
 
 
 def blas_threads_for(size: int) -> Any:
-    """A context for work on matrices of about this many rows.
-
-    No meter may be spent inside: routes that paused there would restore each other's limits.
-    """
+    """A context for work on matrices of about this many rows."""
     return one_blas_thread() if _THREADED <= size < _WORTH_THREADS else _NOTHING
 
 

@@ -11,15 +11,29 @@ from .._errors import InvalidInputError
 from .._program.barriers import BarrierCount
 from .._program.wires import Wires
 from .._support.checks import check_integer
-from .._support.memory import require_of_machine
+from .._support.memory import require_for_data
 from ._snapshots import Pair
+
+_BYTES_PER_REGION = 600  # With what finding and printing its entropy takes.
+_BYTES_PER_QUBIT = 8
+_BYTES_PER_ENTROPY = 48  # It and its bound, in a row and in the result, and their copies.
+_BYTES_PER_ROW = 1200
+
+
+def check_room(rows: int, stops: int, regions: int) -> None:
+    """Refuse a result that could not be held, before any work on it."""
+    needed = rows * (_BYTES_PER_ROW + _BYTES_PER_ENTROPY * stops * regions)
+    what = f"A result of {rows:,} × {stops:,} × {regions:,} entropies"
+    require_for_data(needed + _BYTES_PER_REGION * regions, what)
 
 
 def _named(name: str, n: int) -> list[tuple[int, ...]]:
     if name not in ("qubits", "pairs", "cuts"):
         raise InvalidInputError(f"regions is {name!r}. Give 'qubits', 'pairs', 'cuts' or a list.")
-    if name != "qubits":
-        require_of_machine((100 if name == "pairs" else 4) * n * n, f"All {name} of {n:,} qubits")
+    if name == "pairs":
+        require_for_data(_BYTES_PER_REGION * n * n // 2, f"A list of all pairs of {n:,} qubits")
+    elif name == "cuts":
+        require_for_data(_BYTES_PER_QUBIT * n * n // 2, f"A list of all cuts of {n:,} qubits")
     qubits = tuple(range(n))
     if name == "cuts":
         return [qubits[:k] for k in range(n + 1)]

@@ -11,7 +11,7 @@ from .._errors import InvalidInputError
 from .._inputs.circuits.lowering import check_circuit
 from .._routes.options import make_options
 from .._support.checks import Seed, check_integer, draw_seed, generator
-from .._support.memory import require_of_machine
+from .._support.memory import require_for_data
 from .._support.storage import PathLike
 from ._checkpoint import Checkpoint
 from ._sweep import sweep
@@ -44,7 +44,7 @@ def random_values(
     own = draw_seed(generator(seed)) if root is None else None
     rng = np.random.default_rng([make_options(seed=own).seed if root is None else root, 1])
     shape = check_integer("samples", samples, 1), circuit.num_parameters
-    require_of_machine(8 * math.prod(shape), f"{samples:,} sets of values")
+    require_for_data(8 * math.prod(shape), f"{samples:,} sets of values")
     return rng.uniform(0, math.tau, shape), own
 
 

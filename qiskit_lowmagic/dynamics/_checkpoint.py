@@ -41,6 +41,10 @@ class Checkpoint:
                 self.version = self._header["format_version"]
             self._intact = data
 
+    def has_source(self, source: dict[str, Any]) -> bool:
+        """Whether the file was saved for this model or circuit."""
+        return bool(self._header) and self._header["experiment"].get("source") == source
+
     def foreign(self, reason: str) -> InvalidInputError:
         """The error for a file of another experiment."""
         return InvalidInputError(

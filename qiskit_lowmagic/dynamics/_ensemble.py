@@ -13,8 +13,10 @@ from .._program.barriers import BarrierCount, count_barriers
 from .._program.wires import Region, Wires
 from .._routes.options import Options, make_options
 from .._support.checks import Seed, check_alpha, check_integer
+from .._support.locks import locked
+from .._support.memory import data_limited_to
 from .._support.storage import PathLike
-from ._arguments import is_layers, read_pairs, read_regions, read_stops
+from ._arguments import check_room, is_layers, read_pairs, read_regions, read_stops
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
 from ._gather import gathered, run_rest, seeds_for, spawn, workers_for
@@ -99,42 +101,49 @@ def trajectories(
         angle_tolerance=angle_tolerance,
         max_memory=max_memory,
     )
-    store = None if checkpoint is None else Checkpoint(checkpoint)
-    root, seeds = seeds_for(shots, seed, options, store)
-    if is_layers(snapshots) and isinstance(source, QuantumCircuit):
-        source = in_layers(source, options)
-    elif is_layers(snapshots) and callable(source) and not isinstance(source, MonitoredBrickwork):
-        source = partial(_layered, source, options)
+    with locked(checkpoint), data_limited_to(max_memory):
+        check_room(shots, 1, 1)
+        store = None if checkpoint is None else Checkpoint(checkpoint)
+        root, seeds = seeds_for(shots, seed, options, store)
+        if is_layers(snapshots) and isinstance(source, QuantumCircuit):
+            source = in_layers(source, options)
+        elif (
+            is_layers(snapshots) and callable(source) and not isinstance(source, MonitoredBrickwork)
+        ):
+            source = partial(_layered, source, options)
 
-    first: Any = source
-    if isinstance(source, MonitoredBrickwork):
-        wires, barriers, unit = Wires(source.num_qubits), BarrierCount(source.depth), "layer"
-        program = None
-    elif isinstance(source, QuantumCircuit) or callable(source):
-        first = source if isinstance(source, QuantumCircuit) else source(seeds[0])
-        program = lower(first, options, snapshots=True)
-        wires, barriers, unit = program.wires, count_barriers(program.nodes), "barrier"
-    else:
-        raise InvalidInputError(
-            f"source is a {type(source).__name__}. Give a model, a circuit or a function of a seed."
+        first: Any = source
+        if isinstance(source, MonitoredBrickwork):
+            wires, barriers, unit = Wires(source.num_qubits), BarrierCount(source.depth), "layer"
+            program = None
+        elif isinstance(source, QuantumCircuit) or callable(source):
+            first = source if isinstance(source, QuantumCircuit) else source(seeds[0])
+            program = lower(first, options, snapshots=True)
+            wires, barriers, unit = program.wires, count_barriers(program.nodes), "barrier"
+        else:
+            raise InvalidInputError(
+                f"source is a {type(source).__name__}. Give a model, a circuit or a function of "
+                "a seed."
+            )
+        stops = read_stops(snapshots, barriers, unit)
+        pairs = read_pairs(negativities, wires)
+        found = read_regions(regions, pairs, wires)
+        check_room(shots, len(stops), len(found) + len(pairs))
+        job = Job(
+            source=source,
+            num_qubits=wires.num_qubits,
+            regions=found,
+            pairs=pairs,
+            stops=stops,
+            alpha=alpha,
+            options=options,
+            workers=workers,
+            ignores=bool(program and len(program.ignored)),
+            fingerprints=store is not None,
+            program=program,
         )
-    stops = read_stops(snapshots, barriers, unit)
-    pairs = read_pairs(negativities, wires)
-    job = Job(
-        source=source,
-        num_qubits=wires.num_qubits,
-        regions=read_regions(regions, pairs, wires),
-        pairs=pairs,
-        stops=stops,
-        alpha=alpha,
-        options=options,
-        workers=workers,
-        ignores=bool(program and len(program.ignored)),
-        fingerprints=store is not None,
-        program=program,
-    )
-    done, notes = resume(store, job, root, partial(spawn, root), first) if store else ({}, [])
-    outcomes = run_rest(job, seeds, done, store, n_jobs, progress)
+        done, notes = resume(store, job, root, partial(spawn, root), first) if store else ({}, [])
+        outcomes = run_rest(job, seeds, done, store, n_jobs, progress)
 
-    notes += program.notes if program else ()
-    return gathered(job, outcomes, seeds, barriers, notes, first)
+        notes += program.notes if program else ()
+        return gathered(job, outcomes, seeds, barriers, notes, first)

@@ -1,7 +1,6 @@
 """Running the rows of an ensemble on any joblib backend, and gathering them into a result."""
 
 import os
-import warnings
 from numbers import Integral
 
 import joblib
@@ -11,14 +10,16 @@ from qiskit.circuit import QuantumCircuit
 from .._errors import InvalidInputError
 from .._program.barriers import BarrierCount
 from .._program.wires import layout_of
-from .._results.notes import rounding_notes, truncation_notes
+from .._results.notes import rounding_notes, truncation_notes, warn_of_changes
 from .._routes.options import Options
 from .._support.checks import Seed
 from .._support.progress import Progress
 from .._support.threads import one_blas_thread
+from .._support.warn import warn
 from ._checkpoint import Checkpoint
 from ._result import Trajectories
 from ._trajectory import Job, Outcome
+from ._workers import parallel
 
 
 def workers_for(n_jobs: int) -> int:
@@ -71,9 +72,10 @@ def gathered(
     bounds = np.array([outcome.error_bound for outcome in outcomes])
     what = "Each entropy" if job.alpha == 1 else f"Each Rényi-{job.alpha:g} entropy"
     notes += truncation_notes(bounds.max(), job.options.max_bond, what)
+    warn_of_changes(notes)
     if failure := _failures(outcomes):
         notes.append(failure)
-        warnings.warn(failure, stacklevel=3)
+        warn(failure)
     layout = (
         layout_of(first) if isinstance(first, QuantumCircuit) and job.options.use_layout else None
     )
@@ -106,7 +108,7 @@ def run_rest(
     """Run the trajectories that are not done, and return all of them in order."""
     tasks = [joblib.delayed(job.run)(k, seed) for k, seed in enumerate(seeds) if k not in done]
     with one_blas_thread(), Progress(progress, len(tasks), "Trajectories", "run") as bar:
-        for outcome in joblib.Parallel(n_jobs, return_as="generator_unordered")(tasks):
+        for outcome in parallel(n_jobs)(tasks):
             done[outcome.number] = outcome
             if store and not outcome.error:  # One that failed may fit next time.
                 store.add(outcome)

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -17,6 +17,7 @@ from .._errors import InvalidInputError
 from .._program.wires import Wires
 from .._results.notes import flags
 from .._support import storage
+from .._support.memory import require_for_data
 from .._support.text import format_ranges
 from . import _pictures
 
@@ -199,14 +200,20 @@ class Trajectories:
         `regions`, and the two sides of each of `pairs`, are rows of a boolean mask.
         """
 
-        def masks(regions: Iterable[tuple[int, ...]]) -> np.ndarray:
-            return np.array([np.isin(np.arange(self.num_qubits), region) for region in regions])
+        def masks(regions: Sequence[tuple[int, ...]]) -> np.ndarray:
+            require_for_data(len(regions) * self.num_qubits, f"A mask of {len(regions):,} regions")
+            found = np.zeros((len(regions), self.num_qubits), bool)
+            for mask, region in zip(found, regions):
+                mask[list(region)] = True
+            return found
 
+        pairs = {"pairs": np.array([masks(pair) for pair in self.pairs])} if self.pairs else {}
+        return self._arrays() | {"regions": masks(self.regions)} | pairs
+
+    def _arrays(self) -> dict[str, np.ndarray]:
         names = ["entropy", "nullity", "snapshots", "alpha", "seeds", "failed", "error_bound"]
         names += ["negativity", *["parameter_values"] * bool(self.parameters)]
-        arrays = {name: np.array(getattr(self, name)) for name in names}
-        pairs = {"pairs": np.array([masks(pair) for pair in self.pairs])} if self.pairs else {}
-        return arrays | {"regions": masks(self.regions)} | pairs
+        return {name: np.array(getattr(self, name)) for name in names}
 
     def to_csv(self, path: storage.PathLike) -> None:
         """Write one row for each trajectory, snapshot and region.

@@ -7,7 +7,7 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 
 from .._inputs.circuits.binding import generic
-from .._inputs.circuits.digest import digest, first_digest
+from .._inputs.circuits.digest import digest, digest_without_matrices, first_digest
 from .._inputs.circuits.lowering import lower
 from .._program.barriers import count_barriers
 from .._program.control import chunks_in
@@ -25,17 +25,36 @@ def _experiment(job: Job, source: dict[str, Any], root: int) -> dict[str, Any]:
     return experiment | {name: getattr(job.options, name) for name in _OPTIONS}
 
 
-def resume_sweep(store: Checkpoint, job: SweepJob, root: int) -> dict[int, Outcome]:
-    """The finished rows. Sets of values may be added at the end."""
+def _run_again(store: Checkpoint, done: dict[int, Outcome], doubtful: list[int]) -> list[str]:
+    """Take out the rows that an earlier release may have saved for another circuit."""
+    for number in doubtful:
+        del done[number]
+    if not doubtful:
+        return []
+    saved = "a checkpoint of format 1" if store.version == 1 else "an earlier release's checkpoint"
+    return [
+        f"{len(doubtful):,} saved trajectories were run again, since {saved} cannot vouch for this "
+        f"kind of circuit. The old file is kept as {store.set_aside()}."
+    ]
+
+
+def resume_sweep(
+    store: Checkpoint, job: SweepJob, root: int
+) -> tuple[dict[int, Outcome], list[str]]:
+    """The finished rows, and notes. Sets of values may be added at the end."""
     assert isinstance(job.source, QuantumCircuit)
-    first = dict(zip(job.source.parameters, job.values[0]))
-    experiment = _experiment(job, {"sweep": digest(generic(job.source, first))}, root)
-    done = store.read(experiment, (len(job.stops), len(job.regions)))
+    circuit = generic(job.source, dict(zip(job.source.parameters, job.values[0])))
+    source, blind = ({"sweep": found(circuit)} for found in (digest, digest_without_matrices))
+    experiment = _experiment(job, source, root)
+    is_blind = blind != source and store.has_source(blind)
+    stored = {"source": blind} if is_blind else {}
+    done = store.read(experiment | stored, (len(job.stops), len(job.regions)))
     for number, outcome in done.items():
         if number < len(job.values) and outcome.fingerprint != job.fingerprint(number):
             raise store.foreign(f"it differs in the parameter values of row {number}")
+    notes = _run_again(store, done, list(done) if is_blind else [])
     store.start(experiment, done)
-    return done
+    return done, notes
 
 
 def resume(
@@ -44,29 +63,27 @@ def resume(
     """The finished trajectories, and notes. `first` is the model, or the first circuit."""
     source, is_old = job.source, store.version == 1
     experiment = _experiment(job, _identity(source, first, digest), root)
-    stored = {"source": _identity(source, first, _old_digest)} if is_old else {}
+    earlier_digest = _old_digest if is_old else digest_without_matrices
+    earlier = _identity(source, first, earlier_digest)
+    stored = {"source": earlier} if is_old or store.has_source(earlier) else {}
     done = store.read(experiment | stored, (len(job.stops), len(job.regions)))
 
     doubtful = []
     if isinstance(source, QuantumCircuit):
-        doubtful = list(done) if is_old and _was_misread(source, job) else []
+        is_blind = not store.has_source(experiment["source"])
+        if _was_misread(source, job) if is_old else is_blind:
+            doubtful = list(done)
     elif not isinstance(source, MonitoredBrickwork):
         for number, outcome in done.items():
             circuit = source(seed_of(number)) if number else first
-            found = _old_digest(circuit) if is_old else digest(circuit)
-            if outcome.fingerprint != found and (outcome.fingerprint or not is_old):
+            saved, outcome.fingerprint = outcome.fingerprint, digest(circuit)
+            if saved == outcome.fingerprint and not is_old:
+                continue
+            if saved != earlier_digest(circuit) and (saved or not is_old):
                 raise store.foreign("its source gave other circuits")
-            if is_old:
-                outcome.fingerprint = digest(circuit)
-                doubtful += [number] * _was_misread(circuit, job)
-    notes = []
-    if doubtful:
-        notes.append(
-            f"{len(doubtful):,} saved trajectories were run again, since a checkpoint of format 1 "
-            f"cannot vouch for this kind of circuit. The old file is kept as {store.set_aside()}."
-        )
-    for number in doubtful:
-        del done[number]
+            if not is_old or _was_misread(circuit, job):
+                doubtful.append(number)
+    notes = _run_again(store, done, doubtful)
     store.start(experiment, done)
     return done, notes
 

@@ -12,11 +12,13 @@ from .._inputs.circuits.lowering import check_circuit
 from .._program.barriers import count_barriers
 from .._program.noise import has_noise
 from .._program.wires import Region
-from .._results.notes import NOISE_NOTE
+from .._results.notes import noise_notes
 from .._routes.options import make_options
 from .._support.checks import Seed, check_alpha
+from .._support.locks import locked
+from .._support.memory import data_limited_to
 from .._support.storage import PathLike
-from ._arguments import is_layers, read_pairs, read_regions, read_stops
+from ._arguments import check_room, is_layers, read_pairs, read_regions, read_stops
 from ._checkpoint import Checkpoint
 from ._gather import gathered, run_rest, seeds_for, workers_for
 from ._result import Trajectories
@@ -90,34 +92,36 @@ def sweep(
         layered = in_layers(circuit, options, dict(zip(circuit.parameters, values[0])))
         values = values[:, [names.index(parameter.name) for parameter in layered.parameters]]
         circuit, names = layered, tuple(parameter.name for parameter in layered.parameters)
-    store = None if checkpoint is None else Checkpoint(checkpoint)
-    root, seeds = seeds_for(len(values), seed, options, store)
-    binder = Binder(circuit, options)
-    program = binder.program(values[0])
-    wires, barriers = program.wires, count_barriers(program.nodes)
-    pairs, stops = read_pairs(negativities, wires), read_stops(snapshots, barriers, "barrier")
-    found = read_regions(regions, pairs, wires)
-    job = SweepJob(
-        source=circuit,
-        num_qubits=wires.num_qubits,
-        regions=found,
-        pairs=pairs,
-        stops=stops,
-        alpha=alpha,
-        options=options,
-        workers=workers,
-        ignores=False,
-        fingerprints=True,
-        program=None,
-        values=values,
-        binder=binder,
-    )
-    done = resume_sweep(store, job, root) if store else {}
-    outcomes = run_rest(job, seeds, done, store, n_jobs, progress)
-    notes = [
-        *program.notes,
-        *[_RANDOM] * program.is_random,
-        *[NOISE_NOTE] * has_noise(program.nodes),
-    ]
-    runs = gathered(job, outcomes, seeds, barriers, notes, circuit)
-    return replace(runs, parameters=names, parameter_values=values)
+    with locked(checkpoint), data_limited_to(max_memory):
+        store = None if checkpoint is None else Checkpoint(checkpoint)
+        root, seeds = seeds_for(len(values), seed, options, store)
+        binder = Binder(circuit, options)
+        program = binder.program(values[0])
+        wires, barriers = program.wires, count_barriers(program.nodes)
+        pairs, stops = read_pairs(negativities, wires), read_stops(snapshots, barriers, "barrier")
+        found = read_regions(regions, pairs, wires)
+        check_room(len(values), len(stops), len(found) + len(pairs))
+        job = SweepJob(
+            source=circuit,
+            num_qubits=wires.num_qubits,
+            regions=found,
+            pairs=pairs,
+            stops=stops,
+            alpha=alpha,
+            options=options,
+            workers=workers,
+            ignores=False,
+            fingerprints=True,
+            program=None,
+            values=values,
+            binder=binder,
+        )
+        done, notes = resume_sweep(store, job, root) if store else ({}, [])
+        outcomes = run_rest(job, seeds, done, store, n_jobs, progress)
+        notes += [
+            *program.notes,
+            *[_RANDOM] * program.is_random,
+            *(noise_notes(program.has_other_kraus) if has_noise(program.nodes) else ()),
+        ]
+        runs = gathered(job, outcomes, seeds, barriers, notes, circuit)
+        return replace(runs, parameters=names, parameter_values=values)

@@ -14,8 +14,10 @@ from .._inputs.circuits.digest import digest, first_digest
 from .._program.wires import Region, layout_of, wires_of
 from .._results.result import EntanglementResult
 from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
+from .._support.locks import locked
 from .._support.storage import PathLike
 from .._support.text import plural
+from .._support.warn import warn
 from . import _record
 from ._batches import Batch, into_batches
 from ._compiling import compiled
@@ -130,7 +132,7 @@ class Experiment:
     def _warn_if_hopeless(self, device: Device) -> None:
         if BELL in self._missing():
             for note in forecast(self._record, device, 1).notes:
-                warnings.warn(note, stacklevel=3)
+                warn(note)
 
     def forecast(self, backend: Backend = None) -> Forecast:
         """The cost of what is left, and the purity to expect. Nothing is submitted."""
@@ -192,6 +194,10 @@ class Experiment:
         and a new call goes on. A new experiment takes up what its `checkpoint` already holds.
         `checkpoint` and `retrieve` are as for `learn_entanglement`.
         """
+        with locked(checkpoint):
+            self._run(backend, checkpoint, retrieve)
+
+    def _run(self, backend: Backend, checkpoint: PathLike | None, retrieve: Retrieve) -> None:
         own = self._record
         backend = default_backend(two_copies(own.circuit)) if backend is None else backend
         if checkpoint is not None:

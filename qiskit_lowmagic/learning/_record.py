@@ -11,7 +11,7 @@ import numpy as np
 from qiskit import qpy
 from qiskit.circuit import QuantumCircuit
 
-from .._inputs.files import parse_qpy
+from .._inputs.files.qpy import parse_qpy
 from .._pauli.strings import PauliString, hermitian
 from .._support import storage
 from .._support.text import plural
@@ -53,9 +53,11 @@ class Setting:
         """Keep shots if they are new, and say whether they were."""
         if repeats(shots, self.parts):
             return False
-        self.parts.append(shots)
-        self.randomizations.append(randomizations)
-        self.spent += len(shots)
+        vars(self).update(  # In one step, so that an interruption cannot part them.
+            parts=[*self.parts, shots],
+            randomizations=[*self.randomizations, randomizations],
+            spent=self.spent + len(shots),
+        )
         return True
 
     def labels(self) -> np.ndarray | None:

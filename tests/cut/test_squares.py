@@ -8,7 +8,8 @@ from qiskit.quantum_info import Statevector, random_unitary
 import qiskit_lowmagic as lm
 from benchmarks.circuits import encoded_t_states
 from qiskit_lowmagic._cut import factor
-from qiskit_lowmagic._routes import chain, choice, options
+from qiskit_lowmagic._routes import chain, choice
+from qiskit_lowmagic._support import memory
 
 from .. import oracles
 
@@ -53,7 +54,7 @@ def test_beyond_amplitudes_the_refusal_points_to_it():
 
 @pytest.mark.parametrize("method", ["amplitudes", "mps"])
 def test_a_cut_that_cannot_compress_is_refused_before_its_sweep(method, monkeypatch):
-    monkeypatch.setattr(options, "default_limit", lambda: 1 << 23)
+    monkeypatch.setattr(memory, "default_limit", lambda: 1 << 23)
     circuit = encoded_t_states(100, 20)
     with pytest.raises(lm.TooMuchMagicError, match="too entangled to compress"):
         lm.LowMagicState(circuit, method=method).entropy(range(50))
@@ -67,5 +68,5 @@ def test_a_cut_of_the_same_size_with_little_entropy_is_still_swept(monkeypatch):
     for _ in range(200):
         circuit.cx(*rng.choice(20, 2, replace=False))
     expected = lm.LowMagicState(circuit, max_memory=1 << 30).entropy(range(10))
-    monkeypatch.setattr(options, "default_limit", lambda: 1 << 25)
+    monkeypatch.setattr(memory, "default_limit", lambda: 1 << 25)
     assert lm.LowMagicState(circuit).entropy(range(10)) == pytest.approx(expected, abs=1e-9)

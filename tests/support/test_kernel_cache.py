@@ -79,3 +79,13 @@ def test_a_later_run_loads_neither_the_compiler_nor_lapack():
     )
     lines = [subprocess.check_output([sys.executable, "-c", code]).splitlines() for _ in range(2)]
     assert lines[1][-1] == b"[]"
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-900] + bytes(900)])
+def test_a_damaged_cache_is_compiled_again(package, tmp_path, suffix, damage):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    probe(package, **cache)
+    (path,) = (tmp_path / "cache").rglob(f"*probe*.{suffix}")
+    path.write_bytes(damage(path.read_bytes()))
+    assert [probe(package, **cache) for _ in range(2)] == [["1", "0"], ["1", "1"]]

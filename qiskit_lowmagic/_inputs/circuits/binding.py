@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import ParameterVector, QuantumCircuit
+from qiskit.circuit import Parameter, ParameterVector, QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.primitives.containers.bindings_array import BindingsArray
 
@@ -17,6 +17,7 @@ from ..._frame.chunk import Chunk
 from ..._program.angles import from_clifford
 from ..._program.program import Program
 from ..reading import Reading
+from .copies import with_values
 from .emitter import ROUNDING
 from .lowering import lower
 from .special import Slot
@@ -92,7 +93,7 @@ def generic(circuit: QuantumCircuit, spare: Mapping[Any, float] | None) -> Quant
 
 def _bound(circuit: QuantumCircuit, values: np.ndarray) -> QuantumCircuit:
     try:
-        return circuit.assign_parameters(values)
+        return with_values(circuit, values)
     except (ArithmeticError, QiskitError, RuntimeError, TypeError) as error:
         given = _listed([f"{p.name} = {v:g}" for p, v in zip(circuit.parameters, values)])
         raise InvalidInputError(f"An angle has no real value at {given}: {error}.") from error
@@ -123,8 +124,8 @@ class Binder:
         return lower(_bound(self._circuit, values), options, snapshots=True, **more)
 
     def _value(self, symbol: Any, values: list[float]) -> float:
-        if (column := self._columns.get(symbol)) is not None:
-            return values[column]
+        if isinstance(symbol, Parameter):
+            return values[self._columns[symbol]]
         with suppress(ArithmeticError, RuntimeError, TypeError):
             return float(symbol.bind({p: values[self._columns[p]] for p in symbol.parameters}))
         return math.nan

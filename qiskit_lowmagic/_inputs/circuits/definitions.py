@@ -1,5 +1,6 @@
 """Each distinct instruction is lowered once, to a template."""
 
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -19,9 +20,10 @@ from ..._errors import InvalidInputError
 from ..._frame.synthesis import clifford_ops
 from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, NOISE, RZ, SWAP, measures
 from ..._program.limits import MAX_NESTING, check_instructions, too_deep
-from ..noise.errors import TWIRLED, is_noise, noise_of_instruction
+from ..noise.errors import is_noise, noise_of_instruction
 from ..operators import frame_of
-from . import matrices, modifiers, special
+from . import matrices, modifiers, special, vendors
+from .copies import definition_of
 from .emitter import Context, Emitter, Template
 
 CLIFFORD_CODES = {name: code for code, name in enumerate(CLIFFORD_NAMES)}
@@ -48,13 +50,13 @@ class Definitions:
         self._templates: dict[object, Template] = {}
         self._sizes: dict[object, int] = {}
         self._opened: dict[int, Any] = {}  # Holds the objects whose ids are keys.
-        self._unedited: set[int] = set()  # Gates whose definitions were first built here.
+        self._definitions: dict[int, QuantumCircuit | None] = {}
         self._depth = 0
 
     def template(self, instruction: CircuitInstruction) -> Template:
         """The lowered form of an instruction."""
         if instruction.is_standard_gate():
-            key: object = (instruction.name, *instruction.params)
+            key: object = (instruction.name, *special.hashable(instruction.params))
             op = None
         else:
             op = instruction.operation
@@ -67,6 +69,21 @@ class Definitions:
                 found = self._marked(found, instruction.operation)
             self._templates[key] = found
         return found
+
+    def definition(self, op: Any) -> QuantumCircuit | None:
+        """An operation's definition, which is built once and is not stored on the operation."""
+        if id(op) not in self._definitions:
+            self._opened[id(op)], self._definitions[id(op)] = op, definition_of(op)
+        return self._definitions[id(op)]
+
+    def opened(self, op: Any, out: Emitter) -> QuantumCircuit:
+        """The definition to read in place of an operation, with what that changes noted."""
+        definition = self.definition(op)
+        assert definition is not None
+        if isinstance(op, library.PauliEvolutionGate):
+            special.lower_evolution(Emitter(replace(self._context, angles=[])), op)
+        out.dropped += special.preparation_error(op, definition)
+        return definition
 
     def _marked(self, template: Template, op: Any) -> Template:
         matrix = modifiers.controlled_target(op)
@@ -82,12 +99,12 @@ class Definitions:
         if kind in _BY_SIGNATURE or (
             isinstance(op, ControlledGate) and getattr(op, "_standard_gate", None) is not None
         ):
-            return kind, op.name, op.num_qubits, *op.params
-        if getattr(op, "_bytecode", None) and (op._definition is None or id(op) in self._unedited):
+            return kind, op.name, op.num_qubits, *special.hashable(op.params)
+        if getattr(op, "_bytecode", None) and op._definition is None:
             # Every use of a gate from an OpenQASM 2 file is a new object that shares this one.
-            return id(op._bytecode[0]), *op.params
+            return id(op._bytecode[0]), *special.hashable(op.params)
         if hasattr(op, "_quantum_error"):  # Each use of an error of Aer's is a new instruction.
-            return op._quantum_error.id
+            return id(op._quantum_error)  # Not its own `id`, which a changed copy keeps.
         if kind is library.UnitaryGate:
             return op.params[0].tobytes()
         if op.name in ("measure", "reset", "delay", "barrier") and special.writer_for(op):
@@ -99,7 +116,7 @@ class Definitions:
         if self._context.symbolic and any(map(special.is_symbolic, instruction.params)):
             if special.lower_symbolic(out, instruction.name, instruction.params):
                 return out.finish()
-            return self._from_circuit(instruction.operation.definition)
+            return self._from_circuit(definition_of(instruction.operation))
         angles = [special.number(value) for value in instruction.params]
         width = len(instruction.qubits)
         if instruction.name in CLIFFORD_CODES:
@@ -109,7 +126,7 @@ class Definitions:
         elif width == 1:
             out.single_qubit(instruction.matrix, 0)
         else:
-            whole = self._from_circuit(instruction.operation.definition)
+            whole = self._from_circuit(definition_of(instruction.operation))
             if not angles or any(CX <= row[0] <= SWAP for row in whole.rows):
                 return whole
             out.add(whole, range(width))
@@ -149,9 +166,9 @@ class Definitions:
         if context.noise == "ignore":
             context.notes["The circuit's noise instructions were ignored."] = None
             return
-        channels, is_twirled = noise_of_instruction(op)
-        context.notes |= {TWIRLED: None} if is_twirled else {}
-        for channel in channels:
+        noise = noise_of_instruction(op)
+        context.note_noise(noise)
+        for channel in noise.channels:
             out.channel(channel)
 
     def _of_gate(self, gate: Any) -> Template:
@@ -173,19 +190,23 @@ class Definitions:
             inner = self._of_gate(base)
             base = modifiers.as_gate(inner, base.num_qubits, self._context.angles)
             dropped = inner.dropped
-        found = self._of_gate(base.control(controls, ctrl_state=state, annotated=False))
+        found = self._of_gate(deepcopy(base).control(controls, ctrl_state=state, annotated=False))
         return replace(found, dropped=found.dropped + dropped)
 
     def _from_definition(self, op: Any) -> Template:
         if self._depth == 0:
             check_instructions(self._size(op, 0))
-        if getattr(op, "definition", None) is not None:
-            found = self._from_circuit(op.definition)
-            missed = special.preparation_error(op)
+        if (definition := self.definition(op)) is not None:
+            found = self._from_circuit(definition)
+            missed = special.preparation_error(op, definition)
             return replace(found, dropped=found.dropped + missed) if missed else found
         if isinstance(op, Gate) and hasattr(op, "__array__"):
             special.check_matrix_size(op.num_qubits)
             return self._from_matrix(op.to_matrix())
+        if (setter := vendors.state_setter(op)) is not None:
+            return self._from_circuit(setter)
+        if (codes := vendors.ibm_codes(op)) is not None:
+            return Template(np.array([(code, 0, 0, 0) for code in codes], np.int32), 0.0, 0.0)
         raise InvalidInputError(
             f"'{op.name}' is opaque: it has no definition and no matrix. Define it or remove it."
         )
@@ -202,11 +223,8 @@ class Definitions:
         if key not in self._sizes:
             if depth > MAX_NESTING:
                 raise too_deep()
-            self._opened[id(op)] = op
-            if getattr(op, "_definition", None) is None:
-                self._unedited.add(id(op))
             size = 0
-            for inner in getattr(op, "definition", None) or ():
+            for inner in self.definition(op) or ():
                 size += 1 if inner.is_standard_gate() else self._size(inner.operation, depth + 1)
             self._sizes[key] = max(size, 1)
         return self._sizes[key]
@@ -239,6 +257,8 @@ class Definitions:
             return template
         if measures(ops).any() or np.isin(ops[:, 0], (BARRIER, NOISE)).any():
             return template
+        if any(isinstance(self._context.angles[k], special.Slot) for k in ops[ops[:, 0] == RZ, 2]):
+            return template  # The sum of their placeholders means nothing.
         matrix = matrices.matrix_of(template, width, self._context.angles)
         return self._as_clifford(matrix, template.dropped) or template
 

@@ -11,6 +11,7 @@ from qiskit.circuit import (
     ClassicalRegister,
     Clbit,
     ForLoopOp,
+    Gate,
     Instruction,
     Parameter,
     ParameterExpression,
@@ -20,6 +21,7 @@ from qiskit.circuit import (
 from qiskit.circuit.classical import expr
 
 from ..._program.wires import layout_of
+from .copies import definition_of, with_values
 
 # What an operation can hold besides its name and parameters.
 _FIELDS = (
@@ -39,7 +41,12 @@ _SERIAL_NUMBERS = re.compile(r"UUID\('[^']*'\)|uid=\d+")
 
 def digest(circuit: QuantumCircuit) -> str:
     """Equal for circuits that were built alike, in any process."""
-    return _Describer().circuit(circuit)
+    return _Describer(sees_matrices=True).circuit(circuit)
+
+
+def digest_without_matrices(circuit: QuantumCircuit) -> str:
+    """What earlier releases saved in format 2. It knows a gate with only a matrix by its name."""
+    return _Describer(sees_matrices=False).circuit(circuit)
 
 
 def first_digest(circuit: QuantumCircuit) -> tuple[str, bool]:
@@ -53,11 +60,26 @@ class _FirstDescriber:
 
     def __init__(self) -> None:
         self._seen: dict[int, tuple[Any, str]] = {}
-        self._phased = self._annotated = self._loose = False
+        self._definitions: dict[int, tuple[Any, QuantumCircuit | None]] = {}
+        self._phased = self._annotated = self._loose = self._has_matrix = False
 
     @property
     def is_blind(self) -> bool:
-        return self._loose or (self._phased and self._annotated)
+        return self._loose or self._has_matrix or (self._phased and self._annotated)
+
+    def _definition(self, op: Any) -> QuantumCircuit | None:
+        if not isinstance(op, Instruction) or isinstance(op, library.UnitaryGate):
+            return None
+        if id(op) not in self._definitions:
+            self._definitions[id(op)] = op, definition_of(op)
+        return self._definitions[id(op)][1]
+
+    def _is_matrix(self, op: Any) -> bool:
+        """Whether a gate is known by its matrix alone, and that is no parameter of it."""
+        if not isinstance(op, Gate) or isinstance(op, library.UnitaryGate):
+            return False
+        is_custom = getattr(op, "_standard_gate", None) is None
+        return is_custom and hasattr(op, "__array__") and self._definition(op) is None
 
     def circuit(self, circuit: QuantumCircuit) -> str:
         order = layout.final_index_layout() if (layout := layout_of(circuit)) else []
@@ -94,8 +116,8 @@ class _FirstDescriber:
             if hasattr(op, "cases_specifier"):
                 parts.append([labels for labels, _ in op.cases_specifier()])
             # A gate is what its definition says; its name may hold a serial number.
-            is_defined = isinstance(op, Instruction) and not isinstance(op, library.UnitaryGate)
-            definition = op.definition if is_defined else None
+            definition = self._definition(op)
+            self._has_matrix |= self._is_matrix(op)
             self._phased |= definition is not None and bool(definition.global_phase)
             parts.append(definition or op.name)
             self._seen[id(op)] = op, hashlib.sha256(self._value(parts).encode()).hexdigest()
@@ -105,8 +127,9 @@ class _FirstDescriber:
 class _Describer(_FirstDescriber):
     """Counts the phases of definitions too, and knows bits and variables by their places."""
 
-    def __init__(self) -> None:
+    def __init__(self, sees_matrices: bool) -> None:
         super().__init__()
+        self._sees_matrices = sees_matrices
         self._places: ChainMap[Any, int] = ChainMap()
         self._variables: dict[Any, int] = {}
 
@@ -133,9 +156,10 @@ class _Describer(_FirstDescriber):
         if isinstance(op, ForLoopOp) and isinstance(op.params[1], Parameter):
             values, variable, body = op.params
             plain = Parameter(f"\0{len(self._places.maps)}")  # Qiskit numbers them process-wide.
-            return self._value([values, body.assign_parameters({variable: plain}, strict=False)])
+            return self._value([values, with_values(body, {variable: plain}, strict=False)])
         if getattr(op, "num_clbits", 0) or op.name == "store":
             self._seen.pop(id(op), None)  # Its bits may have other places in this scope.
         found = super()._operation(op)
-        is_defined = isinstance(op, Instruction) and not isinstance(op, library.UnitaryGate)
-        return found + str(getattr(op.definition, "global_phase", "") if is_defined else "")
+        if self._sees_matrices and self._is_matrix(op):
+            found += self._value(op.to_matrix())
+        return found + str(getattr(self._definition(op), "global_phase", ""))

@@ -28,7 +28,9 @@ from ..._pauli.gates import (
     Z,
 )
 from ..._program.limits import check_instructions
+from ..._results.notes import TWIRLED
 from ..._support.memory import require
+from ..noise.errors import Noise
 
 # Angles that differ by less than this differ by rounding alone.
 ROUNDING = 1e-13
@@ -52,6 +54,17 @@ class Context:
     barriers: list[tuple[int, ...]] = field(default_factory=list)  # Their wires, for snapshots.
     notes: dict[str, None] = field(default_factory=dict)
     symbolic: bool = False  # Whether unbound angles become slots.
+    inner_barriers: bool = True  # Whether barriers inside blocks are snapshots too.
+    changes: dict[str, None] = field(default_factory=dict)  # The notes that change a user's model.
+    has_other_kraus: bool = False
+
+    def note_noise(self, noise: Noise) -> None:
+        """Keep what a reader must know of how some noise was read."""
+        self.has_other_kraus |= noise.has_other_kraus
+        if noise.is_twirled:
+            self.notes[TWIRLED] = None
+            if not noise.is_own_model:
+                self.changes[TWIRLED] = None
 
 
 @dataclass(frozen=True)

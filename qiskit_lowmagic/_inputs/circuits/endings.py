@@ -17,6 +17,8 @@ from .matrices import op_matrix
 # Stand-ins for control flow, on one qubit and on more.
 _LOCAL_CONTROL, _JOINT_CONTROL = READOUT + 1, READOUT + 2
 _SWAP_OPS, _TOLERANCE = 100, 1e-6
+_NO_WIRE = 0xFFFF
+BLOCK = 1 << 18  # So many operations are looked at together, to keep the scratch arrays small.
 
 
 class Fate(Enum):
@@ -47,23 +49,35 @@ class Endings:
                 self._fence = size if snapshots and any(count_barriers([node])[:2]) else self._fence
             size += len(parts[-1])
         self._starts = np.cumsum([0, *map(len, parts)])
-        self.ops = ops = np.concatenate([np.empty((0, 4), np.int32), *parts])
-        codes = ops[:, 0]
+        self.ops = (
+            parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, 4), np.int32), *parts])
+        )
         if snapshots:
-            self._fence = int(np.flatnonzero(codes == BARRIER).max(initial=self._fence))
-        # Two slots for each operation. Sixteen bits hold any wire, and make the sort linear.
-        slots = ops[:, 1:3].astype(np.uint16)
-        slots[(codes < CX) | (codes > SWAP), 1] = slots[
-            (codes == BARRIER) | (codes == NOISE), 0
-        ] = 0xFFFF
-        order = np.argsort(slots.reshape(-1), kind="stable")
-        self._wires, self._rows = slots.reshape(-1)[order], order >> 1
+            self._fence = int(np.flatnonzero(self.ops[:, 0] == BARRIER).max(initial=self._fence))
+        self._indices: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    def _index(self, first: int) -> tuple[np.ndarray, np.ndarray]:
+        """The wires and rows of a block of operations, sorted by wire."""
+        if first not in self._indices:
+            ops = self.ops[first : first + BLOCK]
+            codes = ops[:, 0]
+            # Two slots for each operation. Sixteen bits hold any wire, and make the sort linear.
+            slots = ops[:, 1:3].astype(np.uint16)
+            slots[(codes < CX) | (codes > SWAP), 1] = _NO_WIRE
+            slots[(codes == BARRIER) | (codes == NOISE), 0] = _NO_WIRE
+            order = np.argsort(slots.reshape(-1), kind="stable")
+            self._indices[first] = slots.reshape(-1)[order], (order >> 1).astype(np.int32) + first
+        return self._indices[first]
 
     def _before(self, wire: int, row: int) -> int:
         """The last operation on a wire before a row, or -1."""
-        start, stop = self._wires.searchsorted(np.array([wire, wire + 1], np.uint16))
-        place = start + self._rows[start:stop].searchsorted(row)
-        return int(self._rows[place - 1]) if place > start else -1
+        for first in reversed(range(0, row, BLOCK)):
+            wires, rows = self._index(first)
+            start, stop = wires.searchsorted(np.array([wire, wire + 1], np.uint16))
+            place = start + rows[start:stop].searchsorted(np.int32(row))
+            if place > start:
+                return int(rows[place - 1])
+        return -1
 
     def fate(self, wire: int) -> tuple[Fate, int]:
         """The fate of the qubit that ends on a wire, and the operation that decides it."""

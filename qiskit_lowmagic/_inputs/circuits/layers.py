@@ -6,28 +6,81 @@ from typing import Any
 
 from qiskit.circuit import (
     Barrier,
+    BoxOp,
     CircuitInstruction,
+    ControlFlowOp,
+    ForLoopOp,
     Gate,
     Instruction,
+    Parameter,
     QuantumCircuit,
     Store,
 )
 
-from ..._errors import InvalidInputError
+from ..._errors import InvalidInputError, SizeLimitError
 from ..._program.limits import MAX_NESTING, too_deep
 from ..._program.wires import layout_of
 from ..noise.errors import is_noise
 from ..reading import Reading
 from .binding import generic
-from .lowering import check_circuit, lower
+from .copies import definition_of, with_values
+from .lowering import LAYERS_KEY, NOTES_KEY, check_circuit, lower
+from .special import writer_for
 
 _Values = Mapping[Any, float] | None  # One set that the parameters can take.
+_MOST_UNROLLED = 3 * 10**6
+_WHOLE = (
+    "A branch, a loop whose length depends on outcomes, or a block with feed-forward counts as one "
+    "layer, and its measurements are kept."
+)
+
+
+def _is_plain(body: QuantumCircuit, clbits: list[Any]) -> bool:
+    """Whether a body's instructions can stand in the outer circuit, on these bits."""
+    if body.num_declared_vars or body.num_declared_stretches:
+        return False
+    reads_bits = body.has_control_flow_op() or "store" in body.count_ops()
+    return not reads_bits or list(body.clbits) == clbits  # A condition names the body's own bits.
+
+
+def _jumps(body: QuantumCircuit) -> bool:
+    """Whether a body holds a `break` or a `continue`, at any depth."""
+    return any(
+        item.name in ("break_loop", "continue_loop")
+        or (item.is_control_flow() and any(map(_jumps, item.operation.blocks)))
+        for item in body.data
+    )
+
+
+def _bodies(op: Any) -> list[QuantumCircuit] | None:
+    """The circuits that an operation runs one after the other, if it is to be taken apart."""
+    if isinstance(op, BoxOp):
+        return [op.body]
+    if isinstance(op, ForLoopOp):
+        values, variable, body = op.params
+        if _jumps(body) or not isinstance(variable, Parameter | None):
+            return None
+        if len(values[: _MOST_UNROLLED + 1]) * len(body.data) > _MOST_UNROLLED:
+            raise SizeLimitError(
+                f"A loop has more than {_MOST_UNROLLED:,} instructions to sort into layers. Put "
+                "barriers in it, and give snapshots their counts."
+            )
+        if variable is None or variable not in body.parameters:
+            return [body] * len(values)
+        return [with_values(body, {variable: value}) for value in values]
+    if op is None or isinstance(op, ControlFlowOp) or is_noise(op) or writer_for(op):
+        return None
+    # A small block is one gate, unless it measures. Other classes have a meaning that their
+    # definitions only approximate.
+    is_block = op.num_clbits or (type(op) in (Gate, Instruction) and op.num_qubits > 2)
+    body = definition_of(op) if is_block else None
+    return None if body is None else [body]
 
 
 def _opened(
     circuit: QuantumCircuit, bits: dict[Any, Any], depth: int
 ) -> Iterator[CircuitInstruction]:
-    """The instructions without barriers, and with wide blocks such as an ansatz taken apart."""
+    """The instructions without barriers, and with boxes, loops and wide blocks taken apart."""
     if depth > MAX_NESTING:
         raise too_deep()
     for item in circuit.data:
@@ -35,15 +88,23 @@ def _opened(
         op = None if item.is_standard_gate() else item.operation
         if isinstance(op, Barrier):
             continue
-        # Other classes have a meaning that their definitions only approximate.
-        is_block = type(op) in (Gate, Instruction) and len(qubits) > 2 and not is_noise(op)
-        body = getattr(op, "definition", None) if is_block else None
-        if body is None or body.has_control_flow_op() or "store" in body.count_ops():
+        bodies = _bodies(op)
+        if bodies is None or not all(_is_plain(body, clbits) for body in bodies[:1]):
             yield item.replace(qubits=qubits, clbits=clbits) if bits else item
-        else:
-            yield from _opened(
-                body, dict(zip(body.qubits + body.clbits, qubits + clbits)), depth + 1
-            )
+            continue
+        for body in bodies:
+            places = dict(zip([*body.qubits, *body.clbits], qubits + clbits))
+            yield from _opened(body, places, depth + 1)
+
+
+def _hides_layers(item: CircuitInstruction) -> bool:
+    """Whether an instruction that stays whole may hold several layers, or a readout."""
+    if item.is_standard_gate() or len(item.qubits) < 2:
+        return False
+    if not item.is_control_flow():
+        return bool(item.clbits) and not writer_for(item.operation)
+    parts = [part for body in item.operation.blocks for part in body.data]
+    return any(len(part.qubits) > 1 and part.name != "barrier" for part in parts)
 
 
 def _final_measurements(
@@ -82,10 +143,15 @@ def in_layers(circuit: QuantumCircuit, options: Reading, values: _Values = None)
     layers: list[list[CircuitInstruction]] = [[] for _ in range(max([1, *placed]) + 1)]
     finals, read = _final_measurements(circuit, items, options, values), set[Any]()
     for position, (item, level) in enumerate(zip(items, placed)):
-        is_late = position in finals or not read.isdisjoint(item.qubits)
+        # A block that ends in a readout stays in its layer, since it has gates too.
+        is_final = position in finals and not _hides_layers(item)
+        is_late = is_final or not read.isdisjoint(item.qubits)
         read.update(item.qubits * is_late)
         layers[-1 if is_late else max(level - 1, 0)].append(item)
     found = circuit.copy_empty_like()
+    found.metadata = {**circuit.metadata, LAYERS_KEY: True}
+    if any(map(_hides_layers, items)):
+        found.metadata[NOTES_KEY] = [*circuit.metadata.get(NOTES_KEY, ()), _WHOLE]
     for k, layer in enumerate(layers):
         if k:
             found.barrier()

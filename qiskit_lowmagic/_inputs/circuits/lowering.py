@@ -17,7 +17,6 @@ from ..._program.noise import ReadoutNoise
 from ..._program.program import Program
 from ..._program.wires import layout_of, wires_of
 from ..._results.notes import readout_notes
-from ..noise.errors import TWIRLED
 from ..noise.models import Model
 from ..reading import Reading
 from .emitter import Context
@@ -25,6 +24,7 @@ from .reader import Reader
 from .readout import find_readout
 
 NOTES_KEY = "qiskit_lowmagic_notes"  # In a circuit's metadata: what its file's reader had to guess.
+LAYERS_KEY = "qiskit_lowmagic_layers"  # There too: only its outermost barriers are snapshots.
 
 
 def check_circuit(circuit: object) -> None:
@@ -49,11 +49,13 @@ def _readout_noise(
     errors = {}
     for place, wire in enumerate(labels):
         if wire in measured:
-            (channels, is_twirled), flips = model.readout(place)
+            noise, flips = model.readout(place)
             first = len(context.channels)
-            context.channels += channels
-            context.notes |= {TWIRLED: None} if is_twirled else {}
-            errors[wire] = ReadoutNoise(tuple(range(first, len(context.channels))), flips)
+            context.channels += noise.channels
+            context.note_noise(noise)
+            errors[wire] = ReadoutNoise(
+                tuple(range(first, len(context.channels))), flips, model.mid_circuit_flips(place)
+            )
     return errors
 
 
@@ -80,12 +82,14 @@ def lower(
     wires = wires_of(circuit, options.use_layout, layout)
     context = Context(options.angle_tolerance, options.max_memory, snapshots, noise=options.noise)
     context.symbolic = symbolic
+    context.inner_barriers = not circuit.metadata.get(LAYERS_KEY)
     context.notes |= dict.fromkeys(map(str, circuit.metadata.get(NOTES_KEY, ())))
     reader = Reader(context, model)
     read, phase = reader.read(circuit, wires.labels)
     nodes: Sequence[Node] = read
     errors = _readout_noise(model, context, read, wires.labels) if model else {}
-    context.notes |= dict.fromkeys(model.notes() if model else ())
+    model_notes = dict.fromkeys(model.notes() if model else ())
+    context.notes |= model_notes
     notes, ignored, differs = list(context.notes), np.empty((0, 4), np.int32), False
     if options.final_measurements != "keep":
         automatic = options.final_measurements == "auto"
@@ -130,4 +134,6 @@ def lower(
         routing,
         channels=context.channels,
         readout=errors,
+        changes=tuple(context.changes | model_notes),
+        has_other_kraus=context.has_other_kraus,
     )

@@ -1,5 +1,6 @@
 """Inverses, powers and controls, as ordinary gates."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from qiskit.circuit import (
     QuantumCircuit,
     library,
 )
+from qiskit.circuit.exceptions import CircuitError
 from qiskit.quantum_info import Clifford, Operator
 from qiskit.synthesis import synth_permutation_basic
 
 from ..._pauli.gates import CLIFFORD_NAMES, CX, RZ, SWAP
 from ..._program.limits import check_instructions
+from .copies import definition_of
 from .emitter import Template
 from .special import check_matrix_size, number
 
@@ -36,7 +39,7 @@ def holds_matrix(op: Any, seen: dict[int, Any]) -> bool:
     seen[id(op)] = op
     if isinstance(op, ControlledGate):
         return holds_matrix(op.base_gate, seen)
-    parts = getattr(op, "definition", None) or ()
+    parts = definition_of(op) or ()
     return any(holds_matrix(p.operation, seen) for p in parts if not p.is_standard_gate())
 
 
@@ -80,6 +83,8 @@ def resolve_annotations(op: Any) -> tuple[Any, int, int]:
     modifiers: list[Any] = []
     while isinstance(op, AnnotatedOperation):
         op, modifiers = op.base_op, op.modifiers + modifiers
+    if any(not isinstance(modifier, ControlModifier) for modifier in modifiers):
+        op = deepcopy(op)  # An inverse or a power reads its definitions.
     if isinstance(op, Clifford):
         op = op.to_circuit().to_gate()
     elif isinstance(op, library.PermutationGate):
@@ -90,17 +95,27 @@ def resolve_annotations(op: Any) -> tuple[Any, int, int]:
         if isinstance(modifier, ControlModifier):
             controls += modifier.num_ctrl_qubits
             state = state << modifier.num_ctrl_qubits | modifier.ctrl_state
+        elif modifier is InverseModifier or isinstance(modifier, InverseModifier):
+            op = _power(op, -1.0)  # A DiagonalGate gives the class, and not an instance.
         else:
-            op = _power(
-                op, -1.0 if isinstance(modifier, InverseModifier) else number(modifier.power)
-            )
+            op = _power(op, number(modifier.power))
     return op, controls, state
+
+
+def _inverse(gate: Any) -> Any:
+    try:
+        return gate.inverse()
+    except CircuitError:
+        if not hasattr(gate, "__array__"):
+            raise
+    check_matrix_size(gate.num_qubits)  # Qiskit cannot invert a gate that has only a matrix.
+    return library.UnitaryGate(gate.to_matrix()).adjoint()
 
 
 def _power(gate: Any, exponent: float) -> Any:
     if exponent.is_integer() and exponent:
         check_instructions(int(abs(exponent)))
-        return _repeated(gate if exponent > 0 else gate.inverse(), int(abs(exponent)))
+        return _repeated(gate if exponent > 0 else _inverse(gate), int(abs(exponent)))
     if not exponent:
         return library.PauliGate("I" * gate.num_qubits)
     check_matrix_size(gate.num_qubits)

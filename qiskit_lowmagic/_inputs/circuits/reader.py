@@ -30,6 +30,7 @@ from ..._program.control import Assign, Branch, Control, For, Jump, Node, While
 from ..._program.limits import MAX_INSTRUCTIONS, MAX_NESTING, check_instructions, too_deep
 from ..noise.models import Model
 from . import special
+from .copies import with_values
 from .definitions import CLIFFORD_CODES, Definitions, Dynamic
 from .emitter import Context, Emitter, Template
 from .expressions import Expressions
@@ -145,6 +146,8 @@ class Reader:
                 out.op(READOUT, qubits[instruction.qubits[0]], clbits[instruction.clbits[0]])
                 continue
             if name == "barrier" and isinstance(instruction.operation, Barrier):
+                if not (top or self._context.inner_barriers):
+                    continue
                 barriers = self._context.barriers
                 out.op(BARRIER, 0, ~len(barriers) if self._context.snapshots else 0)
                 if self._context.snapshots:
@@ -165,7 +168,9 @@ class Reader:
                     raise Dynamic
                 out.add(template(instruction), on, into)
             except Dynamic:
-                self._read(scope, instruction.operation.definition, on, into, {})
+                self._read(
+                    scope, self._definitions.opened(instruction.operation, out), on, into, {}
+                )
         self._depth -= 1
         out.phase += special.phase_of(circuit, self._context.symbolic)
 
@@ -250,7 +255,7 @@ class Reader:
         self._repeats *= 1 if open_ended else count
         check_instructions(self._repeats * len(body.data))
         if bound:
-            scopes = [block(body.assign_parameters({variable: value})) for value in values]
+            scopes = [block(with_values(body, {variable: value})) for value in values]
         else:
             scopes = [block(body)] if count else []
         self._repeats = outer

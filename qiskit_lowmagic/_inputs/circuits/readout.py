@@ -10,7 +10,7 @@ from ..._pauli.gates import BARRIER, READOUT, SWAP
 from ..._program.barriers import count_barriers
 from ..._program.control import Node
 from ..._program.wires import Wires
-from .endings import Endings, Fate
+from .endings import BLOCK, Endings, Fate
 
 
 class Readout(NamedTuple):
@@ -24,10 +24,12 @@ class Readout(NamedTuple):
 def _last_uses(ops: np.ndarray, num_wires: int) -> np.ndarray:
     """For each wire, the last operation on it other than a readout, or -1."""
     last = np.full(num_wires, -1)
-    codes = ops[:, 0]
-    for column, chosen in ((1, (codes != BARRIER) & (codes != READOUT)), (2, codes <= SWAP)):
-        rows = np.flatnonzero(chosen)
-        np.maximum.at(last, ops[rows, column], rows)
+    for first in range(0, len(ops), BLOCK):
+        block = ops[first : first + BLOCK]
+        codes = block[:, 0]
+        for column, chosen in ((1, (codes != BARRIER) & (codes != READOUT)), (2, codes <= SWAP)):
+            rows = np.flatnonzero(chosen)
+            np.maximum.at(last, block[rows, column], rows + first)
     return last
 
 
@@ -63,7 +65,9 @@ def _split_plain(
         used[wires[~is_final]] = True
         used |= last >= 0
         finals.append(node.ops[rows[is_final]])
-        kept.append(node.take(np.delete(np.arange(len(node.ops)), rows[is_final])))
+        is_kept = np.ones(len(node.ops), bool)
+        is_kept[rows[is_final]] = False
+        kept.append(node.take(is_kept) if is_final.any() else node)
     return kept[::-1], np.concatenate(finals[::-1]), used
 
 

@@ -10,6 +10,7 @@ from qiskit.circuit import (
     Delay,
     Measure,
     ParameterExpression,
+    QuantumCircuit,
     Reset,
     library,
 )
@@ -44,6 +45,16 @@ class Slot(float):
 def is_symbolic(value: Any) -> bool:
     """Whether it has unbound parameters."""
     return isinstance(value, ParameterExpression) and bool(value.parameters)
+
+
+def hashable(params: list[Any]) -> list[Any]:
+    """Parameters as keys. Qiskit cannot hash some expressions, such as 0·t − 0.5."""
+    return [
+        (str(value), frozenset(value.parameters))
+        if isinstance(value, ParameterExpression)
+        else value
+        for value in params
+    ]
 
 
 def lower_symbolic(out: Emitter, name: str, params: list[Any]) -> bool:
@@ -121,7 +132,7 @@ def _permutation(out: Emitter, op: Any) -> None:
 
 
 def _barrier(out: Emitter, op: Any) -> None:
-    if out.context.snapshots:
+    if out.context.snapshots and out.context.inner_barriers:
         out.op(BARRIER, 0)
 
 
@@ -174,13 +185,13 @@ def lower_evolution(out: Emitter, op: Any) -> bool:
     return True
 
 
-def preparation_error(op: Any) -> float:
+def preparation_error(op: Any, definition: QuantumCircuit) -> float:
     """Twice the angle by which Qiskit's synthesis of a small `StatePreparation` is off."""
     if type(op) is not library.StatePreparation or op.num_qubits > MAX_MATRIX_QUBITS:
         return 0.0
     if len(op.params) != 1 << op.num_qubits or isinstance(op.params[0], str):
         return 0.0
-    forward = op.definition.inverse() if op.name.endswith("_dg") else op.definition
+    forward = definition.inverse() if op.name.endswith("_dg") else definition
     wanted, made = np.array(op.params, np.complex128), Statevector(forward).data
     sine = np.linalg.norm(wanted - made * np.vdot(made, wanted)) / np.linalg.norm(wanted)
     return 2 * math.asin(min(float(sine), 1)) if sine > _SYNTHESIS_NOISE else 0.0

@@ -1,17 +1,19 @@
 """Circuit files: OpenQASM 2, OpenQASM 3, Stim and QPY, recognised by content."""
 
-import io
 import re
 from pathlib import Path
 from typing import Any
 
-from qiskit import qpy
 from qiskit.circuit import QuantumCircuit
 
 from ..._errors import InvalidInputError
+from ..._support.memory import data_limited_to, require_for_data
 from ..._support.storage import PathLike, read_bytes
-from .common import first_code, reporting, unfenced, without_comments
+from .common import first_code, unfenced, unzipped, without_comments
 from .qasm2 import parse_qasm2
+from .qasm3.dialects import writer_of
+from .qpy import parse_qpy
+from .repairs import without_amplitudes
 
 # The version line is optional, so without it the first telling word decides.
 _CLUES = (
@@ -23,15 +25,18 @@ _CLUES = (
 _STIM_LINE = re.compile(
     r"(\w+)(\[[^\]]*\])?(\([^)]*\))?((?:rec\[|sweep\[|[-\]\s\d!*XYZxyz{])*)(#.*)?"
 )
+_BYTES_PER_BYTE = 10  # The copies of a text, and the circuit that it becomes.
 
 
-def load_circuit(path: PathLike) -> QuantumCircuit:
+def load_circuit(path: PathLike, *, max_memory: float | None = None) -> QuantumCircuit:
     """Read an OpenQASM 2, OpenQASM 3, Stim or QPY file, whatever its name and text encoding.
 
     OpenQASM files may use the gates of other tools, and include files that lie beside them. What
-    had to be guessed is in the circuit's `metadata`, and in the notes of its results.
+    had to be guessed is in the circuit's `metadata`, and in the notes of its results. The file may
+    be gzipped. `max_memory`, in bytes, limits what reading it may take.
     """
-    return parse_circuit(read_bytes(path), str(path), Path(path).parent)
+    with data_limited_to(max_memory):
+        return parse_circuit(unzipped(read_bytes(path), str(path)), str(path), Path(path).parent)
 
 
 def from_stim(source: Any) -> QuantumCircuit:
@@ -51,38 +56,33 @@ def from_stim(source: Any) -> QuantumCircuit:
     return convert(source)
 
 
-def parse_circuit(data: bytes, name: str, folder: Path) -> QuantumCircuit:
-    """The circuit in the content of a file that lies in `folder`."""
+def parse_circuit(
+    data: bytes, name: str, folder: Path, needs_records: bool = True
+) -> QuantumCircuit:
+    """The circuit in the content of a file that lies in `folder`.
+
+    Unless the caller `needs_records`, a long Stim loop may measure into the same bits again.
+    """
+    require_for_data(_BYTES_PER_BYTE * len(data), f"Reading {name}")
     if data.startswith(b"QISKIT"):
         return parse_qpy(data, name)
-    whole = unfenced(data)
+    whole = unfenced(data, name)
     opening = first_code(whole)[:10_000].partition("\n")[0]
     if (line := _STIM_LINE.fullmatch(opening)) and line[1] != "OPENQASM":
         from .stim.source import is_stim_gate, parse_stim
 
         if is_stim_gate(line[1]):
-            return parse_stim(whole, name)
+            return parse_stim(whole, name, needs_records)
     if opening.startswith(("{", "[")):
         raise InvalidInputError(f"{name} holds JSON or counts. Give a circuit.")
-    text = without_comments(whole)
+    text, writer = without_amplitudes(without_comments(whole)), writer_of(whole)
     code = re.sub(r"(?m)#.*", "", text) if "#" in text else text
     clue = next((found[0] for pattern in _CLUES if (found := re.search(pattern, code))), None)
     if clue is None:
         fault = "is not OpenQASM 2, OpenQASM 3, Stim or QPY" if opening else "is empty"
         raise InvalidInputError(f"{name} {fault}. Give a circuit in one of those formats.")
     if clue.endswith("2") or clue in ("qreg", "qelib1.inc", "hqslib1.inc"):
-        return parse_qasm2(text, name, folder)
+        return parse_qasm2(text, name, folder, writer)
     from .qasm3.source import parse_qasm3
 
-    return parse_qasm3(text, name, folder)
-
-
-def parse_qpy(data: bytes, name: str) -> QuantumCircuit:
-    """The one circuit in QPY data."""
-    with reporting(name, "QPY"):
-        circuits = qpy.load(io.BytesIO(data))
-    if len(circuits) != 1:
-        raise InvalidInputError(
-            f"{name} holds {len(circuits)} circuits. Save one alone, or pick one with qpy.load()."
-        )
-    return circuits[0]
+    return parse_qasm3(text, name, folder, writer=writer)

@@ -1,28 +1,61 @@
 """What the readers of circuit files share."""
 
+import gzip
+import io
 import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..._errors import InvalidInputError, LowMagicError, SizeLimitError
 from ..._program.limits import MAX_CLBITS, check_qubits
+from ..._support.memory import require_for_data
 from ..._support.text import decode
 
 _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _OPENING = re.compile(r"\s+|(?:#|//)[^\n]*|/\*.*?\*/", re.DOTALL)
-_FENCE = re.compile(r"^```[^\n`]*\n(.*?)^```", re.DOTALL | re.MULTILINE)
+_FENCE = re.compile(r"^```([^\n`]*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+_CIRCUIT_LANGUAGES = ("", "qasm", "qasm2", "qasm3", "openqasm", "stim")
+_GZIP = b"\x1f\x8b"
+_PIECE_BYTES = 1 << 22
 MAX_INCLUDES = 1000
 
 
-def unfenced(data: bytes) -> str:
+def unzipped(data: bytes, name: str) -> bytes:
+    """The content of a file, whether it is gzipped or not."""
+    if not data.startswith(_GZIP):
+        return data
+    content = bytearray()
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            while piece := file.read(_PIECE_BYTES):
+                content += piece
+                require_for_data(2 * len(content), f"Unpacking {name}")
+    except (OSError, EOFError, zlib.error) as error:
+        raise InvalidInputError(f"{name} is gzipped, and is damaged: {error}.") from error
+    return bytes(content)
+
+
+def unfenced(data: bytes, name: str) -> str:
     """The text of a file, or of its Markdown code block, with every line in its place."""
     text = decode(data)
-    found = _FENCE.search(text) if "```" in text else None
-    # A fence within a comment belongs to the comment.
-    if not found or text.rfind("/*", 0, found.start()) > text.rfind("*/", 0, found.start()):
+    blocks = list(_FENCE.finditer(text)) if "```" in text else []
+    if not blocks:
         return text
-    return "\n" * text.count("\n", 0, found.start(1)) + found[1]
+    first, start = blocks[0], blocks[0].start()
+    # A fence within a comment belongs to the comment.
+    if text.rfind("/*", 0, start) > text.rfind("*/", 0, start):
+        return text
+    languages = {first[1].strip().lower(), *_CIRCUIT_LANGUAGES}
+    for other in blocks[1:]:
+        if other[1].strip().lower() in languages:
+            line = text.count("\n", 0, other.start()) + 1
+            raise InvalidInputError(
+                f"{name}, line {line}: a second code block may hold more of the circuit. Put the "
+                "whole circuit in one block, and mark any other with its language."
+            )
+    return "\n" * text.count("\n", 0, first.start(2)) + first[2]
 
 
 def first_code(text: str) -> str:

@@ -11,6 +11,10 @@ _OPENING = re.compile(r"[{\[]|Count(?:er|s)\(\{")
 _NUMPY = re.compile(r"\bnp\.\w+\(([^()]*)\)")
 
 
+class _RepeatedKey(Exception):
+    """A key comes twice, with values that cannot be added."""
+
+
 def is_data(text: str) -> bool:
     """Whether a text without opening comments is one of these, and so no circuit."""
     return bool(_OPENING.match(text))
@@ -20,12 +24,24 @@ def _merged(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
     """A dictionary in which the counts of a repeated key add up, where Python would drop some."""
     merged: dict[Any, Any] = {}
     for key, value in pairs:
-        merged[key] = merged[key] + value if type(merged.get(key)) is type(value) is int else value
+        if key not in merged:
+            merged[key] = value
+        elif {type(merged[key]), type(value)} <= {int, float}:
+            merged[key] += value
+        else:
+            raise _RepeatedKey(key)
     return merged
 
 
 def parse_data(text: str, name: str) -> Any:
     """Nothing in the text is run."""
+    try:
+        return _parsed(text, name)
+    except _RepeatedKey as error:
+        raise InvalidInputError(f"{name} has the key {error} twice. Keep one of them.") from None
+
+
+def _parsed(text: str, name: str) -> Any:
     try:
         return storage.parse_json(text.encode(), name, object_pairs_hook=_merged)
     except InvalidInputError as error:

@@ -5,11 +5,13 @@ import tempfile
 from pathlib import Path
 
 from qiskit import qasm2
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import QuantumCircuit, Reset
 
 from ..._errors import InvalidInputError
 from ..._support.storage import read_bytes
 from .common import MAX_INCLUDES, check_registers, find_include, reporting, without_comments
+from .qasm3.dialects import differs_from_qiskit
+from .repairs import RESET_GATE, with_reset_gates, with_semicolons
 
 _INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']""")
 
@@ -42,15 +44,22 @@ def _line_of(error: Exception) -> int:
     return int(found[1]) if found else 0
 
 
-def parse_qasm2(text: str, name: str, folder: Path) -> QuantumCircuit:
+def parse_qasm2(text: str, name: str, folder: Path, writer: str | None) -> QuantumCircuit:
     """The circuit in a text without comments. What Qiskit refuses may be another tool's dialect."""
+
+    def leniently() -> QuantumCircuit:
+        from .qasm3.source import parse_qasm3
+
+        return parse_qasm3(text, name, folder, version=2, writer=writer)
+
+    text = with_reset_gates(with_semicolons(text))
+    if writer is not None and differs_from_qiskit(writer, text):
+        return leniently()
     try:
         return _by_qiskit(text, name, folder)
     except InvalidInputError as strict:
-        from .qasm3.source import parse_qasm3
-
         try:
-            return parse_qasm3(text, name, folder, version=2)
+            return leniently()
         except InvalidInputError as lenient:
             raise max(strict, lenient, key=_line_of) from None
 
@@ -65,6 +74,7 @@ def _by_qiskit(text: str, name: str, folder: Path) -> QuantumCircuit:
         # Qiskit would put its legacy gate in place of the file's own gate of that name.
         own = set(re.findall(r"\b(?:gate\s+|opaque\s+(?!delay\b))(\w+)", whole))
         legacy = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in own]
+        legacy.append(qasm2.CustomInstruction(RESET_GATE, 0, 1, Reset, builtin=True))
         return qasm2.loads(
             text,
             include_path=[scratch],

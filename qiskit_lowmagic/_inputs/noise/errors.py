@@ -5,23 +5,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import Gate, Instruction
-from qiskit.quantum_info import PauliList, SuperOp
+from qiskit.quantum_info import Operator, PauliList, SuperOp
 
 from ..._errors import InvalidInputError
 from ..._pauli.channel import Channel, channel_of
 from ..._pauli.gf2 import Span
 from ..._pauli.strings import IDENTITY, PauliString, from_vector
 
-TWIRLED = "Some noise is no Pauli channel, and was replaced by its Pauli twirl."
 _NAMES = ("kraus", "superop", "quantum_channel", "qerror", "roerror", "pauli_lindblad_error")
+_PAULI_GATES = ("id", "x", "y", "z", "pauli")
 _MAX_TWIRLED_QUBITS, _MAX_GENERATORS, _ROUNDING = 4, 16, 1e-12
 
 
 class Noise(NamedTuple):
-    """Channels that act one after the other, and whether twirling changed them."""
+    """Channels that act one after the other.
+
+    is_twirled: Whether they are the twirl of a channel that is no Pauli channel.
+    has_other_kraus: Whether the given Kraus operators are no Pauli operators. Even a Pauli channel
+        can have such, as a weak measurement does, and its trajectories then differ.
+    is_own_model: Whether the twirl is this library's stated model, and not a change to the user's.
+    """
 
     channels: tuple[Channel, ...]
     is_twirled: bool = False
+    has_other_kraus: bool = False
+    is_own_model: bool = False
 
 
 class PauliNoise(Instruction):
@@ -43,10 +51,25 @@ def noise_of_instruction(op: Any) -> Noise:
         return op.noise
     if hasattr(op, "_quantum_error"):
         return noise_of_error(op._quantum_error)
+    parts: Any = getattr(op, "_definition", None) or ()
+    if len(parts) == 1 and parts[0].name == "kraus" and list(parts[0].qubits) == parts.qubits:
+        op = parts[0].operation  # That is how QPY keeps one of Aer's errors.
     if op.name not in ("kraus", "superop"):
         raise InvalidInputError("Only quantum errors can be instructions. Give it in a NoiseModel.")
     _check_width(op.num_qubits)
-    return _twirled(_superoperator(op, tuple(range(op.num_qubits)), op.num_qubits, {}))
+    noise = _twirled(_superoperator(op, tuple(range(op.num_qubits)), op.num_qubits, {}))
+    return noise._replace(has_other_kraus=op.name == "kraus" and not _has_pauli_kraus(op))
+
+
+def _has_pauli_kraus(op: Any) -> bool:
+    """Whether each Kraus operator of an instruction is a multiple of one Pauli operator."""
+    if op.name in _PAULI_GATES:
+        return True
+    if op.name != "kraus" and not isinstance(op, Gate):
+        return False
+    matrices = np.array(op.params if op.name == "kraus" else [Operator(op).data])
+    parts = matrices.transpose(0, 2, 1).reshape(len(matrices), -1) @ _basis(op.num_qubits)[0].conj()
+    return bool((np.count_nonzero(np.abs(parts) > _ROUNDING, axis=1) <= 1).all())
 
 
 def _strings(paulis: PauliList) -> list[PauliString]:
@@ -73,7 +96,7 @@ def noise_of_error(error: Any) -> Noise:
         ]
         for circuit in error.circuits
     ]
-    if all(op.name in ("id", "x", "y", "z", "pauli") for part in parts for op, _ in part):
+    if all(op.name in _PAULI_GATES for part in parts for op, _ in part):
         return Noise((_checked(width, list(zip(map(_product, parts), error.probabilities))),))
     _check_width(width)
     total, known = np.zeros((4**width,) * 2, np.complex128), dict[Any, np.ndarray]()
@@ -82,7 +105,8 @@ def noise_of_error(error: Any) -> Noise:
         for op, qubits in part:
             matrix = _superoperator(op, qubits, width, known) @ matrix
         total += matrix
-    return _twirled(total)
+    is_plain = all(_has_pauli_kraus(op) for part in parts for op, _ in part)
+    return _twirled(total)._replace(has_other_kraus=not is_plain)
 
 
 def _product(part: list[tuple[Any, tuple[int, ...]]]) -> PauliString:

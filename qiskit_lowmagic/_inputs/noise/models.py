@@ -4,9 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import CircuitInstruction
 
 from ..._errors import InvalidInputError
+from ..._results.notes import LEFT_OUT, UNKNOWN_GATES
+from ..circuits.copies import definition_of
 from .errors import Noise, PauliNoise, is_noise, noise_of_chances, noise_of_error, relaxation
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
@@ -44,6 +47,10 @@ class Model(ABC):
     def readout(self, qubit: int) -> tuple[Noise, tuple[float, float]]:
         """The noise before a measurement, and the chances to misread a 0 and a 1."""
 
+    def mid_circuit_flips(self, qubit: int) -> tuple[float, float] | None:
+        """The chances to misread in a mid-circuit measurement, if those are not the usual ones."""
+        return None
+
     def opens(self, instruction: CircuitInstruction) -> bool:
         """Whether an instruction's noise is that of the gates in its definition."""
         return False
@@ -56,9 +63,12 @@ class Model(ABC):
         """The noise that closes a block of control flow, whose `Qubit` on each wire is given."""
         yield from ()
 
+    def _relaxed(self, chances: np.ndarray, is_twirled: bool) -> Noise:
+        return noise_of_chances(chances, is_twirled)
+
     def _idle(self, t1: Any, t2: Any, time: float, bit: Any) -> CircuitInstruction:
         if (key := ("idle", t1, t2, time)) not in self._made:
-            self._made[key] = PauliNoise(1, noise_of_chances(relaxation(t1, t2, time), True))
+            self._made[key] = PauliNoise(1, self._relaxed(relaxation(t1, t2, time), True))
         return CircuitInstruction(self._made[key], (bit,))
 
 
@@ -85,6 +95,12 @@ class AerModel(Model):
         self._unknown: dict[str, None] = {}
 
     def _name(self, instruction: CircuitInstruction) -> str:
+        """Aer reads the label of a gate alone, and knows a `PauliGate` by its letters."""
+        if instruction.name in NOISELESS:
+            return str(instruction.name)
+        if instruction.name == "pauli" and not instruction.label:
+            letters = str(instruction.params[0])
+            return letters if letters in self._known else "pauli"
         return str(instruction.label or instruction.name)
 
     def _error(self, name: str, qubits: _Qubits) -> PauliNoise | None:
@@ -96,17 +112,19 @@ class AerModel(Model):
             raise InvalidInputError(
                 f"The model's error for it is on {error.num_qubits} qubits. Correct the model."
             )
-        if id(error) not in self._made:
+        # The numbers of a Pauli error can be changed in place, between two runs of a sampler.
+        numbers = error.rates if hasattr(error, "rates") else error.probabilities
+        if (key := (id(error), *numbers)) not in self._made:
             self._held.append(error)
-            self._made[id(error)] = PauliNoise(len(qubits), noise_of_error(error))
-        return self._made[id(error)]
+            self._made[key] = PauliNoise(len(qubits), noise_of_error(error))
+        return self._made[key]
 
     def opens(self, instruction: CircuitInstruction) -> bool:
         if instruction.is_standard_gate() or self._name(instruction) in self._known:
             return False
         op = instruction.operation
         is_whole = is_noise(op) or op.name in ("unitary", "pauli", *NOISELESS)
-        return not is_whole and getattr(op, "definition", None) is not None
+        return not is_whole and definition_of(op) is not None
 
     def around(
         self, instruction: CircuitInstruction, qubits: _Qubits
@@ -118,7 +136,10 @@ class AerModel(Model):
         if (error := self._error(name, qubits)) is not None:
             yield CircuitInstruction(error, instruction.qubits)
         elif instruction.name not in self._known | NOISELESS and not (
-            self.opens(instruction) or instruction.is_directive() or is_noise(instruction.operation)
+            self.opens(instruction)
+            or instruction.is_directive()
+            or instruction.clbits  # Any measurement gets the readout's errors.
+            or is_noise(instruction.operation)
         ):
             self._unknown[name] = None
         for extra in self._model._custom_noise_passes if instruction.name == "delay" else ():
@@ -143,12 +164,12 @@ class AerModel(Model):
         model, notes = self._model, []
         if self._unknown:
             notes.append(
-                f"The noise model does not know these gates, so they have no noise: "
-                f"{', '.join(self._unknown)}. Transpile the circuit to its basis_gates."
+                f"{UNKNOWN_GATES}: {', '.join(self._unknown)}. Transpile the circuit to its "
+                "basis_gates."
             )
         joint = [*model._local_readout_errors, *model._local_quantum_errors.get("measure", {})]
         if any(qubits[1:] for qubits in joint) or any(
             not hasattr(p, "_t1s") for p in model._custom_noise_passes
         ):
-            notes.append("The noise model's joint readout errors and custom passes were left out.")
+            notes.append(LEFT_OUT)
         return notes

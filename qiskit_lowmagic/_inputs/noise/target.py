@@ -11,11 +11,13 @@ from qiskit.circuit.controlflow import condition_resources, node_resources
 from qiskit.providers import BackendV2
 
 from ..._errors import InvalidInputError
+from ..circuits.vendors import ibm_kind
 from .errors import Noise, PauliNoise, is_noise, noise_of_chances, relaxation
 from .models import NOISELESS, Model, delay_of
 
 _Qubits = tuple[int, ...]
 _ROUNDING = 1e-10  # IBM takes an angle that is this far past its bound.
+_SEVERAL_KINDS = "A qubit has several kinds of mid-circuit measurement. All got the largest error."
 _UNEVEN = (
     "How long a branch or a loop takes depends on the shot. Qubits outside it wait for its longest "
     "case, for all of a for loop, and for one pass of a while loop."
@@ -40,6 +42,7 @@ class TargetModel(Model):
         self._written: dict[Any, float] = {}  # When each classical bit gets its value.
         self._open: list[tuple[float, list[float]]] = []  # The start, and each body's length.
         self._is_uneven = False
+        self._mid_circuit_errors: dict[int, set[float]] = {}
         # The target is slow to ask, and may change between circuits.
         self._qubit_properties = self._target.qubit_properties
         names = self._target.operation_names
@@ -87,9 +90,20 @@ class TargetModel(Model):
         self._is_uneven |= name in ("break_loop", "continue_loop")
         yield from self._waits(bits, start, duration)
         self._written.update(dict.fromkeys(instruction.clbits, start + duration))
+        if instruction.clbits and name != "measure" and ibm_kind(instruction.operation):
+            self._note_mid_circuit(qubits[0], self._properties(name, qubits)[1])
+            noise = None
         yield instruction
         if noise is not None:
             yield CircuitInstruction(noise, instruction.qubits)
+
+    def _note_mid_circuit(self, qubit: int, error: float) -> None:
+        """Keep the readout error of IBM's `measure_2` or `measure_reset`."""
+        self._mid_circuit_errors.setdefault(qubit, set()).add(error)
+
+    def mid_circuit_flips(self, qubit: int) -> tuple[float, float] | None:
+        errors = self._mid_circuit_errors.get(qubit)
+        return None if errors is None else (max(errors), max(errors))
 
     def _gate(self, name: str, qubits: _Qubits) -> tuple[float, PauliNoise | None]:
         """The duration, and the noise that follows."""
@@ -127,14 +141,20 @@ class TargetModel(Model):
             self._clock[qubit] = self._busy_until[qubit] = start
 
     def notes(self) -> list[str]:
-        return [_UNEVEN] * self._is_uneven
+        notes = [_UNEVEN] if self._is_uneven else []
+        if any(len(errors) > 1 for errors in self._mid_circuit_errors.values()):
+            notes.append(_SEVERAL_KINDS)
+        return notes
 
     def _gate_noise(self, qubits: _Qubits, duration: float, error: float) -> Noise:
         chances = reduce(np.multiply.outer, [relaxation(*self._times(q), duration) for q in qubits])
         size, relaxed = 2 ** len(qubits), float(chances.flat[0])
         fidelity = 1 - error * (size + 1) / size  # Of the process, from the average over states.
         share = np.clip((relaxed - fidelity) / max(relaxed - size**-2, 1e-12), 0, 1)
-        return noise_of_chances((1 - share) * chances + share / size**2, relaxed < 1)
+        return self._relaxed((1 - share) * chances + share / size**2, relaxed < 1)
+
+    def _relaxed(self, chances: np.ndarray, is_twirled: bool) -> Noise:
+        return noise_of_chances(chances, is_twirled)._replace(is_own_model=True)
 
     def readout(self, qubit: int) -> tuple[Noise, tuple[float, float]]:
         error = self._properties("measure", (qubit,))[1]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.jit import kernel
+from ..._support.memory import MAX_LAPACK_SIZE, check_lapack_size
 from .ledger import ROUNDING_WEIGHT
 
 # Up to this rank truncation would save nothing, so the answer stays exact.
@@ -22,6 +23,12 @@ def _lapack() -> Any:
     from scipy.linalg import lapack
 
     return lapack
+
+
+def _workspace(rows: int, columns: int) -> int:
+    """The entries that a QR may use. One of few rows works in no blocks, and so needs few."""
+    check_lapack_size(rows, columns)
+    return min((_BLOCK if rows > _BLOCK else 1) * (columns + 1), MAX_LAPACK_SIZE)
 
 
 @kernel
@@ -55,7 +62,7 @@ def _truncate(
 def orthogonalize(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Q with orthonormal columns and R, with nothing lost."""
     lapack, rank = _lapack(), min(matrix.shape)
-    packed, tau, _, _ = lapack.zgeqrf(matrix, lwork=_BLOCK * matrix.shape[1])
+    packed, tau, _, _ = lapack.zgeqrf(matrix, lwork=_workspace(*matrix.shape))
     q = lapack.zungqr(packed[:, :rank], tau, lwork=_BLOCK * rank)[0]
     return q, q.conj().T @ matrix if rank <= EXACT_RANK else np.triu(packed[:rank])
 
@@ -68,7 +75,7 @@ def split(
     That share is at most `allowed`, unless the rank would pass `max_bond`.
     """
     lapack, (rows, columns) = _lapack(), matrix.shape
-    packed, pivots, tau, _, _ = lapack.zgeqp3(matrix, lwork=_BLOCK * (columns + 1))
+    packed, pivots, tau, _, _ = lapack.zgeqp3(matrix, lwork=_workspace(rows, columns))
     r = np.empty((min(rows, columns), columns), np.complex128)
     rank, lost = _truncate(packed, pivots, allowed, r)
     q, r = lapack.zungqr(packed[:, :rank], tau[:rank], lwork=_BLOCK * rank)[0], r[:rank]

@@ -11,6 +11,7 @@ from .mps import Mps
 # In the meter's seconds. With a `max_bond` the user has chosen the cost, and there is no limit.
 MAX_WORK = 1800
 _BYTES_PER_ENTRY = 96  # A matrix, its product with a gate, LAPACK's copy and the factors.
+_NEGLIGIBLE_SHARE = 64  # Below 1/64 of the memory, asking for room would cost more than it saves.
 _REVIEW_AFTER = 0.004
 # A bond this wide whose median weight is this large is not being held back by truncation. If gates
 # and sites leave it room to double up to the third size, it is taken to go there. That guess is
@@ -65,7 +66,7 @@ class Pace:
         if self._since_review > _REVIEW_AFTER + 1e-5 * len(self.left):
             self._review(mps)
         needed = self._held + _BYTES_PER_ENTRY * rows * columns
-        if needed > self._max_memory:
+        if needed > self._max_memory // _NEGLIGIBLE_SHARE:
             require(needed, self._max_memory, f"A chain with bonds of {min(rows, columns):,}")
         self._meter.spend(cost)
 

@@ -47,10 +47,14 @@ def fused_gates(chunk: Chunk, num_wires: int, max_memory: int) -> Fused:
 class PhysicalChain(ChainState):
     """A chain whose frame is the identity, up to its `Tail`."""
 
+    _has_frame = False
+
     def _apply(
         self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Counter | None
     ) -> None:
-        if isinstance(chunk, Tail):
+        # Whatever follows the tail, such as a readout's error, must pass through the frame too.
+        self._has_frame |= isinstance(chunk, Tail)
+        if self._has_frame:
             super()._apply(chunk, draws, clbits, progress)
             return
         self.meter.spend(GATE_COST * gate_count(chunk.ops))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -49,6 +50,13 @@ class ChainState(SiteTracker, LogicalState):
     @property
     def distance(self) -> float:
         return self.mps.ledger.distance
+
+    def for_reading(self) -> Self:
+        # Reading moves the centre, which puts new tensors into the list.
+        state = super().for_reading()
+        state.mps = Mps(self.mps.tensors, self.mps.ledger)
+        state.mps.centre = self.mps.centre
+        return state
 
     def hold(self, qubits: list[int], tensors: Sequence[np.ndarray]) -> None:
         """Make φ the chain of these sites, whose centre is the first."""

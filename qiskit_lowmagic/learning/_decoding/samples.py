@@ -10,7 +10,7 @@ from qiskit.primitives import BitArray
 
 from ..._errors import InvalidInputError
 from ..._support.checks import check_integer
-from ..._support.memory import require_of_machine
+from ..._support.memory import require_for_data
 
 
 def _bit_string(key: Any, num_bits: int | None) -> str:
@@ -53,7 +53,7 @@ def _from_counts(counts: Mapping[Any, Any], num_bits: int | None) -> np.ndarray:
                 f"The count of {key!r} is {count!r}. Give whole numbers of shots."
             )
     repeats = [int(count) for count in counts.values()]
-    require_of_machine(4 * sum(repeats) * rows.shape[1], f"Reading {sum(repeats):,} shots")
+    require_for_data(4 * sum(repeats) * rows.shape[1], f"Reading {sum(repeats):,} shots")
     return np.repeat(rows, repeats, axis=0)
 
 

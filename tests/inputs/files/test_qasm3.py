@@ -326,7 +326,7 @@ def test_includes(load, tmp_path):
         ("int n; def f() { n = 1; } f();", "cannot be seen"),
         ('bit[2] c = "101";', "do not fit"),
         ("bit c = measure q;", "2 qubits are measured into 1"),
-        ("bit[2] c = measure q; int n = int(c) + 1; x q[n];", "8 measured bits"),
+        ("bit[9] c; c[0] = measure q[0]; c = ~c; x q[int(c) % 2];", "8 measured bits"),
         ("x $0;", "mixed"),
         ('include "none.inc";', "none.inc"),
         ("extern f(int) -> bit;", "'extern'"),

@@ -6,6 +6,7 @@ import stim
 from qiskit.quantum_info import Operator, Pauli, Statevector
 
 import qiskit_lowmagic as lm
+from qiskit_lowmagic._inputs.files.stim import convert
 
 from .test_dialects import turn
 
@@ -206,3 +207,35 @@ def test_preparing_a_fresh_qubit_tosses_no_coin():
 def test_a_readout_is_final_straight_after_a_qubit_was_used_twice(gates, readout):
     circuit = lm.from_stim(f"H 0\n{gates}\n{readout} 0 1 2")
     assert lm.entanglement(circuit, [0], noise="ignore").entropy == 1
+
+
+def random_rounds(rng, depth):
+    """Classical gates and feed-forward, so that Stim's one sample is the answer."""
+    lines = []
+    for kind in rng.integers(4 + (depth > 0), size=5):
+        a, b = rng.permutation(4)[:2]
+        plain = [
+            f"X {a}\nCX {a} {b}",
+            f"M {a}",
+            f"MR {b} {a}",
+            f"CX rec[-{rng.integers(1, 6)}] {a}",
+        ]
+        if kind < len(plain):
+            lines.append(plain[kind])
+        else:
+            lines.append(f"REPEAT {rng.integers(1, 14)} {{\n{random_rounds(rng, depth - 1)}\n}}")
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_loops_that_use_their_bits_again(seed, monkeypatch):
+    monkeypatch.setattr(convert, "data_limit", lambda: 0)
+    rng = np.random.default_rng(seed)
+    error = "M(1) 3\n" * (seed % 2)
+    text = f"X 0 2\nM 0 1 2 3 0\nREPEAT 23 {{\n{error}{random_rounds(rng, 2)}\n}}\nM 0 1 2 3"
+    (expected,) = stim.Circuit(text).compile_sampler().sample(1)
+    circuit = lm.from_stim(text)
+    (result,) = lm.LowMagicSampler(1).run([circuit], shots=1).result()
+    found = result.data.rec.to_bool_array("little")[0]
+    assert found[-4:].tolist() == expected[-4:].tolist()
+    assert len(found) < len(expected) or not circuit.metadata

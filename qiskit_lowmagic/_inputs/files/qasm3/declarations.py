@@ -1,6 +1,9 @@
 """Declarations, assignments and measurements."""
 
+import itertools
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from openqasm import ast
@@ -9,8 +12,8 @@ from qiskit.circuit import Parameter, QuantumRegister, Qubit
 from ...._program.limits import check_qubits
 from ..common import check_registers
 from .flow import Flow
-from .memory import Cell, Place, Qubits, register_name
-from .values import FLOAT, Fault, Type, Value
+from .memory import MAX_CASES, Cell, Place, Qubits, cases_of, register_name
+from .values import FLOAT, Fault, NotConstant, Type, Value, cast
 
 
 class Declarations(Flow):
@@ -42,15 +45,48 @@ class Declarations(Flow):
         return target
 
     def assignment(self, node: ast.Assignment) -> None:
-        if node.op.binary is not None:
-            self.assign(
-                self._without_calls(node.target),
-                self.combined(node.op.binary.value, self.value(node.target), node.value),
-            )
-        elif isinstance(found := self.meaning(node.value), list):
+        def new_value() -> Any:
+            if node.op.binary is None:
+                return self.meaning(node.value)
+            target = self._without_calls(node.target)
+            return self.combined(node.op.binary.value, self.value(target), node.value)
+
+        if isinstance(found := new_value(), list):
             self._fill(self.meaning(node.target), self._values_in(found))
+            return
+        value = self.as_value(found)
+        place = (
+            self.names.get(node.target.name) if isinstance(node.target, ast.Identifier) else None
+        )
+        if isinstance(place, Place) and not value.is_known and not self.has_effects(node):
+            self.write(place, value, self._possible(new_value, place.type))
         else:
-            self.assign(node.target, self.as_value(found))
+            self.assign(node.target, value)
+
+    def _possible(self, evaluate: Callable[[], Any], own: Type) -> frozenset[Any] | None:
+        """All the values of an expression that was just read, if they are few.
+
+        A wide variable that can have only a few values can still be an angle or an index.
+        """
+        if own.kind not in ("int", "uint", "float"):
+            return None
+        cells = list(dict.fromkeys(self.reads))
+        options = [cases_of(cell) or () for cell in cells]
+        if not cells or not 0 < math.prod(map(len, options)) <= MAX_CASES:
+            return None
+        found, notes = set(), dict(self.notes)
+        try:
+            for values in itertools.product(*options):
+                for cell, known in zip(cells, values):
+                    cell.known = known
+                found.add(cast(self.as_value(evaluate()), own).known())
+        except (Fault, NotConstant, ArithmeticError, ValueError):
+            return None
+        finally:
+            self.notes = notes
+            for cell in cells:
+                cell.known = None
+        return frozenset(found)
 
     def _values_in(self, meaning: Any, is_element: bool = False) -> Any:
         if isinstance(meaning, list):
@@ -73,7 +109,10 @@ class Declarations(Flow):
         check_qubits(self.circuit.num_qubits + count, "The file")
         bits = [Qubit()] if size is None else QuantumRegister(count, register_name(name))
         self.declare(name, Qubits(list(bits), size is None))
-        (self.circuit.add_bits if size is None else self.circuit.add_register)(bits)
+        if size is None:
+            self.circuit._data.add_qubit(bits[0])  # As in `new_bit`.
+        else:
+            self.circuit.add_register(bits)
 
     def variable(self, node: Any, name: str | None) -> Any:
         """With a name, global bits become the circuit's."""
@@ -112,7 +151,12 @@ class Declarations(Flow):
         ):
             values = self.converted(values, self.type_of(node.type))
         variable = self.variable(node.type, None if is_const else name)
-        if values is not None:
+        if isinstance(values, Value) and not values.is_known and isinstance(variable, Place):
+            possible = None
+            if not self.has_effects(node):
+                possible = self._possible(partial(self.meaning, node.init), variable.type)
+            self.write(variable, values, possible)
+        elif values is not None:
             self._fill(variable, values)
         self.declare(name, variable._replace(is_const=True) if is_const else variable)
         if is_measured:

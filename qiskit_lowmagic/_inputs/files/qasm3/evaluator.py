@@ -18,6 +18,7 @@ from .values import BOOL, FLOAT, INT, INTEGERS, Fault, Type, Value, cast
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau}
 _CONSTANTS |= {"euler": math.e, "\u2107": math.e}
 _KINDS = {"Duration": "s", "Stretch": "s"}
+FUNCTION_PREFIX = "_function_"  # The parser takes a bare `pow` for the modifier.
 _MAX_WIDTH = 1 << 16
 _ROUNDED = (
     "A real number is made by dividing two integers, which OpenQASM 3 rounds toward zero: 1/2 is "
@@ -233,8 +234,8 @@ class Evaluator(Memory):
         self._note_rounding(value, to)
         return cast(value, to)._replace(is_declared=True, is_rounded=False)
 
-    def write(self, place: Place, value: Value) -> None:
-        super().write(place, self.converted(value, place.type))
+    def write(self, place: Place, value: Value, possible: frozenset[Any] | None = None) -> None:
+        super().write(place, self.converted(value, place.type), possible)
 
     def _made_of(self, found: Value, *operands: Value) -> Value:
         """A result, with what its operands pass on."""
@@ -305,7 +306,9 @@ class Evaluator(Memory):
             raise Fault("this is not allowed in an expression")
         if node.name.name != "sizeof":
             args = [self.value(arg) for arg in node.arguments]
-            return self._made_of(function(node.name.name, args, self.notes), *args)
+            return self._made_of(
+                function(node.name.name.removeprefix(FUNCTION_PREFIX), args, self.notes), *args
+            )
         array, *axis = node.arguments
         found = self.meaning(array)
         for _ in range(self.size(axis[0]) if axis else 0):

@@ -12,12 +12,16 @@ from qiskit.circuit.classical import expr
 
 from ...._errors import SizeLimitError
 from ...._program.limits import MAX_NESTING, check_instructions, too_deep
+from ...._support.memory import data_limit, require_for_data
+from ...._support.progress import Progress
 from .evaluator import walk
 from .gates import Gates
 from .memory import Cell, Place
-from .values import BOOL, FLOAT, INT, Fault, Type, Value, cast, wrapped
+from .values import BOOL, FLOAT, INT, Fault, NotConstant, Type, Value, cast, wrapped
 
 MAX_STEPS = 3 * 10**6
+_BYTES_PER_STEP = 100
+_DECLARATIONS = (ast.ClassicalDeclaration, ast.ConstDeclaration, ast.AliasDeclaration)
 _MAX_WHILE, _UNROLLED = 10**5, 16
 _FRAME_OF = {"break": "loop", "continue": "loop", "return": "subroutine", "end": "program"}
 
@@ -49,12 +53,17 @@ def cells_of(meaning: Any) -> list[Cell]:
     return meaning.cells if isinstance(meaning, Place) and not meaning.is_const else []
 
 
+def _may_leave(loop: ast.For) -> bool:
+    return any(isinstance(part, ast.Break | ast.Return | ast.End) for part in walk(loop.body))
+
+
 class Flow(Gates):
     """`raised` holds the flags that may be up, and which the next statement must test."""
 
     def __init__(self, version: int, is_braket: bool) -> None:
         super().__init__(version, is_braket)
         self.frames, self.raised, self.steps = [Frame("program", 0)], list[Clbit](), 0
+        self.bar, self._room = Progress(None, None, "Unrolling", "step"), data_limit()
 
     def statement(self, node: Any) -> None:
         """Run one statement."""
@@ -63,11 +72,17 @@ class Flow(Gates):
     def spend(self, steps: int) -> None:
         """Count the work that goes beyond the length of the file."""
         self.steps += steps
-        if self.steps > MAX_STEPS:
+        self._check_steps(self.steps)
+        self.bar.update(steps)
+
+    def _check_steps(self, steps: int) -> None:
+        if steps > MAX_STEPS:
             raise SizeLimitError(
                 f"Its loops and calls unroll to more than the limit of {MAX_STEPS:,} "
                 "instructions. Shorten them."
             )
+        if _BYTES_PER_STEP * steps > self._room:
+            require_for_data(_BYTES_PER_STEP * steps, "Unrolling its loops and calls")
 
     def block(self, statements: list[Any]) -> None:
         for k, node in enumerate(statements):
@@ -81,8 +96,21 @@ class Flow(Gates):
         with self.scope(names or {}):
             self.block(statements)
 
-    def release_changed(self, nodes: Any) -> None:
-        """Leave to the circuit every variable that some statements could change."""
+    def release_changed(self, nodes: Any, repeats: bool = False) -> None:
+        """Leave to the circuit every variable that some statements could change.
+
+        If the circuit `repeats` them, nothing can be said of the values that those may take.
+        """
+        for cell in self._changed(nodes):
+            self.release(cell)
+            if repeats:
+                cell.possible = None
+
+    def changes(self, nodes: Any, cell: Cell) -> bool:
+        """Whether some statements could change a cell."""
+        return any(cell is other for other in self._changed(nodes))
+
+    def _changed(self, nodes: Any) -> Iterator[Cell]:
         for node in walk(nodes):
             if isinstance(node, ast.Assignment | ast.MeasureStatement):
                 changed = [
@@ -97,8 +125,7 @@ class Flow(Gates):
             else:
                 continue
             for name in changed:
-                for cell in cells_of(self.names.get(getattr(name, "name", ""))):
-                    self.release(cell)
+                yield from cells_of(self.names.get(getattr(name, "name", "")))
 
     def _kind_of(self, node: Any) -> str | None:
         found = self.names.get(node.name) if isinstance(node, ast.Identifier) else None
@@ -230,7 +257,7 @@ class Flow(Gates):
                     self.circuit.break_loop()
 
     def _while_in_circuit(self, node: ast.While) -> None:
-        self.release_changed(node)
+        self.release_changed(node, repeats=True)
         if self.has_effects(node.condition):
             self._loop_in_circuit(
                 self.circuit.while_loop(expr.lift(True)), node.body, node.condition
@@ -268,21 +295,56 @@ class Flow(Gates):
             raise Fault("a loop runs over a range, a set, a bit string or an array")
         return [self.frozen(cast(self.as_value(item), own)) for item in found]
 
+    def _stays_a_loop(self, node: ast.For, count: int) -> bool:
+        """Whether a `for` is long, and all its iterations are alike."""
+        if count <= _UNROLLED or self.is_in_gate:
+            return False
+        name = node.variable.name
+        return not any(
+            isinstance(part, ast.Assignment) or getattr(part, "name", None) == name
+            for part in walk(node.body)
+        )
+
+    def _is_fixed(self, node: Any, loop: ast.For) -> bool:
+        """Whether an expression has only constants, none of which a loop hides."""
+        parts = list(walk(loop))
+        hidden = {part.variable.name for part in parts if isinstance(part, ast.For)}
+        hidden |= {part.name.name for part in parts if isinstance(part, _DECLARATIONS)}
+        names = (part.name for part in walk(node) if isinstance(part, ast.Identifier))
+        return all(
+            name not in hidden and getattr(self.names.get(name), "is_const", False)
+            for name in names
+        )
+
+    def _least_steps(self, loop: ast.For, outermost: ast.For | None = None) -> int:
+        """The steps that an iteration is sure to take, so nested loops are refused at once."""
+        if any(isinstance(part, ast.Continue) for part in walk(loop.body)):
+            return 0
+        steps, outermost = len(loop.body), outermost or loop
+        for inner in loop.body:
+            if not (isinstance(inner, ast.For) and isinstance(inner.iterable, ast.Range)):
+                continue
+            if self._is_fixed(inner.iterable, outermost):
+                with suppress(Fault, NotConstant):  # The loop itself will report it.
+                    count = len(self.numbers(inner.iterable)[: 10**18])
+                    if not self._stays_a_loop(inner, count):
+                        steps += count * (1 + self._least_steps(inner, outermost))
+        return steps
+
     def run_for(self, node: ast.For) -> None:
         """Unroll a `for`, unless it is long and all its iterations are alike."""
         own, name = self.type_of(node.type), node.variable.name
         # Qiskit writes its loop parameters as integers, and divides them as reals.
         own = FLOAT if own == INT and name.lstrip("_").startswith("loop_i_") else own
         values = self._values(node.iterable, own)
-        count, inside = len(values[: 10**18]), list(walk(node.body))
-        differ = (isinstance(n, ast.Assignment) or getattr(n, "name", None) == name for n in inside)
-        if count > _UNROLLED and not self.is_in_gate and not any(differ):
-            self.release_changed(node)
+        count = len(values[: 10**18])
+        if self._stays_a_loop(node, count):
+            self.release_changed(node, repeats=True)
             self._loop_in_circuit(self.circuit.for_loop(range(count)), node.body)
             return
-        if not any(isinstance(n, ast.Break | ast.Return | ast.End) for n in inside):
+        if not _may_leave(node):
             check_instructions(count)
-            self.spend(count * (count > MAX_STEPS))
+            self._check_steps(self.steps + count * (1 + self._least_steps(node)))
 
         def names(value: Any) -> dict[str, Any]:
             variable = self.new(own)

@@ -22,6 +22,7 @@ from .memory import Cell, Place, Qubits
 from .values import FLOAT, Fault, Value
 
 NO_QUBIT = "_no_qubit_"  # The parser wants every gate to have one.
+_GUESSED = "Gates that the file does not define were read as in {}."
 _PHASE = (
     "A controlled gate or a root depends on the global phase of U, u2 or u3. OpenQASM 3's was "
     "used, where U(θ, φ, λ) is e^(iθ/2) times Qiskit's. Qiskit's importer may give another state."
@@ -41,13 +42,14 @@ class Made(NamedTuple):
 
 
 class Gates(Evaluator):
-    """A file's own definition comes first, then its includes, then a guess with a note."""
+    """A file's own definition comes first, then its writer's, its includes, and a noted guess."""
 
     def __init__(self, version: int, is_braket: bool) -> None:
         super().__init__(version)
         self.known = dict(dialects.BUILT_IN[version])
         self.known |= {"U": dialects.BUILT_IN[2]["U"]} if is_braket else {}  # Its U is Qiskit's.
         self.defined: dict[str, Any] = {}
+        self.writer: str | None = None  # The tool that the file names.
         self._is_braket, self._is_phased = is_braket, False
         self.is_in_gate = False
         self._sizes: dict[str, tuple[int, int]] = {}  # The instructions, and the levels of nesting.
@@ -76,6 +78,9 @@ class Gates(Evaluator):
         self.defined[name], self._sizes[name] = node, (size, levels)
 
     def _known(self, name: str) -> Known:
+        if self.writer is not None and (own := dialects.WRITERS[self.writer].get(name)):
+            self.notes[f"The file names {self.writer} as its writer, whose gates were used."] = None
+            return own
         if name in self.known:
             return self.known[name]
         if name in dialects.AMBIGUOUS and not self._is_braket:
@@ -86,9 +91,11 @@ class Gates(Evaluator):
         standard = {"stdgates.inc": dialects.STDGATES} if self.version == 3 else {}
         for source, known in (standard | dialects.GUESSES).items():
             if name in known:
-                note = f"Gates that the file does not define were read as in {source}."
-                self.notes[note], self.known[name] = None, known[name]
+                self.notes[_GUESSED.format(source)], self.known[name] = None, known[name]
                 return known[name]
+        if (controlled := dialects.with_controls(name)) is not None:
+            self.notes[_GUESSED.format("MQT")], self.known[name] = None, controlled
+            return controlled
         raise Fault(f"gate '{name}' is not defined")
 
     def made(self, name: str, angles: list[Any]) -> Made:

@@ -10,6 +10,8 @@ from qiskit.circuit.classical import expr
 
 from .values import TIMES, Fault, NotConstant, Type, Value, cast
 
+MAX_CASES = 256  # The branches that one statement may be split into.
+
 
 @dataclass(eq=False, slots=True)
 class Cell:
@@ -17,6 +19,7 @@ class Cell:
 
     `known` is None once it depends on a measurement. `home` is its bit or variable in the circuit,
     which `is_stored` if it is up to date. `depth` counts the run-time blocks that it is local to.
+    If it is not known, `possible` may list all the values that it can have.
     """
 
     type: Type
@@ -25,6 +28,18 @@ class Cell:
     home: Any = None
     is_stored: bool = False
     span: int | None = None
+    possible: frozenset[Any] | None = None
+
+
+def cases_of(cell: Cell) -> list[Any] | None:
+    """The values that a cell which is not known can have, unless they are too many."""
+    bits = cell.span or cell.type.size
+    if cell.possible is not None and len(cell.possible) <= MAX_CASES:
+        return sorted(cell.possible)
+    if cell.type.kind == "float" or 1 << bits > MAX_CASES:
+        return None
+    raw = Type("bit", cell.type.size)
+    return [cast(Value(raw, number), cell.type).data for number in range(1 << bits)]
 
 
 class Place(NamedTuple):
@@ -69,7 +84,7 @@ class Memory:
             self.outputs += [cell] * (cell.home is None)
         fresh = [cell for cell in place.cells if cell.home is None]
         if place.type.width is None:
-            self.circuit.add_bits(bits := [Clbit() for _ in fresh])
+            bits = [self.new_bit() for _ in fresh]
         elif len(fresh) == len(place.cells):
             bits = ClassicalRegister(len(fresh), register_name(name))
             self.circuit.add_register(bits)
@@ -88,13 +103,17 @@ class Memory:
 
     def new_bit(self) -> Clbit:
         """A bit outside all registers. It starts as 0."""
-        self.circuit.add_bits([bit := Clbit()])
+        # Qiskit's public `add_bits` takes time in proportion to the bits that there are.
+        self.circuit._data.add_clbit(bit := Clbit())
         return bit
 
     def _new_variable(self, own: Type) -> expr.Var:
         self._count += 1
         variable = expr.Var.new(f"_value{self._count}", own.at_run_time())
-        self.circuit.add_uninitialized_var(variable)
+        if self.depth:  # Qiskit takes no variable without a value inside a block.
+            self.circuit.add_var(variable, Value(own, 0).lifted())
+        else:
+            self.circuit.add_uninitialized_var(variable)
         return variable
 
     def home(self, cell: Cell) -> Any:
@@ -115,13 +134,15 @@ class Memory:
             cell.known = float("nan")
         else:
             self.store(cell)
+            if cell.known is not None:
+                cell.possible = frozenset([cell.known])
             cell.known = cell.span = None
 
     def overwritten(self, cell: Cell) -> Any:
         """The home of a cell that the circuit is about to set."""
         if cell.depth < self.depth and cell.known is not None and not cell.is_stored:
             raise NotConstant
-        cell.known = cell.span = None
+        cell.known = cell.span = cell.possible = None
         return self.home(cell)
 
     def read(self, place: Place) -> Value:
@@ -144,14 +165,14 @@ class Memory:
         shifted = (expr.shift_left(term, k) if k else term for k, term in enumerate(terms))
         return Value(own, reduce(expr.bit_or, shifted))
 
-    def write(self, place: Place, value: Value) -> None:
-        """Assign to a variable."""
+    def write(self, place: Place, value: Value, possible: frozenset[Any] | None = None) -> None:
+        """Assign to a variable. `possible` may list the values that the variable then can have."""
         if place.is_const:
-            raise Fault("a constant cannot be changed")
+            raise Fault("a constant or a readonly array cannot be changed")
         value, cells = cast(value, place.type), place.cells
         is_whole = place.type.kind != "bit" or place.type.width is None
         if is_whole:
-            self._set(cells[0], value)
+            self._set(cells[0], value, possible)
         elif value.is_known:
             for cell, bit in zip(cells, reversed(f"{value.data:0{len(cells)}b}")):
                 self._set(cell, Value(cell.type, int(bit)))
@@ -171,10 +192,14 @@ class Memory:
         self.circuit.store(copy := self._new_variable(value.type), value.data)
         return value._replace(data=copy)
 
-    def _set(self, cell: Cell, value: Value) -> None:
+    def _set(self, cell: Cell, value: Value, possible: frozenset[Any] | None = None) -> None:
         if value.is_known and cell.depth >= self.depth:
             cell.is_stored &= cell.known is not None and cell.known == value.data
             cell.type, cell.known = value.type, value.data
         elif cell.type.kind not in TIMES:
+            before = cell.possible
             self.circuit.store(self.overwritten(cell), value.lifted())
             cell.span = value.span if cell.depth == self.depth else None
+            cell.possible = frozenset([value.data]) if value.is_known else possible
+            if cell.depth < self.depth and cell.possible:  # The block may not run.
+                cell.possible = None if before is None else before | cell.possible

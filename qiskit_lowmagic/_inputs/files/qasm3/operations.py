@@ -114,6 +114,8 @@ def _arithmetic(op: str, a: Value, b: Value, notes: Notes) -> Value:
     is_plain = common == Type("uint") and (op == "-" or INT in (a.type, b.type))
     if is_plain or (common.kind == "int" and common.size < INT.size):
         common = INT  # So that −k and 2**k mean what they say.
+    if op == "**":  # A power does not take the width of its exponent: 2**i is not 0 at i = 2.
+        common = INT if a.type == INT else common
     may_wrap = common.kind != "int" and common.size < INT.size
     if a.is_known and b.is_known:
         if op == "**" and b.data < 0:

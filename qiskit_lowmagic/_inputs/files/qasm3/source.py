@@ -13,6 +13,7 @@ from ...._program.limits import check_qubits
 from ...._support.storage import read_bytes
 from ...circuits.lowering import NOTES_KEY
 from ..common import MAX_INCLUDES, find_include, reporting, without_comments
+from .evaluator import FUNCTION_PREFIX
 from .flow import Jump, Skip
 from .gates import NO_QUBIT
 from .memory import Qubits
@@ -34,6 +35,8 @@ _BRAKET = re.compile(
 _DEFINED = re.compile(r"\b(?:gate|def)\s+(\w+)")
 _NO_QUBITS = re.compile(r"(\bgate\s+\w+\b\s*(?:\([^()]*\)\s*)?)\{")
 _UNTYPED = re.compile(r"(\bfor\s+)(\w+\s+in\b)")  # As earlier Qiskits write a loop.
+_POWER = re.compile(r"\bpow(?=\s*\()")
+_BRACKETS = re.compile(r"\(|\)(?:\s*@)?")
 _MAX_CACHED = 1 << 16
 
 
@@ -41,6 +44,20 @@ def _is_braket(text: str) -> bool:
     """A name that the file defines itself is no clue."""
     clues = {found[0] for found in _BRAKET.finditer(text)}
     return bool(clues and clues - set(_DEFINED.findall(text)))
+
+
+def _with_power_functions(text: str) -> str:
+    """The text with another name for each `pow(…)` that no `@` follows."""
+
+    def renamed(found: re.Match[str]) -> str:
+        depth = 0
+        for bracket in _BRACKETS.finditer(text, found.end()):
+            depth += 1 if bracket[0].startswith("(") else -1
+            if not depth:
+                return found[0] if bracket[0].endswith("@") else FUNCTION_PREFIX + found[0]
+        return found[0]
+
+    return _POWER.sub(renamed, text)
 
 
 def _end_of_statement(text: str, start: int) -> int:
@@ -59,9 +76,12 @@ def _end_of_statement(text: str, start: int) -> int:
 class Reader:
     """Runs a file, and those that it includes, through one interpreter."""
 
-    def __init__(self, text: str, name: str, folder: Path, version: int) -> None:
+    def __init__(
+        self, text: str, name: str, folder: Path, version: int, writer: str | None
+    ) -> None:
         self._name, self._folder, self._version = name, folder, version
         self._run = Interpreter(version, _is_braket(text), self._place_of, self._include)
+        self._run.writer = writer
         self._chain: list[Path] = []
         self._includes = 0
         self._starts: list[tuple[str, int]] = []  # The file and first line of each parsed piece.
@@ -88,7 +108,7 @@ class Reader:
         if not text.strip():
             return
         self._starts.append((source, lines))
-        text = _UNTYPED.sub(r"\1int \2", text)
+        text = _with_power_functions(_UNTYPED.sub(r"\1int \2", text))
         text = _NO_QUBITS.sub(rf"\1 {NO_QUBIT} {{", text)
         version = "" if text.lstrip().startswith("OPENQASM") else f"OPENQASM {self._version}.0; "
         try:
@@ -151,7 +171,7 @@ class Reader:
     def circuit(self, text: str) -> QuantumCircuit:
         """The circuit, with its notes in its metadata."""
         run = self._run
-        with suppress(Jump, Skip):  # The program has an `end`.
+        with run.bar, suppress(Jump, Skip):  # The program has an `end`.
             self._read(text, self._name)
         for cell in run.outputs:
             run.store(cell)
@@ -160,7 +180,9 @@ class Reader:
         return run.circuit
 
 
-def parse_qasm3(text: str, name: str, folder: Path, version: int = 3) -> QuantumCircuit:
-    """The circuit in a text without comments."""
+def parse_qasm3(
+    text: str, name: str, folder: Path, version: int = 3, writer: str | None = None
+) -> QuantumCircuit:
+    """The circuit in a text without comments. `writer` is the tool that they named."""
     with reporting(name, f"OpenQASM {version}"):
-        return Reader(text, name, folder, version).circuit(text)
+        return Reader(text, name, folder, version, writer).circuit(text)

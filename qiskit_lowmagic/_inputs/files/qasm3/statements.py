@@ -1,8 +1,8 @@
 """What each kind of statement does."""
 
 import math
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
 from typing import Any
 
 from openqasm import ast
@@ -11,12 +11,11 @@ from qiskit.exceptions import QiskitError
 
 from ...._errors import InvalidInputError, LowMagicError
 from . import dialects
-from .memory import Cell
+from .memory import MAX_CASES, Cell, cases_of
 from .pragmas import read_pragma
 from .subroutines import Subroutines
 from .values import BOOL, TIMES, Fault, NotConstant, Type, Value, cast
 
-_MAX_CASE_BITS = 8
 _IMPOSSIBLE = expr.index(expr.lift(0, types.Uint(1)), 1)  # Reading it stops a run.
 _REFUSED = {
     ast.ExternDeclaration: "'extern' needs code from outside the file. Replace it with a 'def'",
@@ -25,8 +24,8 @@ _REFUSED = {
     ast.CalibrationBlock: "'cal' gives pulses, which are not simulated. Remove it",
 }
 _NOT_CONSTANT = (
-    f"a value that must be constant depends on more than {_MAX_CASE_BITS} measured bits, or on a "
-    "call. Give it a narrow variable of its own, or use a switch"
+    f"a value that must be constant depends on more than {MAX_CASES.bit_length() - 1} measured "
+    "bits, or on a call. Give it a narrow variable of its own, or use a switch"
 )
 
 
@@ -42,7 +41,7 @@ class Interpreter(Subroutines):
     ) -> None:
         super().__init__(version, is_braket)
         self._place_of, self._include = place_of, include
-        self._case_bits = 0
+        self._cases = 1
 
     def statement(self, node: Any) -> None:
         self.spend(len(self.names.maps) > 1)
@@ -70,7 +69,6 @@ class Interpreter(Subroutines):
 
     def _by_cases(self, node: Any, cell: Cell) -> None:
         """A circuit cannot compute an angle or an index, so give it a branch for each value."""
-        bits = cell.span or cell.type.size
         is_declaration = isinstance(
             node, ast.ClassicalDeclaration | ast.AliasDeclaration | ast.ConstDeclaration
         )
@@ -84,15 +82,15 @@ class Interpreter(Subroutines):
                 ast.Assignment(node.name, ast.AssignmentOperator.ASSIGN, node.init, span=node.span)
             )
             return
-        if is_declaration or self._case_bits + bits > _MAX_CASE_BITS:
+        cases = cases_of(cell)
+        if is_declaration or cases is None or self._cases * len(cases) > MAX_CASES:
             raise Fault(_NOT_CONSTANT)
         self.release_changed(node)
-        self._case_bits += bits
-        errors = []
-        with self.circuit.switch(expr.cast(cell.home, types.Uint(cell.type.size))) as case:
-            for number in range(1 << bits):
-                with self.at_run_time(case(number)):
-                    known = cast(Value(Type("bit", cell.type.size), number), cell.type).data
+        outer, errors = self._cases, []
+        self._cases *= len(cases)
+        try:
+            for known, builder in self._branches(cell, cases):
+                with self.at_run_time(builder):
                     cell.known, cell.is_stored = known, True
                     try:
                         self.statement(node)
@@ -100,11 +98,39 @@ class Interpreter(Subroutines):
                         errors.append(error)
                         self.circuit.store(self.new_bit(), _IMPOSSIBLE)
                 cell.known = None
-        self._case_bits -= bits
-        if len(errors) == 1 << bits:
+        finally:
+            self._cases = outer
+        # The statement may have changed the cell in some of the branches.
+        cell.possible = None if self.changes(node, cell) else frozenset(cases)
+        if len(errors) == len(cases):
             raise errors[0]
         if errors:
             self.notes[f"For some measured values the run would stop. {errors[0]}"] = None
+
+    def _branches(self, cell: Cell, cases: list[Any]) -> Iterator[tuple[Any, Any]]:
+        """Each value of a cell, with the builder of the branch in which it has that value."""
+        target, numbers = (
+            expr.lift(cell.home),
+            [Value(cell.type, known).lifted() for known in cases],
+        )
+        if cell.type.kind == "float":  # Qiskit switches on integers alone.
+            index = Type("uint", len(cases).bit_length())
+            tests = (
+                cast(Value(BOOL, expr.equal(target, number)), index).data for number in numbers
+            )
+            target = reduce(
+                expr.add, (expr.mul(test, Value(index, k).lifted()) for k, test in enumerate(tests))
+            )
+            labels = list(range(len(cases)))
+        else:
+            target = expr.cast(target, types.Uint(cell.type.size))
+            labels = [int(number.value) for number in numbers]
+        with self.circuit.switch(target) as case:
+            for known, label in zip(cases, labels):
+                yield known, case(label)
+            if len(cases) < 1 << target.type.width:
+                with case(case.DEFAULT):  # No other value can come up, and none must pass unseen.
+                    self.circuit.store(self.new_bit(), _IMPOSSIBLE)
 
     def _run(self, node: Any) -> None:
         match node:

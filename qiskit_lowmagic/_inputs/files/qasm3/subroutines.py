@@ -10,6 +10,13 @@ from .memory import Cell, Place, Qubits
 from .values import Fault, Type, Value
 
 
+def _readonly(array: Any) -> Any:
+    """The same cells, in places that cannot be written."""
+    if isinstance(array, list):
+        return [_readonly(item) for item in array]
+    return array._replace(is_const=True) if isinstance(array, Place) else array
+
+
 class Subroutines(Declarations):
     """`calls` counts the expressions that have added to the circuit."""
 
@@ -45,7 +52,7 @@ class Subroutines(Declarations):
         if isinstance(declared.type, ast.ArrayReferenceType):
             if not isinstance(array := self.meaning(node), list):
                 raise Fault(f"'{declared.name.name}' needs an array")
-            return array
+            return _readonly(array) if declared.type.access.value == "readonly" else array
         self.write(variable := self.new(self.type_of(declared.type)), self.value(node))
         return variable
 

@@ -23,15 +23,23 @@ from qiskit.circuit.classical import expr
 
 from ...._errors import InvalidInputError, LowMagicError
 from ...._program.limits import check_instructions
-from ...._support.memory import require_of_machine
+from ...._support.memory import data_limit, require_for_data
+from ...._support.progress import Progress
 from ...circuits.lowering import NOTES_KEY
 from ..common import check_registers
 from .channels import channel, terms_of
 from .gates import GATES, TO_Z, Letters, hermitian, in_standard_gates, letters_of
+from .loops import bits_needed, lookback, rounds_of
 from .magic import Magic, magic_of
 from .survey import ANNOTATIONS, has_records, last_uses, survey
 
 _BYTES_EACH = 100
+_BYTES_PER_BIT = 400
+_MANY = 1 << 15  # Instructions.
+_REUSED = (
+    "To fit in memory, its loops measure into the same bits again, so `rec` keeps only their last "
+    "rounds."
+)
 _HELPER = "A qubit was added after the file's own, to carry its heralds. It is always left in |0⟩."
 _TURNED = "A qubit that is last measured in X or Y is left turned to Z. No entropy depends on that."
 _MISREAD = "The error of a last measurement flips its qubit as well as its record."
@@ -40,21 +48,31 @@ _MISREAD = "The error of a last measurement flips its qubit as well as its recor
 class Converter:
     """Writes one circuit."""
 
-    def __init__(self, source: stim.Circuit, name: str) -> None:
+    def __init__(self, source: stim.Circuit, name: str, needs_records: bool = True) -> None:
         total, written, heralds = survey(source)
-        check_registers(source.num_qubits + heralds, source.num_measurements, name)
         check_instructions(total)
-        require_of_machine(_BYTES_EACH * written, f"Unrolling {name}")
         self._name, self._notes = name, {_HELPER: None} if heralds else {}
-        self.circuit = QuantumCircuit(source.num_qubits + heralds)
-        if source.num_measurements:
-            self.circuit.add_register(ClassicalRegister(source.num_measurements, "rec"))
+        bits, self._reach = source.num_measurements, None
+        needed = _BYTES_EACH * written + _BYTES_PER_BIT * bits
+        if needed > data_limit() or (written > _MANY and not needs_records):
+            self._reach = lookback(source)
+            bits = bits_needed(source, self._reach)
+            if needs_records and bits < source.num_measurements:
+                self._notes[_REUSED] = None
+        check_registers(source.num_qubits + heralds, bits, name)
+        self.circuit = self._whole = QuantumCircuit(source.num_qubits + heralds)
+        require_for_data(_BYTES_PER_BIT * bits, f"Unrolling {name}")
+        if bits:
+            self.circuit.add_register(ClassicalRegister(bits, "rec"))
         self._qubits, self._records = tuple(self.circuit.qubits), tuple(self.circuit.clbits)
         self._count, self._spare = 0, Clbit()
+        self._measured: list[Clbit] = []  # The bit of each measurement that was written, in order.
+        self._written = 0
         self._last_use = last_uses(source)
         self._position, self._touched = -1, set[int]()
         self._chain: list[tuple[Letters, float]] = []
-        self._block(source, is_outermost=True)
+        with Progress(None, None, "Reading", "instruction") as self._bar:
+            self._block(source, is_outermost=True)
         if self._notes:
             self.circuit.metadata = {NOTES_KEY: list(self._notes)}
 
@@ -62,6 +80,11 @@ class Converter:
         op = GATES[op] if isinstance(op, str) else op
         self._touched.update(() if isinstance(op, Barrier) else qubits)
         self.circuit._append(CircuitInstruction(op, [self._qubits[q] for q in qubits], clbits))
+        self._written += 1
+        if not self._written % _MANY:
+            self._bar.update(_MANY)
+            needed = _BYTES_EACH * self._written + _BYTES_PER_BIT * len(self._records)
+            require_for_data(needed, f"Unrolling {self._name}")
 
     def _block(self, block: Any, is_outermost: bool = False) -> None:
         items = list(block)
@@ -83,14 +106,27 @@ class Converter:
 
     def _repeat(self, item: Any) -> None:
         self._unknown(item.tag)
-        if has_records(body := item.body_copy()):
-            for _ in range(item.repeat_count):
-                self._block(body)
+        body = item.body_copy()
+        if not has_records(body):
+            self._loop(body, 1, item.repeat_count, [])
             return
-        outer, self.circuit = self.circuit, QuantumCircuit(list(self._qubits))
-        self._block(body)
+        first, group, repeats = rounds_of(item, self._reach)
+        for _ in range(first):
+            self._block(body)
+        start = self._count
+        for _ in range(group):
+            self._block(body)
+        if repeats:
+            self._count = start
+            self._loop(body, group, repeats, self._whole.clbits)
+
+    def _loop(self, body: Any, rounds: int, repeats: int, clbits: list[Clbit]) -> None:
+        """Repeat some rounds of a body."""
+        outer, self.circuit = self.circuit, QuantumCircuit(list(self._qubits), list(clbits))
+        for _ in range(rounds):
+            self._block(body)
         inner, self.circuit = self.circuit, outer
-        self._put(ForLoopOp(range(item.repeat_count), None, inner), range(len(self._qubits)))
+        self._put(ForLoopOp(range(repeats), None, inner), range(len(self._qubits)), inner.clbits)
 
     def _unknown(self, tag: str) -> None:
         if tag and len(self._notes) < 10:
@@ -139,10 +175,10 @@ class Converter:
                 raise ValueError("a measurement record can only be a control")
             if control.is_sweep_bit_target:
                 self._notes["Sweep bits were taken to be 0."] = None
-            elif self._count + control.value < 0:
+            elif -control.value > len(self._measured):
                 raise ValueError("it looks back past the first measurement")
             elif target.is_qubit_target:
-                bit = self._records[self._count + control.value]
+                bit = self._measured[control.value]
                 self._if((bit, 1), [bit], letter.lower(), target.value)
 
     def _if(self, condition: Any, bits: list[Clbit], gate: str, qubit: int) -> None:
@@ -183,8 +219,9 @@ class Converter:
             self._put(gate, on)
 
     def _record(self) -> Clbit:
+        self._measured.append(self._records[self._count])
         self._count += 1
-        return self._records[self._count - 1]
+        return self._measured[-1]
 
     def _constant(self, value: bool, error: float) -> None:
         if error:
@@ -229,8 +266,8 @@ class Converter:
         if is_inverted:
             self._put("x", [qubit])
         if restores:  # Only the record is wrong, so the qubit must get its true value back.
-            if self.circuit.num_clbits == len(self._records):
-                self.circuit.add_bits([self._spare])
+            if self._whole.num_clbits == len(self._records):
+                self._whole.add_bits([self._spare])
             self._put(Measure(), [qubit], [self._spare])
         if error:
             self._notes |= {_MISREAD: None} if is_last and not resets else {}

@@ -17,6 +17,7 @@ _CARRIERS: dict[str, tuple[str, tuple[str, ...]]] = {
     "U3": ("I", ("theta", "phi", "lambda")),
     "CCZ": ("I", ()),
     "CCX": ("I", ()),
+    "CH": ("II", ()),
 } | {name: ("I" * (len(name) - 2), ("theta",)) for name in _ROTATIONS}
 NAMES = frozenset(_CARRIERS)
 _WITH_T = {"S_DAG": "T_DAG", "SPP": "TPP", "SPP_DAG": "TPP_DAG"}
@@ -24,6 +25,8 @@ _BARE = re.compile(
     rf"^([ \t{{}}]*)({'|'.join(NAMES)})\b(?:\[([^\]\n]*)\])?(?:\(([^)\n]*)\))?([^#\n]*)",
     re.MULTILINE | re.IGNORECASE,
 )
+PROBE = "EXP_VAL"  # Clifft reports an expectation value there, and leaves the state alone.
+_PROBE = re.compile(rf"^([ \t{{}}]*){PROBE}\b[^#}}\n]*", re.MULTILINE | re.IGNORECASE)
 _TAG = re.compile(r"(\w+)(?:\((.*?)\))?(?::(.*))?", re.DOTALL)
 
 
@@ -49,7 +52,7 @@ def as_tags(text: str, source: str) -> str:
         tag = "T" if name[0] == "T" else f"{name}({listed})" if keys else name
         return f"{found[1]}{carrier}[{tag}{f':{found[3]}' if found[3] else ''}]{found[5]}"
 
-    return _BARE.sub(tagged, text)
+    return _BARE.sub(tagged, _PROBE.sub(r"\1", text))
 
 
 def magic_of(gate: str, tag: str) -> Magic | None:

@@ -11,13 +11,13 @@ from ...._errors import InvalidInputError
 from ...._program.limits import MAX_NESTING, too_deep
 from ..common import reporting
 from .convert import Converter
-from .magic import NAMES, as_tags
+from .magic import NAMES, PROBE, as_tags
 
 
 def is_stim_gate(word: str) -> bool:
     """Whether a Stim file may begin with this word."""
     names = (alias for gate in stim.gate_data().values() for alias in gate.aliases)
-    return word.upper() in {*NAMES, *names}
+    return word.upper() in {*NAMES, PROBE, *names}
 
 
 def _place_of_error(text: str, name: str) -> str:
@@ -31,7 +31,7 @@ def _place_of_error(text: str, name: str) -> str:
     return name
 
 
-def parse_stim(text: str, name: str) -> QuantumCircuit:
+def parse_stim(text: str, name: str, needs_records: bool = True) -> QuantumCircuit:
     """The circuit in a text."""
     text = as_tags(text, name) + "\n"
     braces = re.findall(r"#[^\n]*|\[[^\]\n]*\]|([{}])", text)
@@ -43,7 +43,7 @@ def parse_stim(text: str, name: str) -> QuantumCircuit:
         except (ValueError, IndexError) as error:
             message = " ".join(str(error).split())[:200]
             raise InvalidInputError(f"{_place_of_error(text, name)}: {message}") from error
-        return Converter(source, name).circuit
+        return Converter(source, name, needs_records).circuit
 
 
 def convert(source: Any) -> QuantumCircuit:

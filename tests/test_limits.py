@@ -1,0 +1,92 @@
+"""Limits hold before the time or the memory is spent."""
+
+import gzip
+import tracemalloc
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+
+import qiskit_lowmagic as lm
+from qiskit_lowmagic._cli import main
+from qiskit_lowmagic._logical.chain import factorize
+
+from . import oracles
+
+HEADER = 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'
+
+
+def peak_of(call):
+    tracemalloc.start()
+    try:
+        return call(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_nested_loops_are_refused_before_they_are_unrolled(tmp_path, monkeypatch):
+    loops = "qubit q; for int i in [0:2999] { for int j in [0:1499] { rx(0.3 * i - j) q; } }"
+    (path := tmp_path / "loops.qasm").write_text(HEADER + loops)
+    written = []
+    monkeypatch.setattr(QuantumCircuit, "_append", lambda *_, **__: written.append(1))
+    with pytest.raises(lm.TooMuchMagicError, match="unroll"):
+        lm.load_circuit(path)
+    assert len(written) < 10_000
+
+
+def test_many_rounds_of_stim_fit_in_max_memory(tmp_path, capsys):
+    (path := tmp_path / "rounds.stim").write_text("H 2\nCX 2 0\nREPEAT 500000 {\nH 1\nMR 1\n}")
+    flags = [str(path), "--region", "0", "--max-memory", "100M"]
+    main(flags)  # This compiles.
+    status, peak = peak_of(lambda: main(flags))
+    assert status == 0 and peak < 100 * 2**20 and "1.000000 bits" in capsys.readouterr().out
+
+
+def test_results_that_would_pass_max_memory_are_refused():
+    def call():
+        with pytest.raises(lm.TooMuchMagicError, match="max_memory"):
+            lm.dynamics.sweep(QuantumCircuit(3000), "pairs", max_memory=2e8)
+
+    assert peak_of(call)[1] < 2e7
+
+
+def test_a_gzipped_file_keeps_to_max_memory(tmp_path):
+    (path := tmp_path / "large.gz").write_bytes(gzip.compress(b" " * 10**8, 1))
+
+    def call():
+        with pytest.raises(lm.TooMuchMagicError, match="max_memory"):
+            lm.load_circuit(path, max_memory=2e7)
+
+    assert peak_of(call)[1] < 6e7
+
+
+@pytest.mark.parametrize("shape", [(2, 2**26), (4, 2**28), (64, 2**24), (2**20, 2**10)])
+def test_lapacks_workspace_fits_in_32_bits(shape):
+    assert shape[1] < factorize._workspace(*shape) < 2**31
+
+
+def test_a_matrix_too_large_for_lapack_is_refused():
+    with pytest.raises(lm.TooMuchMagicError, match="32-bit"):
+        factorize._workspace(2**8, 2**23)
+
+
+def lattice(side, steps):
+    circuit, sites = QuantumCircuit(side**2), np.arange(side**2).reshape(side, side)
+    for _ in range(steps):
+        circuit.rx(0.3, circuit.qubits)
+        for grid in (sites, sites.T):
+            circuit.rzz(0.3, grid[:, :-1].ravel().tolist(), grid[:, 1:].ravel().tolist())
+    return circuit
+
+
+def test_max_bond_always_answers():
+    assert lm.entanglement(lattice(6, 5), max_bond=16, max_memory=2**28).error_bound > 0
+
+
+@pytest.mark.parametrize("region", [range(8), [0, 2, 5, 7, 8, 10, 15]])
+@pytest.mark.parametrize("max_memory", [2**19, 2**28])
+def test_the_bound_under_max_bond_holds(region, max_memory):
+    circuit = lattice(4, 3)
+    found = lm.entanglement(circuit, region, method="mps", max_bond=8, max_memory=max_memory)
+    truth = oracles.dense_entropy(oracles.dense_state(circuit), list(region))
+    assert abs(found.entropy - truth) <= found.error_bound
