@@ -104,8 +104,9 @@ def analyse(program: Program, region: Region, options: Options) -> EntanglementR
     ]
     if region is None and not (found.value[0].area or found.value[0].factors):
         notes += idle_side_notes(program.wires_in_use()[:width])
-    warn_of_changes(notes)
-    return report(found.state, *found.value, qubits, width, found.nullity, notes)
+    result = report(found.state, *found.value, qubits, width, found.nullity, notes)
+    warn_of_changes(result.notes)
+    return result
 
 
 def _is_unique(found: _Found) -> bool:

@@ -234,12 +234,6 @@ def _print(text: str) -> None:
             raise InvalidInputError(f"Cannot write the output: {error.strerror}.") from error
 
 
-def _is_same_file(first: str, second: str) -> bool:
-    if os.path.exists(first) and os.path.exists(second):
-        return os.path.isfile(first) and os.path.samefile(first, second)
-    return os.path.realpath(first) == os.path.realpath(second)
-
-
 def _check_outputs(args: argparse.Namespace) -> None:
     """Before any work: each output can be written, and replaces no other file of the run."""
     from ._results import plotting
@@ -248,8 +242,10 @@ def _check_outputs(args: argparse.Namespace) -> None:
     for flag in ("checkpoint", "csv", "plot"):
         if (path := getattr(args, flag)) is None:
             continue
+        if path == "-":
+            raise InvalidInputError(f"--{flag} needs a file's path. To print, give /dev/stdout.")
         for other, taken in paths.items():
-            if _is_same_file(path, taken):
+            if storage.is_same_file(path, taken):
                 raise InvalidInputError(
                     f"--{flag} {path} would overwrite {other}. Choose another path."
                 )
@@ -336,7 +332,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             for words in ("crossed a limit", *CHANGES):  # They are printed as notes.
                 warnings.filterwarnings("ignore", f".*{re.escape(words)}")
             args = _parser().parse_args(argv)
-            with data_limited_to(args.max_memory):
+            outputs = [path for path in (args.csv, args.plot) if path]
+            with data_limited_to(args.max_memory), storage.reserved(outputs):
                 _run(args)
     except (LowMagicError, MemoryError) as error:
         message = _as_flags(" ".join(str(error).split())) or "Memory ran out. Lower --max-memory."

@@ -37,12 +37,13 @@ from ._logical.blocks.magic import stabilizer_renyi_bits
 from ._logical.blocks.state import BlockState
 from ._logical.interface import LogicalState
 from ._pauli import tableau
+from ._program.program import Program
 from ._program.wires import Region, Wires, layout_of
 from ._results.notes import as_earlier, flags, idle_side_notes, rounded_up, warn_of_changes
 from ._results.report import report, state_notes
 from ._results.result import EntanglementResult
 from ._results.spectrum import Spectrum
-from ._routes.goal import WholeState
+from ._routes.goal import OneCut, WholeState
 from ._routes.options import Options, make_options
 from ._routes.road import evolve
 from ._support.checks import Seed, check_alpha
@@ -141,6 +142,7 @@ class LowMagicState:
             )
             wires = replace(wires, num_qubits=program.num_wires)
         self._adopt(engine, options, wires, notes)
+        self._program: Program | None = None if max_bond is None else program
         self._idle_side = idle_side_notes(program.wires_in_use()[: wires.num_qubits])
 
     def _adopt(
@@ -155,6 +157,7 @@ class LowMagicState:
         self._wires = wires or Wires(engine.num_qubits)
         self._notes = list(dict.fromkeys(notes))
         self._idle_side = []
+        self._program = None
         self._cut_bounds = [0.0]  # Only ever appended to, so that no thread's bound is lost.
         self._blocks = cast(BlockState, engine) if engine.is_exact else None
         warn_of_changes(self.notes)
@@ -308,21 +311,37 @@ class LowMagicState:
     def entanglement(self, region: Region = None) -> EntanglementResult:
         """The entropies and the spectrum of a region; by default the first half."""
         qubits = self._wires.region(region)
-        with self._reading(is_bare=False) as engine:
-            nullity, cut = (self._blocks or engine).nullity, plan_cut(engine, qubits)
-            spectrum = Spectrum(cut.weights(), cut.area)
-            self._vouch_for([cut], 1)
+        try:
+            with self._reading(is_bare=False) as engine:
+                nullity, cut = (self._blocks or engine).nullity, plan_cut(engine, qubits)
+                spectrum = Spectrum(cut.weights(), cut.area)
+                self._vouch_for([cut], 1)
+        except TooMuchMagicError as refusal:
+            return self._cut_anew(qubits, refusal)
         notes = self._notes + self._idle_side * (region is None)
         return report(engine, spectrum, cut.error_bound(), qubits, self.num_qubits, nullity, notes)
 
     def entropy(self, region: Region = None, alpha: float = 1) -> float:
         """One Rényi entropy of a region. For α = 2 this needs no eigenvalues, and is faster."""
         alpha = check_alpha(alpha)
-        with self._reading() as engine:
-            cut = plan_cut(engine, self._wires.region(region))
-            entropy = cut.entropy(alpha)
-            self._vouch_for([cut], alpha)
+        qubits = self._wires.region(region)
+        try:
+            with self._reading() as engine:
+                cut = plan_cut(engine, qubits)
+                entropy = cut.entropy(alpha)
+                self._vouch_for([cut], alpha)
+        except TooMuchMagicError as refusal:
+            return self._cut_anew(qubits, refusal).renyi(alpha)
         return entropy
+
+    def _cut_anew(self, qubits: tuple[int, ...], refusal: TooMuchMagicError) -> EntanglementResult:
+        """A `max_bond` promises an answer, so the circuit runs again for a cut that was refused."""
+        if self._program is None:
+            raise refusal
+        options = replace(self._options, outcomes=self.outcomes or None)
+        found = evolve(self._program, options, OneCut(qubits))
+        self._cut_bounds.append(found.value[1])
+        return report(found.state, *found.value, qubits, self.num_qubits, None, self._notes)
 
     def mutual_information(self, a: Region, b: Region, alpha: float = 1) -> float:
         """S(A) + S(B) − S(A ∪ B) for two disjoint regions. Each term has its own `error_bound`."""
@@ -343,15 +362,20 @@ class LowMagicState:
         alpha = check_alpha(alpha)
         with self._reading() as engine:
             cuts = plan_chain(engine)
-            for cut in cuts:
+            for cut in cuts if self._program is None else ():
                 cut.check_fits(alpha)
-            logical = np.empty(len(cuts))
+            areas, logical, done = np.array([cut.area for cut in cuts]), np.empty(len(cuts)), []
             with Progress(self._options.progress, len(cuts), "Cutting", "cut") as bar:
                 for k, cut in enumerate(cuts):
-                    logical[k] = cut.logical_entropy(alpha)
+                    try:
+                        logical[k] = cut.logical_entropy(alpha)
+                        done.append(cut)
+                    except TooMuchMagicError as refusal:
+                        found = self._cut_anew(tuple(range(k)), refusal)
+                        areas[k], logical[k] = found.area, found.renyi(alpha) - found.area
                     bar.update(1)
-            self._vouch_for(cuts, alpha)
-        return np.array([cut.area for cut in cuts]), logical
+            self._vouch_for(done, alpha)
+        return areas, logical
 
     def logical_operators(self, region: Region = None) -> LogicalOperators:
         """The logical algebra M_A of STAB(Ψ), as operators inside a region, or anywhere."""

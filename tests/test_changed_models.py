@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Reset
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Kraus, SparsePauliOp
+from qiskit.synthesis import SuzukiTrotter
 from qiskit_aer import noise
 
 import qiskit_lowmagic as lm
@@ -162,3 +163,41 @@ def order_oracle(circuit, error):
             apply(item, qubits, bits)
     keys = [int(np.dot(bits, [1, 2, 4])) for *_, bits in histories]
     return np.bincount(keys, [weight for weight, *_ in histories], 8)
+
+
+def test_a_readout_error_that_was_made_symmetric_warns():
+    circuit, model = QuantumCircuit(2, 1), noise.NoiseModel()
+    circuit.x(1), circuit.measure(1, 0)
+    with circuit.if_test((0, 1)):
+        circuit.x(0)
+    model.add_all_qubit_readout_error([[1, 0], [0.4, 0.6]])
+    with pytest.warns(UserWarning, match="asymmetric readout"):
+        assert "symmetric readout" in repr(lm.MixedState(circuit, noise_model=model))
+
+
+def test_one_trotter_step_that_nobody_chose_warns():
+    def value(**options):
+        circuit = QuantumCircuit(1)
+        circuit.append(PauliEvolutionGate(SparsePauliOp(["X", "Z"]), 1.0, **options), [0])
+        return lm.LowMagicState(circuit).expectation_value("Z")
+
+    with pytest.warns(UserWarning, match="single first-order step"):
+        value()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        assert value(synthesis=SuzukiTrotter(reps=30)) == pytest.approx(0.0243, abs=1e-3)
+
+
+def test_heavy_rounding_warns():
+    circuit = QuantumCircuit(2)
+    for _ in range(10):
+        circuit.ry(0.04, 0), circuit.cx(0, 1)
+    with pytest.warns(UserWarning, match="enough to change the answer"):
+        lm.entanglement(circuit, angle_tolerance=0.05)
+
+
+def test_an_error_on_an_evolution_gate_goes_by_its_name():
+    circuit = QuantumCircuit(1)
+    circuit.append(PauliEvolutionGate(SparsePauliOp("Z"), 0.3), [0])
+    state = lm.MixedState(circuit, noise_model=flips(0.2, "PauliEvolution"))
+    assert state.expectation_value("Z") == pytest.approx(0.6)

@@ -28,6 +28,8 @@ def source(tmp_path, monkeypatch):
     ("flags", "message"),
     [
         ("--csv missing/out.csv", "Cannot write missing/out.csv"),
+        ("--csv new/", "Cannot write new/"),
+        ("--csv -", "needs a file's path"),
         ("--csv .", "Cannot write ."),
         ("--csv ./in.qasm", "overwrite the input"),
         ("--checkpoint in.qasm", "overwrite the input"),
@@ -81,3 +83,20 @@ def test_results_print_on_any_stream(source, encoding):
     with contextlib.redirect_stdout(stream := io.TextIOWrapper(io.BytesIO(), encoding)):
         print(*found, sep="\n", flush=True)
     assert f"{found[0].entropy:.6f}".encode() in stream.buffer.getvalue()
+
+
+def test_an_included_file_is_not_overwritten(source, capsys):
+    (included := source.parent / "mine.inc").write_text(text := "gate g a { h a; }")
+    source.write_text(QASM + 'include "mine.inc"; g q[0];', encoding="utf-8")
+    assert main([source.name, "--csv", "mine.inc"]) == 2
+    assert "overwrite the input" in capsys.readouterr().err and included.read_text() == text
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/stdout"), reason="needs /dev/stdout")
+def test_a_table_on_the_standard_output_is_added_to_a_log(source):
+    (log := source.parent / "log").write_text("earlier\n")
+    with log.open("a") as stream:
+        subprocess.run([*COMMAND, source.name, "--csv", "/dev/stdout"], stdout=stream, check=True)
+    assert (
+        log.read_text().startswith("earlier\ntrajectory,") and len(log.read_text().split("\n")) > 4
+    )

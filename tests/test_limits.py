@@ -90,3 +90,42 @@ def test_the_bound_under_max_bond_holds(region, max_memory):
     found = lm.entanglement(circuit, region, method="mps", max_bond=8, max_memory=max_memory)
     truth = oracles.dense_entropy(oracles.dense_state(circuit), list(region))
     assert abs(found.entropy - truth) <= found.error_bound
+
+
+def test_a_state_with_max_bond_answers_a_cut_that_it_cannot_take():
+    rng, circuit = np.random.default_rng(1), QuantumCircuit(16)
+    for _ in range(2):
+        circuit.h(range(16)), circuit.t(range(16))
+        oracles.scramble(circuit, list(range(16)), 5, rng)
+    circuit.measure_all()
+    state = lm.LowMagicState(circuit, max_bond=4, max_memory=2**15)
+    amplitudes = oracles.dense_state(circuit.remove_final_measurements(inplace=False))
+    truth = [oracles.dense_entropy(amplitudes, list(range(k))) for k in range(1, 16)]
+    result = state.entanglement()
+    with pytest.raises(lm.TooMuchMagicError):  # The same state, with no circuit to run again.
+        state.evolve(QuantumCircuit(16)).entanglement()
+    assert abs(result.entropy - truth[7]) <= result.error_bound <= state.error_bound
+    assert np.abs(state.profile()[1:-1] - truth).max() <= state.error_bound
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; creg c[3000000];',
+        'OPENQASM 2.0; include "qelib1.inc"; qreg q[2000];' + "h q;" * 3000,
+        HEADER + "qubit q; bit c;" + "c = measure q; if (c) h q;" * 3000,
+    ],
+    ids=["bits", "broadcasts", "branches"],
+)
+def test_small_files_that_make_large_circuits(tmp_path, text):
+    (path := tmp_path / "large.qasm").write_text(text)
+    with pytest.raises(lm.TooMuchMagicError, match="max_memory"):
+        lm.load_circuit(path, max_memory=2e7)
+
+
+def test_layers_keep_to_max_memory():
+    circuit = QuantumCircuit(2)
+    with circuit.for_loop(range(10**5)):
+        circuit.cx(0, 1)
+    with pytest.raises(lm.TooMuchMagicError, match="into layers"):
+        lm.dynamics.sweep(circuit, [[0]], snapshots="layers", max_memory=2e7)

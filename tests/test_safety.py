@@ -9,12 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
-from qiskit.circuit import Gate, Parameter
+from qiskit import QuantumCircuit, qasm2
+from qiskit.circuit import BoxOp, Gate, Parameter
 from qiskit.circuit import library as gates
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_unitary
 from qiskit.synthesis import SuzukiTrotter
-from qiskit.transpiler import PassManager
 
 import qiskit_lowmagic as lm
 from benchmarks.families import ghz, ising_steps
@@ -131,6 +130,17 @@ def own_gate(angle):
     return body.to_gate()
 
 
+def file_gate(angle):
+    text = 'OPENQASM 2.0; include "qelib1.inc"; gate g(a) p, q { ry(a) p; cx p, q; } qreg q[2];'
+    return qasm2.loads(text + f"g({angle}) q[0], q[1];").data[0].operation
+
+
+def boxed(gate):
+    body = QuantumCircuit(gate.num_qubits)
+    body.append(gate, body.qubits, copy=False)
+    return BoxOp(body)
+
+
 KINDS = [
     lambda angle: gates.PauliEvolutionGate(HAMILTONIAN, angle, synthesis=SuzukiTrotter(reps=2)),
     lambda angle: gates.GlobalPhaseGate(angle).control(3, annotated=True),
@@ -139,6 +149,11 @@ KINDS = [
     lambda angle: gates.MCPhaseGate(angle, 3),
     lambda angle: gates.XXPlusYYGate(angle, 0.3, label="mine"),
     own_gate,
+    lambda _: file_gate(0.4),
+    lambda _: file_gate(0.4).control(1, annotated=True),
+    lambda _: file_gate(0.4).inverse(annotated=True),
+    lambda _: boxed(file_gate(0.4)),
+    lambda _: gates.GraphStateGate([[0, 1], [1, 0]]).control(1, annotated=True),
     lambda _: gates.UnitaryGate(random_unitary(8, 1)),
     lambda _: gates.DiagonalGate(np.exp(1j * np.arange(4) ** 2)).inverse(annotated=True),
     lambda _: gates.StatePreparation([0.6, 0, 0, 0.8j]),
@@ -149,9 +164,9 @@ CALLS = {
     "entanglement": lambda circuit: lm.entanglement(circuit, [0, 2]),
     "state": lambda circuit: lm.LowMagicState(circuit, method="mps").evolve(circuit),
     "mixed": lambda circuit: lm.MixedState(circuit).entropy([1]),
-    "sampler": lambda circuit: lm.LowMagicSampler(1).run([circuit.measure_all(inplace=False)]),
+    "sampler": lambda circuit: lm.LowMagicSampler(1).run([circuit]),
     "layers": lambda circuit: lm.dynamics.sweep(circuit, "qubits", snapshots="layers"),
-    "pass": lambda circuit: PassManager(lm.EntanglementAnalysis()).run(circuit),
+    "trajectories": lambda circuit: lm.dynamics.trajectories(circuit, [[0]], shots=1),
     "learning": lambda circuit: Experiment(circuit, shots=100).pending(lm.LowMagicSampler(1)),
 }
 
@@ -159,7 +174,7 @@ CALLS = {
 def circuit_of(rng, angle):
     circuit = QuantumCircuit(4)
     circuit.h(range(4))
-    for k in rng.permutation(len(KINDS))[:6]:
+    for k in rng.permutation(len(KINDS))[:10]:
         gate = KINDS[k](angle)
         circuit.append(gate, rng.permutation(4)[: gate.num_qubits].tolist(), copy=False)
     return circuit
@@ -171,6 +186,8 @@ def contents(op):
         held = [(item.qubits, contents(item.operation)) for item in op.data]
         return str(op.global_phase), dict(op.metadata), held
     inner = [getattr(op, name, None) for name in ("_definition", "base_op", "base_gate")]
+    if isinstance(op, BoxOp):
+        return contents(op.body)
     return op.name, str(op.params), [None if part is None else contents(part) for part in inner]
 
 

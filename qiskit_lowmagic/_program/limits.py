@@ -3,6 +3,9 @@
 from .._errors import SizeLimitError
 
 MAX_QUBITS = 50_000
+# What Qiskit takes for a classical bit, and for the body of a branch or a loop.
+BYTES_PER_BIT = 400
+BYTES_PER_BLOCK = 10_000
 MAX_CLBITS = 10**7
 MAX_INSTRUCTIONS = 10**8
 MAX_NESTING = 150

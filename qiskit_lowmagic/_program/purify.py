@@ -17,6 +17,7 @@ from .._pauli.channel import Channel, channel_of
 from .._pauli.dense import walsh
 from .._pauli.gates import CX, CZ, MEASURE, NOISE, RESET, RZ, SDG, SWAP, H, S, Z
 from .._pauli.strings import PauliString
+from .._results.notes import ASYMMETRIC
 from .control import Branch, Node, chunks_in
 from .feedforward import bodies_of, case_taken, pauli_body, unrolled
 from .limits import check_qubits
@@ -25,7 +26,6 @@ from .program import Program
 
 # A condition that is no parity is written out over all values of its bits.
 _MAX_CONDITION_BITS = 8
-_ASYMMETRIC = "An asymmetric readout error was replaced by its Pauli twirl, which is symmetric."
 
 
 def _refuse(node: Node, fault: str) -> InvalidInputError:
@@ -104,7 +104,7 @@ class _Purifier:
     def _bit(self, clbit: int) -> int:
         holder = self._holder[clbit]
         if (flips := self._misread.pop(clbit, None)) is not None:
-            self.notes |= {_ASYMMETRIC: None} if flips[0] != flips[1] else {}
+            self.notes |= {ASYMMETRIC: None} if flips[0] != flips[1] else {}
             chance = float(flips.mean())
             self.channels.append(
                 channel_of(1, [(PauliString(0, 0), 1 - chance), (PauliString(1, 0), chance)])

@@ -14,6 +14,8 @@ TRAJECTORY_NOTE = (
 )
 NOISE_NOTE = "This is one random trajectory of the noise, not an average. Its seed replays it."
 TWIRLED = "Some noise is no Pauli channel, and was replaced by its Pauli twirl."
+ASYMMETRIC = "An asymmetric readout error was replaced by its Pauli twirl, which is symmetric."
+ONE_STEP = "That is a single first-order step. Give it a synthesis with more reps, or decompose it."
 OTHER_KRAUS = (
     "Some noise has Kraus operators that are not Pauli operators, as a weak measurement does. "
     "Pauli errors were drawn in their place, whose trajectories can have quite another entropy."
@@ -36,9 +38,10 @@ _FLAGS = {
     NOISE_NOTE: "one draw of the noise",
     _TOO_MUCH: "heavily rounded",
     TWIRLED: "twirled",
+    ASYMMETRIC: "symmetric readout",
 }
 # Notes with these words say that the numbers belong to another model than the one that was given.
-CHANGES = (TWIRLED, OTHER_KRAUS, UNKNOWN_GATES, LEFT_OUT, _TOO_MUCH)
+CHANGES = (TWIRLED, ASYMMETRIC, ONE_STEP, OTHER_KRAUS, UNKNOWN_GATES, LEFT_OUT, _TOO_MUCH)
 
 
 def warn_of_changes(notes: Iterable[str]) -> None:

@@ -5,8 +5,10 @@ import json
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from .._errors import InvalidInputError
 from .text import decode
 
 PathLike = str | os.PathLike[str]
+_OUTPUTS: ContextVar[tuple[str, ...]] = ContextVar("outputs", default=())
 
 
 def as_path(path: PathLike) -> Path:
@@ -34,10 +37,41 @@ def _unwritable(path: PathLike, error: OSError) -> InvalidInputError:
     )
 
 
+def _own_stream(path: PathLike) -> int | None:
+    """The descriptor of the standard output or error, if that is what a path leads to."""
+    for descriptor in (1, 2):
+        with suppress(OSError):
+            if os.path.samestat(os.stat(path), os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+def is_same_file(first: PathLike, second: PathLike) -> bool:
+    """Whether writing one would replace the other. Neither needs to exist."""
+    if os.path.exists(first) and os.path.exists(second):
+        return os.path.isfile(first) and os.path.samefile(first, second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
+@contextmanager
+def reserved(outputs: list[str]) -> Iterator[None]:
+    """For a while, refuse to read the files that are about to be overwritten."""
+    token = _OUTPUTS.set(tuple(outputs))
+    try:
+        yield
+    finally:
+        _OUTPUTS.reset(token)
+
+
 def write_atomically(path: PathLike, data: bytes) -> None:
     """Replace a file in one step, so that a failure leaves the old one whole."""
     target = Path(os.path.realpath(as_path(path)))
     try:
+        if (descriptor := _own_stream(path)) is not None:  # It may be a log that is added to.
+            sys.stdout.flush()
+            with open(descriptor, "wb", closefd=False) as stream:
+                stream.write(data)
+            return
         if os.path.exists(path) and not os.path.isfile(path):  # A device or a pipe stays one.
             Path(path).write_bytes(data)
             return
@@ -60,7 +94,7 @@ def check_writable(path: PathLike) -> None:
     """Refuse a path that `write_atomically` could not write, before any work is done for it."""
     target = Path(os.path.realpath(as_path(path)))
     try:
-        if target.is_dir():
+        if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
         if target.is_file() or not as_path(path).exists():
             scratch = _scratch_for(target)
@@ -72,6 +106,8 @@ def check_writable(path: PathLike) -> None:
 
 def read_bytes(path: PathLike) -> bytes:
     """The content of a file, or an error that names it."""
+    if any(is_same_file(path, output) for output in _OUTPUTS.get()):
+        raise InvalidInputError(f"An output would overwrite the input {path}. Choose another path.")
     try:
         return as_path(path).read_bytes()
     except OSError as error:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit, qasm2, transpile
 from qiskit.circuit import Parameter, ParameterVector
 
 import qiskit_lowmagic as lm
@@ -78,3 +78,19 @@ def test_a_barrier_before_a_swap_that_the_transpiler_removed():
     assert found.entropy[0, -1] == pytest.approx(expected.entropy[0, -1])
     is_same = np.allclose(found.entropy, expected.entropy)
     assert is_same or any("swap" in note for note in found.notes)
+
+
+def test_a_gate_from_a_file_has_the_layers_of_its_body():
+    circuit = QuantumCircuit(3)
+    circuit.append(step().to_gate(), range(3))
+    read = qasm2.loads(qasm2.dumps(circuit), custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
+    assert by_layers(read) == pytest.approx(by_layers(step()))
+
+
+def test_a_break_belongs_to_its_own_loop():
+    looped, plain = QuantumCircuit(3), step().compose(step())
+    with looped.for_loop(range(2)):
+        with looped.for_loop(range(5)):
+            looped.ry(0.6, 0), looped.cx(0, 1), looped.break_loop()
+        looped.rxx(0.5, 1, 2)
+    assert by_layers(looped) == pytest.approx(by_layers(plain))

@@ -8,12 +8,12 @@ import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.circuit import Annotation, Gate, Instruction
 from qiskit.circuit.annotation import QPYSerializer
-from qiskit.circuit.library import DiagonalGate, StatePreparation, UnitaryGate
+from qiskit.circuit.library import DiagonalGate, PauliGate, StatePreparation, UnitaryGate
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, Statevector, random_clifford, random_statevector
 from qiskit.transpiler import InstructionProperties
 from qiskit_aer import noise
-from qiskit_aer.library import SetStabilizer, SetStatevector
+from qiskit_aer.library import SaveStatevector, SetStabilizer, SetStatevector
 from qiskit_ibm_runtime.circuit import MidCircuitMeasure
 
 import qiskit_lowmagic as lm
@@ -152,3 +152,42 @@ def test_a_gzipped_file(load, export):
     assert_state(load(zipped), circuit)
     with pytest.raises(lm.InvalidInputError, match="gzip"):
         load(zipped[:-9])
+
+
+def test_qiskits_export_without_includes(load):
+    circuit = oracles.random_circuit(3, 30, np.random.default_rng(2))
+    assert_state(load(qasm3.dumps(circuit, includes=[])), circuit)
+
+
+@pytest.mark.parametrize("export", [qasm2.dumps, qasm3.dumps])
+@pytest.mark.parametrize(
+    "gate",
+    [
+        PauliGate("XYZ"),
+        DiagonalGate(np.exp(1j * np.arange(8) ** 2)),
+        StatePreparation(random_statevector(4, 1)).control(1, annotated=False),
+    ],
+)
+def test_arguments_that_are_no_angles(load, export, gate):
+    circuit = QuantumCircuit(3)
+    circuit.h(2), circuit.append(gate, [2, 0, 1])
+    try:
+        text = export(circuit)
+    except qasm3.QASM3ExporterError:
+        pytest.skip("This Qiskit does not export the gate.")
+    assert_state(load(text), circuit)
+
+
+@pytest.mark.parametrize("header", ['2.0; include "qelib1.inc"', '3.0; include "stdgates.inc"'])
+@pytest.mark.parametrize(
+    "name", ["pauli_product_rotation", "pauli_product_measurement", "store", "kraus", "if_else"]
+)
+def test_a_files_gate_may_have_any_name(load, header, name):
+    text = f"OPENQASM {header}; gate {name} a, b {{ h a; cx a, b; }} qreg q[2]; {name} q[0], q[1];"
+    assert lm.entanglement(load(text)).entropy == pytest.approx(1)
+
+
+def test_qpy_with_a_save_and_a_certain_error(load):
+    circuit = QuantumCircuit(2)
+    circuit.append(noise.pauli_error([("X", 1.0)]), [1]), circuit.append(SaveStatevector(2), [0, 1])
+    assert lm.MixedState(load(as_qpy(circuit))).expectation_value("ZI") == pytest.approx(-1)

@@ -1,6 +1,5 @@
 """Each distinct instruction is lowered once, to a template."""
 
-from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +22,7 @@ from ..._program.limits import MAX_NESTING, check_instructions, too_deep
 from ..noise.errors import is_noise, noise_of_instruction
 from ..operators import frame_of
 from . import matrices, modifiers, special, vendors
-from .copies import definition_of
+from .copies import copy_of, definition_of
 from .emitter import Context, Emitter, Template
 
 CLIFFORD_CODES = {name: code for code, name in enumerate(CLIFFORD_NAMES)}
@@ -34,8 +33,6 @@ _QISKIT_SYNTHESIS_QUBITS = 32
 _NOTED_NON_UNITARITY, _MAX_NON_UNITARITY = 1e-8, 1e-4
 _BY_MEANING = (AnnotatedOperation, Clifford, library.UnitaryGate, library.PauliEvolutionGate)
 _BY_SIGNATURE = (library.MCXGate, library.MCPhaseGate, library.QFTGate, library.PauliGate)
-# Aer's instructions that only record something.
-_PASSIVE_MODULE = "qiskit_aer.library.save_instructions"
 
 
 class Dynamic(Exception):
@@ -151,7 +148,7 @@ class Definitions:
             return self._from_matrix(op.to_matrix())
         elif isinstance(op, library.PauliEvolutionGate) and special.lower_evolution(out, op):
             return self._simplified(out.finish(), op.num_qubits)
-        elif not str(type(op).__module__).startswith(_PASSIVE_MODULE):
+        elif not vendors.only_saves(op):
             return self._from_definition(op)
         return out.finish()
 
@@ -190,7 +187,7 @@ class Definitions:
             inner = self._of_gate(base)
             base = modifiers.as_gate(inner, base.num_qubits, self._context.angles)
             dropped = inner.dropped
-        found = self._of_gate(deepcopy(base).control(controls, ctrl_state=state, annotated=False))
+        found = self._of_gate(copy_of(base).control(controls, ctrl_state=state, annotated=False))
         return replace(found, dropped=found.dropped + dropped)
 
     def _from_definition(self, op: Any) -> Template:

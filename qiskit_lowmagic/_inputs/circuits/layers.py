@@ -18,19 +18,21 @@ from qiskit.circuit import (
 )
 
 from ..._errors import InvalidInputError, SizeLimitError
-from ..._program.limits import MAX_NESTING, too_deep
+from ..._program.limits import BYTES_PER_BLOCK, MAX_NESTING, too_deep
 from ..._program.wires import layout_of
+from ..._support.memory import data_limited_to, require_for_data
 from ..noise.errors import is_noise
 from ..reading import Reading
 from .binding import generic
-from .copies import definition_of, with_values
+from .copies import definition_of, is_from_openqasm_2, with_values
 from .lowering import LAYERS_KEY, NOTES_KEY, check_circuit, lower
 from .special import writer_for
 
 _Values = Mapping[Any, float] | None  # One set that the parameters can take.
 _MOST_UNROLLED = 3 * 10**6
+_BYTES_PER_ITEM = 400
 _WHOLE = (
-    "A branch, a loop whose length depends on outcomes, or a block with feed-forward counts as one "
+    "A branch, a loop that can end early, or a block with feed-forward counts as one "
     "layer, and its measurements are kept."
 )
 
@@ -44,12 +46,14 @@ def _is_plain(body: QuantumCircuit, clbits: list[Any]) -> bool:
 
 
 def _jumps(body: QuantumCircuit) -> bool:
-    """Whether a body holds a `break` or a `continue`, at any depth."""
-    return any(
-        item.name in ("break_loop", "continue_loop")
-        or (item.is_control_flow() and any(map(_jumps, item.operation.blocks)))
-        for item in body.data
-    )
+    """Whether a loop's body holds a `break` or a `continue` of that loop."""
+    for item in body.data:
+        if item.name in ("break_loop", "continue_loop"):
+            return True
+        is_branch = item.is_control_flow() and item.name not in ("for_loop", "while_loop")
+        if is_branch and any(map(_jumps, item.operation.blocks)):
+            return True
+    return False
 
 
 def _bodies(op: Any) -> list[QuantumCircuit] | None:
@@ -72,7 +76,8 @@ def _bodies(op: Any) -> list[QuantumCircuit] | None:
         return None
     # A small block is one gate, unless it measures. Other classes have a meaning that their
     # definitions only approximate.
-    is_block = op.num_clbits or (type(op) in (Gate, Instruction) and op.num_qubits > 2)
+    is_appended = type(op) in (Gate, Instruction) or is_from_openqasm_2(op)
+    is_block = op.num_clbits or (is_appended and op.num_qubits > 2)
     body = definition_of(op) if is_block else None
     return None if body is None else [body]
 
@@ -95,6 +100,16 @@ def _opened(
         for body in bodies:
             places = dict(zip([*body.qubits, *body.clbits], qubits + clbits))
             yield from _opened(body, places, depth + 1)
+
+
+def _listed(items: Iterator[CircuitInstruction]) -> list[CircuitInstruction]:
+    """All of them, unless they would not fit in memory."""
+    found, needed = [], 0
+    for item in items:
+        found.append(item)
+        needed += BYTES_PER_BLOCK if item.is_control_flow() else _BYTES_PER_ITEM
+        require_for_data(needed, "Sorting the circuit into layers")
+    return found
 
 
 def _hides_layers(item: CircuitInstruction) -> bool:
@@ -128,7 +143,9 @@ def in_layers(circuit: QuantumCircuit, options: Reading, values: _Values = None)
             "The circuit was routed, so its layers are not those of its original qubits. Give the "
             "circuit before routing, or set use_layout=False to name wires."
         )
-    items, levels, placed = list(_opened(circuit, {}, 0)), defaultdict[Any, int](int), []
+    with data_limited_to(options.max_memory):
+        items = _listed(_opened(circuit, {}, 0))
+    levels, placed = defaultdict[Any, int](int), []
     for item in items:
         is_plain = item.is_standard_gate()
         is_classical = not is_plain and (

@@ -1,6 +1,5 @@
 """Inverses, powers and controls, as ordinary gates."""
 
-from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from qiskit.synthesis import synth_permutation_basic
 
 from ..._pauli.gates import CLIFFORD_NAMES, CX, RZ, SWAP
 from ..._program.limits import check_instructions
-from .copies import definition_of
+from .copies import copy_of, definition_of
 from .emitter import Template
 from .special import check_matrix_size, number
 
@@ -36,6 +35,8 @@ def holds_matrix(op: Any, seen: dict[int, Any]) -> bool:
         return True
     if id(op) in seen or getattr(op, "_standard_gate", None) is not None:
         return False
+    if any(isinstance(value, np.ndarray) for value in op.params):
+        return True
     seen[id(op)] = op
     if isinstance(op, ControlledGate):
         return holds_matrix(op.base_gate, seen)
@@ -84,7 +85,7 @@ def resolve_annotations(op: Any) -> tuple[Any, int, int]:
     while isinstance(op, AnnotatedOperation):
         op, modifiers = op.base_op, op.modifiers + modifiers
     if any(not isinstance(modifier, ControlModifier) for modifier in modifiers):
-        op = deepcopy(op)  # An inverse or a power reads its definitions.
+        op = copy_of(op)  # An inverse or a power reads its definitions.
     if isinstance(op, Clifford):
         op = op.to_circuit().to_gate()
     elif isinstance(op, library.PermutationGate):

@@ -15,9 +15,11 @@ from qiskit.circuit import (
     library,
 )
 from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
+from qiskit.synthesis import LieTrotter
 
 from ..._errors import InvalidInputError, SizeLimitError
 from ..._pauli.gates import BARRIER, READOUT, RESET, SWAP
+from ..._results.notes import ONE_STEP
 from .emitter import Emitter
 
 MAX_MATRIX_QUBITS = 10
@@ -174,10 +176,13 @@ def lower_evolution(out: Emitter, op: Any) -> bool:
     amounts = [number(coefficient) for coefficient in hamiltonian.coeffs]
     paulis = hamiltonian.paulis[np.flatnonzero(amounts)]
     if paulis.x.any() and not all(paulis.commutes(pauli).all() for pauli in paulis):
-        out.context.notes[
+        note = (
             "A PauliEvolutionGate has terms that do not commute. Its product formula "
             f"({type(op.synthesis).__name__}) was simulated, not the exact exponential."
-        ] = None
+        )
+        if type(op.synthesis) is LieTrotter and op.synthesis.reps == 1:  # Qiskit's default.
+            note += f" {ONE_STEP}"
+        out.context.notes[note] = None
         return False
     for pauli, amount in zip(hamiltonian.paulis, amounts):
         if amount:

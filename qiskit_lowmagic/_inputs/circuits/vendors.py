@@ -7,7 +7,7 @@ instructions. One that does have a definition is a user's own, whatever its name
 import re
 from typing import Any
 
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.quantum_info import Clifford
 
 from ..._pauli.gates import MEASURE, RESET, X
@@ -35,6 +35,13 @@ def ibm_codes(op: Any) -> tuple[int, ...] | None:
     """The operations that one of IBM's instructions stands for."""
     kind = ibm_kind(op)
     return None if kind is None else _IBM[kind, op.num_clbits]
+
+
+def only_saves(op: Any) -> bool:
+    """Whether it is one of Aer's instructions that record something, and change nothing."""
+    if str(type(op).__module__).startswith("qiskit_aer.library.save_instructions"):
+        return True
+    return type(op) is Instruction and op.name.startswith("save_") and op._definition is None
 
 
 def state_setter(op: Any) -> QuantumCircuit | None:

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..._errors import InvalidInputError, LowMagicError, SizeLimitError
-from ..._program.limits import MAX_CLBITS, check_qubits
+from ..._program.limits import BYTES_PER_BIT, MAX_CLBITS, check_qubits
 from ..._support.memory import require_for_data
 from ..._support.text import decode
 
@@ -107,3 +107,4 @@ def check_registers(qubits: int, clbits: int, name: str) -> None:
             f"{name} has {clbits:,} classical bits, and the limit is {MAX_CLBITS:,}. "
             "Remove the bits that are not needed."
         )
+    require_for_data(BYTES_PER_BIT * clbits, f"Reading the {clbits:,} classical bits of {name}")

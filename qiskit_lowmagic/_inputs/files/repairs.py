@@ -5,20 +5,19 @@ import re
 # Stands for `reset` in the body of a gate, where OpenQASM 2 allows none.
 RESET_GATE = "qiskit_lowmagic_reset"
 
-_PREPARATION = re.compile(
-    r"\bgate\s+((?:initialize|state_preparation)\w*)\s*\(([^()]*)\)([^{}]*)\{([^{}]*)\}"
-)
+_NO_ANGLES = r"c*(?:initialize|state_preparation|diagonal)\w*|c*pauli(?:_o?\d+)*"
+_PREPARATION = re.compile(rf"\bgate\s+({_NO_ANGLES})\s*\(([^()]*)\)([^{{}}]*)\{{([^{{}}]*)\}}")
 _GATE_BODY = re.compile(r"\bgate\s[^{}]*\{[^{}]*\}")
 _ARGUMENTS = r"\((?:[^()]|\([^()]*\))*\)"
 _BARE_MEASURE = re.compile(r"^([ \t]*measure\b[^;\n]*->[^;\n]*[\w\]])[ \t]*$(?!\s*[;\[])", re.M)
 
 
 def without_amplitudes(text: str) -> str:
-    """Qiskit gives a prepared state's amplitudes as angles, even complex ones or labels like `+`.
+    """Qiskit writes amplitudes, diagonals and Pauli labels as if they were angles.
 
     The body of such a gate does not use them, so they are dropped.
     """
-    if "initialize" not in text and "state_preparation" not in text:
+    if not any(word in text for word in ("initialize", "state_preparation", "diagonal", "pauli")):
         return text
     names = []
     for name, parameters, _, body in _PREPARATION.findall(text):

@@ -42,7 +42,7 @@ class PauliNoise(Instruction):
 
 def is_noise(op: Any) -> bool:
     """Whether an instruction is a channel."""
-    return op.name in _NAMES and type(op) is not Gate
+    return op.name in _NAMES and not isinstance(op, Gate)
 
 
 def noise_of_instruction(op: Any) -> Noise:
@@ -51,9 +51,8 @@ def noise_of_instruction(op: Any) -> Noise:
         return op.noise
     if hasattr(op, "_quantum_error"):
         return noise_of_error(op._quantum_error)
-    parts: Any = getattr(op, "_definition", None) or ()
-    if len(parts) == 1 and parts[0].name == "kraus" and list(parts[0].qubits) == parts.qubits:
-        op = parts[0].operation  # That is how QPY keeps one of Aer's errors.
+    if op.name == "quantum_channel" and getattr(op, "_definition", None) is not None:
+        return _mixture(op.num_qubits, [op._definition], [1.0])  # So QPY keeps one of Aer's errors.
     if op.name not in ("kraus", "superop"):
         raise InvalidInputError("Only quantum errors can be instructions. Give it in a NoiseModel.")
     _check_width(op.num_qubits)
@@ -89,18 +88,23 @@ def noise_of_error(error: Any) -> Noise:
         return Noise(tuple(_checked(width, [(IDENTITY, 1 - p), (g, p)]) for g, p in terms))
     if hasattr(error, "paulis"):
         return Noise((_checked(width, list(zip(_strings(error.paulis), error.probabilities))),))
+    return _mixture(width, error.circuits, error.probabilities)
+
+
+def _mixture(width: int, circuits: list[Any], chances: list[float]) -> Noise:
+    """One of some circuits, each with its chance."""
     parts = [
         [
             (item.operation, tuple(circuit.find_bit(q).index for q in item.qubits))
             for item in circuit.data
         ]
-        for circuit in error.circuits
+        for circuit in circuits
     ]
     if all(op.name in _PAULI_GATES for part in parts for op, _ in part):
-        return Noise((_checked(width, list(zip(map(_product, parts), error.probabilities))),))
+        return Noise((_checked(width, list(zip(map(_product, parts), chances))),))
     _check_width(width)
     total, known = np.zeros((4**width,) * 2, np.complex128), dict[Any, np.ndarray]()
-    for part, chance in zip(parts, error.probabilities):
+    for part, chance in zip(parts, chances):
         matrix = chance * np.eye(4**width)
         for op, qubits in part:
             matrix = _superoperator(op, qubits, width, known) @ matrix

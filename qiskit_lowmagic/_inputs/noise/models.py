@@ -101,6 +101,8 @@ class AerModel(Model):
         if instruction.name == "pauli" and not instruction.label:
             letters = str(instruction.params[0])
             return letters if letters in self._known else "pauli"
+        if instruction.name == "PauliEvolution" and instruction.label not in self._known:
+            return "PauliEvolution"  # Qiskit gives it a label, whether or not the user does.
         return str(instruction.label or instruction.name)
 
     def _error(self, name: str, qubits: _Qubits) -> PauliNoise | None:

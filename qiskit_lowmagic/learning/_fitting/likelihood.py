@@ -37,6 +37,7 @@ _MOST_STEPS = 300
 # this share of the chance of an error, however many shots they have.
 _SINGLE_COPY_TRUST = 0.1
 _MOST_TERMS = 12
+_LARGEST_LOSS = 200
 # A fit cannot grow a term or a loss that is exactly zero, so each starts with at least this share
 # of the chance of an error.
 _LEAST_START = 1e-3
@@ -47,6 +48,11 @@ class Model(NamedTuple):
 
     terms: np.ndarray
     losses: np.ndarray
+
+
+def _factors(losses: np.ndarray) -> np.ndarray:
+    """e^(−loss). The optimiser may try a step so long that it would round to 0."""
+    return np.exp(-np.minimum(losses, _LARGEST_LOSS))
 
 
 def _padding(shots: np.ndarray | int, outcomes: np.ndarray | int) -> np.ndarray:
@@ -99,7 +105,7 @@ class Likelihood:
 
     def _chances(self, values: np.ndarray, losses: np.ndarray) -> Counts:
         """Of each Bell outcome, and of each outcome of each setting."""
-        evidence, (bell_factor, single_factor) = self.evidence, np.exp(-losses)
+        evidence, (bell_factor, single_factor) = self.evidence, _factors(losses)
         bell = values * values
         bell *= evidence.bell_signs
         bell[0] /= bell_factor  # The identity loses nothing.
@@ -118,7 +124,7 @@ class Likelihood:
     def _loss(self, model: Model, padded: Counts) -> tuple[float, Model]:
         """−ln of the likelihood, and its slope in each part of the model."""
         evidence, values = self.evidence, self.states.values(model.terms)
-        bell_factor, single_factor = np.exp(-model.losses)
+        bell_factor, single_factor = _factors(model.losses)
         bell, single = self._chances(values, model.losses)
         bell += self._bell_padding
         single += self._single_padding

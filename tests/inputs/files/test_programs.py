@@ -16,6 +16,7 @@ from qiskit.quantum_info import Statevector
 import qiskit_lowmagic as lm
 
 HEADER = 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'
+MEASURED = "x p; bit c = measure p; int k = 1; if (c) k = 2;"
 COMPARISONS = {"==": operator.eq, "!=": operator.ne, "<": operator.lt, ">=": operator.ge}
 SUBROUTINES = """
 def fix(bit[2] s, qubit a) { if (s == 1) sx a; else { t a; } }
@@ -150,6 +151,13 @@ def test_a_random_program(load, seed):
     ("body", "angle"),
     [
         ("ry(pow(2, 3) / 10.0) q;", 0.8),
+        (MEASURED + "def f(int a, qubit t) { a += 1; ry(0.3 * a) t; } f(k, q);", 0.9),
+        (
+            MEASURED
+            + "def f(bit b) -> int { if (b) return 4; return 1; } k = f(c); ry(0.3 * k) q;",
+            1.2,
+        ),
+        (MEASURED + "def f(int a) -> int { return a + 1; } uint[2] n = f(k); ry(0.1 * n) q;", 0.3),
         ("for uint[2] i in [1:3] { ry(pi / 2**i) q; }", 7 * np.pi / 8),
         ("for int i in [1:20] { bit s = measure p; int k = s; if (k == 0) ry(0.1) q; }", 2.0),
     ],

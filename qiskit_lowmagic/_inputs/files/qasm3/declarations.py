@@ -19,6 +19,8 @@ from .values import FLOAT, Fault, NotConstant, Type, Value, cast
 class Declarations(Flow):
     """The statements that make variables or change them."""
 
+    subroutines: dict[str, ast.SubroutineDefinition]
+
     def measure(self, node: ast.MeasureExpression, into: Place | None) -> Place:
         qubits = self.qubits(node.operand)
         into = into or self.new(Type("bit", None if qubits.is_single else len(qubits.bits)))
@@ -58,10 +60,23 @@ class Declarations(Flow):
         place = (
             self.names.get(node.target.name) if isinstance(node.target, ast.Identifier) else None
         )
-        if isinstance(place, Place) and not value.is_known and not self.has_effects(node):
+        if not isinstance(place, Place) or value.is_known:
+            self.assign(node.target, value)
+        elif node.op.binary is None:
+            self.write(place, value, self.values_of(node.value, place.type))
+        elif not self.has_effects(node):
             self.write(place, value, self._possible(new_value, place.type))
         else:
             self.assign(node.target, value)
+
+    def values_of(self, node: Any, own: Type) -> frozenset[Any] | None:
+        """`_possible` for a node. One that calls a subroutine cannot be evaluated again."""
+        if not self.has_effects(node):
+            return self._possible(partial(self.meaning, node), own)
+        is_call = isinstance(node, ast.FunctionCall) and node.name.name in self.subroutines
+        if is_call and own.kind in ("int", "uint") and all(v.is_known for v in self.returned):
+            return frozenset(cast(value, own).data for value in self.returned)
+        return None
 
     def _possible(self, evaluate: Callable[[], Any], own: Type) -> frozenset[Any] | None:
         """All the values of an expression that was just read, if they are few.
@@ -152,10 +167,7 @@ class Declarations(Flow):
             values = self.converted(values, self.type_of(node.type))
         variable = self.variable(node.type, None if is_const else name)
         if isinstance(values, Value) and not values.is_known and isinstance(variable, Place):
-            possible = None
-            if not self.has_effects(node):
-                possible = self._possible(partial(self.meaning, node.init), variable.type)
-            self.write(variable, values, possible)
+            self.write(variable, values, self.values_of(node.init, variable.type))
         elif values is not None:
             self._fill(variable, values)
         self.declare(name, variable._replace(is_const=True) if is_const else variable)

@@ -183,7 +183,7 @@ INCLUDES = {
     "pecos.inc": QELIB | PECOS,
 }
 GUESSES = {
-    "Qiskit": _standard("ccz cs csdg iswap ecr ryy") | QELIB,
+    "Qiskit": _standard("ccz cs csdg iswap ecr ryy xslow=x") | QELIB,
     "Braket": BRAKET,
     "Quantinuum": QUANTINUUM,
     "BQSKit": BQSKIT,

@@ -11,7 +11,7 @@ from qiskit.circuit import Clbit
 from qiskit.circuit.classical import expr
 
 from ...._errors import SizeLimitError
-from ...._program.limits import MAX_NESTING, check_instructions, too_deep
+from ...._program.limits import BYTES_PER_BLOCK, MAX_NESTING, check_instructions, too_deep
 from ...._support.memory import data_limit, require_for_data
 from ...._support.progress import Progress
 from .evaluator import walk
@@ -36,6 +36,7 @@ class Frame:
     flags: dict[str, Clbit] = field(default_factory=dict)
     returns: Type | None = None
     result: Place | Value | None = None
+    results: list[Value] = field(default_factory=list)  # Those of all its `return`s.
 
 
 class Jump(Exception):
@@ -63,6 +64,8 @@ class Flow(Gates):
     def __init__(self, version: int, is_braket: bool) -> None:
         super().__init__(version, is_braket)
         self.frames, self.raised, self.steps = [Frame("program", 0)], list[Clbit](), 0
+        self.returned: list[Value] = []  # All that the last call could have returned.
+        self._blocks = 0
         self.bar, self._room = Progress(None, None, "Unrolling", "step"), data_limit()
 
     def statement(self, node: Any) -> None:
@@ -136,6 +139,8 @@ class Flow(Gates):
         """A block of one of Qiskit's control-flow builders."""
         if self.depth >= MAX_NESTING:
             raise too_deep()
+        self._blocks += 1
+        require_for_data(BYTES_PER_BLOCK * self._blocks, "Its measured control flow")
         before, self.raised = self.raised, []
         self.depth += 1
         try:

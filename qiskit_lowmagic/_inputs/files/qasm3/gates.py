@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from openqasm import ast
 from qiskit.circuit import (
+    CONTROL_FLOW_OP_NAMES,
     AnnotatedOperation,
     CircuitInstruction,
     ControlModifier,
@@ -22,6 +23,13 @@ from .memory import Cell, Place, Qubits
 from .values import FLOAT, Fault, Value
 
 NO_QUBIT = "_no_qubit_"  # The parser wants every gate to have one.
+# Qiskit takes any instruction of such a name for one of its own classes.
+_RESERVED = {
+    "pauli_product_rotation",
+    "pauli_product_measurement",
+    "store",
+    *CONTROL_FLOW_OP_NAMES,
+}
 _GUESSED = "Gates that the file does not define were read as in {}."
 _PHASE = (
     "A controlled gate or a root depends on the global phase of U, u2 or u3. OpenQASM 3's was "
@@ -114,10 +122,11 @@ class Gates(Evaluator):
         return self._made[key]
 
     def _expanded(self, node: Any, angles: list[Any]) -> Made:
-        gate = Gate(node.name.name, len(node.qubits), angles)
+        own = node.name.name
+        gate = Gate(f"gate_{own}" if own in _RESERVED else own, len(node.qubits), angles)
         if isinstance(node, ast.OpaqueDefinition):
             return Made(gate, 0, False)
-        size, levels = self._sizes[gate.name]
+        size, levels = self._sizes[own]
         check_instructions(size)
         if levels > MAX_NESTING:
             raise too_deep()

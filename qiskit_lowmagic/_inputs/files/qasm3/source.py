@@ -13,6 +13,7 @@ from ...._program.limits import check_qubits
 from ...._support.storage import read_bytes
 from ...circuits.lowering import NOTES_KEY
 from ..common import MAX_INCLUDES, find_include, reporting, without_comments
+from .dialects import BUILT_IN
 from .evaluator import FUNCTION_PREFIX
 from .flow import Jump, Skip
 from .gates import NO_QUBIT
@@ -32,6 +33,9 @@ _BRAKET = re.compile(
     r"pragma\s+braket|\b(?:c?cnot|c?phaseshift)\b|"
     r"\AOPENQASM 3.0;\s+(?:input [^;]*;\s+)*bit\[\d+\] b;\s+(?:qubit\[\d+\] q;|[^;]*\$\d)"
 )
+# Without includes, Qiskit defines CX so. That is a CX only if U has Qiskit's phase.
+_QISKITS_CX = re.compile(r"\bgate cx c, t \{\s*ctrl @ U\(pi, 0, pi\) c, t;\s*\}")
+_QISKITS_U = "The file defines cx as Qiskit does, so U was given Qiskit's phase, not OpenQASM 3's."
 _DEFINED = re.compile(r"\b(?:gate|def)\s+(\w+)")
 _NO_QUBITS = re.compile(r"(\bgate\s+\w+\b\s*(?:\([^()]*\)\s*)?)\{")
 _UNTYPED = re.compile(r"(\bfor\s+)(\w+\s+in\b)")  # As earlier Qiskits write a loop.
@@ -82,6 +86,9 @@ class Reader:
         self._name, self._folder, self._version = name, folder, version
         self._run = Interpreter(version, _is_braket(text), self._place_of, self._include)
         self._run.writer = writer
+        if _QISKITS_CX.search(text):
+            self._run.known["U"] = BUILT_IN[2]["U"]
+            self._run.notes[_QISKITS_U] = None
         self._chain: list[Path] = []
         self._includes = 0
         self._starts: list[tuple[str, int]] = []  # The file and first line of each parsed piece.

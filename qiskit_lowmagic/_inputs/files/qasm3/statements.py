@@ -24,8 +24,8 @@ _REFUSED = {
     ast.CalibrationBlock: "'cal' gives pulses, which are not simulated. Remove it",
 }
 _NOT_CONSTANT = (
-    f"a value that must be constant depends on more than {MAX_CASES.bit_length() - 1} measured "
-    "bits, or on a call. Give it a narrow variable of its own, or use a switch"
+    f"a value that must be constant may depend on more than {MAX_CASES.bit_length() - 1} measured "
+    "bits, or on a call or a loop. Put it in a narrow variable, such as a uint[3], or use a switch"
 )
 
 

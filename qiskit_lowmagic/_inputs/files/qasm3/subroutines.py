@@ -22,7 +22,7 @@ class Subroutines(Declarations):
 
     def __init__(self, version: int, is_braket: bool) -> None:
         super().__init__(version, is_braket)
-        self.subroutines: dict[str, ast.SubroutineDefinition] = {}
+        self.subroutines = {}
         self.calls = 0
 
     def has_effects(self, node: Any) -> bool:
@@ -53,7 +53,10 @@ class Subroutines(Declarations):
             if not isinstance(array := self.meaning(node), list):
                 raise Fault(f"'{declared.name.name}' needs an array")
             return _readonly(array) if declared.type.access.value == "readonly" else array
-        self.write(variable := self.new(self.type_of(declared.type)), self.value(node))
+        variable, self.reads = self.new(self.type_of(declared.type)), []
+        value = self.value(node)
+        possible = None if value.is_known else self.values_of(node, variable.type)
+        self.write(variable, value, possible)
         return variable
 
     def call(self, node: ast.SubroutineDefinition, arguments: list[Any]) -> Value | None:
@@ -61,14 +64,15 @@ class Subroutines(Declarations):
             raise Fault(
                 f"'{node.name.name}' takes {len(node.arguments)} arguments, not {len(arguments)}"
             )
+        earlier = self.reads
         names = {
             d.name.name: self._argument(d, given) for d, given in zip(node.arguments, arguments)
         }
-        reads, self.calls = self.reads, self.calls + 1
+        self.calls += 1
         with self.scope(names, is_closed=True), self.frame("subroutine") as frame:
             frame.returns = None if node.return_type is None else self.type_of(node.return_type)
             self.block(node.body)
-        self.reads = reads
+        self.reads, self.returned = earlier, frame.results
         if frame.returns is None:
             return None
         if frame.result is None:
@@ -81,6 +85,7 @@ class Subroutines(Declarations):
             raise Fault("'return' does not match the subroutine's type")
         if frame.returns is not None:
             value = self.converted(self.value(node.value), frame.returns)
+            frame.results.append(value)
             if frame.depth == self.depth:
                 frame.result = value
             else:  # Bits outlive the block that sets them.

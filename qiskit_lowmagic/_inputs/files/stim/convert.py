@@ -22,7 +22,7 @@ from qiskit.circuit import (
 from qiskit.circuit.classical import expr
 
 from ...._errors import InvalidInputError, LowMagicError
-from ...._program.limits import check_instructions
+from ...._program.limits import BYTES_PER_BIT, check_instructions
 from ...._support.memory import data_limit, require_for_data
 from ...._support.progress import Progress
 from ...circuits.lowering import NOTES_KEY
@@ -34,7 +34,6 @@ from .magic import Magic, magic_of
 from .survey import ANNOTATIONS, has_records, last_uses, survey
 
 _BYTES_EACH = 100
-_BYTES_PER_BIT = 400
 _MANY = 1 << 15  # Instructions.
 _REUSED = (
     "To fit in memory, its loops measure into the same bits again, so `rec` keeps only their last "
@@ -53,7 +52,7 @@ class Converter:
         check_instructions(total)
         self._name, self._notes = name, {_HELPER: None} if heralds else {}
         bits, self._reach = source.num_measurements, None
-        needed = _BYTES_EACH * written + _BYTES_PER_BIT * bits
+        needed = _BYTES_EACH * written + BYTES_PER_BIT * bits
         if needed > data_limit() or (written > _MANY and not needs_records):
             self._reach = lookback(source)
             bits = bits_needed(source, self._reach)
@@ -61,7 +60,6 @@ class Converter:
                 self._notes[_REUSED] = None
         check_registers(source.num_qubits + heralds, bits, name)
         self.circuit = self._whole = QuantumCircuit(source.num_qubits + heralds)
-        require_for_data(_BYTES_PER_BIT * bits, f"Unrolling {name}")
         if bits:
             self.circuit.add_register(ClassicalRegister(bits, "rec"))
         self._qubits, self._records = tuple(self.circuit.qubits), tuple(self.circuit.clbits)
@@ -83,7 +81,7 @@ class Converter:
         self._written += 1
         if not self._written % _MANY:
             self._bar.update(_MANY)
-            needed = _BYTES_EACH * self._written + _BYTES_PER_BIT * len(self._records)
+            needed = _BYTES_EACH * self._written + BYTES_PER_BIT * len(self._records)
             require_for_data(needed, f"Unrolling {self._name}")
 
     def _block(self, block: Any, is_outermost: bool = False) -> None:
