@@ -8,14 +8,13 @@ from qiskit import qasm2
 from qiskit.circuit import QuantumCircuit, Reset
 
 from ..._errors import InvalidInputError
-from ..._support.memory import require_for_data
+from ..._support.memory import data_limit, require_for_data
 from ..._support.storage import read_bytes
 from .common import MAX_INCLUDES, check_registers, find_include, reporting, without_comments
 from .qasm3.dialects import differs_from_qiskit
 from .repairs import RESET_GATE, with_reset_gates, with_semicolons
 
 _INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']""")
-_WHOLE = re.compile(r"\w\s*(?:;|->)")
 _BYTES_PER_GATE = 64
 
 
@@ -46,7 +45,7 @@ def _broadcast_gates(text: str) -> int:
     """The gates that statements on whole registers stand for."""
     sizes = {name: int(size) for name, size in re.findall(r"\bqreg\s+(\w+)\s*\[\s*(\d+)", text)}
     statements = re.sub(r"\{[^{}]*\}|\bbarrier\b[^;]*", "", text)
-    operands = re.findall(r"\w+(?=\s*(?:;|->))", statements) if _WHOLE.search(statements) else []
+    operands = re.findall(r"\w+(?=\s*(?:;|->))", statements)
     return sum(sizes.get(operand, 0) for operand in operands)
 
 
@@ -82,7 +81,9 @@ def _by_qiskit(text: str, name: str, folder: Path) -> QuantumCircuit:
         whole = "\n".join(texts)
         sizes = [re.findall(rf"\b{kind}reg\s+\w+\s*\[\s*(\d+)", whole) for kind in "qc"]
         check_registers(sum(map(int, sizes[0])), sum(map(int, sizes[1])), name)
-        require_for_data(_BYTES_PER_GATE * _broadcast_gates(whole), f"Reading {name}")
+        unindexed = whole.count(";") - whole.count("];")
+        if _BYTES_PER_GATE * unindexed * max(map(int, sizes[0]), default=0) > data_limit():
+            require_for_data(_BYTES_PER_GATE * _broadcast_gates(whole), f"Reading {name}")
         # Qiskit would put its legacy gate in place of the file's own gate of that name.
         own = set(re.findall(r"\b(?:gate\s+|opaque\s+(?!delay\b))(\w+)", whole))
         legacy = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in own]
