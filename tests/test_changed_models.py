@@ -107,11 +107,11 @@ def test_a_labelled_reset_has_its_error():
 def test_on_an_mps_a_readout_error_follows_the_last_clifford_gates():
     circuit, rng = QuantumCircuit(44), np.random.default_rng(1)
     circuit.compose(ising_steps(40, 3, 0.3, 0.3), range(40), inplace=True)
-    for _ in range(25):
+    for _ in range(30):
         circuit.cx(*(40 + rng.permutation(4)[:2]).tolist())
     circuit.measure_all()
     model = flips(0.1, "measure", basis_gates=["rzz", "cx"])
-    model.add_all_qubit_quantum_error(noise.depolarizing_error(0.003, 1), "rx")
+    model.add_all_qubit_quantum_error(noise.depolarizing_error(0.03, 1), "rx")
     (result,) = lm.LowMagicSampler(1, noise_model=model).run([circuit], shots=200).result()
     assert result.data.meas.to_bool_array("little")[:, 40:].mean() == pytest.approx(0.1, abs=0.04)
 

@@ -82,17 +82,17 @@ def test_threads_read_one_exact_state(busy_threads, kind):
     assert list(busy_threads.map(state.entropy, regions)) == pytest.approx(expected, abs=1e-8)
 
 
-@pytest.mark.parametrize("method", ["amplitudes", "mps"])
-def test_an_interrupted_question_leaves_the_state_whole(method):
-    state, asked = lm.LowMagicState(ising_steps(10, 3, 0.7, 0.6), method=method), questions(10)
+@pytest.mark.parametrize(("method", "n"), [("amplitudes", 10), ("mps", 24)])
+@pytest.mark.parametrize("which", [slice(2), slice(2, None)], ids=["ends", "others"])
+def test_an_interrupted_question_leaves_the_state_whole(method, n, which):
+    state, asked = lm.LowMagicState(ising_steps(n, 3, 0.7, 0.6), method=method), questions(n)[which]
     expected, rng = [ask(state) for ask in asked], np.random.default_rng(1)
     with interrupted_at(0) as reached:
         [ask(state) for ask in asked]
-    for line in rng.integers(1, len(reached), 40):
+    for line in rng.integers(1, len(reached), 60):
         with interrupted_at(line):
             [ask(state) for ask in asked]
-        k = rng.integers(len(asked))
-        assert asked[k](state) == pytest.approx(expected[k], abs=1e-5)
+        assert [ask(state) for ask in asked] == pytest.approx(expected, abs=1e-5)
 
 
 def test_threads_on_one_sampler_get_shots_of_their_own(busy_threads):

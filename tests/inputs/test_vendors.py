@@ -110,7 +110,7 @@ def test_an_inverse_that_qpy_would_drop_is_refused(load):
 def test_qpy_with_noise(load):
     circuit = QuantumCircuit(2)
     circuit.h(0), circuit.cx(0, 1)
-    circuit.append(noise.pauli_error([("IY", 0.2), ("II", 0.8)]).to_quantumchannel(), [0, 1])
+    circuit.append(noise.pauli_error([("IY", 0.2), ("II", 0.8)]), [0, 1])
     state = lm.MixedState(load(as_qpy(circuit)))
     assert state.entropy([0, 1]) == pytest.approx(oracles.binary_entropy(0.2))
 
