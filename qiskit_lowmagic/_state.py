@@ -35,7 +35,7 @@ from ._inputs.quantum_info import (
 from ._inputs.superpositions.reader import StabilizerLike, superposed
 from ._logical.blocks.magic import stabilizer_renyi_bits
 from ._logical.blocks.state import BlockState
-from ._logical.interface import LogicalState
+from ._logical.interface import LogicalState, Past
 from ._pauli import tableau
 from ._program.program import Program
 from ._program.wires import Region, Wires, layout_of
@@ -68,6 +68,12 @@ class LogicalOperators(NamedTuple):
 
     pairs: list[tuple[Pauli, Pauli]]
     centre: PauliList
+
+
+def _whole_past(past: Past, last: Program) -> Program:
+    """One program for all the circuits that made a state, of which `last` is the latest."""
+    bits = 1 + max((int(chunk.ops[:, 2].max(initial=0)) for chunk in past), default=0)
+    return replace(last, nodes=list(past), num_clbits=bits, reread=None)
 
 
 class LowMagicState:
@@ -339,6 +345,8 @@ class LowMagicState:
         if self._program is None:
             raise refusal
         options = replace(self._options, outcomes=self.outcomes or None)
+        if options.method == "auto" and self._program.reread is None:
+            options = replace(options, method="mps")  # "auto" would not try it on such a program.
         found = evolve(self._program, options, OneCut(qubits))
         self._cut_bounds.append(found.value[1])
         return report(found.state, *found.value, qubits, self.num_qubits, None, self._notes)
@@ -463,7 +471,11 @@ class LowMagicState:
         engine, program = found.state, found.program
         notes = [*map(as_earlier, self._notes), *found.notes]
         wires = replace(self._wires, indices={**self._wires.indices, **program.wires.indices})
-        return type(self).__new__(type(self))._adopt(engine, options, wires, notes)
+        evolved = type(self).__new__(type(self))._adopt(engine, options, wires, notes)
+        past = engine.past
+        if options.max_bond is not None and past and past.num_wires == program.num_wires:
+            evolved._program = _whole_past(past, program)
+        return evolved
 
     def to_statevector(self) -> Statevector:
         """All 2ⁿ amplitudes, up to a global phase."""

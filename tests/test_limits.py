@@ -8,6 +8,7 @@ import pytest
 from qiskit import QuantumCircuit
 
 import qiskit_lowmagic as lm
+from qiskit_lowmagic import _state
 from qiskit_lowmagic._cli import main
 from qiskit_lowmagic._logical.chain import factorize
 
@@ -102,10 +103,24 @@ def test_a_state_with_max_bond_answers_a_cut_that_it_cannot_take():
     amplitudes = oracles.dense_state(circuit.remove_final_measurements(inplace=False))
     truth = [oracles.dense_entropy(amplitudes, list(range(k))) for k in range(1, 16)]
     result = state.entanglement()
-    with pytest.raises(lm.TooMuchMagicError):  # The same state, with no circuit to run again.
-        state.evolve(QuantumCircuit(16)).entanglement()
     assert abs(result.entropy - truth[7]) <= result.error_bound <= state.error_bound
     assert np.abs(state.profile()[1:-1] - truth).max() <= state.error_bound
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_evolved_state_runs_all_its_circuits_again(seed, monkeypatch):
+    def refuse(*_):
+        raise lm.TooMuchMagicError("No room.")
+
+    rng = np.random.default_rng(seed)
+    first, second = (oracles.random_circuit(6, 50, rng, measure=0.05) for _ in range(2))
+    with second.if_test((0, 1)):
+        second.rxx(0.7, 1, 4)
+    state = lm.LowMagicState(first, max_bond=8, seed=seed, final_measurements="keep")
+    state = state.evolve(second, seed=seed, final_measurements="keep")
+    expected = oracles.dense_entropy(state.to_statevector().data, [0, 1, 5])
+    monkeypatch.setattr(_state, "plan_cut", refuse)
+    assert state.entropy([0, 1, 5]) == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize(
