@@ -148,6 +148,7 @@ class LowMagicState:
             )
             wires = replace(wires, num_qubits=program.num_wires)
         self._adopt(engine, options, wires, notes)
+        # Kept for `_cut_anew`.
         self._program: Program | None = None if max_bond is None else program
         self._idle_side = idle_side_notes(program.wires_in_use()[: wires.num_qubits])
 
@@ -370,9 +371,12 @@ class LowMagicState:
         alpha = check_alpha(alpha)
         with self._reading() as engine:
             cuts = plan_chain(engine)
-            for cut in cuts if self._program is None else ():
-                cut.check_fits(alpha)
-            areas, logical, done = np.array([cut.area for cut in cuts]), np.empty(len(cuts)), []
+            if self._program is None:  # No cut can be run again, so refuse before any work.
+                for cut in cuts:
+                    cut.check_fits(alpha)
+            areas = np.array([cut.area for cut in cuts])
+            logical = np.empty(len(cuts))
+            done = []
             with Progress(self._options.progress, len(cuts), "Cutting", "cut") as bar:
                 for k, cut in enumerate(cuts):
                     try:

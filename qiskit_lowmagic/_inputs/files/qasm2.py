@@ -81,6 +81,7 @@ def _by_qiskit(text: str, name: str, folder: Path) -> QuantumCircuit:
         whole = "\n".join(texts)
         sizes = [re.findall(rf"\b{kind}reg\s+\w+\s*\[\s*(\d+)", whole) for kind in "qc"]
         check_registers(sum(map(int, sizes[0])), sum(map(int, sizes[1])), name)
+        # Counting exactly is slow, so a quick upper bound decides whether it is needed.
         unindexed = whole.count(";") - whole.count("];")
         if _BYTES_PER_GATE * unindexed * max(map(int, sizes[0]), default=0) > data_limit():
             require_for_data(_BYTES_PER_GATE * _broadcast_gates(whole), f"Reading {name}")
