@@ -338,10 +338,12 @@ class LowMagicState:
                 entropy = cut.entropy(alpha)
                 self._vouch_for([cut], alpha)
         except TooMuchMagicError as refusal:
-            return self._cut_anew(qubits, refusal).renyi(alpha)
+            return self._cut_anew(qubits, refusal, alpha).renyi(alpha)
         return entropy
 
-    def _cut_anew(self, qubits: tuple[int, ...], refusal: TooMuchMagicError) -> EntanglementResult:
+    def _cut_anew(
+        self, qubits: tuple[int, ...], refusal: TooMuchMagicError, alpha: float = 1
+    ) -> EntanglementResult:
         """A `max_bond` promises an answer, so the circuit runs again for a cut that was refused."""
         if self._program is None:
             raise refusal
@@ -349,7 +351,13 @@ class LowMagicState:
         if options.method == "auto" and self._program.reread is None:
             options = replace(options, method="mps")  # "auto" would not try it on such a program.
         found = evolve(self._program, options, OneCut(qubits))
-        self._cut_bounds.append(found.value[1])
+        _, bound = found.value
+        self._cut_bounds.append(bound)
+        if bound and alpha != 1:
+            warn(
+                f"The state was truncated, and error_bound does not cover this Rényi-{alpha:g} "
+                "entropy. Raise max_bond, and see whether it settles."
+            )
         return report(found.state, *found.value, qubits, self.num_qubits, None, self._notes)
 
     def mutual_information(self, a: Region, b: Region, alpha: float = 1) -> float:
@@ -383,7 +391,7 @@ class LowMagicState:
                         logical[k] = cut.logical_entropy(alpha)
                         done.append(cut)
                     except TooMuchMagicError as refusal:
-                        found = self._cut_anew(tuple(range(k)), refusal)
+                        found = self._cut_anew(tuple(range(k)), refusal, alpha)
                         areas[k], logical[k] = found.area, found.renyi(alpha) - found.area
                     bar.update(1)
             self._vouch_for(done, alpha)

@@ -105,6 +105,8 @@ def test_a_state_with_max_bond_answers_a_cut_that_it_cannot_take():
     result = state.entanglement()
     assert abs(result.entropy - truth[7]) <= result.error_bound <= state.error_bound
     assert np.abs(state.profile()[1:-1] - truth).max() <= state.error_bound
+    with pytest.warns(UserWarning, match="does not cover this Rényi-3"):
+        state.entropy(alpha=3)
 
 
 @pytest.mark.parametrize("seed", range(8))
