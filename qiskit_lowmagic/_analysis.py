@@ -16,7 +16,7 @@ from ._results.result import EntanglementResult
 from ._results.spectrum import Spectrum
 from ._routes.goal import OneCut
 from ._routes.options import Options, make_options
-from ._routes.road import Evolved, evolve
+from ._routes.pipeline import Evolved, evolve
 from ._support.checks import Seed
 
 # What a number that only goes into a note may cost.

@@ -25,7 +25,7 @@ from ._program.wires import Region, Wires
 from ._results.notes import flags, rounding_notes, warn_of_changes
 from ._routes.goal import WholeState
 from ._routes.options import Options, make_options
-from ._routes.road import evolve, unless_rounded
+from ._routes.pipeline import evolve, unless_rounded
 from ._state import LowMagicState
 from ._support.checks import check_alpha
 

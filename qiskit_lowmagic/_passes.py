@@ -20,7 +20,7 @@ from ._program.program import Program
 from ._program.wires import Region
 from ._results.notes import rounding_notes
 from ._routes.options import Options, make_options
-from ._routes.road import unless_rounded
+from ._routes.pipeline import unless_rounded
 from ._support.checks import Seed
 
 _LAYOUT_CHOOSERS = {"SetLayout", "TrivialLayout", "DenseLayout", "CSPLayout", "VF2Layout"}

@@ -31,7 +31,7 @@ from ._program.noise import has_noise
 from ._program.program import Program
 from ._results.notes import LARGE_ROUNDING, rounding_notes, sampling_notes, warn_of_changes
 from ._routes.options import Options, make_options
-from ._routes.road import Evolved, evolve
+from ._routes.pipeline import Evolved, evolve
 from ._routes.shots import CrowdedShots, SeparateShots, SharedShots
 from ._support.checks import Seed, check_integer, draw_seed, generator
 from ._support.warn import warn

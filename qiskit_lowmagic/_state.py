@@ -33,8 +33,8 @@ from ._inputs.quantum_info import (
     from_quantum_info,
 )
 from ._inputs.superpositions.reader import StabilizerLike, superposed
-from ._logical.blocks.magic import stabilizer_renyi_bits
-from ._logical.blocks.state import BlockState
+from ._logical.amplitudes.magic import stabilizer_renyi_bits
+from ._logical.amplitudes.state import BlockState
 from ._logical.interface import LogicalState, Past
 from ._pauli import tableau
 from ._program.program import Program
@@ -45,7 +45,7 @@ from ._results.result import EntanglementResult
 from ._results.spectrum import Spectrum
 from ._routes.goal import OneCut, WholeState
 from ._routes.options import Options, make_options
-from ._routes.road import evolve
+from ._routes.pipeline import evolve
 from ._support.checks import Seed, check_alpha
 from ._support.progress import Progress
 from ._support.warn import warn

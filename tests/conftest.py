@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from qiskit_lowmagic._cut.factor import Factor
-from qiskit_lowmagic._routes import chain, choice
+from qiskit_lowmagic._cut.spectrum import Factor
+from qiskit_lowmagic._routes import choice, mps
 from qiskit_lowmagic._support import threads
 
 
@@ -14,10 +14,10 @@ def pytest_configure(config):
             os.environ.setdefault(name, "1")
 
 
-@pytest.fixture(params=[chain.Physical, chain.Framed], ids=["physical", "framed"])
+@pytest.fixture(params=[mps.Physical, mps.Framed], ids=["physical", "framed"])
 def each_chain(request, monkeypatch):
     """Makes `method="mps"` mean one of its two routes."""
-    others = {chain.Physical, chain.Framed} - {request.param}
+    others = {mps.Physical, mps.Framed} - {request.param}
     monkeypatch.setattr(choice, "ROUTES", [kind for kind in choice.ROUTES if kind not in others])
 
 

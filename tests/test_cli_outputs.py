@@ -9,8 +9,7 @@ import sys
 import pytest
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic import _cli_sweep
-from qiskit_lowmagic._cli import main
+from qiskit_lowmagic._cli import main, sweep
 
 from .test_cli import QASM
 
@@ -39,7 +38,7 @@ def source(tmp_path, monkeypatch):
     ],
 )
 def test_paths_are_checked_before_any_work(source, capsys, monkeypatch, flags, message):
-    monkeypatch.setattr(_cli_sweep, "run_sweep", lambda *_: pytest.fail("It began to work."))
+    monkeypatch.setattr(sweep, "run_sweep", lambda *_: pytest.fail("It began to work."))
     assert main([source.name, "--each", "qubits", *flags.split()]) == 2
     assert message in capsys.readouterr().err
     assert list(source.parent.iterdir()) == [source] and source.read_text("utf-8") == QASM

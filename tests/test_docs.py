@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._cli import _parser, main
+from qiskit_lowmagic._cli.command import _parser, main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

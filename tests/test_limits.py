@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 import qiskit_lowmagic as lm
 from qiskit_lowmagic import _state
 from qiskit_lowmagic._cli import main
-from qiskit_lowmagic._logical.chain import factorize
+from qiskit_lowmagic._logical.mps import factorize
 
 from . import oracles
 

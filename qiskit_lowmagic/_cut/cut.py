@@ -14,7 +14,7 @@ from .._pauli.symplectic import Algebra, gram_schmidt
 from . import components
 from .bounds import allowed_distance, renyi_bound, too_inexact
 from .elimination import LOGICAL, STABILIZER, Elimination, classify, physical, region_rows
-from .factor import Factor
+from .spectrum import Factor
 
 _T = TypeVar("_T")
 RENYI_2 = "Its Rényi-2 entropy is within reach, by dynamics.sweep(circuit, [region], alpha=2)."

@@ -13,9 +13,9 @@ from .._support.memory import require
 from .._support.meter import Meter
 from . import components
 from .elimination import ERROR, classify
-from .factor import SWEEP, Factor
-from .sweep import BYTES_PER_ENTRY, entered, halves
-from .window import ENTER, TO_CENTRE, Plan, plan_sweep
+from .spectrum import SWEEP, Factor
+from .window.contraction import BYTES_PER_ENTRY, entered, halves
+from .window.plan import ENTER, TO_CENTRE, Plan, plan_sweep
 
 _BATCH_ENTRIES = 1 << 18
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import InvalidInputError
 from .._frame.tracker import Tracker
-from .._logical.blocks.state import BlockState
+from .._logical.amplitudes.state import BlockState
 from .._pauli import tableau
 from .._pauli.bits import set_bits
 from .._pauli.strings import PauliString

@@ -15,7 +15,7 @@ from qiskit.quantum_info import (
 )
 
 from .._errors import InvalidInputError
-from .._logical.blocks.state import BlockState
+from .._logical.amplitudes.state import BlockState
 from .._pauli import tableau
 from .._pauli.tableau import Paulis
 from .._program.limits import check_qubits

@@ -3,7 +3,7 @@
 import math
 from typing import cast
 
-from .._logical.blocks.state import BlockState
+from .._logical.amplitudes.state import BlockState
 from .._program.program import Program
 from .route import HEAD_START, Redundant, Route
 

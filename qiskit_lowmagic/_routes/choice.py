@@ -7,9 +7,9 @@ from .._errors import OverBudgetError, PrecisionError, SizeLimitError, TooMuchMa
 from .._logical.interface import LogicalState
 from .._support.progress import Progress
 from .amplitudes import Amplitudes, WholeAmplitudes
-from .branching import Branching
-from .chain import Framed, Physical
 from .goal import T
+from .heisenberg import Branching
+from .mps import Framed, Physical
 from .route import Redundant, Route, Task
 
 ROUTES: list[type[Route]] = [WholeAmplitudes, Amplitudes, Branching, Physical, Framed]

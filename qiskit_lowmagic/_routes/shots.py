@@ -15,7 +15,7 @@ from .._program.control import Machine, map_chunks
 from .._program.feedforward import unrolled
 from .._program.noise import Misread, with_readout_noise
 from .._program.program import Program
-from .crowd import Crowd, Crowds
+from .batches import Crowd, Crowds
 from .goal import Goal, NewState
 from .options import Options
 

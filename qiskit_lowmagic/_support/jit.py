@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
-from .kernel_cache import cache_for
+from .._upstream.numba_cache import cache_for
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 

@@ -19,7 +19,7 @@ from .._pauli.gates import BARRIER, NOISE, measures
 from .._program.program import Program
 from .._routes.goal import Goal, NewState
 from .._routes.options import Options
-from .._routes.road import evolve, with_errors_drawn
+from .._routes.pipeline import evolve, with_errors_drawn
 from .._support.threads import one_blas_thread
 from ._narrow import bloch_lengths
 from ._snapshots import NO_NULLITY, Snapshots, Table

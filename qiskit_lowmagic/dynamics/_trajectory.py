@@ -13,7 +13,7 @@ from .._inputs.circuits.digest import digest
 from .._inputs.circuits.lowering import lower
 from .._program.program import Program
 from .._routes.options import Options
-from .._routes.road import evolve
+from .._routes.pipeline import evolve
 from .._support.checks import draw_seed, generator
 from .._support.memory import default_limit
 from .._support.threads import one_blas_thread

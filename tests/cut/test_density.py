@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import blas, lapack
 
 from qiskit_lowmagic._cut import density
-from qiskit_lowmagic._cut.shrink import shrink_rows
+from qiskit_lowmagic._cut.window.shrink import shrink_rows
 from qiskit_lowmagic._support import threads
 
 

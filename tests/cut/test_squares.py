@@ -7,8 +7,8 @@ from qiskit.quantum_info import Statevector, random_unitary
 
 import qiskit_lowmagic as lm
 from benchmarks.circuits import encoded_t_states
-from qiskit_lowmagic._cut import factor
-from qiskit_lowmagic._routes import chain, choice
+from qiskit_lowmagic._cut import spectrum
+from qiskit_lowmagic._routes import choice, mps
 from qiskit_lowmagic._support import memory
 
 from .. import oracles
@@ -17,7 +17,7 @@ from .. import oracles
 @pytest.mark.parametrize("method", ["amplitudes", "mps"])
 @pytest.mark.parametrize("seed", range(24))
 def test_against_dense_states(monkeypatch, seed, method):
-    monkeypatch.setattr(choice, "ROUTES", [r for r in choice.ROUTES if r is not chain.Physical])
+    monkeypatch.setattr(choice, "ROUTES", [r for r in choice.ROUTES if r is not mps.Physical])
     rng, circuit, sums = np.random.default_rng(seed), QuantumCircuit(13), []
     for qubit in range(0, 12, 2):
         match rng.integers(1 + seed % 4):
@@ -29,9 +29,9 @@ def test_against_dense_states(monkeypatch, seed, method):
                 circuit.unitary(random_unitary(4, seed=rng), [qubit, qubit + 1])
     oracles.scramble(circuit, range(13), 3 + seed, rng)
     region = rng.permutation(13)[: rng.integers(4, 10)].tolist()
-    value = factor.SumOfSquares.value
-    monkeypatch.setattr(factor.SumOfSquares, "value", lambda own: sums.append(1) or value(own))
-    monkeypatch.setattr(factor, "_SUM_OVERHEAD", -1)
+    value = spectrum.SumOfSquares.value
+    monkeypatch.setattr(spectrum.SumOfSquares, "value", lambda own: sums.append(1) or value(own))
+    monkeypatch.setattr(spectrum, "_SUM_OVERHEAD", -1)
     weights = oracles.dense_spectrum(Statevector(circuit).data, region)
     found = lm.LowMagicState(circuit, method=method).entropy(region, 2)
     assert found == pytest.approx(-np.log2(weights @ weights)) and (sums or seed % 4 == 3)

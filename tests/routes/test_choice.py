@@ -8,7 +8,7 @@ import pytest
 from qiskit.circuit.random import random_circuit
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._logical.chain.mps import Mps
+from qiskit_lowmagic._logical.mps.canonical import Mps
 from qiskit_lowmagic._program.program import Program
 from qiskit_lowmagic._routes.route import Route
 from qiskit_lowmagic._support.meter import Meter

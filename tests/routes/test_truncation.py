@@ -13,7 +13,7 @@ from benchmarks import everyday_circuits as make
 from qiskit_lowmagic._cli import main
 from qiskit_lowmagic._cut.bounds import renyi_bound
 from qiskit_lowmagic._cut.density import renyi_bits
-from qiskit_lowmagic._logical.blocks.state import BlockState
+from qiskit_lowmagic._logical.amplitudes.state import BlockState
 from qiskit_lowmagic.dynamics import trajectories
 
 from .. import oracles

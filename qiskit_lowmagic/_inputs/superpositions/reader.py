@@ -18,7 +18,7 @@ from ..._pauli.tableau import from_strings
 from ..circuits.lowering import lower
 from ..operators import frame_of, to_pauli_list
 from ..reading import Reading
-from .chains import add_as_chain
+from .mps import add_as_chain
 from .phased import PhasedState
 from .terms import Term, add_terms, stabilizers_of_sum, term_from_frame
 

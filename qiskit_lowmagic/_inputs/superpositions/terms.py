@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._frame.tracker import Tracker
-from ..._logical.blocks.state import BlockState
+from ..._logical.amplitudes.state import BlockState
 from ..._pauli import tableau
 from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.gf2 import Span

@@ -12,13 +12,13 @@ from .._cut.bounds import allowed_distance, entropy_bound, too_inexact
 from .._errors import TooMuchMagicError, TruncationError
 from .._frame.chunk import Chunk
 from .._frame.tracker import Tracker
-from .._logical.chain.fusion import Fused, gate_count
-from .._logical.chain.order import Demand
-from .._logical.chain.physical import GATE_COST, FusedChunk, PhysicalChain, Tail, fused_gates
-from .._logical.chain.state import ChainState
-from .._logical.chain.tracking import DryRun
-from .._logical.chain.trimming import Future
 from .._logical.interface import Limits, LogicalState, Past
+from .._logical.mps.fusion import Fused, gate_count
+from .._logical.mps.order import Demand
+from .._logical.mps.physical import GATE_COST, FusedChunk, PhysicalChain, Tail, fused_gates
+from .._logical.mps.state import ChainState
+from .._logical.mps.tracking import DryRun
+from .._logical.mps.trimming import Future
 from .._pauli.gates import BARRIER, CX, MARK, SWAP, measures
 from .._program.angles import with_small_angles
 from .._program.control import Node, chunks_in

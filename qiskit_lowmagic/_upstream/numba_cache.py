@@ -19,7 +19,7 @@ from numba import config
 from numba.core import caching
 from platformdirs import user_cache_dir
 
-from .progress import say_compiling
+from .._support.progress import say_compiling
 
 _IMPORT = re.compile(rb"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _VERSIONS_KEPT = 8

@@ -6,7 +6,7 @@ import json
 import re
 from typing import Any
 
-from ._errors import InvalidInputError
+from .._errors import InvalidInputError
 
 FLAGS = ("each", "times", "bind", "draw", "csv", "workers", "checkpoint")
 _SHOWN_ROWS = 2000
@@ -60,8 +60,8 @@ def run_sweep(
     circuit: Any, region: list[int], args: argparse.Namespace, options: dict[str, Any]
 ) -> Any:
     """The `Trajectories`."""
-    from .dynamics._capability import random_values
-    from .dynamics._sweep import sweep
+    from ..dynamics._capability import random_values
+    from ..dynamics._sweep import sweep
 
     if (
         (args.each and args.region)
@@ -89,7 +89,7 @@ def summary(runs: Any, each: str | None, as_json: bool) -> str:
     """A table of the means over the rows, or everything as JSON."""
     import numpy as np
 
-    from ._support.text import format_ranges, printable
+    from .._support.text import format_ranges, printable
 
     mean, stderr, many = runs.mean(), runs.stderr(), len(runs.seeds) > 1
     name = "entropy" if runs.alpha == 1 else f"Renyi-{runs.alpha:g}"

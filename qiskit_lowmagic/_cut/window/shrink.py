@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._support.threads import gram_threads
-from .density import from_slices
+from ..._support.threads import gram_threads
+from ..density import from_slices
 
 
 def shrink_rows(matrix: np.ndarray, allowed: float) -> np.ndarray:

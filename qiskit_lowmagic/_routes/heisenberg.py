@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from .._logical.history.state import HeisenbergState
+from .._logical.heisenberg.state import HeisenbergState
 from .route import HEAD_START, Route
 
 # With this budget, a try at branching that fails costs a few seconds.

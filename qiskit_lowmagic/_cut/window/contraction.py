@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import TooMuchMagicError
-from .._logical.interface import LogicalState
-from .._pauli import dense
-from .._support.memory import format_bytes, require
-from .._support.threads import blas_threads_for
-from . import density
+from ..._errors import TooMuchMagicError
+from ..._logical.interface import LogicalState
+from ..._pauli import dense
+from ..._support.memory import format_bytes, require
+from ..._support.threads import blas_threads_for
+from .. import density
+from .plan import ENTER, TO_A, TO_B, TO_CENTRE, TURN, Plan, Step
 from .shrink import heaviest_rows, shrink_rows
-from .window import ENTER, TO_A, TO_B, TO_CENTRE, TURN, Plan, Step
 
 BYTES_PER_ENTRY = 64
 _STEP_COST, _PASS_COST, _FLOP_COST = 3e-5, 5e-9, 5e-10

@@ -12,7 +12,7 @@ from qiskit.transpiler import CouplingMap
 import qiskit_lowmagic as lm
 from benchmarks import everyday_circuits as make
 from qiskit_lowmagic._inputs.circuits.lowering import lower
-from qiskit_lowmagic._logical.chain import factorize, fusion
+from qiskit_lowmagic._logical.mps import factorize, fusion
 from qiskit_lowmagic._routes.options import make_options
 
 from .. import oracles

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._support.jit import kernel
 from ..._support.memory import MAX_LAPACK_SIZE, check_lapack_size
-from .ledger import ROUNDING_WEIGHT
+from .truncation import ROUNDING_WEIGHT
 
 # Up to this rank truncation would save nothing, so the answer stays exact.
 EXACT_RANK = 16

@@ -12,7 +12,7 @@ from ..._pauli.gf2 import Span, all_sums
 from ..._pauli.strings import PauliString
 from ..._support.memory import require
 from ..._support.meter import Meter
-from .mps import LETTERS, Mps, span_of
+from .canonical import LETTERS, Mps, span_of
 
 _BYTES_PER_ENTRY, _BATCH = 64, 1 << 20
 

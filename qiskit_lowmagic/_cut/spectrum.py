@@ -14,10 +14,11 @@ from .._pauli.bits import set_bits
 from .._pauli.strings import POWERS_OF_I, PauliString, product_phases
 from .._pauli.symplectic import Algebra, commutant, complete, gram_schmidt
 from .._support.memory import format_bytes, require
-from . import density, sweep
+from . import density
 from .components import Component
 from .squares import SumOfSquares
-from .window import Plan, plan_sweep
+from .window import contraction
+from .window.plan import Plan, plan_sweep
 
 AMPLITUDES, EXPECTATIONS, SWEEP = range(3)
 # Two copies during the change of basis, or one and the Gram matrices, with LAPACK's workspace.
@@ -116,19 +117,19 @@ class Factor:
         if (bonds := self._state.bonds(self.qubits)) is None:
             return None
         plan, bonds = self._plan, bonds[self._plan.first :]
-        shape = sweep.first_shape(plan, bonds[0])
-        return sweep.forecast(shape, plan.steps, bonds[1:], plan.uses_up_a)
+        shape = contraction.first_shape(plan, bonds[0])
+        return contraction.forecast(shape, plan.steps, bonds[1:], plan.uses_up_a)
 
     def _by_sweep(self) -> list[Way]:
         if self._forecast is None:
             return []
         cost = self._forecast[0] + self._state.sites_cost(self.qubits)
-        return [Way(SWEEP, cost, sweep.BYTES_PER_ENTRY << self._plan.widest)]
+        return [Way(SWEEP, cost, contraction.BYTES_PER_ENTRY << self._plan.widest)]
 
     @property
     def _needs_compression(self) -> bool:
         assert self._forecast is not None
-        return sweep.BYTES_PER_ENTRY * self._forecast[1] > self._state.max_memory
+        return contraction.BYTES_PER_ENTRY * self._forecast[1] > self._state.max_memory
 
     def _check_compressible(self) -> None:
         """Refuse a sweep that only compression could fit, if the purity shows that none comes."""
@@ -188,14 +189,14 @@ class Factor:
         assert bonds is not None
         # Each index doubles before it is truncated, and with a centre there are three.
         room = self._state.max_memory // (
-            sweep.BYTES_PER_ENTRY * 4 * max(bonds) << self._plan.widest
+            contraction.BYTES_PER_ENTRY * 4 * max(bonds) << self._plan.widest
         )
         entries = min(room, _TRUNCATED_ENTRIES)
         return max(int(entries ** (1 / 3 if self.c else 1 / 2)), 1)
 
     def _swept(self, most_work: float, most_rows: int | None = None) -> np.ndarray:
         # As an angle, a trace distance counts for less than twice itself.
-        run = sweep.Sweep(
+        run = contraction.Sweep(
             self._state, self.qubits, self._plan, self.allowed / 2, most_work, most_rows
         )
         blocks, self.distance = run.blocks(), 2 * run.lost

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qiskit_lowmagic._logical.blocks import recovery
+from qiskit_lowmagic._logical.amplitudes import recovery
 from qiskit_lowmagic._pauli.strings import PauliString, hermitian
 
 from .. import oracles

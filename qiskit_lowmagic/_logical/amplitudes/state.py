@@ -17,12 +17,12 @@ from ..._pauli.gf2 import all_sums
 from ..._pauli.strings import PauliString
 from ..._pauli.tableau import from_strings, transvect
 from ..._support.memory import format_bytes, require
-from ..chain.mps import Mps, from_amplitudes
 from ..interface import LogicalState
+from ..mps.canonical import Mps, from_amplitudes
 from ..tables import tables_of
 from . import recovery
 from .forecast import forecast_overflow
-from .twin import Jitter, check_drift
+from .perturbed import Jitter, check_drift
 
 # A block is copied when it is merged or collapsed, so it needs room for two of itself.
 _BYTES_PER_AMPLITUDE = 32

@@ -15,7 +15,7 @@ from ..._pauli.bits import first_bit, set_bits, to_rows, word_count
 from ..._pauli.strings import PauliString
 from ..._support.memory import require
 from ..interface import LogicalState
-from .branching import PREPARE, PROJECT, ROTATE, History, evolve_back, new_branches
+from .propagation import PREPARE, PROJECT, ROTATE, History, evolve_back, new_branches
 
 MAX_WORK, _MAX_BRANCHES = 2 * 10**9, 1 << 24
 _WORK_PER_CALL, _SECONDS_PER_STEP, _SECONDS_PER_EVENT = 1 << 19, 2.5e-8, 2e-5

@@ -13,14 +13,14 @@ from ..._pauli.gates import CX, RZ, SX, SXDG, H
 from ..._pauli.strings import PauliString
 from ..._support.progress import Counter
 from ..interface import LogicalState
+from .canonical import Mps, span_of, times_right, to_amplitudes
+from .forecast import Pace
 from .fusion import fuse
-from .ledger import Ledger
 from .moments import moments
-from .mps import Mps, span_of, times_right, to_amplitudes
 from .order import Demand
-from .pace import Pace
 from .schedule import Schedule
 from .tracking import SiteTracker
+from .truncation import Ledger
 
 _MAX_WAITING_OPS = 1 << 16
 _STEP_COST = 2e-5

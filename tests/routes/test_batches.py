@@ -12,7 +12,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic import _sampler
-from qiskit_lowmagic._logical.blocks.state import BlockState
+from qiskit_lowmagic._logical.amplitudes.state import BlockState
 from qiskit_lowmagic._routes.shots import SeparateShots
 
 from .. import noisy, oracles

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from itertools import accumulate, combinations
 from typing import NamedTuple
 
-from .._pauli.bits import first_bit
-from .._pauli.strings import PauliString, hermitian
-from .._pauli.symplectic import Algebra, commutant, shortest
+from ..._pauli.bits import first_bit
+from ..._pauli.strings import PauliString, hermitian
+from ..._pauli.symplectic import Algebra, commutant, shortest
 
 # A site enters as the window's highest bit, a quarter turn is applied, or a bit leaves.
 ENTER, TURN, TO_A, TO_B, TO_CENTRE = range(5)

@@ -9,7 +9,7 @@ from ..._pauli.bits import set_bits
 from ..._pauli.strings import PauliString
 from ..._support.threads import blas_threads_for
 from .factorize import orthogonalize, split
-from .ledger import Ledger
+from .truncation import Ledger
 
 # X^x Z^z at x + 2z.
 LETTERS = np.array(

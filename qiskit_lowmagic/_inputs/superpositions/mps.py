@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..._errors import TooMuchMagicError
-from ..._logical.chain.mps import Mps, span_of, stacked
-from ..._logical.chain.state import ChainState
+from ..._logical.mps.canonical import Mps, span_of, stacked
+from ..._logical.mps.state import ChainState
 from ..._pauli import tableau
 from ..._pauli.strings import PauliString
 from ..._pauli.symplectic import shortest

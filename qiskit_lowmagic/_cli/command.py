@@ -11,13 +11,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NoReturn, cast
 
-from . import __version__, _cli_sweep
-from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
-from ._results.notes import CHANGES, rounded_up
-from ._support import storage
-from ._support.checks import METHODS
-from ._support.memory import data_limited_to
-from ._support.text import format_table
+from .. import __version__
+from .._errors import InvalidInputError, LowMagicError, TooMuchMagicError
+from .._results.notes import CHANGES, rounded_up
+from .._support import storage
+from .._support.checks import METHODS
+from .._support.memory import data_limited_to
+from .._support.text import format_table
+from . import sweep
 
 _BAD_INPUT, _TOO_MUCH_MAGIC, _INTERRUPTED = 2, 3, 130
 _OPTIONS = (
@@ -29,7 +30,7 @@ _OPTIONS = (
     "angle_tolerance",
     "max_memory",
 )
-_CIRCUIT_FLAGS = ("region", "negativity", "profile", "ignore_layout", *_OPTIONS, *_cli_sweep.FLAGS)
+_CIRCUIT_FLAGS = ("region", "negativity", "profile", "ignore_layout", *_OPTIONS, *sweep.FLAGS)
 _OPTION_NAMES = re.compile(
     r"(?<=[ (])(final_measurements|angle_tolerance|max_(?:error|bond|memory)|num_bits)"
     r"(?![\w/-]|\.\w)"  # Not in a file's name.
@@ -128,7 +129,7 @@ def _parser() -> argparse.ArgumentParser:
         "--ignore-layout", action="store_true", default=None, help="name wires, not original qubits"
     )
     add("--version", action="version", version=__version__)
-    _cli_sweep.add_flags(parser)
+    sweep.add_flags(parser)
     return parser
 
 
@@ -158,14 +159,14 @@ def _refuse_flags(args: argparse.Namespace, flags: Sequence[str], what: str) -> 
 
 def _from_json(text: str, name: str, args: argparse.Namespace) -> Any:
     """A saved result, or the stabilizers learned from counts."""
-    from ._inputs.files.data import parse_data
-    from ._results.result import EntanglementResult
+    from .._inputs.files.data import parse_data
+    from .._results.result import EntanglementResult
 
     content = parse_data(text, name)
     if isinstance(content, dict) and "format" in content:
         _refuse_flags(args, [*_CIRCUIT_FLAGS, "num_bits"], "a saved result")
         return EntanglementResult._parse(content, name)
-    from .learning import stabilizers_from_samples
+    from ..learning import stabilizers_from_samples
 
     _refuse_flags(args, [*_CIRCUIT_FLAGS, "renyi"], "counts")
     return stabilizers_from_samples(content, seed=args.seed, num_bits=args.num_bits)
@@ -173,8 +174,8 @@ def _from_json(text: str, name: str, args: argparse.Namespace) -> Any:
 
 def _read_circuit(data: bytes, name: str, args: argparse.Namespace) -> tuple[Any, int, Any, Any]:
     """The circuit, its width, the region and the options."""
-    from ._inputs.files import parse_circuit
-    from ._program.wires import layout_of, wires_of
+    from .._inputs.files import parse_circuit
+    from .._program.wires import layout_of, wires_of
 
     _refuse_flags(args, ["num_bits"], "a circuit")
     circuit = parse_circuit(data, name, Path(args.file).parent, needs_records=False)
@@ -190,13 +191,13 @@ def _sweep(data: bytes, name: str, args: argparse.Namespace) -> None:
     _refuse_flags(args, ["profile", "negativity"], "a sweep")
     circuit, width, region, options = _read_circuit(data, name, args)
     region = list(range(width // 2) if region is None else region)
-    runs = _cli_sweep.run_sweep(circuit, region, args, options)
-    text = _cli_sweep.summary(runs, args.each, args.json)
+    runs = sweep.run_sweep(circuit, region, args, options)
+    text = sweep.summary(runs, args.each, args.json)
     try:
         if args.csv:
             runs.to_csv(args.csv)
         if args.plot:
-            _save_plot(_cli_sweep.figure(runs, circuit, args), args.plot)
+            _save_plot(sweep.figure(runs, circuit, args), args.plot)
     finally:  # Files come first, since a reader may close the pipe. If they fail, it still prints.
         _print(text if args.json else _as_flags(text))
     if runs.errors:
@@ -205,8 +206,8 @@ def _sweep(data: bytes, name: str, args: argparse.Namespace) -> None:
 
 def _from_circuit(data: bytes, name: str, args: argparse.Namespace) -> tuple[Any, Any]:
     """The result, and with --profile or --negativity the state that it came from."""
-    from ._analysis import entanglement
-    from ._state import LowMagicState
+    from .._analysis import entanglement
+    from .._state import LowMagicState
 
     circuit, _, region, options = _read_circuit(data, name, args)
     if not args.profile and args.negativity is None:
@@ -236,7 +237,7 @@ def _print(text: str) -> None:
 
 def _check_outputs(args: argparse.Namespace) -> None:
     """Before any work: each output can be written, and replaces no other file of the run."""
-    from ._results import plotting
+    from .._results import plotting
 
     paths = {} if args.file == "-" else {"the input": args.file}
     for flag in ("checkpoint", "csv", "plot"):
@@ -264,11 +265,11 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from ._cut.cut import RENYI_2
-    from ._inputs.files.common import first_code, unfenced, unzipped
-    from ._inputs.files.data import is_data
-    from ._results import plotting
-    from ._support.checks import check_alpha
+    from .._cut.cut import RENYI_2
+    from .._inputs.files.common import first_code, unfenced, unzipped
+    from .._inputs.files.data import is_data
+    from .._results import plotting
+    from .._support.checks import check_alpha
 
     alphas = [check_alpha(alpha) for alpha in args.renyi or ()]
     _check_outputs(args)
@@ -277,7 +278,7 @@ def _run(args: argparse.Namespace) -> None:
     data = unzipped(data, name)
     if not data.startswith(b"QISKIT") and is_data(text := first_code(unfenced(data, name))):
         result, state = _from_json(text, name, args), cast(Any, None)
-    elif any(getattr(args, flag) is not None for flag in _cli_sweep.FLAGS):
+    elif any(getattr(args, flag) is not None for flag in sweep.FLAGS):
         _sweep(data, name, args)
         return
     else:

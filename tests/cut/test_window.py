@@ -7,7 +7,7 @@ from qiskit.quantum_info import Statevector
 
 import qiskit_lowmagic as lm
 from benchmarks import everyday_circuits as make
-from qiskit_lowmagic._cut.shrink import shrink_rows
+from qiskit_lowmagic._cut.window.shrink import shrink_rows
 
 from .. import oracles
 

@@ -5,8 +5,8 @@ import numpy as np
 from ..._errors import TooMuchMagicError
 from ..._support.memory import format_bytes, require
 from ..._support.meter import Meter
+from .canonical import Mps
 from .factorize import factor_cost
-from .mps import Mps
 
 # In the meter's seconds. With a `max_bond` the user has chosen the cost, and there is no limit.
 MAX_WORK = 1800

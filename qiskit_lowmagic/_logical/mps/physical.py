@@ -14,8 +14,8 @@ from ..._pauli.gates import RESET, measures
 from ..._pauli.strings import PauliString
 from ..._support.memory import require
 from ..._support.progress import Counter
+from .canonical import LETTERS
 from .fusion import BYTES_PER_GATE, CONTROLLED, MEASURED, ON_TWO, Fused, Gate, fuse, gate_count
-from .mps import LETTERS
 from .schedule import Schedule
 from .state import ChainState
 

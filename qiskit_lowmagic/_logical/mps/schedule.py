@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .canonical import Mps
 from .fusion import ON_TWO, Gate
-from .mps import Mps
 
 _EXCHANGED = [0, 2, 1, 3]
 _SWAP = np.eye(4, dtype=np.complex128)[_EXCHANGED]

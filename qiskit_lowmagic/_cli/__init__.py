@@ -1,0 +1,5 @@
+"""The `qiskit-lowmagic` command."""
+
+from .command import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""The window algorithm: the spectrum of a logical algebra, read from an MPS site by site."""

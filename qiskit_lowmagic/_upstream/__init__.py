@@ -1,0 +1,1 @@
+"""Every use of a private part of Numba, Qiskit or Aer. Look here first when one is upgraded."""
