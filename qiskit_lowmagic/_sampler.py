@@ -32,7 +32,7 @@ from ._program.program import Program
 from ._results.notes import LARGE_ROUNDING, rounding_notes, sampling_notes, warn_of_changes
 from ._routes.options import Options, make_options
 from ._routes.pipeline import Evolved, evolve
-from ._routes.shots import CrowdedShots, SeparateShots, SharedShots
+from ._routes.shots import BatchedShots, SeparateShots, SharedShots
 from ._support.checks import Seed, check_integer, draw_seed, generator
 from ._support.warn import warn
 
@@ -202,7 +202,7 @@ class LowMagicSampler(BaseSamplerV2):
         # Shots that take different numbers of outcomes cannot share their work and keep their seed.
         nested = chunks_in(node for node in unrolled(program.nodes) if not isinstance(node, Chunk))
         is_uneven = not is_noisy and any(measures(chunk.ops).any() for chunk in nested)
-        goal = SeparateShots if is_uneven else CrowdedShots
+        goal = SeparateShots if is_uneven else BatchedShots
         found = evolve(program, options, goal(shots, draw_seed(self._rng)))
         return found, found.value
 

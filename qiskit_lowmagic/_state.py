@@ -19,7 +19,7 @@ from qiskit.quantum_info import (
 )
 
 from ._cut.bounds import entropy_bound
-from ._cut.cut import Cut, plan_chain, plan_cut, region_algebra
+from ._cut.cut import Cut, plan_cut, plan_profile, region_algebra
 from ._cut.groups import PureSource
 from ._cut.negativity import log_negativity
 from ._cut.reduced import density_matrix
@@ -34,7 +34,7 @@ from ._inputs.quantum_info import (
 )
 from ._inputs.superpositions.reader import StabilizerLike, superposed
 from ._logical.amplitudes.magic import stabilizer_renyi_bits
-from ._logical.amplitudes.state import BlockState
+from ._logical.amplitudes.state import AmplitudeState
 from ._logical.interface import LogicalState, Past
 from ._pauli import tableau
 from ._program.program import Program
@@ -166,7 +166,7 @@ class LowMagicState:
         self._idle_side = []
         self._program = None
         self._cut_bounds = [0.0]  # Only ever appended to, so that no thread's bound is lost.
-        self._blocks = cast(BlockState, engine) if engine.is_exact else None
+        self._blocks = cast(AmplitudeState, engine) if engine.is_exact else None
         warn_of_changes(self.notes)
         return self
 
@@ -241,14 +241,14 @@ class LowMagicState:
         return cls.__new__(cls)._adopt(engine, options, notes=logical_state._notes)
 
     @property
-    def _exact(self) -> BlockState:
+    def _exact(self) -> AmplitudeState:
         """The state with amplitudes, whose code is that of the whole of STAB(Ψ)."""
         warn_of_changes(self.notes)
         if self._blocks is None:
             self._blocks = self._with_amplitudes()
         return self._blocks
 
-    def _with_amplitudes(self) -> BlockState:
+    def _with_amplitudes(self) -> AmplitudeState:
         engine, options = self._engine, self._options
         need = f"This needs amplitudes, and the state is held by method='{engine.method}'."
         if engine.past is None:
@@ -256,7 +256,7 @@ class LowMagicState:
                 f"{need} Build it with method='amplitudes', or if it is a superposition, try "
                 "superposition_stabilizers."
             )
-        blank = BlockState(engine.past.num_wires, options.max_memory, options.angle_tolerance)
+        blank = AmplitudeState(engine.past.num_wires, options.max_memory, options.angle_tolerance)
         blank.look_ahead = options.memory_is_default
         try:
             return engine.replay(blank)
@@ -378,7 +378,7 @@ class LowMagicState:
     def _profile_parts(self, alpha: float) -> tuple[np.ndarray, np.ndarray]:
         alpha = check_alpha(alpha)
         with self._reading() as engine:
-            cuts = plan_chain(engine)
+            cuts = plan_profile(engine)
             if self._program is None:  # No cut can be run again, so refuse before any work.
                 for cut in cuts:
                     cut.check_fits(alpha)

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from qiskit_lowmagic._cut.spectrum import Factor
+from qiskit_lowmagic._cut.spectrum import ComponentSpectrum
 from qiskit_lowmagic._routes import choice, mps
 from qiskit_lowmagic._support import threads
 
@@ -14,17 +14,17 @@ def pytest_configure(config):
             os.environ.setdefault(name, "1")
 
 
-@pytest.fixture(params=[mps.Physical, mps.Framed], ids=["physical", "framed"])
-def each_chain(request, monkeypatch):
+@pytest.fixture(params=[mps.PhysicalMpsRoute, mps.FramedMpsRoute], ids=["physical", "framed"])
+def each_mps(request, monkeypatch):
     """Makes `method="mps"` mean one of its two routes."""
-    others = {mps.Physical, mps.Framed} - {request.param}
+    others = {mps.PhysicalMpsRoute, mps.FramedMpsRoute} - {request.param}
     monkeypatch.setattr(choice, "ROUTES", [kind for kind in choice.ROUTES if kind not in others])
 
 
 @pytest.fixture
-def by_sweep(monkeypatch):
+def by_window(monkeypatch):
     """Makes every cut a sweep, however small it is."""
-    monkeypatch.setattr(Factor, "_ways", property(Factor._by_sweep))
+    monkeypatch.setattr(ComponentSpectrum, "_ways", property(ComponentSpectrum._by_window))
 
 
 @pytest.fixture

@@ -66,7 +66,7 @@ def questions(n):
     return asked
 
 
-@pytest.mark.usefixtures("each_chain")
+@pytest.mark.usefixtures("each_mps")
 def test_threads_read_one_mps(busy_threads):
     state, asked = lm.LowMagicState(ising_steps(16, 3, 0.7, 0.6), method="mps"), questions(16) * 12
     expected = pytest.approx([ask(state) for ask in asked], abs=1e-5)

@@ -14,7 +14,7 @@ from .._pauli.symplectic import Algebra, gram_schmidt
 from . import components
 from .bounds import allowed_distance, renyi_bound, too_inexact
 from .elimination import LOGICAL, STABILIZER, Elimination, classify, physical, region_rows
-from .spectrum import Factor
+from .spectrum import ComponentSpectrum
 
 _T = TypeVar("_T")
 RENYI_2 = "Its Rényi-2 entropy is within reach, by dynamics.sweep(circuit, [region], alpha=2)."
@@ -29,14 +29,14 @@ class Cut(NamedTuple):
     state: LogicalState
     area: int
     bits: int
-    factors: list[Factor]
+    factors: list[ComponentSpectrum]
 
     def check_fits(self, alpha: float = 1) -> None:
         """Refuse a cut that is too large, before any work on it."""
         for factor in self.factors:
             factor.check_fits(alpha)
 
-    def _each(self, read: Callable[[Factor], _T], alpha: float) -> list[_T]:
+    def _each(self, read: Callable[[ComponentSpectrum], _T], alpha: float) -> list[_T]:
         try:
             return self._read(read, alpha)
         except TooMuchMagicError as error:
@@ -46,7 +46,7 @@ class Cut(NamedTuple):
                 raise type(error)(f"{error} {RENYI_2}") from None
             raise
 
-    def _read(self, read: Callable[[Factor], _T], alpha: float) -> list[_T]:
+    def _read(self, read: Callable[[ComponentSpectrum], _T], alpha: float) -> list[_T]:
         self.check_fits(alpha)
         max_error, max_bond = self.state.limits
         if max_error:
@@ -63,7 +63,7 @@ class Cut(NamedTuple):
 
     def weights(self) -> list[np.ndarray]:
         """The spectrum of ρ_a, as the factors of a tensor product."""
-        return [weights for weights in self._each(Factor.weights, 1) if len(weights) > 1]
+        return [weights for weights in self._each(ComponentSpectrum.weights, 1) if len(weights) > 1]
 
     def logical_entropy(self, alpha: float) -> float:
         """A Rényi entropy of ρ_a in bits."""
@@ -89,7 +89,7 @@ class _GrowingAlgebra:
         self._state, self._blocks = state, state.factors()
         self.active = [qubit for block in self._blocks for qubit in block]
         self.size = 0
-        self._factors: list[Factor] = []
+        self._factors: list[ComponentSpectrum] = []
         self._basis: list[int] = []
         self._inside = 0  # The qubits that lie wholly inside, and are set aside.
 
@@ -104,7 +104,7 @@ class _GrowingAlgebra:
         self._basis = [vector for vector in basis if not vector & (whole | whole << width)]
         known = {factor.component: factor for factor in self._factors}
         self._factors = [
-            known.get(component) or Factor(self._state, component)
+            known.get(component) or ComponentSpectrum(self._state, component)
             for component, _ in components.split(self._basis, self._blocks, self._inside)
         ]
         self.size = self._inside.bit_count() + sum(len(f.mixed.pairs) + f.c for f in self._factors)
@@ -131,7 +131,7 @@ def plan_cut(state: LogicalState, region: Sequence[int]) -> Cut:
     return algebra.cut(_area(found, algebra.size))
 
 
-def plan_chain(state: LogicalState) -> list[Cut]:
+def plan_profile(state: LogicalState) -> list[Cut]:
     """The cuts after 0, 1, …, n qubits, from one elimination."""
     algebra = _GrowingAlgebra(state)
     found = classify(state.frame, algebra.active, np.arange(2 * state.num_qubits))

@@ -10,7 +10,7 @@ from .._pauli.strings import hermitian
 from .._pauli.tableau import from_strings
 from . import density
 from .bounds import renyi_bound
-from .cut import plan_chain, plan_cut
+from .cut import plan_cut, plan_profile
 from .qubit import binary_renyi
 
 # Sharing pays from so many regions of a kind.
@@ -103,7 +103,7 @@ def entropies(
     ):
         known = _of_pairs(state, alpha)
         found |= {k: known[pair] for k, pair in pairs.items() if pair in known}
-    chain = cache(lambda: plan_chain(state))
+    chain = cache(lambda: plan_profile(state))
     in_chain = set(firsts) if len(firsts) >= _MANY else set()
     for k, region in enumerate(regions):
         if k not in found:

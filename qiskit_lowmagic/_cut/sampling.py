@@ -13,21 +13,23 @@ from .._support.memory import require
 from .._support.meter import Meter
 from . import components
 from .elimination import ERROR, classify
-from .spectrum import SWEEP, Factor
+from .spectrum import WINDOW, ComponentSpectrum
 from .window.contraction import BYTES_PER_ENTRY, entered, halves
-from .window.plan import ENTER, TO_CENTRE, Plan, plan_sweep
+from .window.plan import ENTER, TO_CENTRE, Plan, plan_window
 
 _BATCH_ENTRIES = 1 << 18
 
 
-def _draw(factor: Factor, state: LogicalState, shots: int, rng: np.random.Generator) -> np.ndarray:
+def _draw(
+    factor: ComponentSpectrum, state: LogicalState, shots: int, rng: np.random.Generator
+) -> np.ndarray:
     """Row k holds the outcomes of a commuting component's generator k."""
-    if factor.way.kind != SWEEP:
+    if factor.way.kind != WINDOW:
         factor.check_fits()
         chances = np.maximum(factor.blocks().real.reshape(-1), 0)
         drawn = rng.choice(len(chances), shots, p=chances / chances.sum())
         return (drawn >> np.arange(factor.c)[:, None] & 1).astype(bool)
-    plan = plan_sweep(factor.mixed, 0, len(factor.qubits), factor.component.generators)
+    plan = plan_window(factor.mixed, 0, len(factor.qubits), factor.component.generators)
     sites = state.sites(factor.qubits, plan.first)
     size = 2 * max(site.size for site in sites) << plan.widest
     what = f"Too much magic to sample. A sweep with a window of {plan.widest} qubits"
@@ -36,14 +38,14 @@ def _draw(factor: Factor, state: LogicalState, shots: int, rng: np.random.Genera
     parts = []
     for done in range(0, shots, batch):
         state.meter.show(done, shots)
-        parts.append(_draw_by_sweep(plan, sites, min(batch, shots - done), rng, state.meter))
+        parts.append(_draw_by_window(plan, sites, min(batch, shots - done), rng, state.meter))
     central = np.concatenate(parts, axis=1)
     return np.array(
         [np.logical_xor.reduce(central[list(set_bits(m))]) ^ bool(s) for m, s in plan.probes]
     )
 
 
-def _draw_by_sweep(
+def _draw_by_window(
     plan: Plan, sites: list[np.ndarray], shots: int, rng: np.random.Generator, meter: Meter
 ) -> np.ndarray:
     """The outcomes of the central elements. What leaves for the other side is measured too."""
@@ -86,7 +88,7 @@ def sample(
     logical_bits = np.empty((len(basis), size), np.uint8)
     for component, members in components.split(basis, factors):
         logical_bits[members] = np.packbits(
-            _draw(Factor(state, component), state, shots, rng), axis=1
+            _draw(ComponentSpectrum(state, component), state, shots, rng), axis=1
         )
 
     bits = rng.integers(256, size=(len(qubits), size), dtype=np.uint8)

@@ -18,9 +18,9 @@ from . import density
 from .components import Component
 from .squares import SumOfSquares
 from .window import contraction
-from .window.plan import Plan, plan_sweep
+from .window.plan import Plan, plan_window
 
-AMPLITUDES, EXPECTATIONS, SWEEP = range(3)
+AMPLITUDES, EXPECTATIONS, WINDOW = range(3)
 # Two copies during the change of basis, or one and the Gram matrices, with LAPACK's workspace.
 _BYTES_PER_AMPLITUDE = 40
 _BYTES_PER_EXPECTATION = 64
@@ -45,7 +45,7 @@ class Way(NamedTuple):
     bytes: int
 
 
-class Factor:
+class ComponentSpectrum:
     """A component's algebra: a pairs and c central elements, with b pairs in the complement.
 
     `distance` is the angle by which working it out has truncated the state, up to `allowed`.
@@ -74,7 +74,7 @@ class Factor:
 
     @cached_property
     def _plan(self) -> Plan:
-        return plan_sweep(self.mixed, self.component.inside, len(self.qubits))
+        return plan_window(self.mixed, self.component.inside, len(self.qubits))
 
     @cached_property
     def _whole_ways(self) -> list[Way]:
@@ -103,7 +103,7 @@ class Factor:
             return ways
         fitting = [way for way in ways if way.bytes <= state.max_memory]
         if all(way.cost > _PLANNING_COST * len(self.component.generators) for way in fitting):
-            fitting += [way for way in self._by_sweep() if way.bytes <= state.max_memory]
+            fitting += [way for way in self._by_window() if way.bytes <= state.max_memory]
         return sorted(fitting, key=lambda way: way.cost) or [self._closest]
 
     @property
@@ -120,11 +120,11 @@ class Factor:
         shape = contraction.first_shape(plan, bonds[0])
         return contraction.forecast(shape, plan.steps, bonds[1:], plan.uses_up_a)
 
-    def _by_sweep(self) -> list[Way]:
+    def _by_window(self) -> list[Way]:
         if self._forecast is None:
             return []
         cost = self._forecast[0] + self._state.sites_cost(self.qubits)
-        return [Way(SWEEP, cost, contraction.BYTES_PER_ENTRY << self._plan.widest)]
+        return [Way(WINDOW, cost, contraction.BYTES_PER_ENTRY << self._plan.widest)]
 
     @property
     def _needs_compression(self) -> bool:
@@ -177,7 +177,7 @@ class Factor:
             require(self.way.bytes, self._state.max_memory, self._description)
 
     def _may_compress(self, work: float) -> bool:
-        if all(way.kind != SWEEP for way in self._ways):
+        if all(way.kind != WINDOW for way in self._ways):
             return False
         return self._state.sites_cost(self.qubits) < work and 2 * self._plan.widest < len(
             self.qubits
@@ -196,7 +196,7 @@ class Factor:
 
     def _swept(self, most_work: float, most_rows: int | None = None) -> np.ndarray:
         # As an angle, a trace distance counts for less than twice itself.
-        run = contraction.Sweep(
+        run = contraction.Contraction(
             self._state, self.qubits, self._plan, self.allowed / 2, most_work, most_rows
         )
         blocks, self.distance = run.blocks(), 2 * run.lost
@@ -208,7 +208,7 @@ class Factor:
         way, *others = self._ways
         # A sweep's cost is a bound, and compression may bring it far below. So it gets a short try.
         trial = _TRIAL_SHARE * way.cost
-        if way.kind == SWEEP and not others:
+        if way.kind == WINDOW and not others:
             may_truncate = state.limits.max_bond is not None  # Then any error is allowed.
             try:
                 self._check_compressible()
@@ -219,10 +219,10 @@ class Factor:
                     return self._swept(math.inf, self._rows_that_fit())
                 needs = f"needs {format_bytes(self._closest.bytes)} as a whole."
                 raise TooMuchMagicError(f"{self._description} {needs} {error}") from None
-        if way.kind == SWEEP or (trial > _SHORTEST_TRIAL and self._may_compress(trial)):
+        if way.kind == WINDOW or (trial > _SHORTEST_TRIAL and self._may_compress(trial)):
             with suppress(TooMuchMagicError):
-                return self._swept(math.inf if way.kind == SWEEP else trial)
-            way = others[0] if way.kind == SWEEP else way
+                return self._swept(math.inf if way.kind == WINDOW else trial)
+            way = others[0] if way.kind == WINDOW else way
         state.meter.spend(way.cost)
         algebra = self._algebra
         if way.kind == AMPLITUDES:

@@ -14,7 +14,7 @@ _WORDS_PER_CALL = 1 << 27
 MADE, COINS = range(2)
 
 
-class Record(NamedTuple):
+class Measurements(NamedTuple):
     """The measurements of one chunk. `counts` has how many were MADE, and how many were COINS."""
 
     draws: np.ndarray
@@ -64,7 +64,7 @@ def advance(
     active: np.ndarray,
     ops: np.ndarray,
     start: int,
-    record: Record,
+    record: Measurements,
     scratch: np.ndarray,
 ) -> tuple[int, bool]:
     """Run operations from `start`. Returns where it stopped, and whether that one needs Python.

@@ -28,7 +28,7 @@ from .._pauli.tableau import Paulis
 from .._support.memory import require
 from .._support.meter import Meter
 from .._support.progress import Counter
-from .advance import COINS, MADE, Record, advance, count_repeats
+from .advance import COINS, MADE, Measurements, advance, count_repeats
 from .chunk import FORCE_0, FORCE_1, Chunk, Draws
 
 
@@ -85,7 +85,9 @@ class Tracker:
         self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Counter | None
     ) -> None:
         count = int(np.count_nonzero(measures(chunk.ops)))
-        record = Record(draws.take(count), np.empty(count, np.uint8), clbits, np.zeros(2, np.int64))
+        record = Measurements(
+            draws.take(count), np.empty(count, np.uint8), clbits, np.zeros(2, np.int64)
+        )
         words, index = self.words, 0
         scratch = np.empty((2, words), np.uint64)
         while index < len(chunk.ops):
@@ -102,7 +104,7 @@ class Tracker:
         self.outcomes += record.outcomes.tobytes()
         self._count_coins(record)
 
-    def _count_coins(self, record: Record) -> None:
+    def _count_coins(self, record: Measurements) -> None:
         if count := record.counts.item(COINS):
             record.counts[COINS] = 0
             self._tossed(count)
@@ -112,7 +114,7 @@ class Tracker:
         self.random_outcomes += count
         self._amplify(0.5**count)
 
-    def _impossible(self, where: str, record: Record) -> ImpossibleOutcomeError:
+    def _impossible(self, where: str, record: Measurements) -> ImpossibleOutcomeError:
         number = int(record.counts[MADE])
         rounded = " once angles are rounded (angle_tolerance)" * bool(self.dropped)
         return (RoundedAwayError if rounded else ImpossibleOutcomeError)(
@@ -127,7 +129,7 @@ class Tracker:
             sine, root = math.sin(self.dropped / 2), math.sqrt(probability)
             self.dropped = 2 * math.asin(sine / root) if sine < root else math.pi
 
-    def _handle(self, chunk: Chunk, index: int, record: Record) -> int:
+    def _handle(self, chunk: Chunk, index: int, record: Measurements) -> int:
         """Work on an operation that the loop left, and return where the loop should go on."""
         code, qubit, argument, _ = chunk.ops[index].tolist()
         self._count_coins(record)
@@ -174,7 +176,7 @@ class Tracker:
         """The paper's elimination step: confine a rotation to an idle qubit, now active."""
         pivot = self._pivot(qubit, pauli.x & ~self.active)
         others = ~(1 << pivot)
-        tableau.fold(self.frame, pivot, hermitian(pauli.x & others, pauli.z & others))
+        tableau.control(self.frame, pivot, hermitian(pauli.x & others, pauli.z & others))
         self.active |= 1 << pivot
         phase = self.frame.phase.item(2 * qubit + 1)
         self._prepare(pivot, math.cos(angle / 2), -1j * math.sin(angle / 2) * 1j**phase)
@@ -240,7 +242,7 @@ class GrowthTracker(Tracker):
         super().__init__(num_qubits, max_memory)
         self.sizes: dict[int, int] = {}
 
-    def _handle(self, chunk: Chunk, index: int, record: Record) -> int:
+    def _handle(self, chunk: Chunk, index: int, record: Measurements) -> int:
         following = super()._handle(chunk, index, record)
         self.sizes[int(chunk.ops[index, 3])] = self.active.bit_count()
         return following

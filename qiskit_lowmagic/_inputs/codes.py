@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import InvalidInputError
 from .._frame.tracker import Tracker
-from .._logical.amplitudes.state import BlockState
+from .._logical.amplitudes.state import AmplitudeState
 from .._pauli import tableau
 from .._pauli.bits import set_bits
 from .._pauli.strings import PauliString
@@ -76,7 +76,9 @@ class Code:
                     raise InvalidInputError(f"{names[s]} and {names[r]} must {must}, but do not.")
         return parts
 
-    def encode(self, logical: BlockState, operators: tuple[Paulis, Paulis] | None) -> BlockState:
+    def encode(
+        self, logical: AmplitudeState, operators: tuple[Paulis, Paulis] | None
+    ) -> AmplitudeState:
         """Put a state into the code; `logical` becomes the result."""
         tracker = self.tracker
         encoder = tableau.invert(tracker.frame)
@@ -94,7 +96,7 @@ class Code:
         return logical
 
 
-def purified_code(stabilizers: Paulis, num_qubits: int, max_memory: int) -> BlockState:
+def purified_code(stabilizers: Paulis, num_qubits: int, max_memory: int) -> AmplitudeState:
     """A stabilizer state in which each logical qubit of a code is paired with a further qubit."""
     code = Code(stabilizers, num_qubits, max_memory).tracker
     logicals = np.array(list(set_bits(code.active)), np.int64)
@@ -106,7 +108,7 @@ def purified_code(stabilizers: Paulis, num_qubits: int, max_memory: int) -> Bloc
         generators.append(
             operator.times(PauliString(0, partner) if k & 1 else PauliString(partner, 0))
         )
-    state = BlockState(width, max_memory)
+    state = AmplitudeState(width, max_memory)
     state.frame = Code(
         tableau.from_strings(generators, state.words), width, max_memory
     ).tracker.frame

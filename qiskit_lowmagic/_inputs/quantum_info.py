@@ -15,7 +15,7 @@ from qiskit.quantum_info import (
 )
 
 from .._errors import InvalidInputError
-from .._logical.amplitudes.state import BlockState
+from .._logical.amplitudes.state import AmplitudeState
 from .._pauli import tableau
 from .._pauli.tableau import Paulis
 from .._program.limits import check_qubits
@@ -24,11 +24,11 @@ from .operators import frame_of, from_pauli_list
 from .reading import Reading
 
 
-def from_quantum_info(data: object, options: Reading) -> BlockState:
+def from_quantum_info(data: object, options: Reading) -> AmplitudeState:
     """A `StabilizerState`, a `Clifford` acting on |0…0⟩, or a `Statevector`."""
     if isinstance(data, StabilizerState | Clifford):
         check_qubits(data.num_qubits, "The state")
-        state = BlockState(data.num_qubits, options.max_memory, options.angle_tolerance)
+        state = AmplitudeState(data.num_qubits, options.max_memory, options.angle_tolerance)
         state.frame = frame_of(getattr(data, "clifford", data))
         return state
     if isinstance(data, np.ndarray):
@@ -47,7 +47,7 @@ def from_quantum_info(data: object, options: Reading) -> BlockState:
         raise InvalidInputError(f"The Statevector has norm {norm:.6g}. Normalise it.")
     width = data.dim.bit_length() - 1
     require(2 * data.data.nbytes, options.max_memory, f"A Statevector of {width} qubits")
-    state = BlockState(width, options.max_memory, options.angle_tolerance)
+    state = AmplitudeState(width, options.max_memory, options.angle_tolerance)
     state.add_block(list(range(width)), np.ascontiguousarray(data.data / norm, np.complex128))
     return state
 

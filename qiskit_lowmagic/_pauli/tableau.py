@@ -128,7 +128,7 @@ def transvect_words(frame: Paulis, x: np.ndarray, z: np.ndarray, phase: int) -> 
 
 
 @kernel
-def fold_words(frame: Paulis, control: int, x: np.ndarray, z: np.ndarray, phase: int) -> None:
+def control_words(frame: Paulis, control: int, x: np.ndarray, z: np.ndarray, phase: int) -> None:
     """C ← C·(R controlled on a virtual qubit), for a Hermitian Pauli R on the other qubits."""
     start, stop = _used_words(x, z)
     if stop == 0:
@@ -146,12 +146,12 @@ def transvect(frame: Paulis, pauli: PauliString) -> None:
     transvect_words(frame, shared_words(pauli.x, words), shared_words(pauli.z, words), pauli.phase)
 
 
-def fold(frame: Paulis, control: int, pauli: PauliString) -> None:
-    """`fold_words` for a single operator."""
+def control(frame: Paulis, control: int, pauli: PauliString) -> None:
+    """`control_words` for a single operator."""
     if not pauli.x | pauli.z:  # Common in arithmetic circuits, where the call is the whole cost.
         return
     words = frame.x.shape[1]
-    fold_words(
+    control_words(
         frame, control, shared_words(pauli.x, words), shared_words(pauli.z, words), pauli.phase
     )
 

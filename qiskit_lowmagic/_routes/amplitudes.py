@@ -3,7 +3,7 @@
 import math
 from typing import cast
 
-from .._logical.amplitudes.state import BlockState
+from .._logical.amplitudes.state import AmplitudeState
 from .._program.program import Program
 from .route import HEAD_START, Redundant, Route
 
@@ -13,7 +13,7 @@ _QUICK_WIDTH = 20
 _DOUBTFUL, _SURPASSED = 8, 3
 
 
-class Amplitudes(Route):
+class AmplitudesRoute(Route):
     """Dense blocks, without the rotations that the cut does not need."""
 
     method = "amplitudes"
@@ -30,7 +30,9 @@ class Amplitudes(Route):
         return self.meter.spent + HEAD_START / 2 * bool(whole)
 
     def _whole(self) -> Route | None:
-        return next((route for route in self.task.routes if type(route) is WholeAmplitudes), None)
+        return next(
+            (route for route in self.task.routes if type(route) is WholeAmplitudesRoute), None
+        )
 
     def _program(self) -> Program:
         program = super()._program()
@@ -42,17 +44,17 @@ class Amplitudes(Route):
                 raise Redundant
         return program
 
-    def _new_state(self) -> BlockState:
+    def _new_state(self) -> AmplitudeState:
         start, options = self.task.goal.start, self.task.options
         if start:
-            state = cast(BlockState, start.continued())
+            state = cast(AmplitudeState, start.continued())
         else:
-            state = BlockState(self.task.program.num_wires, options.max_memory)
+            state = AmplitudeState(self.task.program.num_wires, options.max_memory)
         state.set_tolerance(options.angle_tolerance)
         return self._adopted(state)
 
 
-class WholeAmplitudes(Amplitudes):
+class WholeAmplitudesRoute(AmplitudesRoute):
     """Dense blocks for the whole circuit, while they are narrow."""
 
     @property
@@ -65,7 +67,7 @@ class WholeAmplitudes(Amplitudes):
             return HEAD_START + _DOUBTFUL * self.meter.spent
         if self.meter.spent <= HEAD_START:  # This is asked at every step, so it must be quick.
             return self.meter.spent
-        rivals = [route for route in self.task.routes if type(route) is Amplitudes]
+        rivals = [route for route in self.task.routes if type(route) is AmplitudesRoute]
         if all(route._is_waiting for route in rivals):
             return self.meter.spent
         return HEAD_START + _SURPASSED * (self.meter.spent - HEAD_START)
@@ -73,7 +75,7 @@ class WholeAmplitudes(Amplitudes):
     def _program(self) -> Program:
         return self.task.program
 
-    def _new_state(self) -> BlockState:
+    def _new_state(self) -> AmplitudeState:
         state = super()._new_state()
         state.max_width = _QUICK_WIDTH
         return state

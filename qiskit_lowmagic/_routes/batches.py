@@ -1,7 +1,7 @@
 """Many shots of a noisy or dynamic circuit, sharing their evolution.
 
-A *crowd* is some shots whose states differ by Pauli errors alone. Noise, fair coins and
-feed-forward of Pauli gates change only those errors. A crowd parts where its shots need different
+A *batch* is some shots whose states differ by Pauli errors alone. Noise, fair coins and
+feed-forward of Pauli gates change only those errors. A batch parts where its shots need different
 logical states.
 """
 
@@ -30,7 +30,7 @@ _NO_CLBITS = np.empty(0, np.uint8)
 
 
 @dataclass
-class Crowd:
+class Batch:
     """`pending` holds the nodes still to run, last first. `draws` has a row for each outcome."""
 
     state: LogicalState
@@ -40,13 +40,13 @@ class Crowd:
     draws: np.ndarray
     pending: list[Node]
 
-    def part(self, chosen: np.ndarray, shares_state: bool = False) -> "Crowd":
+    def part(self, chosen: np.ndarray, shares_state: bool = False) -> "Batch":
         """The shots that a mask chooses."""
         arrays = self.shots, self.errors, self.clbits, self.draws
         places = np.flatnonzero(chosen)
         shots, errors, clbits, draws = (array.take(places, axis=-1) for array in arrays)
         state = self.state if shares_state else self.state.copy()
-        return Crowd(state, shots, errors, clbits, draws, list(self.pending))
+        return Batch(state, shots, errors, clbits, draws, list(self.pending))
 
     def multiply(self, pauli: PauliString, chosen: np.ndarray) -> None:
         """Give some shots one more error."""
@@ -54,83 +54,83 @@ class Crowd:
             errors[list(set_bits(qubits))] ^= chosen
 
 
-class Crowds:
-    """Runs crowds to their end. `finals` are measurements that follow all else."""
+class BatchRunner:
+    """Runs runner to their end. `finals` are measurements that follow all else."""
 
     def __init__(self, table: ChannelTable, finals: np.ndarray, rng: np.random.Generator) -> None:
         self._table, self._finals, self._rng = table, finals, rng
         self._seed = np.array([draw_seed(rng)], np.uint64)
         self._bodies: dict[int, list[PauliBody | None]] = {}
 
-    def finished(self, whole: Crowd) -> Iterator[Crowd]:
-        """The parts of a crowd, with their classical bits, as they finish."""
+    def finished(self, whole: Batch) -> Iterator[Batch]:
+        """The parts of a batch, with their classical bits, as they finish."""
         waiting = [whole]
         while waiting:
-            crowd = waiting.pop()
+            batch = waiting.pop()
             parts = None
-            while crowd.pending and parts is None:
-                parts = self._step(crowd)
+            while batch.pending and parts is None:
+                parts = self._step(batch)
             if parts is None:
-                self._read_out(crowd)
-                yield crowd
+                self._read_out(batch)
+                yield batch
             else:  # The smallest goes first, so that few states wait at a time.
                 waiting += sorted(parts, key=lambda part: -len(part.shots))
 
-    def _step(self, crowd: Crowd) -> list[Crowd] | None:
-        node = crowd.pending[-1]
+    def _step(self, batch: Batch) -> list[Batch] | None:
+        node = batch.pending[-1]
         is_plain = isinstance(node, Chunk | Misread) or (
             isinstance(node, Branch) and not node.uses_variables
         )
-        if len(crowd.shots) == 1:
-            self._alone(crowd)
+        if len(batch.shots) == 1:
+            self._alone(batch)
             return None
-        if len(crowd.shots) <= _FEW or not is_plain:
-            return self._divided(crowd, np.arange(len(crowd.shots)))
-        crowd.pending.pop()
+        if len(batch.shots) <= _FEW or not is_plain:
+            return self._divided(batch, np.arange(len(batch.shots)))
+        batch.pending.pop()
         if isinstance(node, Misread):
-            node.apply(crowd.clbits, self._rng)
+            node.apply(batch.clbits, self._rng)
             return None
-        return self._branch(crowd, node) if isinstance(node, Branch) else self._chunk(crowd, node)  # type: ignore[arg-type]
+        return self._branch(batch, node) if isinstance(node, Branch) else self._chunk(batch, node)  # type: ignore[arg-type]
 
-    def _divided(self, crowd: Crowd, labels: np.ndarray) -> list[Crowd]:
+    def _divided(self, batch: Batch, labels: np.ndarray) -> list[Batch]:
         """A part for each label, in their order."""
         kinds = np.unique(labels).tolist()
-        return [crowd.part(labels == kind, kind == kinds[-1]) for kind in kinds]
+        return [batch.part(labels == kind, kind == kinds[-1]) for kind in kinds]
 
-    def _alone(self, crowd: Crowd) -> None:
+    def _alone(self, batch: Batch) -> None:
         rows = [
-            (code, q, q, 0) for code, own in zip((X, Z), crowd.errors) for q in np.flatnonzero(own)
+            (code, q, q, 0) for code, own in zip((X, Z), batch.errors) for q in np.flatnonzero(own)
         ]
-        draws = GivenDraws(crowd.draws[:, 0], draw_seed(self._rng))
-        machine = Machine(crowd.state, draws, len(crowd.clbits))
-        machine.memory.clbits[:] = crowd.clbits[:, 0]
+        draws = GivenDraws(batch.draws[:, 0], draw_seed(self._rng))
+        machine = Machine(batch.state, draws, len(batch.clbits))
+        machine.memory.clbits[:] = batch.clbits[:, 0]
         machine.run(
             [
                 Chunk(np.array(rows, np.int32).reshape(-1, 4), ()),
-                *drawn(crowd.pending[::-1], self._rng),
+                *drawn(batch.pending[::-1], self._rng),
             ]
         )
-        crowd.clbits[:, 0], crowd.errors[:], crowd.pending = machine.memory.clbits, 0, []
+        batch.clbits[:, 0], batch.errors[:], batch.pending = machine.memory.clbits, 0, []
 
-    def _run(self, crowd: Crowd, chunk: Chunk, draw: float | None = None) -> None:
+    def _run(self, batch: Batch, chunk: Chunk, draw: float | None = None) -> None:
         if len(chunk.ops) or chunk.dropped:
             draws = GivenDraws(np.array([] if draw is None else [draw]))
-            crowd.state.run(
-                chunk, draws, _NO_CLBITS if draw is None else np.empty(len(crowd.clbits), np.uint8)
+            batch.state.run(
+                chunk, draws, _NO_CLBITS if draw is None else np.empty(len(batch.clbits), np.uint8)
             )
-            crowd.state.outcomes.clear()
+            batch.state.outcomes.clear()
 
-    def _chunk(self, crowd: Crowd, chunk: Chunk) -> list[Crowd] | None:
+    def _chunk(self, batch: Batch, chunk: Chunk) -> list[Batch] | None:
         start, dropped, chunk = 0, chunk.dropped, replace(chunk, dropped=0.0)
-        crowd.state.dropped += dropped
+        batch.state.dropped += dropped
         while True:
-            row = push(crowd.errors, chunk.ops, start, self._table, self._seed)
-            crowd.state.meter.spend(1e-5 + 2e-10 * (row - start) * len(crowd.shots))
-            self._run(crowd, chunk.take(slice(start, row)))
+            row = push(batch.errors, chunk.ops, start, self._table, self._seed)
+            batch.state.meter.spend(1e-5 + 2e-10 * (row - start) * len(batch.shots))
+            self._run(batch, chunk.take(slice(start, row)))
             if row == len(chunk.ops):
                 return None
             op, start = chunk.take(slice(row, row + 1)), row + 1
-            parts = self._rotate(crowd, op) if op.ops[0, 0] == RZ else self._measure(crowd, op)
+            parts = self._rotate(batch, op) if op.ops[0, 0] == RZ else self._measure(batch, op)
             if parts:
                 for part in parts:
                     part.pending.append(chunk.take(slice(start, None)))
@@ -147,27 +147,27 @@ class Crowds:
         )
         return PauliString(x, z)
 
-    def _rotate(self, crowd: Crowd, op: Chunk) -> list[Crowd] | None:
-        qubit, state = int(op.ops[0, 1]), crowd.state
-        flipped = crowd.errors[0, qubit].copy()
+    def _rotate(self, batch: Batch, op: Chunk) -> list[Batch] | None:
+        qubit, state = int(op.ops[0, 1]), batch.state
+        flipped = batch.errors[0, qubit].copy()
         if flipper := self._flipper(state, qubit):  # R(−θ)|ψ⟩ = S·R(θ)|ψ⟩
-            crowd.multiply(flipper, flipped)
-            self._run(crowd, op)
+            batch.multiply(flipper, flipped)
+            self._run(batch, op)
             return None
-        parts = self._divided(crowd, flipped) if not flipped.all() else [crowd]
+        parts = self._divided(batch, flipped) if not flipped.all() else [batch]
         for part in parts:
             sign = 1 - 2 * int(part.errors[0, qubit, 0])
             ops = np.array([[RZ, qubit, 0, op.ops[0, 3]]], np.int32)
             self._run(part, replace(op, ops=ops, angles=[sign * op.angles[op.ops[0, 2]]]))
         return parts if parts[1:] else None
 
-    def _measure(self, crowd: Crowd, op: Chunk) -> list[Crowd] | None:
-        (code, qubit, clbit, _), state = op.ops[0].tolist(), crowd.state
-        draws = crowd.draws[0] if len(crowd.draws) else self._rng.random(len(crowd.shots))
-        crowd.draws, flipped = crowd.draws[1:], crowd.errors[0, qubit].copy()
+    def _measure(self, batch: Batch, op: Chunk) -> list[Batch] | None:
+        (code, qubit, clbit, _), state = op.ops[0].tolist(), batch.state
+        draws = batch.draws[0] if len(batch.draws) else self._rng.random(len(batch.shots))
+        batch.draws, flipped = batch.draws[1:], batch.errors[0, qubit].copy()
         if flipper := self._flipper(state, qubit):  # The state for a 1 is S times that for a 0.
             bits = (draws < 0.5).view(np.uint8)
-            crowd.multiply(flipper, bits ^ flipped)
+            batch.multiply(flipper, bits ^ flipped)
             own = np.zeros_like(bits)
         else:
             z = tableau.from_strings([PauliString(0, 1 << qubit)], state.words)
@@ -176,54 +176,54 @@ class Crowds:
             bits = (draws < (1 - value * (1 - 2.0 * flipped)) / 2).view(np.uint8)
             own = bits ^ flipped
         if code == RESET:
-            crowd.errors[0, qubit] = 0
+            batch.errors[0, qubit] = 0
         else:
-            crowd.clbits[clbit] = bits
-        parts = self._divided(crowd, own) if own.min() != own.max() else [crowd]
+            batch.clbits[clbit] = bits
+        parts = self._divided(batch, own) if own.min() != own.max() else [batch]
         for part, outcome in zip(parts, np.unique(own).tolist()):
             self._run(part, op, FORCE_1 if outcome else FORCE_0)
         return parts if parts[1:] else None
 
-    def _branch(self, crowd: Crowd, node: Branch) -> list[Crowd] | None:
+    def _branch(self, batch: Batch, node: Branch) -> list[Batch] | None:
         read = sorted(node.parity[0] if node.parity else node.reads)
         bits = (
-            np.bitwise_xor.reduce(crowd.clbits[read], keepdims=True)
+            np.bitwise_xor.reduce(batch.clbits[read], keepdims=True)
             if node.parity
-            else crowd.clbits[read]
+            else batch.clbits[read]
         )
-        keys = np.zeros(len(crowd.shots), np.int64)
+        keys = np.zeros(len(batch.shots), np.int64)
         for start in range(0, len(bits), 30):
             piece = bits[start : start + 30]
             keys = np.unique(
                 keys << 30 | (1 << np.arange(len(piece))) @ piece, return_inverse=True
             )[1]
         examples = np.unique(keys, return_index=True)[1]
-        cases = np.array([case_taken(node, crowd.clbits[:, shot]) for shot in examples])[keys]
+        cases = np.array([case_taken(node, batch.clbits[:, shot]) for shot in examples])[keys]
         if id(node) not in self._bodies:
             self._bodies[id(node)] = [pauli_body(body) for body in bodies_of(node)]
         bodies, taken = self._bodies[id(node)], np.unique(cases).tolist()
         if any(bodies[case] is None for case in taken):
-            parts = self._divided(crowd, cases)
+            parts = self._divided(batch, cases)
             for part, case in zip(parts, taken):
                 part.pending += unrolled(bodies_of(node)[case])[::-1]
             return parts
         for case in taken:
             body, chosen = bodies[case], cases == case
             assert body is not None
-            crowd.multiply(body.pauli, chosen.view(np.uint8))
-            crowd.state.dropped += body.dropped
+            batch.multiply(body.pauli, chosen.view(np.uint8))
+            batch.state.dropped += body.dropped
             if body.noise:
-                errors = np.ascontiguousarray(crowd.errors[..., chosen])
+                errors = np.ascontiguousarray(batch.errors[..., chosen])
                 push(errors, body.noise.ops, 0, self._table, self._seed)
-                crowd.errors[..., chosen] = errors
+                batch.errors[..., chosen] = errors
         return None
 
-    def _read_out(self, crowd: Crowd) -> None:
+    def _read_out(self, batch: Batch) -> None:
         if len(self._finals):
-            crowd.state.settle()
+            batch.state.settle()
             qubits, rows = np.unique(self._finals[:, 1], return_inverse=True)
             bits = (
-                sample(crowd.state, qubits.tolist(), len(crowd.shots), self._rng)
-                ^ crowd.errors[0, qubits]
+                sample(batch.state, qubits.tolist(), len(batch.shots), self._rng)
+                ^ batch.errors[0, qubits]
             )
-            crowd.clbits[self._finals[:, 2]] = bits[rows]
+            batch.clbits[self._finals[:, 2]] = bits[rows]

@@ -6,13 +6,19 @@ import warnings
 from .._errors import OverBudgetError, PrecisionError, SizeLimitError, TooMuchMagicError
 from .._logical.interface import LogicalState
 from .._support.progress import Progress
-from .amplitudes import Amplitudes, WholeAmplitudes
+from .amplitudes import AmplitudesRoute, WholeAmplitudesRoute
 from .goal import T
-from .heisenberg import Branching
-from .mps import Framed, Physical
+from .heisenberg import HeisenbergRoute
+from .mps import FramedMpsRoute, PhysicalMpsRoute
 from .route import Redundant, Route, Task
 
-ROUTES: list[type[Route]] = [WholeAmplitudes, Amplitudes, Branching, Physical, Framed]
+ROUTES: list[type[Route]] = [
+    WholeAmplitudesRoute,
+    AmplitudesRoute,
+    HeisenbergRoute,
+    PhysicalMpsRoute,
+    FramedMpsRoute,
+]
 _TURN = 1.05  # A route may pass the next by this factor, so that they do not change at every step.
 _LONG = 3.0  # About the seconds after which a likely remedy is worth a warning.
 

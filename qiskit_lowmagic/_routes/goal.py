@@ -23,7 +23,7 @@ class Goal(ABC, Generic[T]):
         region: Set if only the spectrum across this one cut matters, so that routes may trim.
         start: The state to go on from, in place of |0…0⟩.
         nullity: That of the whole state, if some route has found it on the way.
-        reluctance: How many times as long an exact route may take, before a chain is preferred.
+        mps_penalty: How many times as long an exact route may take, before a chain is preferred.
         draws_noise: Whether it draws errors itself. If not, it gets one trajectory of them.
         budget: The cost at which every route gives up, with `OverBudgetError`.
         spent: The work that the routes have done.
@@ -32,7 +32,7 @@ class Goal(ABC, Generic[T]):
     region: Sequence[int] | None = None
     start: LogicalState | None = None
     nullity: int | None = None
-    reluctance = 1.5
+    mps_penalty = 1.5
     draws_noise = False
     budget = math.inf
     spent = 0.0

@@ -10,7 +10,7 @@ _SMALL_REGION, _TRIAL_WORK = 5, 12 * 10**7
 _WEIGHTS = {True: 1.5, False: 8}
 
 
-class Branching(Route):
+class HeisenbergRoute(Route):
     """A history of rotations. Unless it is asked for, it serves only one cut."""
 
     method = "heisenberg"

@@ -14,11 +14,17 @@ from .._frame.chunk import Chunk
 from .._frame.tracker import Tracker
 from .._logical.interface import Limits, LogicalState, Past
 from .._logical.mps.fusion import Fused, gate_count
-from .._logical.mps.order import Demand
-from .._logical.mps.physical import GATE_COST, FusedChunk, PhysicalChain, Tail, fused_gates
-from .._logical.mps.state import ChainState
+from .._logical.mps.order import Interactions
+from .._logical.mps.physical import (
+    GATE_COST,
+    FinalCliffords,
+    FusedChunk,
+    PhysicalMpsState,
+    fused_gates,
+)
+from .._logical.mps.state import MpsState
 from .._logical.mps.tracking import DryRun
-from .._logical.mps.trimming import Future
+from .._logical.mps.trimming import LaterGates
 from .._pauli.gates import BARRIER, CX, MARK, SWAP, measures
 from .._program.angles import with_small_angles
 from .._program.control import Node, chunks_in
@@ -34,13 +40,13 @@ _FORESEEN = 0.5
 _TAIL_GATES = 3
 
 
-class _Chain(Route):
+class _MpsRoute(Route):
     """Plans, which gives a score, and then evolves."""
 
     method = "mps"
     title = "With a matrix product state"
     score = math.inf
-    _demand: Demand
+    _interactions: Interactions
     _order: list[int]
     _allowed = 0.0
 
@@ -51,9 +57,9 @@ class _Chain(Route):
             return task.program.reread is not None
         return method == self.method
 
-    def _chains(self) -> list["_Chain"]:
+    def _chains(self) -> list["_MpsRoute"]:
         # This is asked at every step, and isinstance is slow for an abstract class.
-        return cast("list[_Chain]", [r for r in self.task.routes if r.method == self.method])
+        return cast("list[_MpsRoute]", [r for r in self.task.routes if r.method == self.method])
 
     @property
     def cost(self) -> float:
@@ -62,7 +68,7 @@ class _Chain(Route):
             _PLANNING if self.score == math.inf else 1 if self.score == min(scores) else _RUNNER_UP
         )
         work = self.meter.spent + _FORESEEN * self.meter.ahead
-        return HEAD_START + self.task.goal.reluctance * weight * work
+        return HEAD_START + self.task.goal.mps_penalty * weight * work
 
     def _pursue(self) -> tuple[LogicalState, object]:
         goal, options, program = self.task.goal, self.task.options, self._program()
@@ -91,24 +97,24 @@ class _Chain(Route):
                     raise
                 self._allowed = 0.0
 
-    def _new_state(self) -> ChainState:
+    def _new_state(self) -> MpsState:
         options, state = self.task.options, self._adopted(self._blank())
         is_bounded = options.max_bond is None
         state.limits = Limits(options.max_error * is_bounded, options.max_bond)
         self._start(state)
         return state
 
-    def _start(self, state: ChainState) -> None:
+    def _start(self, state: MpsState) -> None:
         if start := self.task.goal.start:
             state.take_over(self._adopted(start.continued()))
-        state.expect(self._demand, self._order, self._allowed)
+        state.expect(self._interactions, self._order, self._allowed)
 
     @abstractmethod
-    def _blank(self) -> ChainState:
+    def _blank(self) -> MpsState:
         """|0…0⟩ in this route's form."""
 
 
-class Physical(_Chain):
+class PhysicalMpsRoute(_MpsRoute):
     """All gates act on the sites. To go on from a state with a frame, it starts over."""
 
     _takes_tail, _has_tail = True, False
@@ -136,19 +142,19 @@ class Physical(_Chain):
     def _program(self) -> Program:
         program, goal = self.task.program, self.task.goal
         nodes = _with_tail(list(program.nodes)) if self._takes_tail else list(program.nodes)
-        self._has_tail = any(isinstance(node, Tail) for node in nodes)
+        self._has_tail = any(isinstance(node, FinalCliffords) for node in nodes)
         if goal.region is not None:
             nodes = self._trimmed(nodes)
         earlier = goal.start.past if goal.start and self._starts_over else None
-        self._demand, names = Demand(), dict[int, int]()
+        self._interactions, names = Interactions(), dict[int, int]()
         for chunk in [*(earlier or ()), *chunks_in(nodes)]:
-            if not isinstance(chunk, Tail):
+            if not isinstance(chunk, FinalCliffords):
                 gates, ends = self._fused(chunk)
                 for gate in gates:
                     on = sorted(names.get(qubit, qubit) for qubit in gate.qubits)
-                    self._demand.add(tuple(on), gate.strength)
+                    self._interactions.add(tuple(on), gate.strength)
                 names.update({wire: names.get(qubit, qubit) for qubit, wire in ends.items()})
-        self._order, self.score = self._demand.best_order()
+        self._order, self.score = self._interactions.best_order()
         return replace(program, nodes=nodes, is_trimmed=goal.region is not None)
 
     def _fused(self, chunk: Chunk) -> Fused:
@@ -156,9 +162,9 @@ class Physical(_Chain):
         return fused_gates(chunk, self.task.program.num_wires, self.task.options.max_memory)
 
     def _trimmed(self, nodes: list[Node]) -> list[Node]:
-        future, kept = Future(self.task.inside), list[Node]()
+        future, kept = LaterGates(self.task.inside), list[Node]()
         for node in reversed(nodes):
-            if isinstance(node, Tail):
+            if isinstance(node, FinalCliffords):
                 future.block(np.unique(node.ops[node.ops[:, 0] < BARRIER, 1:3]).tolist())
             elif isinstance(node, Chunk):
                 fused = future.trimmed(self._fused(node))
@@ -168,16 +174,16 @@ class Physical(_Chain):
             kept.append(node)
         return kept[::-1]
 
-    def _blank(self) -> ChainState:
-        return PhysicalChain(self.task.program.num_wires, self.task.options.max_memory)
+    def _blank(self) -> MpsState:
+        return PhysicalMpsState(self.task.program.num_wires, self.task.options.max_memory)
 
-    def _start(self, state: ChainState) -> None:
+    def _start(self, state: MpsState) -> None:
         start = self.task.goal.start
         if start is None or not self._starts_over:
             super()._start(state)
             return
         assert start.past is not None
-        state.expect(self._demand, self._order, self._allowed)
+        state.expect(self._interactions, self._order, self._allowed)
         state.past = Past(start.num_qubits)
         start.replay(state)
         state.random_outcomes = start.random_outcomes
@@ -193,13 +199,17 @@ def _with_tail(nodes: list[Node]) -> list[Node]:
     pairs = last.ops[start:][(last.ops[start:, 0] >= CX) & (last.ops[start:, 0] <= SWAP), 1:3]
     if len(pairs) <= _TAIL_GATES * len(np.unique(pairs)):
         return nodes
-    return [*nodes[:-1], last.take(slice(start)), Tail(last.ops[start:], last.angles, last.names)]
+    return [
+        *nodes[:-1],
+        last.take(slice(start)),
+        FinalCliffords(last.ops[start:], last.angles, last.names),
+    ]
 
 
-class Framed(_Chain):
+class FramedMpsRoute(_MpsRoute):
     """Clifford gates go into the frame. Dry runs tell whether to fold, and to split angles."""
 
-    _folds = True
+    _disentangles = True
 
     def _program(self) -> Program:
         program, start = super()._program(), self.task.goal.start
@@ -209,15 +219,17 @@ class Framed(_Chain):
             origin.frame, origin.active = start.frame, start.active
         origin.meter, nodes, plans = self.meter, list(program.nodes), list[Any]()
         for form in filter(None, [with_small_angles(nodes), nodes]) if nodes else [nodes]:
-            for folds in (True, False):
-                run = DryRun(origin, folds).follow(chunks_in(form))
-                order, score = run.demand.best_order()
-                plans.append((score, len(plans), form, folds, run.demand, order))
-                if not run.has_folded:
+            for disentangles in (True, False):
+                run = DryRun(origin, disentangles).follow(chunks_in(form))
+                order, score = run.interactions.best_order()
+                plans.append((score, len(plans), form, disentangles, run.interactions, order))
+                if not run.has_disentangled:
                     break
-        score, _, nodes, self._folds, self._demand, self._order = min(plans)
+        score, _, nodes, self._disentangles, self._interactions, self._order = min(plans)
         self.score = score + 0.5 if score else -1  # Where the two are alike, the other is quicker.
         return replace(program, nodes=nodes)
 
-    def _blank(self) -> ChainState:
-        return ChainState(self.task.program.num_wires, self.task.options.max_memory, self._folds)
+    def _blank(self) -> MpsState:
+        return MpsState(
+            self.task.program.num_wires, self.task.options.max_memory, self._disentangles
+        )

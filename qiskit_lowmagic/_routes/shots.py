@@ -15,7 +15,7 @@ from .._program.control import Machine, map_chunks
 from .._program.feedforward import unrolled
 from .._program.noise import Misread, with_readout_noise
 from .._program.program import Program
-from .batches import Crowd, Crowds
+from .batches import Batch, BatchRunner
 from .goal import Goal, NewState
 from .options import Options
 
@@ -93,7 +93,7 @@ class SeparateShots(Goal[np.ndarray]):
 
 
 @dataclass
-class CrowdedShots(Goal[np.ndarray]):
+class BatchedShots(Goal[np.ndarray]):
     """Shots that share their work, with the program's noise. Final measurements may be `ignored`.
 
     If every shot takes the same number of outcomes, they are those of `SeparateShots`.
@@ -114,19 +114,19 @@ class CrowdedShots(Goal[np.ndarray]):
         nodes.append(ending.take(ending.ops[:, 0] == NOISE))
         each = sum(int(measures(node.ops).sum()) for node in nodes if isinstance(node, Chunk))
         draws, rng = Draws(self.seed), np.random.default_rng([self.seed, 4])
-        crowds = Crowds(channel_table(program.channels), program.ignored, rng)
+        runner = BatchRunner(channel_table(program.channels), program.ignored, rng)
         bits = np.zeros((program.num_clbits, self.count), np.uint8)
-        batch = max(_BATCH_BYTES // (2 * program.num_wires + program.num_clbits + 8 * each + 8), 1)
+        size = max(_BATCH_BYTES // (2 * program.num_wires + program.num_clbits + 8 * each + 8), 1)
         worst, done = _Worst(), 0
-        for start in range(0, self.count, batch):
-            shots = np.arange(start, min(start + batch, self.count))
+        for start in range(0, self.count, size):
+            shots = np.arange(start, min(start + size, self.count))
             errors = np.zeros((2, program.num_wires, len(shots)), np.uint8)
             clbits = np.zeros((program.num_clbits, len(shots)), np.uint8)
             own = draws.take(each * len(shots)).reshape(len(shots), each).T
             state = worst.watch(new_state())
-            for crowd in crowds.finished(Crowd(state, shots, errors, clbits, own, nodes[::-1])):
-                bits[:, crowd.shots], done = crowd.clbits, done + len(crowd.shots)
-                worst.add(crowd.state, done, self.count)
+            for batch in runner.finished(Batch(state, shots, errors, clbits, own, nodes[::-1])):
+                bits[:, batch.shots], done = batch.clbits, done + len(batch.shots)
+                worst.add(batch.state, done, self.count)
         for misread in misreads:
             assert isinstance(misread, Misread)
             misread.apply(bits, rng)

@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import InvalidInputError
 from .._support import storage
 from .._support.text import decode
-from ._trajectory import Outcome
+from ._trajectory import RowResult
 
 _FORMAT, _VERSION = "checkpoint", 2
 # For what format 1 did not store.
@@ -52,7 +52,7 @@ class Checkpoint:
             "It was left as it is; choose another path."
         )
 
-    def read(self, experiment: dict[str, Any], shape: tuple[int, int]) -> dict[int, Outcome]:
+    def read(self, experiment: dict[str, Any], shape: tuple[int, int]) -> dict[int, RowResult]:
         """The finished trajectories of an experiment."""
         if self._header:
             stored, wanted = self._header["experiment"], json.loads(json.dumps(experiment))
@@ -81,14 +81,14 @@ class Checkpoint:
         storage.write_atomically(copy, self._intact)
         return copy
 
-    def start(self, experiment: dict[str, Any], done: dict[int, Outcome]) -> None:
+    def start(self, experiment: dict[str, Any], done: dict[int, RowResult]) -> None:
         """Make the file hold these trajectories, in the current format and ready for more."""
         header = storage.header(_FORMAT, _VERSION) | {"experiment": experiment}
         content = b"".join([json.dumps(header).encode(), b"\n", *map(_line, done.values())])
         if content != self._intact:
             storage.write_atomically(self._path, content)
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcome: RowResult) -> None:
         """Save a finished trajectory."""
         try:
             with self._path.open("ab") as file:
@@ -97,11 +97,11 @@ class Checkpoint:
             raise InvalidInputError(f"Cannot write {self._path}: {error.strerror}.") from error
 
 
-def _outcome(row: dict[str, Any], shape: tuple[int, int], pairs: int) -> Outcome:
+def _outcome(row: dict[str, Any], shape: tuple[int, int], pairs: int) -> RowResult:
     entropy, nullity = np.array(row["entropy"], float), np.array(row["nullity"], float)
     if (entropy.shape, nullity.shape) != (shape, shape[:1]) or not np.isfinite(entropy).all():
         raise ValueError("its numbers do not fit the snapshots and regions")
-    return Outcome(
+    return RowResult(
         storage.typed(row, "trajectory", int),
         entropy,
         nullity,
@@ -113,7 +113,7 @@ def _outcome(row: dict[str, Any], shape: tuple[int, int], pairs: int) -> Outcome
     )
 
 
-def _line(outcome: Outcome) -> bytes:
+def _line(outcome: RowResult) -> bytes:
     entropy, nullity = (
         outcome.entropy.tolist(),
         [None if np.isnan(n) else int(n) for n in outcome.nullity],

@@ -18,7 +18,7 @@ from .._support.threads import one_blas_thread
 from .._support.warn import warn
 from ._checkpoint import Checkpoint
 from ._result import Trajectories
-from ._trajectory import Job, Outcome
+from ._trajectory import Job, RowResult
 from ._workers import parallel
 
 
@@ -44,7 +44,7 @@ def seeds_for(
     return root, [spawn(root, number) for number in range(count)]
 
 
-def _failures(outcomes: list[Outcome]) -> str | None:
+def _failures(outcomes: list[RowResult]) -> str | None:
     if not (failed := [outcome for outcome in outcomes if outcome.error]):
         return None
     if cells := sum(len(outcome.reasons) for outcome in failed):
@@ -60,7 +60,7 @@ def _failures(outcomes: list[Outcome]) -> str | None:
 
 def gathered(
     job: Job,
-    outcomes: list[Outcome],
+    outcomes: list[RowResult],
     seeds: list[int],
     barriers: BarrierCount,
     notes: list[str],
@@ -100,11 +100,11 @@ def gathered(
 def run_rest(
     job: Job,
     seeds: list[int],
-    done: dict[int, Outcome],
+    done: dict[int, RowResult],
     store: Checkpoint | None,
     n_jobs: int,
     progress: bool | None,
-) -> list[Outcome]:
+) -> list[RowResult]:
     """Run the trajectories that are not done, and return all of them in order."""
     tasks = [joblib.delayed(job.run)(k, seed) for k, seed in enumerate(seeds) if k not in done]
     with one_blas_thread(), Progress(progress, len(tasks), "Trajectories", "run") as bar:

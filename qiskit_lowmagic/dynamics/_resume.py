@@ -14,7 +14,7 @@ from .._program.control import chunks_in
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
 from ._rows import SweepJob
-from ._trajectory import Job, Outcome
+from ._trajectory import Job, RowResult
 
 _OPTIONS = ("final_measurements", "angle_tolerance", "use_layout", "max_error", "max_bond", "noise")
 
@@ -25,7 +25,7 @@ def _experiment(job: Job, source: dict[str, Any], root: int) -> dict[str, Any]:
     return experiment | {name: getattr(job.options, name) for name in _OPTIONS}
 
 
-def _run_again(store: Checkpoint, done: dict[int, Outcome], doubtful: list[int]) -> list[str]:
+def _run_again(store: Checkpoint, done: dict[int, RowResult], doubtful: list[int]) -> list[str]:
     """Take out the rows that an earlier release may have saved for another circuit."""
     for number in doubtful:
         del done[number]
@@ -40,7 +40,7 @@ def _run_again(store: Checkpoint, done: dict[int, Outcome], doubtful: list[int])
 
 def resume_sweep(
     store: Checkpoint, job: SweepJob, root: int
-) -> tuple[dict[int, Outcome], list[str]]:
+) -> tuple[dict[int, RowResult], list[str]]:
     """The finished rows, and notes. Sets of values may be added at the end."""
     assert isinstance(job.source, QuantumCircuit)
     circuit = generic(job.source, dict(zip(job.source.parameters, job.values[0])))
@@ -59,7 +59,7 @@ def resume_sweep(
 
 def resume(
     store: Checkpoint, job: Job, root: int, seed_of: Callable[[int], int], first: Any
-) -> tuple[dict[int, Outcome], list[str]]:
+) -> tuple[dict[int, RowResult], list[str]]:
     """The finished trajectories, and notes. `first` is the model, or the first circuit."""
     source, is_old = job.source, store.version == 1
     experiment = _experiment(job, _identity(source, first, digest), root)

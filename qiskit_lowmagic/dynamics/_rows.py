@@ -23,7 +23,7 @@ from .._routes.pipeline import evolve, with_errors_drawn
 from .._support.threads import one_blas_thread
 from ._narrow import bloch_lengths
 from ._snapshots import NO_NULLITY, Snapshots, Table
-from ._trajectory import Job, Outcome
+from ._trajectory import Job, RowResult
 
 # In the meter's seconds. The budget grows by turns, until one of the two ways is through.
 _FIRST_BUDGET, _BUDGET_EACH, _GROWTH, _CONES_SHARE = 0.5, 2e-3, 4, 16
@@ -90,7 +90,7 @@ class _Row:
     def _together(self, budget: float) -> bool:
         job, table, is_done = self._job, self.table, False
         goal = Snapshots(job.regions, job.pairs, job.stops, job.alpha)
-        goal.budget, goal.reluctance = budget, Goal.reluctance
+        goal.budget, goal.mps_penalty = budget, Goal.mps_penalty
         try:
             found, is_done = evolve(self._program, self._options, goal).value, True
         except (OverBudgetError, TooMuchMagicError) as error:
@@ -175,7 +175,7 @@ class SweepJob(Job):
         """What ties a saved row to its values."""
         return hashlib.sha256(self.values[number].astype("<f8").tobytes()).hexdigest()[:16]
 
-    def run(self, number: int, seed: int) -> Outcome:
+    def run(self, number: int, seed: int) -> RowResult:
         assert isinstance(self.source, QuantumCircuit)
         self.binder = self.binder or Binder(self.source, self.options)
         row = _Row(self, self.binder.program(self.values[number]), self.options_for(seed))
@@ -186,7 +186,7 @@ class SweepJob(Job):
             with one_blas_thread():
                 row.fill()
         table, lacks_pairs = row.table, np.isnan(row.table.negativity).any()
-        return Outcome(
+        return RowResult(
             number,
             table.entropy,
             table.nullity,

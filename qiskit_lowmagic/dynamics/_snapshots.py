@@ -44,7 +44,7 @@ class Table:
 class Snapshots(Goal[Table]):
     """A stop is a number of barriers passed, or None for the end."""
 
-    reluctance = 10.0  # The nullity is wanted too.
+    mps_penalty = 10.0  # The nullity is wanted too.
 
     def __init__(
         self,

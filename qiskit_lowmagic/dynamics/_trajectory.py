@@ -24,7 +24,7 @@ Source: TypeAlias = MonitoredBrickwork | QuantumCircuit | Callable[[int], Quantu
 
 
 @dataclass
-class Outcome:
+class RowResult:
     """A trajectory's numbers. They are NaN from the snapshot at which `error` stopped it."""
 
     number: int
@@ -59,7 +59,7 @@ class Job:
         # Each worker reads the circuit, and finds its memory, for itself.
         return {k: v for k, v in vars(self).items() if k != "_share"} | {"program": None}
 
-    def _lowered(self, seed: int, outcome: Outcome) -> Program:
+    def _lowered(self, seed: int, outcome: RowResult) -> Program:
         if isinstance(self.source, MonitoredBrickwork):
             return self.source._program(seed)
         if isinstance(self.source, QuantumCircuit):
@@ -93,9 +93,9 @@ class Job:
     def _share(self) -> int:
         return default_limit() // self.workers
 
-    def run(self, number: int, seed: int) -> Outcome:
+    def run(self, number: int, seed: int) -> RowResult:
         """Evolve once, and cut at each snapshot."""
-        outcome = Outcome(number, np.empty(0), np.empty(0), np.empty(0), np.empty(0))
+        outcome = RowResult(number, np.empty(0), np.empty(0), np.empty(0), np.empty(0))
         options = self.options_for(seed)
         goal = Snapshots(self.regions, self.pairs, self.stops, self.alpha)
         try:

@@ -14,7 +14,7 @@ from .._state import LowMagicState
 from .._support.text import plural
 from ._decoding.local import Hints
 from ._hardware.circuits import neighbours_in
-from ._hardware.interleave import chain_order
+from ._hardware.interleave import line_order
 
 _EXACT = 1e-9
 _MEMORY = 2**26  # A check should not cost more than the experiment's own analysis.
@@ -46,7 +46,7 @@ def light_stabilizers(
 ) -> list[PauliString]:
     """Light, unsigned generators of the group of the circuit's state."""
     group = from_pauli_list(LowMagicState(prepared, max_memory=max_memory).stabilizers).strings()
-    order = chain_order(prepared) or list(range(prepared.num_qubits))
+    order = line_order(prepared) or list(range(prepared.num_qubits))
     return lighten([g.scattered(order) for g in shortest(g.gathered(order) for g in group)])
 
 

@@ -17,7 +17,9 @@ from .. import oracles
 @pytest.mark.parametrize("method", ["amplitudes", "mps"])
 @pytest.mark.parametrize("seed", range(24))
 def test_against_dense_states(monkeypatch, seed, method):
-    monkeypatch.setattr(choice, "ROUTES", [r for r in choice.ROUTES if r is not mps.Physical])
+    monkeypatch.setattr(
+        choice, "ROUTES", [r for r in choice.ROUTES if r is not mps.PhysicalMpsRoute]
+    )
     rng, circuit, sums = np.random.default_rng(seed), QuantumCircuit(13), []
     for qubit in range(0, 12, 2):
         match rng.integers(1 + seed % 4):

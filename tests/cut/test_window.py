@@ -14,7 +14,7 @@ from .. import oracles
 
 @pytest.mark.parametrize("method", ["amplitudes", "mps"])
 @pytest.mark.parametrize("batch", range(4))
-def test_sweeps_match_dense_states(batch, method, by_sweep):
+def test_sweeps_match_dense_states(batch, method, by_window):
     with_centre = 0
     for seed in range(40 * batch, 40 * batch + 40):
         rng = np.random.default_rng(seed)
@@ -27,14 +27,14 @@ def test_sweeps_match_dense_states(batch, method, by_sweep):
 
 
 @pytest.mark.parametrize("region", [range(4, 11), [1, 2, 3, 9, 10], range(0, 16, 2), range(9, 16)])
-def test_regions_of_a_quench(region, by_sweep):
+def test_regions_of_a_quench(region, by_window):
     circuit = make.ising(16, 8, 0.4, 0.5)
     result = lm.LowMagicState(circuit, method="mps").entanglement(region)
     error = abs(result.entropy - oracles.dense_entropy(Statevector(circuit).data, region))
     assert error <= min(result.error_bound + 1e-10, 1e-6)
 
 
-def test_a_wide_component_of_small_blocks(each_chain):
+def test_a_wide_component_of_small_blocks(each_mps):
     """The ladder joins all 60 blocks. A physical chain applies it to its sites instead."""
     n, rng = 60, np.random.default_rng(0)
     circuit = QuantumCircuit(n)
@@ -62,7 +62,7 @@ def test_shrinking_rows_keeps_the_other_sides_state(shape):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_sampling_by_a_sweep(seed, by_sweep, each_chain):
+def test_sampling_by_a_sweep(seed, by_window, each_mps):
     rng, shots = np.random.default_rng(seed), 20_000
     circuit = oracles.scramble(
         oracles.random_circuit(7, 50, rng, 0.3), range(7), 9 * (seed % 2), rng

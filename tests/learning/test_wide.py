@@ -24,7 +24,7 @@ from qiskit_lowmagic.learning import (
     stabilizers_from_samples,
     verify,
 )
-from qiskit_lowmagic.learning._hardware.interleave import chain_order, interleaved
+from qiskit_lowmagic.learning._hardware.interleave import interleaved, line_order
 from qiskit_lowmagic.learning._hardware.path import cheapest_path
 
 from .. import oracles
@@ -53,7 +53,7 @@ def test_interleaved_copies_have_the_bell_circuits_outcomes(seed):
         pair = order[site : site + 2][:: rng.choice([1, -1])]
         circuit.unitary(random_unitary(4, seed=rng), pair), circuit.barrier()
     circuit.rx(1.0, order[0])
-    line = interleaved(circuit, chain_order(circuit))
+    line = interleaved(circuit, line_order(circuit))
     assert outcomes(line) == pytest.approx(outcomes(bell_circuit(circuit)), abs=1e-12)
     pairs = [[line.find_bit(q).index for q in i.qubits] for i in line.data if len(i.qubits) > 1]
     assert all(abs(a - b) == 1 for a, b in pairs)

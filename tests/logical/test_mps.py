@@ -31,7 +31,7 @@ def assert_like(state, psi, rng):
 
 
 @pytest.mark.parametrize("batch", range(5))
-def test_random_circuits_with_measurements(batch, each_chain):
+def test_random_circuits_with_measurements(batch, each_mps):
     for seed in range(40 * batch, 40 * batch + 40):
         rng = np.random.default_rng(seed)
         n = int(rng.integers(1, 10))
@@ -45,7 +45,7 @@ def test_random_circuits_with_measurements(batch, each_chain):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_distant_gates_and_many_controls(seed, each_chain):
+def test_distant_gates_and_many_controls(seed, each_mps):
     rng, circuit = np.random.default_rng(seed), QuantumCircuit(9)
     bases = [library.XGate(), library.RYGate(0.7), library.PhaseGate(1.1), library.HGate()]
     for _ in range(10):
@@ -63,7 +63,7 @@ def test_distant_gates_and_many_controls(seed, each_chain):
     assert_like(lm.LowMagicState(circuit, method="mps"), psi, rng)
 
 
-def test_a_controlled_cu_keeps_its_fourth_angle(each_chain):
+def test_a_controlled_cu_keeps_its_fourth_angle(each_mps):
     circuit = QuantumCircuit(3)
     circuit.h(range(3))
     circuit.append(library.CUGate(0.3, 0.5, 0.7, 1.4).control(1, annotated=False), range(3))
@@ -73,7 +73,7 @@ def test_a_controlled_cu_keeps_its_fourth_angle(each_chain):
 
 
 @pytest.mark.parametrize("level", range(4))
-def test_routed_circuits_lose_their_ancillas(level, each_chain):
+def test_routed_circuits_lose_their_ancillas(level, each_mps):
     rng = np.random.default_rng(level)
     circuit = oracles.random_circuit(5, 50, rng, 0.3)
     options = {"basis_gates": ["rz", "sx", "cz"], "initial_layout": [7, 0, 3, 5, 1]}
@@ -92,7 +92,7 @@ def test_routed_circuits_lose_their_ancillas(level, each_chain):
 
 
 @pytest.mark.parametrize("seed", range(15))
-def test_evolving_step_by_step(seed, each_chain):
+def test_evolving_step_by_step(seed, each_mps):
     rng, whole = np.random.default_rng(seed), QuantumCircuit(6, 6)
     state = lm.LowMagicState(whole, method="mps")
     for step in range(4):
@@ -128,7 +128,7 @@ def test_amplitudes_give_way_to_a_chain_as_the_magic_grows():
         _ = state.stabilizers
 
 
-def test_an_impossible_outcome_is_bad_input(each_chain):
+def test_an_impossible_outcome_is_bad_input(each_mps):
     circuit = QuantumCircuit(2, 1)
     circuit.ry(0.4, 0), circuit.ry(-0.4, 0), circuit.measure(0, 0)
     with pytest.raises(lm.InvalidInputError, match=r"instruction 2.*impossible"):

@@ -137,7 +137,7 @@ def test_edits_of_the_frame_from_the_right(seed):
         matrix(PauliString(0, 0b010), 3),
     )
     frame = frame_of(clifford)
-    tableau.fold(frame, 1, target)
+    tableau.control(frame, 1, target)
     controlled = (np.eye(8) + z + (np.eye(8) - z) @ matrix(target, 3)) / 2
     assert_same_rows(frame, frame_of(Clifford.from_matrix(clifford.to_matrix() @ controlled)))
 

@@ -8,14 +8,16 @@ from qiskit.quantum_info import Statevector
 import qiskit_lowmagic as lm
 from benchmarks import everyday_circuits as make
 from qiskit_lowmagic._routes import choice
-from qiskit_lowmagic._routes.amplitudes import WholeAmplitudes
+from qiskit_lowmagic._routes.amplitudes import WholeAmplitudesRoute
 
 from .. import oracles
 
 
 @pytest.fixture(autouse=True)
 def only_trimmed(monkeypatch):
-    monkeypatch.setattr(choice, "ROUTES", [r for r in choice.ROUTES if r is not WholeAmplitudes])
+    monkeypatch.setattr(
+        choice, "ROUTES", [r for r in choice.ROUTES if r is not WholeAmplitudesRoute]
+    )
 
 
 def commuting_layers(n, rng):
@@ -36,7 +38,7 @@ def commuting_layers(n, rng):
 
 
 @pytest.mark.parametrize("batch", range(4))
-def test_trimming_keeps_the_spectrum_and_the_outcomes(batch, each_chain):
+def test_trimming_keeps_the_spectrum_and_the_outcomes(batch, each_mps):
     for seed in range(40 * batch, 40 * batch + 40):
         rng = np.random.default_rng(seed)
         circuit, region = commuting_layers(8, rng), oracles.random_region(8, rng)

@@ -12,7 +12,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic import _sampler
-from qiskit_lowmagic._logical.amplitudes.state import BlockState
+from qiskit_lowmagic._logical.amplitudes.state import AmplitudeState
 from qiskit_lowmagic._routes.shots import SeparateShots
 
 from .. import noisy, oracles
@@ -52,7 +52,7 @@ def test_sharing_keeps_the_shots_of_a_seed(seed, monkeypatch):
         circuit.ry(0.7, 1)
     circuit.measure([0, 1], [0, 1])
     shared = lm.LowMagicSampler(seed).run([circuit], shots=100).result()[0].data.c
-    monkeypatch.setattr(_sampler, "CrowdedShots", SeparateShots)
+    monkeypatch.setattr(_sampler, "BatchedShots", SeparateShots)
     assert shared == lm.LowMagicSampler(seed).run([circuit], shots=100).result()[0].data.c
 
 
@@ -66,8 +66,8 @@ def test_teleporting_magic_takes_one_evolution(monkeypatch):
             with circuit.if_test((circuit.clbits[bit], 1)):
                 gate(k + 2)
     circuit.measure(40, 2)
-    copies, copy = [], BlockState.copy
-    monkeypatch.setattr(BlockState, "copy", lambda self: copies.append(1) or copy(self))
+    copies, copy = [], AmplitudeState.copy
+    monkeypatch.setattr(AmplitudeState, "copy", lambda self: copies.append(1) or copy(self))
     chances = {k: np.sin(0.5 + np.pi / 2 * (k < 4)) ** 2 / 4 for k in range(8)}
     assert_frequencies(counts_of(lm.LowMagicSampler(1), circuit, 20_000), chances)
     assert len(copies) == 1

@@ -16,7 +16,7 @@ from qiskit_lowmagic._support.meter import Meter
 from .. import oracles
 
 
-def test_no_route_pauses_with_blas_held_to_one_thread(each_chain, blas_threads, monkeypatch):
+def test_no_route_pauses_with_blas_held_to_one_thread(each_mps, blas_threads, monkeypatch):
     """Two that did would restore each other's limits, and leave the caller with one thread."""
     seen, spend = set(), Meter.spend
 

@@ -13,7 +13,7 @@ from benchmarks import everyday_circuits as make
 from qiskit_lowmagic._cli import main
 from qiskit_lowmagic._cut.bounds import renyi_bound
 from qiskit_lowmagic._cut.density import renyi_bits
-from qiskit_lowmagic._logical.amplitudes.state import BlockState
+from qiskit_lowmagic._logical.amplitudes.state import AmplitudeState
 from qiskit_lowmagic.dynamics import trajectories
 
 from .. import oracles
@@ -33,7 +33,7 @@ def weak_circuit(n, rng, measure):
 
 
 def amplitudes_of(chain):
-    blocks = BlockState(chain.num_qubits, 1 << 30)
+    blocks = AmplitudeState(chain.num_qubits, 1 << 30)
     blocks.frame = chain.frame.copy()
     for factor in chain.factors():
         blocks.add_block(list(factor), chain.amplitudes(factor).copy())
@@ -41,7 +41,7 @@ def amplitudes_of(chain):
 
 
 @pytest.mark.parametrize("batch", range(6))
-def test_the_bound_holds_under_hard_truncation(batch, each_chain):
+def test_the_bound_holds_under_hard_truncation(batch, each_mps):
     telling = 0
     for seed in range(30 * batch, 30 * batch + 30):
         rng = np.random.default_rng(seed)

@@ -95,7 +95,7 @@ def halves(tensor: np.ndarray, bit: int) -> np.ndarray:
     return np.moveaxis(tensor.reshape(*tensor.shape[:-1], -1, 2, 1 << bit), -2, 0)
 
 
-class Sweep:
+class Contraction:
     """Gives blocks with the spectrum of ρ_a.
 
     Compressing one side's index removes a positive part from the other side's state. So it moves

@@ -162,7 +162,7 @@ class _Planner:
             group.prune()
 
 
-def plan_sweep(
+def plan_window(
     algebra: Algebra, inside: int, width: int, probes: Sequence[PauliString] = ()
 ) -> Plan:
     """The sweep for an algebra that also has all of the sites in the mask `inside`.

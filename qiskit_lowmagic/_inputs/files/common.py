@@ -66,10 +66,10 @@ def first_code(text: str) -> str:
     return text[position:]
 
 
-def find_include(name: str, folder: Path, chain: list[Path]) -> Path | None:
+def find_include(name: str, folder: Path, including: list[Path]) -> Path | None:
     """Some files name their includes from their own folder, and some from the main file's."""
     with suppress(OSError, ValueError):
-        places = [(base / name).resolve() for base in [*(p.parent for p in chain[-1:]), folder]]
+        places = [(base / name).resolve() for base in [*(p.parent for p in including[-1:]), folder]]
         return next((place for place in places if place.is_file()), None)
     return None
 

@@ -19,18 +19,18 @@ _BYTES_PER_GATE = 64
 
 
 def _copy_includes(
-    text: str, folder: Path, scratch: Path, texts: list[str], chain: list[Path]
+    text: str, folder: Path, scratch: Path, texts: list[str], including: list[Path]
 ) -> str:
     """Copy included files to `scratch`, decoded, and point the text at the copies."""
 
     def copy(found: re.Match[str]) -> str:
-        path = find_include(found[1], folder, chain)
+        path = find_include(found[1], folder, including)
         if found[1] == "qelib1.inc" or path is None:
             return found[0]  # Qiskit has the first built in, and reports the second with its line.
-        if path in chain or len(texts) > MAX_INCLUDES:
+        if path in including or len(texts) > MAX_INCLUDES:
             raise InvalidInputError(f"{found[1]} includes itself, or is included without end.")
         inner = without_comments(read_bytes(path))
-        inner = _copy_includes(inner, folder, scratch, texts, [*chain, path])
+        inner = _copy_includes(inner, folder, scratch, texts, [*including, path])
         target = scratch / str(len(texts)) / re.sub(r"[^\w.-]", "_", path.name, flags=re.ASCII)
         target.parent.mkdir()
         target.write_text(inner, encoding="utf-8")

@@ -1,12 +1,12 @@
-"""A sum of stabilizer states of low entanglement, as an exact chain at any nullity."""
+"""A sum of stabilizer states of low entanglement, as an exact mps at any nullity."""
 
 import math
 
 import numpy as np
 
 from ..._errors import TooMuchMagicError
-from ..._logical.mps.canonical import Mps, span_of, stacked
-from ..._logical.mps.state import ChainState
+from ..._logical.mps.canonical import Mps, end_sites, stacked
+from ..._logical.mps.state import MpsState
 from ..._pauli import tableau
 from ..._pauli.strings import PauliString
 from ..._pauli.symplectic import shortest
@@ -22,7 +22,7 @@ def _bonds(groups: list[list[PauliString]], width: int) -> np.ndarray:
     """The sum's bonds. Each bit of a term's entanglement is two generators across the cut."""
     total = np.zeros(width)
     for generators in groups:
-        firsts, lasts = np.array([span_of(g) for g in generators]).T
+        firsts, lasts = np.array([end_sites(g) for g in generators]).T
         crossing = np.cumsum(
             np.bincount(firsts, minlength=width) - np.bincount(lasts, minlength=width)
         )
@@ -33,15 +33,15 @@ def _bonds(groups: list[list[PauliString]], width: int) -> np.ndarray:
 def _sites(anchor: Anchor, generators: list[PauliString], width: int) -> list[np.ndarray]:
     """Projecting a basis state on the term leaves that state's amplitude real and positive."""
     basis = np.eye(2, dtype=np.complex128).reshape(2, 1, 2, 1)
-    chain = Mps([basis[anchor.basis_state >> qubit & 1] for qubit in range(width)])
+    mps = Mps([basis[anchor.basis_state >> qubit & 1] for qubit in range(width)])
     for generator in generators:
         if generator.x:
-            chain.apply_sum(0.5, 0.5, generator)
-    chain.tensors[0] = anchor.amplitude * chain.tensors[0]
-    return chain.tensors
+            mps.apply_sum(0.5, 0.5, generator)
+    mps.tensors[0] = anchor.amplitude * mps.tensors[0]
+    return mps.tensors
 
 
-def add_as_chain(terms: list[Term], max_memory: int) -> ChainState | None:
+def add_as_mps(terms: list[Term], max_memory: int) -> MpsState | None:
     """The normalised sum, or None if the terms cancel. The frame is none, or the first term's."""
     width = len(terms[0].frame.x) // 2
     options = []
@@ -56,15 +56,15 @@ def add_as_chain(terms: list[Term], max_memory: int) -> ChainState | None:
         )
     require(_BYTES_PER_ENTRY * int(bonds @ bonds), max_memory, "As a matrix product state it")
 
-    chains = [
+    each_term = [
         _sites(anchor, group, width) for anchor, group in zip(anchors_in(base, terms), groups)
     ]
-    total = Mps([stacked(sites, k == 0, k == width - 1) for k, sites in enumerate(zip(*chains))])
+    total = Mps([stacked(sites, k == 0, k == width - 1) for k, sites in enumerate(zip(*each_term))])
     total.move(width - 1)
     if (dropped := rounding_of_sum(terms, math.sqrt(total.normalise()))) is None:
         return None
     total.move(0, truncating=True)
-    state = ChainState(width, max_memory)
+    state = MpsState(width, max_memory)
     state.frame, state.dropped = base.frame.copy(), dropped
     state.hold(list(range(width)), total.tensors)
     return state

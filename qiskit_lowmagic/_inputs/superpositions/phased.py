@@ -22,7 +22,7 @@ from ..._pauli.bits import (
 )
 from ..._pauli.gates import BARRIER, SX, SXDG, H, X, Y, Z, apply_clifford
 from ..._pauli.strings import IDENTITY, PauliString
-from ..._pauli.tableau import Paulis, fold_words
+from ..._pauli.tableau import Paulis, control_words
 from ..._support.jit import helper, kernel
 
 _WORDS_PER_CALL = 1 << 28
@@ -49,7 +49,7 @@ def _act(form: _Form, x: np.ndarray, z: np.ndarray, phase: int, t: np.ndarray) -
 
 
 @helper
-def _fold_parity(frame: Paulis, target: int, controls: np.ndarray) -> None:
+def _control_parity(frame: Paulis, target: int, controls: np.ndarray) -> None:
     """F ← F·(a CX from each control onto the target)."""
     for r in range(len(frame.x)):
         odd = ZERO
@@ -89,10 +89,10 @@ def _superpose(form: _Form, terms: Paulis) -> int:
     # Gates that F can absorb make the two terms differ on the pivot alone.
     if plain:
         flip_bit(flips, pivot)
-        fold_words(form.frame, pivot, flips, signs, np.int64(0))  # type: ignore[arg-type]
+        control_words(form.frame, pivot, flips, signs, np.int64(0))  # type: ignore[arg-type]
     else:
         flip_bit(signs, pivot)
-        _fold_parity(form.frame, pivot, signs)
+        _control_parity(form.frame, pivot, signs)
     turned = not plain and relative & 1 == 1  # H(|0⟩ ± i|1⟩) is S·H on a basis state.
     if not turned:
         flip_bit(form.v, pivot)

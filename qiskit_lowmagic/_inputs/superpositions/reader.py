@@ -18,7 +18,7 @@ from ..._pauli.tableau import from_strings
 from ..circuits.lowering import lower
 from ..operators import frame_of, to_pauli_list
 from ..reading import Reading
-from .mps import add_as_chain
+from .mps import add_as_mps
 from .phased import PhasedState
 from .terms import Term, add_terms, stabilizers_of_sum, term_from_frame
 
@@ -89,7 +89,7 @@ def superposed(coefficients: Any, states: Any, options: Reading) -> LogicalState
         state = add_terms(terms, options.max_memory)
     except TooMuchMagicError as dense:
         try:
-            state = add_as_chain(terms, options.max_memory)
+            state = add_as_mps(terms, options.max_memory)
         except TooMuchMagicError as error:
             raise TooMuchMagicError(f"{dense} {error}") from None
     if state is None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._frame.tracker import Tracker
-from ..._logical.amplitudes.state import BlockState
+from ..._logical.amplitudes.state import AmplitudeState
 from ..._pauli import tableau
 from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.gf2 import Span
@@ -86,7 +86,7 @@ def rounding_of_sum(terms: list[Term], norm: float) -> float | None:
     return 2 * math.asin(min(moved / norm, 1))
 
 
-def add_terms(terms: list[Term], max_memory: int) -> BlockState | None:
+def add_terms(terms: list[Term], max_memory: int) -> AmplitudeState | None:
     """The normalised sum, or None if the terms cancel.
 
     In the first term's frame, each term lives on a coset of basis states. The Zs that are +1 on
@@ -94,7 +94,7 @@ def add_terms(terms: list[Term], max_memory: int) -> BlockState | None:
     qubits.
     """
     base = terms[0]
-    total = BlockState(len(base.frame.x) // 2, max_memory, _TOLERANCE)
+    total = AmplitudeState(len(base.frame.x) // 2, max_memory, _TOLERANCE)
     total.frame = base.frame.copy()
     span, anchors = Span(), []
     for index, amplitude, generators in anchors_in(base, terms):
@@ -112,7 +112,7 @@ def add_terms(terms: list[Term], max_memory: int) -> BlockState | None:
     qubits = []
     for vector in span.basis():
         qubits.append(first_bit(vector))
-        tableau.fold(total.frame, qubits[-1], PauliString(vector & vector - 1, 0))
+        tableau.control(total.frame, qubits[-1], PauliString(vector & vector - 1, 0))
     phi = np.zeros(1 << len(qubits), np.complex128)
     for index, amplitude, moving in anchors:
         indices, powers = (
@@ -171,7 +171,7 @@ def stabilizers_of_sum(terms: list[Term], max_memory: int) -> list[PauliString] 
     pairs. A Pauli then stabilizes the sum only if it stabilizes each cluster. Clusters that are
     closer than that are joined, and their small common code is searched in full.
     """
-    clusters: list[tuple[list[Term], BlockState, Paulis]] = []
+    clusters: list[tuple[list[Term], AmplitudeState, Paulis]] = []
 
     def add_cluster(members: list[Term]) -> None:
         if (state := add_terms(members, max_memory)) is not None:
@@ -179,7 +179,7 @@ def stabilizers_of_sum(terms: list[Term], max_memory: int) -> list[PauliString] 
 
     for term in terms:
         add_cluster([term])
-    ranks: dict[tuple[BlockState, BlockState], int] = {}
+    ranks: dict[tuple[AmplitudeState, AmplitudeState], int] = {}
     while len(clusters) > 1:
         closest = []
         for (i, first), (j, second) in itertools.combinations(enumerate(clusters), 2):

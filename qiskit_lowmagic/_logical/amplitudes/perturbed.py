@@ -1,7 +1,7 @@
 """A measure of how far post-selection has amplified rounding errors.
 
 The worst case, a factor 1/√p for each outcome, would refuse the replay of any long trajectory. So
-each block has a *twin* that takes the same steps with errors about ten times those of double
+each block has a *perturbed* that takes the same steps with errors about ten times those of double
 precision. Where the two drift apart, so may the block and the truth.
 """
 
@@ -17,29 +17,29 @@ _MAX_DRIFT, _MAX_NORM_DRIFT = 1e-7, 1e-2
 _TABLE = 1 << 12
 
 
-class Jitter:
+class Perturbation:
     """A repeatable source of small errors."""
 
     def __init__(self) -> None:
         noise = np.random.default_rng(0).normal(size=(2 * _TABLE, 2)) @ [1, 1j]
         self._factors, self._offset = 1 + _RELATIVE_NOISE * noise, 0
 
-    def __call__(self, twin: np.ndarray) -> np.ndarray:
+    def __call__(self, perturbed: np.ndarray) -> np.ndarray:
         """Disturb amplitudes in place, each in proportion to its size."""
-        rows = twin.reshape(-1, min(len(twin), _TABLE))
+        rows = perturbed.reshape(-1, min(len(perturbed), _TABLE))
         self._offset = (self._offset + 1237) % _TABLE
         rows *= self._factors[self._offset : self._offset + rows.shape[1]]
-        twin += _FLOOR
-        return twin
+        perturbed += _FLOOR
+        return perturbed
 
 
-def check_drift(phi: np.ndarray, twin: np.ndarray) -> None:
-    """Refuse a normalised state whose twin, scaled alike, is elsewhere. Then normalise the twin."""
-    overlap = complex(np.vdot(phi, twin))
-    drift = float(np.linalg.norm(twin - overlap * phi))
+def check_drift(phi: np.ndarray, perturbed: np.ndarray) -> None:
+    """Refuse a normalised state whose perturbed, scaled alike, is elsewhere. Then normalise the perturbed."""
+    overlap = complex(np.vdot(phi, perturbed))
+    drift = float(np.linalg.norm(perturbed - overlap * phi))
     if not (drift <= _MAX_DRIFT and abs(overlap - 1) <= _MAX_NORM_DRIFT):
         raise PrecisionError(
             "The forced outcomes are impossible, or so unlikely that they have amplified rounding "
             "errors beyond what double precision holds. Check them, or pass a seed to draw them."
         )
-    twin /= math.hypot(abs(overlap), drift)
+    perturbed /= math.hypot(abs(overlap), drift)

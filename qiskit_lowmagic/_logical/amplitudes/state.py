@@ -22,7 +22,7 @@ from ..mps.canonical import Mps, from_amplitudes
 from ..tables import tables_of
 from . import recovery
 from .forecast import forecast_overflow
-from .perturbed import Jitter, check_drift
+from .perturbed import Perturbation, check_drift
 
 # A block is copied when it is merged or collapsed, so it needs room for two of itself.
 _BYTES_PER_AMPLITUDE = 32
@@ -39,10 +39,10 @@ _IMPOSSIBLE, _UNDERFLOW = 1e-24, 1e-280
 MIN_TOLERANCE, MAX_TOLERANCE = 1e-11, 1e-6
 _SPLIT_TOLERANCE = 1e-12
 # Angles below the first are rounding. Those up to MIN_TOLERANCE count once they sum to the second.
-_ROUNDING, _DUST = 1e-13, 1e-9
+_ROUNDING, _COUNTED_SUM = 1e-13, 1e-9
 # Under post-selection, a block this close to a stabilizer or a product is kept as it is, up to
 # this width. One step cannot cross from here to MIN_TOLERANCE, since that is below its square.
-_NEAR, _DELICATE_WIDTH = 1e-5, 16
+_NEAR, _WIDEST_UNROUNDED = 1e-5, 16
 
 
 @dataclass(eq=False, slots=True)
@@ -52,11 +52,13 @@ class Block:
     qubits: list[int]
     phi: np.ndarray
     unchecked: int = 0  # Rotations since the last search for stabilizers.
-    twin: np.ndarray | None = None  # See `twin.py`.
-    delicate: bool = False  # Its faintest parts may be real, and a forced outcome may revive them.
+    perturbed: np.ndarray | None = None  # See `perturbed.py`.
+    keeps_small: bool = (
+        False  # Its faintest parts may be real, and a forced outcome may revive them.
+    )
 
 
-class BlockState(LogicalState):
+class AmplitudeState(LogicalState):
     """C(|φ₁⟩ ⊗ … ⊗ |φₘ⟩ ⊗ |0…0⟩). Once settled, no block has a stabilizer, so ν is exact."""
 
     method = "amplitudes"
@@ -67,10 +69,10 @@ class BlockState(LogicalState):
         self.set_tolerance(tolerance)
         self.max_width: int | None = None
         self._block_of: dict[int, Block] = {}
-        self._dust = 0.0
+        self._tiny_angles = 0.0
         self._forecast_at = 0
-        self._jitter: Jitter | None = None
-        self._unrounded: BlockState | None = None
+        self._perturbation: Perturbation | None = None
+        self._unrounded: AmplitudeState | None = None
 
     def set_tolerance(self, angle_tolerance: float) -> None:
         """How far a Pauli operator may move the state, and count as a stabilizer."""
@@ -90,14 +92,14 @@ class BlockState(LogicalState):
         for block in self.blocks():
             if block.unchecked:
                 self._clean(block)
-        if any(block.delicate for block in self.blocks()):
+        if any(block.keeps_small for block in self.blocks()):
             self._unrounded = None
             self._unrounded = self.copy()
             for block in self.blocks():
-                block.delicate = False
+                block.keeps_small = False
                 self._clean(block, rounding=True)
 
-    def continued(self) -> "BlockState":
+    def continued(self) -> "AmplitudeState":
         if self._unrounded and self._unrounded.live == self.live:
             return self._unrounded.copy()
         state = self.copy()
@@ -142,9 +144,9 @@ class BlockState(LogicalState):
         rows = [row.gathered(order) for row in self.frame.strings()]
         return change_basis([virtual], list(zip(rows[0::2], rows[1::2])))
 
-    def compacted(self) -> "BlockState":
+    def compacted(self) -> "AmplitudeState":
         """A copy whose virtual qubits are 0 to n − 1, with none discarded in between."""
-        state = BlockState(self.num_qubits, self.max_memory, self.tolerance)
+        state = AmplitudeState(self.num_qubits, self.max_memory, self.tolerance)
         live = list(set_bits(self.live))
         rows = [row.gathered(live) for row in self.frame.strings()]
         state.frame, state.dropped = from_strings(rows, state.words), self.dropped
@@ -185,15 +187,17 @@ class BlockState(LogicalState):
             return False
         if len(blocks) > 1:
             qubits = [qubit for block in blocks for qubit in block.qubits]
-            delicate = any(block.delicate for block in blocks)
-            if delicate and len(qubits) > _DELICATE_WIDTH:
+            keeps_small = any(block.keeps_small for block in blocks)
+            if keeps_small and len(qubits) > _WIDEST_UNROUNDED:
                 self._round_off(blocks)
                 return False
             self._check_width(len(qubits), blocks, chunk, index)
-            phi, twin = dense.tensor([block.phi for block in blocks]), None
-            if any(block.twin is not None for block in blocks):
-                twin = dense.tensor([b.phi if b.twin is None else b.twin for b in blocks])
-            self._register(Block(qubits, phi, 0, twin, delicate))
+            phi, perturbed = dense.tensor([block.phi for block in blocks]), None
+            if any(block.perturbed is not None for block in blocks):
+                perturbed = dense.tensor(
+                    [b.phi if b.perturbed is None else b.perturbed for b in blocks]
+                )
+            self._register(Block(qubits, phi, 0, perturbed, keeps_small))
         return True
 
     def _check_width(self, width: int, merged: list[Block], chunk: Chunk, index: int) -> None:
@@ -224,26 +228,26 @@ class BlockState(LogicalState):
     def _block_under(self, pauli: PauliString) -> Block:
         return self._block_of[(pauli.x | pauli.z).bit_length() - 1]
 
-    def _shaken_twin(self, block: Block) -> np.ndarray | None:
-        """The block's twin, with the errors of one more step. Only post-selection starts one."""
-        if block.twin is None and self.post_selecting:
-            block.twin = block.phi.copy()
-        if block.twin is None:
+    def _perturbed_copy(self, block: Block) -> np.ndarray | None:
+        """The block's perturbed, with the errors of one more step. Only post-selection starts one."""
+        if block.perturbed is None and self.post_selecting:
+            block.perturbed = block.phi.copy()
+        if block.perturbed is None:
             return None
-        self._jitter = self._jitter or Jitter()
-        return self._jitter(block.twin)
+        self._perturbation = self._perturbation or Perturbation()
+        return self._perturbation(block.perturbed)
 
     def _turn(self, block: Block, local: PauliString, angle: float) -> None:
         self.meter.spend(_STEP_COST + _PASS_COST * len(block.phi))
-        if (twin := self._shaken_twin(block)) is not None:
-            dense.rotate(twin, local, angle)
+        if (perturbed := self._perturbed_copy(block)) is not None:
+            dense.rotate(perturbed, local, angle)
         dense.rotate(block.phi, local, angle)
 
     def _rotate(self, pauli: PauliString, angle: float) -> None:
         block = self._block_under(pauli)
         self._turn(block, pauli.gathered(block.qubits), angle)
         if self.post_selecting and _ROUNDING < abs(math.remainder(angle, math.pi / 2)) < _NEAR:
-            block.delicate = True
+            block.keeps_small = True
         block.unchecked += 1
         if len(block.qubits) <= _EAGER_WIDTH or block.unchecked >= _LAZY_ROTATIONS:
             self._clean(block)
@@ -259,30 +263,30 @@ class BlockState(LogicalState):
 
     def _project(self, block: Block, pauli: PauliString) -> float:
         """Make an operator on the block's own qubits a stabilizer, and return its probability."""
-        twin = self._shaken_twin(block)
+        perturbed = self._perturbed_copy(block)
         phi, pivot, probability = dense.collapse(block.phi, pauli)
-        if probability < (_UNDERFLOW if block.delicate else _IMPOSSIBLE):
+        if probability < (_UNDERFLOW if block.keeps_small else _IMPOSSIBLE):
             raise ImpossibleOutcome
         self.release(pauli.scattered(block.qubits), block.qubits[pivot])
         phi *= 1 / math.sqrt(probability)
         block.phi = phi
-        if twin is not None:
-            block.twin = dense.collapse(twin, pauli)[0] / math.sqrt(probability)
-            check_drift(phi, block.twin)
+        if perturbed is not None:
+            block.perturbed = dense.collapse(perturbed, pauli)[0] / math.sqrt(probability)
+            check_drift(phi, block.perturbed)
         del self._block_of[block.qubits.pop(pivot)]
         return probability
 
     def _clean(self, block: Block, rounding: bool = False) -> None:
         """Recover the block's stabilizers, and split off its unentangled qubits."""
         block.unchecked = 0
-        is_plain = not (self.post_selecting or block.delicate) and block.twin is None
+        is_plain = not (self.post_selecting or block.keeps_small) and block.perturbed is None
         if is_plain and len(block.qubits) <= 1:
             if block.qubits:
                 self._clean_single(block)
             return
         wary = self.post_selecting and not rounding
         support = recovery.new_support()
-        while block.qubits and (rounding or not block.delicate):
+        while block.qubits and (rounding or not block.keeps_small):
             self.meter.spend(2 * _PASS_COST * len(block.phi))
             phi, peak = block.phi, recovery.survey(block.phi, support)
             if stabilizer := self._find_stabilizer(
@@ -290,23 +294,25 @@ class BlockState(LogicalState):
             ):
                 angle = 2 * math.sqrt(dense.collapse(phi, stabilizer.signed(1))[2])
                 if wary and angle > MIN_TOLERANCE:
-                    block.delicate = True
+                    block.keeps_small = True
                     self._make_diagonal(block, stabilizer)
                     return
-                self._drop(max(angle, MIN_TOLERANCE) if block.delicate else angle)
+                self._drop(max(angle, MIN_TOLERANCE) if block.keeps_small else angle)
                 self._project(block, stabilizer)
                 continue
             if len(block.qubits) == 1:
                 return
             position = recovery.find_unentangled(phi, peak, support, _SPLIT_TOLERANCE)
             if position < 0:
-                block.delicate |= wary and recovery.find_unentangled(phi, peak, support, _NEAR) >= 0
+                block.keeps_small |= (
+                    wary and recovery.find_unentangled(phi, peak, support, _NEAR) >= 0
+                )
                 return
-            self._drop(MIN_TOLERANCE * block.delicate)
-            (single, block.phi), twin = recovery.split(phi, position, peak), None
-            if block.twin is not None:
-                twin, block.twin = recovery.split(block.twin, position, peak)
-            self._register(Block([block.qubits.pop(position)], single, 0, twin))
+            self._drop(MIN_TOLERANCE * block.keeps_small)
+            (single, block.phi), perturbed = recovery.split(phi, position, peak), None
+            if block.perturbed is not None:
+                perturbed, block.perturbed = recovery.split(block.perturbed, position, peak)
+            self._register(Block([block.qubits.pop(position)], single, 0, perturbed))
 
     def _clean_single(self, block: Block) -> None:
         """Arithmetic circuits do little else, and calling kernels would take most of the time."""
@@ -318,19 +324,19 @@ class BlockState(LogicalState):
             del self._block_of[qubit]
 
     def _round_off(self, blocks: list[Block]) -> None:
-        """Clean delicate blocks after all. Whatever that loses is counted, however small."""
+        """Clean keeps_small blocks after all. Whatever that loses is counted, however small."""
         for block in blocks:
-            if block.delicate:
+            if block.keeps_small:
                 self._clean(block, rounding=True)
-                block.delicate = False
+                block.keeps_small = False
 
     def _drop(self, angle: float) -> None:
         if angle >= MIN_TOLERANCE:
             self.dropped += angle
         elif angle > _ROUNDING and not self.post_selecting:
-            self._dust += angle
-            if self._dust > _DUST:
-                self.dropped, self._dust = self.dropped + self._dust, 0.0
+            self._tiny_angles += angle
+            if self._tiny_angles > _COUNTED_SUM:
+                self.dropped, self._tiny_angles = self.dropped + self._tiny_angles, 0.0
 
     def _make_diagonal(self, block: Block, pauli: PauliString) -> None:
         """Turn a near stabilizer into a Z, so that faint amplitudes have their own exponents."""

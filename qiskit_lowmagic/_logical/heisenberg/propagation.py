@@ -25,7 +25,7 @@ class History(NamedTuple):
     values: np.ndarray
 
 
-class Branches(NamedTuple):
+class PauliSum(NamedTuple):
     """A sum of strings with coefficients, and a hash table of twice the capacity to merge them."""
 
     strings: np.ndarray
@@ -33,10 +33,10 @@ class Branches(NamedTuple):
     slots: np.ndarray
 
 
-def new_branches(capacity: int, words: int) -> Branches:
+def new_pauli_sum(capacity: int, words: int) -> PauliSum:
     """Room for `capacity` strings, a power of two, and one more to work in."""
     strings = np.empty((capacity + 1, 2 * words), np.uint64)
-    return Branches(
+    return PauliSum(
         strings, np.empty(capacity + 1, np.complex128), np.empty(4 * capacity, np.int32)
     )
 
@@ -57,7 +57,7 @@ def _z_against_x(first: np.ndarray, second: np.ndarray) -> int:
 
 
 @helper
-def _slot(branches: Branches, k: int, mask: int) -> int:
+def _slot(branches: PauliSum, k: int, mask: int) -> int:
     """The slot that holds a string equal to string k, or the empty one where it belongs."""
     string, code = branches.strings[k], ZERO
     for word in string:
@@ -75,7 +75,7 @@ def _slot(branches: Branches, k: int, mask: int) -> int:
 
 
 @helper
-def _prepare(branches: Branches, count: int, event: np.ndarray, values: np.ndarray) -> int:
+def _prepare(branches: PauliSum, count: int, event: np.ndarray, values: np.ndarray) -> int:
     """Replace each letter on the qubit by its expectation, and drop the strings that vanish."""
     words, w = len(event) // 2, 0
     while event[w] == ZERO:
@@ -96,7 +96,7 @@ def _prepare(branches: Branches, count: int, event: np.ndarray, values: np.ndarr
 
 
 @helper
-def _merge(branches: Branches, first: int, stop: int) -> int:
+def _merge(branches: PauliSum, first: int, stop: int) -> int:
     """Add up equal strings in a range, and return where it now stops."""
     strings, weights = branches.strings, branches.weights
     mask = 1
@@ -121,7 +121,7 @@ def _merge(branches: Branches, first: int, stop: int) -> int:
 
 @helper
 def _branch(
-    branches: Branches, count: int, event: np.ndarray, values: np.ndarray, every: bool
+    branches: PauliSum, count: int, event: np.ndarray, values: np.ndarray, every: bool
 ) -> int:
     """Apply a ROTATE or PROJECT event. Returns the new count, or -1 if there is no room."""
     strings, weights = branches.strings, branches.weights
@@ -151,7 +151,7 @@ def _branch(
 def evolve_back(
     history: History,
     generators: np.ndarray,
-    branches: Branches,
+    branches: PauliSum,
     out: np.ndarray,
     cursor: np.ndarray,
     swell: np.ndarray,

@@ -15,7 +15,7 @@ from ..._pauli.bits import first_bit, set_bits, to_rows, word_count
 from ..._pauli.strings import PauliString
 from ..._support.memory import require
 from ..interface import LogicalState
-from .propagation import PREPARE, PROJECT, ROTATE, History, evolve_back, new_branches
+from .propagation import PREPARE, PROJECT, ROTATE, History, evolve_back, new_pauli_sum
 
 MAX_WORK, _MAX_BRANCHES = 2 * 10**9, 1 << 24
 _WORK_PER_CALL, _SECONDS_PER_STEP, _SECONDS_PER_EVENT = 1 << 19, 2.5e-8, 2e-5
@@ -137,7 +137,7 @@ class HeisenbergState(LogicalState):
         self.meter.spend(_SECONDS_PER_EVENT + 2e-7 * len(self._events) + 2e-6 * len(events))
         cursor, swell = np.array([0, 0, -1], np.int64), np.zeros(2)
         capacity = 64
-        branches = new_branches(capacity, words)
+        branches = new_pauli_sum(capacity, words)
         while cursor[0] < len(out):
             work = evolve_back(history, rows, branches, out, cursor, swell, _WORK_PER_CALL)
             if swell[1] > _MAX_SWELL:
@@ -148,7 +148,7 @@ class HeisenbergState(LogicalState):
             if work < 0:
                 capacity *= 2
                 self._check_room(capacity, words)
-                smaller, branches = branches, new_branches(capacity, words)
+                smaller, branches = branches, new_pauli_sum(capacity, words)
                 branches.strings[: cursor[2]] = smaller.strings[: cursor[2]]
                 branches.weights[: cursor[2]] = smaller.weights[: cursor[2]]
             steps = max(work, 0) * words * (1 if capacity <= _CACHED else _UNCACHED_COST)

@@ -9,7 +9,7 @@ from ..._pauli.bits import set_bits
 from ..._pauli.strings import PauliString
 from ..._support.threads import blas_threads_for
 from .factorize import orthogonalize, split
-from .truncation import Ledger
+from .truncation import TruncationBudget
 
 # X^x Z^z at x + 2z.
 LETTERS = np.array(
@@ -24,7 +24,7 @@ def letter_at(pauli: PauliString, site: int) -> int:
     return (pauli.x >> site & 1) + 2 * (pauli.z >> site & 1)
 
 
-def span_of(pauli: PauliString) -> tuple[int, int]:
+def end_sites(pauli: PauliString) -> tuple[int, int]:
     """The first and the last site of an operator."""
     support = pauli.x | pauli.z
     return (support & -support).bit_length() - 1, support.bit_length() - 1
@@ -47,9 +47,11 @@ class Mps:
     to be factorized, and whether it will be truncated.
     """
 
-    def __init__(self, tensors: Sequence[np.ndarray] = (), ledger: Ledger | None = None) -> None:
+    def __init__(
+        self, tensors: Sequence[np.ndarray] = (), budget: TruncationBudget | None = None
+    ) -> None:
         self.tensors, self.centre = list(tensors), 0
-        self.ledger = ledger or Ledger()
+        self.budget = budget or TruncationBudget()
         self.announce: Callable[[Mps, int, int, bool], None] | None = None
 
     def insert(self, site: int) -> None:
@@ -59,16 +61,16 @@ class Mps:
         tensor[:, 0] = np.eye(bond)
         self.centre += bool(self.tensors) and site <= self.centre
         self.tensors.insert(site, tensor)
-        self.ledger.record(0.0)
+        self.budget.record(0.0)
 
     def _factor(
         self, matrix: np.ndarray, bond: int, direction: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Truncate the bond between the rows and the columns. The centre goes in `direction`."""
-        ledger = self.ledger
-        allowed = ledger.allowance() if len(self.tensors) > _EXACT_SITES else 0.0
-        q, r, lost = split(matrix if direction > 0 else matrix.T, allowed, ledger.max_bond)
-        ledger.record(lost, bond, direction)
+        budget = self.budget
+        allowed = budget.allowance() if len(self.tensors) > _EXACT_SITES else 0.0
+        q, r, lost = split(matrix if direction > 0 else matrix.T, allowed, budget.max_bond)
+        budget.record(lost, bond, direction)
         return (q, r) if direction > 0 else (r.T, q.T)
 
     def move(self, site: int, truncating: bool = False) -> None:
@@ -132,7 +134,7 @@ class Mps:
         """The same for a product of any matrices on some sites."""
         first, last = min(parts), max(parts)
         self.move(min(max(self.centre, first), last))
-        self.ledger.record(0.0)
+        self.budget.record(0.0)
         for site in range(first, last + 1):
             plain = self.tensors[site]
             turned = parts[site] @ plain if site in parts else plain
@@ -158,14 +160,14 @@ class Mps:
         """Apply |0⟩⟨row| to a site and normalise. Returns the squared norm before that."""
         self.move(site)
         self.apply_one(site, np.array([row, [0, 0]], np.complex128))
-        self.ledger.record(0.0)
+        self.budget.record(0.0)
         return self.normalise()
 
     def expectation(self, pauli: PauliString) -> complex:
         """⟨P⟩, for an operator on the sites."""
         if not pauli.x | pauli.z:
             return complex(1j**pauli.phase)
-        first, last = span_of(pauli)
+        first, last = end_sites(pauli)
         self.move(min(max(self.centre, first), last))
         seen = np.eye(len(self.tensors[first]), dtype=np.complex128)
         for site in range(first, last + 1):

@@ -19,7 +19,7 @@ _REVIEW_AFTER = 0.004
 _WIDE, _FLAT, _HOPELESS_BITS, _LONG = 128, 1e-8, 17, 8
 
 
-class Pace:
+class CostForecast:
     """Follows a chain through the crossings of each bond that its plan expects.
 
     It keeps no hold on the chain, so that one which is given up is freed at once.
@@ -79,9 +79,9 @@ class Pace:
         rate = (self._steps + 100) / (self._crossed + 100)
         meter.ahead = rate * float(left @ factor_cost(2 * bonds[:-2], 2 * bonds[2:]))
         # A loop may run on past what was planned.
-        mps.ledger.steps_left = max(rate * float(left.sum()), -rate * float(self.left.sum()), 1)
+        mps.budget.steps_left = max(rate * float(left.sum()), -rate * float(self.left.sum()), 1)
         meter.show(meter.spent, meter.spent + meter.ahead)
-        if mps.ledger.max_bond is not None:
+        if mps.budget.max_bond is not None:
             return
         if meter.ahead > MAX_WORK:
             raise TooMuchMagicError(

@@ -12,7 +12,7 @@ from ..._pauli.gf2 import Span, all_sums
 from ..._pauli.strings import PauliString
 from ..._support.memory import require
 from ..._support.meter import Meter
-from .canonical import LETTERS, Mps, span_of
+from .canonical import LETTERS, Mps, end_sites
 
 _BYTES_PER_ENTRY, _BATCH = 64, 1 << 20
 
@@ -69,7 +69,7 @@ def moments(
     mps: Mps, generators: Sequence[PauliString], meter: Meter, max_memory: int
 ) -> np.ndarray:
     """Entry y is ⟨X^x Z^z⟩ for the sum of the generators that y selects."""
-    spans = [span_of(g) for g in generators if g.x | g.z]
+    spans = [end_sites(g) for g in generators if g.x | g.z]
     if not spans:
         return np.ones(1 << len(generators), np.complex128)
     first, last = min(span[0] for span in spans), max(span[1] for span in spans)

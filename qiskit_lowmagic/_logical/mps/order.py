@@ -25,7 +25,7 @@ class _Spans(NamedTuple):
     last: np.ndarray
 
 
-class Demand:
+class Interactions:
     """The supports of operations, with how often each occurs and how much it entangles."""
 
     def __init__(self) -> None:

@@ -17,7 +17,7 @@ from ..._support.progress import Counter
 from .canonical import LETTERS
 from .fusion import BYTES_PER_GATE, CONTROLLED, MEASURED, ON_TWO, Fused, Gate, fuse, gate_count
 from .schedule import Schedule
-from .state import ChainState
+from .state import MpsState
 
 GATE_COST = 4e-6
 _PROJECTORS = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]]], np.complex128)
@@ -30,7 +30,7 @@ class FusedChunk(Chunk):
     fused: Fused | None = None
 
 
-class Tail(Chunk):
+class FinalCliffords(Chunk):
     """Clifford gates that end a program, and go into the frame."""
 
 
@@ -44,8 +44,8 @@ def fused_gates(chunk: Chunk, num_wires: int, max_memory: int) -> Fused:
     return fuse(chunk, num_wires)
 
 
-class PhysicalChain(ChainState):
-    """A chain whose frame is the identity, up to its `Tail`."""
+class PhysicalMpsState(MpsState):
+    """A chain whose frame is the identity, up to its `FinalCliffords`."""
 
     _has_frame = False
 
@@ -53,7 +53,7 @@ class PhysicalChain(ChainState):
         self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Counter | None
     ) -> None:
         # Whatever follows the tail, such as a readout's error, must pass through the frame too.
-        self._has_frame |= isinstance(chunk, Tail)
+        self._has_frame |= isinstance(chunk, FinalCliffords)
         if self._has_frame:
             super()._apply(chunk, draws, clbits, progress)
             return

@@ -13,14 +13,14 @@ from ..._pauli.gates import CX, RZ, SX, SXDG, H
 from ..._pauli.strings import PauliString
 from ..._support.progress import Counter
 from ..interface import LogicalState
-from .canonical import Mps, span_of, times_right, to_amplitudes
-from .forecast import Pace
+from .canonical import Mps, end_sites, times_right, to_amplitudes
+from .forecast import CostForecast
 from .fusion import fuse
 from .moments import moments
-from .order import Demand
+from .order import Interactions
 from .schedule import Schedule
 from .tracking import SiteTracker
-from .truncation import Ledger
+from .truncation import TruncationBudget
 
 _MAX_WAITING_OPS = 1 << 16
 _STEP_COST = 2e-5
@@ -28,7 +28,7 @@ _STEP_COST = 2e-5
 _CERTAIN, _IMPOSSIBLE = 1e-14, 1e-24
 
 
-class ChainState(SiteTracker, LogicalState):
+class MpsState(SiteTracker, LogicalState):
     """C(|φ⟩ ⊗ |0…0⟩), with φ a matrix product state. A site in |0⟩ may stand for an idle qubit.
 
     Rotations on one or two qubits wait, to be fused and applied in sweeps.
@@ -36,12 +36,12 @@ class ChainState(SiteTracker, LogicalState):
 
     method = "mps"
 
-    def __init__(self, num_qubits: int, max_memory: int, folds: bool = True) -> None:
+    def __init__(self, num_qubits: int, max_memory: int, disentangles: bool = True) -> None:
         super().__init__(num_qubits, max_memory)
-        self.folds = folds
+        self.disentangles = disentangles
         self.mps, self.qubits = Mps(), list[int]()
         self._site: dict[int, int] = {}
-        self._pace: Pace | None = None
+        self._forecast: CostForecast | None = None
         self._ops: list[int] = []
         self._angles: list[float] = []
         self._waiting = 0
@@ -49,18 +49,18 @@ class ChainState(SiteTracker, LogicalState):
 
     @property
     def distance(self) -> float:
-        return self.mps.ledger.distance
+        return self.mps.budget.distance
 
     def for_reading(self) -> Self:
         # Reading moves the centre, which puts new tensors into the list.
         state = super().for_reading()
-        state.mps = Mps(self.mps.tensors, self.mps.ledger)
+        state.mps = Mps(self.mps.tensors, self.mps.budget)
         state.mps.centre = self.mps.centre
         return state
 
     def hold(self, qubits: list[int], tensors: Sequence[np.ndarray]) -> None:
         """Make φ the chain of these sites, whose centre is the first."""
-        self.mps = Mps(tensors, self.mps.ledger)
+        self.mps = Mps(tensors, self.mps.budget)
         self.active = sum(1 << qubit for qubit in qubits)
         self._name_sites(qubits)
 
@@ -70,12 +70,12 @@ class ChainState(SiteTracker, LogicalState):
             setattr(self, name, getattr(other, name))
         qubits = [qubit for factor in other.factors() for qubit in factor]
         self.hold(qubits, other.sites(qubits) if qubits else [])
-        self.mps.ledger = Ledger(spent=other.distance)
+        self.mps.budget = TruncationBudget(spent=other.distance)
 
-    def expect(self, demand: Demand, order: list[int], allowed: float) -> None:
+    def expect(self, interactions: Interactions, order: list[int], allowed: float) -> None:
         """Lay out the sites for the operations to come, which may move the state by `allowed`."""
         mps = self.mps
-        mps.ledger = Ledger(allowed, self.limits.max_bond, self.distance)
+        mps.budget = TruncationBudget(allowed, self.limits.max_bond, self.distance)
         if all(len(tensor) == 1 for tensor in mps.tensors):  # A product can take any order.
             held, zero = dict(zip(self.qubits, mps.tensors)), np.array([[[1], [0]]], np.complex128)
             self._name_sites(list(dict.fromkeys(order + self.qubits)))
@@ -83,19 +83,19 @@ class ChainState(SiteTracker, LogicalState):
         for before, qubit in zip([None, *order], order):
             if qubit not in self._site:
                 self._insert(qubit, 0 if before is None else self._site[before] + 1)
-        crossings = demand.crossings(self.qubits)
-        self._pace = Pace(mps, crossings, self.meter, self.max_memory, self.look_ahead)
+        crossings = interactions.crossings(self.qubits)
+        self._forecast = CostForecast(mps, crossings, self.meter, self.max_memory, self.look_ahead)
 
     def detach(self) -> None:
         super().detach()
-        self._pace = self.mps.announce = None
+        self._forecast = self.mps.announce = None
 
     def _name_sites(self, qubits: list[int]) -> None:
         self.qubits, self._site = qubits, {qubit: site for site, qubit in enumerate(qubits)}
 
     def _insert(self, qubit: int, site: int) -> None:
-        if self._pace and self.qubits:
-            self._pace.add_bond(site)
+        if self._forecast and self.qubits:
+            self._forecast.add_bond(site)
         self.mps.insert(site)
         self._name_sites([*self.qubits[:site], qubit, *self.qubits[site:]])
 
@@ -110,8 +110,8 @@ class ChainState(SiteTracker, LogicalState):
         return pauli.scattered(self._site)
 
     def _crossed(self, first: int, last: int) -> None:
-        if self._pace:
-            self._pace.crossed(first, last)
+        if self._forecast:
+            self._forecast.crossed(first, last)
 
     def run(
         self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Counter | None = None
@@ -120,7 +120,7 @@ class ChainState(SiteTracker, LogicalState):
 
     def _tossed(self, count: int) -> None:
         super()._tossed(count)
-        self.mps.ledger.amplify(max(0.5**count, 1e-300), self.post_selecting)
+        self.mps.budget.amplify(max(0.5**count, 1e-300), self.post_selecting)
 
     def _join(self, qubits: int) -> None:
         for qubit in set_bits(qubits):
@@ -138,7 +138,7 @@ class ChainState(SiteTracker, LogicalState):
                 self._flush()
             local = self._on_sites(pauli)
             self.mps.apply_sum(math.cos(angle / 2), -1j * math.sin(angle / 2), local)
-            self._crossed(*span_of(local))
+            self._crossed(*end_sites(local))
             return
         qubits = list(set_bits(support))
         turns = [(SX if pauli.z >> q & 1 else H, q, q, 0) for q in set_bits(pauli.x)]
@@ -170,7 +170,7 @@ class ChainState(SiteTracker, LogicalState):
                 "Its outcome is impossible, or too unlikely for a matrix product state to hold."
             )
         self._amplify(min(probability, 1))
-        self.mps.ledger.amplify(min(probability, 1), self.post_selecting)
+        self.mps.budget.amplify(min(probability, 1), self.post_selecting)
         self._is_loose = True
 
     def _measure(self, pauli: PauliString, draw: float) -> int:
@@ -179,13 +179,13 @@ class ChainState(SiteTracker, LogicalState):
         local = self._on_sites(pauli)
         outcome = self._decide((1 - self.mps.expectation(local).real) / 2, draw)
         self._collapsed(self.mps.apply_sum(0.5, 0.5, local.signed(outcome)))
-        self._crossed(*span_of(local))
-        if self.folds:
+        self._crossed(*end_sites(local))
+        if self.disentangles:
             # On the projected state, the transvections of `release` do no more than this.
             pivot = first_bit(pauli.x or pauli.z)
             self.release(pauli.signed(outcome), pivot)
             self.mps.reduce_to_zero(self._site[pivot], [1, 0] if pauli.x else [1, 1])
-            self.mps.ledger.amplify(0.5, False)
+            self.mps.budget.amplify(0.5, False)
         return outcome
 
     def settle(self) -> None:
@@ -207,7 +207,7 @@ class ChainState(SiteTracker, LogicalState):
             self.mps.tensors[site] = before
             if lost <= max(self.distance**2, _IMPOSSIBLE) < _CERTAIN**0.5:
                 self.mps.apply_sum(0.5, 0.5, self._on_sites(pauli))
-                self.mps.ledger.record(lost if lost > _IMPOSSIBLE else 0.0)
+                self.mps.budget.record(lost if lost > _IMPOSSIBLE else 0.0)
                 self.release(pauli, qubit)
                 self.mps.reduce_to_zero(site, [1, 0] if pauli.x else [1, 1])
                 self.hidden += self.distance > 0

@@ -18,7 +18,7 @@ _Z = _PAULIS[3].astype(np.complex128)
 _LEAK = 1e-12
 
 
-class Future:
+class LaterGates:
     """What the kept gates after some moment do to each qubit."""
 
     def __init__(self, inside: np.ndarray) -> None:

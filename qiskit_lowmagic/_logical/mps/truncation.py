@@ -9,7 +9,7 @@ _EPSILON, _VISIBLE = 2e-16, 1e-9
 _GENEROSITY = 3
 
 
-class Ledger:
+class TruncationBudget:
     """Bounds the angle between a truncated state and the true one.
 
     Truncations at bonds that move one way project on nested subspaces, so their errors are

@@ -19,7 +19,7 @@ from ..._pauli.strings import PauliString
 from ..._routes.options import make_options
 from .circuits import readout, two_copies
 from .constraints import within_bounds
-from .interleave import chain_order, interleaved
+from .interleave import interleaved, line_order
 from .layout import best_layout, compiling_for, expected_errors
 from .twirling import Twirling
 
@@ -153,7 +153,7 @@ class Device:
         if self._bell is None:
             circuit = two_copies(prepared)
             self._check(circuit, "Bell sampling needs {} qubits, for two copies")
-            order = chain_order(prepared) if self._has_layout else None
+            order = line_order(prepared) if self._has_layout else None
             line = (interleaved(prepared, order), [*range(circuit.num_qubits)]) if order else None
             self._bell = self._placed(circuit, line)
         return self._bell.copy()
@@ -174,7 +174,7 @@ class Device:
         Any parameters of the preparation stay unbound.
         """
         # With measurements in place, the layout weighs readout errors too.
-        measured, order = prepared.measure_all(inplace=False), chain_order(prepared)
+        measured, order = prepared.measure_all(inplace=False), line_order(prepared)
         if not prepared.num_parameters:
             self._check(measured, "The circuit needs {} qubits")
         base = self._placed(measured, (measured, order) if order else None)

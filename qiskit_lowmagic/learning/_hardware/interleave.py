@@ -12,7 +12,7 @@ from qiskit.circuit import Barrier, ClassicalRegister, Operation, QuantumCircuit
 from .circuits import BELL, BELL_REGISTER, gates_of, neighbours_in
 
 
-def chain_order(prepared: QuantumCircuit) -> list[int] | None:
+def line_order(prepared: QuantumCircuit) -> list[int] | None:
     """An order of the qubits in which every gate is on neighbours, if there is one."""
     graph = rx.PyGraph()
     graph.add_nodes_from(range(prepared.num_qubits))
