@@ -9,7 +9,7 @@ from pathlib import Path
 
 MODULES = ["qiskit_lowmagic", "qiskit_lowmagic.learning", "qiskit_lowmagic.dynamics"]
 SECTION = re.compile(
-    r"^(Args|Attributes|Raises|Example):\n((?:(?: {4}.*)?(?:\n|$))+)", re.MULTILINE
+    r"^(Args|Attributes|Returns|Raises|Example):\n((?:(?: {4}.*)?(?:\n|$))+)", re.MULTILINE
 )
 
 
@@ -26,6 +26,8 @@ def section(found):
     body = textwrap.dedent(found[2]).strip()
     if found[1] == "Example":
         return f"```pycon\n{body}\n\n```\n\n"
+    if found[1] == "Returns":
+        return f"Returns: {body}\n\n"
     items = re.sub(r"^(\w+):", r"- `\1`:", body.replace("\n    ", "\n  "), flags=re.MULTILINE)
     return f"{found[1]}:\n\n{items}\n\n"
 

@@ -11,7 +11,14 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from . import dynamics, learning
     from ._analysis import entanglement
-    from ._errors import InvalidInputError, LowMagicError, TooMuchMagicError
+    from ._errors import (
+        InvalidInputError,
+        LowMagicError,
+        PrecisionError,
+        SizeLimitError,
+        TimeLimitError,
+        TooMuchMagicError,
+    )
     from ._inputs.files import from_stim, load_circuit
     from ._mixed import MixedState
     from ._passes import EntanglementAnalysis, StabilizerTracking
@@ -30,8 +37,11 @@ __all__ = [
     "LowMagicSampler",
     "LowMagicState",
     "MixedState",
+    "PrecisionError",
+    "SizeLimitError",
     "Spectrum",
     "StabilizerTracking",
+    "TimeLimitError",
     "TooMuchMagicError",
     "dynamics",
     "entanglement",
@@ -51,8 +61,11 @@ _MODULES = {
     "LowMagicSampler": "_sampler",
     "LowMagicState": "_state",
     "MixedState": "_mixed",
+    "PrecisionError": "_errors",
+    "SizeLimitError": "_errors",
     "Spectrum": "_results.spectrum",
     "StabilizerTracking": "_passes",
+    "TimeLimitError": "_errors",
     "TooMuchMagicError": "_errors",
     "entanglement": "_analysis",
     "from_stim": "_inputs.files",

@@ -10,17 +10,25 @@ from ._errors import LowMagicError
 from ._inputs.circuits.lowering import lower
 from ._program.program import Program
 from ._program.wires import Region
-from ._results.notes import KEPT, LARGE_ROUNDING, NOISE_NOTE, idle_side_notes, warn_of_changes
-from ._results.report import report
+from ._results.notes import (
+    Kind,
+    Note,
+    idle_side_notes,
+    kind_of,
+    warn_of_changes,
+)
+from ._results.report import report, state_notes
 from ._results.result import EntanglementResult
 from ._results.spectrum import Spectrum
 from ._routes.goal import OneCut
 from ._routes.options import Options, make_options
 from ._routes.pipeline import Evolved, evolve
+from ._support import tolerances
 from ._support.checks import Seed
 
 # What a number that only goes into a note may cost.
-_CHEAP_OPS, _CHEAP_BYTES = 20_000, 1 << 21
+_CHEAP_OPS = 20_000
+_CHEAP_BYTES = 1 << 21
 _Found = Evolved[tuple[Spectrum, float]]
 
 
@@ -64,10 +72,15 @@ def entanglement(
         progress: Whether to show a progress bar. The default shows one for long work in a
             terminal or a notebook.
 
+    Returns:
+        The entropy in bits, with the spectrum, the method that ran, and notes.
+
     Raises:
         InvalidInputError: An argument or an instruction cannot be used.
-        TooMuchMagicError: The answer would need more than `max_memory`, miss `max_error`, or cross
-            a size limit.
+        TooMuchMagicError: The answer would need more than `max_memory`. Its subclasses are
+            `PrecisionError` if it would miss `max_error` or rounding has grown too large,
+            `TimeLimitError` if it would take too long, and `SizeLimitError` if the circuit is too
+            large whatever its magic.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -96,24 +109,25 @@ def entanglement(
 
 def analyse(program: Program, region: Region, options: Options) -> EntanglementResult:
     """`entanglement` for a circuit that has been lowered."""
-    qubits, width = program.wires.region(region), program.wires.num_qubits
+    qubits = program.wires.region(region)
+    width = program.wires.num_qubits
     found = evolve(program, options, OneCut(qubits))
-    notes = [
-        note + _before_readout(found, qubits, options) if note.startswith(KEPT) else note
-        for note in found.notes
-    ]
-    if region is None and not (found.value[0].area or found.value[0].factors):
+    spectrum, error_bound = found.value
+    notes = list(found.notes)
+    for place, note in enumerate(notes):
+        if kind_of(note) is Kind.KEPT_READOUT:
+            notes[place] = Note(note + _before_readout(found, qubits, options), Kind.KEPT_READOUT)
+    if region is None and not (spectrum.area or spectrum.factors):
         notes += idle_side_notes(program.wires_in_use()[:width])
-    result = report(found.state, *found.value, qubits, width, found.nullity, notes)
-    warn_of_changes(result.notes)
-    return result
+    warn_of_changes([*notes, *state_notes(found.state, error_bound)])
+    return report(found.state, spectrum, error_bound, qubits, width, found.nullity, notes)
 
 
 def _is_unique(found: _Found) -> bool:
     """Whether nothing was drawn by chance, truncated or much rounded."""
     state = found.state
-    is_drawn = state.random_outcomes or NOISE_NOTE in found.notes
-    return state.method == "amplitudes" and not is_drawn and state.dropped <= LARGE_ROUNDING
+    is_drawn = state.random_outcomes or Kind.RANDOM_NOISE in map(kind_of, found.notes)
+    return state.knows_nullity and not is_drawn and state.dropped <= tolerances.LARGE_ROUNDING
 
 
 def _before_readout(found: _Found, region: tuple[int, ...], options: Options) -> str:

@@ -16,19 +16,30 @@ class InvalidInputError(LowMagicError, ValueError):
 
 
 class TooMuchMagicError(LowMagicError):
-    """The work would cross a memory or size limit. It is raised before the limit is crossed."""
+    """The answer is out of reach. It is raised before a limit is crossed.
+
+    The class itself means that the state has too much magic or entanglement for the memory, or
+    that the methods failed for different reasons. Its three subclasses name other causes.
+    """
+
+    # Whether the Rényi-2 entropy of the same cut is within reach.
+    _renyi_2_fits = False
 
 
 class SizeLimitError(TooMuchMagicError):
-    """A limit that has nothing to do with magic, so advice about magic does not apply."""
+    """An input or a result is too large, whatever its magic: too many qubits, gates or entries."""
 
 
-class PrecisionError(SizeLimitError):
-    """Rounding errors have grown until the answer cannot be trusted."""
+class PrecisionError(TooMuchMagicError):
+    """Rounding or truncation errors have grown until the answer cannot be trusted."""
+
+
+class TimeLimitError(TooMuchMagicError):
+    """The work would fit in memory, but would take longer than is allowed."""
 
 
 class TruncationError(PrecisionError):
-    """The bound on a chain's error has passed `max_error`."""
+    """The bound on the error of a matrix product state has passed `max_error`."""
 
 
 class UndecidedOutcomeError(PrecisionError, InvalidInputError):

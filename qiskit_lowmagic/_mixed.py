@@ -1,6 +1,5 @@
 """`MixedState`: the average over all outcomes and all noise."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
@@ -9,24 +8,23 @@ from qiskit.quantum_info import DensityMatrix, Pauli, SparsePauliOp
 from ._cut.averaged import AveragedSource
 from ._cut.negativity import summed_negativity
 from ._cut.reduced import density_matrix, reduced_entropy
-from ._errors import SizeLimitError, TooMuchMagicError
+from ._errors import PrecisionError, SizeLimitError, TooMuchMagicError
 from ._frame.chunk import Chunk
+from ._held import HeldState
 from ._inputs.circuits.lowering import lower
 from ._inputs.codes import purified_code
 from ._inputs.noise.models import AerModel
 from ._inputs.quantum_info import expectation_of, read_paulis
-from ._logical.interface import LogicalState
-from ._pauli.tableau import Paulis, from_strings
+from ._pauli.tableau import Paulis
 from ._program.limits import check_qubits
 from ._program.noise import has_noise
 from ._program.program import Program
 from ._program.purify import purified
 from ._program.wires import Region, Wires
-from ._results.notes import flags, rounding_notes, warn_of_changes
+from ._results.notes import as_text, flags, rounding_notes, warn_of_changes
 from ._routes.goal import WholeState
 from ._routes.options import Options, make_options
 from ._routes.pipeline import evolve, unless_rounded
-from ._state import LowMagicState
 from ._support.checks import check_alpha
 
 
@@ -52,6 +50,10 @@ class MixedState:
     The other options are those of `entanglement`. `method`, `max_error` and `max_bond` apply where
     no noise is left to sum over.
 
+    Raises:
+        InvalidInputError: An argument cannot be used, or the feed-forward is more than Pauli gates.
+        TooMuchMagicError: The circuit crosses a size limit, or is out of reach of a given `method`.
+
     Example:
         >>> from qiskit import QuantumCircuit
         >>> from qiskit_aer.noise import depolarizing_error
@@ -64,7 +66,7 @@ class MixedState:
     """
 
     _averaged: AveragedSource
-    _pure: LowMagicState | None = None
+    _pure: HeldState | None = None  # The purified state, if no noise is left to sum over.
 
     def __init__(
         self,
@@ -99,10 +101,10 @@ class MixedState:
             try:
                 found = evolve(program, options, WholeState())
             except TooMuchMagicError as error:  # A small region may still be within reach.
-                if method != "auto" or isinstance(error, SizeLimitError):
+                if method != "auto" or isinstance(error, SizeLimitError | PrecisionError):
                     raise
             else:
-                self._hold(found.state, options, found.notes)
+                self._pure = HeldState(found.state, options, found.notes)
                 return
         self._averaged, self._notes = unless_rounded(program, options, _averaged)
         self._averaged.max_memory = options.max_memory
@@ -114,17 +116,26 @@ class MixedState:
         warn_of_changes(self._notes)
         return self._averaged
 
-    def _hold(self, engine: LogicalState, options: Options, notes: Iterable[str] = ()) -> None:
-        self._pure = LowMagicState.__new__(LowMagicState)._adopt(engine, options, notes=notes)
-
     @classmethod
     def from_stabilizers(cls, generators: Any, *, max_memory: float | None = None) -> "MixedState":
-        """The maximally mixed state of a code, from signed, commuting Paulis or labels."""
-        options, state = make_options(max_memory=max_memory), cls.__new__(cls)
+        """The maximally mixed state of a stabilizer code.
+
+        Args:
+            generators: Signed, commuting Paulis or labels.
+            max_memory: In bytes.
+
+        Returns:
+            The state.
+
+        Raises:
+            InvalidInputError: The generators anticommute, or contradict each other.
+        """
+        options = make_options(max_memory=max_memory)
+        state = cls.__new__(cls)
         paulis, width = read_paulis(generators, "stabilizers")
         check_qubits(width, "The code")
         state._wires = Wires(width)
-        state._hold(purified_code(paulis, width, options.max_memory), options)
+        state._pure = HeldState(purified_code(paulis, width, options.max_memory), options)
         return state
 
     @property
@@ -133,48 +144,110 @@ class MixedState:
         return self._wires.num_qubits
 
     @property
+    def _all_notes(self) -> list[str]:
+        return self._pure.notes if self._pure else self._notes
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of this state's numbers should know."""
-        return self._pure.notes if self._pure else tuple(self._notes)
+        return as_text(self._all_notes)
 
     def entropy(self, region: Region = None, alpha: float = 1) -> float:
-        """One Rényi entropy of a region; by default the first half. It includes the mixing."""
-        qubits, alpha = self._wires.region(region), check_alpha(alpha)
+        """One Rényi entropy of a region. It includes the mixing.
+
+        Args:
+            region: As for `entanglement`. The default is the first half.
+            alpha: The Rényi index.
+
+        Returns:
+            The entropy in bits.
+
+        Raises:
+            InvalidInputError: The region or the index cannot be used.
+            TooMuchMagicError: The sum over the region's operators does not fit in memory.
+        """
+        qubits = self._wires.region(region)
+        alpha = check_alpha(alpha)
         if self._pure:
             return self._pure.entropy(qubits, alpha)
         return reduced_entropy(self._source, qubits, alpha)
 
     def mutual_information(self, a: Region, b: Region, alpha: float = 1) -> float:
-        """S(A) + S(B) − S(A ∪ B) for two disjoint regions."""
+        """S(A) + S(B) − S(A ∪ B).
+
+        Args:
+            a: A region.
+            b: Another, with none of its qubits.
+            alpha: The Rényi index.
+
+        Returns:
+            The mutual information in bits.
+
+        Raises:
+            InvalidInputError: The regions overlap, or cannot be used.
+            TooMuchMagicError: The sum over the region's operators does not fit in memory.
+        """
         a, b = self._wires.pair(a, b)
         both = self.entropy(a + b, alpha)  # If one is refused, it is this.
         return self.entropy(a, alpha) + self.entropy(b, alpha) - both
 
     def log_negativity(self, a: Region, b: Region) -> float:
-        """log₂‖ρ_AB^(T_B)‖₁ for two disjoint regions, with the other qubits traced out."""
+        """log₂‖ρ_AB^(T_B)‖₁, with the other qubits traced out.
+
+        Args:
+            a: A region.
+            b: Another, with none of its qubits.
+
+        Returns:
+            The logarithmic negativity in bits.
+
+        Raises:
+            InvalidInputError: The regions overlap, or cannot be used.
+            TooMuchMagicError: The sum over the region's operators does not fit in memory.
+        """
         a, b = self._wires.pair(a, b)
-        return (
-            self._pure.log_negativity(a, b) if self._pure else summed_negativity(self._source, a, b)
-        )
+        if self._pure:
+            return self._pure.log_negativity(a, b)
+        return summed_negativity(self._source, a, b)
 
     def density_matrix(self, region: Region) -> DensityMatrix:
-        """The reduced state of a few qubits. Its qubit k is `region[k]`."""
+        """The reduced state of a few qubits.
+
+        Args:
+            region: The qubits to keep.
+
+        Returns:
+            The matrix, whose qubit k is `region[k]`.
+
+        Raises:
+            InvalidInputError: The region cannot be used.
+            TooMuchMagicError: The matrix, or the sum for it, does not fit in memory.
+        """
         qubits = self._wires.region(region)
         if self._pure:
-            return self._pure.density_matrix(qubits)
+            return DensityMatrix(self._pure.density_matrix(qubits))
         return DensityMatrix(density_matrix(self._source, qubits))
 
     def expectation_value(self, operator: Pauli | SparsePauliOp | str) -> float | complex:
-        """tr ρO, as for `LowMagicState`. Each term may be of any weight."""
+        """tr ρO.
+
+        Args:
+            operator: As for `LowMagicState`. Each term may be of any weight.
+
+        Returns:
+            A float if every term is Hermitian, and otherwise a complex number.
+
+        Raises:
+            InvalidInputError: It is no operator on this many qubits.
+            TooMuchMagicError: A term meets too many rotations.
+        """
 
         def values(paulis: Paulis) -> list[complex]:
             if self._pure:
-                with self._pure._reading() as engine:
-                    padded = from_strings(paulis.strings(), engine.words)
-                    return engine.physical_expectations(padded)
+                return self._pure.expectations(paulis)
             return [self._source.values([pauli])[1] for pauli in paulis.strings()]
 
         return expectation_of(operator, self.num_qubits, values)
 
     def __repr__(self) -> str:
-        return f"<MixedState: num_qubits={self.num_qubits}{flags(self.notes)}>"
+        return f"<MixedState: num_qubits={self.num_qubits}{flags(self._all_notes)}>"

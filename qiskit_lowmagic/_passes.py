@@ -18,10 +18,11 @@ from ._inputs.operators import to_pauli_list
 from ._pauli.gates import BARRIER
 from ._program.program import Program
 from ._program.wires import Region
-from ._results.notes import rounding_notes
+from ._results.notes import as_text, rounding_notes
 from ._routes.options import Options, make_options
 from ._routes.pipeline import unless_rounded
 from ._support.checks import Seed
+from ._upstream.qiskit import append_unchecked, insertion_order
 
 _LAYOUT_CHOOSERS = {"SetLayout", "TrivialLayout", "DenseLayout", "CSPLayout", "VF2Layout"}
 
@@ -54,9 +55,10 @@ class _CircuitAnalysis(AnalysisPass, metaclass=_AcceptsArrays):
 
     def _lower(self, dag: DAGCircuit, options: Options) -> Program:
         circuit = dag_to_circuit(dag.copy_empty_like())
-        for node in dag.topological_op_nodes(key=lambda node: f"{node._node_id:010}"):
-            circuit._append(CircuitInstruction(node.op, node.qargs, node.cargs))
+        for node in dag.topological_op_nodes(key=lambda node: f"{insertion_order(node):010}"):
+            append_unchecked(circuit, CircuitInstruction(node.op, node.qargs, node.cargs))
         known = PropertySet(self.property_set)
+        # A layout counts only once it has been applied, which leaves one register of wires.
         fits = len(known["layout"] or ()) == dag.num_qubits() and list(dag.qregs) == ["q"]
         if self._layout_is_pending or not fits:
             known["layout"] = None
@@ -75,7 +77,11 @@ class StabilizerTracking(_CircuitAnalysis):
       Clifford or that measures, with the bound after it.
     - `"stabilizer_notes"`: what was rounded, and how final measurements were read.
 
-    The options are those of `entanglement`.
+    Args:
+        final_measurements: As for `entanglement`, as are the other two.
+
+    Raises:
+        InvalidInputError: An option cannot be used.
     """
 
     def __init__(
@@ -94,7 +100,14 @@ class StabilizerTracking(_CircuitAnalysis):
         )
 
     def run(self, dag: DAGCircuit) -> None:
-        """Analyse the DAG, and leave it as it is."""
+        """Analyse a circuit, and write to the property set.
+
+        Args:
+            dag: The circuit. It is not changed.
+
+        Raises:
+            InvalidInputError: It has feed-forward, or an instruction that cannot be used.
+        """
         self.property_set.update(
             unless_rounded(self._lower(dag, self._options), self._options, _track)
         )
@@ -112,7 +125,8 @@ def _track(program: Program, options: Options) -> tuple[dict[str, Any], float]:
     tracker = GrowthTracker(program.num_wires, options.max_memory)
     program.run(tracker, options)
     tracker.discard_from(program.wires.num_qubits)
-    history, bound = [], 0
+    history = []
+    bound = 0
     for position in positions:
         bound = tracker.sizes.get(position, bound)
         history.append((position, program.names[position], bound))
@@ -121,7 +135,7 @@ def _track(program: Program, options: Options) -> tuple[dict[str, Any], float]:
         "stabilizers": to_pauli_list(tracker.stabilizers(), tracker.num_qubits, signed),
         "nullity_bound": tracker.active.bit_count(),
         "nullity_history": history,
-        "stabilizer_notes": (*program.notes, *rounding_notes(tracker.dropped)),
+        "stabilizer_notes": as_text([*program.notes, *rounding_notes(tracker.dropped)]),
     }
     return properties, tracker.dropped
 
@@ -129,9 +143,15 @@ def _track(program: Program, options: Options) -> tuple[dict[str, Any], float]:
 class EntanglementAnalysis(_CircuitAnalysis):
     """Put the `EntanglementResult` of a region in the property set, as `"entanglement"`.
 
-    The arguments are those of `entanglement`. After layout and routing in the same pass manager,
-    the region still names the original qubits. A new pass manager does not see the layout of a
-    circuit that was transpiled earlier; call `entanglement` on that circuit instead.
+    After layout and routing in the same pass manager, the region still names the original qubits.
+    A new pass manager does not see the layout of a circuit that was transpiled earlier; call
+    `entanglement` on that circuit instead.
+
+    Args:
+        region: As for `entanglement`, as are all the options.
+
+    Raises:
+        InvalidInputError: An option cannot be used.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -179,7 +199,15 @@ class EntanglementAnalysis(_CircuitAnalysis):
         make_options(**self._settings)  # A bad option should fail here, not deep in a pipeline.
 
     def run(self, dag: DAGCircuit) -> None:
-        """Analyse the DAG, and leave it as it is."""
+        """Analyse a circuit, and write to the property set.
+
+        Args:
+            dag: The circuit. It is not changed.
+
+        Raises:
+            InvalidInputError: The region or an instruction cannot be used.
+            TooMuchMagicError: The answer is out of reach.
+        """
         options = make_options(seed=self._seed, **self._settings)
         program = self._lower(dag, options)
         self.property_set["entanglement"] = analyse(program, self._region, options)

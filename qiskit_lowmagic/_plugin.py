@@ -33,7 +33,9 @@ def _own_stage(config: Any, optimization_level: int | None) -> PassManager | Non
     special = getattr(builtin_plugins, "CliffordTInitPassManager", None)
     if special is not None and common.is_clifford_t_basis(config.basis_gates, config.target):
         if hasattr(passmanager_config, "PassManagerCliffordTConfig"):
-            config = passmanager_config.PassManagerCliffordTConfig._from_legacy_config(config)
+            from ._upstream.qiskit import clifford_t_config
+
+            config = clifford_t_config(passmanager_config.PassManagerCliffordTConfig, config)
         return special().pass_manager(config, optimization_level)
     return builtin_plugins.DefaultInitPassManager().pass_manager(config, optimization_level)
 

@@ -29,10 +29,11 @@ from ._program.control import Branch, Node, chunks_in
 from ._program.feedforward import bodies_of, unrolled
 from ._program.noise import has_noise
 from ._program.program import Program
-from ._results.notes import LARGE_ROUNDING, rounding_notes, sampling_notes, warn_of_changes
+from ._results.notes import as_text, rounding_notes, sampling_notes, warn_of_changes
 from ._routes.options import Options, make_options
 from ._routes.pipeline import Evolved, evolve
 from ._routes.shots import BatchedShots, SeparateShots, SharedShots
+from ._support import tolerances
 from ._support.checks import Seed, check_integer, draw_seed, generator
 from ._support.warn import warn
 
@@ -77,10 +78,13 @@ class LowMagicSampler(BaseSamplerV2):
             angles must be within its bounds.
         default_shots: The shots for pubs and runs that name none.
         method: As for `entanglement`, as are the next three.
-        max_error: A chain is truncated no more than it would be for an entropy.
-        max_bond: Truncates a chain to this bond.
+        max_error: A matrix product state is truncated no more than it would be for an entropy.
+        max_bond: Truncates it to this bond.
         angle_tolerance: In radians.
         max_memory: In bytes.
+
+    Raises:
+        InvalidInputError: An option cannot be used.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -105,7 +109,8 @@ class LowMagicSampler(BaseSamplerV2):
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
     ) -> None:
-        self._rng, self._lock = generator(seed), threading.RLock()
+        self._rng = generator(seed)
+        self._lock = threading.RLock()
         self._default_shots = check_integer("default_shots", default_shots, 1)
         self._settings: dict[str, Any] = {
             "method": method,
@@ -116,8 +121,11 @@ class LowMagicSampler(BaseSamplerV2):
         }
         make_options(**self._settings)
         self._backend = backend
-        self._model: Model | None = None if backend is None else TargetModel(backend)
-        self._model = self._model if noise_model is None else AerModel(noise_model)
+        self._model: Model | None = None
+        if backend is not None:
+            self._model = TargetModel(backend)  # Which checks the backend, even if it is replaced.
+        if noise_model is not None:
+            self._model = AerModel(noise_model)
 
     @property
     def backend(self) -> BackendV2 | None:
@@ -125,7 +133,19 @@ class LowMagicSampler(BaseSamplerV2):
         return self._backend
 
     def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> BasePrimitiveJob:
-        """Sample each pub. The job is finished when it is returned."""
+        """Sample each pub.
+
+        Args:
+            pubs: Circuits, or tuples of a circuit, parameter values and shots.
+            shots: For the pubs that name none.
+
+        Returns:
+            A job that is finished already.
+
+        Raises:
+            InvalidInputError: A pub cannot be used, or does not fit the backend.
+            TooMuchMagicError: A circuit is out of reach.
+        """
         shots = self._default_shots if shots is None else check_integer("shots", shots, 1)
         try:
             checked = [SamplerPub.coerce(pub, shots) for pub in pubs]
@@ -146,20 +166,20 @@ class LowMagicSampler(BaseSamplerV2):
     def _run_pub(self, pub: SamplerPub) -> SamplerPubResult:
         circuit = pub.circuit
         bits = np.empty((*pub.shape, pub.shots, circuit.num_clbits), bool)
-        dropped, distance, notes = 0.0, 0.0, dict[str, None]()
+        dropped = 0.0
+        distance = 0.0
+        notes: dict[str, None] = {}
         changes: list[str] = []
         for index in np.ndindex(*pub.shape):
             bound = pub.parameter_values.bind(circuit, index) if circuit.num_parameters else circuit
             found, bits[index] = self._shots(bound, pub.shots)
-            dropped, distance = (
-                max(dropped, found.state.dropped),
-                max(distance, found.state.distance),
-            )
+            dropped = max(dropped, found.state.dropped)
+            distance = max(distance, found.state.distance)
             notes.update(dict.fromkeys(found.program.gate_notes))
             changes += found.program.changes
         notes.update(dict.fromkeys(rounding_notes(dropped) + sampling_notes(distance)))
         warn_of_changes(changes + rounding_notes(dropped))
-        if distance > LARGE_ROUNDING:
+        if distance > tolerances.LARGE_ROUNDING:
             warn(sampling_notes(distance)[0])
         registers = {
             register.name: BitArray.from_bool_array(
@@ -169,7 +189,7 @@ class LowMagicSampler(BaseSamplerV2):
         }
         metadata = {"shots": pub.shots, "circuit_metadata": circuit.metadata}
         metadata |= {
-            "notes": tuple(notes),
+            "notes": as_text(notes),
             "dropped_angle": dropped,
             "error_bound": math.sin(distance),
         }
@@ -189,13 +209,15 @@ class LowMagicSampler(BaseSamplerV2):
         # A gate after a measurement must not change its outcome, so nothing is read into it.
         program = lower(circuit, options, as_written=True, model=self._model)
         is_noisy = self._model is not None or has_noise(program.nodes)
-        if not is_noisy and all(
-            isinstance(n, Chunk) and (n.ops[:, 0] < MEASURE).all() for n in program.nodes
-        ):
+        measures_last = all(
+            isinstance(node, Chunk) and (node.ops[:, 0] < MEASURE).all() for node in program.nodes
+        )
+        if measures_last and not is_noisy:
             shared = evolve(program, options, SharedShots(shots, self._rng))
             if shared.value:
-                self._rng.bit_generator.state = shared.value[1].bit_generator.state
-                return shared, shared.value[0]
+                bits, used_rng = shared.value
+                self._rng.bit_generator.state = used_rng.bit_generator.state
+                return shared, bits
         if not (is_noisy and _readout_can_wait(program)):
             options = self._options("keep")
             program = lower(circuit, options, model=self._model)

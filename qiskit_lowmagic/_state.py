@@ -1,10 +1,8 @@
 """`LowMagicState`: evolve once, ask many questions."""
 
-import math
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -18,12 +16,9 @@ from qiskit.quantum_info import (
     Statevector,
 )
 
-from ._cut.bounds import entropy_bound
-from ._cut.cut import Cut, plan_cut, plan_profile, region_algebra
-from ._cut.groups import PureSource
-from ._cut.negativity import log_negativity
-from ._cut.reduced import density_matrix
-from ._errors import InvalidInputError, SizeLimitError, TooMuchMagicError
+from ._cut.cut import region_algebra
+from ._errors import InvalidInputError, PrecisionError, SizeLimitError, TooMuchMagicError
+from ._held import HeldState
 from ._inputs.circuits.lowering import check_circuit, lower
 from ._inputs.codes import read_code
 from ._inputs.operators import to_pauli_list
@@ -33,22 +28,16 @@ from ._inputs.quantum_info import (
     from_quantum_info,
 )
 from ._inputs.superpositions.reader import StabilizerLike, superposed
-from ._logical.amplitudes.magic import stabilizer_renyi_bits
-from ._logical.amplitudes.state import AmplitudeState
-from ._logical.interface import LogicalState, Past
+from ._logical.interface import Past
 from ._pauli import tableau
 from ._program.program import Program
 from ._program.wires import Region, Wires, layout_of
-from ._results.notes import as_earlier, flags, idle_side_notes, rounded_up, warn_of_changes
-from ._results.report import report, state_notes
+from ._results.notes import as_earlier, as_text, flags, idle_side_notes
 from ._results.result import EntanglementResult
-from ._results.spectrum import Spectrum
-from ._routes.goal import OneCut, WholeState
-from ._routes.options import Options, make_options
+from ._routes.goal import WholeState
+from ._routes.options import make_options
 from ._routes.pipeline import evolve
 from ._support.checks import Seed, check_alpha
-from ._support.progress import Progress
-from ._support.warn import warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,9 +59,11 @@ class LogicalOperators(NamedTuple):
     centre: PauliList
 
 
-def _whole_past(past: Past, last: Program) -> Program:
-    """One program for all the circuits that made a state, of which `last` is the latest."""
-    bits = 1 + max((int(chunk.ops[:, 2].max(initial=0)) for chunk in past), default=0)
+def _whole_past(past: Past | None, last: Program) -> Program | None:
+    """One program for all the circuits that made a state, if they all have the wires of `last`."""
+    if not past or past.num_wires != last.num_wires:
+        return None
+    bits = max(len(chunk.spare_clbits()) for chunk in past)
     return replace(last, nodes=list(past), num_clbits=bits, reread=None)
 
 
@@ -87,6 +78,10 @@ class LowMagicState:
     `logical_operators`, `stabilizer_renyi_entropy` and `to_statevector` need amplitudes: under
     another method they build them, or refuse.
 
+    Raises:
+        InvalidInputError: An argument or an instruction cannot be used.
+        TooMuchMagicError: The state is out of reach, as for `entanglement`.
+
     Example:
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
@@ -98,6 +93,8 @@ class LowMagicState:
         >>> state.profile().round(3)
         array([0.   , 0.778, 0.   , 0.   ])
     """
+
+    _default_cut_notes: list[str]
 
     def __init__(
         self,
@@ -131,57 +128,31 @@ class LowMagicState:
         if not isinstance(data, QuantumCircuit):
             if options.outcomes:
                 raise InvalidInputError("outcomes was given, but only a circuit has measurements.")
-            self._adopt(from_quantum_info(data, options), options)
+            self._hold(HeldState(from_quantum_info(data, options), options))
             return
         try:
             found = evolve(lower(data, options), options, WholeState())
-        except SizeLimitError:
+        except (SizeLimitError, PrecisionError):
             raise
         except TooMuchMagicError as error:
-            raise TooMuchMagicError(f"{error} {_ONE_CUT}") from None
-        engine, program = found.state, found.program
-        wires, notes = program.wires, list(found.notes)
-        if wires.num_qubits < program.num_wires and not engine.discard_from(wires.num_qubits):
+            raise type(error)(f"{error} {_ONE_CUT}") from None
+        program = found.program
+        wires = program.wires
+        notes = list(found.notes)
+        if wires.num_qubits < program.num_wires and not found.state.discard_from(wires.num_qubits):
             notes.append(
                 f"The layout's ancillas do not end in basis states, so they are kept as qubits "
                 f"{wires.num_qubits} to {program.num_wires - 1}."
             )
             wires = replace(wires, num_qubits=program.num_wires)
-        self._adopt(engine, options, wires, notes)
-        # Kept for `_cut_anew`.
-        self._program: Program | None = None if max_bond is None else program
-        self._idle_side = idle_side_notes(program.wires_in_use()[: wires.num_qubits])
+        self._hold(HeldState(found.state, options, notes, program if max_bond else None), wires)
+        self._default_cut_notes = idle_side_notes(program.wires_in_use()[: wires.num_qubits])
 
-    def _adopt(
-        self,
-        engine: LogicalState,
-        options: Options,
-        wires: Wires | None = None,
-        notes: Iterable[str] = (),
-    ) -> "LowMagicState":
-        self._engine, self._options = engine, options
-        engine.look_ahead = options.memory_is_default
-        self._wires = wires or Wires(engine.num_qubits)
-        self._notes = list(dict.fromkeys(notes))
-        self._idle_side = []
-        self._program = None
-        self._cut_bounds = [0.0]  # Only ever appended to, so that no thread's bound is lost.
-        self._blocks = cast(AmplitudeState, engine) if engine.is_exact else None
-        warn_of_changes(self.notes)
+    def _hold(self, held: HeldState, wires: Wires | None = None) -> "LowMagicState":
+        self._held = held
+        self._wires = wires or Wires(held.state.num_qubits)
+        self._default_cut_notes = []
         return self
-
-    @contextmanager
-    def _reading(self, is_bare: bool = True) -> Iterator[LogicalState]:
-        """The engine for one question. An answer that `is_bare` cannot carry notes.
-
-        Each question has its own view, so threads and interruptions do no harm. The view then
-        becomes the engine, since the next question often needs the same centre.
-        """
-        if is_bare:
-            warn_of_changes(self.notes)
-        engine = self._engine.for_reading()
-        yield engine
-        self._engine = engine
 
     @classmethod
     def from_superposition(
@@ -192,15 +163,27 @@ class LowMagicState:
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
     ) -> "LowMagicState":
-        """The normalised sum Σ cⱼ|ψⱼ⟩ of stabilizer states, orthogonal or not.
+        """A sum Σ cⱼ|ψⱼ⟩ of stabilizer states, orthogonal or not.
 
-        A term given as a Clifford circuit keeps that circuit's phase. A `StabilizerState` or a
-        `Clifford` has its first non-zero amplitude real and positive. The cost is exponential in
-        the number of logical qubits of the terms' common code. Where that is too many, terms of
-        low entanglement are added exactly as a matrix product state.
+        The cost is exponential in the number of logical qubits of the terms' common code. Where
+        that is too many, terms of low entanglement are added exactly as a matrix product state.
+
+        Args:
+            coefficients: The numbers cⱼ, of any norm.
+            states: The terms. A Clifford circuit keeps its own phase. A `StabilizerState` or a
+                `Clifford` has its first non-zero amplitude real and positive.
+            angle_tolerance: As for `entanglement`.
+            max_memory: In bytes.
+
+        Returns:
+            The normalised sum.
+
+        Raises:
+            InvalidInputError: A term is no stabilizer state, or the terms cancel.
+            TooMuchMagicError: The sum fits in neither form.
         """
         options = make_options(angle_tolerance=angle_tolerance, max_memory=max_memory)
-        return cls.__new__(cls)._adopt(superposed(coefficients, states, options), options)
+        return cls.__new__(cls)._hold(HeldState(superposed(coefficients, states, options), options))
 
     @classmethod
     def from_code(
@@ -225,6 +208,13 @@ class LowMagicState:
                 entanglement of a given `logical_state` depends on the basis.
             angle_tolerance: As for `entanglement`.
             max_memory: In bytes.
+
+        Returns:
+            The encoded state.
+
+        Raises:
+            InvalidInputError: The operators make no code, or the state has the wrong size for it.
+            TooMuchMagicError: The logical state is out of reach of amplitudes.
         """
         options = make_options(angle_tolerance=angle_tolerance, max_memory=max_memory)
         code, operators = read_code(stabilizers, logical_x, logical_z, options.max_memory)
@@ -237,31 +227,9 @@ class LowMagicState:
                 f"logical_state has {logical_state.num_qubits} qubits, but the code has "
                 f"{code.num_logical} logical qubits. Give a state of that size."
             )
-        engine = code.encode(logical_state._exact.compacted(), operators)
-        return cls.__new__(cls)._adopt(engine, options, notes=logical_state._notes)
-
-    @property
-    def _exact(self) -> AmplitudeState:
-        """The state with amplitudes, whose code is that of the whole of STAB(Ψ)."""
-        warn_of_changes(self.notes)
-        if self._blocks is None:
-            self._blocks = self._with_amplitudes()
-        return self._blocks
-
-    def _with_amplitudes(self) -> AmplitudeState:
-        engine, options = self._engine, self._options
-        need = f"This needs amplitudes, and the state is held by method='{engine.method}'."
-        if engine.past is None:
-            raise TooMuchMagicError(
-                f"{need} Build it with method='amplitudes', or if it is a superposition, try "
-                "superposition_stabilizers."
-            )
-        blank = AmplitudeState(engine.past.num_wires, options.max_memory, options.angle_tolerance)
-        blank.look_ahead = options.memory_is_default
-        try:
-            return engine.replay(blank)
-        except TooMuchMagicError as error:
-            raise TooMuchMagicError(f"{need} {error}") from None
+        logical = logical_state._held
+        encoded = code.encode(logical.as_amplitudes().compacted(), operators)
+        return cls.__new__(cls)._hold(HeldState(encoded, options, logical.own_notes))
 
     @property
     def num_qubits(self) -> int:
@@ -271,20 +239,17 @@ class LowMagicState:
     @property
     def nullity(self) -> int:
         """The stabilizer nullity ν = n − rank STAB(Ψ), exactly."""
-        return self._exact.active.bit_count()
+        return self._held.as_amplitudes().active.bit_count()
 
     @property
     def outcomes(self) -> tuple[int, ...]:
         """The outcomes of all measurements and resets so far, in order."""
-        return tuple(self._engine.outcomes)
+        return tuple(self._held.state.outcomes)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of this state's numbers should know."""
-        return (
-            *self._notes,
-            *state_notes(self._engine, self.error_bound, "Each von Neumann entropy"),
-        )
+        return as_text(self._held.notes)
 
     @property
     def error_bound(self) -> float:
@@ -293,151 +258,181 @@ class LowMagicState:
         A cut may truncate some more, within `max_error`, and this then grows to cover it. An
         expectation value is within twice this, for each unit of the operator's coefficients.
         """
-        bits = min(self._engine.active.bit_count(), self.num_qubits // 2) + self._engine.hidden
-        return max(entropy_bound(self._engine.distance, max(bits, 1)), *self._cut_bounds)
-
-    def _vouch_for(self, cuts: list[Cut], alpha: float) -> None:
-        """Note what some cuts have truncated, since a bare number cannot."""
-        if (worst := max(cut.error_bound() for cut in cuts)) > max(self._cut_bounds):
-            self._cut_bounds.append(worst)
-        bound = max(cut.error_bound(alpha) for cut in cuts) if alpha != 1 else 0.0
-        self._warn_of(bound, f"Rényi-{alpha:g} entropy")
-
-    def _warn_of(self, bound: float, what: str) -> None:
-        if self._options.max_bond is None and bound > self._options.max_error:
-            warn(
-                f"Truncation may have changed the {what} by {rounded_up(bound)} bits, since "
-                "max_error holds only the von Neumann entropy. Lower max_error."
-            )
+        return self._held.error_bound
 
     @property
     def stabilizers(self) -> PauliList:
         """Signed generators of all of STAB(Ψ)."""
-        return to_pauli_list(self._exact.stabilizers(), self.num_qubits)
+        return to_pauli_list(self._held.as_amplitudes().stabilizers(), self.num_qubits)
 
     def entanglement(self, region: Region = None) -> EntanglementResult:
-        """The entropies and the spectrum of a region; by default the first half."""
-        qubits = self._wires.region(region)
-        try:
-            with self._reading(is_bare=False) as engine:
-                nullity, cut = (self._blocks or engine).nullity, plan_cut(engine, qubits)
-                spectrum = Spectrum(cut.weights(), cut.area)
-                self._vouch_for([cut], 1)
-        except TooMuchMagicError as refusal:
-            return self._cut_anew(qubits, refusal)
-        notes = self._notes + self._idle_side * (region is None)
-        return report(engine, spectrum, cut.error_bound(), qubits, self.num_qubits, nullity, notes)
+        """The entanglement between a region and the rest.
+
+        Args:
+            region: As for `entanglement`. The default is the first half.
+
+        Returns:
+            The entropy in bits, with the spectrum and notes.
+
+        Raises:
+            InvalidInputError: The region cannot be used.
+            TooMuchMagicError: The cut is out of reach.
+        """
+        notes = self._default_cut_notes if region is None else []
+        return self._held.entanglement(self._wires.region(region), notes)
 
     def entropy(self, region: Region = None, alpha: float = 1) -> float:
-        """One Rényi entropy of a region. For α = 2 this needs no eigenvalues, and is faster."""
-        alpha = check_alpha(alpha)
-        qubits = self._wires.region(region)
-        try:
-            with self._reading() as engine:
-                cut = plan_cut(engine, qubits)
-                entropy = cut.entropy(alpha)
-                self._vouch_for([cut], alpha)
-        except TooMuchMagicError as refusal:
-            return self._cut_anew(qubits, refusal, alpha).renyi(alpha)
-        return entropy
+        """One Rényi entropy of a region.
 
-    def _cut_anew(
-        self, qubits: tuple[int, ...], refusal: TooMuchMagicError, alpha: float = 1
-    ) -> EntanglementResult:
-        """A `max_bond` promises an answer, so the circuit runs again for a cut that was refused."""
-        if self._program is None:
-            raise refusal
-        options = replace(self._options, outcomes=self.outcomes or None)
-        if options.method == "auto" and self._program.reread is None:
-            options = replace(options, method="mps")  # "auto" would not try it on such a program.
-        found = evolve(self._program, options, OneCut(qubits))
-        _, bound = found.value
-        self._cut_bounds.append(bound)
-        if bound and alpha != 1:
-            warn(
-                f"The state was truncated, and error_bound does not cover this Rényi-{alpha:g} "
-                "entropy. Raise max_bond, and see whether it settles."
-            )
-        return report(found.state, *found.value, qubits, self.num_qubits, None, self._notes)
+        Args:
+            region: As for `entanglement`. The default is the first half.
+            alpha: The index, from 0 to `inf`. For 2, no eigenvalues are needed, which is faster.
+
+        Returns:
+            The entropy in bits.
+
+        Raises:
+            InvalidInputError: The region or the index cannot be used.
+            TooMuchMagicError: The cut is out of reach.
+        """
+        alpha = check_alpha(alpha)
+        return self._held.entropy(self._wires.region(region), alpha)
 
     def mutual_information(self, a: Region, b: Region, alpha: float = 1) -> float:
-        """S(A) + S(B) − S(A ∪ B) for two disjoint regions. Each term has its own `error_bound`."""
+        """S(A) + S(B) − S(A ∪ B).
+
+        Args:
+            a: A region.
+            b: Another, with none of its qubits.
+            alpha: The Rényi index.
+
+        Returns:
+            The mutual information in bits. Each of its terms has its own `error_bound`.
+
+        Raises:
+            InvalidInputError: The regions overlap, or cannot be used.
+            TooMuchMagicError: One of the three cuts is out of reach.
+        """
         a, b = self._wires.pair(a, b)
         return self.entropy(a, alpha) + self.entropy(b, alpha) - self.entropy(a + b, alpha)
 
     def profile(self, alpha: float = 1) -> np.ndarray:
-        """The n + 1 entropies of the first 0, 1, …, n qubits."""
-        return np.add(*self._profile_parts(alpha))
+        """The entropy at every cut along the qubits.
+
+        Args:
+            alpha: The Rényi index.
+
+        Returns:
+            The n + 1 entropies of the first 0, 1, …, n qubits.
+
+        Raises:
+            InvalidInputError: The index cannot be used.
+            TooMuchMagicError: Some cut is out of reach.
+        """
+        areas, logical = self._held.profile(check_alpha(alpha))
+        return areas + logical
 
     def plot_profile(self, alpha: float = 1) -> "Figure":
-        """A Matplotlib figure of the profile, split into its area and logical parts."""
+        """Draw the `profile`, split into its area and logical parts.
+
+        Args:
+            alpha: The Rényi index.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            TooMuchMagicError: Some cut is out of reach.
+            ImportError: Matplotlib is not installed.
+        """
         from ._results.plotting import plot_profile
 
-        return plot_profile(*self._profile_parts(alpha), alpha)
-
-    def _profile_parts(self, alpha: float) -> tuple[np.ndarray, np.ndarray]:
-        alpha = check_alpha(alpha)
-        with self._reading() as engine:
-            cuts = plan_profile(engine)
-            if self._program is None:  # No cut can be run again, so refuse before any work.
-                for cut in cuts:
-                    cut.check_fits(alpha)
-            areas = np.array([cut.area for cut in cuts])
-            logical = np.empty(len(cuts))
-            done = []
-            with Progress(self._options.progress, len(cuts), "Cutting", "cut") as bar:
-                for k, cut in enumerate(cuts):
-                    try:
-                        logical[k] = cut.logical_entropy(alpha)
-                        done.append(cut)
-                    except TooMuchMagicError as refusal:
-                        found = self._cut_anew(tuple(range(k)), refusal, alpha)
-                        areas[k], logical[k] = found.area, found.renyi(alpha) - found.area
-                    bar.update(1)
-            self._vouch_for(done, alpha)
-        return areas, logical
+        return plot_profile(*self._held.profile(check_alpha(alpha)), alpha)
 
     def logical_operators(self, region: Region = None) -> LogicalOperators:
-        """The logical algebra M_A of STAB(Ψ), as operators inside a region, or anywhere."""
+        """The logical algebra M_A of the code of STAB(Ψ).
+
+        Args:
+            region: The qubits on which the operators may act. The default is all.
+
+        Returns:
+            Its generators, as physical operators.
+
+        Raises:
+            InvalidInputError: The region cannot be used.
+            TooMuchMagicError: The state is out of reach of amplitudes.
+        """
         qubits = range(self.num_qubits) if region is None else self._wires.region(region)
-        _, algebra = region_algebra(self._exact, qubits)
-        found = to_pauli_list(
-            tableau.from_strings(algebra.generators(), self._exact.words), self.num_qubits
-        )
+        state = self._held.as_amplitudes()
+        _, algebra = region_algebra(state, qubits)
+        packed = tableau.from_strings(algebra.generators(), state.words)
+        found = to_pauli_list(packed, self.num_qubits)
         a = len(algebra.pairs)
         return LogicalOperators([(found[k], found[a + k]) for k in range(a)], found[2 * a :])
 
     def expectation_value(self, operator: Pauli | SparsePauliOp | str) -> float | complex:
-        """⟨Ψ|O|Ψ⟩, a float if every term of O is Hermitian.
+        """⟨Ψ|O|Ψ⟩.
 
-        For a transpiled circuit, O acts on the original qubits: do not call `apply_layout` on it.
+        Args:
+            operator: For a transpiled circuit, it acts on the original qubits. Do not call
+                `apply_layout` on it.
+
+        Returns:
+            A float if every term is Hermitian, and otherwise a complex number.
+
+        Raises:
+            InvalidInputError: It is no operator on this many qubits.
+            TooMuchMagicError: A term is out of reach of the Heisenberg method, if that was chosen.
         """
-        with self._reading() as engine:
-            return expectation_of(operator, self.num_qubits, engine.physical_expectations)
+        return expectation_of(operator, self.num_qubits, self._held.expectations)
 
     def density_matrix(self, region: Region) -> DensityMatrix:
-        """The reduced state of a few qubits. Its qubit k is `region[k]`."""
-        qubits = self._wires.region(region)
-        with self._reading() as engine:
-            return DensityMatrix(density_matrix(PureSource(engine), qubits))
+        """The reduced state of a few qubits.
+
+        Args:
+            region: The qubits to keep.
+
+        Returns:
+            The matrix, whose qubit k is `region[k]`.
+
+        Raises:
+            InvalidInputError: The region cannot be used.
+            SizeLimitError: The matrix does not fit in memory.
+        """
+        return DensityMatrix(self._held.density_matrix(self._wires.region(region)))
 
     def log_negativity(self, a: Region, b: Region) -> float:
-        """log₂‖ρ_AB^(T_B)‖₁ for two disjoint regions, with the other qubits traced out.
+        """log₂‖ρ_AB^(T_B)‖₁, with the other qubits traced out.
 
         It is polynomial in the qubits, and exponential only in the magic that A ∪ B sees.
+
+        Args:
+            a: A region.
+            b: Another, with none of its qubits.
+
+        Returns:
+            The logarithmic negativity in bits.
+
+        Raises:
+            InvalidInputError: The regions overlap, or cannot be used.
+            TooMuchMagicError: They see too much magic.
         """
-        with self._reading() as engine:
-            value, bound = log_negativity(engine, *self._wires.pair(a, b))
-        self._warn_of(bound, "negativity")
-        return value
+        return self._held.log_negativity(*self._wires.pair(a, b))
 
     def stabilizer_renyi_entropy(self, alpha: float = 2) -> float:
         """M_α = log₂(Σ_P ⟨P⟩^(2α) / 2ⁿ) / (1 − α), a measure of magic.
 
-        One T state has M₂ = log₂(4/3).
+        Args:
+            alpha: The index.
+
+        Returns:
+            The exact value in bits. One T state has M₂ = log₂(4/3).
+
+        Raises:
+            InvalidInputError: The index cannot be used.
+            TooMuchMagicError: A block has more than 15 logical qubits.
         """
-        alpha = check_alpha(alpha)
-        return math.fsum(stabilizer_renyi_bits(block.phi, alpha) for block in self._exact.blocks())
+        return self._held.stabilizer_renyi_entropy(check_alpha(alpha))
 
     def evolve(
         self,
@@ -449,10 +444,22 @@ class LowMagicState:
         use_layout: bool = True,
         angle_tolerance: float | None = None,
     ) -> "LowMagicState":
-        """A new state, after one more circuit on the same qubits. This one is not changed.
+        """Apply one more circuit.
 
-        Every qubit counts as in use, so `"auto"` ignores only a readout of all of them.
-        `angle_tolerance` is this state's, unless it is given.
+        Args:
+            circuit: On the same qubits, and with no layout.
+            seed: As for `entanglement`, as is `outcomes`.
+            final_measurements: Every qubit counts as in use, so `"auto"` ignores only a readout of
+                all of them.
+            use_layout: With `False`, a transpiled circuit is applied wire by wire.
+            angle_tolerance: The default is this state's.
+
+        Returns:
+            A new state. This one is not changed.
+
+        Raises:
+            InvalidInputError: The circuit does not fit the state, or cannot be used.
+            TooMuchMagicError: The new state is out of reach.
         """
         check_circuit(circuit)
         if use_layout and layout_of(circuit) is not None:
@@ -464,36 +471,44 @@ class LowMagicState:
             raise InvalidInputError(
                 f"The circuit has {circuit.num_qubits} qubits, but the state has {self.num_qubits}."
             )
-        tolerance = self._options.angle_tolerance if angle_tolerance is None else angle_tolerance
-        run = make_options(
+        held = self._held
+        if angle_tolerance is None:
+            angle_tolerance = held.options.angle_tolerance
+        checked = make_options(
             seed=seed,
             outcomes=outcomes,
             final_measurements=final_measurements,
-            angle_tolerance=tolerance,
+            angle_tolerance=angle_tolerance,
         )
         options = replace(
-            self._options,
-            seed=run.seed,
-            outcomes=run.outcomes,
+            held.options,
+            seed=checked.seed,
+            outcomes=checked.outcomes,
             final_measurements=final_measurements,
             use_layout=False,
-            angle_tolerance=run.angle_tolerance,
+            angle_tolerance=checked.angle_tolerance,
         )
-        found = evolve(lower(circuit, options, continues=True), options, WholeState(self._engine))
-        engine, program = found.state, found.program
-        notes = [*map(as_earlier, self._notes), *found.notes]
-        wires = replace(self._wires, indices={**self._wires.indices, **program.wires.indices})
-        evolved = type(self).__new__(type(self))._adopt(engine, options, wires, notes)
-        past = engine.past
-        if options.max_bond is not None and past and past.num_wires == program.num_wires:
-            evolved._program = _whole_past(past, program)
-        return evolved
+        found = evolve(lower(circuit, options, continues=True), options, WholeState(held.state))
+        notes = [*map(as_earlier, held.own_notes), *found.notes]
+        indices = {**self._wires.indices, **found.program.wires.indices}
+        whole = _whole_past(found.state.past, found.program) if options.max_bond else None
+        evolved = HeldState(found.state, options, notes, whole)
+        return type(self).__new__(type(self))._hold(evolved, replace(self._wires, indices=indices))
 
     def to_statevector(self) -> Statevector:
-        """All 2ⁿ amplitudes, up to a global phase."""
-        return Statevector(self._exact.physical_amplitudes())
+        """Write the state out.
+
+        Returns:
+            All 2ⁿ amplitudes, up to a global phase.
+
+        Raises:
+            TooMuchMagicError: They do not fit in memory.
+        """
+        return Statevector(self._held.as_amplitudes().physical_amplitudes())
 
     def __repr__(self) -> str:
-        size = "nullity" if self._engine.is_exact else "logical_qubits"
-        count = self._engine.active.bit_count()
-        return f"<LowMagicState: num_qubits={self.num_qubits}, {size}={count}{flags(self.notes)}>"
+        state = self._held.state
+        size = "nullity" if state.knows_nullity else "logical_qubits"
+        count = state.active.bit_count()
+        marks = flags(self._held.notes)
+        return f"<LowMagicState: num_qubits={self.num_qubits}, {size}={count}{marks}>"

@@ -21,8 +21,18 @@ def superposition_stabilizers(
 
     The amplitudes of Ψ are not built. Only terms that are close to each other can make new
     stabilizers, so only their small common codes are searched: at most 3 logical qubits for two
-    terms, and 21 for five. More terms work as long as those codes fit in `max_memory`. Terms are
-    given as for `LowMagicState.from_superposition`. A warning says if an angle was rounded.
+    terms, and 21 for five. More terms work as long as those codes fit in `max_memory`.
+
+    Args:
+        coefficients: As for `LowMagicState.from_superposition`, as are all the others. A warning
+            says if an angle was rounded.
+
+    Returns:
+        Independent generators, with their signs.
+
+    Raises:
+        InvalidInputError: A term is no stabilizer state, or the terms cancel.
+        TooMuchMagicError: The common code of some close terms does not fit in memory.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -35,5 +45,5 @@ def superposition_stabilizers(
     options = make_options(angle_tolerance=angle_tolerance, max_memory=max_memory)
     group, dropped = superposed_stabilizers(coefficients, states, options)
     for note in rounding_notes(dropped):
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(str(note), stacklevel=2)
     return group

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from qiskit_lowmagic._cut.spectrum import ComponentSpectrum
+from qiskit_lowmagic._policy import cuts
 from qiskit_lowmagic._routes import choice, mps
 from qiskit_lowmagic._support import threads
 
@@ -23,8 +23,8 @@ def each_mps(request, monkeypatch):
 
 @pytest.fixture
 def by_window(monkeypatch):
-    """Makes every cut a sweep, however small it is."""
-    monkeypatch.setattr(ComponentSpectrum, "_ways", property(ComponentSpectrum._by_window))
+    """Makes every cut take the window algorithm, however small it is."""
+    monkeypatch.setattr(cuts, "ranked", lambda component, _: [component.window_forecast()])
 
 
 @pytest.fixture

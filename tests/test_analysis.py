@@ -30,10 +30,10 @@ def test_random_circuits_match_dense_states_by_both_methods(batch):
         result = lm.entanglement(circuit, region, **options)
         amplitudes = dense_state(circuit, result.outcomes)
         assert_matches(result, amplitudes)
-        branched = lm.entanglement(circuit, region, method="heisenberg", **options)
-        assert (result.method, branched.method) == ("amplitudes", "heisenberg")
-        assert branched.outcomes == result.outcomes
-        assert_matches(branched, amplitudes)
+        backward = lm.entanglement(circuit, region, method="heisenberg", **options)
+        assert (result.method, backward.method) == ("amplitudes", "heisenberg")
+        assert backward.outcomes == result.outcomes
+        assert_matches(backward, amplitudes)
         state = lm.LowMagicState(circuit, **options)
         oracles.assert_same_state(state, amplitudes)
         with_centre += len(state.logical_operators(region).centre) > 0

@@ -1,4 +1,4 @@
-"""A sweep over public circuit files, in the folder that LOWMAGIC_CORPUS names."""
+"""Tests on public circuit files, in the folder that LOWMAGIC_CORPUS names."""
 
 import os
 import re

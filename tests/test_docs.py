@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import inspect
 import re
 import runpy
 import shlex
@@ -10,7 +11,9 @@ from pathlib import Path
 import pytest
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._cli.command import _parser, main
+from qiskit_lowmagic import dynamics, learning
+from qiskit_lowmagic._cli import main
+from qiskit_lowmagic._cli.flags import make_parser
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -49,7 +52,7 @@ def test_the_command_line_page(capsys, monkeypatch):
     command, output = re.search(r"\$ qiskit-lowmagic (.*?)\n(.*?)```", page, re.DOTALL).groups()
     assert main(shlex.split(command)) == 0
     assert capsys.readouterr().out == output
-    assert set(re.findall(r"--[a-z-]+", _parser().format_usage())) <= set(
+    assert set(re.findall(r"--[a-z-]+", make_parser().format_usage())) <= set(
         re.findall(r"--[a-z-]+", page)
     )
 
@@ -103,3 +106,36 @@ def test_tutorials(path, tmp_path, monkeypatch):
         c for c in saved.cells if c.cell_type == "code" and re.search(r"\.plot|plt\.", c.source)
     ]
     assert figures(fresh) == figures(saved) >= len(plotting) > 0
+
+
+def public_callables():
+    for module in (lm, dynamics, learning):
+        for member in (getattr(module, name) for name in module.__all__):
+            if inspect.isfunction(member):
+                yield member
+            elif inspect.isclass(member):
+                for name, attribute in vars(member).items():
+                    method = getattr(attribute, "__func__", attribute)
+                    if inspect.isfunction(method) and not name.startswith("_"):
+                        yield method
+
+
+@pytest.mark.parametrize("function", [*public_callables()], ids=lambda found: found.__qualname__)
+def test_public_functions_describe_their_arguments_and_value(function):
+    text, signature = inspect.getdoc(function), inspect.signature(function)
+    if set(signature.parameters) - {"self", "cls"}:
+        assert "Args:" in text
+    if signature.return_annotation not in (None, "None"):
+        assert "Returns:" in text
+
+
+def test_only_upstream_imports_private_parts_of_other_packages():
+    package = Path(lm.__file__).parent
+    for path in package.rglob("*.py"):
+        if path.parent.name == "_upstream":
+            continue
+        for node in ast.walk(ast.parse(read(path))):
+            if isinstance(node, ast.ImportFrom) and not node.level:
+                names = [*node.module.split("."), *(alias.name for alias in node.names)]
+                assert not any(re.match("_[a-z]", name, re.IGNORECASE) for name in names), path
+                assert not node.module.startswith("numba.core"), path

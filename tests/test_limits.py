@@ -8,7 +8,7 @@ import pytest
 from qiskit import QuantumCircuit
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic import _state
+from qiskit_lowmagic import _held
 from qiskit_lowmagic._cli import main
 from qiskit_lowmagic._logical.mps import factorize
 
@@ -121,7 +121,7 @@ def test_an_evolved_state_runs_all_its_circuits_again(seed, monkeypatch):
     state = lm.LowMagicState(first, max_bond=8, seed=seed, final_measurements="keep")
     state = state.evolve(second, seed=seed, final_measurements="keep")
     expected = oracles.dense_entropy(state.to_statevector().data, [0, 1, 5])
-    monkeypatch.setattr(_state, "plan_cut", refuse)
+    monkeypatch.setattr(_held, "plan_cut", refuse)
     assert state.entropy([0, 1, 5]) == pytest.approx(expected, abs=1e-8)
 
 
@@ -146,3 +146,22 @@ def test_layers_keep_to_max_memory():
         circuit.cx(0, 1)
     with pytest.raises(lm.TooMuchMagicError, match="into layers"):
         lm.dynamics.sweep(circuit, [[0]], snapshots="layers", max_memory=2e7)
+
+
+def test_the_errors_tell_size_from_precision_and_magic():
+    def refusal(circuit, **options):
+        with pytest.raises(lm.TooMuchMagicError) as caught:
+            lm.entanglement(circuit, **options)
+        return type(caught.value)
+
+    assert refusal(QuantumCircuit(2000), max_memory=10_000) is lm.SizeLimitError
+
+    dense = oracles.doped(40, 30, np.random.default_rng(0))
+    assert refusal(dense, method="amplitudes", max_memory=100_000) is lm.TooMuchMagicError
+
+    unlikely = QuantumCircuit(2, 1)
+    unlikely.ry(1e-4, 0)
+    unlikely.cx(0, 1)
+    unlikely.measure(0, 0)
+    forced = {"outcomes": [1], "final_measurements": "keep", "method": "heisenberg"}
+    assert issubclass(refusal(unlikely, **forced), lm.PrecisionError)

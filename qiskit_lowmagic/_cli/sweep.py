@@ -1,34 +1,19 @@
-"""The command's flags for many regions, snapshots and parameter values."""
+"""The command for many regions, snapshots and parameter values."""
 
 import argparse
 import itertools
 import json
+import math
 import re
 from typing import Any
 
-from .._errors import InvalidInputError
+from .._errors import InvalidInputError, TooMuchMagicError
+from .flags import as_flags, refuse_flags
+from .inputs import Input, read_circuit
+from .outputs import print_text, save_plot
 
-FLAGS = ("each", "times", "bind", "draw", "csv", "workers", "checkpoint")
 _SHOWN_ROWS = 2000
-
-
-def add_flags(parser: argparse.ArgumentParser) -> None:
-    """Any of them turns the run into a sweep."""
-    add = parser.add_argument_group("sweeps").add_argument
-    add(
-        "--each", choices=["qubits", "pairs", "cuts"], help="all such regions, in place of --region"
-    )
-    add("--times", metavar="WHEN", help="layers, all (the barriers), or barrier counts such as 1,5")
-    add(
-        "--bind",
-        action="append",
-        metavar="NAME=VALUES",
-        help="such as t=0.1,0.2 or t=0:3:31; may be repeated",
-    )
-    add("--draw", type=int, metavar="N", help="N sets of random angles for the parameters")
-    add("--csv", metavar="FILE", help="save every entropy")
-    add("--workers", type=int, metavar="N", help="processes; -1 is one for each core")
-    add("--checkpoint", metavar="FILE", help="keeps finished rows, and resumes from them")
+_TOO_MANY_SETS = 10**7
 
 
 def _grid(bindings: list[str]) -> dict[str, list[float]]:
@@ -41,7 +26,8 @@ def _grid(bindings: list[str]) -> dict[str, list[float]]:
         try:
             if ":" in given:
                 start, stop, count = given.split(":")
-                values = np.linspace(float(start), float(stop), min(int(count), 10**7)).tolist()
+                size = min(int(count), _TOO_MANY_SETS)
+                values = np.linspace(float(start), float(stop), size).tolist()
             else:
                 values = [float(value) for value in given.split(",")]
         except ValueError:
@@ -51,7 +37,7 @@ def _grid(bindings: list[str]) -> dict[str, list[float]]:
                 f"--bind has '{text}'. Give each name once, as NAME=1,2 or NAME=START:STOP:COUNT."
             )
         axes[name] = values
-    if np.prod([float(len(values)) for values in axes.values()]) >= 10**7:
+    if math.prod(map(len, axes.values())) >= _TOO_MANY_SETS:
         raise InvalidInputError("--bind makes ten million sets or more. Give fewer values.")
     return dict(zip(axes, map(list, zip(*itertools.product(*axes.values())))))
 
@@ -63,11 +49,9 @@ def run_sweep(
     from ..dynamics._capability import random_values
     from ..dynamics._sweep import sweep
 
-    if (
-        (args.each and args.region)
-        or (args.bind and args.draw is not None)
-        or (args.renyi or [])[1:]
-    ):
+    has_two_regions = args.each and args.region
+    has_two_values = args.bind and args.draw is not None
+    if has_two_regions or has_two_values or len(args.renyi or ()) > 1:
         raise InvalidInputError(
             "A sweep takes --each or --region, --bind or --draw, and one --renyi."
         )
@@ -85,33 +69,33 @@ def run_sweep(
     return sweep(circuit, args.each or [region], values, snapshots=times, alpha=alpha, **options)
 
 
-def summary(runs: Any, each: str | None, as_json: bool) -> str:
+def _summary(runs: Any, each: str | None, as_json: bool) -> str:
     """A table of the means over the rows, or everything as JSON."""
     import numpy as np
 
     from .._support.text import format_ranges, printable
 
-    mean, stderr, many = runs.mean(), runs.stderr(), len(runs.seeds) > 1
+    mean, stderr = runs.mean(), runs.stderr()
+    rows = len(runs.seeds)
+
+    def with_error(text: str, error: float) -> str:
+        return f"{text} ± {error:.6f}" if rows > 1 else text
+
     name = "entropy" if runs.alpha == 1 else f"Renyi-{runs.alpha:g}"
-    lines = [
-        f"{'snapshot':>8}  {'qubits':16} {name:>12}" + f"  (mean of {len(runs.seeds):,})" * many
-    ]
+    lines = [f"{'snapshot':>8}  {'qubits':16} {name:>12}"]
+    if rows > 1:
+        lines[0] += f"  (mean of {rows:,})"
     for s, r in itertools.islice(np.ndindex(mean.shape), _SHOWN_ROWS):
         region = format_ranges(runs.regions[r], 16) or "none"
-        lines.append(
-            f"{runs.snapshots[s]:8}  {region:16} {mean[s, r]:12.6f}"
-            + f" ± {stderr[s, r]:.6f}" * many
-        )
-    lines += [f"… and {mean.size - _SHOWN_ROWS:,} more. Use --csv for all."] * (
-        mean.size > _SHOWN_ROWS
-    )
+        line = f"{runs.snapshots[s]:8}  {region:16} {mean[s, r]:12.6f}"
+        lines.append(with_error(line, stderr[s, r]))
+    if mean.size > _SHOWN_ROWS:
+        lines.append(f"… and {mean.size - _SHOWN_ROWS:,} more. Use --csv for all.")
     arrays = runs._arrays()
     if each in ("qubits", "pairs") and runs.alpha:
-        measure = arrays["meyer_wallach"] = runs.meyer_wallach()
-        last = measure[:, np.argmax(runs.snapshots)]
-        lines.append(
-            f"Meyer-Wallach measure {last.mean():.6f}" + f" ± {runs.stderr(last):.6f}" * many
-        )
+        arrays["meyer_wallach"] = runs.meyer_wallach()
+        last = arrays["meyer_wallach"][:, np.argmax(runs.snapshots)]
+        lines.append(with_error(f"Meyer-Wallach measure {last.mean():.6f}", runs.stderr(last)))
     if not as_json:
         return printable("\n".join([*lines, *(f"note: {note}" for note in runs.notes)]))
     fields = {k: np.where(np.isfinite(v), v, np.array(None)).tolist() for k, v in arrays.items()}
@@ -119,7 +103,7 @@ def summary(runs: Any, each: str | None, as_json: bool) -> str:
     return json.dumps(fields)
 
 
-def figure(runs: Any, circuit: Any, args: argparse.Namespace) -> Any:
+def _figure(runs: Any, circuit: Any, args: argparse.Namespace) -> Any:
     """The picture that suits the flags."""
     varied = [name for name, v in zip(runs.parameters, runs.parameter_values.T) if len(set(v)) > 1]
     if args.each == "pairs":
@@ -134,3 +118,20 @@ def figure(runs: Any, circuit: Any, args: argparse.Namespace) -> Any:
             [[circuit.find_bit(q).index for q in on] for on in pairs if len(on) == 2]
         )
     return runs.plot()
+
+
+def run(given: Input, args: argparse.Namespace) -> None:
+    """Sweep a circuit, and write all that the flags ask for."""
+    refuse_flags(args, ["profile", "negativity"], "a sweep")
+    circuit, width, region, options = read_circuit(given, args)
+    runs = run_sweep(circuit, list(range(width // 2) if region is None else region), args, options)
+    text = _summary(runs, args.each, args.json)
+    try:
+        if args.csv:
+            runs.to_csv(args.csv)
+        if args.plot:
+            save_plot(_figure(runs, circuit, args), args.plot)
+    finally:  # Files come first, since a reader may close the pipe. If they fail, it still prints.
+        print_text(text if args.json else as_flags(text))
+    if runs.errors:
+        raise TooMuchMagicError("Some entropies are out of reach, and are NaN. See the notes.")

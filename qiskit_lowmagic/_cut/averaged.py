@@ -1,9 +1,27 @@
 """Expectation values of a unitary program with Pauli noise, averaged over all errors exactly.
 
-Everything is written on the qubits as they start, in |0…0⟩. Going backward, a rotation about Q adds
-Q to the group whose values are needed. Only members whose X part is a sum of those of the earlier
-rotations can have a value. Going forward, a table of values follows these groups, and noise between
-two rotations multiplies it by factors whose logarithms are one Walsh transform.
+Move every Clifford gate to the end. Each operator is then written on the qubits as they start, in
+|0…0⟩, and the program is a list of rotations with noise between them. Let v(O) = tr ρO for a Pauli
+operator O. At the start, v(O) is 1 if O is a product of Zs, and 0 otherwise. Then:
+
+    A Pauli channel       v(O) ← λ(O)·v(O), with λ(O) = Σ_e ±p_e, minus if error e anticommutes.
+    A rotation about Q    v(O) ← cos θ·v(O) + i·sin θ·v(Q·O), if O anticommutes with Q.
+
+A channel that acts only where a qubit is 1, from feed-forward, mixes O and Q·O too, with Q the Z of
+that qubit: v(O) ← (1 + λ)/2·v(O) + (1 − λ)/2·v(Q·O). It and the rotations are the *events*.
+
+The values are wanted for a whole group, and are found in two passes.
+
+1. Backward, to find the group that is needed before each event. If it does not commute with the
+   event, it gains Q. But only events change an operator's X part. So v(O) = 0 unless the X part of
+   O is a sum of those of the earlier events, and the other members are left out.
+2. Forward, with a table of the values of each group in turn. All the channels between two events
+   multiply it by Π λ(O). Each log λ is a sum of terms ±r_e, with the sign of error e as above. So
+   their sum over all channels is one Walsh-Hadamard transform, however many channels there are.
+
+The cost is exponential in the generators of the largest group, and linear in the noise. Without
+noise, the group is the logical algebra of Cao, Cheng and Zhou (arXiv:2510.06318) times the region's
+stabilizers.
 """
 
 import math
@@ -21,11 +39,10 @@ from .._pauli.gates import BARRIER, NOISE, RZ, apply_clifford
 from .._pauli.gf2 import Span, all_sums
 from .._pauli.strings import POWERS_OF_I, PauliString, from_vector, product_phases
 from .._pauli.tableau import Paulis
+from .._support import tolerances
 from .._support.jit import kernel
 from .._support.memory import require
 from .groups import BYTES_PER_VALUE, check_group
-
-_VANISHES = 1e-14
 
 
 @kernel
@@ -35,7 +52,9 @@ def _advance(frame: Paulis, ops: np.ndarray, basis: Paulis, masks: np.ndarray) -
         code, a, b = np.int64(ops[k, 0]), np.int64(ops[k, 1]), np.int64(ops[k, 2])
         if code <= BARRIER:
             apply_clifford(frame, code, a, b)  # type: ignore[arg-type]
-        for letter in range(2 if code == NOISE else 0):
+        if code != NOISE:
+            continue
+        for letter in range(2):
             x, z = frame.x[2 * a + letter], frame.z[2 * a + letter]
             for j in range(len(basis.x)):
                 odd = ZERO
@@ -44,204 +63,254 @@ def _advance(frame: Paulis, ops: np.ndarray, basis: Paulis, masks: np.ndarray) -
                 masks[k, letter] |= parity(odd) << j
 
 
-class _Event(NamedTuple):
-    """A rotation about `pauli`, or a channel with these `errors` that acts where `pauli` is −1.
+class _Member(NamedTuple):
+    """An operator that may have a value. `events` marks those whose X parts sum to its own."""
 
-    `reach` writes its X part in those of the events so far, by their numbers.
-    """
+    pauli: PauliString
+    events: int
+
+
+class _Event(NamedTuple):
+    """A rotation about Q, or a channel with these `errors` that acts where Q is −1."""
 
     row: int
-    pauli: PauliString
-    reach: int
+    q: _Member
     errors: tuple[PauliString, ...]
+
+
+class _Step(NamedTuple):
+    """How the table after an event follows from the table before it.
+
+    Attributes:
+        after: The generators of the group after it.
+        places: The index of each in the earlier table, and then that of Q if the event mixes
+            values. An index beyond that table stands for the value 0.
+    """
+
+    event: _Event
+    after: list[PauliString]
+    places: list[int]
 
 
 def _parities(mask: int, size: int) -> np.ndarray:
     return np.bitwise_count(np.arange(size) & mask) & 1
 
 
-def _marks(basis: Sequence[PauliString], pauli: PauliString) -> int:
-    return sum(member.anticommutes(pauli) << k for k, member in enumerate(basis))
+def _anticommuting(paulis: Sequence[PauliString], other: PauliString) -> int:
+    """A mask of those that anticommute with another operator."""
+    return sum(pauli.anticommutes(other) << k for k, pauli in enumerate(paulis))
+
+
+def _event_rows(chunk: Chunk) -> list[int]:
+    """The rows of the rotations, and the first row of each conditional channel."""
+    codes, arguments = chunk.ops[:, 0], chunk.ops[:, 2]
+    is_event = codes == RZ
+    for index, channel in enumerate(chunk.channels):
+        if channel.is_conditional:
+            rows = np.flatnonzero((codes == NOISE) & (arguments == index))
+            is_event[rows[:: channel.width]] = True
+    return np.flatnonzero(is_event).tolist()
 
 
 class AveragedSource:
-    """The state that a chunk without measurements makes from |0…0⟩."""
+    """The state that a chunk without measurements makes from |0…0⟩, as a `Source`."""
 
     def __init__(self, chunk: Chunk, num_qubits: int, max_memory: int) -> None:
-        self._chunk, self._width, self.max_memory = chunk, num_qubits, max_memory
-        self._frame = frame = tableau.identity(num_qubits)
-        self._reached, self._events, start = Span(), list[_Event](), 0
-        ops, is_event = chunk.ops, chunk.ops[:, 0] == RZ
-        for index, channel in enumerate(chunk.channels):
-            if channel.is_conditional:
-                is_event[
-                    np.flatnonzero((ops[:, 0] == NOISE) & (ops[:, 2] == index))[:: channel.width]
-                ] = True
-        for row in np.flatnonzero(is_event).tolist():
-            self._run(frame, start, row, [])
-            pauli, errors, start = frame.row(2 * ops[row, 1] + 1), list[PauliString](), row
-            if ops[row, 0] == NOISE:
-                channel = chunk.channels[ops[row, 2]]
-                qubits = ops[row : row + channel.width, 1].tolist()
-                errors = self._images([g.scattered(qubits) for g in channel.generators])
-            if self._reach(pauli) is None:
-                self._reached.add(pauli.x | 1 << num_qubits + len(self._events))
-            self._events.append(_Event(row, pauli, self._reach(pauli) or 0, tuple(errors)))
-        self._run(frame, start, len(ops), [])
+        self.max_memory = max_memory
+        self._chunk = chunk
+        self._width = num_qubits
+        self._qubits_mask = (1 << num_qubits) - 1
+        self._frame = tableau.identity(num_qubits)
+        self._events: list[_Event] = []
+        # The X parts of the events that brought a new one, each tagged with its event's number.
+        self._x_parts = Span()
+        start = 0
+        for row in _event_rows(chunk):
+            self._run(self._frame, start, row, [])
+            self._add_event(row)
+            start = row
+        self._run(self._frame, start, len(chunk.ops), [])
+
+    def _add_event(self, row: int) -> None:
+        ops = self._chunk.ops
+        q = self._frame.row(2 * ops[row, 1] + 1)
+        errors = []
+        if ops[row, 0] == NOISE:
+            channel = self._chunk.channels[ops[row, 2]]
+            qubits = ops[row : row + channel.width, 1].tolist()
+            errors = self._images([g.scattered(qubits) for g in channel.generators])
+        events = self._events_for(q)
+        if events is None:
+            events = 1 << len(self._events)
+            self._x_parts.add(q.x | (events << self._width))
+        self._events.append(_Event(row, _Member(q, events), tuple(errors)))
 
     def _images(self, paulis: Sequence[PauliString]) -> list[PauliString]:
-        return tableau.conjugate(
-            self._frame, tableau.from_strings(paulis, self._frame.x.shape[1])
-        ).strings()
+        """Physical operators, written on the qubits as they start."""
+        packed = tableau.from_strings(paulis, self._frame.x.shape[1])
+        return tableau.conjugate(self._frame, packed).strings()
 
-    def _reach(self, pauli: PauliString) -> int | None:
-        rest = self._reached.reduce(pauli.x)
-        return None if rest & (1 << self._width) - 1 else rest >> self._width
+    def _events_for(self, pauli: PauliString) -> int | None:
+        """The events whose X parts sum to an operator's, or None if it can have no value."""
+        rest = self._x_parts.reduce(pauli.x)
+        return None if rest & self._qubits_mask else rest >> self._width
 
     def _run(
         self, frame: Paulis, start: int, stop: int, basis: Sequence[PauliString]
     ) -> np.ndarray:
+        """`_advance` through some rows, and return its masks."""
         masks = np.zeros((stop - start, 2), np.int64)
-        _advance(
-            frame, self._chunk.ops[start:stop], tableau.from_strings(basis, frame.x.shape[1]), masks
-        )
+        packed = tableau.from_strings(basis, frame.x.shape[1])
+        _advance(frame, self._chunk.ops[start:stop], packed, masks)
         return masks
 
     def group(self, qubits: Sequence[int]) -> list[PauliString]:
-        """See `Source`."""
-        width, rows = self._width, []
+        """See `Source`. It is the products of letters whose X parts the events can make."""
+        width = self._width
+        rows = []
         for qubit in qubits:
             for letter in (0, 1):
-                rest = (
-                    self._reached.reduce(self._frame.row(2 * qubit + letter).x) & (1 << width) - 1
-                )
-                rows.append(rest | 1 << (1 + letter) * width + qubit)
-        return [
-            from_vector(row >> width, width)
-            for row in Span(rows).basis()
-            if not row & (1 << width) - 1
-        ]
+                image = self._frame.row(2 * qubit + letter)
+                unexplained = self._x_parts.reduce(image.x) & self._qubits_mask
+                own_vector = 1 << (letter * width + qubit)
+                rows.append(unexplained | (own_vector << width))
+        basis = Span(rows).basis()
+        return [from_vector(row >> width, width) for row in basis if not row & self._qubits_mask]
 
     def values(self, generators: Sequence[PauliString]) -> np.ndarray:
-        """See `Source`. Operators outside the group have the value 0, if they are asked alone."""
+        """See `Source`. An operator outside the group has the value 0, and must be asked alone."""
         check_group(len(generators), self.max_memory)
         images = self._images(generators)
-        if any(self._reach(image) is None for image in images):
-            assert len(images) == 1
-            return np.array([1, 0], np.complex128)
-        basis, steps = [PauliString(image.x, image.z) for image in images], []
-        reaches = [self._reach(image) or 0 for image in images]
+        members = []
+        for image in images:
+            if (events := self._events_for(image)) is None:
+                assert len(images) == 1
+                return np.array([1, 0], np.complex128)
+            members.append(_Member(PauliString(image.x, image.z), events))
+        first_basis, steps = self._backward(members)
+        return self._forward(first_basis, steps) * POWERS_OF_I[product_phases(images)]
+
+    def _backward(self, members: list[_Member]) -> tuple[list[PauliString], list[_Step]]:
+        """The generators that are needed at the start, and the steps from there in time order."""
+        steps = []
         for number, event in reversed(list(enumerate(self._events))):
-            branches = any(_marks(basis, pauli) for pauli in event.errors or [event.pauli])
-            if branches or any(reach >> number & 1 for reach in reaches):
-                after = basis
-                basis, reaches, places = self._before(basis, reaches, event, number, branches)
-                steps.append((event, after, places))
-        frame, start = tableau.identity(self._width), 0
-        table = np.ones(1 << len(basis), np.complex128)
-        for event, after, places in reversed(steps):
-            table *= self._damping(start, self._run(frame, start, event.row, basis), len(basis))
-            table, basis, start = self._through(table, event, after, places), after, event.row
-        masks = self._run(frame, start, len(self._chunk.ops), basis)
-        return table * self._damping(start, masks, len(basis)) * POWERS_OF_I[product_phases(images)]
+            basis = [member.pauli for member in members]
+            mixes = any(_anticommuting(basis, other) for other in event.errors or [event.q.pauli])
+            if mixes or any(member.events >> number & 1 for member in members):
+                members, places = self._before([*members, event.q] if mixes else members, number)
+                steps.append(_Step(event, basis, places))
+        return [member.pauli for member in members], steps[::-1]
 
-    def _before(
-        self,
-        basis: list[PauliString],
-        reaches: list[int],
-        event: _Event,
-        number: int,
-        branches: bool,
-    ) -> tuple[list[PauliString], list[int], list[int]]:
-        """The basis before an event, its reaches, and where the later basis and Q lie in it.
-
-        A place with the bit above the basis has no value before the event.
-        """
-        width = self._width
-        wanted = [*zip(basis, reaches), *[(event.pauli, event.reach)] * branches]
-        new = next((entry for entry in wanted if entry[1] >> number & 1), None)
-        span, found, places, is_new = Span(), list[tuple[PauliString, int]](), [], []
-        for pauli, reach in wanted:
-            is_new.append(reach >> number & 1)
-            if new and is_new[-1]:
-                pauli, reach = pauli.times(new[0]), reach ^ new[1]
-            rest = span.reduce(pauli.vector(width))
-            if rest & (1 << 2 * width) - 1:
-                rest = 1 << 2 * width + len(found)
-                span.add(pauli.vector(width) | rest)
-                found.append((PauliString(pauli.x, pauli.z), reach))
-            places.append(rest >> 2 * width)
-        where = self._chunk.where(event.row)
+    def _before(self, wanted: list[_Member], number: int) -> tuple[list[_Member], list[int]]:
+        """Generators of what can have a value before an event, and the `places` of `wanted`."""
+        # Those whose X parts need this event have no value before it. But a product of two does.
+        # So one of them is set apart as a last generator, whose half of the table is all zeros.
+        is_new = [member.events >> number & 1 for member in wanted]
+        apart = wanted[is_new.index(1)] if any(is_new) else None
+        tag_shift = 2 * self._width
+        span = Span()
+        found: list[_Member] = []
+        places = []
+        for (pauli, events), needs_event in zip(wanted, is_new):
+            if apart and needs_event:
+                pauli = pauli.times(apart.pauli)
+                events ^= apart.events
+            rest = span.reduce(pauli.vector(self._width))
+            if rest & ((1 << tag_shift) - 1):  # It is independent of those so far.
+                rest = 1 << (tag_shift + len(found))
+                span.add(pauli.vector(self._width) | rest)
+                found.append(_Member(PauliString(pauli.x, pauli.z), events))
+            places.append(rest >> tag_shift)
+        where = self._chunk.where(self._events[number].row)
         what = f"Too much magic under noise. At {where}, a table of 2^{len(found)} values"
         require(BYTES_PER_VALUE << len(found), self.max_memory, what)
-        places = [place | bit << len(found) for place, bit in zip(places, is_new)]
-        return [pauli for pauli, _ in found], [reach for _, reach in found], places
+        return found, [place | (bit << len(found)) for place, bit in zip(places, is_new)]
 
-    def _through(
-        self, table: np.ndarray, event: _Event, basis: list[PauliString], places: list[int]
-    ) -> np.ndarray:
-        """The table after an event, where O has become stay·O + move·Q·O."""
-        padded, index = (
-            np.concatenate([table, np.zeros_like(table)]),
-            all_sums(places[: len(basis)]),
-        )
+    def _forward(self, basis: list[PauliString], steps: list[_Step]) -> np.ndarray:
+        """Entry y is v(X^x Z^z) at the end, for the sum of the generators that y selects."""
+        frame = tableau.identity(self._width)
+        table = np.ones(1 << len(basis), np.complex128)  # At the start, all are products of Zs.
+        start = 0
+        for step in steps:
+            table *= self._noise_factors(frame, start, step.event.row, basis)
+            table = self._through(table, step)
+            basis = step.after
+            start = step.event.row
+        return table * self._noise_factors(frame, start, len(self._chunk.ops), basis)
+
+    def _through(self, table: np.ndarray, step: _Step) -> np.ndarray:
+        """The table after an event, where v(O) has become stay·v(O) + move·v(Q·O)."""
+        event, basis, places = step
+        padded = np.concatenate([table, np.zeros_like(table)])
+        index = all_sums(places[: len(basis)])
         if len(places) == len(basis):
             return padded[index]
+        q = event.q.pauli
+        argument = self._chunk.ops[event.row, 2]
         if event.errors:
-            channel = self._chunk.channels[self._chunk.ops[event.row, 2]]
-            seen = all_sums(_marks(event.errors, member) for member in basis)
-            stay = (1 + channel.eigenvalues[seen]) / 2
+            syndromes = all_sums(_anticommuting(event.errors, member) for member in basis)
+            stay = (1 + self._chunk.channels[argument].eigenvalues[syndromes]) / 2
             move = 1 - stay
         else:
-            angle = self._chunk.angles[self._chunk.ops[event.row, 2]]
-            odd = _parities(_marks(basis, event.pauli), len(index))
-            stay, move = np.where(odd, math.cos(angle), 1), odd * (1j * math.sin(angle))
-        swaps = sum(
-            ((event.pauli.z & member.x).bit_count() & 1) << k for k, member in enumerate(basis)
-        )
-        signs = 1j**event.pauli.phase * (1 - 2.0 * _parities(swaps, len(index)))
-        return stay * padded[index] + move * signs * padded[index ^ places[-1]]
+            angle = self._chunk.angles[argument]
+            anticommutes = _parities(_anticommuting(basis, q), len(index))
+            stay = np.where(anticommutes, math.cos(angle), 1)
+            move = np.where(anticommutes, 1j * math.sin(angle), 0)
+        # To write Q·O as X^x Z^z, the Zs of Q must pass the Xs of O.
+        passes = sum(((q.z & member.x).bit_count() & 1) << k for k, member in enumerate(basis))
+        phases = 1j**q.phase * (1 - 2.0 * _parities(passes, len(index)))
+        return stay * padded[index] + move * phases * padded[index ^ places[-1]]
 
-    def _damping(self, start: int, masks: np.ndarray, size: int) -> np.ndarray | float:
-        """For each member of a group, the product of its eigenvalues under a stretch's channels."""
-        ops = self._chunk.ops[start : start + len(masks)]
+    def _noise_factors(
+        self, frame: Paulis, start: int, stop: int, basis: list[PauliString]
+    ) -> np.ndarray | float:
+        """Π λ(O) over the channels in some rows, for each O of a group. It moves `frame` on."""
+        masks = self._run(frame, start, stop, basis)
+        ops = self._chunk.ops[start:stop]
         rows = np.flatnonzero(ops[:, 0] == NOISE)
-        touched = np.unique(ops[rows[masks[rows].any(axis=1)], 2]).tolist()
-        places, amounts = [], []
-        for index in touched:
+        felt = rows[masks[rows].any(axis=1)]
+        places = []
+        amounts = []
+        for index in np.unique(ops[felt, 2]).tolist():
             if not (channel := self._chunk.channels[index]).is_conditional:
-                own = masks[rows[ops[rows, 2] == index]].reshape(-1, channel.width, 2)
-                places.append(_error_masks(channel, own).reshape(-1))
-                amounts.append(np.tile(_rates(channel), len(own)))
+                uses = masks[rows[ops[rows, 2] == index]].reshape(-1, channel.width, 2)
+                places.append(_error_masks(channel, uses).reshape(-1))
+                amounts.append(np.tile(_rates(channel), len(uses)))
         if not places:
             return 1.0
-        sums = []
-        for part in np.concatenate(amounts, axis=1):
-            sums.append(
-                np.bincount(np.concatenate(places), part, 1 << size).astype(np.complex128)
-                if part.any()
-                else np.zeros(1, np.complex128)
-            )
-            walsh(sums[-1], len(sums[-1]).bit_length() - 1)
-        logs, negatives, zeros = (part.real for part in sums)
-        return np.exp(logs) * (1 - 2 * (np.rint(negatives) % 2)) * (zeros < 0.5)
+        logs, negatives, zeros = (
+            _signed_sums(np.concatenate(places), part, len(basis))
+            for part in np.concatenate(amounts, axis=1)
+        )
+        signs = 1 - 2 * (np.rint(negatives) % 2)
+        return np.where(np.rint(zeros) > 0, 0.0, signs * np.exp(logs))
+
+
+def _signed_sums(masks: np.ndarray, amounts: np.ndarray, bits: int) -> np.ndarray | float:
+    """Entry y is Σ ±amount, with a minus where y has an odd overlap with the mask."""
+    if not amounts.any():
+        return 0.0
+    sums = np.bincount(masks, amounts, 1 << bits).astype(np.complex128)
+    walsh(sums, bits)
+    return sums.real
 
 
 def _error_masks(channel: Channel, masks: np.ndarray) -> np.ndarray:
     """For each use of a channel and each of its errors, the generators that anticommute."""
-    letters = channel.letters
-    each = (letters & 1) * masks[:, None, :, 0] ^ (letters >> 1) * masks[:, None, :, 1]
-    return np.bitwise_xor.reduce(each, axis=2)
+    from_x = np.where(channel.letters & 1, masks[:, None, :, 0], 0)
+    from_z = np.where(channel.letters >> 1, masks[:, None, :, 1], 0)
+    return np.bitwise_xor.reduce(from_x ^ from_z, axis=2)
 
 
 def _rates(channel: Channel) -> np.ndarray:
-    """The transforms of the eigenvalues' logarithms, of which are negative, and of which vanish."""
+    """Three rows of r_e, whose signed sums are log|λ|, whether λ < 0, and whether λ = 0.
+
+    The last two count the eigenvalues that have no real logarithm.
+    """
     values = channel.eigenvalues
-    vanishes = np.abs(values) <= _VANISHES
-    parts = np.array(
-        [np.log(np.abs(np.where(vanishes, 1, values))), (values < 0) & ~vanishes, vanishes],
-        np.complex128,
-    )
+    is_zero = np.abs(values) <= tolerances.ZERO_CHANNEL_EIGENVALUE
+    logs = np.log(np.abs(np.where(is_zero, 1, values)))
+    parts = np.array([logs, (values < 0) & ~is_zero, is_zero], np.complex128)
     for part in parts:
         walsh(part, len(channel.generators))
     return parts.real / len(values)

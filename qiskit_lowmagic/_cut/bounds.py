@@ -1,8 +1,21 @@
-"""From the angle between two states to the difference of their entropies."""
+"""From the angle between two pure states to the difference of their entropies.
+
+At an angle θ, their trace distance is t = sin θ, and tracing out qubits cannot increase it. In d
+dimensions, the von Neumann entropies then differ by at most
+
+    t·log₂(d − 1) − t·log₂ t − (1 − t)·log₂(1 − t),
+
+by the Fannes-Audenaert inequality (Audenaert, quant-ph/0610146). The area term is the same for both
+states, so d is only the dimension of the logical algebra. Functions here take it as `bits` = log₂
+d.
+"""
 
 import math
 
 from .._errors import TruncationError
+
+_BISECTIONS = 40
+_LARGEST_ALLOWED_ANGLE = 0.5
 
 
 def entropy_bound(distance: float, bits: int) -> float:
@@ -25,6 +38,7 @@ def renyi_bound(distance: float, bits: int, alpha: float, entropy: float) -> flo
     t = math.sin(min(distance, math.pi / 2))
     if alpha == 1 or not t or not bits:
         return entropy_bound(distance, bits)
+    # `change` is log₂ of the most by which a norm or a trace can change, relative to its size.
     if alpha > 1:  # The Schatten norms differ by at most 2^(1/α)·t.
         power = 1 - 1 / alpha
         change = math.log2(t) + 1 / alpha + power * entropy
@@ -38,12 +52,14 @@ def renyi_bound(distance: float, bits: int, alpha: float, entropy: float) -> flo
 
 def allowed_distance(max_error: float, bits: int) -> float:
     """The largest angle whose `entropy_bound` is within `max_error`."""
-    low, high = 0.0, min(max_error, 0.5)
-    for _ in range(40):
+    low = 0.0
+    high = min(max_error, _LARGEST_ALLOWED_ANGLE)
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high) if entropy_bound(middle, max(bits, 1)) <= max_error else (low, middle)
-        )
+        if entropy_bound(middle, max(bits, 1)) <= max_error:
+            low = middle
+        else:
+            high = middle
     return low
 
 
@@ -57,7 +73,7 @@ def too_inexact(bound: float, max_error: float) -> TruncationError:
 
 
 def negativity_bound(distance: float, qubits: int, negativity: float) -> float:
-    """How far a log-negativity can move: transposing k qubits swells a trace norm by 2^k."""
+    """How far a log-negativity can move. Transposing k qubits can multiply a trace norm by 2^k."""
     if not distance:
         return 0.0
     change = math.log2(2 * math.sin(min(distance, math.pi / 2))) + qubits - negativity

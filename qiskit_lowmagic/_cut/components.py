@@ -1,4 +1,11 @@
-"""A logical algebra as a product of independent components."""
+"""A logical algebra as a tensor product of independent components.
+
+The logical state is a product of factors. If the generators of the algebra can be sorted into sets
+that share no factor, then ρ_a is a tensor product too, and the entropies of its *components* add.
+So the cost is exponential in the largest component, and not in the nullity.
+
+Which sets there are depends on the generators. Those in reduced row echelon form give the finest.
+"""
 
 from bisect import bisect_right
 from itertools import accumulate
@@ -9,9 +16,12 @@ from .._pauli.strings import PauliString, hermitian
 
 
 class Component(NamedTuple):
-    """Generators on some whole factors of the logical state; their qubit k is `qubits[k]`.
+    """An algebra on some whole factors of the logical state.
 
-    The algebra also has every operator on the qubits in the mask `inside`.
+    Attributes:
+        qubits: The active qubits of those factors.
+        generators: Their qubit k is `qubits[k]`.
+        inside: A mask of more qubits, on which the algebra has every operator.
     """
 
     qubits: tuple[int, ...]
@@ -19,18 +29,41 @@ class Component(NamedTuple):
     inside: int = 0
 
 
-def split(
-    basis: list[int], factors: list[list[int]], inside: int = 0
-) -> list[tuple[Component, list[int]]]:
-    """Join the factors that share a vector of a reduced row echelon basis.
+class _Numbering:
+    """Bit masks over the active qubits, which are numbered factor by factor."""
 
-    The vectors number the qubits factor by factor. A reduced basis gives the finest split. Each
-    component comes with the places of its generators in the basis. `inside` marks more qubits
-    that are in the algebra; a factor with only those is left out.
-    """
-    starts = [0, *accumulate(len(factor) for factor in factors)]
-    width = starts[-1]
-    parent = list(range(len(factors)))
+    def __init__(self, factors: list[list[int]]) -> None:
+        self.factors = factors
+        self.starts = [0, *accumulate(len(factor) for factor in factors)]
+        self.width = self.starts[-1]
+
+    def part(self, mask: int, factor: int) -> int:
+        """The bits of a mask on one factor."""
+        return mask >> self.starts[factor] & ((1 << len(self.factors[factor])) - 1)
+
+    def touched(self, vector: int) -> list[int]:
+        """The factors on which an operator acts."""
+        support = (vector | (vector >> self.width)) & ((1 << self.width) - 1)
+        found = []
+        while support:
+            factor = bisect_right(self.starts, first_bit(support)) - 1
+            found.append(factor)
+            support &= -1 << self.starts[factor + 1]
+        return found
+
+    def cut_by(self, mask: int) -> list[int]:
+        """The factors that have some of their qubits in a mask, but not all."""
+        reached = bisect_right(self.starts, mask.bit_length() - 1)
+        return [
+            factor
+            for factor in range(reached)
+            if 0 < self.part(mask, factor).bit_count() < len(self.factors[factor])
+        ]
+
+
+def _connected(touched: list[list[int]], num_factors: int) -> list[list[int]]:
+    """Sets of generators, joined wherever they touch the same factor (by union-find)."""
+    parent = list(range(num_factors))
 
     def root(factor: int) -> int:
         while parent[factor] != factor:
@@ -38,26 +71,32 @@ def split(
             factor = parent[factor]
         return factor
 
-    touched = []
-    for vector in basis:
-        support, found = (vector | vector >> width) & (1 << width) - 1, []
-        while support:
-            found.append(bisect_right(starts, first_bit(support)) - 1)
-            support &= -1 << starts[found[-1] + 1]
-            parent[root(found[-1])] = root(found[0])
-        touched.append(found)
+    for first, *others in touched:
+        for factor in others:
+            parent[root(factor)] = root(first)
+    sets: dict[int, list[int]] = {}
+    for member, factors in enumerate(touched):
+        sets.setdefault(root(factors[0]), []).append(member)
+    return list(sets.values())
 
-    groups: dict[int, list[int]] = {}
-    for member, found in enumerate(touched):
-        groups.setdefault(root(found[0]), []).append(member)
+
+def split(
+    basis: list[int], factors: list[list[int]], inside: int = 0
+) -> list[tuple[Component, list[int]]]:
+    """The components, each with the places of its generators in a reduced row echelon basis.
+
+    `inside` marks more qubits that are in the algebra. A factor with only such qubits is pure, and
+    is left out.
+    """
+    numbering = _Numbering(factors)
+    touched = [numbering.touched(vector) for vector in basis]
     parts = [
-        (sorted({f for m in members for f in touched[m]}), members) for members in groups.values()
+        (sorted({factor for member in members for factor in touched[member]}), members)
+        for members in _connected(touched, len(factors))
     ]
     linked = {factor for joined, _ in parts for factor in joined}
-    for factor in range(bisect_right(starts, inside.bit_length() - 1)):
-        full = (1 << len(factors[factor])) - 1
-        if full > 1 and factor not in linked and 0 < inside >> starts[factor] & full < full:
-            parts.append(([factor], []))
+    parts += [([factor], []) for factor in numbering.cut_by(inside) if factor not in linked]
+
     components = []
     for joined, members in parts:
         offsets = dict(zip(joined, [0, *accumulate(len(factors[f]) for f in joined)]))
@@ -65,13 +104,10 @@ def split(
         for member in members:
             x = z = 0
             for f in touched[member]:
-                mask = (1 << len(factors[f])) - 1
-                x |= (basis[member] >> starts[f] & mask) << offsets[f]
-                z |= (basis[member] >> width + starts[f] & mask) << offsets[f]
+                x |= numbering.part(basis[member], f) << offsets[f]
+                z |= numbering.part(basis[member] >> numbering.width, f) << offsets[f]
             generators.append(hermitian(x, z))
         qubits = tuple(qubit for f in joined for qubit in factors[f])
-        whole = sum(
-            (inside >> starts[f] & (1 << len(factors[f])) - 1) << offsets[f] for f in joined
-        )
-        components.append((Component(qubits, tuple(generators), whole), members))
+        own_inside = sum(numbering.part(inside, f) << offsets[f] for f in joined)
+        components.append((Component(qubits, tuple(generators), own_inside), members))
     return components

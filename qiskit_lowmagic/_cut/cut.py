@@ -1,4 +1,22 @@
-"""The paper's Algorithm 1: a region's area and logical spectrum, and all cuts of a chain."""
+"""The entanglement of a region: Algorithm 1 of Cao, Cheng and Zhou, arXiv:2510.06318.
+
+For any state of a stabilizer code, and any region A,
+
+    S(ρ_A) = area + S(ρ_a),
+
+where ρ_a is the logical state on the algebra M_A of the logical operators that fit inside A. The
+spectrum of ρ_A is that of ρ_a divided by 2^area, each value 2^area times.
+
+1. `elimination.py` finds M_A, and the s stabilizer generators inside A.
+2. `components.py` splits M_A into independent components.
+3. `spectrum.py` finds the spectrum of each.
+
+The paper gets the area from a reference stabilizer state. Here it comes from counting. Let M_A have
+a pairs and c central elements. A Clifford unitary on A then puts s qubits in |0⟩, and ρ_a on a + c
+more. The others are maximally mixed, so
+
+    area = |A| − s − (a + c).
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
@@ -8,62 +26,41 @@ import numpy as np
 from .._errors import TooMuchMagicError
 from .._frame.tracker import Tracker
 from .._logical.interface import LogicalState
+from .._logical.protocols import HasOwnCut
 from .._pauli.bits import set_bits
 from .._pauli.gf2 import Span
 from .._pauli.symplectic import Algebra, gram_schmidt
 from . import components
 from .bounds import allowed_distance, renyi_bound, too_inexact
 from .elimination import LOGICAL, STABILIZER, Elimination, classify, physical, region_rows
-from .spectrum import ComponentSpectrum
+from .spectrum import ComponentSpectrum, GivenSpectrum, SpectrumFactor
 
 _T = TypeVar("_T")
-RENYI_2 = "Its Rényi-2 entropy is within reach, by dynamics.sweep(circuit, [region], alpha=2)."
+_RENYI_2 = "Its Rényi-2 entropy is within reach, by dynamics.sweep(circuit, [region], alpha=2)."
 
 
 class Cut(NamedTuple):
-    """A planned cut. The area is known; the factors are worked out on request.
+    """A planned cut. Its area is known, and its spectrum is worked out on request.
 
-    `bits` bounds the entropy of ρ_a for every logical state of the same code.
+    Attributes:
+        bits: A bound on the entropy of ρ_a, for every logical state of the same code.
+        factors: The spectrum of ρ_a is the tensor product of theirs.
     """
 
     state: LogicalState
     area: int
     bits: int
-    factors: list[ComponentSpectrum]
+    factors: Sequence[SpectrumFactor]
 
     def check_fits(self, alpha: float = 1) -> None:
         """Refuse a cut that is too large, before any work on it."""
         for factor in self.factors:
             factor.check_fits(alpha)
 
-    def _each(self, read: Callable[[ComponentSpectrum], _T], alpha: float) -> list[_T]:
-        try:
-            return self._read(read, alpha)
-        except TooMuchMagicError as error:
-            limit = self.state.max_memory
-            is_summed = alpha != 2 and any(factor.squares for factor in self.factors)
-            if is_summed and all(f.squares or f.way.bytes <= limit for f in self.factors):
-                raise type(error)(f"{error} {RENYI_2}") from None
-            raise
-
-    def _read(self, read: Callable[[ComponentSpectrum], _T], alpha: float) -> list[_T]:
-        self.check_fits(alpha)
-        max_error, max_bond = self.state.limits
-        if max_error:
-            bits = (
-                min(self.state.active.bit_count(), self.state.num_qubits // 2) + self.state.hidden
-            )
-            spare = max(allowed_distance(max_error, bits) - self.state.distance, 0)
-            for factor in self.factors:
-                factor.allowed = spare / len(self.factors)
-        found = [read(factor) for factor in self.factors]
-        if max_bond is None and (bound := self.error_bound()) > max_error:
-            raise too_inexact(bound, max_error)
-        return found
-
     def weights(self) -> list[np.ndarray]:
         """The spectrum of ρ_a, as the factors of a tensor product."""
-        return [weights for weights in self._each(ComponentSpectrum.weights, 1) if len(weights) > 1]
+        found = self._each(lambda factor: factor.weights(), 1)
+        return [weights for weights in found if len(weights) > 1]
 
     def logical_entropy(self, alpha: float) -> float:
         """A Rényi entropy of ρ_a in bits."""
@@ -76,52 +73,106 @@ class Cut(NamedTuple):
     def error_bound(self, alpha: float = 1) -> float:
         """The most by which truncation has changed an entropy that was worked out."""
         distance = self.state.distance + sum(factor.distance for factor in self.factors)
-        entropy = (
-            sum(factor.entropy(alpha) for factor in self.factors) if distance and alpha != 1 else 0
-        )
-        return renyi_bound(distance, self.bits + self.state.hidden, alpha, entropy)
+        entropy = 0.0
+        if distance and alpha != 1:  # Only then does the bound depend on it.
+            entropy = sum(factor.entropy(alpha) for factor in self.factors)
+        return renyi_bound(distance, self.bits + self.state.idle_by_truncation, alpha, entropy)
+
+    def _each(self, read: Callable[[SpectrumFactor], _T], alpha: float) -> list[_T]:
+        """Read every factor, within the state's limits on memory and error."""
+        max_error, max_bond = self.state.limits
+        try:
+            self.check_fits(alpha)
+            if max_error:
+                self._share_out(max_error)
+            found = [read(factor) for factor in self.factors]
+            if max_bond is None and (bound := self.error_bound()) > max_error:
+                raise too_inexact(bound, max_error)
+        except TooMuchMagicError as error:
+            if alpha == 2 or not self._renyi_2_would_help():
+                raise
+            refusal = type(error)(f"{error} {_RENYI_2}")
+            refusal._renyi_2_fits = True
+            raise refusal from None
+        return found
+
+    def _share_out(self, max_error: float) -> None:
+        """Let the factors truncate by the angle that evolving has left over."""
+        total = allowed_distance(max_error, self.state.most_logical_bits)
+        spare = max(total - self.state.distance, 0)
+        for factor in self.factors:
+            factor.allowed = spare / len(self.factors)
+
+    def _renyi_2_would_help(self) -> bool:
+        if not any(factor.has_sum_of_squares for factor in self.factors):
+            return False
+        return all(factor.has_sum_of_squares or factor.fits for factor in self.factors)
 
 
 class _GrowingAlgebra:
-    """A logical algebra that gains generators, with a + c and its factors that can be mixed."""
+    """A logical algebra that gains generators as a region gains qubits.
+
+    Attributes:
+        active: The active qubits, in the order of the bits of the generators.
+        size: a + c.
+    """
 
     def __init__(self, state: LogicalState) -> None:
-        self._state, self._blocks = state, state.factors()
-        self.active = [qubit for block in self._blocks for qubit in block]
+        self._state = state
+        self._state_factors = state.factors()
+        self.active = [qubit for factor in self._state_factors for qubit in factor]
         self.size = 0
-        self._factors: list[ComponentSpectrum] = []
+        self._spectra: list[ComponentSpectrum] = []
         self._basis: list[int] = []
-        self._inside = 0  # The qubits that lie wholly inside, and are set aside.
+        self._inside = 0  # A mask of the qubits whose X and Z are both in the algebra.
 
     def extend(self, vectors: list[int]) -> None:
-        """Add generators. Factors that they leave unchanged keep the work done on them."""
+        """Add generators. Components that they leave unchanged keep the work done on them."""
         width = len(self.active)
-        others = ~(self._inside | self._inside << width)
+        others = ~(self._inside | (self._inside << width))
         basis = Span([*self._basis, *(vector & others for vector in vectors)]).basis()
+        # Qubits that are wholly inside are set aside, which keeps the basis short.
         letters = sum(vector for vector in basis if vector.bit_count() == 1)
-        whole = letters & letters >> width
+        whole = letters & (letters >> width)
         self._inside |= whole
-        self._basis = [vector for vector in basis if not vector & (whole | whole << width)]
-        known = {factor.component: factor for factor in self._factors}
-        self._factors = [
+        self._basis = [vector for vector in basis if not vector & (whole | (whole << width))]
+        known = {spectrum.component: spectrum for spectrum in self._spectra}
+        self._spectra = [
             known.get(component) or ComponentSpectrum(self._state, component)
-            for component, _ in components.split(self._basis, self._blocks, self._inside)
+            for component, _ in components.split(self._basis, self._state_factors, self._inside)
         ]
-        self.size = self._inside.bit_count() + sum(len(f.mixed.pairs) + f.c for f in self._factors)
+        from_generators = sum(len(s.generated.pairs) + s.c for s in self._spectra)
+        self.size = self._inside.bit_count() + from_generators
 
     def cut(self, area: int) -> Cut:
         """The cut of the algebra as it is now."""
-        other_side = len(self.active) - self.size + sum(factor.c for factor in self._factors)
-        return Cut(self._state, area, min(self.size, other_side), self._factors)
+        # The other side has the same centre, and all the other pairs.
+        other_size = len(self.active) - self.size + sum(spectrum.c for spectrum in self._spectra)
+        return Cut(self._state, area, min(self.size, other_size), self._spectra)
 
 
 def _area(found: Elimination, size: int) -> int:
-    """|A| − s − (a + c), with s stabilizers inside A."""
+    """|A| − s − (a + c)."""
     return len(found.kinds) // 2 - int(np.count_nonzero(found.kinds == STABILIZER)) - size
+
+
+def own_cuts(
+    state: LogicalState, regions: Sequence[Sequence[int]], precise: bool = True
+) -> dict[int, Cut]:
+    """The cuts that a state offers itself, by their places. It uses no code, so their area is 0."""
+    if not isinstance(state, HasOwnCut):
+        return {}
+    cuts = {}
+    for place, values in state.own_spectra(regions, precise).items():
+        size = len(regions[place])
+        cuts[place] = Cut(state, 0, min(size, state.num_qubits - size), [GivenSpectrum(values)])
+    return cuts
 
 
 def plan_cut(state: LogicalState, region: Sequence[int]) -> Cut:
     """The cut around a region."""
+    if own := own_cuts(state, [region]):
+        return own[0]
     side = np.array(region, np.int64)
     if 2 * len(side) > state.num_qubits:  # Both sides have the same area and spectrum.
         side = np.setdiff1d(np.arange(state.num_qubits), side)
@@ -135,14 +186,16 @@ def plan_profile(state: LogicalState) -> list[Cut]:
     """The cuts after 0, 1, …, n qubits, from one elimination."""
     algebra = _GrowingAlgebra(state)
     found = classify(state.frame, algebra.active, np.arange(2 * state.num_qubits))
-    kinds, logicals = found.kinds.reshape(-1, 2), iter(found.logicals)
+    kinds = found.kinds.reshape(-1, 2)
     stabilizers = np.cumsum(np.sum(kinds == STABILIZER, axis=1)).tolist()
+    logicals = iter(found.logicals)
     cuts = [algebra.cut(0)]
     for qubit, count in enumerate(np.sum(kinds == LOGICAL, axis=1).tolist()):
         if count:
             algebra.extend([next(logicals) for _ in range(count)])
         cuts.append(algebra.cut(qubit + 1 - stabilizers[qubit] - algebra.size))
-    return cuts
+    own = own_cuts(state, [range(size) for size in range(len(cuts))])
+    return [own.get(size, cut) for size, cut in enumerate(cuts)]
 
 
 def region_algebra(state: Tracker, region: Sequence[int]) -> tuple[int, Algebra]:

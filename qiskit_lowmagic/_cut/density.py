@@ -1,4 +1,11 @@
-"""The algebraic state ρ_a, as 2^c blocks of size 2^a, and what is read from it."""
+"""The algebraic state ρ_a, and the entropies that are read from it.
+
+A logical algebra with a pairs and c central elements is 2^c blocks of 2^a × 2^a matrices. The state
+on it has the same form, ρ_a = ⊕_s ρ_s, with one block for each *sector* s, a joint eigenspace of
+the centre. The blocks are not normalised: the trace of ρ_s is the probability of s. So the
+eigenvalues of all blocks together are the spectrum of ρ_a. These are Steps 2 and 3 of Algorithm 1
+in Cao, Cheng and Zhou, arXiv:2510.06318.
+"""
 
 import math
 
@@ -6,28 +13,23 @@ import numpy as np
 
 from .._errors import PrecisionError
 from .._pauli.dense import walsh
+from .._support import tolerances
 from .._support.memory import check_lapack_size
 from .._support.threads import gram_threads
 
-# Eigenvalues of a Gram matrix are good to about 1e-16 of the largest. Smaller ones count as zero.
-CUTOFF = 1e-14
+# From so many rows on, a matrix goes to LAPACK by itself, and not in a stack of NumPy's.
 _LAPACK_SIZE = 128
-_SLACK = 1e-6
+# Within this of α = 1, the usual formula for a Rényi entropy loses digits.
+_NEAR_ONE = 0.1
 
 
 def check_sound(excess: float) -> None:
     """The last guard: refuse numbers that are this far from being those of any state."""
-    if not excess <= _SLACK:  # Written so that NaN fails too.
+    if not excess <= tolerances.MAX_DENSITY_ERROR:  # Written so that NaN fails too.
         raise PrecisionError(
             "Rounding errors have left no valid density matrix, so there is no entropy to report. "
             "Try another method, or outcomes that are less unlikely."
         )
-
-
-def spectrum_cost(count: float, rows: float, columns: float) -> float:
-    """About the seconds that the singular values of so many matrices take."""
-    small, large = sorted([min(rows, 1e60), min(columns, 1e60)])
-    return count * small * (1e-8 * large + small * (6e-11 * large + 2e-10 * small))
 
 
 def from_expectations(values: np.ndarray, pairs: int, batches: int = 1) -> np.ndarray:
@@ -83,8 +85,13 @@ def eigenvalues(blocks: np.ndarray) -> np.ndarray:
 
         options = {"lower": False, "overwrite_a": True, "check_finite": False}
         values = np.concatenate([eigvalsh(block.T, **options) for block in blocks])
+    return as_weights(values)
+
+
+def as_weights(values: np.ndarray) -> np.ndarray:
+    """Eigenvalues without those that are rounding errors, descending and normalised."""
     check_sound(max(abs(values.sum() - 1), -values.min()))
-    values = np.sort(values[values > CUTOFF * values.max()])[::-1]
+    values = np.sort(values[values > tolerances.ZERO_EIGENVALUE * values.max()])[::-1]
     return values / values.sum()
 
 
@@ -106,7 +113,7 @@ def renyi_bits(weights: np.ndarray, alpha: float) -> float:
         nats = -(weights @ logs)
     elif alpha == np.inf:
         nats = -logs.max()
-    elif abs(alpha - 1) < 0.1:  # The usual formula is 0/0 here.
+    elif abs(alpha - 1) < _NEAR_ONE:
         nats = np.log1p(weights @ np.expm1((alpha - 1) * logs)) / (1 - alpha)
     else:  # Relative to the largest weight, so that a large index does not underflow.
         top = logs.max()

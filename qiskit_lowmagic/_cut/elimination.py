@@ -1,4 +1,17 @@
-"""The one elimination behind every cut: which physical operators are logical, or stabilizers."""
+"""The one elimination behind every cut: which operators in a region are logical, or stabilizers.
+
+The frame has a row for X and for Z on each qubit of the region, written on the virtual qubits. A
+product of such rows is one of three things:
+
+    ERROR        It has X or Y on an idle qubit, and so anticommutes with a stabilizer.
+    LOGICAL      It has none, and acts on the active qubits.
+    STABILIZER   It is only Zs on idle qubits.
+
+So write each row as [X part on the idle qubits | X and Z parts on the active ones], and eliminate
+from the left. A row's kind is told by where its pivot lies: in the first part, in the second, or
+nowhere. The LOGICAL rows generate the logical algebra M_A. This is Step 1 of Algorithm 1 in Cao,
+Cheng and Zhou, arXiv:2510.06318.
+"""
 
 from typing import NamedTuple
 
@@ -16,9 +29,10 @@ _ROWS_AT_ONCE = 1024  # A copy of all the rows would triple the memory of a wide
 class Elimination(NamedTuple):
     """What each row of a frame is, once it is multiplied by suitable earlier rows.
 
-    kinds: ERROR if it still anticommutes with a stabilizer, else LOGICAL or STABILIZER.
-    logicals: for each LOGICAL row, its action on the active qubits as a vector, X part first.
-    recipes: for each row, packed, the rows that were multiplied. Empty unless asked for.
+    Attributes:
+        kinds: ERROR, LOGICAL or STABILIZER.
+        logicals: For each LOGICAL row, its action on the active qubits as a vector, X part first.
+        recipes: For each row, packed, the rows that were multiplied. Empty unless asked for.
     """
 
     kinds: np.ndarray
@@ -35,19 +49,22 @@ def classify(
     frame: Paulis, active: list[int], rows: np.ndarray, recipes: bool = False
 ) -> Elimination:
     """Eliminate some rows of a frame in their order, so that every prefix is classified too."""
-    idle_words, logical_words = frame.x.shape[1], word_count(2 * len(active))
+    idle_words = frame.x.shape[1]
+    logical_words = word_count(2 * len(active))
     pivot_words = idle_words + logical_words
-    matrix = np.zeros((len(rows), pivot_words + recipes * word_count(len(rows))), np.uint64)
+    recipe_words = word_count(len(rows)) if recipes else 0
+    matrix = np.zeros((len(rows), pivot_words + recipe_words), np.uint64)
     columns = np.array(active, np.int64)
     idle = ~to_words(sum(1 << qubit for qubit in active), idle_words)
     for start in range(0, len(rows), _ROWS_AT_ONCE):
-        chosen, part = (whole[start : start + _ROWS_AT_ONCE] for whole in (rows, matrix))
+        chosen = rows[start : start + _ROWS_AT_ONCE]
+        part = matrix[start : start + _ROWS_AT_ONCE]
         x = frame.x[chosen]
         np.bitwise_and(x, idle, out=part[:, :idle_words])
         if active:
             copy_columns(x, columns, part, 64 * idle_words)
             copy_columns(frame.z[chosen], columns, part, 64 * idle_words + len(active))
-    if recipes:
+    if recipes:  # An identity matrix on the right records the row operations.
         each = np.arange(len(rows))
         matrix[each, pivot_words + (each >> 6)] = ONE << (each & 63).astype(np.uint64)
 
@@ -61,5 +78,6 @@ def physical(found: Elimination, kind: int, region: np.ndarray, width: int) -> l
     """The unsigned operators of one kind, from the recipes of an elimination of `region_rows`."""
     used = unpack(found.recipes[found.kinds == kind], 2 * len(region))
     x, z = np.zeros((2, len(used), width), bool)
-    x[:, region], z[:, region] = used[:, 0::2], used[:, 1::2]
+    x[:, region] = used[:, 0::2]
+    z[:, region] = used[:, 1::2]
     return [hermitian(to_int(a), to_int(b)) for a, b in zip(pack(x), pack(z))]

@@ -1,4 +1,11 @@
-"""The Pauli operators inside a region that can have an expectation value, and those values."""
+"""The Pauli operators inside a region that can have an expectation value, and those values.
+
+    ρ_A = 2^(−|A|) Σ_P ⟨P⟩ P,
+
+and in a code ⟨P⟩ is zero unless P commutes with all stabilizers. Those P form the region's *group*:
+its stabilizers times its logical operators. A `Source` gives that group and its values, for a pure
+state here and for a noisy one in `averaged.py`. Density matrices and negativities need no more.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -45,20 +52,23 @@ class PureSource:
     """A frame and a logical state."""
 
     def __init__(self, state: LogicalState) -> None:
-        self.state, self.max_memory = state, state.max_memory
+        self.state = state
+        self.max_memory = state.max_memory
         self._factors = state.factors()
-        self._active = [qubit for factor in self._factors for qubit in factor]
+        self._active = state.active_in_order()
 
     def inside(self, region: Sequence[int]) -> Inside:
         """The unsigned physical operators."""
-        qubits, width = np.array(region, np.int64), self.state.num_qubits
+        qubits = np.array(region, np.int64)
+        width = self.state.num_qubits
         found = classify(self.state.frame, self._active, region_rows(qubits), recipes=True)
+        # Each logical action is tagged with its physical operator, which follows the reduction.
         shift = 2 * len(self._active)
         rows = Span(
-            v | g.vector(width) << shift
+            v | (g.vector(width) << shift)
             for v, g in zip(found.logicals, physical(found, LOGICAL, qubits, width))
         ).basis()
-        parts = components.split([row & (1 << shift) - 1 for row in rows], self._factors)
+        parts = components.split([row & ((1 << shift) - 1) for row in rows], self._factors)
         operators = [from_vector(row >> shift, width) for row in rows]
         return Inside(
             physical(found, STABILIZER, qubits, width),
@@ -78,6 +88,7 @@ class PureSource:
         ]
         basis = Span(image.vector(len(active)) for image in images).basis()
         places = [coordinates(image.vector(len(active)), basis) for image in images]
+        # Each value is a phase, times an entry of the table of each independent component.
         values = POWERS_OF_I[product_phases(images)]
         for component, members in components.split(basis, self._factors):
             table = state.moments(list(component.qubits), component.generators)

@@ -1,8 +1,18 @@
-"""The logarithmic negativity, log₂‖ρ_AB^(T_B)‖₁.
+"""The logarithmic negativity, log₂‖ρ_AB^(T_B)‖₁ (Vidal and Werner, quant-ph/0102117).
 
-Let ω(P, Q) be the commutator of two operators' parts on B. Transposing B keeps a product PQ, up to
-the sign ω(P, Q). So the stabilizers inside A ∪ B split by ω into Bell pairs and a radical R, which
-sorts the logical operators by their syndrome ω(·, R) into sums that are orthogonal.
+ρ_AB is a sum Σ ⟨P⟩·P over the group inside A ∪ B (see `groups.py`), and transposing B changes the
+sign of each Y on B. Let ω(P, Q) be 1 if the parts of P and Q on B anticommute. The transpose of P·Q
+is then (−1)^ω times the product of the transposes. So the sum can be taken apart by ω:
+
+1. The stabilizers split into pairs with ω = 1, and a *radical* on which ω vanishes. Each pair is a
+   Bell pair between A and B, and adds one bit. The logical operators are made to have ω = 0 with
+   it.
+2. A logical operator's *syndrome* is its ω with each generator of the radical. Operators with
+   different syndromes map the radical's eigenspace to orthogonal ones, so their trace norms add.
+3. The logical operators split into parts that share no factor of the state, no ω and no relation
+   among their syndromes. The trace norms of the parts multiply.
+
+Only the last sums are exponential, in the logical operators of one part.
 """
 
 import math
@@ -20,11 +30,12 @@ from .bounds import negativity_bound
 from .cut import plan_cut
 from .groups import PureSource, Source, check_group
 
-# The sum is more precise than the roots of small eigenvalues, but costs 4^ν.
+# Up to this nullity even a pure ρ_AB is summed. That costs 4^ν, but takes no roots of eigenvalues.
 _SUMMED_NULLITY = 9
 
 
 def _omega(p: PauliString, q: PauliString, b: int) -> int:
+    """ω(P, Q), where b is the bit mask of the region B."""
     return (((p.x & q.z) ^ (p.z & q.x)) & b).bit_count() & 1
 
 
@@ -41,16 +52,30 @@ def _without_pairs(
         pauli = _times(pauli, second) if _omega(pauli, first, b) else pauli
         return _times(pauli, first) if _omega(pauli, second, b) else pauli
 
-    pairs, radical = 0, []
+    pairs = 0
+    radical = []
     while stabilizers:
         first = stabilizers.pop()
         partner = next((k for k, other in enumerate(stabilizers) if _omega(first, other, b)), None)
         if partner is None:
             radical.append(first)
             continue
-        second, pairs = stabilizers.pop(partner), pairs + 1
-        stabilizers, logicals = list(map(cleared, stabilizers)), list(map(cleared, logicals))
+        second = stabilizers.pop(partner)
+        pairs = pairs + 1
+        stabilizers = list(map(cleared, stabilizers))
+        logicals = list(map(cleared, logicals))
     return pairs, radical, logicals
+
+
+def _transposition_signs(generators: list[PauliString], b: int) -> np.ndarray:
+    """Entry y is the sign that transposing B gives the product of the generators that y selects."""
+    odd = np.zeros(1, np.uint8)
+    for k, last in enumerate(generators):
+        earlier = sum(_omega(other, last, b) << j for j, other in enumerate(generators[:k]))
+        own = (last.x & last.z & b).bit_count() % 2
+        change = np.bitwise_count(np.arange(len(odd)) & earlier) + own
+        odd = np.concatenate([odd, (odd + change) & 1])
+    return 1 - 2.0 * odd
 
 
 def _norm_bits(
@@ -62,28 +87,26 @@ def _norm_bits(
     if not any(syndromes) and (not any(on_b) or on_b == [p.anticommutes(q) for p, q in pairs]):
         return 0.0  # Transposing B then acts as nothing, or as transposing all.
     check_group(len(generators), source.max_memory)
-    quiet, loud = [], dict[int, tuple[int, PauliString]]()
+    # Eliminate, until the generators that still have a syndrome have independent ones.
+    without_syndrome = []
+    with_syndrome: dict[int, tuple[int, PauliString]] = {}
     for generator, syndrome in zip(generators, syndromes):
-        while syndrome.bit_length() in loud:
-            other = loud[syndrome.bit_length()]
-            syndrome, generator = syndrome ^ other[0], _times(generator, other[1])
+        while syndrome.bit_length() in with_syndrome:
+            other = with_syndrome[syndrome.bit_length()]
+            syndrome = syndrome ^ other[0]
+            generator = _times(generator, other[1])
         if syndrome:
-            loud[syndrome.bit_length()] = syndrome, generator
+            with_syndrome[syndrome.bit_length()] = syndrome, generator
         else:
-            quiet.append(generator)
-    algebra = gram_schmidt(quiet)
-    ordered = algebra.generators() + [generator for _, generator in loud.values()]
-    # Transposing changes the sign of each Y on B.
-    odd = np.zeros(1, np.uint8)
-    for k, last in enumerate(ordered):
-        swaps = sum(_omega(other, last, b) << j for j, other in enumerate(ordered[:k]))
-        change = (
-            np.bitwise_count(np.arange(len(odd)) & swaps) + (last.x & last.z & b).bit_count() % 2
-        )
-        odd = np.concatenate([odd, (odd + change) & 1])
-    values = source.values(ordered) * (1 - 2.0 * odd)
-    blocks = density.from_expectations(values, len(algebra.pairs), batches=1 << len(loud))
-    sizes = np.linalg.svd(blocks, compute_uv=False) if loud else np.abs(np.linalg.eigvalsh(blocks))
+            without_syndrome.append(generator)
+    algebra = gram_schmidt(without_syndrome)
+    ordered = algebra.generators() + [generator for _, generator in with_syndrome.values()]
+    values = source.values(ordered) * _transposition_signs(ordered, b)
+    blocks = density.from_expectations(values, len(algebra.pairs), batches=1 << len(with_syndrome))
+    if with_syndrome:
+        sizes = np.linalg.svd(blocks, compute_uv=False)
+    else:  # The blocks are Hermitian.
+        sizes = np.abs(np.linalg.eigvalsh(blocks))
     density.check_sound(1 - sizes.sum())
     return max(math.log2(sizes.sum()), 0.0)
 
@@ -101,12 +124,13 @@ def _joined(
             merged[label[i]] += moved
             label.update(dict.fromkeys(moved, label[i]))
 
-    span, shift = Span(), max(syndromes, default=0).bit_length()
+    span = Span()
+    shift = max(syndromes, default=0).bit_length()
     for i, syndrome in enumerate(syndromes):
         rest = span.reduce(syndrome)
-        if rest & (1 << shift) - 1:
-            span.add(syndrome | 1 << shift + i)
-        else:
+        if rest & ((1 << shift) - 1):
+            span.add(syndrome | (1 << (shift + i)))
+        else:  # Its tags tell which earlier syndromes sum to it.
             for j in set_bits(rest >> shift):
                 link(i, j)
         for j in range(i):
@@ -121,7 +145,8 @@ def _mask(qubits: Sequence[int]) -> int:
 
 def pure_negativity(source: PureSource, a: Sequence[int], b: Sequence[int]) -> float:
     """For a pure state of more qubits: polynomial but for the magic that A ∪ B sees."""
-    (stabilizers, parts), mask = source.inside([*a, *b]), _mask(b)
+    (stabilizers, parts) = source.inside([*a, *b])
+    mask = _mask(b)
     pairs, radical, logicals = _without_pairs(
         stabilizers, [g for part in parts for g in part], mask
     )

@@ -1,4 +1,9 @@
-"""A region's reduced state, as a sum over its group: the matrix, and the spectrum."""
+"""A region's reduced state, ρ_A = 2^(−|A|) Σ ⟨P⟩·P, as a sum over its group (see `groups.py`).
+
+If that group has a pairs and c central elements, a Clifford unitary on A takes ρ_A to a state on
+a + c qubits, times the maximally mixed state of the rest. So an entropy needs only that small
+state.
+"""
 
 from collections.abc import Sequence
 
@@ -18,13 +23,13 @@ def density_matrix(source: Source, region: Sequence[int]) -> np.ndarray:
     size = len(region)
     try:
         require(
-            BYTES_PER_VALUE << 2 * size, source.max_memory, f"A density matrix of {size} qubits"
+            BYTES_PER_VALUE << (2 * size), source.max_memory, f"A density matrix of {size} qubits"
         )
     except TooMuchMagicError as error:
         raise SizeLimitError(f"{error} Take fewer qubits, or ask for the entropy.") from None
     generators = source.group(region)
     local = [generator.gathered(region) for generator in generators]
-    moments = np.zeros(1 << 2 * size, np.complex128)
+    moments = np.zeros(1 << (2 * size), np.complex128)
     places = all_sums(generator.vector(size) for generator in local)
     moments[places] = source.values(generators) / POWERS_OF_I[product_phases(local)]
     matrix = density.from_expectations(moments, size)[0]

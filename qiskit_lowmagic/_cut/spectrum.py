@@ -1,252 +1,313 @@
-"""One component's factor of the spectrum, by the cheapest of three ways."""
+"""The spectrum of one component of a logical algebra.
 
+A component on k logical qubits has a pairs and c central elements, and its commutant has the other
+b = k − a − c pairs. In a suitable basis its pure state is an array φ[s, i, j] of the shape
+(2^c, 2^a, 2^b), and ρ_a has the blocks
+
+    ρ_s = Σ_j φ[s, ·, j] φ[s, ·, j]†.
+
+There are three algorithms for their spectrum, among which `_policy/cuts.py` chooses:
+
+1. Change the basis of the amplitudes, and take Gram matrices. That holds 2^k numbers.
+2. Build the blocks from the 2^(2a + c) expectation values of the algebra, or of the commutant if
+   that is smaller. This is Step 2 of Algorithm 1 in Cao, Cheng and Zhou, arXiv:2510.06318.
+3. The window algorithm of `window/`, which reads an MPS site by site.
+
+For the Rényi-2 entropy alone there is a fourth, the sum of squares in `squares.py`.
+"""
+
+import logging
 import math
+from abc import ABC, abstractmethod
 from contextlib import suppress
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import TooMuchMagicError
 from .._logical.interface import LogicalState
+from .._logical.protocols import HasAmplitudes, HasMps
+from .._logical.tables import tables_of
 from .._pauli.basis import change_basis
 from .._pauli.bits import set_bits
 from .._pauli.strings import POWERS_OF_I, PauliString, product_phases
 from .._pauli.symplectic import Algebra, commutant, complete, gram_schmidt
+from .._policy import cuts as policy
+from .._policy.cuts import Algorithm, Attempt, Forecast
+from .._support import costs
 from .._support.memory import format_bytes, require
 from . import density
 from .components import Component
-from .squares import SumOfSquares
-from .window import contraction
+from .squares import MAX_FACTOR_QUBITS, SumOfSquares
+from .window import sizes
+from .window.contraction import Contraction
 from .window.plan import Plan, plan_window
 
-AMPLITUDES, EXPECTATIONS, WINDOW = range(3)
+_LOG = logging.getLogger(__name__)
 # Two copies during the change of basis, or one and the Gram matrices, with LAPACK's workspace.
 _BYTES_PER_AMPLITUDE = 40
 _BYTES_PER_EXPECTATION = 64
-_ALWAYS_DENSE = 10
-# Planning a sweep takes about this long for each site.
-_PLANNING_COST = 3e-4
-_SUM_OVERHEAD, _LONGEST_SUM, _WIDEST_SUM = 0.01, 1800, 200
-_TRIAL_SHARE, _SHORTEST_TRIAL = 0.25, 0.01
-# A sum of this cost is worth a look before a sweep. A random state is a bit below the most.
-_QUICK_SUM, _NEARLY_FULL = 0.3, 2
-# Under a `max_bond`, a sweep that only compression could fit gets this much work. Then it starts
-# again, with its indices truncated to this many values together.
-_UNTRUNCATED_WORK = 3
-_TRUNCATED_ENTRIES = 1 << 14
 
 
-class Way(NamedTuple):
-    """A way to the blocks of ρ_a, with its work and the memory that it is sure to need."""
+class SpectrumFactor(ABC):
+    """One factor of the spectrum of ρ_a.
 
-    kind: int
-    cost: float
-    bytes: int
+    Attributes:
+        allowed: The angle by which working it out may truncate the state.
+        distance: The angle by which it has.
+    """
+
+    allowed = 0.0
+    distance = 0.0
+
+    @abstractmethod
+    def weights(self) -> np.ndarray:
+        """The non-zero eigenvalues, descending."""
+
+    def entropy(self, alpha: float) -> float:
+        """A Rényi entropy in bits."""
+        return density.renyi_bits(self.weights(), alpha)
+
+    @abstractmethod
+    def check_fits(self, alpha: float = 1) -> None:
+        """Refuse a factor that is too large, before any work on the others."""
+
+    @property
+    def fits(self) -> bool:
+        """Whether some algorithm for its spectrum fits in memory."""
+        return True
+
+    @property
+    def has_sum_of_squares(self) -> bool:
+        """Whether its purity is cheaper than its spectrum."""
+        return False
 
 
-class ComponentSpectrum:
-    """A component's algebra: a pairs and c central elements, with b pairs in the complement.
+class GivenSpectrum(SpectrumFactor):
+    """Eigenvalues that a state has found in its own way."""
 
-    `distance` is the angle by which working it out has truncated the state, up to `allowed`.
+    def __init__(self, values: np.ndarray) -> None:
+        self._weights = density.as_weights(np.asarray(values, float))
+
+    def weights(self) -> np.ndarray:
+        return self._weights
+
+    def check_fits(self, alpha: float = 1) -> None:
+        pass
+
+
+class ComponentSpectrum(SpectrumFactor):
+    """The factor that comes from one component.
+
+    Attributes:
+        generated: The algebra of the component's generators, without its qubits that are `inside`.
     """
 
     def __init__(self, state: LogicalState, component: Component) -> None:
         self._state = state
-        self.component, self.qubits = component, list(component.qubits)
-        self.mixed = gram_schmidt(component.generators)  # The algebra, less its whole qubits.
-        self.a, self.c = (
-            len(self.mixed.pairs) + component.inside.bit_count(),
-            len(self.mixed.centre),
-        )
-        self.b = len(self.qubits) - self.a - self.c
-        self.allowed = self.distance = 0.0
+        self.component = component
+        self.qubits = list(component.qubits)
+        self.width = len(self.qubits)
+        self.num_generators = len(component.generators)
+        self.generated = gram_schmidt(component.generators)
+        self.a = len(self.generated.pairs) + component.inside.bit_count()
+        self.c = len(self.generated.centre)
+        self.b = self.width - self.a - self.c
+        self._most_bits = min(self.a, self.b) + self.c
+        self._smaller_generators = 2 * min(self.a, self.b) + self.c
         self._entropies: dict[float, float] = {}
-        self._generators = 2 * min(self.a, self.b) + self.c
 
     @property
     def _algebra(self) -> Algebra:
-        whole = [
-            (PauliString(1 << q, 0), PauliString(0, 1 << q))
-            for q in set_bits(self.component.inside)
+        inside = [
+            (PauliString(1 << qubit, 0), PauliString(0, 1 << qubit))
+            for qubit in set_bits(self.component.inside)
         ]
-        return Algebra(whole + self.mixed.pairs, self.mixed.centre)
-
-    @cached_property
-    def _plan(self) -> Plan:
-        return plan_window(self.mixed, self.component.inside, len(self.qubits))
-
-    @cached_property
-    def _whole_ways(self) -> list[Way]:
-        """The ways that take the component as a whole."""
-        state, width = self._state, len(self.qubits)
-        sizes = [2.0 ** min(bits, 200) for bits in (self.c, self.a, self.b, width)]
-        ways = []
-        if state.dense_widths(self.qubits) is not None:
-            cost = 3e-8 * sizes[3] + density.spectrum_cost(*sizes[:3])
-            ways.append(Way(AMPLITUDES, cost, _BYTES_PER_AMPLITUDE << width))
-            if width <= _ALWAYS_DENSE and ways[0].bytes <= state.max_memory:
-                return ways
-        cost = density.spectrum_cost(sizes[0], *[min(sizes[1:3])] * 2)
-        cost += state.moment_cost(self.qubits, self._generators)
-        return [*ways, Way(EXPECTATIONS, cost, _BYTES_PER_EXPECTATION << self._generators)]
+        return Algebra(inside + self.generated.pairs, self.generated.centre)
 
     @property
-    def _closest(self) -> Way:
-        return min(self._whole_ways, key=lambda way: way.bytes)
-
-    @cached_property
-    def _ways(self) -> list[Way]:
-        """The ways that fit, cheapest first, or else the one that comes closest."""
-        state, ways = self._state, self._whole_ways
-        if ways[-1].kind == AMPLITUDES:  # It is too small for any other to matter.
-            return ways
-        fitting = [way for way in ways if way.bytes <= state.max_memory]
-        if all(way.cost > _PLANNING_COST * len(self.component.generators) for way in fitting):
-            fitting += [way for way in self._by_window() if way.bytes <= state.max_memory]
-        return sorted(fitting, key=lambda way: way.cost) or [self._closest]
-
-    @property
-    def way(self) -> Way:
-        """The way that is sure to be cheapest."""
-        return self._ways[0]
-
-    @cached_property
-    def _forecast(self) -> tuple[float, float] | None:
-        """The work and the entries of a sweep that compresses nothing."""
-        if (bonds := self._state.bonds(self.qubits)) is None:
-            return None
-        plan, bonds = self._plan, bonds[self._plan.first :]
-        shape = contraction.first_shape(plan, bonds[0])
-        return contraction.forecast(shape, plan.steps, bonds[1:], plan.uses_up_a)
-
-    def _by_window(self) -> list[Way]:
-        if self._forecast is None:
-            return []
-        cost = self._forecast[0] + self._state.sites_cost(self.qubits)
-        return [Way(WINDOW, cost, contraction.BYTES_PER_ENTRY << self._plan.widest)]
-
-    @property
-    def _needs_compression(self) -> bool:
-        assert self._forecast is not None
-        return contraction.BYTES_PER_ENTRY * self._forecast[1] > self._state.max_memory
-
-    def _check_compressible(self) -> None:
-        """Refuse a sweep that only compression could fit, if the purity shows that none comes."""
-        state, most = self._state, min(self.a, self.b) + self.c
-        if (
-            state.look_ahead
-            and self._needs_compression
-            and self.squares
-            and self.squares.cost < _QUICK_SUM
-            and self.entropy(2) > most - _NEARLY_FULL
-        ):
-            raise TooMuchMagicError(
-                f"The limit is {format_bytes(state.max_memory)}, and it is too entangled to "
-                "compress. To try all the same, set max_memory."
-            )
+    def _smaller_algebra(self) -> Algebra:
+        """The algebra or its commutant, which give the same spectrum."""
+        algebra = self._algebra
+        if self.b >= self.a:
+            return algebra
+        others = commutant(algebra.generators(), self.width)
+        return Algebra(gram_schmidt(others).pairs, algebra.centre)
 
     @property
     def _description(self) -> str:
         return (
-            f"Too much magic across the cut. A component of {len(self.qubits)} logical qubits, "
-            f"whose smaller algebra has {self._generators} generators,"
+            f"Too much magic across the cut. A component of {self.width} logical qubits, "
+            f"whose smaller algebra has {self._smaller_generators} generators,"
         )
+
+    # What the policy asks.
+
+    def amplitudes_forecast(self) -> Forecast | None:
+        """See `policy.Component`, as for the next four."""
+        if not isinstance(self._state, HasAmplitudes):
+            return None
+        seconds = costs.AMPLITUDE_BASIS_CHANGE * costs.power_of_two(self.width)
+        seconds += costs.singular_values(*map(costs.power_of_two, (self.c, self.a, self.b)))
+        return Forecast(Algorithm.AMPLITUDES, seconds, _BYTES_PER_AMPLITUDE << self.width)
+
+    def expectations_forecast(self) -> Forecast:
+        side = costs.power_of_two(min(self.a, self.b))
+        seconds = costs.singular_values(costs.power_of_two(self.c), side, side)
+        seconds += self._state.moments_cost(self.qubits, self._smaller_generators)
+        needed = _BYTES_PER_EXPECTATION << self._smaller_generators
+        return Forecast(Algorithm.EXPECTATIONS, seconds, needed)
+
+    def window_forecast(self) -> Forecast | None:
+        if not isinstance(self._state, HasMps):
+            return None
+        seconds = self._window_bound.seconds + self._state.sites_cost(self.qubits)
+        return Forecast(Algorithm.WINDOW, seconds, sizes.BYTES_PER_ENTRY << self._plan.widest)
+
+    def window_needs_compression(self) -> bool:
+        return sizes.BYTES_PER_ENTRY * self._window_bound.entries > self._state.max_memory
+
+    def window_may_win(self, seconds: float) -> bool:
+        is_narrow = 2 * self._plan.widest < self.width
+        return is_narrow and self._mps.sites_cost(self.qubits) < seconds
 
     @property
-    def _smaller_algebra(self) -> Algebra:
-        algebra = self._algebra
-        if self.b >= self.a:
-            return algebra
-        others = commutant(algebra.generators(), len(self.qubits))
-        return Algebra(gram_schmidt(others).pairs, algebra.centre)
+    def _mps(self) -> HasMps:
+        assert isinstance(self._state, HasMps)
+        return self._state
 
     @cached_property
-    def squares(self) -> SumOfSquares | None:
+    def _plan(self) -> Plan:
+        return plan_window(self.generated, self.component.inside, self.width)
+
+    @cached_property
+    def _window_bound(self) -> sizes.Bound:
+        plan = self._plan
+        first_bond, *bonds = self._mps.bonds(self.qubits)[plan.first :]
+        return sizes.bound(sizes.first_shape(plan, first_bond), plan.steps, bonds, plan.uses_up_a)
+
+    # What the policy answers.
+
+    @cached_property
+    def _ranked(self) -> list[Forecast]:
+        return policy.ranked(self, self._state.max_memory)
+
+    @property
+    def best(self) -> Forecast:
+        """The algorithm with the lowest forecast among those that fit."""
+        return self._ranked[0]
+
+    @property
+    def fits(self) -> bool:
+        return self.best.bytes <= self._state.max_memory
+
+    @cached_property
+    def _squares(self) -> SumOfSquares | None:
         """A sum for the purity, if that is the cheapest way to it."""
-        cost = self.way.cost if self.way.bytes <= self._state.max_memory else math.inf
-        if cost < _SUM_OVERHEAD or len(self.qubits) > _WIDEST_SUM or not self._generators:
+        state = self._state
+        budget = policy.sum_of_squares_budget(self, self.best, state.max_memory)
+        if not (budget and self._smaller_generators and isinstance(state, HasAmplitudes)):
             return None
-        tables = self._state.moment_tables(self.qubits, self._smaller_algebra.generators())
-        found = None if tables is None else SumOfSquares(tables)
-        return found if found and _SUM_OVERHEAD + found.cost < min(cost, _LONGEST_SUM) else None
+        own = set(self.qubits)
+        factors = [factor for factor in state.factors() if factor[0] in own]
+        if max(map(len, factors)) > MAX_FACTOR_QUBITS:
+            return None
+        tables = tables_of(map(state.amplitudes, factors), self._smaller_algebra.generators())
+        squares = SumOfSquares(list(tables))
+        return squares if squares.cost < budget else None
+
+    @property
+    def has_sum_of_squares(self) -> bool:
+        return self._squares is not None
 
     def check_fits(self, alpha: float = 1) -> None:
-        """Refuse a factor that is too large, before any work on the others."""
-        if alpha != 2 or not self.squares:
-            require(self.way.bytes, self._state.max_memory, self._description)
+        if alpha != 2 or not self._squares:
+            require(self.best.bytes, self._state.max_memory, self._description)
 
-    def _may_compress(self, work: float) -> bool:
-        if all(way.kind != WINDOW for way in self._ways):
-            return False
-        return self._state.sites_cost(self.qubits) < work and 2 * self._plan.widest < len(
-            self.qubits
-        )
-
-    def _rows_that_fit(self) -> int:
-        """The most values that the indices of a truncated sweep can keep in memory."""
-        bonds = self._state.bonds(self.qubits)
-        assert bonds is not None
-        # Each index doubles before it is truncated, and with a centre there are three.
-        room = self._state.max_memory // (
-            contraction.BYTES_PER_ENTRY * 4 * max(bonds) << self._plan.widest
-        )
-        entries = min(room, _TRUNCATED_ENTRIES)
-        return max(int(entries ** (1 / 3 if self.c else 1 / 2)), 1)
-
-    def _swept(self, most_work: float, most_rows: int | None = None) -> np.ndarray:
-        # As an angle, a trace distance counts for less than twice itself.
-        run = contraction.Contraction(
-            self._state, self.qubits, self._plan, self.allowed / 2, most_work, most_rows
-        )
-        blocks, self.distance = run.blocks(), 2 * run.lost
-        return blocks
-
-    def blocks(self) -> np.ndarray:
-        """Blocks with the spectrum of ρ_a. Except in a sweep, the centre is (-1)^s on block s."""
-        state, width = self._state, len(self.qubits)
-        way, *others = self._ways
-        # A sweep's cost is a bound, and compression may bring it far below. So it gets a short try.
-        trial = _TRIAL_SHARE * way.cost
-        if way.kind == WINDOW and not others:
-            may_truncate = state.limits.max_bond is not None  # Then any error is allowed.
-            try:
-                self._check_compressible()
-                is_short = may_truncate and self._needs_compression
-                return self._swept(_UNTRUNCATED_WORK if is_short else math.inf)
-            except TooMuchMagicError as error:
-                if may_truncate:
-                    return self._swept(math.inf, self._rows_that_fit())
-                needs = f"needs {format_bytes(self._closest.bytes)} as a whole."
-                raise TooMuchMagicError(f"{self._description} {needs} {error}") from None
-        if way.kind == WINDOW or (trial > _SHORTEST_TRIAL and self._may_compress(trial)):
-            with suppress(TooMuchMagicError):
-                return self._swept(math.inf if way.kind == WINDOW else trial)
-            way = others[0] if way.kind == WINDOW else way
-        state.meter.spend(way.cost)
-        algebra = self._algebra
-        if way.kind == AMPLITUDES:
-            phi = change_basis([state.amplitudes(self.qubits)], complete(algebra, width))
-            return density.from_slices(phi.reshape(1 << self.c, 1 << self.a, 1 << self.b))
-        algebra = self._smaller_algebra
-        generators = algebra.generators()
-        values = state.moments(self.qubits, generators)
-        values *= POWERS_OF_I[product_phases(generators)]
-        return density.from_expectations(values, len(algebra.pairs))
+    # The work.
 
     def weights(self) -> np.ndarray:
-        """The non-zero eigenvalues of ρ_a, descending."""
         return density.eigenvalues(self.blocks())
 
     def entropy(self, alpha: float) -> float:
-        """A Rényi entropy in bits."""
         if alpha not in self._entropies:
-            if alpha == 2 and self.squares:
-                self._state.meter.spend(self.squares.cost)
-                bits = min(self.a, self.b) + self.c
-                self._entropies[alpha] = max(0.0, bits - math.log2(self.squares.value()))
-            elif alpha == 2:
-                self._entropies[alpha] = max(0.0, -math.log2(density.purity(self.blocks())))
-            else:
-                self._entropies[alpha] = density.renyi_bits(self.weights(), alpha)
+            self._entropies[alpha] = self._renyi_2() if alpha == 2 else super().entropy(alpha)
         return self._entropies[alpha]
+
+    def _renyi_2(self) -> float:
+        if self._squares is None:
+            return max(0.0, -math.log2(density.purity(self.blocks())))
+        _LOG.debug("A component of %d qubits takes a sum of squares.", self.width)
+        self._state.meter.spend(self._squares.cost)
+        return max(0.0, self._most_bits - math.log2(self._squares.value()))
+
+    def blocks(self) -> np.ndarray:
+        """Blocks with the spectrum of ρ_a. Except by the window, block s is the sector s."""
+        may_truncate = self._state.limits.max_bond is not None  # Then any error is allowed.
+        *earlier, last = policy.attempts(self, self._ranked, may_truncate)
+        for attempt in earlier:
+            with suppress(TooMuchMagicError):
+                return self._blocks_by(attempt)
+        return self._blocks_by(last)
+
+    def _blocks_by(self, attempt: Attempt) -> np.ndarray:
+        algorithm, seconds, _ = attempt.forecast
+        message = "A component of %d qubits tries %s, forecast at %.2g s."
+        _LOG.debug(message, self.width, algorithm.value, seconds)
+        if algorithm is Algorithm.WINDOW:
+            return (
+                self._by_last_resort(attempt) if attempt.has_no_rival else self._by_window(attempt)
+            )
+        self._state.meter.spend(seconds)
+        if algorithm is Algorithm.AMPLITUDES:
+            return self._by_amplitudes()
+        return self._by_expectations()
+
+    def _by_amplitudes(self) -> np.ndarray:
+        assert isinstance(self._state, HasAmplitudes)
+        new_qubits = complete(self._algebra, self.width)
+        phi = change_basis([self._state.amplitudes(self.qubits)], new_qubits)
+        return density.from_slices(phi.reshape(1 << self.c, 1 << self.a, 1 << self.b))
+
+    def _by_expectations(self) -> np.ndarray:
+        algebra = self._smaller_algebra
+        generators = algebra.generators()
+        values = self._state.moments(self.qubits, generators)
+        values *= POWERS_OF_I[product_phases(generators)]
+        return density.from_expectations(values, len(algebra.pairs))
+
+    def _by_window(self, attempt: Attempt) -> np.ndarray:
+        state = self._state
+        most_rows = None
+        if attempt.truncates:
+            widest_bond = max(self._mps.bonds(self.qubits))
+            most_rows = sizes.rows_that_fit(self._plan, widest_bond, self.c > 0, state.max_memory)
+        # The window counts a trace distance, which as an angle is less than twice itself.
+        contraction = Contraction(
+            state, self.qubits, self._plan, self.allowed / 2, attempt.max_seconds, most_rows
+        )
+        blocks = contraction.blocks()
+        self.distance = 2 * contraction.lost
+        return blocks
+
+    def _by_last_resort(self, attempt: Attempt) -> np.ndarray:
+        """The window algorithm where nothing else fits. A refusal says what else would need."""
+        try:
+            self._check_compressible()
+            return self._by_window(attempt)
+        except TooMuchMagicError as error:
+            least = min(forecast.bytes for forecast in policy.dense_forecasts(self))
+            needs = f"needs {format_bytes(least)} as a whole."
+            raise TooMuchMagicError(f"{self._description} {needs} {error}") from None
+
+    def _check_compressible(self) -> None:
+        """Refuse a window that only compression could fit, if the purity shows that none comes."""
+        if not (self._state.refuses_early and self.window_needs_compression()):
+            return
+        if self._squares is None or not policy.is_worth_a_look(self._squares.cost):
+            return
+        if policy.is_incompressible(self.entropy(2), self._most_bits):
+            raise TooMuchMagicError(
+                f"The limit is {format_bytes(self._state.max_memory)}, and it is too entangled to "
+                "compress. To try all the same, set max_memory."
+            )

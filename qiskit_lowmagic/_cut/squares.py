@@ -1,7 +1,18 @@
-"""Σ ⟨P⟩² over an algebra on many small blocks, which gives a purity with next to no memory.
+"""The purity of ρ_a as a sum of squares, with next to no memory.
 
-Some blocks run freely over their operators and so fix those of the rest. A qubit that one rotation
-made has ⟨P⟩ = 0 for one letter, which leaves 3^(ν/2) terms of 2^ν, most of which are zero too.
+For an algebra with a pairs and c central elements,
+
+    tr ρ_a² = 2^(−a−c) Σ_P ⟨P⟩²,
+
+over its 2^(2a + c) Pauli operators. If the logical state is a product of small factors, each ⟨P⟩²
+is a product of one entry from the table of each factor. Most terms are zero, and are never visited:
+
+- As many factors as possible are chosen *free*: the sum runs over all their operators
+  independently, so it can skip the zeros of their tables. Their operators determine those of the
+  other, *fixed*, factors, which are packed into one integer, a *key*.
+- A qubit that one rotation made has ⟨P⟩ = 0 for one of its three letters. Among ν such qubits, the
+  free half leaves 3^(ν/2) terms of 2^ν. For a fixed one, that letter is numbered 3. So one test of
+  the key tells whether any of them makes the term zero.
 """
 
 import math
@@ -9,15 +20,32 @@ import math
 import numpy as np
 
 from .._pauli.gf2 import Span, all_sums
-from .._support.jit import kernel
+from .._support import costs, tolerances
+from .._support.jit import helper, kernel
 from .._support.threads import in_parallel
 
-# For each block, the entry of its table that each generator selects, and that table of ⟨P⟩.
-Tables = list[tuple[list[int], np.ndarray]]
+MAX_FACTOR_QUBITS = 6
+# For one factor: the entry of its table that each generator selects, and that table.
+_Table = tuple[list[int], np.ndarray]
+# Some choices for some free factors: what each adds to the key, and its product of ⟨P⟩².
 _Terms = tuple[np.ndarray, np.ndarray]
-_ZERO = 1e-26
-_INNER, _STRIDE, _LOOKUP_BITS = 4096, 64, 12
-_TEST_COST, _TERM_COST = 2e-10, 1e-8
+
+_ZERO = tolerances.ZERO_SQUARE_IN_PURITY
+_KEY_BITS = 62
+# The innermost loop has about so many terms, which are tested in stretches.
+_INNER_TERMS = 4096
+_STRETCH = 64
+# The tables of several fixed factors are multiplied out, up to so many entries.
+_LOOKUP_ENTRIES = 1 << 12
+# The share of terms that survive one fixed qubit with a zero.
+_SURVIVAL = 3 / 4
+_MOST_TERMS = 10**30  # It keeps the cost a finite float.
+
+
+@helper
+def _survives(key: int, zeros: int) -> bool:
+    """False if both bits are set in one of the pairs whose low bits `zeros` marks."""
+    return key & (key >> 1) & zeros == 0
 
 
 @kernel
@@ -31,96 +59,143 @@ def _sum(
     start: int,
     stop: int,
 ) -> float:
-    """A term is zero if both bits are set in one of the pairs that `zeros` marks."""
+    """A range of the terms, each of which is one choice from each of three lists.
+
+    Row t of `fields` has the shift and the mask of the bits of a key that index `lookups[t]`.
+    """
     keys, weights = inner
     total = 0.0
     for row in range(start // len(keys), stop // len(keys)):
-        i, j = row % len(middle[0]), row // len(middle[0])
-        base, part = middle[0][i] ^ outer[0][j], 0.0
-        for first in range(0, len(keys), _STRIDE):
-            stretch, survivors = keys[first : first + _STRIDE], 0
-            for k in range(len(stretch)):  # Free of branches, so that it becomes vector code.
+        i = row % len(middle[0])
+        j = row // len(middle[0])
+        base = middle[0][i] ^ outer[0][j]
+        part = 0.0
+        for first in range(0, len(keys), _STRETCH):
+            stretch = keys[first : first + _STRETCH]
+            survivors = 0
+            for k in range(len(stretch)):  # It has no branch, so that it becomes vector code.
+                survivors += _survives(stretch[k] ^ base, zeros)
+            if survivors == 0:
+                continue
+            for k in range(len(stretch)):
                 key = stretch[k] ^ base
-                survivors += key & key >> 1 & zeros == 0
-            for k in range(len(stretch) if survivors else 0):
-                key = stretch[k] ^ base
-                if key & key >> 1 & zeros == 0:
+                if _survives(key, zeros):
                     term = weights[first + k]
                     for t in range(len(fields)):
-                        term *= lookups[t, key >> fields[t, 0] & fields[t, 1]]
+                        term *= lookups[t, (key >> fields[t, 0]) & fields[t, 1]]
                     part += term
         total += part * middle[1][i] * outer[1][j]
     return total
 
 
-def _taken(digits: list[_Terms], least: float) -> _Terms:
-    """All combinations of the last few digits, which are removed from the list."""
-    keys, weights = np.zeros(1, np.int64), np.ones(1)
-    while digits and len(keys) < least:
-        own, factors = digits.pop()
-        keys, weights = (keys[:, None] ^ own).ravel(), np.outer(weights, factors).ravel()
+def _combined(choices: list[_Terms], least: float) -> _Terms:
+    """At least so many combinations of the last few lists, which are removed from `choices`."""
+    keys = np.zeros(1, np.int64)
+    weights = np.ones(1)
+    while choices and len(keys) < least:
+        own_keys, own_weights = choices.pop()
+        keys = (keys[:, None] ^ own_keys).ravel()
+        weights = np.outer(weights, own_weights).ravel()
     return keys, weights
 
 
-def _with_zero_last(entries: list[int], squares: np.ndarray) -> tuple[list[int], np.ndarray]:
+def _with_zero_last(entries: list[int], squares: np.ndarray) -> _Table:
     """A qubit's operators, renumbered so that one with ⟨P⟩ = 0 is entry 3."""
-    if len(squares) != 4 or (zero := int(squares.argmin())) == 3 or squares[zero] > _ZERO:
+    zero = int(squares.argmin())
+    if len(squares) != 4 or zero == 3 or squares[zero] > _ZERO:
         return entries, squares
-    order = [{zero: 3, 3: zero}.get(k, k) for k in range(4)]
+    order = [0, 1, 2, 3]
+    order[zero] = 3
+    order[3] = zero
     return [order[entry] for entry in entries], squares[order]
 
 
-def _columns(entries: list[int], squares: np.ndarray) -> list[int]:
-    bits = range(len(squares).bit_length() - 1)
-    return [sum((entry >> bit & 1) << k for k, entry in enumerate(entries)) for bit in bits]
+def _index_bits(squares: np.ndarray) -> int:
+    return len(squares).bit_length() - 1
+
+
+def _columns(table: _Table) -> list[int]:
+    """For each bit of an index into a table, a mask of the generators that set it."""
+    entries, squares = table
+    return [
+        sum((entry >> bit & 1) << k for k, entry in enumerate(entries))
+        for bit in range(_index_bits(squares))
+    ]
+
+
+def _freed_first(table: _Table) -> tuple[bool, float]:
+    """Single qubits fit most easily, and a table with many zeros saves the most."""
+    squares = table[1]
+    return len(squares) != 4, float(np.mean(squares > _ZERO))
 
 
 class SumOfSquares:
-    """A plan, whose `cost` is infinite if the blocks that are not free pass one word."""
+    """The plan of a sum, from the tables of ⟨P⟩. Its `cost` is infinite if a key would not fit."""
 
-    def __init__(self, tables: Tables) -> None:
-        blocks = [_with_zero_last(entries, np.abs(table) ** 2) for entries, table in tables]
-        blocks.sort(key=lambda block: (len(block[1]) != 4, float(np.mean(block[1] > _ZERO))))
-        self._pivots, self._free, self._fixed = list[int](), Tables(), Tables()
-        for block in blocks:
-            columns = self._pivots + _columns(*block)
-            is_free = len(Span(columns)) == len(columns)
-            self._pivots = columns if is_free else self._pivots
-            (self._free if is_free else self._fixed).append(block)
-        self._columns = [column for block in self._fixed for column in _columns(*block)]
-        span = Span(self._pivots)
-        spare = [column for column in self._columns if span.add(column)]
-        self._pivots += spare
+    def __init__(self, tables: list[_Table]) -> None:
+        squared = [_with_zero_last(entries, np.abs(table) ** 2) for entries, table in tables]
+        self._free: list[_Table] = []
+        self._fixed: list[_Table] = []
+        self._free_columns: list[int] = []
+        for table in sorted(squared, key=_freed_first):
+            columns = self._free_columns + _columns(table)
+            if len(Span(columns)) == len(columns):
+                self._free_columns = columns
+                self._free.append(table)
+            else:
+                self._fixed.append(table)
+        self._fixed_columns = [column for table in self._fixed for column in _columns(table)]
+        # Bits of fixed factors that the free ones do not determine are summed over too.
+        span = Span(self._free_columns)
+        spare = [column for column in self._fixed_columns if span.add(column)]
+        self._free_columns += spare
+
+        # Single qubits come first, so fixed factor k among them has the bits 2k and 2k + 1.
         self._zeros = sum(
-            1 << 2 * k for k, (_, s) in enumerate(self._fixed) if len(s) == 4 and s[3] <= _ZERO
+            1 << (2 * k)
+            for k, (_, squares) in enumerate(self._fixed)
+            if len(squares) == 4 and squares[3] <= _ZERO
         )
-        self._terms = math.prod(int((s > _ZERO).sum()) for _, s in self._free) << len(spare)
-        each = _TEST_COST + _TERM_COST * 0.75 ** self._zeros.bit_count()
-        self.cost = each * min(self._terms, 10**30) if len(self._columns) < 63 else math.inf
+        non_zero = (int((squares > _ZERO).sum()) for _, squares in self._free)
+        self._terms = math.prod(non_zero) << len(spare)
+        each = costs.SQUARES_TEST + costs.SQUARES_TERM * _SURVIVAL ** self._zeros.bit_count()
+        self.cost = each * min(self._terms, _MOST_TERMS)
+        if len(self._fixed_columns) > _KEY_BITS:
+            self.cost = math.inf
 
-    def _digits(self) -> list[_Terms]:
-        """For each free block or bit, what its non-zero entries add to the fixed blocks."""
-        count, columns = len(self._pivots), self._pivots + self._columns
+    def _choices(self) -> list[_Terms]:
+        """For each free factor and each spare bit, its entries that are not zero."""
+        # In the basis of generators that each set one free bit, the rest of a row is its key.
+        count = len(self._free_columns)
+        columns = self._free_columns + self._fixed_columns
         rows = [sum((c >> k & 1) << j for j, c in enumerate(columns)) for k in range(count)]
-        keys = [row >> count for row in sorted(Span(rows).basis(), key=lambda row: row & -row)]
-        digits, tables = [], [squares for _, squares in self._free]
+        keys = [row >> count for row in Span(rows).basis()]
+        tables = [squares for _, squares in self._free]
+        choices = []
         while keys:
             squares = tables.pop(0) if tables else np.ones(2)
-            bits = len(squares).bit_length() - 1
-            digits.append((all_sums(keys[:bits])[squares > _ZERO], squares[squares > _ZERO]))
+            bits = _index_bits(squares)
+            choices.append((all_sums(keys[:bits])[squares > _ZERO], squares[squares > _ZERO]))
             keys = keys[bits:]
-        return digits
+        return choices
+
+    def _lookups(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `lookups` and `fields` of `_sum`."""
+        products = [np.ones(1)]
+        for _, squares in self._fixed:
+            if len(products[-1]) * len(squares) > _LOOKUP_ENTRIES:
+                products.append(np.ones(1))
+            products[-1] = np.outer(squares, products[-1]).ravel()
+        sizes = np.array([len(table) for table in products])
+        bits = np.array([_index_bits(table) for table in products])
+        lookups = np.array([np.resize(table, sizes.max()) for table in products])
+        return lookups, np.column_stack([np.cumsum(bits) - bits, sizes - 1])
 
     def value(self) -> float:
-        """The sum."""
-        groups = [np.ones(1)]
-        for _, squares in self._fixed:
-            groups += [np.ones(1)] * (len(groups[-1]) * len(squares) > 1 << _LOOKUP_BITS)
-            groups[-1] = np.outer(squares, groups[-1]).ravel()
-        sizes = np.array([len(group) for group in groups])
-        lookups = np.array([np.resize(group, sizes.max()) for group in groups])
-        fields = np.c_[np.cumsum(bits := np.log2(sizes).astype(int)) - bits, sizes - 1]
-        inner = _taken(digits := self._digits(), _INNER)
-        middle = _taken(digits, math.sqrt(self._terms / len(inner[0])))
-        terms = inner, middle, _taken(digits, math.inf)
-        return math.fsum(in_parallel(_sum, self._terms, *terms, self._zeros, lookups, fields))
+        """Σ ⟨P⟩²."""
+        choices = self._choices()
+        inner = _combined(choices, _INNER_TERMS)
+        middle = _combined(choices, math.sqrt(self._terms / len(inner[0])))
+        outer = _combined(choices, math.inf)
+        parts = in_parallel(_sum, self._terms, inner, middle, outer, self._zeros, *self._lookups())
+        return math.fsum(parts)

@@ -1,4 +1,10 @@
-"""The compiled loop: every operation that needs no amplitudes."""
+"""The compiled loop, which runs every operation that needs no logical state.
+
+Those are Clifford gates, measurements that are fair coins, and operations on a stabilizer: the
+cases of `tracker.py` that change only the frame. It is the tableau algorithm of Aaronson and
+Gottesman (quant-ph/0406196), on the inverse tableau as in Stim (Gidney, arXiv:2103.02202). There a
+gate changes at most four rows, and a certain outcome is the sign of one.
+"""
 
 from typing import NamedTuple
 
@@ -15,7 +21,14 @@ MADE, COINS = range(2)
 
 
 class Measurements(NamedTuple):
-    """The measurements of one chunk. `counts` has how many were MADE, and how many were COINS."""
+    """The measurements of one chunk.
+
+    Attributes:
+        draws: A number for each. The outcome is 1 if that is below the probability of 1.
+        outcomes: Those so far.
+        clbits: The classical bits that they are written to.
+        counts: How many were MADE, and how many of those were fair COINS.
+    """
 
     draws: np.ndarray
     outcomes: np.ndarray
@@ -44,17 +57,22 @@ def _touches(x: np.ndarray, z: np.ndarray, active: np.ndarray) -> bool:
 def _toss(frame: Paulis, qubit: int, pivot: int, outcome: int, scratch: np.ndarray) -> None:
     """Measure Q, the row of Z on `qubit`, which anticommutes with the idle qubit's Z_pivot.
 
-    The projected state is (1 + K)/√2 times the old one, with K = ±Q·Z_pivot. Q anticommutes with
-    the qubit's X row alone, so one bit column tells which rows anticommute with K.
+    Z_pivot is 1 on the state, so projecting on ±Q equals the Clifford unitary (1 + K)/√2, with
+    K = ±Q·Z_pivot. It joins the frame, whose rows gain a factor K if they anticommute with it.
+    Those are the rows with an X on the pivot, except that it is the other way round for the one
+    row that anticommutes with Q: that of X on `qubit`.
     """
     x, z = scratch[0], scratch[1]
     for w in range(len(x)):
-        x[w], z[w] = frame.x[2 * qubit + 1, w], frame.z[2 * qubit + 1, w]
+        x[w] = frame.x[2 * qubit + 1, w]
+        z[w] = frame.z[2 * qubit + 1, w]
     flip_bit(z, pivot)
     phase = frame.phase[2 * qubit + 1] + 2 * outcome
-    column, mask = frame.x[:, pivot >> 6], ONE << np.uint64(pivot & 63)
+    column = frame.x[:, pivot >> 6]
+    mask = ONE << np.uint64(pivot & 63)
     for r in range(len(column)):
-        if (column[r] & mask != ZERO) != (r == 2 * qubit):
+        has_x = column[r] & mask != ZERO
+        if has_x != (r == 2 * qubit):
             multiply(frame, r, x, z, phase)
 
 
@@ -97,12 +115,12 @@ def advance(
             work += frame.x.size
         else:
             outcome = 1 if frame.phase[row] else 0
-            if outcome != (draw < outcome):
+            if outcome != (draw < outcome):  # The other outcome was forced.
                 return k, True
         record.outcomes[record.counts[MADE]] = outcome
         record.counts[MADE] += 1
         if code == RESET:
-            frame.phase[row] ^= 2 * outcome
+            frame.phase[row] ^= 2 * outcome  # An X gate, if the outcome was 1.
         else:
             record.clbits[b] = outcome
     return len(ops), False
@@ -116,10 +134,14 @@ def count_repeats(
 
     Returns where it stopped, and the number of rotations, counting inverses as -1.
     """
-    row, count = 2 * ops[first, 1] + 1, 1
-    x, z, phase = scratch[0], scratch[1], frame.phase[row]
+    row = 2 * ops[first, 1] + 1
+    count = 1
+    x = scratch[0]
+    z = scratch[1]
+    phase = frame.phase[row]
     for w in range(len(x)):
-        x[w], z[w] = frame.x[row, w], frame.z[row, w]
+        x[w] = frame.x[row, w]
+        z[w] = frame.z[row, w]
     stop = min(len(ops), first + 1 + _WORDS_PER_CALL // len(x))
     for k in range(first + 1, stop):
         code, a, b = np.int64(ops[k, 0]), np.int64(ops[k, 1]), np.int64(ops[k, 2])

@@ -9,16 +9,27 @@ import numpy as np
 
 from .._errors import OutcomeCountError, PrecisionError, TooMuchMagicError
 from .._pauli.channel import Channel
+from .._support.streams import Stream, stream
 from .._support.text import plural
 
 # An outcome is 1 when its draw is below the probability of 1, so these two force it.
-FORCE_0, FORCE_1 = 2.0, -1.0
+FORCE_0 = 2.0
+FORCE_1 = -1.0
 _Kind = TypeVar("_Kind", bound="Chunk")
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Operations with no control flow between them, in the format of `_pauli.gates`."""
+    """Operations with no control flow between them.
+
+    Attributes:
+        ops: A row for each, in the format of `_pauli/gates.py`.
+        angles: The list that rotations index.
+        names: The names of the circuit's instructions, by position, for messages.
+        dropped: The angles that were rounded away when it was read.
+        matrices: The list that marks of controlled gates index.
+        channels: The list that rows of noise index.
+    """
 
     ops: np.ndarray
     angles: Sequence[float]
@@ -36,6 +47,10 @@ class Chunk:
         return kind(
             self.ops, self.angles, self.names, self.dropped, self.matrices, self.channels, **more
         )
+
+    def spare_clbits(self) -> np.ndarray:
+        """Room for its outcomes, for a caller who will not read them."""
+        return np.empty(self.ops[:, 2].max(initial=0) + 1, np.uint8)
 
     def where(self, index: int) -> str:
         """The instruction that an operation came from, for a message."""
@@ -59,7 +74,8 @@ class Draws:
 
     def __init__(self, seed: int, outcomes: Sequence[int] | None = None, hint: str = "") -> None:
         self._forced = None if outcomes is None else np.where(outcomes, FORCE_1, FORCE_0)
-        self._seed, self._used = seed, 0
+        self._seed = seed
+        self._used = 0
         self._hint = hint
 
     @cached_property
@@ -69,7 +85,7 @@ class Draws:
     @cached_property
     def noise(self) -> np.random.Generator:
         """A stream of its own for errors that are drawn as the program runs."""
-        return np.random.default_rng([self._seed, 2])
+        return stream(self._seed, Stream.RUNNING_NOISE)
 
     @property
     def forced(self) -> bool:
@@ -103,10 +119,13 @@ class GivenDraws(Draws):
     """Numbers that were drawn beforehand, and then any more from a seed."""
 
     def __init__(self, numbers: np.ndarray, seed: int = 0) -> None:
-        self._numbers, self._seed, self._forced = numbers, seed, None
+        self._numbers = numbers
+        self._seed = seed
+        self._forced = None
 
     def take(self, count: int) -> np.ndarray:
-        given, self._numbers = self._numbers[:count].copy(), self._numbers[count:]
-        return (
-            given if len(given) == count else np.append(given, self._rng.random(count - len(given)))
-        )
+        given = self._numbers[:count].copy()
+        self._numbers = self._numbers[count:]
+        if len(given) == count:
+            return given
+        return np.append(given, self._rng.random(count - len(given)))

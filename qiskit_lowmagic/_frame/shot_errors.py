@@ -1,4 +1,9 @@
-"""Each shot's Pauli error, carried through Clifford gates and noise beside one shared state."""
+"""Each shot's Pauli error, carried through Clifford gates and noise beside one shared state.
+
+A shot's state is E|Ψ⟩, for a Pauli operator E of its own. A Clifford gate G takes E to G·E·G†, and
+noise multiplies it by another Pauli operator. Signs are global phases, so E is two bits on each
+qubit. This is the Pauli frame sampling of Stim (Gidney, arXiv:2103.02202).
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,15 +16,22 @@ from .._pauli.channel import Channel
 from .._pauli.gates import BARRIER, CX, CZ, NOISE, RZ, SDG, SWAP, SXDG, H
 from .._support.jit import helper, kernel
 
-_GOLDEN, _MIX_1, _MIX_2 = map(
-    np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
-)
+# The constants of the SplitMix64 generator.
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
+_MIX_2 = np.uint64(0x94D049BB133111EB)
 
 
 class ChannelTable(NamedTuple):
-    """Channel c has the errors `first[c]` to `first[c + 1]`, other than the identity.
+    """The errors of all channels, other than the identity, numbered in one list.
 
-    `limits` are their summed chances, given that one occurs. `letters[places[e]:]` spells error e.
+    Attributes:
+        widths: The qubits of each channel.
+        chances: The probability of any error in each channel.
+        first: Channel c has the errors from `first[c]` up to `first[c + 1]`.
+        limits: Their cumulative probabilities within a channel, given that one occurs.
+        places: Where each error starts in `letters`.
+        letters: x + 2z for each qubit of each error.
     """
 
     widths: np.ndarray
@@ -49,9 +61,9 @@ def channel_table(channels: Sequence[Channel]) -> ChannelTable:
 def _uniform(seed: np.ndarray) -> float:
     """SplitMix64, as a number in (0, 1]."""
     seed[0] += _GOLDEN
-    bits = (seed[0] ^ seed[0] >> np.uint64(30)) * _MIX_1
-    bits = (bits ^ bits >> np.uint64(27)) * _MIX_2
-    return (np.float64((bits ^ bits >> np.uint64(31)) >> np.uint64(11)) + 1) / 2.0**53  # type: ignore[return-value]
+    bits = (seed[0] ^ (seed[0] >> np.uint64(30))) * _MIX_1
+    bits = (bits ^ (bits >> np.uint64(27))) * _MIX_2
+    return (np.float64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) + 1) / 2.0**53  # type: ignore[return-value]
 
 
 @helper
@@ -61,15 +73,19 @@ def _exchange(first: np.ndarray, second: np.ndarray) -> None:
 
 
 @helper
-def _strike(errors: np.ndarray, rows: np.ndarray, table: ChannelTable, seed: np.ndarray) -> None:
-    """Draw a channel for every shot, by skipping from one that it strikes to the next."""
-    c, shot = rows[0, 2], -1.0
+def _draw_errors(
+    errors: np.ndarray, rows: np.ndarray, table: ChannelTable, seed: np.ndarray
+) -> None:
+    """Draw a channel for every shot. The gaps between shots with an error are geometric."""
+    c = rows[0, 2]
+    shot = -1.0
     rate = math.log1p(-min(table.chances[c], 1.0))
     while table.chances[c] > 0:
         shot += 1 + np.floor(math.log(_uniform(seed)) / rate)
         if shot >= errors.shape[2]:
             break
-        e, draw = table.first[c], _uniform(seed)
+        e = table.first[c]
+        draw = _uniform(seed)
         while e + 1 < table.first[c + 1] and table.limits[e] < draw:
             e += 1
         for k in range(table.widths[c]):
@@ -82,27 +98,31 @@ def _strike(errors: np.ndarray, rows: np.ndarray, table: ChannelTable, seed: np.
 def push(
     errors: np.ndarray, ops: np.ndarray, row: int, table: ChannelTable, seed: np.ndarray
 ) -> int:
-    """Carry `errors[X or Z, qubit, shot]` on from a row, up to the first at which shots may part.
+    """Carry `errors[X or Z, qubit, shot]` on from a row, and return the row where it stops.
 
-    That is a measurement, or a rotation whose sign some error flips.
+    It stops where the shots may need different states: at a measurement, or at a rotation whose
+    sign some error reverses.
     """
     x, z = errors[0], errors[1]
     while row < len(ops):
         code, a, b = ops[row, 0], ops[row, 1], ops[row, 2]
         if code == H:
             _exchange(x[a], z[a])
-        elif code <= SDG:
+        elif code <= SDG:  # S and its inverse.
             xor_into(z[a], x[a])
-        elif code <= SXDG:
+        elif code <= SXDG:  # √X and its inverse.
             xor_into(x[a], z[a])
-        elif code == CX or code == CZ:
-            xor_into(x[b] if code == CX else z[b], x[a])
-            xor_into(z[a], z[b] if code == CX else x[b])
+        elif code == CX:
+            xor_into(x[b], x[a])
+            xor_into(z[a], z[b])
+        elif code == CZ:
+            xor_into(z[b], x[a])
+            xor_into(z[a], x[b])
         elif code == SWAP:
             _exchange(x[a], x[b])
             _exchange(z[a], z[b])
         elif code == NOISE:
-            _strike(errors, ops[row:], table, seed)
+            _draw_errors(errors, ops[row:], table, seed)
             row += table.widths[b] - 1
         elif code > BARRIER:
             flipped = 0

@@ -1,4 +1,9 @@
-"""Gates for a Clifford that is given as a frame."""
+"""Gates for a Clifford unitary that is given as a frame.
+
+Qubit by qubit, gates take the images of Z_j and X_j back to Z_j and X_j, and Pauli gates then fix
+the signs. The inverse of that sequence is the unitary. It has O(n²) gates, as in Aaronson and
+Gottesman, quant-ph/0406196.
+"""
 
 import numpy as np
 

@@ -1,4 +1,30 @@
-"""Stabilizer tracking: the frame and the set of active qubits, with no logical state."""
+"""Stabilizer tracking: the Clifford frame and the set of active qubits, with no logical state.
+
+A state is held as
+
+    |Ψ⟩ = C (|φ⟩ ⊗ |0…0⟩),
+
+where the Clifford unitary C, the *frame*, takes *virtual* qubits to physical ones. The logical
+state φ lives on the *active* virtual qubits, and the others are *idle*, in |0⟩. So C is the encoder
+of a stabilizer code, whose stabilizers are C Z_j C† for the idle qubits j.
+
+A Clifford gate G changes only the frame, C ← G·C. A rotation or a measurement of a physical Z acts
+on the virtual qubits through the Pauli operator Q = C† Z C, and there are three cases:
+
+1. Q has X or Y on an idle qubit j, so Q = ±σ_j ⊗ R. A measurement is a fair coin, which changes
+   only C. For a rotation, the gate "R controlled on j" does nothing to a state with j in |0⟩, and
+   turns Q into ±σ_j. It joins the frame, and the rotation then only prepares qubit j, which becomes
+   active, in a product with the rest.
+2. Otherwise Q acts on active qubits, and its Zs on idle ones are 1. The operation is applied to φ.
+   A measurement makes ±Q a stabilizer, so it can release one qubit, which becomes idle again.
+3. Or Q is a product of idle Zs, a stabilizer. A rotation is a phase, and an outcome is certain.
+
+So each rotation adds at most one active qubit, and their number bounds the nullity ν from above.
+This is the tracking of the stabilizer group in Cao, Cheng and Zhou, arXiv:2510.06318, in the
+appendix on Clifford circuits with few non-Clifford gates.
+
+`advance.py` is the compiled loop for all that needs no φ. It hands the rest to a `Tracker`.
+"""
 
 import copy
 import math
@@ -31,30 +57,42 @@ from .._support.progress import Counter
 from .advance import COINS, MADE, Measurements, advance, count_repeats
 from .chunk import FORCE_0, FORCE_1, Chunk, Draws
 
+# Each qubit has two rows in the frame, and each row an X and a Z part of 8 bytes a word.
+_FRAME_BYTES_PER_QUBIT_AND_WORD = 32
+
 
 class ImpossibleOutcome(Exception):
     """A forced outcome has probability zero."""
 
 
-class Tracker:
-    """A state C(|φ⟩ ⊗ |0…0⟩), with φ on the *active* virtual qubits and the others *idle*.
+def pivot_of(stabilizer: PauliString) -> int:
+    """A qubit that `Tracker.release` can make idle for this stabilizer."""
+    return first_bit(stabilizer.x or stabilizer.z)
 
-    The images C Z_j C† of the idle qubits are stabilizers. This class keeps C and the active set,
-    which takes polynomial time. Subclasses keep φ too, through `_prepare`, `_rotate` and
-    `_measure`.
+
+class Tracker:
+    """The frame C and the active set, which take polynomial time. A `LogicalState` adds φ.
+
+    Attributes:
+        frame: The tableau of C†. Rows 2q and 2q + 1 are C† X_q C and C† Z_q C.
+        active: A bit mask of the active virtual qubits.
+        live: A bit mask of the virtual qubits that `discard_from` has not removed.
+        outcomes: Those of all measurements and resets so far.
+        random_outcomes: How many of them were not certain.
+        dropped: Twice a bound on the angle by which rounding has moved the state.
+        post_selecting: Whether the outcomes of the running chunk are forced, and not drawn.
     """
 
     def __init__(self, num_qubits: int, max_memory: int) -> None:
-        words = word_count(num_qubits)
-        what = f"The frame of {num_qubits:,} qubits"
-        require(32 * num_qubits * words, max_memory, what, SizeLimitError)
+        needed = _FRAME_BYTES_PER_QUBIT_AND_WORD * num_qubits * word_count(num_qubits)
+        require(needed, max_memory, f"The frame of {num_qubits:,} qubits", SizeLimitError)
         self.max_memory = max_memory
         self.frame = tableau.identity(num_qubits)
-        self.live = (1 << num_qubits) - 1  # The virtual qubits that have not been discarded.
+        self.live = (1 << num_qubits) - 1
         self.active = 0
         self.outcomes = bytearray()
         self.random_outcomes = 0
-        self.dropped = 0.0  # Twice a bound on the angle between this state and the true one.
+        self.dropped = 0.0
         self.post_selecting = False
         self.meter = Meter()
         self._last_rotation: tuple[PauliString, int] | None = None
@@ -88,13 +126,16 @@ class Tracker:
         record = Measurements(
             draws.take(count), np.empty(count, np.uint8), clbits, np.zeros(2, np.int64)
         )
-        words, index = self.words, 0
+        words = self.words
         scratch = np.empty((2, words), np.uint64)
+        index = 0
         while index < len(chunk.ops):
-            start, active = index, shared_words(self.active, words)
-            index, blocked = advance(self.frame, active, chunk.ops, start, record, scratch)
+            start = index
+            active = shared_words(self.active, words)
+            index, needs_python = advance(self.frame, active, chunk.ops, start, record, scratch)
             try:
-                index = self._handle(chunk, index, record) if blocked else index
+                if needs_python:
+                    index = self._handle(chunk, index, record)
             except TooMuchMagicError as error:
                 raise chunk.located(error, index) from None
             except ImpossibleOutcome:
@@ -103,6 +144,83 @@ class Tracker:
                 progress.update(index - start)
         self.outcomes += record.outcomes.tobytes()
         self._count_coins(record)
+
+    def _handle(self, chunk: Chunk, index: int, record: Measurements) -> int:
+        """Work on an operation that the loop left, and return where the loop should go on."""
+        code, qubit, argument, _ = chunk.ops[index].tolist()
+        self._count_coins(record)
+        pauli = self.frame.row(2 * qubit + 1)
+        if pauli.x & ~self.active:  # Case 1. The loop takes such measurements itself.
+            self._activate(qubit, pauli, chunk.angles[argument])
+            return index + 1
+        pauli = PauliString(pauli.x, pauli.z & self.active, pauli.phase)
+        if not pauli.x | pauli.z:  # Case 3, which stops the loop only if the outcome is wrong.
+            raise ImpossibleOutcome
+        if not self._make_room(pauli, chunk, index):
+            return index
+        if code == RZ:
+            return self._handle_rotation(pauli, chunk, index, argument)
+
+        active_before = self.active
+        outcome = self._measure(pauli, float(record.draws[record.counts[MADE]]))
+        self.random_outcomes += 1
+        if self.active != active_before:
+            # It was released, so the outcome is now certain, and the loop can record it.
+            record.draws[record.counts[MADE]] = FORCE_1 if outcome else FORCE_0
+            return index
+        record.outcomes[record.counts[MADE]] = outcome
+        record.counts[MADE] += 1
+        if code == RESET:
+            self.frame.phase[2 * qubit + 1] ^= 2 * outcome  # An X gate, if the outcome was 1.
+        else:
+            record.clbits[argument] = outcome
+        return index + 1
+
+    def _handle_rotation(self, pauli: PauliString, chunk: Chunk, index: int, argument: int) -> int:
+        stop = index + 1
+        count = 1
+        # The same rotation twice may start a long run, as in a power of a gate. It takes one step.
+        if self._last_rotation == (pauli, argument):
+            scratch = np.empty((2, self.words), np.uint64)
+            stop, count = count_repeats(self.frame, chunk.ops, index, scratch)
+        self._last_rotation = pauli, argument
+        self._rotate(pauli, count * chunk.angles[argument])
+        return stop
+
+    def _activate(self, qubit: int, pauli: PauliString, angle: float) -> None:
+        """Case 1 for a rotation: confine it to one idle qubit, which becomes active."""
+        pivot = self._pivot(qubit, pauli.x & ~self.active)
+        others = ~(1 << pivot)
+        tableau.control(self.frame, pivot, hermitian(pauli.x & others, pauli.z & others))
+        self.active |= 1 << pivot
+        # Q is now i^phase · X · Z^z on the pivot alone, and takes |0⟩ to i^phase |1⟩.
+        phase = self.frame.phase.item(2 * qubit + 1)
+        self._prepare(pivot, math.cos(angle / 2), -1j * math.sin(angle / 2) * 1j**phase)
+
+    def _pivot(self, qubit: int, candidates: int) -> int:
+        """Which idle qubit a rotation of a physical qubit makes active."""
+        return first_bit(candidates)
+
+    def release(self, stabilizer: PauliString, pivot: int) -> list[PauliString]:
+        """Turn a stabilizer S of φ into Z on `pivot`, which becomes idle.
+
+        S must carry its sign, S|φ⟩ = +|φ⟩. After measuring P, it is `P.signed(outcome)`. The pivot
+        must be in the X part of S if there is one, as `pivot_of` is.
+
+        This changes only the frame: C ← C·(1 + K)/√2, for each of the anti-Hermitian Pauli
+        operators K that it returns. To keep |Ψ⟩ as it is, the caller applies (1 − K)/√2 to φ for
+        each K in that order. The pivot is then in |0⟩, and the caller removes it from φ.
+        """
+        bit = 1 << pivot
+        if stabilizer.x:  # S anticommutes with Z on the pivot, so one step takes it there.
+            steps = [stabilizer.times(PauliString(0, bit))]
+        else:  # S commutes with that Z, so it goes by way of X.
+            steps = [stabilizer.times(PauliString(bit, 0)), PauliString(bit, bit)]
+        if stabilizer != (0, bit, 0):  # For +Z on the pivot itself, the two steps cancel.
+            for step in steps:
+                tableau.transvect(self.frame, step)
+        self.active ^= bit
+        return steps
 
     def _count_coins(self, record: Measurements) -> None:
         if count := record.counts.item(COINS):
@@ -114,103 +232,39 @@ class Tracker:
         self.random_outcomes += count
         self._amplify(0.5**count)
 
-    def _impossible(self, where: str, record: Measurements) -> ImpossibleOutcomeError:
-        number = int(record.counts[MADE])
-        rounded = " once angles are rounded (angle_tolerance)" * bool(self.dropped)
-        return (RoundedAwayError if rounded else ImpossibleOutcomeError)(
-            f"outcomes[{len(self.outcomes) + number}] = {int(record.draws[number] < 0)} is "
-            f"impossible: at {where} it has probability 0{rounded}. Change that bit, "
-            "or pass a seed to draw outcomes."
-        )
-
     def _amplify(self, probability: float) -> None:
         """A forced outcome can multiply the sine of the angle between two states by 1/√p."""
         if self.post_selecting and 0 < self.dropped < math.pi and probability < 1:
-            sine, root = math.sin(self.dropped / 2), math.sqrt(probability)
+            sine = math.sin(self.dropped / 2)
+            root = math.sqrt(probability)
             self.dropped = 2 * math.asin(sine / root) if sine < root else math.pi
 
-    def _handle(self, chunk: Chunk, index: int, record: Measurements) -> int:
-        """Work on an operation that the loop left, and return where the loop should go on."""
-        code, qubit, argument, _ = chunk.ops[index].tolist()
-        self._count_coins(record)
-        pauli = self.frame.row(2 * qubit + 1)
-        if pauli.x & ~self.active:
-            self._activate(qubit, pauli, chunk.angles[argument])
-            return index + 1
-        pauli = PauliString(pauli.x, pauli.z & self.active, pauli.phase)
-        if not pauli.x | pauli.z:
-            raise ImpossibleOutcome
-        if not self._make_room(pauli, chunk, index):
-            return index
-        if code == RZ:
-            stop, count = index + 1, 1
-            if self._last_rotation == (pauli, argument):  # A long run of these costs one step.
-                scratch = np.empty((2, self.words), np.uint64)
-                stop, count = count_repeats(self.frame, chunk.ops, index, scratch)
-            self._last_rotation = pauli, argument
-            self._rotate(pauli, count * chunk.angles[argument])
-            return stop
-        outcome = self._measure(pauli, float(record.draws[record.counts[MADE]]))
-        self.random_outcomes += 1
-        if self.releases:  # The outcome is now certain, so the loop can record it like any other.
-            record.draws[record.counts[MADE]] = FORCE_1 if outcome else FORCE_0
-            return index
-        record.outcomes[record.counts[MADE]] = outcome
-        record.counts[MADE] += 1
-        if code == RESET:
-            self.frame.phase[2 * qubit + 1] ^= 2 * outcome
-        else:
-            record.clbits[argument] = outcome
-        return index + 1
+    def _impossible(self, where: str, record: Measurements) -> ImpossibleOutcomeError:
+        number = int(record.counts[MADE])
+        forced = int(record.draws[number] == FORCE_1)
+        kind = RoundedAwayError if self.dropped else ImpossibleOutcomeError
+        cause = " once angles are rounded (angle_tolerance)" if self.dropped else ""
+        return kind(
+            f"outcomes[{len(self.outcomes) + number}] = {forced} is impossible: at {where} it has "
+            f"probability 0{cause}. Change that bit, or pass a seed to draw outcomes."
+        )
 
-    @property
-    def releases(self) -> bool:
-        """Whether `_measure` makes the measured operator a stabilizer of the frame."""
-        return True
+    # The hooks for φ, which `LogicalState` describes. Tracking alone has no φ to change.
 
-    def _pivot(self, qubit: int, candidates: int) -> int:
-        """Which idle qubit a rotation of a physical qubit makes active."""
-        return first_bit(candidates)
+    def _prepare(self, qubit: int, zero: complex, one: complex) -> None:
+        pass
 
-    def _activate(self, qubit: int, pauli: PauliString, angle: float) -> None:
-        """The paper's elimination step: confine a rotation to an idle qubit, now active."""
-        pivot = self._pivot(qubit, pauli.x & ~self.active)
-        others = ~(1 << pivot)
-        tableau.control(self.frame, pivot, hermitian(pauli.x & others, pauli.z & others))
-        self.active |= 1 << pivot
-        phase = self.frame.phase.item(2 * qubit + 1)
-        self._prepare(pivot, math.cos(angle / 2), -1j * math.sin(angle / 2) * 1j**phase)
+    def _rotate(self, pauli: PauliString, angle: float) -> None:
+        pass
 
-    def release(self, stabilizer: PauliString, pivot: int) -> list[PauliString]:
-        """Turn a stabilizer of φ into Z on `pivot`, which becomes idle.
-
-        The pivot must be in the X part, if there is one. Returns the transvections applied.
-        """
-        bit = 1 << pivot
-        if stabilizer.x:
-            steps = [stabilizer.times(PauliString(0, bit))]
-        else:
-            steps = [stabilizer.times(PauliString(bit, 0)), PauliString(bit, bit)]
-        if stabilizer != (0, bit, 0):  # For that one, the two steps cancel.
-            for step in steps:
-                tableau.transvect(self.frame, step)
-        self.active ^= bit
-        return steps
+    def _measure(self, pauli: PauliString, draw: float) -> int:
+        # Up to signs, the group is the same for both outcomes.
+        self.release(pauli, pivot_of(pauli))
+        return 0
 
     def _make_room(self, pauli: PauliString, chunk: Chunk, index: int) -> bool:
         """Get ready for an operation on φ. False means that the frame changed on the way."""
         return True
-
-    def _prepare(self, qubit: int, zero: complex, one: complex) -> None:
-        """A qubit joins φ with these amplitudes."""
-
-    def _rotate(self, pauli: PauliString, angle: float) -> None:
-        """Apply exp(-i·angle·P/2) to φ."""
-
-    def _measure(self, pauli: PauliString, draw: float) -> int:
-        """Measure P on φ and release it. Up to signs, the group is the same for both outcomes."""
-        self.release(pauli, first_bit(pauli.x or pauli.z))
-        return 0
 
     def settle(self) -> None:
         """Finish any deferred work, before the state is read."""
@@ -226,7 +280,7 @@ class Tracker:
         if spare.x.any() or (spare.z & to_words(self.active, self.words)).any():
             return False
         for z in spare.z:
-            # The spare qubit's Z is a product of idle Zs; it makes one of them redundant.
+            # The spare qubit's Z is a product of idle Zs, which makes one of them redundant.
             pivot = first_bit(to_int(z))
             self.frame.z[get_column(self.frame.z, pivot)] ^= z.copy()
             self.live ^= 1 << pivot

@@ -1,4 +1,9 @@
-"""A stabilizer code as a frame, and a logical state encoded in it."""
+"""A stabilizer code as a frame, and a logical state encoded in it.
+
+It starts with every qubit active. Each generator in turn is released, which makes one virtual qubit
+idle. The frame is then an encoder of the code, and the qubits that are still active are logical.
+The encoded state is that encoder, after the frame of the logical state.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -38,7 +43,8 @@ class Code:
 
     def _factors(self, stabilizers: Paulis, k: int) -> str:
         """The earlier generators whose product is generator k, up to its sign."""
-        frame, used = self.tracker.frame, []
+        frame = self.tracker.frame
+        used = []
         rest = tableau.conjugate(frame, stabilizers.take([k])).row(0).z
         while rest:
             used.append(max(self._source[qubit] for qubit in set_bits(rest)))
@@ -92,7 +98,8 @@ class Code:
         for whole, given in zip(inner[:2], logical.frame[:2]):
             whole[: len(given), : given.shape[1]] = given
         inner.phase[: len(logical.frame.phase)] = logical.frame.phase
-        logical.frame, logical.live = tableau.conjugate(inner, tableau.invert(rows)), tracker.live
+        logical.frame = tableau.conjugate(inner, tableau.invert(rows))
+        logical.live = tracker.live
         return logical
 
 
@@ -100,11 +107,12 @@ def purified_code(stabilizers: Paulis, num_qubits: int, max_memory: int) -> Ampl
     """A stabilizer state in which each logical qubit of a code is paired with a further qubit."""
     code = Code(stabilizers, num_qubits, max_memory).tracker
     logicals = np.array(list(set_bits(code.active)), np.int64)
-    width, generators = num_qubits + len(logicals), code.stabilizers().strings()
+    width = num_qubits + len(logicals)
+    generators = code.stabilizers().strings()
     check_qubits(width, "With a qubit for each logical one, the code")
     operators = tableau.preimages(code.frame, (2 * logicals[:, None] + np.arange(2)).reshape(-1))
     for k, operator in enumerate(operators.strings()):
-        partner = 1 << num_qubits + k // 2
+        partner = 1 << (num_qubits + k // 2)
         generators.append(
             operator.times(PauliString(0, partner) if k & 1 else PauliString(partner, 0))
         )

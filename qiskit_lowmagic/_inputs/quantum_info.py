@@ -1,4 +1,4 @@
-"""The engine's state for inputs other than circuits."""
+"""The objects of Qiskit's `quantum_info`: states as logical states, and operators as Paulis."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -19,6 +19,7 @@ from .._logical.amplitudes.state import AmplitudeState
 from .._pauli import tableau
 from .._pauli.tableau import Paulis
 from .._program.limits import check_qubits
+from .._support import tolerances
 from .._support.memory import require
 from .operators import frame_of, from_pauli_list
 from .reading import Reading
@@ -43,7 +44,7 @@ def from_quantum_info(data: object, options: Reading) -> AmplitudeState:
             f"The Statevector has dimensions {data.dims()}. Give one of qubits."
         )
     norm = float(np.linalg.norm(data.data))
-    if not abs(norm - 1) <= 1e-6:
+    if not abs(norm - 1) <= tolerances.NORMALISATION:
         raise InvalidInputError(f"The Statevector has norm {norm:.6g}. Normalise it.")
     width = data.dim.bit_length() - 1
     require(2 * data.data.nbytes, options.max_memory, f"A Statevector of {width} qubits")

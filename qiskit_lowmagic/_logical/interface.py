@@ -1,4 +1,10 @@
-"""What the cut needs to know of a logical state, however it is held."""
+"""What every kind of logical state must do. `protocols.py` has what some kinds can do besides.
+
+The whole state is |Ψ⟩ = C (|φ⟩ ⊗ |0…0⟩), as `_frame/tracker.py` explains. The base classes keep the
+frame C and the set of active qubits, and a subclass keeps φ. All qubits in this file are virtual.
+A Pauli operator P is i^phase · X^x · Z^z, where bit q of x and z belongs to qubit q. The phase is
+part of it: P may be −Z, and Y is i·X·Z.
+"""
 
 import copy
 from abc import ABC, abstractmethod
@@ -8,15 +14,15 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from .._frame.chunk import Chunk, Draws
-from .._frame.tracker import Tracker
-from .._pauli.strings import PauliString
+from .._frame.tracker import ImpossibleOutcome, Tracker
+from .._pauli.bits import set_bits
+from .._pauli.strings import PauliString, product
 from .._pauli.tableau import Paulis, conjugate, identity
+from .._support import costs, tolerances
 from .._support.meter import Meter
 from .._support.progress import Counter
-from .tables import tables_of
 
 _State = TypeVar("_State", bound=Tracker)
-_TABLED_QUBITS = 6  # The widest factor that a sum of squares takes.
 
 
 class Limits(NamedTuple):
@@ -38,36 +44,117 @@ class Past(list[Chunk]):
 
 
 class LogicalState(Tracker, ABC):
-    """A state whose logical part φ is known, as a tensor product of factors."""
+    """A frame and a logical state φ. A new one is |0…0⟩, with no active qubit.
+
+    Attributes:
+        method: The name by which users ask for this kind of state.
+        knows_nullity: Whether it releases every stabilizer of φ, so that its code is STAB(Ψ).
+        past: What made it, if that was kept so that another kind of state can `replay` it.
+        refuses_early: Whether to refuse work that is only on course to outgrow the memory.
+        limits: How far it may be truncated.
+        idle_by_truncation: The idle qubits that might be active if nothing had been truncated.
+    """
 
     method: str
-    is_exact = False  # Whether its code is that of the whole of STAB(Ψ).
+    knows_nullity = False
 
     def __init__(self, num_qubits: int, max_memory: int) -> None:
         super().__init__(num_qubits, max_memory)
         self.past: Past | None = None
-        self.look_ahead = False  # Whether to refuse work that is on course to outgrow the memory.
+        self.refuses_early = False
         self.limits = Limits()
-        self.hidden = 0  # Idle qubits that truncation alone may have made so.
+        self.idle_by_truncation = 0
+
+    # What a subclass must write.
+
+    @abstractmethod
+    def _prepare(self, qubit: int, zero: complex, one: complex) -> None:
+        """φ ← φ ⊗ (zero·|0⟩ + one·|1⟩), on a qubit that has just become active."""
+
+    @abstractmethod
+    def _rotate(self, pauli: PauliString, angle: float) -> None:
+        """φ ← exp(−i·angle·P/2) φ, for a Hermitian P on active qubits."""
+
+    @abstractmethod
+    def _measure(self, pauli: PauliString, draw: float) -> int:
+        """Measure a Hermitian P on active qubits. Return the outcome m: 0 for +1, and 1 for −1.
+
+        `_draw_outcome(pauli, draw)` gives m and its probability p. The measurement is then
+
+            φ ← (1 + (−1)^m P) φ / (2√p).
+
+        That is enough. To keep φ small, also `release` the new stabilizer `pauli.signed(m)`.
+        """
+
+    @abstractmethod
+    def expectation(self, pauli: PauliString) -> complex:
+        """⟨φ|P|φ⟩, for any P on active qubits. It may be the identity, or not Hermitian."""
+
+    # What a subclass may replace, to be quicker or to truncate.
+
+    def factors(self) -> list[list[int]]:
+        """The active qubits, in groups over which φ is a tensor product. Finer is quicker."""
+        return [list(set_bits(self.active))] if self.active else []
+
+    def moments(self, qubits: list[int], generators: Sequence[PauliString]) -> np.ndarray:
+        """Entry y is ⟨φ|X^x Z^z|φ⟩, where (x, z) is the sum of the generators that y selects.
+
+        `qubits` lists whole factors, and the generators' qubit k is `qubits[k]`. Their phases are
+        left out.
+        """
+        self.meter.spend(self.moments_cost(qubits, len(generators)))
+        placed = [generator.scattered(qubits) for generator in generators]
+        values = np.empty(1 << len(placed), np.complex128)
+        for y in range(len(values)):
+            x, z, _ = product(placed[k] for k in set_bits(y))
+            values[y] = self.expectation(PauliString(x, z))
+        return values
+
+    def moments_cost(self, qubits: list[int], num_generators: int) -> float:
+        """The seconds that `moments` takes, as far as they can be told beforehand."""
+        return costs.EXPECTATION_VALUE * costs.power_of_two(num_generators)
 
     @property
     def distance(self) -> float:
         """A bound on the angle by which truncation has moved the state."""
         return 0.0
 
-    @property
-    def has_plain_frame(self) -> bool:
-        """Whether the frame is the identity, so that the logical qubits are the physical ones."""
-        plain = identity(self.num_qubits)
-        same = [
-            np.array_equal(own[:, : part.shape[1]], part)
-            for own, part in zip(self.frame[:2], plain)
-        ]
-        return all(same) and not self.frame.phase.any() and self.live == (1 << self.num_qubits) - 1
+    def for_reading(self) -> Self:
+        """The same state for one reader, who may change how it is held but not what it is.
+
+        It shares its arrays with this one. Reading it, or being interrupted, leaves this one whole.
+        """
+        return copy.copy(self)
+
+    def continued(self) -> Self:
+        """An independent state, to evolve further."""
+        return self.copy()
 
     def detach(self) -> None:
         """Let go of all that belongs to the route that made the state."""
         self.meter = Meter()
+
+    def _check_probability(self, probability: float) -> None:
+        """Refuse an outcome that this kind of state cannot be projected on."""
+        if not probability:
+            raise ImpossibleOutcome
+
+    # What all kinds share.
+
+    def _draw_outcome(self, pauli: PauliString, draw: float) -> tuple[int, float]:
+        """The outcome of measuring P, and its probability. It is 1 if `draw` is below its chance.
+
+        Every kind of state must follow that rule, so that a seed gives the same outcomes with each.
+        """
+        chance_of_1 = (1 - self.expectation(pauli).real) / 2
+        if min(chance_of_1, 1 - chance_of_1) < tolerances.CERTAIN_OUTCOME:
+            chance_of_1 = round(chance_of_1)
+            self.random_outcomes -= 1  # The tracker counts it as random, not knowing better.
+        outcome = int(draw < chance_of_1)
+        probability = chance_of_1 if outcome else 1 - chance_of_1
+        self._check_probability(probability)
+        self._amplify(probability)
+        return outcome, probability
 
     def run(
         self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Counter | None = None
@@ -81,82 +168,43 @@ class LogicalState(Tracker, ABC):
         assert self.past is not None
         draws = Draws(0, list(self.outcomes))
         for chunk in self.past:
-            blank.run(chunk, draws, np.empty(chunk.ops[:, 2].max(initial=0) + 1, np.uint8))
+            blank.run(chunk, draws, chunk.spare_clbits())
         blank.settle()
         blank.discard_from(self.num_qubits)
         return blank
 
-    def for_reading(self) -> Self:
-        """The same state for one reader, who may change how it is held but not what it is.
-
-        It shares its arrays with this one. Reading it, or being interrupted, leaves this one whole.
-        """
-        return copy.copy(self)
-
-    def continued(self) -> Self:
-        """An independent state, to evolve further."""
-        return self.copy()
-
     @property
     def nullity(self) -> int | None:
         """The nullity of a settled state, if this form tells it."""
-        return self.active.bit_count() if self.is_exact or not self.active else None
+        return self.active.bit_count() if self.knows_nullity or not self.active else None
 
-    def dense_widths(self, qubits: list[int]) -> list[int] | None:
-        """The sizes of some whole factors, if `amplitudes` can give them."""
-        return None
+    @property
+    def most_logical_bits(self) -> int:
+        """A bound on the logical entropy of any cut, in this state and in the untruncated one."""
+        return min(self.active.bit_count(), self.num_qubits // 2) + self.idle_by_truncation
 
-    def amplitudes(self, qubits: list[int]) -> np.ndarray:
-        """The state of some whole factors. The result must not be changed."""
-        raise NotImplementedError
+    @property
+    def has_plain_frame(self) -> bool:
+        """Whether the frame is the identity, so that the virtual qubits are the physical ones."""
+        plain = identity(self.num_qubits)
+        words = plain.x.shape[1]  # The frame has more if qubits were discarded.
+        return (
+            np.array_equal(self.frame.x[:, :words], plain.x)
+            and np.array_equal(self.frame.z[:, :words], plain.z)
+            and not self.frame.phase.any()
+            and self.live == (1 << self.num_qubits) - 1
+        )
 
-    def bonds(self, qubits: list[int]) -> list[int] | None:
-        """Bounds on the bonds around the sites of some whole factors, if it has `sites`."""
-        return None
-
-    def sites(self, qubits: list[int], first: int = 0, stop: int | None = None) -> list[np.ndarray]:
-        """A slice of some whole factors as a chain, with its centre at the start of the slice."""
-        raise NotImplementedError
-
-    def sites_cost(self, qubits: list[int]) -> float:
-        """The work of `sites`."""
-        return 0.0
-
-    def moment_tables(
-        self, qubits: list[int], generators: Sequence[PauliString]
-    ) -> list[tuple[list[int], np.ndarray]] | None:
-        """`moments` block by block, if all are small: each generator's entry, and the table."""
-        if self.dense_widths(qubits) is None:
-            return None
-        chosen = set(qubits)
-        factors = [factor for factor in self.factors() if factor[0] in chosen]
-        is_small = max(map(len, factors)) <= _TABLED_QUBITS
-        return list(tables_of(map(self.amplitudes, factors), generators)) if is_small else None
-
-    def moment_cost(self, qubits: list[int], generators: int) -> float:
-        """The work of `moments`, as far as it can be told beforehand."""
-        return 1e-7 * 2.0 ** min(generators, 500)
-
-    @abstractmethod
-    def factors(self) -> list[list[int]]:
-        """The active qubits of each factor."""
-
-    @abstractmethod
-    def moments(self, qubits: list[int], generators: Sequence[PauliString]) -> np.ndarray:
-        """Entry y is ⟨φ|X^x Z^z|φ⟩ for the sum (x, z) of the generators that y selects.
-
-        `qubits` lists whole factors, and the generators' qubit k is `qubits[k]`.
-        """
-
-    @abstractmethod
-    def expectation(self, pauli: PauliString) -> complex:
-        """⟨φ|P|φ⟩ for an operator on the active qubits."""
+    def active_in_order(self) -> list[int]:
+        """The active qubits, factor by factor."""
+        return [qubit for factor in self.factors() for qubit in factor]
 
     def physical_expectations(self, paulis: Paulis) -> list[complex]:
-        """⟨Ψ|P|Ψ⟩ for each operator. One that anticommutes with a stabilizer has none."""
-        return [
-            0
-            if image.x & ~self.active
-            else self.expectation(image._replace(z=image.z & self.active))
-            for image in conjugate(self.frame, paulis).strings()
-        ]
+        """⟨Ψ|P|Ψ⟩ for operators on the physical qubits."""
+        values: list[complex] = []
+        for image in conjugate(self.frame, paulis).strings():
+            if image.x & ~self.active:  # It anticommutes with a stabilizer.
+                values.append(0)
+            else:
+                values.append(self.expectation(image._replace(z=image.z & self.active)))
+        return values

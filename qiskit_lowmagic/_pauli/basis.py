@@ -1,4 +1,14 @@
-"""Dense amplitudes in the basis of another set of qubits: any Clifford in three passes."""
+"""Dense amplitudes in the basis of another set of qubits: any Clifford unitary in three passes.
+
+New qubits are given by their Pauli operators (X_k, Z_k). Their basis states are Π X_k^(y_k) |0̄⟩,
+where |0̄⟩ is the state that all Z_k stabilize. Gate by gate, the change would take O(k²) passes
+over the 2^k amplitudes. But every Clifford unitary is
+
+    (a permutation with phases) · (Hadamard gates on some qubits) · (a permutation with phases),
+
+as in Bravyi and Maslov, arXiv:2003.09412. Each permutation is one pass, and the Hadamard gates are
+one Walsh-Hadamard transform.
+"""
 
 import numpy as np
 
@@ -10,6 +20,7 @@ from .gf2 import Span
 from .strings import IDENTITY, POWERS_OF_I, PauliString, product
 from .symplectic import Pair
 
+# Both arrays are visited in runs of 2^this neighbouring entries, which share their cache lines.
 _RUN_BITS = 4
 
 
@@ -29,7 +40,8 @@ def _gather(
     that change, and the change of y.
     """
     index, phase, y = origin, 0, 0
-    gray = start ^ start >> 1
+    # The rows that were used an odd number of times up to `start` are the bits of its Gray code.
+    gray = start ^ (start >> 1)
     for t in range(len(steps)):
         if gray >> t & 1:
             phase += steps[t, 2] + 2 * parity(steps[t, 1] & index)
@@ -44,7 +56,7 @@ def _gather(
 def _inverse(vectors: list[int]) -> list[int]:
     """Entry j marks the members of a basis whose sum is bit j alone."""
     width = len(vectors)
-    rows = Span(vector | 1 << width + k for k, vector in enumerate(vectors)).basis()
+    rows = Span(vector | (1 << (width + k)) for k, vector in enumerate(vectors)).basis()
     return [row >> width for row in rows]
 
 
@@ -53,11 +65,15 @@ def _in_orbit(phi: np.ndarray, flips: list[PauliString], origin: int, scale: flo
     moves = [1 << k for k in range(len(flips))]
     if len(flips) > 2 * _RUN_BITS:
         # Count first through short runs of both arrays, so that neither is visited at random.
-        span, runs = Span(), _inverse([flip.x for flip in flips])[:_RUN_BITS]
+        span = Span()
+        runs = _inverse([flip.x for flip in flips])[:_RUN_BITS]
         moves = [y for y in moves[:_RUN_BITS] + runs + moves if span.add(y)]
-    steps, pauli, change = np.zeros((len(flips) + 1, 4), np.int64), IDENTITY, 0
+    steps = np.zeros((len(flips) + 1, 4), np.int64)
+    pauli = IDENTITY
+    change = 0
     for step, y in zip(steps, moves):
-        pauli, change = product([pauli, *(flips[k] for k in set_bits(y))]), change ^ y
+        pauli = product([pauli, *(flips[k] for k in set_bits(y))])
+        change = change ^ y
         step[:] = *pauli, change
     out = np.empty(len(phi), np.complex128)
     in_parallel(_gather, len(out), phi, out, steps, origin, scale)
@@ -71,7 +87,8 @@ def _separate(pairs: list[Pair]) -> tuple[list[PauliString], list[Pair]]:
         pivot = zs[k].x & -zs[k].x
         for j in range(k + 1, len(zs)):
             if zs[j].x & pivot:
-                zs[j], xs[k] = zs[j].times(zs[k]), xs[k].times(xs[j])
+                zs[j] = zs[j].times(zs[k])
+                xs[k] = xs[k].times(xs[j])
     return [z for z in zs if z.x], [(x, z) for x, z in zip(xs, zs) if not z.x]
 
 
@@ -82,9 +99,10 @@ def change_basis(holder: list[np.ndarray], pairs: list[Pair]) -> np.ndarray:
     input is popped from `holder`, so that its memory is free after the first pass.
     """
     mixing, diagonal = _separate(pairs)
-    origin = 0
+    origin = 0  # A basis state on which every diagonal Z is +1.
     for x, z in diagonal:
-        origin ^= x.x if z.phase else 0
+        if z.phase:
+            origin ^= x.x
     flips = mixing + [x for x, _ in diagonal]
     phi = _in_orbit(holder.pop(), flips, origin, 0.5 ** (len(mixing) / 2))
     walsh(phi, len(mixing))

@@ -1,4 +1,8 @@
-"""Pauli channels."""
+"""Pauli channels, ρ → Σ_e p_e E_e ρ E_e.
+
+Such a channel only multiplies each Pauli operator P, by the eigenvalue Σ_e ±p_e, with a minus
+where E_e anticommutes with P. So the eigenvalues are the Walsh-Hadamard transform of p.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,11 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
+from .._support import tolerances
 from .dense import walsh
 from .gf2 import Span, all_sums, coordinates
 from .strings import PauliString, from_vector
-
-_NEGLIGIBLE = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +47,16 @@ class Channel:
     @property
     def is_uniform(self) -> bool:
         """Whether it erases: all its errors are equally likely."""
-        return bool(np.ptp(self.probabilities) <= _NEGLIGIBLE)
+        return bool(np.ptp(self.probabilities) <= tolerances.NEGLIGIBLE_ERROR)
 
 
 def channel_of(width: int, terms: Iterable[tuple[PauliString, float]]) -> Channel:
     """The channel with these errors and chances."""
-    weighted = [(pauli.vector(width), chance) for pauli, chance in terms if chance > _NEGLIGIBLE]
+    weighted = [
+        (pauli.vector(width), chance)
+        for pauli, chance in terms
+        if chance > tolerances.NEGLIGIBLE_ERROR
+    ]
     basis = Span(vector for vector, _ in weighted).basis()
     probabilities = np.zeros(1 << len(basis))
     for vector, chance in weighted:

@@ -1,4 +1,9 @@
-"""Pauli operators on dense amplitudes. Bit q of an index is qubit q."""
+"""Pauli operators on dense amplitudes. Bit q of an index is qubit q.
+
+X^x Z^z takes the basis state |j⟩ to (−1)^(z·j) |j ⊕ x⟩. So it pairs the indices up, and a rotation,
+an expectation value or a projection is one pass over the pairs. A *pivot* is a bit on which the two
+indices of a pair differ. Each kernel takes a range of its loop, so that threads can share it.
+"""
 
 import math
 
@@ -9,6 +14,7 @@ from .._support.threads import in_parallel
 from .bits import first_bit, parity
 from .strings import PauliString
 
+# 2^this amplitudes fit in a processor's own cache.
 _CACHED_BITS = 14
 
 
@@ -39,7 +45,9 @@ def _rotate(
     other = factor * sign(z, step)
     for k in range(start, stop):
         low = with_zero_bit(k, pivot)
-        i, j, plus = np.uint64(low), np.uint64(low ^ step), sign(z, low)
+        i = np.uint64(low)
+        j = np.uint64(low ^ step)
+        plus = sign(z, low)
         from_i, from_j = _scaled(plus, factor * phi[i]), _scaled(plus, other * phi[j])
         phi[i] = _scaled(cos, phi[i]) + (from_j if x else from_i)
         phi[j] = _scaled(cos, phi[j]) + (from_i if x else from_j)
@@ -83,7 +91,7 @@ def _collapse(
         if x:
             value = (phi[i] + factor * sign(z, i ^ x) * phi[i ^ x]) * math.sqrt(0.5)
         else:
-            value = phi[i] if factor.real * sign(z, i) > 0 else phi[i | 1 << pivot]
+            value = phi[i] if factor.real * sign(z, i) > 0 else phi[i | (1 << pivot)]
         out[k] = value
         weight += value.real**2 + value.imag**2
     return weight
@@ -92,7 +100,8 @@ def _collapse(
 def collapse(phi: np.ndarray, pauli: PauliString) -> tuple[np.ndarray, int, float]:
     """Project on P = +1, and leave out one qubit that the others then determine.
 
-    Returns the remaining amplitudes, not normalised, that qubit, and the probability.
+    Returns the remaining amplitudes, not normalised, that qubit, and the probability. They are the
+    amplitudes in the frame that `Tracker.release` leaves for the same operator and qubit.
     """
     pivot = first_bit(pauli.x or pauli.z)
     out = np.empty(len(phi) // 2, np.complex128)
@@ -118,8 +127,8 @@ def _butterflies(values: np.ndarray, low: int, high: int, start: int, stop: int)
 
 
 def _low_butterflies(values: np.ndarray, bits: int, start: int, stop: int) -> None:
-    for at in range(start, stop, 1 << _CACHED_BITS - 1):
-        _butterflies(values, 0, bits, at, min(at + (1 << _CACHED_BITS - 1), stop))
+    for at in range(start, stop, 1 << (_CACHED_BITS - 1)):
+        _butterflies(values, 0, bits, at, min(at + (1 << (_CACHED_BITS - 1)), stop))
 
 
 def walsh(values: np.ndarray, bits: int) -> None:

@@ -1,11 +1,20 @@
-"""Row reduction of large packed matrices over GF(2)."""
+"""Row reduction of large packed matrices over GF(2).
+
+Each row is reduced by the rows above it, and its lowest set bit that is left becomes its *pivot*.
+Rows are never exchanged, so one elimination serves every prefix of the matrix.
+
+Two things make it quick. Rows are reduced in batches, so that each pivot row is fetched once for a
+whole batch. And in a dense matrix, all 256 sums of eight pivot rows are put in a table, so that one
+addition clears eight columns: the "method of four Russians".
+"""
 
 import numpy as np
 
 from .._support.jit import helper, kernel
 from .bits import ONE, ZERO, flip_bit, get_bit, lowest_bit, xor_into
 
-_BATCH, _GROUP = 64, 8  # Rows that are reduced together, and pivots that share a table.
+_BATCH = 64  # Rows that are reduced together.
+_GROUP = 8  # Pivots that share a table.
 _FEW_ROWS = 2048  # Up to here, tables save a millisecond at most, and take a second to compile.
 
 
@@ -18,7 +27,8 @@ def _clear_known(rows: np.ndarray, owner: np.ndarray, known: np.ndarray, batch: 
             present |= batch[k, w]
         columns = known[w] if present & known[w] else ZERO
         while columns:
-            bit, targets = lowest_bit(columns), ZERO
+            bit = lowest_bit(columns)
+            targets = ZERO
             for k in range(len(batch)):
                 targets |= (batch[k, w] >> np.uint64(bit) & ONE) << np.uint64(k)
             while targets:
@@ -43,7 +53,8 @@ def _reduce_batch(
                     xor_into(row[w:], rows[owner[column], w:])
                 else:
                     flip_bit(known, column)
-                    owner[column], leads[r] = r, column
+                    owner[column] = r
+                    leads[r] = column
 
 
 @kernel
@@ -70,7 +81,8 @@ def _tabulate(pivots: np.ndarray, columns: np.ndarray, sums: np.ndarray) -> None
             if j != k and get_bit(pivots[j], columns[k]):
                 xor_into(pivots[j], pivots[k])
     for k in range(len(pivots)):
-        table, step = sums[k // _GROUP], 1 << k % _GROUP
+        table = sums[k // _GROUP]
+        step = 1 << (k % _GROUP)
         for y in range(step):
             xor_into(table[step + y], table[y])
             xor_into(table[step + y], pivots[k])
@@ -84,7 +96,8 @@ def _clear_ahead(later: np.ndarray, batch: np.ndarray, leads: np.ndarray) -> Non
     sample = later[:_BATCH, columns >> 6] >> (columns & 63).astype(np.uint64) & ONE
     if _GROUP * np.count_nonzero(sample) > 2 * sample.size:  # A table halves the additions.
         first = int(columns.min()) >> 6
-        pivots, columns = batch[found, first:], columns - 64 * first
+        pivots = batch[found, first:]
+        columns = columns - 64 * first
         sums = np.zeros((len(found) // _GROUP, 1 << _GROUP, pivots.shape[1]), np.uint64)
         _tabulate(pivots, columns, sums)
         _clear_by_tables(later, columns.reshape(-1, _GROUP), sums, first)
@@ -96,7 +109,8 @@ def eliminate(rows: np.ndarray, words: int) -> np.ndarray:
     Only the first `words` words hold pivots; the rest ride along. A row that depends on earlier
     ones gets -1. Rows keep their order, so every prefix of the matrix is reduced too.
     """
-    owner, known = np.empty(64 * words, np.int64), np.zeros(words, np.uint64)
+    owner = np.empty(64 * words, np.int64)
+    known = np.zeros(words, np.uint64)
     leads = np.full(len(rows), -1, np.int64)
     for start in range(0, len(rows), _BATCH):
         _reduce_batch(rows, owner, known, leads, start)

@@ -1,4 +1,12 @@
-"""Linear algebra over GF(2) on vectors that are integers. `echelon.py` has large matrices."""
+"""Linear algebra over GF(2) on vectors that are integers. `echelon.py` has large matrices.
+
+Bit k of an integer is entry k, so XOR adds vectors. A mask y *selects* the members of a list at its
+set bits, and their sum is entry y of `all_sums`.
+
+One device recurs wherever this is used. To learn which vectors a sum is made of, each is *tagged*
+with a bit of its own, above its highest entry. A `Span` takes its pivots from the low end, so the
+tags ride along. Once the low part of a vector is reduced to zero, its tags tell what it sums to.
+"""
 
 from collections.abc import Iterable
 
@@ -36,7 +44,7 @@ class Span:
     def basis(self) -> list[int]:
         """The reduced row echelon basis: no vector has the lowest bit of another."""
         for pivot in sorted(self._rows, reverse=True):
-            self._rows[pivot] = self.reduce(self._rows[pivot] ^ 1 << pivot) | 1 << pivot
+            self._rows[pivot] = self.reduce(self._rows[pivot] ^ (1 << pivot)) | (1 << pivot)
         return [self._rows[pivot] for pivot in sorted(self._rows)]
 
     def orthogonal(self, width: int) -> list[int]:

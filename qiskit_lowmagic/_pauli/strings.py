@@ -42,7 +42,7 @@ class PauliString(NamedTuple):
 
     def vector(self, width: int) -> int:
         """The unsigned operator as 2·width bits, X part first."""
-        return self.x | self.z << width
+        return self.x | (self.z << width)
 
     def gathered(self, qubits: Sequence[int]) -> "PauliString":
         """The part on `qubits`, renumbered from 0, with the whole phase."""
@@ -71,7 +71,7 @@ def hermitian(x: int, z: int) -> PauliString:
 
 def from_vector(vector: int, width: int) -> PauliString:
     """The inverse of `PauliString.vector`, with a plus sign."""
-    return hermitian(vector & (1 << width) - 1, vector >> width)
+    return hermitian(vector & ((1 << width) - 1), vector >> width)
 
 
 def product(paulis: Iterable[PauliString]) -> PauliString:
@@ -84,12 +84,16 @@ def product(paulis: Iterable[PauliString]) -> PauliString:
 
 def lightened(pauli: PauliString, group: Sequence[PauliString]) -> PauliString:
     """An operator times generators, as long as one lowers its weight. The sign is dropped."""
-    x, z, before = pauli.x, pauli.z, -1
+    x = pauli.x
+    z = pauli.z
+    before = -1
     while before != (size := (x | z).bit_count()):
         before = size
         for g in group:
             if (new := ((x ^ g.x) | (z ^ g.z)).bit_count()) < size:
-                x, z, size = x ^ g.x, z ^ g.z, new
+                x = x ^ g.x
+                z = z ^ g.z
+                size = new
     return hermitian(x, z)
 
 

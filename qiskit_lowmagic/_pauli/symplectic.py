@@ -1,4 +1,11 @@
-"""The structure of a group of Pauli operators: anticommuting pairs and a centre."""
+"""The structure of a group of Pauli operators: anticommuting pairs and a centre.
+
+Up to phases, such a group is a subspace of GF(2)^(2n), with the form that tells whether two
+operators anticommute. The symplectic Gram-Schmidt process gives it a basis of a pairs (X̄, Z̄) and
+c elements that commute with everything. A Clifford unitary turns these into X and Z on a qubits,
+and Z on c more. So the algebra that they generate is 2^c blocks of 2^a × 2^a matrices. That is the
+form of the logical algebra M_A in Cao, Cheng and Zhou, arXiv:2510.06318.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -47,7 +54,7 @@ def gram_schmidt(generators: Iterable[PauliString]) -> Algebra:
 
 def commutant(generators: Iterable[PauliString], width: int) -> list[PauliString]:
     """Independent generators of all Paulis on `width` qubits that commute with the given ones."""
-    swapped = Span(g.z | g.x << width for g in generators)
+    swapped = Span(g.z | (g.x << width) for g in generators)
     return [from_vector(vector, width) for vector in swapped.orthogonal(2 * width)]
 
 
@@ -80,7 +87,9 @@ def _first_letter(pauli: PauliString) -> int:
 def shortest(generators: Iterable[PauliString]) -> list[PauliString]:
     """Generators of the same group that span as few sites as can be, in the order of their ends.
 
-    Every member that lies within an interval is a product of those that do.
+    Every member that lies within an interval is then a product of the generators that do. This is
+    the clipped gauge of Nahum, Ruhman, Vijay and Haah, arXiv:1608.06950. It comes from one
+    elimination on the last letters, and one on the first.
     """
     found = list(generators)
     for letter in (_last_letter, _first_letter):

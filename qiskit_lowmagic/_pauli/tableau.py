@@ -27,6 +27,7 @@ from .bits import (
 )
 from .strings import PauliString
 
+# A kernel returns after about so many words, so that Ctrl-C is seen.
 _WORDS_PER_CALL = 1 << 28
 
 
@@ -56,13 +57,15 @@ class Paulis(NamedTuple):
 
 def blank(count: int, words: int) -> Paulis:
     """So many identities."""
-    x, z = np.zeros((count, words), np.uint64), np.zeros((count, words), np.uint64)
+    x = np.zeros((count, words), np.uint64)
+    z = np.zeros((count, words), np.uint64)
     return Paulis(x, z, np.zeros(count, np.uint8))
 
 
 def from_strings(strings: Sequence[PauliString], words: int) -> Paulis:
     """Pack single operators into a list."""
-    x, z = to_rows([s.x for s in strings], words), to_rows([s.z for s in strings], words)
+    x = to_rows([s.x for s in strings], words)
+    z = to_rows([s.z for s in strings], words)
     return Paulis(x, z, np.array([s.phase for s in strings], np.uint8))
 
 
@@ -101,10 +104,12 @@ def multiply_rows(target: Paulis, r: int, source: Paulis, s: int) -> None:
 
 @helper
 def _used_words(x: np.ndarray, z: np.ndarray) -> tuple[int, int]:
-    start, stop = len(x), 0
+    start = len(x)
+    stop = 0
     for w in range(len(x)):
         if x[w] | z[w]:
-            start, stop = min(start, w), w + 1
+            start = min(start, w)
+            stop = w + 1
     return start, stop
 
 
@@ -135,6 +140,7 @@ def control_words(frame: Paulis, control: int, x: np.ndarray, z: np.ndarray, pha
         return
     for r in range(len(frame.x)):
         odd = _anticommutes(frame, r, x[start:stop], z[start:stop], start)
+        # X on the control gains a factor R, and what anticommutes with R gains Z on the control.
         if get_bit(frame.x[r], control):
             multiply(frame, r, x, z, phase + 2 * odd)
         add_bit(frame.z[r], control, odd)
@@ -146,13 +152,13 @@ def transvect(frame: Paulis, pauli: PauliString) -> None:
     transvect_words(frame, shared_words(pauli.x, words), shared_words(pauli.z, words), pauli.phase)
 
 
-def control(frame: Paulis, control: int, pauli: PauliString) -> None:
+def control(frame: Paulis, qubit: int, pauli: PauliString) -> None:
     """`control_words` for a single operator."""
     if not pauli.x | pauli.z:  # Common in arithmetic circuits, where the call is the whole cost.
         return
     words = frame.x.shape[1]
     control_words(
-        frame, control, shared_words(pauli.x, words), shared_words(pauli.z, words), pauli.phase
+        frame, qubit, shared_words(pauli.x, words), shared_words(pauli.z, words), pauli.phase
     )
 
 
@@ -173,7 +179,7 @@ def conjugate(tableau: Paulis, paulis: Paulis) -> Paulis:
     """U P U† for each P. With a frame, this takes physical operators to virtual ones."""
     images = blank(len(paulis.x), tableau.x.shape[1])
     step = max(_WORDS_PER_CALL // max(tableau.x.size, 1), 1)
-    for start in range(0, len(paulis.x), step):  # In pieces, so that Ctrl-C is seen.
+    for start in range(0, len(paulis.x), step):
         piece = slice(start, start + step)
         _conjugate(tableau, paulis.take(piece), images.take(piece))
     return images
@@ -188,7 +194,8 @@ def preimages(tableau: Paulis, rows: np.ndarray) -> Paulis:
         columns = np.stack([unpack(part[:, [word]], 64).T for part in (tableau.z, tableau.x)])
         chosen = np.flatnonzero(qubits >> 6 == word)
         odd = columns[rows[chosen] & 1, qubits[chosen] & 63]
-        found.x[chosen], found.z[chosen] = pack(odd[:, 1::2]), pack(odd[:, 0::2])
+        found.x[chosen] = pack(odd[:, 1::2])
+        found.z[chosen] = pack(odd[:, 0::2])
     found.phase[:] = -conjugate(tableau, found).phase & 3
     return found
 

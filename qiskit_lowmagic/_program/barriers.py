@@ -8,7 +8,7 @@ from qiskit.transpiler import TranspileLayout
 
 from .._errors import InvalidInputError
 from .._frame.chunk import Chunk
-from .._pauli.gates import BARRIER, CX, SWAP
+from .._pauli.gates import BARRIER, on_two_qubits
 from .control import Branch, For, Jump, Node, While
 from .wires import Wires
 
@@ -19,6 +19,11 @@ class BarrierCount(NamedTuple):
     certain: int = 0
     varies: bool = False  # Some lie in a loop whose length depends on the outcomes.
     skipped: bool = False  # Some lie under a condition, and are not counted.
+
+    @property
+    def has_snapshots(self) -> bool:
+        """Whether a run may pass a barrier that counts."""
+        return self.certain > 0 or self.varies
 
 
 def _cases(node: Branch) -> list[Node]:
@@ -31,7 +36,9 @@ def _jumps(nodes: Sequence[Node]) -> bool:
 
 def count_barriers(nodes: Iterable[Node]) -> BarrierCount:
     """The barriers that a run of some nodes passes."""
-    certain, varies, skipped = 0, False, False
+    certain = 0
+    varies = False
+    skipped = False
     for node in nodes:
         if isinstance(node, Chunk):
             certain += int(np.count_nonzero(node.ops[:, 0] == BARRIER))
@@ -54,8 +61,7 @@ def _late_barriers(nodes: Sequence[Node]) -> set[int]:
     for node in reversed(nodes):
         if not isinstance(node, Chunk):
             break
-        codes = node.ops[:, 0]
-        last = np.flatnonzero((codes >= CX) & (codes <= SWAP)).max(initial=-1)
+        last = np.flatnonzero(on_two_qubits(node.ops)).max(initial=-1)
         tail = node.ops[last + 1 :]
         found.update(tail[tail[:, 0] == BARRIER, 2].tolist())
         if last >= 0:
@@ -73,28 +79,33 @@ class Routing:
         barriers: list[tuple[int, ...]],
         nodes: Sequence[Node],
     ) -> None:
-        self._wires, self._barriers, self._late = wires, barriers, _late_barriers(nodes)
-        self._returns = layout.initial_index_layout(True) == layout.final_index_layout()
+        self._wires = wires
+        self._barriers = barriers
+        self._late = _late_barriers(nodes)
+        self._ends_where_it_starts = (
+            layout.initial_index_layout(True) == layout.final_index_layout()
+        )
         # Only a layout on a device has registers. Any other comes from swaps that were left out.
         self._has_device = bool(layout.initial_layout.get_registers())
 
     def at(self, number: int, argument: int) -> tuple[Sequence[int], str]:
         """Where each of the user's qubits is at a barrier, and what was assumed to find that."""
-        wires, final = self._wires, range(self._wires.num_qubits)
-        told = self._barriers[~argument] if argument < 0 else ()
+        wires = self._wires
+        final = range(self._wires.num_qubits)
+        listed = self._barriers[~argument] if argument < 0 else ()
         # A barrier that was added after routing lists the wires in their own order.
-        added = argument in self._late and list(told) == wires.labels != list(final)
-        if added and not self._has_device:
-            return told, (
+        is_added = argument in self._late and list(listed) == wires.labels != list(final)
+        if is_added and not self._has_device:
+            return listed, (
                 "The transpiler left out swaps. Each barrier was taken to be the original "
                 "circuit's, and one that was added afterwards would name the wrong qubits."
             )
-        if len(told) == wires.num_qubits and not added:
-            return told, (
+        if len(listed) == wires.num_qubits and not is_added:
+            return listed, (
                 "The circuit was routed. Snapshots take the layout from each barrier, which must "
                 "have listed all qubits in their order, as circuit.barrier() does."
             )
-        if self._returns or (added and wires.ancillas):
+        if self._ends_where_it_starts or (is_added and wires.ancillas):
             return final, (
                 "The circuit was routed, and a barrier does not tell where its qubits are. They "
                 "were taken to be where they end."

@@ -14,9 +14,10 @@ from .._frame.tracker import Tracker
 from .._pauli.gates import BARRIER, RESET
 from .._support.progress import Counter
 
-# A loop that can end by chance is given up once it has passed both of these. Work is counted in
-# Clifford gates, and a step that goes through Python counts as many of them.
-MIN_ITERATIONS, MAX_LOOP_WORK = 1000, 3 * 10**7
+# A loop that can end by chance is given up once it has passed both of these limits.
+MIN_ITERATIONS = 1000
+MAX_LOOP_WORK = 3 * 10**7  # In Clifford gates.
+# A step that goes through Python counts as so many Clifford gates.
 _PYTHON_STEP = 300
 
 
@@ -109,7 +110,8 @@ class Machine:
                 if watch.passed in watch.stops:
                     self._run_ops(chunk.take(slice(start, index)))
                     watch.visit(watch.passed, int(whole.ops[index, 2]))
-                    chunk, start = replace(whole, dropped=0.0), index
+                    chunk = replace(whole, dropped=0.0)
+                    start = index
             chunk = chunk.take(slice(start, None))
         self._run_ops(chunk)
 
@@ -152,7 +154,8 @@ class Branch(Control):
 
     def run(self, machine: Machine) -> None:
         # A barrier that only some trajectories pass marks no common moment.
-        watch, machine.watch = machine.watch, None
+        watch = machine.watch
+        machine.watch = None
         try:
             machine.run(self.cases.get(int(self.target(machine.memory)), self.default))
         finally:
@@ -217,10 +220,10 @@ def chunks_in(nodes: Iterable[Node]) -> Iterator[Chunk]:
             yield node
         elif isinstance(node, Branch):
             yield from chunks_in(itertools.chain(*node.cases.values(), node.default))
-        elif isinstance(node, While | For):
-            yield from chunks_in(
-                node.body if isinstance(node, While) else itertools.chain(*node.bodies)
-            )
+        elif isinstance(node, While):
+            yield from chunks_in(node.body)
+        elif isinstance(node, For):
+            yield from chunks_in(itertools.chain(*node.bodies))
 
 
 def map_chunks(nodes: Iterable[Node], change: Callable[[Chunk], Chunk]) -> list[Node]:

@@ -1,5 +1,10 @@
-"""Feed-forward that is only Pauli gates, as mixed states and shared shots can follow it."""
+"""Feed-forward that is only Pauli gates, which mixed states and batches of shots can follow.
 
+A body of Clifford gates is a Pauli operator if its tableau is the identity up to signs. It has an X
+on each qubit whose Z changes sign, and a Z on each whose X does.
+"""
+
+import sys
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -27,23 +32,26 @@ def pauli_body(nodes: Iterable[Node]) -> PauliBody | None:
     nodes = list(nodes)
     if not nodes:
         return PauliBody(PauliString(0, 0), None, 0.0)
-    if nodes[1:] or not isinstance(chunk := nodes[0], Chunk) or (chunk.ops[:, 0] > BARRIER).any():
+    chunk = nodes[0]
+    if len(nodes) > 1 or not isinstance(chunk, Chunk) or (chunk.ops[:, 0] > BARRIER).any():
         return None
-    gates, is_noise = chunk.ops[chunk.ops[:, 0] <= SWAP].copy(), chunk.ops[:, 0] == NOISE
+    gates = chunk.ops[chunk.ops[:, 0] <= SWAP].copy()
+    is_noise = chunk.ops[:, 0] == NOISE
     # Noise between other gates would have to be carried through them.
     if is_noise.any() and not np.isin(gates[:, 0], (X, Y, Z)).all():
         return None
     wires, local = np.unique(gates[:, 1:3], return_inverse=True)
     gates[:, 1:3] = local.reshape(-1, 2)
-    tracker = Tracker(len(wires), 1 << 40)
+    tracker = Tracker(len(wires), sys.maxsize)
     tracker.run(Chunk(gates, ()), Draws(0), np.empty(0, np.uint8))
-    frame, plain = tracker.frame, tableau.identity(len(wires))
+    frame = tracker.frame
+    plain = tableau.identity(len(wires))
     if not (np.array_equal(frame.x, plain.x) and np.array_equal(frame.z, plain.z)):
         return None
-    x, z = (sum(1 << wire for wire in wires[frame.phase[k::2] > 0].tolist()) for k in (1, 0))
-    return PauliBody(
-        PauliString(x, z), chunk.take(is_noise) if is_noise.any() else None, chunk.dropped
-    )
+    x = sum(1 << wire for wire in wires[frame.phase[1::2] > 0].tolist())
+    z = sum(1 << wire for wire in wires[frame.phase[0::2] > 0].tolist())
+    noise = chunk.take(is_noise) if is_noise.any() else None
+    return PauliBody(PauliString(x, z), noise, chunk.dropped)
 
 
 def bodies_of(node: Branch) -> list[Iterable[Node]]:

@@ -10,6 +10,7 @@ from .._frame.chunk import Chunk
 from .._pauli.gates import MEASURE, NOISE, X, Y, Z
 from .control import Branch, Control, For, Machine, Node, While, chunks_in
 
+# For the letter x + 2z. The identity is no gate.
 _GATE_OF_LETTER = np.array([-1, X, Z, Y])
 
 
@@ -34,8 +35,10 @@ def with_errors(chunk: Chunk, rng: np.random.Generator) -> Chunk:
     rows = np.flatnonzero(chunk.ops[:, 0] == NOISE)
     if not len(rows):
         return chunk
-    ops, indices = chunk.ops.copy(), chunk.ops[rows, 2]
+    ops = chunk.ops.copy()
+    indices = chunk.ops[rows, 2]
     order = np.argsort(indices, kind="stable")
+    # Each channel draws for all its uses at once. A use has a row for each of its qubits.
     for own in np.split(rows[order], np.flatnonzero(np.diff(indices[order])) + 1):
         channel = chunk.channels[ops[own[0], 2]]
         limits = np.cumsum(channel.probabilities)[:-1]
@@ -64,8 +67,9 @@ class Misread(Control):
     def apply(self, clbits: np.ndarray, rng: np.random.Generator) -> None:
         """Flip some of `clbits`, whose rows may be whole arrays of shots."""
         for clbit, flips in zip(self.clbits.tolist(), self.flips):
-            draws, is_one = rng.random(clbits.shape[1:]), clbits[clbit] != 0
-            clbits[clbit] = (draws < flips[0]) & ~is_one | (draws >= flips[1]) & is_one
+            draws = rng.random(clbits.shape[1:])
+            is_one = clbits[clbit] != 0
+            clbits[clbit] = np.where(is_one, draws >= flips[1], draws < flips[0])
 
     def run(self, machine: Machine) -> None:
         self.apply(machine.memory.clbits, machine.draws.noise)
@@ -103,7 +107,9 @@ def with_readout_noise(nodes: Iterable[Node], readout: Mapping[int, ReadoutNoise
         if not isinstance(node, Chunk):
             found.append(_rebuilt(node, lambda body, _: with_readout_noise(body, readout)))
             continue
-        places, rows, flips = [], [], {}
+        places = []
+        rows = []
+        flips = {}
         for row in np.flatnonzero(node.ops[:, 0] >= MEASURE).tolist():
             code, wire, clbit, position = node.ops[row].tolist()
             noise = readout.get(wire, ReadoutNoise((), (0.0, 0.0)))

@@ -10,6 +10,7 @@ from .._frame.chunk import Chunk, Draws
 from .._frame.tracker import Tracker
 from .._pauli.channel import Channel
 from .._pauli.gates import BARRIER, SWAP, measures
+from .._support import tolerances
 from .._support.progress import Counter
 from .angles import from_clifford
 from .barriers import Routing
@@ -18,11 +19,10 @@ from .noise import ReadoutNoise
 from .wires import Wires
 
 _State = TypeVar("_State", bound=Tracker)
-_NEARLY_CLIFFORD, _FEW_DIGITS = 1e-2, 1e-4
 
 
-class Chance(Protocol):
-    """The options that running a program needs."""
+class OutcomeOptions(Protocol):
+    """The options that decide the outcomes of a run."""
 
     @property
     def seed(self) -> int: ...
@@ -35,12 +35,14 @@ class Program:
     """A circuit's nodes, and what a result should say about how they were read.
 
     Attributes:
+        nodes: Chunks of operations, and the control flow between them.
+        phase: The global phase, which matters only in a superposition.
         ignored: The final measurements that were taken out of `nodes`.
         gate_notes: Those of the notes that say how gates were read.
         reread: `lower` for the same circuit, if there is one.
         differs_as_written: Whether rereading `as_written` would change the readout.
         routing: For snapshots, if the transpiler moved the qubits.
-        is_trimmed: Whether it makes another state, with the same spectrum across one cut.
+        is_trimmed: Whether it makes another state, which gives the same answer for one goal.
         readout: The errors of measuring each wire, which are not among the nodes.
         changes: The notes on the noise that the user gave, as against the library's own model.
         has_other_kraus: Whether some noise was given by Kraus operators that are not Paulis.
@@ -95,9 +97,11 @@ class Program:
                 used[list(node.qubits)] = True
         return used
 
-    def run(self, state: _State, options: Chance) -> _State:
+    def run(self, state: _State, options: OutcomeOptions) -> _State:
         """Evolve a state in place."""
-        hint = " Final measurements were ignored; see final_measurements." * bool(len(self.ignored))
+        hint = ""
+        if len(self.ignored):
+            hint = " Final measurements were ignored; see final_measurements."
         draws = Draws(options.seed, options.outcomes, hint)
         counter = Counter(state.meter.show, self.size if self.is_static else None)
         Machine(state, draws, self.num_clbits, counter).run(self.nodes)
@@ -108,7 +112,7 @@ class Program:
     def rounding_hint(self) -> str:
         """What to say if angles look like multiples of π/2 that were written with few digits."""
         excess = from_clifford(self.angles)
-        near = excess[(excess < _FEW_DIGITS) & (np.abs(self.angles) > 1)]
+        near = excess[(excess < tolerances.FEW_DIGITS_ANGLE) & (np.abs(self.angles) > 1)]
         if not len(near):
             return ""
         return (
@@ -119,7 +123,7 @@ class Program:
     def advice(self) -> str:
         """What to try when the circuit has too much magic."""
         excess = from_clifford(self.angles)
-        near = excess[excess < _NEARLY_CLIFFORD]
+        near = excess[excess < tolerances.NEARLY_CLIFFORD_ANGLE]
         found = f" (some here are within {near.max():.1e})" if len(near) else ""
         return (
             "Try a smaller region, analysing the circuit before optimization, a larger "

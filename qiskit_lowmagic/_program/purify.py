@@ -1,7 +1,14 @@
 """A program without measurements whose extra qubits, once traced out, give the average state.
 
-A measurement is a CX onto a fresh qubit, and a reset a swap with one. A Pauli gate that depends on
-outcomes is controlled by those qubits, and an erasure by fresh ones in |+⟩.
+This is the principle of deferred measurement:
+
+- A measurement is a CX onto a fresh qubit, which then holds its classical bit.
+- A reset is a SWAP with a fresh qubit.
+- A Pauli gate that depends on outcomes is controlled by the qubits that hold them.
+- An erasure, which applies each member of a Pauli group with the same probability, is each of the
+  group's generators controlled by a fresh qubit in |+⟩.
+
+All of these are Clifford gates, so they add no magic. Only a condition that is no parity does.
 """
 
 import math
@@ -15,9 +22,9 @@ from .._frame.chunk import Chunk
 from .._pauli.bits import set_bits
 from .._pauli.channel import Channel, channel_of
 from .._pauli.dense import walsh
-from .._pauli.gates import CX, CZ, MEASURE, NOISE, RESET, RZ, SDG, SWAP, H, S, Z
+from .._pauli.gates import CX, CZ, NOISE, RESET, RZ, SDG, SWAP, H, S, Z, measures
 from .._pauli.strings import PauliString
-from .._results.notes import ASYMMETRIC
+from .._results.notes import Kind, note_of
 from .control import Branch, Node, chunks_in
 from .feedforward import bodies_of, case_taken, pauli_body, unrolled
 from .limits import check_qubits
@@ -37,11 +44,13 @@ def _refuse(node: Node, fault: str) -> InvalidInputError:
 
 class _Purifier:
     def __init__(self, program: Program) -> None:
-        self.width, self._num_clbits = program.num_wires, program.num_clbits
+        self.width = program.num_wires
+        self._num_clbits = program.num_clbits
         self.angles = list(program.angles)
         self.channels = list(program.channels)
         self.parts: list[np.ndarray] = [np.empty((0, 4), np.int32)]
-        self.dropped, self.notes = 0.0, dict[str, None]()
+        self.dropped = 0.0
+        self.notes: dict[str, None] = {}
         self._position = 0
         self._holder: dict[int, int] = {}  # The qubit that holds each classical bit.
         self._misread: dict[int, np.ndarray] = {}
@@ -67,20 +76,18 @@ class _Purifier:
             raise _refuse(node, "it has a variable, or a loop whose length is not fixed")
 
     def _chunk(self, chunk: Chunk) -> None:
-        ops, start = chunk.ops, 0
-        erasures = (
-            [k for k, channel in enumerate(self.channels) if channel.is_uniform]
-            if (ops[:, 0] == NOISE).any()
-            else []
-        )
-        special = (ops[:, 0] >= MEASURE) | (ops[:, 0] == RESET)
-        for row in np.flatnonzero(
-            special | ((ops[:, 0] == NOISE) & np.isin(ops[:, 2], erasures))
-        ).tolist():
-            if row < start:
+        ops = chunk.ops
+        is_replaced = measures(ops)
+        if (is_noise := ops[:, 0] == NOISE).any():
+            erasures = [k for k, channel in enumerate(self.channels) if channel.is_uniform]
+            is_replaced |= is_noise & np.isin(ops[:, 2], erasures)
+        start = 0
+        for row in np.flatnonzero(is_replaced).tolist():
+            if row < start:  # A further qubit of the last erasure.
                 continue
             self.parts.append(ops[start:row])
-            (code, a, b, self._position), start = ops[row].tolist(), row + 1
+            code, a, b, self._position = ops[row].tolist()
+            start = row + 1
             if code == NOISE:
                 start = row + self.channels[b].width
                 for generator in self.channels[b].generators:
@@ -102,9 +109,11 @@ class _Purifier:
                 self._op(code, control, wire)
 
     def _bit(self, clbit: int) -> int:
+        """The qubit that holds a classical bit. Its first use brings in its readout error."""
         holder = self._holder[clbit]
         if (flips := self._misread.pop(clbit, None)) is not None:
-            self.notes |= {ASYMMETRIC: None} if flips[0] != flips[1] else {}
+            if flips[0] != flips[1]:
+                self.notes[note_of(Kind.ASYMMETRIC_READOUT)] = None
             chance = float(flips.mean())
             self.channels.append(
                 channel_of(1, [(PauliString(0, 0), 1 - chance), (PauliString(1, 0), chance)])
@@ -122,12 +131,15 @@ class _Purifier:
             raise _refuse(
                 node, f"its condition is no parity, and has over {_MAX_CONDITION_BITS} bits"
             )
+        # The case depends on the parities of these groups of bits.
+        groups = [[holder] for holder in holders]
+        if node.parity and holders:
+            groups = [holders]
         taken = []
-        for values in range(1 << (min(len(bits), 1) if node.parity else len(bits))):
+        for values in range(1 << len(groups)):
             clbits = np.zeros(self._num_clbits, np.uint8)
             clbits[[bits[k] for k in set_bits(values)]] = 1
             taken.append(case_taken(node, clbits))
-        groups = [holders] * bool(holders) if node.parity else [[holder] for holder in holders]
         for case, body in enumerate(bodies):
             if body and case in taken and (body.pauli.weight or body.noise):
                 flag = self._flag(groups, np.equal(taken, case))
@@ -138,9 +150,11 @@ class _Purifier:
     def _flag(self, groups: Sequence[list[int]], truth: np.ndarray) -> int:
         """A fresh qubit that holds a function of the parities of some groups of qubits.
 
-        X^f is exp(-iπfX/2) up to a phase on the others, and f is a sum of products of their Zs.
+        The gate X^f is exp(-iπfX/2), up to a phase on the other qubits. A Walsh-Hadamard transform
+        writes f as a sum of products of their Zs, so the gate is one rotation for each product.
         """
-        flag, amounts = self._fresh(), truth.astype(np.complex128) / len(truth)
+        flag = self._fresh()
+        amounts = truth.astype(np.complex128) / len(truth)
         walsh(amounts, len(groups))
         self._op(H, flag)
         for mask, quarters in enumerate((2 * amounts.real).tolist()):

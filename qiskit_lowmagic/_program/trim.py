@@ -1,8 +1,15 @@
 """Rotations that can be left out, since they cannot change the spectrum across one cut.
 
-Carried through the later Clifford gates, a rotation is one about some Pauli operator at the very
-end. It can go if that operator lies on one side of the cut, and commutes with those of all the
-later rotations and measurements that stay. How the Clifford gates were compiled does not matter.
+Carry every rotation through the later Clifford gates. The circuit is then all its Clifford gates,
+followed by rotations about Pauli operators P₁, …, P_t. A unitary on one side of the cut does not
+change the spectrum if it comes last. So rotation k can go if
+
+1. P_k lies on one side of the cut, and
+2. P_k commutes with every later rotation and measurement that stays.
+
+One pass backward decides this, and keeps a basis of the operators that stay. It is exact, and does
+not depend on how the Clifford gates were compiled. A Trotter circuit shrinks to the light cone of
+its cut.
 """
 
 from collections.abc import Iterable
@@ -15,19 +22,26 @@ from .._pauli import tableau
 from .._pauli.bits import ZERO, bit_count, lowest_bit, pack, parity, xor_into
 from .._pauli.gates import BARRIER, MEASURE, RZ, H, apply_clifford
 from .._pauli.tableau import Paulis
+from .._support import costs
 from .._support.jit import helper, kernel
 from .._support.meter import Meter
 from .angles import with_small_angles
 from .control import Node
 
-_WORDS_PER_CALL, _SECONDS_PER_WORD = 1 << 24, 5e-10
+# The kernel returns after about so many words, so that other routes get their turn.
+_WORDS_PER_CALL = 1 << 24
 _RANK, _STAYING, _WEIGHT = range(3)
 
 
-class _Future(NamedTuple):
-    """`images` has each Pauli as it is at the end. `basis` spans those that stay, X part first.
+class _Later(NamedTuple):
+    """What comes after some moment of the program.
 
-    `counts` holds the rank of the basis, the rotations that stay, and the sum of their weights.
+    Attributes:
+        images: X and Z of each qubit at that moment, as they are at the end.
+        inside: The region, as packed bits.
+        basis: It spans the operators that stay. Each row is an X part and then a Z part.
+        owner: For each column, the row of `basis` whose pivot it is, or -1.
+        counts: The _RANK of the basis, the rotations that are _STAYING, and their summed _WEIGHT.
     """
 
     images: Paulis
@@ -38,15 +52,18 @@ class _Future(NamedTuple):
 
 
 @helper
-def _can_go(future: _Future, x: np.ndarray, z: np.ndarray) -> bool:
-    words, within, without = len(x), ZERO, ZERO
+def _can_go(later: _Later, x: np.ndarray, z: np.ndarray) -> bool:
+    words = len(x)
+    within = ZERO
+    without = ZERO
     for w in range(words):
-        within |= (x[w] | z[w]) & future.inside[w]
-        without |= (x[w] | z[w]) & ~future.inside[w]
+        within |= (x[w] | z[w]) & later.inside[w]
+        without |= (x[w] | z[w]) & ~later.inside[w]
     if within != ZERO and without != ZERO:
         return False
-    for k in range(future.counts[_RANK] - 1, -1, -1):
-        other, odd = future.basis[k], ZERO
+    for k in range(later.counts[_RANK] - 1, -1, -1):
+        other = later.basis[k]
+        odd = ZERO
         for w in range(words):
             odd ^= (x[w] & other[words + w]) ^ (z[w] & other[w])
         if parity(odd):
@@ -55,44 +72,51 @@ def _can_go(future: _Future, x: np.ndarray, z: np.ndarray) -> bool:
 
 
 @helper
-def _keep(future: _Future, x: np.ndarray, z: np.ndarray) -> None:
-    words, row = len(x), future.basis[future.counts[_RANK]]
+def _keep(later: _Later, x: np.ndarray, z: np.ndarray) -> None:
+    """Add an operator to the basis, unless it is a product of those that are there."""
+    words = len(x)
+    row = later.basis[later.counts[_RANK]]
     for w in range(words):
-        row[w], row[words + w] = x[w], z[w]
+        row[w] = x[w]
+        row[words + w] = z[w]
     w = 0
     while w < 2 * words:
         if row[w] == ZERO:
             w += 1
             continue
         column = 64 * w + lowest_bit(row[w])
-        if future.owner[column] < 0:
-            future.owner[column] = future.counts[_RANK]
-            future.counts[_RANK] += 1
+        if later.owner[column] < 0:
+            later.owner[column] = later.counts[_RANK]
+            later.counts[_RANK] += 1
             return
-        xor_into(row[w:], future.basis[future.owner[column], w:])
+        xor_into(row[w:], later.basis[later.owner[column], w:])
 
 
 @kernel
-def _step_back(future: _Future, ops: np.ndarray, stop: int, kept: np.ndarray) -> int:
+def _step_back(later: _Later, ops: np.ndarray, stop: int, kept: np.ndarray) -> int:
     """Go backward from `stop` for a while, and return where. Signs play no part."""
-    work, words = 0, len(future.inside)
+    work = 0
+    words = len(later.inside)
     while stop > 0 and work < _WORDS_PER_CALL:
         stop -= 1
-        code, a, b = np.int64(ops[stop, 0]), np.int64(ops[stop, 1]), np.int64(ops[stop, 2])
+        code = np.int64(ops[stop, 0])
+        a = np.int64(ops[stop, 1])
+        b = np.int64(ops[stop, 2])
         work += 4 * words
         if code <= BARRIER:
-            apply_clifford(future.images, code, a, b)  # type: ignore[arg-type]
+            apply_clifford(later.images, code, a, b)  # type: ignore[arg-type]
             continue
-        x, z = future.images.x[2 * a + 1], future.images.z[2 * a + 1]
-        work += words * future.counts[_RANK]
-        if code == RZ and _can_go(future, x, z):
+        x, z = later.images.x[2 * a + 1], later.images.z[2 * a + 1]
+        work += words * later.counts[_RANK]
+        if code == RZ and _can_go(later, x, z):
             kept[stop] = False
             continue
-        if future.counts[_RANK] < len(future.images.x):
-            _keep(future, x, z)
-        for w in range(words if code == RZ else 0):
-            future.counts[_WEIGHT] += bit_count(x[w] | z[w])
-        future.counts[_STAYING] += code == RZ
+        if later.counts[_RANK] < len(later.images.x):
+            _keep(later, x, z)
+        if code == RZ:
+            later.counts[_STAYING] += 1
+            for w in range(words):
+                later.counts[_WEIGHT] += bit_count(x[w] | z[w])
     return stop
 
 
@@ -101,21 +125,26 @@ def _trim(nodes: list[Node], inside: np.ndarray, meter: Meter) -> tuple[list[int
     images = tableau.identity(len(inside))
     words = images.x.shape[1]
     basis = np.empty((2 * len(inside) + 1, 2 * words), np.uint64)
-    future = _Future(
+    later = _Later(
         images, pack(inside[None])[0], basis, np.full(128 * words, -1), np.zeros(3, np.int64)
     )
     found: list[Node] = []
     for node in reversed(nodes):
         if isinstance(node, Chunk):
             ops = node.ops
-        else:  # Whatever commutes with these commutes with anything on the same qubits.
+        else:
+            # Control flow stands in as measurements of Z and X on its qubits. Whatever commutes
+            # with those commutes with anything there.
             rows = [(code, q, q, 0) for q in node.qubits for code in (MEASURE, H, MEASURE, H)]
             ops = np.array(rows, np.int32).reshape(-1, 4)
-        stop, kept = len(ops), np.ones(len(ops), bool)
-        while stop := stop and _step_back(future, ops, stop, kept):
-            meter.spend(_SECONDS_PER_WORD * _WORDS_PER_CALL)
+        stop = len(ops)
+        kept = np.ones(len(ops), bool)
+        while stop:
+            stop = _step_back(later, ops, stop, kept)
+            if stop:
+                meter.spend(costs.TRIM_WORD * _WORDS_PER_CALL)
         found.append(node.take(kept) if isinstance(node, Chunk) else node)
-    return future.counts[[_STAYING, _WEIGHT]].tolist(), found[::-1]
+    return later.counts[[_STAYING, _WEIGHT]].tolist(), found[::-1]
 
 
 def trimmed(nodes: Iterable[Node], inside: np.ndarray, meter: Meter) -> list[Node] | None:
@@ -124,6 +153,9 @@ def trimmed(nodes: Iterable[Node], inside: np.ndarray, meter: Meter) -> list[Nod
     rotations = sum(int((n.ops[:, 0] == RZ).sum()) for n in nodes if isinstance(n, Chunk))
     if not rotations:
         return None
-    forms = [nodes, *filter(None, [with_small_angles(nodes)])]
-    (staying, _), best = min((_trim(form, inside, meter) for form in forms), key=lambda t: t[0])
+    forms = [nodes]
+    if (with_cliffords_apart := with_small_angles(nodes)) is not None:
+        forms.append(with_cliffords_apart)
+    results = [_trim(form, inside, meter) for form in forms]
+    (staying, _), best = min(results, key=lambda result: result[0])
     return best if staying < rotations else None

@@ -7,12 +7,21 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
-from .plotting import new_figure, pyplot
+from .._support.streams import fixed_stream
+from .plotting import MARKED_POINTS, new_figure, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NAMED_CURVES, _NUMBERED_QUBITS = 8, 160
+_NAMED_CURVES = 8
+_NUMBERED_QUBITS = 160
+_LONGEST_STRAIGHT_LINE = 20
+# Laying out a graph takes up to so many rounds, and up to so many distances in all.
+_LAYOUT_ROUNDS = 300
+_LAYOUT_DISTANCES = 3 * 10**7
+# Points start this far off their places, and count as this far apart, so that none coincide.
+_NUDGE = 1e-3
+_LEAST_DISTANCE = 1e-9
 
 
 def _colours() -> Any:
@@ -34,19 +43,17 @@ def plot_curves(
 ) -> "Figure":
     """One curve for each column; if there are many, with their mean in place of a legend."""
     figure, (axes,) = new_figure()
-    marker = "o" if len(x) <= 40 else ""
+    marker = "o" if len(x) <= MARKED_POINTS else ""
     if len(names) <= _NAMED_CURVES:
         axes.plot(x, curves, marker=marker, ms=3, label=names if names[1:] else names[0])
         axes.legend(title="qubits")
     else:
         shade = min(0.5, 20 / len(names) + 0.02)
-        lines = axes.plot(
-            x, curves, color="tab:blue", lw=0.7, alpha=shade, marker="_" * (len(x) == 1)
-        )
+        dash = "_" if len(x) == 1 else ""  # A line through one point would not show.
+        lines = axes.plot(x, curves, color="tab:blue", lw=0.7, alpha=shade, marker=dash)
         (mean,) = axes.plot(x, curves.mean(axis=1), color="black", marker=marker, ms=3)
-        axes.legend(
-            [lines[0], mean], [f"each of {len(names):,} regions", "their mean"]
-        ).legend_handles[0].set_alpha(1)
+        legend = axes.legend([lines[0], mean], [f"each of {len(names):,} regions", "their mean"])
+        legend.legend_handles[0].set_alpha(1)
     axes.xaxis.get_major_locator().set_params(integer=np.asarray(x).dtype.kind == "i")
     axes.set(**labels)
     return figure
@@ -66,31 +73,41 @@ def plot_map(x: Any, y: Any, values: np.ndarray, scale: str, labels: dict[str, s
     return figure
 
 
-def _places(count: int, edges: np.ndarray) -> np.ndarray:
-    """Points whose distances are near those in the graph, which draws lattices as lattices."""
-    ends = edges.T.astype(np.int32)  # SciPy 1.14's graph routines take no other type.
-    graph = coo_array((np.ones(len(edges)), ends), shape=(count, count)).tocsr()
-    far = shortest_path(graph, directed=False, unweighted=True)
-    if not len(edges) or (np.isfinite(far).all() and far.max() == count - 1 and count > 20):
-        # A long line is folded, to fill the picture.
-        rows, columns = np.divmod(
-            far[far.max(axis=1).argmax()] if len(edges) else np.arange(count),
-            side := np.ceil(np.sqrt(1.5 * count)),
-        )
-        return np.c_[np.where(rows % 2, side - 1 - columns, columns), -rows]
-    far[np.isinf(far)] = far[np.isfinite(far)].max() / 2 + 2
+def _snake(positions: np.ndarray) -> np.ndarray:
+    """Points along a line that runs to and fro, to fill the picture."""
+    side = np.ceil(np.sqrt(1.5 * len(positions)))
+    rows, columns = np.divmod(positions, side)
+    return np.c_[np.where(rows % 2, side - 1 - columns, columns), -rows]
+
+
+def _embedded(far: np.ndarray) -> np.ndarray:
+    """Points in a plane with about these distances: classical scaling, then stress majorization."""
     squares = far**2 - np.mean(far**2, axis=0)
     levels, vectors = np.linalg.eigh((squares.mean(axis=1)[:, None] - squares) / 2)
     points = vectors[:, :-3:-1] * np.sqrt(np.maximum(levels[:-3:-1], 0))
-    points += np.random.default_rng(0).normal(scale=1e-3, size=points.shape)
+    points += fixed_stream().normal(scale=_NUDGE, size=points.shape)
     weights = np.divide(1, far**2, out=np.zeros_like(far), where=far > 0)
-    for _ in range(min(300, 3 * 10**7 // count**2)):
+    for _ in range(min(_LAYOUT_ROUNDS, _LAYOUT_DISTANCES // far.size)):
         apart = np.hypot(*(points[:, k, None] - points[:, k] for k in (0, 1)))
-        pulls = weights * far / np.maximum(apart, 1e-9)
-        points = ((weights - pulls) @ points + pulls.sum(axis=1)[:, None] * points) / weights.sum(
-            axis=1
-        )[:, None]
+        pulls = weights * far / np.maximum(apart, _LEAST_DISTANCE)
+        moved = (weights - pulls) @ points + pulls.sum(axis=1)[:, None] * points
+        points = moved / weights.sum(axis=1)[:, None]
     return points
+
+
+def _places(count: int, edges: np.ndarray) -> np.ndarray:
+    """Points whose distances are near those in the graph, which draws lattices as lattices."""
+    if not len(edges):
+        return _snake(np.arange(count))
+    ends = edges.T.astype(np.int32)  # SciPy 1.14's graph routines take no other type.
+    graph = coo_array((np.ones(len(edges)), ends), shape=(count, count)).tocsr()
+    far = shortest_path(graph, directed=False, unweighted=True)
+    is_line = far.max() == count - 1
+    if is_line and count > _LONGEST_STRAIGHT_LINE:
+        one_end = far.max(axis=1).argmax()
+        return _snake(far[one_end])
+    far[np.isinf(far)] = far[np.isfinite(far)].max() / 2 + 2  # Parts that do not meet.
+    return _embedded(far)
 
 
 def plot_graph(

@@ -1,126 +1,220 @@
-"""The wording of notes that several entry points give, and the flags that they put in a `repr`."""
+"""Notes: what a reader of the numbers should know.
+
+A note is a sentence. One that the code must act on is a `Note`, which also has a `Kind`, so that no
+logic depends on its wording. Users get plain strings, and saved files hold only the text.
+"""
 
 import math
 from collections.abc import Iterable
+from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 
+from .._support import tolerances
 from .._support.text import format_ranges, plural
-from .._support.warn import warn
+from .._support.warn import warn_of_note
 
-TRAJECTORY_NOTE = (
-    "This is one random trajectory of the measurements, not an average. "
-    "Pass its outcomes back to replay it."
-)
-NOISE_NOTE = "This is one random trajectory of the noise, not an average. Its seed replays it."
-TWIRLED = "Some noise is no Pauli channel, and was replaced by its Pauli twirl."
-ASYMMETRIC = "An asymmetric readout error was replaced by its Pauli twirl, which is symmetric."
-ONE_STEP = "That is a single first-order step. Give it a synthesis with more reps, or decompose it."
-OTHER_KRAUS = (
-    "Some noise has Kraus operators that are not Pauli operators, as a weak measurement does. "
-    "Pauli errors were drawn in their place, whose trajectories can have quite another entropy."
-)
-UNKNOWN_GATES = "The noise model does not know these gates, so they have no noise"
-LEFT_OUT = "The noise model's joint readout errors and custom passes were left out."
-KEPT = "Kept "
-# Beyond this many radians, rounding can show in the third decimal of an entropy.
-LARGE_ROUNDING = 1e-3
-_TOO_MUCH = "That is enough to change the answer"
-_TRUNCATED = "A matrix product state was truncated"
-_BEFORE = (
-    ": this is the state before the readout. "
-    "Set final_measurements to 'keep' for the state after it."
-)
-_FLAGS = {
-    _TRUNCATED: "truncated",
-    KEPT: "after a partial readout",
-    TRAJECTORY_NOTE: "one random trajectory",
-    NOISE_NOTE: "one draw of the noise",
-    _TOO_MUCH: "heavily rounded",
-    TWIRLED: "twirled",
-    ASYMMETRIC: "symmetric readout",
+
+class Kind(Enum):
+    """What a note is about."""
+
+    TRUNCATED = auto()
+    KEPT_READOUT = auto()
+    IGNORED_READOUT = auto()
+    RANDOM_OUTCOMES = auto()
+    RANDOM_NOISE = auto()
+    HEAVY_ROUNDING = auto()
+    TWIRLED = auto()
+    ASYMMETRIC_READOUT = auto()
+    ONE_TROTTER_STEP = auto()
+    OTHER_KRAUS = auto()
+    UNKNOWN_GATES = auto()
+    NOISE_LEFT_OUT = auto()
+
+
+class Note(str):
+    """A sentence with a kind."""
+
+    kind: Kind
+
+    def __new__(cls, text: str, kind: Kind) -> "Note":
+        note = super().__new__(cls, text)
+        note.kind = kind
+        return note
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Note, (str(self), self.kind)
+
+
+# The words that each kind of note holds. Files have them, so they must not change.
+_WORDS = {
+    Kind.TRUNCATED: "A matrix product state was truncated",
+    Kind.KEPT_READOUT: "since not every qubit in use is read out",
+    Kind.IGNORED_READOUT: (
+        ": this is the state before the readout. "
+        "Set final_measurements to 'keep' for the state after it."
+    ),
+    Kind.RANDOM_OUTCOMES: (
+        "This is one random trajectory of the measurements, not an average. "
+        "Pass its outcomes back to replay it."
+    ),
+    Kind.RANDOM_NOISE: (
+        "This is one random trajectory of the noise, not an average. Its seed replays it."
+    ),
+    Kind.HEAVY_ROUNDING: "That is enough to change the answer",
+    Kind.TWIRLED: "Some noise is no Pauli channel, and was replaced by its Pauli twirl.",
+    Kind.ASYMMETRIC_READOUT: (
+        "An asymmetric readout error was replaced by its Pauli twirl, which is symmetric."
+    ),
+    Kind.ONE_TROTTER_STEP: (
+        "That is a single first-order step. Give it a synthesis with more reps, or decompose it."
+    ),
+    Kind.OTHER_KRAUS: (
+        "Some noise has Kraus operators that are not Pauli operators, as a weak measurement does. "
+        "Pauli errors were drawn in their place, whose trajectories can have quite another entropy."
+    ),
+    Kind.UNKNOWN_GATES: "The noise model does not know these gates, so they have no noise",
+    Kind.NOISE_LEFT_OUT: "The noise model's joint readout errors and custom passes were left out.",
 }
-# Notes with these words say that the numbers belong to another model than the one that was given.
-CHANGES = (TWIRLED, ASYMMETRIC, ONE_STEP, OTHER_KRAUS, UNKNOWN_GATES, LEFT_OUT, _TOO_MUCH)
+# These show in a `repr`, for someone who prints no notes.
+_FLAGS = {
+    Kind.TRUNCATED: "truncated",
+    Kind.KEPT_READOUT: "after a partial readout",
+    Kind.RANDOM_OUTCOMES: "one random trajectory",
+    Kind.RANDOM_NOISE: "one draw of the noise",
+    Kind.HEAVY_ROUNDING: "heavily rounded",
+    Kind.TWIRLED: "twirled",
+    Kind.ASYMMETRIC_READOUT: "symmetric readout",
+}
+# These say that the numbers belong to another model than the one that was given.
+_CHANGES_OF_MODEL = {
+    Kind.HEAVY_ROUNDING,
+    Kind.TWIRLED,
+    Kind.ASYMMETRIC_READOUT,
+    Kind.ONE_TROTTER_STEP,
+    Kind.OTHER_KRAUS,
+    Kind.UNKNOWN_GATES,
+    Kind.NOISE_LEFT_OUT,
+}
+_SMALLEST_PRINTED = 1e-300
+_LISTED_CHARACTERS = 60
+
+
+def note_of(kind: Kind, before: str = "", after: str = "") -> Note:
+    """A note of some kind, with any particulars before and after that kind's own words."""
+    return Note(before + _WORDS[kind] + after, kind)
+
+
+def kind_of(note: str) -> Kind | None:
+    """None for a note that the code need not act on."""
+    return note.kind if isinstance(note, Note) else None
+
+
+def as_text(notes: Iterable[str]) -> tuple[str, ...]:
+    """Notes as users get them: plain strings, which any serialiser takes."""
+    return tuple(map(str, notes))
+
+
+def from_text(texts: Iterable[str]) -> list[str]:
+    """The inverse of `as_text`, for notes that come back from a file or a result."""
+    notes: list[str] = []
+    for text in map(str, texts):
+        kind = next((kind for kind, words in _WORDS.items() if words in text), None)
+        notes.append(text if kind is None else Note(text, kind))
+    return notes
 
 
 def warn_of_changes(notes: Iterable[str]) -> None:
-    """Repeat those notes as warnings, for numbers that cannot carry them."""
+    """Repeat as warnings the notes on a changed model, since a bare number cannot carry them."""
     for note in dict.fromkeys(notes):
-        if any(words in note for words in CHANGES):
-            warn(note)
+        if kind_of(note) in _CHANGES_OF_MODEL:
+            warn_of_note(note)
+
+
+def flags(notes: Iterable[str]) -> str:
+    """The end of a `repr`, such as ", truncated"."""
+    kinds = set(map(kind_of, notes))
+    return "".join(f", {flag}" for kind, flag in _FLAGS.items() if kind in kinds)
 
 
 def noise_notes(has_other_kraus: bool) -> list[str]:
     """What to say of one draw of the noise."""
-    return [NOISE_NOTE, OTHER_KRAUS] if has_other_kraus else [NOISE_NOTE]
-
-
-def flags(notes: Iterable[str]) -> str:
-    """What must be seen even by someone who prints no notes."""
-    text = " ".join(notes)
-    return "".join(f", {flag}" for words, flag in _FLAGS.items() if words in text)
+    notes: list[str] = [note_of(Kind.RANDOM_NOISE)]
+    if has_other_kraus:
+        notes.append(note_of(Kind.OTHER_KRAUS))
+    return notes
 
 
 def rounding_notes(dropped: float) -> list[str]:
     """A note on the angles that were rounded away, if there were any."""
-    note = (
+    if not dropped:
+        return []
+    text = (
         "Rotations within angle_tolerance of a Clifford were rounded to it; "
         f"{dropped:.2g} rad were dropped in total."
     )
-    if dropped > LARGE_ROUNDING:
-        note += (
-            f" {_TOO_MUCH}; any forced outcomes are counted in. Unless those angles were meant to "
-            "be Clifford, lower angle_tolerance."
-        )
-    return [note] if dropped else []
+    if dropped <= tolerances.LARGE_ROUNDING:
+        return [text]
+    advice = (
+        "; any forced outcomes are counted in. Unless those angles were meant to be Clifford, "
+        "lower angle_tolerance."
+    )
+    return [note_of(Kind.HEAVY_ROUNDING, f"{text} ", advice)]
 
 
 def truncation_notes(
     bound: float, max_bond: int | None, what: str = "The von Neumann entropy"
 ) -> list[str]:
-    """A note on what truncation did, if there was any."""
+    """A note on what truncation did to an entropy, if there was any."""
+    if not bound:
+        return []
     how = "" if max_bond is None else f" to a bond of {max_bond:,} (max_bond)"
-    note = (
-        f"{_TRUNCATED}{how}. {what} is within {rounded_up(bound)} bits of the exact one. "
+    effect = (
+        f"{how}. {what} is within {rounded_up(bound)} bits of the exact one. "
         "That does not cover other Rényi indices, and the smallest eigenvalues are missing."
     )
-    return [note] if bound else []
+    return [note_of(Kind.TRUNCATED, after=effect)]
 
 
 def sampling_notes(distance: float) -> list[str]:
-    """The same for shots."""
-    change = rounded_up(math.sin(distance))
-    return [f"{_TRUNCATED}. No probability has changed by more than {change}."] if distance else []
+    """A note on what truncation by some angle did to shots, if there was any."""
+    if not distance:
+        return []
+    effect = f". No probability has changed by more than {rounded_up(math.sin(distance))}."
+    return [note_of(Kind.TRUNCATED, after=effect)]
 
 
 def rounded_up(bound: float) -> str:
     """A bound in two digits, which is still a bound."""
-    unit = 10.0 ** (math.floor(math.log10(bound)) - 1) if bound > 1e-300 else 1e-300
-    return f"{math.ceil(bound / unit) * unit if bound else 0:.2g}"
+    if not bound:
+        return "0"
+    unit = _SMALLEST_PRINTED
+    if bound > _SMALLEST_PRINTED:
+        unit = 10.0 ** (math.floor(math.log10(bound)) - 1)
+    return f"{math.ceil(bound / unit) * unit:.2g}"
 
 
 def readout_notes(count: int, ignored: bool, transpiled: bool) -> list[str]:
     """What became of the final measurements."""
     measurements = plural(count, "final measurement")
     if not ignored:
-        return [
-            f"{KEPT}{measurements}, since not every qubit in use is read out. "
-            "Set final_measurements to 'ignore' for the state before the readout."
-        ]
-    caution = (
-        "The transpiler may remove gates that a readout cannot see, such as a last CZ. "
-        "Analyse the original circuit if those matter."
-    )
-    return [
-        f"Ignored {measurements}{_BEFORE}",
-        *[caution] * transpiled,
-    ]
+        advice = ". Set final_measurements to 'ignore' for the state before the readout."
+        return [note_of(Kind.KEPT_READOUT, f"Kept {measurements}, ", advice)]
+    notes: list[str] = [note_of(Kind.IGNORED_READOUT, f"Ignored {measurements}")]
+    if transpiled:
+        notes.append(
+            "The transpiler may remove gates that a readout cannot see, such as a last CZ. "
+            "Analyse the original circuit if those matter."
+        )
+    return notes
 
 
 def as_earlier(note: str) -> str:
     """A state's note, as it holds once the state has evolved further."""
-    return note.replace(_BEFORE, " of an earlier circuit.")
+    if kind_of(note) is not Kind.IGNORED_READOUT:
+        return note
+    return note.removesuffix(_WORDS[Kind.IGNORED_READOUT]) + " of an earlier circuit."
 
 
 def idle_side_notes(in_use: np.ndarray) -> list[str]:
@@ -128,7 +222,7 @@ def idle_side_notes(in_use: np.ndarray) -> list[str]:
     half = len(in_use) // 2
     if in_use.sum() < 2 or (in_use[:half].any() and in_use[half:].any()):
         return []
-    ranges = format_ranges(tuple(np.flatnonzero(in_use).tolist()), 60)
+    ranges = format_ranges(tuple(np.flatnonzero(in_use).tolist()), _LISTED_CHARACTERS)
     return [
         f"One side of the default cut, after qubit {half - 1}, holds no gate. "
         f"The qubits in use are {ranges}; give a region among them."

@@ -13,7 +13,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_LEVELS = 4096
-_BLUE, _ORANGE = "#1f6fb4", "#e8710a"
+_FEW_LEVELS = 64
+MARKED_POINTS = 40  # A curve with more points has no markers.
+_BLUE = "#1f6fb4"
+_ORANGE = "#e8710a"
 
 
 def pyplot() -> Any:
@@ -59,16 +62,18 @@ def plot_spectrum(spectrum: Spectrum, entropy: float) -> "Figure":
     heights: list[float] = []
     for level, multiplicity in spectrum.levels(_MAX_LEVELS):
         heights += [level] * min(multiplicity >> spectrum.area, _MAX_LEVELS - len(heights))
-    few = len(heights) <= 64
+    few = len(heights) <= _FEW_LEVELS
     ranks = np.arange(1, len(heights) + 1)
     axes.plot(
         ranks, heights, "_" if few else ".", color=_BLUE, ms=14 if few else 3, mew=2 if few else 0
     )
     axes.lines[0].set_label(f"levels, each $2^{{{spectrum.area}}}$ times")
     axes.axhline(entropy, color=_ORANGE, linestyle="--", label=f"entropy, {entropy:.3f} bits")
-    cut_short = math.prod(map(len, spectrum.factors)) > len(heights)
+    xlabel = "rank of the logical eigenvalue"
+    if math.prod(map(len, spectrum.factors)) > len(heights):
+        xlabel += f" (the first {len(heights):,})"
     axes.set(
-        xlabel="rank of the logical eigenvalue" + f" (the first {len(heights):,})" * cut_short,
+        xlabel=xlabel,
         ylabel=r"level $-\log_2 \lambda$ (bits)",
         title="Entanglement spectrum",
         xlim=(0, len(heights) + 1),
@@ -102,7 +107,9 @@ def plot_dynamics(
     figure, (top, bottom) = new_figure((3, 2))
     curves = [(top, name, *curve) for name, curve in entropies.items()] + [(bottom, "", *nullity)]
     for axes, name, mean, error in curves:
-        (line,) = axes.plot(times, mean, marker="o" if len(times) <= 40 else "", ms=3, label=name)
+        (line,) = axes.plot(
+            times, mean, marker="o" if len(times) <= MARKED_POINTS else "", ms=3, label=name
+        )
         axes.fill_between(
             times, mean - error, mean + error, color=line.get_color(), alpha=0.25, lw=0
         )

@@ -9,17 +9,20 @@ import numpy as np
 
 from .._cut.density import renyi_bits
 from .._errors import InvalidInputError
-from .._support import storage
+from .._support import storage, tolerances
 from .._support.checks import check_alpha, check_real
 from .._support.text import format_ranges, format_table, html_table
-from .notes import flags, rounded_up
+from .notes import as_text, flags, from_text, rounded_up
 from .spectrum import Spectrum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FORMAT, _VERSION = "result", 2
+_FORMAT = "result"
+_VERSION = 2
 _SHOWN_LEVELS = 4
+_SHOWN_REGION_CHARACTERS = 60
+_LARGEST_PLAIN_COUNT = 9999
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -71,6 +74,9 @@ class EntanglementResult:
     measured_renyi2: float | None = None
     fannes_audenaert_bound: float | None = None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", as_text(self.notes))
+
     @property
     def area(self) -> int:
         """The area term: the bits of entanglement that the stabilizers alone account for."""
@@ -87,7 +93,18 @@ class EntanglementResult:
         return self.area + self.logical_entropy
 
     def renyi(self, alpha: float, base: float = 2) -> float:
-        """The Rényi entropy log(tr ρ_A^α)/(1 − α), for any α from 0 to `inf`."""
+        """The Rényi entropy log(tr ρ_A^α)/(1 − α).
+
+        Args:
+            alpha: The index, from 0 to `inf`. 1 gives the von Neumann entropy.
+            base: That of the logarithm. `math.e` gives nats.
+
+        Returns:
+            The entropy, in bits by default. `error_bound` covers only α = 1.
+
+        Raises:
+            InvalidInputError: `alpha` is negative, or `base` is no base of a logarithm.
+        """
         alpha = check_alpha(alpha)
         if check_real("base", base, 0, math.inf) in (0, 1, math.inf):
             raise InvalidInputError(f"base is {base!r}. Give a positive number other than 1.")
@@ -95,13 +112,24 @@ class EntanglementResult:
         return (self.area + bits) / math.log2(base)
 
     def plot(self) -> "Figure":
-        """A Matplotlib figure of the spectrum."""
+        """Draw the spectrum.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            ImportError: Matplotlib is not installed.
+        """
         from .plotting import plot_spectrum
 
         return plot_spectrum(self.spectrum, self.entropy)
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as plain JSON data, with a `format_version`."""
+        """The result as plain data.
+
+        Returns:
+            What `save` writes as JSON, with a `format_version`.
+        """
         data = storage.header(_FORMAT, _VERSION)
         data.update(entropy=self.entropy, area=self.area, logical_entropy=self.logical_entropy)
         for name in _PLAIN_FIELDS:
@@ -112,16 +140,43 @@ class EntanglementResult:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "EntanglementResult":
-        """The inverse of `to_dict`."""
+        """The inverse of `to_dict`.
+
+        Args:
+            data: From this release or an earlier one.
+
+        Returns:
+            The result.
+
+        Raises:
+            InvalidInputError: The data are damaged, or come from a later release.
+        """
         return cls._parse(data, "The dictionary")
 
     def save(self, path: storage.PathLike) -> None:
-        """Write the result as JSON. A failure leaves any older file whole."""
+        """Write the result as JSON.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            InvalidInputError: It cannot be written. Any older file is left whole.
+        """
         storage.write_json(path, self.to_dict())
 
     @classmethod
     def load(cls, path: storage.PathLike) -> "EntanglementResult":
-        """Read a file that `save` or the command line's `--json` wrote."""
+        """Read a saved result.
+
+        Args:
+            path: A file that `save` or the command line's `--json` wrote.
+
+        Returns:
+            The result.
+
+        Raises:
+            InvalidInputError: The file is missing or damaged, or comes from a later release.
+        """
         return cls._parse(storage.parse_json(storage.read_bytes(path), path), path)
 
     @classmethod
@@ -141,14 +196,14 @@ class EntanglementResult:
         """Raise if the parts of a loaded result contradict each other."""
         for weights in self.spectrum.factors:
             ordered = weights.ndim == 1 and (weights > 0).all() and (np.diff(weights) <= 0).all()
-            if not ordered or abs(weights.sum() - 1) > 1e-9:
+            if not ordered or abs(weights.sum() - 1) > tolerances.SAVED_SPECTRUM_SUM:
                 raise ValueError("its spectrum is not a descending list of probabilities")
         qubits = {qubit for qubit in self.region if 0 <= qubit < self.num_qubits}
         if not 0 <= self.area <= len(qubits) == len(self.region):
             raise ValueError("its region, area and number of qubits do not fit together")
         if not 0 <= self.error_bound < math.inf:
             raise ValueError("its error_bound is no bound")
-        if not abs(entropy - self.entropy) <= 1e-8:
+        if not abs(entropy - self.entropy) <= tolerances.SAVED_ENTROPY:
             raise ValueError("its entropy does not match its spectrum")
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -158,29 +213,27 @@ class EntanglementResult:
         if self.stderr is not None and self.confidence_interval is not None:
             low, high = self.confidence_interval
             entropy = f"{self.entropy:.4f} ± {self.stderr:.4f} bits (95%: {low:.4f} to {high:.4f})"
-        ranges = format_ranges(self.region, 60) or "none"
+        ranges = format_ranges(self.region, _SHOWN_REGION_CHARACTERS) or "none"
         levels = self.spectrum.levels(_SHOWN_LEVELS + 1)
         shown = [f"{level:.4f} (x{_count(size)})" for level, size in levels[:_SHOWN_LEVELS]]
+        if len(levels) > _SHOWN_LEVELS:
+            shown.append("...")
         rows = [
             ("region", f"{len(self.region)} of {self.num_qubits} qubits ({ranges})"),
             ("entropy", entropy),
             ("  area", f"{self.area} bits"),
             ("  logical", f"{self.logical_entropy:.6f} bits"),
             ("nullity", "not computed" if self.nullity is None else str(self.nullity)),
-            ("lowest levels", ", ".join(shown + ["..."] * (len(levels) > _SHOWN_LEVELS))),
+            ("lowest levels", ", ".join(shown)),
             ("method", self.method),
         ]
         if self.purity is not None:
+            purity = f"{self.purity:.4f}"
+            if self.purity <= 0:
+                purity += " (0 within shot noise)"
             measured = self.measured_renyi2
-            rows.append(
-                (
-                    "measured purity",
-                    f"{self.purity:.4f}" + " (0 within shot noise)" * (self.purity <= 0),
-                )
-            )
-            rows.append(
-                ("measured Renyi-2", "unresolved" if measured is None else f"{measured:.4f} bits")
-            )
+            renyi_2 = "unresolved" if measured is None else f"{measured:.4f} bits"
+            rows += [("measured purity", purity), ("measured Renyi-2", renyi_2)]
             rows.append(("reliable", "yes" if self.reliable else "NO"))
         return rows + [("note", note) for note in self.notes]
 
@@ -189,7 +242,9 @@ class EntanglementResult:
 
     def __repr__(self) -> str:
         bound = f", error_bound={rounded_up(self.error_bound)}" if self.error_bound else ""
-        marks = flags(self.notes) + ", unreliable" * (self.reliable is False)
+        marks = flags(from_text(self.notes))
+        if self.reliable is False:
+            marks += ", unreliable"
         return (
             f"<EntanglementResult: entropy={self.entropy:.6f}{bound}, area={self.area}, "
             f"nullity={self.nullity}{marks}>"
@@ -221,9 +276,9 @@ _PLAIN_FIELDS: dict[str, tuple[Any, ...]] = {
 
 def _count(size: int) -> str:
     """A multiplicity of any size, briefly."""
-    if size < 10_000:
+    if size <= _LARGEST_PLAIN_COUNT:
         return str(size)
     twos = (size & -size).bit_length() - 1
-    if size >> twos >= 10_000:
+    if size >> twos > _LARGEST_PLAIN_COUNT:
         return f"2^{math.log2(size):.1f}"
     return f"2^{twos}" if size >> twos == 1 else f"{size >> twos}*2^{twos}"

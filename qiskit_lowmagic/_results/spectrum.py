@@ -1,4 +1,9 @@
-"""The entanglement spectrum, at any size."""
+"""The entanglement spectrum, at any size.
+
+It is held as a tensor product of small spectra and a flat part of 2^area equal values. A level
+−log₂λ is then the area plus one level from each factor. So the k lowest come from the k lowest of
+each factor, merged with a heap, and the full list is never made.
+"""
 
 import heapq
 import math
@@ -9,11 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import TooMuchMagicError
+from .._errors import SizeLimitError
+from .._support import tolerances
 from .._support.checks import check_integer
 from .._support.memory import default_limit
 
-_SAME_LEVEL = 1e-9
+_BYTES_PER_LISTED_VALUE = 24  # It, and its copies while the list is sorted.
+_LISTED_FACTORS = 5
 
 _Levels = list[tuple[float, int]]
 
@@ -31,7 +38,7 @@ def _lowest_sums(first: _Levels, second: _Levels, count: int) -> _Levels:
     while heap:
         level, i, j = heapq.heappop(heap)
         multiplicity = first[i][1] * second[j][1]
-        if sums and level - sums[-1][0] <= _SAME_LEVEL:
+        if sums and level - sums[-1][0] <= tolerances.SAME_LEVEL:
             sums[-1] = (sums[-1][0], sums[-1][1] + multiplicity)
         elif len(sums) < count:
             sums.append((level, multiplicity))
@@ -46,7 +53,7 @@ def _lowest_sums(first: _Levels, second: _Levels, count: int) -> _Levels:
 
 def _lowest_levels(weights: np.ndarray, count: int) -> _Levels:
     levels = -np.log2(weights)
-    starts = np.flatnonzero(np.diff(levels, prepend=-np.inf) > _SAME_LEVEL)
+    starts = np.flatnonzero(np.diff(levels, prepend=-np.inf) > tolerances.SAME_LEVEL)
     sizes = np.diff(starts, append=len(levels))
     return list(zip(levels[starts[:count]].tolist(), sizes[:count].tolist()))
 
@@ -82,25 +89,41 @@ class Spectrum:
         return _read_only(np.sort(product, axis=None)[::-1])
 
     def levels(self, k: int = 10) -> list[tuple[float, int]]:
-        """The `k` lowest distinct levels −log₂λ of ρ_A, as pairs of a level and its multiplicity.
+        """The lowest distinct levels −log₂λ of ρ_A. This works at any size.
 
-        This works at any size. Levels closer than 1e-9 count as one.
+        Args:
+            k: How many to give, at most. Levels closer than 1e-9 count as one.
+
+        Returns:
+            Pairs of a level and its multiplicity, lowest first.
+
+        Raises:
+            InvalidInputError: `k` is no whole number from 0 on.
         """
         k = check_integer("k", k, 0)
+        if k == 0:
+            return []
         levels: _Levels = [(0.0, self.degeneracy)]
-        for weights in self.factors if k else ():
+        for weights in self.factors:
             levels = _lowest_sums(levels, _lowest_levels(weights, k), k)
         return [(level + self.area, multiplicity) for level, multiplicity in levels[:k]]
 
     def to_array(self) -> np.ndarray:
-        """All non-zero eigenvalues of ρ_A, descending, where they fit in memory."""
+        """List the spectrum.
+
+        Returns:
+            All non-zero eigenvalues of ρ_A, descending.
+
+        Raises:
+            SizeLimitError: They do not fit in memory.
+        """
         self._check_fits(self.area)
         return np.repeat(self.logical / self.degeneracy, self.degeneracy)
 
     def _check_fits(self, area: int) -> None:
         count = math.prod(len(weights) for weights in self.factors) << area
-        if 24 * count > default_limit():
-            raise TooMuchMagicError(
+        if _BYTES_PER_LISTED_VALUE * count > default_limit():
+            raise SizeLimitError(
                 f"The spectrum has about 2^{math.log2(count):.0f} eigenvalues, too many to list. "
                 "Use spectrum.levels(k), or spectrum.factors with spectrum.degeneracy."
             )
@@ -119,5 +142,7 @@ class Spectrum:
 
     def __repr__(self) -> str:
         sizes = [len(weights) for weights in self.factors]
-        shape = " × ".join(map(str, sizes or [1])) if len(sizes) < 6 else f"{len(sizes)} factors of"
+        shape = " × ".join(map(str, sizes or [1]))
+        if len(sizes) > _LISTED_FACTORS:
+            shape = f"{len(sizes)} factors of"
         return f"<Spectrum: {shape} logical eigenvalues, each 2^{self.area} times>"

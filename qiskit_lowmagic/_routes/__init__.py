@@ -1,1 +1,1 @@
-"""The one way from a program to a state and its notes."""
+"""The one way from a program to a state and its notes. `pipeline.evolve` is its entrance."""

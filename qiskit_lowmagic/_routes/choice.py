@@ -1,17 +1,37 @@
-"""The choice among the routes."""
+"""Lets the routes take turns, until one reaches the goal or all have refused.
 
+`_policy/routes.py` says who takes part and whose turn it is, and this file carries that out. A
+route whose turn ends pauses where it is, at its next `meter.spend`. Each route's cost and fate are
+logged at the level INFO.
+"""
+
+import logging
 import math
 import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
-from .._errors import OverBudgetError, PrecisionError, SizeLimitError, TooMuchMagicError
+from .._errors import (
+    OverBudgetError,
+    PrecisionError,
+    SizeLimitError,
+    TimeLimitError,
+    TooMuchMagicError,
+)
 from .._logical.interface import LogicalState
+from .._policy import routes as policy
+from .._policy.routes import Contender, Question
+from .._support.memory import MAKE_ROOM
+from .._support.meter import Pausable
 from .._support.progress import Progress
 from .amplitudes import AmplitudesRoute, WholeAmplitudesRoute
 from .goal import T
 from .heisenberg import HeisenbergRoute
 from .mps import FramedMpsRoute, PhysicalMpsRoute
-from .route import Redundant, Route, Task
+from .route import Plan, Route, Task
 
+# Among equals, the earlier has its turn first.
 ROUTES: list[type[Route]] = [
     WholeAmplitudesRoute,
     AmplitudesRoute,
@@ -19,58 +39,217 @@ ROUTES: list[type[Route]] = [
     PhysicalMpsRoute,
     FramedMpsRoute,
 ]
-_TURN = 1.05  # A route may pass the next by this factor, so that they do not change at every step.
-_LONG = 3.0  # About the seconds after which a likely remedy is worth a warning.
+_LOG = logging.getLogger(__name__)
+# After about this long, a likely remedy is worth a warning.
+_HINT_AFTER_SECONDS = 3.0
+# A route that holds more than this share of the memory runs on, and is not left lying.
+_MOST_PAUSED_SHARE = 1 / 4
+
+_Arrival = tuple[LogicalState, Any]
 
 
-def reach(task: Task[T]) -> tuple[LogicalState, T]:
-    """Always work on the route that has cost least so far, until one reaches the goal."""
-    task.routes = routes = [route for kind in ROUTES if (route := kind(task)).applies]
-    refusals: dict[type[Route], TooMuchMagicError] = {}
-    has_warned = False
-    with Progress(task.options.progress, 100, "Evolving", "%") as bar:
+class _Runner(Contender):
+    """A route, and how far it has come."""
+
+    def __init__(self, kind: type[Route], task: Task[Any]) -> None:
+        super().__init__(kind.name(), kind.method)
+        self.route = kind(task, self.meter)
+        self.plan: Plan | None = None
+        self.step: Pausable[Any] | None = None  # Its planning or its following, once begun.
+        self.has_followed = False
+        self.needed = 0  # The bytes that its last large allocation asked for.
+        self.may_pause = True
+
+    def cancel(self) -> None:
+        """Free its memory. If it gets another turn, it starts over."""
+        if self.step:
+            self.step.cancel()
+        self.step = self.plan = None
+        self.needed = self.meter.held = 0
+
+
+class _Turns:
+    """The routes that are still at work on one task."""
+
+    def __init__(self, task: Task[Any]) -> None:
+        self._task = task
+        self._question = _question(task)
+        start = task.goal.start
+        self.running = [
+            _Runner(kind, task)
+            for kind in ROUTES
+            if policy.takes_part(kind.name(), kind.method, self._question)
+            and (start is None or kind.can_continue(start))
+        ]
+        self.refusals: dict[type[Route], TooMuchMagicError] = {}
+
+    def take_one(self, show: Callable[[float, float | None], None]) -> _Arrival | None:
+        """Give the next route its turn. Returns the state and the value if it arrives."""
+        goal = self._task.goal
+        place, cost, limit = policy.next_turn(self.running, self._question)
+        runner = self.running[place]
+        if cost > goal.budget:
+            _LOG.info("No route arrived within the budget of %.3g s.", goal.budget)
+            raise OverBudgetError
+        runner.meter.show = show
+        spent_before = runner.meter.spent
         try:
-            while routes:
-                best, *others = sorted(routes, key=lambda route: route.cost)
-                if best.cost > task.goal.budget:
-                    raise OverBudgetError
-                if task.goal.spent > _LONG and not has_warned:
-                    has_warned = True
-                    if hint := task.program.rounding_hint():
-                        warnings.warn(hint, stacklevel=1)
-                best.meter.show, before = bar.show, best.meter.spent
-                turn = _TURN * others[0].cost if others else math.inf
-                try:
-                    if found := best.run(min(turn, task.goal.budget)):
-                        bar.show(1, 1)
-                        return found
-                except Redundant:
-                    routes.remove(best)
-                except TooMuchMagicError as refusal:
-                    if type(refusal) is SizeLimitError:  # It is the same on every route.
-                        raise
-                    refusals[type(best)] = refusal.with_traceback(None)
-                    routes.remove(best)
-                finally:
-                    task.goal.spent += best.meter.spent - before
+            arrival = self._work(runner, min(limit, goal.budget))
+        except SizeLimitError:  # It would be the same on every route.
+            raise
+        except TooMuchMagicError as refusal:
+            refusal.__context__ = None  # Its frames, like those of the traceback, hold the state.
+            self.refusals[type(runner.route)] = refusal.with_traceback(None)
+            self._retire(runner, f"was refused: {str(refusal).removesuffix('.')}")
+            return None
         finally:
-            while routes:
-                routes.pop().cancel()
-    raise _refusal(
-        {kind.title: refusals[kind] for kind in ROUTES if kind in refusals}, task.program.advice()
+            goal.spent += runner.meter.spent - spent_before
+        if arrival is not None and _LOG.isEnabledFor(logging.INFO):
+            self._log_arrival(runner)
+        return arrival
+
+    def _work(self, runner: _Runner, limit: float) -> _Arrival | None:
+        """Plan and then follow, until the route arrives or its weighed cost passes a limit."""
+        if runner.plan is None:
+            plan = self._advance(runner, runner.route.plan, limit)
+            if plan is None:
+                return None
+            runner.plan = plan
+            runner.is_trimmed = plan.program.is_trimmed
+            runner.score = policy.plan_score(plan.score, runner, self.running)
+        if not runner.has_followed:
+            if self._weighed_cost(runner) == math.inf:  # Its plan tells it to wait.
+                return None
+            if policy.is_redundant(runner, self._task.goal.nullity is not None):
+                self._retire(runner, "would only repeat a route that was refused")
+                return None
+            runner.has_followed = True
+        return self._advance(runner, partial(runner.route.follow, runner.plan), limit)
+
+    def _advance(self, runner: _Runner, step: Callable[[], T], limit: float) -> T | None:
+        """Start or resume one step of a route. Returns its result, or None if it has paused."""
+        most_held = _MOST_PAUSED_SHARE * self._task.options.max_memory
+
+        def is_over() -> bool:
+            can_pause = runner.may_pause and runner.meter.held <= most_held
+            return can_pause and self._weighed_cost(runner) > limit
+
+        def with_room() -> T:
+            MAKE_ROOM.set(partial(self._make_room, runner))  # Each step has a context of its own.
+            try:
+                return step()
+            finally:
+                MAKE_ROOM.set(None)
+
+        runner.step = runner.step or Pausable(with_room, runner.meter)
+        result = runner.step.run(is_over)
+        if result is not None:
+            runner.step = None
+        return result
+
+    def _make_room(self, runner: _Runner, needed: int) -> None:
+        """Keep all routes together within `max_memory`, by making paused ones start over."""
+        runner.needed = needed
+        held = {
+            other: max(other.needed, other.meter.held)
+            for other in self.running
+            if other is not runner
+        }
+        for other in sorted(held, key=lambda other: -held[other]):
+            if needed + sum(held.values()) <= self._task.options.max_memory:
+                return
+            _LOG.debug(
+                "The route by %s gives up its memory to that by %s.", other.name, runner.name
+            )
+            other.cancel()
+            held[other] = 0
+            runner.may_pause = False  # Or the two could undo each other's work without end.
+
+    def _weighed_cost(self, runner: _Runner) -> float:
+        return policy.weighed_cost(runner, self.running, self._question)
+
+    def _retire(self, runner: _Runner, fate: str) -> None:
+        _LOG.info(
+            "After %.3g s of work, the route by %s %s.", runner.meter.spent, runner.name, fate
+        )
+        self.running.remove(runner)
+
+    def _log_arrival(self, winner: _Runner) -> None:
+        others = [runner for runner in self.running if runner is not winner]
+        _LOG.info(
+            "After %.3g s of work, the route by %s won: it arrived %s, at a weighed cost of %.3g.",
+            winner.meter.spent,
+            winner.name,
+            "first" if others else "as the only one left",
+            self._weighed_cost(winner),
+        )
+        for runner in others:
+            _LOG.info(
+                "After %.3g s of work, the route by %s was waiting, at a weighed cost of %.3g.",
+                runner.meter.spent,
+                runner.name,
+                self._weighed_cost(runner),
+            )
+
+    def close(self) -> None:
+        """Free what the paused routes hold."""
+        while self.running:
+            self.running.pop().cancel()
+
+
+def _question(task: Task[Any]) -> Question:
+    goal = task.goal
+    smaller_side = None
+    if goal.region is not None:
+        smaller_side = min(len(goal.region), task.program.wires.num_qubits - len(goal.region))
+    return Question(
+        method=task.options.method,
+        has_start=goal.start is not None,
+        smaller_side=smaller_side,
+        allows_trimming=goal.trimming() is not None,
+        wants_nullity=goal.wants_nullity,
+        is_known_ahead=task.program.reread is not None,
     )
 
 
+def reach(task: Task[T]) -> tuple[LogicalState, T]:
+    """The state and the value from the first route that reaches the goal."""
+    turns = _Turns(task)
+    has_hinted = False
+    with Progress(task.options.progress, 100, "Evolving", "%") as bar:
+        try:
+            while turns.running:
+                if task.goal.spent > _HINT_AFTER_SECONDS and not has_hinted:
+                    has_hinted = True
+                    if hint := task.program.rounding_hint():
+                        warnings.warn(hint, stacklevel=1)
+                if arrival := turns.take_one(bar.show):
+                    bar.show(1, 1)
+                    return arrival
+        finally:
+            turns.close()
+    if not turns.refusals:
+        raise LookupError(f"No route in ROUTES takes method={task.options.method!r} here.")
+    by_title = {kind.title: turns.refusals[kind] for kind in ROUTES if kind in turns.refusals}
+    raise _refusal(by_title, task.program.advice())
+
+
 def _refusal(refusals: dict[str, TooMuchMagicError], advice: str) -> TooMuchMagicError:
-    """What each method would have needed."""
+    """One error that says what each method would have needed."""
     errors = list(refusals.values())
-    titles: dict[str, list[str]] = {}
+    titles_of: dict[str, list[str]] = {}
     for title, error in refusals.items():
-        titles.setdefault(str(error), []).append(title)
-    reasons = [
-        f"{', or '.join([first, *map(str.lower, others)])}: {reason}" if errors[1:] else reason
-        for reason, (first, *others) in titles.items()
-    ]
+        titles_of.setdefault(str(error), []).append(title)
+    reasons = list(titles_of)
+    if len(errors) > 1:
+        reasons = [f"With {', or with '.join(own)}: {reason}" for reason, own in titles_of.items()]
+
+    refusal: TooMuchMagicError
     if all(isinstance(error, PrecisionError) for error in errors):
-        return type(errors[0])(" ".join(reasons))
-    return TooMuchMagicError(" ".join([*reasons, advice]))
+        refusal = type(errors[0])(" ".join(reasons))  # Advice on magic would not help.
+    elif all(isinstance(error, TimeLimitError) for error in errors):
+        refusal = TimeLimitError(" ".join([*reasons, advice]))
+    else:
+        refusal = TooMuchMagicError(" ".join([*reasons, advice]))
+    refusal._renyi_2_fits = any(error._renyi_2_fits for error in errors)
+    return refusal

@@ -11,6 +11,7 @@ from .._logical.interface import LogicalState, Past
 from .._program.program import Program
 from .._results.spectrum import Spectrum
 from .options import Options
+from .trimming import SpectrumTrimming, Trimming
 
 T = TypeVar("T")
 NewState = Callable[[], LogicalState]
@@ -20,28 +21,33 @@ class Goal(ABC, Generic[T]):
     """Runs a program on a route's kind of state, and reads a value from it.
 
     Attributes:
-        region: Set if only the spectrum across this one cut matters, so that routes may trim.
+        region: Set if only this one region is read. It guides the choice of method and the bound
+            on truncation, but allows no trimming by itself.
         start: The state to go on from, in place of |0…0⟩.
-        nullity: That of the whole state, if some route has found it on the way.
-        mps_penalty: How many times as long an exact route may take, before a chain is preferred.
+        wants_nullity: Whether an answer without the nullity is worth much less.
         draws_noise: Whether it draws errors itself. If not, it gets one trajectory of them.
-        budget: The cost at which every route gives up, with `OverBudgetError`.
-        spent: The work that the routes have done.
+        budget: The weighed cost at which every route gives up, with `OverBudgetError`.
+        nullity: That of the whole state, if some route has found it on the way.
+        spent: The seconds of work that all routes have done.
     """
 
     region: Sequence[int] | None = None
     start: LogicalState | None = None
-    nullity: int | None = None
-    mps_penalty = 1.5
+    wants_nullity = False
     draws_noise = False
     budget = math.inf
+    nullity: int | None = None
     spent = 0.0
+
+    def trimming(self) -> Trimming | None:
+        """How the program may be simplified for this goal. By default it may not."""
+        return None
 
     @abstractmethod
     def pursue(
         self, new_state: NewState, program: Program, options: Options
     ) -> tuple[LogicalState, T]:
-        """The state to take notes from, and the value."""
+        """The state to take notes from, and the value. `new_state` gives a state to evolve."""
 
 
 @dataclass
@@ -59,8 +65,17 @@ class WholeState(Goal[None]):
         return program.run(state, options), None
 
 
+class SpectrumGoal(Goal[T]):
+    """A goal that depends only on the spectrum across the cut around its `region`."""
+
+    region: Sequence[int]
+
+    def trimming(self) -> Trimming:
+        return SpectrumTrimming(self.region)
+
+
 @dataclass
-class OneCut(Goal[tuple[Spectrum, float]]):
+class OneCut(SpectrumGoal[tuple[Spectrum, float]]):
     """The spectrum of one region, and the bound on what truncation did to its entropy."""
 
     region: Sequence[int]

@@ -1,10 +1,11 @@
-"""The routes through a matrix product state: on the physical qubits, and under the frame."""
+"""The two routes of the MPS method: on the physical qubits, and under a frame.
 
-import math
-from abc import abstractmethod
-from dataclasses import replace
-from functools import cached_property
-from typing import Any, cast
+Each plans first. It finds the qubits that each operation will act on, and from those an order of
+the sites and a score (see `_logical/mps/order.py`).
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,221 +16,242 @@ from .._frame.tracker import Tracker
 from .._logical.interface import Limits, LogicalState, Past
 from .._logical.mps.fusion import Fused, gate_count
 from .._logical.mps.order import Interactions
-from .._logical.mps.physical import (
-    GATE_COST,
-    FinalCliffords,
-    FusedChunk,
-    PhysicalMpsState,
-    fused_gates,
-)
+from .._logical.mps.physical import FinalCliffords, PhysicalMpsState, fused_gates
 from .._logical.mps.state import MpsState
 from .._logical.mps.tracking import DryRun
-from .._logical.mps.trimming import LaterGates
-from .._pauli.gates import BARRIER, CX, MARK, SWAP, measures
+from .._logical.protocols import HasMps
+from .._pauli.gates import BARRIER, SWAP, measures, on_two_qubits
+from .._policy.routes import framed_mps_score
 from .._program.angles import with_small_angles
 from .._program.control import Node, chunks_in
-from .._program.program import Program
-from .route import HEAD_START, Route
+from .._support import costs, tolerances
+from .route import Plan, Route
 
-# The share of the error that evolving may take, if only one cut follows and if anything may.
-_ONE_CUT_SHARE, _STATE_SHARE = 0.9, 0.25
-# How much more the work of a route counts while it plans, and if the other's plan is better.
-_PLANNING, _RUNNER_UP = 2, 8
-_FORESEEN = 0.5
+# The share of the allowed angle that evolving may take, if one cut follows and if anything may.
+_ONE_CUT_SHARE = 0.9
+_WHOLE_STATE_SHARE = 0.25
+# Outcomes may amplify an error by this much more than fair coins would, before it is refused.
+_OUTCOME_MARGIN = 4
 # Clifford gates at the end go into the frame if there are more than so many for each qubit.
-_TAIL_GATES = 3
+_FINAL_GATES_PER_QUBIT = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class MpsPlan(Plan):
+    """A plan with a layout.
+
+    Attributes:
+        order: The qubits of the sites.
+        disentangles: See `_logical/mps/tracking.py`.
+        allowed: The angle by which truncation may move the state.
+    """
+
+    interactions: Interactions
+    order: list[int]
+    disentangles: bool = True
+    allowed: float = 0.0
 
 
 class _MpsRoute(Route):
-    """Plans, which gives a score, and then evolves."""
+    """What both routes share: the limit on truncation, and taking over from another method."""
 
     method = "mps"
-    title = "With a matrix product state"
-    score = math.inf
-    _interactions: Interactions
-    _order: list[int]
-    _allowed = 0.0
+    title = "a matrix product state"
 
-    @property
-    def applies(self) -> bool:
-        task, method = self.task, self.task.options.method
-        if method == "auto":  # A model's layers are drawn as they run, so they cannot be planned.
-            return task.program.reread is not None
-        return method == self.method
+    @classmethod
+    def can_continue(cls, start: LogicalState) -> bool:
+        return isinstance(start, HasMps)
 
-    def _chains(self) -> list["_MpsRoute"]:
-        # This is asked at every step, and isinstance is slow for an abstract class.
-        return cast("list[_MpsRoute]", [r for r in self.task.routes if r.method == self.method])
-
-    @property
-    def cost(self) -> float:
-        scores = [route.score for route in self._chains()]
-        weight = (
-            _PLANNING if self.score == math.inf else 1 if self.score == min(scores) else _RUNNER_UP
-        )
-        work = self.meter.spent + _FORESEEN * self.meter.ahead
-        return HEAD_START + self.task.goal.mps_penalty * weight * work
-
-    def _pursue(self) -> tuple[LogicalState, object]:
-        goal, options, program = self.task.goal, self.task.options, self._program()
-        # A plan must be clearly better than one that is under way.
-        self.score += any(r is not self and r.score < math.inf for r in self._chains())
-        size = program.num_wires // 2
-        if goal.region is not None:
-            size = min(len(goal.region), program.num_wires - len(goal.region), len(self._order))
-        bits = size + (goal.start.hidden if goal.start else 0)
-        total = allowed_distance(options.max_error, bits) if options.max_bond is None else 0.0
-        left = max(total - (goal.start.distance if goal.start else 0), 0)
-        # A state may be evolved again and again, so its share shrinks with what is left.
-        share = _ONE_CUT_SHARE if goal.region is not None else _STATE_SHARE * left / (total or 1)
-        # Even outcomes amplify an error by √2 each. If these do more, nothing can be truncated.
-        count = sum(int(measures(chunk.ops).sum()) for chunk in chunks_in(program.nodes))
-        self._allowed = left * share * 0.5 ** min(count / 2 + 2 * bool(count), 200)
-        while True:
-            try:
-                state, value = goal.pursue(self._new_state, program, options)
-                bound = entropy_bound(state.distance, bits)
-                if options.max_bond is None and goal.region is None and bound > options.max_error:
-                    raise too_inexact(bound, options.max_error)
-                return state, value
-            except TruncationError:
-                if self._allowed < 1e-13:
-                    raise
-                self._allowed = 0.0
-
-    def _new_state(self) -> MpsState:
-        options, state = self.task.options, self._adopted(self._blank())
-        is_bounded = options.max_bond is None
-        state.limits = Limits(options.max_error * is_bounded, options.max_bond)
-        self._start(state)
+    def continued(self, start: LogicalState, plan: MpsPlan) -> LogicalState:
+        state = self.zero_state(plan)
+        assert isinstance(state, MpsState)
+        state.take_over(self._attached(start.continued()))
         return state
 
-    def _start(self, state: MpsState) -> None:
-        if start := self.task.goal.start:
-            state.take_over(self._adopted(start.continued()))
-        state.expect(self._interactions, self._order, self._allowed)
+    def configure(self, state: MpsState, plan: MpsPlan) -> None:
+        options = self.task.options
+        max_error = options.max_error if options.max_bond is None else 0.0
+        state.limits = Limits(max_error, options.max_bond)
+        state.expect(plan.interactions, plan.order, plan.allowed)
 
-    @abstractmethod
-    def _blank(self) -> MpsState:
-        """|0…0⟩ in this route's form."""
+    def follow(self, plan: MpsPlan) -> tuple[LogicalState, Any]:
+        plan = replace(plan, allowed=self._allowed_angle(plan))
+        try:
+            return self._follow_within_max_error(plan)
+        except TruncationError:
+            if plan.allowed < tolerances.MIN_TRUNCATION_ANGLE:
+                raise
+        # Unlikely outcomes have amplified what was truncated, so this time nothing is.
+        return self._follow_within_max_error(replace(plan, allowed=0.0))
+
+    def _follow_within_max_error(self, plan: MpsPlan) -> tuple[LogicalState, Any]:
+        state, value = super().follow(plan)
+        options = self.task.options
+        if options.max_bond is None and self.task.goal.region is None:  # A cut checks for itself.
+            bound = entropy_bound(state.distance, self._most_bits(plan))
+            if bound > options.max_error:
+                raise too_inexact(bound, options.max_error)
+        return state, value
+
+    def _most_bits(self, plan: MpsPlan) -> int:
+        """A bound on the logical entropy of any cut that the goal may take."""
+        goal = self.task.goal
+        num_wires = plan.program.num_wires
+        bits = num_wires // 2
+        if goal.region is not None:
+            bits = min(len(goal.region), num_wires - len(goal.region), len(plan.order))
+        if goal.start is not None:
+            bits += goal.start.idle_by_truncation
+        return bits
+
+    def _allowed_angle(self, plan: MpsPlan) -> float:
+        """How far evolving may move the state. With a `max_bond`, only that truncates."""
+        goal, options = self.task.goal, self.task.options
+        if options.max_bond is not None:
+            return 0.0
+        total = allowed_distance(options.max_error, self._most_bits(plan))
+        left = total if goal.start is None else max(total - goal.start.distance, 0)
+        if not left:
+            return 0.0
+        share = _ONE_CUT_SHARE
+        if goal.region is None:  # It may be evolved again and again, so it takes ever less.
+            share = _WHOLE_STATE_SHARE * left / total
+        outcomes = sum(int(measures(chunk.ops).sum()) for chunk in chunks_in(plan.program.nodes))
+        if outcomes:  # A fair coin amplifies an error by √2.
+            share /= _OUTCOME_MARGIN * costs.power_of_two(outcomes / 2)
+        return left * share
 
 
 class PhysicalMpsRoute(_MpsRoute):
-    """All gates act on the sites. To go on from a state with a frame, it starts over."""
+    """All gates act on the sites. To go on from a state with a frame, it replays that state."""
 
-    _takes_tail, _has_tail = True, False
+    @classmethod
+    def name(cls) -> str:
+        return "an MPS on the physical qubits"
 
-    @property
-    def applies(self) -> bool:
+    @classmethod
+    def can_continue(cls, start: LogicalState) -> bool:
+        can_replay = start.past is not None and start.past.num_wires == start.num_qubits
+        return super().can_continue(start) and (start.has_plain_frame or can_replay)
+
+    def _start_to_replay(self) -> LogicalState | None:
         start = self.task.goal.start
-        has_past = start and start.past is not None and start.past.num_wires == start.num_qubits
-        return super().applies and (start is None or start.has_plain_frame or bool(has_past))
+        return None if start is None or start.has_plain_frame else start
 
-    @cached_property
-    def _starts_over(self) -> bool:
-        return self.task.goal.start is not None and not self.task.goal.start.has_plain_frame
+    def plan(self) -> MpsPlan:
+        return self._plan_for(_with_final_cliffords(list(self.task.program.nodes)))
 
-    def _pursue(self) -> tuple[LogicalState, object]:
-        try:
-            return super()._pursue()
-        except TooMuchMagicError:
-            # A cut under the tail's frame may not fit, and a `max_bond` promises an answer.
-            if self.task.options.max_bond is None or not self._has_tail:
-                raise
-        self._takes_tail = False
-        return super()._pursue()
-
-    def _program(self) -> Program:
-        program, goal = self.task.program, self.task.goal
-        nodes = _with_tail(list(program.nodes)) if self._takes_tail else list(program.nodes)
-        self._has_tail = any(isinstance(node, FinalCliffords) for node in nodes)
-        if goal.region is not None:
-            nodes = self._trimmed(nodes)
-        earlier = goal.start.past if goal.start and self._starts_over else None
-        self._interactions, names = Interactions(), dict[int, int]()
-        for chunk in [*(earlier or ()), *chunks_in(nodes)]:
-            if not isinstance(chunk, FinalCliffords):
-                gates, ends = self._fused(chunk)
-                for gate in gates:
-                    on = sorted(names.get(qubit, qubit) for qubit in gate.qubits)
-                    self._interactions.add(tuple(on), gate.strength)
-                names.update({wire: names.get(qubit, qubit) for qubit, wire in ends.items()})
-        self._order, self.score = self._interactions.best_order()
-        return replace(program, nodes=nodes, is_trimmed=goal.region is not None)
+    def _plan_for(self, nodes: list[Node]) -> MpsPlan:
+        program = self.task.program
+        trimming = self.task.goal.trimming()
+        trimmed = trimming.of_gates(nodes, program.num_wires, self._fused) if trimming else None
+        if trimmed is None:
+            program = replace(program, nodes=nodes)
+        else:
+            program = replace(program, nodes=trimmed, is_trimmed=True)
+        chunks = list(chunks_in(program.nodes))
+        if start := self._start_to_replay():
+            chunks = [*(start.past or ()), *chunks]
+        interactions = self._interactions(chunks)
+        order, score = interactions.best_order()
+        return MpsPlan(program=program, score=score, interactions=interactions, order=order)
 
     def _fused(self, chunk: Chunk) -> Fused:
-        self.meter.spend(GATE_COST * gate_count(chunk.ops))
+        self.meter.spend(costs.MPS_FUSED_GATE * gate_count(chunk.ops))
         return fused_gates(chunk, self.task.program.num_wires, self.task.options.max_memory)
 
-    def _trimmed(self, nodes: list[Node]) -> list[Node]:
-        future, kept = LaterGates(self.task.inside), list[Node]()
-        for node in reversed(nodes):
-            if isinstance(node, FinalCliffords):
-                future.block(np.unique(node.ops[node.ops[:, 0] < BARRIER, 1:3]).tolist())
-            elif isinstance(node, Chunk):
-                fused = future.trimmed(self._fused(node))
-                node = node.as_kind(FusedChunk, fused=fused)
-            else:
-                future.block(node.qubits)
-            kept.append(node)
-        return kept[::-1]
+    def _interactions(self, chunks: list[Chunk]) -> Interactions:
+        interactions = Interactions()
+        qubit_on: dict[int, int] = {}  # Swaps only rename the sites.
+        for chunk in chunks:
+            if isinstance(chunk, FinalCliffords):
+                continue
+            gates, ends = self._fused(chunk)
+            for gate in gates:
+                qubits = sorted(qubit_on.get(wire, wire) for wire in gate.qubits)
+                interactions.add(tuple(qubits), gate.strength)
+            qubit_on.update({end: qubit_on.get(wire, wire) for wire, end in ends.items()})
+        return interactions
 
-    def _blank(self) -> MpsState:
-        return PhysicalMpsState(self.task.program.num_wires, self.task.options.max_memory)
+    def zero_state(self, plan: MpsPlan) -> MpsState:
+        return PhysicalMpsState(plan.program.num_wires, self.task.options.max_memory)
 
-    def _start(self, state: MpsState) -> None:
-        start = self.task.goal.start
-        if start is None or not self._starts_over:
-            super()._start(state)
-            return
-        assert start.past is not None
-        state.expect(self._interactions, self._order, self._allowed)
-        state.past = Past(start.num_qubits)
-        start.replay(state)
-        state.random_outcomes = start.random_outcomes
+    def continued(self, start: LogicalState, plan: MpsPlan) -> LogicalState:
+        if self._start_to_replay():  # `configure` does that, once the sites are laid out.
+            return self.zero_state(plan)
+        return super().continued(start, plan)
+
+    def configure(self, state: MpsState, plan: MpsPlan) -> None:
+        super().configure(state, plan)
+        if start := self._start_to_replay():
+            state.past = Past(start.num_qubits)
+            start.replay(state)
+            state.random_outcomes = start.random_outcomes
+
+    def follow(self, plan: MpsPlan) -> tuple[LogicalState, Any]:
+        try:
+            return super().follow(plan)
+        except TooMuchMagicError:
+            has_frame = any(isinstance(node, FinalCliffords) for node in plan.program.nodes)
+            if self.task.options.max_bond is None or not has_frame:
+                raise
+        # A cut under that frame may not fit, and a `max_bond` promises an answer.
+        return super().follow(self._plan_for(list(self.task.program.nodes)))
 
 
-def _with_tail(nodes: list[Node]) -> list[Node]:
+def _with_final_cliffords(nodes: list[Node]) -> list[Node]:
     """The nodes, with a long run of Clifford gates at their end set apart."""
     if not nodes or not isinstance(last := nodes[-1], Chunk):
         return nodes
-    start = (
-        int(np.flatnonzero(~np.isin(last.ops[:, 0], [*range(MARK), BARRIER])).max(initial=-1)) + 1
-    )
-    pairs = last.ops[start:][(last.ops[start:, 0] >= CX) & (last.ops[start:, 0] <= SWAP), 1:3]
-    if len(pairs) <= _TAIL_GATES * len(np.unique(pairs)):
+    codes = last.ops[:, 0]
+    start = int(np.flatnonzero((codes > SWAP) & (codes != BARRIER)).max(initial=-1)) + 1
+    cliffords = last.ops[start:]
+    pairs = cliffords[on_two_qubits(cliffords), 1:3]
+    if len(pairs) <= _FINAL_GATES_PER_QUBIT * len(np.unique(pairs)):
         return nodes
     return [
         *nodes[:-1],
         last.take(slice(start)),
-        FinalCliffords(last.ops[start:], last.angles, last.names),
+        FinalCliffords(cliffords, last.angles, last.names),
     ]
 
 
 class FramedMpsRoute(_MpsRoute):
-    """Clifford gates go into the frame. Dry runs tell whether to fold, and to split angles."""
+    """Clifford gates go into the frame. Dry runs choose among the ways to do that."""
 
-    _disentangles = True
+    @classmethod
+    def name(cls) -> str:
+        return "an MPS under a frame"
 
-    def _program(self) -> Program:
-        program, start = super()._program(), self.task.goal.start
+    def plan(self) -> MpsPlan:
+        program = self.task.trimmed(self.meter)
         origin = Tracker(program.num_wires, self.task.options.max_memory)
-        if start:
-            start = start.continued()
-            origin.frame, origin.active = start.frame, start.active
-        origin.meter, nodes, plans = self.meter, list(program.nodes), list[Any]()
-        for form in filter(None, [with_small_angles(nodes), nodes]) if nodes else [nodes]:
-            for disentangles in (True, False):
-                run = DryRun(origin, disentangles).follow(chunks_in(form))
-                order, score = run.interactions.best_order()
-                plans.append((score, len(plans), form, disentangles, run.interactions, order))
-                if not run.has_disentangled:
-                    break
-        score, _, nodes, self._disentangles, self._interactions, self._order = min(plans)
-        self.score = score + 0.5 if score else -1  # Where the two are alike, the other is quicker.
-        return replace(program, nodes=nodes)
+        origin.meter = self.meter
+        if self.task.goal.start is not None:
+            start = self.task.goal.start.continued()
+            origin.frame = start.frame
+            origin.active = start.active
 
-    def _blank(self) -> MpsState:
-        return MpsState(
-            self.task.program.num_wires, self.task.options.max_memory, self._disentangles
-        )
+        forms = [list(program.nodes)]
+        if (with_cliffords_apart := with_small_angles(forms[0])) is not None:
+            forms.insert(0, with_cliffords_apart)
+        plans = []
+        for nodes in forms:
+            for disentangles in (True, False):
+                run = DryRun(origin, disentangles).follow(chunks_in(nodes))
+                order, score = run.interactions.best_order()
+                plan = MpsPlan(
+                    program=replace(program, nodes=nodes),
+                    score=score,
+                    interactions=run.interactions,
+                    order=order,
+                    disentangles=disentangles,
+                )
+                plans.append(plan)
+                if not run.choice_matters:
+                    break
+        best = min(plans, key=lambda plan: plan.score)
+        return replace(best, score=framed_mps_score(best.score))
+
+    def zero_state(self, plan: MpsPlan) -> MpsState:
+        return MpsState(plan.program.num_wires, self.task.options.max_memory, plan.disentangles)

@@ -1,17 +1,21 @@
-"""`evolve`: the one way from a program, options and a goal to a state with its notes."""
+"""`evolve`: the one way from a program, options and a goal to a state with its notes.
+
+It draws the noise, lets `choice.py` find a route, and in two cases tries once more: without
+rounding if that would matter, and with the readout as it is written if forced outcomes fit only so.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Generic
-
-import numpy as np
 
 from .._errors import ImpossibleOutcomeError, OutcomeCountError, RoundedAwayError, TooMuchMagicError
 from .._logical.interface import LogicalState
 from .._program.noise import drawn, has_noise
 from .._program.program import Program
-from .._results.notes import TRAJECTORY_NOTE, noise_notes
+from .._results.notes import Kind, noise_notes, note_of
+from .._support.streams import Stream, stream
 from .choice import reach
 from .goal import Goal, T
 from .options import Options
@@ -19,13 +23,20 @@ from .route import Task
 
 # Rounding stands while it adds up to no more than so many times angle_tolerance.
 _ROUNDINGS_ALLOWED = 1000
-# A run without rounding is worth a second or two: blocks of 21 qubits.
+# A run without rounding is worth a second or two, which blocks of 21 qubits take.
 _UNROUNDED_BYTES = 1 << 26
 
 
 @dataclass(frozen=True)
 class Evolved(Generic[T]):
-    """The end of the road. `notes` leaves out what the state itself tells: see `state_notes`."""
+    """What `evolve` has found.
+
+    Attributes:
+        value: That of the goal.
+        program: The one that was run, which may have been read again.
+        notes: They leave out what the state itself tells; see `state_notes`.
+        nullity: That of the whole state, if some route found it.
+    """
 
     state: LogicalState
     value: T
@@ -35,21 +46,19 @@ class Evolved(Generic[T]):
 
 
 def evolve(program: Program, options: Options, goal: Goal[T]) -> Evolved[T]:
-    """Reach a goal by the cheapest route.
-
-    Forced outcomes that do not fit the readout as it is meant are tried on it as it is written.
-    """
+    """Reach a goal by the cheapest route."""
+    attempt = partial(_attempt, goal)
     try:
-        found = _by_a_route(program, options, goal)
+        found = unless_rounded(program, options, attempt)
     except (OutcomeCountError, ImpossibleOutcomeError) as error:
         if not (program.reread and program.differs_as_written):
             raise
         try:
-            found = _by_a_route(program.reread(options, as_written=True), options, goal)
+            found = unless_rounded(program.reread(options, as_written=True), options, attempt)
         except OutcomeCountError:
             if isinstance(error, OutcomeCountError):
                 raise
-            raise error from None
+            raise error from None  # The count was right the first time, so that is the fault.
     found.state.max_memory = options.max_memory
     found.state.detach()
     return found
@@ -59,35 +68,35 @@ def with_errors_drawn(program: Program, options: Options) -> Program:
     """The one trajectory of its noise that the seed gives, if noise is to be sampled."""
     if options.noise != "sample" or not has_noise(program.nodes):
         return program
-    nodes = drawn(program.nodes, np.random.default_rng([options.seed, 3]))
-    return replace(
-        program, nodes=nodes, notes=(*program.notes, *noise_notes(program.has_other_kraus))
-    )
+    nodes = drawn(program.nodes, stream(options.seed, Stream.TRAJECTORY_NOISE))
+    notes = (*program.notes, *noise_notes(program.has_other_kraus))
+    return replace(program, nodes=nodes, notes=notes)
 
 
-def _by_a_route(program: Program, options: Options, goal: Goal[T]) -> Evolved[T]:
-    def attempt(program: Program, options: Options) -> tuple[Evolved[T], float]:
-        goal.nullity = None
-        program = program if goal.draws_noise else with_errors_drawn(program, options)
-        state, value = reach(Task(program, options, goal))
-        earlier = goal.start.random_outcomes if goal.start else 0
-        by_chance = options.outcomes is None and state.random_outcomes > earlier
-        notes = (*program.notes, *[TRAJECTORY_NOTE] * by_chance)
-        return Evolved(state, value, program, notes, goal.nullity), state.dropped
-
-    return unless_rounded(program, options, attempt)
+def _attempt(goal: Goal[T], program: Program, options: Options) -> tuple[Evolved[T], float]:
+    """One run, and the angle that it rounded away."""
+    goal.nullity = None
+    if not goal.draws_noise:
+        program = with_errors_drawn(program, options)
+    state, value = reach(Task(program, options, goal))
+    notes = list(program.notes)
+    earlier = goal.start.random_outcomes if goal.start else 0
+    if options.outcomes is None and state.random_outcomes > earlier:
+        notes.append(note_of(Kind.RANDOM_OUTCOMES))
+    return Evolved(state, value, program, tuple(notes), goal.nullity), state.dropped
 
 
 def unless_rounded(
     program: Program, options: Options, attempt: Callable[[Program, Options], tuple[T, float]]
 ) -> T:
-    """What `attempt` finds, without rounding if the angle that it says it dropped would matter."""
+    """What `attempt` finds, tried again without rounding if the angle that it dropped matters."""
 
-    def exactly() -> tuple[T, float] | None:
+    def without_rounding() -> tuple[T, float] | None:
         if not (options.angle_tolerance and program.reread):
             return None
         exact = replace(options, angle_tolerance=0.0)
-        room = min(options.max_memory, _UNROUNDED_BYTES + program.num_wires**2)
+        frame_bytes = program.num_wires**2
+        room = min(options.max_memory, _UNROUNDED_BYTES + frame_bytes)
         with suppress(TooMuchMagicError):
             return attempt(program.reread(exact), replace(exact, max_memory=room))
         return None
@@ -95,9 +104,13 @@ def unless_rounded(
     try:
         found, dropped = attempt(program, options)
     except RoundedAwayError:
-        if (second := exactly()) is None:
+        if (second := without_rounding()) is None:
             raise
         return second[0]
+    # Forced outcomes can amplify any rounding, so under them less of it stands.
     allowed = options.angle_tolerance * (1 if options.outcomes else _ROUNDINGS_ALLOWED)
-    second = exactly() if dropped > allowed else None
-    return second[0] if second and second[1] < dropped else found
+    if dropped > allowed and (second := without_rounding()) is not None:
+        unrounded, still_dropped = second
+        if still_dropped < dropped:
+            return unrounded
+    return found

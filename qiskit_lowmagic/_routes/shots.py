@@ -11,11 +11,13 @@ from .._frame.chunk import Chunk, Draws
 from .._frame.shot_errors import channel_table
 from .._logical.interface import LogicalState
 from .._pauli.gates import MARK, NOISE, measures
-from .._program.control import Machine, map_chunks
+from .._program.control import Machine, Node, map_chunks
 from .._program.feedforward import unrolled
 from .._program.noise import Misread, with_readout_noise
 from .._program.program import Program
-from .batches import Batch, BatchRunner
+from .._support.meter import show_nothing
+from .._support.streams import Stream, stream
+from .batches import BatchRunner, ShotBatch
 from .goal import Goal, NewState
 from .options import Options
 
@@ -24,9 +26,10 @@ _BATCH_BYTES = 1 << 26
 
 @dataclass
 class SharedShots(Goal[tuple[np.ndarray, np.random.Generator] | None]):
-    """All shots from one state, and a copy of the generator after them; None if chance had a part.
+    """All shots from one state, whose final measurements must be `ignored`.
 
-    The final measurements must be `ignored`.
+    The value is the shots and a copy of the generator after them, since several routes may draw.
+    It is None if a reset had a random outcome, so that the shots have no one state.
     """
 
     count: int
@@ -35,9 +38,10 @@ class SharedShots(Goal[tuple[np.ndarray, np.random.Generator] | None]):
     def pursue(
         self, new_state: NewState, program: Program, options: Options
     ) -> tuple[LogicalState, tuple[np.ndarray, np.random.Generator] | None]:
-        state, rng = program.run(new_state(), options), deepcopy(self.rng)
+        state = program.run(new_state(), options)
         if state.random_outcomes:
             return state, None
+        rng = deepcopy(self.rng)
         bits = np.zeros((program.num_clbits, self.count), bool)
         qubits, rows = np.unique(program.ignored[:, 1], return_inverse=True)
         drawn = sample(state, qubits.tolist(), self.count, rng)
@@ -46,24 +50,26 @@ class SharedShots(Goal[tuple[np.ndarray, np.random.Generator] | None]):
         return state, (bits.T, rng)
 
 
-class _Worst:
-    """Keeps one state, with the worst errors of all, and shows progress by the shots alone."""
+class _WorstState:
+    """Of many states, keeps one with the largest errors of all, to take the notes from.
+
+    It also takes over their progress bar, which then counts shots.
+    """
 
     state: LogicalState
     _show: Callable[[float, float | None], None] | None = None
 
     def watch(self, state: LogicalState) -> LogicalState:
         if self._show is None:
-            self.state, self._show, state.meter.show = (
-                state,
-                state.meter.show,
-                lambda done, total: None,
-            )
+            self.state = state
+            self._show = state.meter.show
+            state.meter.show = show_nothing
         return state
 
     def add(self, state: LogicalState, done: int, total: int) -> None:
         dropped = max(state.dropped, self.state.dropped)
-        self.state = state if state.distance > self.state.distance else self.state
+        if state.distance > self.state.distance:
+            self.state = state
         self.state.dropped = dropped
         if self._show:
             self._show(done, total)
@@ -79,17 +85,27 @@ class SeparateShots(Goal[np.ndarray]):
     def pursue(
         self, new_state: NewState, program: Program, options: Options
     ) -> tuple[LogicalState, np.ndarray]:
-        bits, draws, worst = (
-            np.zeros((self.count, program.num_clbits), bool),
-            Draws(self.seed),
-            _Worst(),
-        )
+        bits = np.zeros((self.count, program.num_clbits), bool)
+        draws = Draws(self.seed)
+        worst = _WorstState()
         for shot in range(self.count):
-            machine = Machine(state := worst.watch(new_state()), draws, program.num_clbits)
+            state = worst.watch(new_state())
+            machine = Machine(state, draws, program.num_clbits)
             machine.run(program.nodes)
             bits[shot] = machine.memory.clbits
             worst.add(state, shot + 1, self.count)
         return worst.state, bits
+
+
+def _noisy_nodes(program: Program) -> tuple[list[Node], list[Node]]:
+    """All that comes before the `ignored` measurements, with its noise, and the errors after."""
+    # A batch may be divided inside a controlled gate, so an MPS must not apply that whole.
+    nodes = map_chunks(program.nodes, lambda chunk: chunk.take(chunk.ops[:, 0] != MARK))
+    nodes = unrolled(with_readout_noise(nodes, program.readout))
+    finals = Chunk(program.ignored, (), channels=program.channels)
+    noisy_finals, *misreads = with_readout_noise([finals], program.readout)
+    assert isinstance(noisy_finals, Chunk)
+    return [*nodes, noisy_finals.take(noisy_finals.ops[:, 0] == NOISE)], misreads
 
 
 @dataclass
@@ -106,26 +122,31 @@ class BatchedShots(Goal[np.ndarray]):
     def pursue(
         self, new_state: NewState, program: Program, options: Options
     ) -> tuple[LogicalState, np.ndarray]:
-        nodes = map_chunks(program.nodes, lambda chunk: chunk.take(chunk.ops[:, 0] != MARK))
-        nodes = unrolled(with_readout_noise(nodes, program.readout))
-        last = Chunk(program.ignored, (), channels=program.channels)
-        ending, *misreads = with_readout_noise([last], program.readout)
-        assert isinstance(ending, Chunk)
-        nodes.append(ending.take(ending.ops[:, 0] == NOISE))
-        each = sum(int(measures(node.ops).sum()) for node in nodes if isinstance(node, Chunk))
-        draws, rng = Draws(self.seed), np.random.default_rng([self.seed, 4])
+        nodes, misreads = _noisy_nodes(program)
+        outcomes = sum(int(measures(node.ops).sum()) for node in nodes if isinstance(node, Chunk))
+        draws = Draws(self.seed)
+        rng = stream(self.seed, Stream.SHOT_NOISE)
         runner = BatchRunner(channel_table(program.channels), program.ignored, rng)
+        # Its errors, its classical bits, its draws and its number.
+        bytes_per_shot = 2 * program.num_wires + program.num_clbits + 8 * outcomes + 8
+        size = max(_BATCH_BYTES // bytes_per_shot, 1)
+
         bits = np.zeros((program.num_clbits, self.count), np.uint8)
-        size = max(_BATCH_BYTES // (2 * program.num_wires + program.num_clbits + 8 * each + 8), 1)
-        worst, done = _Worst(), 0
+        worst = _WorstState()
+        done = 0
         for start in range(0, self.count, size):
             shots = np.arange(start, min(start + size, self.count))
-            errors = np.zeros((2, program.num_wires, len(shots)), np.uint8)
-            clbits = np.zeros((program.num_clbits, len(shots)), np.uint8)
-            own = draws.take(each * len(shots)).reshape(len(shots), each).T
-            state = worst.watch(new_state())
-            for batch in runner.finished(Batch(state, shots, errors, clbits, own, nodes[::-1])):
-                bits[:, batch.shots], done = batch.clbits, done + len(batch.shots)
+            whole = ShotBatch(
+                state=worst.watch(new_state()),
+                shots=shots,
+                errors=np.zeros((2, program.num_wires, len(shots)), np.uint8),
+                clbits=np.zeros((program.num_clbits, len(shots)), np.uint8),
+                draws=draws.take(outcomes * len(shots)).reshape(len(shots), outcomes).T,
+                pending=nodes[::-1],
+            )
+            for batch in runner.finished(whole):
+                bits[:, batch.shots] = batch.clbits
+                done += len(batch.shots)
                 worst.add(batch.state, done, self.count)
         for misread in misreads:
             assert isinstance(misread, Misread)

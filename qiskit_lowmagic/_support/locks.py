@@ -75,7 +75,9 @@ def locked(checkpoint: PathLike | None) -> Iterator[None]:
         return
     target = Path(os.path.realpath(as_path(checkpoint)))
     path = target.parent / f".{target.name}.lock"
-    key, holder, descriptor = (os.getpid(), path), object(), None
+    key = (os.getpid(), path)
+    holder = object()
+    descriptor = None
     try:
         if _HOLDERS.setdefault(key, holder) is not holder:
             raise _in_use(checkpoint)

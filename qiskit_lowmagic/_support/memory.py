@@ -16,6 +16,7 @@ from .checks import check_real
 
 MAX_LAPACK_SIZE = 2**31 - 1  # SciPy's BLAS and LAPACK count in 32 bits.
 _NEGLIGIBLE_BYTES = 1 << 24  # Beside what importing Qiskit takes.
+_LARGEST_LIMIT = 1 << 56  # It stands for an infinite `max_memory`.
 _DATA_LIMIT: ContextVar[int | None] = ContextVar("data_limit", default=None)
 # While several methods take turns, this frees what the paused ones hold, if it is needed.
 MAKE_ROOM: ContextVar[Callable[[int], None] | None] = ContextVar("make_room", default=None)
@@ -67,7 +68,7 @@ def memory_limit(max_memory: Any) -> int:
     """A user's `max_memory`, or the default, in bytes."""
     if max_memory is None:
         return default_limit()
-    return int(min(check_real("max_memory", max_memory, 1, math.inf), 1 << 56))
+    return int(min(check_real("max_memory", max_memory, 1, math.inf), _LARGEST_LIMIT))
 
 
 def format_bytes(count: int) -> str:

@@ -1,7 +1,6 @@
 """Work that can be paused when it passes a budget, and taken up again later.
 
-Work is counted in the seconds that it takes on a typical core. These come from sizes and not from a
-clock, so the same call always takes the same route.
+Work is counted in the seconds of `costs.py`, which come from sizes and not from a clock.
 """
 
 from collections.abc import Callable
@@ -13,20 +12,23 @@ _T = TypeVar("_T")
 
 
 class Meter:
-    """Counts work. Outside a `Pausable`, it does nothing else.
+    """Counts the work of one method. Outside a `Pausable`, it does nothing else.
 
     Attributes:
-        ahead: The work that is expected still.
+        spent: The seconds of work that were announced so far.
+        ahead: The seconds of work that are expected still.
         held: The bytes in use, once they are many.
-        is_doubtful: Whether the work is on course to be refused.
+        expects_refusal: Whether the work is on course to outgrow the memory.
         show: Takes the progress, as a part and a whole.
+        check: Pauses the work if it is over its budget. Only a `Pausable` sets it.
     """
 
     def __init__(self) -> None:
-        self.spent = self.ahead = 0.0
+        self.spent = 0.0
+        self.ahead = 0.0
         self.held = 0
-        self.is_doubtful = False
-        self.show: Callable[[float, float | None], None] = _nothing
+        self.expects_refusal = False
+        self.show: Callable[[float, float | None], None] = show_nothing
         self.check: Callable[[], None] | None = None
 
     def spend(self, cost: float) -> None:
@@ -42,15 +44,16 @@ class Meter:
         return Meter, ()
 
 
-def _nothing(done: float, total: float | None) -> None:
-    pass
+def show_nothing(done: float, total: float | None) -> None:
+    """In place of a progress bar."""
 
 
 class Pausable(Generic[_T]):
     """A function that can stop at any `spend` of its meter. It stays on the caller's thread."""
 
     def __init__(self, function: Callable[[], _T], meter: Meter) -> None:
-        self._meter, self._task = meter, greenlet(function)
+        self._meter = meter
+        self._task = greenlet(function)
 
     def run(self, is_over: Callable[[], bool]) -> _T | None:
         """Go on until `is_over`. Returns the function's value, or None if it has paused."""
@@ -59,7 +62,7 @@ class Pausable(Generic[_T]):
 
         def check() -> None:
             if is_over():
-                caller.switch()
+                caller.switch(None)
 
         self._meter.check = check
         try:

@@ -59,7 +59,9 @@ class Counter:
     """Counts work toward a total, for a bar that it may share with others."""
 
     def __init__(self, show: Callable[[float, float | None], None], total: int | None) -> None:
-        self._show, self._total, self._done = show, total, 0
+        self._show = show
+        self._total = total
+        self._done = 0
 
     def update(self, count: int) -> None:
         """Count more work as done."""

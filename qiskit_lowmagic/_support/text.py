@@ -38,6 +38,12 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def some_of(names: list[str], most: int) -> str:
+    """`a, b and 3 more`."""
+    listed = ", ".join(names[:most])
+    return f"{listed} and {len(names) - most} more" if len(names) > most else listed
+
+
 def format_ranges(indices: tuple[int, ...], longest: int | None = None) -> str:
     """Indices in the command line's notation, such as `0:50,60`."""
     runs: list[list[int]] = []
@@ -47,9 +53,9 @@ def format_ranges(indices: tuple[int, ...], longest: int | None = None) -> str:
         else:
             runs.append([index, index + 1])
     text = ",".join(str(a) if b == a + 1 else f"{a}:{b}" for a, b in runs)
-    return (
-        text if len(text) <= (longest or len(text)) else text[:longest].rpartition(",")[0] + ",..."
-    )
+    if longest is None or len(text) <= longest:
+        return text
+    return text[:longest].rpartition(",")[0] + ",..."
 
 
 def _spelled_out(character: str) -> str:

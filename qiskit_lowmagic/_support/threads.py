@@ -8,10 +8,13 @@ from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
-_SERIAL = 1 << 17
-_PIECE = 1 << 22
+# A loop of up to so many steps runs on one thread.
+_SERIAL_STEPS = 1 << 17
+# A longer one is cut into 8 to 16 pieces, or into more if they would be longer than this.
+_LONGEST_PIECE = 1 << 22
 # BLAS shares matrices among threads from about the first size, and gains by it from the second.
-_THREADED, _WORTH_THREADS = 24, 700
+_THREADED_ROWS = 24
+_WORTH_THREADS_ROWS = 700
 # At twice this size, OpenBLAS's threaded zherk crashes the process on some processors.
 _THREADED_GRAM = 1 << 13
 _NOTHING = nullcontext()
@@ -43,9 +46,10 @@ def in_parallel(function: Callable[..., Any], size: int, *args: Any) -> list[Any
     The pieces do not depend on the number of threads, so sums round alike on every machine.
     They are short, so Ctrl-C is seen between them.
     """
-    if size <= _SERIAL:
+    if size <= _SERIAL_STEPS:
         return [function(*args, 0, size)]
-    piece, pool = min(1 << size.bit_length() - 4, _PIECE), _pool(_thread_count())
+    piece = min(1 << (size.bit_length() - 4), _LONGEST_PIECE)
+    pool = _pool(_thread_count())
     return list(
         pool.map(lambda at: function(*args, at, min(at + piece, size)), range(0, size, piece))
     )
@@ -102,7 +106,7 @@ def one_blas_thread() -> Any:
 
 def blas_threads_for(size: int) -> Any:
     """A context for work on matrices of about this many rows."""
-    return one_blas_thread() if _THREADED <= size < _WORTH_THREADS else _NOTHING
+    return one_blas_thread() if _THREADED_ROWS <= size < _WORTH_THREADS_ROWS else _NOTHING
 
 
 def gram_threads(size: int) -> Any:

@@ -1,7 +1,8 @@
 """Where compiled kernels are kept: outside the package, under a hash of their sources.
 
 Numba's own choice is the package's folder, where the files outlive an uninstall, and it does not
-notice a change in a helper or a constant from another file.
+notice a change in a helper or a constant from another file. These classes extend private ones of
+Numba's. If those have changed, `numba.py` falls back on its plain cache.
 """
 
 import hashlib
@@ -24,12 +25,14 @@ from .._support.progress import say_compiling
 _IMPORT = re.compile(rb"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _VERSIONS_KEPT = 8
 _HASH_BYTES = 32
+_CHANGED = (AttributeError, TypeError)  # What a private part with another form raises.
 
 
 @cache
 def _read(path: Path) -> tuple[bytes, list[Path]]:
     """The hash of a module, and the modules of this package that it imports."""
-    text, imported = path.read_bytes(), list[Path]()
+    text = path.read_bytes()
+    imported: list[Path] = []
     for dots, module, names in _IMPORT.findall(text):
         base = path.parents[len(dots) - 1].joinpath(*module.decode().split("."))
         inside = re.findall(r"\w+", names.decode()) if base.is_dir() else []
@@ -59,7 +62,8 @@ def _folder(path: Path) -> Path:
 
 class _Locator(caching._CacheLocator):
     def __init__(self, function: Any, source: str) -> None:
-        self._py_file, self._line = source, function.__code__.co_firstlineno
+        self._py_file = source
+        self._line = function.__code__.co_firstlineno
         self._folder = _folder(Path(source))
 
     def get_cache_path(self) -> str:
@@ -130,16 +134,18 @@ class _Cache(caching.FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         stamp = self._impl.locator.get_source_stamp()
+        for name in ("_cache_file", "_load_overload", "_guard_against_spurious_io_errors"):
+            getattr(self, name)  # So that a missing one shows now, and not at the first call.
         self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # On a full disk, the next run compiles again.
+        with suppress(OSError, *_CHANGED):  # As on a full disk, the next run then compiles again.
             super().save_overload(sig, data)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Numba would first import all that it can compile, and SciPy. That takes half a second,
         # and finished kernels that never allocate need none of it.
-        with self._guard_against_spurious_io_errors():
+        with suppress(*_CHANGED), self._guard_against_spurious_io_errors():
             if (found := self._load_overload(sig, target_context)) is not None:
                 return found
         say_compiling()

@@ -12,7 +12,7 @@ from .._program.barriers import BarrierCount
 from .._program.wires import Wires
 from .._support.checks import check_integer
 from .._support.memory import require_for_data
-from ._snapshots import Pair
+from ._snapshots import Pair, Request
 
 _BYTES_PER_REGION = 600  # With what finding and printing its entropy takes.
 _BYTES_PER_QUBIT = 8
@@ -37,10 +37,11 @@ def _named(name: str, n: int) -> list[tuple[int, ...]]:
     qubits = tuple(range(n))
     if name == "cuts":
         return [qubits[:k] for k in range(n + 1)]
-    return [*combinations(qubits, 1), *(combinations(qubits, 2) if name == "pairs" else ())]
+    singles: list[tuple[int, ...]] = [(qubit,) for qubit in qubits]
+    return [*singles, *combinations(qubits, 2)] if name == "pairs" else singles
 
 
-def read_pairs(given: Any, wires: Wires) -> list[Pair]:
+def _read_pairs(given: Any, wires: Wires) -> list[Pair]:
     """The pairs of regions for negativities."""
     try:
         return [wires.pair(a, b) for a, b in given]
@@ -50,13 +51,12 @@ def read_pairs(given: Any, wires: Wires) -> list[Pair]:
         raise InvalidInputError("negativities must be a list of pairs of regions.") from None
 
 
-def read_regions(regions: Any, pairs: list[Pair], wires: Wires) -> list[tuple[int, ...]]:
+def _read_regions(regions: Any, pairs: list[Pair], wires: Wires) -> list[tuple[int, ...]]:
     """Those given, and what the mutual information of each pair needs."""
     found = _named(regions, wires.num_qubits) if isinstance(regions, str) else []
     given = list(regions) if isinstance(regions, Iterable) and not found else []
-    if not (found or given or pairs) or any(
-        isinstance(region, Integral | Qubit) for region in given
-    ):
+    has_bare_qubit = any(isinstance(region, Integral | Qubit) for region in given)
+    if has_bare_qubit or not (found or given or pairs):
         raise InvalidInputError("regions must be a list of regions, such as [range(8), [0, 4]].")
     found += [wires.region(region, f"regions[{k}]") for k, region in enumerate(given)]
     for a, b in pairs:
@@ -69,7 +69,7 @@ def is_layers(snapshots: Any) -> bool:
     return isinstance(snapshots, str) and snapshots == "layers"
 
 
-def read_stops(snapshots: Any, barriers: BarrierCount, unit: str) -> list[int | None]:
+def _read_stops(snapshots: Any, barriers: BarrierCount, unit: str) -> list[int | None]:
     """The barriers passed at each snapshot; None for the end."""
     last = barriers.certain
     if snapshots is None:
@@ -96,3 +96,22 @@ def read_stops(snapshots: Any, barriers: BarrierCount, unit: str) -> list[int | 
             "and there must be at least one. For a circuit without barriers, give 'layers'."
         )
     return [*stops]
+
+
+def read_request(
+    regions: Any,
+    negativities: Any,
+    snapshots: Any,
+    alpha: float,
+    *,
+    wires: Wires,
+    barriers: BarrierCount,
+    rows: int,
+    unit: str = "barrier",
+) -> Request:
+    """A user's arguments, checked against the source. Its snapshots are counted in `unit`s."""
+    stops = _read_stops(snapshots, barriers, unit)
+    pairs = _read_pairs(negativities, wires)
+    found = _read_regions(regions, pairs, wires)
+    check_room(rows, len(stops), len(found) + len(pairs))
+    return Request(found, pairs, stops, alpha)

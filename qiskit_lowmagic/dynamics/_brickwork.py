@@ -18,6 +18,8 @@ from .._program.program import Program
 from .._program.wires import Wires
 from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
 from .._support.jit import helper, kernel
+from .._support.streams import Stream, stream
+from .._upstream.qiskit import append_unchecked
 
 _SITES_PER_CHUNK = 1 << 15
 
@@ -47,7 +49,10 @@ def two_qubit_cliffords() -> np.ndarray:
 
 @helper
 def _write(ops: np.ndarray, count: int, code: int, a: int, b: int, layer: int) -> int:
-    ops[count, 0], ops[count, 1], ops[count, 2], ops[count, 3] = code, a, b, layer
+    ops[count, 0] = code
+    ops[count, 1] = a
+    ops[count, 2] = b
+    ops[count, 3] = layer
     return count + 1
 
 
@@ -61,7 +66,8 @@ def _write_layers(
     ops: np.ndarray,
 ) -> int:
     """Turn uniform numbers of shape (layers, 3, qubits) into operations, and count them."""
-    width, count = chances.shape[2], 0
+    width = chances.shape[2]
+    count = 0
     for k in range(len(chances)):
         layer = first + k
         for left in range(layer & 1, width, 2):
@@ -115,13 +121,14 @@ class MonitoredBrickwork:
     def _chunks(self, seed: Seed) -> Iterator[Chunk]:
         """The operations, a few layers at a time, with a barrier after each layer."""
         # A stream of its own, since the same seed also draws the outcomes.
-        rng = np.random.default_rng([draw_seed(generator(seed)), 1])
-        table, step = two_qubit_cliffords(), max(_SITES_PER_CHUNK // self.num_qubits, 1)
+        rng = stream(draw_seed(generator(seed)), Stream.CIRCUIT)
+        table = two_qubit_cliffords()
+        step = max(_SITES_PER_CHUNK // self.num_qubits, 1)
         for first in range(0, self.depth, step):
             chances = rng.random((min(step, self.depth - first), 3, self.num_qubits))
-            ops = np.empty(
-                (len(chances) * self.num_qubits * (table.shape[1] // 2 + 3), 4), np.int32
-            )
+            # Half a two-qubit Clifford, a T gate, a measurement, and at most one barrier.
+            rows_per_site = table.shape[1] // 2 + 3
+            ops = np.empty((len(chances) * self.num_qubits * rows_per_site, 4), np.int32)
             count = _write_layers(chances, table, first, self.p_t, self.p_measure, ops)
             yield Chunk(ops[:count], [math.pi / 4])
 
@@ -130,13 +137,22 @@ class MonitoredBrickwork:
         return Program(_Layers(self, seed), wires, self.num_qubits, angles=[math.pi / 4])
 
     def to_circuit(self, seed: Seed = None) -> QuantumCircuit:
-        """One draw of the model, with a barrier after each layer. Qubit q is measured into bit q.
+        """One draw of the model.
 
-        For a seed from `Trajectories.seeds`, this is that trajectory's circuit, and
-        `entanglement(circuit, seed=seed, final_measurements="keep")` has its outcomes too.
+        Args:
+            seed: One from `Trajectories.seeds` gives that trajectory's circuit, and
+                `entanglement(circuit, seed=seed, final_measurements="keep")` has its outcomes too.
+
+        Returns:
+            A circuit with a barrier after each layer. Qubit q is measured into bit q.
+
+        Raises:
+            InvalidInputError: The seed cannot be used.
         """
         circuit = QuantumCircuit(self.num_qubits, self.num_qubits)
-        standard, qubits, clbits = get_standard_gate_name_mapping(), circuit.qubits, circuit.clbits
+        standard = get_standard_gate_name_mapping()
+        qubits = circuit.qubits
+        clbits = circuit.clbits
         names = {**dict(enumerate(CLIFFORD_NAMES)), RZ: "t", MEASURE: "measure"}
         for chunk in self._chunks(seed):
             for code, a, b, _ in chunk.ops.tolist():
@@ -145,7 +161,7 @@ class MonitoredBrickwork:
                     continue
                 on = (qubits[a], qubits[b]) if CX <= code <= SWAP else (qubits[a],)
                 into = (clbits[b],) if code == MEASURE else ()
-                circuit._append(CircuitInstruction(standard[names[code]], on, into))
+                append_unchecked(circuit, CircuitInstruction(standard[names[code]], on, into))
         return circuit
 
 

@@ -13,6 +13,7 @@ from .._routes.options import make_options
 from .._support.checks import Seed, check_integer, draw_seed, generator
 from .._support.memory import require_for_data
 from .._support.storage import PathLike
+from .._support.streams import Stream, stream
 from ._checkpoint import Checkpoint
 from ._sweep import sweep
 
@@ -42,7 +43,7 @@ def random_values(
     """Uniform angles, and the seed for their sweep. A checkpoint gives the same ones, and more."""
     root = None if checkpoint is None or seed is not None else Checkpoint(checkpoint).seed
     own = draw_seed(generator(seed)) if root is None else None
-    rng = np.random.default_rng([make_options(seed=own).seed if root is None else root, 1])
+    rng = stream(make_options(seed=own).seed if root is None else root, Stream.CIRCUIT)
     shape = check_integer("samples", samples, 1), circuit.num_parameters
     require_for_data(8 * math.prod(shape), f"{samples:,} sets of values")
     return rng.uniform(0, math.tau, shape), own
@@ -61,6 +62,13 @@ def entangling_capability(
         seed: An integer or a NumPy `Generator`.
         options: Those of `sweep`, but for `alpha` and `snapshots`.
 
+    Returns:
+        The mean with its standard error, and the value for Haar-random states.
+
+    Raises:
+        InvalidInputError: An argument cannot be used.
+        SizeLimitError: The circuit or the number of samples is too large.
+
     Example:
         >>> from qiskit.circuit.library import efficient_su2
         >>> from qiskit_lowmagic.dynamics import entangling_capability
@@ -75,7 +83,9 @@ def entangling_capability(
         )
     values, seed = random_values(circuit, samples, seed, options.get("checkpoint"))
     runs = sweep(circuit, "qubits", values, seed=seed, alpha=2, snapshots=None, **options)
-    measure, n = runs.meyer_wallach()[:, 0], runs.num_qubits
+    measure = runs.meyer_wallach()[:, 0]
+    n = runs.num_qubits
+    # The measure is 2(1 − purity), and a purity is 2^(−entropy).
     bound = 2 * np.mean(2.0**-runs.entropy * (2.0**runs.error_bound - 1))
     haar = ((1 << n) - 2) / ((1 << n) + 1)
     return Capability(

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._errors import InvalidInputError
+from .._results.notes import from_text
 from .._support import storage
 from .._support.text import decode
 from ._trajectory import RowResult
 
-_FORMAT, _VERSION = "checkpoint", 2
+_FORMAT = "checkpoint"
+_VERSION = 2
 # For what format 1 did not store.
 _DEFAULTS: dict[str, Any] = {
     "use_layout": True,
@@ -55,7 +57,8 @@ class Checkpoint:
     def read(self, experiment: dict[str, Any], shape: tuple[int, int]) -> dict[int, RowResult]:
         """The finished trajectories of an experiment."""
         if self._header:
-            stored, wanted = self._header["experiment"], json.loads(json.dumps(experiment))
+            stored = self._header["experiment"]
+            wanted = json.loads(json.dumps(experiment))
             stored = _DEFAULTS | stored
             if different := [key for key in wanted if stored.get(key) != wanted[key]]:
                 raise self.foreign(f"it differs in {' and '.join(different)}")
@@ -64,12 +67,12 @@ class Checkpoint:
             if not line.strip() or (k == len(self._lines) - 1 and not line.endswith("}")):
                 continue  # A kill cut the last line short.
             with storage.reading(self._header, _FORMAT, _VERSION, f"Line {k + 2} of {self._path}"):
-                outcome = _outcome(
+                result = _parsed(
                     {"dropped": 0.0, "notes": []} | json.loads(line),
                     shape,
                     len(experiment["pairs"]),
                 )
-            done[outcome.number] = outcome
+            done[result.number] = result
         return done
 
     def set_aside(self) -> Path:
@@ -88,17 +91,18 @@ class Checkpoint:
         if content != self._intact:
             storage.write_atomically(self._path, content)
 
-    def add(self, outcome: RowResult) -> None:
+    def add(self, result: RowResult) -> None:
         """Save a finished trajectory."""
         try:
             with self._path.open("ab") as file:
-                file.write(_line(outcome))
+                file.write(_line(result))
         except OSError as error:
             raise InvalidInputError(f"Cannot write {self._path}: {error.strerror}.") from error
 
 
-def _outcome(row: dict[str, Any], shape: tuple[int, int], pairs: int) -> RowResult:
-    entropy, nullity = np.array(row["entropy"], float), np.array(row["nullity"], float)
+def _parsed(row: dict[str, Any], shape: tuple[int, int], pairs: int) -> RowResult:
+    entropy = np.array(row["entropy"], float)
+    nullity = np.array(row["nullity"], float)
     if (entropy.shape, nullity.shape) != (shape, shape[:1]) or not np.isfinite(entropy).all():
         raise ValueError("its numbers do not fit the snapshots and regions")
     return RowResult(
@@ -109,17 +113,22 @@ def _outcome(row: dict[str, Any], shape: tuple[int, int], pairs: int) -> RowResu
         np.array(row.get("negativity", []), float).reshape(shape[0], pairs),
         fingerprint=row.get("circuit"),
         dropped=storage.typed(row, "dropped", float, int),
-        notes=storage.typed(row, "notes", [str]),
+        notes=tuple(from_text(storage.typed(row, "notes", [str]))),
     )
 
 
-def _line(outcome: RowResult) -> bytes:
-    entropy, nullity = (
-        outcome.entropy.tolist(),
-        [None if np.isnan(n) else int(n) for n in outcome.nullity],
-    )
-    row = {"trajectory": outcome.number, "entropy": entropy, "nullity": nullity}
-    row |= {"error_bound": outcome.error_bound.tolist()} if outcome.error_bound.any() else {}
-    row |= {"negativity": outcome.negativity.tolist()} if outcome.negativity.size else {}
-    optional = {"circuit": outcome.fingerprint, "dropped": outcome.dropped, "notes": outcome.notes}
-    return json.dumps(row | {k: v for k, v in optional.items() if v}).encode() + b"\n"
+def _line(result: RowResult) -> bytes:
+    row: dict[str, Any] = {
+        "trajectory": result.number,
+        "entropy": result.entropy.tolist(),
+        "nullity": [None if np.isnan(nullity) else int(nullity) for nullity in result.nullity],
+    }
+    optional = {
+        "error_bound": result.error_bound.tolist() if result.error_bound.any() else None,
+        "negativity": result.negativity.tolist() if result.negativity.size else None,
+        "circuit": result.fingerprint,
+        "dropped": result.dropped,
+        "notes": result.notes,
+    }
+    row |= {key: value for key, value in optional.items() if value}
+    return json.dumps(row).encode() + b"\n"

@@ -16,10 +16,11 @@ from .._support.checks import Seed, check_alpha, check_integer
 from .._support.locks import locked
 from .._support.memory import data_limited_to
 from .._support.storage import PathLike
-from ._arguments import check_room, is_layers, read_pairs, read_regions, read_stops
+from .._support.streams import row_seed
+from ._arguments import check_room, is_layers, read_request
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
-from ._gather import gathered, run_rest, seeds_for, spawn, workers_for
+from ._gather import gathered, run_rest, seeds_for, workers_for
 from ._result import Trajectories
 from ._resume import resume
 from ._trajectory import Job, Source
@@ -80,6 +81,15 @@ def trajectories(
         max_memory: For each trajectory. By default the workers share the usual limit.
         progress: As for `entanglement`.
 
+    Returns:
+        The numbers of every trajectory. One that crosses a limit is NaN from there on, with a
+        warning.
+
+    Raises:
+        InvalidInputError: An argument cannot be used, or the checkpoint belongs to another
+            experiment or is in use.
+        SizeLimitError: The circuit or the result is too large.
+
     Example:
         >>> from qiskit_lowmagic.dynamics import MonitoredBrickwork, trajectories
         >>> model = MonitoredBrickwork(16, depth=32, p_measure=0.2, p_t=0.05)
@@ -87,7 +97,8 @@ def trajectories(
         >>> runs.entropy.shape, runs.mean().shape
         ((10, 2, 1), (2, 1))
     """
-    shots, alpha = check_integer("shots", shots, 1), check_alpha(alpha)
+    shots = check_integer("shots", shots, 1)
+    alpha = check_alpha(alpha)
     workers = workers_for(n_jobs)
     options = make_options(
         seed=seed,
@@ -107,43 +118,51 @@ def trajectories(
         root, seeds = seeds_for(shots, seed, options, store)
         if is_layers(snapshots) and isinstance(source, QuantumCircuit):
             source = in_layers(source, options)
-        elif (
-            is_layers(snapshots) and callable(source) and not isinstance(source, MonitoredBrickwork)
-        ):
+        elif is_layers(snapshots) and callable(source):  # A model has its layers already.
             source = partial(_layered, source, options)
 
         first: Any = source
         if isinstance(source, MonitoredBrickwork):
-            wires, barriers, unit = Wires(source.num_qubits), BarrierCount(source.depth), "layer"
+            wires = Wires(source.num_qubits)
+            barriers = BarrierCount(source.depth)
+            unit = "layer"
             program = None
         elif isinstance(source, QuantumCircuit) or callable(source):
             first = source if isinstance(source, QuantumCircuit) else source(seeds[0])
             program = lower(first, options, snapshots=True)
-            wires, barriers, unit = program.wires, count_barriers(program.nodes), "barrier"
+            wires = program.wires
+            barriers = count_barriers(program.nodes)
+            unit = "barrier"
         else:
             raise InvalidInputError(
                 f"source is a {type(source).__name__}. Give a model, a circuit or a function of "
                 "a seed."
             )
-        stops = read_stops(snapshots, barriers, unit)
-        pairs = read_pairs(negativities, wires)
-        found = read_regions(regions, pairs, wires)
-        check_room(shots, len(stops), len(found) + len(pairs))
+        request = read_request(
+            regions,
+            negativities,
+            snapshots,
+            alpha,
+            wires=wires,
+            barriers=barriers,
+            rows=shots,
+            unit=unit,
+        )
         job = Job(
-            source=source,
-            num_qubits=wires.num_qubits,
-            regions=found,
-            pairs=pairs,
-            stops=stops,
-            alpha=alpha,
-            options=options,
-            workers=workers,
-            ignores=bool(program and len(program.ignored)),
+            source,
+            wires.num_qubits,
+            request,
+            options,
+            workers,
+            ignores_readout=program is not None and len(program.ignored) > 0,
             fingerprints=store is not None,
             program=program,
         )
-        done, notes = resume(store, job, root, partial(spawn, root), first) if store else ({}, [])
-        outcomes = run_rest(job, seeds, done, store, n_jobs, progress)
+        done, notes = (
+            resume(store, job, root, partial(row_seed, root), first) if store else ({}, [])
+        )
+        results = run_rest(job, seeds, done, store, n_jobs, progress)
 
-        notes += program.notes if program else ()
-        return gathered(job, outcomes, seeds, barriers, notes, first)
+        if program is not None:
+            notes += program.notes
+        return gathered(job, results, seeds, barriers, notes, first)

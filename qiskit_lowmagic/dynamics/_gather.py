@@ -14,8 +14,9 @@ from .._results.notes import rounding_notes, truncation_notes, warn_of_changes
 from .._routes.options import Options
 from .._support.checks import Seed
 from .._support.progress import Progress
+from .._support.streams import row_seed
 from .._support.threads import one_blas_thread
-from .._support.warn import warn
+from .._support.warn import warn_of_note
 from ._checkpoint import Checkpoint
 from ._result import Trajectories
 from ._trajectory import Job, RowResult
@@ -29,70 +30,64 @@ def workers_for(n_jobs: int) -> int:
     return int(min(joblib.effective_n_jobs(n_jobs), os.cpu_count() or 1))
 
 
-def spawn(root: int, number: int) -> int:
-    """A trajectory's seed. It depends on nothing but the root and the trajectory's number."""
-    return int(
-        np.random.SeedSequence(root, spawn_key=(number,)).generate_state(1, np.uint64)[0] >> 1
-    )
-
-
 def seeds_for(
     count: int, seed: Seed, options: Options, store: Checkpoint | None
 ) -> tuple[int, list[int]]:
     """The root seed, which is a checkpoint's if none is given, and each row's."""
     root = store.seed if store and seed is None and store.seed is not None else options.seed
-    return root, [spawn(root, number) for number in range(count)]
+    return root, [row_seed(root, number) for number in range(count)]
 
 
-def _failures(outcomes: list[RowResult]) -> str | None:
-    if not (failed := [outcome for outcome in outcomes if outcome.error]):
+def _failures(results: list[RowResult]) -> str | None:
+    if not (failed := [result for result in results if result.error]):
         return None
-    if cells := sum(len(outcome.reasons) for outcome in failed):
+    if cells := sum(len(result.reasons) for result in failed):
         return (
-            f"{cells:,} of {len(outcomes) * failed[0].entropy.size:,} entropies crossed a limit "
+            f"{cells:,} of {len(results) * failed[0].entropy.size:,} entropies crossed a limit "
             f"and are NaN; `reasons` has each cause. In row {failed[0].number}: {failed[0].error}"
         )
     return (
-        f"{len(failed)} of {len(outcomes)} trajectories crossed a limit and are NaN from there on, "
+        f"{len(failed)} of {len(results)} trajectories crossed a limit and are NaN from there on, "
         f"as are the means over them. Trajectory {failed[0].number}: {failed[0].error}"
     )
 
 
 def gathered(
     job: Job,
-    outcomes: list[RowResult],
+    results: list[RowResult],
     seeds: list[int],
     barriers: BarrierCount,
     notes: list[str],
     first: object,
 ) -> Trajectories:
     """The result, with a warning if anything is missing. `first` is the model or a circuit."""
-    notes = list(dict.fromkeys([*notes, *(note for outcome in outcomes for note in outcome.notes)]))
-    notes += rounding_notes(max(outcome.dropped for outcome in outcomes))
-    bounds = np.array([outcome.error_bound for outcome in outcomes])
-    what = "Each entropy" if job.alpha == 1 else f"Each Rényi-{job.alpha:g} entropy"
+    request = job.request
+    notes = list(dict.fromkeys([*notes, *(note for result in results for note in result.notes)]))
+    notes += rounding_notes(max(result.dropped for result in results))
+    bounds = np.array([result.error_bound for result in results])
+    what = "Each entropy" if request.alpha == 1 else f"Each Rényi-{request.alpha:g} entropy"
     notes += truncation_notes(bounds.max(), job.options.max_bond, what)
     warn_of_changes(notes)
-    if failure := _failures(outcomes):
+    if failure := _failures(results):
         notes.append(failure)
-        warn(failure)
-    layout = (
-        layout_of(first) if isinstance(first, QuantumCircuit) and job.options.use_layout else None
-    )
+        warn_of_note(failure)
+    layout = None
+    if isinstance(first, QuantumCircuit) and job.options.use_layout:
+        layout = layout_of(first)
     return Trajectories(
-        entropy=np.array([outcome.entropy for outcome in outcomes]),
-        nullity=np.array([outcome.nullity for outcome in outcomes]),
+        entropy=np.array([result.entropy for result in results]),
+        nullity=np.array([result.nullity for result in results]),
         error_bound=bounds,
-        pairs=tuple(job.pairs),
-        negativity=np.array([outcome.negativity for outcome in outcomes]),
-        regions=tuple(job.regions),
-        snapshots=tuple(barriers.certain if stop is None else stop for stop in job.stops),
-        alpha=job.alpha,
+        pairs=tuple(request.pairs),
+        negativity=np.array([result.negativity for result in results]),
+        regions=tuple(request.regions),
+        snapshots=tuple(barriers.certain if stop is None else stop for stop in request.stops),
+        alpha=request.alpha,
         num_qubits=job.num_qubits,
         seeds=tuple(seeds),
-        errors={outcome.number: outcome.error for outcome in outcomes if outcome.error},
+        errors={result.number: result.error for result in results if result.error},
         notes=tuple(notes),
-        reasons={(o.number, *cell): why for o in outcomes for cell, why in o.reasons.items()},
+        reasons={(r.number, *cell): why for r in results for cell, why in r.reasons.items()},
         wires=() if layout is None else tuple(layout.final_index_layout()),
     )
 
@@ -108,9 +103,9 @@ def run_rest(
     """Run the trajectories that are not done, and return all of them in order."""
     tasks = [joblib.delayed(job.run)(k, seed) for k, seed in enumerate(seeds) if k not in done]
     with one_blas_thread(), Progress(progress, len(tasks), "Trajectories", "run") as bar:
-        for outcome in parallel(n_jobs)(tasks):
-            done[outcome.number] = outcome
-            if store and not outcome.error:  # One that failed may fit next time.
-                store.add(outcome)
+        for result in parallel(n_jobs)(tasks):
+            done[result.number] = result
+            if store and not result.error:  # One that failed may fit next time.
+                store.add(result)
             bar.update(1)
     return [done[number] for number in range(len(seeds))]

@@ -1,6 +1,8 @@
 """Which of an ensemble's numbers each picture shows."""
 
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -11,21 +13,48 @@ from .._support.text import format_ranges
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ._result import Trajectories
-
 _TIME = "time (layers or barriers passed)"
 _PIXELS = 250
+_CURVES_WITH_BANDS = 15
+_LABEL_CHARACTERS = 30
 
 
-def _scale(runs: "Trajectories") -> str:
+class Ensemble(Protocol):
+    """What the pictures read of `Trajectories`."""
+
+    @property
+    def entropy(self) -> np.ndarray: ...
+    @property
+    def nullity(self) -> np.ndarray: ...
+    @property
+    def regions(self) -> Sequence[tuple[int, ...]]: ...
+    @property
+    def snapshots(self) -> Sequence[int]: ...
+    @property
+    def alpha(self) -> float: ...
+    @property
+    def num_qubits(self) -> int: ...
+    @property
+    def parameters(self) -> Sequence[str]: ...
+    @property
+    def parameter_values(self) -> np.ndarray: ...
+    @property
+    def wires(self) -> Sequence[int]: ...
+    def mean(self, values: np.ndarray | None = None) -> np.ndarray: ...
+    def stderr(self, values: np.ndarray | None = None) -> np.ndarray: ...
+    def mutual_information_matrix(self) -> np.ndarray: ...
+
+
+def _scale(runs: Ensemble) -> str:
     return f"{plotting.entropy_name(runs.alpha)} (bits)"
 
 
-def _titled(runs: "Trajectories", title: str) -> str:
-    return title + f", mean of {len(runs.seeds):,} rows" * (len(runs.seeds) > 1)
+def _titled(runs: Ensemble, title: str) -> str:
+    rows = len(runs.entropy)
+    return f"{title}, mean of {rows:,} rows" if rows > 1 else title
 
 
-def _place(runs: "Trajectories", snapshot: int | None) -> int:
+def _place(runs: Ensemble, snapshot: int | None) -> int:
     if snapshot is None:
         return int(np.argmax(runs.snapshots))
     if snapshot not in runs.snapshots:
@@ -33,11 +62,14 @@ def _place(runs: "Trajectories", snapshot: int | None) -> int:
     return runs.snapshots.index(snapshot)
 
 
-def over_time(runs: "Trajectories") -> "Figure":
+def over_time(runs: Ensemble) -> "Figure":
     """With error bands and the nullity, unless the regions are many."""
-    order, names = np.argsort(runs.snapshots), [format_ranges(r, 30) for r in runs.regions]
-    entropy, nullity, times = runs.entropy[:, order], runs.nullity[:, order], sorted(runs.snapshots)
-    if len(names) > 15 or np.isnan(nullity).all():
+    order = np.argsort(runs.snapshots)
+    names = [format_ranges(r, _LABEL_CHARACTERS) for r in runs.regions]
+    entropy = runs.entropy[:, order]
+    nullity = runs.nullity[:, order]
+    times = sorted(runs.snapshots)
+    if len(names) > _CURVES_WITH_BANDS or np.isnan(nullity).all():
         labels = {"xlabel": _TIME, "ylabel": _scale(runs), "title": _titled(runs, "Entanglement")}
         return maps.plot_curves(times, runs.mean(entropy), names, labels)
     curves = dict(zip(names, zip(runs.mean(entropy).T, runs.stderr(entropy).T)))
@@ -46,7 +78,7 @@ def over_time(runs: "Trajectories") -> "Figure":
     )
 
 
-def over_parameter(runs: "Trajectories", parameter: Any) -> "Figure":
+def over_parameter(runs: Ensemble, parameter: Any) -> "Figure":
     """At the last snapshot. Rows with the same value are averaged."""
     if (name := getattr(parameter, "name", parameter)) not in runs.parameters:
         raise InvalidInputError(f"There is no parameter {name!r}. Give one of `parameters`.")
@@ -55,17 +87,22 @@ def over_parameter(runs: "Trajectories", parameter: Any) -> "Figure":
     )
     last = runs.entropy[:, _place(runs, None)]
     means = np.array([last[rows == k].mean(axis=0) for k in range(len(values))])
-    title = "Entanglement" + ", mean over the other parameters" * (len(values) < len(rows))
+    title = "Entanglement"
+    if len(values) < len(rows):
+        title += ", mean over the other parameters"
     labels = {"xlabel": name.replace("$", r"\$"), "ylabel": _scale(runs), "title": title}
-    return maps.plot_curves(values, means, [format_ranges(r, 30) for r in runs.regions], labels)
+    return maps.plot_curves(
+        values, means, [format_ranges(r, _LABEL_CHARACTERS) for r in runs.regions], labels
+    )
 
 
-def cuts(runs: "Trajectories") -> "Figure":
+def cuts(runs: Ensemble) -> "Figure":
     """A space-time map; with one snapshot, the profile."""
     found = {len(r): k for k, r in enumerate(runs.regions) if max(r, default=-1) < len(r)}
     if len(found) < 2:
         raise InvalidInputError("The cuts were not recorded. Run it with regions='cuts'.")
-    sizes, order = sorted(found), np.argsort(runs.snapshots)
+    sizes = sorted(found)
+    order = np.argsort(runs.snapshots)
     values = runs.mean()[order][:, [found[size] for size in sizes]]
     labels = {"xlabel": "qubits to the left of the cut", "title": _titled(runs, "All cuts")}
     if len(order) == 1:
@@ -77,22 +114,21 @@ def cuts(runs: "Trajectories") -> "Figure":
     )
 
 
-def mutual_information(runs: "Trajectories", snapshot: int | None) -> "Figure":
+def mutual_information(runs: Ensemble, snapshot: int | None) -> "Figure":
     """The matrix at one snapshot."""
     matrix = runs.mean(runs.mutual_information_matrix()[:, _place(runs, snapshot)])
     qubits: np.ndarray = np.arange(runs.num_qubits)
     title = _titled(runs, "Mutual information")
-    if (step := -(-len(qubits) // _PIXELS)) > 1:  # No pair may fall between pixels.
-        qubits, title = qubits[::step], f"{title}, largest in each {step} × {step}"
+    if (step := math.ceil(len(qubits) / _PIXELS)) > 1:  # No pair may fall between pixels.
+        qubits = qubits[::step]
+        title = f"{title}, largest in each {step} × {step}"
         matrix = np.maximum.reduceat(np.maximum.reduceat(matrix, qubits, 0), qubits, 1)
         qubits = qubits + (step - 1) / 2
     labels = {"xlabel": "qubit", "ylabel": "qubit", "title": title, "aspect": "equal"}
     return maps.plot_map(qubits, qubits, matrix, "mutual information (bits)", labels)
 
 
-def qubits(
-    runs: "Trajectories", values: np.ndarray, backend: Any, snapshot: int | None
-) -> "Figure":
+def qubits(runs: Ensemble, values: np.ndarray, backend: Any, snapshot: int | None) -> "Figure":
     """A transpiled circuit's qubits are drawn where they end up."""
     places = list(runs.wires or range(runs.num_qubits))
     try:

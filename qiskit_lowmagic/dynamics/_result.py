@@ -15,7 +15,7 @@ import numpy as np
 from .._cut.qubit import qubit_purity
 from .._errors import InvalidInputError
 from .._program.wires import Wires
-from .._results.notes import flags
+from .._results.notes import as_text, flags, from_text
 from .._support import storage
 from .._support.memory import require_for_data
 from .._support.text import format_ranges
@@ -28,7 +28,16 @@ _CSV_PARAMETERS = 16
 
 
 def unions(*regions: Iterable[Any]) -> list[list[Any]]:
-    """Disjoint regions, then all their unions: what mutual or tripartite information needs.
+    """The regions that mutual or tripartite information needs.
+
+    Args:
+        regions: Disjoint lists of qubits.
+
+    Returns:
+        Those regions, and then all their unions.
+
+    Raises:
+        InvalidInputError: A region is no list.
 
     Example:
         >>> from qiskit_lowmagic.dynamics import unions
@@ -90,6 +99,7 @@ class Trajectories:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "error_bound", self.error_bound + np.zeros(self.entropy.shape))
+        object.__setattr__(self, "notes", as_text(self.notes))
 
     @property
     def failed(self) -> np.ndarray:
@@ -97,21 +107,43 @@ class Trajectories:
         return np.isin(np.arange(len(self.seeds)), list(self.errors))
 
     def mean(self, values: np.ndarray | None = None) -> np.ndarray:
-        """The mean over trajectories of `entropy`, or of an array such as `nullity`."""
+        """The mean over trajectories.
+
+        Args:
+            values: An array whose first axis is the trajectory, such as `nullity`. The default is
+                `entropy`.
+
+        Returns:
+            An array with the other axes.
+        """
         return np.mean(self.entropy if values is None else values, axis=0)
 
     def stderr(self, values: np.ndarray | None = None) -> np.ndarray:
-        """The standard error of `mean`. It is NaN for a single trajectory."""
+        """The standard error of `mean`.
+
+        Args:
+            values: As for `mean`.
+
+        Returns:
+            An array of the same shape as the mean. It is NaN for a single trajectory.
+        """
         values = self.entropy if values is None else np.asarray(values)
         if len(values) < 2:
             return np.full(values.shape[1:], np.nan)
         return np.std(values, axis=0, ddof=1) / np.sqrt(len(values))
 
     def mutual_information(self, a: int | Iterable[int], b: int | Iterable[int]) -> np.ndarray:
-        """S(A) + S(B) − S(AB), by trajectory and snapshot.
+        """S(A) + S(B) − S(A ∪ B).
 
-        A region is given by its place in `regions`, or by its qubits. The union, or its
-        complement, must be among `regions` too; see `unions`.
+        Args:
+            a: A region, given by its place in `regions` or by its qubits.
+            b: Another. The union, or its complement, must be among `regions` too; see `unions`.
+
+        Returns:
+            The mutual information by trajectory and snapshot.
+
+        Raises:
+            InvalidInputError: The regions overlap, or an entropy was not recorded.
         """
         return self._alternating_sum(a, b)
 
@@ -124,7 +156,14 @@ class Trajectories:
         return self.entropy[:, :, [places[region] for region in sorted(places)]]
 
     def mutual_information_matrix(self) -> np.ndarray:
-        """By trajectory, snapshot and two qubits, with 0 on the diagonal. It needs `"pairs"`."""
+        """The mutual information of all pairs of qubits.
+
+        Returns:
+            An array by trajectory, snapshot and two qubits, with 0 on the diagonal.
+
+        Raises:
+            InvalidInputError: The run did not have `regions="pairs"`.
+        """
         both, single = self._each(2), self._each(1)
         a, b = np.triu_indices(self.num_qubits, 1)
         matrix = np.zeros((*single.shape, self.num_qubits))
@@ -132,17 +171,33 @@ class Trajectories:
         return matrix
 
     def meyer_wallach(self) -> np.ndarray:
-        """2(1 − tr ρ²), averaged over qubits, by trajectory and snapshot. It needs `"qubits"`."""
+        """The Meyer–Wallach measure: 2(1 − tr ρ²), averaged over the qubits.
+
+        Returns:
+            An array by trajectory and snapshot.
+
+        Raises:
+            InvalidInputError: The run did not have `regions="qubits"`, or had `alpha=0`.
+        """
         if not self.alpha:
             raise InvalidInputError("A Rényi-0 entropy does not tell a purity. Use another alpha.")
         return np.mean(2 - 2 * qubit_purity(self._each(1), self.alpha), axis=2)
 
     def log_negativity(self, a: int | Iterable[int], b: int | Iterable[int]) -> np.ndarray:
-        """By trajectory and snapshot, for a pair that was among `negativities`.
+        """The negativity of a pair that was among `negativities`.
 
-        Regions are as for `mutual_information`, so a bare integer is a place in `regions`.
+        Args:
+            a: As for `mutual_information`, so a bare integer is a place in `regions`.
+            b: The other region.
+
+        Returns:
+            An array by trajectory and snapshot.
+
+        Raises:
+            InvalidInputError: That pair was not recorded.
         """
         recorded = [set(map(frozenset, pair)) for pair in self.pairs]
+        # A user may mean bare integers as qubits, as `negativities=` does. That must not pass.
         as_qubits = set()
         with suppress(InvalidInputError):
             as_qubits = {frozenset(Wires(self.num_qubits).region(region)) for region in (a, b)}
@@ -166,7 +221,19 @@ class Trajectories:
     def tripartite_information(
         self, a: int | Iterable[int], b: int | Iterable[int], c: int | Iterable[int]
     ) -> np.ndarray:
-        """I(A:B) + I(A:C) − I(A:BC), with regions as for `mutual_information`."""
+        """I(A:B) + I(A:C) − I(A:BC).
+
+        Args:
+            a: A region, as for `mutual_information`.
+            b: Another.
+            c: A third.
+
+        Returns:
+            An array by trajectory and snapshot.
+
+        Raises:
+            InvalidInputError: The regions overlap, or an entropy was not recorded.
+        """
         return self._alternating_sum(a, b, c)
 
     def _alternating_sum(self, *regions: Any) -> np.ndarray:
@@ -197,7 +264,12 @@ class Trajectories:
     def to_numpy(self) -> dict[str, np.ndarray]:
         """All the data as arrays, ready for `numpy.savez`.
 
-        `regions`, and the two sides of each of `pairs`, are rows of a boolean mask.
+        Returns:
+            The arrays by name. `regions`, and the two sides of each of `pairs`, are rows of a
+            boolean mask.
+
+        Raises:
+            SizeLimitError: That mask does not fit in memory.
         """
 
         def masks(regions: Sequence[tuple[int, ...]]) -> np.ndarray:
@@ -212,13 +284,21 @@ class Trajectories:
 
     def _arrays(self) -> dict[str, np.ndarray]:
         names = ["entropy", "nullity", "snapshots", "alpha", "seeds", "failed", "error_bound"]
-        names += ["negativity", *["parameter_values"] * bool(self.parameters)]
+        names.append("negativity")
+        if self.parameters:
+            names.append("parameter_values")
         return {name: np.array(getattr(self, name)) for name in names}
 
     def to_csv(self, path: storage.PathLike) -> None:
         """Write one row for each trajectory, snapshot and region.
 
         Negativities, and the values of more than 16 parameters, are only in `to_numpy`.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            InvalidInputError: It cannot be written. Any older file is left whole.
         """
         text = io.StringIO()
         writer = csv.writer(text)
@@ -236,31 +316,74 @@ class Trajectories:
             numbers = [f"{self.alpha:g}", float(entropy), f"{self.nullity[t, s]:.0f}"]
             has_failed = (t, s, r) in self.reasons if self.reasons else t in self.errors
             numbers += [int(has_failed), float(self.error_bound[t, s, r])]
-            numbers += self.parameter_values[t].tolist() if named else []
+            if named:
+                numbers += self.parameter_values[t].tolist()
             writer.writerow([t, self.snapshots[s], r, labels[r], *numbers])
         storage.write_atomically(path, text.getvalue().encode())
 
     def plot(self, parameter: Any = None) -> "Figure":
-        """A Matplotlib figure of the mean entropies over time, or against a named parameter."""
-        return (
-            _pictures.over_time(self)
-            if parameter is None
-            else _pictures.over_parameter(self, parameter)
-        )
+        """Draw the mean entropies.
+
+        Args:
+            parameter: A parameter of a sweep, or its name, to draw them against. The default is
+                time.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            InvalidInputError: There is no such parameter.
+            ImportError: Matplotlib is not installed.
+        """
+        if parameter is None:
+            return _pictures.over_time(self)
+        return _pictures.over_parameter(self, parameter)
 
     def plot_cuts(self) -> "Figure":
-        """A space-time map of the mean entropy of each cut. It needs `regions="cuts"`."""
+        """Draw a space-time map of the mean entropy of each cut.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            InvalidInputError: The run did not have `regions="cuts"`.
+            ImportError: Matplotlib is not installed.
+        """
         return _pictures.cuts(self)
 
     def plot_mutual_information(self, snapshot: int | None = None) -> "Figure":
-        """The mean `mutual_information_matrix` at one of `snapshots`, by default the last."""
+        """Draw the mean `mutual_information_matrix`.
+
+        Args:
+            snapshot: One of `snapshots`. The default is the last.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            InvalidInputError: There is no such snapshot, or the run did not have `regions="pairs"`.
+            ImportError: Matplotlib is not installed.
+        """
         return _pictures.mutual_information(self, snapshot)
 
     def plot_qubits(self, backend: Any = None, snapshot: int | None = None) -> "Figure":
-        """Each qubit's mean entropy, on a backend, a `CouplingMap` or a list of edges."""
+        """Draw each qubit's mean entropy on a graph.
+
+        Args:
+            backend: A backend, a `CouplingMap` or a list of edges.
+            snapshot: One of `snapshots`. The default is the last.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            InvalidInputError: The graph lacks some qubits, or the run did not have
+                `regions="qubits"`.
+            ImportError: Matplotlib is not installed.
+        """
         return _pictures.qubits(self, self._each(1), backend, snapshot)
 
     def __repr__(self) -> str:
         sizes = "trajectories={}, snapshots={}, regions={}".format(*self.entropy.shape)
-        failed = f", {len(self.errors)} FAILED" * bool(self.errors)
-        return f"<Trajectories: {sizes}{flags(self.notes)}{failed}>"
+        failed = f", {len(self.errors)} FAILED" if self.errors else ""
+        return f"<Trajectories: {sizes}{flags(from_text(self.notes))}{failed}>"

@@ -20,8 +20,12 @@ _OPTIONS = ("final_measurements", "angle_tolerance", "use_layout", "max_error", 
 
 
 def _experiment(job: Job, source: dict[str, Any], root: int) -> dict[str, Any]:
-    experiment = {"source": source, "seed": root, "pairs": job.pairs}
-    experiment |= {"regions": job.regions, "snapshots": job.stops, "alpha": str(job.alpha)}
+    experiment = {"source": source, "seed": root, "pairs": job.request.pairs}
+    experiment |= {
+        "regions": job.request.regions,
+        "snapshots": job.request.stops,
+        "alpha": str(job.request.alpha),
+    }
     return experiment | {name: getattr(job.options, name) for name in _OPTIONS}
 
 
@@ -44,15 +48,16 @@ def resume_sweep(
     """The finished rows, and notes. Sets of values may be added at the end."""
     assert isinstance(job.source, QuantumCircuit)
     circuit = generic(job.source, dict(zip(job.source.parameters, job.values[0])))
-    source, blind = ({"sweep": found(circuit)} for found in (digest, digest_without_matrices))
+    source = {"sweep": digest(circuit)}
+    weaker = {"sweep": digest_without_matrices(circuit)}
     experiment = _experiment(job, source, root)
-    is_blind = blind != source and store.has_source(blind)
-    stored = {"source": blind} if is_blind else {}
-    done = store.read(experiment | stored, (len(job.stops), len(job.regions)))
-    for number, outcome in done.items():
-        if number < len(job.values) and outcome.fingerprint != job.fingerprint(number):
+    has_weaker_digest = weaker != source and store.has_source(weaker)
+    stored = {"source": weaker} if has_weaker_digest else {}
+    done = store.read(experiment | stored, job.request.shape)
+    for number, result in done.items():
+        if number < len(job.values) and result.fingerprint != job.fingerprint(number):
             raise store.foreign(f"it differs in the parameter values of row {number}")
-    notes = _run_again(store, done, list(done) if is_blind else [])
+    notes = _run_again(store, done, list(done) if has_weaker_digest else [])
     store.start(experiment, done)
     return done, notes
 
@@ -61,23 +66,25 @@ def resume(
     store: Checkpoint, job: Job, root: int, seed_of: Callable[[int], int], first: Any
 ) -> tuple[dict[int, RowResult], list[str]]:
     """The finished trajectories, and notes. `first` is the model, or the first circuit."""
-    source, is_old = job.source, store.version == 1
+    source = job.source
+    is_old = store.version == 1
     experiment = _experiment(job, _identity(source, first, digest), root)
     earlier_digest = _old_digest if is_old else digest_without_matrices
     earlier = _identity(source, first, earlier_digest)
     stored = {"source": earlier} if is_old or store.has_source(earlier) else {}
-    done = store.read(experiment | stored, (len(job.stops), len(job.regions)))
+    done = store.read(experiment | stored, job.request.shape)
 
     doubtful = []
     if isinstance(source, QuantumCircuit):
-        is_blind = not store.has_source(experiment["source"])
-        if _was_misread(source, job) if is_old else is_blind:
+        has_weaker_digest = not store.has_source(experiment["source"])
+        if _was_misread(source, job) if is_old else has_weaker_digest:
             doubtful = list(done)
     elif not isinstance(source, MonitoredBrickwork):
-        for number, outcome in done.items():
+        for number, result in done.items():
             circuit = source(seed_of(number)) if number else first
-            saved, outcome.fingerprint = outcome.fingerprint, digest(circuit)
-            if saved == outcome.fingerprint and not is_old:
+            saved = result.fingerprint
+            result.fingerprint = digest(circuit)
+            if saved == result.fingerprint and not is_old:
                 continue
             if saved != earlier_digest(circuit) and (saved or not is_old):
                 raise store.foreign("its source gave other circuits")
@@ -101,11 +108,12 @@ def _identity(source: Any, first: Any, fingerprint: Callable[[Any], str]) -> dic
 def _was_misread(circuit: QuantumCircuit, job: Job) -> bool:
     """Whether format 1 may hold another circuit's numbers, other moments or unreported rounding."""
     program = lower(circuit, job.options, snapshots=True)
-    barriers, plain = count_barriers(program.nodes), circuit.count_ops().get("barrier", 0)
+    barriers = count_barriers(program.nodes)
+    plain = circuit.count_ops().get("barrier", 0)
     moved = program.routing is not None or barriers.varies or barriers.certain != plain
     return (
         first_digest(circuit)[1]
         or program.differs_as_written
-        or (moved and job.stops != [None])
+        or (moved and job.request.stops != [None])
         or any(chunk.dropped for chunk in chunks_in(program.nodes))
     )

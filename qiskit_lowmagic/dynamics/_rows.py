@@ -1,7 +1,11 @@
-"""One row of a sweep. Its regions share an evolution if that is cheaper than their light cones."""
+"""One row of a sweep: all its regions by one shared evolution, or each by its own light cone.
+
+A region's *light cone* is what trimming leaves of the program for that one cut.
+`_policy/regions.py` says how long each of the two ways is tried.
+"""
 
 import hashlib
-import math
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,29 +14,30 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from .._cut.cut import plan_cut
-from .._cut.many import qubit_entropies
+from .._cut.qubit import qubit_entropies
 from .._errors import OverBudgetError, TooMuchMagicError
 from .._frame.chunk import Chunk
 from .._inputs.circuits.binding import Binder
 from .._logical.interface import LogicalState
 from .._pauli.gates import BARRIER, NOISE, measures
+from .._policy import regions as policy
 from .._program.program import Program
-from .._routes.goal import Goal, NewState
+from .._routes.goal import NewState, SpectrumGoal
 from .._routes.options import Options
 from .._routes.pipeline import evolve, with_errors_drawn
 from .._support.threads import one_blas_thread
 from ._narrow import bloch_lengths
-from ._snapshots import NO_NULLITY, Snapshots, Table
+from ._snapshots import NO_NULLITY, Request, Snapshots
 from ._trajectory import Job, RowResult
 
-# In the meter's seconds. The budget grows by turns, until one of the two ways is through.
-_FIRST_BUDGET, _BUDGET_EACH, _GROWTH, _CONES_SHARE = 0.5, 2e-3, 4, 16
-_SMALL_REGION = 8
-_NARROW, _MANY_ROWS = 16, 32
+_LOG = logging.getLogger(__name__)
+_BYTES_PER_AMPLITUDE = 16
 
 
 @dataclass
-class _OneEntropy(Goal[tuple[float, float]]):
+class _OneEntropy(SpectrumGoal[tuple[float, float]]):
+    """One Rényi entropy, and the bound on what truncation did to it."""
+
     alpha: float
     region: Sequence[int]
     budget: float
@@ -40,7 +45,8 @@ class _OneEntropy(Goal[tuple[float, float]]):
     def pursue(
         self, new_state: NewState, program: Program, options: Options
     ) -> tuple[LogicalState, tuple[float, float]]:
-        cut = plan_cut(state := program.run(new_state(), options), self.region)
+        state = program.run(new_state(), options)
+        cut = plan_cut(state, self.region)
         return state, (cut.entropy(self.alpha), cut.error_bound(self.alpha))
 
 
@@ -53,7 +59,8 @@ def _until(
         return program, places
     if not program.is_static:
         return None
-    kept, left = [], stop
+    kept = []
+    left = stop
     for node in with_errors_drawn(program, options).nodes:
         assert isinstance(node, Chunk)
         barriers = np.flatnonzero(node.ops[:, 0] == BARRIER)
@@ -63,7 +70,8 @@ def _until(
             if program.routing:
                 places, note = program.routing.at(stop, int(node.ops[end, 2]))
                 notes[note] = None
-        kept += [node] * (left > len(barriers))
+        elif left > len(barriers):
+            kept.append(node)
         left -= len(barriers)
 
     def reread(options: Options) -> Program:
@@ -75,50 +83,77 @@ def _until(
 
 
 class _Row:
-    """Fills a table, and keeps the reason for each entry that stays NaN."""
+    """Fills a table.
 
-    def __init__(self, job: Job, program: Program, options: Options) -> None:
-        self._job, self._program, self._options = job, program, options
-        self.table: Table = Snapshots(job.regions, job.pairs, job.stops, job.alpha).furthest()
-        self.refusal: str | None = None  # That of the shared evolution.
+    Attributes:
+        refusal: Why the shared evolution is out of reach, once that is known.
+        reasons: Why each entry that stays NaN does, by snapshot and region.
+    """
+
+    def __init__(self, request: Request, program: Program, options: Options) -> None:
+        self._request = request
+        self._program = program
+        self._options = options
+        self.table = request.empty_table()
+        self.refusal: str | None = None
         self.reasons: dict[tuple[int, int], str] = {}
+
+    def fill(self) -> None:
+        """Try the two ways in turn, until one of them is through."""
+        request = self._request
+        largest = max(map(len, request.regions))
+        for budgets in policy.rounds(self.table.entropy.size, largest, bool(request.pairs)):
+            if self._by_shared_evolution(budgets.shared):
+                _LOG.info("The regions shared one evolution, within %.3g s.", budgets.shared)
+                self.reasons.clear()
+                return
+            if self._by_light_cones(policy.UNLIMITED if self.refusal else budgets):
+                cause = "was refused" if self.refusal else f"passed {budgets.shared:.3g} s"
+                _LOG.info("Each region took its light cone, since one shared evolution %s.", cause)
+                return
 
     def _open_cells(self) -> list[tuple[int, int]]:
         cells = map(tuple, np.argwhere(np.isnan(self.table.entropy)).tolist())
         return [(s, r) for s, r in cells if (s, r) not in self.reasons]
 
-    def _together(self, budget: float) -> bool:
-        job, table, is_done = self._job, self.table, False
-        goal = Snapshots(job.regions, job.pairs, job.stops, job.alpha)
-        goal.budget, goal.mps_penalty = budget, Goal.mps_penalty
+    def _by_shared_evolution(self, budget: float) -> bool:
+        """Whether it got through. The snapshots that it reached are kept in any case."""
+        goal = Snapshots(self._request, wants_nullity=False)
+        goal.budget = budget
+        is_done = False
         try:
-            found, is_done = evolve(self._program, self._options, goal).value, True
+            found = evolve(self._program, self._options, goal).value
+            is_done = True
         except (OverBudgetError, TooMuchMagicError) as error:
             found = goal.furthest()
             self.refusal = str(error) if isinstance(error, TooMuchMagicError) else None
+        table = self.table
         known = ~np.isnan(found.entropy)
-        table.entropy[known], table.error_bound[known] = (
-            found.entropy[known],
-            found.error_bound[known],
-        )
-        table.nullity, table.negativity = found.nullity, found.negativity
-        table.dropped, table.notes = max(table.dropped, found.dropped), table.notes | found.notes
+        table.entropy[known] = found.entropy[known]
+        table.error_bound[known] = found.error_bound[known]
+        table.nullity = found.nullity
+        table.negativity = found.negativity
+        table.dropped = max(table.dropped, found.dropped)
+        table.notes |= found.notes
         return is_done
 
-    def _apart(self, budget: float) -> bool:
-        job, table, left = self._job, self.table, _CONES_SHARE * budget
+    def _by_light_cones(self, budgets: policy.Round) -> bool:
+        """Whether every entry now has a value or a reason."""
+        request, table = self._request, self.table
+        seconds_left = budgets.all_cones
         programs: dict[int, Any] = {}
         table.notes[NO_NULLITY] = None
         for s, r in self._open_cells():
             if s not in programs:
-                programs[s] = _until(self._program, job.stops[s], self._options, table.notes)
-            if programs[s] is None:
+                programs[s] = _until(self._program, request.stops[s], self._options, table.notes)
+            if programs[s] is None:  # Control flow hides where the snapshot is.
                 if self.refusal is None:
                     return False
                 self.reasons[s, r] = self.refusal
                 continue
             program, places = programs[s]
-            goal = _OneEntropy(job.alpha, [places[q] for q in job.regions[r]], min(budget, left))
+            region = [places[qubit] for qubit in request.regions[r]]
+            goal = _OneEntropy(request.alpha, region, min(budgets.each_cone, seconds_left))
             try:
                 found = evolve(program, self._options, goal)
             except OverBudgetError:
@@ -128,37 +163,33 @@ class _Row:
             else:
                 table.entropy[s, r], table.error_bound[s, r] = found.value
                 table.dropped = max(table.dropped, found.state.dropped)
-                left -= _BUDGET_EACH + goal.spent
+                seconds_left -= policy.SECONDS_PER_ENTROPY + goal.spent
         return True
+
+    def _only_chunk(self) -> Chunk | None:
+        """The program's one chunk, if it is unitary and exact, and its qubits stay in place."""
+        nodes = list(self._program.nodes)
+        if len(nodes) != 1 or not isinstance(chunk := nodes[0], Chunk) or self._program.routing:
+            return None
+        is_unitary = not measures(chunk.ops).any() and NOISE not in chunk.ops[:, 0]
+        return chunk if is_unitary and not chunk.dropped else None
 
     def by_state_vector(self) -> bool:
-        """All single qubits at once, if the circuit is narrow and unitary."""
-        job, program, nodes = self._job, self._program, list(self._program.nodes)
-        is_plain = program.num_wires <= _NARROW and job.options.method == "auto" and job.alpha >= 1
-        if not (is_plain and len(nodes) == 1 and isinstance(chunk := nodes[0], Chunk)):
+        """Whether the entropies are those of single qubits, and a state vector has given them."""
+        request, program = self._request, self._program
+        if request.pairs or request.alpha < 1 or any(len(r) != 1 for r in request.regions):
             return False
-        codes = chunk.ops[:, 0]
-        if chunk.dropped or measures(chunk.ops).any() or NOISE in codes or program.routing:
+        chunk = self._only_chunk()
+        if chunk is None or _BYTES_PER_AMPLITUDE << program.num_wires > self._options.max_memory:
             return False
-        if 16 << program.num_wires > self._options.max_memory:
-            return False
-        barriers = [0, *np.flatnonzero(codes == BARRIER).tolist()]
-        ends = [len(codes) if stop is None else barriers[stop] for stop in job.stops]
+        barriers = [0, *np.flatnonzero(chunk.ops[:, 0] == BARRIER).tolist()]
+        ends = [len(chunk.ops) if stop is None else barriers[stop] for stop in request.stops]
         lengths = bloch_lengths(chunk.ops, np.array(chunk.angles, float), program.num_wires, ends)
-        self.table.entropy = qubit_entropies(lengths[:, [q for (q,) in job.regions]], job.alpha)
+        qubits = [qubit for (qubit,) in request.regions]
+        self.table.entropy = qubit_entropies(lengths[:, qubits], request.alpha)
         self.table.notes = dict.fromkeys([*program.notes, NO_NULLITY])
+        _LOG.info("A narrow circuit with many rows took a plain state vector.")
         return True
-
-    def fill(self) -> None:
-        """Only small regions try their light cones before the shared evolution is refused."""
-        job = self._job
-        is_local = not job.pairs and max(map(len, job.regions)) <= _SMALL_REGION
-        budget = _FIRST_BUDGET + _BUDGET_EACH * self.table.entropy.size if is_local else math.inf
-        while not self._together(budget):
-            if self._apart(math.inf if self.refusal else budget):
-                return
-            budget *= _GROWTH
-        self.reasons.clear()
 
 
 @dataclass
@@ -178,23 +209,26 @@ class SweepJob(Job):
     def run(self, number: int, seed: int) -> RowResult:
         assert isinstance(self.source, QuantumCircuit)
         self.binder = self.binder or Binder(self.source, self.options)
-        row = _Row(self, self.binder.program(self.values[number]), self.options_for(seed))
-        is_many = (
-            len(self.values) >= _MANY_ROWS and {*map(len, self.regions)} == {1} and not self.pairs
-        )
-        if not (is_many and row.by_state_vector()):
+        program = self.binder.program(self.values[number])
+        row = _Row(self.request, program, self.options_for(seed))
+        method = self.options.method
+        is_narrow = policy.prefers_state_vector(method, program.num_wires, len(self.values))
+        if not (is_narrow and row.by_state_vector()):
             with one_blas_thread():
                 row.fill()
-        table, lacks_pairs = row.table, np.isnan(row.table.negativity).any()
+        table = row.table
+        error = next(iter(row.reasons.values()), None)
+        if error is None and np.isnan(table.negativity).any():
+            error = row.refusal
         return RowResult(
             number,
             table.entropy,
             table.nullity,
             table.error_bound,
             table.negativity,
-            next(iter(row.reasons.values()), row.refusal if lacks_pairs else None),
-            self.fingerprint(number),
-            table.dropped,
-            tuple(table.notes),
-            row.reasons,
+            error=error,
+            fingerprint=self.fingerprint(number),
+            dropped=table.dropped,
+            notes=tuple(table.notes),
+            reasons=row.reasons,
         )

@@ -18,7 +18,7 @@ from .._support.checks import Seed, check_alpha
 from .._support.locks import locked
 from .._support.memory import data_limited_to
 from .._support.storage import PathLike
-from ._arguments import check_room, is_layers, read_pairs, read_regions, read_stops
+from ._arguments import is_layers, read_request
 from ._checkpoint import Checkpoint
 from ._gather import gathered, run_rest, seeds_for, workers_for
 from ._result import Trajectories
@@ -60,6 +60,14 @@ def sweep(
         parameter_values: As a V2 primitive takes them: an array whose last axis follows
             `circuit.parameters`, or a dictionary. Its other axes are flattened into rows.
 
+    Returns:
+        The entropies by row, snapshot and region.
+
+    Raises:
+        InvalidInputError: An argument cannot be used, or the checkpoint belongs to another
+            experiment or is in use.
+        SizeLimitError: The circuit or the result is too large.
+
     Example:
         >>> from qiskit.circuit import Parameter, QuantumCircuit
         >>> from qiskit_lowmagic.dynamics import sweep
@@ -70,11 +78,9 @@ def sweep(
                [0.778, 0.778, 0.778]])
     """
     check_circuit(circuit)
-    values, alpha, workers = (
-        read_values(parameter_values, circuit),
-        check_alpha(alpha),
-        workers_for(n_jobs),
-    )
+    values = read_values(parameter_values, circuit)
+    alpha = check_alpha(alpha)
+    workers = workers_for(n_jobs)
     options = make_options(
         seed=seed,
         final_measurements=final_measurements,
@@ -91,37 +97,33 @@ def sweep(
     if is_layers(snapshots):
         layered = in_layers(circuit, options, dict(zip(circuit.parameters, values[0])))
         values = values[:, [names.index(parameter.name) for parameter in layered.parameters]]
-        circuit, names = layered, tuple(parameter.name for parameter in layered.parameters)
+        circuit = layered
+        names = tuple(parameter.name for parameter in layered.parameters)
     with locked(checkpoint), data_limited_to(max_memory):
         store = None if checkpoint is None else Checkpoint(checkpoint)
         root, seeds = seeds_for(len(values), seed, options, store)
         binder = Binder(circuit, options)
         program = binder.program(values[0])
-        wires, barriers = program.wires, count_barriers(program.nodes)
-        pairs, stops = read_pairs(negativities, wires), read_stops(snapshots, barriers, "barrier")
-        found = read_regions(regions, pairs, wires)
-        check_room(len(values), len(stops), len(found) + len(pairs))
+        wires = program.wires
+        barriers = count_barriers(program.nodes)
+        request = read_request(
+            regions,
+            negativities,
+            snapshots,
+            alpha,
+            wires=wires,
+            barriers=barriers,
+            rows=len(values),
+        )
         job = SweepJob(
-            source=circuit,
-            num_qubits=wires.num_qubits,
-            regions=found,
-            pairs=pairs,
-            stops=stops,
-            alpha=alpha,
-            options=options,
-            workers=workers,
-            ignores=False,
-            fingerprints=True,
-            program=None,
-            values=values,
-            binder=binder,
+            circuit, wires.num_qubits, request, options, workers, values=values, binder=binder
         )
         done, notes = resume_sweep(store, job, root) if store else ({}, [])
-        outcomes = run_rest(job, seeds, done, store, n_jobs, progress)
-        notes += [
-            *program.notes,
-            *[_RANDOM] * program.is_random,
-            *(noise_notes(program.has_other_kraus) if has_noise(program.nodes) else ()),
-        ]
-        runs = gathered(job, outcomes, seeds, barriers, notes, circuit)
+        results = run_rest(job, seeds, done, store, n_jobs, progress)
+        notes += program.notes
+        if program.is_random:
+            notes.append(_RANDOM)
+        if has_noise(program.nodes):
+            notes += noise_notes(program.has_other_kraus)
+        runs = gathered(job, results, seeds, barriers, notes, circuit)
         return replace(runs, parameters=names, parameter_values=values)

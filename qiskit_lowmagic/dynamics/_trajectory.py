@@ -18,7 +18,7 @@ from .._support.checks import draw_seed, generator
 from .._support.memory import default_limit
 from .._support.threads import one_blas_thread
 from ._brickwork import MonitoredBrickwork
-from ._snapshots import Pair, Snapshots
+from ._snapshots import Request, Snapshots
 
 Source: TypeAlias = MonitoredBrickwork | QuantumCircuit | Callable[[int], QuantumCircuit]
 
@@ -45,21 +45,18 @@ class Job:
 
     source: Source
     num_qubits: int
-    regions: list[tuple[int, ...]]
-    pairs: list[Pair]
-    stops: list[int | None]
-    alpha: float
+    request: Request
     options: Options
     workers: int
-    ignores: bool  # Whether the first circuit's final measurements were ignored.
-    fingerprints: bool  # Whether the trajectories of a function note which circuit it gave.
+    ignores_readout: bool = False  # Whether the first circuit's final measurements were ignored.
+    fingerprints: bool = False  # Whether the trajectories of a function note which circuit it gave.
     program: Program | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         # Each worker reads the circuit, and finds its memory, for itself.
         return {k: v for k, v in vars(self).items() if k != "_share"} | {"program": None}
 
-    def _lowered(self, seed: int, outcome: RowResult) -> Program:
+    def _lowered(self, seed: int, result: RowResult) -> Program:
         if isinstance(self.source, MonitoredBrickwork):
             return self.source._program(seed)
         if isinstance(self.source, QuantumCircuit):
@@ -69,13 +66,14 @@ class Job:
         circuit = self.source(seed)
         program = lower(circuit, self.options, snapshots=True)
         if self.fingerprints:
-            outcome.fingerprint = digest(circuit)
+            result.fingerprint = digest(circuit)
         if program.wires.num_qubits != self.num_qubits:
             raise InvalidInputError(
                 f"source({seed}) has {program.wires.num_qubits} qubits, but the first circuit has "
                 f"{self.num_qubits}. All must have the same number."
             )
-        if self.options.final_measurements == "auto" and bool(len(program.ignored)) != self.ignores:
+        ignores_readout = len(program.ignored) > 0
+        if self.options.final_measurements == "auto" and ignores_readout != self.ignores_readout:
             raise InvalidInputError(
                 "Only some of the source's circuits end in a readout of every qubit in use. "
                 "Set final_measurements to 'keep' or 'ignore', so that all are treated alike."
@@ -95,17 +93,21 @@ class Job:
 
     def run(self, number: int, seed: int) -> RowResult:
         """Evolve once, and cut at each snapshot."""
-        outcome = RowResult(number, np.empty(0), np.empty(0), np.empty(0), np.empty(0))
+        result = RowResult(number, np.empty(0), np.empty(0), np.empty(0), np.empty(0))
         options = self.options_for(seed)
-        goal = Snapshots(self.regions, self.pairs, self.stops, self.alpha)
+        goal = Snapshots(self.request, wants_nullity=True)
         try:
             with one_blas_thread():
-                found = evolve(self._lowered(seed, outcome), options, goal)
+                found = evolve(self._lowered(seed, result), options, goal)
         except TooMuchMagicError as error:
-            table, outcome.error = goal.furthest(), str(error)
+            table = goal.furthest()
+            result.error = str(error)
         else:
             table = found.value
-        outcome.entropy, outcome.nullity = table.entropy, table.nullity
-        outcome.error_bound, outcome.negativity = table.error_bound, table.negativity
-        outcome.dropped, outcome.notes = table.dropped, tuple(table.notes)
-        return outcome
+        result.entropy = table.entropy
+        result.nullity = table.nullity
+        result.error_bound = table.error_bound
+        result.negativity = table.negativity
+        result.dropped = table.dropped
+        result.notes = tuple(table.notes)
+        return result

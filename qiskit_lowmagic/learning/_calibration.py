@@ -27,10 +27,10 @@ from .._pauli.bits import first_bit, pack, set_bits, to_int
 from .._pauli.gates import CLIFFORD_NAMES
 from .._pauli.gf2 import Span
 from .._pauli.strings import PauliString, hermitian
+from .._support import tolerances
 from ._hardware.circuits import lowered
 
 _QUARTER_TURN = math.pi / 2
-_ROUNDING = 1e-9
 _MOST_PATHS = 64  # That are followed at once.
 # The letter on each qubit of a gate that is exp(−iθ·axis/2), up to a phase.
 _AXES = {"rx": "X", "ry": "Y", "rz": "Z", "p": "Z", "u1": "Z"}
@@ -119,11 +119,12 @@ class Template:
             self._add(item, qubits)
             if k < last and item.name != "barrier":
                 self._sites += [self._site(qubit) for qubit in qubits]
-        # The bits above the qubits record which rotations cancel which Xs.
-        self._reach, width = Span(), prepared.num_qubits
+        # The rotations' X parts, each tagged with its number, tell which can cancel which Xs.
+        self._x_parts = Span()
+        width = prepared.num_qubits
         for k, rotation in enumerate(self._rotations):
-            if self._reach.reduce(rotation.axis.x) & (1 << width) - 1:
-                self._reach.add(rotation.axis.x | 1 << width + k)
+            if self._x_parts.reduce(rotation.axis.x) & ((1 << width) - 1):
+                self._x_parts.add(rotation.axis.x | (1 << (width + k)))
         self.angles = np.array([found.nearest + found.rest for found in self._rotations])
 
     def _add(self, item: CircuitInstruction, qubits: list[int]) -> None:
@@ -165,7 +166,7 @@ class Template:
         for _ in range(turns % 4):
             self._nearest.do(stim.CircuitInstruction("SPP", stim.target_combined_paulis(axis)))
         value = angle
-        if abs(rest) > _ROUNDING:
+        if abs(rest) > tolerances.CALIBRATED_ANGLE:
             self._rotations.append(_Rotation(self._at_start(axis), angle - rest, rest))
             self._parameters.resize(len(self._rotations))
             value = self._parameters[-1]
@@ -177,13 +178,17 @@ class Template:
 
     def _site(self, qubit: int) -> _Site:
         inverse = self._nearest.current_inverse_tableau()
-        x, z = _from_stim(inverse.x_output(qubit)), _from_stim(inverse.z_output(qubit))
+        x = _from_stim(inverse.x_output(qubit))
+        z = _from_stim(inverse.z_output(qubit))
         return _Site(x, z, len(self._rotations))
 
     def _can_end(self, x: int, rotations: int) -> bool:
         """A path ends on Zs alone, so the first so many rotations must be able to cancel its Xs."""
-        rest, width = self._reach.reduce(x), self.circuit.num_qubits
-        return not rest & (1 << width) - 1 and not rest >> width + rotations
+        rest = self._x_parts.reduce(x)
+        width = self.circuit.num_qubits
+        is_left = rest & ((1 << width) - 1)
+        needs_later = rest >> (width + rotations)
+        return not is_left and not needs_later
 
     def bound(self, compiled: QuantumCircuit, angles: np.ndarray) -> QuantumCircuit:
         """A compiled form of `circuit`, with values for its parameters."""
@@ -191,7 +196,8 @@ class Template:
 
     def _paths(self, pauli: PauliString) -> tuple[list[_Paths], bool]:
         """The paths that have a value on |0…0⟩, best first, and whether any were dropped."""
-        count, is_pruned = len(self._rotations), False
+        count = len(self._rotations)
+        is_pruned = False
         paths = [_Paths(1.0, 1.0, pauli, 0, 0)] if self._can_end(pauli.x, count) else []
         for k in reversed(range(count)):
             merged: dict[tuple[int, int], _Paths] = {}
@@ -213,7 +219,8 @@ class Template:
         total, pauli = 0.0, start
         for k in sorted(set_bits(best.crossed), reverse=True):
             rotation = self._rotations[k]
-            other, ratio = pauli.times(rotation.axis), abs(math.tan(rotation.rest))
+            other = pauli.times(rotation.axis)
+            ratio = abs(math.tan(rotation.rest))
             if best.turned >> k & 1:
                 pauli, other, ratio = other, pauli, 1 / ratio
             is_damped = any(
@@ -254,7 +261,9 @@ def _branches(path: _Paths, rotation: _Rotation, bit: int) -> list[_Paths]:
     """A path after one more rotation, going backward."""
     if not path.pauli.anticommutes(rotation.axis):
         return [path]
-    cosine, sine = math.cos(rotation.rest), abs(math.sin(rotation.rest))
+    cosine = math.cos(rotation.rest)
+    sine = abs(math.sin(rotation.rest))
+    # i·Q·P, with the sign of the sine.
     turned = PauliString(0, 0, 1).times(rotation.axis).times(path.pauli).signed(rotation.rest < 0)
     crossed = path.crossed | bit
     return [

@@ -32,6 +32,9 @@ from ._plan import BELL_SHARE, extend, plan_single_copies
 from ._record import Record, Setting
 from ._result import Learned, copies_needed, learned_group, learned_result
 
+_LEAST_EPSILON = 1e-6
+_LEAST_DELTA = 1e-300
+
 
 class Experiment:
     """The protocol of `learn_entanglement`, one step at a time.
@@ -49,6 +52,9 @@ class Experiment:
         epsilon: ε, the trace distance in that bound.
         delta: δ, the chance of failure in that bound.
         tomography: False learns the signed stabilizers alone.
+
+    Raises:
+        InvalidInputError: The circuit is not unitary, or an argument cannot be used.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -81,15 +87,12 @@ class Experiment:
     ) -> None:
         prepared = preparation(circuit)
         qubits = wires_of(circuit, True, layout_of(circuit)).region(region) if tomography else None
-        epsilon, delta = (
-            check_real("epsilon", epsilon, 1e-6, 1),
-            check_real("delta", delta, 1e-300, 1),
-        )
+        epsilon = check_real("epsilon", epsilon, _LEAST_EPSILON, 1)
+        delta = check_real("delta", delta, _LEAST_DELTA, 1)
         share = BELL_SHARE[bool(tomography)]
         if shots is None:
-            shots = math.ceil(
-                math.ceil(copies_needed(prepared.num_qubits, epsilon, delta) / 2) / share
-            )
+            bell_shots = math.ceil(copies_needed(prepared.num_qubits, epsilon, delta) / 2)
+            shots = math.ceil(bell_shots / share)
         budget = check_integer("shots", shots, 1)
         settings = {BELL: Setting(None, max(round(share * budget), 1))}
         # Saved files and submitted jobs carry the first digest, so it stays wherever it is enough.
@@ -135,17 +138,38 @@ class Experiment:
                 warn(note)
 
     def forecast(self, backend: Backend = None) -> Forecast:
-        """The cost of what is left, and the purity to expect. Nothing is submitted."""
+        """Tell the cost of what is left. Nothing is submitted.
+
+        Args:
+            backend: A `BackendV2` or a `BaseSamplerV2`, whose stated errors give the purity to
+                expect.
+
+        Returns:
+            The jobs, the shots, the depth and that purity.
+
+        Raises:
+            InvalidInputError: The circuit does not fit the backend.
+        """
         device = Device(backend, self._record.seed)
         return forecast(self._record, device, len(self._batches(device)))
 
     def pending(self, backend: Backend = None) -> list[Batch]:
         """The jobs that can run now. Nothing is submitted.
 
-        With a backend or a sampler, the circuits are laid out on it, and the jobs are split at its
-        limits. It warns of anything that would waste their shots.
+        It warns of anything that would waste their shots.
+
+        Args:
+            backend: A `BackendV2` or a `BaseSamplerV2`. With one, the circuits are laid out on it,
+                and the jobs are split at its limits.
+
+        Returns:
+            One batch for each job, or none if the experiment is `done`.
+
+        Raises:
+            InvalidInputError: The circuit does not fit the backend.
         """
-        device, missing = Device(backend, self._record.seed), self._missing()
+        device = Device(backend, self._record.seed)
+        missing = self._missing()
         batches = self._batches(device)
         self._warn_if_hopeless(device)
         if ids := [j.id for j in self._record.jobs if j.id and missing.keys() & j.names]:
@@ -167,10 +191,15 @@ class Experiment:
     def add_results(self, results: Iterable[PubResult] | Result | Mapping[str, Any]) -> None:
         """Take the results of any pending circuits, in any order.
 
-        Give a sampler's or a backend's result, or a dictionary from each circuit's name to its
-        samples in any form that `stabilizers_from_samples` reads. If one is unusable, none is
-        taken. Shots that were handed in before are skipped. Give a twirled job's own result,
-        since counts do not say which shots shared a randomization.
+        Shots that were handed in before are skipped.
+
+        Args:
+            results: A sampler's or a backend's result, or a dictionary from each circuit's name to
+                its samples in any form that `stabilizers_from_samples` reads. Give a twirled job's
+                own result, since counts do not say which shots shared a randomization.
+
+        Raises:
+            InvalidInputError: A result is unusable, or all are known already. None is taken then.
         """
         self._missing()
         found = checked(self._record, returned(results))
@@ -188,11 +217,21 @@ class Experiment:
         checkpoint: PathLike | None = None,
         retrieve: Retrieve = None,
     ) -> None:
-        """Run all that is left, by default on Aer. It warns first if it cannot succeed.
+        """Run all that is left. It warns first if it cannot succeed.
 
         After a failed job or an interruption the experiment keeps its shots and its waiting jobs,
-        and a new call goes on. A new experiment takes up what its `checkpoint` already holds.
-        `checkpoint` and `retrieve` are as for `learn_entanglement`.
+        and a new call goes on.
+
+        Args:
+            backend: A `BackendV2` or a `BaseSamplerV2`. The default is Aer.
+            checkpoint: As for `learn_entanglement`. A new experiment takes up what it already
+                holds.
+            retrieve: As for `learn_entanglement`.
+
+        Raises:
+            InvalidInputError: The circuit does not fit the backend, or the checkpoint belongs to
+                another experiment or is in use.
+            LowMagicError: A job failed.
         """
         with locked(checkpoint):
             self._run(backend, checkpoint, retrieve)
@@ -223,12 +262,27 @@ class Experiment:
         return learned_group(self._record)
 
     def stabilizers(self) -> StabilizerEstimate:
-        """The signed group, once the experiment is done."""
+        """Read the stabilizer group from the shots.
+
+        Returns:
+            The signed group. Check its `reliable`.
+
+        Raises:
+            InvalidInputError: The experiment is not `done`.
+        """
         learned = self._learned()
         return make_estimate(learned.samples, learned.decoding, True, self._record.notes)
 
     def entanglement(self) -> EntanglementResult:
-        """The entanglement of the region, once the experiment is done."""
+        """Fit the entanglement of the region to the shots.
+
+        Returns:
+            The entropy with a 95% interval. Check its `reliable`.
+
+        Raises:
+            InvalidInputError: The experiment is not `done`, or was made with `tomography=False`.
+            TooMuchMagicError: The cut has too many logical operators to measure.
+        """
         record = self._record
         if record.region is None:
             raise InvalidInputError(
@@ -241,12 +295,29 @@ class Experiment:
             raise TooMuchMagicError(" ".join([*learned.decoding.doubts, str(error)])) from None
 
     def save(self, path: PathLike) -> None:
-        """Write the circuit, the plan and all shots. A failure leaves an older file whole."""
+        """Write the circuit, the plan and all shots.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            InvalidInputError: It cannot be written. Any older file is left whole.
+        """
         _record.save(self._record, path)
 
     @classmethod
     def load(cls, path: PathLike) -> "Experiment":
-        """Read a file that `save` wrote."""
+        """Read a saved experiment.
+
+        Args:
+            path: A file that `save` wrote, or a checkpoint.
+
+        Returns:
+            The experiment, ready to go on.
+
+        Raises:
+            InvalidInputError: The file is missing or damaged, or comes from a later release.
+        """
         experiment = cls.__new__(cls)
         experiment._record = _record.load(path)
         return experiment

@@ -5,14 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from .._errors import TooMuchMagicError
-from ._decoding.local import WINDOWS, threshold
+from ._decoding.bell import PURITY_SIGMAS
+from ._decoding.local import NEIGHBOURHOODS, threshold
 from ._hardware.circuits import BELL
 from ._hardware.device import Device
 from ._hardware.layout import two_qubit_depth
 from ._ideal import light_stabilizers
 from ._record import Record
-
-_PURITY_SIGMAS = 4
 
 
 @dataclass(frozen=True)
@@ -38,15 +37,16 @@ class Forecast:
 
 def _obstacle(record: Record, errors: float) -> str | None:
     """Why no search would find the whole group. It errs on the side of hope."""
-    width, root = record.circuit.num_qubits, math.sqrt(record.settings[BELL].target)
-    if not errors or math.exp(-errors) * root >= _PURITY_SIGMAS:
+    width = record.circuit.num_qubits
+    root = math.sqrt(record.settings[BELL].target)
+    if not errors or math.exp(-errors) * root >= PURITY_SIGMAS:
         return None
     with suppress(TooMuchMagicError):
         weight = max((g.weight for g in light_stabilizers(record.circuit)), default=1)
-        if weight > WINDOWS[-1]:
+        if weight > NEIGHBOURHOODS[-1]:
             return f"a stabilizer on {weight} qubits is too heavy for a local search"
         # Half of the errors on an operator's qubits flip it, and each flip counts twice.
-        if math.exp(-errors * weight / width) * root >= threshold(width << 2 * WINDOWS[0]):
+        if math.exp(-errors * weight / width) * root >= threshold(width * 4 ** NEIGHBOURHOODS[0]):
             return None
     return "no light stabilizer is sure to stand out"
 
@@ -54,7 +54,8 @@ def _obstacle(record: Record, errors: float) -> str | None:
 def forecast(record: Record, device: Device, jobs: int) -> Forecast:
     """For the experiment as it stands."""
     bell = device.bell(record.circuit)
-    errors, notes = device.expected_errors(bell), []
+    errors = device.expected_errors(bell)
+    notes = []
     if record.decoding is None and (obstacle := _obstacle(record, errors)):
         notes.append(
             f"The experiment is unlikely to find the whole group on {device.name}: the expected "

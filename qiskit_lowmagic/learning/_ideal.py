@@ -11,12 +11,12 @@ from .._pauli.strings import PauliString, lightened
 from .._pauli.symplectic import shortest
 from .._pauli.tableau import from_strings
 from .._state import LowMagicState
+from .._support import tolerances
 from .._support.text import plural
 from ._decoding.local import Hints
 from ._hardware.circuits import neighbours_in
 from ._hardware.interleave import line_order
 
-_EXACT = 1e-9
 _MEMORY = 2**26  # A check should not cost more than the experiment's own analysis.
 
 
@@ -33,7 +33,8 @@ def _values(state: LowMagicState, group: list[PauliString]) -> list[float]:
 
 def lighten(group: list[PauliString]) -> list[PauliString]:
     """Unsigned generators of the same group, none of which gets lighter by another."""
-    group, before = list(group), -1
+    group = list(group)
+    before = -1
     while before != (weight := sum(g.weight for g in group)):
         before = weight
         for k in range(len(group)):
@@ -58,7 +59,11 @@ def hints_from(prepared: QuantumCircuit) -> Hints:
             values = _values(LowMagicState(prepared, max_memory=_MEMORY), paulis)
         except TooMuchMagicError:
             return []
-        return [pauli for pauli, value in zip(paulis, values) if value**2 > 1 - _EXACT]
+        return [
+            pauli
+            for pauli, value in zip(paulis, values)
+            if value**2 > 1 - tolerances.IDEAL_STABILIZER
+        ]
 
     return Hints(neighbours_in(prepared), confirmed)
 
@@ -80,7 +85,9 @@ def check_group(prepared: QuantumCircuit, group: list[PauliString], is_needed: b
             "to rule it out. See the resolution."
         )
         return GroupCheck([doubt] if is_needed else [])
-    if not (false := [abs(value) for value in values if value**2 < 1 - _EXACT]):
+    if not (
+        false := [abs(value) for value in values if value**2 < 1 - tolerances.IDEAL_STABILIZER]
+    ):
         return GroupCheck([])
     doubt = (
         f"The circuit's own state does not have {plural(len(false), 'generator')} of the group: "

@@ -15,7 +15,8 @@ _LABEL = "qiskit_lowmagic"
 
 def metadata(record: Record, name: str) -> dict[str, str]:
     """What a circuit carries, to tie its results to this experiment."""
-    basis, stabilizer = record.settings[name].basis, record.settings[name].stabilizer
+    basis = record.settings[name].basis
+    stabilizer = record.settings[name].stabilizer
     label = hashlib.sha256(f"{record.fingerprint} {basis and basis[:2]}".encode())
     if stabilizer is not None:
         label.update(str(tuple(stabilizer)).encode())
@@ -34,7 +35,8 @@ def checked(record: Record, results: list[Returned]) -> list[Shots]:
     """The shots in some results. One that is unusable refuses them all."""
     found = []
     for item in results:
-        name, label = item.name, item.metadata.get(_LABEL)
+        name = item.name
+        label = item.metadata.get(_LABEL)
         if name not in record.settings or label not in (None, metadata(record, name)[_LABEL]):
             raise InvalidInputError(
                 f"This experiment has no circuit named {name!r}, or those results belong to "

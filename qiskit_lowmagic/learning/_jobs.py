@@ -9,6 +9,7 @@ from .._errors import InvalidInputError, LowMagicError
 from .._inputs.circuits.digest import digest
 from .._support.checks import draw_seed
 from .._support.storage import PathLike
+from .._support.streams import ExperimentStream
 from .._support.text import plural
 from ._batches import Batch
 from ._hardware.device import Device
@@ -44,12 +45,15 @@ class Runner:
             raise InvalidInputError(
                 f"retrieve is {retrieve!r:.60}. Give a function from a job's id to the job."
             )
-        self._record, self._device, self._save = record, device, save
+        self._record = record
+        self._device = device
+        self._save = save
         self._retrieve = retrieve or device.retrieve
 
     def run(self, pending: Callable[[], list[Batch]]) -> None:
         """Collect what was submitted before, then run rounds until none is left."""
-        record, name = self._record, self._device.name
+        record = self._record
+        name = self._device.name
         self._reattach()
         self._collect(list(record.jobs), is_resumed=True)
         while batches := pending():
@@ -87,9 +91,10 @@ class Runner:
                 record.jobs.remove(job)
 
     def _submit(self, batch: Batch) -> None:
-        record, twirling = self._record, self._device.twirling
+        record = self._record
+        twirling = self._device.twirling
         queued = sum(job.shots * len(job.names) for job in record.jobs)
-        seed = draw_seed(record.rng(1, record.shots_taken + queued))
+        seed = draw_seed(record.rng(ExperimentStream.JOB, record.shots_taken + queued))
         names = [circuit.name for circuit in batch.circuits]
         job = Job(
             names, twirling.affordable(batch.shots), None, twirling.randomizations(batch.shots)

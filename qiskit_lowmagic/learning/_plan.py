@@ -1,4 +1,12 @@
-"""How an experiment's budget is shared among its circuits."""
+"""How an experiment's budget is shared among its circuits.
+
+The Bell samples come first, and give the group without its signs. What is left goes to single
+copies, in this order:
+
+1. Settings that measure each generator often enough to be sure of its sign.
+2. Tomography of the cut's logical algebra.
+3. Under noise, the values of its largest operators, and their calibration (see `_calibration.py`).
+"""
 
 import copy
 import itertools
@@ -10,6 +18,7 @@ import numpy as np
 
 from .._errors import TooMuchMagicError
 from .._pauli.strings import PauliString, lightened
+from .._support.streams import ExperimentStream
 from ._calibration import Template
 from ._decoding.bell import BellSamples, count
 from ._decoding.decoder import Decoding, decode
@@ -24,10 +33,12 @@ from ._record import CALIBRATION, LOGICAL, SIGNS, VALUES, Record, Setting
 BELL_SHARE = {True: 0.5, False: 0.7}
 # Enough for eight standard deviations at the expected signal.
 _SIGN_SHOTS = 64
+_LEAST_SIGNAL = 0.01
 # Beside a calibration, tomography is needed only for the signs of the logical operators. It gets
 # this many shots a setting, within these shares of what is left.
 _TOMOGRAPHY_SHOTS = 100
-_LEAST_TOMOGRAPHY_SHARE, _MOST_TOMOGRAPHY_SHARE = 0.15, 0.5
+_LEAST_TOMOGRAPHY_SHARE = 0.15
+_MOST_TOMOGRAPHY_SHARE = 0.5
 # The entropy depends most on the largest operators. Of those with the best Bell scores, a few are
 # calibrated, down to a share of the largest one's size.
 _CANDIDATES = 32
@@ -52,9 +63,9 @@ def _setting(
 def _signal(samples: BellSamples, decoding: Decoding) -> float:
     """A cautious guess at the weakest generator's mean on single copies."""
     if not decoding.is_local:
-        return max(samples.purity(), 0.01)
+        return max(samples.purity(), _LEAST_SIGNAL)
     most = max((count(samples.violations(g)) for g in decoding.group), default=0)
-    return max(1 - 2 * most / samples.size, 0.01)
+    return max(1 - 2 * most / samples.size, _LEAST_SIGNAL)
 
 
 def _tomography(record: Record, cut: Logicals) -> list[PauliString]:
@@ -64,7 +75,7 @@ def _tomography(record: Record, cut: Logicals) -> list[PauliString]:
     """
     products = [lightened(p, cut.checks) for p in all_products(cut.algebra.generators())[1:]]
     others = all_products(cut.other_side())[1:] if cut.fits_whole else []
-    order = record.rng(4).permutation(len(others))
+    order = record.rng(ExperimentStream.TOMOGRAPHY).permutation(len(others))
     picked = [lightened(others[k], cut.checks) for k in order[: 2 * len(products)]]
     extras = list(itertools.islice(itertools.cycle(picked), 2 * len(products)))
     return plan_settings(products, cut.checks, record.circuit.num_qubits, extras)
@@ -72,11 +83,10 @@ def _tomography(record: Record, cut: Logicals) -> list[PauliString]:
 
 def _worth_calibrating(record: Record, samples: BellSamples, cut: Logicals) -> list[PauliString]:
     """The algebra's largest operators that have substitutes, largest first."""
-    generators, template = cut.algebra.generators(), Template(record.circuit)
-    products, scores = (
-        all_products(generators),
-        Evidence(generators, cut.checks, samples, []).scores(),
-    )
+    generators = cut.algebra.generators()
+    template = Template(record.circuit)
+    products = all_products(generators)
+    scores = Evidence(generators, cut.checks, samples, []).scores()
     sizes = {}
     for y in 1 + np.argsort(-scores[1:], kind="stable")[:_CANDIDATES]:
         operator = lightened(products[y], cut.checks)
@@ -116,10 +126,12 @@ def plan_single_copies(record: Record) -> None:
 
 
 def _plan_single_copies(record: Record) -> None:
-    samples, width = record.bell_samples(), record.circuit.num_qubits
-    decoding = decode(samples, hints_from(record.circuit), record.rng(0))
+    samples = record.bell_samples()
+    width = record.circuit.num_qubits
+    decoding = decode(samples, hints_from(record.circuit), record.rng(ExperimentStream.DECODING))
     signs = plan_settings(decoding.group, decoding.group, width)
-    logicals, operators = [], []
+    logicals = []
+    operators = []
     if record.region is not None and (decoding.group or not decoding.doubts):
         with suppress(TooMuchMagicError):  # `entanglement` reports it; the group still counts.
             cut = cut_of(decoding, record.region, width)
@@ -159,4 +171,5 @@ def extend(record: Record, budget: int) -> None:
                 )
             else:
                 setting.target = setting.spent + sum(j.shots for j in draft.jobs if name in j.names)
-        draft.budget, draft.decoding = budget, None
+        draft.budget = budget
+        draft.decoding = None

@@ -50,7 +50,15 @@ def learn_stabilizers(
 
     Under noise a simulation of the circuit checks the group, and vouches for faint generators.
 
-    The arguments are those of `learn_entanglement`.
+    Args:
+        circuit: As for `learn_entanglement`, as are all the others.
+
+    Returns:
+        The signed group. Check its `reliable`.
+
+    Raises:
+        InvalidInputError: The circuit is not unitary, or does not fit the backend.
+        LowMagicError: A job failed. The error's attribute `experiment` holds the finished shots.
     """
     experiment = Experiment(
         circuit, shots=shots, seed=seed, epsilon=epsilon, delta=delta, tomography=False
@@ -74,9 +82,6 @@ def learn_entanglement(
 
     Its group is found as by `learn_stabilizers`.
 
-    It warns if the result is not `reliable`. If a job fails, the error's attribute `experiment`
-    holds the finished shots.
-
     Args:
         circuit: A unitary circuit. Its final measurements are dropped.
         region: As for `entanglement`.
@@ -90,6 +95,14 @@ def learn_entanglement(
             and one with more `shots` extends it.
         retrieve: A function from a job's id to the job, such as `service.job`, to reattach to
             jobs that were waiting. An IBM backend needs none, nor one with `retrieve_job`.
+
+    Returns:
+        The entropy with a 95% interval. It warns if that is not `reliable`.
+
+    Raises:
+        InvalidInputError: The circuit is not unitary, or does not fit the backend.
+        TooMuchMagicError: The cut has too many logical operators to measure.
+        LowMagicError: A job failed. The error's attribute `experiment` holds the finished shots.
     """
     experiment = Experiment(circuit, region, shots=shots, seed=seed, epsilon=epsilon, delta=delta)
     result = _complete(experiment, backend, checkpoint, retrieve, Experiment.entanglement)

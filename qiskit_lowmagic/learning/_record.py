@@ -14,6 +14,7 @@ from qiskit.circuit import QuantumCircuit
 from .._inputs.files.qpy import parse_qpy
 from .._pauli.strings import PauliString, hermitian
 from .._support import storage
+from .._support.streams import ExperimentStream, stream
 from .._support.text import plural
 from ._decoding.bell import BellSamples
 from ._decoding.decoder import Decoding
@@ -21,10 +22,14 @@ from ._decoding.randomizations import labelled
 from ._fitting.settings import Measured
 from ._hardware.circuits import BELL
 
-_FORMAT, _VERSION = "experiment", 3
+_FORMAT = "experiment"
+_VERSION = 3
 _BY_CHANCE = 64  # So few shots can be equal by chance.
 # The kinds of single-copy setting, with which their names begin.
-SIGNS, LOGICAL, VALUES, CALIBRATION = "signs", "logical", "values", "calibration"
+SIGNS = "signs"
+LOGICAL = "logical"
+VALUES = "values"
+CALIBRATION = "calibration"
 
 
 @dataclass
@@ -126,19 +131,21 @@ class Record:
         """The shots handed in so far."""
         return sum(setting.spent for setting in self.settings.values())
 
-    def rng(self, *purpose: int) -> np.random.Generator:
+    def rng(self, purpose: ExperimentStream, *numbers: int) -> np.random.Generator:
         """A stream of its own for each purpose."""
-        return np.random.default_rng([self.seed, *purpose])
+        return stream(self.seed, purpose, *numbers)
 
     def bell_samples(self) -> BellSamples:
         """In a random order, since counts come sorted."""
-        shots, labels = np.concatenate(self.settings[BELL].parts), self.settings[BELL].labels()
-        order = self.rng(3).permutation(len(shots))
+        shots = np.concatenate(self.settings[BELL].parts)
+        labels = self.settings[BELL].labels()
+        order = self.rng(ExperimentStream.SHUFFLING).permutation(len(shots))
         return BellSamples(shots[order], None if labels is None else labels[order])
 
     def note(self, note: str) -> None:
         """Add a note, once."""
-        self.notes += [note] * (note not in self.notes)
+        if note not in self.notes:
+            self.notes.append(note)
 
 
 def _label(pauli: PauliString, width: int) -> str:
@@ -181,15 +188,18 @@ def _checksum(content: dict[str, Any]) -> str:
 
 def save(record: Record, path: storage.PathLike) -> None:
     """Write a record atomically."""
-    width, decoding = record.circuit.num_qubits, record.decoding
+    width = record.circuit.num_qubits
+    decoding = record.decoding
     content = {
         name: getattr(record, name)
         for name in ("fingerprint", "region", "budget", "delta", "seed", "notes", "backend")
     }
     content["circuit"] = _text(_qpy_bytes(record.circuit))
-    content["decoding"] = decoding and decoding._asdict() | {
-        name: [_label(g, width) for g in getattr(decoding, name)] for name in ("group", "logicals")
-    }
+    content["decoding"] = None
+    if decoding is not None:
+        group = [_label(g, width) for g in decoding.group]
+        logicals = [_label(g, width) for g in decoding.logicals]
+        content["decoding"] = decoding._asdict() | {"group": group, "logicals": logicals}
     content["jobs"] = [
         {name: getattr(job, name) for name in ("id", "names", "shots", "randomizations")}
         for job in record.jobs

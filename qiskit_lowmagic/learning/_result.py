@@ -7,10 +7,12 @@ from .._cut.bounds import fannes_audenaert
 from .._cut.density import renyi_bits
 from .._results.result import EntanglementResult
 from .._results.spectrum import Spectrum
+from .._support import tolerances
+from .._support.streams import ExperimentStream
 from .._support.text import plural
 from .._support.threads import one_blas_thread
 from ._calibration import Template
-from ._decoding.bell import BellSamples
+from ._decoding.bell import PURITY_SIGMAS, BellSamples
 from ._decoding.coherence import Violations
 from ._decoding.decoder import Decoding
 from ._decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
@@ -23,10 +25,8 @@ from ._fitting.settings import Measured, faint_letters, read_signs
 from ._ideal import GroupCheck, check_group
 from ._record import VALUES, Record
 
-_ROUNDING = 1e-9
 # Below this purity, Bell samples say next to nothing of how coherent an error is.
 _LEAST_PURITY = 0.2
-_PURITY_SIGMAS = 4
 _NOISY = (
     "The samples are noisy. This is the entropy of the fitted pure state, not of the device's "
     "mixed state. Its interval allows for shot noise, for errors that no stabilizer detects, and "
@@ -63,7 +63,8 @@ def copies_needed(num_qubits: int, epsilon: float, delta: float) -> float:
 
 def learned_group(record: Record) -> Learned:
     """The one judgement of the group, which the entropy inherits."""
-    decoding, samples = record.decoding, record.bell_samples()
+    decoding = record.decoding
+    samples = record.bell_samples()
     assert decoding is not None
     settings = record.settings.values()
     data = [s.measured() for s in settings if s.basis and s.parts and s.stabilizer is None]
@@ -106,9 +107,13 @@ def _sees_coherence(samples: BellSamples, decoding: Decoding) -> bool:
 
 
 def _hidden_entropy(samples: BellSamples, learned: Learned, most: int) -> float:
-    """What generators that are not quite stabilizers could hide."""
+    """What generators that are not quite stabilizers could hide.
+
+    A state that violates them with the chance p, in k ways, has about k·h(p/k) bits more entropy.
+    Where ⟨P⟩² is near 1, that chance is (1 − ⟨P⟩²)/4.
+    """
     decoding = learned.decoding
-    one, leak = _ROUNDING, learned.leak
+    one, leak = tolerances.IDEAL_STABILIZER, learned.leak
     if _sees_coherence(learned.samples, decoding):
         one = max(decoding.resolution / 4, one)
         # Coherent errors can be too weak to see on any one generator, and yet add up.
@@ -120,16 +125,20 @@ def _hidden_entropy(samples: BellSamples, learned: Learned, most: int) -> float:
 def learned_result(record: Record, learned: Learned) -> EntanglementResult:
     """The entanglement of the pure state that fits the data."""
     samples, decoding, data, _ = learned
-    region, rng = record.region, record.rng(2)
+    region = record.region
+    rng = record.rng(ExperimentStream.FITTING)
     assert region is not None
-    width, nullity = samples.num_qubits, samples.num_qubits - len(decoding.group)
-    cut, smaller = cut_of(decoding, region, width), min(len(region), width - len(region))
+    width = samples.num_qubits
+    nullity = samples.num_qubits - len(decoding.group)
+    cut = cut_of(decoding, region, width)
+    smaller = min(len(region), width - len(region))
     fair = balanced(samples, decoding.group, faint_letters(data, width), rng)
     calibrated = _calibrated(record, decoding, cut)
     with one_blas_thread():  # The matrices are small, and threads only wait for each other.
         found = estimate(cut, fair, data, calibrated, rng)
 
-    entropy, most = renyi_bits(found.weights, 1), len(cut.algebra.pairs) + len(cut.algebra.centre)
+    entropy = renyi_bits(found.weights, 1)
+    most = len(cut.algebra.pairs) + len(cut.algebra.centre)
     hidden = _hidden_entropy(fair, learned, 2 * smaller)
     lower = cut.area + max(min(found.lower, entropy), 0) - hidden
     upper = cut.area + min(max(found.upper, entropy), most) + hidden
@@ -142,7 +151,7 @@ def learned_result(record: Record, learned: Learned) -> EntanglementResult:
         if most and not len(calibrated.values):
             notes.append(_UNCALIBRATED)
     region_purity = samples.purity(list(region))
-    is_resolved = region_purity * math.sqrt(samples.size) > _PURITY_SIGMAS
+    is_resolved = region_purity * math.sqrt(samples.size) > PURITY_SIGMAS
     epsilon = math.sqrt(copies_needed(width, 1, record.delta) / (2 * samples.size))
     return EntanglementResult(
         spectrum=Spectrum([found.weights] if len(found.weights) > 1 else [], cut.area),

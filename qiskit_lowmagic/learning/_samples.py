@@ -55,19 +55,28 @@ def stabilizers_from_samples(
         samples: A `BitArray`, a counts dictionary, a list of bit strings, or a boolean array with
             classical bit j in column j. Strings have bit 0 on the right, and may hold spaces.
         neighbours: The edges among the qubits of one copy, for the local search that takes over
-            when the purity is too low. The default is a chain.
+            when the purity is too low. The default is a line.
         seed: An integer or a NumPy `Generator`.
         num_bits: The bits in a shot, 2n. Only hexadecimal or integer keys need it.
+
+    Returns:
+        The group, with no signs. Check its `reliable`.
+
+    Raises:
+        InvalidInputError: The samples or the neighbours cannot be read.
     """
     rng = generator(seed)
     shots = read_shots(samples, num_bits)
     bell = BellSamples(shots[rng.permutation(len(shots))])
     found = decode(bell, Hints(_edges(neighbours, bell.num_qubits)), rng)
-    doubts = [
-        "A local search cannot tell weak magic from noise: a generator may have 1 − ⟨P⟩² up to "
-        f"{found.resolution:.2g}. learn_stabilizers() also checks the group against the circuit."
-    ] * (found.is_local and found.resolution > _RESOLVED)
-    return make_estimate(bell, found._replace(doubts=found.doubts + doubts), False, [])
+    doubts = list(found.doubts)
+    if found.is_local and found.resolution > _RESOLVED:
+        doubts.append(
+            "A local search cannot tell weak magic from noise: a generator may have 1 − ⟨P⟩² up to "
+            f"{found.resolution:.2g}. learn_stabilizers() also checks the group against the "
+            "circuit."
+        )
+    return make_estimate(bell, found._replace(doubts=doubts), False, [])
 
 
 def pauli_scores(
@@ -84,6 +93,12 @@ def pauli_scores(
     Args:
         samples: As for `stabilizers_from_samples`, as is `num_bits`.
         operators: Pauli operators on one copy. Labels have qubit 0 on the right.
+
+    Returns:
+        The estimates, and their standard errors.
+
+    Raises:
+        InvalidInputError: The samples cannot be read, or an operator has the wrong width.
 
     Example:
         >>> from qiskit import QuantumCircuit

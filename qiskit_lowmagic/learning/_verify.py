@@ -1,4 +1,14 @@
-"""A circuit's own stabilizers on single copies, and the entanglement that they certify."""
+"""A circuit's own stabilizers on single copies, and the entanglement that they certify.
+
+Clifford gates on either side of a cut can turn the stabilizers that cross it into those of Bell
+pairs, X̄X̄ and Z̄Z̄ (Fattal et al., quant-ph/0406168). If a device violates the two of a pair with
+the chances p and q, then hashing distils at least
+
+    1 − h(p) − h(q)
+
+Bell pairs from it, with h the binary entropy (Bennett, DiVincenzo, Smolin and Wootters,
+quant-ph/9604024). The bound is the sum over the pairs, with upper limits for every p and q.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -67,7 +77,14 @@ class Verification:
     notes: tuple[str, ...]
 
     def plot(self) -> "Figure":
-        """A Matplotlib figure of the expectation values."""
+        """Draw the expectation values.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            ImportError: Matplotlib is not installed.
+        """
         from .._results.plotting import plot_expectations
 
         return plot_expectations(self.expectations, self.stderr, self.pairs, self.distillable)
@@ -93,7 +110,8 @@ class Verification:
 
 def _bell_pairs(group: list[PauliString], region: tuple[int, ...]) -> Algebra:
     """Light generators whose parts in the region commute, but for the two of each pair."""
-    mask, found = sum(1 << qubit for qubit in region), Algebra([], [])
+    mask = sum(1 << qubit for qubit in region)
+    found = Algebra([], [])
 
     def crosses(a: PauliString, b: PauliString) -> int:
         return a.anticommutes(PauliString(b.x & mask, b.z & mask))
@@ -127,15 +145,17 @@ def _run(
     rng: np.random.Generator,
 ) -> tuple[dict[str, Setting], list[str]]:
     """The shots of each circuit by its name, and the sampler's notes."""
-    jobs, twirling = [], device.twirling
+    jobs = []
+    twirling = device.twirling
     for batch in into_batches(circuits, [shots] * len(circuits), device):
         with twirling.within(batch.shots):
             job, _ = device.submit(batch.circuits, twirling.affordable(batch.shots), draw_seed(rng))
         jobs.append((job, batch))
     taken = {name: Setting(basis, shots) for name, basis in bases.items()}
-    notes = dict[str, None]()
+    notes: dict[str, None] = {}
     for job, batch in jobs:
-        names, results = [circuit.name for circuit in batch.circuits], job.result()
+        names = [circuit.name for circuit in batch.circuits]
+        results = job.result()
         found = of_job(results, names, twirling.randomizations(batch.shots))
         if sorted(item.name for item in found) != sorted(names):
             why = "" if found else f": {failure_of(results)}"
@@ -164,7 +184,8 @@ def _measure(
     bases = {name: basis for name, (basis, _) in named.items()}
     flips = {name: flipped for name, (_, flipped) in named.items()}
     taken, notes = _run(device.single_copies(prepared, bases, flips), bases, shots, device, rng)
-    raw, data = [], []
+    raw = []
+    data = []
     for name, (basis, flipped) in named.items():
         # The patterns of one basis cancel only if they count alike.
         count = min(taken[other].spent for other in named if bases[other] == basis)
@@ -196,6 +217,14 @@ def verify(
         shots: The total budget. The default is 4,000 for each basis.
         seed: An integer or a NumPy `Generator`.
 
+    Returns:
+        The measured values, and a 95% lower bound on the distillable entanglement.
+
+    Raises:
+        InvalidInputError: The circuit is not unitary, has no stabilizer, or does not fit the
+            backend.
+        LowMagicError: A job returned no shots.
+
     Example:
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
@@ -205,14 +234,16 @@ def verify(
         <Verification: distillable=1.951, pairs=2>
     """
     prepared, rng = preparation(circuit), generator(seed)
-    qubits, width = wires_of(circuit, True, layout_of(circuit)).region(region), prepared.num_qubits
+    qubits = wires_of(circuit, True, layout_of(circuit)).region(region)
+    width = prepared.num_qubits
     device = Device(default_backend(prepared) if backend is None else backend, draw_seed(rng))
     pairs, rest = _bell_pairs(light_stabilizers(prepared, None), qubits)
     if not (group := with_ideal_signs(prepared, [g for pair in pairs for g in pair] + rest)):
         raise InvalidInputError(
             "The circuit's state has no stabilizers to verify. Use learn_entanglement()."
         )
-    bases, certified = plan_settings(group, group, width), group[: 2 * len(pairs)]
+    bases = plan_settings(group, group, width)
+    certified = group[: 2 * len(pairs)]
     codes = codes_for(certified, width)
     settings = [(basis, mask) for basis in bases for mask in patterns(codes, rng)]
     budget = _SHOTS_EACH * len(bases) if shots is None else shots

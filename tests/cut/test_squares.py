@@ -9,7 +9,7 @@ import qiskit_lowmagic as lm
 from benchmarks.circuits import encoded_t_states
 from qiskit_lowmagic._cut import spectrum
 from qiskit_lowmagic._routes import choice, mps
-from qiskit_lowmagic._support import memory
+from qiskit_lowmagic._support import costs, memory
 
 from .. import oracles
 
@@ -33,7 +33,7 @@ def test_against_dense_states(monkeypatch, seed, method):
     region = rng.permutation(13)[: rng.integers(4, 10)].tolist()
     value = spectrum.SumOfSquares.value
     monkeypatch.setattr(spectrum.SumOfSquares, "value", lambda own: sums.append(1) or value(own))
-    monkeypatch.setattr(spectrum, "_SUM_OVERHEAD", -1)
+    monkeypatch.setattr(costs, "SQUARES_SETUP", -1)
     weights = oracles.dense_spectrum(Statevector(circuit).data, region)
     found = lm.LowMagicState(circuit, method=method).entropy(region, 2)
     assert found == pytest.approx(-np.log2(weights @ weights)) and (sums or seed % 4 == 3)
@@ -60,7 +60,7 @@ def test_a_cut_that_cannot_compress_is_refused_before_its_sweep(method, monkeypa
     circuit = encoded_t_states(100, 20)
     with pytest.raises(lm.TooMuchMagicError, match="too entangled to compress"):
         lm.LowMagicState(circuit, method=method).entropy(range(50))
-    with pytest.raises(lm.TooMuchMagicError, match="A sweep with a window"):
+    with pytest.raises(lm.TooMuchMagicError, match="A window of"):
         lm.LowMagicState(circuit, method=method, max_memory=1 << 23).entropy(range(50))
 
 

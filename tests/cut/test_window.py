@@ -1,4 +1,4 @@
-"""The cut as a sweep."""
+"""The window algorithm."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ from .. import oracles
 
 @pytest.mark.parametrize("method", ["amplitudes", "mps"])
 @pytest.mark.parametrize("batch", range(4))
-def test_sweeps_match_dense_states(batch, method, by_window):
+def test_windows_match_dense_states(batch, method, by_window):
     with_centre = 0
     for seed in range(40 * batch, 40 * batch + 40):
         rng = np.random.default_rng(seed)
@@ -35,7 +35,7 @@ def test_regions_of_a_quench(region, by_window):
 
 
 def test_a_wide_component_of_small_blocks(each_mps):
-    """The ladder joins all 60 blocks. A physical chain applies it to its sites instead."""
+    """The ladder joins all 60 blocks. An MPS with no frame applies it to its sites."""
     n, rng = 60, np.random.default_rng(0)
     circuit = QuantumCircuit(n)
     for qubit in range(n):

@@ -144,7 +144,7 @@ def test_two_terms_at_any_nullity():
     }
 
 
-def test_two_product_states_on_a_thousand_qubits_are_a_chain():
+def test_two_product_states_on_a_thousand_qubits_are_an_mps():
     state = lm.LowMagicState.from_superposition([0.6, 0.8j], [from_label(k * 1000) for k in "0+"])
     for size in (1, 3, 500):
         # The terms overlap by 2^(-size/2) on the region, and not at all on the rest.
@@ -157,7 +157,7 @@ def test_two_product_states_on_a_thousand_qubits_are_a_chain():
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_a_sum_as_a_chain_keeps_the_phases_of_its_terms(seed, monkeypatch):
+def test_a_sum_as_an_mps_keeps_the_phases_of_its_terms(seed, monkeypatch):
     def refuse(*_):
         raise lm.TooMuchMagicError("")
 
@@ -175,7 +175,7 @@ def test_a_sum_as_a_chain_keeps_the_phases_of_its_terms(seed, monkeypatch):
         assert state.expectation_value(label) == pytest.approx(expected, abs=1e-9)
 
 
-def test_a_sum_that_is_neither_small_nor_a_chain_is_refused():
+def test_a_sum_that_is_neither_small_nor_an_mps_is_refused():
     terms = [oracles.doped(60, 0, np.random.default_rng(seed)) for seed in range(2)]
     with pytest.raises(lm.TooMuchMagicError, match=r"logical qubits.*needs a bond"):
         lm.LowMagicState.from_superposition([1, 1], terms)

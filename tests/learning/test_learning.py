@@ -185,11 +185,15 @@ def test_weak_magic_is_never_taken_for_a_stabilizer_in_silence(angle):
 def test_one_bad_shot_does_not_pass_for_magic():
     circuit = doped(10, 0, np.random.default_rng(0))
     clean = clean_samples(circuit, 5000, 1)
+    assert stabilizers_from_samples(clean).reliable
+    nullities = []
     for bit in range(20):
         samples = clean.copy()
         samples[7, bit] ^= True
         estimate = stabilizers_from_samples(samples, seed=bit)
-        assert estimate.nullity == 0 or not estimate.reliable
+        if estimate.reliable:
+            nullities.append(estimate.nullity)
+    assert len(nullities) >= 10 and not any(nullities)
 
 
 def test_readout_that_decays_toward_zero():

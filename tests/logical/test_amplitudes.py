@@ -16,7 +16,7 @@ def test_searches_of_a_block_match_brute_force(seed):
     phi = oracles.dense_state(oracles.random_circuit(3, int(rng.integers(30)), rng, magic=0.4))
     support = recovery.new_support()
     peak = recovery.survey(phi, support)
-    found = PauliString(*recovery.find_stabilizer(phi, peak, support, 1e-9, 0, len(phi)))
+    found = PauliString(*recovery._find_stabilizer(phi, peak, support, 1e-9, 0, len(phi)))
     assert bool(found.x | found.z) == (len(oracles.brute_force_group(phi)) > 1)
     np.testing.assert_allclose(matrix(found, 3) @ phi, phi, atol=1e-9)
     alone = [q for q in range(3) if len(oracles.dense_spectrum(phi, [q])) == 1]
@@ -31,7 +31,7 @@ def test_a_stabilizer_is_found_up_to_the_tolerance(tolerance, direction):
         phi = np.array([1, 1j + share * tolerance * direction]) / np.sqrt(2)
         support = recovery.new_support()
         peak = recovery.survey(phi, support)
-        assert recovery.find_stabilizer(phi, peak, support, tolerance, 0, 2) == expected
+        assert recovery._find_stabilizer(phi, peak, support, tolerance, 0, 2) == expected
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -1,4 +1,4 @@
-"""The chain and its kernels, against dense states."""
+"""The MPS and its kernels, against dense states."""
 
 import pickle
 
@@ -20,7 +20,7 @@ from ..oracles import assert_matches, dense_entropy, dense_state
 
 
 def assert_like(state, psi, rng):
-    """Through the chain itself: `to_statevector` would build amplitudes anew."""
+    """Through the MPS itself: `to_statevector` would build amplitudes anew."""
     n = state.num_qubits
     assert_matches(state.entanglement(oracles.random_region(n, rng)), psi)
     expected = [dense_entropy(psi, range(k)) for k in range(n + 1)]
@@ -107,7 +107,7 @@ def test_evolving_step_by_step(seed, each_mps):
     oracles.assert_same_state(pickle.loads(pickle.dumps(state)), dense_state(whole, state.outcomes))
 
 
-def test_a_state_vector_goes_on_as_a_chain():
+def test_a_state_vector_goes_on_as_an_mps():
     rng, start = np.random.default_rng(0), random_statevector(32, seed=1)
     circuit = oracles.random_circuit(5, 30, rng, 0.3)
     state = lm.LowMagicState(start, method="mps").evolve(circuit)
@@ -115,7 +115,7 @@ def test_a_state_vector_goes_on_as_a_chain():
     assert_like(state, start.evolve(circuit).data, rng)
 
 
-def test_amplitudes_give_way_to_a_chain_as_the_magic_grows():
+def test_amplitudes_give_way_to_an_mps_as_the_magic_grows():
     state = lm.LowMagicState(QuantumCircuit(40))
     for _ in range(6):
         state = state.evolve(make.ising(40, 1))

@@ -1,4 +1,4 @@
-"""Each compiled kernel beside a slow, obvious twin."""
+"""Each compiled kernel beside a slow, obvious reference implementation."""
 
 import numpy as np
 import pytest

@@ -1,15 +1,19 @@
 """Routes take turns, and leave nothing behind."""
 
 import gc
+import logging
+import re
 from contextlib import suppress
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.circuit.random import random_circuit
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic._logical.mps.canonical import Mps
 from qiskit_lowmagic._program.program import Program
+from qiskit_lowmagic._routes import choice
 from qiskit_lowmagic._routes.route import Route
 from qiskit_lowmagic._support.meter import Meter
 
@@ -48,3 +52,26 @@ def test_a_call_frees_its_work_without_the_collector(options):
         assert alive() == before
     finally:
         gc.enable()
+
+
+def test_the_log_says_what_each_route_cost_and_why_one_won(caplog):
+    quench = QuantumCircuit(60)
+    for _ in range(20):
+        quench.rx(0.2, range(60))
+        quench.rzz(0.2, range(59), range(1, 60))
+    with caplog.at_level(logging.INFO, "qiskit_lowmagic"):
+        assert lm.entanglement(quench).method == "mps"
+    (won,) = [line for line in caplog.messages if " won: " in line]
+    assert "MPS" in won
+    for route in choice.ROUTES:
+        fate = rf"After [\d.e-]+ s of work, the route by {route.name()} w"
+        assert any(re.match(fate, line) for line in caplog.messages), route
+
+
+def test_a_seed_keeps_its_shots_by_an_mps():
+    """They depend on which MPS wins, and so on the order of the turns. These are a release's."""
+    circuit = oracles.random_circuit(6, 60, np.random.default_rng(5), magic=0.3)
+    circuit.measure_all()
+    sampler = lm.LowMagicSampler(method="mps", seed=3)
+    shots = sampler.run([circuit], shots=12).result()[0].data.meas.array.ravel().tolist()
+    assert shots == [53, 15, 46, 28, 50, 54, 56, 23, 40, 18, 10, 50]

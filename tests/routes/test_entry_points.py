@@ -100,14 +100,8 @@ def test_unlikely_forced_outcomes(seed):
             *((entry, case.circuit) for entry in (by_function, by_state, by_steps, by_pass)),
             *((entry, case.routed) for entry in (by_function, by_state)),
         ]:
-            try:
-                found = entry(case, circuit, outcomes, method)
-            except lm.TooMuchMagicError as error:
-                assert {"heisenberg": "method='amplitudes'", "mps": "max_error"}[method] in str(
-                    error
-                )
-            else:
-                assert found == pytest.approx(entropies[-1], abs=1e-7), (entry, method)
+            found = entry(case, circuit, outcomes, method)
+            assert found == pytest.approx(entropies[-1], abs=1e-7), (entry, method)
 
 
 @pytest.mark.parametrize("seed", range(15))

@@ -105,6 +105,6 @@ def test_what_is_exact_and_quick_keeps_its_nullity():
     assert (result.method, result.nullity, result.error_bound) == ("amplitudes", 14, 0)
 
 
-def test_a_chain_that_cannot_compress_is_refused_early():
+def test_an_mps_that_cannot_compress_is_refused_early():
     with pytest.raises(lm.TooMuchMagicError, match="nothing to truncate"):
         lm.entanglement(make.su2(60, 30, "pairwise"), method="mps")

@@ -179,14 +179,14 @@ def test_the_refusal_says_where_how_much_and_what_to_try():
         "before optimization",
         "angle_tolerance",
         "With amplitudes",
-        "With branching",
+        "With the Heisenberg method",
         "With a matrix product state",
         "max_bond",
     ):
         assert words in str(caught.value)
     with pytest.raises(lm.TooMuchMagicError, match=r"entanglement\(circuit, region\)"):
         lm.LowMagicState(circuit)
-    with pytest.raises(lm.TooMuchMagicError, match="branches"):
+    with pytest.raises(lm.TooMuchMagicError, match="Pauli strings"):
         lm.entanglement(circuit, [0], method="heisenberg", max_memory=1 << 20)
     with pytest.raises(lm.TooMuchMagicError, match="across the cut"):
         lm.entanglement(circuits.encoded_t_states(200, 80))
@@ -308,7 +308,7 @@ def test_ctrl_c_stops_compiled_work_and_progress_is_shown():
 
 @pytest.mark.parametrize(("angle", "warns"), [(1.5708, True), (1.5, False), (5e-6, False)])
 def test_slow_work_on_nearly_clifford_angles_warns_early(angle, warns, monkeypatch, recwarn):
-    monkeypatch.setattr(choice, "_LONG", -1)
+    monkeypatch.setattr(choice, "_HINT_AFTER_SECONDS", -1)
     circuit = QuantumCircuit(2)
     circuit.rx(angle, 0), circuit.cx(0, 1)
     lm.entanglement(circuit)

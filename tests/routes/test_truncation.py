@@ -32,11 +32,11 @@ def weak_circuit(n, rng, measure):
     return circuit
 
 
-def amplitudes_of(chain):
-    blocks = AmplitudeState(chain.num_qubits, 1 << 30)
-    blocks.frame = chain.frame.copy()
-    for factor in chain.factors():
-        blocks.add_block(list(factor), chain.amplitudes(factor).copy())
+def amplitudes_of(mps):
+    blocks = AmplitudeState(mps.num_qubits, 1 << 30)
+    blocks.frame = mps.frame.copy()
+    for factor in mps.factors():
+        blocks.add_block(list(factor), mps.amplitudes(factor).copy())
     return blocks.physical_amplitudes()
 
 
@@ -55,8 +55,8 @@ def test_the_bound_holds_under_hard_truncation(batch, each_mps):
             assert error <= result.error_bound + 1e-10
             telling += error > 1e-7 and result.error_bound < 0.5
         # The angle itself, since the slack in the entropy's bound could hide a fault in it.
-        overlap = abs(np.vdot(amplitudes_of(state._engine), psi))
-        assert overlap >= np.cos(state._engine.distance) - 1e-12
+        overlap = abs(np.vdot(amplitudes_of(state._held.state), psi))
+        assert overlap >= np.cos(state._held.state.distance) - 1e-12
     assert telling >= 5
 
 

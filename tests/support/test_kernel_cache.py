@@ -89,3 +89,23 @@ def test_a_damaged_cache_is_compiled_again(package, tmp_path, suffix, damage):
     (path,) = (tmp_path / "cache").rglob(f"*probe*.{suffix}")
     path.write_bytes(damage(path.read_bytes()))
     assert [probe(package, **cache) for _ in range(2)] == [["1", "0"], ["1", "1"]]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core.caching as c, numba.core.ccallback; del c.FunctionCache",
+        "import sys; sys.modules['qiskit_lowmagic._upstream.numba_cache'] = None",
+    ],
+    ids=["a class is gone", "a module is gone"],
+)
+def test_a_numba_with_other_private_parts_gets_its_plain_cache(package, tmp_path, change):
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    log = "import logging; logging.basicConfig(level='INFO')"
+    command = [sys.executable, "-B", "-c", f"{log}; {change}; {RUN}"]
+    for hits in "01":
+        done = subprocess.run(
+            command, cwd=package.parent, env=settings, capture_output=True, text=True, check=True
+        )
+        assert done.stdout.split() == ["1", hits]
+        assert "plain cache" in done.stderr

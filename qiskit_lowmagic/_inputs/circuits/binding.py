@@ -16,15 +16,21 @@ from ..._errors import InvalidInputError, LowMagicError
 from ..._frame.chunk import Chunk
 from ..._program.angles import from_clifford
 from ..._program.program import Program
+from ..._support import tolerances
+from ..._support.text import some_of
 from ..reading import Reading
 from .copies import with_values
-from .emitter import ROUNDING
+from .emitter import LARGE_ANGLE
 from .lowering import lower
 from .special import Slot
 
+_LISTED_NAMES = 5
+# A larger `angle_tolerance` could round the placeholder of a slot away.
+_MAX_SLOT_TOLERANCE = 0.1
+
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")
+    return some_of(names, _LISTED_NAMES)
 
 
 def _from_mapping(
@@ -60,20 +66,18 @@ def read_values(given: Any, circuit: QuantumCircuit) -> np.ndarray:
     if len(names) == 1 and values.shape[-1] > 1 and values.ndim == 1:
         values = values[:, None]
     if (count := values.shape[-1]) != len(names):
-        fault = (
-            f"{_listed(names[count:])} would have none"
-            if count < len(names)
-            else f"the last is {names[-1]}"
-            if names
-            else "remove them"
-        )
+        if count < len(names):
+            fault = f"{_listed(names[count:])} would have none"
+        else:
+            fault = f"the last is {names[-1]}" if names else "remove them"
         raise InvalidInputError(
             f"parameter_values has {count} in each set, for {len(names)} parameters: {fault}."
         )
     values = values.reshape(math.prod(values.shape[:-1]), count)
     if not len(values):
         raise InvalidInputError("parameter_values is empty. Give at least one set.")
-    for row, column in np.argwhere(~np.isfinite(values))[:1]:
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
         raise InvalidInputError(
             f"{names[column]} is {values[row, column]} in set {row}. Give it a finite number."
         )
@@ -82,6 +86,7 @@ def read_values(given: Any, circuit: QuantumCircuit) -> np.ndarray:
 
 def generic(circuit: QuantumCircuit, spare: Mapping[Any, float] | None) -> QuantumCircuit:
     """The circuit with one fixed set of values, none of them special, or failing that `spare`."""
+    # Irrational and distinct, from 0.1 to 0.9. Checkpoints hold a digest of these.
     values = 0.1 + np.sqrt(np.arange(2, circuit.num_parameters + 2) / np.pi) % 0.8
     try:
         return _bound(circuit, values) if len(values) else circuit
@@ -103,14 +108,15 @@ class Binder:
     """Reads a circuit once. Values that make a gate Clifford have it read again, to round them."""
 
     def __init__(self, circuit: QuantumCircuit, options: Reading) -> None:
-        self._circuit, self._options = circuit, options
+        self._circuit = circuit
+        self._options = options
         self._columns = {parameter: k for k, parameter in enumerate(circuit.parameters)}
         self._program: Program | None = None
         self._slots: list[tuple[int, Any]] = []
         if not self._columns:
             self._program = lower(circuit, options, snapshots=True)
             return
-        if options.angle_tolerance > 0.1:  # That could round a slot itself away.
+        if options.angle_tolerance > _MAX_SLOT_TOLERANCE:
             return
         # Some gates need their values, and each set then reports any fault for itself.
         with suppress(LowMagicError, RuntimeError):
@@ -132,12 +138,15 @@ class Binder:
 
     def program(self, values: np.ndarray) -> Program:
         """The program for one set of values."""
-        program, listed = self._program, values.tolist()
+        program = self._program
+        listed = values.tolist()
         if program and not self._columns:
             return program
         bound = np.array([self._value(symbol, listed) for _, symbol in self._slots])
         excess = from_clifford(bound)
-        is_generic = (excess > self._options.angle_tolerance + ROUNDING) & (np.abs(bound) < 100)
+        is_generic = (excess > self._options.angle_tolerance + tolerances.ANGLE_ROUNDING) & (
+            np.abs(bound) < LARGE_ANGLE
+        )
         if program is None or not is_generic.all():
             return self._read(values, self._options)
         angles = list(program.angles)

@@ -9,10 +9,7 @@ from typing import Any
 
 from qiskit.circuit import AnnotatedOperation, ControlFlowOp, QuantumCircuit
 
-
-def is_from_openqasm_2(op: Any) -> bool:
-    """Whether Qiskit's reader made it from a `gate` statement."""
-    return hasattr(op, "_bytecode")
+from ..._upstream import qiskit as upstream
 
 
 def copy_of(op: Any) -> Any:
@@ -21,18 +18,17 @@ def copy_of(op: Any) -> Any:
         return AnnotatedOperation(copy_of(op.base_op), copy.deepcopy(op.modifiers))
     if isinstance(op, ControlFlowOp):
         return op.replace_blocks([_copy_of_circuit(block) for block in op.blocks])
-    if is_from_openqasm_2(op) and op._definition is None:
-        made = object.__new__(type(op))
-        vars(made).update(vars(op), _params=list(op.params))
-        return made
+    if upstream.is_from_openqasm_2(op) and upstream.stored_definition(op) is None:
+        return upstream.copy_without_definition(op)
     return copy.deepcopy(op)
 
 
 def _copy_of_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
     made = circuit.copy_empty_like()
     for item in circuit.data:
-        is_plain = item.is_standard_gate()
-        made._append(item if is_plain else item.replace(operation=copy_of(item.operation)))
+        if not item.is_standard_gate():
+            item = item.replace(operation=copy_of(item.operation))
+        upstream.append_unchecked(made, item)
     return made
 
 
@@ -40,7 +36,7 @@ def definition_of(op: Any) -> QuantumCircuit | None:
     """An operation's definition, if it has one. It must not be changed."""
     if not hasattr(type(op), "definition"):
         return None
-    if getattr(op, "_definition", None) is None or getattr(op, "_open_ctrl", False):
+    if upstream.stored_definition(op) is None or upstream.has_open_controls(op):
         op = copy_of(op)
     return op.definition
 

@@ -1,4 +1,9 @@
-"""Each distinct instruction is lowered once, to a template."""
+"""Each distinct instruction is lowered once, to a template of operations on its own qubits.
+
+An instruction is taken by the first of these that it has: a known meaning (`special.py`), a
+definition, or a matrix (`matrices.py`). A small one is also multiplied out, since its rotations may
+add up to a Clifford gate. Names never decide what a gate is, since users can give any.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -19,6 +24,9 @@ from ..._errors import InvalidInputError
 from ..._frame.synthesis import clifford_ops
 from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, NOISE, RZ, SWAP, measures
 from ..._program.limits import MAX_NESTING, check_instructions, too_deep
+from ..._support import tolerances
+from ..._upstream.aer import error_of
+from ..._upstream.qiskit import is_standard, openqasm_2_body, stored_definition
 from ..noise.errors import is_noise, noise_of_instruction
 from ..operators import frame_of
 from . import matrices, modifiers, special, vendors
@@ -27,11 +35,13 @@ from .emitter import Context, Emitter, Template
 
 CLIFFORD_CODES = {name: code for code, name in enumerate(CLIFFORD_NAMES)}
 # Definitions up to this size are multiplied out, to see if they are Clifford as a whole.
-_WHOLE_QUBITS, _WHOLE_OPS = 5, 2000
+_WHOLE_QUBITS = 5
+_WHOLE_OPS = 2000
 # Qiskit's synthesis fixes a Clifford's global phase, but takes seconds on hundreds of qubits.
 _QISKIT_SYNTHESIS_QUBITS = 32
-_NOTED_NON_UNITARITY, _MAX_NON_UNITARITY = 1e-8, 1e-4
+# These are not read through their definitions.
 _BY_MEANING = (AnnotatedOperation, Clifford, library.UnitaryGate, library.PauliEvolutionGate)
+# Two of these are equal if their names, widths and parameters are.
 _BY_SIGNATURE = (library.MCXGate, library.MCPhaseGate, library.QFTGate, library.PauliGate)
 
 
@@ -40,7 +50,7 @@ class Dynamic(Exception):
 
 
 class Definitions:
-    """The templates of one circuit. Names never decide what a gate is."""
+    """The templates of one circuit."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -70,7 +80,8 @@ class Definitions:
     def definition(self, op: Any) -> QuantumCircuit | None:
         """An operation's definition, which is built once and is not stored on the operation."""
         if id(op) not in self._definitions:
-            self._opened[id(op)], self._definitions[id(op)] = op, definition_of(op)
+            self._opened[id(op)] = op
+            self._definitions[id(op)] = definition_of(op)
         return self._definitions[id(op)]
 
     def opened(self, op: Any, out: Emitter) -> QuantumCircuit:
@@ -93,15 +104,13 @@ class Definitions:
     def _key(self, op: Any) -> object:
         """Equal keys mean equal instructions."""
         kind = type(op)
-        if kind in _BY_SIGNATURE or (
-            isinstance(op, ControlledGate) and getattr(op, "_standard_gate", None) is not None
-        ):
+        if kind in _BY_SIGNATURE or (isinstance(op, ControlledGate) and is_standard(op)):
             return kind, op.name, op.num_qubits, *special.hashable(op.params)
-        if getattr(op, "_bytecode", None) and op._definition is None:
-            # Every use of a gate from an OpenQASM 2 file is a new object that shares this one.
-            return id(op._bytecode[0]), *special.hashable(op.params)
-        if hasattr(op, "_quantum_error"):  # Each use of an error of Aer's is a new instruction.
-            return id(op._quantum_error)  # Not its own `id`, which a changed copy keeps.
+        # Each use of a gate from OpenQASM 2, or of an error of Aer's, is a new instruction.
+        if (body := openqasm_2_body(op)) is not None and stored_definition(op) is None:
+            return id(body), *special.hashable(op.params)
+        if (error := error_of(op)) is not None:
+            return id(error)  # Not its own `id`, which a changed copy keeps.
         if kind is library.UnitaryGate:
             return op.params[0].tobytes()
         if op.name in ("measure", "reset", "delay", "barrier") and special.writer_for(op):
@@ -265,7 +274,8 @@ class Definitions:
             return None
         clifford, phase, angle = found
         out = Emitter(self._context)
-        out.phase, out.dropped = phase, dropped
+        out.phase = phase
+        out.dropped = dropped
         out.drop(angle)
         out.add(self._from_circuit(clifford.to_circuit()), range(clifford.num_qubits))
         return out.finish()
@@ -274,9 +284,9 @@ class Definitions:
         special.check_matrix_size(len(matrix).bit_length() - 1)
         matrix = np.asarray(matrix, np.complex128)
         excess = np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max()
-        if not excess <= _MAX_NON_UNITARITY:  # Written so that NaN fails too.
+        if not excess <= tolerances.MAX_NON_UNITARITY:  # Written so that NaN fails too.
             raise InvalidInputError("Its matrix is not unitary, or holds NaN. Correct the matrix.")
-        if excess > _NOTED_NON_UNITARITY:
+        if excess > tolerances.NOTED_NON_UNITARITY:
             self._context.notes[
                 f"A gate's matrix is unitary only within {excess:.0e}. A unitary near it was used."
             ] = None

@@ -21,6 +21,7 @@ from qiskit.circuit import (
 from qiskit.circuit.classical import expr
 
 from ..._program.wires import layout_of
+from ..._upstream.qiskit import is_standard
 from .copies import definition_of, with_values
 
 # What an operation can hold besides its name and parameters.
@@ -61,11 +62,17 @@ class _FirstDescriber:
     def __init__(self) -> None:
         self._seen: dict[int, tuple[Any, str]] = {}
         self._definitions: dict[int, tuple[Any, QuantumCircuit | None]] = {}
-        self._phased = self._annotated = self._loose = self._has_matrix = False
+        self._has_phase = False
+        self._has_modifier = False
+        self._has_unnamed_bits = False
+        self._has_matrix = False
 
     @property
     def is_blind(self) -> bool:
-        return self._loose or self._has_matrix or (self._phased and self._annotated)
+        """Whether another circuit could have the same digest. A control makes a phase matter."""
+        return (
+            self._has_unnamed_bits or self._has_matrix or (self._has_phase and self._has_modifier)
+        )
 
     def _definition(self, op: Any) -> QuantumCircuit | None:
         if not isinstance(op, Instruction) or isinstance(op, library.UnitaryGate):
@@ -78,7 +85,7 @@ class _FirstDescriber:
         """Whether a gate is known by its matrix alone, and that is no parameter of it."""
         if not isinstance(op, Gate) or isinstance(op, library.UnitaryGate):
             return False
-        is_custom = getattr(op, "_standard_gate", None) is None
+        is_custom = not is_standard(op)
         return is_custom and hasattr(op, "__array__") and self._definition(op) is None
 
     def circuit(self, circuit: QuantumCircuit) -> str:
@@ -104,13 +111,13 @@ class _FirstDescriber:
             return self._value(value.to_sparse_list())
         if hasattr(value, "name") and hasattr(value, "num_qubits"):
             return self._operation(value)
-        self._loose |= "uid=" in repr(value)
+        self._has_unnamed_bits |= "uid=" in repr(value)
         return _SERIAL_NUMBERS.sub("", repr(value))
 
     def _operation(self, op: Any) -> str:
         if id(op) not in self._seen:
             parts = [getattr(op, "params", []), *(getattr(op, name, None) for name in _FIELDS)]
-            self._annotated |= isinstance(op, AnnotatedOperation)
+            self._has_modifier |= isinstance(op, AnnotatedOperation)
             if hasattr(op, "pauli"):
                 parts.append(op.pauli().to_label())
             if hasattr(op, "cases_specifier"):
@@ -118,7 +125,7 @@ class _FirstDescriber:
             # A gate is what its definition says; its name may hold a serial number.
             definition = self._definition(op)
             self._has_matrix |= self._is_matrix(op)
-            self._phased |= definition is not None and bool(definition.global_phase)
+            self._has_phase |= definition is not None and bool(definition.global_phase)
             parts.append(definition or op.name)
             self._seen[id(op)] = op, hashlib.sha256(self._value(parts).encode()).hexdigest()
         return self._seen[id(op)][1]

@@ -28,13 +28,17 @@ from ..._pauli.gates import (
     Z,
 )
 from ..._program.limits import check_instructions
-from ..._results.notes import TWIRLED
+from ..._results.notes import Kind, note_of
 from ..._support.memory import require
+from ..._support.tolerances import ANGLE_ROUNDING
 from ..noise.errors import Noise
 
-# Angles that differ by less than this differ by rounding alone.
-ROUNDING = 1e-13
+# Up to so many operations are copied as lists, which is quicker than as arrays.
 _SHORT = 64
+# A shorter program is too small to count against `max_memory`.
+_FEW_OPS = 1 << 20
+# Beyond so many radians, the remainder by a rounded π would be off.
+LARGE_ANGLE = 100
 _BYTES_PER_OP = 48  # Sixteen, and the copies made while a program is assembled and trimmed.
 _INDEXED = (RZ, MARK, NOISE)  # Their argument is no bit.
 _TO_Z = {"X": (H, H), "Y": (SX, SXDG)}
@@ -62,9 +66,10 @@ class Context:
         """Keep what a reader must know of how some noise was read."""
         self.has_other_kraus |= noise.has_other_kraus
         if noise.is_twirled:
-            self.notes[TWIRLED] = None
+            note = note_of(Kind.TWIRLED)
+            self.notes[note] = None
             if not noise.is_own_model:
-                self.changes[TWIRLED] = None
+                self.changes[note] = None
 
 
 @dataclass(frozen=True)
@@ -110,15 +115,18 @@ class Emitter:
         self.phase += template.phase
         self.dropped += template.dropped
         if len(template.ops) <= _SHORT:
-            extend, position = self.pending.extend, self.position
+            extend = self.pending.extend
+            position = self.position
             for code, a, b, _ in template.rows:
                 if code not in _INDEXED:
                     b = qubits[b] if code < RZ else clbits[b]
                 extend((code, qubits[a], b, position))
             return
         self._reserve(len(template.ops))
-        ops, wires = template.ops.copy(), np.array(qubits, np.int32)
-        ops[:, 1], ops[:, 3] = wires[ops[:, 1]], self.position
+        ops = template.ops.copy()
+        wires = np.array(qubits, np.int32)
+        ops[:, 1] = wires[ops[:, 1]]
+        ops[:, 3] = self.position
         on_qubits = (ops[:, 0] < RZ) & ~np.isin(ops[:, 0], _INDEXED)
         for chosen, bits in ((on_qubits, wires), (ops[:, 0] > RZ, np.array(clbits, np.int32))):
             ops[chosen, 2] = bits[ops[chosen, 2]]
@@ -162,7 +170,7 @@ class Emitter:
             del self.pending[:]
         self._size += count
         check_instructions(self._size)
-        if self._size > 1 << 20:
+        if self._size > _FEW_OPS:
             what = f"A program of {self._size:,} operations"
             require(_BYTES_PER_OP * self._size, self.context.max_memory, what, SizeLimitError)
 
@@ -171,21 +179,24 @@ class Emitter:
         self._reserve(0)
         parts = self._parts or [np.empty((0, 4), np.int32)]
         done = Template(np.concatenate(parts) if parts[1:] else parts[0], self.phase, self.dropped)
-        self._parts, self._size, self.phase, self.dropped = [], 0, 0.0, 0.0
+        self._parts = []
+        self._size = 0
+        self.phase = 0.0
+        self.dropped = 0.0
         return done
 
     def drop(self, angle: float) -> None:
         """Count an angle that was rounded away."""
-        if abs(angle) > ROUNDING:
+        if abs(angle) > ANGLE_ROUNDING:
             self.dropped += abs(angle)
 
     def rz(self, angle: float, qubit: int) -> None:
         """exp(-i·angle·Z/2), as a Clifford gate if it is one within the tolerance."""
-        if abs(angle) > 100:  # The remainder by a rounded π would be off.
+        if abs(angle) > LARGE_ANGLE:
             angle = 2 * math.atan2(math.sin(angle / 2), math.cos(angle / 2))
         quarters = round(angle / (math.pi / 2))
         excess = angle - quarters * (math.pi / 2)
-        if abs(excess) > max(self.context.tolerance, ROUNDING):
+        if abs(excess) > max(self.context.tolerance, ANGLE_ROUNDING):
             self.op(RZ, qubit, len(self.context.angles))
             self.context.angles.append(angle)
             return
@@ -231,12 +242,12 @@ class Emitter:
         tilt = 2 * math.atan2(abs(c), abs(d))
         half_sum, half_difference = cmath.phase(d), cmath.phase(c)
         # At the poles only one combination of the outer angles matters, so one of them is zero.
-        tolerance = max(self.context.tolerance, ROUNDING)
+        tolerance = max(self.context.tolerance, ANGLE_ROUNDING)
         if tilt <= tolerance:
             half_difference = half_sum
         elif tilt >= math.pi - tolerance:
             half_sum = half_difference
         self.rz(half_sum - half_difference, qubit)
-        if tilt > ROUNDING:
+        if tilt > ANGLE_ROUNDING:
             self.rotation("Y", [qubit], tilt)
         self.rz(half_sum + half_difference, qubit)

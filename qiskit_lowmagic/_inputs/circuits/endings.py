@@ -12,11 +12,14 @@ from ..._frame.chunk import Chunk
 from ..._pauli.gates import BARRIER, CX, NOISE, READOUT, RESET, RZ, SWAP
 from ..._program.barriers import count_barriers
 from ..._program.control import Node
+from ..._support import tolerances
 from .matrices import op_matrix
 
 # Stand-ins for control flow, on one qubit and on more.
-_LOCAL_CONTROL, _JOINT_CONTROL = READOUT + 1, READOUT + 2
-_SWAP_OPS, _TOLERANCE = 100, 1e-6
+_LOCAL_CONTROL = READOUT + 1
+_JOINT_CONTROL = READOUT + 2
+# A swap is looked for among so many operations on its two wires.
+_SWAP_OPS = 100
 _NO_WIRE = 0xFFFF
 BLOCK = 1 << 18  # So many operations are looked at together, to keep the scratch arrays small.
 
@@ -35,8 +38,12 @@ class Endings:
     """The operations of a program, wire by wire."""
 
     def __init__(self, nodes: Sequence[Node], angles: Sequence[float], snapshots: bool) -> None:
-        self._nodes, self._angles = nodes, angles
-        parts, self._last_read, self._fence, size = [], dict[int, int](), -1, 0
+        self._nodes = nodes
+        self._angles = angles
+        self._last_read: dict[int, int] = {}  # The last row that reads each classical bit.
+        self._last_snapshot = -1  # No measurement before this row is final.
+        parts = []
+        size = 0
         for node in nodes:
             if isinstance(node, Chunk):
                 parts.append(node.ops)
@@ -46,14 +53,17 @@ class Endings:
                     np.array([[code, q, q, 0] for q in node.qubits], np.int32).reshape(-1, 4)
                 )
                 self._last_read.update(dict.fromkeys(node.reads, size))
-                self._fence = size if snapshots and any(count_barriers([node])[:2]) else self._fence
+                if snapshots and count_barriers([node]).has_snapshots:
+                    self._last_snapshot = size
             size += len(parts[-1])
         self._starts = np.cumsum([0, *map(len, parts)])
         self.ops = (
             parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, 4), np.int32), *parts])
         )
         if snapshots:
-            self._fence = int(np.flatnonzero(self.ops[:, 0] == BARRIER).max(initial=self._fence))
+            self._last_snapshot = int(
+                np.flatnonzero(self.ops[:, 0] == BARRIER).max(initial=self._last_snapshot)
+            )
         self._indices: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def _index(self, first: int) -> tuple[np.ndarray, np.ndarray]:
@@ -81,29 +91,33 @@ class Endings:
 
     def fate(self, wire: int) -> tuple[Fate, int]:
         """The fate of the qubit that ends on a wire, and the operation that decides it."""
-        row, turn = len(self.ops), np.eye(2, dtype=np.complex128)
+        row = len(self.ops)
+        later = np.eye(2, dtype=np.complex128)  # The product of its own gates after that row.
         while (row := self._before(wire, row)) >= 0:
             code, _, b, _ = self.ops[row].tolist()
             if code == READOUT:
-                is_free = row >= max(self._fence, self._last_read.get(b, -1))
-                keeps_basis = abs(turn[0, 0] * turn[0, 1]) <= _TOLERANCE
+                is_free = row >= max(self._last_snapshot, self._last_read.get(b, -1))
+                keeps_basis = abs(later[0, 0] * later[0, 1]) <= tolerances.READOUT_GATE
                 return Fate.FINAL if is_free and keeps_basis else Fate.READ, row
             if code == RESET:
                 return Fate.READ, row
             if code == _LOCAL_CONTROL:
-                turn = np.full((2, 2), np.nan, np.complex128)
+                later = np.full((2, 2), np.nan, np.complex128)
             elif code < CX or code == RZ:
-                turn = turn @ op_matrix(code, 0, b if code == RZ else 0, 1, self._angles)
+                later = later @ op_matrix(code, 0, b if code == RZ else 0, 1, self._angles)
             elif code <= SWAP and (swap := self._swap(wire, row)):
-                wire, row, turn = swap[0], swap[1], turn @ swap[2]
+                wire, row, gate = swap
+                later = later @ gate
             else:
                 return Fate.IN_USE, row
-        return Fate.IDLE if abs(np.trace(turn)) >= 2 - _TOLERANCE**2 else Fate.ALONE, row
+        is_identity = abs(np.trace(later)) >= 2 - tolerances.READOUT_GATE**2
+        return Fate.IDLE if is_identity else Fate.ALONE, row
 
     def _swap(self, wire: int, row: int) -> tuple[int, int, np.ndarray] | None:
-        """If a swap ends here: the wire that the qubit came from, the first row, and its turn."""
+        """If a swap ends here: the wire that the qubit came from, the first row, and its gate."""
         other = int(self.ops[row, 1] + self.ops[row, 2]) - wire
-        place, matrix = {wire: 1, other: 0}, np.eye(4, dtype=np.complex128)
+        place = {wire: 1, other: 0}
+        matrix = np.eye(4, dtype=np.complex128)
         for _ in range(_SWAP_OPS):
             code, a, b, _ = self.ops[row].tolist()
             if row < 0 or not (code == RZ or (code <= SWAP and a in place and b in place)):
@@ -112,9 +126,10 @@ class Endings:
                 code, place[a], b if code == RZ else place[b], 2, self._angles
             )
             if CX <= code <= SWAP:
+                # Arranged so, a SWAP times one-qubit gates has rank 1.
                 crossed = matrix.reshape(2, 2, 2, 2).transpose(0, 3, 1, 2).reshape(4, 4)
                 left, sizes, _ = np.linalg.svd(crossed)
-                if sizes[1] <= _TOLERANCE:
+                if sizes[1] <= tolerances.READOUT_GATE:
                     return other, row, left[:, 0].reshape(2, 2) * np.sqrt(2)
             row = max(self._before(wire, row), self._before(other, row))
         return None

@@ -74,14 +74,10 @@ class Expressions:
             return self.parity(node.operand)
         if isinstance(node, expr.Index):
             register: Any = getattr(node.target, "var", None)
-            is_fixed = isinstance(register, ClassicalRegister) and isinstance(
-                node.index, expr.Value
-            )
-            return (
-                self.parity(register[node.index.value])
-                if is_fixed and node.index.value < len(register)
-                else None
-            )
+            if not (isinstance(register, ClassicalRegister) and isinstance(node.index, expr.Value)):
+                return None
+            index = node.index.value
+            return self.parity(register[index]) if index < len(register) else None
         if isinstance(node, expr.Unary):
             own = self.parity(node.operand) if node.type.kind is types.Bool else None
             return own and (own[0], 1 - own[1])
@@ -93,7 +89,8 @@ class Expressions:
     def condition(self, condition: Any) -> Reader:
         """An expression, a bit or register, or the pair of one of these and a value."""
         if isinstance(condition, tuple):
-            read, wanted = self._bits(condition[0]), int(condition[1])
+            read = self._bits(condition[0])
+            wanted = int(condition[1])
             return lambda memory: read(memory) == wanted
         return self.reader(condition) if isinstance(condition, expr.Expr) else self._bits(condition)
 
@@ -112,7 +109,8 @@ class Expressions:
 
     def reader(self, node: Any) -> Reader:
         """The value of an expression."""
-        convert, raw = _converter(node.type), self._unconverted(node)
+        convert = _converter(node.type)
+        raw = self._unconverted(node)
         return lambda memory: convert(raw(memory))
 
     def _unconverted(self, node: Any) -> Reader:
@@ -130,9 +128,12 @@ class Expressions:
             return lambda memory: target(memory) >> _check_index(index(memory), node) & 1
         if isinstance(node, expr.Unary):
             name = "LOGIC_NOT" if node.type.kind is types.Bool else node.op.name
-            unary, operand = _OPERATORS[name], self.reader(node.operand)
+            unary = _OPERATORS[name]
+            operand = self.reader(node.operand)
             return lambda memory: unary(operand(memory))
-        left, right, name = self.reader(node.left), self.reader(node.right), node.op.name
+        left = self.reader(node.left)
+        right = self.reader(node.right)
+        name = node.op.name
         if name == "LOGIC_AND":
             return lambda memory: left(memory) and right(memory)
         if name == "LOGIC_OR":
@@ -151,7 +152,7 @@ class Expressions:
 
             def write_bit(memory: Memory, value: Any) -> None:
                 bit = _check_index(index(memory), node)
-                write(memory, read(memory) & ~(1 << bit) | int(value) << bit)
+                write(memory, (read(memory) & ~(1 << bit)) | (int(value) << bit))
 
             return write_bit
         if node.standalone:

@@ -21,16 +21,18 @@ from ..._errors import InvalidInputError, SizeLimitError
 from ..._program.limits import BYTES_PER_BLOCK, MAX_NESTING, too_deep
 from ..._program.wires import layout_of
 from ..._support.memory import data_limited_to, require_for_data
+from ..._upstream.qiskit import append_unchecked, is_from_openqasm_2
 from ..noise.errors import is_noise
 from ..reading import Reading
 from .binding import generic
-from .copies import definition_of, is_from_openqasm_2, with_values
+from .copies import definition_of, with_values
 from .lowering import LAYERS_KEY, NOTES_KEY, check_circuit, lower
 from .special import writer_for
 
 _Values = Mapping[Any, float] | None  # One set that the parameters can take.
 _MOST_UNROLLED = 3 * 10**6
 _BYTES_PER_ITEM = 400
+_VARIABLES = "variables"  # All of them count as one wire.
 _WHOLE = (
     "A branch, a loop that can end early, or a block with feed-forward counts as one "
     "layer, and its measurements are kept."
@@ -104,7 +106,8 @@ def _opened(
 
 def _listed(items: Iterator[CircuitInstruction]) -> list[CircuitInstruction]:
     """All of them, unless they would not fit in memory."""
-    found, needed = [], 0
+    found = []
+    needed = 0
     for item in items:
         found.append(item)
         needed += BYTES_PER_BLOCK if item.is_control_flow() else _BYTES_PER_ITEM
@@ -130,7 +133,7 @@ def _final_measurements(
         return set()
     flat = circuit.copy_empty_like()
     for item in items:
-        flat._append(item)
+        append_unchecked(flat, item)
     return set(lower(generic(flat, values), options).ignored[:, 3].tolist())
 
 
@@ -145,25 +148,32 @@ def in_layers(circuit: QuantumCircuit, options: Reading, values: _Values = None)
         )
     with data_limited_to(options.max_memory):
         items = _listed(_opened(circuit, {}, 0))
-    levels, placed = defaultdict[Any, int](int), []
+    levels = defaultdict[Any, int](int)
+    placed = []
     for item in items:
         is_plain = item.is_standard_gate()
         is_classical = not is_plain and (
             item.is_control_flow() or isinstance(item.operation, Store)
         )
         # Expressions can read any bit or variable, so those keep their order with all measurements.
-        wires = [*item.qubits, *item.clbits, *circuit.clbits * is_classical, *[None] * is_classical]
+        wires = [*item.qubits, *item.clbits]
+        if is_classical:
+            wires += [*circuit.clbits, _VARIABLES]
         is_gate = len(item.qubits) > 1 and (is_plain or not is_noise(item.operation))
-        level = max((levels[wire] for wire in wires), default=0) + is_gate
+        level = max((levels[wire] for wire in wires), default=0)
+        if is_gate:
+            level += 1
         levels.update(dict.fromkeys(wires, level))
         placed.append(level)
     layers: list[list[CircuitInstruction]] = [[] for _ in range(max([1, *placed]) + 1)]
-    finals, read = _final_measurements(circuit, items, options, values), set[Any]()
+    finals = _final_measurements(circuit, items, options, values)
+    read: set[Any] = set()
     for position, (item, level) in enumerate(zip(items, placed)):
         # A block that ends in a readout stays in its layer, since it has gates too.
         is_final = position in finals and not _hides_layers(item)
         is_late = is_final or not read.isdisjoint(item.qubits)
-        read.update(item.qubits * is_late)
+        if is_late:
+            read.update(item.qubits)
         layers[-1 if is_late else max(level - 1, 0)].append(item)
     found = circuit.copy_empty_like()
     found.metadata = {**circuit.metadata, LAYERS_KEY: True}
@@ -173,5 +183,5 @@ def in_layers(circuit: QuantumCircuit, options: Reading, values: _Values = None)
         if k:
             found.barrier()
         for item in layer:
-            found._append(item)
+            append_unchecked(found, item)
     return found

@@ -16,7 +16,7 @@ from ..._program.limits import check_qubits
 from ..._program.noise import ReadoutNoise
 from ..._program.program import Program
 from ..._program.wires import layout_of, wires_of
-from ..._results.notes import readout_notes
+from ..._results.notes import from_text, readout_notes
 from ..noise.models import Model
 from ..reading import Reading
 from .emitter import Context
@@ -32,7 +32,8 @@ def check_circuit(circuit: object) -> None:
     if not isinstance(circuit, QuantumCircuit):
         is_path = isinstance(circuit, str | os.PathLike)
         hint = " Read a file with load_circuit()." if is_path else ""
-        hint += " For a state, use LowMagicState." * hasattr(circuit, "num_qubits")
+        if hasattr(circuit, "num_qubits"):
+            hint += " For a state, use LowMagicState."
         raise InvalidInputError(f"Expected a QuantumCircuit, not {type(circuit).__name__}.{hint}")
     check_qubits(circuit.num_qubits)
 
@@ -83,14 +84,16 @@ def lower(
     context = Context(options.angle_tolerance, options.max_memory, snapshots, noise=options.noise)
     context.symbolic = symbolic
     context.inner_barriers = not circuit.metadata.get(LAYERS_KEY)
-    context.notes |= dict.fromkeys(map(str, circuit.metadata.get(NOTES_KEY, ())))
+    context.notes |= dict.fromkeys(from_text(circuit.metadata.get(NOTES_KEY, ())))
     reader = Reader(context, model)
     read, phase = reader.read(circuit, wires.labels)
     nodes: Sequence[Node] = read
     errors = _readout_noise(model, context, read, wires.labels) if model else {}
     model_notes = dict.fromkeys(model.notes() if model else ())
     context.notes |= model_notes
-    notes, ignored, differs = list(context.notes), np.empty((0, 4), np.int32), False
+    notes = list(context.notes)
+    ignored = np.empty((0, 4), np.int32)
+    differs = False
     if options.final_measurements != "keep":
         automatic = options.final_measurements == "auto"
         meant, written = find_readout(
@@ -101,37 +104,41 @@ def lower(
             continues=continues,
             only_if_complete=automatic,
         )
-        readout, differs = (written, False) if as_written else (meant, meant is not written)
+        readout = written if as_written else meant
+        differs = readout is not written
         if len(readout.finals):
             ignores = readout.is_complete or not automatic
-            nodes, ignored = (readout.nodes, readout.finals) if ignores else (nodes, ignored)
+            if ignores:
+                nodes = readout.nodes
+                ignored = readout.finals
             notes += readout_notes(len(readout.finals), ignores, layout is not None)
     if wires.labels != sorted(wires.labels):
         notes.append("The circuit has a layout. Indices name its original qubits, not its wires.")
     routing = None
     if snapshots and options.use_layout and layout is not None and layout.final_layout is not None:
         routing = Routing(layout, wires, context.barriers, nodes)
+    reread = partial(
+        lower,
+        circuit,
+        layout=layout,
+        continues=continues,
+        snapshots=snapshots,
+        as_written=as_written,
+        model=model,
+    )
     return Program(
         nodes,
         wires,
         circuit.num_clbits,
-        phase,
-        context.angles,
-        reader.names,
-        ignored,
-        tuple(notes),
-        tuple(context.notes),
-        partial(
-            lower,
-            circuit,
-            layout=layout,
-            continues=continues,
-            snapshots=snapshots,
-            as_written=as_written,
-            model=model,
-        ),
-        differs,
-        routing,
+        phase=phase,
+        angles=context.angles,
+        names=reader.names,
+        ignored=ignored,
+        notes=tuple(notes),
+        gate_notes=tuple(context.notes),
+        reread=reread,
+        differs_as_written=differs,
+        routing=routing,
         channels=context.channels,
         readout=errors,
         changes=tuple(context.changes | model_notes),

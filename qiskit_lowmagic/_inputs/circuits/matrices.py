@@ -1,4 +1,14 @@
-"""Gates as matrices: exact synthesis, and the test of whether a gate is Clifford as a whole."""
+"""Gates as matrices: exact synthesis, and the test of whether a gate is Clifford as a whole.
+
+Synthesis is the quantum Shannon decomposition (Shende, Bullock and Markov, quant-ph/0406176). The
+cosine-sine decomposition splits a unitary into two that are block diagonal in its top qubit, with a
+Y rotation of that qubit between them, whose angle depends on the other qubits. Each of the two
+splits again, into unitaries on one qubit less and a Z rotation of that kind. A Walsh-Hadamard
+transform of its angles turns such a rotation into rotations about Pauli operators.
+
+A unitary U is Clifford if U·P·U† is a Pauli operator for each X and Z. The test reads a candidate
+tableau from those products, and then measures the angle between it and U.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -9,7 +19,8 @@ from qiskit.quantum_info import Clifford, Operator
 
 from ..._pauli.dense import walsh
 from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MARK, RZ
-from .emitter import ROUNDING, Emitter, Template
+from ..._support import tolerances
+from .emitter import Emitter, Template
 
 
 @cache
@@ -38,20 +49,25 @@ def matrix_of(template: Template, width: int, angles: Sequence[float]) -> np.nda
 def nearest_clifford(matrix: np.ndarray, tolerance: float) -> tuple[Clifford, float, float] | None:
     """A Clifford within `tolerance` of a unitary, their relative phase, and the angle between."""
     size = len(matrix)
-    width, index = size.bit_length() - 1, np.arange(size)
-    slack = 4 * max(tolerance, 1e-10)
+    width = size.bit_length() - 1
+    index = np.arange(size)
+    slack = 4 * max(tolerance, tolerances.SYNTHESIS_ERROR)
     weights = np.abs(matrix) ** 2
     if (np.minimum(weights, weights.max() - weights) > slack).any():
         return None  # The non-zero entries of a Clifford are all equally large.
     tableau = np.zeros((2 * width, 2 * width + 1), bool)
     for row in range(2 * width):
         q = row % width
-        moved = matrix[:, index ^ 1 << q] if row < width else matrix * (1 - 2 * (index >> q & 1))
+        if row < width:  # U·X_q
+            moved = matrix[:, index ^ (1 << q)]
+        else:  # U·Z_q
+            moved = matrix * (1 - 2 * (index >> q & 1))
         image = moved @ matrix.conj().T
+        # X^x Z^z has its entries at (j ⊕ x, j), with the signs (−1)^(z·j).
         x = int(np.abs(image[:, 0]).argmax())
         entries = image[index ^ x, index]
         z = sum(int((entries[1 << k] * entries[0].conjugate()).real < 0) << k for k in range(width))
-        tableau[row, :-1] = (x | z << width) >> np.arange(2 * width) & 1
+        tableau[row, :-1] = (x | (z << width)) >> np.arange(2 * width) & 1
         tableau[row, -1] = (entries[0] / 1j ** (x & z).bit_count()).real < 0
     clifford = Clifford(tableau, validate=False)
     if not clifford.is_unitary():
@@ -59,7 +75,7 @@ def nearest_clifford(matrix: np.ndarray, tolerance: float) -> tuple[Clifford, fl
     rest = Operator(clifford.to_circuit()).data.conj().T @ matrix
     phase = float(np.angle(np.trace(rest)))
     angle = float(np.ptp(np.angle(np.linalg.eigvals(rest * np.exp(-1j * phase)))))
-    return (clifford, phase, angle) if angle <= max(tolerance, ROUNDING) else None
+    return (clifford, phase, angle) if angle <= max(tolerance, tolerances.ANGLE_ROUNDING) else None
 
 
 def _multiplex(out: Emitter, letter: str, angles: np.ndarray) -> None:
@@ -69,7 +85,7 @@ def _multiplex(out: Emitter, letter: str, angles: np.ndarray) -> None:
     walsh(amounts, controls)
     for mask, amount in enumerate(amounts.real.tolist()):
         letters = "".join("IZ"[mask >> k & 1] for k in range(controls)) + letter
-        if abs(amount) > ROUNDING:
+        if abs(amount) > tolerances.ANGLE_ROUNDING:
             out.rotation(letters, range(controls + 1), amount)
 
 
@@ -98,7 +114,7 @@ def synthesise(out: Emitter, matrix: np.ndarray) -> None:
 
     if len(matrix) == 2:
         out.single_qubit(matrix, 0)
-    elif np.abs(matrix - np.diag(np.diag(matrix))).max() <= ROUNDING:
+    elif np.abs(matrix - np.diag(np.diag(matrix))).max() <= tolerances.ANGLE_ROUNDING:
         _diagonal(out, np.angle(np.diag(matrix)))
     else:
         half = len(matrix) // 2

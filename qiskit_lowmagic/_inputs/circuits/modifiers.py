@@ -18,6 +18,7 @@ from qiskit.synthesis import synth_permutation_basic
 
 from ..._pauli.gates import CLIFFORD_NAMES, CX, RZ, SWAP
 from ..._program.limits import check_instructions
+from ..._upstream.qiskit import is_standard
 from .copies import copy_of, definition_of
 from .emitter import Template
 from .special import check_matrix_size, number
@@ -33,7 +34,7 @@ def holds_matrix(op: Any, seen: dict[int, Any]) -> bool:
     """
     if isinstance(op, library.UnitaryGate | AnnotatedOperation):
         return True
-    if id(op) in seen or getattr(op, "_standard_gate", None) is not None:
+    if id(op) in seen or is_standard(op):
         return False
     if any(isinstance(value, np.ndarray) for value in op.params):
         return True
@@ -58,14 +59,12 @@ def controlled_target(op: Any) -> np.ndarray | None:
     """The matrix of a standard one-qubit gate, if `op` is no more than that under some controls."""
     if not isinstance(op, ControlledGate) or op.num_qubits != op.num_ctrl_qubits + 1:
         return None
-    base, module = op.base_gate, op.base_class.__module__
+    base = op.base_gate
+    module = op.base_class.__module__
     # A controlled CUGate has U as its base, and keeps its fourth angle elsewhere.
-    is_standard = getattr(base, "_standard_gate", None) is not None and base.name != "u"
-    return (
-        np.asarray(base.to_matrix(), np.complex128)
-        if is_standard and module.startswith("qiskit.")
-        else None
-    )
+    if not is_standard(base) or base.name == "u" or not module.startswith("qiskit."):
+        return None
+    return np.asarray(base.to_matrix(), np.complex128)
 
 
 def as_gate(template: Template, width: int, angles: list[float]) -> Gate:
@@ -95,7 +94,7 @@ def resolve_annotations(op: Any) -> tuple[Any, int, int]:
     for modifier in modifiers:
         if isinstance(modifier, ControlModifier):
             controls += modifier.num_ctrl_qubits
-            state = state << modifier.num_ctrl_qubits | modifier.ctrl_state
+            state = (state << modifier.num_ctrl_qubits) | modifier.ctrl_state
         elif modifier is InverseModifier or isinstance(modifier, InverseModifier):
             op = _power(op, -1.0)  # A DiagonalGate gives the class, and not an instance.
         else:
@@ -130,6 +129,6 @@ def _repeated(gate: Any, count: int) -> Any:
     half = _repeated(gate, count // 2)
     whole = Gate(f"{gate.name}_power", gate.num_qubits, [])
     whole.definition = QuantumCircuit(gate.num_qubits)
-    for part in [half, half, gate][: 2 + count % 2]:
+    for part in [half, half, gate] if count % 2 else [half, half]:
         whole.definition.append(part, range(gate.num_qubits), copy=False)
     return whole

@@ -18,6 +18,7 @@ from qiskit.circuit import Gate, QuantumCircuit
 
 from ..._pauli.gates import CLIFFORD_NAMES, CX, H
 from ..._support.jit import kernel_with_gil
+from ..._upstream.qiskit import circuit_data
 
 OTHER = -1  # The code of an instruction that is left to Python.
 # A shorter circuit would gain less than it takes to load the kernel.
@@ -25,7 +26,12 @@ _SHORTEST = 10_000
 _KEYS = np.array([int.from_bytes(name.encode(), "little") for name in CLIFFORD_NAMES])
 _LONGEST_NAME = max(map(len, CLIFFORD_NAMES))
 _VIEW = ["name", "qubits", "clbits", "params", "name_len", "num_qubits", "num_clbits", "num_params"]
-_NAME, _QUBITS, _NAME_LENGTH = 0, 1, 4  # In words of the view.
+# The places of three fields, in words of the view.
+_NAME = 0
+_QUBITS = 1
+_NAME_LENGTH = 4
+_VIEW_BYTES = 56
+_INDEX_BYTES = 4
 
 
 class _Api(NamedTuple):
@@ -66,7 +72,8 @@ def _loader(kind: Any) -> Any:
     return load
 
 
-_byte_at, _index_at = _loader(types.uint8), _loader(types.uint32)
+_byte_at = _loader(types.uint8)
+_index_at = _loader(types.uint32)
 
 
 @kernel_with_gil
@@ -76,19 +83,23 @@ def _read(api: _Api, circuit: int, wires: np.ndarray, view: np.ndarray, ops: np.
         if _kind(api.kind, circuit, k) != api.gate:  # type: ignore[call-arg]
             continue
         _view(api.look, circuit, k, view.ctypes.data)  # type: ignore[call-arg]
-        key = 0
-        for j in range(view[_NAME_LENGTH] if view[_NAME_LENGTH] <= _LONGEST_NAME else 0):
-            key |= np.int64(_byte_at(view[_NAME] + j)) << 8 * j  # type: ignore[assignment]
+        if view[_NAME_LENGTH] > _LONGEST_NAME:
+            continue
+        key = 0  # The bytes of its name, as in `_KEYS`.
+        for j in range(view[_NAME_LENGTH]):
+            key |= np.int64(_byte_at(view[_NAME] + j)) << (8 * j)  # type: ignore[assignment]
         for code in range(len(_KEYS)):
             if key == _KEYS[code]:
-                ops[k, 0], ops[k, 1] = code, wires[_index_at(view[_QUBITS])]
-                ops[k, 2] = wires[_index_at(view[_QUBITS] + 4 * (code >= CX))]
+                ops[k, 0] = code
+                ops[k, 1] = wires[_index_at(view[_QUBITS])]
+                last = view[_QUBITS] + (_INDEX_BYTES if code >= CX else 0)
+                ops[k, 2] = wires[_index_at(last)]
 
 
 def _through(api: _Api, circuit: QuantumCircuit, wires: Sequence[int]) -> np.ndarray:
-    # The C API is documented to take `_data`.
-    pointer = qiskit.capi.qk_circuit_borrow_from_python(circuit._data)
-    ops, view = np.zeros((len(circuit.data), 4), np.int32), np.zeros(len(_VIEW), np.int64)
+    pointer = qiskit.capi.qk_circuit_borrow_from_python(circuit_data(circuit))
+    ops = np.zeros((len(circuit.data), 4), np.int32)
+    view = np.zeros(len(_VIEW), np.int64)
     _read(api, ctypes.addressof(pointer.contents), np.array(wires, np.int32), view, ops)
     return ops
 
@@ -98,8 +109,10 @@ def _api() -> _Api | None:
     try:
         capi = qiskit.capi
         functions = capi.qk_circuit_instruction_kind, capi.qk_circuit_view_instruction
-        handle, view = ctypes.POINTER(capi.QkCircuit), capi.QkCircuitInstructionView
-        fields, gate = dict(view._fields_), capi.QkOperationKind.Gate.value.value
+        handle = ctypes.POINTER(capi.QkCircuit)
+        view = capi.QkCircuitInstructionView
+        fields = dict(view._fields_)
+        gate = capi.QkOperationKind.Gate.value.value
         is_known = (
             [(*function.argtypes, function.restype) for function in functions]
             == [
@@ -107,7 +120,8 @@ def _api() -> _Api | None:
                 (handle, ctypes.c_size_t, ctypes.POINTER(view), None),
             ]
             and capi.qk_circuit_borrow_from_python.restype is handle
-            and (list(fields), ctypes.sizeof(view), view.name_len.offset) == (_VIEW, 56, 32)
+            and (list(fields), ctypes.sizeof(view), view.name_len.offset)
+            == (_VIEW, _VIEW_BYTES, 8 * _NAME_LENGTH)
             and fields["qubits"] is ctypes.POINTER(ctypes.c_uint32)
         )
     except AttributeError:

@@ -74,7 +74,8 @@ class Reader:
     """Lowers one circuit. Errors name the top-level instruction, however deep the cause lies."""
 
     def __init__(self, context: Context, model: Model | None = None) -> None:
-        self._model, self._places = model, dict[int, int]()
+        self._model = model
+        self._places: dict[int, int] = {}
         self.names: dict[int, str] = {}
         self._context = context
         self._definitions = Definitions(context)
@@ -117,13 +118,13 @@ class Reader:
     ) -> None:
         if self._depth > MAX_NESTING:
             raise too_deep()
-        top, out = self._depth == 0, scope.out
-        qubits, clbits = dict(zip(circuit.qubits, wires)), dict(zip(circuit.clbits, bits))
-        code_of, extend, template = (
-            CLIFFORD_CODES.get,
-            out.pending.extend,
-            self._definitions.template,
-        )
+        top = self._depth == 0
+        out = scope.out
+        qubits = dict(zip(circuit.qubits, wires))
+        clbits = dict(zip(circuit.clbits, bits))
+        code_of = CLIFFORD_CODES.get
+        extend = out.pending.extend
+        template = self._definitions.template
         self._depth += 1
         instructions = (
             self._noisy(scope, circuit, qubits, is_body)
@@ -181,7 +182,8 @@ class Reader:
         assert self._model is not None
         for position, instruction in enumerate(circuit.data):
             if self._depth == 1:
-                scope.out.position, self.names[position] = position, instruction.name
+                scope.out.position = position
+                self.names[position] = instruction.name
             places = tuple(self._places[qubits[bit]] for bit in instruction.qubits)
             for part in self._model.around(instruction, places):
                 yield position, part
@@ -215,7 +217,8 @@ class Reader:
             return True
         if isinstance(op, IfElseOp):
             bodies = [block(body).close() for body in op.blocks]
-            node = Branch(expressions.condition(op.condition), {1: bodies[0]}, [*bodies, []][1])
+            otherwise = bodies[1] if len(bodies) > 1 else []
+            node = Branch(expressions.condition(op.condition), {1: bodies[0]}, otherwise)
         elif isinstance(op, SwitchCaseOp):
             cases: dict[Any, list[Node]] = {}
             for labels, body in op.cases_specifier():
@@ -235,7 +238,8 @@ class Reader:
         if node is not None:
             position = scope.out.position
             node.where = f"instruction {position} ('{self.names[position]}')"
-            node.qubits, node.reads = on, reads
+            node.qubits = on
+            node.reads = reads
             if isinstance(node, Branch):
                 node.parity = expressions.parity(
                     op.condition if isinstance(op, IfElseOp) else op.target
@@ -262,10 +266,11 @@ class Reader:
         bodies = [inner.close() for inner in scopes]
         if any(isinstance(node, Control) for nodes in bodies for node in nodes):
             return For(values, variable, bodies, open_ended)
+        uses = 1 if bound else count
         for inner, nodes in zip(scopes, bodies):
-            scope.out.phase += inner.phase * (1 if bound else count)
+            scope.out.phase += inner.phase * uses
             for chunk in nodes:
-                scope.out.repeat(Template(chunk.ops, 0.0, chunk.dropped), 1 if bound else count)
+                scope.out.repeat(Template(chunk.ops, 0.0, chunk.dropped), uses)
         return None
 
 
@@ -273,7 +278,8 @@ def _rest(
     circuit: QuantumCircuit, wires: Sequence[int], out: Emitter
 ) -> Iterator[tuple[int, CircuitInstruction]]:
     """The instructions to read one by one. Any others are written to `out` in their turn."""
-    ops, data = clifford_rows(circuit, wires), circuit.data
+    ops = clifford_rows(circuit, wires)
+    data = circuit.data
 
     def between(ops: np.ndarray) -> Iterator[tuple[int, CircuitInstruction]]:
         start = 0

@@ -43,7 +43,7 @@ def _split_plain(
     """
     used = np.zeros(num_wires, bool)
     reads: set[int] = set()
-    fenced = False
+    before_snapshot = False
     kept: list[Node] = []
     finals = [np.empty((0, 4), np.int32)]
     if not any(isinstance(n, Chunk) and (n.ops[:, 0] == READOUT).any() for n in nodes):
@@ -52,7 +52,7 @@ def _split_plain(
         if not isinstance(node, Chunk):
             used[list(node.qubits)] = True
             reads |= node.reads
-            fenced |= snapshots and any(count_barriers([node])[:2])
+            before_snapshot |= snapshots and count_barriers([node]).has_snapshots
             kept.append(node)
             continue
         last = _last_uses(node.ops, num_wires)
@@ -60,8 +60,8 @@ def _split_plain(
         rows = np.flatnonzero(node.ops[:, 0] == READOUT)
         wires, bits = node.ops[rows, 1], node.ops[rows, 2]
         is_final = (rows > last[wires]) & ~used[wires] & ~np.isin(bits, list(reads))
-        is_final &= (rows > barrier) & (not fenced)
-        fenced |= barrier >= 0
+        is_final &= (rows > barrier) & (not before_snapshot)
+        before_snapshot |= barrier >= 0
         used[wires[~is_final]] = True
         used |= last >= 0
         finals.append(node.ops[rows[is_final]])
@@ -93,11 +93,14 @@ def find_readout(
     has_more = any(isinstance(n, Chunk) and (n.ops[:, 0] == READOUT).any() for n in stripped)
     if written.is_complete or not (len(finals) or has_more):
         return written, written
-    endings, rows, is_complete = Endings(stripped, angles, snapshots), [], True
+    endings = Endings(stripped, angles, snapshots)
+    rows = []
+    is_complete = True
     has_spectators = False
     for wire in np.flatnonzero(unread).tolist():
         fate, row = endings.fate(wire)
-        rows += [row] * (fate is Fate.FINAL)
+        if fate is Fate.FINAL:
+            rows.append(row)
         has_spectators |= fate is Fate.ALONE
         if fate is Fate.IN_USE or (continues and fate in (Fate.IDLE, Fate.ALONE)):
             is_complete = False

@@ -19,11 +19,13 @@ from qiskit.synthesis import LieTrotter
 
 from ..._errors import InvalidInputError, SizeLimitError
 from ..._pauli.gates import BARRIER, READOUT, RESET, SWAP
-from ..._results.notes import ONE_STEP
+from ..._results.notes import Kind, note_of
+from ..._support import tolerances
+from ..._support.text import some_of
 from .emitter import Emitter
 
 MAX_MATRIX_QUBITS = 10
-_SYNTHESIS_NOISE = 1e-10
+_LISTED_NAMES = 10
 _AXES = {"rx": "X", "ry": "Y", "rz": "Z", "rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}
 _PHASE_GATES = {"t": math.pi / 4, "tdg": -math.pi / 4, "p": None, "u1": None}
 
@@ -34,7 +36,7 @@ class Unbound(ValueError):
     def __init__(self, missing: set[Any]) -> None:
         self.missing = missing
         names = sorted(parameter.name for parameter in missing)
-        listed = ", ".join(names[:10]) + (f" and {len(names) - 10} more" if names[10:] else "")
+        listed = some_of(names, _LISTED_NAMES)
         super().__init__(f"Unbound parameters: {listed}. Bind them with assign_parameters().")
 
 
@@ -62,11 +64,12 @@ def hashable(params: list[Any]) -> list[Any]:
 def lower_symbolic(out: Emitter, name: str, params: list[Any]) -> bool:
     """Write a standard gate with slots for its angles, up to a phase. False if it is not simple."""
     if name in ("u", "u3", "u2", "r"):
-        theta, phi, lam = (
-            [math.pi / 2, *params][-3:]
-            if name != "r"
-            else (params[0], params[1] - math.pi / 2, math.pi / 2 - params[1])
-        )
+        if name == "r":
+            theta = params[0]
+            phi = params[1] - math.pi / 2
+            lam = math.pi / 2 - params[1]
+        else:
+            theta, phi, lam = (math.pi / 2, *params) if name == "u2" else params
         turns = [("Z", lam), ("Y", theta), ("Z", phi)]
     elif name in _AXES or name in _PHASE_GATES:
         turns = [(_AXES.get(name, "Z"), params[0])]
@@ -130,7 +133,8 @@ def _permutation(out: Emitter, op: Any) -> None:
     for wire, wanted in enumerate(op.pattern):
         if (source := place[wanted]) != wire:
             out.op(SWAP, wire, source)
-            held[source], place[held[wire]] = held[wire], source
+            held[source] = held[wire]
+            place[held[wire]] = source
 
 
 def _barrier(out: Emitter, op: Any) -> None:
@@ -181,7 +185,7 @@ def lower_evolution(out: Emitter, op: Any) -> bool:
             f"({type(op.synthesis).__name__}) was simulated, not the exact exponential."
         )
         if type(op.synthesis) is LieTrotter and op.synthesis.reps == 1:  # Qiskit's default.
-            note += f" {ONE_STEP}"
+            note = note_of(Kind.ONE_TROTTER_STEP, f"{note} ")
         out.context.notes[note] = None
         return False
     for pauli, amount in zip(hamiltonian.paulis, amounts):
@@ -197,9 +201,10 @@ def preparation_error(op: Any, definition: QuantumCircuit) -> float:
     if len(op.params) != 1 << op.num_qubits or isinstance(op.params[0], str):
         return 0.0
     forward = definition.inverse() if op.name.endswith("_dg") else definition
-    wanted, made = np.array(op.params, np.complex128), Statevector(forward).data
+    wanted = np.array(op.params, np.complex128)
+    made = Statevector(forward).data
     sine = np.linalg.norm(wanted - made * np.vdot(made, wanted)) / np.linalg.norm(wanted)
-    return 2 * math.asin(min(float(sine), 1)) if sine > _SYNTHESIS_NOISE else 0.0
+    return 2 * math.asin(min(float(sine), 1)) if sine > tolerances.SYNTHESIS_ERROR else 0.0
 
 
 def check_matrix_size(width: int) -> None:

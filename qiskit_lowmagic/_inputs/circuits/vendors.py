@@ -11,8 +11,10 @@ from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.quantum_info import Clifford
 
 from ..._pauli.gates import MEASURE, RESET, X
+from ..._upstream.qiskit import stored_definition
 
-MID_MEASURE, MEASURE_RESET = "measure_N", "measure_reset"
+MID_MEASURE = "measure_N"
+MEASURE_RESET = "measure_reset"
 # By name and number of classical bits. Each acts on one qubit.
 _IBM = {
     (MID_MEASURE, 1): (MEASURE,),
@@ -24,7 +26,7 @@ _IBM = {
 
 def ibm_kind(op: Any) -> str | None:
     """The name of one of IBM's instructions, with N for its number."""
-    if op.num_qubits != 1 or getattr(op, "_definition", None) is not None:
+    if op.num_qubits != 1 or stored_definition(op) is not None:
         return None
     name = re.sub(r"^(measure|reset)_\d+$", r"\1_N", op.name)
     name = re.sub(r"^(measure_reset)_\d+$", r"\1", name)
@@ -41,14 +43,15 @@ def only_saves(op: Any) -> bool:
     """Whether it is one of Aer's instructions that record something, and change nothing."""
     if str(type(op).__module__).startswith("qiskit_aer.library.save_instructions"):
         return True
-    return type(op) is Instruction and op.name.startswith("save_") and op._definition is None
+    return type(op) is Instruction and op.name.startswith("save_") and stored_definition(op) is None
 
 
 def state_setter(op: Any) -> QuantumCircuit | None:
     """Aer's `set_statevector` or `set_stabilizer`, as resets and a preparation."""
     if op.name not in ("set_statevector", "set_stabilizer") or len(op.params) != 1:
         return None
-    circuit, (state,) = QuantumCircuit(op.num_qubits), op.params
+    circuit = QuantumCircuit(op.num_qubits)
+    (state,) = op.params
     circuit.reset(circuit.qubits)
     if op.name == "set_statevector":
         circuit.prepare_state(state)

@@ -25,15 +25,25 @@ _CLUES = (
 _STIM_LINE = re.compile(
     r"(\w+)(\[[^\]]*\])?(\([^)]*\))?((?:rec\[|sweep\[|[-\]\s\d!*XYZxyz{])*)(#.*)?"
 )
+_OPENING_CHARACTERS = 10_000
 _BYTES_PER_BYTE = 10  # The copies of a text, and the circuit that it becomes.
 
 
 def load_circuit(path: PathLike, *, max_memory: float | None = None) -> QuantumCircuit:
     """Read an OpenQASM 2, OpenQASM 3, Stim or QPY file, whatever its name and text encoding.
 
-    OpenQASM files may use the gates of other tools, and include files that lie beside them. What
-    had to be guessed is in the circuit's `metadata`, and in the notes of its results. The file may
-    be gzipped. `max_memory`, in bytes, limits what reading it may take.
+    OpenQASM files may use the gates of other tools, and include files that lie beside them.
+
+    Args:
+        path: The file, which may be gzipped.
+        max_memory: The bytes that reading it may take.
+
+    Returns:
+        The circuit. What had to be guessed is in its `metadata`, and in the notes of its results.
+
+    Raises:
+        InvalidInputError: The file is missing, damaged or of another format.
+        SizeLimitError: It is too large.
     """
     with data_limited_to(max_memory):
         return parse_circuit(unzipped(read_bytes(path), str(path)), str(path), Path(path).parent)
@@ -44,6 +54,16 @@ def from_stim(source: Any) -> QuantumCircuit:
 
     Clifft's and tsim's non-Clifford gates are read too, bare or as tags. Measurement k goes to bit
     k of the register `rec`, and noise becomes Aer's instructions.
+
+    Args:
+        source: The object or the text.
+
+    Returns:
+        The circuit.
+
+    Raises:
+        InvalidInputError: It is none of those, or has an instruction that cannot be read.
+        SizeLimitError: It is too large.
 
     Example:
         >>> import qiskit_lowmagic as lm
@@ -67,7 +87,7 @@ def parse_circuit(
     if data.startswith(b"QISKIT"):
         return parse_qpy(data, name)
     whole = unfenced(data, name)
-    opening = first_code(whole)[:10_000].partition("\n")[0]
+    opening = first_code(whole)[:_OPENING_CHARACTERS].partition("\n")[0]
     if (line := _STIM_LINE.fullmatch(opening)) and line[1] != "OPENQASM":
         from .stim.source import is_stim_gate, parse_stim
 
@@ -75,7 +95,8 @@ def parse_circuit(
             return parse_stim(whole, name, needs_records)
     if opening.startswith(("{", "[")):
         raise InvalidInputError(f"{name} holds JSON or counts. Give a circuit.")
-    text, writer = without_amplitudes(without_comments(whole)), writer_of(whole)
+    text = without_amplitudes(without_comments(whole))
+    writer = writer_of(whole)
     code = re.sub(r"(?m)#.*", "", text) if "#" in text else text
     clue = next((found[0] for pattern in _CLUES if (found := re.search(pattern, code))), None)
     if clue is None:

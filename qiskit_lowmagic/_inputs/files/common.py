@@ -43,7 +43,8 @@ def unfenced(data: bytes, name: str) -> str:
     blocks = list(_FENCE.finditer(text)) if "```" in text else []
     if not blocks:
         return text
-    first, start = blocks[0], blocks[0].start()
+    first = blocks[0]
+    start = blocks[0].start()
     # A fence within a comment belongs to the comment.
     if text.rfind("/*", 0, start) > text.rfind("*/", 0, start):
         return text

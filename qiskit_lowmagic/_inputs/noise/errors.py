@@ -1,4 +1,9 @@
-"""Aer's errors and Qiskit's channels as Pauli channels, twirled where they are none."""
+"""Aer's errors and Qiskit's channels as Pauli channels, twirled where they are none.
+
+The Pauli transfer matrix of a channel Λ on k qubits is R_PQ = tr(P·Λ(Q))/2^k. It is diagonal for a
+Pauli channel. The *twirl* of any other keeps only that diagonal, and its error E has the
+probability Σ_P ±R_PP / 4^k, with a minus where P anticommutes with E.
+"""
 
 from functools import cache
 from typing import Any, NamedTuple
@@ -11,10 +16,14 @@ from ..._errors import InvalidInputError
 from ..._pauli.channel import Channel, channel_of
 from ..._pauli.gf2 import Span
 from ..._pauli.strings import IDENTITY, PauliString, from_vector
+from ..._support import tolerances
+from ..._upstream.aer import error_of
+from ..._upstream.qiskit import stored_definition
 
 _NAMES = ("kraus", "superop", "quantum_channel", "qerror", "roerror", "pauli_lindblad_error")
 _PAULI_GATES = ("id", "x", "y", "z", "pauli")
-_MAX_TWIRLED_QUBITS, _MAX_GENERATORS, _ROUNDING = 4, 16, 1e-12
+_MAX_TWIRLED_QUBITS = 4
+_MAX_GENERATORS = 16
 
 
 class Noise(NamedTuple):
@@ -49,10 +58,10 @@ def noise_of_instruction(op: Any) -> Noise:
     """What a noise instruction does."""
     if isinstance(op, PauliNoise):
         return op.noise
-    if hasattr(op, "_quantum_error"):
-        return noise_of_error(op._quantum_error)
-    if op.name == "quantum_channel" and getattr(op, "_definition", None) is not None:
-        return _mixture(op.num_qubits, [op._definition], [1.0])  # So QPY keeps one of Aer's errors.
+    if (error := error_of(op)) is not None:
+        return noise_of_error(error)
+    if op.name == "quantum_channel" and (definition := stored_definition(op)) is not None:
+        return _mixture(op.num_qubits, [definition], [1.0])  # That is how QPY keeps Aer's errors.
     if op.name not in ("kraus", "superop"):
         raise InvalidInputError("Only quantum errors can be instructions. Give it in a NoiseModel.")
     _check_width(op.num_qubits)
@@ -68,7 +77,9 @@ def _has_pauli_kraus(op: Any) -> bool:
         return False
     matrices = np.array(op.params if op.name == "kraus" else [Operator(op).data])
     parts = matrices.transpose(0, 2, 1).reshape(len(matrices), -1) @ _basis(op.num_qubits)[0].conj()
-    return bool((np.count_nonzero(np.abs(parts) > _ROUNDING, axis=1) <= 1).all())
+    return bool(
+        (np.count_nonzero(np.abs(parts) > tolerances.PAULI_TRANSFER_ENTRY, axis=1) <= 1).all()
+    )
 
 
 def _strings(paulis: PauliList) -> list[PauliString]:
@@ -82,9 +93,8 @@ def noise_of_error(error: Any) -> Noise:
     """A `QuantumError`, a `PauliError` or a `PauliLindbladError`."""
     width = error.num_qubits
     if hasattr(error, "rates"):
-        terms = zip(
-            _strings(error.generators), (-np.expm1(-2 * np.asarray(error.rates)) / 2).tolist()
-        )
+        chances = -np.expm1(-2 * np.asarray(error.rates)) / 2
+        terms = zip(_strings(error.generators), chances.tolist())
         return Noise(tuple(_checked(width, [(IDENTITY, 1 - p), (g, p)]) for g, p in terms))
     if hasattr(error, "paulis"):
         return Noise((_checked(width, list(zip(_strings(error.paulis), error.probabilities))),))
@@ -103,7 +113,8 @@ def _mixture(width: int, circuits: list[Any], chances: list[float]) -> Noise:
     if all(op.name in _PAULI_GATES for part in parts for op, _ in part):
         return Noise((_checked(width, list(zip(map(_product, parts), chances))),))
     _check_width(width)
-    total, known = np.zeros((4**width,) * 2, np.complex128), dict[Any, np.ndarray]()
+    total = np.zeros((4**width,) * 2, np.complex128)
+    known: dict[Any, np.ndarray] = {}
     for part, chance in zip(parts, chances):
         matrix = chance * np.eye(4**width)
         for op, qubits in part:
@@ -119,13 +130,14 @@ def _product(part: list[tuple[Any, tuple[int, ...]]]) -> PauliString:
         for letter, qubit in zip(
             op.params[0][::-1] if op.name == "pauli" else op.name.upper(), qubits
         ):
-            x, z = x ^ (letter in "XY") << qubit, z ^ (letter in "YZ") << qubit
+            x, z = x ^ ((letter in "XY") << qubit), z ^ ((letter in "YZ") << qubit)
     return PauliString(x, z)
 
 
 def _checked(width: int, terms: list[tuple[PauliString, float]]) -> Channel:
     chances = np.array([chance for _, chance in terms])
-    if not (chances.min() >= -1e-9 and abs(chances.sum() - 1) <= 1e-6):
+    is_positive = chances.min() >= -tolerances.NEGATIVE_PROBABILITY
+    if not (is_positive and abs(chances.sum() - 1) <= tolerances.NORMALISATION):
         raise InvalidInputError(
             "Its chances are negative, or do not sum to 1. Give a physical channel."
         )
@@ -175,20 +187,23 @@ def _twirled(superoperator: np.ndarray) -> Noise:
     width = len(superoperator).bit_length() // 2
     columns, signs = _basis(width)
     transfer = columns.conj().T @ superoperator @ columns / 2**width
-    if np.abs(transfer[0] - np.eye(4**width)[0]).max() > 1e-6:
+    if np.abs(transfer[0] - np.eye(4**width)[0]).max() > tolerances.NORMALISATION:
         raise InvalidInputError("It does not preserve the trace. Give a physical channel.")
     chances = signs @ transfer.diagonal().real / 4**width
     terms = [(from_vector(vector, width), chance) for vector, chance in enumerate(chances.tolist())]
     return Noise(
         (_checked(width, terms),),
-        bool(np.abs(transfer - np.diag(transfer.diagonal())).max() > _ROUNDING),
+        bool(
+            np.abs(transfer - np.diag(transfer.diagonal())).max() > tolerances.PAULI_TRANSFER_ENTRY
+        ),
     )
 
 
 def relaxation(t1: float | None, t2: float | None, time: float) -> np.ndarray:
     """The chances of I, X, Z and Y in twirled thermal relaxation."""
     t1 = t1 or np.inf
-    along, across = np.exp(-time / t1), np.exp(-time / min(t2 or np.inf, 2 * t1))
+    along = np.exp(-time / t1)
+    across = np.exp(-time / min(t2 or np.inf, 2 * t1))
     return np.array([1 + along + 2 * across, 1 - along, 1 + along - 2 * across, 1 - along]) / 4
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from qiskit.circuit import CircuitInstruction
 
 from ..._errors import InvalidInputError
-from ..._results.notes import LEFT_OUT, UNKNOWN_GATES
+from ..._results.notes import Kind, note_of
+from ..._upstream import aer
 from ..circuits.copies import definition_of
 from .errors import Noise, PauliNoise, is_noise, noise_of_chances, noise_of_error, relaxation
 
@@ -83,7 +84,7 @@ class AerModel(Model):
     """As in Aer, an error follows the gate of its name or label, and precedes a measurement."""
 
     def __init__(self, model: Any) -> None:
-        if not hasattr(model, "_local_quantum_errors"):
+        if not aer.is_noise_model(model):
             raise InvalidInputError(
                 f"noise_model is a {type(model).__name__}. Give Aer's NoiseModel."
             )
@@ -106,8 +107,7 @@ class AerModel(Model):
         return str(instruction.label or instruction.name)
 
     def _error(self, name: str, qubits: _Qubits) -> PauliNoise | None:
-        error = self._model._local_quantum_errors.get(name, {}).get(qubits)
-        error = self._model._default_quantum_errors.get(name) if error is None else error
+        error = aer.quantum_error(self._model, name, qubits)
         if error is None:
             return None
         if error.num_qubits != len(qubits):
@@ -144,34 +144,22 @@ class AerModel(Model):
             or is_noise(instruction.operation)
         ):
             self._unknown[name] = None
-        for extra in self._model._custom_noise_passes if instruction.name == "delay" else ():
-            if hasattr(extra, "_t1s"):
-                times = (
-                    extra._t1s[qubits[0]],
-                    extra._t2s[qubits[0]],
-                    delay_of(instruction.operation, extra._dt),
-                )
-                yield self._idle(*times, instruction.qubits[0])
+        if instruction.name == "delay":
+            for t1, t2, dt in aer.relaxation_times(self._model, qubits[0]):
+                yield self._idle(t1, t2, delay_of(instruction.operation, dt), instruction.qubits[0])
 
     def readout(self, qubit: int) -> tuple[Noise, tuple[float, float]]:
-        error = self._model._local_readout_errors.get((qubit,))
-        error = self._model._default_readout_error if error is None else error
-        flips = (
-            (0.0, 0.0) if error is None else (error.probabilities[0][1], error.probabilities[1][0])
-        )
+        flips = 0.0, 0.0
+        if (error := aer.readout_error(self._model, qubit)) is not None:
+            flips = error.probabilities[0][1], error.probabilities[1][0]
         before = self._error("measure", (qubit,))
         return before.noise if before else Noise(()), flips
 
     def notes(self) -> list[str]:
-        model, notes = self._model, []
+        notes: list[str] = []
         if self._unknown:
-            notes.append(
-                f"{UNKNOWN_GATES}: {', '.join(self._unknown)}. Transpile the circuit to its "
-                "basis_gates."
-            )
-        joint = [*model._local_readout_errors, *model._local_quantum_errors.get("measure", {})]
-        if any(qubits[1:] for qubits in joint) or any(
-            not hasattr(p, "_t1s") for p in model._custom_noise_passes
-        ):
-            notes.append(LEFT_OUT)
+            advice = f": {', '.join(self._unknown)}. Transpile the circuit to its basis_gates."
+            notes.append(note_of(Kind.UNKNOWN_GATES, after=advice))
+        if aer.has_joint_readout_errors(self._model) or aer.has_custom_passes(self._model):
+            notes.append(note_of(Kind.NOISE_LEFT_OUT))
         return notes

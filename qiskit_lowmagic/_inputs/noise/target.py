@@ -11,12 +11,14 @@ from qiskit.circuit.controlflow import condition_resources, node_resources
 from qiskit.providers import BackendV2
 
 from ..._errors import InvalidInputError
+from ..._support import tolerances
 from ..circuits.vendors import ibm_kind
 from .errors import Noise, PauliNoise, is_noise, noise_of_chances, relaxation
 from .models import NOISELESS, Model, delay_of
 
 _Qubits = tuple[int, ...]
-_ROUNDING = 1e-10  # IBM takes an angle that is this far past its bound.
+_LEAST_FIDELITY_GAP = 1e-12  # It keeps a gate that relaxes completely from dividing by zero.
+_PICOSECOND_DIGITS = 12
 _SEVERAL_KINDS = "A qubit has several kinds of mid-circuit measurement. All got the largest error."
 _UNEVEN = (
     "How long a branch or a loop takes depends on the shot. Qubits outside it wait for its longest "
@@ -33,7 +35,8 @@ class TargetModel(Model):
     def __init__(self, backend: BackendV2) -> None:
         if not isinstance(backend, BackendV2):
             raise InvalidInputError(f"backend is {backend!r:.60}. Give an instance of BackendV2.")
-        self._name, self._target = backend.name, backend.target
+        self._name = backend.name
+        self._target = backend.target
         super().__init__()
 
     def begin(self) -> None:
@@ -50,10 +53,8 @@ class TargetModel(Model):
         self._gates: dict[tuple[str, _Qubits], tuple[float, PauliNoise | None]] = {}
 
     def _times(self, qubit: int) -> tuple[float | None, float | None]:
-        known = self._qubit_properties
-        return getattr(known and known[qubit], "t1", None), getattr(
-            known and known[qubit], "t2", None
-        )
+        own = self._qubit_properties[qubit] if self._qubit_properties else None
+        return getattr(own, "t1", None), getattr(own, "t2", None)
 
     def _properties(self, name: str, qubits: _Qubits) -> tuple[float, float]:
         """The duration and the error."""
@@ -66,7 +67,7 @@ class TargetModel(Model):
     ) -> Iterator[CircuitInstruction]:
         """Relax some qubits up to a time, and then keep them busy."""
         for qubit, bit in bits.items():
-            wait = round(until - self._busy_until.get(qubit, until), 12)
+            wait = round(until - self._busy_until.get(qubit, until), _PICOSECOND_DIGITS)
             if wait > 0 and any(self._times(qubit)):
                 yield self._idle(*self._times(qubit), wait, bit)
             self._clock[qubit] = self._busy_until[qubit] = until + duration
@@ -74,7 +75,8 @@ class TargetModel(Model):
     def around(
         self, instruction: CircuitInstruction, qubits: _Qubits
     ) -> Iterator[CircuitInstruction]:
-        name, bits = instruction.name, dict(zip(qubits, instruction.qubits))
+        name = instruction.name
+        bits = dict(zip(qubits, instruction.qubits))
         start = max((self._clock.get(qubit, 0.0) for qubit in qubits), default=0.0)
         if (gate := self._gates.get((name, qubits))) is None or name in self._bounded:
             check_supported(self._target, self._name, instruction, qubits)
@@ -148,9 +150,11 @@ class TargetModel(Model):
 
     def _gate_noise(self, qubits: _Qubits, duration: float, error: float) -> Noise:
         chances = reduce(np.multiply.outer, [relaxation(*self._times(q), duration) for q in qubits])
-        size, relaxed = 2 ** len(qubits), float(chances.flat[0])
+        size = 2 ** len(qubits)
+        relaxed = float(chances.flat[0])
         fidelity = 1 - error * (size + 1) / size  # Of the process, from the average over states.
-        share = np.clip((relaxed - fidelity) / max(relaxed - size**-2, 1e-12), 0, 1)
+        # The share of full depolarization that lowers the fidelity from `relaxed` to that.
+        share = np.clip((relaxed - fidelity) / max(relaxed - size**-2, _LEAST_FIDELITY_GAP), 0, 1)
         return self._relaxed((1 - share) * chances + share / size**2, relaxed < 1)
 
     def _relaxed(self, chances: np.ndarray, is_twirled: bool) -> Noise:
@@ -173,7 +177,7 @@ def _check_angles(target: Any, backend: str, instruction: CircuitInstruction) ->
     if not target.gate_has_angle_bounds(instruction.name) or instruction.is_parameterized():
         return
     angles = [float(angle) for angle in instruction.params]
-    nudged = ([angle + step for angle in angles] for step in (0, -_ROUNDING))
+    nudged = ([angle + step for angle in angles] for step in (0, -tolerances.ANGLE_BOUND_SLACK))
     if not any(target.supported_angle_bound(instruction.name, values) for values in nudged):
         raise InvalidInputError(
             f"{backend} does not take '{instruction.name}' with the angle "
@@ -215,5 +219,6 @@ def check_runs_on(
     for instruction in circuit.data:
         qubits = tuple(wire_of[bit] for bit in instruction.qubits)
         check_supported(backend.target, backend.name, instruction, qubits)
-        for block in instruction.operation.blocks if instruction.is_control_flow() else ():
-            check_runs_on(backend, block, qubits)
+        if instruction.is_control_flow():
+            for block in instruction.operation.blocks:
+                check_runs_on(backend, block, qubits)

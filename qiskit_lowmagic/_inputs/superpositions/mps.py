@@ -1,4 +1,9 @@
-"""A sum of stabilizer states of low entanglement, as an exact mps at any nullity."""
+"""A sum of stabilizer states of low entanglement, as an exact MPS at any nullity.
+
+A term is the projection Π (1 + S)/2 of any of its basis states, over its stabilizer generators S.
+In the clipped gauge, each bit of its entanglement across a bond is two generators that cross it. So
+its bonds are known beforehand, and the bonds of the sum are at most the sums of the terms' bonds.
+"""
 
 import math
 
@@ -16,17 +21,18 @@ from .terms import Anchor, Term, anchors_in, rounding_of_sum, stabilizers_in
 
 _MAX_BOND = 256
 _BYTES_PER_ENTRY = 96
+_MOST_BITS = 100  # It keeps a hopeless bond finite.
 
 
 def _bonds(groups: list[list[PauliString]], width: int) -> np.ndarray:
-    """The sum's bonds. Each bit of a term's entanglement is two generators across the cut."""
+    """The sum's bonds, from the generators of each term."""
     total = np.zeros(width)
     for generators in groups:
         firsts, lasts = np.array([end_sites(g) for g in generators]).T
         crossing = np.cumsum(
             np.bincount(firsts, minlength=width) - np.bincount(lasts, minlength=width)
         )
-        total += 2.0 ** np.minimum(crossing // 2, 100)
+        total += 2.0 ** np.minimum(crossing // 2, _MOST_BITS)
     return total
 
 
@@ -65,6 +71,7 @@ def add_as_mps(terms: list[Term], max_memory: int) -> MpsState | None:
         return None
     total.move(0, truncating=True)
     state = MpsState(width, max_memory)
-    state.frame, state.dropped = base.frame.copy(), dropped
+    state.frame = base.frame.copy()
+    state.dropped = dropped
     state.hold(list(range(width)), total.tensors)
     return state

@@ -1,7 +1,14 @@
 """Stabilizer states with their global phase, which a tableau does not hold.
 
-This is the CH form of Bravyi et al.: e^(iπ·eighths/4) · F · H^v |s⟩, where the Clifford F is made
-of S, CX and CZ gates and so leaves |0…0⟩ exactly as it is.
+This is the CH form of Bravyi et al., arXiv:1808.00128:
+
+    |ψ⟩ = e^(iπ·eighths/4) · F · H^v |s⟩.
+
+The Clifford unitary F is made of S, CX and CZ gates, and so leaves |0…0⟩ exactly as it is. Those
+gates change only F. A Pauli operator changes only s and the phase. All else that is needed, a
+Hadamard gate or a projection, is a sum of two Pauli operators, and gives H^v (|t⟩ + i^δ |u⟩). Gates
+that F can absorb make t and u differ on one qubit, the pivot. There the sum is S and H on a basis
+state, which restores the form.
 """
 
 import math
@@ -63,13 +70,19 @@ def _control_parity(frame: Paulis, target: int, controls: np.ndarray) -> None:
 @kernel
 def _superpose(form: _Form, terms: Paulis) -> int:
     """Apply the sum of two virtual Paulis, and normalise. A sum that gives 0 changes nothing."""
-    t, d, flips, signs = form.scratch[0], form.scratch[1], form.scratch[2], form.scratch[3]
+    t = form.scratch[0]
+    d = form.scratch[1]
+    flips = form.scratch[2]
+    signs = form.scratch[3]
     first = _act(form, terms.x[0], terms.z[0], terms.phase[0], t)
     relative = (_act(form, terms.x[1], terms.z[1], terms.phase[1], d) - first) & 3
-    pivot, plain = -1, False
+    # The pivot is a qubit on which the terms differ, and if possible a `plain` one, with no H.
+    pivot = -1
+    plain = False
     for w in range(len(d)):
         d[w] ^= t[w]
-        flips[w], signs[w] = d[w] & ~form.v[w], d[w] & form.v[w]
+        flips[w] = d[w] & ~form.v[w]
+        signs[w] = d[w] & form.v[w]
         if d[w] and not plain:
             plain = flips[w] != ZERO
             pivot = 64 * w + lowest_bit(flips[w] if plain else d[w])
@@ -77,7 +90,8 @@ def _superpose(form: _Form, terms: Paulis) -> int:
         return IMPOSSIBLE
     if pivot >= 0 and get_bit(t, pivot):
         xor_into(t, d)
-        first, relative = first + relative, -relative & 3
+        first = first + relative
+        relative = -relative & 3
     for w in range(len(t)):
         form.s[w] = t[w]
     form.eighths[0] += 2 * first
@@ -122,11 +136,13 @@ def _run(form: _Form, ops: np.ndarray, terms: Paulis) -> None:
                 terms.x[term, w] = terms.z[term, w] = ZERO
             terms.phase[term] = 0
             if term == 1 or not is_root:
-                row = 2 * a + (term == 1 and code == H)
+                row = 2 * a + 1 if term == 1 and code == H else 2 * a
                 tableau.multiply_rows(terms, term, form.frame, row)  # type: ignore[arg-type]
         if is_root:
             terms.phase[1] += 3 if code == SX else 1
-        form.eighths[0] += 2 * (code == Y) + (code == SX) - (code == SXDG)
+            form.eighths[0] += 1 if code == SX else -1
+        elif code == Y:
+            form.eighths[0] += 2
         _superpose(form, terms)
 
 
@@ -134,7 +150,8 @@ class PhasedState:
     """A normalised stabilizer state, starting as |0…0⟩."""
 
     def __init__(self, num_qubits: int) -> None:
-        self._num_qubits, self._words = num_qubits, word_count(num_qubits)
+        self._num_qubits = num_qubits
+        self._words = word_count(num_qubits)
         v, s, *_ = rows = np.zeros((6, self._words), np.uint64)
         self._form = _Form(tableau.identity(num_qubits), v, s, np.zeros(1, np.int64), rows[2:])
 

@@ -30,11 +30,13 @@ def _circuit_term(coefficient: complex, circuit: QuantumCircuit, options: Readin
     program = lower(circuit, replace(options, final_measurements="keep"))
     if program.num_wires != program.wires.num_qubits:
         raise InvalidInputError("It was laid out with ancillas. Give the original circuit.")
-    state, tracked = PhasedState(program.num_wires), Tracker(program.num_wires, options.max_memory)
+    state = PhasedState(program.num_wires)
+    tracked = Tracker(program.num_wires, options.max_memory)
     for node in program.nodes:
         if not isinstance(node, Chunk):
             raise InvalidInputError(f"It is not a Clifford circuit: {node.where} is control flow.")
-        for index in np.flatnonzero(node.ops[:, 0] > BARRIER)[:1]:
+        if (is_other := node.ops[:, 0] > BARRIER).any():
+            index = int(is_other.argmax())
             fault = "is not Clifford" if node.ops[index, 0] == RZ else "measures"
             raise InvalidInputError(f"It is not a Clifford circuit: {node.where(index)} {fault}.")
         state.run(node.ops)
@@ -54,7 +56,8 @@ def _term(coefficient: complex, state: Any, options: Reading) -> Term:
 
 def _read_terms(coefficients: Any, states: Any, options: Reading) -> list[Term]:
     try:
-        amounts, states = np.array(list(coefficients), np.complex128), list(states)
+        amounts = np.array(list(coefficients), np.complex128)
+        states = list(states)
     except (TypeError, ValueError):
         raise InvalidInputError("Give a list of numbers and a list of stabilizer states.") from None
     if amounts.shape != (len(states),) or not states:
@@ -106,6 +109,5 @@ def superposed_stabilizers(
     if group is None:
         raise InvalidInputError(_CANCELLED)
     width = len(terms[0].frame.x) // 2
-    return to_pauli_list(from_strings(group, word_count(width)), width), sum(
-        t.dropped for t in terms
-    )
+    generators = to_pauli_list(from_strings(group, word_count(width)), width)
+    return generators, sum(term.dropped for term in terms)

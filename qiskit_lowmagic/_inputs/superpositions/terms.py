@@ -1,4 +1,13 @@
-"""Sums of stabilizer states: their common code, their logical state and their stabilizers."""
+"""Sums of stabilizer states: their common code, their logical state and their stabilizers.
+
+    |Ψ⟩ = Σ c_j |ψ_j⟩
+
+The stabilizers that all terms share define a code, and Ψ is one of its states. In the frame of the
+first term, every term is a uniform superposition over a coset of basis states, with phases that its
+stabilizers fix. One amplitude of each, its *anchor*, comes from the CH form of `phased.py`.
+
+The source is the appendix on superpositions in Cao, Cheng and Zhou, arXiv:2510.06318.
+"""
 
 import cmath
 import copy
@@ -15,11 +24,10 @@ from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.gf2 import Span
 from ..._pauli.strings import POWERS_OF_I, PauliString, product
 from ..._pauli.tableau import Paulis
+from ..._support import tolerances
 from ..._support.memory import require
 from .phased import PhasedState
 
-# Coefficients are taken at their word, so only rounding may be mistaken for a relation.
-_TOLERANCE = 1e-10
 _BYTES_PER_AMPLITUDE = 64
 
 
@@ -66,7 +74,8 @@ class Anchor(NamedTuple):
 
 def anchors_in(base: Term, terms: list[Term]) -> list[Anchor]:
     """One amplitude of each term, with its phase; its stabilizers give all the others."""
-    stabilizers, flips = _generators(base.frame, 1).strings(), _generators(base.frame, 0)
+    stabilizers = _generators(base.frame, 1).strings()
+    flips = _generators(base.frame, 0)
     reference = PauliString(copy.deepcopy(base.state).collapse_to_first(), 0)
     anchors = []
     for term in terms:
@@ -80,7 +89,7 @@ def anchors_in(base: Term, terms: list[Term]) -> list[Anchor]:
 
 def rounding_of_sum(terms: list[Term], norm: float) -> float | None:
     """The angle dropped from a sum with this norm, or None if the terms cancel."""
-    if norm <= _TOLERANCE * sum(abs(term.coefficient) for term in terms):
+    if norm <= tolerances.SUPERPOSITION_ROUNDING * sum(abs(term.coefficient) for term in terms):
         return None
     moved = sum(abs(term.coefficient) * term.dropped / 2 for term in terms)
     return 2 * math.asin(min(moved / norm, 1))
@@ -94,9 +103,10 @@ def add_terms(terms: list[Term], max_memory: int) -> AmplitudeState | None:
     qubits.
     """
     base = terms[0]
-    total = AmplitudeState(len(base.frame.x) // 2, max_memory, _TOLERANCE)
+    total = AmplitudeState(len(base.frame.x) // 2, max_memory, tolerances.SUPERPOSITION_ROUNDING)
     total.frame = base.frame.copy()
-    span, anchors = Span(), []
+    span = Span()
+    anchors = []
     for index, amplitude, generators in anchors_in(base, terms):
         own = Span()
         shifts = [g.x for g in tableau.conjugate(base.frame, generators).strings()]
@@ -112,13 +122,11 @@ def add_terms(terms: list[Term], max_memory: int) -> AmplitudeState | None:
     qubits = []
     for vector in span.basis():
         qubits.append(first_bit(vector))
-        tableau.control(total.frame, qubits[-1], PauliString(vector & vector - 1, 0))
+        tableau.control(total.frame, qubits[-1], PauliString(vector ^ (1 << qubits[-1]), 0))
     phi = np.zeros(1 << len(qubits), np.complex128)
     for index, amplitude, moving in anchors:
-        indices, powers = (
-            np.array([PauliString(index, 0).gathered(qubits).x]),
-            np.zeros(1, np.uint8),
-        )
+        indices = np.array([PauliString(index, 0).gathered(qubits).x])
+        powers = np.zeros(1, np.uint8)
         for generator in tableau.conjugate(total.frame, moving).strings():
             x, z, phase = generator.gathered(qubits)
             powers = np.concatenate([powers, powers + phase + 2 * np.bitwise_count(indices & z)])
@@ -141,17 +149,18 @@ def _commutation_rank(first: Tracker, second: Paulis) -> int:
 
 def _stabilizing(state: Tracker, group: list[PauliString]) -> list[PauliString]:
     """Generators of the part of a signed group that stabilizes a state."""
-    width, kept = state.num_qubits, []
+    width = state.num_qubits
+    kept = []
     images = tableau.conjugate(state.frame, tableau.from_strings(group, state.words)).strings()
     span = Span(
-        (image.x | (image.z & state.active) << width) | 1 << 2 * width + k
+        (image.x | ((image.z & state.active) << width)) | (1 << (2 * width + k))
         for k, image in enumerate(images)
     )
     negative = None
     for vector in span.basis():
         if first_bit(vector) < 2 * width:
             continue
-        chosen = list(set_bits(vector >> 2 * width))
+        chosen = list(set_bits(vector >> (2 * width)))
         element = product(group[k] for k in chosen)
         if not product(images[k] for k in chosen).phase:
             kept.append(element)
@@ -160,6 +169,12 @@ def _stabilizing(state: Tracker, group: list[PauliString]) -> list[PauliString]:
         else:
             kept.append(element.times(negative))
     return kept
+
+
+class _Cluster(NamedTuple):
+    terms: list[Term]
+    state: AmplitudeState
+    stabilizers: Paulis
 
 
 def stabilizers_of_sum(terms: list[Term], max_memory: int) -> list[PauliString] | None:
@@ -171,28 +186,29 @@ def stabilizers_of_sum(terms: list[Term], max_memory: int) -> list[PauliString] 
     pairs. A Pauli then stabilizes the sum only if it stabilizes each cluster. Clusters that are
     closer than that are joined, and their small common code is searched in full.
     """
-    clusters: list[tuple[list[Term], AmplitudeState, Paulis]] = []
+    clusters: list[_Cluster] = []
 
     def add_cluster(members: list[Term]) -> None:
         if (state := add_terms(members, max_memory)) is not None:
-            clusters.append((members, state, state.stabilizers()))
+            clusters.append(_Cluster(members, state, state.stabilizers()))
 
     for term in terms:
         add_cluster([term])
     ranks: dict[tuple[AmplitudeState, AmplitudeState], int] = {}
     while len(clusters) > 1:
-        closest = []
+        pairs = []
         for (i, first), (j, second) in itertools.combinations(enumerate(clusters), 2):
-            if (first[1], second[1]) not in ranks:
-                ranks[first[1], second[1]] = _commutation_rank(first[1], second[2])
-            closest.append((ranks[first[1], second[1]], i, j))
-        rank, i, j = min(closest)
+            key = first.state, second.state
+            if key not in ranks:
+                ranks[key] = _commutation_rank(first.state, second.stabilizers)
+            pairs.append((ranks[key], i, j))
+        rank, i, j = min(pairs)
         if rank > 2 + 2 * math.log2(len(clusters) - 1):
             break
-        add_cluster(clusters.pop(j)[0] + clusters.pop(i)[0])
+        add_cluster(clusters.pop(j).terms + clusters.pop(i).terms)
     if not clusters:
         return None
-    group = clusters[0][2].strings()
-    for _, state, _ in clusters[1:]:
-        group = _stabilizing(state, group)
+    group = clusters[0].stabilizers.strings()
+    for cluster in clusters[1:]:
+        group = _stabilizing(cluster.state, group)
     return group

@@ -1,1 +1,1 @@
-"""The amplitude method."""
+"""The amplitude method: the logical state as a product of dense vectors."""

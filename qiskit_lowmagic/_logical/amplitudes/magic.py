@@ -1,4 +1,13 @@
-"""The stabilizer Rényi entropy of a dense block."""
+"""The stabilizer Rényi entropy of a dense block of k qubits.
+
+    M_α = log₂(Σ_P ⟨P⟩^(2α) / 2^k) / (1 − α),
+
+with the sum over all 4^k Pauli operators (Leone, Oliviero and Hamma, arXiv:2106.12587). Since
+
+    ⟨X^x Z^z⟩ = Σ_j (−1)^(z·j) φ*[j ⊕ x] φ[j],
+
+one Walsh-Hadamard transform gives the values of all z for each x. That costs k·4^k, and not 8^k.
+"""
 
 import math
 
@@ -6,14 +15,14 @@ import numpy as np
 
 from ..._errors import TooMuchMagicError
 from ..._pauli.dense import walsh
+from ..._support import tolerances
 
 MAX_WIDTH = 15
-_BATCH = 1 << 20
-_ZERO = 1e-24
+_VALUES_AT_ONCE = 1 << 20
 
 
 def stabilizer_renyi_bits(phi: np.ndarray, alpha: float) -> float:
-    """M_α = log₂(Σ_P ⟨P⟩^(2α) / 2^k) / (1 − α), over the 4^k Paulis of k qubits."""
+    """M_α of normalised amplitudes."""
     width = len(phi).bit_length() - 1
     if alpha == math.inf:
         return 0.0
@@ -22,13 +31,17 @@ def stabilizer_renyi_bits(phi: np.ndarray, alpha: float) -> float:
             f"The stabilizer Rényi entropy of a block of {width} logical qubits takes 4^{width} "
             f"expectation values, and the limit is 4^{MAX_WIDTH}. The nullity bounds it from above."
         )
-    index, total = np.arange(len(phi)), 0.0
-    for shifts in np.array_split(index, max(len(phi) ** 2 // _BATCH, 1)):
+    # The numbers ⟨P⟩²/2^k sum to 1. `mean` is the mean, under them, of log⟨P⟩² for α = 1 and of
+    # ⟨P⟩^(2α − 2) − 1 otherwise. In that form there is no 0/0 near α = 1.
+    mean = 0.0
+    index = np.arange(len(phi))
+    for shifts in np.array_split(index, max(len(phi) ** 2 // _VALUES_AT_ONCE, 1)):
         values = (phi[index ^ shifts[:, None]].conj() * phi).reshape(-1)
         walsh(values, width)
         squares = np.minimum(np.abs(values) ** 2, 1.0)
-        squares = squares[squares > _ZERO]
+        squares = squares[squares > tolerances.ZERO_SQUARE_IN_MAGIC]
         logs = np.log(squares)
-        # The squares sum to 2^k, so this form has no 0/0 near α = 1.
-        total += float(squares @ (logs if alpha == 1 else np.expm1((alpha - 1) * logs))) / len(phi)
-    return (-total if alpha == 1 else math.log1p(total) / (1 - alpha)) / math.log(2)
+        terms = logs if alpha == 1 else np.expm1((alpha - 1) * logs)
+        mean += float(squares @ terms) / len(phi)
+    nats = -mean if alpha == 1 else math.log1p(mean) / (1 - alpha)
+    return nats / math.log(2)

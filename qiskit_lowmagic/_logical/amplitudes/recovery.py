@@ -1,8 +1,16 @@
 """Searches of a dense block for a stabilizer, or for a qubit that can be split off.
 
-A stabilizer with X part a maps the largest amplitude onto the one at distance a, which rules out
-most a with one comparison. For the rest, the amplitudes on a basis of the support fix the Z part,
-and a direct check decides. The search is exhaustive and draws no random numbers.
+The operator i^phase · X^x · Z^z stabilizes φ if, for every index j,
+
+    φ[j ⊕ x] = i^phase · (−1)^(z·j) · φ[j].
+
+Take j to be the *peak*, the index of the largest amplitude. Then one comparison rules out most x.
+For the rest, the signs at a few more j, whose offsets from the peak span all non-zero amplitudes,
+fix z. A direct check then decides, and usually fails within a few entries. So all 4^k operators on
+k qubits are searched in about one pass, with no random numbers.
+
+This finds the whole group STAB(Ψ) of Cao, Cheng and Zhou, arXiv:2510.06318, where tracking gives
+only a subgroup.
 """
 
 import math
@@ -12,17 +20,27 @@ import numpy as np
 
 from ..._pauli.bits import lowest_bit, parity
 from ..._pauli.dense import sign, with_zero_bit
-from ..._pauli.strings import POWERS_OF_I
+from ..._pauli.strings import POWERS_OF_I, PauliString
+from ..._support import tolerances
 from ..._support.jit import helper, kernel
 
-_NEGLIGIBLE_WEIGHT = 1e-30
-_SCRAMBLE = 0x9E3779B1  # Odd, so multiplying by it permutes the indices.
+# It is odd, so multiplying by it permutes the indices. A check then meets a wrong entry early.
+_SCRAMBLE = 0x9E3779B1
+# The basis is chosen from bands of weights, largest first. Each band goes down by this factor.
+_BAND = 1e-4
+_MOST_QUBITS = 64
+_SUSPECTS = 16
+# A kernel returns after trying so many X parts, so that Ctrl-C is seen.
+_X_PARTS_PER_CALL = 1 << 22
 
 
 class Support(NamedTuple):
-    """Large amplitudes that span a block's indices, relative to the largest one.
+    """A basis for the indices of a block's non-zero amplitudes, relative to the peak.
 
-    `duals[j]` has odd overlap with `offsets[j]` alone. `suspects` are recent counterexamples.
+    Attributes:
+        offsets: The basis. Each is the offset of an amplitude that is as large as it can be.
+        duals: `duals[j]` has odd overlap with `offsets[j]` alone.
+        suspects: Indices at which recent candidates failed, and where the next is tried first.
     """
 
     offsets: np.ndarray
@@ -32,7 +50,9 @@ class Support(NamedTuple):
 
 def new_support() -> Support:
     """Scratch space for a block of any size."""
-    return Support(np.zeros(64, np.int64), np.zeros(64, np.int64), np.zeros(16, np.int64))
+    offsets = np.zeros(_MOST_QUBITS, np.int64)
+    duals = np.zeros(_MOST_QUBITS, np.int64)
+    return Support(offsets, duals, np.zeros(_SUSPECTS, np.int64))
 
 
 @helper
@@ -59,16 +79,20 @@ def _extend(support: Support, rank: int, width: int, offset: int) -> int:
 def survey(phi: np.ndarray, support: Support) -> int:
     """Fill in `support`, large amplitudes first, and return the index of the largest."""
     width = lowest_bit(len(phi))
-    peak, largest = 0, 0.0
+    peak = 0
+    largest = 0.0
     for i in range(len(phi)):
         if _weight(phi[i]) > largest:
-            peak, largest = i, _weight(phi[i])
+            peak = i
+            largest = _weight(phi[i])
     for j in range(width):
-        support.duals[j], support.offsets[j] = 1 << j, 0
-    rank, ceiling = np.int64(0), 2 * largest
-    while rank < width and ceiling > _NEGLIGIBLE_WEIGHT:
-        floor = 1e-4 * ceiling
-        # The peak's neighbours come first, since they usually are a basis already.
+        support.duals[j] = 1 << j
+        support.offsets[j] = 0
+    rank = np.int64(0)
+    ceiling = 2 * largest
+    while rank < width and ceiling > tolerances.SEARCHED_WEIGHT:
+        floor = _BAND * ceiling
+        # Negative k are the peak's neighbours. They come first, and are usually a basis already.
         for k in range(-width, len(phi)):
             offset = k if k >= 0 else 1 << ~k
             if floor < _weight(phi[peak ^ offset]) <= ceiling:
@@ -84,8 +108,9 @@ def _is_fixed(
     phi: np.ndarray, x: int, z: int, factor: complex, each: float, total: float, support: Support
 ) -> bool:
     """Whether factor·X^x Z^z moves no entry by more than √each, and φ by no more than √total."""
-    suspects, moved = support.suspects, 0.0
-    for k in range(-len(suspects), len(phi)):
+    suspects = support.suspects
+    moved = 0.0
+    for k in range(-len(suspects), len(phi)):  # Negative k are the suspects.
         i = (suspects[k] if k < 0 else k * _SCRAMBLE) & (len(phi) - 1)
         error = _weight(phi[i ^ x] - factor * sign(z, i) * phi[i])
         moved += error if k >= 0 else 0.0
@@ -104,7 +129,8 @@ def _z_part(
     z = 0
     for j in range(lowest_bit(len(phi))):
         i = peak ^ support.offsets[j]
-        same, opposite = _weight(phi[i ^ x] - ratio * phi[i]), _weight(phi[i ^ x] + ratio * phi[i])
+        same = _weight(phi[i ^ x] - ratio * phi[i])
+        opposite = _weight(phi[i ^ x] + ratio * phi[i])
         if min(same, opposite) > each:
             return -1
         if opposite < same:
@@ -113,13 +139,13 @@ def _z_part(
 
 
 @kernel
-def find_stabilizer(
+def _find_stabilizer(
     phi: np.ndarray, peak: int, support: Support, tolerance: float, start: int, stop: int
 ) -> tuple[int, int, int]:
     """A Pauli (x, z, phase), with x in a range, that moves φ by at most `tolerance`, or zeros."""
     total = tolerance * tolerance
     each = total * _weight(phi[peak])
-    if start == 0:
+    if start == 0:  # With x = 0, a stabilizer is a z whose parity is the same on all the support.
         for j in range(lowest_bit(len(phi))):
             z, offset = support.duals[j], support.offsets[j]
             if offset == 0 or _weight(phi[peak ^ offset]) <= each:
@@ -145,6 +171,18 @@ def find_stabilizer(
     return 0, 0, 0
 
 
+def stabilizer_of(
+    phi: np.ndarray, peak: int, support: Support, tolerance: float
+) -> PauliString | None:
+    """A Pauli operator that moves φ by at most `tolerance`, given the results of `survey`."""
+    for start in range(0, len(phi), _X_PARTS_PER_CALL):
+        stop = min(start + _X_PARTS_PER_CALL, len(phi))
+        x, z, phase = _find_stabilizer(phi, peak, support, tolerance, start, stop)
+        if x or z:
+            return PauliString(x, z, phase)
+    return None
+
+
 def nearest_stabilizer(zero: complex, one: complex) -> tuple[float, tuple[int, int, int]]:
     """For a single qubit, the least that a Pauli moves it, and that Pauli's (x, z, phase)."""
     root = math.sqrt(2)
@@ -160,13 +198,18 @@ def nearest_stabilizer(zero: complex, one: complex) -> tuple[float, tuple[int, i
 
 @kernel
 def find_unentangled(phi: np.ndarray, peak: int, support: Support, tolerance: float) -> int:
-    """A qubit that is within `tolerance` of a product with the rest, or -1."""
+    """A qubit that is within `tolerance` of a product with the rest, or -1.
+
+    In a product, the two amplitudes that differ only on that qubit always have the same ratio.
+    """
     width = lowest_bit(len(phi))
     for qubit in range(width):
         bit = 1 << qubit
-        zero, one = phi[peak & ~bit], phi[peak | bit]
-        allowed, error = tolerance * tolerance * _weight(phi[peak]), 0.0
-        # The basis of the support comes first, since most entries of a sparse block are zero.
+        zero = phi[peak & ~bit]
+        one = phi[peak | bit]
+        allowed = tolerance * tolerance * _weight(phi[peak])
+        error = 0.0
+        # Negative k are the basis of the support. Most other entries of a sparse block are zero.
         for k in range(-width, len(phi) // 2):
             i = (peak ^ support.offsets[~k]) & ~bit if k < 0 else with_zero_bit(k, qubit)
             error += _weight(phi[i] * one - phi[i | bit] * zero)
@@ -179,7 +222,7 @@ def find_unentangled(phi: np.ndarray, peak: int, support: Support, tolerance: fl
 
 def split(phi: np.ndarray, qubit: int, peak: int) -> tuple[np.ndarray, np.ndarray]:
     """The state of an unentangled qubit, and that of the rest."""
-    single = phi[[peak & ~(1 << qubit), peak | 1 << qubit]]
+    single = phi[[peak & ~(1 << qubit), peak | (1 << qubit)]]
     single /= math.hypot(abs(single[0]), abs(single[1]))
     side = peak >> qubit & 1
     rest = phi.reshape(-1, 2, 1 << qubit)[:, side] / abs(single[side])

@@ -1,1 +1,1 @@
-"""The Heisenberg method."""
+"""The Heisenberg method: operators evolve backward, and no state vector is built."""

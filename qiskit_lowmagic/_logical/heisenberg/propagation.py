@@ -1,19 +1,31 @@
-"""The kernel that evolves a Pauli operator backward through a history of events."""
+"""The kernel that evolves a sum of Pauli strings backward through a list of events.
+
+`state.py` has the rule for each event. An event that splits strings appends their partners to the
+sum, and a hash table then adds up equal strings. Once an operator has passed back through the
+preparation of every qubit, only multiples of the identity are left, and their sum is its value.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._pauli.bits import ONE, ZERO, get_bit, lowest_bit, parity, xor_into
+from ..._support import tolerances
 from ..._support.jit import helper, kernel
 
 PREPARE, ROTATE, PROJECT = range(3)
-_NEGLIGIBLE = 1e-17
-_MIX = np.uint64(0x9E3779B97F4A7C15)
+# The entries of a cursor: the operator in hand, its events still to undo, and its strings.
+OPERATOR, EVENTS_LEFT, STRINGS = range(3)
+# The sizes of the coefficients that projectors made: for this operator, and the most for any.
+CURRENT_SUM, LARGEST_SUM = range(2)
+NO_ROOM = -1
+_NOT_STARTED = -1
+_EMPTY_SLOT = -1
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
-class History(NamedTuple):
-    """Events in time order. Each has a string G = X^x Z^z, packed as x then z, and four numbers.
+class Events(NamedTuple):
+    """Events in time order. Each has a string G = X^x Z^z, packed as x then z, and four values.
 
     PREPARE: the qubit under G starts in a state where 1, X, Z and XZ have these expectations.
     ROTATE: an operator O that anticommutes with G becomes values[0]·O + values[1]·G·O.
@@ -26,19 +38,35 @@ class History(NamedTuple):
 
 
 class PauliSum(NamedTuple):
-    """A sum of strings with coefficients, and a hash table of twice the capacity to merge them."""
+    """Packed strings with their coefficients, and the slots of a hash table to merge them."""
 
     strings: np.ndarray
     weights: np.ndarray
     slots: np.ndarray
 
+    @property
+    def capacity(self) -> int:
+        """The strings that it can hold."""
+        return len(self.weights) - 1
+
+    @staticmethod
+    def bytes_per_string(words: int) -> int:
+        """Its X and Z parts, its coefficient, and four slots."""
+        return 16 * words + 16 + 16
+
 
 def new_pauli_sum(capacity: int, words: int) -> PauliSum:
     """Room for `capacity` strings, a power of two, and one more to work in."""
-    strings = np.empty((capacity + 1, 2 * words), np.uint64)
     return PauliSum(
-        strings, np.empty(capacity + 1, np.complex128), np.empty(4 * capacity, np.int32)
+        np.empty((capacity + 1, 2 * words), np.uint64),
+        np.empty(capacity + 1, np.complex128),
+        np.empty(4 * capacity, np.int32),
     )
+
+
+def new_cursor() -> np.ndarray:
+    """Where `evolve_back` starts."""
+    return np.array([0, 0, _NOT_STARTED], np.int64)
 
 
 @helper
@@ -48,24 +76,33 @@ def _copy(target: np.ndarray, source: np.ndarray) -> None:
 
 
 @helper
+def _size(weight: complex) -> float:
+    """Within √2 of the absolute value, with no square root."""
+    return abs(weight.real) + abs(weight.imag)
+
+
+@helper
 def _z_against_x(first: np.ndarray, second: np.ndarray) -> int:
     """The parity of the overlap of the first string's Z part with the second's X part."""
-    words, odd = len(first) // 2, ZERO
+    words = len(first) // 2
+    odd = ZERO
     for w in range(words):
         odd ^= first[words + w] & second[w]
     return parity(odd)
 
 
 @helper
-def _slot(branches: PauliSum, k: int, mask: int) -> int:
+def _slot(terms: PauliSum, k: int, mask: int) -> int:
     """The slot that holds a string equal to string k, or the empty one where it belongs."""
-    string, code = branches.strings[k], ZERO
+    string = terms.strings[k]
+    code = ZERO
     for word in string:
-        code = (code ^ word) * _MIX
+        code = (code ^ word) * _HASH_MULTIPLIER
         code ^= code >> np.uint64(32)
-    slot = np.int64(code * _MIX >> np.uint64(33)) & mask
-    while branches.slots[slot] >= 0:
-        other, difference = branches.strings[branches.slots[slot]], ZERO
+    slot = np.int64((code * _HASH_MULTIPLIER) >> np.uint64(33)) & mask
+    while terms.slots[slot] >= 0:
+        other = terms.strings[terms.slots[slot]]
+        difference = ZERO
         for w in range(len(string)):
             difference |= string[w] ^ other[w]
         if difference == ZERO:
@@ -75,57 +112,57 @@ def _slot(branches: PauliSum, k: int, mask: int) -> int:
 
 
 @helper
-def _prepare(branches: PauliSum, count: int, event: np.ndarray, values: np.ndarray) -> int:
+def _prepare(terms: PauliSum, count: int, event: np.ndarray, values: np.ndarray) -> int:
     """Replace each letter on the qubit by its expectation, and drop the strings that vanish."""
-    words, w = len(event) // 2, 0
+    words = len(event) // 2
+    w = 0
     while event[w] == ZERO:
         w += 1
-    qubit, kept = 64 * w + lowest_bit(event[w]), 0
+    qubit = 64 * w + lowest_bit(event[w])
+    kept = 0
     for k in range(count):
-        string = branches.strings[k]
+        string = terms.strings[k]
         letter = get_bit(string, qubit) + 2 * get_bit(string, 64 * words + qubit)
-        weight = branches.weights[k] * values[letter]
-        if abs(weight.real) + abs(weight.imag) > _NEGLIGIBLE:
+        weight = terms.weights[k] * values[letter]
+        if _size(weight) > tolerances.NEGLIGIBLE_COEFFICIENT:
             string[w] &= ~event[w]
             string[words + w] &= ~event[w]
             if kept != k:
-                _copy(branches.strings[kept], string)
-            branches.weights[kept] = weight
+                _copy(terms.strings[kept], string)
+            terms.weights[kept] = weight
             kept += 1
     return kept
 
 
 @helper
-def _merge(branches: PauliSum, first: int, stop: int) -> int:
+def _merge(terms: PauliSum, first: int, stop: int) -> int:
     """Add up equal strings in a range, and return where it now stops."""
-    strings, weights = branches.strings, branches.weights
-    mask = 1
+    strings, weights = terms.strings, terms.weights
+    mask = 1  # The table has a power of two of slots, at least twice the strings.
     while mask < 2 * (stop - first) - 1:
         mask = 2 * mask + 1
     for slot in range(mask + 1):
-        branches.slots[slot] = -1
+        terms.slots[slot] = _EMPTY_SLOT
     kept = first
     for k in range(first, stop):
-        if abs(weights[k].real) + abs(weights[k].imag) <= _NEGLIGIBLE:
+        if _size(weights[k]) <= tolerances.NEGLIGIBLE_COEFFICIENT:
             continue
-        slot = _slot(branches, k, mask)
-        if branches.slots[slot] >= 0:
-            weights[branches.slots[slot]] += weights[k]
+        slot = _slot(terms, k, mask)
+        if terms.slots[slot] >= 0:
+            weights[terms.slots[slot]] += weights[k]
         else:
             _copy(strings[kept], strings[k])
             weights[kept] = weights[k]
-            branches.slots[slot] = kept
+            terms.slots[slot] = kept
             kept += 1
     return kept
 
 
 @helper
-def _branch(
-    branches: PauliSum, count: int, event: np.ndarray, values: np.ndarray, every: bool
-) -> int:
-    """Apply a ROTATE or PROJECT event. Returns the new count, or -1 if there is no room."""
-    strings, weights = branches.strings, branches.weights
-    # Move the strings that the event changes to the end; the others stay as they are.
+def _split(terms: PauliSum, count: int, event: np.ndarray, values: np.ndarray, every: bool) -> int:
+    """Apply a ROTATE or PROJECT event. Returns the new number of strings, or NO_ROOM."""
+    strings, weights = terms.strings, terms.weights
+    # The strings that the event changes move to the end. Only they can equal a new one.
     first = count
     for k in range(count - 1, -1, -1):
         if every or _z_against_x(event, strings[k]) != _z_against_x(strings[k], event):
@@ -133,77 +170,89 @@ def _branch(
             for w in range(len(event)):
                 strings[k, w], strings[first, w] = strings[first, w], strings[k, w]
             weights[k], weights[first] = weights[first], weights[k]
-    if first == count:
+    changed = count - first
+    if changed == 0:
         return count
-    if 2 * count - first >= len(weights):
-        return -1
+    if count + changed >= len(weights):
+        return NO_ROOM
 
     for k in range(first, count):
-        other = k + count - first
-        _copy(strings[other], strings[k])
-        xor_into(strings[other], event)
-        weights[other] = weights[k] * values[1] * (1 - 2 * _z_against_x(event, strings[k]))
+        partner = k + changed
+        _copy(strings[partner], strings[k])
+        xor_into(strings[partner], event)
+        sign = 1 - 2 * _z_against_x(event, strings[k])
+        weights[partner] = weights[k] * values[1] * sign
         weights[k] *= values[0]
-    return _merge(branches, first, 2 * count - first)
+    return _merge(terms, first, count + changed)
+
+
+@helper
+def _start_operator(terms: PauliSum, generators: np.ndarray, y: int) -> None:
+    """Make the sum the one string that y selects."""
+    for w in range(generators.shape[1]):
+        terms.strings[0, w] = ZERO
+    for k in range(len(generators)):
+        if np.uint64(y) >> np.uint64(k) & ONE:
+            xor_into(terms.strings[0], generators[k])
+    terms.weights[0] = 1.0
 
 
 @kernel
 def evolve_back(
-    history: History,
+    events: Events,
     generators: np.ndarray,
-    branches: PauliSum,
+    terms: PauliSum,
     out: np.ndarray,
     cursor: np.ndarray,
-    swell: np.ndarray,
+    sums: np.ndarray,
     budget: int,
 ) -> int:
     """Fill out[y] with the expectation of the sum of the generators that y selects.
 
-    `cursor` holds y, the number of events still to undo, and the number of strings (-1 before an
-    operator starts), so that a call can go on where the last one stopped. A call stops once it
-    has visited `budget` strings. Returns the strings visited, or -1 if `branches` is too small.
+    A call stops once it has visited `budget` strings, and the next goes on from `cursor`. It
+    returns the strings visited, or NO_ROOM if `terms` is too small.
 
-    Projectors make large weights that cancel later. `swell` holds the sum of their sizes for the
-    current operator, and the largest such sum: times the machine epsilon, that is the error.
+    Projectors make large coefficients that cancel later. `sums` adds up their sizes, which times
+    the machine epsilon is about the error.
     """
-    y, left, count = cursor[0], cursor[1], cursor[2]
-    work = 0
-    while y < len(out) and 0 <= work < budget:
-        if count < 0:
-            for w in range(generators.shape[1]):
-                branches.strings[0, w] = ZERO
-            for k in range(len(generators)):
-                if np.uint64(y) >> np.uint64(k) & ONE:
-                    xor_into(branches.strings[0], generators[k])
-            branches.weights[0], swell[0] = 1.0, 0.0
-            left, count = len(history.kinds), 1
+    y, left, count = cursor[OPERATOR], cursor[EVENTS_LEFT], cursor[STRINGS]
+    visited = 0
+    while y < len(out) and 0 <= visited < budget:
+        if count == _NOT_STARTED:
+            _start_operator(terms, generators, y)
+            sums[CURRENT_SUM] = 0.0
+            left = len(events.kinds)
+            count = 1
         if left == 0 or count == 0:
             out[y] = 0.0
             for k in range(count):
-                out[y] += branches.weights[k]
-            y, count = y + 1, -1
+                out[y] += terms.weights[k]
+            y += 1
+            count = _NOT_STARTED
             continue
-        kind, event, values = (
-            history.kinds[left - 1],
-            history.strings[left - 1],
-            history.values[left - 1],
-        )
-        if kind == PROJECT:  # What cancels must do so before it is divided by a probability.
-            count = _merge(branches, np.int64(0), count)  # type: ignore[arg-type]
+
+        kind = events.kinds[left - 1]
+        event = events.strings[left - 1]
+        values = events.values[left - 1]
         size = 0.0
-        for k in range(count if kind == PROJECT else 0):
-            size += (
-                2 * values[0].real * (abs(branches.weights[k].real) + abs(branches.weights[k].imag))
-            )
+        if kind == PROJECT:
+            # What cancels must do so before it is divided by a probability.
+            count = _merge(terms, np.int64(0), count)  # type: ignore[arg-type]
+            for k in range(count):
+                size += 2 * values[0].real * _size(terms.weights[k])
         if kind == PREPARE:
-            grown = _prepare(branches, count, event, values)
+            grown = _prepare(terms, count, event, values)
         else:
-            grown = _branch(branches, count, event, values, kind == PROJECT)
-        if grown < 0:
-            work = -1
+            grown = _split(terms, count, event, values, kind == PROJECT)
+        if grown == NO_ROOM:
+            visited = NO_ROOM
         else:
-            work, left, count = work + count, left - 1, grown
-            swell[0] += size
-            swell[1] = max(swell[0], swell[1])
-    cursor[0], cursor[1], cursor[2] = y, left, count
-    return work
+            visited += count
+            left -= 1
+            count = grown
+            sums[CURRENT_SUM] += size
+            sums[LARGEST_SUM] = max(sums[CURRENT_SUM], sums[LARGEST_SUM])
+    cursor[OPERATOR] = y
+    cursor[EVENTS_LEFT] = left
+    cursor[STRINGS] = count
+    return visited

@@ -1,1 +1,1 @@
-"""The chain: a matrix product state as the logical state."""
+"""The MPS method: the logical state as a matrix product state."""

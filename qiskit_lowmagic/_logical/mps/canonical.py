@@ -1,21 +1,39 @@
-"""A matrix product state in mixed canonical form."""
+"""A matrix product state in mixed canonical form (Schollwöck, arXiv:1008.3477).
+
+    φ(s₀, s₁, …) = A₀[s₀] · A₁[s₁] ⋯
+
+        A ── A ── M ── B ── B        Each tensor has the shape (left, 2, right).
+        │    │    │    │    │        M is the orthogonality centre.
+
+The tensors to its left and right are isometries toward it. So the norm of the state is that of M,
+an operator's expectation involves only the sites from it to the centre, and what a truncation at
+the centre discards is known exactly.
+
+A gate on two neighbours contracts them, and splits them again. A longer operation, such as the
+rotation cos(θ/2) − i·sin(θ/2)·P, is a sum of two product operators. It doubles the bonds between
+its ends, and one pass then compresses them.
+
+No tensor is ever changed in place, so copies of the list of tensors are independent states.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ..._pauli.bits import set_bits
+from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.strings import PauliString
 from ..._support.threads import blas_threads_for
 from .factorize import orthogonalize, split
 from .truncation import TruncationBudget
 
-# X^x Z^z at x + 2z.
+# X^x Z^z, at the index x + 2z.
 LETTERS = np.array(
     [[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1], [1, 0]]], complex
 )
-# So few sites are never truncated to save time.
+LEFT = -1
+RIGHT = 1
+# An MPS of so few sites is quick in any case, so it is truncated only by `max_bond`.
 _EXACT_SITES = 12
 
 
@@ -27,7 +45,7 @@ def letter_at(pauli: PauliString, site: int) -> int:
 def end_sites(pauli: PauliString) -> tuple[int, int]:
     """The first and the last site of an operator."""
     support = pauli.x | pauli.z
-    return (support & -support).bit_length() - 1, support.bit_length() - 1
+    return first_bit(support), support.bit_length() - 1
 
 
 def times_left(matrix: np.ndarray, tensor: np.ndarray) -> np.ndarray:
@@ -41,16 +59,20 @@ def times_right(tensor: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 
 
 class Mps:
-    """Tensors of shape (left, 2, right). All but the one at `centre` are isometries toward it.
+    """The tensors of an MPS. Bond k joins sites k and k + 1.
 
-    Bond k joins sites k and k + 1. `announce` is given the chain, the shape of each matrix that is
-    to be factorized, and whether it will be truncated.
+    Attributes:
+        centre: The site of the orthogonality centre.
+        budget: What truncation has done, and may still do.
+        announce: If it is set, it is called before each factorization with this MPS, the shape of
+            the matrix, and whether that will be truncated.
     """
 
     def __init__(
         self, tensors: Sequence[np.ndarray] = (), budget: TruncationBudget | None = None
     ) -> None:
-        self.tensors, self.centre = list(tensors), 0
+        self.tensors = list(tensors)
+        self.centre = 0
         self.budget = budget or TruncationBudget()
         self.announce: Callable[[Mps, int, int, bool], None] | None = None
 
@@ -59,47 +81,58 @@ class Mps:
         bond = self.tensors[site - 1].shape[2] if site else 1
         tensor = np.zeros((bond, 2, bond), np.complex128)
         tensor[:, 0] = np.eye(bond)
-        self.centre += bool(self.tensors) and site <= self.centre
+        if self.tensors and site <= self.centre:
+            self.centre += 1
         self.tensors.insert(site, tensor)
-        self.budget.record(0.0)
+        self.budget.end_pass()
 
-    def _factor(
+    def _truncated(
         self, matrix: np.ndarray, bond: int, direction: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Truncate the bond between the rows and the columns. The centre goes in `direction`."""
+        """A matrix as a product of two, of which the one in `direction` is the new centre."""
         budget = self.budget
         allowed = budget.allowance() if len(self.tensors) > _EXACT_SITES else 0.0
-        q, r, lost = split(matrix if direction > 0 else matrix.T, allowed, budget.max_bond)
+        q, r, lost = split(matrix if direction == RIGHT else matrix.T, allowed, budget.max_bond)
         budget.record(lost, bond, direction)
-        return (q, r) if direction > 0 else (r.T, q.T)
+        return (q, r) if direction == RIGHT else (r.T, q.T)
+
+    def _step_right(self, truncating: bool) -> None:
+        here = self.centre
+        left, _, right = self.tensors[here].shape
+        if self.announce:
+            self.announce(self, 2 * left, right, truncating)
+        with blas_threads_for(left + right):
+            matrix = self.tensors[here].reshape(-1, right)
+            q, r = self._truncated(matrix, here, RIGHT) if truncating else orthogonalize(matrix)
+            following = times_left(r, self.tensors[here + 1])
+        self.tensors[here : here + 2] = q.reshape(left, 2, -1), following
+        self.centre += 1
+
+    def _step_left(self, truncating: bool) -> None:
+        here = self.centre
+        left, _, right = self.tensors[here].shape
+        if self.announce:
+            self.announce(self, left, 2 * right, truncating)
+        with blas_threads_for(left + right):
+            matrix = self.tensors[here].reshape(left, -1)
+            if truncating:
+                r, q = self._truncated(matrix, here - 1, LEFT)
+            else:
+                q, r = (part.T for part in orthogonalize(matrix.T))
+            previous = times_right(self.tensors[here - 1], r)
+        self.tensors[here - 1 : here + 1] = previous, q.reshape(-1, 2, right)
+        self.centre -= 1
 
     def move(self, site: int, truncating: bool = False) -> None:
         """Bring the centre to a site."""
-        tensors = self.tensors
-        while (here := self.centre) != site:
-            left, _, right = tensors[here].shape
-            if self.announce:
-                shape = (2 * left, right) if site > here else (left, 2 * right)
-                self.announce(self, *shape, truncating)
-            with blas_threads_for(left + right):
-                if site > here:
-                    matrix = tensors[here].reshape(-1, right)
-                    q, r = self._factor(matrix, here, 1) if truncating else orthogonalize(matrix)
-                    tensors[here : here + 2] = (
-                        q.reshape(left, 2, -1),
-                        times_left(r, tensors[here + 1]),
-                    )
-                else:
-                    matrix = tensors[here].reshape(left, -1)
-                    if truncating:
-                        r, q = self._factor(matrix, here - 1, -1)
-                    else:
-                        q, r = (part.T for part in orthogonalize(matrix.T))
-                    tensors[here - 1 : here + 1] = (
-                        times_right(tensors[here - 1], r),
-                        q.reshape(-1, 2, right),
-                    )
-            self.centre += 1 if site > here else -1
+        while self.centre < site:
+            self._step_right(truncating)
+        while self.centre > site:
+            self._step_left(truncating)
+
+    def move_between(self, first: int, last: int) -> None:
+        """Bring the centre to the nearest site of a range."""
+        self.move(min(max(self.centre, first), last))
 
     def compress(self) -> None:
         """Make every bond as small as it can be."""
@@ -112,18 +145,22 @@ class Mps:
         self.tensors[site] = unitary @ self.tensors[site]
 
     def apply_two(self, bond: int, unitary: np.ndarray, direction: int) -> None:
-        """A gate on the two sites of a bond, of which the left one is the high bit."""
-        self.move(min(max(self.centre, bond), bond + 1))
+        """A gate on the two sites of a bond, of which the left one is the high bit.
+
+        The centre ends on the site in `direction`.
+        """
+        self.move_between(bond, bond + 1)
         first, second = self.tensors[bond : bond + 2]
-        left, right = len(first), second.shape[2]
+        left = len(first)
+        right = second.shape[2]
         if self.announce:
             self.announce(self, 2 * left, 2 * right, True)
         with blas_threads_for(left + right):
             both = first.reshape(2 * left, -1) @ second.reshape(-1, 2 * right)
             both = (unitary @ both.reshape(left, 4, right)).reshape(2 * left, -1)
-            first, second = self._factor(both, bond, direction)
+            first, second = self._truncated(both, bond, direction)
         self.tensors[bond : bond + 2] = first.reshape(left, 2, -1), second.reshape(-1, 2, right)
-        self.centre = bond + (direction > 0)
+        self.centre = bond + 1 if direction == RIGHT else bond
 
     def apply_sum(self, stay: complex, move: complex, pauli: PauliString) -> float:
         """Apply stay + move·P and normalise. Returns the squared norm before that."""
@@ -131,16 +168,17 @@ class Mps:
         return self.apply_product(stay, move * 1j**pauli.phase, letters)
 
     def apply_product(self, stay: complex, move: complex, parts: Mapping[int, np.ndarray]) -> float:
-        """The same for a product of any matrices on some sites."""
+        """The same with a product of any matrices, given by their sites, in place of P."""
         first, last = min(parts), max(parts)
-        self.move(min(max(self.centre, first), last))
-        self.budget.record(0.0)
+        self.move_between(first, last)
+        self.budget.end_pass()
         for site in range(first, last + 1):
             plain = self.tensors[site]
-            turned = parts[site] @ plain if site in parts else plain
+            changed = parts[site] @ plain if site in parts else plain
             if site == first:
-                plain, turned = stay * plain, move * turned
-            self.tensors[site] = stacked([plain, turned], site == first, site == last)
+                plain, changed = stay * plain, move * changed
+            self.tensors[site] = stacked([plain, changed], site == first, site == last)
+        # The sum's tensors are no isometries. One pass makes them so, and the way back truncates.
         self.centre = first
         self.move(last)
         weight = self.normalise()
@@ -160,7 +198,7 @@ class Mps:
         """Apply |0⟩⟨row| to a site and normalise. Returns the squared norm before that."""
         self.move(site)
         self.apply_one(site, np.array([row, [0, 0]], np.complex128))
-        self.budget.record(0.0)
+        self.budget.end_pass()
         return self.normalise()
 
     def expectation(self, pauli: PauliString) -> complex:
@@ -168,36 +206,47 @@ class Mps:
         if not pauli.x | pauli.z:
             return complex(1j**pauli.phase)
         first, last = end_sites(pauli)
-        self.move(min(max(self.centre, first), last))
-        seen = np.eye(len(self.tensors[first]), dtype=np.complex128)
+        self.move_between(first, last)
+        environment = np.eye(len(self.tensors[first]), dtype=np.complex128)
         for site in range(first, last + 1):
             tensor = self.tensors[site]
-            ket = times_left(seen, LETTERS[letter_at(pauli, site)] @ tensor)
-            seen = tensor.reshape(-1, tensor.shape[2]).conj().T @ ket.reshape(-1, tensor.shape[2])
-        return complex(1j**pauli.phase * np.trace(seen))
+            right = tensor.shape[2]
+            ket = times_left(environment, LETTERS[letter_at(pauli, site)] @ tensor)
+            environment = tensor.reshape(-1, right).conj().T @ ket.reshape(-1, right)
+        return complex(1j**pauli.phase * np.trace(environment))
 
 
 def stacked(terms: Sequence[np.ndarray], is_first: bool, is_last: bool) -> np.ndarray:
-    """One site of a sum of chains. At its ends the terms share their outer bond."""
-    lefts, rights = ([term.shape[axis] for term in terms] for axis in (0, 2))
-    shape = lefts[0] if is_first else sum(lefts), 2, rights[0] if is_last else sum(rights)
-    total, row, column = np.zeros(shape, np.complex128), 0, 0
+    """One site of a sum of MPSs, with the terms along its diagonal.
+
+    At the two ends of the sum, the terms share their outer bond.
+    """
+    lefts = [term.shape[0] for term in terms]
+    rights = [term.shape[2] for term in terms]
+    rows = lefts[0] if is_first else sum(lefts)
+    columns = rights[0] if is_last else sum(rights)
+    total = np.zeros((rows, 2, columns), np.complex128)
+    row = column = 0
     for term, left, right in zip(terms, lefts, rights):
         total[row : row + left, :, column : column + right] += term
-        row, column = row + left * (not is_first), column + right * (not is_last)
+        if not is_first:
+            row += left
+        if not is_last:
+            column += right
     return total
 
 
 def from_amplitudes(phi: np.ndarray) -> list[np.ndarray]:
     """Sites with their centre at the first, where site k is bit k of the index."""
     width = len(phi).bit_length() - 1
-    rest, tensors = phi.reshape([2] * width).T.reshape(-1, 1), []
+    rest = phi.reshape([2] * width).T.reshape(-1, 1)
+    from_the_right = []
     for _ in range(width - 1):
         right = rest.shape[1]
         q, r, _ = split(rest.reshape(-1, 2 * right).T, 0.0)
-        tensors.append(q.T.reshape(-1, 2, right))
+        from_the_right.append(q.T.reshape(-1, 2, right))
         rest = r.T
-    return [rest.reshape(1, 2, -1), *tensors[::-1]]
+    return [rest.reshape(1, 2, -1), *from_the_right[::-1]]
 
 
 def to_amplitudes(tensors: Sequence[np.ndarray]) -> np.ndarray:

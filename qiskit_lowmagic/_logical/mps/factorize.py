@@ -1,26 +1,25 @@
-"""Truncating factorizations. A pivoted QR is four times quicker than an SVD, for 12% more rank."""
+"""Truncating factorizations of the matrices of an MPS.
+
+A QR factorization with column pivoting, M = Q·R, puts the heavy rows of R first. Keeping the first
+r of them projects M on r columns of Q, and discards exactly the weight of the other rows. So the
+loss is as well known as that of an SVD. It needs about 12% more rank, and is four times quicker.
+"""
 
 from typing import Any
 
 import numpy as np
 
+from ..._support import tolerances
 from ..._support.jit import kernel
 from ..._support.memory import MAX_LAPACK_SIZE, check_lapack_size
-from .truncation import ROUNDING_WEIGHT
 
 # Up to this rank truncation would save nothing, so the answer stays exact.
 EXACT_RANK = 16
-_BLOCK = 32
-
-
-def factor_cost(rows: float, columns: float) -> Any:
-    """About the seconds of one factorization with the products around it, for arrays too."""
-    smaller = (rows + columns - abs(rows - columns)) / 2  # np.minimum is slow on scalars.
-    return 25e-6 + rows * columns * (4e-8 + 6e-10 * smaller)
+_LAPACK_BLOCK_COLUMNS = 32
 
 
 def _lapack() -> Any:
-    from scipy.linalg import lapack
+    from scipy.linalg import lapack  # It is slow to import, and many runs never need it.
 
     return lapack
 
@@ -28,7 +27,13 @@ def _lapack() -> Any:
 def _workspace(rows: int, columns: int) -> int:
     """The entries that a QR may use. One of few rows works in no blocks, and so needs few."""
     check_lapack_size(rows, columns)
-    return min((_BLOCK if rows > _BLOCK else 1) * (columns + 1), MAX_LAPACK_SIZE)
+    block = _LAPACK_BLOCK_COLUMNS if rows > _LAPACK_BLOCK_COLUMNS else 1
+    return min(block * (columns + 1), MAX_LAPACK_SIZE)
+
+
+def _first_columns_of_q(packed: np.ndarray, tau: np.ndarray, count: int) -> np.ndarray:
+    work = _LAPACK_BLOCK_COLUMNS * count
+    return _lapack().zungqr(packed[:, :count], tau[:count], lwork=work)[0]
 
 
 @kernel
@@ -37,6 +42,7 @@ def _truncate(
 ) -> tuple[int, float]:
     """Write the rows of R that are kept to `out`, unpivoted. Returns their number and the loss."""
     rows, columns = out.shape
+    # Until the end, the first column of `out` holds the weight of each row of R.
     total = 0.0
     for i in range(rows):
         out[i, 0] = 0
@@ -45,13 +51,18 @@ def _truncate(
             weight = packed[i, j].real ** 2 + packed[i, j].imag ** 2
             out[i, 0] += weight
             total += weight
-    rank, lost = rows, 0.0
+
+    rank = rows
+    lost = 0.0
     while rank > 1:
-        limit = max(allowed, ROUNDING_WEIGHT) if rank > EXACT_RANK else ROUNDING_WEIGHT
+        limit = tolerances.MPS_ROUNDING_WEIGHT
+        if rank > EXACT_RANK:
+            limit = max(allowed, limit)
         if lost + out[rank - 1, 0].real > limit * total:
             break
         rank -= 1
         lost += out[rank, 0].real
+
     scale = np.sqrt(total / (total - lost))
     for i in range(rank):
         for j in range(columns):
@@ -61,10 +72,12 @@ def _truncate(
 
 def orthogonalize(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Q with orthonormal columns and R, with nothing lost."""
-    lapack, rank = _lapack(), min(matrix.shape)
-    packed, tau, _, _ = lapack.zgeqrf(matrix, lwork=_workspace(*matrix.shape))
-    q = lapack.zungqr(packed[:, :rank], tau, lwork=_BLOCK * rank)[0]
-    return q, q.conj().T @ matrix if rank <= EXACT_RANK else np.triu(packed[:rank])
+    rank = min(matrix.shape)
+    packed, tau, _, _ = _lapack().zgeqrf(matrix, lwork=_workspace(*matrix.shape))
+    q = _first_columns_of_q(packed, tau, rank)
+    if rank <= EXACT_RANK:  # On a small matrix a product is quicker than np.triu.
+        return q, q.conj().T @ matrix
+    return q, np.triu(packed[:rank])
 
 
 def split(
@@ -74,11 +87,12 @@ def split(
 
     That share is at most `allowed`, unless the rank would pass `max_bond`.
     """
-    lapack, (rows, columns) = _lapack(), matrix.shape
-    packed, pivots, tau, _, _ = lapack.zgeqp3(matrix, lwork=_workspace(rows, columns))
+    rows, columns = matrix.shape
+    packed, pivots, tau, _, _ = _lapack().zgeqp3(matrix, lwork=_workspace(rows, columns))
     r = np.empty((min(rows, columns), columns), np.complex128)
     rank, lost = _truncate(packed, pivots, allowed, r)
-    q, r = lapack.zungqr(packed[:, :rank], tau[:rank], lwork=_BLOCK * rank)[0], r[:rank]
+    q = _first_columns_of_q(packed, tau, rank)
+    r = r[:rank]
     if max_bond is None or rank <= max_bond:
         return q, r, lost
     # Where the loss is large, the best subspace is worth an SVD.

@@ -1,28 +1,50 @@
-"""What a chain's evolution has cost, what it is on course for, and when to give it up."""
+"""What the evolution of an MPS has cost, what it will still cost, and when to give it up.
+
+The plan says how many operations will cross each bond. Each crossing costs about one factorization,
+so the work ahead is
+
+    Σ over bonds of (crossings left) × (the cost of a factorization at today's bond dimensions).
+
+Bonds mostly grow, so that is an underestimate. It feeds the choice of method and the progress bar,
+and tells the truncation budget how many steps must share what is left.
+"""
 
 import numpy as np
 
-from ..._errors import TooMuchMagicError
+from ..._errors import TimeLimitError, TooMuchMagicError
+from ..._support import costs
 from ..._support.memory import format_bytes, require
 from ..._support.meter import Meter
 from .canonical import Mps
-from .factorize import factor_cost
 
-# In the meter's seconds. With a `max_bond` the user has chosen the cost, and there is no limit.
-MAX_WORK = 1800
-_BYTES_PER_ENTRY = 96  # A matrix, its product with a gate, LAPACK's copy and the factors.
-_NEGLIGIBLE_SHARE = 64  # Below 1/64 of the memory, asking for room would cost more than it saves.
-_REVIEW_AFTER = 0.004
-# A bond this wide whose median weight is this large is not being held back by truncation. If gates
-# and sites leave it room to double up to the third size, it is taken to go there. That guess is
-# made at twice the width, unless the rest would be long work even at today's bonds.
-_WIDE, _FLAT, _HOPELESS_BITS, _LONG = 128, 1e-8, 17, 8
+# With a `max_bond` the user has chosen the cost, and there is no limit.
+MAX_SECONDS = 1800
+# A matrix, its product with a gate, LAPACK's copy and the factors.
+_BYTES_PER_MATRIX_ENTRY = 96
+# A site holds two complex numbers for each pair of values of its bonds.
+_BYTES_PER_BOND_PAIR = 32
+# Below one part in so many of the memory, asking for room would cost more than it saves.
+_NEGLIGIBLE_PARTS = 64
+# The forecast is renewed after this much work, and some more for each bond that it looks at.
+_REVIEW_SECONDS = 0.004
+_REVIEW_SECONDS_PER_BOND = 1e-5
+# The factorizations per crossing start out as 1, as if so many of each had been seen.
+_PRIOR_CROSSINGS = 100
+
+# An early refusal is considered from this bond dimension on, if the work ahead is at least this
+# long. For shorter work it waits for twice the dimension.
+_WIDE_BOND = 128
+_LONG_SECONDS = 8
+# If a bond's median Schmidt weight is above this, truncation is not holding it back.
+_FLAT_WEIGHT = 1e-8
+# Such a bond is taken to double with each crossing. It is hopeless if it has room to reach 2^this.
+_HOPELESS_BITS = 17
 
 
 class CostForecast:
-    """Follows a chain through the crossings of each bond that its plan expects.
+    """Follows an MPS through the crossings of each bond that its plan expects.
 
-    It keeps no hold on the chain, so that one which is given up is freed at once.
+    It keeps no hold on the MPS, so that one which is given up is freed at once.
     """
 
     def __init__(
@@ -31,79 +53,92 @@ class CostForecast:
         crossings: tuple[np.ndarray, np.ndarray],
         meter: Meter,
         max_memory: int,
-        look_ahead: bool,
+        refuses_early: bool,
     ) -> None:
-        self.left, self._meter = crossings[0].astype(float), meter
-        self._strength = np.maximum(crossings[1] / np.maximum(self.left, 1), 1)
-        self._max_memory, self._look_ahead = max_memory, look_ahead
-        self._steps = self._crossed = 0
+        counts, strengths = crossings
+        self._crossings_left = counts.astype(float)
+        self._bits_per_crossing = np.maximum(strengths / np.maximum(counts, 1), 1)
+        self._meter = meter
+        self._max_memory = max_memory
+        self._refuses_early = refuses_early
+        self._truncations = 0
+        self._crossings_done = 0
         self._since_review = 0.0
         self._held = 0
-        self._flat_at = _WIDE
+        self._next_flat_check = _WIDE_BOND
         mps.announce = self._announce
         self._review(mps)
 
     def add_bond(self, bond: int) -> None:
         """Make room for a site that the plan did not foresee."""
-        bond = min(bond, len(self.left))
-        self.left, self._strength = (
-            np.insert(self.left, bond, 0),
-            np.insert(self._strength, bond, 1),
-        )
+        bond = min(bond, len(self._crossings_left))
+        self._crossings_left = np.insert(self._crossings_left, bond, 0)
+        self._bits_per_crossing = np.insert(self._bits_per_crossing, bond, 1)
 
     def crossed(self, first: int, last: int) -> None:
         """Count an operation between two sites as done."""
-        self.left[first:last] -= 1
-        self._crossed += last - first
+        self._crossings_left[first:last] -= 1
+        self._crossings_done += last - first
 
     def _announce(self, mps: Mps, rows: int, columns: int, truncates: bool) -> None:
-        cost = factor_cost(rows, columns)
-        if not truncates:
-            self._meter.spend(cost)
-            return
-        self._steps += 1
-        self._since_review += cost
-        if self._since_review > _REVIEW_AFTER + 1e-5 * len(self.left):
-            self._review(mps)
-        needed = self._held + _BYTES_PER_ENTRY * rows * columns
-        if needed > self._max_memory // _NEGLIGIBLE_SHARE:
-            require(needed, self._max_memory, f"A chain with bonds of {min(rows, columns):,}")
+        cost = costs.qr(rows, columns)
+        if truncates:  # Only these steps can follow a gate, and so grow a bond.
+            self._truncations += 1
+            self._since_review += cost
+            bonds = len(self._crossings_left)
+            if self._since_review > _REVIEW_SECONDS + _REVIEW_SECONDS_PER_BOND * bonds:
+                self._review(mps)
+            needed = self._held + _BYTES_PER_MATRIX_ENTRY * rows * columns
+            if needed > self._max_memory // _NEGLIGIBLE_PARTS:
+                require(needed, self._max_memory, f"An MPS with bonds of {min(rows, columns):,}")
         self._meter.spend(cost)
 
     def _review(self, mps: Mps) -> None:
-        meter, left = self._meter, np.maximum(self.left, 0)
+        """Renew the forecast from today's bonds, and refuse what is hopeless."""
+        meter = self._meter
         self._since_review = 0.0
+        left = np.maximum(self._crossings_left, 0)
         bonds = np.array([1, *(tensor.shape[2] for tensor in mps.tensors)], float)
-        meter.held = self._held = int(32 * bonds[1:] @ bonds[:-1])
-        # Qubits that share a trip take fewer steps than crossings, and the rest take more.
-        rate = (self._steps + 100) / (self._crossed + 100)
-        meter.ahead = rate * float(left @ factor_cost(2 * bonds[:-2], 2 * bonds[2:]))
-        # A loop may run on past what was planned.
-        mps.budget.steps_left = max(rate * float(left.sum()), -rate * float(self.left.sum()), 1)
+        meter.held = self._held = int(_BYTES_PER_BOND_PAIR * bonds[1:] @ bonds[:-1])
+
+        # Swaps make more factorizations than crossings, and gates that share their swaps fewer.
+        rate = (self._truncations + _PRIOR_CROSSINGS) / (self._crossings_done + _PRIOR_CROSSINGS)
+        meter.ahead = rate * float(left @ costs.qr(2 * bonds[:-2], 2 * bonds[2:]))
+        # A loop may run on past what was planned. It is then taken to run as long again.
+        overrun = -float(self._crossings_left.sum())
+        mps.budget.steps_left = max(rate * float(left.sum()), rate * overrun, 1)
         meter.show(meter.spent, meter.spent + meter.ahead)
+
         if mps.budget.max_bond is not None:
             return
-        if meter.ahead > MAX_WORK:
-            raise TooMuchMagicError(
-                f"A chain of {len(mps.tensors):,} sites has reached a bond of {bonds.max():,.0f}, "
-                f"at which the rest would pass the limit of {MAX_WORK // 60} minutes."
+        if meter.ahead > MAX_SECONDS:
+            raise TimeLimitError(
+                f"An MPS of {len(mps.tensors):,} sites has reached a bond of {bonds.max():,.0f}, "
+                f"at which the rest would pass the limit of {MAX_SECONDS // 60} minutes."
             )
-        if self._look_ahead and bonds.max() >= _WIDE * (1 if meter.ahead > _LONG else 2):
+        wide = _WIDE_BOND if meter.ahead > _LONG_SECONDS else 2 * _WIDE_BOND
+        if self._refuses_early and bonds.max() >= wide:
             self._check_growth(mps, bonds[1:-1], left)
 
     def _check_growth(self, mps: Mps, bonds: np.ndarray, left: np.ndarray) -> None:
-        bond, sites = mps.centre, np.arange(1, len(left) + 1)
-        if bond >= len(bonds) or bonds[bond] < self._flat_at:
+        """Refuse an MPS whose spectrum at the centre is flat, and that has far more to grow."""
+        bond = mps.centre
+        if bond >= len(bonds) or bonds[bond] < self._next_flat_check:
             return
-        room = np.min([sites, sites[::-1], np.log2(bonds) + self._strength * left], axis=0).max()
-        if room < _HOPELESS_BITS:
+        # A bond is limited by the sites on either side, and by the gates that will cross it.
+        sites = np.arange(1, len(left) + 1)
+        by_gates = np.log2(bonds) + self._bits_per_crossing * left
+        most_bits = np.min([sites, sites[::-1], by_gates], axis=0).max()
+        if most_bits < _HOPELESS_BITS:
             return
-        self._flat_at = 2 * int(bonds[bond])
-        matrix = mps.tensors[bond].reshape(-1, int(bonds[bond]))
-        if np.linalg.eigvalsh(matrix.conj().T @ matrix)[int(bonds[bond]) // 2] > _FLAT:
+        size = int(bonds[bond])
+        self._next_flat_check = 2 * size
+        matrix = mps.tensors[bond].reshape(-1, size)
+        median_weight = np.linalg.eigvalsh(matrix.conj().T @ matrix)[size // 2]
+        if median_weight > _FLAT_WEIGHT:
             raise TooMuchMagicError(
-                f"A chain has reached a bond of {bonds[bond]:,.0f} with nothing to truncate, and "
-                f"is on course for 2^{int(room)}, which needs "
-                f"{format_bytes(_BYTES_PER_ENTRY << 2 * int(room))}. "
+                f"An MPS has reached a bond of {size:,} with nothing to truncate, and is on course "
+                f"for 2^{int(most_bits)}, which needs "
+                f"{format_bytes(_BYTES_PER_MATRIX_ENTRY << (2 * int(most_bits)))}. "
                 "If its gates cancel before that, set max_memory to run on to the limit."
             )

@@ -1,4 +1,14 @@
-"""Operations as few two-qubit gates as possible, with the swaps among them made into names."""
+"""Operations fused into as few two-qubit gates as possible, for an MPS.
+
+Each two-qubit gate costs an MPS a factorization, so consecutive operations on one pair of qubits
+are multiplied into one 4 × 4 matrix. Its operator Schmidt decomposition, U = Σ σ·A ⊗ B, then tells
+three cases apart:
+
+- One term: it is two one-qubit gates.
+- One term after a SWAP: the same, and the two qubits exchange their names in all later gates. So
+  the swaps of a routed circuit cost nothing.
+- Otherwise it stays, and its σ give its strength (see `order.py`).
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -21,19 +31,27 @@ from ..._pauli.gates import (
     X,
     Z,
     measures,
+    on_two_qubits,
 )
+from ..._support import tolerances
 from ..._support.jit import helper, kernel
+from .order import STRENGTH_POWER
 
 ON_ONE, ON_TWO, MEASURED, CONTROLLED = range(4)
 BYTES_PER_GATE = 1024
-_PRODUCT = 1e-13
+_SWAP_STRENGTH = 2
+_NO_GATE = -1
 
 
 class Gate(NamedTuple):
-    """A matrix on qubit a, or on a and b with a as the high bit, or the measurement in row b.
+    """One step of an MPS on the physical qubits.
 
-    A CONTROLLED matrix acts on a if each of its `controls` has the value that is given with it.
-    `strength` is about what the gate adds to the logarithm of a bond.
+    Attributes:
+        kind: ON_ONE, ON_TWO, MEASURED or CONTROLLED.
+        a: Its qubit. For ON_TWO, the high bit of `matrix`. For CONTROLLED, the target.
+        b: For ON_TWO, the other qubit. For MEASURED, the row of the operation.
+        strength: About the bits that it adds to a bond.
+        controls: For CONTROLLED, each control with the value that it must have.
     """
 
     kind: int
@@ -46,27 +64,41 @@ class Gate(NamedTuple):
     @property
     def qubits(self) -> tuple[int, ...]:
         """All that it acts on."""
-        return (self.a, self.b) if self.kind == ON_TWO else (self.a, *(q for q, _ in self.controls))
+        if self.kind == ON_TWO:
+            return self.a, self.b
+        return self.a, *(qubit for qubit, _ in self.controls)
+
+    def partner_of(self, qubit: int) -> int:
+        """The other qubit of a gate on two."""
+        return self.b if qubit == self.a else self.a
 
 
 class Fused(NamedTuple):
-    """Gates on qubits that are named by the wire where they start. `ends` has those that move."""
+    """Gates on qubits that are named by the wire where they start.
+
+    `ends` has the last wire of each qubit that moves.
+    """
 
     gates: list[Gate]
     ends: dict[int, int]
 
 
-def strength_of(ratios: np.ndarray) -> np.ndarray:
-    """From operator Schmidt values over the largest, along the last axis: 1 for a CX."""
-    return np.log2(np.sum(np.where(ratios > _PRODUCT, ratios, 0) ** 0.25, axis=-1))
-
-
 @helper
 def _mix_rows(matrix: np.ndarray, i: int, j: int, gate: np.ndarray) -> None:
+    """Apply a 2 × 2 gate to two rows of a 4 × 4 matrix."""
     for k in range(4):
         upper, lower = matrix[i, k], matrix[j, k]
         matrix[i, k] = gate[0, 0] * upper + gate[0, 1] * lower
         matrix[j, k] = gate[1, 0] * upper + gate[1, 1] * lower
+
+
+@helper
+def _kind_of(code: int) -> int:
+    if code < CX or code == RZ:
+        return ON_ONE
+    if code <= SWAP:
+        return ON_TWO
+    return CONTROLLED if code == MARK else MEASURED
 
 
 @kernel
@@ -78,107 +110,146 @@ def _multiply_out(
     items: np.ndarray,
     matrices: np.ndarray,
 ) -> int:
-    """Fill in rows of (kind, a, b) and their zeroed matrices. The table's last entry is scratch."""
-    count = depth = 0
+    """Fill in rows of (kind, a, b) and their matrices, which start as zeros. Returns their number.
+
+    `last` has the latest item on each wire. `table` has the one-qubit gates, and a spare entry.
+    """
+    count = 0
+    depth = 0  # Within the marks of a controlled gate, its operations are skipped.
     for row in range(len(ops)):
         code, a, b = ops[row, 0], ops[row, 1], ops[row, 2]
         is_inside = depth > 0
         if code == MARK:
-            depth += (b >= 0) - (b == END_OF_GATE)
-            last[a] = last[a] if is_inside else -1
+            if b >= 0:
+                depth += 1
+            elif b == END_OF_GATE:
+                depth -= 1
+            if not is_inside:
+                last[a] = _NO_GATE
         if code == BARRIER or code == NOISE or is_inside or (code == MARK and b < 0):
             continue
-        kind = ON_ONE if code < CX or code == RZ else ON_TWO if code <= SWAP else MEASURED
-        kind = CONTROLLED if code == MARK else kind
+
+        kind = _kind_of(code)
         k = last[a]
-        is_open = (
-            k >= 0
-            and items[k, 0] <= ON_TWO
-            and (kind == ON_ONE or (kind == ON_TWO and last[b] == k))
-        )
-        if not is_open:
-            k, count = count, count + 1
-            items[k, 0], items[k, 1], items[k, 2] = kind, a, b if kind == ON_TWO else row
-            last[a] = last[b if kind == ON_TWO else a] = k
+        follows_unitary = k != _NO_GATE and items[k, 0] <= ON_TWO
+        joins_it = follows_unitary and (kind == ON_ONE or (kind == ON_TWO and last[b] == k))
+        if not joins_it:
+            k = count
+            count += 1
+            items[k, 0] = kind
+            items[k, 1] = a
+            items[k, 2] = b if kind == ON_TWO else row
+            last[a] = k
+            if kind == ON_TWO:
+                last[b] = k
             for i in range(4):
                 matrices[k, i, i] = 1
-        own = 2 if items[k, 1] == a else 1
+
+        bit = 2 if items[k, 1] == a else 1  # That of qubit a, in an index of the matrix.
         if kind == ON_ONE:
-            table[-1, 0, 0], table[-1, 1, 1] = phases[row].conjugate(), phases[row]
-            for i in (0, 3 - own):
-                _mix_rows(matrices[k], i, i + own, table[-1 if code == RZ else code])
+            table[-1, 0, 0] = phases[row].conjugate()
+            table[-1, 1, 1] = phases[row]
+            for i in (0, 3 - bit):
+                _mix_rows(matrices[k], i, i + bit, table[-1 if code == RZ else code])
         elif kind == ON_TWO:
-            i, j = (1, 2) if code == SWAP else (own, 3)
+            # A SWAP is an X on the rows 01 and 10. A CX or a CZ acts on those where a is 1.
+            i, j = (1, 2) if code == SWAP else (bit, 3)
             _mix_rows(matrices[k], i, j, table[Z if code == CZ else X])
     return count
 
 
-def _factors(crossed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The two unitaries whose outer product is a matrix of rank 1."""
-    row = crossed[np.abs(crossed).sum(axis=1).argmax()]
-    second = row * np.sqrt(2 / np.vdot(row, row).real)
-    return (crossed @ second.conj() / 2).reshape(2, 2), second.reshape(2, 2)
-
-
 def gate_count(ops: np.ndarray) -> int:
     """A bound on the number of fused gates."""
-    marks = ops[:, 0] == MARK
-    steps = (marks & (ops[:, 2] >= 0)).astype(int) - (marks & (ops[:, 2] == END_OF_GATE))
-    outer = ops[np.cumsum(steps) == steps] if marks.any() else ops
-    pairs = np.count_nonzero((outer[:, 0] >= CX) & (outer[:, 0] <= SWAP))
-    fences = np.count_nonzero(measures(outer) | (outer[:, 0] == MARK))
-    return min(len(outer), int(pairs + 2 * fences + ops[:, 1].max(initial=0) + 1))
+    is_mark = ops[:, 0] == MARK
+    outer = ops
+    if is_mark.any():
+        opens = is_mark & (ops[:, 2] >= 0)
+        closes = is_mark & (ops[:, 2] == END_OF_GATE)
+        steps = opens.astype(int) - closes
+        outer = ops[np.cumsum(steps) == steps]
+    pairs = np.count_nonzero(on_two_qubits(outer))
+    # A one-qubit gate stands alone only at the start of a wire, or after one of these.
+    breaks = np.count_nonzero(measures(outer) | (outer[:, 0] == MARK))
+    wires = ops[:, 1].max(initial=0) + 1
+    return min(len(outer), int(pairs + 2 * breaks + wires))
 
 
-def _controls(ops: np.ndarray, row: int) -> Iterator[tuple[int, int]]:
+def _controls(ops: np.ndarray, target_row: int) -> Iterator[tuple[int, int]]:
     """The controls that are marked before a target, and their values."""
-    while (
-        (row := row - 1) >= 0
-        and ops[row, 0] == MARK
-        and ops[row, 2] in (CONTROL_ON_0, CONTROL_ON_1)
-    ):
-        yield int(ops[row, 1]), int(ops[row, 2] == CONTROL_ON_1)
+    for row in range(target_row - 1, -1, -1):
+        code, qubit, mark, _ = ops[row].tolist()
+        if code != MARK or mark not in (CONTROL_ON_0, CONTROL_ON_1):
+            return
+        yield qubit, int(mark == CONTROL_ON_1)
+
+
+def _strengths(realigned: np.ndarray) -> list[float]:
+    values = np.linalg.svd(realigned, compute_uv=False)
+    ratios = values / values[:, :1]
+    ratios[ratios <= tolerances.GATE_SCHMIDT_VALUE] = 0
+    return np.log2(np.sum(ratios**STRENGTH_POWER, axis=-1)).tolist()
+
+
+def _one_qubit_factors(realigned: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The two unitaries whose outer product is a matrix of rank 1."""
+    row = realigned[np.abs(realigned).sum(axis=1).argmax()]
+    second = row * np.sqrt(2 / np.vdot(row, row).real)
+    return (realigned @ second.conj() / 2).reshape(2, 2), second.reshape(2, 2)
+
+
+def _factors_after_swap(tensor: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The one-qubit gates that make a gate together with a SWAP, if there are any."""
+    realigned = tensor.transpose(1, 2, 0, 3).reshape(4, 4)
+    largest = 2  # The one operator Schmidt value of a product.
+    if np.linalg.svd(realigned, compute_uv=False)[1] > largest * tolerances.GATE_SCHMIDT_VALUE:
+        return None
+    return _one_qubit_factors(realigned)
+
+
+def _multiplied_out(chunk: Chunk, num_wires: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows (kind, a, b) of the fused gates, and their matrices."""
+    ops = chunk.ops
+    size = gate_count(ops)
+    items = np.empty((size, 3), np.int64)
+    matrices = np.zeros((size, 4, 4), np.complex128)
+    rotates = ops[:, 0] == RZ
+    phases = np.ones(len(ops), np.complex128)
+    phases[rotates] = np.exp(0.5j * np.array([chunk.angles[k] for k in ops[rotates, 2].tolist()]))
+    table = np.concatenate([ONE_QUBIT, np.zeros((1, 2, 2))])
+    count = _multiply_out(ops, phases, table, np.full(num_wires, _NO_GATE), items, matrices)
+    return items[:count], matrices[:count]
 
 
 def fuse(chunk: Chunk, num_wires: int, renames: bool = True) -> Fused:
-    """The gates of some operations, up to a global phase."""
-    ops, angles = chunk.ops, chunk.angles
-    size, rotates = gate_count(ops), ops[:, 0] == RZ
-    items, matrices = np.empty((size, 3), np.int64), np.zeros((size, 4, 4), np.complex128)
-    phases = np.ones(len(ops), np.complex128)
-    phases[rotates] = np.exp(0.5j * np.array([angles[k] for k in ops[rotates, 2].tolist()]))
-    table = np.concatenate([ONE_QUBIT, np.zeros((1, 2, 2))])
-    count = _multiply_out(ops, phases, table, np.full(num_wires, -1), items, matrices)
-
-    tensors = matrices[:count].reshape(-1, 2, 2, 2, 2)
-    straight = tensors.transpose(0, 1, 3, 2, 4).reshape(-1, 4, 4)
-    sizes = np.linalg.svd(straight, compute_uv=False)
-    strengths = strength_of(sizes / sizes[:, :1]).tolist()
-    name: dict[int, int] = {}
+    """The gates of some operations, up to a global phase. Swaps stay gates unless it `renames`."""
+    items, matrices = _multiplied_out(chunk, num_wires)
+    tensors = matrices.reshape(-1, 2, 2, 2, 2)
+    # In this form, the singular values are the operator Schmidt values.
+    realigned = tensors.transpose(0, 1, 3, 2, 4).reshape(-1, 4, 4)
+    strengths = _strengths(realigned)
+    qubit_on: dict[int, int] = {}
     gates = []
-    for k, (kind, first, second) in enumerate(items[:count].tolist()):
-        a, b = name.get(first, first), name.get(second, second)
+    for k, (kind, first, second) in enumerate(items.tolist()):
+        a = qubit_on.get(first, first)
         if kind == CONTROLLED:
-            controls = tuple((name.get(q, q), value) for q, value in _controls(ops, second))
-            gates.append(Gate(kind, a, a, chunk.matrices[ops[second, 2]], 1.0, controls))
+            controls = tuple((qubit_on.get(q, q), bit) for q, bit in _controls(chunk.ops, second))
+            gates.append(Gate(kind, a, a, chunk.matrices[chunk.ops[second, 2]], 1.0, controls))
             continue
         if kind != ON_TWO:
             gates.append(Gate(kind, a, second, matrices[k, ::2, ::2]))
             continue
+
+        b = qubit_on.get(second, second)
+        factors = None
         if not strengths[k]:
-            parts = _factors(straight[k])
-        elif (
-            renames
-            and strengths[k] > 2 - 1e-9
-            and _is_product(crossed := tensors[k].transpose(1, 2, 0, 3))
-        ):
-            parts, name[first], name[second] = _factors(crossed.reshape(4, 4)), b, a
+            factors = _one_qubit_factors(realigned[k])
+        elif renames and strengths[k] > _SWAP_STRENGTH - tolerances.SWAP_STRENGTH_MARGIN:
+            factors = _factors_after_swap(tensors[k])
+            if factors:
+                qubit_on[first] = b
+                qubit_on[second] = a
+        if factors:
+            gates += [Gate(ON_ONE, a, a, factors[0]), Gate(ON_ONE, b, b, factors[1])]
         else:
             gates.append(Gate(ON_TWO, a, b, matrices[k], strengths[k]))
-            continue
-        gates += [Gate(ON_ONE, a, a, parts[0]), Gate(ON_ONE, b, b, parts[1])]
-    return Fused(gates, {qubit: wire for wire, qubit in name.items() if qubit != wire})
-
-
-def _is_product(tensor: np.ndarray) -> bool:
-    return bool(np.linalg.svd(tensor.reshape(4, 4), compute_uv=False)[1] <= 2 * _PRODUCT)
+    return Fused(gates, {qubit: wire for wire, qubit in qubit_on.items() if qubit != wire})

@@ -1,4 +1,15 @@
-"""The order of a chain's sites, from the operations that it will take."""
+"""The order of the sites of an MPS, from the operations that it will have to take.
+
+The *strength* of an operation is about the bits that it adds to each bond that it crosses. With
+operator Schmidt values σ, it is log₂ Σ (σ/σ_max)^(1/4): 1 for a CX, and less for a small rotation.
+A bond is taken to reach χ = 2^(the strengths that cross it), as far as the qubits on either side
+allow. The *score* of an order is then
+
+    log₂ Σ over bonds of (operations that cross it) × χ³.
+
+It is a heuristic, and no answer depends on it. The candidates are the given order, the reverse
+Cuthill-McKee order, the order along the Fiedler vector, and some greedy ones.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,15 +20,25 @@ import numpy as np
 
 from ..._support.threads import blas_threads_for
 
-_DENSE_SITES, _GREEDY_STARTS, _HUB = 256, 8, 8
-# Another order must beat the given one by this many bits of cost, since the estimate is rough.
-_MARGIN = 0.5
+# It is small, since even a small Schmidt value must be kept at the usual precision.
+STRENGTH_POWER = 0.25
+# Another order must beat the given one by this many bits of score, since the estimate is rough.
+_MARGIN_BITS = 0.5
 # One qubit, such as a control, seldom carries more than this across a bond however often it acts.
 _BITS_PER_QUBIT = 4
+# Connected parts of up to so many sites get the orders that need a dense matrix.
+_DENSE_SITES = 256
+_GREEDY_STARTS = 8
+# A hub has this many times the mean number of partners.
+_HUB_FACTOR = 8
+# An operation that entangles nothing still links its qubits by this weight.
+_LEAST_EDGE = 1e-3
+_TIE_BREAK = 1e-6
+_FIEDLER_DIGITS = 9
 
 
-class _Spans(NamedTuple):
-    """The sites of all supports in a row, and the size and the two ends of each support."""
+class _Placed(NamedTuple):
+    """The sites of all operations in a row, and the size and the two ends of each operation."""
 
     sites: np.ndarray
     sizes: np.ndarray
@@ -26,7 +47,7 @@ class _Spans(NamedTuple):
 
 
 class Interactions:
-    """The supports of operations, with how often each occurs and how much it entangles."""
+    """The sets of qubits that operations act on, with the count and summed strength of each."""
 
     def __init__(self) -> None:
         self.qubits: dict[int, None] = {}
@@ -42,113 +63,138 @@ class Interactions:
         found[0] += 1
         found[1] += strength
 
-    def _spans(self, order: Sequence[int]) -> _Spans:
+    def _placed(self, order: Sequence[int]) -> _Placed:
         if self._flat is None:
             sizes = np.fromiter(map(len, self._supports), np.int64, len(self._supports))
             self._flat = np.fromiter(chain.from_iterable(self._supports), np.int64), sizes
         qubits, sizes = self._flat
-        site = np.full(max(qubits.max(), *order) + 1, -1)
-        site[list(order)] = np.arange(len(order))
-        sites, starts = site[qubits], np.cumsum(sizes) - sizes
-        first, last = (extreme.reduceat(sites, starts) for extreme in (np.minimum, np.maximum))
-        return _Spans(sites, sizes, first, last)
+        site_of = np.full(max(qubits.max(), *order) + 1, -1)
+        site_of[list(order)] = np.arange(len(order))
+        sites = site_of[qubits]
+        starts = np.cumsum(sizes) - sizes
+        first = np.minimum.reduceat(sites, starts)
+        last = np.maximum.reduceat(sites, starts)
+        return _Placed(sites, sizes, first, last)
 
     def crossings(self, order: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """For each bond, the number of operations across it and their summed strength."""
         changes = np.zeros((len(order) + 1, 2))
         if self._supports:
-            spans, amounts = self._spans(order), np.array(list(self._supports.values()))
-            np.add.at(changes, spans.first, amounts)
-            np.subtract.at(changes, spans.last, amounts)
+            placed = self._placed(order)
+            amounts = np.array(list(self._supports.values()))
+            np.add.at(changes, placed.first, amounts)
+            np.subtract.at(changes, placed.last, amounts)
         counts, strengths = np.cumsum(changes, axis=0)[: max(len(order) - 1, 0)].T
         return counts, strengths
 
     def _boundary(self, order: Sequence[int]) -> np.ndarray:
         """For each bond, the sites that act across it, on the side that has fewer."""
-        spans, lowest, highest = self._spans(order), np.arange(len(order)), np.arange(len(order))
-        np.minimum.at(lowest, spans.sites, np.repeat(spans.first, spans.sizes))
-        np.maximum.at(highest, spans.sites, np.repeat(spans.last, spans.sizes))
+        placed = self._placed(order)
+        # The lowest and the highest site that each site shares an operation with.
+        lowest, highest = np.arange(len(order)), np.arange(len(order))
+        np.minimum.at(lowest, placed.sites, np.repeat(placed.first, placed.sizes))
+        np.maximum.at(highest, placed.sites, np.repeat(placed.last, placed.sizes))
         passed = np.arange(1, len(order) + 1)
-        ended, begun = (np.cumsum(np.bincount(e, minlength=len(order))) for e in (highest, lowest))
-        return np.minimum(passed - ended, begun - passed)[:-1]
+        from_the_left = passed - np.cumsum(np.bincount(highest, minlength=len(order)))
+        from_the_right = np.cumsum(np.bincount(lowest, minlength=len(order))) - passed
+        return np.minimum(from_the_left, from_the_right)[:-1]
 
     def score(self, order: Sequence[int]) -> float:
-        """About the logarithm of the work, if nothing cancels."""
-        counts, bits = self.crossings(order)
+        """About log₂ of the work, if nothing cancels."""
+        counts, strengths = self.crossings(order)
         if not counts.any():
             return 0.0
-        # Neighbouring bonds differ by at most a factor of 2, and the ends are 1.
-        sites = np.arange(len(order) + 1)
-        capped = np.concatenate(
-            [[0], np.minimum(bits, _BITS_PER_QUBIT * self._boundary(order)), [0]]
-        )
-        capped = np.minimum.accumulate(capped - sites) + sites
-        capped = (np.minimum.accumulate((capped + sites)[::-1])[::-1] - sites)[1:-1]
-        # Past the cap, the order that crosses less still has the steeper spectrum.
-        work = 3 * capped + 2 * np.log2(1 + np.maximum(bits - capped, 0))
-        return float(work.max() + math.log2(counts @ np.exp2(work - work.max()) + 1e-300))
+        bits = _within_one_bit(np.minimum(strengths, _BITS_PER_QUBIT * self._boundary(order)))
+        # Even where bonds are at their cap, fewer crossings leave more to truncate.
+        excess = np.maximum(strengths - bits, 0)
+        work = 3 * bits + 2 * np.log2(1 + excess)
+        relative = counts @ np.exp2(work - work.max())
+        return float(work.max() + math.log2(relative + np.finfo(float).tiny))
 
     def best_order(self) -> tuple[list[int], float]:
         """An order with a low score, and that score. Parts that never meet are kept apart."""
         given = sorted(self.qubits)
-        best, score = given, self.score(given)
-        if self.crossings(given)[0].sum() <= sum(
-            n for s, (n, _) in self._supports.items() if s[1:]
-        ):
-            return best, score  # Every operation is on neighbours already.
-        score -= _MARGIN
+        best = given
+        best_score = self.score(given)
+        joint = sum(count for support, (count, _) in self._supports.items() if len(support) > 1)
+        if self.crossings(given)[0].sum() <= joint:
+            return best, best_score  # Every operation is on neighbours already.
+        to_beat = best_score - _MARGIN_BITS
         for places in self._candidates(given):
             order = [given[k] for k in places]
-            if (found := self.score(order)) < score:
-                best, score = order, found
-        return best, score + _MARGIN * (best is given)
+            if (score := self.score(order)) < to_beat:
+                best = order
+                best_score = to_beat = score
+        return best, best_score
 
     def _candidates(self, given: list[int]) -> Iterator[Sequence[int]]:
+        """Orders to try, as places in `given`."""
         from scipy.sparse import coo_array, csgraph
 
         place = {qubit: k for k, qubit in enumerate(given)}
         edges = [
-            (place[a], place[b], strength + 1e-3)
+            (place[a], place[b], strength + _LEAST_EDGE)
             for support, (_, strength) in self._supports.items()
             for a, b in pairwise(support)
         ]
         first, second, weights = zip(*edges)
         ends = np.array([first, second], np.int32)  # As SciPy 1.14's graph routines need them.
-        graph = coo_array((weights, ends), (len(given),) * 2).tocsr()
+        graph = coo_array((weights, ends), (len(given), len(given))).tocsr()
         graph = graph + graph.T
+
         labels = csgraph.connected_components(graph)[1]
         grouped = np.argsort(labels, kind="stable")
         yield grouped.tolist()
         yield csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True).tolist()
+
+        # A hub is far from most of its partners in any order, so it must not decide theirs.
         degrees = np.diff(graph.indptr)
-        if (is_hub := degrees > _HUB * degrees.mean()).any():  # It is near to nothing anyway.
+        if (is_hub := degrees > _HUB_FACTOR * degrees.mean()).any():
             rest = np.flatnonzero(~is_hub)
             order = csgraph.reverse_cuthill_mckee(graph[rest][:, rest], symmetric_mode=True)
             yield [*np.flatnonzero(is_hub).tolist(), *rest[order].tolist()]
-        parts = np.split(grouped, np.flatnonzero(np.diff(labels[grouped])) + 1)
-        options = [
-            part[np.array(_dense_orders(graph[part][:, part].toarray()))]
-            if 2 < len(part) <= _DENSE_SITES
-            else [part]
-            for part in parts
-        ]
-        for k in range(max(map(len, options))):
-            yield np.concatenate([orders[k % len(orders)] for orders in options]).tolist()
+
+        orders_of_parts = []
+        for part in np.split(grouped, np.flatnonzero(np.diff(labels[grouped])) + 1):
+            if 2 < len(part) <= _DENSE_SITES:
+                dense = graph[part][:, part].toarray()
+                orders_of_parts.append([part[order] for order in _dense_orders(dense)])
+            else:
+                orders_of_parts.append([part])
+        for k in range(max(map(len, orders_of_parts))):
+            yield np.concatenate([own[k % len(own)] for own in orders_of_parts]).tolist()
+
+
+def _within_one_bit(bits: np.ndarray) -> np.ndarray:
+    """Lower the bits of bonds until neighbours differ by at most 1, with 0 beyond both ends."""
+    padded = np.concatenate([[0], bits, [0]])
+    places = np.arange(len(padded))
+    from_the_left = np.minimum.accumulate(padded - places) + places
+    from_both = np.minimum.accumulate((from_the_left + places)[::-1])[::-1] - places
+    return from_both[1:-1]
+
+
+def _greedy_order(weights: np.ndarray, start: int) -> np.ndarray:
+    """From one site on, always add the partner that makes the cut grow least."""
+    order = [start]
+    growth = weights.sum(axis=1)
+    is_partner = np.zeros(len(weights), bool)
+    for _ in range(len(weights) - 1):
+        growth -= 2 * weights[order[-1]]
+        growth[order[-1]] = np.inf
+        is_partner |= weights[order[-1]] > 0
+        growth[is_partner] -= _TIE_BREAK  # Among equals, the one that has waited longest wins.
+        order.append(int(np.where(is_partner, growth, np.inf).argmin()))
+    return np.array(order)
 
 
 def _dense_orders(weights: np.ndarray) -> list[np.ndarray]:
-    """The order along the Fiedler vector, and some that always add the site that cuts least."""
-    degrees = weights.sum(axis=1)
+    """The order along the Fiedler vector of a connected graph, and some greedy ones."""
     with blas_threads_for(len(weights)):
-        fiedler = np.linalg.eigh(np.diag(degrees) - weights)[1][:, 1]
-    orders = [np.argsort(np.round(fiedler * np.sign(fiedler[0] or 1), 9), kind="stable")]
-    for start in orders[0][np.linspace(0, len(weights) - 1, _GREEDY_STARTS).astype(int)]:
-        order, growth, met = [start], degrees.copy(), np.zeros(len(weights), bool)
-        for _ in range(len(weights) - 1):
-            growth -= 2 * weights[order[-1]]
-            growth[order[-1]] = np.inf
-            met |= weights[order[-1]] > 0
-            growth -= 1e-6 * met  # Among equals, the one that has waited longest.
-            order.append(np.where(met, growth, np.inf).argmin())
-        orders.append(np.array(order))
-    return orders
+        laplacian = np.diag(weights.sum(axis=1)) - weights
+        fiedler = np.linalg.eigh(laplacian)[1][:, 1]
+    # With its sign fixed and its last digits gone, it gives the same order on every machine.
+    fiedler = np.round(fiedler * np.sign(fiedler[0] or 1), _FIEDLER_DIGITS)
+    along = np.argsort(fiedler, kind="stable")
+    starts = along[np.linspace(0, len(weights) - 1, _GREEDY_STARTS).astype(int)]
+    return [along, *(_greedy_order(weights, start) for start in starts)]

@@ -1,7 +1,8 @@
-"""A chain on the physical qubits, whose Clifford gates act on the sites too.
+"""An MPS on the physical qubits, whose Clifford gates act on the sites too.
 
-Between generic rotations, a frame only makes the Paulis long. It still takes a long run of Clifford
-gates at the very end.
+Between generic rotations, a frame only makes the Pauli operators long. So here the frame stays the
+identity, and fused two-qubit gates act on the sites, as in TEBD. A long run of Clifford gates at
+the very end of a program still goes into the frame.
 """
 
 from dataclasses import dataclass
@@ -12,15 +13,17 @@ from ..._errors import TooMuchMagicError
 from ..._frame.chunk import Chunk, Draws
 from ..._pauli.gates import RESET, measures
 from ..._pauli.strings import PauliString
+from ..._support import costs
 from ..._support.memory import require
 from ..._support.progress import Counter
 from .canonical import LETTERS
-from .fusion import BYTES_PER_GATE, CONTROLLED, MEASURED, ON_TWO, Fused, Gate, fuse, gate_count
+from .fusion import BYTES_PER_GATE, CONTROLLED, MEASURED, Fused, Gate, fuse, gate_count
 from .schedule import Schedule
 from .state import MpsState
 
-GATE_COST = 4e-6
 _PROJECTORS = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]]], np.complex128)
+# A shorter list of gates is too small to count against `max_memory`.
+_FEW_GATES = 1 << 12
 
 
 @dataclass(frozen=True)
@@ -39,53 +42,56 @@ def fused_gates(chunk: Chunk, num_wires: int, max_memory: int) -> Fused:
     if isinstance(chunk, FusedChunk) and chunk.fused:
         return chunk.fused
     count = gate_count(chunk.ops)
-    if count > 1 << 12:
+    if count > _FEW_GATES:
         require(BYTES_PER_GATE * count, max_memory, f"A list of {count:,} gates")
     return fuse(chunk, num_wires)
 
 
 class PhysicalMpsState(MpsState):
-    """A chain whose frame is the identity, up to its `FinalCliffords`."""
+    """An MPS whose frame is the identity, up to its `FinalCliffords`."""
 
     _has_frame = False
 
     def _apply(
         self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Counter | None
     ) -> None:
-        # Whatever follows the tail, such as a readout's error, must pass through the frame too.
+        # Whatever follows those gates, such as a readout's error, must pass through the frame too.
         self._has_frame |= isinstance(chunk, FinalCliffords)
         if self._has_frame:
             super()._apply(chunk, draws, clbits, progress)
             return
-        self.meter.spend(GATE_COST * gate_count(chunk.ops))
+        self.meter.spend(costs.MPS_FUSED_GATE * gate_count(chunk.ops))
         gates, ends = fused_gates(chunk, self.num_qubits, self.max_memory)
         for gate in gates:
             for qubit in gate.qubits:
                 self._site_of(qubit)
-        schedule, start = Schedule(self.mps, self.qubits, self._crossed), 0
-        chances = iter(draws.take(int(np.count_nonzero(measures(chunk.ops)))).tolist())
+
+        schedule = Schedule(self.mps, self.qubits, self._crossed)
+        own_draws = iter(draws.take(int(np.count_nonzero(measures(chunk.ops)))).tolist())
+        start = 0
         for k, gate in enumerate(gates):
-            if gate.kind > ON_TWO:
+            if gate.kind in (MEASURED, CONTROLLED):  # These need every qubit on its own site.
                 schedule.run(gates[start:k])
                 start = k + 1
             if gate.kind == MEASURED:
-                self._read(gate, chunk, next(chances), clbits)
+                self._measure_site(gate, chunk, next(own_draws), clbits)
             elif gate.kind == CONTROLLED:
-                self._control(gate)
+                self._apply_controlled(gate)
         schedule.run(gates[start:])
         self._name_sites([ends.get(qubit, qubit) for qubit in self.qubits])
         self.active = sum(1 << qubit for qubit in self.qubits)
 
-    def _control(self, gate: Gate) -> None:
-        """1 + Π ⊗ (U − 1) has a bond of 2, however many controls Π checks."""
+    def _apply_controlled(self, gate: Gate) -> None:
+        """1 + Π ⊗ (U − 1) has a bond of 2, however many controls the projector Π checks."""
         parts = {self._site[qubit]: _PROJECTORS[value] for qubit, value in gate.controls}
         parts[self._site[gate.a]] = gate.matrix - LETTERS[0]
         self.mps.apply_product(1, 1, parts)
         self._crossed(min(parts), max(parts))
 
-    def _read(self, gate: Gate, chunk: Chunk, draw: float, clbits: np.ndarray) -> None:
-        self.meter.spend(25 * GATE_COST)
-        site, (code, _, clbit, _) = self._site[gate.a], chunk.ops[gate.b].tolist()
+    def _measure_site(self, gate: Gate, chunk: Chunk, draw: float, clbits: np.ndarray) -> None:
+        self.meter.spend(costs.MPS_PHYSICAL_MEASUREMENT)
+        site = self._site[gate.a]
+        code, _, clbit, _ = chunk.ops[gate.b].tolist()
         z = PauliString(0, 1 << site)
         outcome = self._decide((1 - self.mps.expectation(z).real) / 2, draw)
         try:
@@ -96,4 +102,4 @@ class PhysicalMpsState(MpsState):
         self.random_outcomes += 1
         if code != RESET:
             clbits[clbit] = outcome
-            self.mps.apply_one(site, LETTERS[outcome])
+            self.mps.apply_one(site, LETTERS[outcome])  # From |0⟩ back to |outcome⟩.

@@ -1,7 +1,11 @@
-"""Gates on any two qubits, as sweeps of gates on neighbours.
+"""Gates on any two qubits of an MPS, as gates on neighbouring sites in a cheap order.
 
-A qubit travels to a distant partner by swaps. It stays away while its next partners lie nearer to
-where it is than to its home, so an ancilla or a control makes one trip for a run of gates.
+Moving the orthogonality centre costs a factorization for each site. So among the gates that are
+ready, the next is the nearest in the direction in which the centre is going.
+
+Each qubit has a *home* site. It reaches a distant partner by swaps, and stays *away* as long as its
+next partner is nearer to where it is than to its home. So an ancilla or a control travels once for
+a whole run of gates. All qubits are at home again in the end.
 """
 
 from bisect import bisect_left, insort
@@ -10,25 +14,33 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .canonical import Mps
+from .canonical import LEFT, RIGHT, Mps
 from .fusion import ON_TWO, Gate
 
 _EXCHANGED = [0, 2, 1, 3]
 _SWAP = np.eye(4, dtype=np.complex128)[_EXCHANGED]
+# Each qubit that is away can double the bonds between it and its home.
 _MAX_AWAY = 2
 
 
 class Schedule:
-    """Runs unitary gates on a chain whose site k holds `qubits[k]`, before and after."""
+    """Runs unitary gates on an MPS whose site k holds `qubits[k]`, before and after.
+
+    `done` is told the two home sites of each gate on two qubits.
+    """
 
     def __init__(self, mps: Mps, qubits: list[int], done: Callable[[int, int], None]) -> None:
-        self._mps, self._done = mps, done
+        self._mps = mps
+        self._done = done
         self._order = list(qubits)
         self._home = {qubit: site for site, qubit in enumerate(qubits)}
         self._site = dict(self._home)
         self._away: list[int] = []
+        # The gates still to come on each qubit, with their numbers.
         self._queues: dict[int, deque[tuple[int, Gate]]] = {}
+        # The gates that are next on both their qubits, sorted by their left home site and number.
         self._ready: list[tuple[int, int, Gate]] = []
+        # A bond and its matrix, not yet applied.
         self._pending: tuple[int, np.ndarray] | None = None
 
     def run(self, gates: Sequence[Gate]) -> None:
@@ -39,65 +51,88 @@ class Schedule:
                 self._queues.setdefault(qubit, deque()).append(entry)
         for qubit in list(self._queues):
             self._advance(qubit)
-        here, direction = self._mps.centre, 1
-        while ready := self._ready:
-            place = self._travellers_gate()
+
+        here = self._mps.centre
+        direction = RIGHT
+        while self._ready:
+            place = self._gate_of_last_away()
             if place is None:
-                place = bisect_left(ready, (here + (direction < 0),)) - (direction < 0)
-                if not 0 <= place < len(ready):
-                    direction = -direction
-                    continue
-            here, _, gate = ready.pop(place)
+                place = self._nearest_ready(here, direction)
+            if place is None:
+                direction = -direction
+                continue
+            here, _, gate = self._ready.pop(place)
             self._apply(gate)
+
         while self._away:
             self._send_home(self._away[-1])
-        self._flush(self._mps.centre)
+        self._apply_pending(self._mps.centre)
         self._queues.clear()
 
-    def _entry(self, number: int, gate: Gate) -> tuple[int, int]:
+    def _nearest_ready(self, site: int, direction: int) -> int | None:
+        """The place in `_ready` of the first gate from a site on, in one direction."""
+        if direction == RIGHT:
+            place = bisect_left(self._ready, (site,))
+        else:
+            place = bisect_left(self._ready, (site + 1,)) - 1
+        return place if 0 <= place < len(self._ready) else None
+
+    def _sort_key(self, number: int, gate: Gate) -> tuple[int, int]:
         return min(self._home[gate.a], self._home[gate.b]), number
 
-    def _find(self, number: int, gate: Gate) -> int | None:
-        place = bisect_left(self._ready, self._entry(number, gate))
+    def _place_if_ready(self, number: int, gate: Gate) -> int | None:
+        place = bisect_left(self._ready, self._sort_key(number, gate))
         return place if place < len(self._ready) and self._ready[place][1] == number else None
 
-    def _travellers_gate(self) -> int | None:
+    def _gate_of_last_away(self) -> int | None:
+        """The place of the next gate of the qubit that left home last, if that gate is ready."""
         queue = self._queues[self._away[-1]] if self._away else None
-        return self._find(*queue[0]) if queue else None
+        return self._place_if_ready(*queue[0]) if queue else None
 
     def _advance(self, qubit: int) -> None:
-        """Apply a qubit's own gates, and mark its next joint one if the partner is ready."""
+        """Apply a qubit's own gates, and mark its next joint one as ready if the partner is too."""
         queue = self._queues[qubit]
         while queue and queue[0][1].kind != ON_TWO:
             self._apply_one(self._site[qubit], queue.popleft()[1].matrix)
         if queue:
             number, gate = queue[0]
-            waits = self._queues[gate.a + gate.b - qubit][0][0] == number
-            if waits and self._find(number, gate) is None:
-                insort(self._ready, (*self._entry(number, gate), gate))
+            partner_waits = self._queues[gate.partner_of(qubit)][0][0] == number
+            if partner_waits and self._place_if_ready(number, gate) is None:
+                insort(self._ready, (*self._sort_key(number, gate), gate))
 
     def _gain(self, qubit: int, site: int) -> int:
         """How much nearer a site is than home to the qubit's next partner."""
         for _, gate in self._queues[qubit]:
             if gate.kind == ON_TWO:
-                target = self._site[gate.a + gate.b - qubit]
+                target = self._site[gate.partner_of(qubit)]
                 return abs(target - self._home[qubit]) - abs(target - site)
         return -1
 
+    def _bring_together(self, gate: Gate) -> None:
+        """Move the qubit that is away already, or else the one that gains more by moving."""
+        site = self._site
+
+        def preference(qubit: int) -> tuple[bool, int, int]:
+            return qubit in self._away, self._gain(qubit, site[gate.partner_of(qubit)]), qubit
+
+        moving = max(gate.a, gate.b, key=preference)
+        partner = gate.partner_of(moving)
+        self._away = [qubit for qubit in self._away if qubit != moving]
+        if len(self._away) == _MAX_AWAY:
+            self._send_home(self._away[0])
+        self._away.append(moving)
+        while abs(site[partner] - site[moving]) > 1:
+            self._swap_toward(moving, site[partner])
+
     def _apply(self, gate: Gate) -> None:
-        site, (a, b) = self._site, (gate.a, gate.b)
-        self._queues[a].popleft(), self._queues[b].popleft()
+        site = self._site
+        a, b = gate.a, gate.b
+        self._queues[a].popleft()
+        self._queues[b].popleft()
         if abs(site[a] - site[b]) > 1:
-            keys = [(q in self._away, self._gain(q, site[a + b - q]), q) for q in (a, b)]
-            traveller = max(keys)[2]
-            self._away = [qubit for qubit in self._away if qubit != traveller]
-            if len(self._away) == _MAX_AWAY:
-                self._send_home(self._away[0])
-            self._away.append(traveller)
-            while abs(gap := site[a + b - traveller] - site[traveller]) > 1:
-                self._exchange(site[traveller] - (gap < 0))
+            self._bring_together(gate)
         matrix = gate.matrix if site[a] < site[b] else gate.matrix[_EXCHANGED][:, _EXCHANGED]
-        self._step(min(site[a], site[b]), matrix)
+        self._add_pending(min(site[a], site[b]), matrix)
         self._done(*sorted((self._home[a], self._home[b])))
         for qubit in (a, b):
             if qubit in self._away and self._gain(qubit, site[qubit]) <= 0:
@@ -107,39 +142,45 @@ class Schedule:
     def _send_home(self, qubit: int) -> None:
         """Put a qubit in its place among those that are at home."""
         self._away.remove(qubit)
-        order, home, target = self._order, self._home, self._site[qubit]
-        for step in (1, -1):
+        order, home = self._order, self._home
+        target = self._site[qubit]
+        for step in (RIGHT, LEFT):
             site = self._site[qubit] + step
             while 0 <= site < len(order):
                 if order[site] not in self._away:
-                    if (home[order[site]] - home[qubit]) * step > 0:
+                    belongs_beyond = (home[order[site]] - home[qubit]) * step > 0
+                    if belongs_beyond:
                         break
                     target = site
                 site += step
-        while (site := self._site[qubit]) != target:
-            self._exchange(site - (target < site))
+        while self._site[qubit] != target:
+            self._swap_toward(qubit, target)
 
-    def _exchange(self, bond: int) -> None:
+    def _swap_toward(self, qubit: int, target: int) -> None:
+        site = self._site[qubit]
+        bond = site if target > site else site - 1
         right, left = self._order[bond : bond + 2]
         self._order[bond : bond + 2] = left, right
-        self._site[left], self._site[right] = bond, bond + 1
-        self._step(bond, _SWAP)
+        self._site[left] = bond
+        self._site[right] = bond + 1
+        self._add_pending(bond, _SWAP)
 
-    def _step(self, bond: int, matrix: np.ndarray) -> None:
+    def _add_pending(self, bond: int, matrix: np.ndarray) -> None:
         """A step waits for the next, which may join it, and which tells where the centre goes."""
         if self._pending and self._pending[0] == bond:
             matrix = matrix @ self._pending[1]
         else:
-            self._flush(bond)
+            self._apply_pending(bond)
         self._pending = bond, matrix
 
-    def _flush(self, following: int) -> None:
+    def _apply_pending(self, following: int) -> None:
         if self._pending:
-            (bond, matrix), self._pending = self._pending, None
-            self._mps.apply_two(bond, matrix, 1 if following > bond else -1)
+            bond, matrix = self._pending
+            self._pending = None
+            self._mps.apply_two(bond, matrix, RIGHT if following > bond else LEFT)
 
     def _apply_one(self, site: int, matrix: np.ndarray) -> None:
-        if not self._pending or not 0 <= site - self._pending[0] <= 1:
+        if not self._pending or site - self._pending[0] not in (0, 1):
             self._mps.apply_one(site, matrix)
             return
         bond, joint = self._pending

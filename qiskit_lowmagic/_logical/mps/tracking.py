@@ -1,33 +1,30 @@
-"""How qubits join a chain under the frame, and a dry run that tells what the chain will take."""
+"""How qubits join an MPS under a frame, and a dry run that tells what that MPS will have to do.
+
+A rotation that reaches an idle qubit can be *disentangled*: a controlled Pauli joins the frame, and
+the rotation then acts on that one qubit (case 1 in `_frame/tracker.py`). That makes it free. But it
+changes the frame, and so can lengthen the Pauli operators of all later rotations. Without it, those
+of a Trotter circuit stay as short as they were written. A dry run of each choice tells which is
+better.
+"""
 
 import math
 from collections.abc import Iterable
 
-import numpy as np
-
 from ..._frame.chunk import Chunk, Draws
-from ..._frame.tracker import Tracker
-from ..._pauli.bits import first_bit, set_bits
+from ..._frame.tracker import Tracker, pivot_of
+from ..._pauli.bits import set_bits
 from ..._pauli.strings import PauliString
-from .order import Interactions
-
-_STEP_COST, _QUBIT_COST = 1.5e-5, 3e-7
+from ..._support import costs
+from .order import STRENGTH_POWER, Interactions
 
 
 class SiteTracker(Tracker):
-    """A tracker that `disentangles` as the others do, or one that edits its frame only by the gates.
-
-    Folding makes a rotation on an idle qubit free. But it can lengthen the Paulis of all later
-    ones, and without it those of a Trotter circuit stay as short as they were written.
-    """
+    """A tracker that `disentangles` as the others do, or whose frame only the gates change."""
 
     disentangles = True
 
-    @property
-    def releases(self) -> bool:
-        return self.disentangles
-
     def _pivot(self, qubit: int, candidates: int) -> int:
+        # The nearest one keeps the virtual qubits in about the order of the physical ones.
         return min(set_bits(candidates), key=lambda other: abs(other - qubit))
 
     def _activate(self, qubit: int, pauli: PauliString, angle: float) -> None:
@@ -43,39 +40,48 @@ class SiteTracker(Tracker):
 
 
 class DryRun(SiteTracker):
-    """Notes the support of every operation on the logical state."""
+    """Notes the qubits of every operation on the logical state.
+
+    Attributes:
+        interactions: What was noted.
+        choice_matters: Whether a run with the other value of `disentangles` could differ.
+    """
 
     def __init__(self, start: Tracker, disentangles: bool) -> None:
         super().__init__(0, start.max_memory)
-        self.frame, self.active, self.meter = start.frame.copy(), start.active, start.meter
-        self.disentangles, self.interactions = disentangles, Interactions()
-        self.has_disentangled = False  # Whether folding made any difference.
+        self.frame = start.frame.copy()
+        self.active = start.active
+        self.meter = start.meter
+        self.disentangles = disentangles
+        self.interactions = Interactions()
+        self.choice_matters = False
 
     def follow(self, chunks: Iterable[Chunk]) -> "DryRun":
         """Take every chunk once, whatever control flow would do."""
         draws = Draws(0)
         for chunk in chunks:
-            self.run(chunk, draws, np.empty(chunk.ops[:, 2].max(initial=0) + 1, np.uint8))
+            self.run(chunk, draws, chunk.spare_clbits())
         return self
 
     def _activate(self, qubit: int, pauli: PauliString, angle: float) -> None:
-        self.has_disentangled |= pauli.weight > 1
+        self.choice_matters |= pauli.weight > 1
         super()._activate(qubit, pauli, angle)
 
     def _note(self, support: int, strength: float) -> None:
-        self.meter.spend(_STEP_COST + _QUBIT_COST * support.bit_count())
+        self.meter.spend(costs.DRY_RUN_OPERATION + costs.DRY_RUN_QUBIT * support.bit_count())
         self.interactions.add(tuple(set_bits(support)), strength)
 
     def _prepare(self, qubit: int, zero: complex, one: complex) -> None:
         self._note(1 << qubit, 0.0)
 
     def _rotate(self, pauli: PauliString, angle: float) -> None:
+        # These two are the rotation's operator Schmidt values across any bond.
         small, large = sorted([abs(math.sin(angle / 2)), abs(math.cos(angle / 2))])
-        self._note(pauli.x | pauli.z, math.log2(1 + (small / large) ** 0.25))
+        self._note(pauli.x | pauli.z, math.log2(1 + (small / large) ** STRENGTH_POWER))
 
     def _measure(self, pauli: PauliString, draw: float) -> int:
         self._note(pauli.x | pauli.z, 1.0)
-        self.has_disentangled = True
+        self.choice_matters = True
         if self.disentangles:
-            self.release(pauli, first_bit(pauli.x or pauli.z))
+            self.release(pauli, pivot_of(pauli))
         return 0

@@ -1,10 +1,25 @@
-"""Bell samples, packed so that one Pauli operator is judged on all shots at once."""
+"""Bell samples, packed so that one Pauli operator is judged on all shots at once.
+
+Two copies of a state are measured in the Bell basis, each qubit with its twin. That basis is the
+eigenbasis of every P ⊗ P, and of the SWAP of each pair. For a shot (u, v), and P = X^a Z^b up to a
+phase,
+
+    P ⊗ P has the value (−1)^(a·u + b·v + a·b),   whose mean is tr(ρP)²;
+    the SWAP of a region has (−1)^(Σ uᵢvᵢ),       whose mean is its purity tr ρ_A².
+
+A shot is *odd* if the SWAP of all qubits is −1, which never happens for a pure state. The source is
+Montanaro, arXiv:1707.04012, as used in the appendix on learning of Cao, Cheng and Zhou,
+arXiv:2510.06318.
+"""
 
 import numpy as np
 
 from ..._errors import InvalidInputError
 from ..._pauli.bits import pack, set_bits, unpack
 from ..._pauli.strings import PauliString
+
+# A purity is told from zero by so many standard deviations.
+PURITY_SIGMAS = 4
 
 
 def count(shots: np.ndarray) -> int:
@@ -15,8 +30,6 @@ def count(shots: np.ndarray) -> int:
 class BellSamples:
     """Shots (u, v) of the Bell circuit. Sets of shots are packed rows with one bit for each shot.
 
-    The Pauli with X part a and Z part b has the sign (−1)^(a·u + b·v + a·b) on a shot, whose mean
-    is tr(ρP)². A shot is *odd* if u·v is, which never happens for two copies of a pure state.
     Twirled shots come with the number of each one's randomization.
     """
 
@@ -26,7 +39,8 @@ class BellSamples:
                 f"The shots have an odd number of bits, {shots.shape[1]}. Bell samples of n qubits "
                 "have 2n bits; see bell_circuit()."
             )
-        self.size, self.num_qubits = len(shots), shots.shape[1] // 2
+        self.size = len(shots)
+        self.num_qubits = shots.shape[1] // 2
         self.randomizations = randomizations
         self.columns = pack(np.ascontiguousarray(shots.T))
         self.every = self.select(np.ones(self.size, bool))

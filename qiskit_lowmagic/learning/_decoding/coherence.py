@@ -14,14 +14,28 @@ from ..._pauli.bits import pack, to_int, unpack
 from ..._pauli.strings import PauliString
 from .bell import BellSamples, count
 
+# The standard deviations of a significant excess, and of the upper limit on one.
 _SIGMAS = 5
+_LIMIT_SIGMAS = 3
+# With no violation seen, so many are still plausible.
+_UNSEEN_VIOLATIONS = 3
+# Noise makes about as many odd violations as even ones, and never so few as one in this many.
+_EVEN_PER_ODD = 3
 # Relaxation and coherent gate errors leave an excess too. On IBM's device models it stays below
 # the first of these shares of 1 − tr ρ²; between the two, it could be either.
-_NOISE_SHARE, _LOGICAL_SHARE = 0.3, 0.5
+_NOISE_SHARE = 0.3
+_LOGICAL_SHARE = 0.5
 
 
 class Violations(NamedTuple):
-    """The even and odd shots with some violation, and the even less the odd among all shots."""
+    """Counts of the shots that violate some operators.
+
+    Attributes:
+        even: The even shots among them.
+        odd: The odd ones.
+        weight: The even less the odd among all the shots that were looked at.
+        purity: tr ρ² of the whole state.
+    """
 
     even: int
     odd: int
@@ -40,7 +54,8 @@ class Violations(NamedTuple):
 
     @classmethod
     def _among(cls, samples: BellSamples, violating: np.ndarray, shots: np.ndarray) -> "Violations":
-        odd, weight = count(violating & samples.odd), count(shots) - 2 * count(shots & samples.odd)
+        odd = count(violating & samples.odd)
+        weight = count(shots) - 2 * count(shots & samples.odd)
         return cls(count(violating) - odd, odd, weight, samples.purity())
 
     @property
@@ -53,11 +68,12 @@ class Violations(NamedTuple):
     @property
     def upper_bound(self) -> float:
         """The most that 1 − ⟨P⟩² can plausibly be. With no violation at all, it is 6/shots."""
-        excess = max(self.even - self.odd, 0) + 3 * math.sqrt(self.even + self.odd) + 3
+        margin = _LIMIT_SIGMAS * math.sqrt(self.even + self.odd)
+        excess = max(self.even - self.odd, 0) + margin + _UNSEEN_VIOLATIONS
         return min(2 * excess / max(self.weight, 1), 1.0)
 
     def _exceed(self, share: float) -> bool:
-        nearly_all_even = self.even > 3 * self.odd
+        nearly_all_even = self.even > _EVEN_PER_ODD * self.odd
         return self.coherence > (0 if nearly_all_even else share * (1 - self.purity))
 
     @property
@@ -79,7 +95,8 @@ def coherent_syndromes(
         return {}
     flags = unpack(np.array([samples.violations(g) for g in group]), samples.size)
     syndromes, which = np.unique(pack(flags.T), axis=0, return_inverse=True)
-    is_odd, purity = unpack(samples.odd[None], samples.size)[0], samples.purity()
+    is_odd = unpack(samples.odd[None], samples.size)[0]
+    purity = samples.purity()
     even, odd = (np.bincount(which.ravel(), part) for part in (~is_odd, is_odd))
     return {
         to_int(syndromes[k]): Violations(int(even[k]), int(odd[k]), weight, purity)

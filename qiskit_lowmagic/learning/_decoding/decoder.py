@@ -1,4 +1,16 @@
-"""From Bell samples to a stabilizer group, with a judgement of how far to trust it."""
+"""From Bell samples to a stabilizer group, with a judgement of how far to trust it.
+
+The *score* of an operator is its mean sign over the shots, which estimates ⟨P⟩². It is 1 for a
+stabilizer. There are three searches:
+
+1. With no odd shot, the state is pure. The group is then all that commutes with every difference of
+   two shots, as in the appendix on learning of Cao, Cheng and Zhou, arXiv:2510.06318.
+2. With noise, `search.py` finds operators of a high score, and `coherence.py` tells a noisy
+   stabilizer from a logical operator. A quarter of the shots are held out, to judge the result.
+3. If the purity is too low for that, `local.py` looks for light operators near each qubit.
+
+Any *doubt* makes a group unreliable, and reaches the user as a note.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,7 +21,7 @@ from ..._pauli.gf2 import Span, combine
 from ..._pauli.strings import PauliString, from_vector, lightened
 from ..._pauli.symplectic import gram_schmidt
 from ..._support.text import plural
-from .bell import BellSamples, count
+from .bell import PURITY_SIGMAS, BellSamples, count
 from .coherence import Violations, coherent_syndromes
 from .local import Hints, search_locally
 from .readout import balanced
@@ -18,9 +30,16 @@ from .search import MAX_TRIALS, Search, plain_rule
 _HELD_OUT = 0.25
 # The operator X of a T state would survive this many shots once in a million times.
 _MIN_SHOTS = 48
-_MIN_SCORE, _MIN_NOISY_GAP, _MIN_LOGICAL_PURITY = 0.5, 0.05, 0.55
+# The least score of a generator.
+_MIN_SCORE = 0.5
+# It must lead the best rejected operator by so many standard deviations, and under noise by this.
+_GAP_SIGMAS = 3
+_MIN_NOISY_GAP = 0.05
+# Among the shots that agree with the group, a lower purity may hide more stabilizers.
+_MIN_LOGICAL_PURITY = 0.55
+# The rounds of the search for the best rejected operator.
 _REJECTED_DRAWS = 20
-_TOO_FEW, _MISSING = "Too few shots were left", "Stabilizers may be missing"
+_TIDYING_ROUNDS = 2
 
 
 class Decoding(NamedTuple):
@@ -58,14 +77,16 @@ def _agreeing_with_others(samples: BellSamples, group: list[PauliString]) -> lis
     for shots in violations:
         twice |= once & shots
         once |= shots
-    return [samples.every & ~once | shots & ~twice for shots in violations]
+    # Such a shot violates no generator, or only this one.
+    return [(samples.every & ~once) | (shots & ~twice) for shots in violations]
 
 
 def _tidy(group: list[PauliString], width: int) -> list[PauliString]:
     """Generators that depend on the group alone and are light, so their signs are easy to read."""
     group = [from_vector(v, width) for v in Span(g.vector(width) for g in group).basis()]
-    for k in [*range(len(group))] * 2:
-        group[k] = lightened(group[k], group[:k] + group[k + 1 :])
+    for _ in range(_TIDYING_ROUNDS):
+        for k in range(len(group)):
+            group[k] = lightened(group[k], group[:k] + group[k + 1 :])
     return group
 
 
@@ -91,10 +112,15 @@ def _judge(
     training: np.ndarray,
     held_out: np.ndarray,
     rng: np.random.Generator,
-) -> Decoding:
-    """Score a group and its best rival on held-out shots, and look for reasons to doubt it."""
-    group, noisy = _tidy(group, samples.num_qubits), bool(samples.odd.any())
-    judges, agreeing = held_out & ~samples.odd, samples.agreeing(group)
+) -> tuple[Decoding, bool]:
+    """Score a group and its best rival on held-out shots, and look for reasons to doubt it.
+
+    The second value says whether the noise may be too much for a global search.
+    """
+    group = _tidy(group, samples.num_qubits)
+    noisy = bool(samples.odd.any())
+    judges = held_out & ~samples.odd
+    agreeing = samples.agreeing(group)
 
     def score(pauli: PauliString, shots: np.ndarray) -> _Score:
         return _score(count(samples.violations(pauli) & shots & judges), count(shots & judges))
@@ -109,14 +135,17 @@ def _judge(
     worst = min(scores, default=_Score(1, 0))
 
     doubts = []
-    if count(agreeing & judges) < _MIN_SHOTS:
-        doubts.append(f"{_TOO_FEW} to check the group with. Take more.")
+    is_too_noisy = count(agreeing & judges) < _MIN_SHOTS
+    if is_too_noisy:
+        doubts.append("Too few shots were left to check the group with. Take more.")
     if worst.value < _MIN_SCORE:
         doubts.append(
             f"A generator scores only {worst.value:.2f}, too low to call it a stabilizer. "
             "Reduce the noise."
         )
-    least_gap = max(3 * math.sqrt(worst.variance + rejected.variance), _MIN_NOISY_GAP * noisy)
+    least_gap = _GAP_SIGMAS * math.sqrt(worst.variance + rejected.variance)
+    if noisy:
+        least_gap = max(least_gap, _MIN_NOISY_GAP)
     if worst.value - rejected.value <= least_gap:
         doubts.append(
             f"No gap: the worst accepted operator scores {worst.value:.3f} and the best rejected "
@@ -131,8 +160,9 @@ def _judge(
             )
         purity = samples.purity_within(agreeing)
         if purity < _MIN_LOGICAL_PURITY or search.trials_needed() > MAX_TRIALS:
+            is_too_noisy = True
             doubts.append(
-                f"{_MISSING}: the shots that agree with those found have purity "
+                "Stabilizers may be missing: the shots that agree with those found have purity "
                 f"{purity:.2f}, which is too noisy for a full search. Reduce the noise."
             )
     bounds = [Violations.of(samples, g, shots).upper_bound for g, shots in zip(group, conditions)]
@@ -140,29 +170,39 @@ def _judge(
     weight = count(agreeing) - 2 * count(agreeing & samples.odd)
     bounds += [found.upper_bound for found in coherent_syndromes(samples, group, weight).values()]
     values = [found.value for found in scores]
-    return Decoding(
-        group, values, rejected.value if rivals else None, max(bounds, default=0.0), doubts
-    )
+    best_rejected = rejected.value if rivals else None
+    return Decoding(group, values, best_rejected, max(bounds, default=0.0), doubts), is_too_noisy
 
 
 def _locally(samples: BellSamples, hints: Hints) -> Decoding:
     found = search_locally(samples, hints)
-    width, count, magic = samples.num_qubits, len(found.group), found.logical_qubits
-    doubts = [
-        f"The group is partial: a local search found {plural(count, 'stabilizer')} and "
-        f"{plural(magic, 'logical qubit')} among {width} qubits. So the nullity is at most "
-        f"{width - count}, but it may be less: heavy or noisy stabilizers are not seen. An entropy "
-        "cannot be read from a partial group. Take more shots, or check the neighbours."
-    ] * (count + magic < width)
-    scores, logicals = (found.scores, found.best_rejected, found.resolution), tuple(found.logicals)
-    return Decoding(found.group, *scores, doubts, True, logicals)
+    width = samples.num_qubits
+    rank = len(found.group)
+    doubts = []
+    if rank + found.logical_qubits < width:
+        doubts.append(
+            f"The group is partial: a local search found {plural(rank, 'stabilizer')} and "
+            f"{plural(found.logical_qubits, 'logical qubit')} among {width} qubits. So the nullity "
+            f"is at most {width - rank}, but it may be less: heavy or noisy stabilizers are not "
+            "seen. An entropy cannot be read from a partial group. Take more shots, or check the "
+            "neighbours."
+        )
+    return Decoding(
+        found.group,
+        found.scores,
+        found.best_rejected,
+        found.resolution,
+        doubts,
+        is_local=True,
+        logicals=tuple(found.logicals),
+    )
 
 
 def _once(samples: BellSamples, hints: Hints, rng: np.random.Generator) -> Decoding:
     if not samples.odd.any():
         found, confirming = plain_rule(samples)
         group = gram_schmidt(found).centre
-        decoding = _judge(samples, group, samples.every, samples.every, rng)
+        decoding, _ = _judge(samples, group, samples.every, samples.every, rng)
         if len(group) == len(found) and confirming >= _MIN_SHOTS and samples.agreeing(group).any():
             return decoding
         doubt = (
@@ -170,7 +210,7 @@ def _once(samples: BellSamples, hints: Hints, rng: np.random.Generator) -> Decod
             "differences, so the group may be wrong. Take more."
         )
         return decoding._replace(doubts=[doubt])
-    if samples.purity() * math.sqrt(samples.size) < 4:
+    if samples.purity() * math.sqrt(samples.size) < PURITY_SIGMAS:
         doubt = (
             f"The purity, {samples.purity():.3f}, cannot be told from zero with {samples.size:,} "
             "shots, and no light operator stands out. They are white noise, too few, or not in the "
@@ -182,10 +222,12 @@ def _once(samples: BellSamples, hints: Hints, rng: np.random.Generator) -> Decod
     search = Search(samples, samples.every & ~held_out, [], rng)
     search.run()
     group = _without_logicals(samples, search.group)
-    decoding = _judge(samples, group, samples.every & ~held_out, held_out, rng)
-    if any(doubt.startswith((_TOO_FEW, _MISSING)) for doubt in decoding.doubts):
+    decoding, is_too_noisy = _judge(samples, group, samples.every & ~held_out, held_out, rng)
+    if is_too_noisy:
         local = _locally(samples, hints)
-        if local.group and len(local.group) + (not local.doubts) > len(group):
+        is_larger = len(local.group) > len(group)
+        is_as_large_and_sure = len(local.group) == len(group) and not local.doubts
+        if local.group and (is_larger or is_as_large_and_sure):
             return local
     return decoding
 

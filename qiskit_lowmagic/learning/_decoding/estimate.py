@@ -67,13 +67,24 @@ class StabilizerEstimate:
         return float(self.scores.min() - (self.best_rejected or 0)) if len(self.scores) else None
 
     def plot(self) -> "Figure":
-        """A Matplotlib figure of the scores and the gap."""
+        """Draw the scores and the gap.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            ImportError: Matplotlib is not installed.
+        """
         from ..._results.plotting import plot_scores
 
         return plot_scores(self.scores, self.best_rejected)
 
     def to_dict(self) -> dict[str, Any]:
-        """The estimate as plain JSON data."""
+        """The estimate as plain data.
+
+        Returns:
+            What the command line's `--json` prints, with a `format_version`.
+        """
         names = (
             "num_qubits",
             "nullity",
@@ -105,7 +116,9 @@ class StabilizerEstimate:
             ("reliable", "yes" if self.reliable else "NO"),
         ]
         for label, score in zip(self.stabilizers.to_labels(), self.scores):
-            sign = "" if label.startswith("-") else "+" if self.signed else "±"
+            sign = "+" if self.signed else "±"
+            if label.startswith("-"):
+                sign = ""
             rows.append(("stabilizer", f"{sign}{label}  score {score:.3f}"))
         return rows + [("note", note) for note in self.notes]
 
@@ -127,7 +140,8 @@ def make_estimate(
 ) -> StabilizerEstimate:
     """The estimate for a decoding."""
     width = samples.num_qubits
-    notes = notes + [_LOCAL] * decoding.is_local
+    if decoding.is_local:
+        notes = [*notes, _LOCAL]
     return StabilizerEstimate(
         stabilizers=to_pauli_list(from_strings(decoding.group, word_count(width)), width),
         signed=signed,

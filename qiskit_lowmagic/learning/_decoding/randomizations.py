@@ -13,15 +13,16 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, ndtri, stdtrit
 
+from ..._support import tolerances
+
 # Fewer can agree by chance, and so hide their spread. Each of them then counts as one shot.
 LEAST_RANDOMIZATIONS = 8
 FEW_RANDOMIZATIONS = (
     f"Twirling needs at least {LEAST_RANDOMIZATIONS} randomizations to show how much they differ. "
     "Raise num_randomizations, or take more shots."
 )
-_TWO_SIGMAS = 0.025
+_TWO_SIGMAS = 0.025  # As the risk on one side.
 _LIMIT_ROUNDS = 8
-_TINY = 1e-12
 
 
 def stated_count(result: Any) -> int | None:
@@ -34,7 +35,8 @@ def concatenated(sizes: Sequence[int], parts: Sequence[np.ndarray | None]) -> np
     """The labels for several sets of so many shots, which share no randomization."""
     if all(part is None for part in parts):
         return None
-    labels, taken = [], 0
+    labels = []
+    taken = 0
     for size, part in zip(sizes, parts):
         labels.append(taken + (np.arange(size) if part is None else part))
         taken = labels[-1].max(initial=taken) + 1
@@ -72,7 +74,8 @@ def _excess_variance(flips: np.ndarray, labels: np.ndarray, risk: float) -> floa
 
     It is raised by Student's t, since few of them show their own spread only roughly.
     """
-    rate, deviations = flips.mean(), summed(flips - flips.mean(), labels)
+    rate = flips.mean()
+    deviations = summed(flips - flips.mean(), labels)
     count = len(deviations)
     if count < LEAST_RANDOMIZATIONS:
         return math.inf
@@ -84,13 +87,14 @@ def _excess_variance(flips: np.ndarray, labels: np.ndarray, risk: float) -> floa
 def _effective_shots(rate: float, excess: float, labels: np.ndarray) -> float:
     """The independent shots that would show a rate as well (Korn and Graubard, Survey Methodology
     24, 193). At worst, all shots of a randomization are the same."""
-    spread = max(rate * (1 - rate), _TINY)
+    spread = max(rate * (1 - rate), tolerances.VARIANCE_FLOOR)
     return max(spread / (spread / len(labels) + excess), len(np.unique(labels)))
 
 
 def mean_and_variance(flips: np.ndarray, labels: np.ndarray | None) -> tuple[float, float]:
     """The mean of ±1 over shots of which some gave −1, and the variance of that mean."""
-    rate, shots = float(flips.mean()), float(len(flips))
+    rate = float(flips.mean())
+    shots = float(len(flips))
     if labels is not None:
         shots = _effective_shots(rate, _excess_variance(flips, labels, _TWO_SIGMAS), labels)
     padded = (rate * shots + 0.5) / (shots + 1)  # No failure must not read as no error.
@@ -102,7 +106,11 @@ def upper_limit(flips: np.ndarray, labels: np.ndarray | None, risk: float) -> fl
     rate = float(flips.mean())
 
     def limit_for(shots: float, risk: float) -> float:
-        return float(betaincinv(rate * shots + 1, max((1 - rate) * shots, _TINY), 1 - risk))
+        return float(
+            betaincinv(
+                rate * shots + 1, max((1 - rate) * shots, tolerances.VARIANCE_FLOOR), 1 - risk
+            )
+        )
 
     limit = limit_for(len(flips), risk)
     if labels is None:

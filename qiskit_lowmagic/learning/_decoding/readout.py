@@ -15,13 +15,14 @@ from ..._pauli.strings import PauliString
 from .bell import BellSamples
 
 _SIGMAS = 4
+_MEDIAN_ERROR = 1.25  # A median's standard error, over that of a mean.
 
 
 def known_scores(
     group: list[PauliString], known: Mapping[int, float], width: int
 ) -> dict[int, float]:
     """By bit. What anticommutes with a stabilizer scores 0."""
-    return dict(known) | {bit: 0.0 for g in group for bit in set_bits(g.z | g.x << width)}
+    return dict(known) | {bit: 0.0 for g in group for bit in set_bits(g.z | (g.x << width))}
 
 
 def balanced(
@@ -30,18 +31,24 @@ def balanced(
     known: Mapping[int, float],
     rng: np.random.Generator,
 ) -> BellSamples:
-    """The same object if no bias shows."""
-    width, error = samples.num_qubits, _SIGMAS / math.sqrt(samples.size)
+    """The samples with their bias taken out, or the same object if none shows."""
+    width = samples.num_qubits
+    error = _SIGMAS / math.sqrt(samples.size)
     scores = known_scores(group, known, width)
     if not scores or not samples.odd.any():
         return samples
-    bits, which = unpack(samples.columns, samples.size), list(scores)
+    bits = unpack(samples.columns, samples.size)
+    which = list(scores)
     own = 1 - 2 * bits[which].mean(axis=1) - np.array(list(scores.values()))
     common = float(np.median(own))
-    bias = np.full(2 * width, common if abs(common) * math.sqrt(len(own)) > 1.25 * error else 0.0)
+    # Every bit gets the common bias if that is significant, and a bit that stands out its own.
+    bias = np.full(
+        2 * width, common if abs(common) * math.sqrt(len(own)) > _MEDIAN_ERROR * error else 0.0
+    )
     bias[which] = np.where(np.abs(own - bias[0]) > error, own, bias[0])
     if not bias.any():
         return samples
     for row, lean in zip(bits, bias):
-        row ^= (row == (lean < 0)) & (rng.random(samples.size) < abs(lean) / (1 + abs(lean)))
+        has_favoured_value = row == (lean < 0)
+        row ^= has_favoured_value & (rng.random(samples.size) < abs(lean) / (1 + abs(lean)))
     return BellSamples(bits.T, samples.randomizations)

@@ -38,9 +38,8 @@ def _from_strings(keys: list[Any], num_bits: int | None) -> np.ndarray:
             raise InvalidInputError(
                 f"The samples are ragged: {key!r} has {len(string)} bits, and not {width}."
             )
-    return np.frombuffer("".join(strings).encode(), np.uint8).reshape(-1, width)[:, ::-1] == ord(
-        "1"
-    )
+    digits = np.frombuffer("".join(strings).encode(), np.uint8).reshape(-1, width)
+    return digits[:, ::-1] == ord("1")
 
 
 def _from_counts(counts: Mapping[Any, Any], num_bits: int | None) -> np.ndarray:

@@ -1,4 +1,16 @@
-"""The search for stabilizers in Bell samples: the paper's rule, and one that tolerates noise."""
+"""The search for stabilizers in Bell samples: the paper's rule, and one that tolerates noise.
+
+A stabilizer has the same parity a·u + b·v on every shot without an error. So it commutes with the
+difference of any two such shots. That is the rule of Cao, Cheng and Zhou (arXiv:2510.06318), and
+one faulty shot breaks it. Finding such a parity despite errors is the problem of learning parity
+with noise, and the search here is information-set decoding:
+
+1. Draw a few shots at random, and hope that none is faulty.
+2. Their differences leave a space of 2^14 operators. One Walsh-Hadamard transform scores them all
+   on all the shots.
+3. Accept those that stand out, and keep only the shots that agree with them. That removes faulty
+   shots, so each stabilizer makes the next one easier to find.
+"""
 
 import math
 
@@ -10,14 +22,22 @@ from ..._pauli.echelon import eliminate
 from ..._pauli.gf2 import Span, combine
 from ..._pauli.strings import PauliString, from_vector
 from ..._pauli.symplectic import commutant
+from ..._support import tolerances
 from .bell import BellSamples, count
 from .coherence import Violations
 from .local import threshold
 
+# A drawn round scores 2^this operators.
 _DRAWN_DIMENSION = 14
+# Up to so many generators, one round scores all that are left.
 EXHAUSTIVE_DIMENSION = 18
 _CANDIDATES = 64
 MAX_TRIALS = 1500
+# A round draws so many more shots than there are generators, since some add nothing new.
+_SPARE_SHOTS = 128
+# After so many times the mean number of draws, a stabilizer has turned up but for a chance of e^−8.
+_MEAN_WAITS = 8
+_LARGEST_EXPONENT = 700  # It keeps a hopeless number of draws finite.
 
 
 def _by_first_disagreement(
@@ -35,7 +55,7 @@ def _by_first_disagreement(
 
 def _differences(parities: np.ndarray, size: int) -> np.ndarray:
     ones = to_words((1 << size) - 1, parities.shape[1])
-    return parities ^ ones * (parities[:, :1] & np.uint64(1))
+    return parities ^ (ones * (parities[:, :1] & np.uint64(1)))
 
 
 def plain_rule(samples: BellSamples) -> tuple[list[PauliString], int]:
@@ -56,7 +76,8 @@ class Search:
         group: list[PauliString],
         rng: np.random.Generator,
     ) -> None:
-        self._samples, self._rng = samples, rng
+        self._samples = samples
+        self._rng = rng
         self.group = list(group)
         self._kept = shots & samples.agreeing(group)
         width = samples.num_qubits
@@ -79,15 +100,20 @@ class Search:
         """The draws after which a remaining stabilizer is all but sure to have turned up."""
         if self.is_exhaustive:
             return 1
-        odd, total = count(self._kept & self._samples.odd), count(self._kept)
-        clean = max(1 - (odd + 1) / max(total - odd, 1), 1e-9)  # As many even shots are bad as odd.
-        return 8 * math.exp(min(-math.log(clean) * (len(self._basis) - _DRAWN_DIMENSION), 700))
+        odd = count(self._kept & self._samples.odd)
+        total = count(self._kept)
+        # As many even shots are faulty as there are odd ones.
+        clean = max(1 - (odd + 1) / max(total - odd, 1), tolerances.FIT_FLOOR)
+        drawn = len(self._basis) - _DRAWN_DIMENSION
+        return _MEAN_WAITS * math.exp(min(-math.log(clean) * drawn, _LARGEST_EXPONENT))
 
     def _draw(self, even: np.ndarray) -> tuple[list[PauliString], int]:
         """The commutant of so many random differences that it is small, and the shots used."""
         width = self._samples.num_qubits
         members = self._samples.members(even)
-        chosen = self._rng.choice(members, min(len(members), len(self._basis) + 128), replace=False)
+        chosen = self._rng.choice(
+            members, min(len(members), len(self._basis) + _SPARE_SHOTS), replace=False
+        )
         parities = np.zeros((len(self._basis), word_count(len(chosen))), np.uint64)
         copy_columns(self._parities, chosen, parities, 0)
         vectors = [g.vector(width) for g in self._basis]
@@ -98,7 +124,8 @@ class Search:
 
     def candidates(self) -> list[tuple[PauliString, float]]:
         """The best operators of one round, with how many standard deviations they score."""
-        even, width = self._kept & ~self._samples.odd, self._samples.num_qubits
+        even = self._kept & ~self._samples.odd
+        width = self._samples.num_qubits
         if not self._basis or not even.any():
             return []
         generators, used = (self._basis, 0) if self.is_exhaustive else self._draw(even)
@@ -121,9 +148,8 @@ class Search:
             return False  # It is in the group already.
         even = self._kept & ~samples.odd
         total = count(even)
-        significant = total - 2 * count(samples.violations(pauli) & even) > sigmas * math.sqrt(
-            total
-        )
+        summed_signs = total - 2 * count(samples.violations(pauli) & even)
+        significant = summed_signs > sigmas * math.sqrt(total)
         return significant and not Violations.of(samples, pauli, self._kept).are_logical
 
     def _accept(self, pauli: PauliString) -> None:
@@ -137,7 +163,8 @@ class Search:
             self._basis[k] = self._basis[k].times(self._basis[partner])
         span = Span(g.vector(width) for g in self.group)
         rest = [k for k, g in enumerate(self._basis) if k != partner and span.add(g.vector(width))]
-        self._basis, self._parities = [self._basis[k] for k in rest], self._parities[rest]
+        self._basis = [self._basis[k] for k in rest]
+        self._parities = self._parities[rest]
 
     def run(self) -> None:
         """Accept significant operators, best first, until no more turn up."""

@@ -40,13 +40,11 @@ def _as_logical(
     operator: PauliString, generators: list[PauliString], group: list[PauliString], width: int
 ) -> tuple[int, int] | None:
     """The number of the logical operator that it equals on the code, and the sign between them."""
-    span = Span(g.vector(width) | 1 << 2 * width + k for k, g in enumerate(generators + group))
-    rest = span.reduce(operator.vector(width))
-    number, stabilizers = (
-        rest >> 2 * width & (1 << len(generators)) - 1,
-        rest >> 2 * width + len(generators),
-    )
-    if rest & (1 << 2 * width) - 1 or not number:
+    tag_shift = 2 * width
+    span = Span(g.vector(width) | (1 << (tag_shift + k)) for k, g in enumerate(generators + group))
+    tags, unexplained = divmod(span.reduce(operator.vector(width)), 1 << tag_shift)
+    stabilizers, number = divmod(tags, 1 << len(generators))
+    if unexplained or not number:
         return None  # More Bell samples have changed the group since it was chosen.
     logical = hermitian(*product(generators[k] for k in set_bits(number))[:2])
     equal = logical.times(product(group[k] for k in set_bits(stabilizers)))
@@ -57,7 +55,7 @@ def _means(operators: list[PauliString], data: list[Measured]) -> tuple[np.ndarr
     """The operators' means and their covariance. Those in one setting share its shots."""
     measured = np.array([[found.measures(pauli) for pauli in operators] for found in data])
     signs = [
-        np.array([1.0 - 2 * found.flips(pauli) for pauli in operators]).T * is_measured
+        np.where(is_measured, np.array([1.0 - 2 * found.flips(p) for p in operators]).T, 0.0)
         for found, is_measured in zip(data, measured)
     ]
     shots = np.array([len(found.shots) for found in data]) @ measured
@@ -65,7 +63,7 @@ def _means(operators: list[PauliString], data: list[Measured]) -> tuple[np.ndarr
     # One more shot of each sign, so that a value that never changed does not pass for exact.
     covariance = np.diag(4 / shots**2)
     for found, is_measured, table in zip(data, measured, signs):
-        deviations = summed((table - means) * is_measured, found.randomizations) / shots
+        deviations = summed(np.where(is_measured, table - means, 0.0), found.randomizations) / shots
         covariance += deviations.T @ deviations * len(deviations) / max(len(deviations) - 1, 1)
     return means, covariance
 
@@ -78,7 +76,8 @@ def calibrated_values(
     width: int,
 ) -> Calibrated:
     """`data` are the settings that were compiled as the substitutes were. `group` is signed."""
-    usable, rows = [], []
+    usable = []
+    rows = []
     for found in calibrations:
         logical = _as_logical(found.operator, generators, group, width)
         if logical is None or not any(setting.measures(found.operator) for setting in data):

@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
+from ..._support import tolerances
 from .states import WholeStates
 
 _SIGMAS = 2
@@ -32,7 +33,6 @@ _SHARES = (1.0, 1 / 4, 1 / 16)
 _LARGEST_RATE = 0.5
 _SETTLED = 1e-4  # The share by which χ² falls in the last step.
 _LINE_POINTS = 9
-_NEGLIGIBLE = 1e-9
 
 
 class Calibrated(NamedTuple):
@@ -63,7 +63,7 @@ class Corrected(NamedTuple):
 def _entropy_gradient(states: WholeStates, state: np.ndarray) -> np.ndarray:
     """dS = Re⟨gradient|δψ⟩, for gradient = −2 (log₂ρ_a + S) ψ."""
     left, roots, right = np.linalg.svd(states.blocks(state), full_matrices=False)
-    logs = np.log2(np.maximum(roots, _NEGLIGIBLE) ** 2) + states.entropy(state)
+    logs = np.log2(np.maximum(roots, tolerances.FIT_FLOOR) ** 2) + states.entropy(state)
     return states.vector(left * (-2 * roots * logs)[:, None, :] @ right)
 
 
@@ -81,7 +81,7 @@ def _value_gradients(states: WholeStates, state: np.ndarray, operators: np.ndarr
 def _orthonormal(rows: np.ndarray) -> np.ndarray:
     """A basis of their span over the real numbers."""
     _, sizes, basis = np.linalg.svd(rows.view(np.float64), full_matrices=False)
-    return np.ascontiguousarray(basis[sizes > _NEGLIGIBLE]).view(np.complex128)
+    return np.ascontiguousarray(basis[sizes > tolerances.FIT_FLOOR]).view(np.complex128)
 
 
 class _Solution(NamedTuple):
@@ -103,7 +103,9 @@ class _Turns:
     def __init__(
         self, states: WholeStates, state: np.ndarray, directions: np.ndarray, found: Calibrated
     ) -> None:
-        self._states, self._start, self._directions = states, state, directions
+        self._states = states
+        self._start = state
+        self._directions = directions
         self._found = found
         self._whitening = np.linalg.inv(np.linalg.cholesky(found.covariance))
 
@@ -135,7 +137,7 @@ class _Turns:
         """Along the line that changes the entropy most, to two standard deviations each way."""
         x, covariance, _ = solution
         slopes = self._slopes(_entropy_gradient(self._states, self.state(x)), x)
-        spread = math.sqrt(max(slopes @ covariance @ slopes, _NEGLIGIBLE**2))
+        spread = math.sqrt(max(slopes @ covariance @ slopes, tolerances.FIT_FLOOR**2))
         step = _SIGMAS * covariance @ slopes / spread
         line = np.linspace(x - step, x + step, _LINE_POINTS)
         return [self._states.entropy(self.state(point)) for point in line]
@@ -153,7 +155,7 @@ def corrected(
     # Damping turns a state near |0…0⟩ and hardly mixes it, but it shows in the offsets.
     turn = (_UNCALIBRATED_TURN if len(along) else _WORST_TURN) * (1 - share) + found.offset
     # An error P mixes the state only by its rate times 1 − ⟨P⟩², so the rate may be that much more.
-    mixing = np.maximum(1 - states.values(state)[found.operators] ** 2, _NEGLIGIBLE)
+    mixing = np.maximum(1 - states.values(state)[found.operators] ** 2, tolerances.FIT_FLOOR)
     rates = np.minimum(errors / mixing + found.offset, _LARGEST_RATE)
     rates /= math.sqrt(np.clip(len(along), 1, _SIGMAS**2))
     # Such damping moves the fitted state just as it moves the calibrated value.

@@ -15,6 +15,7 @@ from scipy.special import chdtri
 
 from ..._cut.bounds import fannes_audenaert
 from ..._cut.density import renyi_bits
+from ..._support import tolerances
 from .._decoding.bell import BellSamples
 from .correction import Calibrated, corrected
 from .evidence import Counts, Evidence
@@ -28,9 +29,8 @@ from .states import SideStates, States, WholeStates
 
 # The simulations near the estimate, by the most operators that a fit may have.
 _SIMULATIONS = {4**3: 60, 4**6: 40, 4**MAX_QUBITS: 24}
-_LEAST_SHOTS = 48
-_LEAST_SHARE = 0.55
-_SMALLEST_WEIGHT = 1e-9
+_LEAST_SHOTS = 48  # Bell samples that pass the checks.
+_LEAST_SHARE = 0.55  # The largest eigenvalue of a state in which one pure state stands out.
 _SIGMAS = 2
 # A fit whose log-likelihood is within this of the best cannot be ruled out.
 _AS_GOOD = 8
@@ -61,13 +61,14 @@ def binary_entropy(p: float) -> float:
 
 def _spectrum(states: States, state: np.ndarray) -> np.ndarray:
     weights = np.sort(states.weights(state))[::-1]
-    weights = weights[weights > _SMALLEST_WEIGHT]
+    weights = weights[weights > tolerances.FITTED_WEIGHT]
     return weights / weights.sum()
 
 
 def _doubts_about_fit(likelihood: Likelihood, fit: Model, found: Inverted) -> list[str]:
     """The simulations show how well a true model fits, and how near the fit comes to it."""
-    evidence, (errors, misfits) = likelihood.evidence, found.at_fit
+    evidence = likelihood.evidence
+    (errors, misfits) = found.at_fit
     if (np.abs(errors) ** 2).sum(axis=1).mean() > _MOST_INFIDELITY:
         return ["There are too few shots for so many logical qubits. Take more."]
     shots = np.array([evidence.bell_shots, evidence.setting_shots.sum()])
@@ -93,7 +94,8 @@ def _with_twirling(
 
     excess = variance(lambda: evidence.resampled(rng))
     excess -= variance(lambda: likelihood.simulated(fit, rng))
-    spread, entropy = math.sqrt(max(excess, 0)), states.entropy(found.state)
+    spread = math.sqrt(max(excess, 0))
+    entropy = states.entropy(found.state)
     return found._replace(
         lower=entropy - math.hypot(entropy - found.lower, _SIGMAS * spread),
         upper=entropy + math.hypot(found.upper - entropy, _SIGMAS * spread),
@@ -154,7 +156,8 @@ def _without_noise(
     calibrated: Calibrated,
 ) -> Estimate:
     turned = corrected(states, state, share, errors, calibrated)
-    before, after = states.entropy(state), states.entropy(turned.state)
+    before = states.entropy(state)
+    after = states.entropy(turned.state)
     doubts = list(found.doubts)
     if share < _LEAST_SHARE:
         doubts.append(
@@ -202,7 +205,7 @@ def _from_whole_state(
 
 
 def _errors_in_a_copy(samples: BellSamples, evidence: Evidence) -> float:
-    """The mean number of errors that reach the checks or the logical qubits."""
+    """The mean number of errors that margin the checks or the logical qubits."""
     if not samples.odd.any():
         return 0.0
     purity = evidence.scores().sum() / math.sqrt(len(evidence.bell_signs))
@@ -226,7 +229,8 @@ def _from_one_side(
 ) -> Estimate:
     """Without the other side, noise cannot be told from entanglement, so it is bounded."""
     evidence = Evidence(cut.algebra.generators(), cut.checks, samples, data)
-    states, side = SideStates(cut.algebra, evidence.y_counts), np.arange(len(evidence.bell_signs))
+    states = SideStates(cut.algebra, evidence.y_counts)
+    side = np.arange(len(evidence.bell_signs))
     # The largest eigenvalue is at least the purity, which a wide device does not show.
     purity = 0.0 if cut.is_local else samples.purity_within(samples.agreeing(cut.checks))
     error_chance = 0.0
@@ -244,8 +248,8 @@ def _from_one_side(
     if not error_chance:
         return found._replace(notes=[note])
     note += " Its entropy includes noise, and the interval allows for the worst noise in the state."
-    reach = fannes_audenaert(1 - purity, states.dimension.bit_length() - 1)
-    return found._replace(lower=found.lower - reach, upper=found.upper + reach, notes=[note])
+    margin = fannes_audenaert(1 - purity, states.dimension.bit_length() - 1)
+    return found._replace(lower=found.lower - margin, upper=found.upper + margin, notes=[note])
 
 
 def estimate(

@@ -31,7 +31,8 @@ from .states import States, entropy_of
 
 _ONE_SIDED = 0.98  # A little more than 97.5%, since the spread of an entropy is not quite normal.
 # A point of a path is ln(λ_max − x). These are one weight alone, and a flat spectrum.
-_FIRST_POINT, _LAST_POINT = -20.0, 8.0
+_FIRST_POINT = -20.0
+_LAST_POINT = 8.0
 _POINT_TOLERANCE = 1e-9  # A flat tail of a thousand weights grows within a tiny step.
 
 
@@ -95,9 +96,11 @@ def _simulate(
     likelihood: Likelihood, fit: Model, state: np.ndarray, count: int, rng: np.random.Generator
 ) -> Simulations:
     """Experiments on a state, with the noise of a fit."""
-    states, model = likelihood.states, likelihood.with_dominant(fit, state)
+    states = likelihood.states
+    model = likelihood.with_dominant(fit, state)
     truth = states.aligned(likelihood.dominant(model)[1], state)
-    errors, misfits = [], []
+    errors = []
+    misfits = []
     for _ in range(count):
         counts = likelihood.simulated(model, rng)
         refit = likelihood.fitted(model, counts)[1]
@@ -108,7 +111,8 @@ def _simulate(
 
 def invert(likelihood: Likelihood, fit: Model, count: int, rng: np.random.Generator) -> Inverted:
     """The interval for a fit, from about 2.3 times `count` simulations."""
-    states, state = likelihood.states, likelihood.dominant(fit)[1]
+    states = likelihood.states
+    state = likelihood.dominant(fit)[1]
     fitted = states.entropy(state)
 
     thin = Path(states, state)
@@ -120,7 +124,8 @@ def invert(likelihood: Likelihood, fit: Model, count: int, rng: np.random.Genera
     # Student's t, for a mean and a spread that come from few simulations.
     pooled = count + count // 2
     sigmas = stdtrit(pooled - 1, _ONE_SIDED) * math.sqrt(1 + 1 / pooled)
-    limits, estimates = [], []
+    limits = []
+    estimates = []
     for path, shift in ((thin, sigmas), (flat, -sigmas)):
         near_limit = path.explaining(fitted, central, shift)
         errors = np.concatenate(

@@ -64,7 +64,9 @@ class Likelihood:
     """`error_chance` is that of an error in a Bell sample, and is 0 for noiseless samples."""
 
     def __init__(self, states: States, evidence: Evidence, error_chance: float) -> None:
-        self.states, self.evidence, self.error_chance = states, evidence, error_chance
+        self.states = states
+        self.evidence = evidence
+        self.error_chance = error_chance
         # A fit of one side is a mixed state anyway, and keeps all the noise of the Bell samples.
         self._is_mixed = bool(error_chance) and states.are_pure
         self._has_loss = np.array([self._is_mixed, bool(error_chance)])
@@ -87,7 +89,9 @@ class Likelihood:
         if others:
             errors *= math.sqrt(self.error_chance / 4) / np.linalg.norm(errors)
         terms = np.vstack([state, errors])
-        return Model(terms / np.linalg.norm(terms), self._has_loss * self.error_chance / 4)
+        return Model(
+            terms / np.linalg.norm(terms), np.where(self._has_loss, self.error_chance / 4, 0.0)
+        )
 
     def dominant(self, model: Model) -> tuple[float, np.ndarray]:
         """The largest eigenvalue of the logical state with all its noise, and the eigenvector."""
@@ -105,7 +109,8 @@ class Likelihood:
 
     def _chances(self, values: np.ndarray, losses: np.ndarray) -> Counts:
         """Of each Bell outcome, and of each outcome of each setting."""
-        evidence, (bell_factor, single_factor) = self.evidence, _factors(losses)
+        evidence = self.evidence
+        (bell_factor, single_factor) = _factors(losses)
         bell = values * values
         bell *= evidence.bell_signs
         bell[0] /= bell_factor  # The identity loses nothing.
@@ -123,7 +128,8 @@ class Likelihood:
 
     def _loss(self, model: Model, padded: Counts) -> tuple[float, Model]:
         """−ln of the likelihood, and its slope in each part of the model."""
-        evidence, values = self.evidence, self.states.values(model.terms)
+        evidence = self.evidence
+        values = self.states.values(model.terms)
         bell_factor, single_factor = _factors(model.losses)
         bell, single = self._chances(values, model.losses)
         bell += self._bell_padding
@@ -151,7 +157,7 @@ class Likelihood:
         if self._is_mixed:
             _, roots, vectors = np.linalg.svd(terms, full_matrices=False)
             terms = np.maximum(roots, math.sqrt(least))[:, None] * vectors
-        losses = np.maximum(model.losses, least * self._has_loss)
+        losses = np.maximum(model.losses, np.where(self._has_loss, least, 0.0))
         return np.concatenate([terms.flatten().view(np.float64), np.sqrt(losses)])
 
     def fitted(self, start: Model, counts: Counts) -> tuple[float, Model]:

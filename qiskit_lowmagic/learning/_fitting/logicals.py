@@ -1,4 +1,9 @@
-"""The logical operators that a cut needs measured, and the stabilizers that check them."""
+"""The logical operators that a cut needs measured, and the stabilizers that check them.
+
+The learned group is a code, so the cut follows Algorithm 1 of Cao, Cheng and Zhou
+(arXiv:2510.06318) as it does for a simulated state: S = area + S(ρ_a). The area needs only the
+group. ρ_a needs the values of the logical algebra, and here those come from shots.
+"""
 
 from functools import reduce
 from operator import or_
@@ -64,12 +69,12 @@ def _in_terms_of(decoding: Decoding, algebra: Algebra, width: int) -> Algebra:
     light = [g.vector(width) for g in decoding.logicals]
     span = Span(g.vector(width) for g in decoding.group)
     for k, vector in enumerate(light):
-        span.add(vector | 1 << 2 * width + k)
+        span.add(vector | (1 << (2 * width + k)))
 
     def lighter(pauli: PauliString) -> PauliString:
         rest = span.reduce(pauli.vector(width))
-        unseen = rest & (1 << 2 * width) - 1
-        return pauli if unseen else from_vector(combine(light, rest >> 2 * width), width)
+        unseen = rest & ((1 << (2 * width)) - 1)
+        return pauli if unseen else from_vector(combine(light, rest >> (2 * width)), width)
 
     pairs = [(lighter(x), lighter(z)) for x, z in algebra.pairs]
     return Algebra(pairs, [lighter(z) for z in algebra.centre])

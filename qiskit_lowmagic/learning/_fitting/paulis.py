@@ -30,11 +30,13 @@ class Paulis:
     """Conversions between states and expectation values."""
 
     def __init__(self, qubits: int) -> None:
-        self.qubits, self.size = qubits, 1 << qubits
+        self.qubits = qubits
+        self.size = 1 << qubits
         k = np.arange(self.size)
         self.overlaps = np.bitwise_count(k[:, None] & k).reshape(-1)
         phases = POWERS_OF_I[self.overlaps & 3].reshape(self.size, -1)
-        self._signs, self._sums = phases.real - phases.imag, phases.real + phases.imag
+        self._signs = phases.real - phases.imag
+        self._sums = phases.real + phases.imag
 
     def values(self, state: np.ndarray) -> np.ndarray:
         """Every ⟨P⟩."""

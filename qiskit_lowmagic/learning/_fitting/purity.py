@@ -12,6 +12,7 @@ import math
 import numpy as np
 from scipy.special import betaincinv
 
+from ..._support import tolerances
 from .evidence import Evidence
 from .states import entropy_of
 
@@ -40,6 +41,6 @@ def entropy_limits(evidence: Evidence, side: np.ndarray, dimension: int) -> tupl
     # Clopper–Pearson limits. A shot that adds 0 counts as half a failure, which only widens them.
     failed = round(shots * (1 - purity)) / 2
     fewest = betaincinv(failed, shots - failed + 1, _RISK) if failed > 0 else 0.0
-    most = betaincinv(failed + 1, max(shots - failed, 1e-9), 1 - _RISK)
+    most = betaincinv(failed + 1, max(shots - failed, tolerances.FIT_FLOOR), 1 - _RISK)
     highest, lowest = np.clip([1 - 2 * fewest, 1 - 2 * most], 1 / dimension, 1)
     return least_entropy(highest), most_entropy(lowest, dimension)

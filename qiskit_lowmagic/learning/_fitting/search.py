@@ -16,14 +16,28 @@ from scipy.optimize import minimize
 from scipy.sparse.csgraph import connected_components
 
 from ..._pauli.gf2 import Span, all_sums
+from ..._support import tolerances
 from .evidence import Evidence
 from .states import WholeStates
 from .walsh import transformed
 
 _RANDOM_STARTS = 12
-_REPEATS = 2
-_CONJUGATIONS = 6
+# Up to so many qubits a start is cheap, and a wrong fit can pass, so at least so many are made.
+_FEW_QUBITS = 5
+_STARTS_FOR_FEW = 4
+_REPEATS = 2  # The times that the same minimum must come up again, to end the search.
+_CONJUGATIONS = 6  # The choices of signs that are refined for each minimum.
 _MISFIT_SIGMAS = 6
+_MOST_STEPS = 300
+# Noise is taken to leave at least these shares of the Bell scores, and of the single-copy means.
+_LEAST_CONTRAST = 0.01
+_LEAST_KEPT = 0.1
+# The least ⟨P⟩² with which an operator enters the first guess.
+_LEAST_SQUARE = 1e-6
+# A change of signs counts as a Pauli operator's if it agrees with one on this share of the weight.
+_SAME_SIGNS = 0.999
+# Conjugating a factor leaves a pure state. A lower eigenvalue shows that it was no factor.
+_STILL_PURE = 0.9
 _SETTLED = 0.01  # A step that lowers χ² by less ends the descent.
 _AS_GOOD = 16  # A fit whose χ² is within this of the best cannot be ruled out.
 _MOST_CANDIDATES = 4
@@ -41,24 +55,28 @@ class _Target(NamedTuple):
 
 
 def _target(states: WholeStates, evidence: Evidence, is_noisy: bool) -> _Target:
-    shots, squares = max(evidence.bell_shots, 1), evidence.scores()
+    shots = max(evidence.bell_shots, 1)
+    squares = evidence.scores()
     contrast = 1.0
     if is_noisy:
-        contrast = float(np.clip(squares[1:].sum() / (states.paulis.size - 1), 0.01, 1))
+        contrast = float(np.clip(squares[1:].sum() / (states.paulis.size - 1), _LEAST_CONTRAST, 1))
     spread = (1 - squares**2 + 4 / shots) / shots / contrast**2
     squares = squares / contrast
     means, counts = evidence.means()
     counts[0] = 0
     variances = (1 - means**2 + 2 / np.maximum(counts, 1)) / np.maximum(counts, 1)
     if is_noisy:
-        seen, wanted = counts @ (means**2 - variances), counts @ squares
-        kept = math.sqrt(np.clip(seen / wanted, 0.1, 1)) if wanted > 0 else 1.0
+        seen = counts @ (means**2 - variances)
+        wanted = counts @ squares
+        kept = math.sqrt(np.clip(seen / wanted, _LEAST_KEPT, 1)) if wanted > 0 else 1.0
         means = means / kept
         # Operators do not all lose the same share to noise.
         variances = variances / kept**2 + ((1 - kept) * means) ** 2
         spread += ((1 - contrast) * squares) ** 2
     weights = np.r_[0, 1 / spread[1:]]
-    return _Target(squares, weights, means * states.signs, (counts > 0) / variances, shots)
+    return _Target(
+        squares, weights, means * states.signs, np.where(counts > 0, 1 / variances, 0.0), shots
+    )
 
 
 class Search:
@@ -76,15 +94,21 @@ class Search:
             norm = math.sqrt(flat @ flat)
             unit = (flat / norm).view(np.complex128)
             values = paulis.values(unit)
-            sizes, signs = values**2 - target.squares, values - target.means
-            pulls, tugs = target.weights * sizes, target.precisions * signs
-            slopes = 4 * pulls * values + 2 * tugs
+            bell_errors = values**2 - target.squares
+            single_errors = values - target.means
+            bell_slopes = target.weights * bell_errors
+            single_slopes = target.precisions * single_errors
+            slopes = 4 * bell_slopes * values + 2 * single_slopes
             slopes[0] -= slopes @ values
             gradient = 2 * paulis.applied(slopes, unit) / norm
-            total = pulls @ sizes + tugs @ signs
+            total = bell_slopes @ bell_errors + single_slopes @ single_errors
             return total / target.shots, gradient.view(np.float64) / target.shots
 
-        options = {"ftol": _SETTLED / target.shots, "gtol": 1e-9, "maxiter": 300}
+        options = {
+            "ftol": _SETTLED / target.shots,
+            "gtol": tolerances.FIT_FLOOR,
+            "maxiter": _MOST_STEPS,
+        }
         flat = np.ascontiguousarray(state).view(np.float64)
         best = minimize(loss, flat, jac=True, method="L-BFGS-B", options=options)
         return best.fun * target.shots, (best.x / np.linalg.norm(best.x)).view(np.complex128)
@@ -97,21 +121,25 @@ class Search:
 
     def _flips(self, values: np.ndarray) -> list[np.ndarray]:
         """The sign changes that conjugate what may be a factor, unless a Pauli does the same."""
-        paulis, basis = self._paulis, self._strongest(values**2)
+        paulis = self._paulis
+        basis = self._strongest(values**2)
         links = np.array([[paulis.anticommute(a, b) for b in basis] for a in basis])
         count, labels = connected_components(links)
-        coordinates, flips = np.argsort(all_sums(basis)), []
+        coordinates = np.argsort(all_sums(basis))
+        flips = []
         for label in range(count):
             odd = np.zeros(len(values), np.int64)
-            for a, b in np.argwhere(np.triu(links) * (labels == label)):
+            for a, b in np.argwhere((np.triu(links) > 0) & (labels == label)):
                 odd ^= coordinates >> a & coordinates >> b & 1
-            if transformed(values**2 * (1 - 2 * odd)).max() < 0.999 * paulis.size:
+            if transformed(values**2 * (1 - 2 * odd)).max() < _SAME_SIGNS * paulis.size:
                 flips.append(odd.astype(bool))
         return flips
 
     def _aligned(self, state: np.ndarray, target: _Target) -> Iterator[np.ndarray]:
         """States with the same ⟨P⟩², in the order in which they match the single copies."""
-        paulis, values, choices = self._paulis, self._paulis.values(state), []
+        paulis = self._paulis
+        values = self._paulis.values(state)
+        choices = []
         odds = [np.zeros(len(values), bool)]
         for flip in self._flips(values):
             odds += [odd ^ flip for odd in odds]
@@ -121,20 +149,22 @@ class Search:
         for _, frame, odd in sorted(choices, key=lambda choice: -choice[0]):
             odd = odd ^ (np.bitwise_count(np.arange(len(values)) & frame) & 1).astype(bool)
             share, found = paulis.dominant(np.where(odd, -values, values))
-            if share > 0.9:  # Otherwise what was conjugated is entangled with the rest.
+            if share > _STILL_PURE:
                 yield found
 
     def _starts(self, target: _Target, rng: np.random.Generator) -> Iterator[np.ndarray]:
         # A Pauli operator can give independent operators any signs.
-        values, basis = np.zeros(len(target.squares)), self._strongest(target.squares)
-        values[basis] = np.sqrt(np.maximum(target.squares[basis], 1e-6))
+        values = np.zeros(len(target.squares))
+        basis = self._strongest(target.squares)
+        values[basis] = np.sqrt(np.maximum(target.squares[basis], _LEAST_SQUARE))
         yield self._paulis.dominant(values)[1]
         for _ in range(_RANDOM_STARTS):
             yield rng.normal(size=2 * self._paulis.size).view(np.complex128)
 
     def _explains(self, state: np.ndarray, target: _Target) -> tuple[bool, bool]:
         """Whether a state is within chance of the Bell samples, and of the single copies."""
-        values, count = self._paulis.values(state), np.count_nonzero(target.precisions)
+        values = self._paulis.values(state)
+        count = np.count_nonzero(target.precisions)
         # Scores are correlated through their products, which widens the spread of their χ².
         spread = math.sqrt(2 * len(values) * (values**4).sum())
         bell = target.weights @ (values**2 - target.squares) ** 2
@@ -152,10 +182,11 @@ class Search:
     def candidates(self, rng: np.random.Generator) -> list[np.ndarray]:
         """The different states that fit as well as any, best first. None need fit well."""
         target = self._target
-        unsigned = target._replace(precisions=0 * target.precisions)
-        # Few qubits are cheap to start again, and have so few values that a wrong fit can pass.
-        least = 1 if self._paulis.qubits > 5 else 4
-        found, least_loss, repeats = [], math.inf, 0
+        unsigned = target._replace(precisions=np.zeros_like(target.precisions))
+        least = _STARTS_FOR_FEW if self._paulis.qubits <= _FEW_QUBITS else 1
+        found = []
+        least_loss = math.inf
+        repeats = 0
         starts = chain([self._from_single_copies(target)], self._starts(target, rng))
         for count, start in enumerate(starts, 1):
             if count == 1:

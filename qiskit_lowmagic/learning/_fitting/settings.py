@@ -16,6 +16,7 @@ from ..._pauli.strings import IDENTITY, PauliString, from_vector, hermitian, pro
 from .._decoding.randomizations import concatenated
 
 _SIGN_SIGMAS = 4
+# Noise can hardly change a ⟨P⟩² that is smaller than this.
 _FAINT = 0.05
 
 
@@ -63,11 +64,14 @@ def plan_settings(
     bases: list[PauliString] = []
     for pauli in sorted(paulis, key=lambda pauli: pauli.weight, reverse=True):
         k = next((k for k, basis in enumerate(bases) if not _clashes(basis, pauli)), len(bases))
-        bases[k : k + 1] = [joined([*bases, IDENTITY][k], pauli)]
+        if k == len(bases):
+            bases.append(IDENTITY)
+        bases[k] = joined(bases[k], pauli)
     for k in range(len(bases)):
         for pauli in [*extras[k :: len(bases)], *checks]:
             bases[k] = joined(bases[k], pauli)
-    return [hermitian(basis.x, basis.z | ~basis.x & (1 << width) - 1) for basis in bases]
+    every_qubit = (1 << width) - 1  # Those that are still free are measured in Z.
+    return [hermitian(basis.x, basis.z | (every_qubit & ~basis.x)) for basis in bases]
 
 
 def all_flips(pauli: PauliString, data: list[Measured]) -> tuple[np.ndarray, np.ndarray | None]:
@@ -97,11 +101,13 @@ def faint_letters(data: list[Measured], width: int) -> dict[int, float]:
 
 def read_signs(group: list[PauliString], data: list[Measured]) -> tuple[list[PauliString], int]:
     """The generators with their signs, and how many of those are in doubt."""
-    signed, unsure = [], 0
+    signed = []
+    unsure = 0
     for pauli in group:
         minus, total = failures(pauli, data)
         signed.append(pauli.signed(int(2 * minus > total)))
-        unsure += abs(total - 2 * minus) < max(_SIGN_SIGMAS * math.sqrt(total), 1)
+        if abs(total - 2 * minus) < max(_SIGN_SIGMAS * math.sqrt(total), 1):
+            unsure += 1
     return signed, unsure
 
 
@@ -137,17 +143,23 @@ def read_tally(generators: list[PauliString], group: list[PauliString], found: M
     Those are the products that some signed stabilizer makes diagonal. Shots that violate a
     stabilizer that is itself diagonal are errors, and are left out.
     """
-    size, width = len(generators), found.shots.shape[1]
-    span = Span(_clashes(found.basis, g) | 1 << width + k for k, g in enumerate(generators + group))
-    good, keys = np.ones(len(found.shots), bool), np.zeros(len(found.shots), np.int64)
-    products, paulis = [0], [IDENTITY]
+    size = len(generators)
+    width = found.shots.shape[1]
+    span = Span(
+        _clashes(found.basis, g) | (1 << (width + k)) for k, g in enumerate(generators + group)
+    )
+    good = np.ones(len(found.shots), bool)
+    keys = np.zeros(len(found.shots), np.int64)
+    products = [0]
+    paulis = [IDENTITY]
     for mask in [vector >> width for vector in span.basis() if first_bit(vector) >= width]:
-        y, stabilizer = mask & (1 << size) - 1, product(group[k] for k in set_bits(mask >> size))
+        y = mask & ((1 << size) - 1)
+        stabilizer = product(group[k] for k in set_bits(mask >> size))
         if not y:
             good &= ~found.flips(stabilizer)
             continue
         logical = hermitian(*product(generators[k] for k in set_bits(y))[:2])
-        keys += found.flips(logical.times(stabilizer)) * len(products)
+        keys[found.flips(logical.times(stabilizer))] += len(products)  # The next bit of s.
         products += [other ^ y for other in products]
         paulis += [other.times(logical) for other in paulis]
     signs = np.array([1.0 - 2 * pauli.sign_bit for pauli in paulis])

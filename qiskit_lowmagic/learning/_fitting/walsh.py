@@ -12,12 +12,14 @@ from ..._support.jit import kernel
 @kernel
 def _transform(values: np.ndarray, edges: np.ndarray, first_step: int) -> None:
     for piece in range(len(edges) - 1):
-        start, stop = edges[piece], edges[piece + 1]
+        start = edges[piece]
+        stop = edges[piece + 1]
         step = first_step
         while step < stop - start:
             for at in range(start, stop, 2 * step):
                 # Unsigned indices need no check for a negative one, so the loop is vectorised.
-                low, high = np.uint64(at), np.uint64(at + step)
+                low = np.uint64(at)
+                high = np.uint64(at + step)
                 for k in range(np.uint64(step)):
                     first, second = values[low + k], values[high + k]
                     values[low + k] = first + second

@@ -20,8 +20,10 @@ from ..._inputs.circuits.lowering import lower
 from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MEASURE, RESET, RZ, SWAP
 from ..._pauli.strings import PauliString
 from ..._routes.options import make_options
+from ..._upstream.qiskit import append_unchecked
 
-BELL, BELL_REGISTER = "bell", "meas"
+BELL = "bell"
+BELL_REGISTER = "meas"
 
 
 def _refuse(where: str) -> InvalidInputError:
@@ -36,7 +38,7 @@ def lowered(
 ) -> Iterator[tuple[str, list[float], list[int]]]:
     """An instruction as Clifford gates and RZ: the name, the angles and the wires of each."""
     alone = QuantumCircuit(list(instruction.qubits), list(instruction.clbits))
-    alone._append(instruction)
+    append_unchecked(alone, instruction)
     program = lower(alone, make_options(final_measurements="ignore", angle_tolerance=0))
     for chunk in program.nodes:
         assert isinstance(chunk, Chunk)
@@ -116,9 +118,17 @@ def two_copies(prepared: QuantumCircuit) -> QuantumCircuit:
 
 
 def bell_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Two copies of a circuit, then `cx(i, n + i)`, `h(i)` and a readout into the register `meas`.
+    """The circuit whose shots are Bell samples.
 
-    Classical bit j reads qubit j. The circuit's own final measurements are dropped.
+    Args:
+        circuit: A unitary circuit on n qubits. Its final measurements are dropped.
+
+    Returns:
+        Two copies, then `cx(i, n + i)`, `h(i)` and a readout into the register `meas`. Classical
+        bit j reads qubit j.
+
+    Raises:
+        InvalidInputError: The circuit is not unitary, or was laid out on a device.
     """
     return two_copies(preparation(circuit))
 
@@ -134,8 +144,10 @@ def readout(
         QuantumRegister(num_wires, "q"), ClassicalRegister(len(wires), name), name=name
     )
     for qubit, wire in enumerate(wires):
-        if basis.x >> qubit & 1:
-            (circuit.sx if basis.z >> qubit & 1 else circuit.h)(wire)
+        if (basis.x & basis.z) >> qubit & 1:  # Y
+            circuit.sx(wire)
+        elif basis.x >> qubit & 1:
+            circuit.h(wire)
         if flips >> qubit & 1:
             circuit.x(wire)
     circuit.measure(wires, range(len(wires)))

@@ -1,7 +1,7 @@
 """What a device asks of a circuit beyond its gates: bounds on angles, and whole steps of time.
 
 A target can be asked whether an angle is allowed, but not for its range. So circuits are compiled
-as if there were no bounds. RZZ is then folded into [0, π/2], and other bounded gates are not used.
+as if there were no bounds. RZZ is then brought into [0, π/2], and other bounded gates are not used.
 """
 
 import math
@@ -14,8 +14,8 @@ from ..._inputs.noise.models import delay_of
 _MOST_RZZ = math.pi / 2
 
 
-def _folds_rzz(target: Target) -> bool:
-    """Whether a target has RZZ over the whole range, and the gates that fold it there."""
+def _can_bound_rzz(target: Target) -> bool:
+    """Whether a target has RZZ over the whole range, and the gates that bring it there."""
     if not {"rzz", "x", "rz"} <= set(target.operation_names):
         return False
     return all(target.instruction_supported("rzz", parameters=[a]) for a in (0.0, _MOST_RZZ))
@@ -23,7 +23,7 @@ def _folds_rzz(target: Target) -> bool:
 
 def is_usable(target: Target, name: str) -> bool:
     """Whether a gate can be given any angle."""
-    return not target.gate_has_angle_bounds(name) or (name == "rzz" and _folds_rzz(target))
+    return not target.gate_has_angle_bounds(name) or (name == "rzz" and _can_bound_rzz(target))
 
 
 def within_bounds(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
@@ -31,7 +31,7 @@ def within_bounds(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
 
     RZZ(θ + π) is RZZ(θ) and a Z on each qubit, and an X on one qubit reverses θ.
     """
-    if "rzz" not in circuit.count_ops() or not _folds_rzz(target):
+    if "rzz" not in circuit.count_ops() or not _can_bound_rzz(target):
         return circuit
     result = circuit.copy_empty_like()
     for item in circuit.data:

@@ -17,6 +17,7 @@ from ..._inputs.noise.target import TargetModel
 from ..._pauli.gates import CLIFFORD_NAMES
 from ..._pauli.strings import PauliString
 from ..._routes.options import make_options
+from ..._upstream.qiskit import backend_of
 from .circuits import readout, two_copies
 from .constraints import within_bounds
 from .interleave import interleaved, line_order
@@ -26,6 +27,7 @@ from .twirling import Twirling
 Backend: TypeAlias = BackendV2 | BaseSamplerV2 | None
 MAX_EXECUTIONS = 10**7  # In one job of IBM's sampler.
 _STATEVECTOR_QUBITS = 26
+_SEED_LIMIT = 1 << 31  # Some backends take no larger seed.
 
 
 def _is_clifford(circuit: QuantumCircuit) -> bool:
@@ -43,8 +45,8 @@ def default_backend(circuit: QuantumCircuit) -> BackendV2:
 
 
 def _backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
-    """IBM's sampler has a method for it, Qiskit's a property, and Aer's only a private name."""
-    found = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
+    """IBM's sampler has a method for it, and Qiskit's a property."""
+    found = backend_of(sampler)
     found = found() if callable(found) else found
     return found if isinstance(found, BackendV2) else None
 
@@ -80,7 +82,7 @@ class Device:
             )
         self._sampler = backend if isinstance(backend, BaseSamplerV2) else None
         self._backend: Any = backend if self._sampler is None else _backend_of(self._sampler)
-        self._seed = seed % (1 << 31)
+        self._seed = seed % _SEED_LIMIT
         self._method = _method_of(self._sampler, self._backend)
         if self._method == "extended_stabilizer":
             raise InvalidInputError(
@@ -89,7 +91,9 @@ class Device:
             )
         self.name = type(backend).__name__ if self._backend is None else str(self._backend.name)
         # Aer without a coupling map runs more qubits than its target admits.
-        self._free = self._method is not None and not getattr(self._backend, "coupling_map", None)
+        self._is_all_to_all_aer = self._method is not None and not getattr(
+            self._backend, "coupling_map", None
+        )
         self._is_ibm = any(kind.__name__ == "IBMBackend" for kind in type(self._backend).__mro__)
         # IBM's devices still state a limit on shots, which no longer holds.
         most = None if self._is_ibm else _stated_shots(self._backend)
@@ -118,7 +122,7 @@ class Device:
         if self._backend is None:
             return circuits
         options = compiling_for(self._backend) | {"layout_method": "trivial"}
-        if self._free:
+        if self._is_all_to_all_aer:
             gates = set(self._backend.operation_names) & set(get_standard_gate_name_mapping())
             options = {"basis_gates": sorted(gates)}
         with self._compiling():
@@ -126,7 +130,7 @@ class Device:
 
     @property
     def _has_layout(self) -> bool:
-        return self._backend is not None and not self._free
+        return self._backend is not None and not self._is_all_to_all_aer
 
     def expected_errors(self, compiled: QuantumCircuit) -> float:
         """−ln of the chance of no error, as far as the backend states its errors."""
@@ -137,7 +141,7 @@ class Device:
             raise InvalidInputError(
                 "Aer's stabilizer method cannot run a circuit with magic. Use another method."
             )
-        unbounded = self._free and (
+        unbounded = self._is_all_to_all_aer and (
             self._method == "matrix_product_state"
             or (self._method == "automatic" and _is_clifford(circuit))
         )
@@ -174,7 +178,8 @@ class Device:
         Any parameters of the preparation stay unbound.
         """
         # With measurements in place, the layout weighs readout errors too.
-        measured, order = prepared.measure_all(inplace=False), line_order(prepared)
+        measured = prepared.measure_all(inplace=False)
+        order = line_order(prepared)
         if not prepared.num_parameters:
             self._check(measured, "The circuit needs {} qubits")
         base = self._placed(measured, (measured, order) if order else None)
@@ -214,7 +219,7 @@ class Device:
 
     def _run_options(self, seed: int) -> dict[str, Any]:
         """Of those that the backend has. A simulator gets a new seed, or it repeats its shots."""
-        wanted = {"memory": True, "seed_simulator": seed % (1 << 31)}
+        wanted = {"memory": True, "seed_simulator": seed % _SEED_LIMIT}
         given: dict[str, Any] = {}
         if self._sampler is not None:
             wanted["seed_simulator"] = self._sampler.options.seed_simulator

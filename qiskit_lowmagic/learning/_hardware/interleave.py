@@ -1,4 +1,4 @@
-"""Two copies of a chain on one line of qubits, with each qubit beside its twin.
+"""Two copies of a one-dimensional circuit on one line, with each qubit beside its twin.
 
 The pairs lie as A₀B₀ B₁A₁ A₂B₂ …, so one copy has the even links and the other the odd. A swap
 within the pairs exchanges those roles. So the copies run one layer apart, at one swap a layer.
@@ -36,17 +36,20 @@ class _Line:
         self._used: set[tuple[int, int]] = set()
 
     def wire(self, copy: int, site: int) -> int:
-        return 2 * site + (copy != self._first.setdefault(site, 0))
+        """Where one copy's qubit of a site is now."""
+        return 2 * site if copy == self._first.setdefault(site, 0) else 2 * site + 1
 
     def move(self, copy: int, site: int, wire: int) -> None:
         """Put one copy's qubit on one of the wires of its pair."""
-        first = copy ^ wire & 1
+        first = copy if wire % 2 == 0 else 1 - copy
         if self._first.setdefault(site, first) != first:
             # A swap with a qubit that is still |0⟩ needs only two gates.
-            full = self.wire(int((0, site) not in self._used), site)
-            count = 2 + ({(0, site), (1, site)} <= self._used)
-            for k in range(count):
-                self.circuit.cx(full ^ k & 1, full ^ ~k & 1)
+            full = self.wire(0 if (0, site) in self._used else 1, site)
+            other = full ^ 1
+            self.circuit.cx(full, other)
+            self.circuit.cx(other, full)
+            if {(0, site), (1, site)} <= self._used:
+                self.circuit.cx(full, other)
             self._first[site] = first
 
     def apply(self, ops: list[Operation], copy: int, sites: list[int]) -> None:
@@ -58,9 +61,11 @@ class _Line:
 
 def interleaved(prepared: QuantumCircuit, order: list[int]) -> QuantumCircuit:
     """A circuit on neighbouring wires with the outcomes of `two_copies`."""
-    width, site_of = len(order), {qubit: site for site, qubit in enumerate(order)}
+    width = len(order)
+    site_of = {qubit: site for site, qubit in enumerate(order)}
     waiting: dict[int, list[Operation]] = defaultdict(list)
-    steps, phases = [], dict[tuple[int, int], int]()
+    steps = []
+    layers: dict[tuple[int, int], int] = {}
     for op, qubits in gates_of(prepared):
         sites = [site_of[qubit] for qubit in qubits]
         if len(sites) != 2 or isinstance(op, Barrier):
@@ -69,14 +74,15 @@ def interleaved(prepared: QuantumCircuit, order: list[int]) -> QuantumCircuit:
             continue
         before = [waiting.pop(site, []) for site in sites]
         for copy in (0, 1):
-            phase = max(phases.get((copy, site), 0) for site in sites)
-            phase += (phase + min(sites) + copy) % 2
-            phases |= {(copy, site): phase for site in sites}
-            steps.append((phase, copy, op, sites, before))
+            layer = max(layers.get((copy, site), 0) for site in sites)
+            # A copy can use a link only in every second layer.
+            layer += (layer + min(sites) + copy) % 2
+            layers |= {(copy, site): layer for site in sites}
+            steps.append((layer, copy, op, sites, before))
     line = _Line(width)
     for _, copy, op, sites, before in sorted(steps, key=lambda step: step[0]):
         for site, ops in zip(sites, before):
-            line.move(copy, site, 2 * site + (site == min(sites)))
+            line.move(copy, site, 2 * site + 1 if site == min(sites) else 2 * site)
             line.apply(ops, copy, [site])
         line.apply([op], copy, sites)
     for site in range(width):

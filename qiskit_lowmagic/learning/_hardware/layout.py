@@ -1,4 +1,8 @@
-"""Placing a circuit on a device's working qubits and couplers."""
+"""Placing a circuit on a device's working qubits and couplers.
+
+Several routings are compiled, and a one-dimensional circuit is also put on the best path of qubits.
+The one with the fewest expected errors wins, by the errors that the device states.
+"""
 
 import math
 from collections.abc import Container
@@ -12,6 +16,7 @@ from qiskit.transpiler import Target, TranspilerError
 
 from ..._inputs.noise.errors import PauliNoise
 from ..._inputs.noise.target import TargetModel
+from ..._support import tolerances
 from .constraints import is_usable, with_aligned_delays, within_bounds
 from .path import cheapest_path
 
@@ -48,7 +53,8 @@ def _copy(target: Target, couplers: Container[tuple[int, ...]] | None = None) ->
         **timing,
     )
     for name in target.operation_names:
-        op, kept = target.operation_from_name(name), dict(target[name])
+        op = target.operation_from_name(name)
+        kept = dict(target[name])
         if couplers is not None:
             kept = {on: p for on, p in kept.items() if len(on or ()) != 2 or on in couplers}
         if kept and not isinstance(op, type) and is_usable(target, name):  # Types are control flow.
@@ -75,7 +81,8 @@ def _path_for(line: QuantumCircuit, target: Target) -> tuple[int, ...] | None:
     wait = two_qubit_depth(line) * (sum(times) / max(len(times), 1))
     qubits = []
     for qubit in range(target.num_qubits):
-        own, known = errors.get((qubit,), {}), target.qubit_properties
+        own = errors.get((qubit,), {})
+        known = target.qubit_properties
         t2 = getattr(known and known[qubit], "t2", None) or math.inf
         qubits.append(own.get("measure", 0.0) + 2 * uses * own.get("sx", 0.0) + wait / t2 / 2)
     edges = {(min(on), max(on)): uses * error for on, error in couplers.items()}
@@ -102,7 +109,7 @@ def expected_errors(circuit: QuantumCircuit, model: TargetModel) -> float:
         for item in model.around(instruction, qubits):
             if item is not instruction and isinstance(item.operation, PauliNoise):
                 chances += [channel.probabilities[0] for channel in item.operation.noise.channels]
-        total -= sum(math.log(max(chance, 1e-9)) for chance in chances)
+        total -= sum(math.log(max(chance, tolerances.FIT_FLOOR)) for chance in chances)
     return total
 
 
@@ -113,11 +120,13 @@ def best_layout(
     seed: int,
 ) -> QuantumCircuit:
     """The least noisy of several routings, and of a form whose qubits in some order make a line."""
-    target, options = backend.target, {"optimization_level": _LEVEL, "seed_transpiler": seed}
+    target = backend.target
+    options = {"optimization_level": _LEVEL, "seed_transpiler": seed}
     circuit = with_aligned_delays(circuit, target)
     if target.build_coupling_map() is None:
         return within_bounds(transpile(circuit, **compiling_for(backend), **options), target)
-    live, found = _copy(target, _live_couplers(target)), []
+    live = _copy(target, _live_couplers(target))
+    found = []
     if on_a_line and (path := _path_for(on_a_line[0], target)):
         layout = [wire for _, wire in sorted(zip(on_a_line[1], path))]
         line = with_aligned_delays(on_a_line[0], target)

@@ -1,4 +1,8 @@
-"""The cheapest simple path of a given length in a coupling graph."""
+"""The cheapest simple path of a given length in a coupling graph.
+
+It is a depth-first search by branch and bound. A partial path is given up once its cost, with the
+least that its remaining steps could cost anywhere on the device, reaches that of the best so far.
+"""
 
 from functools import lru_cache
 
@@ -22,10 +26,17 @@ def _search(
     best: np.ndarray,
 ) -> float:
     """Branch and bound. `floors[k]` is the least that k more steps can cost."""
-    path, tried, length, lowest = stack[0], stack[1], len(best), np.inf
+    path = stack[0]
+    tried = stack[1]
+    length = len(best)
+    lowest = np.inf
     for start in range(len(starts)):
         used[:] = False
-        depth, path[0], tried[0], totals[0], used[start] = 0, start, 0, starts[start], True
+        depth = 0
+        path[0] = start
+        tried[0] = 0
+        totals[0] = starts[start]
+        used[start] = True
         for _ in range(_STEPS):
             here, k = path[depth], tried[depth]
             is_promising = totals[depth] + floors[length - 1 - depth] < lowest
@@ -34,10 +45,13 @@ def _search(
                 for j in range(length):
                     best[j] = path[j]
             elif is_promising and neighbours[here, k] >= 0:
-                tried[depth], there = k + 1, neighbours[here, k]
+                tried[depth] = k + 1
+                there = neighbours[here, k]
                 if not used[there]:
                     depth += 1
-                    path[depth], tried[depth], used[there] = there, 0, True
+                    path[depth] = there
+                    tried[depth] = 0
+                    used[there] = True
                     totals[depth] = totals[depth - 1] + steps[here, k]
             elif depth:
                 used[here] = False
@@ -59,12 +73,16 @@ def cheapest_path(
         ways[a].append((cost + qubits[b], b))
         ways[b].append((cost + qubits[a], a))
     shape = (len(qubits), max(map(len, ways)) + 1)
-    neighbours, steps, entries = np.full(shape, -1), np.zeros(shape), np.full(len(qubits), np.inf)
+    neighbours = np.full(shape, -1)
+    steps = np.zeros(shape)
+    entries = np.full(len(qubits), np.inf)
     for here, options in enumerate(ways):
         for k, (cost, there) in enumerate(sorted(options)):
-            neighbours[here, k], steps[here, k] = there, cost
+            neighbours[here, k] = there
+            steps[here, k] = cost
             entries[there] = min(entries[there], cost)
-    floors, best = np.r_[0, np.cumsum(np.sort(entries))], np.zeros(length, np.int64)
+    floors = np.r_[0, np.cumsum(np.sort(entries))]
+    best = np.zeros(length, np.int64)
     scratch = np.zeros((2, length), np.int64), np.zeros(length), np.zeros(len(qubits), bool)
     lowest = _search(neighbours, steps, np.array(qubits), floors, *scratch, best)
     return tuple(best.tolist()) if lowest < np.inf else None

@@ -10,6 +10,7 @@ import numpy as np
 from qiskit.primitives import BitArray, PubResult
 
 from ..._errors import InvalidInputError
+from ..._support.streams import fixed_stream
 from .._decoding.randomizations import stated_count
 from .._decoding.samples import read_shots
 from .circuits import BELL, BELL_REGISTER
@@ -36,7 +37,7 @@ class Returned(NamedTuple):
         except InvalidInputError as error:
             raise InvalidInputError(f"In the result for {self.name!r}: {error}") from None
         if isinstance(self.samples, Mapping):
-            return np.random.default_rng(0).permutation(shots)
+            return fixed_stream().permutation(shots)
         return shots
 
     @property
@@ -49,7 +50,8 @@ class Returned(NamedTuple):
 
 def _from_pub(pub: PubResult) -> list[Returned]:
     """A sampler gives the circuit's name as that of its register."""
-    metadata, notes = pub.metadata.get("circuit_metadata") or {}, pub.metadata.get("notes", ())
+    metadata = pub.metadata.get("circuit_metadata") or {}
+    notes = pub.metadata.get("notes", ())
     return [
         Returned(BELL if name == BELL_REGISTER else name, bits, metadata, stated_count(pub), notes)
         for name, bits in pub.data.items()

@@ -6,6 +6,9 @@ from contextlib import contextmanager
 from typing import Any
 
 _FIELDS = ("num_randomizations", "shots_per_randomization")
+# Left to itself, the sampler makes up to so many randomizations, of at least so many shots.
+_DEFAULT_RANDOMIZATIONS = 32
+_DEFAULT_LEAST_SHOTS = 64
 
 
 class Twirling:
@@ -20,8 +23,10 @@ class Twirling:
     def _split(self, shots: int) -> tuple[int, int]:
         """The randomizations and the shots of each, as the sampler would choose them."""
         count, each = (getattr(self._options, name) for name in _FIELDS)
-        if not isinstance(each, int):
-            each = math.ceil(shots / count) if isinstance(count, int) else max(64, -(-shots // 32))
+        if not isinstance(each, int) and isinstance(count, int):
+            each = math.ceil(shots / count)
+        elif not isinstance(each, int):
+            each = max(_DEFAULT_LEAST_SHOTS, math.ceil(shots / _DEFAULT_RANDOMIZATIONS))
         return count if isinstance(count, int) else math.ceil(shots / each), each
 
     def billed(self, shots: int) -> int:
@@ -45,7 +50,8 @@ class Twirling:
         if not self._is_on:
             yield
             return
-        before, count = [getattr(self._options, name) for name in _FIELDS], self._count(shots)
+        before = [getattr(self._options, name) for name in _FIELDS]
+        count = self._count(shots)
         try:
             for name, value in zip(_FIELDS, (count, shots // count)):
                 setattr(self._options, name, value)

@@ -1,5 +1,6 @@
 """OpenQASM 3, and the dialects of OpenQASM 2 that borrow from it.
 
 The `openqasm` package parses, and an interpreter turns its tree into a circuit. The interpreter is
-built up in layers: memory, expressions, gates, control flow, declarations, subroutines, statements.
+built up in layers: memory, expressions, gates, branches, loops, declarations, subroutines and
+statements.
 """

@@ -10,13 +10,14 @@ from openqasm import ast
 from qiskit.circuit import Parameter, QuantumRegister, Qubit
 
 from ...._program.limits import check_qubits
+from ...._upstream.qiskit import add_qubit
 from ..common import check_registers
-from .flow import Flow
+from .loops import Loops
 from .memory import MAX_CASES, Cell, Place, Qubits, cases_of, register_name
 from .values import FLOAT, Fault, NotConstant, Type, Value, cast
 
 
-class Declarations(Flow):
+class Declarations(Loops):
     """The statements that make variables or change them."""
 
     subroutines: dict[str, ast.SubroutineDefinition]
@@ -89,7 +90,8 @@ class Declarations(Flow):
         options = [cases_of(cell) or () for cell in cells]
         if not cells or not 0 < math.prod(map(len, options)) <= MAX_CASES:
             return None
-        found, notes = set(), dict(self.notes)
+        found = set()
+        notes = dict(self.notes)
         try:
             for values in itertools.product(*options):
                 for cell, known in zip(cells, values):
@@ -125,14 +127,15 @@ class Declarations(Flow):
         bits = [Qubit()] if size is None else QuantumRegister(count, register_name(name))
         self.declare(name, Qubits(list(bits), size is None))
         if size is None:
-            self.circuit._data.add_qubit(bits[0])  # As in `new_bit`.
+            add_qubit(self.circuit, bits[0])
         else:
             self.circuit.add_register(bits)
 
     def variable(self, node: Any, name: str | None) -> Any:
         """With a name, global bits become the circuit's."""
         if isinstance(node, ast.ArrayType):
-            shape, own = [self.size(size) for size in node.dimensions], self.type_of(node.base)
+            shape = [self.size(size) for size in node.dimensions]
+            own = self.type_of(node.base)
             self.spend(
                 math.prod(size + 1 for size in shape) * (own.size if own.kind == "bit" else 1)
             )
@@ -145,14 +148,16 @@ class Declarations(Flow):
         is_output = own.kind == "bit" and len(self.names.maps) == 1
         if own.kind == "bit":
             check_registers(0, self.circuit.num_clbits + own.size, "The file")
-            self.spend(own.size * (not is_output))
+            if not is_output:
+                self.spend(own.size)
         place = self.new(own)
         if isinstance(node, ast.StretchType):
             place.cells[0].known = math.nan
         return self.publish(name, place) if name and is_output else place
 
     def declare_variable(self, node: ast.ClassicalDeclaration | ast.ConstDeclaration) -> None:
-        name, is_const = node.name.name, isinstance(node, ast.ConstDeclaration)
+        name = node.name.name
+        is_const = isinstance(node, ast.ConstDeclaration)
         is_measured = isinstance(node.init, ast.MeasureExpression)
         values = (
             None if node.init is None or is_measured else self._values_in(self.meaning(node.init))

@@ -23,7 +23,8 @@ class Known(NamedTuple):
 
 def _standard(names: str) -> dict[str, Known]:
     """Qiskit's gates under their own names, or under others written as `other=own`."""
-    found, standard = {}, gates.get_standard_gate_name_mapping()
+    found = {}
+    standard = gates.get_standard_gate_name_mapping()
     for entry in names.split():
         gate = standard[entry.split("=")[-1]]
         found[entry.split("=")[0]] = Known(len(gate.params), gate.num_qubits, gate.base_class)
@@ -32,7 +33,8 @@ def _standard(names: str) -> dict[str, Known]:
 
 def _made(name: str, params: int, qubits: int, build: Callable[..., Any]) -> dict[str, Known]:
     def make(*angles: Any) -> Gate:
-        gate, body = Gate(name, qubits, list(angles)), QuantumCircuit(qubits)
+        gate = Gate(name, qubits, list(angles))
+        body = QuantumCircuit(qubits)
         build(body, *angles)
         gate.definition = body
         return gate

@@ -42,7 +42,8 @@ class Evaluator(Memory):
 
     def __init__(self, version: int) -> None:
         super().__init__(QuantumCircuit())
-        self.version, self.notes = version, dict[str, None]()
+        self.version = version
+        self.notes: dict[str, None] = {}
         self.names: ChainMap[str, Any] = ChainMap()
         self.constants: dict[str, Any] = {}  # What a gate or a subroutine can see.
         self.physical: list[Qubit] = []
@@ -77,7 +78,8 @@ class Evaluator(Memory):
         name = type(node).__name__.removesuffix("Type")
         if not isinstance(node, ast.ScalarType):
             raise Fault("an array is not allowed here")
-        kind, size = _KINDS.get(name, name.lower()), getattr(node, "size", None)
+        kind = _KINDS.get(name, name.lower())
+        size = getattr(node, "size", None)
         if size is None or kind == "float":
             return Type(kind)
         check_registers(0, width := self.size(size), "A variable")
@@ -164,11 +166,10 @@ class Evaluator(Memory):
 
     def _with_bits(self, number: Value, index: Any, bits: Value) -> Value:
         chosen = self.positions(index[0] if isinstance(index, list) else index, number.type.size)
-        chosen, wide = (
-            [chosen] if isinstance(chosen, int) else chosen,
-            Type("uint", number.type.size),
-        )
-        total, bits = cast(raw_bits(number), wide), cast(cast(bits, Type("bit", len(chosen))), wide)
+        chosen = [chosen] if isinstance(chosen, int) else chosen
+        wide = Type("uint", number.type.size)
+        total = cast(raw_bits(number), wide)
+        bits = cast(cast(bits, Type("bit", len(chosen))), wide)
         for place, k in enumerate(chosen):
             bit = binary("&", binary(">>", bits, Value(INT, place), {}), Value(wide, 1), {})
             total = binary("&", total, unary("~", Value(wide, 1 << k)), {})

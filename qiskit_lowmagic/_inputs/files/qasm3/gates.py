@@ -16,6 +16,7 @@ from qiskit.circuit import (
 )
 
 from ...._program.limits import MAX_NESTING, check_instructions, check_qubits, too_deep
+from ...._upstream.qiskit import append_unchecked
 from . import dialects
 from .dialects import Known
 from .evaluator import Evaluator, walk
@@ -55,10 +56,12 @@ class Gates(Evaluator):
     def __init__(self, version: int, is_braket: bool) -> None:
         super().__init__(version)
         self.known = dict(dialects.BUILT_IN[version])
-        self.known |= {"U": dialects.BUILT_IN[2]["U"]} if is_braket else {}  # Its U is Qiskit's.
+        if is_braket:  # Its U is Qiskit's.
+            self.known["U"] = dialects.BUILT_IN[2]["U"]
         self.defined: dict[str, Any] = {}
         self.writer: str | None = None  # The tool that the file names.
-        self._is_braket, self._is_phased = is_braket, False
+        self._is_braket = is_braket
+        self._is_phased = False
         self.is_in_gate = False
         self._sizes: dict[str, tuple[int, int]] = {}  # The instructions, and the levels of nesting.
         self._made: dict[tuple[Any, ...], Made] = {}
@@ -70,7 +73,9 @@ class Gates(Evaluator):
 
     def define(self, node: ast.GateDefinition | ast.OpaqueDefinition) -> None:
         """Keep a definition. It is expanded for each set of angles that it is called with."""
-        name, size, levels = node.name.name, 1, 0
+        name = node.name.name
+        size = 1
+        levels = 0
         node.qubits = [qubit for qubit in node.qubits if qubit.name != NO_QUBIT]
         if name in self.defined or name in self._used:
             raise Fault(f"gate '{name}' is defined twice, or after its use")
@@ -80,10 +85,12 @@ class Gates(Evaluator):
                 if call.name.name not in self.defined:
                     self._known(call.name.name)
                 inner = self._sizes.get(call.name.name, (1, 0))
-                size, levels = size + inner[0], max(levels, inner[1] + 1)
+                size = size + inner[0]
+                levels = max(levels, inner[1] + 1)
         if name in self._used:
             raise Fault(f"gate '{name}' calls itself")
-        self.defined[name], self._sizes[name] = node, (size, levels)
+        self.defined[name] = node
+        self._sizes[name] = (size, levels)
 
     def _known(self, name: str) -> Known:
         if self.writer is not None and (own := dialects.WRITERS[self.writer].get(name)):
@@ -99,10 +106,12 @@ class Gates(Evaluator):
         standard = {"stdgates.inc": dialects.STDGATES} if self.version == 3 else {}
         for source, known in (standard | dialects.GUESSES).items():
             if name in known:
-                self.notes[_GUESSED.format(source)], self.known[name] = None, known[name]
+                self.notes[_GUESSED.format(source)] = None
+                self.known[name] = known[name]
                 return known[name]
         if (controlled := dialects.with_controls(name)) is not None:
-            self.notes[_GUESSED.format("MQT")], self.known[name] = None, controlled
+            self.notes[_GUESSED.format("MQT")] = None
+            self.known[name] = controlled
             return controlled
         raise Fault(f"gate '{name}' is not defined")
 
@@ -132,7 +141,9 @@ class Gates(Evaluator):
             raise too_deep()
         outer = self.circuit, self.depth, self._is_phased, self.is_in_gate
         self.is_in_gate = True
-        self.circuit, self.depth, self._is_phased = QuantumCircuit(gate.num_qubits), 0, False
+        self.circuit = QuantumCircuit(gate.num_qubits)
+        self.depth = 0
+        self._is_phased = False
         try:
             with self.scope({}, is_closed=True):
                 for name, angle in zip(node.parameters, angles):
@@ -197,7 +208,7 @@ class Gates(Evaluator):
             if self.depth or len(self.names.maps) > 1:  # Here its qubits need checking.
                 self.circuit.append(made.gate, row, copy=False)
             else:
-                self.circuit._append(CircuitInstruction(made.gate, row))
+                append_unchecked(self.circuit, CircuitInstruction(made.gate, row))
             if made.phase != 0:
                 self.circuit.global_phase += made.phase
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from qiskit.circuit import ClassicalRegister, Clbit, QuantumCircuit, Qubit
 from qiskit.circuit.classical import expr
 
+from ...._upstream.qiskit import add_clbit
 from .values import TIMES, Fault, NotConstant, Type, Value, cast
 
 MAX_CASES = 256  # The branches that one statement may be split into.
@@ -67,7 +68,8 @@ class Memory:
     """Reads and writes variables, and puts into the circuit only what must happen at run time."""
 
     def __init__(self, circuit: QuantumCircuit) -> None:
-        self.circuit, self.depth = circuit, 0
+        self.circuit = circuit
+        self.depth = 0
         self.reads: list[Cell] = []  # What the present statement read that is not known.
         self.outputs: list[Cell] = []
         self._count = 0
@@ -80,9 +82,8 @@ class Memory:
 
     def publish(self, name: str, place: Place) -> Place:
         """Make global bits part of the circuit's output."""
-        for cell in place.cells:
-            self.outputs += [cell] * (cell.home is None)
         fresh = [cell for cell in place.cells if cell.home is None]
+        self.outputs += fresh
         if place.type.width is None:
             bits = [self.new_bit() for _ in fresh]
         elif len(fresh) == len(place.cells):
@@ -95,7 +96,8 @@ class Memory:
             self.circuit.add_register(whole)
             place = place._replace(register=whole)
         for cell, bit in zip(fresh, bits):
-            cell.home, cell.is_stored = bit, cell.known == 0
+            cell.home = bit
+            cell.is_stored = cell.known == 0
             if self.depth:  # An `end` may have passed over this, so the circuit does the writing.
                 self.release(cell)
                 cell.depth = 0
@@ -103,8 +105,8 @@ class Memory:
 
     def new_bit(self) -> Clbit:
         """A bit outside all registers. It starts as 0."""
-        # Qiskit's public `add_bits` takes time in proportion to the bits that there are.
-        self.circuit._data.add_clbit(bit := Clbit())
+        bit = Clbit()
+        add_clbit(self.circuit, bit)
         return bit
 
     def _new_variable(self, own: Type) -> expr.Var:
@@ -169,7 +171,8 @@ class Memory:
         """Assign to a variable. `possible` may list the values that the variable then can have."""
         if place.is_const:
             raise Fault("a constant or a readonly array cannot be changed")
-        value, cells = cast(value, place.type), place.cells
+        value = cast(value, place.type)
+        cells = place.cells
         is_whole = place.type.kind != "bit" or place.type.width is None
         if is_whole:
             self._set(cells[0], value, possible)
@@ -195,7 +198,8 @@ class Memory:
     def _set(self, cell: Cell, value: Value, possible: frozenset[Any] | None = None) -> None:
         if value.is_known and cell.depth >= self.depth:
             cell.is_stored &= cell.known is not None and cell.known == value.data
-            cell.type, cell.known = value.type, value.data
+            cell.type = value.type
+            cell.known = value.data
         elif cell.type.kind not in TIMES:
             before = cell.possible
             self.circuit.store(self.overwritten(cell), value.lifted())

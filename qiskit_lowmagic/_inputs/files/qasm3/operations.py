@@ -9,6 +9,7 @@ from typing import Any
 from qiskit.circuit import ParameterExpression
 from qiskit.circuit.classical import expr
 
+from ...._support import tolerances
 from .values import (
     BOOL,
     FLOAT,
@@ -78,9 +79,10 @@ def _is_signed(value: Value) -> bool:
 def _compare(op: str, a: Value, b: Value, notes: Notes) -> Value:
     for literal, other in ((a, b), (b, a)):
         is_beyond = (
-            literal.type == INT and literal.is_known and literal.data >> other.type.size - 1 > 0
+            literal.type == INT and literal.is_known and literal.data >> (other.type.size - 1) > 0
         )
-        notes |= {_NEVER: None} if is_beyond and other.type.kind == "int" and op == "==" else {}
+        if is_beyond and other.type.kind == "int" and op == "==":
+            notes[_NEVER] = None
     if a.is_known and b.is_known:
         return Value(BOOL, _COMPARISONS[op][0](a.data, b.data))
     common = _common(a._replace(is_declared=False), b._replace(is_declared=False))
@@ -92,7 +94,7 @@ def _compare(op: str, a: Value, b: Value, notes: Notes) -> Value:
         common = Type("int", max(signed.type.size, other.type.size + 1))
     sides = [cast(side, common).lifted() for side in (a, b)]
     if common.kind == "int" and op not in ("==", "!="):
-        sign = expr.lift(1 << common.size - 1, common.at_run_time())
+        sign = expr.lift(1 << (common.size - 1), common.at_run_time())
         sides = [expr.bit_xor(side, sign) for side in sides]
     return Value(BOOL, _COMPARISONS[op][1](*sides))
 
@@ -121,15 +123,19 @@ def _arithmetic(op: str, a: Value, b: Value, notes: Notes) -> Value:
         if op == "**" and b.data < 0:
             return Value(FLOAT, float(a.data) ** b.data)
         exact = _whole(op, int(a.data), int(b.data))
-        notes |= {_WRAPS: None} if common != INT and exact != wrapped(exact, common) else {}
+        if common != INT and exact != wrapped(exact, common):
+            notes[_WRAPS] = None
         return Value(
             common, exact if common == INT and abs(exact) < 2**256 else wrapped(exact, common)
         )
-    notes |= {_WRAPS: None} if may_wrap and op in ("+", "-", "*") else {}
+    if may_wrap and op in ("+", "-", "*"):
+        notes[_WRAPS] = None
     a, b = cast(raw_bits(a), common), cast(raw_bits(b), common)
     if op == "**" or (op in ("/", "%") and (_is_signed(a) or _is_signed(b))):
         raise NotConstant
-    x, y, function = a.lifted(), b.lifted(), _ARITHMETIC[op][1]
+    x = a.lifted()
+    y = b.lifted()
+    function = _ARITHMETIC[op][1]
     return Value(common, function(x, y) if function else expr.sub(x, expr.mul(expr.div(x, y), y)))
 
 
@@ -192,10 +198,13 @@ def _of_reals(op: str, a: Value, b: Value) -> Value:
 def _of_angles(op: str, a: Value, b: Value, notes: Notes) -> Value:
     """Angles are integers that wrap at a full turn, and may be scaled only by integers."""
     angle = max((v.type for v in (a, b) if v.type.kind == "angle"), key=lambda own: own.size)
-    for side in (a, b) if op in _COMPARISONS else ():
-        if side.type.kind != "angle" and side.is_known:
-            is_changed = abs(cast(cast(side, angle), FLOAT).data - side.data) > 1e-9
-            notes |= {_AS_ANGLE: None} if is_changed else {}
+    for side in (a, b):
+        if op in _COMPARISONS and side.type.kind != "angle" and side.is_known:
+            is_changed = (
+                abs(cast(cast(side, angle), FLOAT).data - side.data) > tolerances.OPENQASM_ANGLE
+            )
+            if is_changed:
+                notes[_AS_ANGLE] = None
     if op in ("+", "-", *_COMPARISONS, *_BITWISE) or a.type.kind == b.type.kind:
         a, b = cast(a, angle), cast(b, angle)
     if "float" in (a.type.kind, b.type.kind) or op == "**":
@@ -255,7 +264,8 @@ def function(name: str, args: list[Value], notes: Notes) -> Value:
         case "popcount", [x]:
             return Value(Type("uint"), (raw_bits(x).integer() % (1 << x.type.size)).bit_count())
         case "rotl" | "rotr", [x, y]:
-            size, bits = x.type.size, cast(raw_bits(x), Type("uint", x.type.size))
+            size = x.type.size
+            bits = cast(raw_bits(x), Type("uint", x.type.size))
             left = y.integer() * (1 if name == "rotl" else -1) % size
             parts = (
                 _shift("<<", bits, Value(INT, left)),

@@ -83,7 +83,9 @@ class Reader:
     def __init__(
         self, text: str, name: str, folder: Path, version: int, writer: str | None
     ) -> None:
-        self._name, self._folder, self._version = name, folder, version
+        self._name = name
+        self._folder = folder
+        self._version = version
         self._run = Interpreter(version, _is_braket(text), self._place_of, self._include)
         self._run.writer = writer
         if _QISKITS_CX.search(text):
@@ -139,7 +141,8 @@ class Reader:
 
     def _call(self, found: re.Match[str]) -> tuple[CircuitInstruction, Any] | None:
         """None for all that is unusual or wrong, which the parser then reads or reports."""
-        run, (whole, name, angles, operands) = self._run, found.groups()
+        run = self._run
+        (whole, name, angles, operands) = found.groups()
         if (name in run.known or name in run.defined) and name not in run.subroutines:
             with suppress(Fault, openqasm.QasmError, ArithmeticError, ValueError):
                 made = run.made(name, [self._angle(a) for a in angles.split(",")] if angles else [])
@@ -152,7 +155,8 @@ class Reader:
         return None
 
     def _read(self, text: str, source: str) -> None:
-        run, append = self._run, self._run.circuit._append
+        run = self._run
+        append = self._run.circuit._append
         if (count := max(map(int, re.findall(r"\$(\d{1,18})", text)), default=-1) + 1) > len(
             run.physical
         ):

@@ -40,12 +40,14 @@ class Interpreter(Subroutines):
         include: Callable[[str], None],
     ) -> None:
         super().__init__(version, is_braket)
-        self._place_of, self._include = place_of, include
+        self._place_of = place_of
+        self._include = include
         self._cases = 1
 
     def statement(self, node: Any) -> None:
         self.spend(len(self.names.maps) > 1)
-        self.reads, calls = [], self.calls
+        self.reads = []
+        calls = self.calls
         try:
             try:
                 self._run(node)
@@ -86,12 +88,14 @@ class Interpreter(Subroutines):
         if is_declaration or cases is None or self._cases * len(cases) > MAX_CASES:
             raise Fault(_NOT_CONSTANT)
         self.release_changed(node)
-        outer, errors = self._cases, []
+        outer = self._cases
+        errors = []
         self._cases *= len(cases)
         try:
             for known, builder in self._branches(cell, cases):
                 with self.at_run_time(builder):
-                    cell.known, cell.is_stored = known, True
+                    cell.known = known
+                    cell.is_stored = True
                     try:
                         self.statement(node)
                     except InvalidInputError as error:  # This value may never come up.
@@ -109,10 +113,8 @@ class Interpreter(Subroutines):
 
     def _branches(self, cell: Cell, cases: list[Any]) -> Iterator[tuple[Any, Any]]:
         """Each value of a cell, with the builder of the branch in which it has that value."""
-        target, numbers = (
-            expr.lift(cell.home),
-            [Value(cell.type, known).lifted() for known in cases],
-        )
+        target = expr.lift(cell.home)
+        numbers = [Value(cell.type, known).lifted() for known in cases]
         if cell.type.kind == "float":  # Qiskit switches on integers alone.
             index = Type("uint", len(cases).bit_length())
             tests = (
@@ -153,7 +155,7 @@ class Interpreter(Subroutines):
             case ast.ExpressionStatement():
                 self.meaning(node.expression)
             case ast.If():
-                bodies = [node.then_body, *[node.else_body] * bool(node.else_body)]
+                bodies = [node.then_body, node.else_body] if node.else_body else [node.then_body]
                 sides = (partial(self.nested, body) for body in bodies)
                 self.branch(self.truth(node.condition), bodies, *sides)
             case ast.For():
@@ -220,7 +222,8 @@ class Interpreter(Subroutines):
         if name in self.subroutines and not modifiers:
             self.call(self.subroutines[name], arguments + operands)
             return
-        args, applied = [self.angle(arg) for arg in arguments], self.modifiers(modifiers)
+        args = [self.angle(arg) for arg in arguments]
+        applied = self.modifiers(modifiers)
         on = [self.qubits(operand) for operand in operands]
         is_sum = name in dialects.ADDITIVE and name not in self.defined and len(args) == 1
         is_sum &= not any(getattr(modifier, "power", 0) % 1 for modifier in applied)

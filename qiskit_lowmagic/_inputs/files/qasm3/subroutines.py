@@ -42,10 +42,8 @@ class Subroutines(Declarations):
 
     def _argument(self, declared: Any, node: Any) -> Any:
         if isinstance(declared, ast.QuantumArgument):
-            qubits, size = (
-                self.qubits(node),
-                1 if declared.size is None else self.size(declared.size),
-            )
+            qubits = self.qubits(node)
+            size = 1 if declared.size is None else self.size(declared.size)
             if len(qubits.bits) != size:
                 raise Fault(f"'{declared.name.name}' needs {size} qubits, not {len(qubits.bits)}")
             return Qubits(qubits.bits, declared.size is None)
@@ -53,7 +51,8 @@ class Subroutines(Declarations):
             if not isinstance(array := self.meaning(node), list):
                 raise Fault(f"'{declared.name.name}' needs an array")
             return _readonly(array) if declared.type.access.value == "readonly" else array
-        variable, self.reads = self.new(self.type_of(declared.type)), []
+        variable = self.new(self.type_of(declared.type))
+        self.reads = []
         value = self.value(node)
         possible = None if value.is_known else self.values_of(node, variable.type)
         self.write(variable, value, possible)
@@ -72,7 +71,8 @@ class Subroutines(Declarations):
         with self.scope(names, is_closed=True), self.frame("subroutine") as frame:
             frame.returns = None if node.return_type is None else self.type_of(node.return_type)
             self.block(node.body)
-        self.reads, self.returned = earlier, frame.results
+        self.reads = earlier
+        self.returned = frame.results
         if frame.returns is None:
             return None
         if frame.result is None:

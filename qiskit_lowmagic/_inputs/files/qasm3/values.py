@@ -7,7 +7,8 @@ from qiskit.circuit import ParameterExpression
 from qiskit.circuit.classical import expr, types
 
 WORD = 64  # The width of an integer or an angle that states none.
-INTEGERS, TIMES = ("bool", "bit", "int", "uint"), ("s", "dt")
+INTEGERS = ("bool", "bit", "int", "uint")
+TIMES = ("s", "dt")
 
 
 class Fault(Exception):
@@ -43,7 +44,9 @@ class Type(NamedTuple):
         return types.Bool() if self.is_flag else types.Uint(self.size)
 
 
-BOOL, INT, FLOAT = Type("bool"), Type("int"), Type("float")
+BOOL = Type("bool")
+INT = Type("int")
+FLOAT = Type("float")
 
 
 class Value(NamedTuple):
@@ -101,11 +104,12 @@ class Value(NamedTuple):
 def wrapped(number: int, to: Type) -> int:
     """An integer as a type of limited width holds it."""
     number %= 1 << to.size
-    return number - (number >> to.size - 1 << to.size) if to.kind == "int" else number
+    return number - (number >> (to.size - 1) << to.size) if to.kind == "int" else number
 
 
 def _cast_constant(value: Value, to: Type) -> Any:
-    (kind, _), data = value.type, value.data
+    (kind, _) = value.type
+    data = value.data
     if (kind in TIMES) != (to.kind in TIMES) or (
         kind == "complex" and to.kind != kind and data.imag
     ):
@@ -136,7 +140,7 @@ def _cast_at_run_time(value: Value, to: Type) -> Value:
     if data.type != to.at_run_time():
         data = expr.cast(data, to.at_run_time())
     if value.is_signed and to.size > source.size:
-        sign = expr.lift(1 << source.size - 1, data.type)
+        sign = expr.lift(1 << (source.size - 1), data.type)
         return Value(to, expr.sub(expr.bit_xor(data, sign), sign))
     return Value(to, data, min(value.span or source.size, to.size))
 

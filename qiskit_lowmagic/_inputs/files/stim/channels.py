@@ -22,6 +22,9 @@ def terms_of(name: str, args: list[float]) -> tuple[tuple[str, float], ...]:
     if name.startswith("HERALDED"):
         chances = args if args[1:] else [args[0] / 4] * 4
         return tuple(zip(("IX", "XX", "YX", "ZX"), chances))
-    labels = [name[0]] if name.endswith("_ERROR") else list("XYZ") if name[-1] == "1" else _PAIRS
+    if name.endswith("_ERROR"):
+        labels = [name[0]]
+    else:
+        labels = list("XYZ") if name.endswith("1") else _PAIRS
     chances = [args[0] / len(labels)] * len(labels) if name.startswith("DEPOLARIZE") else args
     return tuple(zip(labels, chances))

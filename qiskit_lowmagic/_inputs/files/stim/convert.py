@@ -50,8 +50,10 @@ class Converter:
     def __init__(self, source: stim.Circuit, name: str, needs_records: bool = True) -> None:
         total, written, heralds = survey(source)
         check_instructions(total)
-        self._name, self._notes = name, {_HELPER: None} if heralds else {}
-        bits, self._reach = source.num_measurements, None
+        self._name = name
+        self._notes = {_HELPER: None} if heralds else {}
+        bits = source.num_measurements
+        self._reach = None
         needed = _BYTES_EACH * written + BYTES_PER_BIT * bits
         if needed > data_limit() or (written > _MANY and not needs_records):
             self._reach = lookback(source)
@@ -62,12 +64,15 @@ class Converter:
         self.circuit = self._whole = QuantumCircuit(source.num_qubits + heralds)
         if bits:
             self.circuit.add_register(ClassicalRegister(bits, "rec"))
-        self._qubits, self._records = tuple(self.circuit.qubits), tuple(self.circuit.clbits)
-        self._count, self._spare = 0, Clbit()
+        self._qubits = tuple(self.circuit.qubits)
+        self._records = tuple(self.circuit.clbits)
+        self._count = 0
+        self._spare = Clbit()
         self._measured: list[Clbit] = []  # The bit of each measurement that was written, in order.
         self._written = 0
         self._last_use = last_uses(source)
-        self._position, self._touched = -1, set[int]()
+        self._position = -1
+        self._touched: set[int] = set()
         self._chain: list[tuple[Letters, float]] = []
         with Progress(None, None, "Reading", "instruction") as self._bar:
             self._block(source, is_outermost=True)
@@ -120,10 +125,12 @@ class Converter:
 
     def _loop(self, body: Any, rounds: int, repeats: int, clbits: list[Clbit]) -> None:
         """Repeat some rounds of a body."""
-        outer, self.circuit = self.circuit, QuantumCircuit(list(self._qubits), list(clbits))
+        outer = self.circuit
+        self.circuit = QuantumCircuit(list(self._qubits), list(clbits))
         for _ in range(rounds):
             self._block(body)
-        inner, self.circuit = self.circuit, outer
+        inner = self.circuit
+        self.circuit = outer
         self._put(ForLoopOp(range(repeats), None, inner), range(len(self._qubits)), inner.clbits)
 
     def _unknown(self, tag: str) -> None:
@@ -131,7 +138,9 @@ class Converter:
             self._notes[f"The tag '{tag:.40}' means nothing here, and was ignored."] = None
 
     def _instruction(self, item: Any) -> None:
-        name, args, data = item.name, item.gate_args_copy(), stim.gate_data(item.name)
+        name = item.name
+        args = item.gate_args_copy()
+        data = stim.gate_data(item.name)
         magic = None if name in ANNOTATIONS[:4] else magic_of(name, item.tag)
         self._unknown(magic.rest if magic else item.tag)
         if name in ANNOTATIONS:
@@ -193,8 +202,9 @@ class Converter:
         for gate, qubits in gates:
             self._put(gate, qubits)
         yield last
-        self._notes |= {_TURNED: None} if gates and not restores else {}
-        for gate, qubits in reversed(gates * restores):
+        if gates and not restores:
+            self._notes[_TURNED] = None
+        for gate, qubits in reversed(gates if restores else []):
             self._put("sxdg" if gate == "sx" else gate, qubits)
 
     def _rotate(self, group: list[Any], angle: float) -> None:
@@ -210,7 +220,8 @@ class Converter:
                 self._rotate(group, angles[0] if angles else math.pi / (4 if name == "TPP" else -4))
             return
         standard = GATES[{"T_DAG": "tdg", "U3": "u"}.get(name, name.lower().replace("_", ""))]
-        gate, qubits = standard.base_class(*angles), [t.value for group in groups for t in group]
+        gate = standard.base_class(*angles)
+        qubits = [t.value for group in groups for t in group]
         for start in range(0, len(qubits), gate.num_qubits):
             if len(set(on := qubits[start : start + gate.num_qubits])) < gate.num_qubits:
                 raise ValueError(f"{name} needs {gate.num_qubits} different qubits")
@@ -251,8 +262,9 @@ class Converter:
 
     def _reset(self, qubit: int, letter: str) -> None:
         """It collapses in its own basis. A fresh qubit is spared that toss of a coin."""
-        for gate in TO_Z[letter] if qubit in self._touched or self._position < 0 else ():
-            self._put(gate, [qubit])
+        if qubit in self._touched or self._position < 0:
+            for gate in TO_Z[letter]:
+                self._put(gate, [qubit])
         self._put(Reset(), [qubit])
         for gate in TO_Z[letter]:
             self._put("sxdg" if gate == "sx" else gate, [qubit])
@@ -260,7 +272,8 @@ class Converter:
     def _measure(
         self, qubit: int, is_inverted: bool, error: float, resets: bool, is_last: bool
     ) -> None:
-        bit, restores = self._record(), error and not (resets or is_last)
+        bit = self._record()
+        restores = error and not (resets or is_last)
         if is_inverted:
             self._put("x", [qubit])
         if restores:  # Only the record is wrong, so the qubit must get its true value back.
@@ -268,7 +281,8 @@ class Converter:
                 self._whole.add_bits([self._spare])
             self._put(Measure(), [qubit], [self._spare])
         if error:
-            self._notes |= {_MISREAD: None} if is_last and not resets else {}
+            if is_last and not resets:
+                self._notes[_MISREAD] = None
             self._noise((("X", error),), [qubit], False)
         self._put(Measure(), [qubit], [bit])
         if restores:
@@ -279,7 +293,7 @@ class Converter:
     def _noise(
         self, terms: tuple[tuple[str, float], ...], qubits: list[int], heralds: bool
     ) -> None:
-        helper = [len(self._qubits) - 1] * heralds
+        helper = [len(self._qubits) - 1] if heralds else []
         if any(chance for _, chance in terms):
             self._put(channel(terms), qubits + helper)
         if heralds:
@@ -287,9 +301,10 @@ class Converter:
             self._put(Reset(), helper)
 
     def _correlated(self) -> None:
-        """Each error of a chain happens only if none before it did."""
+        """Each error of a group happens only if none before it did."""
         qubits = sorted({qubit for letters, _ in self._chain for qubit, _ in letters})
-        terms, left = [], 1.0
+        terms = []
+        left = 1.0
         for letters, chance in self._chain:
             terms.append(("".join(dict(letters).get(q, "I") for q in qubits), left * chance))
             left *= 1 - chance

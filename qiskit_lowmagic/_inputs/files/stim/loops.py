@@ -34,7 +34,8 @@ def lookback(block: Any) -> int:
 
 def rounds_of(item: Any, reach: int | None) -> Rounds:
     """`reach` is the circuit's `lookback`, or None to write out every round."""
-    count, measurements = item.repeat_count, item.body_copy().num_measurements
+    count = item.repeat_count
+    measurements = item.body_copy().num_measurements
     if reach is None:
         return Rounds(count, 0, 0)
     group = max(-(-reach // measurements), 1) if measurements else 1

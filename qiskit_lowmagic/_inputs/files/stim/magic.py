@@ -42,14 +42,17 @@ def as_tags(text: str, source: str) -> str:
     """A text in which every bare non-Clifford gate is a tag."""
 
     def tagged(found: re.Match[str]) -> str:
-        name, angles = found[2].upper(), found[4].split(",") if found[4] else []
+        name = found[2].upper()
+        angles = found[4].split(",") if found[4] else []
         carrier, keys = _CARRIERS[name]
         if len(angles) != len(keys) or (name[:2] == "CC" and len(found[5].split()) % 3):
             line = text.count("\n", 0, found.start(2)) + 1
             need = "qubits in threes" if name[:2] == "CC" else f"{len(keys)} angles"
             raise InvalidInputError(f"{source}, line {line}: {name} takes {need}.")
         listed = ", ".join(f"{key}={angle.strip()}*pi" for key, angle in zip(keys, angles))
-        tag = "T" if name[0] == "T" else f"{name}({listed})" if keys else name
+        tag = f"{name}({listed})" if keys else name
+        if name.startswith("T"):
+            tag = "T"
         return f"{found[1]}{carrier}[{tag}{f':{found[3]}' if found[3] else ''}]{found[5]}"
 
     return _BARE.sub(tagged, _PROBE.sub(r"\1", text))
@@ -72,6 +75,6 @@ def magic_of(gate: str, tag: str) -> Magic | None:
     except (KeyError, ValueError):
         angles = [math.nan]
     if not found or (gate != carrier and not is_inverse) or not all(map(math.isfinite, angles)):
-        listed = f"({', '.join(f'{key}=0.25*pi' for key in keys)})" * bool(keys)
+        listed = f"({', '.join(f'{key}=0.25*pi' for key in keys)})" if keys else ""
         raise ValueError(f"its tag names a gate, but is not of the form {carrier}[{head}{listed}]")
     return Magic(name, angles, found[3] or "")

@@ -35,7 +35,10 @@ def parse_stim(text: str, name: str, needs_records: bool = True) -> QuantumCircu
     """The circuit in a text."""
     text = as_tags(text, name) + "\n"
     braces = re.findall(r"#[^\n]*|\[[^\]\n]*\]|([{}])", text)
-    if max(accumulate((b == "{") - (b == "}") for b in braces), default=0) > MAX_NESTING:
+    if (
+        max(accumulate(1 if brace == "{" else -1 for brace in braces if brace), default=0)
+        > MAX_NESTING
+    ):
         raise too_deep()  # Stim's parser would overflow its stack.
     with reporting(name, "Stim"):
         try:
@@ -51,7 +54,10 @@ def convert(source: Any) -> QuantumCircuit:
     if isinstance(source, str):
         return parse_stim(source, "The text")
     if isinstance(source, stim.Tableau):
-        source = source.to_circuit() + stim.Circuit(f"I {len(source) - 1}" * bool(len(source)))
+        width = len(source)
+        source = source.to_circuit()
+        if width:  # Its last qubits may have no gate.
+            source.append("I", [width - 1])
     if not isinstance(source, stim.Circuit):
         raise InvalidInputError(
             f"source is a {type(source).__name__}. Give a stim.Circuit, a stim.Tableau or text."

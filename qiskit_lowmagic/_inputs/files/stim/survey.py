@@ -21,15 +21,15 @@ def survey(block: Any, depth: int = 0) -> tuple[int, int, bool]:
     """The targets with all loops unrolled, those that are written out, and whether it heralds."""
     if depth > MAX_NESTING:
         raise too_deep()
-    total, written, heralds = 0, 0, False
+    total = 0
+    written = 0
+    heralds = False
     for item in block:
         if isinstance(item, stim.CircuitRepeatBlock):
             inner = survey(body := item.body_copy(), depth + 1)
             copies = item.repeat_count if has_records(body) else 1
-            total, written = (
-                total + item.repeat_count * max(inner[0], 1),
-                written + copies * inner[1],
-            )
+            total = total + item.repeat_count * max(inner[0], 1)
+            written = written + copies * inner[1]
             heralds |= inner[2]
         else:
             count = len(item.targets_copy()) + 1

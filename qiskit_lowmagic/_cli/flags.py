@@ -1,0 +1,173 @@
+"""The command's flags, and how their values are read."""
+
+import argparse
+import re
+from collections.abc import Iterator, Sequence
+from typing import NoReturn
+
+from .. import __version__
+from .._errors import InvalidInputError
+from .._support.checks import METHODS
+
+# The flags that go to the library as options of the same name.
+OPTIONS = (
+    "final_measurements",
+    "method",
+    "max_error",
+    "max_bond",
+    "noise",
+    "angle_tolerance",
+    "max_memory",
+)
+SWEEP_FLAGS = ("each", "times", "bind", "draw", "csv", "workers", "checkpoint")
+CIRCUIT_FLAGS = ("region", "negativity", "profile", "ignore_layout", *OPTIONS, *SWEEP_FLAGS)
+_OPTION_NAMES = re.compile(
+    r"(?<=[ (])(final_measurements|angle_tolerance|max_(?:error|bond|memory)|num_bits)"
+    r"(?![\w/-]|\.\w)"  # Not in a file's name.
+)
+_AS_FLAGS = {
+    "dynamics.sweep(circuit, [region], alpha=2)": "--renyi 2",
+    "use_layout=False": "--ignore-layout",
+    "Set noise to": "Set --noise to",
+    "parameter_values": "--bind",
+    "n_jobs is": "--workers is",
+    "samples is": "--draw is",
+    "snapshots is": "--times is",
+    "snapshots must": "--times must",
+    "a and b overlap": "--region and --negativity overlap",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InvalidInputError(f"{message} (see --help)")
+
+
+def as_flags(text: str) -> str:
+    """A message of the library, with flags in place of its Python options."""
+    for words, flag in _AS_FLAGS.items():
+        text = text.replace(words, flag)
+    return _OPTION_NAMES.sub(lambda found: "--" + found[0].replace("_", "-"), text)
+
+
+def _size(text: str) -> float:
+    found = re.fullmatch(r"([\d.e+]+)\s*(?:([KMGT])i?)?B?", text.strip(), re.IGNORECASE)
+    if found is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 4G")
+    number, unit = found.groups()
+    power = "KMGT".index(unit.upper()) + 1 if unit else 0
+    return float(number) * 1024.0**power
+
+
+def _add_sweep_flags(parser: argparse.ArgumentParser) -> None:
+    """Any of them turns the run into a sweep."""
+    add = parser.add_argument_group("sweeps").add_argument
+    add(
+        "--each", choices=["qubits", "pairs", "cuts"], help="all such regions, in place of --region"
+    )
+    add("--times", metavar="WHEN", help="layers, all (the barriers), or barrier counts such as 1,5")
+    add(
+        "--bind",
+        action="append",
+        metavar="NAME=VALUES",
+        help="such as t=0.1,0.2 or t=0:3:31; may be repeated",
+    )
+    add("--draw", type=int, metavar="N", help="N sets of random angles for the parameters")
+    add("--csv", metavar="FILE", help="save every entropy")
+    add("--workers", type=int, metavar="N", help="processes; -1 is one for each core")
+    add("--checkpoint", metavar="FILE", help="keeps finished rows, and resumes from them")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """The parser of all flags. One that is not given is None."""
+    parser = _Parser(
+        prog="qiskit-lowmagic",
+        description="The entanglement of a circuit, or stabilizers from Bell samples.",
+        epilog="Exit status: 0 for success, 2 for bad input, 3 for too much magic or a size limit.",
+    )
+    add = parser.add_argument
+    add(
+        "file",
+        metavar="FILE",
+        help="OpenQASM 2 or 3, Stim, QPY, counts or a saved result; - is stdin",
+    )
+    add(
+        "--region",
+        action="append",
+        help="qubits and half-open ranges, such as 0:50,60 (default: the first half)",
+    )
+    add(
+        "--renyi",
+        type=float,
+        action="append",
+        metavar="ALPHA",
+        help="a Renyi index; may be repeated",
+    )
+    add(
+        "--negativity",
+        metavar="REGION",
+        help="add the negativity and mutual information with another region",
+    )
+    add("--noise", choices=["refuse", "ignore", "sample"], help="for noise instructions (refuse)")
+    add("--seed", type=int, metavar="N", help="seed for measurement outcomes")
+    add("--json", action="store_true", help="print the result as JSON")
+    add(
+        "--profile",
+        action="store_true",
+        default=None,
+        help="add the entropy of every cut along the qubits",
+    )
+    add("--plot", metavar="IMAGE", help="save a picture of the spectrum, or with --profile of that")
+    add("--final-measurements", choices=["auto", "keep", "ignore"], help="default: auto")
+    add("--method", choices=METHODS, help="default: auto")
+    add("--max-error", type=float, metavar="BITS", help="the most that truncation may cost (1e-3)")
+    add("--max-bond", type=int, metavar="N", help="truncate to this bond, whatever the error")
+    add(
+        "--angle-tolerance",
+        type=float,
+        metavar="RAD",
+        help="round to a Clifford within this (1e-6)",
+    )
+    add(
+        "--max-memory",
+        type=_size,
+        metavar="SIZE",
+        help="such as 4G (default: half of what there is)",
+    )
+    add(
+        "--num-bits", type=int, metavar="N", help="bits in a shot, for counts with hexadecimal keys"
+    )
+    add(
+        "--ignore-layout", action="store_true", default=None, help="name wires, not original qubits"
+    )
+    add("--version", action="version", version=__version__)
+    _add_sweep_flags(parser)
+    return parser
+
+
+def read_region(text: str, num_qubits: int, flag: str = "--region") -> Iterator[int]:
+    """The qubits of a text such as `0:50,60`."""
+    if not text.strip():
+        return
+    for part in text.split(","):
+        found = re.fullmatch(r"(\d+)|(\d*):(\d*)(?::([1-9]\d*))?", part.replace(" ", ""))
+        if found is None:
+            raise InvalidInputError(
+                f"{flag} has '{part}'. Give qubits and ranges, such as 0:50,60."
+            )
+        if found[1]:
+            yield int(found[1])
+            continue
+        start, stop = int(found[2] or 0), int(found[3] or num_qubits)
+        if stop < start:
+            raise InvalidInputError(f"{flag} has '{part}', which ends before it starts.")
+        yield from range(start, stop, int(found[4] or 1))
+
+
+def refuse_flags(args: argparse.Namespace, flags: Sequence[str], what: str) -> None:
+    """Refuse any of some flags, which would have no effect on `what`."""
+    for flag in flags:
+        if getattr(args, flag) is not None:
+            raise InvalidInputError(
+                f"--{flag.replace('_', '-')} does not apply to {what}. Remove it."
+            )

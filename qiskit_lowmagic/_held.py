@@ -1,0 +1,214 @@
+"""A state that is held for many questions, with the record of what its answers may be off by.
+
+`LowMagicState` and `MixedState` read a user's arguments, and ask this.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from ._cut.bounds import entropy_bound
+from ._cut.cut import Cut, plan_cut, plan_profile
+from ._cut.groups import PureSource
+from ._cut.negativity import log_negativity
+from ._cut.reduced import density_matrix
+from ._errors import TooMuchMagicError
+from ._logical.amplitudes.state import AmplitudeState
+from ._logical.interface import LogicalState
+from ._logical.protocols import HasMagic
+from ._pauli.tableau import Paulis, from_strings
+from ._program.program import Program
+from ._results.notes import rounded_up, warn_of_changes
+from ._results.report import report, state_notes
+from ._results.result import EntanglementResult
+from ._results.spectrum import Spectrum
+from ._routes.goal import OneCut
+from ._routes.options import Options
+from ._routes.pipeline import evolve
+from ._support.progress import Progress
+from ._support.warn import warn
+
+
+class HeldState:
+    """A logical state that no route works on any more.
+
+    Attributes:
+        own_notes: Those on how it was made. `notes` adds what the state itself tells.
+        program: One that makes it, if a refused cut is to be run again; see `_cut_again`.
+    """
+
+    def __init__(
+        self,
+        state: LogicalState,
+        options: Options,
+        notes: Iterable[str] = (),
+        program: Program | None = None,
+    ) -> None:
+        state.refuses_early = options.memory_is_default
+        self.state = state
+        self.options = options
+        self.own_notes = list(dict.fromkeys(notes))
+        self.program = program
+        self._cut_bounds = [0.0]  # Only ever appended to, so that no thread's bound is lost.
+        self._amplitudes = state if isinstance(state, AmplitudeState) else None
+        warn_of_changes(self.notes)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of its numbers should know."""
+        return self.own_notes + state_notes(
+            self.state, self.error_bound, "Each von Neumann entropy"
+        )
+
+    @property
+    def error_bound(self) -> float:
+        """The most by which truncation has changed any von Neumann entropy so far."""
+        bits = max(self.state.most_logical_bits, 1)
+        return max(entropy_bound(self.state.distance, bits), *self._cut_bounds)
+
+    @contextmanager
+    def _reading(self, is_bare: bool = True) -> Iterator[LogicalState]:
+        """The state for one question. An answer that `is_bare` cannot carry notes.
+
+        Each question has its own view, so threads and interruptions do no harm. The view is then
+        kept, since the next question often needs an MPS with its centre in the same place.
+        """
+        if is_bare:
+            warn_of_changes(self.notes)
+        state = self.state.for_reading()
+        yield state
+        self.state = state
+
+    def as_amplitudes(self) -> AmplitudeState:
+        """The same state by the amplitude method, whose code is that of the whole of STAB(Ψ)."""
+        warn_of_changes(self.notes)
+        if self._amplitudes is None:
+            self._amplitudes = self._replayed()
+        return self._amplitudes
+
+    def _replayed(self) -> AmplitudeState:
+        state, options = self.state, self.options
+        need = f"This needs amplitudes, and the state is held by method='{state.method}'."
+        if state.past is None:
+            raise TooMuchMagicError(
+                f"{need} Build it with method='amplitudes', or if it is a superposition, try "
+                "superposition_stabilizers."
+            )
+        blank = AmplitudeState(state.past.num_wires, options.max_memory, options.angle_tolerance)
+        blank.refuses_early = options.memory_is_default
+        try:
+            return state.replay(blank)
+        except TooMuchMagicError as error:
+            raise type(error)(f"{need} {error}") from None
+
+    def entanglement(
+        self, qubits: tuple[int, ...], more_notes: Sequence[str] = ()
+    ) -> EntanglementResult:
+        """The result for one cut."""
+        try:
+            with self._reading(is_bare=False) as state:
+                cut = plan_cut(state, qubits)
+                spectrum = Spectrum(cut.weights(), cut.area)
+                self._record_truncation([cut], 1)
+        except TooMuchMagicError as refusal:
+            return self._cut_again(qubits, refusal)
+        nullity = (self._amplitudes or state).nullity
+        notes = [*self.own_notes, *more_notes]
+        return report(state, spectrum, cut.error_bound(), qubits, state.num_qubits, nullity, notes)
+
+    def entropy(self, qubits: tuple[int, ...], alpha: float) -> float:
+        """One Rényi entropy."""
+        try:
+            with self._reading() as state:
+                cut = plan_cut(state, qubits)
+                entropy = cut.entropy(alpha)
+                self._record_truncation([cut], alpha)
+        except TooMuchMagicError as refusal:
+            return self._cut_again(qubits, refusal, alpha).renyi(alpha)
+        return entropy
+
+    def profile(self, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+        """The area terms and the logical entropies of the first 0, 1, …, n qubits."""
+        with self._reading() as state:
+            cuts = plan_profile(state)
+            if self.program is None:  # No cut can be run again, so refuse before any work.
+                for cut in cuts:
+                    cut.check_fits(alpha)
+            areas = np.array([cut.area for cut in cuts])
+            logical = np.empty(len(cuts))
+            done = []
+            with Progress(self.options.progress, len(cuts), "Cutting", "cut") as bar:
+                for size, cut in enumerate(cuts):
+                    try:
+                        logical[size] = cut.logical_entropy(alpha)
+                        done.append(cut)
+                    except TooMuchMagicError as refusal:
+                        found = self._cut_again(tuple(range(size)), refusal, alpha)
+                        areas[size] = found.area
+                        logical[size] = found.renyi(alpha) - found.area
+                    bar.update(1)
+            self._record_truncation(done, alpha)
+        return areas, logical
+
+    def expectations(self, paulis: Paulis) -> list[complex]:
+        """⟨P⟩ for operators on the first few physical qubits."""
+        with self._reading() as state:
+            if paulis.x.shape[1] != state.words:
+                paulis = from_strings(paulis.strings(), state.words)
+            return state.physical_expectations(paulis)
+
+    def density_matrix(self, qubits: tuple[int, ...]) -> np.ndarray:
+        """The reduced state, whose qubit k is `qubits[k]`."""
+        with self._reading() as state:
+            return density_matrix(PureSource(state), qubits)
+
+    def log_negativity(self, a: tuple[int, ...], b: tuple[int, ...]) -> float:
+        """That of two disjoint regions."""
+        with self._reading() as state:
+            value, bound = log_negativity(state, a, b)
+        self._warn_if_large(bound, "negativity")
+        return value
+
+    def stabilizer_renyi_entropy(self, alpha: float) -> float:
+        """In the state's own way if it has one, and otherwise by amplitudes."""
+        if not isinstance(self.state, HasMagic):
+            return self.as_amplitudes().stabilizer_renyi_entropy(alpha)
+        warn_of_changes(self.notes)
+        return self.state.stabilizer_renyi_entropy(alpha)
+
+    def _record_truncation(self, cuts: list[Cut], alpha: float) -> None:
+        """Keep what some cuts have truncated, since a bare number cannot carry it."""
+        if (worst := max(cut.error_bound() for cut in cuts)) > max(self._cut_bounds):
+            self._cut_bounds.append(worst)
+        if alpha != 1:
+            bound = max(cut.error_bound(alpha) for cut in cuts)
+            self._warn_if_large(bound, f"Rényi-{alpha:g} entropy")
+
+    def _warn_if_large(self, bound: float, what: str) -> None:
+        if self.options.max_bond is None and bound > self.options.max_error:
+            warn(
+                f"Truncation may have changed the {what} by {rounded_up(bound)} bits, since "
+                "max_error holds only the von Neumann entropy. Lower max_error."
+            )
+
+    def _cut_again(
+        self, qubits: tuple[int, ...], refusal: TooMuchMagicError, alpha: float = 1
+    ) -> EntanglementResult:
+        """A `max_bond` promises an answer, so the circuit runs again for a cut that was refused."""
+        if self.program is None:
+            raise refusal
+        options = replace(self.options, outcomes=tuple(self.state.outcomes) or None)
+        if options.method == "auto" and self.program.reread is None:
+            options = replace(options, method="mps")  # "auto" would not try it on such a program.
+        found = evolve(self.program, options, OneCut(qubits))
+        spectrum, bound = found.value
+        self._cut_bounds.append(bound)
+        if bound and alpha != 1:
+            warn(
+                f"The state was truncated, and error_bound does not cover this Rényi-{alpha:g} "
+                "entropy. Raise max_bond, and see whether it settles."
+            )
+        width = self.state.num_qubits
+        return report(found.state, spectrum, bound, qubits, width, None, self.own_notes)

@@ -1,0 +1,192 @@
+"""Which routes take part in reaching a goal, and whose turn it is.
+
+Nobody can tell beforehand what a route will cost, since magic may cancel and an MPS may compress.
+So the routes take turns, and the turn always goes to the one with the least *weighed cost*:
+
+    weighed cost = delay + weight × (work done + some of the work that it foresees)
+
+The first to arrive wins, and by then no other has spent much more than it. A delay keeps a route
+waiting while a better one may still be quick. A weight above 1 slows down a route that is unlikely
+to arrive, or whose answer would be worth less.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from .._support.meter import Meter
+
+# The name of the one route that has rules of its own. All others go by their method.
+WHOLE_AMPLITUDES = "amplitudes of the whole state"
+
+# In seconds. Amplitudes of the whole state give the nullity too, so they get this long alone.
+HEAD_START = 0.2
+# A route may pass the next by this factor, so that the turn does not change at every step.
+_OVERSHOOT = 1.05
+
+# Amplitudes that are on course to outgrow the memory.
+_EXPECTS_REFUSAL_WEIGHT = 8
+# Amplitudes of the whole state, after their head start, if a trimmed program is also being tried.
+_UNTRIMMED_WEIGHT = 3
+
+# The Heisenberg method suits a region of up to so many qubits. Its delays are in head starts.
+_SMALL_REGION_QUBITS = 5
+_SMALL_REGION_DELAY = 0.75
+_SMALL_REGION_WEIGHT = 1.5
+_LARGE_REGION_DELAY = 1.25
+_LARGE_REGION_WEIGHT = 8
+# Under "auto" it is refused after so many of its steps, so that a failure costs a few seconds.
+HEISENBERG_TRIAL_STEPS = 12 * 10**7
+
+# An MPS may truncate, and gives no nullity. The second weight holds if the goal wants that.
+_MPS_WEIGHT = 1.5
+_MPS_WEIGHT_FOR_NULLITY = 10.0
+# Further factors for an MPS that is still planning, and for one whose plan is not the best.
+_PLANNING_WEIGHT = 2
+_WORSE_PLAN_WEIGHT = 8
+# The share of its foreseen work that counts against an MPS already.
+_FORESEEN_SHARE = 0.5
+# In bits of work. A plan must be this much better than one that is under way, to displace it.
+_LATE_PLAN_PENALTY = 1
+# In bits of work. At equal scores, an MPS on the physical qubits is quicker than one under a frame.
+_FRAME_PENALTY = 0.5
+
+
+@dataclass(frozen=True)
+class Question:
+    """What the policy needs to know of a goal and its options.
+
+    Attributes:
+        method: The user's `method`.
+        has_start: Whether it goes on from a state. Only routes that can do so are asked about.
+        smaller_side: The qubits on the smaller side of the cut, if only one region is read.
+        allows_trimming: Whether the goal lets routes leave out some of the program.
+        wants_nullity: Whether an answer without the nullity is worth much less.
+        is_known_ahead: Whether the gates are known before they run. A random model's are not.
+    """
+
+    method: str
+    has_start: bool
+    smaller_side: int | None
+    allows_trimming: bool
+    wants_nullity: bool
+    is_known_ahead: bool
+
+
+@dataclass(eq=False)
+class Contender:
+    """What the policy needs to know of a route that is taking turns.
+
+    Attributes:
+        is_trimmed: Whether its plan leaves out some of the program. None until it has a plan.
+        score: About log₂ of the work of its plan, if it can tell. Lower is better.
+    """
+
+    name: str
+    method: str
+    meter: Meter = field(default_factory=Meter)
+    is_trimmed: bool | None = None
+    score: float = math.inf
+
+
+def takes_part(name: str, method: str, question: Question) -> bool:
+    """Whether a route is tried. A method that is not named here runs only when it is asked for."""
+    if name == WHOLE_AMPLITUDES and not question.allows_trimming:
+        return False  # The other route for amplitudes then does the same.
+    if method == "mps":
+        return question.method == "mps" or (question.method == "auto" and question.is_known_ahead)
+    if question.has_start:  # A state goes on by its own method, unless an MPS is asked for.
+        return question.method != "mps"
+    if question.method != "auto":
+        return method == question.method
+    if method == "heisenberg":  # Each question costs it a whole evolution.
+        return question.smaller_side is not None
+    return method == "amplitudes"
+
+
+def framed_mps_score(score: float) -> float:
+    """The score of an MPS under a frame, as it compares with that of one without."""
+    if score == 0:  # The frame takes all the entanglement, and nothing can beat that.
+        return -1
+    return score + _FRAME_PENALTY
+
+
+def plan_score(score: float, contender: Contender, running: Sequence[Contender]) -> float:
+    """The score with which a new plan enters the comparison."""
+    if any(other is not contender and other.score < math.inf for other in running):
+        return score + _LATE_PLAN_PENALTY
+    return score
+
+
+def _repeats_whole_state(contender: Contender) -> bool:
+    """Whether a route for trimmed amplitudes has found nothing to trim."""
+    return contender.name == "amplitudes" and contender.is_trimmed is False
+
+
+def is_redundant(contender: Contender, knows_nullity: bool) -> bool:
+    """Whether a route would only repeat an evolution that has ended, and whose cut was refused."""
+    return knows_nullity and _repeats_whole_state(contender)
+
+
+def _amplitudes(contender: Contender, running: Sequence[Contender]) -> float:
+    meter = contender.meter
+    follows_whole_state = any(other.name == WHOLE_AMPLITUDES for other in running)
+    if follows_whole_state and _repeats_whole_state(contender):
+        return math.inf  # It waits until the blocks grow too wide for that route.
+    if meter.expects_refusal:
+        return HEAD_START + _EXPECTS_REFUSAL_WEIGHT * meter.spent
+    if follows_whole_state:
+        return HEAD_START / 2 + meter.spent
+    return meter.spent
+
+
+def _whole_amplitudes(contender: Contender, running: Sequence[Contender]) -> float:
+    meter = contender.meter
+    if meter.expects_refusal:
+        return HEAD_START + _EXPECTS_REFUSAL_WEIGHT * meter.spent
+    if meter.spent <= HEAD_START:
+        return meter.spent
+    if all(_repeats_whole_state(other) for other in running if other.name == "amplitudes"):
+        return meter.spent
+    return HEAD_START + _UNTRIMMED_WEIGHT * (meter.spent - HEAD_START)
+
+
+def _heisenberg(contender: Contender, question: Question) -> float:
+    spent = contender.meter.spent
+    if (question.smaller_side or 0) <= _SMALL_REGION_QUBITS:
+        return HEAD_START * _SMALL_REGION_DELAY + _SMALL_REGION_WEIGHT * spent
+    return HEAD_START * _LARGE_REGION_DELAY + _LARGE_REGION_WEIGHT * spent
+
+
+def _mps(contender: Contender, running: Sequence[Contender], question: Question) -> float:
+    weight = _MPS_WEIGHT_FOR_NULLITY if question.wants_nullity else _MPS_WEIGHT
+    if contender.score == math.inf:
+        weight *= _PLANNING_WEIGHT
+    elif any(other.score < contender.score for other in running):
+        weight *= _WORSE_PLAN_WEIGHT
+    work = contender.meter.spent + _FORESEEN_SHARE * contender.meter.ahead
+    return HEAD_START + weight * work
+
+
+def weighed_cost(contender: Contender, running: Sequence[Contender], question: Question) -> float:
+    """The number by which turns are given. It is asked for at every step, so it must be quick."""
+    if contender.name == WHOLE_AMPLITUDES:
+        return _whole_amplitudes(contender, running)
+    if contender.method == "amplitudes":
+        return _amplitudes(contender, running)
+    if contender.method == "mps":
+        return _mps(contender, running, question)
+    if contender.method == "heisenberg":
+        return _heisenberg(contender, question)
+    return HEAD_START + contender.meter.spent
+
+
+def next_turn(running: Sequence[Contender], question: Question) -> tuple[int, float, float]:
+    """Whose turn it is, its weighed cost, and the weighed cost at which its turn ends."""
+    ranked = sorted(
+        (weighed_cost(contender, running, question), place)
+        for place, contender in enumerate(running)
+    )
+    cost, place = ranked[0]
+    limit = _OVERSHOOT * ranked[1][0] if len(ranked) > 1 else math.inf
+    return place, cost, limit
