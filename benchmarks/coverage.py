@@ -19,7 +19,7 @@ from .measure import seconds, side_by_side, table, timed
 
 _STYLES = {
     "amplitudes": ("o", "C0", "amplitudes: exact"),
-    "heisenberg": ("^", "C2", "branching: exact"),
+    "heisenberg": ("^", "C2", "Heisenberg: exact"),
     "mps": ("s", "C1", "matrix product state: bounded"),
     "renyi": ("X", "C3", "refused, but Rényi-2 is exact"),
 }

@@ -43,7 +43,7 @@ def heavy_hex():
     return _cut(*circuits.heavy_hex())
 
 
-def branching():
+def heisenberg():
     return _cut(circuits.layered(100, 40, 10), method="heisenberg")
 
 
@@ -88,7 +88,7 @@ CASES = [
     ("Monitored ring, 1,024 qubits, 64 layers, p = 0.3, 50 T a layer", ring),
     ("Chain of 1,000 qubits, 6 layers of generic two-qubit gates", chain),
     ("Heavy-hex, 127 qubits, two generic layers; 4 qubits", heavy_hex),
-    ('100 qubits, 10 T, `method="heisenberg"`', branching),
+    ('100 qubits, 10 T, `method="heisenberg"`', heisenberg),
     ("16 stabilizer states on 500 qubits, superposed", superposition),
     ("QASMBench `adder_n433`", public, "adder_n433"),
     ("QASMBench `multiplier_n75`", public, "multiplier_n75"),
