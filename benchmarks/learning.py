@@ -5,7 +5,7 @@ from joblib import Parallel, delayed
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic.learning import stabilizers_from_samples
-from qiskit_lowmagic.learning._decoding.bell import BellSamples
+from qiskit_lowmagic.learning._decoding.bell import PackedShots
 from qiskit_lowmagic.learning._decoding.search import plain_rule
 
 from . import circuits
@@ -20,7 +20,7 @@ def _decode(n, nullity, purity, seed):
     state = lm.LowMagicState(circuit)
     false = sum(abs(state.expectation_value(g)) < 1 - 1e-9 for g in estimate.stabilizers)
     whole = not false and estimate.nullity == nullity
-    plain = len(plain_rule(BellSamples(samples))[0])
+    plain = len(plain_rule(PackedShots(samples))[0])
     return plain, whole, false, estimate.reliable and not whole, time
 
 

@@ -20,7 +20,7 @@ from .._errors import TooMuchMagicError
 from .._pauli.strings import PauliString, lightened
 from .._support.streams import ExperimentStream
 from ._calibration import Template
-from ._decoding.bell import BellSamples, count
+from ._decoding.bell import PackedShots, count
 from ._decoding.decoder import Decoding, decode
 from ._fitting.evidence import Evidence, all_products
 from ._fitting.logicals import Logicals, cut_of
@@ -60,7 +60,7 @@ def _setting(
     return record.settings.setdefault(name, Setting(basis, 0, stabilizer=stabilizer))
 
 
-def _signal(samples: BellSamples, decoding: Decoding) -> float:
+def _signal(samples: PackedShots, decoding: Decoding) -> float:
     """A cautious guess at the weakest generator's mean on single copies."""
     if not decoding.is_local:
         return max(samples.purity(), _LEAST_SIGNAL)
@@ -81,7 +81,7 @@ def _tomography(record: Record, cut: Logicals) -> list[PauliString]:
     return plan_settings(products, cut.checks, record.circuit.num_qubits, extras)
 
 
-def _worth_calibrating(record: Record, samples: BellSamples, cut: Logicals) -> list[PauliString]:
+def _worth_calibrating(record: Record, samples: PackedShots, cut: Logicals) -> list[PauliString]:
     """The algebra's largest operators that have substitutes, largest first."""
     generators = cut.algebra.generators()
     template = Template(record.circuit)

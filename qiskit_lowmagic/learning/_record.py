@@ -16,7 +16,7 @@ from .._pauli.strings import PauliString, hermitian
 from .._support import storage
 from .._support.streams import ExperimentStream, stream
 from .._support.text import plural
-from ._decoding.bell import BellSamples
+from ._decoding.bell import PackedShots
 from ._decoding.decoder import Decoding
 from ._decoding.randomizations import labelled
 from ._fitting.settings import Measured
@@ -135,12 +135,12 @@ class Record:
         """A stream of its own for each purpose."""
         return stream(self.seed, purpose, *numbers)
 
-    def bell_samples(self) -> BellSamples:
+    def bell_samples(self) -> PackedShots:
         """In a random order, since counts come sorted."""
         shots = np.concatenate(self.settings[BELL].parts)
         labels = self.settings[BELL].labels()
         order = self.rng(ExperimentStream.SHUFFLING).permutation(len(shots))
-        return BellSamples(shots[order], None if labels is None else labels[order])
+        return PackedShots(shots[order], None if labels is None else labels[order])
 
     def note(self, note: str) -> None:
         """Add a note, once."""

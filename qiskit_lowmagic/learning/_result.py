@@ -12,7 +12,7 @@ from .._support.streams import ExperimentStream
 from .._support.text import plural
 from .._support.threads import one_blas_thread
 from ._calibration import Template
-from ._decoding.bell import PURITY_SIGMAS, BellSamples
+from ._decoding.bell import PURITY_SIGMAS, PackedShots
 from ._decoding.coherence import Violations
 from ._decoding.decoder import Decoding
 from ._decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
@@ -50,7 +50,7 @@ class Learned(NamedTuple):
     `leak` is the chance that the circuit's own state violates the group, if that was checked.
     """
 
-    samples: BellSamples
+    samples: PackedShots
     decoding: Decoding
     data: list[Measured]
     leak: float
@@ -102,11 +102,11 @@ def _calibrated(record: Record, decoding: Decoding, cut: Logicals) -> Calibrated
     )
 
 
-def _sees_coherence(samples: BellSamples, decoding: Decoding) -> bool:
+def _sees_coherence(samples: PackedShots, decoding: Decoding) -> bool:
     return not decoding.is_local and samples.purity() >= _LEAST_PURITY
 
 
-def _hidden_entropy(samples: BellSamples, learned: Learned, most: int) -> float:
+def _hidden_entropy(samples: PackedShots, learned: Learned, most: int) -> float:
     """What generators that are not quite stabilizers could hide.
 
     A state that violates them with the chance p, in k ways, has about k·h(p/k) bits more entropy.

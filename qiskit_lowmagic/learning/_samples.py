@@ -11,12 +11,12 @@ from .._errors import InvalidInputError
 from .._inputs.quantum_info import read_paulis
 from .._pauli.bits import unpack
 from .._support.checks import Seed, check_integer, generator
-from ._decoding.bell import BellSamples
+from ._decoding.bell import PackedShots
 from ._decoding.decoder import decode
 from ._decoding.estimate import StabilizerEstimate, make_estimate
 from ._decoding.local import Edges, Hints
 from ._decoding.randomizations import labelled, mean_and_variance, stated_count
-from ._decoding.samples import read_shots
+from ._shots.objects import read_shots
 
 _RESOLVED = 0.005  # Half of what a rotation by 0.1 takes from a stabilizer's score.
 
@@ -67,7 +67,7 @@ def stabilizers_from_samples(
     """
     rng = generator(seed)
     shots = read_shots(samples, num_bits)
-    bell = BellSamples(shots[rng.permutation(len(shots))])
+    bell = PackedShots(shots[rng.permutation(len(shots))])
     found = decode(bell, Hints(_edges(neighbours, bell.num_qubits)), rng)
     doubts = list(found.doubts)
     if found.is_local and found.resolution > _RESOLVED:
@@ -110,7 +110,7 @@ def pauli_scores(
         >>> scores.round(1)
         array([1. , 0.5])
     """
-    bell = BellSamples(read_shots(samples, num_bits))
+    bell = PackedShots(read_shots(samples, num_bits))
     strings = read_paulis(operators, "operators", bell.num_qubits)[0].strings()
     labels = labelled([bell.size], [stated_count(samples)])
     scores, variances = np.zeros((2, len(strings)))

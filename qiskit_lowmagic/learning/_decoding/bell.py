@@ -27,7 +27,7 @@ def count(shots: np.ndarray) -> int:
     return int(np.bitwise_count(shots).sum())
 
 
-class BellSamples:
+class PackedShots:
     """Shots (u, v) of the Bell circuit. Sets of shots are packed rows with one bit for each shot.
 
     Twirled shots come with the number of each one's randomization.

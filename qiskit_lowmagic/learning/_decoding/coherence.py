@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._pauli.bits import pack, to_int, unpack
 from ..._pauli.strings import PauliString
-from .bell import BellSamples, count
+from .bell import PackedShots, count
 
 # The standard deviations of a significant excess, and of the upper limit on one.
 _SIGMAS = 5
@@ -43,17 +43,17 @@ class Violations(NamedTuple):
     purity: float
 
     @classmethod
-    def of(cls, samples: BellSamples, pauli: PauliString, shots: np.ndarray) -> "Violations":
+    def of(cls, samples: PackedShots, pauli: PauliString, shots: np.ndarray) -> "Violations":
         """The violations of one operator within a set of shots."""
         return cls._among(samples, samples.violations(pauli) & shots, shots)
 
     @classmethod
-    def of_any(cls, samples: BellSamples, group: list[PauliString]) -> "Violations":
+    def of_any(cls, samples: PackedShots, group: list[PauliString]) -> "Violations":
         """The violations of any of some operators, among all shots."""
         return cls._among(samples, samples.every & ~samples.agreeing(group), samples.every)
 
     @classmethod
-    def _among(cls, samples: BellSamples, violating: np.ndarray, shots: np.ndarray) -> "Violations":
+    def _among(cls, samples: PackedShots, violating: np.ndarray, shots: np.ndarray) -> "Violations":
         odd = count(violating & samples.odd)
         weight = count(shots) - 2 * count(shots & samples.odd)
         return cls(count(violating) - odd, odd, weight, samples.purity())
@@ -88,7 +88,7 @@ class Violations(NamedTuple):
 
 
 def coherent_syndromes(
-    samples: BellSamples, group: list[PauliString], weight: int
+    samples: PackedShots, group: list[PauliString], weight: int
 ) -> dict[int, Violations]:
     """The sets of generators that are violated together by more even shots than odd ones."""
     if not group:

@@ -21,7 +21,7 @@ from ..._pauli.gf2 import Span, combine
 from ..._pauli.strings import PauliString, from_vector, lightened
 from ..._pauli.symplectic import gram_schmidt
 from ..._support.text import plural
-from .bell import PURITY_SIGMAS, BellSamples, count
+from .bell import PURITY_SIGMAS, PackedShots, count
 from .coherence import Violations, coherent_syndromes
 from .local import Hints, search_locally
 from .readout import balanced
@@ -70,7 +70,7 @@ def _score(violating: int, total: int) -> _Score:
     return _Score(1 - 2 * rate, 4 * rate * (1 - rate) / total)
 
 
-def _agreeing_with_others(samples: BellSamples, group: list[PauliString]) -> list[np.ndarray]:
+def _agreeing_with_others(samples: PackedShots, group: list[PauliString]) -> list[np.ndarray]:
     """For each generator, the shots that agree with all the others."""
     violations = [samples.violations(g) for g in group]
     once, twice = np.zeros((2, len(samples.every)), np.uint64)
@@ -90,7 +90,7 @@ def _tidy(group: list[PauliString], width: int) -> list[PauliString]:
     return group
 
 
-def _without_logicals(samples: BellSamples, group: list[PauliString]) -> list[PauliString]:
+def _without_logicals(samples: PackedShots, group: list[PauliString]) -> list[PauliString]:
     """The subgroup that no syndrome of the state itself violates.
 
     A logical operator may have been accepted while the noise still hid it, and then multiplied
@@ -107,7 +107,7 @@ def _without_logicals(samples: BellSamples, group: list[PauliString]) -> list[Pa
 
 
 def _judge(
-    samples: BellSamples,
+    samples: PackedShots,
     group: list[PauliString],
     training: np.ndarray,
     held_out: np.ndarray,
@@ -174,7 +174,7 @@ def _judge(
     return Decoding(group, values, best_rejected, max(bounds, default=0.0), doubts), is_too_noisy
 
 
-def _locally(samples: BellSamples, hints: Hints) -> Decoding:
+def _locally(samples: PackedShots, hints: Hints) -> Decoding:
     found = search_locally(samples, hints)
     width = samples.num_qubits
     rank = len(found.group)
@@ -198,7 +198,7 @@ def _locally(samples: BellSamples, hints: Hints) -> Decoding:
     )
 
 
-def _once(samples: BellSamples, hints: Hints, rng: np.random.Generator) -> Decoding:
+def _once(samples: PackedShots, hints: Hints, rng: np.random.Generator) -> Decoding:
     if not samples.odd.any():
         found, confirming = plain_rule(samples)
         group = gram_schmidt(found).centre
@@ -232,7 +232,7 @@ def _once(samples: BellSamples, hints: Hints, rng: np.random.Generator) -> Decod
     return decoding
 
 
-def decode(samples: BellSamples, hints: Hints, rng: np.random.Generator) -> Decoding:
+def decode(samples: PackedShots, hints: Hints, rng: np.random.Generator) -> Decoding:
     """The group that shuffled samples support. With no odd shot, it is the paper's."""
     first = _once(samples, hints, rng)
     if (fair := balanced(samples, first.group, {}, rng)) is samples:

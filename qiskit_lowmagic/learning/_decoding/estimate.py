@@ -11,7 +11,7 @@ from ..._pauli.bits import word_count
 from ..._pauli.tableau import from_strings
 from ..._support import storage
 from ..._support.text import format_table, html_table
-from .bell import BellSamples
+from .bell import PackedShots
 from .decoder import Decoding
 
 if TYPE_CHECKING:
@@ -136,7 +136,7 @@ class StabilizerEstimate:
 
 
 def make_estimate(
-    samples: BellSamples, decoding: Decoding, signed: bool, notes: list[str]
+    samples: PackedShots, decoding: Decoding, signed: bool, notes: list[str]
 ) -> StabilizerEstimate:
     """The estimate for a decoding."""
     width = samples.num_qubits

@@ -23,7 +23,7 @@ from ..._pauli.dense import walsh
 from ..._pauli.gf2 import Span
 from ..._pauli.strings import PauliString, from_vector, lightened
 from ..._pauli.symplectic import gram_schmidt
-from .bell import BellSamples, count
+from .bell import PackedShots, count
 
 NEIGHBOURHOODS = (8, 10)  # Their sizes in qubits, in the order in which they are tried.
 _PER_NEIGHBOURHOOD = 1024  # The most operators that are kept from each.
@@ -76,7 +76,7 @@ def threshold(scored: int) -> float:
 
 
 def _significant(
-    samples: BellSamples, neighbourhoods: list[tuple[int, ...]]
+    samples: PackedShots, neighbourhoods: list[tuple[int, ...]]
 ) -> dict[PauliString, float]:
     """Every operator within a neighbourhood that scores above chance."""
     least = threshold(sum(4 ** len(w) for w in neighbourhoods)) * math.sqrt(samples.size)
@@ -125,7 +125,7 @@ def overlapping(pauli: PauliString, group: list[PauliString]) -> list[PauliStrin
 
 
 def _worst_syndrome(
-    samples: BellSamples, pauli: PauliString, group: list[PauliString]
+    samples: PackedShots, pauli: PauliString, group: list[PauliString]
 ) -> tuple[int, int, list[PauliString]]:
     """The shots that violate nothing near a generator, and those with the commonest violation.
 
@@ -142,7 +142,7 @@ def _worst_syndrome(
 
 
 def _checked(
-    samples: BellSamples, group: list[PauliString], logicals: list[PauliString], hints: Hints
+    samples: PackedShots, group: list[PauliString], logicals: list[PauliString], hints: Hints
 ) -> Found:
     """Leave out what is violated too often to be told from a logical operator."""
     scores = {}
@@ -174,7 +174,7 @@ def _checked(
     )
 
 
-def search_locally(samples: BellSamples, hints: Hints) -> Found:
+def search_locally(samples: PackedShots, hints: Hints) -> Found:
     """Try wider neighbourhoods only if some qubits are not accounted for."""
     width = samples.num_qubits
     scores: dict[PauliString, float] = {}

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._pauli.bits import set_bits, unpack
 from ..._pauli.strings import PauliString
-from .bell import BellSamples
+from .bell import PackedShots
 
 _SIGMAS = 4
 _MEDIAN_ERROR = 1.25  # A median's standard error, over that of a mean.
@@ -26,11 +26,11 @@ def known_scores(
 
 
 def balanced(
-    samples: BellSamples,
+    samples: PackedShots,
     group: list[PauliString],
     known: Mapping[int, float],
     rng: np.random.Generator,
-) -> BellSamples:
+) -> PackedShots:
     """The samples with their bias taken out, or the same object if none shows."""
     width = samples.num_qubits
     error = _SIGMAS / math.sqrt(samples.size)
@@ -51,4 +51,4 @@ def balanced(
     for row, lean in zip(bits, bias):
         has_favoured_value = row == (lean < 0)
         row ^= has_favoured_value & (rng.random(samples.size) < abs(lean) / (1 + abs(lean)))
-    return BellSamples(bits.T, samples.randomizations)
+    return PackedShots(bits.T, samples.randomizations)

@@ -23,7 +23,7 @@ from ..._pauli.gf2 import Span, combine
 from ..._pauli.strings import PauliString, from_vector
 from ..._pauli.symplectic import commutant
 from ..._support import tolerances
-from .bell import BellSamples, count
+from .bell import PackedShots, count
 from .coherence import Violations
 from .local import threshold
 
@@ -58,7 +58,7 @@ def _differences(parities: np.ndarray, size: int) -> np.ndarray:
     return parities ^ (ones * (parities[:, :1] & np.uint64(1)))
 
 
-def plain_rule(samples: BellSamples) -> tuple[list[PauliString], int]:
+def plain_rule(samples: PackedShots) -> tuple[list[PauliString], int]:
     """The commutant of all shot differences, and the number of shots since it last shrank."""
     units = [1 << k for k in range(2 * samples.num_qubits)]
     vectors, leads = _by_first_disagreement(_differences(samples.columns, samples.size), units)
@@ -71,7 +71,7 @@ class Search:
 
     def __init__(
         self,
-        samples: BellSamples,
+        samples: PackedShots,
         shots: np.ndarray,
         group: list[PauliString],
         rng: np.random.Generator,

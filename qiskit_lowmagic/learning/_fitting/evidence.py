@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._pauli.strings import PauliString, hermitian
-from .._decoding.bell import BellSamples
+from .._decoding.bell import PackedShots
 from .settings import Measured, Tally, read_tally
 from .walsh import transformed
 
@@ -43,7 +43,7 @@ class Evidence:
         self,
         generators: list[PauliString],
         checks: list[PauliString],
-        samples: BellSamples,
+        samples: PackedShots,
         data: list[Measured],
     ) -> None:
         operators = all_products(generators)

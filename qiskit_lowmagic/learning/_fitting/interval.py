@@ -16,7 +16,7 @@ from scipy.special import chdtri
 from ..._cut.bounds import fannes_audenaert
 from ..._cut.density import renyi_bits
 from ..._support import tolerances
-from .._decoding.bell import BellSamples
+from .._decoding.bell import PackedShots
 from .correction import Calibrated, corrected
 from .evidence import Counts, Evidence
 from .inversion import Inverted, Path, invert
@@ -43,7 +43,7 @@ _CALIBRATION_RISK = 1e-4
 _MOST_INFIDELITY = 0.25
 
 
-class Estimate(NamedTuple):
+class FittedSpectrum(NamedTuple):
     """The spectrum of ρ_a, with a 95% interval for its entropy."""
 
     weights: np.ndarray
@@ -105,7 +105,7 @@ def _with_twirling(
 
 def _from_shots(
     likelihood: Likelihood, starts: list[np.ndarray], rng: np.random.Generator
-) -> tuple[Estimate, Model, np.ndarray]:
+) -> tuple[FittedSpectrum, Model, np.ndarray]:
     """The estimate with shot noise alone, the fit that it came from, and its state."""
     states, evidence = likelihood.states, likelihood.evidence
     models = [likelihood.first_model(start, rng) for start in starts]
@@ -120,7 +120,7 @@ def _from_shots(
         for loss, model in fits
         if loss < least_loss + _AS_GOOD
     ]
-    estimate = Estimate(
+    estimate = FittedSpectrum(
         _spectrum(states, found.state),
         found.stderr,
         found.lower + min(rivals) - rivals[0],
@@ -132,8 +132,8 @@ def _from_shots(
 
 
 def _held_to_purity(
-    found: Estimate, states: States, state: np.ndarray, limits: tuple[float, float]
-) -> Estimate:
+    found: FittedSpectrum, states: States, state: np.ndarray, limits: tuple[float, float]
+) -> FittedSpectrum:
     least, most = limits
     if found.upper < least or found.lower > most:
         doubt = (
@@ -148,13 +148,13 @@ def _held_to_purity(
 
 
 def _without_noise(
-    found: Estimate,
+    found: FittedSpectrum,
     states: WholeStates,
     state: np.ndarray,
     share: float,
     errors: float,
     calibrated: Calibrated,
-) -> Estimate:
+) -> FittedSpectrum:
     turned = corrected(states, state, share, errors, calibrated)
     before = states.entropy(state)
     after = states.entropy(turned.state)
@@ -172,7 +172,7 @@ def _without_noise(
     stderr = found.stderr
     if len(calibrated.values):
         stderr = math.hypot(stderr, (turned.upper - turned.lower) / (2 * _SIGMAS))
-    return Estimate(
+    return FittedSpectrum(
         _spectrum(states, turned.state),
         stderr,
         after - math.hypot(before - found.lower, after - turned.lower),
@@ -184,11 +184,11 @@ def _without_noise(
 
 def _from_whole_state(
     cut: Logicals,
-    samples: BellSamples,
+    samples: PackedShots,
     data: list[Measured],
     calibrated: Calibrated,
     rng: np.random.Generator,
-) -> Estimate:
+) -> FittedSpectrum:
     evidence = Evidence(cut.whole.generators(), cut.checks, samples, data)
     states = WholeStates(cut.algebra, cut.whole, evidence.y_counts)
     errors = _errors_in_a_copy(samples, evidence)
@@ -204,7 +204,7 @@ def _from_whole_state(
     return _held_to_purity(found, states, state, limits)
 
 
-def _errors_in_a_copy(samples: BellSamples, evidence: Evidence) -> float:
+def _errors_in_a_copy(samples: PackedShots, evidence: Evidence) -> float:
     """The mean number of errors that margin the checks or the logical qubits."""
     if not samples.odd.any():
         return 0.0
@@ -225,8 +225,8 @@ def _missing_shots(evidence: Evidence, side: np.ndarray) -> list[str]:
 
 
 def _from_one_side(
-    cut: Logicals, samples: BellSamples, data: list[Measured], rng: np.random.Generator
-) -> Estimate:
+    cut: Logicals, samples: PackedShots, data: list[Measured], rng: np.random.Generator
+) -> FittedSpectrum:
     """Without the other side, noise cannot be told from entanglement, so it is bounded."""
     evidence = Evidence(cut.algebra.generators(), cut.checks, samples, data)
     states = SideStates(cut.algebra, evidence.y_counts)
@@ -254,14 +254,14 @@ def _from_one_side(
 
 def estimate(
     cut: Logicals,
-    samples: BellSamples,
+    samples: PackedShots,
     data: list[Measured],
     calibrated: Calibrated,
     rng: np.random.Generator,
-) -> Estimate:
+) -> FittedSpectrum:
     """From the whole logical state if it can be fitted."""
     if not cut.algebra.generators():
-        return Estimate(np.ones(1), 0.0, 0.0, 0.0, [], [])
+        return FittedSpectrum(np.ones(1), 0.0, 0.0, 0.0, [], [])
     if cut.fits_whole:
         return _from_whole_state(cut, samples, data, calibrated, rng)
     return _from_one_side(cut, samples, data, rng)

@@ -12,7 +12,7 @@ from qiskit.primitives import BitArray, PubResult
 from ..._errors import InvalidInputError
 from ..._support.streams import fixed_stream
 from .._decoding.randomizations import stated_count
-from .._decoding.samples import read_shots
+from .._shots.objects import read_shots
 from .circuits import BELL, BELL_REGISTER
 
 

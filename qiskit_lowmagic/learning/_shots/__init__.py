@@ -1,0 +1,1 @@
+"""Shots in the forms that people keep them in."""
