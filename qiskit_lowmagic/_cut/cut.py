@@ -201,6 +201,8 @@ def plan_profile(state: LogicalState) -> list[Cut]:
 def region_algebra(state: Tracker, region: Sequence[int]) -> tuple[int, Algebra]:
     """The area, and the logical algebra M_A as physical operators inside the region."""
     qubits = np.array(region, np.int64)
-    found = classify(state.frame, list(set_bits(state.active)), region_rows(qubits), recipes=True)
+    found = classify(
+        state.frame, list(set_bits(state.active)), region_rows(qubits), combinations=True
+    )
     algebra = gram_schmidt(physical(found, LOGICAL, qubits, state.num_qubits))
     return _area(found, len(algebra.pairs) + len(algebra.centre)), algebra

@@ -32,12 +32,12 @@ class Elimination(NamedTuple):
     Attributes:
         kinds: ERROR, LOGICAL or STABILIZER.
         logicals: For each LOGICAL row, its action on the active qubits as a vector, X part first.
-        recipes: For each row, packed, the rows that were multiplied. Empty unless asked for.
+        combinations: For each row, packed, the rows that were multiplied. Empty unless asked for.
     """
 
     kinds: np.ndarray
     logicals: list[int]
-    recipes: np.ndarray
+    combinations: np.ndarray
 
 
 def region_rows(region: np.ndarray) -> np.ndarray:
@@ -46,14 +46,14 @@ def region_rows(region: np.ndarray) -> np.ndarray:
 
 
 def classify(
-    frame: Paulis, active: list[int], rows: np.ndarray, recipes: bool = False
+    frame: Paulis, active: list[int], rows: np.ndarray, combinations: bool = False
 ) -> Elimination:
     """Eliminate some rows of a frame in their order, so that every prefix is classified too."""
     idle_words = frame.x.shape[1]
     logical_words = word_count(2 * len(active))
     pivot_words = idle_words + logical_words
-    recipe_words = word_count(len(rows)) if recipes else 0
-    matrix = np.zeros((len(rows), pivot_words + recipe_words), np.uint64)
+    combination_words = word_count(len(rows)) if combinations else 0
+    matrix = np.zeros((len(rows), pivot_words + combination_words), np.uint64)
     columns = np.array(active, np.int64)
     idle = ~to_words(sum(1 << qubit for qubit in active), idle_words)
     for start in range(0, len(rows), _ROWS_AT_ONCE):
@@ -64,7 +64,7 @@ def classify(
         if active:
             copy_columns(x, columns, part, 64 * idle_words)
             copy_columns(frame.z[chosen], columns, part, 64 * idle_words + len(active))
-    if recipes:  # An identity matrix on the right records the row operations.
+    if combinations:  # An identity matrix on the right records the row operations.
         each = np.arange(len(rows))
         matrix[each, pivot_words + (each >> 6)] = ONE << (each & 63).astype(np.uint64)
 
@@ -75,8 +75,8 @@ def classify(
 
 
 def physical(found: Elimination, kind: int, region: np.ndarray, width: int) -> list[PauliString]:
-    """The unsigned operators of one kind, from the recipes of an elimination of `region_rows`."""
-    used = unpack(found.recipes[found.kinds == kind], 2 * len(region))
+    """The unsigned operators of one kind, from the combinations of an elimination of `region_rows`."""
+    used = unpack(found.combinations[found.kinds == kind], 2 * len(region))
     x, z = np.zeros((2, len(used), width), bool)
     x[:, region] = used[:, 0::2]
     z[:, region] = used[:, 1::2]

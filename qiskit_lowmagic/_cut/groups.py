@@ -61,7 +61,7 @@ class PureSource:
         """The unsigned physical operators."""
         qubits = np.array(region, np.int64)
         width = self.state.num_qubits
-        found = classify(self.state.frame, self._active, region_rows(qubits), recipes=True)
+        found = classify(self.state.frame, self._active, region_rows(qubits), combinations=True)
         # Each logical action is tagged with its physical operator, which follows the reduction.
         shift = 2 * len(self._active)
         rows = Span(

@@ -106,7 +106,7 @@ def sample(
 ) -> np.ndarray:
     """Row k holds the outcomes of Z on `qubits[k]`, for distinct qubits."""
     active = state.active_in_order()
-    found = classify(state.frame, active, 2 * np.array(qubits, np.int64) + 1, recipes=True)
+    found = classify(state.frame, active, 2 * np.array(qubits, np.int64) + 1, combinations=True)
     basis = Span(found.logicals).basis()
     size = (shots + 7) // 8  # Eight shots share each byte.
 
@@ -117,13 +117,13 @@ def sample(
 
     bits = rng.integers(256, size=(len(qubits), size), dtype=np.uint8)
     determined = np.flatnonzero(found.kinds != ERROR).tolist()
-    recipes = [to_int(found.recipes[k]) for k in determined]
-    physical = [PauliString(0, recipe).scattered(qubits) for recipe in recipes]
+    combinations = [to_int(found.combinations[k]) for k in determined]
+    physical = [PauliString(0, combination).scattered(qubits) for combination in combinations]
     images = tableau.conjugate(state.frame, tableau.from_strings(physical, state.words))
-    for k, recipe, image in zip(determined, recipes, images.strings()):
+    for k, combination, image in zip(determined, combinations, images.strings()):
         # Z_k times the `earlier` Zs is, up to a sign, the product of some of the basis.
         image = image.gathered(active)
-        earlier = list(set_bits(recipe ^ (1 << k)))
+        earlier = list(set_bits(combination ^ (1 << k)))
         parts = list(set_bits(coordinates(image.vector(len(active)), basis)))
         bits[k] = np.bitwise_xor.reduce(np.concatenate([bits[earlier], logical_bits[parts]]))
         if product(from_vector(basis[part], len(active)) for part in parts).phase != image.phase:

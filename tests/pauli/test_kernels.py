@@ -79,9 +79,9 @@ def test_elimination_finds_the_rank_of_every_prefix(n, few_rows, monkeypatch):
     leads = eliminate(rows, words)
     for stop in np.unique(np.linspace(1, len(table), 12).astype(int)):
         assert (leads[:stop] >= 0).sum() == oracles.gf2_rank(table[:stop])
-    recipes, reduced = bits.unpack(rows[:, words:], len(table)), bits.unpack(rows, n)
-    np.testing.assert_array_equal(recipes.astype(float) @ table % 2 == 1, reduced)
-    assert not np.triu(recipes, 1).any()
+    combinations, reduced = bits.unpack(rows[:, words:], len(table)), bits.unpack(rows, n)
+    np.testing.assert_array_equal(combinations.astype(float) @ table % 2 == 1, reduced)
+    assert not np.triu(combinations, 1).any()
     assert leads.tolist() == [int(row.argmax()) if row.any() else -1 for row in reduced]
 
 

@@ -7,7 +7,7 @@ A rotation is then one pass over the block, φ ← (cos(θ/2) − i·sin(θ/2)·
 projection that removes one qubit.
 
 Tracking alone can miss stabilizers, for example when two T gates make an S. So after a change the
-block is *reduced*: each stabilizer that `recovery.py` finds releases a qubit to the frame, and each
+block is *reduced*: each stabilizer that `search.py` finds releases a qubit to the frame, and each
 unentangled qubit becomes a block of its own. The search is exhaustive, so the number of active
 qubits is the exact nullity ν of Cao, Cheng and Zhou, arXiv:2510.06318.
 
@@ -31,7 +31,7 @@ from ..._pauli.tableau import transvect
 from ..._support import costs, tolerances
 from ..._support.memory import format_bytes, require
 from ..interface import LogicalState
-from . import recovery
+from . import search
 from .block import Block, merged
 from .forecast import forecast_overflow
 from .perturbed import Perturbation, check_drift
@@ -225,11 +225,11 @@ class BlockEvolution(LogicalState):
             return
         protects_small = self.post_selecting and not rounding
         tolerance = tolerances.NEAR_STABILIZER_ANGLE if protects_small else self.tolerance
-        support = recovery.new_support()
+        support = search.new_support()
         while block.qubits and (rounding or not block.keeps_small):
             self.meter.spend(2 * costs.AMPLITUDE_PASS * len(block.phi))
-            peak = recovery.survey(block.phi, support)
-            if stabilizer := recovery.stabilizer_of(block.phi, peak, support, tolerance):
+            peak = search.survey(block.phi, support)
+            if stabilizer := search.stabilizer_of(block.phi, peak, support, tolerance):
                 self._take_stabilizer(block, stabilizer, protects_small)
             elif not self._split_one(block, peak, support, protects_small):
                 return
@@ -247,30 +247,30 @@ class BlockEvolution(LogicalState):
         self._project(block, local)
 
     def _split_one(
-        self, block: Block, peak: int, support: recovery.Support, protects_small: bool
+        self, block: Block, peak: int, support: search.Support, protects_small: bool
     ) -> bool:
         """Make an unentangled qubit a block of its own. False if there is none."""
         phi = block.phi
         if len(block.qubits) == 1:
             return False
-        position = recovery.find_unentangled(phi, peak, support, tolerances.UNENTANGLED_ANGLE)
+        position = search.find_unentangled(phi, peak, support, tolerances.UNENTANGLED_ANGLE)
         if position < 0:
             near = tolerances.NEAR_STABILIZER_ANGLE
-            if protects_small and recovery.find_unentangled(phi, peak, support, near) >= 0:
+            if protects_small and search.find_unentangled(phi, peak, support, near) >= 0:
                 block.keeps_small = True
             return False
         if block.keeps_small:
             self._count_rounding(tolerances.MIN_STABILIZER_ANGLE)
-        own_phi, block.phi = recovery.split(phi, position, peak)
+        own_phi, block.phi = search.split(phi, position, peak)
         single = Block([block.qubits.pop(position)], own_phi)
         if block.perturbed is not None:
-            single.perturbed, block.perturbed = recovery.split(block.perturbed, position, peak)
+            single.perturbed, block.perturbed = search.split(block.perturbed, position, peak)
         self._register(single)
         return True
 
     def _reduce_single(self, block: Block) -> None:
         """Arithmetic circuits do little else, and calling kernels would take most of the time."""
-        angle, (x, z, phase) = recovery.nearest_stabilizer(*block.phi.tolist())
+        angle, (x, z, phase) = search.nearest_stabilizer(*block.phi.tolist())
         if angle <= self.tolerance:
             self._count_rounding(angle)
             qubit = block.qubits.pop()
