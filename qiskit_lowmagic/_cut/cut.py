@@ -4,16 +4,17 @@ For any state of a stabilizer code, and any region A,
 
     S(ρ_A) = area + S(ρ_a),
 
-where ρ_a is the logical state on the algebra M_A of the logical operators that fit inside A. The
-spectrum of ρ_A is that of ρ_a divided by 2^area, each value 2^area times.
+where ρ_a is the logical state on the algebra M_A of the logical operators that fit inside A.
+Entropies are in bits. The non-zero spectrum of ρ_A is that of ρ_a divided by 2^area, each value
+2^area times.
 
 1. `elimination.py` finds M_A, and the s stabilizer generators inside A.
 2. `components.py` splits M_A into independent components.
 3. `spectrum.py` finds the spectrum of each.
 
 The paper gets the area from a reference stabilizer state. Here it comes from counting. Let M_A have
-a pairs and c central elements. A Clifford unitary on A then puts s qubits in |0⟩, and ρ_a on a + c
-more. The others are maximally mixed, so
+`a` anticommuting pairs of generators, and `c` more that generate its centre. A Clifford unitary on
+A then puts s qubits in |0⟩, and ρ_a on a + c more. The others are maximally mixed, so
 
     area = |A| − s − (a + c).
 """
@@ -44,7 +45,7 @@ class Cut(NamedTuple):
 
     Attributes:
         bits: A bound on the entropy of ρ_a, for every logical state of the same code.
-        factors: The spectrum of ρ_a is the tensor product of theirs.
+        factors: One for each component. The spectrum of ρ_a is the tensor product of theirs.
     """
 
     state: LogicalState
@@ -132,8 +133,8 @@ class _GrowingAlgebra:
         others = ~(self._inside | (self._inside << width))
         basis = Span([*self._basis, *(vector & others for vector in vectors)]).basis()
         # Qubits that are wholly inside are set aside, which keeps the basis short.
-        letters = sum(vector for vector in basis if vector.bit_count() == 1)
-        whole = letters & (letters >> width)
+        single_paulis = sum(vector for vector in basis if vector.bit_count() == 1)
+        whole = single_paulis & (single_paulis >> width)
         self._inside |= whole
         self._basis = [vector for vector in basis if not vector & (whole | (whole << width))]
         known = {spectrum.component: spectrum for spectrum in self._spectra}
@@ -159,7 +160,7 @@ def _area(found: Elimination, size: int) -> int:
 def own_cuts(
     state: LogicalState, regions: Sequence[Sequence[int]], precise: bool = True
 ) -> dict[int, Cut]:
-    """The cuts that a state offers itself, by their places. It uses no code, so their area is 0."""
+    """The cuts that a state offers itself, by their index in `regions`. Their area term is 0."""
     if not isinstance(state, HasOwnCut):
         return {}
     cuts = {}

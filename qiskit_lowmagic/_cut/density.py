@@ -17,7 +17,7 @@ from .._support import tolerances
 from .._support.memory import check_lapack_size
 from .._support.threads import gram_threads
 
-# From so many rows on, a matrix goes to LAPACK by itself, and not in a stack of NumPy's.
+# From this many rows on, a matrix goes to LAPACK by itself, and not in a stack of NumPy's.
 _LAPACK_SIZE = 128
 # Within this of α = 1, the usual formula for a Rényi entropy loses digits.
 _NEAR_ONE = 0.1

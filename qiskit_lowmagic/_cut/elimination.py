@@ -9,8 +9,8 @@ product of such rows is one of three things:
 
 So write each row as [X part on the idle qubits | X and Z parts on the active ones], and eliminate
 from the left. A row's kind is told by where its pivot lies: in the first part, in the second, or
-nowhere. The LOGICAL rows generate the logical algebra M_A. This is Step 1 of Algorithm 1 in Cao,
-Cheng and Zhou, arXiv:2510.06318.
+nowhere. The LOGICAL rows generate the logical algebra M_A. This is Step 1 in the text on
+Algorithm 1 in Cao, Cheng and Zhou, arXiv:2510.06318.
 """
 
 from typing import NamedTuple

@@ -16,7 +16,7 @@ from .bounds import renyi_bound
 from .cut import Cut, own_cuts, plan_cut, plan_profile
 from .qubit import qubit_entropies
 
-# Sharing pays from so many regions of a kind.
+# Sharing pays from this many regions of a kind.
 _MANY = 4
 _Found = tuple[float, float]  # An entropy, and the bound on its error.
 

@@ -32,7 +32,7 @@ from .window.contraction import entered, halves
 from .window.plan import ENTER, TO_CENTRE, Plan, plan_window
 from .window.sizes import BYTES_PER_ENTRY
 
-# Shots go through the window together, as many as make a tensor of about so many entries.
+# Shots go through the window together, as many as make a tensor of about this many entries.
 _ENTRIES_AT_ONCE = 1 << 18
 
 

@@ -7,12 +7,14 @@ For an algebra with a pairs and c central elements,
 over its 2^(2a + c) Pauli operators. If the logical state is a product of small factors, each ⟨P⟩²
 is a product of one entry from the table of each factor. Most terms are zero, and are never visited:
 
-- As many factors as possible are chosen *free*: the sum runs over all their operators
-  independently, so it can skip the zeros of their tables. Their operators determine those of the
-  other, *fixed*, factors, which are packed into one integer, a *key*.
-- A qubit that one rotation made has ⟨P⟩ = 0 for one of its three letters. Among ν such qubits, the
-  free half leaves 3^(ν/2) terms of 2^ν. For a fixed one, that letter is numbered 3. So one test of
-  the key tells whether any of them makes the term zero.
+- Factors are chosen greedily to be *free*: the sum runs over all their operators independently, so
+  it can skip the zeros of their tables. Their operators determine those of the other, *fixed*,
+  factors, up to a few spare bits that are summed over too. The operators of the fixed factors are
+  packed into one integer, a *key*.
+- A qubit that one rotation made has ⟨P⟩ = 0 for one of X, Y and Z. A half cut of ν such qubits has
+  2^ν terms. About ν/2 qubits are free, and skipping their zeros leaves 3^(ν/2) terms.
+- For a fixed qubit, the operator with ⟨P⟩ = 0 gets the number 3. One test of the key's bits then
+  tells whether any fixed qubit makes the term zero.
 """
 
 import math
@@ -32,10 +34,10 @@ _Terms = tuple[np.ndarray, np.ndarray]
 
 _ZERO = tolerances.ZERO_SQUARE_IN_PURITY
 _KEY_BITS = 62
-# The innermost loop has about so many terms, which are tested in stretches.
+# The innermost loop has about this many terms, which are tested in stretches.
 _INNER_TERMS = 4096
 _STRETCH = 64
-# The tables of several fixed factors are multiplied out, up to so many entries.
+# The tables of several fixed factors are multiplied out, up to this many entries.
 _LOOKUP_ENTRIES = 1 << 12
 # The share of terms that survive one fixed qubit with a zero.
 _SURVIVAL = 3 / 4
@@ -89,7 +91,7 @@ def _sum(
 
 
 def _combined(choices: list[_Terms], least: float) -> _Terms:
-    """At least so many combinations of the last few lists, which are removed from `choices`."""
+    """At least this many combinations of the last few lists, which are removed from `choices`."""
     keys = np.zeros(1, np.int64)
     weights = np.ones(1)
     while choices and len(keys) < least:
@@ -124,7 +126,7 @@ def _columns(table: _Table) -> list[int]:
 
 
 def _freed_first(table: _Table) -> tuple[bool, float]:
-    """Single qubits fit most easily, and a table with many zeros saves the most."""
+    """A sort key: single qubits fit most easily, and a table with many zeros saves the most."""
     squares = table[1]
     return len(squares) != 4, float(np.mean(squares > _ZERO))
 

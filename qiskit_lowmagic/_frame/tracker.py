@@ -16,7 +16,7 @@ on the virtual qubits through the Pauli operator Q = C† Z C, and there are thr
    turns Q into ±σ_j. It joins the frame, and the rotation then only prepares qubit j, which becomes
    active, in a product with the rest.
 2. Otherwise Q acts on active qubits, and its Zs on idle ones are 1. The operation is applied to φ.
-   A measurement makes ±Q a stabilizer, so it can release one qubit, which becomes idle again.
+   A measurement makes ±Q a stabilizer. That lets one active qubit become idle, or be *released*.
 3. Or Q is a product of idle Zs, a stabilizer. A rotation is a phase, and an outcome is certain.
 
 So each rotation adds at most one active qubit, and their number bounds the nullity ν from above.
@@ -79,7 +79,7 @@ class Tracker:
         live: A bit mask of the virtual qubits that `discard_from` has not removed.
         outcomes: Those of all measurements and resets so far.
         random_outcomes: How many of them were not certain.
-        dropped: Twice a bound on the angle by which rounding has moved the state.
+        dropped: 2θ, where θ bounds the angle between this state and the unrounded one.
         post_selecting: Whether the outcomes of the running chunk are forced, and not drawn.
     """
 
@@ -154,7 +154,7 @@ class Tracker:
             self._activate(qubit, pauli, chunk.angles[argument])
             return index + 1
         pauli = PauliString(pauli.x, pauli.z & self.active, pauli.phase)
-        if not pauli.x | pauli.z:  # Case 3, which stops the loop only if the outcome is wrong.
+        if not pauli.x | pauli.z:  # Case 3, which stops the loop only for an impossible outcome.
             raise ImpossibleOutcome
         if not self._make_room(pauli, chunk, index):
             return index
@@ -205,7 +205,7 @@ class Tracker:
         """Turn a stabilizer S of φ into Z on `pivot`, which becomes idle.
 
         S must carry its sign, S|φ⟩ = +|φ⟩. After measuring P, it is `P.signed(outcome)`. The pivot
-        must be in the X part of S if there is one, as `pivot_of` is.
+        must be in the X part of S if there is one, and otherwise in its Z part, as `pivot_of` is.
 
         This changes only the frame: C ← C·(1 + K)/√2, for each of the anti-Hermitian Pauli
         operators K that it returns. To keep |Ψ⟩ as it is, the caller applies (1 − K)/√2 to φ for
@@ -228,7 +228,7 @@ class Tracker:
             self._tossed(count)
 
     def _tossed(self, count: int) -> None:
-        """So many outcomes were fair coins, which changed only the frame."""
+        """Record that `count` outcomes were fair coins, which changed only the frame."""
         self.random_outcomes += count
         self._amplify(0.5**count)
 
@@ -267,7 +267,7 @@ class Tracker:
         return True
 
     def settle(self) -> None:
-        """Finish any deferred work, before the state is read."""
+        """Finish deferred work, such as gates that wait to be fused, before the state is read."""
 
     def stabilizers(self) -> Paulis:
         """Signed generators of the tracked group, on the physical qubits."""

@@ -73,7 +73,7 @@ def copy_columns(source: np.ndarray, columns: np.ndarray, target: np.ndarray, st
 
 
 def word_count(bits: int) -> int:
-    """The words that hold so many bits; at least one."""
+    """The words that hold this many bits; at least one."""
     return max((bits + 63) >> 6, 1)
 
 

@@ -56,7 +56,7 @@ class Paulis(NamedTuple):
 
 
 def blank(count: int, words: int) -> Paulis:
-    """So many identities."""
+    """This many identities."""
     x = np.zeros((count, words), np.uint64)
     z = np.zeros((count, words), np.uint64)
     return Paulis(x, z, np.zeros(count, np.uint8))

@@ -9,13 +9,13 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-# Only regions of up to so many qubits try light cones before the shared evolution is refused.
+# Only regions of up to this many qubits try light cones before the shared evolution is refused.
 _SMALL_REGION_QUBITS = 8
 # The first budget of the shared evolution: this much, and some more for each entropy.
 _FIRST_SECONDS = 0.5
 SECONDS_PER_ENTROPY = 2e-3
 _GROWTH = 4
-# The light cones together get so many times the budget. What they find is kept between rounds.
+# The light cones together get this many times the budget. What they find is kept between rounds.
 _LIGHT_CONES_FACTOR = 16
 
 # A plain state vector beats any frame on a narrow circuit, if the rows are worth compiling it for.

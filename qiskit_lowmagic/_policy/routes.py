@@ -5,9 +5,12 @@ So the routes take turns, and the turn always goes to the one with the least *we
 
     weighed cost = delay + weight × (work done + some of the work that it foresees)
 
-The first to arrive wins, and by then no other has spent much more than it. A delay keeps a route
+The first to arrive wins, and by then no other has a much larger weighed cost. A delay keeps a route
 waiting while a better one may still be quick. A weight above 1 slows down a route that is unlikely
-to arrive, or whose answer would be worth less.
+to arrive, or whose answer would be worth less. Only an MPS foresees work. The weights can change on
+the way, and a route that would only repeat another's work waits for that one to end.
+
+These rules decide which route answers, and how soon. No answer is right or wrong because of them.
 """
 
 import math
@@ -16,10 +19,11 @@ from dataclasses import dataclass, field
 
 from .._support.meter import Meter
 
-# The name of the one route that has rules of its own. All others go by their method.
+# This route is known by its name. All others are known by their method.
 WHOLE_AMPLITUDES = "amplitudes of the whole state"
 
-# In seconds. Amplitudes of the whole state give the nullity too, so they get this long alone.
+# The unit of all delays, in seconds. Amplitudes of the whole state start at once, since they give
+# the nullity too. Trimmed amplitudes start after half of it, and an MPS after all of it.
 HEAD_START = 0.2
 # A route may pass the next by this factor, so that the turn does not change at every step.
 _OVERSHOOT = 1.05
@@ -29,7 +33,7 @@ _EXPECTS_REFUSAL_WEIGHT = 8
 # Amplitudes of the whole state, after their head start, if a trimmed program is also being tried.
 _UNTRIMMED_WEIGHT = 3
 
-# The Heisenberg method suits a region of up to so many qubits. Its delays are in head starts.
+# The Heisenberg method suits a region of up to this many qubits. Its delays are in head starts.
 _SMALL_REGION_QUBITS = 5
 _SMALL_REGION_DELAY = 0.75
 _SMALL_REGION_WEIGHT = 1.5
@@ -46,9 +50,9 @@ _PLANNING_WEIGHT = 2
 _WORSE_PLAN_WEIGHT = 8
 # The share of its foreseen work that counts against an MPS already.
 _FORESEEN_SHARE = 0.5
-# In bits of work. A plan must be this much better than one that is under way, to displace it.
+# In log₂ of work. A plan must be this much better than one that is under way, to displace it.
 _LATE_PLAN_PENALTY = 1
-# In bits of work. At equal scores, an MPS on the physical qubits is quicker than one under a frame.
+# In log₂ of work. At equal scores, an MPS with no frame is the quicker.
 _FRAME_PENALTY = 0.5
 
 

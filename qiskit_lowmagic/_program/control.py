@@ -17,7 +17,7 @@ from .._support.progress import Counter
 # A loop that can end by chance is given up once it has passed both of these limits.
 MIN_ITERATIONS = 1000
 MAX_LOOP_WORK = 3 * 10**7  # In Clifford gates.
-# A step that goes through Python counts as so many Clifford gates.
+# A step that goes through Python counts as this many Clifford gates.
 _PYTHON_STEP = 300
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _NAMED_CURVES = 8
 _NUMBERED_QUBITS = 160
 _LONGEST_STRAIGHT_LINE = 20
-# Laying out a graph takes up to so many rounds, and up to so many distances in all.
+# Laying out a graph takes up to this many rounds, and this many distances in all.
 _LAYOUT_ROUNDS = 300
 _LAYOUT_DISTANCES = 3 * 10**7
 # Points start this far off their places, and count as this far apart, so that none coincide.

@@ -4,7 +4,7 @@ from .._logical.amplitudes.state import AmplitudeState
 from .._policy.routes import WHOLE_AMPLITUDES
 from .route import Plan, Route
 
-# The whole state is evolved as long as its blocks have at most so many qubits.
+# The whole state is evolved as long as its blocks have at most this many qubits.
 _WIDEST_WHOLE_BLOCK = 20
 
 

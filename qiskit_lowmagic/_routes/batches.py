@@ -36,7 +36,7 @@ from .._support.checks import draw_seed
 
 # So few shots are quicker one by one, where the compiled loop takes their measurements.
 _FEW_SHOTS = 3
-# Shots are told apart by so many classical bits at a time, which leaves room in 64.
+# Shots are told apart by this many classical bits at a time, which leaves room in 64.
 _BITS_PER_KEY = 30
 _NO_CLBITS = np.empty(0, np.uint8)
 

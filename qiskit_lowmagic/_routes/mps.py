@@ -32,7 +32,7 @@ _ONE_CUT_SHARE = 0.9
 _WHOLE_STATE_SHARE = 0.25
 # Outcomes may amplify an error by this much more than fair coins would, before it is refused.
 _OUTCOME_MARGIN = 4
-# Clifford gates at the end go into the frame if there are more than so many for each qubit.
+# Clifford gates at the end go into the frame if there are more than this many for each qubit.
 _FINAL_GATES_PER_QUBIT = 3
 
 

@@ -21,7 +21,7 @@ from .goal import Goal, T
 from .options import Options
 from .route import Task
 
-# Rounding stands while it adds up to no more than so many times angle_tolerance.
+# Rounding stands while it adds up to no more than this many times angle_tolerance.
 _ROUNDINGS_ALLOWED = 1000
 # A run without rounding is worth a second or two, which blocks of 21 qubits take.
 _UNROUNDED_BYTES = 1 << 26

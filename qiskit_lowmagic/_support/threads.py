@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
-# A loop of up to so many steps runs on one thread.
+# A loop of up to this many steps runs on one thread.
 _SERIAL_STEPS = 1 << 17
 # A longer one is cut into 8 to 16 pieces, or into more if they would be longer than this.
 _LONGEST_PIECE = 1 << 22
@@ -110,5 +110,5 @@ def blas_threads_for(size: int) -> Any:
 
 
 def gram_threads(size: int) -> Any:
-    """A context for zherk, and for what LAPACK builds on it, with a result of so many rows."""
+    """A context for zherk, and for what LAPACK builds on it, with a result of this many rows."""
     return one_blas_thread() if size > _THREADED_GRAM else _NOTHING

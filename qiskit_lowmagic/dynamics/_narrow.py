@@ -73,7 +73,7 @@ def _bloch_lengths(psi: np.ndarray, lengths: np.ndarray) -> None:
 
 
 def bloch_lengths(ops: np.ndarray, angles: np.ndarray, width: int, ends: list[int]) -> np.ndarray:
-    """The length of each qubit's Bloch vector after so many operations, which must be unitary."""
+    """The length of each qubit's Bloch vector after this many operations, which must be unitary."""
     psi = np.zeros(1 << width, np.complex128)
     found = np.empty((len(ends), width))
     start = 0

@@ -85,7 +85,7 @@ def repeats(shots: np.ndarray, parts: list[np.ndarray]) -> bool:
 
 @dataclass(eq=False)
 class Job:
-    """A job whose shots have not arrived: so many for each of the named settings."""
+    """A job whose shots have not arrived: this many for each of the named settings."""
 
     names: list[str]
     shots: int

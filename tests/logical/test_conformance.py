@@ -123,6 +123,16 @@ def test_trajectories(method):
         assert found.item() == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_shots(method, seed):
+    circuit, _, _ = case(seed, measure=0)
+    chances = Statevector(circuit).probabilities()
+    circuit.measure_all()
+    job = lm.LowMagicSampler(seed, method=method).run([circuit], shots=2000)
+    counts = np.bincount(job.result()[0].data.meas.array.ravel(), minlength=len(chances))
+    assert counts / 2000 == pytest.approx(chances, abs=0.04)
+
+
 def contracted(sites):
     """The amplitudes of an MPS, with site k as bit k."""
     vector = np.ones((1, 1))

@@ -39,7 +39,7 @@ _LEAST_ALLOWANCE = tolerances.WINDOW_ROUNDING_WEIGHT / 10
 _UNCOUNTED_LOSS = 10 * tolerances.WINDOW_ROUNDING_WEIGHT
 # From so many entries on, a tensor that is on course to outgrow the memory is given up.
 _LARGE_ENTRIES = 1 << 20
-# A Gram matrix replaces the tensor once it would be at most so many times larger.
+# A Gram matrix replaces the tensor once it would be at most this many times larger.
 _GRAM_FACTOR = 4
 
 

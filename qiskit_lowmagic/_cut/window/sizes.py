@@ -14,7 +14,7 @@ from .plan import ENTER, TO_A, TO_CENTRE, TURN, Plan, Step
 BYTES_PER_ENTRY = 64
 # An index with fewer values is not worth compressing.
 SMALLEST_COMPRESSED = 8
-# Under a `max_bond`, the indices of the two sides and the centre keep so many values together.
+# Under a `max_bond`, the indices of the two sides and the centre keep this many values together.
 _TRUNCATED_VALUES = 1 << 14
 # A bound may be astronomical, and these keep it finite.
 _LARGEST_INDEX = 1e30

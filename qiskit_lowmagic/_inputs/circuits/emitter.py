@@ -33,11 +33,11 @@ from ..._support.memory import require
 from ..._support.tolerances import ANGLE_ROUNDING
 from ..noise.errors import Noise
 
-# Up to so many operations are copied as lists, which is quicker than as arrays.
+# Up to this many operations are copied as lists, which is quicker than as arrays.
 _SHORT = 64
 # A shorter program is too small to count against `max_memory`.
 _FEW_OPS = 1 << 20
-# Beyond so many radians, the remainder by a rounded π would be off.
+# Beyond this many radians, the remainder by a rounded π would be off.
 LARGE_ANGLE = 100
 _BYTES_PER_OP = 48  # Sixteen, and the copies made while a program is assembled and trimmed.
 _INDEXED = (RZ, MARK, NOISE)  # Their argument is no bit.

@@ -18,10 +18,10 @@ from .matrices import op_matrix
 # Stand-ins for control flow, on one qubit and on more.
 _LOCAL_CONTROL = READOUT + 1
 _JOINT_CONTROL = READOUT + 2
-# A swap is looked for among so many operations on its two wires.
+# A swap is looked for among this many operations on its two wires.
 _SWAP_OPS = 100
 _NO_WIRE = 0xFFFF
-BLOCK = 1 << 18  # So many operations are looked at together, to keep the scratch arrays small.
+BLOCK = 1 << 18  # This many operations are looked at together, to keep the scratch arrays small.
 
 
 class Fate(Enum):

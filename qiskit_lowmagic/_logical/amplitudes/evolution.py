@@ -38,9 +38,9 @@ from .perturbed import Perturbation, check_drift
 
 # A block is copied when it is merged or collapsed, so it needs room for two of itself.
 _BYTES_PER_AMPLITUDE = 32
-# A block of up to so many qubits is reduced after every rotation.
+# A block of up to this many qubits is reduced after every rotation.
 _ALWAYS_REDUCED_QUBITS = 10
-# A wider one is reduced before it merges or is measured, and otherwise after so many rotations.
+# A wider one is reduced before it merges or is measured, and otherwise after this many rotations.
 _ROTATIONS_BETWEEN_REDUCTIONS = 16
 # Growing past so many qubits takes seconds, so it is first checked that the end can be reached.
 _EARLY_REFUSAL_QUBITS = 23

@@ -14,7 +14,7 @@ from ..._errors import PrecisionError
 from ..._support import tolerances
 from ..._support.streams import fixed_stream
 
-# Each step takes so many random factors from a table, and starts further on than the last did.
+# Each step takes this many random factors from a table, and starts further on than the last did.
 _FACTORS = 1 << 12
 _STRIDE = 1237
 

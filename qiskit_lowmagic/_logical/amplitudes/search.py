@@ -5,9 +5,10 @@ The operator i^phase · X^x · Z^z stabilizes φ if, for every index j,
     φ[j ⊕ x] = i^phase · (−1)^(z·j) · φ[j].
 
 Take j to be the *peak*, the index of the largest amplitude. Then one comparison rules out most x.
-For the rest, the signs at a few more j, whose offsets from the peak span all non-zero amplitudes,
-fix z. A direct check then decides, and usually fails within a few entries. So all 4^k operators on
-k qubits are searched in about one pass, with no random numbers.
+The *offset* of an index j is j ⊕ peak. For the remaining x, take a few j whose offsets span those
+of all non-zero amplitudes. The signs there fix z. A direct check then decides, and usually fails
+within a few entries. So all 4^k operators on k qubits are searched in about one pass, with no
+random numbers.
 
 This finds the whole group STAB(Ψ) of Cao, Cheng and Zhou, arXiv:2510.06318, where tracking gives
 only a subgroup.
@@ -38,7 +39,7 @@ class Support(NamedTuple):
     """A basis for the indices of a block's non-zero amplitudes, relative to the peak.
 
     Attributes:
-        offsets: The basis. Each is the offset of an amplitude that is as large as it can be.
+        offsets: The basis, chosen greedily from the largest amplitudes.
         duals: `duals[j]` has odd overlap with `offsets[j]` alone.
         suspects: Indices at which recent candidates failed, and where the next is tried first.
     """
@@ -94,7 +95,7 @@ def survey(phi: np.ndarray, support: Support) -> int:
         floor = _BAND * ceiling
         # Negative k are the peak's neighbours. They come first, and are usually a basis already.
         for k in range(-width, len(phi)):
-            offset = k if k >= 0 else 1 << ~k
+            offset = k if k >= 0 else 1 << (-k - 1)
             if floor < _weight(phi[peak ^ offset]) <= ceiling:
                 rank = _extend(support, rank, width, offset)  # type: ignore
                 if rank == width:
@@ -211,7 +212,7 @@ def find_unentangled(phi: np.ndarray, peak: int, support: Support, tolerance: fl
         error = 0.0
         # Negative k are the basis of the support. Most other entries of a sparse block are zero.
         for k in range(-width, len(phi) // 2):
-            i = (peak ^ support.offsets[~k]) & ~bit if k < 0 else with_zero_bit(k, qubit)
+            i = (peak ^ support.offsets[-k - 1]) & ~bit if k < 0 else with_zero_bit(k, qubit)
             error += _weight(phi[i] * one - phi[i | bit] * zero)
             if error > allowed:
                 break

@@ -26,7 +26,7 @@ from .magic import stabilizer_renyi_bits
 
 # The vector on the virtual qubits, and two more during the change of basis.
 _STATE_VECTOR_BYTES_PER_AMPLITUDE = 48
-# Multiplying one block's values into a group's takes about so many passes over them.
+# Multiplying one block's values into a group's takes about this many passes over them.
 _PASSES_PER_BLOCK = 4
 
 

@@ -45,7 +45,7 @@ MAX_STEPS = 2 * 10**9
 _MAX_STRINGS = 1 << 24
 _FIRST_STRINGS = 64
 _STEPS_PER_CALL = 1 << 19
-# Beyond so many strings the sum outgrows the processor's cache, and each step counts as several.
+# Beyond this many strings the sum outgrows the processor's cache, and each step counts as several.
 _CACHED_STRINGS = 1 << 18
 _UNCACHED_FACTOR = 8
 # What packing the events costs, once for each question.

@@ -23,12 +23,12 @@ MAX_SECONDS = 1800
 _BYTES_PER_MATRIX_ENTRY = 96
 # A site holds two complex numbers for each pair of values of its bonds.
 _BYTES_PER_BOND_PAIR = 32
-# Below one part in so many of the memory, asking for room would cost more than it saves.
+# Below one part in this many of the memory, asking for room would cost more than it saves.
 _NEGLIGIBLE_PARTS = 64
 # The forecast is renewed after this much work, and some more for each bond that it looks at.
 _REVIEW_SECONDS = 0.004
 _REVIEW_SECONDS_PER_BOND = 1e-5
-# The factorizations per crossing start out as 1, as if so many of each had been seen.
+# The factorizations per crossing start out as 1, as if this many of each had been seen.
 _PRIOR_CROSSINGS = 100
 
 # An early refusal is considered from this bond dimension on, if the work ahead is at least this

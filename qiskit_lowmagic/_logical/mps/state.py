@@ -39,7 +39,7 @@ from .tracking import SiteTracker
 from .truncation import TruncationBudget
 
 _MAX_WAITING_OPS = 1 << 16
-# One pass over all bonds pays from so many cuts.
+# One pass over all bonds pays from this many cuts.
 _MANY_CUTS = 4
 _ZERO_SITE = np.array([[[1], [0]]], np.complex128)
 

@@ -1,6 +1,8 @@
 """Bell samples, packed so that one Pauli operator is judged on all shots at once.
 
-Two copies of a state are measured in the Bell basis, each qubit with its twin. That basis is the
+Two copies of a state are measured in the Bell basis, each qubit with its copy: a CX from the first
+to the second, and an H on the first. The first copy then reads u, and the second v.
+ That basis is the
 eigenbasis of every P ⊗ P, and of the SWAP of each pair. For a shot (u, v), and P = X^a Z^b up to a
 phase,
 
@@ -18,7 +20,7 @@ from ..._errors import InvalidInputError
 from ..._pauli.bits import pack, set_bits, unpack
 from ..._pauli.strings import PauliString
 
-# A purity is told from zero by so many standard deviations.
+# A purity is told from zero by this many standard deviations.
 PURITY_SIGMAS = 4
 
 
@@ -30,7 +32,7 @@ def count(shots: np.ndarray) -> int:
 class PackedShots:
     """Shots (u, v) of the Bell circuit. Sets of shots are packed rows with one bit for each shot.
 
-    Twirled shots come with the number of each one's randomization.
+    Twirled shots come with a label for each one's random circuit; see `randomizations.py`.
     """
 
     def __init__(self, shots: np.ndarray, randomizations: np.ndarray | None = None) -> None:
@@ -72,7 +74,7 @@ class PackedShots:
         return np.bitwise_xor.reduce(self.columns[rows])
 
     def violations(self, pauli: PauliString) -> np.ndarray:
-        """The shots on which the operator's sign is −1, as it never is for a stabilizer."""
+        """The shots on which P ⊗ P is −1, as it never is for a stabilizer."""
         found = self.parities(pauli)
         return found ^ self.every if (pauli.x & pauli.z).bit_count() & 1 else found
 

@@ -17,7 +17,7 @@ from .bell import PackedShots, count
 # The standard deviations of a significant excess, and of the upper limit on one.
 _SIGMAS = 5
 _LIMIT_SIGMAS = 3
-# With no violation seen, so many are still plausible.
+# With no violation seen, this many are still plausible.
 _UNSEEN_VIOLATIONS = 3
 # Noise makes about as many odd violations as even ones, and never so few as one in this many.
 _EVEN_PER_ODD = 3

@@ -32,7 +32,7 @@ _HELD_OUT = 0.25
 _MIN_SHOTS = 48
 # The least score of a generator.
 _MIN_SCORE = 0.5
-# It must lead the best rejected operator by so many standard deviations, and under noise by this.
+# It must lead the best rejected operator by this many standard deviations, and under noise by this.
 _GAP_SIGMAS = 3
 _MIN_NOISY_GAP = 0.05
 # Among the shots that agree with the group, a lower purity may hide more stabilizers.

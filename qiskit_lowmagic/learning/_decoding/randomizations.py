@@ -32,7 +32,7 @@ def stated_count(result: Any) -> int | None:
 
 
 def concatenated(sizes: Sequence[int], parts: Sequence[np.ndarray | None]) -> np.ndarray | None:
-    """The labels for several sets of so many shots, which share no randomization."""
+    """The labels for several sets of this many shots, which share no randomization."""
     if all(part is None for part in parts):
         return None
     labels = []
@@ -44,7 +44,7 @@ def concatenated(sizes: Sequence[int], parts: Sequence[np.ndarray | None]) -> np
 
 
 def labelled(sizes: Sequence[int], counts: Sequence[int | None]) -> np.ndarray | None:
-    """The labels for several jobs, which had so many shots and so many randomizations.
+    """The labels for several jobs, which had this many shots and randomizations.
 
     The shots of one randomization are next to each other.
     """

@@ -33,7 +33,7 @@ _DRAWN_DIMENSION = 14
 EXHAUSTIVE_DIMENSION = 18
 _CANDIDATES = 64
 MAX_TRIALS = 1500
-# A round draws so many more shots than there are generators, since some add nothing new.
+# A round draws this many more shots than there are generators, since some add nothing new.
 _SPARE_SHOTS = 128
 # After so many times the mean number of draws, a stabilizer has turned up but for a chance of e^−8.
 _MEAN_WAITS = 8

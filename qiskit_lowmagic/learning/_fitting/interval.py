@@ -34,7 +34,7 @@ _LEAST_SHARE = 0.55  # The largest eigenvalue of a state in which one pure state
 _SIGMAS = 2
 # A fit whose log-likelihood is within this of the best cannot be ruled out.
 _AS_GOOD = 8
-# A fit is doubted if its misfit is so many standard deviations above those of the simulations.
+# A fit is doubted if its misfit is this many standard deviations above those of the simulations.
 _MISFIT_SIGMAS = 8
 # Real noise is never quite that of the model. This much misfit is allowed for each faulty shot.
 _MISFIT_PER_ERROR = 0.1
@@ -205,7 +205,7 @@ def _from_whole_state(
 
 
 def _errors_in_a_copy(samples: PackedShots, evidence: Evidence) -> float:
-    """The mean number of errors that margin the checks or the logical qubits."""
+    """The mean number of errors that reach the checks or the logical qubits."""
     if not samples.odd.any():
         return 0.0
     purity = evidence.scores().sum() / math.sqrt(len(evidence.bell_signs))

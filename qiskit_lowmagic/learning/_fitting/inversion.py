@@ -66,7 +66,7 @@ class Path:
         return self._solve(lambda point: float(entropy_of(self._weights(point).ravel())) - entropy)
 
     def explaining(self, fitted: float, errors: np.ndarray, sigmas: float) -> np.ndarray:
-        """The state for which a fitted entropy is so many standard deviations above the mean."""
+        """The state for which a fitted entropy is this many standard deviations above the mean."""
 
         def excess(point: float) -> float:
             entropies = entropy_of(self._states.weights(self._state(point) + errors))

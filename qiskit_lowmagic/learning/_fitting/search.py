@@ -22,7 +22,7 @@ from .states import WholeStates
 from .walsh import transformed
 
 _RANDOM_STARTS = 12
-# Up to so many qubits a start is cheap, and a wrong fit can pass, so at least so many are made.
+# Up to this many qubits a start is cheap, and a wrong fit can pass, so at least these are made.
 _FEW_QUBITS = 5
 _STARTS_FOR_FEW = 4
 _REPEATS = 2  # The times that the same minimum must come up again, to end the search.

@@ -1,4 +1,4 @@
-"""Two copies of a one-dimensional circuit on one line, with each qubit beside its twin.
+"""Two copies of a one-dimensional circuit on one line, with each qubit beside its copy.
 
 The pairs lie as A₀B₀ B₁A₁ A₂B₂ …, so one copy has the even links and the other the odd. A swap
 within the pairs exchanges those roles. So the copies run one layer apart, at one swap a layer.

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 _FIELDS = ("num_randomizations", "shots_per_randomization")
-# Left to itself, the sampler makes up to so many randomizations, of at least so many shots.
+# Left to itself, the sampler makes up to this many randomizations, of at least this many shots.
 _DEFAULT_RANDOMIZATIONS = 32
 _DEFAULT_LEAST_SHOTS = 64
 
@@ -30,14 +30,14 @@ class Twirling:
         return count if isinstance(count, int) else math.ceil(shots / each), each
 
     def billed(self, shots: int) -> int:
-        """The shots that a circuit would get if it asked for so many."""
+        """The shots that a circuit would get if it asked for this many."""
         return math.prod(self._split(shots)) if self._is_on else shots
 
     def _count(self, shots: int) -> int:
         return min(self._split(shots)[0], shots)
 
     def randomizations(self, shots: int) -> int | None:
-        """How many a circuit gets `within` so many shots. None if there is no twirling."""
+        """How many a circuit gets `within` this many shots. None if there is no twirling."""
         return self._count(shots) if self._is_on else None
 
     def affordable(self, shots: int) -> int:

@@ -17,7 +17,7 @@ from .values import FLOAT, INT, Fault, NotConstant, Type, Value, cast
 
 _DECLARATIONS = (ast.ClassicalDeclaration, ast.ConstDeclaration, ast.AliasDeclaration)
 _MAX_WHILE = 10**5
-# A `for` of up to so many iterations is always unrolled.
+# A `for` of up to this many iterations is always unrolled.
 _UNROLLED = 16
 # `len` overflows on a longer range.
 _LONGEST_RANGE = 10**18
