@@ -35,6 +35,7 @@ from ._routes.pipeline import Evolved, evolve
 from ._routes.shots import BatchedShots, SeparateShots, SharedShots
 from ._support import tolerances
 from ._support.checks import Seed, check_integer, draw_seed, generator
+from ._support.memory import data_limited_to, require_for_data
 from ._support.warn import warn
 
 
@@ -165,6 +166,9 @@ class LowMagicSampler(BaseSamplerV2):
 
     def _run_pub(self, pub: SamplerPub) -> SamplerPubResult:
         circuit = pub.circuit
+        needed = pub.size * pub.shots * circuit.num_clbits
+        with data_limited_to(self._settings["max_memory"]):
+            require_for_data(needed, f"Holding {pub.size * pub.shots:,} shots")
         bits = np.empty((*pub.shape, pub.shots, circuit.num_clbits), bool)
         dropped = 0.0
         distance = 0.0

@@ -502,7 +502,7 @@ class LowMagicState:
             All 2ⁿ amplitudes, up to a global phase.
 
         Raises:
-            TooMuchMagicError: They do not fit in memory.
+            SizeLimitError: They do not fit in memory.
         """
         return Statevector(self._held.as_amplitudes().physical_amplitudes())
 

@@ -165,3 +165,17 @@ def test_the_errors_tell_size_from_precision_and_magic():
     unlikely.measure(0, 0)
     forced = {"outcomes": [1], "final_measurements": "keep", "method": "heisenberg"}
     assert issubclass(refusal(unlikely, **forced), lm.PrecisionError)
+
+
+def test_results_too_large_and_work_too_long_have_their_own_errors():
+    with pytest.raises(lm.SizeLimitError):
+        lm.LowMagicState(QuantumCircuit(60)).to_statevector()
+
+    measured = QuantumCircuit(100)
+    measured.measure_all()
+    with pytest.raises(lm.SizeLimitError, match="shots"):
+        lm.LowMagicSampler().run([measured], shots=10**12)
+
+    generic = oracles.random_circuit(17, 900, np.random.default_rng(0), magic=0.5)
+    with pytest.raises(lm.TimeLimitError):
+        lm.LowMagicState(generic, method="amplitudes").stabilizer_renyi_entropy()

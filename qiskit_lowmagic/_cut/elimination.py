@@ -75,7 +75,7 @@ def classify(
 
 
 def physical(found: Elimination, kind: int, region: np.ndarray, width: int) -> list[PauliString]:
-    """The unsigned operators of one kind, from the combinations of an elimination of `region_rows`."""
+    """The unsigned operators of one kind, from an elimination of `region_rows`."""
     used = unpack(found.combinations[found.kinds == kind], 2 * len(region))
     x, z = np.zeros((2, len(used), width), bool)
     x[:, region] = used[:, 0::2]

@@ -11,6 +11,10 @@ class HeisenbergRoute(Route):
     method = "heisenberg"
     title = "the Heisenberg method"
 
+    @classmethod
+    def name(cls) -> str:
+        return cls.title
+
     def zero_state(self, plan: Plan) -> HeisenbergState:
         return HeisenbergState(plan.program.num_wires, self.task.options.max_memory)
 

@@ -104,7 +104,9 @@ class _Row:
         largest = max(map(len, request.regions))
         for budgets in policy.rounds(self.table.entropy.size, largest, bool(request.pairs)):
             if self._by_shared_evolution(budgets.shared):
-                _LOG.info("The regions shared one evolution, within %.3g s.", budgets.shared)
+                _LOG.info(
+                    "The regions shared one evolution, on a budget of %.3g s.", budgets.shared
+                )
                 self.reasons.clear()
                 return
             if self._by_light_cones(policy.UNLIMITED if self.refusal else budgets):

@@ -28,7 +28,9 @@ def _copy_includes(
         if found[1] == "qelib1.inc" or path is None:
             return found[0]  # Qiskit has the first built in, and reports the second with its line.
         if path in including or len(texts) > MAX_INCLUDES:
-            raise InvalidInputError(f"{found[1]} includes itself, or is included without end.")
+            raise InvalidInputError(
+                f"{found[1]} includes itself, or there are more than {MAX_INCLUDES:,} includes."
+            )
         inner = without_comments(read_bytes(path))
         inner = _copy_includes(inner, folder, scratch, texts, [*including, path])
         target = scratch / str(len(texts)) / re.sub(r"[^\w.-]", "_", path.name, flags=re.ASCII)

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from ..._errors import TooMuchMagicError
+from ..._errors import TimeLimitError
 from ..._pauli.dense import walsh
 from ..._support import tolerances
 
@@ -27,7 +27,7 @@ def stabilizer_renyi_bits(phi: np.ndarray, alpha: float) -> float:
     if alpha == math.inf:
         return 0.0
     if width > MAX_WIDTH:
-        raise TooMuchMagicError(
+        raise TimeLimitError(
             f"The stabilizer Rényi entropy of a block of {width} logical qubits takes 4^{width} "
             f"expectation values, and the limit is 4^{MAX_WIDTH}. The nullity bounds it from above."
         )

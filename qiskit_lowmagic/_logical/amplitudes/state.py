@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._errors import SizeLimitError
 from ..._pauli import dense
 from ..._pauli.basis import change_basis
 from ..._pauli.bits import set_bits
@@ -108,7 +109,7 @@ class AmplitudeState(BlockEvolution, HasAmplitudes, HasMps, HasMagic):
         """The state vector of |Ψ⟩, up to a global phase."""
         count = self.num_qubits
         needed = _STATE_VECTOR_BYTES_PER_AMPLITUDE << count
-        require(needed, self.max_memory, f"A state vector of {count} qubits")
+        require(needed, self.max_memory, f"A state vector of {count} qubits", SizeLimitError)
         active = self.active_in_order()
         virtual = np.zeros(1 << count, np.complex128)
         virtual[: 1 << len(active)] = self.amplitudes(active) if active else 1

@@ -108,7 +108,7 @@ class Reader:
             raise Fault(f"cannot find '{name}'. Put it beside the file")
         self._includes += 1
         if path in self._chain or self._includes > MAX_INCLUDES:
-            raise Fault(f"{name} includes itself, or is included without end")
+            raise Fault(f"{name} includes itself, or there are more than {MAX_INCLUDES:,} includes")
         self._chain.append(path)
         self._read(without_comments(read_bytes(path)), f"{path.name} (included by {self._name})")
         self._chain.pop()
