@@ -10,6 +10,7 @@ from pathlib import Path
 import psutil
 
 from . import (
+    bell,
     calibration,
     coverage,
     devices,
@@ -17,6 +18,7 @@ from . import (
     files,
     learning,
     mixed,
+    one_copy,
     peers,
     reach,
     speed,
@@ -68,6 +70,11 @@ SECTIONS = {
     "noiseless": calibration.noiseless,
     "noisy": calibration.noisy,
     "hard": calibration.hard_cases,
+    "regions": one_copy.many_regions,
+    "single": one_copy.families_report,
+    "lattices": one_copy.wide,
+    "estimates": bell.coverage,
+    "cuts": bell.speed,
     "wide": devices.wide,
     "noise": learning.noise,
     "transition": transition.report,

@@ -48,6 +48,7 @@ class Case(NamedTuple):
     sampler: BaseSamplerV2
     shots: int
     truth: float
+    made: QuantumCircuit | None = None  # The circuit with any coherent errors.
 
 
 class Outcome(NamedTuple):
@@ -103,7 +104,7 @@ def _with_channel(kind, circuit, rng):
 
 
 @cache
-def _device(name):
+def fake_device(name):
     return getattr(fake_provider, name)()
 
 
@@ -118,7 +119,7 @@ def _region(n, rng):
     return sorted(rng.permutation(n)[:size].tolist())
 
 
-def _entropy(circuit, region):
+def entropy_of(circuit, region):
     if circuit.num_qubits > _DENSE_QUBITS:
         return lm.entanglement(circuit, region).entropy
     return float(entropy(partial_trace(Statevector(circuit), region)))
@@ -137,8 +138,8 @@ def draw(family, noise_name, seed, shots=None, most=None):
     if noise_name in CHANNELS:
         sampler, made = _with_channel(noise_name, circuit, rng)
     else:
-        sampler = lm.LowMagicSampler(rng, backend=noise_name and _device(noise_name))
-    return Case(circuit, region, sampler, shots or drawn, _entropy(made, region))
+        sampler = lm.LowMagicSampler(rng, backend=noise_name and fake_device(noise_name))
+    return Case(circuit, region, sampler, shots or drawn, entropy_of(made, region), made)
 
 
 def judged(result, truth, shots):
@@ -147,8 +148,8 @@ def judged(result, truth, shots):
     return Outcome(result.entropy - truth, covers, (high - low) / 2, result.reliable, shots)
 
 
-def learned(case, seed):
-    experiment = Experiment(case.circuit, case.region, shots=case.shots, seed=seed)
+def learned(case, seed, copies=2):
+    experiment = Experiment(case.circuit, case.region, shots=case.shots, seed=seed, copies=copies)
     experiment.run(case.sampler)
     return judged(experiment.entanglement(), case.truth, case.shots)
 
@@ -170,21 +171,21 @@ def _growth(family, noise_name, seed):
     return growth(draw(family, noise_name, seed, shots), seed)
 
 
-def _in_parallel(function, arguments):
+def in_parallel(function, arguments):
     return Parallel(2)(delayed(function)(*args) for args in arguments)
 
 
-def _cells(outcomes):
+def cells(outcomes):
     """How many are reliable; and of those, how many cover, and their error and interval."""
     reliable = [found for found in outcomes if found.reliable]
-    cells = [f"{len(reliable)} of {len(outcomes)}", sum(found.covers for found in reliable)]
+    counts = [f"{len(reliable)} of {len(outcomes)}", sum(found.covers for found in reliable)]
     if not reliable:
-        return [*cells, "", ""]
+        return [*counts, "", ""]
     errors, reaches = np.array([(abs(found.error), found.reach) for found in reliable]).T
-    return [*cells, f"{errors.mean():.3f}", f"± {np.median(reaches):.3f}"]
+    return [*counts, f"{errors.mean():.3f}", f"± {np.median(reaches):.3f}"]
 
 
-_CELLS = ["Reliable", "Covered", "Mean error", "Interval"]
+CELLS = ["Reliable", "Covered", "Mean error", "Interval"]
 
 
 def noiseless(_images):
@@ -192,31 +193,31 @@ def noiseless(_images):
     for family in FAMILIES:
         seeds = range(FIRST_SEED, FIRST_SEED + _NOISELESS_RUNS + _BIAS_RUNS)
         budgets = [None] * _NOISELESS_RUNS + [10**5] * _BIAS_RUNS
-        outcomes = _in_parallel(run, [(family, None, *args) for args in zip(seeds, budgets)])
+        outcomes = in_parallel(run, [(family, None, *args) for args in zip(seeds, budgets)])
         enough = [found.reliable for found in outcomes if found.shots >= 10**4]
         bias = np.mean([found.error for found in outcomes[_NOISELESS_RUNS:]])
-        rows.append([family, *_cells(outcomes), f"{sum(enough)} of {len(enough)}", f"{bias:+.3f}"])
-    return table(["No noise", *_CELLS, "Reliable from 10⁴ shots", "Bias at 10⁵ shots"], rows)
+        rows.append([family, *cells(outcomes), f"{sum(enough)} of {len(enough)}", f"{bias:+.3f}"])
+    return table(["No noise", *CELLS, "Reliable from 10⁴ shots", "Bias at 10⁵ shots"], rows)
 
 
 def noisy(_images):
     seeds = range(FIRST_SEED, FIRST_SEED + _RUNS_OF_EACH_NOISE * len(NOISES))
     cases = [(family, NOISES[seed % len(NOISES)], seed) for family in FAMILIES for seed in seeds]
-    outcomes, tables = _in_parallel(run, cases), []
+    outcomes, tables = in_parallel(run, cases), []
     for title, column, names in (("With noise", 0, FAMILIES), ("The same runs", 1, NOISES)):
         rows = []
         for name in names:
             chosen = [found for case, found in zip(cases, outcomes) if case[column] == name]
             label = f"`{name}`" if name in DEVICES else name[0].upper() + name[1:]
-            rows.append([label, *_cells(chosen)])
-        tables.append(table([title, *_CELLS], rows))
+            rows.append([label, *cells(chosen)])
+        tables.append(table([title, *CELLS], rows))
     return "\n\n".join(tables)
 
 
 def _on_fez(circuit, shots, seed):
     region = list(range(circuit.num_qubits // 2))
-    sampler = lm.LowMagicSampler(seed, backend=_device("FakeFez"))
-    return learned(Case(circuit, region, sampler, shots, _entropy(circuit, region)), seed)
+    sampler = lm.LowMagicSampler(seed, backend=fake_device("FakeFez"))
+    return learned(Case(circuit, region, sampler, shots, entropy_of(circuit, region)), seed)
 
 
 def hard_cases(_images):
@@ -226,14 +227,14 @@ def hard_cases(_images):
     cases["4 × 4 cluster state with T·H on qubit 5"] = (cluster, 40_000)
     cases["The same"] = (cluster, 200_000)
     for name, (circuit, shots) in cases.items():
-        outcomes = _in_parallel(_on_fez, [(circuit, shots, FIRST_SEED + k) for k in range(8)])
+        outcomes = in_parallel(_on_fez, [(circuit, shots, FIRST_SEED + k) for k in range(8)])
         errors = [f"{abs(found.error):.3f}" for found in outcomes if found.reliable]
-        rows.append([name, f"{shots:,}", *_cells(outcomes), max(errors, default="")])
+        rows.append([name, f"{shots:,}", *cells(outcomes), max(errors, default="")])
     kinds = list(itertools.product(FAMILIES, (None, *NOISES)))
-    ratios = _in_parallel(_growth, [(*kind, FIRST_SEED + k) for k, kind in enumerate(kinds)])
+    ratios = in_parallel(_growth, [(*kind, FIRST_SEED + k) for k, kind in enumerate(kinds)])
     ratios = [ratio for ratio in ratios if ratio is not None]
     return (
-        f"{table(['On `FakeFez`', 'Shots', *_CELLS, 'Worst error'], rows)}\n\n"
+        f"{table(['On `FakeFez`', 'Shots', *CELLS, 'Worst error'], rows)}\n\n"
         f"With five times the shots, an interval is {np.median(ratios):.2f} times as wide in the "
         f"median and at most {max(ratios):.2f} times, over {len(ratios)} reliable pairs of runs."
     )

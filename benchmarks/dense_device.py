@@ -10,7 +10,7 @@ from qiskit_aer import AerSimulator
 from scipy.linalg import hadamard
 
 
-class _Job:
+class Job:
     def __init__(self, results):
         self._results = results
 
@@ -30,11 +30,11 @@ def _one_copy(circuit):
     return copy
 
 
-def _bell_chances(rho):
-    """Entry u + v·2ⁿ is Σ (−1)^(u·d) ρ[k, k⊕d] ρ[k⊕v, k⊕v⊕d] / 2ⁿ, over k and d."""
+def bell_chances(rho, sigma):
+    """Entry u + v·2ⁿ is Σ (−1)^(u·d) ρ[k, k⊕d] σ[k⊕v, k⊕v⊕d] / 2ⁿ, over k and d."""
     k = np.arange(len(rho))
-    shifted = rho[k[:, None], k[:, None] ^ k]
-    sums = np.array([(shifted * shifted[k ^ v]).sum(axis=0) for v in k])
+    first, second = (state[k[:, None], k[:, None] ^ k] for state in (rho, sigma))
+    sums = np.array([(first * second[k ^ v]).sum(axis=0) for v in k])
     return (sums.real @ hadamard(len(rho))).reshape(-1) / len(rho)
 
 
@@ -56,7 +56,7 @@ class DenseDevice(BaseSamplerV2):
         gates = _one_copy(circuit) if is_bell else circuit.remove_final_measurements(inplace=False)
         gates.save_density_matrix()
         rho = np.asarray(self._simulator.run(gates, shots=1).result().data()["density_matrix"])
-        chances = np.maximum(_bell_chances(rho) if is_bell else rho.diagonal().real, 0)
+        chances = np.maximum(bell_chances(rho, rho) if is_bell else rho.diagonal().real, 0)
         return chances / chances.sum()
 
     def _sample(self, circuit, shots):
@@ -70,4 +70,4 @@ class DenseDevice(BaseSamplerV2):
         return SamplerPubResult(DataBin(**{circuit.cregs[0].name: samples}))
 
     def run(self, pubs, *, shots=None):
-        return _Job([self._sample(circuit, count) for circuit, _, count in pubs])
+        return Job([self._sample(circuit, count) for circuit, _, count in pubs])

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ._inputs.files import from_stim, load_circuit
     from ._mixed import MixedState
     from ._passes import EntanglementAnalysis, StabilizerTracking
+    from ._results.estimate import Estimate
     from ._results.result import EntanglementResult
     from ._results.spectrum import Spectrum
     from ._sampler import LowMagicSampler
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 __all__ = [
     "EntanglementAnalysis",
     "EntanglementResult",
+    "Estimate",
     "InvalidInputError",
     "LogicalOperators",
     "LowMagicError",
@@ -55,6 +57,7 @@ __all__ = [
 _MODULES = {
     "EntanglementAnalysis": "_passes",
     "EntanglementResult": "_results.result",
+    "Estimate": "_results.estimate",
     "InvalidInputError": "_errors",
     "LogicalOperators": "_state",
     "LowMagicError": "_errors",

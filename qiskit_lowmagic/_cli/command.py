@@ -13,9 +13,9 @@ from .._support import storage
 from .._support.checks import check_alpha
 from .._support.memory import data_limited_to
 from .._support.warn import showing_notes
-from . import result, sweep
+from . import result, samples, sweep
 from .flags import SWEEP_FLAGS, as_flags, make_parser
-from .inputs import read_circuit, read_input, result_from_data
+from .inputs import Kind, kind_of, read_circuit, read_input, read_result
 from .outputs import check_outputs
 
 _BAD_INPUT = 2
@@ -27,8 +27,12 @@ def _run(args: argparse.Namespace) -> None:
     alphas = [check_alpha(alpha) for alpha in args.renyi or ()]
     check_outputs(args)
     given = read_input(args.file)
-    if (found := result_from_data(given, args)) is not None:
-        result.show(found, None, alphas, args)
+    kind = kind_of(given)
+    if kind is Kind.RESULT:
+        result.show(read_result(given, args), None, alphas, args)
+        return
+    if kind is Kind.SAMPLES:
+        samples.run(given, args)
         return
     if any(getattr(args, flag) is not None for flag in SWEEP_FLAGS):
         sweep.run(given, args)

@@ -20,6 +20,7 @@ OPTIONS = (
     "max_memory",
 )
 SWEEP_FLAGS = ("each", "times", "bind", "draw", "csv", "workers", "checkpoint")
+SAMPLE_FLAGS = ("num_bits", "order", "pairing", "pub", "mutual_information", "magic", "postselect")
 CIRCUIT_FLAGS = ("region", "negativity", "profile", "ignore_layout", *OPTIONS, *SWEEP_FLAGS)
 _OPTION_NAMES = re.compile(
     r"(?<=[ (])(final_measurements|angle_tolerance|max_(?:error|bond|memory)|num_bits)"
@@ -34,7 +35,12 @@ _AS_FLAGS = {
     "samples is": "--draw is",
     "snapshots is": "--times is",
     "snapshots must": "--times must",
-    "a and b overlap": "--region and --negativity overlap",
+    "a and b overlap": "--region and the other region overlap",
+    "give that as pub": "give that as --pub",
+    "pub is": "--pub is",
+    "order='big'": "--order big",
+    "pairing='halves'": "--pairing halves",
+    "pairing='neighbours'": "--pairing neighbours",
 }
 
 
@@ -78,18 +84,39 @@ def _add_sweep_flags(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint", metavar="FILE", help="keeps finished rows, and resumes from them")
 
 
+def _add_sample_flags(parser: argparse.ArgumentParser) -> None:
+    about = "With --region, --profile or --magic, estimates are printed in place of the group."
+    add = parser.add_argument_group("Bell samples", about).add_argument
+    add("--order", choices=["little", "big"], help="bit 0 on the right (default), or on the left")
+    add(
+        "--pairing",
+        choices=["halves", "neighbours"],
+        help="qubit j has the bits j and n+j (default), or 2j and 2j+1",
+    )
+    add("--num-bits", type=int, metavar="N", help="bits in a shot, if shots are numbers")
+    add("--pub", type=int, metavar="K", help="which circuit of a result that holds several")
+    add("--mutual-information", metavar="REGION", help="that of --region with this region")
+    add("--magic", action="store_true", default=None, help="M3 and the Bell magic")
+    add(
+        "--postselect",
+        action="append",
+        metavar="PAULIS",
+        help="keep the shots that agree with stabilizers, such as IZZ,ZZI",
+    )
+
+
 def make_parser() -> argparse.ArgumentParser:
     """The parser of all flags. One that is not given is None."""
     parser = _Parser(
         prog="qiskit-lowmagic",
-        description="The entanglement of a circuit, or stabilizers from Bell samples.",
+        description="The entanglement of a circuit, or of the state behind some Bell samples.",
         epilog="Exit status: 0 for success, 2 for bad input, 3 for too much magic or a size limit.",
     )
     add = parser.add_argument
     add(
         "file",
         metavar="FILE",
-        help="OpenQASM 2 or 3, Stim, QPY, counts or a saved result; - is stdin",
+        help="OpenQASM 2 or 3, Stim, QPY, Bell samples or a saved result; - is stdin",
     )
     add(
         "--region",
@@ -135,13 +162,11 @@ def make_parser() -> argparse.ArgumentParser:
         help="such as 4G (default: half of what there is)",
     )
     add(
-        "--num-bits", type=int, metavar="N", help="bits in a shot, for counts with hexadecimal keys"
-    )
-    add(
         "--ignore-layout", action="store_true", default=None, help="name wires, not original qubits"
     )
     add("--version", action="version", version=__version__)
     _add_sweep_flags(parser)
+    _add_sample_flags(parser)
     return parser
 
 

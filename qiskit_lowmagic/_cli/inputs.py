@@ -2,11 +2,12 @@
 
 import argparse
 import sys
+from enum import Enum, auto
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._support import storage
-from .flags import CIRCUIT_FLAGS, OPTIONS, read_region, refuse_flags
+from .flags import CIRCUIT_FLAGS, OPTIONS, SAMPLE_FLAGS, read_region, refuse_flags
 
 
 class Input(NamedTuple):
@@ -34,23 +35,42 @@ def read_input(path: str) -> Input:
     return Input(unzipped(data, name), name)
 
 
-def result_from_data(given: Input, args: argparse.Namespace) -> Any:
-    """A saved result, or the stabilizers learned from counts. None if the input is a circuit."""
+class Kind(Enum):
+    """What an input holds."""
+
+    CIRCUIT = auto()
+    SAMPLES = auto()
+    RESULT = auto()
+
+
+def _text_of(given: Input) -> str:
     from .._inputs.files.common import first_code, unfenced
-    from .._inputs.files.data import is_data, parse_data
+
+    return first_code(unfenced(*given))
+
+
+def kind_of(given: Input) -> Kind:
+    """Tell an input by its content."""
+    from .._inputs.files.data import is_data, is_saved_by_us, looks_like_table
+
+    if given.data.startswith(b"QISKIT"):
+        return Kind.CIRCUIT
+    if given.data.startswith(b"\x93NUMPY"):
+        return Kind.SAMPLES
+    text = _text_of(given)
+    if is_data(text):
+        return Kind.RESULT if is_saved_by_us(text) else Kind.SAMPLES
+    return Kind.SAMPLES if looks_like_table(text) else Kind.CIRCUIT
+
+
+def read_result(given: Input, args: argparse.Namespace) -> Any:
+    """The input as a saved result."""
+    from .._inputs.files.data import parse_data
     from .._results.result import EntanglementResult
 
-    is_qpy = given.data.startswith(b"QISKIT")
-    if is_qpy or not is_data(text := first_code(unfenced(*given))):
-        return None
-    content = parse_data(text, given.name)
-    if isinstance(content, dict) and "format" in content:
-        refuse_flags(args, [*CIRCUIT_FLAGS, "num_bits"], "a saved result")
-        return EntanglementResult._parse(content, given.name)
-    from ..learning import stabilizers_from_samples
-
-    refuse_flags(args, [*CIRCUIT_FLAGS, "renyi"], "counts")
-    return stabilizers_from_samples(content, seed=args.seed, num_bits=args.num_bits)
+    found = EntanglementResult._parse(parse_data(_text_of(given), given.name), given.name)
+    refuse_flags(args, [*CIRCUIT_FLAGS, *SAMPLE_FLAGS], "a saved result")
+    return found
 
 
 def read_circuit(given: Input, args: argparse.Namespace) -> CircuitCall:
@@ -58,7 +78,7 @@ def read_circuit(given: Input, args: argparse.Namespace) -> CircuitCall:
     from .._inputs.files import parse_circuit
     from .._program.wires import layout_of, wires_of
 
-    refuse_flags(args, ["num_bits"], "a circuit")
+    refuse_flags(args, SAMPLE_FLAGS, "a circuit")
     circuit = parse_circuit(given.data, given.name, Path(args.file).parent, needs_records=False)
     width = wires_of(circuit, not args.ignore_layout, layout_of(circuit)).num_qubits
     region = None if args.region is None else read_region(",".join(args.region), width)

@@ -4,15 +4,16 @@ This is the principle of deferred measurement:
 
 - A measurement is a CX onto a fresh qubit, which then holds its classical bit.
 - A reset is a SWAP with a fresh qubit.
-- A Pauli gate that depends on outcomes is controlled by the qubits that hold them.
+- A gate that depends on outcomes is controlled by the qubits that hold them.
 - An erasure, which applies each member of a Pauli group with the same probability, is each of the
   group's generators controlled by a fresh qubit in |+⟩.
 
-All of these are Clifford gates, so they add no magic. Only a condition that is no parity does.
+These are Clifford gates, and add no magic. The exceptions are a condition that is no parity, and a
+controlled gate that is no Pauli gate.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,10 +23,10 @@ from .._frame.chunk import Chunk
 from .._pauli.bits import set_bits
 from .._pauli.channel import Channel, channel_of
 from .._pauli.dense import walsh
-from .._pauli.gates import CX, CZ, NOISE, RESET, RZ, SDG, SWAP, H, S, Z, measures
+from .._pauli.gates import CX, CZ, NOISE, RESET, RZ, SDG, SWAP, SX, SXDG, H, S, X, Y, Z, measures
 from .._pauli.strings import PauliString
 from .._results.notes import Kind, note_of
-from .control import Branch, Node, chunks_in
+from .control import Branch, Control, Node, chunks_in
 from .feedforward import bodies_of, case_taken, pauli_body, unrolled
 from .limits import check_qubits
 from .noise import Misread, with_readout_noise
@@ -33,9 +34,15 @@ from .program import Program
 
 # A condition that is no parity is written out over all values of its bits.
 _MAX_CONDITION_BITS = 8
+_QUARTER_TURN = math.pi / 2
+_TURNS = {S: _QUARTER_TURN, SDG: -_QUARTER_TURN, SX: _QUARTER_TURN, SXDG: -_QUARTER_TURN}
+_AND = np.array([False, False, False, True])
 
 
-def _refuse(node: Node, fault: str) -> InvalidInputError:
+_Refusal = Callable[[Control, str], InvalidInputError]
+
+
+def _cannot_average(node: Control, fault: str) -> InvalidInputError:
     return InvalidInputError(
         f"MixedState cannot average over {node.where}: {fault}. Use dynamics.trajectories, or "
         "replace the measurement by controlled gates."
@@ -43,7 +50,8 @@ def _refuse(node: Node, fault: str) -> InvalidInputError:
 
 
 class _Purifier:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, refuse: _Refusal) -> None:
+        self._refuse = refuse
         self.width = program.num_wires
         self._num_clbits = program.num_clbits
         self.angles = list(program.angles)
@@ -52,7 +60,7 @@ class _Purifier:
         self.dropped = 0.0
         self.notes: dict[str, None] = {}
         self._position = 0
-        self._holder: dict[int, int] = {}  # The qubit that holds each classical bit.
+        self.holders: dict[int, int] = {}  # The qubit that holds each classical bit.
         self._misread: dict[int, np.ndarray] = {}
 
     def _fresh(self) -> int:
@@ -73,7 +81,7 @@ class _Purifier:
         elif isinstance(node, Branch) and not node.uses_variables:
             self._branch(node)
         else:
-            raise _refuse(node, "it has a variable, or a loop whose length is not fixed")
+            raise self._refuse(node, "it has a variable, or a loop whose length is not fixed")
 
     def _chunk(self, chunk: Chunk) -> None:
         ops = chunk.ops
@@ -96,9 +104,9 @@ class _Purifier:
             elif code == RESET:
                 self._op(SWAP, a, self._fresh())
             else:
-                self._holder[b] = self._fresh()
+                self.holders[b] = self._fresh()
                 self._misread.pop(b, None)
-                self._op(CX, a, self._holder[b])
+                self._op(CX, a, self.holders[b])
         self.parts.append(ops[start:])
         self.dropped += chunk.dropped
 
@@ -110,7 +118,7 @@ class _Purifier:
 
     def _bit(self, clbit: int) -> int:
         """The qubit that holds a classical bit. Its first use brings in its readout error."""
-        holder = self._holder[clbit]
+        holder = self.holders[clbit]
         if (flips := self._misread.pop(clbit, None)) is not None:
             if flips[0] != flips[1]:
                 self.notes[note_of(Kind.ASYMMETRIC_READOUT)] = None
@@ -121,14 +129,63 @@ class _Purifier:
             self._op(NOISE, holder, len(self.channels) - 1)
         return holder
 
-    def _branch(self, node: Branch) -> None:
-        bodies = [pauli_body(body) for body in bodies_of(node)]
-        if None in bodies:
-            raise _refuse(node, "its feed-forward is more than Pauli gates")
-        bits = sorted((node.parity[0] if node.parity else node.reads) & self._holder.keys())
+    def _controlled_rz(self, control: int, wire: int, angle: float) -> None:
+        for half in (angle / 2, -angle / 2):
+            self.angles.append(half)
+            self._op(RZ, wire, len(self.angles) - 1)
+            self._op(CX, control, wire)
+
+    def _controlled_gate(self, control: int, code: int, a: int, b: int) -> None:
+        """One operation as controlled Z rotations. A change of basis needs no control."""
+        if code in (X, Y, Z):
+            self._controlled(control, PauliString(int(code != Z) << a, int(code != X) << a))
+        elif code in (S, SDG, RZ):
+            self._controlled_rz(control, a, self.angles[b] if code == RZ else _TURNS[code])
+        elif code in (SX, SXDG):
+            self._op(H, a)
+            self._controlled_rz(control, a, _TURNS[code])
+            self._op(H, a)
+        elif code == H:
+            for part in (S, SX, S):
+                self._controlled_gate(control, part, a, a)
+        elif code == CZ:  # S ⊗ S, and a quarter turn back about Z ⊗ Z.
+            self._controlled_rz(control, a, _QUARTER_TURN)
+            self._controlled_rz(control, b, _QUARTER_TURN)
+            self._op(CX, a, b)
+            self._controlled_rz(control, b, -_QUARTER_TURN)
+            self._op(CX, a, b)
+        elif code == CX:
+            self._op(H, b)
+            self._controlled_gate(control, CZ, a, b)
+            self._op(H, b)
+        elif code == SWAP:
+            self._op(CX, b, a)
+            self._controlled_gate(control, CX, a, b)
+            self._op(CX, b, a)
+
+    def _controlled_body(self, control: int, body: list[Node], branch: Branch) -> None:
+        for node in body:
+            if isinstance(node, Branch) and not node.uses_variables:
+                self._branch(node, control)
+            elif (
+                isinstance(node, Chunk)
+                and not (measures(node.ops) | (node.ops[:, 0] == NOISE)).any()
+            ):
+                for code, a, b, _ in node.ops.tolist():
+                    self._controlled_gate(control, code, a, b)
+                self.dropped += node.dropped
+            else:
+                fault = (
+                    "its feed-forward measures, resets or loops, or has noise on other than Paulis"
+                )
+                raise self._refuse(branch, fault)
+
+    def _branch(self, node: Branch, outer: int | None = None) -> None:
+        """`outer` is the qubit that holds the condition of a branch around this one."""
+        bits = sorted((node.parity[0] if node.parity else node.reads) & self.holders.keys())
         holders = [self._bit(clbit) for clbit in bits]
         if not node.parity and len(bits) > _MAX_CONDITION_BITS:
-            raise _refuse(
+            raise self._refuse(
                 node, f"its condition is no parity, and has over {_MAX_CONDITION_BITS} bits"
             )
         # The case depends on the parities of these groups of bits.
@@ -140,9 +197,15 @@ class _Purifier:
             clbits = np.zeros(self._num_clbits, np.uint8)
             clbits[[bits[k] for k in set_bits(values)]] = 1
             taken.append(case_taken(node, clbits))
-        for case, body in enumerate(bodies):
-            if body and case in taken and (body.pauli.weight or body.noise):
+        for case, nodes in enumerate(bodies_of(node)):
+            body = pauli_body(nodes)
+            if case in taken and (body is None or body.pauli.weight or body.noise):
                 flag = self._flag(groups, np.equal(taken, case))
+                if outer is not None:
+                    flag = self._flag([[outer], [flag]], _AND)
+                if body is None:
+                    self._controlled_body(flag, unrolled(nodes), node)
+                    continue
                 self._controlled(flag, body.pauli)
                 self._conditional_noise(flag, body.noise)
             self.dropped += body.dropped if body else 0
@@ -184,7 +247,12 @@ class _Purifier:
 
 def purified(program: Program) -> Program:
     """A program of one chunk, on more wires. Noise other than erasures stays in it."""
-    purifier = _Purifier(program)
+    return deferred(program, _cannot_average)[0]
+
+
+def deferred(program: Program, refuse: _Refusal) -> tuple[Program, dict[int, int]]:
+    """The same, and the wire that holds each classical bit at the end."""
+    purifier = _Purifier(program, refuse)
     for node in unrolled(with_readout_noise(program.nodes, program.readout)):
         purifier.add(node)
     matrices = next((chunk.matrices for chunk in chunks_in(program.nodes)), ())
@@ -193,7 +261,7 @@ def purified(program: Program) -> Program:
         ops, purifier.angles, program.names, purifier.dropped, matrices, purifier.channels
     )
     reread = program.reread
-    return replace(
+    unitary = replace(
         program,
         nodes=[chunk],
         wires=replace(program.wires, labels=list(range(purifier.width))),
@@ -203,3 +271,4 @@ def purified(program: Program) -> Program:
         channels=purifier.channels,
         readout={},
     )
+    return unitary, purifier.holders

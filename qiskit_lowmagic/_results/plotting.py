@@ -159,3 +159,29 @@ def plot_expectations(
     )
     axes.legend(loc="best")
     return figure
+
+
+def plot_page_curve(values: np.ndarray, stderr: np.ndarray, shots: int) -> "Figure":
+    """Measured entropies with their errors. Where an error is infinite, the value is a bound."""
+    figure, (axes,) = new_figure()
+    cuts = np.arange(len(values))
+    resolved = np.isfinite(stderr)
+    axes.errorbar(
+        cuts[resolved],
+        values[resolved],
+        stderr[resolved],
+        fmt="o",
+        ms=4,
+        capsize=2,
+        color=_BLUE,
+        label="measured, ± one standard error",
+    )
+    if not resolved.all():
+        axes.plot(cuts[~resolved], values[~resolved], "^", color=_ORANGE, label="lower bound")
+    axes.set(
+        xlabel="qubits to the left of the cut",
+        ylabel=f"{entropy_name(2)} (bits)",
+        title=f"Page curve from {shots:,} Bell samples",
+    )
+    axes.legend()
+    return figure

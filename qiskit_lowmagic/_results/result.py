@@ -50,7 +50,7 @@ class EntanglementResult:
         confidence_interval: A 95% interval for the entropy of the state beneath the noise.
         reliable: Whether the samples settled the group and the fit, so that the interval holds.
             If not, `notes` says why.
-        purity: tr ρ² of the whole state, measured directly.
+        purity: tr ρ² of the whole state, measured directly. It and the next two need two copies.
         measured_renyi2: −log₂ tr ρ_A², measured directly and so including the noise. None if
             tr ρ_A² is too small to tell from zero.
         fannes_audenaert_bound: The paper's worst case for the error in `entropy` that an
@@ -234,6 +234,7 @@ class EntanglementResult:
             measured = self.measured_renyi2
             renyi_2 = "unresolved" if measured is None else f"{measured:.4f} bits"
             rows += [("measured purity", purity), ("measured Renyi-2", renyi_2)]
+        if self.reliable is not None:
             rows.append(("reliable", "yes" if self.reliable else "NO"))
         return rows + [("note", note) for note in self.notes]
 

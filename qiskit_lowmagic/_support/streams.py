@@ -26,6 +26,9 @@ class ExperimentStream(IntEnum):
     FITTING = 2  # The starts of the fit, and the simulations behind its interval.
     SHUFFLING = 3  # The order of the Bell samples.
     TOMOGRAPHY = 4  # The operators across the cut that are measured too.
+    FLIPS = 5  # The qubits that are read inverted, in the tests of one copy.
+    REHEARSAL = 6  # The simulation of those tests under the device's stated errors.
+    FIDELITY = 7  # Each operator that a fidelity measures.
 
 
 def stream(seed: int, purpose: Stream | ExperimentStream, *numbers: int) -> np.random.Generator:

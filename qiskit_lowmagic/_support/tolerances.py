@@ -127,3 +127,7 @@ ANGLE_BOUND_SLACK = 1e-10
 # How far a saved spectrum's sum may be from 1, and a saved entropy from that of its spectrum.
 SAVED_SPECTRUM_SUM = 1e-9
 SAVED_ENTROPY = 1e-8
+# A fit has no slope in its norm and its phase. Singular values below this share are those.
+FIT_RANK = 1e-8
+# In bits. With less entropy than this, all outcomes of a dynamic circuit lead to one state.
+ONE_STATE_ENTROPY = 1e-6

@@ -7,8 +7,9 @@ from .._pauli.strings import PauliString, hermitian
 from ._calibration import Template
 from ._hardware.circuits import BELL
 from ._hardware.device import Device
+from ._hardware.prepared import Prepared
 from ._intake import metadata
-from ._record import CALIBRATION, VALUES, Record
+from ._record import CALIBRATION, VALUES, Protocol, Record
 
 
 def _angles(template: Template, stabilizer: PauliString | None) -> np.ndarray:
@@ -22,16 +23,21 @@ def _angles(template: Template, stabilizer: PauliString | None) -> np.ndarray:
 
 def compiled(record: Record, names: list[str], device: Device) -> list[QuantumCircuit]:
     """One circuit for each named setting."""
-    circuits = {BELL: device.bell(record.circuit)} if BELL in names else {}
+    prepared = record.prepared
+    circuits = {BELL: device.bell(prepared)} if BELL in names else {}
     bases = {name: basis for name in names if (basis := record.settings[name].basis)}
+    flips = {name: record.settings[name].flips for name in bases}
     # A calibration holds only for circuits that differ from it in nothing but their angles.
     calibrated = {name: bases[name] for name in bases if name.startswith((VALUES, CALIBRATION))}
+    if record.protocol is Protocol.ONE_COPY and not prepared.is_dynamic:
+        device.check_one_copy(prepared)
+        calibrated = bases  # The tests then have the layout of the logical operators too.
     if plain := {name: bases[name] for name in bases if name not in calibrated}:
-        circuits.update(zip(plain, device.single_copies(record.circuit, plain, {})))
+        circuits.update(zip(plain, device.single_copies(prepared, plain, flips)))
     if calibrated:
         template = Template(record.circuit)
         for name, unbound in zip(
-            calibrated, device.single_copies(template.circuit, calibrated, {})
+            calibrated, device.single_copies(Prepared(template.circuit), calibrated, flips)
         ):
             angles = _angles(template, record.settings[name].stabilizer)
             circuits[name] = device.within_bounds(template.bound(unbound, angles))

@@ -3,58 +3,83 @@
 import math
 import warnings
 from collections.abc import Iterable, Mapping
+from numbers import Integral
 from typing import Any
 
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.primitives import PubResult
 from qiskit.result import Result
 
 from .._errors import InvalidInputError, TooMuchMagicError
-from .._inputs.circuits.digest import digest, first_digest
-from .._program.wires import Region, layout_of, wires_of
+from .._program.wires import Region, Wires, layout_of, wires_of
 from .._results.result import EntanglementResult
 from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
-from .._support.locks import locked
 from .._support.storage import PathLike
 from .._support.text import plural
-from .._support.warn import warn
 from . import _record
-from ._batches import Batch, into_batches
-from ._compiling import compiled
+from ._batches import Batch
+from ._bell.samples import BellSamples
 from ._decoding.estimate import StabilizerEstimate, make_estimate
 from ._forecast import Forecast, forecast
-from ._hardware.circuits import BELL, preparation, two_copies
-from ._hardware.device import Backend, Device, default_backend
+from ._hardware.circuits import BELL
+from ._hardware.device import Backend, Device
 from ._hardware.results import returned
 from ._intake import checked
-from ._jobs import Retrieve, Runner, resumed
-from ._plan import BELL_SHARE, extend, plan_single_copies
-from ._record import Record, Setting
-from ._result import Learned, copies_needed, learned_group, learned_result
+from ._jobs import Retrieve
+from ._one_copy import plan as one_copy_plan
+from ._one_copy import result as one_copy_result
+from ._plan import BELL_SHARE
+from ._preparing import Postselect, fingerprint_of, prepare, read_layout
+from ._record import Protocol, Record, Setting
+from ._result import copies_needed, learned_group, learned_result
+from ._samples import bell_samples_of
+from ._steps import Steps
 
 _LEAST_EPSILON = 1e-6
 _LEAST_DELTA = 1e-300
 
 
-class Experiment:
+def _read_regions(
+    wires: Wires, region: Region, regions: Any, tomography: bool
+) -> list[tuple[int, ...]] | None:
+    if regions is None:
+        return [wires.region(region)] if tomography else None
+    if region is not None or not tomography:
+        other = "region" if tomography else "tomography=False"
+        raise InvalidInputError(f"Both regions and {other} were given. Leave one out.")
+    if isinstance(regions, str) and regions == "cuts":
+        return [tuple(range(size)) for size in range(1, max(wires.num_qubits, 2))]
+    given = list(regions) if isinstance(regions, Iterable) and not isinstance(regions, str) else []
+    if not given or any(isinstance(own, Integral | Qubit) for own in given):
+        raise InvalidInputError(
+            "regions must be 'cuts', or a list of regions such as [range(8), [0, 4]]."
+        )
+    return [wires.region(own, f"regions[{k}]") for k, own in enumerate(given)]
+
+
+class Experiment(Steps):
     """The protocol of `learn_entanglement`, one step at a time.
 
-    It has two rounds: Bell samples, then single copies in bases that depend on them. Ask
-    `pending` for the jobs, run them anywhere, and give their results to `add_results`, until
-    `done`. `save` and `load` keep everything between steps.
+    With two copies it has two rounds: Bell samples, then single copies in bases that depend on
+    them. Ask `pending` for the jobs, run them anywhere, and give their results to `add_results`,
+    until `done`. `save` and `load` keep everything between steps.
 
     Args:
-        circuit: A unitary circuit. Its final measurements are dropped.
+        circuit: As for `learn_entanglement`, as are `copies`, `initial_layout` and `postselect`.
         region: As for `entanglement`.
+        regions: A list of regions, or `"cuts"` for the first 1, 2, …, n − 1 qubits, in place of
+            `region`. One budget is planned for them all.
         shots: The total budget, which is never exceeded. By default the Bell samples follow the
-            paper's bound of (32 ln(1/δ) + 64n)/ε² copies, at two copies a shot.
+            paper's bound of (32 ln(1/δ) + 64n)/ε² copies, at two copies a shot. With one copy,
+            the default is 100,000.
         seed: For the decoder, the interval, the transpiler and any simulator.
         epsilon: ε, the trace distance in that bound.
         delta: δ, the chance of failure in that bound.
         tomography: False learns the signed stabilizers alone.
 
     Raises:
-        InvalidInputError: The circuit is not unitary, or an argument cannot be used.
+        InvalidInputError: The circuit makes no single state, or an argument cannot be used.
+        TooMuchMagicError: With one copy, a cut has too many logical qubits to measure.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -84,23 +109,40 @@ class Experiment:
         epsilon: float = 0.1,
         delta: float = 0.05,
         tomography: bool = True,
+        regions: Iterable[Region] | str | None = None,
+        copies: int = 2,
+        initial_layout: Iterable[int] | None = None,
+        postselect: Postselect = None,
     ) -> None:
-        prepared = preparation(circuit)
-        qubits = wires_of(circuit, True, layout_of(circuit)).region(region) if tomography else None
+        if isinstance(copies, bool) or copies not in (1, 2):
+            raise InvalidInputError(f"copies is {copies!r:.60}. Give 1 or 2.")
+        prepared = prepare(circuit, postselect)
+        self._wires = wires_of(circuit, True, layout_of(circuit))
         epsilon = check_real("epsilon", epsilon, _LEAST_EPSILON, 1)
         delta = check_real("delta", delta, _LEAST_DELTA, 1)
         share = BELL_SHARE[bool(tomography)]
-        if shots is None:
-            bell_shots = math.ceil(copies_needed(prepared.num_qubits, epsilon, delta) / 2)
+        if shots is None and copies == 1:
+            shots = one_copy_plan.DEFAULT_SHOTS
+        elif shots is None:
+            bell_shots = math.ceil(copies_needed(prepared.width, epsilon, delta) / 2)
             shots = math.ceil(bell_shots / share)
         budget = check_integer("shots", shots, 1)
-        settings = {BELL: Setting(None, max(round(share * budget), 1))}
-        # Saved files and submitted jobs carry the first digest, so it stays wherever it is enough.
-        first, is_blind = first_digest(circuit)
-        fingerprint = digest(circuit) if is_blind else first
-        self._record = Record(
-            prepared, fingerprint, qubits, budget, delta, draw_seed(generator(seed)), settings
+        record = Record(
+            prepared=prepared,
+            fingerprint=fingerprint_of(circuit),
+            protocol=Protocol.ONE_COPY if copies == 1 else Protocol.TWO_COPIES,
+            regions=_read_regions(self._wires, region, regions, bool(tomography)),
+            layout=read_layout(initial_layout, prepared, int(copies)),
+            delta=delta,
+            seed=draw_seed(generator(seed)),
         )
+        super().__init__(record)
+        if copies == 1:
+            one_copy_plan.take_code(record)
+            self._extend(budget)
+        else:
+            record.budget = budget
+            record.settings[BELL] = Setting(None, max(round(share * budget), 1))
 
     @property
     def shots(self) -> int:
@@ -109,7 +151,7 @@ class Experiment:
 
     @shots.setter
     def shots(self, budget: int) -> None:
-        extend(self._record, check_integer("shots", budget, self._record.budget))
+        self._extend(check_integer("shots", budget, self._record.budget))
 
     @property
     def shots_taken(self) -> int:
@@ -121,39 +163,58 @@ class Experiment:
         """Whether every circuit has its shots."""
         return not self._missing()
 
-    def _missing(self) -> dict[str, int]:
+    @property
+    def regions(self) -> list[tuple[int, ...]]:
+        """The regions that it is planned for."""
+        return list(self._record.regions or ())
+
+    @property
+    def bell_samples(self) -> BellSamples:
+        """Its Bell samples so far, which give purities and Rényi-2 entropies at any magic."""
         record = self._record
-        if record.decoding is None and not record.settings[BELL].missing:
-            plan_single_copies(record)
-        return {name: s.missing for name, s in record.settings.items() if s.missing}
+        if BELL not in record.settings:
+            raise InvalidInputError("An experiment with copies=1 takes no Bell samples. Use 2.")
+        if not record.settings[BELL].parts:
+            raise InvalidInputError(
+                "The experiment has no Bell samples yet. Call run(sampler), or submit the jobs "
+                "from pending()."
+            )
+        return bell_samples_of(record, self._wires)
 
-    def _batches(self, device: Device) -> list[Batch]:
-        missing = self._missing()
-        circuits = compiled(self._record, list(missing), device)
-        return into_batches(circuits, list(missing.values()), device)
+    def _layout(self, given: Iterable[int] | None) -> tuple[int, ...] | None:
+        """That of one call, or else the experiment's own."""
+        record = self._record
+        copies = 1 if record.protocol is Protocol.ONE_COPY else 2
+        layout = read_layout(given, record.prepared, copies) or record.layout
+        if layout != record.layout and (record.shots_taken or record.jobs):
+            raise InvalidInputError(
+                "The experiment has shots from another initial_layout, which would have other "
+                "noise. Leave it out, or start a new experiment."
+            )
+        return layout
 
-    def _warn_if_hopeless(self, device: Device) -> None:
-        if BELL in self._missing():
-            for note in forecast(self._record, device, 1).notes:
-                warn(note)
-
-    def forecast(self, backend: Backend = None) -> Forecast:
+    def forecast(
+        self, backend: Backend = None, *, initial_layout: Iterable[int] | None = None
+    ) -> Forecast:
         """Tell the cost of what is left. Nothing is submitted.
 
         Args:
             backend: A `BackendV2` or a `BaseSamplerV2`, whose stated errors give the purity to
                 expect.
+            initial_layout: One to try, in place of the experiment's own.
 
         Returns:
-            The jobs, the shots, the depth and that purity.
+            The jobs, the shots, the depth and that purity, with notes on what is out of reach.
 
         Raises:
             InvalidInputError: The circuit does not fit the backend.
         """
-        device = Device(backend, self._record.seed)
+        device = Device(backend, self._record.seed, self._layout(initial_layout))
         return forecast(self._record, device, len(self._batches(device)))
 
-    def pending(self, backend: Backend = None) -> list[Batch]:
+    def pending(
+        self, backend: Backend = None, *, initial_layout: Iterable[int] | None = None
+    ) -> list[Batch]:
         """The jobs that can run now. Nothing is submitted.
 
         It warns of anything that would waste their shots.
@@ -161,6 +222,7 @@ class Experiment:
         Args:
             backend: A `BackendV2` or a `BaseSamplerV2`. With one, the circuits are laid out on it,
                 and the jobs are split at its limits.
+            initial_layout: Sets the experiment's, if it has no shots yet.
 
         Returns:
             One batch for each job, or none if the experiment is `done`.
@@ -168,9 +230,10 @@ class Experiment:
         Raises:
             InvalidInputError: The circuit does not fit the backend.
         """
-        device = Device(backend, self._record.seed)
+        self._record.layout = self._layout(initial_layout)
+        device = self._device(backend)
         missing = self._missing()
-        batches = self._batches(device)
+        batches = self._batches_to_run(device)
         self._warn_if_hopeless(device)
         if ids := [j.id for j in self._record.jobs if j.id and missing.keys() & j.names]:
             warnings.warn(
@@ -216,6 +279,7 @@ class Experiment:
         *,
         checkpoint: PathLike | None = None,
         retrieve: Retrieve = None,
+        initial_layout: Iterable[int] | None = None,
     ) -> None:
         """Run all that is left. It warns first if it cannot succeed.
 
@@ -227,39 +291,22 @@ class Experiment:
             checkpoint: As for `learn_entanglement`. A new experiment takes up what it already
                 holds.
             retrieve: As for `learn_entanglement`.
+            initial_layout: As for `pending`.
 
         Raises:
             InvalidInputError: The circuit does not fit the backend, or the checkpoint belongs to
                 another experiment or is in use.
             LowMagicError: A job failed.
         """
-        with locked(checkpoint):
-            self._run(backend, checkpoint, retrieve)
+        self._record.layout = self._layout(initial_layout)
+        self._run(backend, checkpoint, retrieve)
 
-    def _run(self, backend: Backend, checkpoint: PathLike | None, retrieve: Retrieve) -> None:
-        own = self._record
-        backend = default_backend(two_copies(own.circuit)) if backend is None else backend
-        if checkpoint is not None:
-            self._record = resumed(own, checkpoint, Device(backend, own.seed).name)
-        device = Device(backend, self._record.seed)
-        runner = Runner(
-            self._record,
-            device,
-            retrieve,
-            lambda: None if checkpoint is None else self.save(checkpoint),
-        )
-        if not self._record.jobs:
-            self._warn_if_hopeless(device)
-        runner.run(lambda: self._batches(device))
-
-    def _learned(self) -> Learned:
-        """The group with its signs and its doubts, and the shots."""
+    def _check_done(self) -> None:
         if missing := self._missing():
             raise InvalidInputError(
                 f"The experiment still needs {plural(sum(missing.values()), 'shot')} now. "
                 "Call run(sampler), or submit the jobs from pending()."
             )
-        return learned_group(self._record)
 
     def stabilizers(self) -> StabilizerEstimate:
         """Read the stabilizer group from the shots.
@@ -270,27 +317,52 @@ class Experiment:
         Raises:
             InvalidInputError: The experiment is not `done`.
         """
-        learned = self._learned()
-        return make_estimate(learned.samples, learned.decoding, True, self._record.notes)
+        self._check_done()
+        record = self._record
+        if record.protocol is Protocol.ONE_COPY:
+            return one_copy_result.stabilizers(record)
+        samples, decoding, _, _ = learned_group(record)
+        decoding = decoding._replace(group=record.prepared.outer(decoding.group))
+        return make_estimate(samples, decoding, True, record.all_notes(), record.prepared.ancillas)
 
-    def entanglement(self) -> EntanglementResult:
-        """Fit the entanglement of the region to the shots.
+    def _default_region(self) -> tuple[int, ...]:
+        regions = self._record.regions
+        if regions is None:
+            raise InvalidInputError(
+                "The experiment was made with tomography=False. Ask for stabilizers()."
+            )
+        if len(regions) == 1:
+            return regions[0]
+        if (half := self._wires.region(None)) in regions:
+            return half
+        raise InvalidInputError(
+            f"The experiment has {len(regions)} regions. Say which, as in entanglement(region)."
+        )
+
+    def entanglement(self, region: Region = None) -> EntanglementResult:
+        """Fit the entanglement of a region to the shots.
+
+        Args:
+            region: One that the experiment was planned for, or any other whose logical operators
+                its shots happen to cover. The default is its only region, or else the first half.
 
         Returns:
             The entropy with a 95% interval. Check its `reliable`.
 
         Raises:
-            InvalidInputError: The experiment is not `done`, or was made with `tomography=False`.
-            TooMuchMagicError: The cut has too many logical operators to measure.
+            InvalidInputError: The experiment is not `done`, or its shots do not cover the region.
+            TooMuchMagicError: The cut has too many logical operators to measure. `bell_samples`
+                still gives its Rényi-2 entropy.
         """
         record = self._record
-        if record.region is None:
-            raise InvalidInputError(
-                "The experiment was made with tomography=False. Ask for stabilizers()."
-            )
-        learned = self._learned()
+        qubits = self._default_region() if region is None else self._wires.region(region)
+        is_planned = set(qubits) in map(set, self.regions)
+        self._check_done()
+        if record.protocol is Protocol.ONE_COPY:
+            return one_copy_result.entanglement(record, qubits, is_planned)
+        learned = learned_group(record)
         try:
-            return learned_result(record, learned)
+            return learned_result(record, learned, qubits, is_planned)
         except TooMuchMagicError as error:
             raise TooMuchMagicError(" ".join([*learned.decoding.doubts, str(error)])) from None
 
@@ -319,7 +391,12 @@ class Experiment:
             InvalidInputError: The file is missing or damaged, or comes from a later release.
         """
         experiment = cls.__new__(cls)
-        experiment._record = _record.load(path)
+        experiment._record = record = _record.load(path)
+        experiment._wires = Wires(record.circuit.num_qubits)
+        if record.protocol is Protocol.FIDELITY:
+            raise InvalidInputError(
+                f"{path} is a checkpoint of fidelity(). Call that again, with the same checkpoint."
+            )
         return experiment
 
     def __repr__(self) -> str:

@@ -4,14 +4,16 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 
+from .._cut.cut import region_algebra
 from .._errors import TooMuchMagicError
 from ._decoding.bell import PURITY_SIGMAS
 from ._decoding.local import NEIGHBOURHOODS, threshold
+from ._fitting.logicals import MAX_GENERATORS
 from ._hardware.circuits import BELL
 from ._hardware.device import Device
 from ._hardware.layout import two_qubit_depth
-from ._ideal import light_stabilizers
-from ._record import Record
+from ._ideal import known_code, light_stabilizers
+from ._record import Protocol, Record
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,10 @@ class Forecast:
         jobs: The jobs of the round that comes next. Those for single copies depend on the Bell
             samples, and are usually two, or four under noise.
         shots: The most shots that all rounds still take.
-        two_qubit_depth: That of the compiled Bell circuit.
+        two_qubit_depth: That of the compiled Bell circuit, or with one copy that of the circuit.
         purity: The chance that a Bell sample has no error, by the backend's stated errors, which
-            is about the purity that it will show. None if it states none.
-        notes: Why the experiment cannot succeed, if it cannot.
+            is about the purity that it will show. None if it states none, and with one copy.
+        notes: Why the experiment cannot succeed, if it cannot: too much noise, or too much magic.
     """
 
     jobs: int
@@ -37,12 +39,12 @@ class Forecast:
 
 def _obstacle(record: Record, errors: float) -> str | None:
     """Why no search would find the whole group. It errs on the side of hope."""
-    width = record.circuit.num_qubits
+    width = record.width
     root = math.sqrt(record.settings[BELL].target)
     if not errors or math.exp(-errors) * root >= PURITY_SIGMAS:
         return None
     with suppress(TooMuchMagicError):
-        weight = max((g.weight for g in light_stabilizers(record.circuit)), default=1)
+        weight = max((g.weight for g in light_stabilizers(record.prepared)), default=1)
         if weight > NEIGHBOURHOODS[-1]:
             return f"a stabilizer on {weight} qubits is too heavy for a local search"
         # Half of the errors on an operator's qubits flip it, and each flip counts twice.
@@ -51,18 +53,53 @@ def _obstacle(record: Record, errors: float) -> str | None:
     return "no light stabilizer is sure to stand out"
 
 
+def _noise_notes(record: Record, device: Device) -> list[str]:
+    errors = device.expected_errors(device.bell(record.prepared))
+    if not (obstacle := _obstacle(record, errors)):
+        return []
+    return [
+        f"The experiment is unlikely to find the whole group on {device.name}: the expected "
+        f"purity, {math.exp(-errors):.2g}, cannot be told from zero with "
+        f"{record.settings[BELL].target:,} Bell samples, and {obstacle}. Use fewer qubits or "
+        "layers. Or use copies=1, verify() or fidelity(), which need one copy."
+    ]
+
+
+def _magic_notes(record: Record) -> list[str]:
+    """The regions whose smaller algebra has too many generators for tomography."""
+    width = record.width
+    regions = [record.prepared.inner(region) for region in record.regions or ()]
+    large = [own for own in regions if 2 * min(len(own), width - len(own)) > MAX_GENERATORS]
+    if not large:
+        return []
+    tracker, is_exact = known_code(record.prepared)
+    count = 0
+    for region in large:
+        sides = (region, sorted(set(range(width)) - set(region)))
+        generators = min(len(region_algebra(tracker, side)[1].generators()) for side in sides)
+        count += generators > MAX_GENERATORS
+    if not count:
+        return []
+    which = "the region" if len(regions) == 1 else f"{count} of the {len(regions)} regions"
+    return [
+        f"The circuit {'has' if is_exact else 'seems to have'} too much magic for the von Neumann "
+        f"entropy of {which}: tomography would need more than 2^{MAX_GENERATORS} expectation "
+        "values. The experiment's bell_samples will still give the Rényi-2 entropy."
+    ]
+
+
+def obstacles(record: Record, device: Device) -> list[str]:
+    """Why an experiment that has yet to take its Bell samples cannot succeed."""
+    return _magic_notes(record) + _noise_notes(record, device)
+
+
 def forecast(record: Record, device: Device, jobs: int) -> Forecast:
     """For the experiment as it stands."""
-    bell = device.bell(record.circuit)
-    errors = device.expected_errors(bell)
-    notes = []
-    if record.decoding is None and (obstacle := _obstacle(record, errors)):
-        notes.append(
-            f"The experiment is unlikely to find the whole group on {device.name}: the expected "
-            f"purity, {math.exp(-errors):.2g}, cannot be told from zero with "
-            f"{record.settings[BELL].target:,} Bell samples, and {obstacle}. Use fewer qubits or "
-            "layers, or verify(), which needs one copy."
-        )
     shots = max(record.budget - record.shots_taken, 0) if jobs else 0
+    if record.protocol is Protocol.ONE_COPY:
+        return Forecast(jobs, shots, two_qubit_depth(device.one_copy(record.prepared)[0]), None, ())
+    bell = device.bell(record.prepared)
+    errors = device.expected_errors(bell)
+    notes = obstacles(record, device) if record.decoding is None else []
     purity = math.exp(-errors) if errors else None
     return Forecast(jobs, shots, two_qubit_depth(bell), purity, tuple(notes))

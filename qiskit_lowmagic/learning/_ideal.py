@@ -1,34 +1,83 @@
 """What the circuit itself says of its stabilizers, as a check and a guide to the samples."""
 
+from itertools import combinations
 from typing import NamedTuple
 
-from qiskit.circuit import QuantumCircuit
+import numpy as np
 
-from .._errors import TooMuchMagicError
-from .._inputs.operators import from_pauli_list, to_pauli_list
+from .._errors import InvalidInputError, TooMuchMagicError
+from .._frame.tracker import Tracker
+from .._inputs.circuits.lowering import lower
+from .._logical.amplitudes.state import AmplitudeState
 from .._pauli.bits import word_count
 from .._pauli.strings import PauliString, lightened
-from .._pauli.symplectic import shortest
-from .._pauli.tableau import from_strings
+from .._pauli.symplectic import Pair, shortest
+from .._pauli.tableau import from_strings, preimages
+from .._routes.options import make_options
 from .._state import LowMagicState
 from .._support import tolerances
 from .._support.text import plural
 from ._decoding.local import Hints
+from ._deferred import SeveralStatesError, state_of
 from ._hardware.circuits import neighbours_in
 from ._hardware.interleave import line_order
+from ._hardware.prepared import Prepared
 
 _MEMORY = 2**26  # A check should not cost more than the experiment's own analysis.
 
 
-def with_ideal_signs(prepared: QuantumCircuit, group: list[PauliString]) -> list[PauliString]:
+def check_one_state(prepared: Prepared, where: str) -> None:
+    """Refuse a dynamic circuit whose outcomes lead to different states."""
+    try:
+        state_of(prepared, None)
+    except SeveralStatesError as entropy:
+        raise InvalidInputError(
+            f"The circuit is dynamic from {where} on, and its outcomes lead to different states, "
+            f"so its copies could differ: their mixture has {entropy} bits of entropy. Correct "
+            "every outcome by feed-forward, or name flags in postselect."
+        ) from None
+
+
+def ideal_amplitudes(prepared: Prepared, max_memory: float | None) -> AmplitudeState:
+    """The circuit's own state, with its whole stabilizer group."""
+    if prepared.is_dynamic:
+        return state_of(prepared, max_memory)
+    return LowMagicState(prepared.circuit, max_memory=max_memory)._held.as_amplitudes()
+
+
+def known_code(prepared: Prepared) -> tuple[Tracker, bool]:
+    """The code of the circuit's state, and whether it is sure to have all stabilizers."""
+    try:
+        return ideal_amplitudes(prepared, None if prepared.is_dynamic else _MEMORY), True
+    except TooMuchMagicError:
+        options = make_options()
+        program = lower(prepared.circuit, options)
+        return program.run(Tracker(program.num_wires, options.max_memory), options), False
+
+
+def logical_pairs(state: AmplitudeState, qubits: list[int]) -> list[Pair]:
+    """The physical X and Z of some active qubits."""
+    rows = np.array([row for qubit in qubits for row in (2 * qubit, 2 * qubit + 1)], np.int64)
+    images = preimages(state.frame, rows).strings()
+    return list(zip(images[0::2], images[1::2]))
+
+
+def ideal_values(
+    prepared: Prepared, paulis: list[PauliString], max_memory: float | None = None
+) -> list[float]:
+    """⟨P⟩ in the circuit's own state."""
+    rows = from_strings(paulis, word_count(prepared.width))
+    if prepared.is_dynamic:
+        values = state_of(prepared, max_memory).physical_expectations(rows)
+    else:
+        values = LowMagicState(prepared.circuit, max_memory=max_memory)._held.expectations(rows)
+    return [complex(value).real for value in values]
+
+
+def with_ideal_signs(prepared: Prepared, group: list[PauliString]) -> list[PauliString]:
     """Stabilizers of the circuit's state, with the signs that make them so."""
-    values = _values(LowMagicState(prepared), group)
+    values = ideal_values(prepared, group)
     return [pauli.signed(int(value < 0)) for pauli, value in zip(group, values)]
-
-
-def _values(state: LowMagicState, group: list[PauliString]) -> list[float]:
-    paulis = to_pauli_list(from_strings(group, word_count(state.num_qubits)), state.num_qubits)
-    return [state.expectation_value(pauli).real for pauli in paulis]
 
 
 def lighten(group: list[PauliString]) -> list[PauliString]:
@@ -42,21 +91,31 @@ def lighten(group: list[PauliString]) -> list[PauliString]:
     return group
 
 
-def light_stabilizers(
-    prepared: QuantumCircuit, max_memory: float | None = _MEMORY
-) -> list[PauliString]:
+def light_stabilizers(prepared: Prepared, max_memory: float | None = _MEMORY) -> list[PauliString]:
     """Light, unsigned generators of the group of the circuit's state."""
-    group = from_pauli_list(LowMagicState(prepared, max_memory=max_memory).stabilizers).strings()
-    order = line_order(prepared) or list(range(prepared.num_qubits))
+    group = ideal_amplitudes(prepared, max_memory).stabilizers().strings()
+    order = line_order(prepared.circuit) or range(prepared.width)
+    order = [qubit for qubit in order if qubit < prepared.width]
     return lighten([g.scattered(order) for g in shortest(g.gathered(order) for g in group)])
 
 
-def hints_from(prepared: QuantumCircuit) -> Hints:
+def _neighbours(prepared: Prepared) -> list[tuple[int, int]]:
+    """The qubits of the state that share a gate, or an ancilla."""
+    edges = neighbours_in(prepared.circuit)
+    width = prepared.width
+    for ancilla in range(width, prepared.circuit.num_qubits):
+        edges += combinations([a for a, b in edges if b == ancilla], 2)
+    return sorted(
+        {(min(edge), max(edge)) for edge in edges if max(edge) < width and edge[0] != edge[1]}
+    )
+
+
+def hints_from(prepared: Prepared) -> Hints:
     """What a local search may take from the circuit."""
 
     def confirmed(paulis: list[PauliString]) -> list[PauliString]:
         try:
-            values = _values(LowMagicState(prepared, max_memory=_MEMORY), paulis)
+            values = ideal_values(prepared, paulis, _MEMORY)
         except TooMuchMagicError:
             return []
         return [
@@ -65,7 +124,7 @@ def hints_from(prepared: QuantumCircuit) -> Hints:
             if value**2 > 1 - tolerances.IDEAL_STABILIZER
         ]
 
-    return Hints(neighbours_in(prepared), confirmed)
+    return Hints(_neighbours(prepared), confirmed)
 
 
 class GroupCheck(NamedTuple):
@@ -75,10 +134,10 @@ class GroupCheck(NamedTuple):
     leak: float = 0.0
 
 
-def check_group(prepared: QuantumCircuit, group: list[PauliString], is_needed: bool) -> GroupCheck:
+def check_group(prepared: Prepared, group: list[PauliString], is_needed: bool) -> GroupCheck:
     """Under noise, weak magic looks like one more error. The circuit can tell them apart."""
     try:
-        values = _values(LowMagicState(prepared, max_memory=_MEMORY), group)
+        values = ideal_values(prepared, group, _MEMORY)
     except TooMuchMagicError:
         doubt = (
             "Weak magic looks like noise in these samples, and the circuit is too hard to simulate "

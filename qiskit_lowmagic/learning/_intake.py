@@ -20,6 +20,8 @@ def metadata(record: Record, name: str) -> dict[str, str]:
     label = hashlib.sha256(f"{record.fingerprint} {basis and basis[:2]}".encode())
     if stabilizer is not None:
         label.update(str(tuple(stabilizer)).encode())
+    if flips := record.settings[name].flips:
+        label.update(hex(flips).encode())
     return {_LABEL: label.hexdigest()[:16]}
 
 
@@ -46,7 +48,8 @@ def checked(record: Record, results: list[Returned]) -> list[Shots]:
             raise InvalidInputError(
                 "The Bell samples are complete. Run the circuits from pending()."
             )
-        bits = item.shots(record.circuit.num_qubits * (2 if name == BELL else 1))
+        copies = 2 if name == BELL else 1
+        bits = record.prepared.stored(item.shots(record.prepared.bits_returned(copies)), copies)
         found.append(Shots(record.settings[name], bits, item.randomizations))
     for item in results:
         for note in item.notes:

@@ -15,7 +15,6 @@ from ._batches import Batch
 from ._hardware.device import Device
 from ._hardware.results import failure_of, of_job
 from ._intake import Shots, checked
-from ._plan import extend
 from ._record import Job, Record, load
 
 Retrieve: TypeAlias = Callable[[str], Any] | None
@@ -174,7 +173,10 @@ class Runner:
 
 
 def resumed(own: Record, path: PathLike, backend: str) -> Record:
-    """The record in a checkpoint, if it is the same experiment and is further on."""
+    """The record in a checkpoint, if it is the same experiment and is further on.
+
+    Its budget may be the smaller.
+    """
     if not os.path.exists(path) or not os.path.getsize(path):
         return own
     theirs = load(path)
@@ -183,7 +185,10 @@ def resumed(own: Record, path: PathLike, backend: str) -> Record:
     differences = {
         "circuit": theirs.fingerprint != own.fingerprint
         and digest(theirs.circuit) != digest(own.circuit),
-        "region": theirs.region != own.region,
+        f"kind (it is for {theirs.protocol.value})": theirs.protocol is not own.protocol,
+        "region": theirs.protocol is own.protocol and theirs.regions != own.regions,
+        "postselect": theirs.prepared.flags != own.prepared.flags,
+        "initial_layout": is_paid and theirs.layout != own.layout,
         f"shots (it has the larger budget of {theirs.budget:,})": theirs.budget > own.budget,
         "seed": (own.shots_taken or own.jobs) and is_paid and theirs.seed != own.seed,
         "backend": is_further and theirs.backend not in (None, backend),
@@ -197,5 +202,4 @@ def resumed(own: Record, path: PathLike, backend: str) -> Record:
         for note in theirs.notes:  # Of a job that gave no shots, say.
             own.note(note)
         return own
-    extend(theirs, own.budget)
     return theirs

@@ -4,7 +4,7 @@ The Bell samples come first, and give the group without its signs. What is left 
 copies, in this order:
 
 1. Settings that measure each generator often enough to be sure of its sign.
-2. Tomography of the cut's logical algebra.
+2. Tomography of each cut's logical algebra. Cuts share the operators that they have in common.
 3. Under noise, the values of its largest operators, and their calibration (see `_calibration.py`).
 """
 
@@ -17,6 +17,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from .._errors import TooMuchMagicError
+from .._pauli.gf2 import Span
 from .._pauli.strings import PauliString, lightened
 from .._support.streams import ExperimentStream
 from ._calibration import Template
@@ -43,21 +44,27 @@ _MOST_TOMOGRAPHY_SHARE = 0.5
 # calibrated, down to a share of the largest one's size.
 _CANDIDATES = 32
 _MOST_CALIBRATED = 12
+_MOST_CALIBRATED_IN_ALL = 36  # For all regions together, unless each needs one of its own.
 _LEAST_SIZE = 0.3
-_LEAST_CALIBRATION_SHOTS = 50  # For each substitute.
+LEAST_CALIBRATION_SHOTS = 50  # For each substitute.
 # Of the Bell samples. With fewer, as after a small extension, it would only widen the interval.
 _LEAST_CALIBRATION_SHARE = 0.15
 
 
-def _setting(
-    record: Record, kind: str, basis: PauliString, stabilizer: PauliString | None = None
+def setting_for(
+    record: Record,
+    kind: str,
+    basis: PauliString,
+    stabilizer: PauliString | None = None,
+    flips: int = 0,
 ) -> Setting:
     """The same setting from before the budget grew, or a new one."""
     for name, setting in record.settings.items():
-        if name.startswith(kind) and (setting.basis, setting.stabilizer) == (basis, stabilizer):
+        is_same = (setting.basis, setting.stabilizer, setting.flips) == (basis, stabilizer, flips)
+        if name.startswith(kind) and is_same:
             return setting
     name = next(name for k in itertools.count() if (name := f"{kind}_{k}") not in record.settings)
-    return record.settings.setdefault(name, Setting(basis, 0, stabilizer=stabilizer))
+    return record.settings.setdefault(name, Setting(basis, 0, stabilizer=stabilizer, flips=flips))
 
 
 def _signal(samples: PackedShots, decoding: Decoding) -> float:
@@ -68,23 +75,50 @@ def _signal(samples: PackedShots, decoding: Decoding) -> float:
     return max(1 - 2 * most / samples.size, _LEAST_SIGNAL)
 
 
-def _tomography(record: Record, cut: Logicals) -> list[PauliString]:
-    """Settings that measure the whole algebra, and random operators across the cut beside it.
+def _tomography(record: Record, cuts: list[Logicals]) -> list[PauliString]:
+    """Settings that measure each whole algebra, and random operators across the cut beside it.
 
     Bell samples hardly see a small imaginary part of a real state, so both sides need them.
     """
-    products = [lightened(p, cut.checks) for p in all_products(cut.algebra.generators())[1:]]
-    others = all_products(cut.other_side())[1:] if cut.fits_whole else []
-    order = record.rng(ExperimentStream.TOMOGRAPHY).permutation(len(others))
-    picked = [lightened(others[k], cut.checks) for k in order[: 2 * len(products)]]
-    extras = list(itertools.islice(itertools.cycle(picked), 2 * len(products)))
-    return plan_settings(products, cut.checks, record.circuit.num_qubits, extras)
+    products: dict[PauliString, None] = {}
+    checks: dict[PauliString, None] = {}
+    extras: list[PauliString] = []
+    for cut in cuts:
+        own = [lightened(p, cut.checks) for p in all_products(cut.algebra.generators())[1:]]
+        others = all_products(cut.other_side())[1:] if cut.fits_whole else []
+        order = record.rng(ExperimentStream.TOMOGRAPHY).permutation(len(others))
+        picked = [lightened(others[k], cut.checks) for k in order[: 2 * len(own)]]
+        extras += itertools.islice(itertools.cycle(picked), 2 * len(own))
+        products |= dict.fromkeys(own)
+        checks |= dict.fromkeys(cut.checks)
+    return plan_settings(products, list(checks), record.width, extras)
 
 
-def _worth_calibrating(record: Record, samples: PackedShots, cut: Logicals) -> list[PauliString]:
+def largest(sizes: dict[PauliString, float]) -> list[PauliString]:
+    """The operators of one cut that are worth calibrating, largest first."""
+    ranked = sorted(sizes, key=lambda operator: -sizes[operator])[:_MOST_CALIBRATED]
+    return [operator for operator in ranked if sizes[operator] >= _LEAST_SIZE * sizes[ranked[0]]]
+
+
+def in_turns(
+    ranked: list[list[PauliString]], group: list[PauliString], width: int
+) -> list[PauliString]:
+    """The first operator of each cut, then the second, and so on, with none twice on the code."""
+    code = Span(pauli.vector(width) for pauli in group)
+    chosen: dict[int, PauliString] = {}
+    for turn in itertools.zip_longest(*ranked):
+        if len(chosen) >= _MOST_CALIBRATED_IN_ALL:
+            break
+        for operator in filter(None, turn):
+            chosen.setdefault(code.reduce(operator.vector(width)), operator)
+    return list(chosen.values())
+
+
+def _worth_calibrating(
+    template: Template, samples: PackedShots, cut: Logicals
+) -> list[PauliString]:
     """The algebra's largest operators that have substitutes, largest first."""
     generators = cut.algebra.generators()
-    template = Template(record.circuit)
     products = all_products(generators)
     scores = Evidence(generators, cut.checks, samples, []).scores()
     sizes = {}
@@ -93,24 +127,35 @@ def _worth_calibrating(record: Record, samples: PackedShots, cut: Logicals) -> l
         if (found := template.substitutes(operator)) is not None:
             # Noise may have hidden an operator from the Bell samples.
             sizes[operator] = max(math.sqrt(max(scores[y], 0)), found.weight)
-    ranked = sorted(sizes, key=lambda operator: -sizes[operator])[:_MOST_CALIBRATED]
-    return [operator for operator in ranked if sizes[operator] >= _LEAST_SIZE * sizes[ranked[0]]]
+    return largest(sizes)
 
 
-def _plan_calibration(record: Record, operators: list[PauliString], shots: int) -> None:
+def _cuts(record: Record, decoding: Decoding) -> list[Logicals]:
+    """Those that can be measured. `entanglement` reports the others; the group still counts."""
+    cuts = []
+    if decoding.group or not decoding.doubts:
+        for region in record.regions or ():
+            with suppress(TooMuchMagicError):
+                cuts.append(cut_of(decoding, record.prepared.inner(region), record.width))
+    return cuts
+
+
+def plan_calibration(record: Record, operators: list[PauliString], shots: int) -> None:
     """Half of the shots measure the operators, and half their substitutes, in the same bases."""
-    bases = plan_settings(operators, [], record.circuit.num_qubits)
+    bases = plan_settings(operators, [], record.width)
     each = shots // 2 // (2 * len(operators))
     for basis in bases:
-        _setting(record, VALUES, basis).target += (shots - 2 * len(operators) * each) // len(bases)
+        setting_for(record, VALUES, basis).target += (shots - 2 * len(operators) * each) // len(
+            bases
+        )
     for operator in operators:
         basis = next(basis for basis in bases if is_diagonal(basis, operator))
         for sign in (0, 1):
-            _setting(record, CALIBRATION, basis, operator.signed(sign)).target += each
+            setting_for(record, CALIBRATION, basis, operator.signed(sign)).target += each
 
 
 @contextmanager
-def _in_one_step(record: Record) -> Iterator[Record]:
+def in_one_step(record: Record) -> Iterator[Record]:
     """A draft whose plan replaces the record's at the end, so an interruption leaves that whole."""
     draft = copy.copy(record)
     draft.settings = {name: copy.copy(setting) for name, setting in draft.settings.items()}
@@ -120,54 +165,51 @@ def _in_one_step(record: Record) -> Iterator[Record]:
 
 def plan_single_copies(record: Record) -> None:
     """Decode the Bell samples, and share the rest of the budget among the settings."""
-    with _in_one_step(record) as draft:
+    with in_one_step(record) as draft:
         if draft.decoding is None:  # Another thread may have come first.
             _plan_single_copies(draft)
 
 
 def _plan_single_copies(record: Record) -> None:
     samples = record.bell_samples()
-    width = record.circuit.num_qubits
-    decoding = decode(samples, hints_from(record.circuit), record.rng(ExperimentStream.DECODING))
+    width = record.width
+    decoding = decode(samples, hints_from(record.prepared), record.rng(ExperimentStream.DECODING))
     signs = plan_settings(decoding.group, decoding.group, width)
-    logicals = []
+    cuts = _cuts(record, decoding)
+    logicals = _tomography(record, cuts)
     operators = []
-    if record.region is not None and (decoding.group or not decoding.doubts):
-        with suppress(TooMuchMagicError):  # `entanglement` reports it; the group still counts.
-            cut = cut_of(decoding, record.region, width)
-            logicals = _tomography(record, cut)
-            if samples.odd.any() and cut.fits_whole:
-                operators = _worth_calibrating(record, samples, cut)
+    if cuts and samples.odd.any() and not record.prepared.is_dynamic:
+        template = Template(record.circuit)
+        ranked = [_worth_calibrating(template, samples, cut) for cut in cuts if cut.fits_whole]
+        operators = in_turns(ranked, decoding.group, width)
 
     left = max(record.budget - sum(max(s.spent, s.target) for s in record.settings.values()), 0)
     wanted = math.ceil(_SIGN_SHOTS / _signal(samples, decoding) ** 2)
     each = min(wanted, left // (2 if logicals else 1) // max(len(signs), 1))
     for basis in signs:
-        _setting(record, SIGNS, basis).target += each
+        setting_for(record, SIGNS, basis).target += each
     left -= each * len(signs)
 
     tomography = max(_TOMOGRAPHY_SHOTS * len(logicals), _LEAST_TOMOGRAPHY_SHARE * left)
     tomography = int(min(tomography, _MOST_TOMOGRAPHY_SHARE * left))
     if left - tomography < _LEAST_CALIBRATION_SHARE * samples.size:
         operators = []
-    del operators[(left - tomography) // (4 * _LEAST_CALIBRATION_SHOTS) :]
+    del operators[(left - tomography) // (4 * LEAST_CALIBRATION_SHOTS) :]
     each = (tomography if operators else left) // max(len(logicals), 1)
     for basis in logicals:
-        _setting(record, LOGICAL, basis).target += each
+        setting_for(record, LOGICAL, basis).target += each
     if operators:
-        _plan_calibration(record, operators, left - each * len(logicals))
+        plan_calibration(record, operators, left - each * len(logicals))
     record.decoding = decoding
 
 
 def extend(record: Record, budget: int) -> None:
     """Take more Bell samples, and then plan again. Every shot and every submitted job stays."""
-    if budget == record.budget:
-        return
-    with _in_one_step(record) as draft:
+    with in_one_step(record) as draft:
         for name, setting in draft.settings.items():
             if name == BELL:
                 setting.target += round(
-                    BELL_SHARE[draft.region is not None] * (budget - draft.budget)
+                    BELL_SHARE[draft.regions is not None] * (budget - draft.budget)
                 )
             else:
                 setting.target = setting.spent + sum(j.shots for j in draft.jobs if name in j.names)

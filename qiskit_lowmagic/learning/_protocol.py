@@ -1,7 +1,7 @@
 """The protocol in one call."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from qiskit.circuit import QuantumCircuit
@@ -14,6 +14,7 @@ from ._decoding.estimate import StabilizerEstimate
 from ._experiment import Experiment
 from ._hardware.device import Backend
 from ._jobs import Retrieve
+from ._preparing import Postselect
 
 _Answer = TypeVar("_Answer")
 
@@ -45,6 +46,8 @@ def learn_stabilizers(
     delta: float = 0.05,
     checkpoint: PathLike | None = None,
     retrieve: Retrieve = None,
+    initial_layout: Iterable[int] | None = None,
+    postselect: Postselect = None,
 ) -> StabilizerEstimate:
     """Learn the signed stabilizer group of a circuit's state from samples.
 
@@ -57,11 +60,18 @@ def learn_stabilizers(
         The signed group. Check its `reliable`.
 
     Raises:
-        InvalidInputError: The circuit is not unitary, or does not fit the backend.
+        InvalidInputError: The circuit makes no single state, or does not fit the backend.
         LowMagicError: A job failed. The error's attribute `experiment` holds the finished shots.
     """
     experiment = Experiment(
-        circuit, shots=shots, seed=seed, epsilon=epsilon, delta=delta, tomography=False
+        circuit,
+        shots=shots,
+        seed=seed,
+        epsilon=epsilon,
+        delta=delta,
+        tomography=False,
+        initial_layout=initial_layout,
+        postselect=postselect,
     )
     return _complete(experiment, backend, checkpoint, retrieve, Experiment.stabilizers)
 
@@ -77,15 +87,19 @@ def learn_entanglement(
     delta: float = 0.05,
     checkpoint: PathLike | None = None,
     retrieve: Retrieve = None,
+    copies: int = 2,
+    initial_layout: Iterable[int] | None = None,
+    postselect: Postselect = None,
 ) -> EntanglementResult:
     """Learn the entanglement spectrum of a region from samples.
 
-    Its group is found as by `learn_stabilizers`.
+    With two copies, its group is found as by `learn_stabilizers`.
 
     Args:
-        circuit: A unitary circuit. Its final measurements are dropped.
+        circuit: A unitary circuit, or a dynamic one whose outcomes all lead to one state. Its
+            final readout is dropped. Qubits that end measured before that are ancillas.
         region: As for `entanglement`.
-        backend: A `BackendV2` or a `BaseSamplerV2` with twice the circuit's qubits. The default
+        backend: A `BackendV2` or a `BaseSamplerV2` with room for the copies. The default
             is Aer.
         shots: The total budget; see `Experiment` for the default.
         seed: An integer or a NumPy `Generator`.
@@ -95,16 +109,32 @@ def learn_entanglement(
             and one with more `shots` extends it.
         retrieve: A function from a job's id to the job, such as `service.job`, to reattach to
             jobs that were waiting. An IBM backend needs none, nor one with `retrieve_job`.
+        copies: With 1, the group is the circuit's own, and is tested instead of found. That needs
+            half the qubits and far fewer layers, and suits lattices.
+        initial_layout: A physical qubit for each qubit of the first copy, and then of any second.
+        postselect: Flags, as a dictionary from classical bits or registers to the values that they
+            must have. Other shots are spent, and left out.
 
     Returns:
         The entropy with a 95% interval. It warns if that is not `reliable`.
 
     Raises:
-        InvalidInputError: The circuit is not unitary, or does not fit the backend.
-        TooMuchMagicError: The cut has too many logical operators to measure.
+        InvalidInputError: The circuit makes no single state, or does not fit the backend.
+        TooMuchMagicError: The cut has too many logical operators to measure. The error's
+            `experiment.bell_samples` still give its Rényi-2 entropy.
         LowMagicError: A job failed. The error's attribute `experiment` holds the finished shots.
     """
-    experiment = Experiment(circuit, region, shots=shots, seed=seed, epsilon=epsilon, delta=delta)
+    experiment = Experiment(
+        circuit,
+        region,
+        shots=shots,
+        seed=seed,
+        epsilon=epsilon,
+        delta=delta,
+        copies=copies,
+        initial_layout=initial_layout,
+        postselect=postselect,
+    )
     result = _complete(experiment, backend, checkpoint, retrieve, Experiment.entanglement)
     if not result.reliable:
         warnings.warn(f"The learned entropy is not reliable. {result.notes[0]}", stacklevel=2)

@@ -5,13 +5,16 @@ import hashlib
 import io
 import json
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any
 
 import numpy as np
 from qiskit import qpy
 from qiskit.circuit import QuantumCircuit
 
+from .._errors import InvalidInputError
 from .._inputs.files.qpy import parse_qpy
+from .._pauli.bits import set_bits
 from .._pauli.strings import PauliString, hermitian
 from .._support import storage
 from .._support.streams import ExperimentStream, stream
@@ -21,15 +24,26 @@ from ._decoding.decoder import Decoding
 from ._decoding.randomizations import labelled
 from ._fitting.settings import Measured
 from ._hardware.circuits import BELL
+from ._hardware.prepared import Prepared
 
 _FORMAT = "experiment"
-_VERSION = 3
+_VERSION = 4
+_PLAIN_FIELDS = ("fingerprint", "budget", "delta", "seed", "notes", "backend", "blocks", "expected")
 _BY_CHANCE = 64  # So few shots can be equal by chance.
 # The kinds of single-copy setting, with which their names begin.
 SIGNS = "signs"
 LOGICAL = "logical"
 VALUES = "values"
 CALIBRATION = "calibration"
+FIDELITY = "fidelity"
+
+
+class Protocol(Enum):
+    """What an experiment measures. Files hold the values."""
+
+    TWO_COPIES = "two copies"
+    ONE_COPY = "one copy"
+    FIDELITY = "fidelity"
 
 
 @dataclass
@@ -37,9 +51,13 @@ class Setting:
     """One circuit of the protocol: the shots that it should get, and those that it has.
 
     basis: None for the Bell circuit.
-    parts: The shots of each job.
+    parts: The shots of each job, as `Prepared.stored` leaves them.
     randomizations: How many each of those jobs had, or None if it was not twirled.
-    stabilizer: For a calibration, the signed operator that its Clifford substitute has.
+    stabilizer: For a calibration, the signed operator that its Clifford substitute has. For a
+        fidelity, the one that was drawn.
+    flips: A mask of the qubits that are read inverted.
+    weight: For a fidelity, that of the draw.
+    ideal: For a fidelity, the value of `stabilizer` in the circuit's own state.
     """
 
     basis: PauliString | None
@@ -48,6 +66,9 @@ class Setting:
     parts: list[np.ndarray] = field(default_factory=list)
     randomizations: list[int | None] = field(default_factory=list)
     stabilizer: PauliString | None = None
+    flips: int = 0
+    weight: float = 1.0
+    ideal: float = 1.0
 
     @property
     def missing(self) -> int:
@@ -69,10 +90,16 @@ class Setting:
         """The randomization of each shot."""
         return labelled([len(part) for part in self.parts], self.randomizations)
 
-    def measured(self) -> Measured:
-        """All the shots of a single-copy setting."""
+    def kept(self, prepared: Prepared) -> tuple[np.ndarray, np.ndarray | None]:
+        """The readout of the shots whose flags agree, as it was read, and their randomizations."""
+        return prepared.kept(np.concatenate(self.parts), self.labels())
+
+    def measured(self, prepared: Prepared) -> Measured:
+        """Those of a single-copy setting, with the inverted qubits put right."""
         assert self.basis is not None
-        return Measured(self.basis, np.concatenate(self.parts), self.labels())
+        shots, labels = self.kept(prepared)
+        shots[:, list(set_bits(self.flips))] ^= True
+        return Measured(self.basis, shots, labels)
 
 
 def repeats(shots: np.ndarray, parts: list[np.ndarray]) -> bool:
@@ -110,21 +137,43 @@ class Job:
         )
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Record:
-    """`decoding` and the single-copy settings appear once the Bell samples are in."""
+    """With two copies, `decoding` and the single-copy settings appear once the Bell samples are in.
 
-    circuit: QuantumCircuit
+    Attributes:
+        regions: Those that it was planned for, by the user's numbers. None without tomography.
+        layout: The user's `initial_layout`.
+        backend: The name of what `run` last used.
+        blocks: With one copy, the sizes of the blocks of the logical qubits in `decoding`.
+        expected: With one copy, the mean of each generator under the device's stated errors.
+    """
+
+    prepared: Prepared
     fingerprint: str
-    region: tuple[int, ...] | None
-    budget: int
-    delta: float
+    protocol: Protocol
     seed: int
-    settings: dict[str, Setting]
+    regions: list[tuple[int, ...]] | None = None
+    layout: tuple[int, ...] | None = None
+    budget: int = 0
+    delta: float = 1.0
+    settings: dict[str, Setting] = field(default_factory=dict)
     decoding: Decoding | None = None
+    blocks: list[int] = field(default_factory=list)
+    expected: list[float] | None = None
     notes: list[str] = field(default_factory=list)
-    backend: str | None = None  # The name of what `run` last used.
+    backend: str | None = None
     jobs: list[Job] = field(default_factory=list)
+
+    @property
+    def circuit(self) -> QuantumCircuit:
+        """What makes one copy."""
+        return self.prepared.circuit
+
+    @property
+    def width(self) -> int:
+        """The qubits of the state, without ancillas."""
+        return self.prepared.width
 
     @property
     def shots_taken(self) -> int:
@@ -137,10 +186,29 @@ class Record:
 
     def bell_samples(self) -> PackedShots:
         """In a random order, since counts come sorted."""
-        shots = np.concatenate(self.settings[BELL].parts)
-        labels = self.settings[BELL].labels()
+        shots, labels = self.settings[BELL].kept(self.prepared)
+        if not len(shots):
+            raise InvalidInputError(
+                "No Bell sample has the flags' values on both copies. Check postselect, or raise "
+                "the experiment's shots."
+            )
         order = self.rng(ExperimentStream.SHUFFLING).permutation(len(shots))
         return PackedShots(shots[order], None if labels is None else labels[order])
+
+    def measured(self, setting: Setting) -> Measured | None:
+        """The shots of a single-copy setting. None if it has none that are kept."""
+        found = setting.measured(self.prepared) if setting.parts else None
+        return found if found is not None and len(found.shots) else None
+
+    def data(self, *kinds: str) -> list[Measured]:
+        """The shots of all settings of some kinds."""
+        chosen = (setting for name, setting in self.settings.items() if name.startswith(kinds))
+        return [found for found in map(self.measured, chosen) if found is not None]
+
+    def all_notes(self) -> list[str]:
+        """Those on its jobs, its ancillas and its flags."""
+        stored = [part for setting in self.settings.values() for part in setting.parts]
+        return [*self.notes, *self.prepared.notes(), *self.prepared.flag_notes(stored)]
 
     def note(self, note: str) -> None:
         """Add a note, once."""
@@ -188,12 +256,16 @@ def _checksum(content: dict[str, Any]) -> str:
 
 def save(record: Record, path: storage.PathLike) -> None:
     """Write a record atomically."""
-    width = record.circuit.num_qubits
+    width = record.width
     decoding = record.decoding
-    content = {
-        name: getattr(record, name)
-        for name in ("fingerprint", "region", "budget", "delta", "seed", "notes", "backend")
-    }
+    content = {name: getattr(record, name) for name in _PLAIN_FIELDS}
+    content["protocol"] = record.protocol.value
+    content["regions"] = record.regions
+    content["layout"] = record.layout
+    content["dynamic"] = None
+    if record.prepared.is_dynamic:
+        flags = list(record.prepared.flags.items())
+        content["dynamic"] = {"ancillas": record.prepared.ancillas, "flags": flags}
     content["circuit"] = _text(_qpy_bytes(record.circuit))
     content["decoding"] = None
     if decoding is not None:
@@ -212,6 +284,9 @@ def save(record: Record, path: storage.PathLike) -> None:
             "spent": setting.spent,
             "stabilizer": setting.stabilizer and _signed_label(setting.stabilizer, width),
             "randomizations": setting.randomizations,
+            "flips": hex(setting.flips),
+            "weight": setting.weight,
+            "ideal": setting.ideal,
             "shots": [
                 _text(np.packbits(part, axis=1, bitorder="little").tobytes())
                 for part in setting.parts
@@ -224,45 +299,76 @@ def save(record: Record, path: storage.PathLike) -> None:
     )
 
 
+def _migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
+    """The content of an earlier version, with all that the present one has."""
+    if version < 2:
+        content = content | {"jobs": []}
+    if version < 3:
+        for entry in content["settings"]:
+            entry.update(stabilizer=None, randomizations=[None] * len(entry["shots"]))
+    if version < 4:
+        for entry in content["settings"]:
+            entry.update(flips="0", weight=1.0, ideal=1.0)
+        content = content | {
+            "protocol": Protocol.TWO_COPIES.value,
+            "regions": None if content["region"] is None else [content["region"]],
+            "layout": None,
+            "dynamic": None,
+            "blocks": [],
+            "expected": None,
+        }
+    return content
+
+
+def _prepared(content: dict[str, Any]) -> Prepared:
+    circuit = parse_qpy(base64.b64decode(content["circuit"]), "its circuit")
+    if (dynamic := content["dynamic"]) is None:
+        return Prepared(circuit)
+    return Prepared(circuit, tuple(dynamic["ancillas"]), dict(dynamic["flags"]), True)
+
+
+def _setting(entry: dict[str, Any], prepared: Prepared) -> Setting:
+    basis = entry["basis"] and _from_label(entry["basis"])
+    bits = prepared.bits_stored(1 if basis else 2)
+    parts = []
+    for text in entry["shots"]:
+        rows = np.frombuffer(base64.b64decode(text), np.uint8).reshape(-1, (bits + 7) // 8)
+        parts.append(np.unpackbits(rows, axis=1, count=bits, bitorder="little").view(bool))
+    return Setting(
+        basis,
+        entry["target"],
+        entry["spent"],
+        parts,
+        entry["randomizations"],
+        entry["stabilizer"] and _from_signed_label(entry["stabilizer"]),
+        int(entry["flips"], 16),
+        entry["weight"],
+        entry["ideal"],
+    )
+
+
+def _decoding(found: dict[str, Any]) -> Decoding:
+    group = [_from_label(label) for label in found["group"]]
+    logicals = tuple(map(_from_label, found.get("logicals", ())))  # Version 1 has none.
+    return Decoding(**found)._replace(group=group, logicals=logicals)
+
+
 def load(path: storage.PathLike) -> Record:
     """Read a record."""
     data = storage.parse_json(storage.read_bytes(path), path)
     with storage.reading(data, _FORMAT, _VERSION, path):
-        content = data["content"]
-        if data["sha256"] != _checksum(content):
+        if data["sha256"] != _checksum(data["content"]):
             raise ValueError("its checksum does not match")
-        circuit = parse_qpy(base64.b64decode(content["circuit"]), "its circuit")
-        settings = {}
-        for entry in content["settings"]:
-            basis = entry["basis"] and _from_label(entry["basis"])
-            bits = circuit.num_qubits * (1 if basis else 2)
-            rows = [np.frombuffer(base64.b64decode(part), np.uint8) for part in entry["shots"]]
-            parts = [
-                np.unpackbits(
-                    row.reshape(-1, (bits + 7) // 8), axis=1, count=bits, bitorder="little"
-                ).view(bool)
-                for row in rows
-            ]
-            # Versions 1 and 2 have no randomizations, and no calibration.
-            randomizations = entry.get("randomizations", [None] * len(parts))
-            stabilizer = entry.get("stabilizer") and _from_signed_label(entry["stabilizer"])
-            settings[entry["name"]] = Setting(
-                basis, entry["target"], entry["spent"], parts, randomizations, stabilizer
-            )
-        found, region = content["decoding"], content["region"]
-        if found:  # Version 1 has no local search, and no jobs.
-            found["group"] = [_from_label(label) for label in found["group"]]
-            found["logicals"] = tuple(_from_label(label) for label in found.get("logicals", ()))
+        content = _migrated(data["content"], data["format_version"])
+        prepared = _prepared(content)
+        regions = content["regions"]
         return Record(
-            circuit,
-            content["fingerprint"],
-            None if region is None else tuple(region),
-            content["budget"],
-            content["delta"],
-            content["seed"],
-            settings,
-            found and Decoding(**found),
-            content["notes"],
-            content["backend"],
-            [Job(**job) for job in content.get("jobs", ())],
+            prepared=prepared,
+            protocol=Protocol(content["protocol"]),
+            regions=None if regions is None else [tuple(region) for region in regions],
+            layout=content["layout"] and tuple(content["layout"]),
+            settings={entry["name"]: _setting(entry, prepared) for entry in content["settings"]},
+            decoding=content["decoding"] and _decoding(content["decoding"]),
+            jobs=[Job(**job) for job in content["jobs"]],
+            **{name: content[name] for name in _PLAIN_FIELDS},
         )

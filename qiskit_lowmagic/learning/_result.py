@@ -5,6 +5,10 @@ from typing import NamedTuple
 
 from .._cut.bounds import fannes_audenaert
 from .._cut.density import renyi_bits
+from .._errors import InvalidInputError
+from .._pauli.gf2 import Span
+from .._pauli.strings import PauliString
+from .._pauli.symplectic import Algebra
 from .._results.result import EntanglementResult
 from .._results.spectrum import Spectrum
 from .._support import tolerances
@@ -19,11 +23,11 @@ from ._decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
 from ._decoding.readout import balanced
 from ._fitting.calibrated import Calibration, calibrated_values
 from ._fitting.correction import Calibrated
-from ._fitting.interval import binary_entropy, estimate
-from ._fitting.logicals import Logicals, cut_of
+from ._fitting.interval import binary_entropy, estimate, unmeasured
+from ._fitting.logicals import cut_of
 from ._fitting.settings import Measured, faint_letters, read_signs
 from ._ideal import GroupCheck, check_group
-from ._record import VALUES, Record
+from ._record import CALIBRATION, LOGICAL, SIGNS, VALUES, Record
 
 # Below this purity, Bell samples say next to nothing of how coherent an error is.
 _LEAST_PURITY = 0.2
@@ -40,7 +44,7 @@ _VERY_NOISY = (
 )
 _UNCALIBRATED = (
     "No logical operator was calibrated, so the interval does not cover damping, or a readout "
-    "that favours 0 or 1 on single qubits. Raise the shots by half to add a calibration."
+    "that favours 0 or 1 on single qubits."
 )
 
 
@@ -66,8 +70,7 @@ def learned_group(record: Record) -> Learned:
     decoding = record.decoding
     samples = record.bell_samples()
     assert decoding is not None
-    settings = record.settings.values()
-    data = [s.measured() for s in settings if s.basis and s.parts and s.stabilizer is None]
+    data = record.data(SIGNS, LOGICAL, VALUES)
     group, unsure = read_signs(decoding.group, data)
     doubts = list(decoding.doubts)
     if unsure:
@@ -76,16 +79,45 @@ def learned_group(record: Record) -> Learned:
         )
     check = GroupCheck([])
     if group and samples.odd.any():
-        check = check_group(record.circuit, group, decoding.is_local)
+        check = check_group(record.prepared, group, decoding.is_local)
     decoding = decoding._replace(group=group, doubts=doubts + check.doubts)
     return Learned(samples, decoding, data, check.leak)
 
 
-def _calibrated(record: Record, decoding: Decoding, cut: Logicals) -> Calibrated:
-    done = {name: setting for name, setting in record.settings.items() if setting.parts}
-    substitutes = {(s.basis, s.stabilizer): s.measured() for s in done.values() if s.stabilizer}
+def not_covered(missing: int, is_planned: bool) -> InvalidInputError:
+    """The error for a region of which some operators have no shots."""
+    advice = "Name it in regions, in a new experiment."
+    if is_planned:
+        advice = "Raise the experiment's shots."
+    return InvalidInputError(
+        f"The shots do not cover this region: {missing:,} of its logical operators were not "
+        f"measured. {advice}"
+    )
+
+
+def uncalibrated_note(record: Record) -> str:
+    """What an interval without a calibration leaves out."""
+    if record.prepared.is_dynamic:
+        return f"{_UNCALIBRATED} A dynamic circuit cannot be calibrated."
+    return f"{_UNCALIBRATED} Raise the shots by half to add a calibration."
+
+
+def calibrated_for(
+    record: Record, group: list[PauliString], algebra: Algebra, whole: Algebra | None
+) -> Calibrated:
+    """The calibrated values on some logical qubits. None count unless one is in the algebra."""
+    width = record.width
+    substitutes = {
+        (setting.basis, setting.stabilizer): found
+        for name, setting in record.settings.items()
+        if name.startswith(CALIBRATION)
+        and setting.stabilizer
+        and (found := record.measured(setting))
+    }
+    side = Span(pauli.vector(width) for pauli in group + algebra.generators())
+    is_of_this_cut = any(not side.reduce(operator.vector(width)) for _, operator in substitutes)
     calibrations = []
-    if substitutes and cut.fits_whole:
+    if is_of_this_cut and whole is not None:
         template = Template(record.circuit)
         # An experiment that was extended may have calibrated an operator in several bases.
         for operator in dict.fromkeys(found for _, found in substitutes if not found.sign_bit):
@@ -95,11 +127,8 @@ def _calibrated(record: Record, decoding: Decoding, cut: Logicals) -> Calibrated
             )
             if minus and (paths := template.substitutes(operator)):
                 calibrations.append(Calibration(operator, paths, plus, minus))
-    data = [setting.measured() for name, setting in done.items() if name.startswith(VALUES)]
-    generators = cut.whole.generators()
-    return calibrated_values(
-        calibrations, data, generators, decoding.group, record.circuit.num_qubits
-    )
+    generators = [] if whole is None else whole.generators()
+    return calibrated_values(calibrations, record.data(VALUES), generators, group, width)
 
 
 def _sees_coherence(samples: PackedShots, decoding: Decoding) -> bool:
@@ -122,18 +151,23 @@ def _hidden_entropy(samples: PackedShots, learned: Learned, most: int) -> float:
     return max(binary_entropy(one), ways * binary_entropy(min(leak / ways, 0.5)))
 
 
-def learned_result(record: Record, learned: Learned) -> EntanglementResult:
-    """The entanglement of the pure state that fits the data."""
+def learned_result(
+    record: Record, learned: Learned, given: tuple[int, ...], is_planned: bool
+) -> EntanglementResult:
+    """The entanglement of the pure state that fits the data, for a user's region."""
     samples, decoding, data, _ = learned
-    region = record.region
+    region = record.prepared.inner(given)
     rng = record.rng(ExperimentStream.FITTING)
-    assert region is not None
     width = samples.num_qubits
     nullity = samples.num_qubits - len(decoding.group)
     cut = cut_of(decoding, region, width)
+    if not is_planned and (missing := unmeasured(cut, samples, data)):
+        raise not_covered(missing, is_planned)
     smaller = min(len(region), width - len(region))
     fair = balanced(samples, decoding.group, faint_letters(data, width), rng)
-    calibrated = _calibrated(record, decoding, cut)
+    calibrated = calibrated_for(
+        record, decoding.group, cut.algebra, cut.whole if cut.fits_whole else None
+    )
     with one_blas_thread():  # The matrices are small, and threads only wait for each other.
         found = estimate(cut, fair, data, calibrated, rng)
 
@@ -145,18 +179,18 @@ def learned_result(record: Record, learned: Learned) -> EntanglementResult:
     doubts = decoding.doubts + found.doubts
     if are_too_few(samples.randomizations):
         doubts.append(FEW_RANDOMIZATIONS)
-    notes = [*doubts, *record.notes, *found.notes]
+    notes = [*doubts, *record.all_notes(), *found.notes]
     if samples.odd.any():
         notes.append(_NOISY if _sees_coherence(samples, decoding) else _VERY_NOISY)
         if most and not len(calibrated.values):
-            notes.append(_UNCALIBRATED)
+            notes.append(uncalibrated_note(record))
     region_purity = samples.purity(list(region))
     is_resolved = region_purity * math.sqrt(samples.size) > PURITY_SIGMAS
     epsilon = math.sqrt(copies_needed(width, 1, record.delta) / (2 * samples.size))
     return EntanglementResult(
         spectrum=Spectrum([found.weights] if len(found.weights) > 1 else [], cut.area),
-        region=region,
-        num_qubits=width,
+        region=given,
+        num_qubits=record.circuit.num_qubits,
         logical_qubits=nullity,
         nullity=nullity,
         method="samples",

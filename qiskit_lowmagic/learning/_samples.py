@@ -1,6 +1,7 @@
 """What Bell samples say by themselves."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,41 @@ from qiskit.transpiler import CouplingMap
 from .._errors import InvalidInputError
 from .._inputs.quantum_info import read_paulis
 from .._pauli.bits import unpack
+from .._program.wires import Wires
 from .._support.checks import Seed, check_integer, generator
+from .._support.streams import fixed_stream
+from .._support.warn import warn
+from ._bell.samples import BellSamples
 from ._decoding.bell import PackedShots
 from ._decoding.decoder import decode
 from ._decoding.estimate import StabilizerEstimate, make_estimate
 from ._decoding.local import Edges, Hints
-from ._decoding.randomizations import labelled, mean_and_variance, stated_count
-from ._shots.objects import read_shots
+from ._decoding.randomizations import mean_and_variance
+from ._record import Record
+from ._shots.table import whole
 
 _RESOLVED = 0.005  # Half of what a rotation by 0.1 takes from a stabilizer's score.
+
+
+def bell_samples_of(record: Record, wires: Wires) -> BellSamples:
+    """An experiment's. Its ancillas stand as qubits in |0⟩, so that regions keep their numbers."""
+    packed = record.bell_samples()
+    bits = unpack(packed.columns, packed.size).T
+    notes = record.all_notes()
+    prepared = record.prepared
+    if prepared.ancillas:
+        total = prepared.circuit.num_qubits
+        own = prepared.order[: prepared.width]
+        padded = np.zeros((packed.size, 2 * total), bool)
+        padded[:, :total] = fixed_stream().random((packed.size, total)) < 0.5  # |0⟩ has a random u.
+        padded[:, own + [total + qubit for qubit in own]] = bits
+        bits = padded
+        notes.append("The ancillas were not read. In these samples they stand as qubits in |0⟩.")
+    table = whole(bits)._replace(randomizations=packed.randomizations, notes=tuple(notes))
+    samples = BellSamples.__new__(BellSamples)
+    samples._hold(table, "those of the experiment's own circuits")
+    samples._wires = wires
+    return samples
 
 
 def _edges(neighbours: Any, width: int) -> Edges:
@@ -48,16 +75,17 @@ def stabilizers_from_samples(
     neighbours: CouplingMap | Iterable[tuple[int, int]] | None = None,
     seed: Seed = None,
     num_bits: int | None = None,
+    order: str = "little",
+    pairing: str = "halves",
 ) -> StabilizerEstimate:
     """The unsigned stabilizer group, from shots of `bell_circuit`.
 
     Args:
-        samples: A `BitArray`, a counts dictionary, a list of bit strings, or a boolean array with
-            classical bit j in column j. Strings have bit 0 on the right, and may hold spaces.
+        samples: `BellSamples`, or shots in any form that it reads.
         neighbours: The edges among the qubits of one copy, for the local search that takes over
             when the purity is too low. The default is a line.
         seed: An integer or a NumPy `Generator`.
-        num_bits: The bits in a shot, 2n. Only hexadecimal or integer keys need it.
+        num_bits: As for `BellSamples`, as are `order` and `pairing`.
 
     Returns:
         The group, with no signs. Check its `reliable`.
@@ -66,7 +94,8 @@ def stabilizers_from_samples(
         InvalidInputError: The samples or the neighbours cannot be read.
     """
     rng = generator(seed)
-    shots = read_shots(samples, num_bits)
+    given = BellSamples(samples, num_bits=num_bits, order=order, pairing=pairing)
+    shots = given._table.bits
     bell = PackedShots(shots[rng.permutation(len(shots))])
     found = decode(bell, Hints(_edges(neighbours, bell.num_qubits)), rng)
     doubts = list(found.doubts)
@@ -76,7 +105,8 @@ def stabilizers_from_samples(
             f"{found.resolution:.2g}. learn_stabilizers() also checks the group against the "
             "circuit."
         )
-    return make_estimate(bell, found._replace(doubts=doubts), False, [])
+    estimate = make_estimate(bell, found._replace(doubts=doubts), False, list(given.notes))
+    return replace(estimate, convention=given._convention)
 
 
 def pauli_scores(
@@ -84,6 +114,8 @@ def pauli_scores(
     operators: PauliList | Pauli | str | Iterable[Pauli | str],
     *,
     num_bits: int | None = None,
+    order: str = "little",
+    pairing: str = "halves",
 ) -> tuple[np.ndarray, np.ndarray]:
     """tr(ρP)² of each operator, and its standard error, from shots of `bell_circuit`.
 
@@ -91,7 +123,7 @@ def pauli_scores(
     Give a twirled job's whole pub result, so that the errors allow for its randomizations.
 
     Args:
-        samples: As for `stabilizers_from_samples`, as is `num_bits`.
+        samples: As for `stabilizers_from_samples`, as are `num_bits`, `order` and `pairing`.
         operators: Pauli operators on one copy. Labels have qubit 0 on the right.
 
     Returns:
@@ -110,11 +142,13 @@ def pauli_scores(
         >>> scores.round(1)
         array([1. , 0.5])
     """
-    bell = PackedShots(read_shots(samples, num_bits))
+    given = BellSamples(samples, num_bits=num_bits, order=order, pairing=pairing)
+    for note in given.notes:  # Bare arrays cannot carry them.
+        warn(note)
+    bell = given._packed
     strings = read_paulis(operators, "operators", bell.num_qubits)[0].strings()
-    labels = labelled([bell.size], [stated_count(samples)])
     scores, variances = np.zeros((2, len(strings)))
     for k, pauli in enumerate(strings):
         flips = unpack(bell.violations(pauli)[None], bell.size)[0]
-        scores[k], variances[k] = mean_and_variance(flips, labels)
+        scores[k], variances[k] = mean_and_variance(flips, bell.randomizations)
     return scores, np.sqrt(variances)

@@ -10,6 +10,7 @@ Bell pairs from it, with h the binary entropy (Bennett, DiVincenzo, Smolin and W
 quant-ph/9604024). The bound is the sum over the pairs, with upper limits for every p and q.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING
@@ -20,7 +21,7 @@ from qiskit.quantum_info import PauliList
 
 from .._errors import InvalidInputError, LowMagicError
 from .._inputs.operators import to_pauli_list
-from .._pauli.bits import set_bits, word_count
+from .._pauli.bits import word_count
 from .._pauli.strings import PauliString, hermitian
 from .._pauli.symplectic import Algebra
 from .._pauli.tableau import from_strings
@@ -37,10 +38,11 @@ from ._decoding.randomizations import (
 from ._fitting.interval import binary_entropy
 from ._fitting.settings import Measured, all_flips, plan_settings
 from ._flips import biases, codes_for, patterns, surviving
-from ._hardware.circuits import preparation
 from ._hardware.device import Backend, Device, default_backend
+from ._hardware.prepared import Prepared
 from ._hardware.results import failure_of, of_job
 from ._ideal import light_stabilizers, lighten, with_ideal_signs
+from ._preparing import Postselect, prepare, read_layout
 from ._record import Setting
 
 if TYPE_CHECKING:
@@ -138,20 +140,22 @@ def _distillable(certified: list[PauliString], data: list[Measured], excess: np.
 
 
 def _run(
-    circuits: list[QuantumCircuit],
-    bases: dict[str, PauliString],
+    prepared: Prepared,
+    taken: dict[str, Setting],
     shots: int,
     device: Device,
     rng: np.random.Generator,
-) -> tuple[dict[str, Setting], list[str]]:
-    """The shots of each circuit by its name, and the sampler's notes."""
+) -> list[str]:
+    """Give each setting its shots. Returns the sampler's notes."""
+    bases = {name: setting.basis for name, setting in taken.items() if setting.basis}
+    flips = {name: setting.flips for name, setting in taken.items()}
+    circuits = device.single_copies(prepared, bases, flips)
     jobs = []
     twirling = device.twirling
     for batch in into_batches(circuits, [shots] * len(circuits), device):
         with twirling.within(batch.shots):
             job, _ = device.submit(batch.circuits, twirling.affordable(batch.shots), draw_seed(rng))
         jobs.append((job, batch))
-    taken = {name: Setting(basis, shots) for name, basis in bases.items()}
     notes: dict[str, None] = {}
     for job, batch in jobs:
         names = [circuit.name for circuit in batch.circuits]
@@ -165,12 +169,13 @@ def _run(
             )
         for item in found:
             notes |= {f"In the sampler: {note}": None for note in item.notes}
-            taken[item.name].add(item.shots(circuits[0].cregs[-1].size), item.randomizations)
-    return taken, list(notes)
+            stored = prepared.stored(item.shots(prepared.bits_returned(1)), 1)
+            taken[item.name].add(stored, item.randomizations)
+    return list(notes)
 
 
 def _measure(
-    prepared: QuantumCircuit,
+    prepared: Prepared,
     settings: list[tuple[PauliString, int]],
     shots: int,
     device: Device,
@@ -180,19 +185,25 @@ def _measure(
 
     Each setting is a basis, and the qubits that are flipped for the readout.
     """
-    named = {f"verify_{k}": setting for k, setting in enumerate(settings)}
-    bases = {name: basis for name, (basis, _) in named.items()}
-    flips = {name: flipped for name, (_, flipped) in named.items()}
-    taken, notes = _run(device.single_copies(prepared, bases, flips), bases, shots, device, rng)
+    taken = {
+        f"verify_{k}": Setting(basis, shots, flips=flips)
+        for k, (basis, flips) in enumerate(settings)
+    }
+    notes = _run(prepared, taken, shots, device, rng)
+    notes += prepared.notes()
+    notes += prepared.flag_notes([part for setting in taken.values() for part in setting.parts])
+    measured = [setting.measured(prepared) for setting in taken.values()]
     raw = []
     data = []
-    for name, (basis, flipped) in named.items():
+    for setting, (basis, bits, labels) in zip(taken.values(), measured):
         # The patterns of one basis cancel only if they count alike.
-        count = min(taken[other].spent for other in named if bases[other] == basis)
-        _, bits, labels = taken[name].measured()
-        raw.append(bits[:count])
-        mask = np.isin(np.arange(prepared.num_qubits), list(set_bits(flipped)))
-        data.append(Measured(basis, raw[-1] ^ mask, None if labels is None else labels[:count]))
+        count = min(len(other.shots) for other in measured if other.basis == basis)
+        if not count:
+            raise LowMagicError(
+                "Post-selection left no shot of some circuit. Check postselect, or take more shots."
+            )
+        raw.append(setting.kept(prepared)[0][:count])
+        data.append(Measured(basis, bits[:count], None if labels is None else labels[:count]))
     return data, biases(np.concatenate(raw)), notes
 
 
@@ -203,6 +214,8 @@ def verify(
     *,
     shots: int | None = None,
     seed: Seed = None,
+    initial_layout: Iterable[int] | None = None,
+    postselect: Postselect = None,
 ) -> Verification:
     """Measure a circuit's own stabilizers, and certify the entanglement across a cut.
 
@@ -211,17 +224,18 @@ def verify(
     bias does not pass for a stabilizer.
 
     Args:
-        circuit: A unitary circuit. Its final measurements are dropped.
+        circuit: As for `learn_entanglement`, as is `postselect`.
         region: As for `entanglement`.
         backend: A `BackendV2` or a `BaseSamplerV2`. The default is Aer.
         shots: The total budget. The default is 4,000 for each basis.
         seed: An integer or a NumPy `Generator`.
+        initial_layout: A physical qubit for each qubit of the circuit.
 
     Returns:
         The measured values, and a 95% lower bound on the distillable entanglement.
 
     Raises:
-        InvalidInputError: The circuit is not unitary, has no stabilizer, or does not fit the
+        InvalidInputError: The circuit makes no single state, has no stabilizer, or does not fit the
             backend.
         LowMagicError: A job returned no shots.
 
@@ -233,11 +247,13 @@ def verify(
         >>> lm.learning.verify(circuit, [0, 1], seed=1)
         <Verification: distillable=1.951, pairs=2>
     """
-    prepared, rng = preparation(circuit), generator(seed)
+    prepared = prepare(circuit, postselect)
+    rng = generator(seed)
     qubits = wires_of(circuit, True, layout_of(circuit)).region(region)
-    width = prepared.num_qubits
-    device = Device(default_backend(prepared) if backend is None else backend, draw_seed(rng))
-    pairs, rest = _bell_pairs(light_stabilizers(prepared, None), qubits)
+    width = prepared.width
+    backend = default_backend(prepared.circuit) if backend is None else backend
+    device = Device(backend, draw_seed(rng), read_layout(initial_layout, prepared, 1))
+    pairs, rest = _bell_pairs(light_stabilizers(prepared, None), prepared.inner(qubits))
     if not (group := with_ideal_signs(prepared, [g for pair in pairs for g in pair] + rest)):
         raise InvalidInputError(
             "The circuit's state has no stabilizers to verify. Use learn_entanglement()."
@@ -253,8 +269,9 @@ def verify(
         notes.append(FEW_RANDOMIZATIONS + " Until then, each counts as a single shot.")
     excess = np.array([surviving(pauli, codes, bias) for pauli in certified])
     expectations, variances = np.array([mean_and_variance(*all_flips(g, data)) for g in group]).T
+    total = prepared.circuit.num_qubits
     return Verification(
-        stabilizers=to_pauli_list(from_strings(group, word_count(width)), width),
+        stabilizers=to_pauli_list(from_strings(prepared.outer(group), word_count(total)), total),
         expectations=expectations,
         stderr=np.sqrt(variances),
         distillable=_distillable(certified, data, excess),

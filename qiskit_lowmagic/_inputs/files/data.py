@@ -1,4 +1,4 @@
-"""JSON, and counts as Python prints them."""
+"""JSON and counts as Python prints them, and how data is told from a circuit."""
 
 import ast
 import re
@@ -9,6 +9,11 @@ from ..._support import storage
 
 _OPENING = re.compile(r"[{\[]|Count(?:er|s)\(\{")
 _NUMPY = re.compile(r"\bnp\.\w+\(([^()]*)\)")
+_FORMAT_KEY = re.compile(r"""["']format["']\s*:""")
+# No circuit begins with a bit. A header of names may come first, but no statement.
+_TABLE = re.compile(
+    r"""(?:(?!OPENQASM)[^\n(){}]*\n\s*)?["']?(?:[\d?*]|-[\d-]|True|False|[xXlL]+[01]{2})"""
+)
 
 
 class _RepeatedKey(Exception):
@@ -18,6 +23,16 @@ class _RepeatedKey(Exception):
 def is_data(text: str) -> bool:
     """Whether a text without opening comments is one of these, and so no circuit."""
     return bool(_OPENING.match(text))
+
+
+def is_saved_by_us(text: str) -> bool:
+    """Whether such data names its format, as our own files do."""
+    return bool(_FORMAT_KEY.search(text))
+
+
+def looks_like_table(text: str) -> bool:
+    """Whether a text without opening comments is shots, as plain lines or as CSV."""
+    return bool(_TABLE.match(text))
 
 
 def _merged(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:

@@ -16,8 +16,7 @@ arXiv:2510.06318.
 
 import numpy as np
 
-from ..._errors import InvalidInputError
-from ..._pauli.bits import pack, set_bits, unpack
+from ..._pauli.bits import pack, set_bits, unpack, word_count
 from ..._pauli.strings import PauliString
 
 # A purity is told from zero by this many standard deviations.
@@ -29,6 +28,17 @@ def count(shots: np.ndarray) -> int:
     return int(np.bitwise_count(shots).sum())
 
 
+def _packed_columns(shots: np.ndarray) -> np.ndarray:
+    """Row j has bit j of every shot. Packing before transposing moves an eighth of the bytes."""
+    if shots.strides[0] == 1:
+        return pack(shots.T)
+    packed = np.zeros((8 * word_count(len(shots)), shots.shape[1]), np.uint8)
+    for bit in range(8):
+        rows = shots[bit::8].view(np.uint8)
+        packed[: len(rows)] |= rows * np.uint8(1 << bit)
+    return np.ascontiguousarray(packed.T).view(np.uint64)
+
+
 class PackedShots:
     """Shots (u, v) of the Bell circuit. Sets of shots are packed rows with one bit for each shot.
 
@@ -36,17 +46,12 @@ class PackedShots:
     """
 
     def __init__(self, shots: np.ndarray, randomizations: np.ndarray | None = None) -> None:
-        if shots.shape[1] % 2:
-            raise InvalidInputError(
-                f"The shots have an odd number of bits, {shots.shape[1]}. Bell samples of n qubits "
-                "have 2n bits; see bell_circuit()."
-            )
         self.size = len(shots)
         self.num_qubits = shots.shape[1] // 2
         self.randomizations = randomizations
-        self.columns = pack(np.ascontiguousarray(shots.T))
+        self.columns = _packed_columns(shots)
         self.every = self.select(np.ones(self.size, bool))
-        self.odd = self._swap_parity(list(range(self.num_qubits)))
+        self.odd = self.odd_in(list(range(self.num_qubits)))
 
     def select(self, mask: np.ndarray) -> np.ndarray:
         """The set of shots that a boolean array marks."""
@@ -56,13 +61,19 @@ class PackedShots:
         """The numbers of the shots in a set."""
         return np.flatnonzero(unpack(shots[None], self.size)[0])
 
-    def _swap_parity(self, qubits: list[int]) -> np.ndarray:
-        u, v = self.columns[: self.num_qubits], self.columns[self.num_qubits :]
+    def odd_in(self, qubits: list[int]) -> np.ndarray:
+        """The shots on which the SWAP of some qubits is −1."""
+        u, v = np.vsplit(self.columns, 2)
         return np.bitwise_xor.reduce(u[qubits] & v[qubits])
+
+    def odd_in_prefixes(self) -> np.ndarray:
+        """Row k is `odd_in` for the qubits 0 to k."""
+        u, v = np.vsplit(self.columns, 2)
+        return np.bitwise_xor.accumulate(u & v)
 
     def purity(self, qubits: list[int] | None = None) -> float:
         """tr ρ² of some qubits, or of all: the mean of (−1)^(Σ uᵢvᵢ) over them."""
-        return 1 - 2 * count(self.odd if qubits is None else self._swap_parity(qubits)) / self.size
+        return 1 - 2 * count(self.odd if qubits is None else self.odd_in(qubits)) / self.size
 
     def purity_within(self, shots: np.ndarray) -> float:
         """The same mean over all qubits, for a set of shots."""

@@ -35,10 +35,12 @@ class StabilizerEstimate:
         best_rejected: The score of the best operator that was left out, if any is left.
         resolution: The most that 1 − ⟨P⟩² can plausibly be for a generator. Magic weaker than
             this cannot be told from none.
-        purity: tr ρ² of the state that the device made.
-        shots: The number of Bell samples.
+        purity: tr ρ² of the state that the device made. None from one copy.
+        shots: The number of Bell samples, or from one copy that of all shots.
         reliable: Whether the samples settle the group.
         notes: If they do not, why.
+        convention: How the bits were read, for samples that did not come from an `Experiment`.
+        ancillas: The qubits of a dynamic circuit that end measured. No generator acts on them.
     """
 
     stabilizers: PauliList
@@ -46,10 +48,12 @@ class StabilizerEstimate:
     scores: np.ndarray
     best_rejected: float | None
     resolution: float
-    purity: float
+    purity: float | None
     shots: int
     reliable: bool
     notes: tuple[str, ...]
+    convention: str | None = None
+    ancillas: tuple[int, ...] = ()
 
     @property
     def num_qubits(self) -> int:
@@ -58,8 +62,8 @@ class StabilizerEstimate:
 
     @property
     def nullity(self) -> int:
-        """The number of qubits less the number of generators."""
-        return self.num_qubits - len(self.stabilizers)
+        """The number of qubits less the numbers of generators and of ancillas."""
+        return self.num_qubits - len(self.ancillas) - len(self.stabilizers)
 
     @property
     def gap(self) -> float | None:
@@ -95,6 +99,7 @@ class StabilizerEstimate:
             "best_rejected",
             "resolution",
             "shots",
+            "convention",
         )
         data = storage.header("stabilizer estimate", 1) | {
             name: getattr(self, name) for name in names
@@ -106,15 +111,20 @@ class StabilizerEstimate:
             "notes": list(self.notes),
         }
 
+    def _purity(self, decimals: int) -> str:
+        return "unknown" if self.purity is None else f"{self.purity:.{decimals}f}"
+
     def _rows(self) -> list[tuple[str, str]]:
         rows = [
             ("qubits", str(self.num_qubits)),
             ("nullity", str(self.nullity)),
-            ("purity", f"{self.purity:.4f} from {self.shots:,} shots"),
+            ("purity", f"{self._purity(4)} from {self.shots:,} shots"),
             ("gap", "none" if self.gap is None else f"{self.gap:.3f}"),
             ("resolution", f"magic with 1 - <P>^2 below {self.resolution:.2g} may be missed"),
             ("reliable", "yes" if self.reliable else "NO"),
         ]
+        if self.convention is not None:
+            rows.append(("convention", f"{self.convention}; labels have qubit 0 on the right"))
         for label, score in zip(self.stabilizers.to_labels(), self.scores):
             sign = "+" if self.signed else "±"
             if label.startswith("-"):
@@ -131,15 +141,19 @@ class StabilizerEstimate:
     def __repr__(self) -> str:
         return (
             f"<StabilizerEstimate: num_qubits={self.num_qubits}, nullity={self.nullity}, "
-            f"purity={self.purity:.3f}, reliable={self.reliable}>"
+            f"purity={self._purity(3)}, reliable={self.reliable}>"
         )
 
 
 def make_estimate(
-    samples: PackedShots, decoding: Decoding, signed: bool, notes: list[str]
+    samples: PackedShots,
+    decoding: Decoding,
+    signed: bool,
+    notes: list[str],
+    ancillas: tuple[int, ...] = (),
 ) -> StabilizerEstimate:
-    """The estimate for a decoding."""
-    width = samples.num_qubits
+    """The estimate for a decoding, whose group has places for any ancillas already."""
+    width = samples.num_qubits + len(ancillas)
     if decoding.is_local:
         notes = [*notes, _LOCAL]
     return StabilizerEstimate(
@@ -152,4 +166,5 @@ def make_estimate(
         shots=samples.size,
         reliable=not decoding.doubts,
         notes=(*decoding.doubts, *notes),
+        ancillas=ancillas,
     )

@@ -63,6 +63,8 @@ def summed(values: np.ndarray, labels: np.ndarray | None) -> np.ndarray:
     """One row for each randomization, from one for each shot."""
     if labels is None:
         return values
+    if values.ndim == 1:  # The common case, which needs no sorting.
+        return np.bincount(labels, values)[np.bincount(labels) > 0]
     kinds, which = np.unique(labels, return_inverse=True)
     sums = np.zeros((len(kinds), *values.shape[1:]))
     np.add.at(sums, which, values)

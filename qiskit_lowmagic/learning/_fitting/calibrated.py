@@ -36,36 +36,48 @@ class Calibration(NamedTuple):
     minus: list[Measured]
 
 
-def _as_logical(
-    operator: PauliString, generators: list[PauliString], group: list[PauliString], width: int
-) -> tuple[int, int] | None:
-    """The number of the logical operator that it equals on the code, and the sign between them."""
-    tag_shift = 2 * width
-    span = Span(g.vector(width) | (1 << (tag_shift + k)) for k, g in enumerate(generators + group))
-    tags, unexplained = divmod(span.reduce(operator.vector(width)), 1 << tag_shift)
-    stabilizers, number = divmod(tags, 1 << len(generators))
-    if unexplained or not number:
-        return None  # More Bell samples have changed the group since it was chosen.
-    logical = hermitian(*product(generators[k] for k in set_bits(number))[:2])
-    equal = logical.times(product(group[k] for k in set_bits(stabilizers)))
-    return number, 1 - 2 * equal.sign_bit
+class LogicalNumbers:
+    """Numbers physical operators by the logical generators that they select, as `Evidence` does."""
+
+    def __init__(self, generators: list[PauliString], group: list[PauliString], width: int) -> None:
+        self._generators = generators
+        self._group = group
+        self._width = width
+        tagged = enumerate(generators + group, 2 * width)
+        self._span = Span(pauli.vector(width) | (1 << tag) for tag, pauli in tagged)
+
+    def of(self, operator: PauliString) -> tuple[int, int] | None:
+        """The number of the operator that it equals on the code, and the sign between them."""
+        rest = self._span.reduce(operator.vector(self._width))
+        tags, unexplained = divmod(rest, 1 << (2 * self._width))
+        stabilizers, number = divmod(tags, 1 << len(self._generators))
+        if unexplained or not number:
+            return None
+        logical = hermitian(*product(self._generators[k] for k in set_bits(number))[:2])
+        equal = logical.times(product(self._group[k] for k in set_bits(stabilizers)))
+        return number, 1 - 2 * equal.sign_bit
 
 
-def _means(operators: list[PauliString], data: list[Measured]) -> tuple[np.ndarray, np.ndarray]:
-    """The operators' means and their covariance. Those in one setting share its shots."""
-    measured = np.array([[found.measures(pauli) for pauli in operators] for found in data])
-    signs = [
-        np.where(is_measured, np.array([1.0 - 2 * found.flips(p) for p in operators]).T, 0.0)
-        for found, is_measured in zip(data, measured)
-    ]
-    shots = np.array([len(found.shots) for found in data]) @ measured
-    means = sum(table.sum(axis=0) for table in signs) / shots
+def means_of(
+    operators: list[PauliString], data: list[Measured]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The operators' means, their covariance, and the shots behind each."""
+    sums, shots = np.zeros((2, len(operators)))
+    tables = []
+    for found in data:
+        if own := [k for k, pauli in enumerate(operators) if found.measures(pauli)]:
+            signs = np.array([1.0 - 2 * found.flips(operators[k]) for k in own]).T
+            sums[own] += signs.sum(axis=0)
+            shots[own] += len(signs)
+            tables.append((own, signs, found.randomizations))
+    means = sums / shots
     # One more shot of each sign, so that a value that never changed does not pass for exact.
     covariance = np.diag(4 / shots**2)
-    for found, is_measured, table in zip(data, measured, signs):
-        deviations = summed(np.where(is_measured, table - means, 0.0), found.randomizations) / shots
-        covariance += deviations.T @ deviations * len(deviations) / max(len(deviations) - 1, 1)
-    return means, covariance
+    for own, signs, labels in tables:
+        deviations = summed(signs - means[own], labels) / shots[own]
+        count = len(deviations)
+        covariance[np.ix_(own, own)] += deviations.T @ deviations * count / max(count - 1, 1)
+    return means, covariance, shots
 
 
 def calibrated_values(
@@ -78,8 +90,9 @@ def calibrated_values(
     """`data` are the settings that were compiled as the substitutes were. `group` is signed."""
     usable = []
     rows = []
+    numbering = LogicalNumbers(generators, group, width)
     for found in calibrations:
-        logical = _as_logical(found.operator, generators, group, width)
+        logical = numbering.of(found.operator)  # None if it belongs to other logical qubits.
         if logical is None or not any(setting.measures(found.operator) for setting in data):
             continue
         (high, high_variance), (low, low_variance) = (
@@ -94,7 +107,7 @@ def calibrated_values(
         return Calibrated(np.zeros(0, np.int64), none, np.zeros((0, 0)), 0.0, none, none)
     numbers, signs, high, high_variance, low, low_variance = np.array(rows).T
     offsets, factors = (high + low) / 2, (high - low) / 2
-    means, covariance = _means([found.operator for found in usable], data)
+    means, covariance, _ = means_of([found.operator for found in usable], data)
     values = (means - offsets) / factors
 
     variances = ((1 + values) ** 2 * high_variance + (1 - values) ** 2 * low_variance) / 4

@@ -67,7 +67,7 @@ def _entropy_gradient(states: WholeStates, state: np.ndarray) -> np.ndarray:
     return states.vector(left * (-2 * roots * logs)[:, None, :] @ right)
 
 
-def _value_gradients(states: WholeStates, state: np.ndarray, operators: np.ndarray) -> np.ndarray:
+def value_gradients(states: WholeStates, state: np.ndarray, operators: np.ndarray) -> np.ndarray:
     """Row P is 2 (P − ⟨P⟩) ψ."""
     rows = np.zeros((len(operators), len(state)), complex)
     for row, operator in zip(rows, operators):
@@ -123,7 +123,7 @@ class _Turns:
         return np.concatenate([self._whitening @ (values - self._found.values), x])
 
     def _jacobian(self, x: np.ndarray) -> np.ndarray:
-        gradients = _value_gradients(self._states, self.state(x), self._found.operators)
+        gradients = value_gradients(self._states, self.state(x), self._found.operators)
         return np.vstack([self._whitening @ self._slopes(gradients, x), np.eye(len(x))])
 
     def solved(self) -> _Solution:
@@ -150,7 +150,7 @@ def corrected(
     # The calibrated path may escape noise that the others meet, but that noise mixes the state.
     unseen = np.minimum(1 - share, found.others / _SIGMAS)
     found = found._replace(covariance=found.covariance + np.diag(unseen**2))
-    along = _value_gradients(states, state, found.operators)
+    along = value_gradients(states, state, found.operators)
     anywhere = _orthonormal(np.vstack([along, _entropy_gradient(states, state)]))
     # Damping turns a state near |0…0⟩ and hardly mixes it, but it shows in the offsets.
     turn = (_UNCALIBRATED_TURN if len(along) else _WORST_TURN) * (1 - share) + found.offset

@@ -40,7 +40,7 @@ _MISFIT_SIGMAS = 8
 _MISFIT_PER_ERROR = 0.1
 _CALIBRATION_RISK = 1e-4
 # Past this infidelity of a simulated fit, the fitted Schmidt vectors are too poor to simulate from.
-_MOST_INFIDELITY = 0.25
+MOST_INFIDELITY = 0.25
 
 
 class FittedSpectrum(NamedTuple):
@@ -59,7 +59,8 @@ def binary_entropy(p: float) -> float:
     return renyi_bits(np.array([p, 1 - p]), 1) if 0 < p < 1 else 0.0
 
 
-def _spectrum(states: States, state: np.ndarray) -> np.ndarray:
+def spectrum_of(states: States, state: np.ndarray) -> np.ndarray:
+    """The Schmidt weights, largest first."""
     weights = np.sort(states.weights(state))[::-1]
     weights = weights[weights > tolerances.FITTED_WEIGHT]
     return weights / weights.sum()
@@ -69,7 +70,7 @@ def _doubts_about_fit(likelihood: Likelihood, fit: Model, found: Inverted) -> li
     """The simulations show how well a true model fits, and how near the fit comes to it."""
     evidence = likelihood.evidence
     (errors, misfits) = found.at_fit
-    if (np.abs(errors) ** 2).sum(axis=1).mean() > _MOST_INFIDELITY:
+    if (np.abs(errors) ** 2).sum(axis=1).mean() > MOST_INFIDELITY:
         return ["There are too few shots for so many logical qubits. Take more."]
     shots = np.array([evidence.bell_shots, evidence.setting_shots.sum()])
     allowed = misfits.mean(axis=0) + _MISFIT_SIGMAS * np.maximum(misfits.std(axis=0, ddof=1), 1)
@@ -121,7 +122,7 @@ def _from_shots(
         if loss < least_loss + _AS_GOOD
     ]
     estimate = FittedSpectrum(
-        _spectrum(states, found.state),
+        spectrum_of(states, found.state),
         found.stderr,
         found.lower + min(rivals) - rivals[0],
         found.upper + max(rivals) - rivals[0],
@@ -143,37 +144,39 @@ def _held_to_purity(
         found = found._replace(lower=least, upper=most, doubts=[*found.doubts, doubt])
     if not least <= (entropy := states.entropy(state)) <= most:
         moved = Path(states, state).with_entropy(min(max(entropy, least), most))
-        found = found._replace(weights=_spectrum(states, moved))
+        found = found._replace(weights=spectrum_of(states, moved))
     return found._replace(lower=max(found.lower, least), upper=min(found.upper, most))
 
 
-def _without_noise(
+def without_noise(
     found: FittedSpectrum,
     states: WholeStates,
     state: np.ndarray,
     share: float,
     errors: float,
     calibrated: Calibrated,
+    stands_out: bool,
 ) -> FittedSpectrum:
+    """An estimate after `corrected`. Its state `stands_out` if noise has left it dominant."""
     turned = corrected(states, state, share, errors, calibrated)
     before = states.entropy(state)
     after = states.entropy(turned.state)
     doubts = list(found.doubts)
-    if share < _LEAST_SHARE:
+    if not stands_out:
         doubts.append(
-            f"The checked shots leave a logical state whose largest eigenvalue is {share:.2f}, "
+            f"The shots leave a logical state whose largest eigenvalue is {share:.2f}, "
             "so no pure state stands out. Reduce the noise."
         )
     if turned.misfit > chdtri(max(len(calibrated.values), 1), _CALIBRATION_RISK):
         doubts.append(
-            "The calibrated single copies disagree with the Bell samples by more than the noise "
-            "explains. The two rounds may have made different states."
+            "The calibrated single copies disagree with the fitted state by more than the noise "
+            "explains. The jobs may have made different states."
         )
     stderr = found.stderr
     if len(calibrated.values):
         stderr = math.hypot(stderr, (turned.upper - turned.lower) / (2 * _SIGMAS))
     return FittedSpectrum(
-        _spectrum(states, turned.state),
+        spectrum_of(states, turned.state),
         stderr,
         after - math.hypot(before - found.lower, after - turned.lower),
         after + math.hypot(found.upper - before, turned.upper - after),
@@ -199,7 +202,7 @@ def _from_whole_state(
     found = found._replace(doubts=_missing_shots(evidence, cut.side()) + found.doubts)
     if errors:
         share = likelihood.dominant(fit)[0]
-        return _without_noise(found, states, state, share, errors, calibrated)
+        return without_noise(found, states, state, share, errors, calibrated, share >= _LEAST_SHARE)
     limits = entropy_limits(evidence, cut.side(), states.dimension)
     return _held_to_purity(found, states, state, limits)
 
@@ -211,6 +214,12 @@ def _errors_in_a_copy(samples: PackedShots, evidence: Evidence) -> float:
     purity = evidence.scores().sum() / math.sqrt(len(evidence.bell_signs))
     clean = np.clip(evidence.pass_rate * purity, 1 / (samples.size + 1), 1 - 1 / (samples.size + 1))
     return -math.log(clean) / 2
+
+
+def unmeasured(cut: Logicals, samples: PackedShots, data: list[Measured]) -> int:
+    """How many operators of the cut's algebra no setting has measured."""
+    evidence = Evidence(cut.algebra.generators(), cut.checks, samples, data)
+    return int((evidence.means()[1][1:] == 0).sum())
 
 
 def _missing_shots(evidence: Evidence, side: np.ndarray) -> list[str]:

@@ -29,7 +29,7 @@ from scipy.special import stdtrit
 from .likelihood import Likelihood, Model
 from .states import States, entropy_of
 
-_ONE_SIDED = 0.98  # A little more than 97.5%, since the spread of an entropy is not quite normal.
+ONE_SIDED = 0.98  # A little more than 97.5%, since the spread of an entropy is not quite normal.
 # A point of a path is ln(λ_max − x). These are one weight alone, and a flat spectrum.
 _FIRST_POINT = -20.0
 _LAST_POINT = 8.0
@@ -123,7 +123,7 @@ def invert(likelihood: Likelihood, fit: Model, count: int, rng: np.random.Genera
 
     # Student's t, for a mean and a spread that come from few simulations.
     pooled = count + count // 2
-    sigmas = stdtrit(pooled - 1, _ONE_SIDED) * math.sqrt(1 + 1 / pooled)
+    sigmas = stdtrit(pooled - 1, ONE_SIDED) * math.sqrt(1 + 1 / pooled)
     limits = []
     estimates = []
     for path, shift in ((thin, sigmas), (flat, -sigmas)):

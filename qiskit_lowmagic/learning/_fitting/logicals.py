@@ -90,7 +90,8 @@ def cut_of(decoding: Decoding, region: tuple[int, ...], width: int) -> Logicals:
     if (count := len(algebra.generators())) > MAX_GENERATORS:
         raise TooMuchMagicError(
             f"The learned nullity is {width - len(group)}, and tomography of the cut needs "
-            f"2^{count} expectation values; the limit is 2^{MAX_GENERATORS}. Try a smaller region."
+            f"2^{count} expectation values; the limit is 2^{MAX_GENERATORS}. Try a smaller region. "
+            "The experiment's bell_samples give the Rényi-2 entropy at any magic."
         )
     whole = _completed(algebra, other, group, width)
     if not decoding.is_local:

@@ -21,16 +21,26 @@ from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MEASURE, RESET, RZ, SWA
 from ..._pauli.strings import PauliString
 from ..._routes.options import make_options
 from ..._upstream.qiskit import append_unchecked
+from .._shots.objects import BELL_REGISTER
+from .prepared import RECORD, Prepared
 
 BELL = "bell"
-BELL_REGISTER = "meas"
 
 
-def _refuse(where: str) -> InvalidInputError:
-    return InvalidInputError(
+class NotUnitaryError(InvalidInputError):
+    """A circuit has a mid-circuit measurement, a reset or control flow, at `where`."""
+
+    where = ""
+
+
+def _refuse(where: str) -> NotUnitaryError:
+    error = NotUnitaryError(
         f"The circuit has a mid-circuit measurement, reset or feed-forward at {where}, so its two "
-        "copies could differ. Bell sampling needs a unitary circuit; defer the measurement."
+        "copies could differ. Defer the measurement, or use an Experiment, which checks that all "
+        "outcomes lead to one state."
     )
+    error.where = where
+    return error
 
 
 def lowered(
@@ -51,7 +61,7 @@ def lowered(
                 yield CLIFFORD_NAMES[code], [], [wires[a], wires[b]]
 
 
-def _append_plainly(
+def append_plainly(
     target: QuantumCircuit, instruction: CircuitInstruction, wires: list[int]
 ) -> None:
     """Append an instruction as gates that every backend compiles and QPY reads back faithfully."""
@@ -86,7 +96,7 @@ def preparation(circuit: QuantumCircuit) -> QuantumCircuit:
     prepared = QuantumCircuit(circuit.num_qubits)
     wires = dict(zip(circuit.qubits, program.wires.labels))
     for instruction in circuit.data:
-        _append_plainly(prepared, instruction, [wires[qubit] for qubit in instruction.qubits])
+        append_plainly(prepared, instruction, [wires[qubit] for qubit in instruction.qubits])
     return prepared
 
 
@@ -102,18 +112,25 @@ def neighbours_in(prepared: QuantumCircuit) -> list[tuple[int, int]]:
     return sorted({pair for qubits in gates for pair in combinations(qubits, 2)})
 
 
-def two_copies(prepared: QuantumCircuit) -> QuantumCircuit:
+def two_copies(prepared: Prepared) -> QuantumCircuit:
     """The Bell circuit of a checked preparation."""
-    n = prepared.num_qubits
-    circuit = QuantumCircuit(
-        QuantumRegister(2 * n, "q"), ClassicalRegister(2 * n, BELL_REGISTER), name=BELL
-    )
-    for start in (0, n):
-        circuit.compose(prepared, range(start, start + n), inplace=True)
+    one = prepared.circuit
+    size = one.num_qubits
+    circuit = QuantumCircuit(QuantumRegister(2 * size, "q"), name=BELL)
+    for number, register in enumerate(2 * one.cregs):
+        circuit.add_register(ClassicalRegister(len(register), f"{RECORD}{number}"))
+    readout = ClassicalRegister(2 * prepared.width, BELL_REGISTER)
+    circuit.add_register(readout)
+    for copy in (0, 1):
+        qubits = range(copy * size, (copy + 1) * size)
+        clbits = range(copy * one.num_clbits, (copy + 1) * one.num_clbits)
+        circuit.compose(one, qubits, clbits, inplace=True)
     circuit.barrier()  # Keeps the transpiler from merging the copies' gates with the readout.
-    circuit.cx(range(n), range(n, 2 * n))
-    circuit.h(range(n))
-    circuit.measure(range(2 * n), range(2 * n))
+    first = range(prepared.width)
+    second = range(size, size + prepared.width)
+    circuit.cx(first, second)
+    circuit.h(first)
+    circuit.measure([*first, *second], readout)
     return circuit
 
 
@@ -130,7 +147,7 @@ def bell_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
     Raises:
         InvalidInputError: The circuit is not unitary, or was laid out on a device.
     """
-    return two_copies(preparation(circuit))
+    return two_copies(Prepared(preparation(circuit)))
 
 
 def readout(

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 from qiskit import transpile
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import CONTROL_FLOW_OP_NAMES, QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
 from qiskit.providers import BackendV2
@@ -21,7 +21,8 @@ from ..._upstream.qiskit import backend_of
 from .circuits import readout, two_copies
 from .constraints import within_bounds
 from .interleave import interleaved, line_order
-from .layout import best_layout, compiling_for, expected_errors
+from .layout import best_layout, compiling_for, expected_errors, given_layout
+from .prepared import Prepared
 from .twirling import Twirling
 
 Backend: TypeAlias = BackendV2 | BaseSamplerV2 | None
@@ -73,9 +74,12 @@ def _stated_shots(backend: BackendV2 | None) -> int | None:
 
 
 class Device:
-    """Where circuits run. With no backend, circuits stay as they are."""
+    """Where circuits run. With no backend, circuits stay as they are.
 
-    def __init__(self, backend: Backend, seed: int) -> None:
+    A `layout` has a physical qubit for each of the user's qubits, copy after copy.
+    """
+
+    def __init__(self, backend: Backend, seed: int, layout: tuple[int, ...] | None = None) -> None:
         if not isinstance(backend, Backend):
             raise InvalidInputError(
                 f"backend is {backend!r:.60}. Give an instance of BackendV2 or BaseSamplerV2."
@@ -104,6 +108,26 @@ class Device:
         if self._sampler is None or _only_wraps(self._sampler):
             self.retrieve = self.retrieve or getattr(self._backend, "retrieve_job", None)
         self._bell: QuantumCircuit | None = None
+        self._layout = layout
+        if layout is not None and backend is not None:
+            self._check_layout(layout)
+
+    def _check_layout(self, layout: tuple[int, ...]) -> None:
+        if not self._has_layout:
+            raise InvalidInputError(
+                f"{self.name} has no qubits to choose from. Leave out initial_layout, or give a "
+                "device's backend."
+            )
+        if (room := self._backend.num_qubits) is not None and max(layout) >= room:
+            raise InvalidInputError(
+                f"initial_layout holds qubit {max(layout)}, but those of {self.name} run from 0 to "
+                f"{room - 1}."
+            )
+
+    @property
+    def with_stated_errors(self) -> BackendV2 | None:
+        """The backend, if its circuits are compiled for its target."""
+        return self._backend if self._has_layout else None
 
     def _from_service(self, job_id: str) -> Any:
         return self._backend.service.job(job_id)
@@ -123,7 +147,8 @@ class Device:
             return circuits
         options = compiling_for(self._backend) | {"layout_method": "trivial"}
         if self._is_all_to_all_aer:
-            gates = set(self._backend.operation_names) & set(get_standard_gate_name_mapping())
+            known = {*get_standard_gate_name_mapping(), *CONTROL_FLOW_OP_NAMES}
+            gates = set(self._backend.operation_names) & known
             options = {"basis_gates": sorted(gates)}
         with self._compiling():
             return transpile(circuits, seed_transpiler=self._seed, optimization_level=0, **options)
@@ -152,41 +177,62 @@ class Device:
                 "Use a larger backend, or LowMagicSampler with no backend to simulate."
             )
 
-    def bell(self, prepared: QuantumCircuit) -> QuantumCircuit:
+    def bell(self, prepared: Prepared) -> QuantumCircuit:
         """The Bell circuit in the device's instruction set. It is compiled once."""
         if self._bell is None:
             circuit = two_copies(prepared)
             self._check(circuit, "Bell sampling needs {} qubits, for two copies")
-            order = line_order(prepared) if self._has_layout else None
-            line = (interleaved(prepared, order), [*range(circuit.num_qubits)]) if order else None
-            self._bell = self._placed(circuit, line)
+            line = None
+            can_interleave = self._has_layout and not prepared.is_dynamic
+            if can_interleave and (order := line_order(prepared.circuit)):
+                line = interleaved(prepared.circuit, order), [*range(circuit.num_qubits)]
+            self._bell = self._placed(circuit, prepared, line)
         return self._bell.copy()
 
     def _placed(
-        self, circuit: QuantumCircuit, line: tuple[QuantumCircuit, list[int]] | None
+        self,
+        circuit: QuantumCircuit,
+        prepared: Prepared,
+        line: tuple[QuantumCircuit, list[int]] | None,
     ) -> QuantumCircuit:
+        """`circuit` holds one or two copies of `prepared`."""
         if not self._has_layout:
             return self._translated(circuit)
         with self._compiling():
-            return best_layout(circuit, line, self._backend, self._seed)
+            if self._layout is None:
+                return best_layout(circuit, line, self._backend, self._seed)
+            starts = range(0, circuit.num_qubits, prepared.circuit.num_qubits)
+            layout = [self._layout[start + qubit] for start in starts for qubit in prepared.order]
+            return given_layout(circuit, layout, self._backend, self._seed)
+
+    def check_one_copy(self, prepared: Prepared) -> None:
+        """Refuse a circuit that the device cannot hold."""
+        self._check(prepared.circuit, "The circuit needs {} qubits")
+
+    def one_copy(self, prepared: Prepared) -> tuple[QuantumCircuit, list[int]]:
+        """The compiled preparation, and the wire on which each qubit of its state ends."""
+        circuit = prepared.circuit.copy()
+        if not circuit.num_parameters:
+            self.check_one_copy(prepared)
+        if prepared.is_dynamic:
+            circuit.barrier()
+        else:  # With measurements in place, the layout weighs readout errors too.
+            circuit.measure_all()
+        order = line_order(prepared.circuit)
+        base = self._placed(circuit, prepared, (circuit, order) if order else None)
+        wires = base.layout.final_index_layout() if base.layout else [*range(circuit.num_qubits)]
+        if not prepared.is_dynamic:
+            base.remove_final_measurements()
+        return base, wires[: prepared.width]
 
     def single_copies(
-        self, prepared: QuantumCircuit, bases: dict[str, PauliString], flips: dict[str, int]
+        self, prepared: Prepared, bases: dict[str, PauliString], flips: dict[str, int]
     ) -> list[QuantumCircuit]:
         """One circuit for each named setting. All share one compilation, and so one noisy state.
 
         Any parameters of the preparation stay unbound.
         """
-        # With measurements in place, the layout weighs readout errors too.
-        measured = prepared.measure_all(inplace=False)
-        order = line_order(prepared)
-        if not prepared.num_parameters:
-            self._check(measured, "The circuit needs {} qubits")
-        base = self._placed(measured, (measured, order) if order else None)
-        wires = (
-            base.layout.final_index_layout() if base.layout else list(range(prepared.num_qubits))
-        )
-        base.remove_final_measurements()
+        base, wires = self.one_copy(prepared)
         endings = [
             readout(name, basis, flips.get(name, 0), wires, base.num_qubits)
             for name, basis in bases.items()
@@ -195,7 +241,7 @@ class Device:
         for name, ending in zip(bases, self._translated(endings)):
             circuit = base.copy(name)
             circuit.add_register(*ending.cregs)
-            circuits.append(circuit.compose(ending, copy=False))
+            circuits.append(circuit.compose(ending, clbits=ending.clbits, copy=False))
         return circuits
 
     def within_bounds(self, compiled: QuantumCircuit) -> QuantumCircuit:

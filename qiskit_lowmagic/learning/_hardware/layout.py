@@ -57,7 +57,9 @@ def _copy(target: Target, couplers: Container[tuple[int, ...]] | None = None) ->
         kept = dict(target[name])
         if couplers is not None:
             kept = {on: p for on, p in kept.items() if len(on or ()) != 2 or on in couplers}
-        if kept and not isinstance(op, type) and is_usable(target, name):  # Types are control flow.
+        if isinstance(op, type):  # Control flow.
+            copy.add_instruction(op, name=name)
+        elif kept and is_usable(target, name):
             copy.add_instruction(op, kept, name=name)
     return copy
 
@@ -113,6 +115,37 @@ def expected_errors(circuit: QuantumCircuit, model: TargetModel) -> float:
     return total
 
 
+def _least_noisy(found: list[QuantumCircuit], backend: BackendV2) -> QuantumCircuit:
+    model = TargetModel(backend)  # Shared, since the routings use much the same gates.
+    return min(
+        (within_bounds(compiled, backend.target) for compiled in found),
+        key=lambda compiled: (expected_errors(compiled, model), compiled.num_nonlocal_gates()),
+    )
+
+
+def given_layout(
+    circuit: QuantumCircuit, layout: list[int], backend: BackendV2, seed: int
+) -> QuantumCircuit:
+    """The least noisy of several routings from a layout, within its own qubits if that can be."""
+    target = backend.target
+    circuit = with_aligned_delays(circuit, target)
+    options = {"optimization_level": _LEVEL, "initial_layout": layout}
+    live = _live_couplers(target) if target.build_coupling_map() else {}
+    own = {pair for pair in live if set(pair) <= set(layout)}
+    for couplers in (own, live) if live else ():
+        working = _copy(target, couplers)
+        found = []
+        for k in range(_ROUTINGS):
+            with suppress(TranspilerError):  # The couplers may not connect the qubits.
+                found.append(
+                    transpile(circuit, target=working, seed_transpiler=seed + k, **options)
+                )
+        if found:
+            return _least_noisy(found, backend)
+    compiled = transpile(circuit, seed_transpiler=seed, **compiling_for(backend), **options)
+    return within_bounds(compiled, target)
+
+
 def best_layout(
     circuit: QuantumCircuit,
     on_a_line: tuple[QuantumCircuit, list[int]] | None,
@@ -136,8 +169,4 @@ def best_layout(
         with suppress(TranspilerError):  # Too few live qubits may be connected.
             found.append(transpile(circuit, target=live, **options | {"seed_transpiler": seed + k}))
     found = found or [transpile(circuit, **compiling_for(backend), **options)]
-    model = TargetModel(backend)  # Shared, since the routings use much the same gates.
-    return min(
-        (within_bounds(compiled, target) for compiled in found),
-        key=lambda compiled: (expected_errors(compiled, model), compiled.num_nonlocal_gates()),
-    )
+    return _least_noisy(found, backend)

@@ -14,6 +14,7 @@ from ..._support.streams import fixed_stream
 from .._decoding.randomizations import stated_count
 from .._shots.objects import read_shots
 from .circuits import BELL, BELL_REGISTER
+from .prepared import RECORD
 
 
 class Returned(NamedTuple):
@@ -49,12 +50,18 @@ class Returned(NamedTuple):
 
 
 def _from_pub(pub: PubResult) -> list[Returned]:
-    """A sampler gives the circuit's name as that of its register."""
+    """A sampler gives the circuit's name as that of its last register."""
     metadata = pub.metadata.get("circuit_metadata") or {}
     notes = pub.metadata.get("notes", ())
+    registers = dict(pub.data.items())
+    numbered = (f"{RECORD}{number}" for number in range(len(registers)))
+    if records := [registers.pop(name) for name in numbered if name in registers]:
+        registers = {
+            name: BitArray.concatenate_bits([*records, bits]) for name, bits in registers.items()
+        }
     return [
         Returned(BELL if name == BELL_REGISTER else name, bits, metadata, stated_count(pub), notes)
-        for name, bits in pub.data.items()
+        for name, bits in registers.items()
     ]
 
 

@@ -1,97 +1,176 @@
-"""Shots in the forms that users hold them, as one boolean array."""
+"""Shots in the Python objects that users hold them in."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from qiskit.primitives import BitArray
+from qiskit.primitives import BitArray, DataBin, PrimitiveResult, PubResult
 
 from ..._errors import InvalidInputError
 from ..._support.checks import check_integer
-from ..._support.memory import require_for_data
+from ..._support.warn import warn_of_note
+from .._decoding.randomizations import concatenated, labelled, stated_count
+from . import serialised
+from .table import Table, from_rows, from_strings, repeated, whole
+
+BELL_REGISTER = "meas"
+_EMPTY = "The samples are empty. Give at least one shot."
 
 
-def _bit_string(key: Any, num_bits: int | None) -> str:
-    """A key of a counts dictionary as binary digits, with classical bit 0 on the right."""
-    text = re.sub(r"[\s_]", "", key) if isinstance(key, str) else ""
-    if re.fullmatch(r"[01]+", text):
-        return text
-    if isinstance(key, Integral) or re.fullmatch(r"0x[0-9a-f]+|0b[01]+", text, re.IGNORECASE):
-        if num_bits is None:
-            raise InvalidInputError(
-                f"The key {key!r} does not show the width of a shot. Give it as num_bits."
-            )
-        if (value := int(text, 0) if text else int(key)) >= 0:
-            return f"{value:0{num_bits}b}"
-    raise InvalidInputError(
-        f"The key {key!r} is not a string of bits. Give counts, such as {{'0110': 12}}."
+def _shot(k: int) -> str:
+    return f"shot {k}"
+
+
+def _from_bit_array(bits: BitArray, order: str) -> Table:
+    if bits.size != 1:
+        raise InvalidInputError(f"The BitArray has shape {bits.shape}. Give one circuit's shots.")
+    packed = bits.array.reshape(bits.num_shots, -1)[:, ::-1]
+    table = np.unpackbits(packed, axis=1, count=bits.num_bits, bitorder="little").view(bool)
+    return whole(table if order == "little" else table[:, ::-1])
+
+
+def _from_registers(data: DataBin, order: str) -> Table:
+    """The first register has the lowest bits. `measure_all` adds one that replaces the others."""
+    registers = {name: bits for name, bits in data.items() if isinstance(bits, BitArray)}
+    if not registers:
+        raise InvalidInputError("The result holds no bits. Give a sampler's result.")
+    others = [name for name in registers if name != BELL_REGISTER]
+    if BELL_REGISTER in registers and others:
+        note = f"Only the register '{BELL_REGISTER}' was read, and not {', '.join(others)}."
+        return _from_bit_array(registers[BELL_REGISTER], order)._replace(notes=(note,))
+    listed = list(registers.values())
+    return _from_bit_array(BitArray.concatenate_bits(listed) if listed[1:] else listed[0], order)
+
+
+def _from_pub(pub: PubResult, order: str) -> Table:
+    table = _from_registers(pub.data, order)
+    notes = [f"In the sampler: {note}" for note in pub.metadata.get("notes", ())]
+    labels = labelled([len(table.bits)], [stated_count(pub)])
+    return table._replace(randomizations=labels, notes=(*table.notes, *notes))
+
+
+def _circuit_of(part: Any) -> Any:
+    """All that one part of a result tells of its circuit."""
+    if isinstance(part, PubResult):
+        return list(part.data), part.metadata.get("circuit_metadata")
+    return part.get("name") if isinstance(part, Mapping) else None
+
+
+def _pooled(parts: Sequence[Any], num_bits: int | None, order: str) -> Table:
+    """The shots of several circuits, which should be the same."""
+    tables = [_table(part, num_bits, order) for part in parts]
+    if not tables:
+        raise InvalidInputError(_EMPTY)
+    if len(tables) == 1:
+        return tables[0]
+    has_one_width = len({table.bits.shape[1] for table in tables}) == 1
+    if not has_one_width or any(_circuit_of(part) != _circuit_of(parts[0]) for part in parts):
+        raise InvalidInputError(
+            f"The result holds {len(tables)} different circuits. Choose the Bell circuit's, by "
+            "its index; for a file, give that as pub."
+        )
+    note = (
+        f"The shots of {len(tables)} circuits were pooled. Unless they are the same circuit, "
+        "choose one by its index; for a file, give that as pub."
+    )
+    warn_of_note(note)
+    sizes = [len(table.bits) for table in tables]
+    return Table(
+        np.concatenate([table.bits for table in tables]),
+        np.concatenate([table.lost for table in tables]),
+        randomizations=concatenated(sizes, [table.randomizations for table in tables]),
+        notes=tuple(dict.fromkeys([note, *(own for table in tables for own in table.notes)])),
     )
 
 
-def _from_strings(keys: list[Any], num_bits: int | None) -> np.ndarray:
-    strings = [_bit_string(key, num_bits) for key in keys]
-    width = num_bits or len(strings[0])
-    for key, string in zip(keys, strings):
-        if len(string) != width:
-            raise InvalidInputError(
-                f"The samples are ragged: {key!r} has {len(string)} bits, and not {width}."
-            )
-    digits = np.frombuffer("".join(strings).encode(), np.uint8).reshape(-1, width)
-    return digits[:, ::-1] == ord("1")
+def parts_of(samples: Any) -> Sequence[Any] | None:
+    """One entry for each circuit of a whole result. None for anything else."""
+    if isinstance(samples, PrimitiveResult):
+        return list(samples)
+    if isinstance(samples, list | tuple) and samples and isinstance(samples[0], PubResult):
+        return samples
+    if hasattr(samples, "results") and hasattr(samples, "to_dict"):  # A backend's `Result`.
+        samples = samples.to_dict()
+    return serialised.parts_of(samples) if isinstance(samples, Mapping) else None
 
 
-def _from_counts(counts: Mapping[Any, Any], num_bits: int | None) -> np.ndarray:
-    if isinstance(counts.get("counts"), Mapping):
-        counts = counts["counts"]
-    rows = _from_strings(list(counts), num_bits or getattr(counts, "memory_slots", None))
-    for key, count in counts.items():
-        if not isinstance(count, int | float | np.integer) or not (count >= 0 and count % 1 == 0):
-            raise InvalidInputError(
-                f"The count of {key!r} is {count!r}. Give whole numbers of shots."
-            )
-    repeats = [int(count) for count in counts.values()]
-    require_for_data(4 * sum(repeats) * rows.shape[1], f"Reading {sum(repeats):,} shots")
-    return np.repeat(rows, repeats, axis=0)
+def _from_list(items: Any, num_bits: int | None, order: str, place: Any) -> Table:
+    if not len(items):
+        raise InvalidInputError(_EMPTY)
+    if isinstance(items, np.ndarray) and items.ndim == 1 and items.dtype.kind in "SUiu":
+        items = (items.astype(str) if items.dtype.kind == "S" else items).tolist()
+    if isinstance(items[0], str | Integral):
+        return from_strings(items, num_bits, order, place)
+    return from_rows(items, place)
 
 
-def read_shots(samples: Any, num_bits: int | None = None) -> np.ndarray:
-    """Row k is shot k, and column j is classical bit j."""
-    num_bits = None if num_bits is None else check_integer("num_bits", num_bits, 1)
-    if hasattr(samples, "join_data"):
-        samples = samples.join_data()
+def _from_mapping(given: Mapping[Any, Any], num_bits: int | None, order: str) -> Table:
+    num_bits = num_bits or getattr(given, "memory_slots", None)
+    if given.keys() & {"memory", "counts"}:
+        return _table(*serialised.shots_in(given, num_bits), order)
+    keys = list(given)
+
+    def entry(k: int) -> str:
+        return f"entry {k + 1} of the counts"
+
+    return repeated(_from_list(keys, num_bits, order, entry), list(given.values()), entry)
+
+
+def _is_packed(samples: Any, num_bits: int | None) -> bool:
+    """Whether it is the `array` of a `BitArray`."""
+    if not (num_bits and isinstance(samples, np.ndarray) and samples.dtype == np.uint8):
+        return False
+    return samples.shape[1:] == ((num_bits + 7) // 8,) and num_bits > 1
+
+
+def _table(samples: Any, num_bits: int | None, order: str) -> Table:
+    if isinstance(samples, Table):
+        return samples
+    if isinstance(own := getattr(samples, "_table", None), Table):  # A `BellSamples`.
+        return own
+    if (parts := parts_of(samples)) is not None:
+        return _pooled(parts, num_bits, order)
+    if isinstance(samples, PubResult):
+        return _from_pub(samples, order)
+    if isinstance(samples, DataBin):
+        return _from_registers(samples, order)
+    if _is_packed(samples, num_bits):
+        samples = BitArray(samples, num_bits)
     if isinstance(samples, BitArray):
-        if samples.size != 1:
-            raise InvalidInputError(
-                f"The BitArray has shape {samples.shape}. Give one circuit's shots."
-            )
-        shots = samples.to_bool_array(order="little").reshape(-1, samples.num_bits)
-    elif not isinstance(samples, Mapping | list | tuple | np.ndarray):
+        return _from_bit_array(samples, order)
+    if isinstance(samples, Mapping):
+        return _from_mapping(samples, num_bits, order)
+    if isinstance(samples, list | tuple) or (isinstance(samples, np.ndarray) and samples.ndim):
+        return _from_list(samples, num_bits, order, _shot)
+    is_path = isinstance(samples, str) or hasattr(samples, "__fspath__")
+    advice = "Give a sampler's result, counts or an array."
+    if is_path:
+        advice += " Read a file with BellSamples.load()."
+    elif isinstance(samples, Iterable):
+        advice += " For a data frame, give its to_numpy()."
+    raise InvalidInputError(f"The samples are a {type(samples).__name__}. {advice}")
+
+
+def read_table(samples: Any, num_bits: int | None = None, order: str = "little") -> Table:
+    """Shots in any form, with those that lost a qubit still among them."""
+    num_bits = None if num_bits is None else check_integer("num_bits", num_bits, 1)
+    table = _table(samples, num_bits, order)
+    if not table.bits.size:
+        raise InvalidInputError(_EMPTY)
+    if num_bits not in (None, table.bits.shape[1]):
         raise InvalidInputError(
-            f"The samples are a {type(samples).__name__}. Give a BitArray, counts or an array."
+            f"The shots have {table.bits.shape[1]} bits, where {num_bits} are expected."
         )
-    elif not len(samples) or (isinstance(samples, Mapping) and samples.get("counts") == {}):
-        shots = np.zeros((0, 0), bool)
-    elif isinstance(samples, Mapping):
-        shots = _from_counts(samples, num_bits)
-    elif isinstance(samples[0], str):
-        shots = _from_strings(list(samples), num_bits)
-    else:
-        try:
-            shots = np.asarray(samples)
-        except ValueError:
-            raise InvalidInputError(
-                "The samples are ragged. Give every shot the same bits."
-            ) from None
-        if shots.ndim != 2 or (shots.dtype != bool and not np.isin(shots, (0, 1)).all()):
-            raise InvalidInputError(
-                "The samples must be a table of 0 and 1, with one row for each shot."
-            )
-    if not shots.size:
-        raise InvalidInputError("The samples are empty. Give at least one shot.")
-    if num_bits not in (None, shots.shape[1]):
+    return table
+
+
+def read_shots(samples: Any, num_bits: int) -> np.ndarray:
+    """The bits of a job of an experiment, which counts on every shot."""
+    table = read_table(samples, num_bits)
+    if table.lost.any():
         raise InvalidInputError(
-            f"The shots have {shots.shape[1]} bits, where {num_bits} are expected."
+            f"Shot {int(table.lost.argmax())} is not a string of bits: it has lost a qubit. "
+            "Leave such shots out."
         )
-    return np.asarray(shots, bool)
+    return table.bits

@@ -1,0 +1,76 @@
+"""A number with its standard error."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._errors import InvalidInputError
+from .._support.text import format_table, html_table
+from .._support.warn import warn
+from .notes import as_text
+
+_EXACT_DECIMALS = 6
+_MOST_DECIMALS = 12
+
+
+def with_error(value: float, stderr: float) -> str:
+    """Such as `0.512 ± 0.011`, with two digits of the error."""
+    if stderr == math.inf:
+        return f"{value:.3g} (unresolved)"
+    if not stderr:
+        return f"{value:.{_EXACT_DECIMALS}f}"
+    decimals = min(max(1 - math.floor(math.log10(stderr)), 0), _MOST_DECIMALS)
+    return f"{value:.{decimals}f} ± {stderr:.{decimals}f}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """A value and its standard error. Where several were asked for, both are arrays.
+
+    `float(estimate)` gives the value.
+
+    Attributes:
+        value: The estimate.
+        stderr: Its standard error. It is 0.0 if the value is exact. It is infinite if the shots do
+            not resolve the value; `value` is then only the bound that `notes` describes.
+        notes: What a reader of the numbers should know.
+    """
+
+    value: Any
+    stderr: Any
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", as_text(self.notes))
+        for name in ("value", "stderr"):
+            numbers = np.array(getattr(self, name), float)
+            numbers.flags.writeable = False
+            object.__setattr__(self, name, numbers if numbers.ndim else float(numbers))
+
+    def __float__(self) -> float:
+        if np.ndim(self.value):
+            raise InvalidInputError(f"This estimate has {len(self.value)} values. Use its value.")
+        if self.stderr == math.inf:
+            warn(" ".join(["This number is not resolved.", *self.notes[:1]]))
+        return float(self.value)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        if np.ndim(self.value):
+            pairs = enumerate(zip(self.value, self.stderr))
+            rows = [(str(place), with_error(*pair)) for place, pair in pairs]
+        else:
+            rows = [("value", with_error(self.value, self.stderr))]
+        return rows + [("note", note) for note in self.notes]
+
+    def __str__(self) -> str:
+        return format_table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())
+
+    def __repr__(self) -> str:
+        if np.ndim(self.value):
+            return f"<Estimate: {len(self.value)} values>"
+        return f"<Estimate: {with_error(self.value, self.stderr)}>"

@@ -1,0 +1,1 @@
+"""What Bell samples say of any state, however much magic it has."""

@@ -1,0 +1,90 @@
+"""From shots as they were given to shots (u, v): the order of bits, their pairing, lost qubits."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InvalidInputError
+from ..._support.checks import check_choice
+from ..._support.text import plural
+from .._shots.objects import read_table
+from .._shots.table import Table
+from .means import BOUND_SIGMAS, mean_of_count
+
+ORDERS = ("little", "big")
+PAIRINGS = ("halves", "neighbours")
+_PAIRED = {"halves": "bits j and n + j", "neighbours": "bits 2j and 2j + 1"}
+_SHOTS_TO_COMPARE = 2000
+# Some states look pure under both pairings. The other must look better by this much, to be named.
+_CLEARLY_PURER = 0.1
+_ROWS_HAVE_NO_ORDER = (
+    "order='big' does not change rows of bits: their first column is always classical bit 0. "
+    "BitArray.to_bool_array() gives that only with order='little'."
+)
+
+
+def check_conventions(order: str, pairing: str) -> None:
+    """Refuse an unknown order or pairing."""
+    check_choice("order", order, *ORDERS)
+    check_choice("pairing", pairing, *PAIRINGS)
+
+
+def convention(is_from_rows: bool, order: str, pairing: str) -> str:
+    """How the bits were read, for whoever reads the numbers."""
+    side = "right" if order == "little" else "left"
+    first = "in the first column" if is_from_rows else f"on the {side} (order {order})"
+    return f"bit 0 is {first}; qubit j has {_PAIRED[pairing]} (pairing {pairing})"
+
+
+def _in_halves(bits: np.ndarray, pairing: str) -> np.ndarray:
+    return bits if pairing == "halves" else np.hstack([bits[:, 0::2], bits[:, 1::2]])
+
+
+def _pairing_notes(bits: np.ndarray, pairing: str) -> list[str]:
+    """A wrong pairing usually shows, as a low purity. A wrong order never does."""
+    some = bits[:: max(len(bits) // _SHOTS_TO_COMPARE, 1)]
+    purities = {}
+    for name in PAIRINGS:
+        u, v = np.hsplit(_in_halves(some, name), 2)
+        purities[name] = mean_of_count(int(np.logical_xor.reduce(u & v, axis=1).sum()), len(some))
+    own = purities.pop(pairing)
+    ((name, other),) = purities.items()
+    if other.value - own.value < _CLEARLY_PURER + BOUND_SIGMAS * (own.stderr + other.stderr):
+        return []
+    return [
+        f"The purity is about {own.value:.2f}, and would be {other.value:.2f} with "
+        f"pairing='{name}'. Check which bits belong together."
+    ]
+
+
+def _without_lost(table: Table) -> Table:
+    count = int(table.lost.sum())
+    if not count:
+        return table
+    if count == len(table.lost):
+        raise InvalidInputError(
+            "Every shot has a lost qubit, or some other entry than 0 and 1. Check their format."
+        )
+    note = (
+        f"Dropped {count:,} of {plural(len(table.lost), 'shot')}, since a qubit was lost. The "
+        "numbers describe the state when none is."
+    )
+    kept = ~table.lost
+    labels = None if table.randomizations is None else table.randomizations[kept]
+    return Table(
+        table.bits[kept], table.lost[kept], table.is_from_rows, labels, (*table.notes, note)
+    )
+
+
+def read_bell_table(samples: Any, num_bits: int | None, order: str, pairing: str) -> Table:
+    """Whole shots, with u in the first half of the columns and v in the second."""
+    table = _without_lost(read_table(samples, num_bits, order))
+    if table.bits.shape[1] % 2:
+        raise InvalidInputError(
+            f"The shots have an odd number of bits, {table.bits.shape[1]}. Bell samples of n "
+            "qubits have 2n bits; see bell_circuit()."
+        )
+    notes = [*table.notes, *_pairing_notes(table.bits, pairing)]
+    if table.is_from_rows and order == "big":
+        notes.append(_ROWS_HAVE_NO_ORDER)
+    return table._replace(bits=_in_halves(table.bits, pairing), notes=tuple(notes))

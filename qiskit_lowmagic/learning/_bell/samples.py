@@ -1,0 +1,382 @@
+"""`BellSamples`: purities, Rényi-2 entropies and magic of the state that a device made.
+
+The purity tr ρ_A² is the mean of the SWAP of A's two copies; see `_decoding/bell.py`. It needs no
+stabilizer group and no fit, but about 4^S₂ shots for an entropy S₂.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qiskit.quantum_info import Pauli, PauliList
+
+from ..._errors import InvalidInputError
+from ..._inputs.quantum_info import read_paulis
+from ..._pauli.bits import unpack
+from ..._pauli.gf2 import Span
+from ..._pauli.strings import PauliString
+from ..._program.wires import Region, Wires
+from ..._results.estimate import Estimate, with_error
+from ..._support import storage
+from ..._support.text import format_ranges, format_table, html_table, plural
+from .._decoding.bell import PackedShots, count
+from .._decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
+from .._shots.files import parse_shots
+from .._shots.table import Table, whole
+from . import magic
+from .conventions import check_conventions, convention, read_bell_table
+from .means import Mean, mean_of_count, mean_of_signs, variance_of_mean
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SURE = "with 99.9% confidence"
+_NEGATIVE = (
+    "A purity is clearly negative, which no two copies of a state can give. Check the circuit, the "
+    "readout and the pairing."
+)
+_NOISE_IS_MAGIC = (
+    "The measured state is mixed, with a purity of {}. Noise reads as magic here, so this is not "
+    "the magic of the state beneath it."
+)
+_WHOLE_GROUP = (
+    "Those operators are a whole stabilizer group. The kept shots then give that stabilizer "
+    "state's entropies and no magic, whatever the device did, so they are no evidence for either."
+)
+
+
+class BellSamples:
+    """Shots of `bell_circuit`, from any state.
+
+    Each method gives an `Estimate` for the state that was *measured*, noise and all. Where the
+    shots cannot resolve a value, its `stderr` is infinite, and its `value` is a bound.
+
+    Args:
+        samples: A sampler's or a backend's result, one pub's result, a `BitArray`, counts, a list
+            of strings or integers, or a table with classical bit j in column j. Keys may be tuples,
+            which are rows of such a table. A shot with a lost qubit is dropped, with a note. Give a
+            twirled job's own result, so that the errors allow for its randomizations.
+        num_bits: The bits in a shot, 2n. Only hexadecimal and integer shots need it.
+        order: `"little"` has classical bit 0 on the right of a string, as Qiskit does, and `"big"`
+            on the left. The shots themselves cannot tell which is right.
+        pairing: With `"halves"`, qubit j has the bits j and n + j. With `"neighbours"` it has 2j
+            and 2j + 1. The first of the two is read after the H gate.
+
+    Raises:
+        InvalidInputError: The samples cannot be read.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> import qiskit_lowmagic as lm
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 1)
+        >>> job = lm.LowMagicSampler(seed=1).run([lm.learning.bell_circuit(circuit)], shots=10_000)
+        >>> samples = lm.learning.BellSamples(job.result())
+        >>> round(samples.renyi2([0]).value, 1)
+        0.6
+    """
+
+    def __init__(
+        self,
+        samples: Any,
+        *,
+        num_bits: int | None = None,
+        order: str = "little",
+        pairing: str = "halves",
+    ) -> None:
+        check_conventions(order, pairing)
+        if isinstance(samples, BellSamples) and (order, pairing) != ("little", "halves"):
+            raise InvalidInputError(
+                "These BellSamples were read already. Give order and pairing when you make them."
+            )
+        table = read_bell_table(samples, num_bits, order, pairing)
+        if isinstance(samples, BellSamples):
+            vars(self).update(vars(samples))
+        else:
+            self._hold(table, convention(table.is_from_rows, order, pairing))
+
+    def _hold(self, table: Table, how_read: str) -> None:
+        """Only the packed shots are kept, so a later change to the caller's array does no harm."""
+        self._packed = PackedShots(table.bits, table.randomizations)
+        self._convention = how_read
+        self._wires = Wires(self._packed.num_qubits)
+        self._imposed: tuple[PauliString, ...] = ()  # By all post-selections so far.
+        self._notes = table.notes
+        if are_too_few(table.randomizations):
+            self._notes += (FEW_RANDOMIZATIONS + " Until then, each counts as a single shot.",)
+        self._notes = tuple(dict.fromkeys(self._notes))
+
+    @property
+    def _table(self) -> Table:
+        table = whole(unpack(self._packed.columns, self.shots).T)
+        return table._replace(randomizations=self._packed.randomizations, notes=self._notes)
+
+    @classmethod
+    def load(
+        cls,
+        path: storage.PathLike,
+        *,
+        num_bits: int | None = None,
+        order: str = "little",
+        pairing: str = "halves",
+        pub: int | None = None,
+    ) -> "BellSamples":
+        """Read shots from a file.
+
+        Args:
+            path: JSON (IBM's of a result, counts, a list, or `{"memory": …}`), `.npy`, CSV of
+                counts or of bits, or a string on each line. Any of them may be gzipped.
+            num_bits: As for `BellSamples`, as are `order` and `pairing`.
+            pub: The index of the Bell circuit, in a result that holds several circuits.
+
+        Returns:
+            The samples.
+
+        Raises:
+            InvalidInputError: The file is missing or damaged. The message names the line.
+        """
+        check_conventions(order, pairing)
+        table = parse_shots(storage.read_bytes(path), str(path), num_bits, order, pub)
+        return cls(table, order=order, pairing=pairing)
+
+    @property
+    def num_qubits(self) -> int:
+        """The qubits of one copy."""
+        return self._packed.num_qubits
+
+    @property
+    def shots(self) -> int:
+        """The shots that are kept."""
+        return self._packed.size
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was dropped or assumed. Every estimate repeats them."""
+        return self._notes
+
+    def _signs(self, odd: np.ndarray) -> np.ndarray:
+        return 1.0 - 2.0 * unpack(odd[None], self.shots)[0]
+
+    def _mean(self, odd: np.ndarray) -> Mean:
+        """The mean of a sign that is −1 on a set of shots."""
+        if self._packed.randomizations is None:
+            return mean_of_count(count(odd), self.shots)
+        return mean_of_signs(self._signs(odd), self._packed.randomizations)
+
+    def _purity(self, qubits: Iterable[int]) -> Mean:
+        listed = list(qubits)
+        return self._mean(self._packed.odd_in(listed)) if listed else Mean(1.0, 0.0)
+
+    def _estimate(self, value: Any, stderr: Any, notes: list[str], *purities: Mean) -> Estimate:
+        if any(purity.is_impossible for purity in purities):
+            notes = [*notes, _NEGATIVE]
+        return Estimate(value, stderr, (*notes, *self._notes))
+
+    def purity(self, region: Region = None) -> Estimate:
+        """The purity tr ρ_A².
+
+        Args:
+            region: Indices or a slice. The default is all qubits.
+
+        Returns:
+            An unbiased estimate, so one near zero can be negative.
+
+        Raises:
+            InvalidInputError: The region cannot be used.
+        """
+        found = self._purity(self._wires.region(slice(None) if region is None else region))
+        notes = []
+        if not found.is_resolved:
+            most = 2 ** -found.least_bits()
+            notes.append(f"The purity cannot be told from zero. It is below {most:.2g}, {_SURE}.")
+        return self._estimate(found.value, found.stderr, notes, found)
+
+    def renyi2(self, region: Region = None) -> Estimate:
+        """The Rényi-2 entropy −log₂ tr ρ_A².
+
+        Args:
+            region: Indices or a slice. The default is the first half.
+
+        Returns:
+            The entropy in bits, or a lower bound if the purity cannot be told from zero.
+
+        Raises:
+            InvalidInputError: The region cannot be used.
+        """
+        found = self._purity(self._wires.region(region))
+        notes = []
+        if not found.is_resolved:
+            notes.append(
+                f"The purity cannot be told from zero with {plural(self.shots, 'shot')}. The value "
+                f"is only a lower bound: the entropy is at least {found.least_bits():.2f} bits, "
+                f"{_SURE}. Four times the shots reach one bit further."
+            )
+        return self._estimate(*found.bits(), notes, found)
+
+    def profile(self) -> Estimate:
+        """The Page curve: the Rényi-2 entropy of the first 0, 1, …, n qubits.
+
+        Returns:
+            Arrays of n + 1 entries, each as from `renyi2`.
+        """
+        purities = [Mean(1.0, 0.0), *map(self._mean, self._packed.odd_in_prefixes())]
+        values, errors = np.array([purity.bits() for purity in purities]).T
+        notes = []
+        if unresolved := tuple(np.flatnonzero(np.isinf(errors)).tolist()):
+            notes.append(
+                f"The purity cannot be told from zero at the cuts {format_ranges(unresolved)}. "
+                f"Their values are only lower bounds, each {_SURE}."
+            )
+        return self._estimate(values, errors, notes, *purities)
+
+    def mutual_information(self, a: Region, b: Region) -> Estimate:
+        """The Rényi-2 mutual information S₂(A) + S₂(B) − S₂(A ∪ B).
+
+        Args:
+            a: A region.
+            b: One that shares no qubit with it.
+
+        Returns:
+            The value in bits. If a purity cannot be told from zero, it is the bound that `notes`
+            describes, or NaN if there is none.
+
+        Raises:
+            InvalidInputError: A region cannot be used, or they overlap.
+        """
+        first, second = self._wires.pair(a, b)
+        if not (first and second):
+            return self._estimate(0.0, 0.0, [])
+        odd = [self._packed.odd_in(list(qubits)) for qubits in (first, second, first + second)]
+        purities = [self._mean(shots) for shots in odd]
+        if not all(purity.is_resolved for purity in purities):
+            value, note = _bound_on_mutual_information(*purities)
+            return self._estimate(value, math.inf, [note], *purities)
+        of_a, of_b, of_both = (purity.value for purity in purities)
+        # The three purities come from the same shots, so their errors are added shot by shot.
+        slopes = np.array([-1 / of_a, -1 / of_b, 1 / of_both]) / math.log(2)
+        effects = slopes @ np.array([self._signs(shots) for shots in odd])
+        variance = variance_of_mean(effects, self._packed.randomizations, np.abs(slopes).sum())
+        value = math.log2(of_both / (of_a * of_b))
+        return self._estimate(value, math.sqrt(variance), [], *purities)
+
+    def _magic(self, found: Mean, scale: float) -> Estimate:
+        value, stderr = (scale * number for number in found.bits())
+        notes = []
+        if not found.is_resolved:
+            notes.append(
+                "There is too much magic or noise for these shots. The value is only a lower "
+                f"bound: it is at least {value:.2f} bits, {_SURE}."
+            )
+        if self._packed.odd.any():
+            notes.append(_NOISE_IS_MAGIC.format(with_error(*self._mean(self._packed.odd))))
+        return self._estimate(value, stderr, notes)
+
+    def magic(self) -> Estimate:
+        """The stabilizer Rényi entropy M₃ = −½ log₂(Σ_P ⟨P⟩⁶ / 2ⁿ).
+
+        Returns:
+            M₃ in bits, or a lower bound. Noise adds to it.
+        """
+        return self._magic(magic.sixth_moment(self._table.bits, self._packed.randomizations), 0.5)
+
+    def bell_magic(self) -> Estimate:
+        """The additive Bell magic of Haug and Kim, arXiv:2204.10061. A T state has 1.
+
+        Returns:
+            The Bell magic, or a lower bound. Noise adds to it.
+        """
+        return self._magic(magic.commutation(self._table.bits, self._packed.randomizations), 1.0)
+
+    def postselect(self, stabilizers: PauliList | Pauli | str | Iterable[Any]) -> "BellSamples":
+        """Detect errors: keep the shots in which both copies have the same value of some operators.
+
+        Args:
+            stabilizers: Commuting operators that the state should have, with qubit 0 on the right
+                of a label, or a `StabilizerEstimate`. Signs are ignored.
+
+        Returns:
+            The shots that agree with them all.
+
+        Raises:
+            InvalidInputError: The operators have the wrong width or do not commute, or no shot
+                agrees with them.
+        """
+        given = getattr(stabilizers, "stabilizers", stabilizers)
+        paulis = read_paulis(given, "stabilizers", self.num_qubits)[0].strings()
+        for k, pauli in enumerate(paulis):
+            if any(pauli.anticommutes(other) for other in paulis[:k]):
+                raise InvalidInputError(
+                    f"stabilizers[{k}] anticommutes with an earlier one, so no state has both. "
+                    "Give commuting operators."
+                )
+        kept = self._packed.members(self._packed.agreeing(paulis))
+        if not len(kept):
+            raise InvalidInputError(
+                "No shot agrees with all those stabilizers. Give fewer, or check the order of bits."
+            )
+        notes = [
+            f"Post-selection on {plural(len(paulis), 'operator')} kept {len(kept):,} of "
+            f"{plural(self.shots, 'shot')}. The numbers describe the state with those stabilizers "
+            "imposed, so what they fix is assumed and not measured."
+        ]
+        table = self._table
+        if self._is_whole_group(paulis):
+            notes.append(_WHOLE_GROUP)
+        labels = None if table.randomizations is None else table.randomizations[kept]
+        selected = whole(table.bits[kept])._replace(
+            randomizations=labels, notes=(*self._notes, *notes)
+        )
+        made = BellSamples.__new__(BellSamples)
+        made._hold(selected, self._convention)
+        made._wires = self._wires
+        made._imposed = (*self._imposed, *paulis)
+        return made
+
+    def _is_whole_group(self, paulis: list[PauliString]) -> bool:
+        width = self.num_qubits
+        return len(Span(pauli.vector(width) for pauli in [*self._imposed, *paulis])) >= width
+
+    def plot(self) -> "Figure":
+        """Draw the Page curve with its error bars. Cuts that are not resolved show their bounds.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            ImportError: Matplotlib is not installed.
+        """
+        from ..._results.plotting import plot_page_curve
+
+        profile = self.profile()
+        return plot_page_curve(profile.value, profile.stderr, self.shots)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [
+            ("qubits", str(self.num_qubits)),
+            ("shots", f"{self.shots:,}"),
+            ("convention", self._convention),
+            ("purity", with_error(*self._mean(self._packed.odd))),
+            *(("note", note) for note in self._notes),
+        ]
+
+    def __str__(self) -> str:
+        return format_table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())
+
+    def __repr__(self) -> str:
+        return f"<BellSamples: {plural(self.shots, 'shot')} of {plural(self.num_qubits, 'qubit')}>"
+
+
+def _bound_on_mutual_information(a: Mean, b: Mean, both: Mean) -> tuple[float, str]:
+    """What is left to say when a purity is not resolved."""
+    opening = "A purity cannot be told from zero"
+    if a.is_resolved and b.is_resolved:
+        most = a.most_bits() + b.most_bits() - both.least_bits()
+        return most, f"{opening}. The value is only an upper bound: at most {most:.2f} bits."
+    if both.is_resolved:
+        least = a.least_bits() + b.least_bits() - both.most_bits()
+        return least, f"{opening}. The value is only a lower bound: at least {least:.2f} bits."
+    return math.nan, f"{opening}, so these shots say nothing of it. Take smaller regions."

@@ -1,0 +1,1 @@
+"""Learning from one copy: the circuit gives the group, and the device tests it."""

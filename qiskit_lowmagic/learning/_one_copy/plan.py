@@ -1,0 +1,113 @@
+"""How the budget of a one-copy experiment is shared. All its circuits run in one round.
+
+1. Tests of the generators, each basis under several patterns of inverted qubits.
+2. Tomography of the logical qubits that the cuts cross.
+3. The values of their largest operators, and their calibration (see `_calibration.py`).
+"""
+
+import numpy as np
+
+from ..._errors import InvalidInputError
+from ..._pauli.bits import pack, to_int
+from ..._pauli.gf2 import Span
+from ..._pauli.strings import PauliString, lightened
+from ..._support.streams import ExperimentStream
+from .._calibration import Template
+from .._decoding.decoder import Decoding
+from .._fitting.settings import plan_settings
+from .._ideal import ideal_amplitudes, ideal_values, light_stabilizers, lighten, logical_pairs
+from .._plan import (
+    LEAST_CALIBRATION_SHOTS,
+    in_one_step,
+    in_turns,
+    largest,
+    plan_calibration,
+    setting_for,
+)
+from .._record import LOGICAL, SIGNS, Record
+from .code import Component, OwnCode
+
+DEFAULT_SHOTS = 100_000
+_TEST_SHARE = 0.15
+_TOMOGRAPHY_SHARE = 0.3  # Beside a calibration.
+_FEWEST_SHOTS = 4  # For one circuit.
+# A readout that is stuck would pass every test, unless its qubits are inverted at random.
+_PATTERNS = 4
+
+
+def take_code(record: Record) -> None:
+    """Put the circuit's group and logical operators in the record, in light forms."""
+    state = ideal_amplitudes(record.prepared, None)
+    own = lighten(state.stabilizers().strings())
+    shortened = light_stabilizers(record.prepared, None)
+    group = min(own, shortened, key=lambda group: sum(pauli.weight for pauli in group))
+    pairs = logical_pairs(state, state.active_in_order())
+    logicals = tuple(lightened(pauli, group) for pair in pairs for pauli in pair)
+    record.decoding = Decoding(group, [], None, 0.0, [], False, logicals)
+    record.blocks = [len(factor) for factor in state.factors()]
+
+
+def _worth_calibrating(
+    record: Record, code: OwnCode, components: list[Component]
+) -> list[PauliString]:
+    """The operators of each side's algebra that are largest in the circuit's own state."""
+    if record.prepared.is_dynamic or not components:
+        return []
+    template = Template(record.circuit)
+    ranked = []
+    for component in components:
+        side = Span(g.vector(code.width) for g in code.unsigned + component.algebra.generators())
+        own = [pauli for pauli in component.operators if not side.reduce(pauli.vector(code.width))]
+        sizes = dict(zip(own, np.abs(ideal_values(record.prepared, own))))
+        ranked.append(largest({p: size for p, size in sizes.items() if template.substitutes(p)}))
+    return in_turns(ranked, code.unsigned, code.width)
+
+
+def _tests(record: Record, group: list[PauliString]) -> list[tuple[PauliString, int]]:
+    """Each basis, with the qubits that are read inverted. Patterns come with their complements."""
+    rng = record.rng(ExperimentStream.FLIPS)
+    tests = []
+    for basis in plan_settings(group, group, record.width):
+        inverted = rng.random((_PATTERNS // 2, record.width)) < 0.5
+        tests += [(basis, to_int(row)) for row in pack(np.vstack([inverted, ~inverted]))]
+    return list(dict.fromkeys(tests))
+
+
+def _share_out(record: Record, left: int) -> None:
+    code = OwnCode(record)
+    regions = [record.prepared.inner(region) for region in record.regions or ()]
+    components = [component for region in regions for component in code.cut(region)[1]]
+    operators = list(dict.fromkeys(pauli for own in components for pauli in own.operators))
+    tomography = plan_settings(operators, [], code.width)
+    tests = _tests(record, code.unsigned)
+    fewest = _FEWEST_SHOTS * (len(tests) + len(tomography))
+    if not record.settings and left < fewest:
+        raise InvalidInputError(
+            f"shots is {left:,}, but the experiment has {len(tests) + len(tomography):,} circuits. "
+            f"Give at least {fewest:,}, and for a useful interval far more."
+        )
+
+    spare = max(left - fewest, 0)
+    least = _FEWEST_SHOTS if left >= fewest else 0
+    each = least + int(spare * (_TEST_SHARE if tomography else 1)) // max(len(tests), 1)
+    for basis, flips in tests:
+        setting_for(record, SIGNS, basis, flips=flips).target += each
+    left -= each * len(tests)
+
+    calibrated = _worth_calibrating(record, code, components)
+    each = least + int(spare * _TOMOGRAPHY_SHARE) // max(len(tomography), 1)
+    del calibrated[(left - each * len(tomography)) // (4 * LEAST_CALIBRATION_SHOTS) :]
+    if not calibrated:
+        each = left // max(len(tomography), 1)
+    for basis in tomography:
+        setting_for(record, LOGICAL, basis).target += each
+    if calibrated:
+        plan_calibration(record, calibrated, left - each * len(tomography))
+
+
+def extend(record: Record, budget: int) -> None:
+    """Share out what a budget adds. Every shot and every submitted job stays."""
+    with in_one_step(record) as draft:
+        planned = sum(max(setting.spent, setting.target) for setting in draft.settings.values())
+        _share_out(draft, max(budget - planned, 0))
+        draft.budget = budget

@@ -1,0 +1,50 @@
+"""Shots in a file, whose kind is known by its content."""
+
+from typing import Any
+
+from ..._errors import InvalidInputError
+from ..._inputs.files.common import first_code, unfenced, unzipped
+from ..._inputs.files.data import is_data, looks_like_table, parse_data
+from ..._support.checks import check_integer
+from .objects import parts_of, read_table
+from .serialised import NPY_MAGIC, parse_npy
+from .table import Table
+from .text import parse_text
+
+
+def _chosen(content: Any, pub: int | None) -> Any:
+    if pub is None:
+        return content
+    parts = parts_of(content) or [content]
+    if check_integer("pub", pub, 0) >= len(parts):
+        raise InvalidInputError(f"pub is {pub}, but the indices run from 0 to {len(parts) - 1}.")
+    return parts[pub]
+
+
+def _array(data: bytes, name: str) -> Any:
+    try:
+        return parse_npy(data)
+    except Exception as error:  # A damaged header can fail anywhere in NumPy's parser.
+        raise InvalidInputError(f"Cannot read {name} as .npy: {str(error).rstrip('.')}.") from None
+
+
+def parse_shots(data: bytes, name: str, num_bits: int | None, order: str, pub: int | None) -> Table:
+    """The shots in a file's bytes. `pub` chooses one circuit of a result that has several."""
+    num_bits = None if num_bits is None else check_integer("num_bits", num_bits, 1)
+    data = unzipped(data, name)
+    content = text = None
+    if data.startswith(NPY_MAGIC):
+        content = _array(data, name)
+    elif is_data(code := first_code(text := unfenced(data, name))):
+        content = parse_data(code, name)
+    elif code and not looks_like_table(code):
+        raise InvalidInputError(
+            f"{name} holds no shots: it begins with {code[:30]!r}. Give JSON, .npy, CSV, or a "
+            "string of bits on each line."
+        )
+    try:
+        if content is None and text is not None:
+            content = parse_text(text, num_bits, order)
+        return read_table(_chosen(content, pub), num_bits, order)
+    except InvalidInputError as error:
+        raise InvalidInputError(f"{name}: {error}") from None
