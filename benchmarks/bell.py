@@ -141,7 +141,7 @@ def run(kind, seed, with_fidelity=True):
 
 
 def _judged(estimate, truth):
-    """How many values are resolved, how many of those are within two errors, and how many in all."""
+    """How many values are resolved, how many of those are near, and how many there are."""
     values, errors = np.atleast_1d(estimate.value, estimate.stderr)
     is_estimated = errors > 0
     is_resolved = is_estimated & np.isfinite(errors)

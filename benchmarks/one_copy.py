@@ -98,7 +98,7 @@ def working_graph(backend):
 
 
 def graph_case(seed):
-    """The graph state of Fez's couplers, with T·H on four qubits that have a link across the cut."""
+    """The graph state of Fez's couplers, with T·H on four qubits beside the cut."""
     graph = working_graph(fake_device("FakeFez"))
     n = graph.num_nodes()
     rng = np.random.default_rng(seed)

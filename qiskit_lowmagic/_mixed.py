@@ -39,9 +39,9 @@ class MixedState:
     """The state of a circuit, averaged over all its outcomes and all its noise.
 
     Unread measurements, resets and erasures cost one more qubit each, and no magic. Feed-forward
-    must be Pauli gates. Under other Pauli noise each answer is an exact sum over the Pauli
-    operators inside the region that can have a value, which may have up to about 24 generators. A
-    channel that is no Pauli channel is replaced by its Pauli twirl, with a warning.
+    of other than Pauli gates adds magic. Under other Pauli noise each answer is an exact sum over
+    the Pauli operators inside the region that can have a value, which may have up to about 24
+    generators. A channel that is no Pauli channel is replaced by its Pauli twirl, with a warning.
 
     Args:
         circuit: It may hold Aer's noise instructions.
@@ -51,7 +51,7 @@ class MixedState:
     no noise is left to sum over.
 
     Raises:
-        InvalidInputError: An argument cannot be used, or the feed-forward is more than Pauli gates.
+        InvalidInputError: An argument cannot be used, or feed-forward measures, resets or loops.
         TooMuchMagicError: The circuit crosses a size limit, or is out of reach of a given `method`.
 
     Example:

@@ -138,7 +138,7 @@ def test_counts(run):
     counts = {"00": 200, "01": 200}
     assert run(json.dumps(counts), "--json")["stabilizers"] == ["Z"]
     assert run('{"0x0": 90, "0x2": 50, "0x2": 60}', "--json", "--num-bits", "2")["shots"] == 200
-    assert "does not apply" in run(json.dumps(counts), "--region", "0")[1]
+    assert "does not apply" in run(json.dumps(counts), "--negativity", "0")[1]
     for text in (
         str(counts),
         "Counter({'00': np.int64(200), '01': 150, '01': 50})",

@@ -199,10 +199,10 @@ def test_refusals():
     circuit.h(0), circuit.measure(0, 0)
     looping = circuit.copy()
     with circuit.if_test((circuit.clbits[0], 1)):
-        circuit.h(1)
+        circuit.reset(1)
     with looping.while_loop((looping.clbits[0], 1)):
         looping.h(0), looping.measure(0, 0)
-    for given, message in [(circuit, "more than Pauli gates"), (looping, "not fixed")]:
+    for given, message in [(circuit, "measures, resets"), (looping, "not fixed")]:
         with pytest.raises(lm.InvalidInputError, match=f"instruction 2.*{message}"):
             lm.MixedState(given)
     wide = QuantumCircuit(60)

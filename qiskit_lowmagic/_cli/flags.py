@@ -35,7 +35,7 @@ _AS_FLAGS = {
     "samples is": "--draw is",
     "snapshots is": "--times is",
     "snapshots must": "--times must",
-    "a and b overlap": "--region and the other region overlap",
+    "a and b overlap": "--region and --negativity overlap",
     "give that as pub": "give that as --pub",
     "pub is": "--pub is",
     "order='big'": "--order big",

@@ -51,6 +51,8 @@ def _estimates(samples: Any, args: argparse.Namespace) -> tuple[dict[str, Any], 
     if args.mutual_information is not None:
         other = read_region(args.mutual_information, width, "--mutual-information")
         regions["other_region"] = samples._wires.region(other, "--mutual-information")
+        if set(regions["region"]) & set(regions["other_region"]):
+            raise InvalidInputError("--region and --mutual-information overlap. Keep them apart.")
         found["mutual_information"] = samples.mutual_information(*regions.values())
     if args.magic:
         found["magic"] = samples.magic()

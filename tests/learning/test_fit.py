@@ -18,6 +18,7 @@ from qiskit_lowmagic.learning._fitting.likelihood import Likelihood, Model
 from qiskit_lowmagic.learning._fitting.paulis import Paulis
 from qiskit_lowmagic.learning._fitting.search import Search
 from qiskit_lowmagic.learning._fitting.states import SideStates, WholeStates
+from qiskit_lowmagic.learning._result import learned_group
 
 from .. import oracles
 
@@ -99,7 +100,7 @@ def test_the_likelihoods_slopes_and_its_chances(is_noisy, is_whole):
     circuit, region = oracles.doped(4, 3, rng, layers=4), (0, 3)
     experiment = Experiment(circuit, region, shots=200_000, seed=1)
     experiment.run(lm.LowMagicSampler(1))
-    samples, decoding, data, _ = experiment._learned()
+    samples, decoding, data, _ = learned_group(experiment._record)
     cut = logicals.cut_of(decoding, region, 4)
     evidence = Evidence((cut.whole if is_whole else cut.algebra).generators(), [], samples, data)
     if is_whole:

@@ -278,7 +278,7 @@ def test_every_form_of_samples():
         ({"0x3": 5}, "num_bits"),
         ({"01": 0.5}, "whole numbers"),
         ({"0a": 1}, "not a string of bits"),
-        ([[0, 2]], "0 and 1"),
+        ([[0, 3]], "0 and 1"),
         ({}, "empty"),
         ({"01": 0}, "empty"),
         (7, "int"),

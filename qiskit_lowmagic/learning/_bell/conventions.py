@@ -29,10 +29,12 @@ def check_conventions(order: str, pairing: str) -> None:
     check_choice("pairing", pairing, *PAIRINGS)
 
 
-def convention(is_from_rows: bool, order: str, pairing: str) -> str:
+def convention(table: Table, order: str, pairing: str) -> str:
     """How the bits were read, for whoever reads the numbers."""
     side = "right" if order == "little" else "left"
-    first = "in the first column" if is_from_rows else f"on the {side} (order {order})"
+    first = "in the first column" if table.is_from_rows else f"on the {side} (order {order})"
+    if table.is_from_decimals:
+        first += " of decimal numbers"
     return f"bit 0 is {first}; qubit j has {_PAIRED[pairing]} (pairing {pairing})"
 
 
@@ -71,8 +73,11 @@ def _without_lost(table: Table) -> Table:
     )
     kept = ~table.lost
     labels = None if table.randomizations is None else table.randomizations[kept]
-    return Table(
-        table.bits[kept], table.lost[kept], table.is_from_rows, labels, (*table.notes, note)
+    return table._replace(
+        bits=table.bits[kept],
+        lost=table.lost[kept],
+        randomizations=labels,
+        notes=(*table.notes, note),
     )
 
 

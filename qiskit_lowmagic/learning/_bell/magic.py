@@ -27,7 +27,7 @@ from .means import UNSEEN_VARIANCE, Mean, students_factor
 # A round makes one tuple for each shot. There are enough rounds for about this many tuples.
 _TUPLES = 1 << 23
 _FEWEST_ROUNDS = 4
-_MOST_ROUNDS = 1024
+_MOST_ROUNDS = 512
 _FEWEST_SHOTS = 16  # With fewer, a jackknife says nothing.
 _UNKNOWN = Mean(0.0, 1.0)
 

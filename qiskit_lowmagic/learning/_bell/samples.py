@@ -94,7 +94,7 @@ class BellSamples:
         if isinstance(samples, BellSamples):
             vars(self).update(vars(samples))
         else:
-            self._hold(table, convention(table.is_from_rows, order, pairing))
+            self._hold(table, convention(table, order, pairing))
 
     def _hold(self, table: Table, how_read: str) -> None:
         """Only the packed shots are kept, so a later change to the caller's array does no harm."""

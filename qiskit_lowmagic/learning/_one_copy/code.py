@@ -25,7 +25,7 @@ from .._fitting.evidence import all_products
 from .._ideal import with_ideal_signs
 from .._record import Record
 
-# Tomography of k qubits takes at least 3^k circuits.
+# Tomography of k qubits takes at least 3^k bases.
 WHOLE_QUBITS = 4
 MAX_QUBITS = 5
 

@@ -2,7 +2,8 @@
 
 1. Noise shrinks an operator on w physical qubits by about e^(−λw). The rate λ is the one that makes
    the state pure, Σ_P ⟨P⟩² = 2^k.
-2. Weighted least squares fits a pure state to the rescaled values.
+2. Least squares fits a pure state to the rescaled values. A first fit gives the weights for a
+   second. Weights from the measured values would favour the extreme ones, and so a product state.
 3. The experiment is inverted as in `_fitting/inversion.py`, which takes out the bias of shot noise.
    The errors of the fit are linear in those of the values, so no fit has to be repeated.
 4. `_fitting/correction.py` undoes the turn that uneven noise gave to the state, with the calibrated
@@ -32,7 +33,7 @@ _SIMULATIONS = 400
 _LARGEST_LOSS = 3  # λw for the heaviest operator.
 # Operators do not all lose the same. A value is trusted to this share of its loss.
 _UNEVEN_SHARE = 0.2
-# An operator that never changed its sign must not get all the weight. This is per shot.
+# An operator that hardly changes its sign must not get all the weight. This is per shot.
 _LEAST_VARIANCE = 0.1
 # The fitted state stands out if its eigenvalue is this large, and this many times any other.
 _LEAST_SHARE = 0.3
@@ -84,14 +85,16 @@ class _LeastSquares:
         start = self._states.paulis.dominant(self._states.signs * table)[1]
         return unit(least_squares(residuals, start.copy().view(np.float64), jacobian).x)
 
-    def errors_at(
-        self, state: np.ndarray, covariance: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Each row is what shot noise with this covariance might add to a fitted state."""
-        response = np.linalg.pinv(self._slopes(state), tolerances.FIT_RANK) / self._errors
-        levels, axes = np.linalg.eigh(response @ covariance @ response.T)
-        normal = rng.normal(size=(_SIMULATIONS, len(levels)))
-        return (normal * np.sqrt(np.maximum(levels, 0)) @ axes.T).view(np.complex128)
+    def response(self, state: np.ndarray) -> np.ndarray:
+        """The matrix from a change of the values to that of the fitted state, as real numbers."""
+        return np.linalg.pinv(self._slopes(state), tolerances.FIT_RANK) / self._errors
+
+
+def _scatter(response: np.ndarray, covariance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each row is what shot noise with this covariance might add to a fitted state."""
+    levels, axes = np.linalg.eigh(response @ covariance @ response.T)
+    normal = rng.normal(size=(_SIMULATIONS, len(levels)))
+    return (normal * np.sqrt(np.maximum(levels, 0)) @ axes.T).view(np.complex128)
 
 
 def _inverted(
@@ -134,16 +137,23 @@ def fitted_spectrum(
     weights = np.array([pauli.weight for pauli in operators])
     losses = _rate(squares, weights, dimension) * weights
     scales = signs * np.exp(losses)
-    variances = np.diag(covariance) + _LEAST_VARIANCE / shots
-    errors = np.hypot(np.abs(scales) * np.sqrt(variances), _UNEVEN_SHARE * losses)
-    fit = _LeastSquares(states, numbers, scales * means, errors)
-    state = fit.best()
-    scatter = fit.errors_at(state, covariance * np.outer(scales, scales), rng)
-    found, unbiased = _inverted(states, state, scatter)
+    fitted = np.zeros(len(operators))
+    for _ in range(2):
+        variances = np.maximum(1 - (fitted / scales) ** 2, _LEAST_VARIANCE) / shots
+        errors = np.hypot(np.abs(scales) * np.sqrt(variances), _UNEVEN_SHARE * losses)
+        fit = _LeastSquares(states, numbers, scales * means, errors)
+        state = fit.best()
+        fitted = states.values(state)[numbers]
+    response = fit.response(state) * scales
+    found, unbiased = _inverted(states, state, _scatter(response, covariance, rng))
 
-    # ⟨ψ|ρ|ψ⟩ is the largest eigenvalue of the noisy state, and the purity limits all the others.
-    share = (1 + (signs * means) @ states.values(state)[numbers]) / dimension
+    # ⟨ψ|ρ|ψ⟩ is the largest eigenvalue of the noisy state. The fit has followed the shot noise,
+    # which raises that sum. So this is taken off, and one standard error more for caution.
+    overlap = signs * fitted
+    slopes = signs[:, None] * value_gradients(states, state, numbers).view(np.float64)
+    followed = np.sum(slopes * (covariance @ response.T))
+    share = (1 + means @ overlap - followed - math.sqrt(overlap @ covariance @ overlap)) / dimension
     share = float(np.clip(share, 1 / dimension, 1 - 1 / shots.sum()))
-    rival = math.sqrt(max((1 + squares.sum()) / dimension - share**2, 0))
+    rival = math.sqrt(max((1 + squares.sum()) / dimension - share**2, 0))  # By the purity.
     stands_out = share >= max(_LEAST_SHARE, _LEAST_LEAD * rival)
     return without_noise(found, states, unbiased, share, -math.log(share), calibrated, stands_out)

@@ -1,8 +1,11 @@
 """How the budget of a one-copy experiment is shared. All its circuits run in one round.
 
-1. Tests of the generators, each basis under several patterns of inverted qubits.
+1. Tests of the generators.
 2. Tomography of the logical qubits that the cuts cross.
 3. The values of their largest operators, and their calibration (see `_calibration.py`).
+
+The first two read each basis with some qubits inverted, and again with the others inverted. A
+readout's bias then cancels to first order, and one that is stuck cannot pass for a stabilizer.
 """
 
 import numpy as np
@@ -28,11 +31,10 @@ from .._record import LOGICAL, SIGNS, Record
 from .code import Component, OwnCode
 
 DEFAULT_SHOTS = 100_000
-_TEST_SHARE = 0.15
-_TOMOGRAPHY_SHARE = 0.3  # Beside a calibration.
+_TEST_SHARE = 0.1
+_TOMOGRAPHY_SHARE = 0.45  # Beside a calibration.
 _FEWEST_SHOTS = 4  # For one circuit.
-# A readout that is stuck would pass every test, unless its qubits are inverted at random.
-_PATTERNS = 4
+_TEST_PATTERNS = 2  # For each basis, and as many complements.
 
 
 def take_code(record: Record) -> None:
@@ -63,14 +65,16 @@ def _worth_calibrating(
     return in_turns(ranked, code.unsigned, code.width)
 
 
-def _tests(record: Record, group: list[PauliString]) -> list[tuple[PauliString, int]]:
-    """Each basis, with the qubits that are read inverted. Patterns come with their complements."""
-    rng = record.rng(ExperimentStream.FLIPS)
-    tests = []
-    for basis in plan_settings(group, group, record.width):
-        inverted = rng.random((_PATTERNS // 2, record.width)) < 0.5
-        tests += [(basis, to_int(row)) for row in pack(np.vstack([inverted, ~inverted]))]
-    return list(dict.fromkeys(tests))
+def _with_patterns(
+    record: Record, bases: list[PauliString], count: int
+) -> list[tuple[PauliString, int]]:
+    """Each basis with some masks of inverted qubits, and with their complements."""
+    settings = []
+    for number, basis in enumerate(bases):
+        rng = record.rng(ExperimentStream.FLIPS, count, number)
+        inverted = rng.random((count, record.width)) < 0.5
+        settings += [(basis, to_int(row)) for row in pack(np.vstack([inverted, ~inverted]))]
+    return list(dict.fromkeys(settings))
 
 
 def _share_out(record: Record, left: int) -> None:
@@ -78,8 +82,9 @@ def _share_out(record: Record, left: int) -> None:
     regions = [record.prepared.inner(region) for region in record.regions or ()]
     components = [component for region in regions for component in code.cut(region)[1]]
     operators = list(dict.fromkeys(pauli for own in components for pauli in own.operators))
-    tomography = plan_settings(operators, [], code.width)
-    tests = _tests(record, code.unsigned)
+    tomography = _with_patterns(record, plan_settings(operators, [], code.width), 1)
+    test_bases = plan_settings(code.unsigned, code.unsigned, code.width)
+    tests = _with_patterns(record, test_bases, _TEST_PATTERNS)
     fewest = _FEWEST_SHOTS * (len(tests) + len(tomography))
     if not record.settings and left < fewest:
         raise InvalidInputError(
@@ -99,8 +104,8 @@ def _share_out(record: Record, left: int) -> None:
     del calibrated[(left - each * len(tomography)) // (4 * LEAST_CALIBRATION_SHOTS) :]
     if not calibrated:
         each = left // max(len(tomography), 1)
-    for basis in tomography:
-        setting_for(record, LOGICAL, basis).target += each
+    for basis, flips in tomography:
+        setting_for(record, LOGICAL, basis, flips=flips).target += each
     if calibrated:
         plan_calibration(record, calibrated, left - each * len(tomography))
 

@@ -14,7 +14,7 @@ from .._decoding.estimate import StabilizerEstimate
 from .._decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
 from .._fitting.interval import FittedSpectrum
 from .._fitting.settings import all_flips
-from .._record import LOGICAL, VALUES, Record
+from .._record import LOGICAL, Record
 from .._result import calibrated_for, not_covered, uncalibrated_note
 from .code import WHOLE_QUBITS, Component, OwnCode
 from .fit import fitted_spectrum
@@ -63,7 +63,7 @@ def stabilizers(record: Record) -> StabilizerEstimate:
 def _spectrum(
     record: Record, code: OwnCode, component: Component, is_planned: bool, number: int
 ) -> FittedSpectrum:
-    data = record.data(LOGICAL, VALUES)
+    data = record.data(LOGICAL)
     missing = sum(not any(own.measures(pauli) for own in data) for pauli in component.operators)
     if missing:
         raise not_covered(missing, is_planned)

@@ -168,6 +168,8 @@ def read_table(samples: Any, num_bits: int | None = None, order: str = "little")
 def read_shots(samples: Any, num_bits: int) -> np.ndarray:
     """The bits of a job of an experiment, which counts on every shot."""
     table = read_table(samples, num_bits)
+    if table.is_from_decimals:  # Nothing says that a provider does not mean hexadecimal.
+        raise InvalidInputError("A shot is not a string of bits. Give bits, or numbers after 0x.")
     if table.lost.any():
         raise InvalidInputError(
             f"Shot {int(table.lost.argmax())} is not a string of bits: it has lost a qubit. "

@@ -34,6 +34,7 @@ class Table(NamedTuple):
         lost: For each shot, whether a qubit was lost. Its bits then mean nothing.
         is_from_rows: Whether it was given as rows of bits, on which `order` has no effect.
         randomizations: The label of each shot, if they were twirled.
+        is_from_decimals: Whether strings were taken for decimal numbers.
     """
 
     bits: np.ndarray
@@ -41,6 +42,7 @@ class Table(NamedTuple):
     is_from_rows: bool = False
     randomizations: np.ndarray | None = None
     notes: tuple[str, ...] = ()
+    is_from_decimals: bool = False
 
 
 def whole(bits: np.ndarray) -> Table:
@@ -68,8 +70,8 @@ def _are_decimal(texts: list[str], num_bits: int | None) -> bool:
     return all(map(_DECIMAL.fullmatch, texts)) and any(text.strip("01") for text in texts)
 
 
-def _as_digits(keys: Sequence[Any], num_bits: int | None, place: Place) -> list[str]:
-    """Each key with one character for each bit."""
+def _as_digits(keys: Sequence[Any], num_bits: int | None, place: Place) -> tuple[list[str], bool]:
+    """Each key with one character for each bit, and whether they were decimal."""
     texts = [_SPACING.sub("", key) if isinstance(key, str) else "" for key in keys]
     are_decimal = _are_decimal(texts, num_bits)
     # "0x10" could also be four bits, of which one was lost.
@@ -89,7 +91,7 @@ def _as_digits(keys: Sequence[Any], num_bits: int | None, place: Place) -> list[
             if text.isdecimal():
                 advice = "If the shots are decimal numbers, give their width as num_bits."
             raise InvalidInputError(f"In {place(k)}, {key!r:.60} is not a string of bits. {advice}")
-    return digits
+    return digits, are_decimal
 
 
 def _characters(digits: Sequence[str]) -> np.ndarray:
@@ -111,10 +113,11 @@ def _plain_characters(keys: Sequence[Any], num_bits: int | None) -> np.ndarray |
 def from_strings(keys: Sequence[Any], num_bits: int | None, order: str, place: Place) -> Table:
     """One shot for each string or integer."""
     lost = np.zeros(len(keys), bool)
+    are_decimal = False
     characters = _plain_characters(keys, num_bits)
     if characters is None:
         require_for_data(_BYTES_PER_BIT * len(keys) * (num_bits or 0), "Reading the shots")
-        digits = _as_digits(keys, num_bits, place)
+        digits, are_decimal = _as_digits(keys, num_bits, place)
         width = num_bits or len(digits[0])
         for k, text in enumerate(digits):
             if len(text) != width:
@@ -126,7 +129,7 @@ def from_strings(keys: Sequence[Any], num_bits: int | None, order: str, place: P
         lost = ((characters != ord("0")) & (characters != ord("1"))).any(axis=1)
     if order == "little":
         characters = characters[:, ::-1]
-    return Table(characters == ord("1"), lost)
+    return Table(characters == ord("1"), lost, is_from_decimals=are_decimal)
 
 
 def _as_numbers(rows: Any, place: Place) -> np.ndarray:

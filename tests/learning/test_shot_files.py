@@ -1,0 +1,212 @@
+"""Bell samples in every form that people keep them in, from Python and from the command line."""
+
+import gzip
+import io
+import json
+from collections import Counter
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.primitives import BitArray
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime import RuntimeEncoder
+
+import qiskit_lowmagic as lm
+from qiskit_lowmagic._cli import main
+from qiskit_lowmagic.learning import (
+    BellSamples,
+    bell_circuit,
+    pauli_scores,
+    stabilizers_from_samples,
+)
+
+CIRCUIT = QuantumCircuit(3)
+CIRCUIT.ry(1.0, 0)
+CIRCUIT.cx(0, 1)
+CIRCUIT.h(2)
+RESULT = lm.LowMagicSampler(1).run([bell_circuit(CIRCUIT)], shots=600).result()
+BITS = RESULT[0].data.meas.to_bool_array(order="little")
+STRINGS = RESULT[0].data.meas.get_bitstrings()
+COUNTS = dict(Counter(STRINGS))
+ROWS = BITS.astype(int).tolist()
+SIX = {"num_bits": 6}
+
+
+def rows_of(samples):
+    return sorted(samples._table.bits.astype(int).tolist())
+
+
+def npy(array):
+    np.save(file := io.BytesIO(), array)
+    return file.getvalue()
+
+
+def lines(rows, delimiter=",", header=()):
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in [*header, *rows])
+
+
+OBJECTS = {
+    "result": (RESULT, {}),
+    "pub": (RESULT[0], {}),
+    "data": (RESULT[0].data, {}),
+    "packed": (RESULT[0].data.meas.array, SIX),
+    "memory": ({"memory": STRINGS}, {}),
+    "integers": ([int(s, 2) for s in STRINGS], SIX),
+    "integer keys": ({int(s, 2): n for s, n in COUNTS.items()}, SIX),
+    "big integers": ({int(s[::-1], 2): n for s, n in COUNTS.items()}, SIX | {"order": "big"}),
+    "tuple keys": (Counter(map(tuple, ROWS)), {}),
+    "big strings": ([s[::-1] for s in STRINGS], {"order": "big"}),
+    "big array": (BitArray.from_samples([s[::-1] for s in STRINGS], 6), {"order": "big"}),
+    "neighbours": (BITS[:, [0, 3, 1, 4, 2, 5]], {"pairing": "neighbours"}),
+    "columns first": (np.asfortranarray(BITS), {}),
+}
+HEX = [hex(int(s, 2)) for s in STRINGS]
+FILES = {
+    "runtime": (json.dumps(RESULT, cls=RuntimeEncoder), {}),
+    "rest": (json.dumps({"results": [{"data": {"c": {"samples": HEX, "num_bits": 6}}}]}), {}),
+    "memory": (json.dumps({"memory": HEX}), SIX),
+    "decimal keys": (json.dumps({int(s, 2): n for s, n in COUNTS.items()}), SIX),
+    "tuple keys": (str(dict(Counter(map(tuple, ROWS)))), {}),
+    "npy": (npy(BITS), {}),
+    "npy of floats": (npy(BITS.astype(float)), {}),
+    "npy of strings": (npy(STRINGS), {}),
+    "a string a line": ("# Shots\n" + "\r\n".join(STRINGS), {}),
+    "two registers": (lines([(s[:3], s[3:]) for s in STRINGS], " "), {}),
+    "counts": (lines(COUNTS.items()), {}),
+    "counts of one": (lines([(s, 1) for s in STRINGS], " "), {}),
+    "counts first": (lines([(n, f'"{s}"') for s, n in COUNTS.items()], ";", [["count", "x"]]), {}),
+    "bits": (lines(ROWS), {}),
+    "bits as floats": (lines([[f"{bit:.3e}" for bit in row] for row in ROWS], " "), {}),
+    "bits of pandas": (lines([[k, *r] for k, r in enumerate(ROWS)], ",", [["", *range(6)]]), {}),
+    "named bits": (lines([r[::-1] for r in ROWS], "\t", [[f"c{5 - k}" for k in range(6)]]), {}),
+    "numbered strings": (lines(enumerate(STRINGS), ",", [["shot", "bitstring"]]), {}),
+}
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    def run(content, *flags):
+        path = tmp_path / "shots"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        status = main([str(path), *flags])
+        out, err = capsys.readouterr()
+        if status:
+            return err
+        return json.loads(out) if "--json" in flags else out
+
+    return run
+
+
+@pytest.mark.parametrize("name", OBJECTS)
+def test_objects(name):
+    given, options = OBJECTS[name]
+    samples = BellSamples(given, **options)
+    assert rows_of(samples) == sorted(ROWS) and samples.notes == ()
+    for form, own in ((given, options), (samples, {})):
+        group = stabilizers_from_samples(form, seed=1, **own).stabilizers
+        assert sorted(group.to_labels()) == ["IZZ", "XII"]
+        assert pauli_scores(form, ["IZZ"], **own)[0] == [1]
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+@pytest.mark.parametrize("name", FILES)
+def test_files(name, zipped, tmp_path, run):
+    content, options = FILES[name]
+    content = content.encode() if isinstance(content, str) else content
+    content = gzip.compress(content) if zipped else content
+    (tmp_path / "file").write_bytes(content)
+    assert rows_of(BellSamples.load(tmp_path / "file", **options)) == sorted(ROWS)
+    printed = run(content, "--region", "0", "--json", *["--num-bits", "6"] * len(options))
+    assert printed["renyi2"]["value"] == BellSamples(BITS).renyi2([0]).value
+
+
+def test_a_backends_result():
+    result = AerSimulator().run(bell_circuit(CIRCUIT), shots=500, seed_simulator=1).result()
+    assert rows_of(BellSamples(result)) == rows_of(BellSamples(dict(result.get_counts())))
+
+
+def test_a_result_of_several_circuits(tmp_path):
+    sampler, other = lm.LowMagicSampler(1), bell_circuit(QuantumCircuit(2))
+    with pytest.warns(UserWarning, match="pooled"):
+        assert BellSamples(sampler.run([other, other], shots=10).result()).shots == 20
+    path = tmp_path / "result.json"
+    result = sampler.run([other, bell_circuit(CIRCUIT)]).result()
+    path.write_text(json.dumps(result, cls=RuntimeEncoder))
+    with pytest.raises(lm.InvalidInputError, match=r"2 different circuits.*pub"):
+        BellSamples.load(path)
+    assert BellSamples.load(path, pub=1).num_qubits == 3
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        ["0110", "0?10", "0000", "2111"],
+        {"0110": 1, "0x10": 1, "0000": 1, "L-00": 1},
+        [[0, 1, 1, 0], [0, -1, 1, 0], [0, 0, 0, 0], [None, 1, 1, 1]],
+        np.array([[0, 1, 1, 0], [0, 2, 1, 0], [0, 0, 0, 0], [np.nan, 1, 1, 1]]),
+    ],
+)
+def test_shots_with_a_lost_qubit_are_dropped(given):
+    samples = BellSamples(given)
+    assert rows_of(samples) == [[0, 0, 0, 0], [0, 1, 1, 0]]
+    assert "Dropped 2 of 4" in samples.purity().notes[-1]
+    assert any("Dropped" in note for note in stabilizers_from_samples(given).notes)
+    with pytest.warns(UserWarning, match="Dropped"):
+        pauli_scores(given, ["ZZ"])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("0110\n\n011\n", "line 3.*3 bits"),
+        ("0110\n01a0\n", "line 2.*not a string of bits"),
+        ("bits,count\n0110,3\n0111,-2\n", "line 3.*whole numbers"),
+        ("0110,3\n0111\n", "line 2 has 1 field"),
+        ("0,1,1,0\n0,1,7,0\n", "line 2"),
+        ("0,1,1,0\n0,1,0.5,0\n", "line 2, field 3"),
+        ("0110,1001\n0111,0001\n", "line 1.*both fields"),
+        ("13\n5\n", "line 1.*num_bits"),
+        ("", "empty"),
+        ("OPENQASM 3;\n", "no shots"),
+        (FILES["runtime"][0].replace("eJ", "AA", 1), "damaged"),
+        (npy(BITS)[:-5], "cut short"),
+        (npy(np.array([{}])), "Python objects"),
+        (npy(1 - 2 * BITS.astype(int)), "eigenvalues"),
+        ("2222\n", "Every shot"),
+    ],
+    ids=range(15),
+)
+def test_bad_files_name_the_line_and_the_cause(content, message, tmp_path):
+    (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
+    with pytest.raises(lm.InvalidInputError, match=message):
+        BellSamples.load(tmp_path / "file")
+
+
+def test_a_wrong_pairing_is_pointed_out():
+    shots = lm.LowMagicSampler(1).run([bell_circuit(CIRCUIT)], shots=3000).result()[0].data.meas
+    beside = shots.to_bool_array(order="little")[:, [0, 3, 1, 4, 2, 5]]
+    assert "pairing='neighbours'" in BellSamples(beside).notes[0]
+
+
+def test_the_command_line(run, tmp_path):
+    text = "\n".join(string[::-1] for string in STRINGS)
+    assert "bit 0 is on the right" in run(text) and "±XII" not in run(text)
+    group = run(text, "--order", "big")
+    assert "bit 0 is on the left" in group and "±XII" in group
+
+    samples = BellSamples(BITS)
+    flags = ["--order", "big", "--region", "1", "--mutual-information", "0", "--magic", "--profile"]
+    printed = run(text, *flags, "--json")
+    assert printed["mutual_information"]["value"] == samples.mutual_information([1], [0]).value
+    assert printed["magic"]["stderr"] == samples.magic().stderr
+    assert printed["profile"]["value"] == samples.profile().value.tolist()
+    assert all(words in run(text, *flags) for words in ("Renyi-2", "Bell magic", "cut 3", "left"))
+    assert run(text, *flags, "--postselect", "IIZ", "--json")["shots"] < 500
+
+    assert "only --renyi 2" in run(text, "--renyi", "3")
+    assert "does not apply" in run(text, "--method", "mps")
+    assert "does not apply" in run("OPENQASM 3; qubit q;", "--order", "big")
+    pytest.importorskip("matplotlib")
+    run(text, "--profile", "--plot", str(tmp_path / "page.png"))
+    assert (tmp_path / "page.png").stat().st_size > 1000
