@@ -16,7 +16,7 @@ from .._results.result import EntanglementResult
 from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
 from .._support.storage import PathLike
 from .._support.text import plural
-from . import _record
+from . import _saving
 from ._batches import Batch
 from ._bell.samples import BellSamples
 from ._decoding.estimate import StabilizerEstimate, make_estimate
@@ -375,7 +375,7 @@ class Experiment(Steps):
         Raises:
             InvalidInputError: It cannot be written. Any older file is left whole.
         """
-        _record.save(self._record, path)
+        _saving.save(self._record, path)
 
     @classmethod
     def load(cls, path: PathLike) -> "Experiment":
@@ -391,7 +391,7 @@ class Experiment(Steps):
             InvalidInputError: The file is missing or damaged, or comes from a later release.
         """
         experiment = cls.__new__(cls)
-        experiment._record = record = _record.load(path)
+        experiment._record = record = _saving.load(path)
         experiment._wires = Wires(record.circuit.num_qubits)
         if record.protocol is Protocol.FIDELITY:
             raise InvalidInputError(

@@ -15,7 +15,8 @@ from ._batches import Batch
 from ._hardware.device import Device
 from ._hardware.results import failure_of, of_job
 from ._intake import Shots, checked
-from ._record import Job, Record, load
+from ._record import Job, Record
+from ._saving import load
 
 Retrieve: TypeAlias = Callable[[str], Any] | None
 _NOTED_SHORTFALL = 0.05  # Some providers round probabilities to counts, and so lose a few shots.

@@ -3,7 +3,7 @@
 from .._support.locks import locked
 from .._support.storage import PathLike
 from .._support.warn import warn
-from . import _fidelity_plan, _plan, _record
+from . import _fidelity_plan, _plan, _saving
 from ._batches import Batch, into_batches
 from ._compiling import compiled
 from ._forecast import obstacles
@@ -61,7 +61,7 @@ class Steps:
     def _run(self, backend: Backend, checkpoint: PathLike | None, retrieve: Retrieve) -> None:
         def save() -> None:
             if checkpoint is not None:
-                _record.save(self._record, checkpoint)
+                _saving.save(self._record, checkpoint)
 
         own = self._record
         if backend is None:

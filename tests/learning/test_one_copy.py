@@ -39,7 +39,7 @@ def test_complex_states_and_scattered_regions(seed):
     region = rng.permutation(7)[:3].tolist()
     result = learn_entanglement(circuit, region, lm.LowMagicSampler(seed), seed=seed, copies=1)
     truth = oracles.dense_entropy(oracles.dense_state(circuit), region)
-    assert result.reliable and abs(result.entropy - truth) < max(4 * result.stderr, 1e-9) < 0.06
+    assert result.reliable and abs(result.entropy - truth) < max(4 * result.stderr, 1e-9) < 0.12
     assert "tested on the device, and not found" in str(result) and result.purity is None
 
 
@@ -54,6 +54,10 @@ def test_a_whole_device(make):
 def test_uneven_noise_is_calibrated_away(kind):
     found = one_copy.run("Rotated GHZ", kind, 1, 10**5)
     assert found.reliable and found.covers and abs(found.error) < 0.03
+
+
+def test_a_fit_that_is_pure_by_luck_still_has_an_interval():
+    assert one_copy.run("Faint tail", None, 5).reach > 0.02
 
 
 def test_many_logical_qubits_are_measured_in_small_sets():

@@ -73,8 +73,9 @@ class BellSamples:
         >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 1)
         >>> job = lm.LowMagicSampler(seed=1).run([lm.learning.bell_circuit(circuit)], shots=10_000)
         >>> samples = lm.learning.BellSamples(job.result())
-        >>> round(samples.renyi2([0]).value, 1)
-        0.6
+        >>> entropy = samples.renyi2([0])
+        >>> abs(entropy.value - 0.631) < 2 * entropy.stderr < 0.04
+        True
     """
 
     def __init__(

@@ -26,7 +26,7 @@ from .._fitting.evidence import all_products
 from .._fitting.interval import MOST_INFIDELITY, FittedSpectrum, spectrum_of, without_noise
 from .._fitting.inversion import ONE_SIDED, Path
 from .._fitting.settings import Measured
-from .._fitting.states import WholeStates
+from .._fitting.states import WholeStates, entropy_of
 from .code import Component
 
 _SIMULATIONS = 400
@@ -107,7 +107,11 @@ def _inverted(
     flat = Path(states, state, floor=states.weights(errors).max(axis=1).mean())
     estimates = [states.entropy(path.explaining(fitted, errors, 0)) for path in (thin, flat)]
     lower = min(states.entropy(thin.explaining(fitted, errors, sigmas)), *estimates)
-    upper = max(states.entropy(flat.explaining(fitted, errors, -sigmas)), *estimates)
+    # A fit can by luck be purer than any state would lead one to expect. That rules out no more
+    # than the usual fit of a product state does.
+    of_product = float(entropy_of(states.weights(thin.with_entropy(0) + errors)).mean())
+    highest = max(fitted, of_product)
+    upper = max(states.entropy(flat.explaining(highest, errors, -sigmas)), *estimates)
     best = thin.with_entropy(float(np.mean(estimates)))
     doubts = []
     if (np.abs(errors) ** 2).sum(axis=1).mean() > MOST_INFIDELITY:

@@ -11,6 +11,7 @@ from ..._errors import InvalidInputError
 from ..._support.checks import check_integer
 from ..._support.warn import warn_of_note
 from .._decoding.randomizations import concatenated, labelled, stated_count
+from .._hardware.prepared import RECORD
 from . import serialised
 from .table import Table, from_rows, from_strings, repeated, whole
 
@@ -31,16 +32,19 @@ def _from_bit_array(bits: BitArray, order: str) -> Table:
 
 
 def _from_registers(data: DataBin, order: str) -> Table:
-    """The first register has the lowest bits. `measure_all` adds one that replaces the others."""
+    """The first register has the lowest bits. `measure_all` can leave one beside it unused."""
     registers = {name: bits for name, bits in data.items() if isinstance(bits, BitArray)}
     if not registers:
         raise InvalidInputError("The result holds no bits. Give a sampler's result.")
-    others = [name for name in registers if name != BELL_REGISTER]
-    if BELL_REGISTER in registers and others:
-        note = f"Only the register '{BELL_REGISTER}' was read, and not {', '.join(others)}."
-        return _from_bit_array(registers[BELL_REGISTER], order)._replace(notes=(note,))
+    notes = []
+    for name in list(registers) if BELL_REGISTER in registers else ():
+        is_unused = name != BELL_REGISTER and not registers[name].array.any()
+        if is_unused or name.startswith(RECORD):
+            notes.append(f"The register '{name}' was left out, and '{BELL_REGISTER}' was read.")
+            del registers[name]
     listed = list(registers.values())
-    return _from_bit_array(BitArray.concatenate_bits(listed) if listed[1:] else listed[0], order)
+    joined = BitArray.concatenate_bits(listed) if listed[1:] else listed[0]
+    return _from_bit_array(joined, order)._replace(notes=tuple(notes))
 
 
 def _from_pub(pub: PubResult, order: str) -> Table:

@@ -11,13 +11,13 @@ import io
 import math
 import zlib
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from qiskit.primitives import BitArray, DataBin, SamplerPubResult
 
 from ..._errors import InvalidInputError, LowMagicError
+from ..._support.checks import check_integer
 from ..._support.memory import require_for_data
 from .table import from_strings
 
@@ -58,7 +58,7 @@ def _unwrapped(item: Any) -> Any:
 
 def _bit_array(item: Any) -> BitArray:
     fields = _unwrapped(item)
-    num_bits = fields["num_bits"]
+    num_bits = check_integer("The result's num_bits", fields["num_bits"], 1)
     if "samples" in fields:
         table = from_strings(fields["samples"], num_bits, "little", lambda k: f"shot {k}")
         if table.lost.any():
@@ -114,10 +114,7 @@ def shots_in(given: Mapping[str, Any], num_bits: int | None) -> tuple[Any, int |
     """The "memory" or the "counts" of a dictionary, and their width if it is known."""
     stated = given.get("num_bits") or given.get("memory_slots")
     num_bits = num_bits or (stated if type(stated) is int and stated > 0 else None)
-    memory, counts = given.get("memory"), given.get("counts")
-    if not isinstance(counts, Mapping):
-        return memory if memory is not None else counts, num_bits
-    total = sum(float(count) for count in counts.values() if isinstance(count, Real))
-    # Some providers cut their memory short.
-    is_whole = isinstance(memory, list | np.ndarray) and len(memory) >= total
-    return memory if is_whole else counts, num_bits
+    # Some providers cut their memory short, so counts come first.
+    counts = given.get("counts")
+    has_counts = isinstance(counts, Mapping) and bool(counts)
+    return counts if has_counts or "memory" not in given else given["memory"], num_bits
