@@ -59,6 +59,9 @@ OBJECTS = {
     "big strings": ([s[::-1] for s in STRINGS], {"order": "big"}),
     "big array": (BitArray.from_samples([s[::-1] for s in STRINGS], 6), {"order": "big"}),
     "neighbours": (BITS[:, [0, 3, 1, 4, 2, 5]], {"pairing": "neighbours"}),
+    "most common": (Counter(STRINGS).most_common(), {}),
+    "cirq": (BITS[:, None, :], {}),
+    "one column": (np.array(STRINGS, object)[:, None], {}),
     "columns first": (np.asfortranarray(BITS), {}),
 }
 HEX = [hex(int(s, 2)) for s in STRINGS]
@@ -80,6 +83,41 @@ FILES = {
     "bits as floats": (lines([[f"{bit:.3e}" for bit in row] for row in ROWS], " "), {}),
     "bits of pandas": (lines([[k, *r] for k, r in enumerate(ROWS)], ",", [["", *range(6)]]), {}),
     "named bits": (lines([r[::-1] for r in ROWS], "\t", [[f"c{5 - k}" for k in range(6)]]), {}),
+    "commented names": (
+        "# " + lines([r[::-1] for r in ROWS], ",", [[f"c{5 - k}" for k in range(6)]]),
+        {},
+    ),
+    "an index named n": (lines(enumerate(STRINGS), ",", [["n", "bitstring"]]), {}),
+    "a series": (lines(enumerate(STRINGS), ",", [["", 0]]), {}),
+    "a series of counts": (lines(COUNTS.items(), ",", [["", 0]]), {}),
+    "unnamed counts": (lines(COUNTS.items(), ",", [[0, 1]]), {}),
+    "sorted counts": (
+        lines([(99 - k, *c) for k, c in enumerate(COUNTS.items())], ",", [["", 0, 1]]),
+        {},
+    ),
+    "filtered bits": (lines([[3 * k, *row] for k, row in enumerate(ROWS)]), {}),
+    "counts and more": (
+        lines([(*c, 0.5) for c in COUNTS.items()], ",", [["bits", "count", "p"]]),
+        {},
+    ),
+    "decimal counts": (
+        lines(sorted((int(s, 2), n) for s, n in COUNTS.items()), ",", [["x", "count"]]),
+        SIX,
+    ),
+    "counted bits": (
+        lines(
+            [(*s[::-1], n) for s, n in COUNTS.items()],
+            ",",
+            [[*(f"x{k}" for k in range(6)), "count"]],
+        ),
+        {},
+    ),
+    "a spreadsheet": (
+        "sep=;\nRun of 3 May\n" + lines([[*row, ""] for row in ROWS], ";") + ";;;\n",
+        {},
+    ),
+    "tuples as text": (json.dumps({str(k): n for k, n in Counter(map(tuple, ROWS)).items()}), {}),
+    "braket": (json.dumps({"format": "braket", "measurements": ROWS}), {}),
     "numbered strings": (lines(enumerate(STRINGS), ",", [["shot", "bitstring"]]), {}),
 }
 
@@ -144,6 +182,7 @@ def test_a_result_of_several_circuits(tmp_path):
         ["0110", "0?10", "0000", "2111"],
         {"0110": 1, "0x10": 1, "0000": 1, "L-00": 1},
         [[0, 1, 1, 0], [0, -1, 1, 0], [0, 0, 0, 0], [None, 1, 1, 1]],
+        np.ma.masked_equal([[0, 1, 1, 0], [0, 7, 1, 0], [0, 0, 0, 0], [7, 1, 1, 1]], 7),
         np.array([[0, 1, 1, 0], [0, 2, 1, 0], [0, 0, 0, 0], [np.nan, 1, 1, 1]]),
     ],
 )
@@ -174,13 +213,37 @@ def test_shots_with_a_lost_qubit_are_dropped(given):
         (npy(np.array([{}])), "Python objects"),
         (npy(1 - 2 * BITS.astype(int)), "eigenvalues"),
         ("2222\n", "Every shot"),
+        ("b1,b0,a1,a0\n0,1,1,0\n", "several registers"),
+        ("01a0\n0110\n", "line 1"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_bad_files_name_the_line_and_the_cause(content, message, tmp_path):
     (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
     with pytest.raises(lm.InvalidInputError, match=message):
         BellSamples.load(tmp_path / "file")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        lines([(k, 7 + k % 5) for k in range(30) if k != 1], ",", [["", "m"]]),
+        lines([(k, 7 + k % 5) for k in range(30)]),
+        json.dumps({k: 7 + k % 5 for k in range(30)}),
+    ],
+    ids=range(3),
+)
+def test_numbers_of_rows_are_not_taken_for_shots(content, tmp_path):
+    (tmp_path / "file").write_text(content)
+    with pytest.raises(lm.InvalidInputError, match=r"number of a row|number the shots"):
+        BellSamples.load(tmp_path / "file", num_bits=6)
+
+
+def test_a_comment_does_not_turn_a_circuit_into_shots(run):
+    text = (
+        'include "stdgates.inc"; /* A Bell pair\n 2 qubits\n */ qubit[2] q; h q[0]; cx q[0], q[1];'
+    )
+    assert run(text, "--json")["entropy"] == 1
 
 
 def test_a_wrong_pairing_is_pointed_out():

@@ -9,11 +9,12 @@ from ..._support import storage
 
 _OPENING = re.compile(r"[{\[]|Count(?:er|s)\(\{")
 _NUMPY = re.compile(r"\bnp\.\w+\(([^()]*)\)")
-_FORMAT_KEY = re.compile(r"""["']format["']\s*:""")
-# No circuit begins with a bit. A header of names may come first, but no statement.
-_TABLE = re.compile(
-    r"""(?:(?!OPENQASM)[^\n(){}]*\n\s*)?["']?(?:[\d?*]|-[\d-]|True|False|[xXlL]+[01]{2})"""
+_FORMAT_KEY = re.compile(r"""["']format["']\s*:\s*["']qiskit-lowmagic""")
+_OPENS_WITH_BITS = re.compile(r"""[\s"'(,;]*(?:[\d?]|-[\d-]|\*[01]|True|False|[xXlL]+[01]{2})""")
+_STATEMENT = re.compile(
+    r"OPENQASM|/\*|[{}]|^(?!sep=)[^;]*;\s*(//.*)?$|^(qubit|qreg|include|gate)\s"
 )
+_MOST_TITLES = 8
 
 
 class _RepeatedKey(Exception):
@@ -32,7 +33,13 @@ def is_saved_by_us(text: str) -> bool:
 
 def looks_like_table(text: str) -> bool:
     """Whether a text without opening comments is shots, as plain lines or as CSV."""
-    return bool(_TABLE.match(text))
+    # No circuit opens a line with a bit before its first statement. A table may have titles.
+    for line in text.split("\n", _MOST_TITLES + 1)[: _MOST_TITLES + 1]:
+        if _OPENS_WITH_BITS.match(line):
+            return True
+        if _STATEMENT.search(line):
+            return False
+    return False
 
 
 def _merged(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:

@@ -11,6 +11,8 @@ from .serialised import NPY_MAGIC, parse_npy
 from .table import Table
 from .text import parse_text
 
+_ZIP = b"PK\x03\x04"
+
 
 def _chosen(content: Any, pub: int | None) -> Any:
     if pub is None:
@@ -32,6 +34,8 @@ def parse_shots(data: bytes, name: str, num_bits: int | None, order: str, pub: i
     """The shots in a file's bytes. `pub` chooses one circuit of a result that has several."""
     num_bits = None if num_bits is None else check_integer("num_bits", num_bits, 1)
     data = unzipped(data, name)
+    if data.startswith(_ZIP):
+        raise InvalidInputError(f"{name} is an archive, such as .npz. Save the one array as .npy.")
     content = text = None
     if data.startswith(NPY_MAGIC):
         content = _array(data, name)

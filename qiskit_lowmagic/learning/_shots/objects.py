@@ -16,6 +16,7 @@ from . import serialised
 from .table import Table, from_rows, from_strings, repeated, whole
 
 BELL_REGISTER = "meas"
+_MOST_COUNTING_KEYS = 16  # So few can be all the outcomes of two qubits.
 _EMPTY = "The samples are empty. Give at least one shot."
 
 
@@ -92,25 +93,41 @@ def parts_of(samples: Any) -> Sequence[Any] | None:
     """One entry for each circuit of a whole result. None for anything else."""
     if isinstance(samples, PrimitiveResult):
         return list(samples)
-    if isinstance(samples, list | tuple) and samples and isinstance(samples[0], PubResult):
+    if (
+        isinstance(samples, list | tuple)
+        and samples
+        and isinstance(samples[0], PubResult | Mapping)
+    ):
         return samples
     if hasattr(samples, "results") and hasattr(samples, "to_dict"):  # A backend's `Result`.
         samples = samples.to_dict()
     return serialised.parts_of(samples) if isinstance(samples, Mapping) else None
 
 
+def _is_counted(item: Any) -> bool:
+    is_pair = isinstance(item, list | tuple) and len(item) == 2
+    return is_pair and isinstance(item[0], str) and isinstance(item[1], Integral)
+
+
 def _from_list(items: Any, num_bits: int | None, order: str, place: Any) -> Table:
     if not len(items):
         raise InvalidInputError(_EMPTY)
+    if isinstance(items, np.ndarray) and items.shape[1:] == (1,):  # A data frame's one column.
+        items = items[:, 0]
     if isinstance(items, np.ndarray) and items.ndim == 1 and items.dtype.kind in "SUiu":
         items = (items.astype(str) if items.dtype.kind == "S" else items).tolist()
     if isinstance(items[0], str | Integral):
         return from_strings(items, num_bits, order, place)
+    if all(_is_counted(item) for item in items):  # As from `Counter.most_common`.
+        keys, counts = zip(*items)
+        return repeated(from_strings(keys, num_bits, order, place), counts, place)
     return from_rows(items, place)
 
 
 def _from_mapping(given: Mapping[Any, Any], num_bits: int | None, order: str) -> Table:
     num_bits = num_bits or getattr(given, "memory_slots", None)
+    if "measurements" in given:  # Braket's table of bits.
+        return _table(given["measurements"], num_bits, order)
     if given.keys() & {"memory", "counts"}:
         return _table(*serialised.shots_in(given, num_bits), order)
     keys = list(given)
@@ -118,6 +135,11 @@ def _from_mapping(given: Mapping[Any, Any], num_bits: int | None, order: str) ->
     def entry(k: int) -> str:
         return f"entry {k + 1} of the counts"
 
+    if len(keys) > _MOST_COUNTING_KEYS and all(key == str(k) for k, key in enumerate(keys)):
+        raise InvalidInputError(
+            "The keys run 0, 1, 2, …, so they may number the shots. Give a list of shots, or "
+            "counts whose keys are strings of bits."
+        )
     return repeated(_from_list(keys, num_bits, order, entry), list(given.values()), entry)
 
 

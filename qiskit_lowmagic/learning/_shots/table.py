@@ -100,19 +100,27 @@ def _characters(digits: Sequence[str]) -> np.ndarray:
 
 
 def _plain_characters(keys: Sequence[Any], num_bits: int | None) -> np.ndarray | None:
-    """The quick way, for keys that are all strings of 0 and 1 of one length."""
-    if not all(isinstance(key, str) for key in keys):
+    """The quick way, for keys that are all strings of bits of one length."""
+    if not all(isinstance(key, str) for key in keys) or _PREFIXED.fullmatch(keys[0]):
         return None
     width = num_bits or len(keys[0])
-    if not width or set(map(len, keys)) != {width}:
+    if not width or set(map(len, keys)) != {width} or not all(map(str.isascii, keys)):
         return None
     characters = _characters(keys)
-    return characters if ord("0") <= characters.min() and characters.max() <= ord("1") else None
+    is_allowed = np.isin(characters[_has_others(characters)], list(f"01{LOST_SIGNS}".encode()))
+    return characters if is_allowed.all() else None
+
+
+def _has_others(characters: np.ndarray) -> np.ndarray:
+    """For each row, whether it has anything but 0 and 1."""
+    return (characters.min(axis=1) < ord("0")) | (characters.max(axis=1) > ord("1"))
 
 
 def from_strings(keys: Sequence[Any], num_bits: int | None, order: str, place: Place) -> Table:
     """One shot for each string or integer."""
-    lost = np.zeros(len(keys), bool)
+    if isinstance(keys[0], str) and keys[0].startswith("("):  # Tuples, once they were text.
+        rows = [re.sub(r"[(),]", "", str(key)) for key in keys]
+        return from_strings(rows, num_bits, "big", place)._replace(is_from_rows=True)
     are_decimal = False
     characters = _plain_characters(keys, num_bits)
     if characters is None:
@@ -126,7 +134,7 @@ def from_strings(keys: Sequence[Any], num_bits: int | None, order: str, place: P
                     f"bits, and not {width}. Give every shot all its bits, leading zeros too."
                 )
         characters = _characters(digits)
-        lost = ((characters != ord("0")) & (characters != ord("1"))).any(axis=1)
+    lost = _has_others(characters)
     if order == "little":
         characters = characters[:, ::-1]
     return Table(characters == ord("1"), lost, is_from_decimals=are_decimal)
@@ -140,6 +148,8 @@ def _as_numbers(rows: Any, place: Place) -> np.ndarray:
                     f"The samples are ragged: {place(k)} has not the length of {place(0)}. Give "
                     "every shot the same bits."
                 )
+    if isinstance(rows, np.ma.MaskedArray):
+        return np.ma.filled(rows.astype(float), np.nan)
     try:
         numbers = np.asarray(rows)
         return numbers if numbers.dtype.kind in "biuf" else numbers.astype(float, casting="unsafe")
@@ -150,6 +160,8 @@ def _as_numbers(rows: Any, place: Place) -> np.ndarray:
 def from_rows(rows: Any, place: Place) -> Table:
     """One shot for each row of bits."""
     numbers = _as_numbers(rows, place)
+    if numbers.ndim == 3 and numbers.shape[1] == 1:  # Cirq has an axis for repeated keys.
+        numbers = numbers[:, 0]
     if numbers.ndim != 2:
         raise InvalidInputError(
             f"The samples have the shape {numbers.shape}. Give a table of 0 and 1, with one row "
