@@ -136,6 +136,8 @@ class Experiment(Steps):
             delta=delta,
             seed=draw_seed(generator(seed)),
         )
+        if regions is None and record.regions:
+            prepared.check_region(record.regions[0])
         super().__init__(record)
         if copies == 1:
             one_copy_plan.take_code(record)
@@ -181,7 +183,7 @@ class Experiment(Steps):
             )
         return bell_samples_of(record, self._wires)
 
-    def _layout(self, given: Iterable[int] | None) -> tuple[int, ...] | None:
+    def _layout(self, given: Iterable[int] | None, backend: Backend) -> tuple[int, ...] | None:
         """That of one call, or else the experiment's own."""
         record = self._record
         copies = 1 if record.protocol is Protocol.ONE_COPY else 2
@@ -191,6 +193,7 @@ class Experiment(Steps):
                 "The experiment has shots from another initial_layout, which would have other "
                 "noise. Leave it out, or start a new experiment."
             )
+        Device(backend, record.seed, layout)  # It refuses a layout that does not fit.
         return layout
 
     def forecast(
@@ -209,7 +212,7 @@ class Experiment(Steps):
         Raises:
             InvalidInputError: The circuit does not fit the backend.
         """
-        device = Device(backend, self._record.seed, self._layout(initial_layout))
+        device = Device(backend, self._record.seed, self._layout(initial_layout, backend))
         return forecast(self._record, device, len(self._batches(device)))
 
     def pending(
@@ -230,7 +233,7 @@ class Experiment(Steps):
         Raises:
             InvalidInputError: The circuit does not fit the backend.
         """
-        self._record.layout = self._layout(initial_layout)
+        self._record.layout = self._layout(initial_layout, backend)
         device = self._device(backend)
         missing = self._missing()
         batches = self._batches_to_run(device)
@@ -298,7 +301,7 @@ class Experiment(Steps):
                 another experiment or is in use.
             LowMagicError: A job failed.
         """
-        self._record.layout = self._layout(initial_layout)
+        self._record.layout = self._layout(initial_layout, backend)
         self._run(backend, checkpoint, retrieve)
 
     def _check_done(self) -> None:

@@ -15,10 +15,11 @@ from collections.abc import Iterable
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from .._errors import InvalidInputError
+from .._errors import InvalidInputError, TooMuchMagicError
 from .._results.estimate import Estimate
 from .._support.checks import Seed, check_integer, draw_seed, generator
 from .._support.storage import PathLike
+from .._support.warn import warn
 from ._bell.means import UNSEEN_VARIANCE, students_factor
 from ._fidelity_plan import FEWEST_DRAWS, USUAL_DRAWS
 from ._hardware.device import Backend
@@ -61,6 +62,16 @@ def _estimate(record: Record) -> Estimate:
     return Estimate(value, math.sqrt(variance), tuple(notes))
 
 
+def _warn_if_hopeless(record: Record) -> None:
+    """Each shot adds ± its weight, so the error is known before any is spent."""
+    weights = np.array([setting.weight for setting in record.settings.values()])
+    if (error := math.sqrt(np.mean(weights**2) / record.budget)) > _USELESS_ERROR:
+        warn(
+            f"The circuit has so much magic that {record.budget:,} shots give its fidelity only to "
+            f"about ± {error:.2g}. Take more, or use fewer non-Clifford gates."
+        )
+
+
 def fidelity(
     circuit: QuantumCircuit,
     backend: Backend = None,
@@ -85,7 +96,7 @@ def fidelity(
         initial_layout: A physical qubit for each qubit of the circuit.
 
     Returns:
-        The fidelity, which errors of the readout lower too. It can fall just outside 0 to 1.
+        The fidelity, which errors of the readout lower too. It is not clipped to 0 to 1.
 
     Raises:
         InvalidInputError: The circuit makes no single state, or does not fit the backend.
@@ -112,7 +123,14 @@ def fidelity(
             layout=read_layout(initial_layout, prepared, 1),
         )
     )
-    steps._extend(budget)
+    try:
+        steps._extend(budget)
+    except TooMuchMagicError as error:
+        raise TooMuchMagicError(
+            "A fidelity needs the amplitudes of the circuit's logical state, and it has too much "
+            "magic for them. Try a smaller or shallower circuit."
+        ) from error
+    _warn_if_hopeless(steps._record)
     try:
         steps._run(backend, checkpoint, retrieve)
     except BaseException as error:

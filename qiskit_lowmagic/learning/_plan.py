@@ -23,6 +23,7 @@ from .._support.streams import ExperimentStream
 from ._calibration import Template
 from ._decoding.bell import PackedShots, count
 from ._decoding.decoder import Decoding, decode
+from ._fitting.correction import LEAST_LARGE_SIZE, MOST_LARGE_OPERATORS
 from ._fitting.evidence import Evidence, all_products
 from ._fitting.logicals import Logicals, cut_of
 from ._fitting.settings import is_diagonal, plan_settings
@@ -40,12 +41,8 @@ _LEAST_SIGNAL = 0.01
 _TOMOGRAPHY_SHOTS = 100
 _LEAST_TOMOGRAPHY_SHARE = 0.15
 _MOST_TOMOGRAPHY_SHARE = 0.5
-# The entropy depends most on the largest operators. Of those with the best Bell scores, a few are
-# calibrated, down to a share of the largest one's size.
-_CANDIDATES = 32
-_MOST_CALIBRATED = 12
-_MOST_CALIBRATED_IN_ALL = 36  # For all regions together, unless each needs one of its own.
-_LEAST_SIZE = 0.3
+_CANDIDATES = 32  # For a calibration: the operators of a cut with the best Bell scores.
+_MOST_CALIBRATED = 36  # For all regions together, unless each needs one of its own.
 LEAST_CALIBRATION_SHOTS = 50  # For each substitute.
 # Of the Bell samples. With fewer, as after a small extension, it would only widen the interval.
 _LEAST_CALIBRATION_SHARE = 0.15
@@ -96,8 +93,10 @@ def _tomography(record: Record, cuts: list[Logicals]) -> list[PauliString]:
 
 def largest(sizes: dict[PauliString, float]) -> list[PauliString]:
     """The operators of one cut that are worth calibrating, largest first."""
-    ranked = sorted(sizes, key=lambda operator: -sizes[operator])[:_MOST_CALIBRATED]
-    return [operator for operator in ranked if sizes[operator] >= _LEAST_SIZE * sizes[ranked[0]]]
+    ranked = sorted(sizes, key=lambda operator: -sizes[operator])[:MOST_LARGE_OPERATORS]
+    return [
+        operator for operator in ranked if sizes[operator] >= LEAST_LARGE_SIZE * sizes[ranked[0]]
+    ]
 
 
 def in_turns(
@@ -107,7 +106,7 @@ def in_turns(
     code = Span(pauli.vector(width) for pauli in group)
     chosen: dict[int, PauliString] = {}
     for turn in itertools.zip_longest(*ranked):
-        if len(chosen) >= _MOST_CALIBRATED_IN_ALL:
+        if len(chosen) >= _MOST_CALIBRATED:
             break
         for operator in filter(None, turn):
             chosen.setdefault(code.reduce(operator.vector(width)), operator)

@@ -1,15 +1,21 @@
 """From a user's circuit and options to what an experiment runs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from numbers import Integral
 from typing import Any, TypeAlias
 
 from qiskit.circuit import CircuitInstruction, ClassicalRegister, Clbit, QuantumCircuit
 
 from .._errors import InvalidInputError
+from .._frame.chunk import Chunk
 from .._inputs.circuits.digest import digest, first_digest
-from .._inputs.circuits.lowering import check_circuit
+from .._inputs.circuits.lowering import check_circuit, lower
+from .._pauli.gates import BARRIER, SWAP, measures
+from .._program.control import chunks_in
+from .._program.feedforward import unrolled
+from .._routes.options import make_options
 from .._support.checks import check_integer
+from .._support.warn import warn
 from ._hardware.circuits import NotUnitaryError, append_plainly, preparation
 from ._hardware.prepared import RECORD, Prepared
 from ._ideal import check_one_state
@@ -31,7 +37,7 @@ def read_layout(layout: Any, prepared: Prepared, copies: int) -> tuple[int, ...]
     needed = copies * prepared.circuit.num_qubits
     each = "qubit" if copies == 1 else "qubit of the first copy, and then of the second"
     advice = f"Give a list of {needed} different physical qubits: one for each {each}."
-    if isinstance(layout, str | Mapping) or not isinstance(layout, Iterable):
+    if isinstance(layout, str | Mapping | Set) or not isinstance(layout, Iterable):
         raise InvalidInputError(f"initial_layout is {layout!r:.60}. {advice}")
     qubits = tuple(check_integer("A qubit in initial_layout", qubit, 0) for qubit in layout)
     if len(qubits) != needed or len(set(qubits)) != needed:
@@ -79,14 +85,26 @@ def _read_flags(circuit: QuantumCircuit, postselect: Postselect) -> dict[Clbit, 
     return flags
 
 
-def _ends_measured(instructions: list[CircuitInstruction]) -> set[Any]:
-    """The qubits whose last operation is a measurement or a reset."""
-    last = {q: item.name for item in instructions if item.name not in _WAITS for q in item.qubits}
-    return {qubit for qubit, name in last.items() if name.startswith(("measure", "reset"))}
+def _measured_wires(circuit: QuantumCircuit) -> tuple[set[int], set[int], set[int]]:
+    """The wires in use, those that are ever measured or reset, and those that end so."""
+    ends_measured: dict[int, bool] = {}
+    nodes = lower(circuit, make_options(final_measurements="keep")).nodes
+    for node in unrolled(nodes):
+        if not isinstance(node, Chunk):
+            ends_measured |= dict.fromkeys(node.qubits, False)
+            continue
+        for (code, a, b, _), is_measured in zip(node.ops.tolist(), measures(node.ops).tolist()):
+            if code != BARRIER:
+                ends_measured |= dict.fromkeys((a, b) if code <= SWAP else (a,), is_measured)
+    ever = {wire for own in chunks_in(nodes) for wire in own.ops[measures(own.ops), 1].tolist()}
+    return set(ends_measured), ever, {wire for wire, last in ends_measured.items() if last}
 
 
 def _without_readout(circuit: QuantumCircuit, flags: Iterable[Clbit]) -> list[CircuitInstruction]:
-    """Last measurements that nothing reads are the readout, if they leave no qubit unmeasured."""
+    """Last measurements that nothing reads are the readout, unless some qubit is never measured."""
+    in_use, ever_measured, _ = _measured_wires(circuit)
+    if not in_use <= ever_measured:
+        return list(circuit.data)
     needed_bits = set(flags)
     needed_qubits: set[Any] = set()
     kept = []
@@ -99,9 +117,7 @@ def _without_readout(circuit: QuantumCircuit, flags: Iterable[Clbit]) -> list[Ci
             needed_qubits.update(item.qubits)
         if item.name != "measure":
             needed_bits.update(item.clbits)
-    everything = list(circuit.data)
-    in_use = {qubit for item in everything if item.name not in _WAITS for qubit in item.qubits}
-    return kept[::-1] if in_use <= _ends_measured(everything) else everything
+    return kept[::-1]
 
 
 def _records(circuit: QuantumCircuit) -> list[list[Clbit]]:
@@ -117,19 +133,17 @@ def _records(circuit: QuantumCircuit) -> list[list[Clbit]]:
 
 
 def _dynamic(circuit: QuantumCircuit, flags: dict[Clbit, int]) -> Prepared:
-    instructions = _without_readout(circuit, flags)
-    ended = _ends_measured(instructions)
-    ancillas = tuple(k for k, qubit in enumerate(circuit.qubits) if qubit in ended)
-    if len(ancillas) == circuit.num_qubits:
-        raise InvalidInputError(
-            "Every qubit ends measured or reset, so no state is left. Leave some unmeasured."
-        )
     plain = circuit.copy_empty_like()
-    for item in instructions:
+    for item in _without_readout(circuit, flags):
         if item.clbits or item.is_control_flow() or item.name == "reset":
             plain.append(item)
         else:
             append_plainly(plain, item, [circuit.find_bit(qubit).index for qubit in item.qubits])
+    ancillas = tuple(sorted(_measured_wires(plain)[2]))
+    if len(ancillas) == circuit.num_qubits:
+        raise InvalidInputError(
+            "Every qubit ends measured or reset, so no state is left. Leave some unmeasured."
+        )
 
     # A register that only the readout used would be returned with every shot, all zero.
     in_use = {bit for item in plain.data for bit in item.clbits} | flags.keys()
@@ -151,14 +165,27 @@ def _dynamic(circuit: QuantumCircuit, flags: dict[Clbit, int]) -> Prepared:
     return Prepared(trimmed, ancillas, {places[bit]: value for bit, value in flags.items()}, True)
 
 
+def _warn_of_partial_readout(circuit: QuantumCircuit) -> None:
+    """A few measured qubits at the end may have been meant as flags."""
+    if not circuit.count_ops().get("measure"):
+        return
+    in_use, _, measured = _measured_wires(circuit)
+    if in_use - measured:
+        warn(
+            "The circuit ends by measuring only some of its qubits. Those measurements were "
+            "dropped, so this is the state before them. If they are flags, name them in postselect."
+        )
+
+
 def prepare(circuit: QuantumCircuit, postselect: Postselect = None) -> Prepared:
     """The part of a circuit that makes its state. A dynamic one must always make the same."""
     check_circuit(circuit)
     flags = _read_flags(circuit, postselect)
-    where = "its flags"
+    where = "the last measurement into each flag"
     try:
         unitary = preparation(circuit)
         if not flags:
+            _warn_of_partial_readout(circuit)
             return Prepared(unitary)
     except NotUnitaryError as error:
         where = error.where

@@ -43,8 +43,8 @@ _VERY_NOISY = (
     "counts as noise."
 )
 _UNCALIBRATED = (
-    "No logical operator was calibrated, so the interval does not cover damping, or a readout "
-    "that favours 0 or 1 on single qubits."
+    "No logical operator was calibrated, so uneven noise may bias the entropy. The interval allows "
+    "for that, but does not cover damping, or a readout that favours 0 or 1 on single qubits."
 )
 
 
@@ -95,10 +95,12 @@ def not_covered(missing: int, is_planned: bool) -> InvalidInputError:
     )
 
 
-def uncalibrated_note(record: Record) -> str:
+def uncalibrated_note(record: Record, is_planned: bool) -> str:
     """What an interval without a calibration leaves out."""
     if record.prepared.is_dynamic:
         return f"{_UNCALIBRATED} A dynamic circuit cannot be calibrated."
+    if not is_planned:
+        return f"{_UNCALIBRATED} Name the region in regions, in a new experiment."
     return f"{_UNCALIBRATED} Raise the shots by half to add a calibration."
 
 
@@ -168,6 +170,8 @@ def learned_result(
     calibrated = calibrated_for(
         record, decoding.group, cut.algebra, cut.whole if cut.fits_whole else None
     )
+    if is_planned and len(record.regions or ()) == 1 and len(calibrated.values):
+        calibrated = calibrated._replace(is_complete=True)
     with one_blas_thread():  # The matrices are small, and threads only wait for each other.
         found = estimate(cut, fair, data, calibrated, rng)
 
@@ -183,7 +187,7 @@ def learned_result(
     if samples.odd.any():
         notes.append(_NOISY if _sees_coherence(samples, decoding) else _VERY_NOISY)
         if most and not len(calibrated.values):
-            notes.append(uncalibrated_note(record))
+            notes.append(uncalibrated_note(record, is_planned))
     region_purity = samples.purity(list(region))
     is_resolved = region_purity * math.sqrt(samples.size) > PURITY_SIGMAS
     epsilon = math.sqrt(copies_needed(width, 1, record.delta) / (2 * samples.size))

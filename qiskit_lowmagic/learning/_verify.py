@@ -250,6 +250,7 @@ def verify(
     prepared = prepare(circuit, postselect)
     rng = generator(seed)
     qubits = wires_of(circuit, True, layout_of(circuit)).region(region)
+    prepared.check_region(qubits)
     width = prepared.width
     backend = default_backend(prepared.circuit) if backend is None else backend
     device = Device(backend, draw_seed(rng), read_layout(initial_layout, prepared, 1))

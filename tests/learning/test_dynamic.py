@@ -56,7 +56,7 @@ def test_a_rotated_ghz_state_by_feed_forward(backend, copies):
     result, group = experiment.entanglement(), experiment.stabilizers()
     assert result.reliable and result.entropy == pytest.approx(ROTATED, abs=0.08)
     assert (result.region, result.num_qubits, result.nullity, group.nullity) == ((1, 4), 5, 1, 1)
-    assert "qubits 1,3 end measured" in str(result)
+    assert "no part of the state: 1, 3." in str(result)
     assert oracles.generated_group(group.stabilizers) == {"IIIII", "IIZIZ", "ZIZII", "ZIIIZ"}
     if copies == 2 and backend != "fez":
         renyi2 = -np.log2(np.sin(0.5) ** 4 + np.cos(0.5) ** 4)
@@ -145,3 +145,49 @@ def test_a_flag_raises_the_fidelity():
     checked = fidelity(flagged(), sampler, shots=12_800, seed=1, postselect=["flag"])
     assert abs(plain.value - 0.81) < 3 * plain.stderr < 0.09
     assert abs(checked.value - 0.81 / 0.82) < 3 * checked.stderr < 0.06
+
+
+def dephasing(chance):
+    model = noise.NoiseModel(["h", "x", "sx", "ry", "rz", "cx"])
+    model.add_all_qubit_quantum_error(noise.pauli_error([("ZI", chance), ("II", 1 - chance)]), "cx")
+    return lm.LowMagicSampler(1, noise_model=model)
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_dephasing_is_covered_without_a_calibration(copies):
+    """It tilts the dominant eigenvector toward a product state by far more than it mixes."""
+    circuit = QuantumCircuit(7, 1)
+    circuit.ry(0.6, [0, 2, 4])
+    circuit.cx([0, 2, 4], [1, 3, 5])
+    options = {"shots": 100_000, "seed": 0, "copies": copies}
+    unplanned = Experiment(circuit, [0], **options)
+    circuit.measure(6, 0)
+    dynamic = Experiment(circuit, [0], postselect=[0], **options)
+    for experiment, region in ((dynamic, [0]), (unplanned, [0, 2, 4])):
+        experiment.run(dephasing(0.04))
+        low, high = experiment.entanglement(region).confidence_interval
+        assert low < len(region) * oracles.binary_entropy(np.sin(0.3) ** 2) < high < low + 1
+
+
+def test_a_readout_is_told_from_ancillas():
+    circuit = QuantumCircuit(3, 3)
+    circuit.h([0, 2])
+    with circuit.box():
+        circuit.cx([0, 2], 1)
+        circuit.measure(1, 1)
+    with circuit.if_test((1, 1)):
+        circuit.x(2)
+    assert Experiment(circuit, [0], copies=1)._record.prepared.ancillas == (1,)
+    with pytest.raises(lm.InvalidInputError, match="only ancillas"):
+        Experiment(circuit, [1])
+    with circuit.if_test((1, 1)):
+        circuit.x(1)
+    circuit.measure([0, 2], [0, 2])
+    assert learn_entanglement(circuit, [0], lm.LowMagicSampler(1), copies=1).entropy == 1
+
+    partial = QuantumCircuit(2, 1)
+    partial.h(0)
+    partial.cx(0, 1)
+    partial.measure(1, 0)
+    with pytest.warns(UserWarning, match="name them in postselect"):
+        Experiment(partial)

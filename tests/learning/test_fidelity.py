@@ -65,3 +65,13 @@ def test_one_job_that_resumes_and_extends(tmp_path):
         Experiment.load(path)
     with pytest.raises(lm.InvalidInputError, match="at least 64"):
         fidelity(circuit, shots=10)
+
+
+def test_too_much_magic_is_warned_of_before_a_shot():
+    class Unpaid(lm.LowMagicSampler):
+        def run(self, pubs, *, shots=None):
+            raise KeyboardInterrupt
+
+    circuit = oracles.doped(30, 30, np.random.default_rng(0), layers=1)
+    with pytest.warns(UserWarning, match="only to about"), pytest.raises(KeyboardInterrupt):
+        fidelity(circuit, Unpaid(), shots=64)

@@ -40,7 +40,7 @@ def test_complex_states_and_scattered_regions(seed):
     result = learn_entanglement(circuit, region, lm.LowMagicSampler(seed), seed=seed, copies=1)
     truth = oracles.dense_entropy(oracles.dense_state(circuit), region)
     assert result.reliable and abs(result.entropy - truth) < max(4 * result.stderr, 1e-9) < 0.12
-    assert "tested on the device, and not found" in str(result) and result.purity is None
+    assert "tested, not found" in str(result) and result.purity is None
 
 
 @pytest.mark.parametrize("make", [one_copy.cluster_case, one_copy.graph_case])
@@ -91,6 +91,37 @@ def test_a_state_that_lacks_a_generator_is_not_reliable(gate, angles):
     experiment.run(Faulty(extra))
     for found in (experiment.entanglement(), experiment.stabilizers()):
         assert not found.reliable and "lacks" in found.notes[0]
+
+
+def test_a_generator_does_not_excuse_its_own_loss():
+    extra = QuantumCircuit(2)
+    extra.ry(1.0, 0)
+    experiment = Experiment(families.ghz(2, np.pi / 2), seed=1, copies=1)
+    experiment.run(Faulty(extra))
+    assert not experiment.entanglement().reliable
+
+
+def test_stray_entanglement_between_sets_is_noticed():
+    class Stray(lm.LowMagicSampler):
+        def run(self, pubs, *, shots=None):
+            pubs = [(circuit.copy(), None, count) for circuit, _, count in pubs]
+            for circuit, _, _ in pubs:
+                last = max(
+                    k
+                    for k, item in enumerate(circuit.data)
+                    if item.name == "t" and item.qubits[0] in circuit.qubits[2:4]
+                )
+                circuit.data.insert(last, extra.data[0].replace(qubits=circuit.qubits[2:4]))
+            return super().run(pubs)
+
+    circuit, extra = QuantumCircuit(6), QuantumCircuit(2)
+    circuit.h(range(6))
+    circuit.t(range(6))
+    extra.cz(0, 1)
+    for sampler, is_faithful in ((lm.LowMagicSampler(1), True), (Stray(1), False)):
+        experiment = Experiment(circuit, range(3), shots=10_000, seed=1, copies=1)
+        experiment.run(sampler)
+        assert experiment.entanglement().reliable == is_faithful
 
 
 def test_a_readout_that_is_stuck_confirms_nothing():

@@ -95,6 +95,9 @@ def test_circuits_stay_on_the_chosen_qubits(tmp_path):
 
     both = [*layout, 10, 7, 4]
     experiment = Experiment(circuit, [0], shots=20_000, seed=1)
+    with pytest.raises(lm.InvalidInputError, match="qubit 99"):
+        experiment.pending(sampler, initial_layout=[99, *both[1:]])
+    assert experiment.pending(sampler)
     experiment.run(sampler := Watching(), initial_layout=both, checkpoint=tmp_path / "run.json")
     assert (sampler.wires, sampler.first) == (set(both), {14})
     assert_covers(experiment.entanglement(), circuit, 0.3)

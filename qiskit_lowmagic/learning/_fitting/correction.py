@@ -10,7 +10,8 @@ by
 with normal η_P and ε. The first term is what noise along P does. Its size follows the chance of
 any error, since damping acts even in the shots that pass every check. The second points anywhere,
 and is an allowance for the operators that were not calibrated. Least squares then gives the turn,
-and what the calibration leaves uncertain widens the interval.
+and what the calibration leaves uncertain widens the interval. A large operator of the cut that was
+not calibrated keeps the whole of its η_P.
 """
 
 import math
@@ -33,6 +34,9 @@ _SHARES = (1.0, 1 / 4, 1 / 16)
 _LARGEST_RATE = 0.5
 _SETTLED = 1e-4  # The share by which χ² falls in the last step.
 _LINE_POINTS = 9
+# The entropy depends most on a cut's largest operators: a few, down to a share of the largest.
+MOST_LARGE_OPERATORS = 12
+LEAST_LARGE_SIZE = 0.3
 
 
 class Calibrated(NamedTuple):
@@ -41,6 +45,7 @@ class Calibrated(NamedTuple):
     offset: The largest offset that the calibration clearly shows.
     others: For each operator, the weight of its paths that were not calibrated.
     damping: For each, the most that damping can have added without showing in its offset.
+    is_complete: Whether they were chosen for this cut alone, and so are all its large operators.
     """
 
     operators: np.ndarray
@@ -49,6 +54,7 @@ class Calibrated(NamedTuple):
     offset: float
     others: np.ndarray
     damping: np.ndarray
+    is_complete: bool = False
 
 
 class Corrected(NamedTuple):
@@ -143,6 +149,17 @@ class _Turns:
         return [self._states.entropy(self.state(point)) for point in line]
 
 
+def _left_open(states: WholeStates, state: np.ndarray, found: Calibrated) -> np.ndarray:
+    """The large operators of the cut that were not calibrated."""
+    side = states.side[1:]
+    if found.is_complete:
+        return side[:0]
+    sizes = np.abs(states.values(state)[side])
+    ranked = np.argsort(-sizes, kind="stable")[:MOST_LARGE_OPERATORS]
+    large = side[ranked[sizes[ranked] >= LEAST_LARGE_SIZE * sizes.max()]]
+    return np.setdiff1d(large, found.operators)
+
+
 def corrected(
     states: WholeStates, state: np.ndarray, share: float, errors: float, found: Calibrated
 ) -> Corrected:
@@ -150,16 +167,21 @@ def corrected(
     # The calibrated path may escape noise that the others meet, but that noise mixes the state.
     unseen = np.minimum(1 - share, found.others / _SIGMAS)
     found = found._replace(covariance=found.covariance + np.diag(unseen**2))
-    along = value_gradients(states, state, found.operators)
+    left_open = _left_open(states, state, found)
+    operators = np.concatenate([found.operators, left_open])
+    along = value_gradients(states, state, operators)
     anywhere = _orthonormal(np.vstack([along, _entropy_gradient(states, state)]))
     # Damping turns a state near |0…0⟩ and hardly mixes it, but it shows in the offsets.
-    turn = (_UNCALIBRATED_TURN if len(along) else _WORST_TURN) * (1 - share) + found.offset
+    turn = (_UNCALIBRATED_TURN if len(found.operators) else _WORST_TURN) * (
+        1 - share
+    ) + found.offset
     # An error P mixes the state only by its rate times 1 − ⟨P⟩², so the rate may be that much more.
-    mixing = np.maximum(1 - states.values(state)[found.operators] ** 2, tolerances.FIT_FLOOR)
+    mixing = np.maximum(1 - states.values(state)[operators] ** 2, tolerances.FIT_FLOOR)
     rates = np.minimum(errors / mixing + found.offset, _LARGEST_RATE)
     rates /= math.sqrt(np.clip(len(along), 1, _SIGMAS**2))
     # Such damping moves the fitted state just as it moves the calibrated value.
-    rates = np.hypot(rates, np.minimum(found.damping / (2 * mixing), _LARGEST_RATE))
+    damping = np.pad(found.damping, (0, len(left_open)))
+    rates = np.hypot(rates, np.minimum(damping / (2 * mixing), _LARGEST_RATE))
     directions = np.vstack([rates[:, None] * along / 2, turn / _SIGMAS * anywhere])
 
     turns = [_Turns(states, state, size * directions, found) for size in _SHARES]

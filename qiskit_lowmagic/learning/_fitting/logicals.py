@@ -15,12 +15,13 @@ from ..._cut.cut import region_algebra
 from ..._errors import TooMuchMagicError
 from ..._inputs.codes import Code
 from ..._pauli.bits import word_count
-from ..._pauli.gf2 import Span, all_sums, combine
+from ..._pauli.gf2 import Span, combine
 from ..._pauli.strings import PauliString, from_vector
 from ..._pauli.symplectic import Algebra, with_partners
 from ..._pauli.tableau import from_strings
 from ..._support.memory import default_limit
 from .._decoding.decoder import Decoding
+from .states import side_numbers
 
 MAX_GENERATORS = 10  # On the smaller side of the cut.
 MAX_QUBITS = 8  # In a fit of the whole logical state.
@@ -48,9 +49,7 @@ class Logicals(NamedTuple):
 
     def side(self) -> np.ndarray:
         """For each product of the algebra's generators, its number among those of `whole`."""
-        pairs, centre = len(self.algebra.pairs), len(self.algebra.centre)
-        first_z = len(self.whole.pairs)
-        return all_sums(1 << k for k in [*range(pairs), *range(first_z, first_z + pairs + centre)])
+        return side_numbers(self.algebra, self.whole)
 
     def other_side(self) -> list[PauliString]:
         """The generators of the pairs across the cut."""

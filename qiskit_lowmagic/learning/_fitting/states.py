@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..._cut import density
+from ..._pauli.gf2 import all_sums
 from ..._pauli.strings import POWERS_OF_I, product_phases
 from ..._pauli.symplectic import Algebra
 from .paulis import Paulis
@@ -19,6 +20,13 @@ def entropy_of(weights: np.ndarray) -> np.ndarray:
     """The entropy in bits along the last axis, of weights that may be zero and need no norm."""
     chances = weights / weights.sum(axis=-1, keepdims=True)
     return -(chances * np.log2(np.maximum(chances, np.finfo(float).tiny))).sum(axis=-1)
+
+
+def side_numbers(algebra: Algebra, whole: Algebra) -> np.ndarray:
+    """For each product of the algebra's generators, its number among those of `whole`."""
+    pairs, centre = len(algebra.pairs), len(algebra.centre)
+    first_z = len(whole.pairs)
+    return all_sums(1 << k for k in [*range(pairs), *range(first_z, first_z + pairs + centre)])
 
 
 class States(ABC):
@@ -75,6 +83,7 @@ class WholeStates(States):
     def __init__(self, algebra: Algebra, whole: Algebra, y_counts: np.ndarray) -> None:
         super().__init__(algebra)
         self.paulis = Paulis(len(whole.pairs))
+        self.side = side_numbers(algebra, whole)
         phases = product_phases(whole.generators()) + self.paulis.overlaps
         # Operator y is this sign times entry y of `paulis`.
         self.signs = 1.0 - ((phases - y_counts) & 2)

@@ -11,12 +11,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from ..._errors import InvalidInputError
 from ..._pauli.strings import PauliString
-from ..._support.text import format_ranges
+from ..._support.text import some_of
 
 # The registers of a dynamic circuit are named with this and a number. The readout comes after them.
 RECORD = "record_"
-_SHOWN_CHARACTERS = 60
+_SHOWN_ANCILLAS = 12
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,18 @@ class Prepared:
         """What to say of the ancillas."""
         if not self.ancillas:
             return []
-        listed = format_ranges(self.ancillas, _SHOWN_CHARACTERS)
-        return [f"The qubits {listed} end measured, so they are ancillas and no part of the state."]
+        listed = some_of(list(map(str, self.ancillas)), _SHOWN_ANCILLAS)
+        return [
+            f"These qubits end measured, so they are ancillas and no part of the state: {listed}."
+        ]
+
+    def check_region(self, region: tuple[int, ...]) -> None:
+        """Refuse a region of ancillas alone, whose answer would be a misleading 0."""
+        if region and not self.inner(region):
+            raise InvalidInputError(
+                f"The region holds only ancillas. {self.notes()[0]} Choose among the others, or "
+                "remove those measurements."
+            )
 
     def bits_returned(self, copies: int) -> int:
         """The bits of a shot, as a device returns it."""

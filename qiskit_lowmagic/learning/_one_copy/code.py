@@ -3,7 +3,8 @@
 A few logical qubits are measured as a whole. More are split into the *components* that the cut and
 the circuit's blocks allow, as in `_cut/components.py`, and those that the cut does not cross are
 left out. Only then is anything but the group taken from the circuit: that the components are not
-entangled with each other.
+entangled with each other. That would shrink the operators of single logical qubits, so those are
+then tested along with the generators.
 """
 
 from functools import cached_property
@@ -22,12 +23,13 @@ from ..._pauli.symplectic import Algebra, commutant, complete, gram_schmidt
 from ..._pauli.tableau import from_strings
 from ..._support.memory import default_limit
 from .._fitting.evidence import all_products
-from .._ideal import with_ideal_signs
+from .._ideal import ideal_values, with_ideal_signs
 from .._record import Record
 
 # Tomography of k qubits takes at least 3^k bases.
 WHOLE_QUBITS = 4
 MAX_QUBITS = 5
+_LEAST_TESTED_VALUE = 0.4  # A smaller one takes too many shots to confirm.
 
 
 class Component(NamedTuple):
@@ -61,6 +63,18 @@ class OwnCode:
     def group(self) -> list[PauliString]:
         """The generators, with the signs that the circuit gives them."""
         return with_ideal_signs(self._record.prepared, self.unsigned)
+
+    @cached_property
+    def tested(self) -> dict[PauliString, float]:
+        """The signed operators that are tested, with their values in the circuit's own state."""
+        found = dict.fromkeys(self.group, 1.0)
+        if self.nullity > WHOLE_QUBITS:
+            products = (all_products([x, z])[1:] for x, z in zip(self._xs, self._zs))
+            singles = [lightened(pauli, self.unsigned) for own in products for pauli in own]
+            for pauli, value in zip(singles, ideal_values(self._record.prepared, singles)):
+                if abs(value) >= _LEAST_TESTED_VALUE:
+                    found[pauli.signed(int(value < 0))] = abs(value)
+        return found
 
     @cached_property
     def _tracker(self) -> Code:

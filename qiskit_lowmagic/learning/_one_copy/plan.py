@@ -10,7 +10,7 @@ readout's bias then cancels to first order, and one that is stuck cannot pass fo
 
 import numpy as np
 
-from ..._errors import InvalidInputError
+from ..._errors import InvalidInputError, TooMuchMagicError
 from ..._pauli.bits import pack, to_int
 from ..._pauli.gf2 import Span
 from ..._pauli.strings import PauliString, lightened
@@ -39,7 +39,13 @@ _TEST_PATTERNS = 2  # For each basis, and as many complements.
 
 def take_code(record: Record) -> None:
     """Put the circuit's group and logical operators in the record, in light forms."""
-    state = ideal_amplitudes(record.prepared, None)
+    try:
+        state = ideal_amplitudes(record.prepared, None)
+    except TooMuchMagicError as error:
+        raise TooMuchMagicError(
+            "With one copy, the group comes from the circuit, which has too much magic to find it. "
+            "Use copies=2, whose bell_samples give the Rényi-2 entropy at any magic."
+        ) from error
     own = lighten(state.stabilizers().strings())
     shortened = light_stabilizers(record.prepared, None)
     group = min(own, shortened, key=lambda group: sum(pauli.weight for pauli in group))
@@ -83,7 +89,7 @@ def _share_out(record: Record, left: int) -> None:
     components = [component for region in regions for component in code.cut(region)[1]]
     operators = list(dict.fromkeys(pauli for own in components for pauli in own.operators))
     tomography = _with_patterns(record, plan_settings(operators, [], code.width), 1)
-    test_bases = plan_settings(code.unsigned, code.unsigned, code.width)
+    test_bases = plan_settings(code.tested, code.unsigned, code.width)
     tests = _with_patterns(record, test_bases, _TEST_PATTERNS)
     fewest = _FEWEST_SHOTS * (len(tests) + len(tomography))
     if not record.settings and left < fewest:

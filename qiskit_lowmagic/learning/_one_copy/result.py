@@ -26,22 +26,23 @@ _PURE_STATE = (
 )
 _SPLIT = (
     f"There are more than {WHOLE_QUBITS} logical qubits, so only those at the cut were measured, "
-    "in sets that the circuit leaves unentangled. Entanglement between the sets counts as noise."
+    "in sets that the circuit leaves unentangled. Weak entanglement between them counts as noise."
 )
 
 
 def _tested_note(found: Tested) -> str:
-    note = "The group is the circuit's own. It was tested on the device, and not found there"
+    note = "The group was tested, not found: it is the circuit's own"
     if not len(found.means):
-        return f"{note}; it has no generator."
+        return f"{note}, and has no generator."
     lowest, highest = found.means.min(), found.means.max()
-    return f"{note}: its generators have means from {lowest:.2f} to {highest:.2f}."
+    return f"{note}. On the device its generators have means from {lowest:.2f} to {highest:.2f}."
 
 
 def stabilizers(record: Record) -> StabilizerEstimate:
     """The circuit's group, as reliable as its test."""
-    group = OwnCode(record).group
-    found = tested(record, group)
+    code = OwnCode(record)
+    group = code.group
+    found = tested(record, code)
     total = record.circuit.num_qubits
     scores = found.means**2
     return StabilizerEstimate(
@@ -72,7 +73,7 @@ def _spectrum(
     with one_blas_thread():  # The matrices are small, and threads only wait for each other.
         found = fitted_spectrum(component, code.group, data, calibrated, rng)
     if not len(calibrated.values):
-        found.notes.append(uncalibrated_note(record))
+        found.notes.append(uncalibrated_note(record, is_planned))
     twirled = [own for own in data if own.randomizations is not None]
     if twirled and any(are_too_few(all_flips(p, data)[1]) for p in component.operators):
         found.doubts.append(FEW_RANDOMIZATIONS)
@@ -84,7 +85,7 @@ def entanglement(record: Record, region: tuple[int, ...], is_planned: bool) -> E
     code = OwnCode(record)
     inner = record.prepared.inner(region)
     area, components = code.cut(inner)
-    test = tested(record, code.group)
+    test = tested(record, code)
     spectra = [_spectrum(record, code, own, is_planned, k) for k, own in enumerate(components)]
 
     # The same damping can move every component the same way, so their intervals add in full.
@@ -95,6 +96,8 @@ def entanglement(record: Record, region: tuple[int, ...], is_planned: bool) -> E
         lower += max(min(found.lower, entropy), 0)
         upper += min(max(found.upper, entropy), most)
     doubts = [*test.doubts, *(doubt for found in spectra for doubt in found.doubts)]
+    if not record.shots_taken and 0 < len(inner) < code.width:
+        doubts.append("Nothing could be tested on one copy, so no shot was taken. Use copies=2.")
     notes = [*doubts, _tested_note(test), _PURE_STATE]
     if code.nullity > WHOLE_QUBITS:
         notes.append(_SPLIT)
