@@ -10,6 +10,7 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic.learning import Experiment, fidelity, learn_entanglement, verify
+from qiskit_lowmagic.learning._hardware import layout
 
 from .. import noisy, oracles
 
@@ -191,3 +192,17 @@ def test_a_readout_is_told_from_ancillas():
     partial.measure(1, 0)
     with pytest.warns(UserWarning, match="name them in postselect"):
         Experiment(partial)
+
+
+def test_only_a_dynamic_circuit_is_compiled_for_control_flow(monkeypatch):
+    """A target with control flow gives other layouts, and a seed must keep its circuits."""
+    seen, transpile = set(), layout.transpile
+
+    def spying(circuit, *, target, **options):
+        seen.add((circuit.has_control_flow_op(), "if_else" in target))
+        return transpile(circuit, target=target, **options)
+
+    monkeypatch.setattr(layout, "transpile", spying)
+    for circuit in (ghz_by_feed_forward(2), QuantumCircuit(2)):
+        Experiment(circuit, [0], seed=1).pending(FakeFez())
+    assert seen == {(True, True), (False, False)}

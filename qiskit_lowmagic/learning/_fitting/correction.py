@@ -178,6 +178,8 @@ def corrected(
     # An error P mixes the state only by its rate times 1 − ⟨P⟩², so the rate may be that much more.
     mixing = np.maximum(1 - states.values(state)[operators] ** 2, tolerances.FIT_FLOOR)
     rates = np.minimum(errors / mixing + found.offset, _LARGEST_RATE)
+    # Its turn also goes with ⟨P⟩, which matters only where no calibration limits it.
+    rates[len(found.operators) :] *= np.abs(states.values(state)[left_open])
     rates /= math.sqrt(np.clip(len(along), 1, _SIGMAS**2))
     # Such damping moves the fitted state just as it moves the calibrated value.
     damping = np.pad(found.damping, (0, len(left_open)))

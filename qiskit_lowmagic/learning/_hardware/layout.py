@@ -43,8 +43,15 @@ def _live_couplers(target: Target) -> dict[tuple[int, ...], float]:
     return {on: error for on, error in pairs.items() if error < _DEAD and dead.isdisjoint(on)}
 
 
-def _copy(target: Target, couplers: Container[tuple[int, ...]] | None = None) -> Target:
-    """A target with its timing constraints, but no bounds on angles, and only some couplers."""
+def _copy(
+    target: Target,
+    circuit: QuantumCircuit | None,
+    couplers: Container[tuple[int, ...]] | None = None,
+) -> Target:
+    """A target with its timing constraints, but no bounds on angles, and only some couplers.
+
+    It has control flow only for a `circuit` that needs it.
+    """
     timing = vars(target.timing_constraints())
     copy = Target(
         num_qubits=target.num_qubits,
@@ -57,17 +64,18 @@ def _copy(target: Target, couplers: Container[tuple[int, ...]] | None = None) ->
         kept = dict(target[name])
         if couplers is not None:
             kept = {on: p for on, p in kept.items() if len(on or ()) != 2 or on in couplers}
-        if isinstance(op, type):  # Control flow.
-            copy.add_instruction(op, name=name)
+        if isinstance(op, type):  # Control flow. It changes the layout that a seed gives.
+            if circuit is not None and circuit.has_control_flow_op():
+                copy.add_instruction(op, name=name)
         elif kept and is_usable(target, name):
             copy.add_instruction(op, kept, name=name)
     return copy
 
 
-def compiling_for(backend: BackendV2) -> dict[str, Any]:
+def compiling_for(backend: BackendV2, circuit: QuantumCircuit | None = None) -> dict[str, Any]:
     """The transpiler's argument for all of a backend. It cannot keep to bounds on angles."""
     target = backend.target
-    return {"target": _copy(target)} if target.has_angle_bounds() else {"backend": backend}
+    return {"target": _copy(target, circuit)} if target.has_angle_bounds() else {"backend": backend}
 
 
 def two_qubit_depth(circuit: QuantumCircuit) -> int:
@@ -133,7 +141,7 @@ def given_layout(
     live = _live_couplers(target) if target.build_coupling_map() else {}
     own = {pair for pair in live if set(pair) <= set(layout)}
     for couplers in (own, live) if live else ():
-        working = _copy(target, couplers)
+        working = _copy(target, circuit, couplers)
         found = []
         for k in range(_ROUTINGS):
             with suppress(TranspilerError):  # The couplers may not connect the qubits.
@@ -142,7 +150,9 @@ def given_layout(
                 )
         if found:
             return _least_noisy(found, backend)
-    compiled = transpile(circuit, seed_transpiler=seed, **compiling_for(backend), **options)
+    compiled = transpile(
+        circuit, seed_transpiler=seed, **compiling_for(backend, circuit), **options
+    )
     return within_bounds(compiled, target)
 
 
@@ -157,8 +167,10 @@ def best_layout(
     options = {"optimization_level": _LEVEL, "seed_transpiler": seed}
     circuit = with_aligned_delays(circuit, target)
     if target.build_coupling_map() is None:
-        return within_bounds(transpile(circuit, **compiling_for(backend), **options), target)
-    live = _copy(target, _live_couplers(target))
+        return within_bounds(
+            transpile(circuit, **compiling_for(backend, circuit), **options), target
+        )
+    live = _copy(target, circuit, _live_couplers(target))
     found = []
     if on_a_line and (path := _path_for(on_a_line[0], target)):
         layout = [wire for _, wire in sorted(zip(on_a_line[1], path))]
@@ -168,5 +180,5 @@ def best_layout(
     for k in range(_ROUTINGS):
         with suppress(TranspilerError):  # Too few live qubits may be connected.
             found.append(transpile(circuit, target=live, **options | {"seed_transpiler": seed + k}))
-    found = found or [transpile(circuit, **compiling_for(backend), **options)]
+    found = found or [transpile(circuit, **compiling_for(backend, circuit), **options)]
     return _least_noisy(found, backend)
