@@ -228,10 +228,11 @@ def test_bad_files_name_the_line_and_the_cause(content, message, tmp_path):
     "content",
     [
         lines([(k, 7 + k % 5) for k in range(30) if k != 1], ",", [["", "m"]]),
-        lines([(k, 7 + k % 5) for k in range(30)]),
+        lines([(k, 7 + k % 5) for k in range(99)]),
+        lines([(k, 7 + k % 5) for k in range(30)], ",", [["n", "m"]]),
         json.dumps({k: 7 + k % 5 for k in range(30)}),
     ],
-    ids=range(3),
+    ids=range(4),
 )
 def test_numbers_of_rows_are_not_taken_for_shots(content, tmp_path):
     (tmp_path / "file").write_text(content)
@@ -239,7 +240,8 @@ def test_numbers_of_rows_are_not_taken_for_shots(content, tmp_path):
         BellSamples.load(tmp_path / "file", num_bits=6)
 
 
-def test_a_comment_does_not_turn_a_circuit_into_shots(run):
+def test_a_line_that_opens_with_a_digit_does_not_turn_a_circuit_into_shots(run):
+    assert run("const int n =\n  2;\nqubit[n] q;", "--json")["num_qubits"] == 2
     text = (
         'include "stdgates.inc"; /* A Bell pair\n 2 qubits\n */ qubit[2] q; h q[0]; cx q[0], q[1];'
     )

@@ -14,6 +14,10 @@ _OPENS_WITH_BITS = re.compile(r"""[\s"'(,;]*(?:[\d?]|-[\d-]|\*[01]|True|False|[x
 _STATEMENT = re.compile(
     r"OPENQASM|/\*|[{}]|^(?!sep=)[^;]*;\s*(//.*)?$|^(qubit|qreg|include|gate)\s"
 )
+_DECLARATION = re.compile(
+    r"""\bqubit(\s*\[.*\]\s*|\s+)[^\W\d]\w*\s*;|\bqreg\s|\binclude\s*"|\$\d"""
+)
+_OPENING_CHARACTERS = 1 << 16
 _MOST_TITLES = 8
 
 
@@ -33,7 +37,9 @@ def is_saved_by_us(text: str) -> bool:
 
 def looks_like_table(text: str) -> bool:
     """Whether a text without opening comments is shots, as plain lines or as CSV."""
-    # No circuit opens a line with a bit before its first statement. A table may have titles.
+    if _DECLARATION.search(text[:_OPENING_CHARACTERS]):
+        return False
+    # A table may have titles, but no statement, before its first line of bits.
     for line in text.split("\n", _MOST_TITLES + 1)[: _MOST_TITLES + 1]:
         if _OPENS_WITH_BITS.match(line):
             return True

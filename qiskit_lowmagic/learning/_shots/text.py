@@ -115,13 +115,13 @@ def _from_two_columns(sheet: Sheet, num_bits: int | None, order: str) -> Table:
         raise InvalidInputError(
             f"In {sheet.place(0)}, both fields look like strings of bits. Join them. {advice}"
         )
-    table = from_strings(first, num_bits, order, sheet.place)
-    if table.is_from_decimals and all(map(WHOLE_NUMBER.fullmatch, second)):
+    are_numbers = all(map(WHOLE_NUMBER.fullmatch, first + second))
+    if num_bits and are_numbers and any(len(key) != num_bits for key in first):
         raise InvalidInputError(
             f"In {sheet.place(0)}, the first field could be a shot or the number of a row. "
             f"{advice} If the second is the shot, remove the first."
         )
-    return _counted(sheet, table, 1)
+    return _counted(sheet, from_strings(first, num_bits, order, sheet.place), 1)
 
 
 def parse_text(text: str, num_bits: int | None, order: str) -> Table:
@@ -130,6 +130,8 @@ def parse_text(text: str, num_bits: int | None, order: str) -> Table:
     fields = sheet.first
     columns = list(range(len(fields)))
     counts = [k for k, name in enumerate(sheet.header) if _COUNT_NAME.fullmatch(name)]
+    if sheet.header[:1] in (["n"], ["N"]):  # There it may number the rows.
+        counts.remove(0)
     if counts and fields[1:]:
         return _from_named_counts(sheet, counts[-1], num_bits, order)
     if len(fields) == 2:
