@@ -51,11 +51,11 @@ def _text_of(given: Input) -> str:
 
 def kind_of(given: Input) -> Kind:
     """Tell an input by its content."""
-    from .._inputs.files.data import is_data, is_saved_by_us, looks_like_table
+    from .._inputs.files.data import NPY_MAGIC, is_data, is_saved_by_us, looks_like_table
 
     if given.data.startswith(b"QISKIT"):
         return Kind.CIRCUIT
-    if given.data.startswith(b"\x93NUMPY"):
+    if given.data.startswith(NPY_MAGIC):
         return Kind.SAMPLES
     text = _text_of(given)
     if is_data(text):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InvalidInputError
-from .._support.text import format_table, html_table
+from .._support.text import PrintsAsTable
 from .._support.warn import warn
 from .notes import as_text
 
@@ -26,7 +26,7 @@ def with_error(value: float, stderr: float) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate:
+class Estimate(PrintsAsTable):
     """A value and its standard error. Where several were asked for, both are arrays.
 
     `float(estimate)` gives the value.
@@ -63,12 +63,6 @@ class Estimate:
         else:
             rows = [("value", with_error(self.value, self.stderr))]
         return rows + [("note", note) for note in self.notes]
-
-    def __str__(self) -> str:
-        return format_table(self._rows())
-
-    def _repr_html_(self) -> str:
-        return html_table(self._rows())
 
     def __repr__(self) -> str:
         if np.ndim(self.value):

@@ -11,7 +11,7 @@ from .._cut.density import renyi_bits
 from .._errors import InvalidInputError
 from .._support import storage, tolerances
 from .._support.checks import check_alpha, check_real
-from .._support.text import format_ranges, format_table, html_table
+from .._support.text import PrintsAsTable, format_ranges
 from .notes import as_text, flags, from_text, rounded_up
 from .spectrum import Spectrum
 
@@ -26,7 +26,7 @@ _LARGEST_PLAIN_COUNT = 9999
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class EntanglementResult:
+class EntanglementResult(PrintsAsTable):
     """The entanglement between a region A and the other qubits: S(ρ_A) = area + S(ρ_a).
 
     Entropies are in bits. The fields from `stderr` on are set only when the result was learned
@@ -238,9 +238,6 @@ class EntanglementResult:
             rows.append(("reliable", "yes" if self.reliable else "NO"))
         return rows + [("note", note) for note in self.notes]
 
-    def __str__(self) -> str:
-        return format_table(self._rows())
-
     def __repr__(self) -> str:
         bound = f", error_bound={rounded_up(self.error_bound)}" if self.error_bound else ""
         marks = flags(from_text(self.notes))
@@ -250,9 +247,6 @@ class EntanglementResult:
             f"<EntanglementResult: entropy={self.entropy:.6f}{bound}, area={self.area}, "
             f"nullity={self.nullity}{marks}>"
         )
-
-    def _repr_html_(self) -> str:
-        return html_table(self._rows())
 
 
 _NUMBER = (float, int, type(None))

@@ -4,6 +4,7 @@ import codecs
 import html
 import sys
 import unicodedata
+from abc import ABC, abstractmethod
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -87,3 +88,17 @@ def html_table(rows: list[tuple[str, str]]) -> str:
         for name, value in rows
     )
     return f"<table>{cells}</table>"
+
+
+class PrintsAsTable(ABC):
+    """A result that shows as names and values, in a terminal and in a notebook."""
+
+    @abstractmethod
+    def _rows(self) -> list[tuple[str, str]]:
+        """The names and the values."""
+
+    def __str__(self) -> str:
+        return format_table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())

@@ -114,10 +114,9 @@ def extend(record: Record, budget: int) -> None:
     """Plan for a budget: new draws if it has room for them, and equal shots as far as can be."""
     with in_one_step(record) as draft:
         settings = draft.settings
-        planned = sum(max(setting.target, setting.spent) for setting in settings.values())
         count = min(budget, max(USUAL_DRAWS, budget // _SHOTS_FOR_A_DRAW), _MOST_DRAWS)
         each = budget // count
-        left = max(budget - planned, 0)
+        left = max(budget - draft.shots_planned, 0)
         new = _draws(draft, range(len(settings), min(count, len(settings) + left // each)))
         for setting in new.values():
             setting.target = each

@@ -182,7 +182,7 @@ def _plan_single_copies(record: Record) -> None:
         ranked = [_worth_calibrating(template, samples, cut) for cut in cuts if cut.fits_whole]
         operators = in_turns(ranked, decoding.group, width)
 
-    left = max(record.budget - sum(max(s.spent, s.target) for s in record.settings.values()), 0)
+    left = max(record.budget - record.shots_planned, 0)
     wanted = math.ceil(_SIGN_SHOTS / _signal(samples, decoding) ** 2)
     each = min(wanted, left // (2 if logicals else 1) // max(len(signs), 1))
     for basis in signs:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Set
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from qiskit.circuit import CircuitInstruction, ClassicalRegister, Clbit, QuantumCircuit
 
@@ -85,8 +85,15 @@ def _read_flags(circuit: QuantumCircuit, postselect: Postselect) -> dict[Clbit, 
     return flags
 
 
-def _measured_wires(circuit: QuantumCircuit) -> tuple[set[int], set[int], set[int]]:
+class _MeasuredWires(NamedTuple):
     """The wires in use, those that are ever measured or reset, and those that end so."""
+
+    in_use: set[int]
+    ever: set[int]
+    at_the_end: set[int]
+
+
+def _measured_wires(circuit: QuantumCircuit) -> _MeasuredWires:
     ends_measured: dict[int, bool] = {}
     nodes = lower(circuit, make_options(final_measurements="keep")).nodes
     for node in unrolled(nodes):
@@ -97,13 +104,14 @@ def _measured_wires(circuit: QuantumCircuit) -> tuple[set[int], set[int], set[in
             if code != BARRIER:
                 ends_measured |= dict.fromkeys((a, b) if code <= SWAP else (a,), is_measured)
     ever = {wire for own in chunks_in(nodes) for wire in own.ops[measures(own.ops), 1].tolist()}
-    return set(ends_measured), ever, {wire for wire, last in ends_measured.items() if last}
+    at_the_end = {wire for wire, last in ends_measured.items() if last}
+    return _MeasuredWires(set(ends_measured), ever, at_the_end)
 
 
 def _without_readout(circuit: QuantumCircuit, flags: Iterable[Clbit]) -> list[CircuitInstruction]:
     """Last measurements that nothing reads are the readout, unless some qubit is never measured."""
-    in_use, ever_measured, _ = _measured_wires(circuit)
-    if not in_use <= ever_measured:
+    measured = _measured_wires(circuit)
+    if measured.in_use - measured.ever:
         return list(circuit.data)
     needed_bits = set(flags)
     needed_qubits: set[Any] = set()
@@ -123,12 +131,12 @@ def _without_readout(circuit: QuantumCircuit, flags: Iterable[Clbit]) -> list[Ci
 def _records(circuit: QuantumCircuit) -> list[list[Clbit]]:
     """The bits of each register, and then the loose ones. Conditions need whole registers."""
     groups = [list(register) for register in circuit.cregs if len(register)]
-    in_registers = [bit for group in groups for bit in group]
-    if len(set(in_registers)) < len(in_registers):
+    in_registers = {bit for group in groups for bit in group}
+    if len(in_registers) < sum(map(len, groups)):
         raise InvalidInputError(
             "The circuit's classical registers share bits. Give each bit one register."
         )
-    loose = [bit for bit in circuit.clbits if bit not in set(in_registers)]
+    loose = [bit for bit in circuit.clbits if bit not in in_registers]
     return [*groups, loose] if loose else groups
 
 
@@ -139,7 +147,7 @@ def _dynamic(circuit: QuantumCircuit, flags: dict[Clbit, int]) -> Prepared:
             plain.append(item)
         else:
             append_plainly(plain, item, [circuit.find_bit(qubit).index for qubit in item.qubits])
-    ancillas = tuple(sorted(_measured_wires(plain)[2]))
+    ancillas = tuple(sorted(_measured_wires(plain).at_the_end))
     if len(ancillas) == circuit.num_qubits:
         raise InvalidInputError(
             "Every qubit ends measured or reset, so no state is left. Leave some unmeasured."
@@ -169,8 +177,8 @@ def _warn_of_partial_readout(circuit: QuantumCircuit) -> None:
     """A few measured qubits at the end may have been meant as flags."""
     if not circuit.count_ops().get("measure"):
         return
-    in_use, _, measured = _measured_wires(circuit)
-    if in_use - measured:
+    measured = _measured_wires(circuit)
+    if measured.in_use - measured.at_the_end:
         warn(
             "The circuit ends by measuring only some of its qubits. Those measurements were "
             "dropped, so this is the state before them. If they are flags, name them in postselect."

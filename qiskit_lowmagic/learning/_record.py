@@ -170,6 +170,11 @@ class Record:
         """The shots handed in so far."""
         return sum(setting.spent for setting in self.settings.values())
 
+    @property
+    def shots_planned(self) -> int:
+        """The part of the budget that settings have taken or are to get."""
+        return sum(max(setting.spent, setting.target) for setting in self.settings.values())
+
     def rng(self, purpose: ExperimentStream, *numbers: int) -> np.random.Generator:
         """A stream of its own for each purpose."""
         return stream(self.seed, purpose, *numbers)

@@ -42,10 +42,7 @@ def bell_samples_of(record: Record, wires: Wires) -> BellSamples:
         bits = padded
         notes.append("The ancillas were not read. In these samples they stand as qubits in |0⟩.")
     table = whole(bits)._replace(randomizations=packed.randomizations, notes=tuple(notes))
-    samples = BellSamples.__new__(BellSamples)
-    samples._hold(table, "those of the experiment's own circuits")
-    samples._wires = wires
-    return samples
+    return BellSamples._of(table, "those of the experiment's own circuits", wires)
 
 
 def _edges(neighbours: Any, width: int) -> Edges:

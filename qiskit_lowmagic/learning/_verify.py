@@ -27,7 +27,7 @@ from .._pauli.symplectic import Algebra
 from .._pauli.tableau import from_strings
 from .._program.wires import Region, layout_of, wires_of
 from .._support.checks import Seed, check_integer, draw_seed, generator
-from .._support.text import format_table, html_table
+from .._support.text import PrintsAsTable
 from ._batches import into_batches
 from ._decoding.randomizations import (
     FEW_RANDOMIZATIONS,
@@ -53,7 +53,7 @@ _SHOTS_EACH = 4000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Verification:
+class Verification(PrintsAsTable):
     """How well a device makes a circuit's state.
 
     Attributes:
@@ -99,12 +99,6 @@ class Verification:
             ("shots", f"{self.shots:,}"),
             *(("note", note) for note in self.notes),
         ]
-
-    def __str__(self) -> str:
-        return format_table(self._rows())
-
-    def _repr_html_(self) -> str:
-        return html_table(self._rows())
 
     def __repr__(self) -> str:
         return f"<Verification: distillable={self.distillable:.3f}, pairs={self.pairs}>"

@@ -18,7 +18,8 @@ _DECLARATION = re.compile(
     r"""\bqubit(\s*\[.*\]\s*|\s+)[^\W\d]\w*\s*;|\bqreg\s|\binclude\s*"|\$\d"""
 )
 _OPENING_CHARACTERS = 1 << 16
-_MOST_TITLES = 8
+MOST_TITLES = 8  # The lines of words that may come before the shots.
+NPY_MAGIC = b"\x93NUMPY"
 
 
 class _RepeatedKey(Exception):
@@ -40,7 +41,7 @@ def looks_like_table(text: str) -> bool:
     if _DECLARATION.search(text[:_OPENING_CHARACTERS]):
         return False
     # A table may have titles, but no statement, before its first line of bits.
-    for line in text.split("\n", _MOST_TITLES + 1)[: _MOST_TITLES + 1]:
+    for line in text.split("\n", MOST_TITLES + 1)[: MOST_TITLES + 1]:
         if _OPENS_WITH_BITS.match(line):
             return True
         if _STATEMENT.search(line):

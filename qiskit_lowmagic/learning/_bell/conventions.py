@@ -71,14 +71,7 @@ def _without_lost(table: Table) -> Table:
         f"Dropped {count:,} of {plural(len(table.lost), 'shot')}, since a qubit was lost. The "
         "numbers describe the state when none is."
     )
-    kept = ~table.lost
-    labels = None if table.randomizations is None else table.randomizations[kept]
-    return table._replace(
-        bits=table.bits[kept],
-        lost=table.lost[kept],
-        randomizations=labels,
-        notes=(*table.notes, note),
-    )
+    return table.selected(~table.lost, [note])
 
 
 def read_bell_table(samples: Any, num_bits: int | None, order: str, pairing: str) -> Table:

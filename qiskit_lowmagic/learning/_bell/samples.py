@@ -19,10 +19,11 @@ from ..._pauli.strings import PauliString
 from ..._program.wires import Region, Wires
 from ..._results.estimate import Estimate, with_error
 from ..._support import storage
-from ..._support.text import format_ranges, format_table, html_table, plural
+from ..._support.text import PrintsAsTable, format_ranges, plural
 from .._decoding.bell import PackedShots, count
 from .._decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
 from .._shots.files import parse_shots
+from .._shots.objects import read_table
 from .._shots.table import Table, whole
 from . import magic
 from .conventions import check_conventions, convention, read_bell_table
@@ -46,7 +47,7 @@ _WHOLE_GROUP = (
 )
 
 
-class BellSamples:
+class BellSamples(PrintsAsTable):
     """Shots of `bell_circuit`, from any state.
 
     Each method gives an `Estimate` for the state that was *measured*, noise and all. Where the
@@ -87,15 +88,25 @@ class BellSamples:
         pairing: str = "halves",
     ) -> None:
         check_conventions(order, pairing)
-        if isinstance(samples, BellSamples) and (order, pairing) != ("little", "halves"):
+        if not isinstance(samples, BellSamples):
+            table = read_bell_table(samples, num_bits, order, pairing)
+            self._hold(table, convention(table, order, pairing))
+            return
+        if (order, pairing) != ("little", "halves"):
             raise InvalidInputError(
                 "These BellSamples were read already. Give order and pairing when you make them."
             )
-        table = read_bell_table(samples, num_bits, order, pairing)
-        if isinstance(samples, BellSamples):
-            vars(self).update(vars(samples))
-        else:
-            self._hold(table, convention(table, order, pairing))
+        if num_bits is not None:
+            read_table(samples, num_bits)  # It refuses another width.
+        vars(self).update(vars(samples))
+
+    @classmethod
+    def _of(cls, table: Table, how_read: str, wires: Wires) -> "BellSamples":
+        """From shots that are whole and in our own order already."""
+        made = cls.__new__(cls)
+        made._hold(table, how_read)
+        made._wires = wires
+        return made
 
     def _hold(self, table: Table, how_read: str) -> None:
         """Only the packed shots are kept, so a later change to the caller's array does no harm."""
@@ -321,16 +332,9 @@ class BellSamples:
             f"{plural(self.shots, 'shot')}. The numbers describe the state with those stabilizers "
             "imposed, so what they fix is assumed and not measured."
         ]
-        table = self._table
         if self._is_whole_group(paulis):
             notes.append(_WHOLE_GROUP)
-        labels = None if table.randomizations is None else table.randomizations[kept]
-        selected = whole(table.bits[kept])._replace(
-            randomizations=labels, notes=(*self._notes, *notes)
-        )
-        made = BellSamples.__new__(BellSamples)
-        made._hold(selected, self._convention)
-        made._wires = self._wires
+        made = self._of(self._table.selected(kept, notes), self._convention, self._wires)
         made._imposed = (*self._imposed, *paulis)
         return made
 
@@ -360,12 +364,6 @@ class BellSamples:
             ("purity", with_error(*self._mean(self._packed.odd))),
             *(("note", note) for note in self._notes),
         ]
-
-    def __str__(self) -> str:
-        return format_table(self._rows())
-
-    def _repr_html_(self) -> str:
-        return html_table(self._rows())
 
     def __repr__(self) -> str:
         return f"<BellSamples: {plural(self.shots, 'shot')} of {plural(self.num_qubits, 'qubit')}>"

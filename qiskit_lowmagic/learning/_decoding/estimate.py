@@ -10,7 +10,7 @@ from ..._inputs.operators import to_pauli_list
 from ..._pauli.bits import word_count
 from ..._pauli.tableau import from_strings
 from ..._support import storage
-from ..._support.text import format_table, html_table
+from ..._support.text import PrintsAsTable
 from .bell import PackedShots
 from .decoder import Decoding
 
@@ -24,7 +24,7 @@ _LOCAL = (
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class StabilizerEstimate:
+class StabilizerEstimate(PrintsAsTable):
     """What Bell samples say of STAB(Ψ). Check `reliable` before you use it.
 
     Attributes:
@@ -131,12 +131,6 @@ class StabilizerEstimate:
                 sign = ""
             rows.append(("stabilizer", f"{sign}{label}  score {score:.3f}"))
         return rows + [("note", note) for note in self.notes]
-
-    def __str__(self) -> str:
-        return format_table(self._rows())
-
-    def _repr_html_(self) -> str:
-        return html_table(self._rows())
 
     def __repr__(self) -> str:
         return (

@@ -15,6 +15,7 @@ import rustworkx as rx
 
 from ..._cut.cut import region_algebra
 from ..._errors import TooMuchMagicError
+from ..._frame.tracker import Tracker
 from ..._inputs.codes import Code
 from ..._pauli.bits import set_bits, word_count
 from ..._pauli.gf2 import Span
@@ -77,9 +78,9 @@ class OwnCode:
         return found
 
     @cached_property
-    def _tracker(self) -> Code:
+    def _tracker(self) -> Tracker:
         paulis = from_strings(self.unsigned, word_count(self.width))
-        return Code(paulis, self.width, default_limit())
+        return Code(paulis, self.width, default_limit()).tracker
 
     def _as_logical(self, pauli: PauliString) -> PauliString:
         """A physical operator by its action on the logical qubits."""
@@ -136,7 +137,7 @@ class OwnCode:
 
     def cut(self, region: tuple[int, ...]) -> tuple[int, list[Component]]:
         """The area, and the components that the cut crosses."""
-        area, algebra = region_algebra(self._tracker.tracker, region)
+        area, algebra = region_algebra(self._tracker, region)
         span = Span(self._as_logical(g).vector(self.nullity) for g in algebra.generators())
         basis = [from_vector(vector, self.nullity) for vector in span.basis()]
         components = []

@@ -119,6 +119,5 @@ def _share_out(record: Record, left: int) -> None:
 def extend(record: Record, budget: int) -> None:
     """Share out what a budget adds. Every shot and every submitted job stays."""
     with in_one_step(record) as draft:
-        planned = sum(max(setting.spent, setting.target) for setting in draft.settings.values())
-        _share_out(draft, max(budget - planned, 0))
+        _share_out(draft, max(budget - draft.shots_planned, 0))
         draft.budget = budget

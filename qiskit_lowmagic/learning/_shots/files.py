@@ -4,10 +4,10 @@ from typing import Any
 
 from ..._errors import InvalidInputError
 from ..._inputs.files.common import first_code, unfenced, unzipped
-from ..._inputs.files.data import is_data, looks_like_table, parse_data
+from ..._inputs.files.data import NPY_MAGIC, is_data, looks_like_table, parse_data
 from ..._support.checks import check_integer
 from .objects import parts_of, read_table
-from .serialised import NPY_MAGIC, parse_npy
+from .serialised import parse_npy
 from .table import Table
 from .text import parse_text
 
@@ -30,6 +30,19 @@ def _array(data: bytes, name: str) -> Any:
         raise InvalidInputError(f"Cannot read {name} as .npy: {str(error).rstrip('.')}.") from None
 
 
+def _data_in(text: str, name: str) -> Any:
+    """The JSON or the printed counts in a text. None if it is a table."""
+    code = first_code(text)
+    if is_data(code):
+        return parse_data(code, name)
+    if code and not looks_like_table(code):
+        raise InvalidInputError(
+            f"{name} holds no shots: it begins with {code[:30]!r}. Give JSON, .npy, CSV, or a "
+            "string of bits on each line."
+        )
+    return None
+
+
 def parse_shots(data: bytes, name: str, num_bits: int | None, order: str, pub: int | None) -> Table:
     """The shots in a file's bytes. `pub` chooses one circuit of a result that has several."""
     num_bits = None if num_bits is None else check_integer("num_bits", num_bits, 1)
@@ -39,13 +52,9 @@ def parse_shots(data: bytes, name: str, num_bits: int | None, order: str, pub: i
     content = text = None
     if data.startswith(NPY_MAGIC):
         content = _array(data, name)
-    elif is_data(code := first_code(text := unfenced(data, name))):
-        content = parse_data(code, name)
-    elif code and not looks_like_table(code):
-        raise InvalidInputError(
-            f"{name} holds no shots: it begins with {code[:30]!r}. Give JSON, .npy, CSV, or a "
-            "string of bits on each line."
-        )
+    else:
+        text = unfenced(data, name)
+        content = _data_in(text, name)
     try:
         if content is None and text is not None:
             content = parse_text(text, num_bits, order)

@@ -21,7 +21,6 @@ from ..._support.checks import check_integer
 from ..._support.memory import require_for_data
 from .table import from_strings
 
-NPY_MAGIC = b"\x93NUMPY"
 _PIECE_BYTES = 1 << 22
 
 

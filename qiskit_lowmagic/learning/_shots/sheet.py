@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ..._errors import InvalidInputError
+from ..._inputs.files.data import MOST_TITLES
 from .table import LOST_SIGNS
 
 _DELIMITERS = ",;\t"
@@ -19,7 +20,6 @@ _LIKE_A_LOST_BIT = re.compile(r"[xXlL]\d+")
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|VALUE!|REF!|NAME\?|NUM!)")
 WHOLE_NUMBER = re.compile(r"0|[1-9]\d*")
 _LEAST_NUMBERED_ROWS = 4  # Fewer could count up by chance.
-_MOST_TITLES = 8
 
 
 class Sheet(NamedTuple):
@@ -131,7 +131,7 @@ def read_sheet(text: str) -> Sheet:
     """The header is the first title with a name for each field, or else such a comment."""
     lines, numbers, comment = _data_lines(text)
     start = 0
-    while start < min(len(lines), _MOST_TITLES) and _is_title(lines[start]):
+    while start < min(len(lines), MOST_TITLES) and _is_title(lines[start]):
         start += 1
     if start == len(lines):
         raise InvalidInputError("The samples are empty. Give at least one shot.")

@@ -44,6 +44,15 @@ class Table(NamedTuple):
     notes: tuple[str, ...] = ()
     is_from_decimals: bool = False
 
+    def selected(self, kept: np.ndarray, notes: Sequence[str]) -> "Table":
+        """Some of the shots, with notes that say why."""
+        return self._replace(
+            bits=self.bits[kept],
+            lost=self.lost[kept],
+            randomizations=None if self.randomizations is None else self.randomizations[kept],
+            notes=(*self.notes, *notes),
+        )
+
 
 def whole(bits: np.ndarray) -> Table:
     """A table in which no qubit was lost."""
