@@ -1,6 +1,8 @@
 """Whether the errors of `BellSamples` and `fidelity` hold, against Aer's density matrices."""
 
 import itertools
+import tempfile
+from pathlib import Path
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -166,4 +168,12 @@ def speed(_images):
     for name, given in (("A boolean array", bits), ("A `BitArray`", packed)):
         time = min(timed(lambda given=given: BellSamples(given).profile())[0] for _ in range(3))
         rows.append([name, seconds(time)])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "shots.txt"
+        lines = np.full((len(bits), 201), ord("\n"), np.uint8)
+        lines[:, :200] = bits.view(np.uint8) + np.uint8(ord("0"))
+        for name, opening in (("A file of plain lines", b""), ("The same, with a comment", b"#\n")):
+            path.write_bytes(opening + lines.tobytes())
+            time = min(timed(lambda: BellSamples.load(path).profile())[0] for _ in range(2))
+            rows.append([name, seconds(time)])
     return table(["All cuts of 10⁶ shots on 100 qubits, with reading", "Time"], rows)

@@ -75,6 +75,7 @@ FILES = {
     "npy of floats": (npy(BITS.astype(float)), {}),
     "npy of strings": (npy(STRINGS), {}),
     "a string a line": ("# Shots\n" + "\r\n".join(STRINGS), {}),
+    "plain lines": ("\n".join(STRINGS) + "\n", {}),
     "two registers": (lines([(s[:3], s[3:]) for s in STRINGS], " "), {}),
     "counts": (lines(COUNTS.items()), {}),
     "counts of one": (lines([(s, 1) for s in STRINGS], " "), {}),
@@ -157,6 +158,11 @@ def test_files(name, zipped, tmp_path, run):
     assert rows_of(BellSamples.load(tmp_path / "file", **options)) == sorted(ROWS)
     printed = run(content, "--region", "0", "--json", *["--num-bits", "6"] * len(options))
     assert printed["renyi2"]["value"] == BellSamples(BITS).renyi2([0]).value
+
+
+def test_plain_lines_follow_the_order(tmp_path):
+    (tmp_path / "file").write_text("".join(string[::-1] + "\n" for string in STRINGS))
+    assert rows_of(BellSamples.load(tmp_path / "file", order="big")) == sorted(ROWS)
 
 
 def test_a_backends_result():

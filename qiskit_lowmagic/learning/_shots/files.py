@@ -8,7 +8,7 @@ from ..._inputs.files.data import NPY_MAGIC, is_data, looks_like_table, parse_da
 from ..._support.checks import check_integer
 from .objects import parts_of, read_table
 from .serialised import parse_npy
-from .table import Table
+from .table import Table, from_plain_lines
 from .text import parse_text
 
 _ZIP = b"PK\x03\x04"
@@ -52,7 +52,7 @@ def parse_shots(data: bytes, name: str, num_bits: int | None, order: str, pub: i
     content = text = None
     if data.startswith(NPY_MAGIC):
         content = _array(data, name)
-    else:
+    elif (content := from_plain_lines(data, num_bits, order)) is None:
         text = unfenced(data, name)
         content = _data_in(text, name)
     try:

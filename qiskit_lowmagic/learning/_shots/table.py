@@ -211,3 +211,16 @@ def repeated(table: Table, counts: Sequence[Any], place: Place) -> Table:
     return table._replace(
         bits=np.repeat(table.bits, repeats, axis=0), lost=np.repeat(table.lost, repeats)
     )
+
+
+def from_plain_lines(data: bytes, num_bits: int | None, order: str) -> Table | None:
+    """The quick way for a file that is only lines of 0 and 1, of one length. None for any other."""
+    width = data.find(b"\n")
+    if width < 1 or len(data) % (width + 1) or num_bits not in (None, width):
+        return None
+    lines = np.frombuffer(data, np.uint8).reshape(-1, width + 1)
+    characters = lines[:, :width]
+    if (lines[:, width] != ord("\n")).any() or _has_others(characters).any():
+        return None
+    bits = characters == ord("1")
+    return whole(bits[:, ::-1] if order == "little" else bits)
