@@ -170,6 +170,27 @@ def test_dephasing_is_covered_without_a_calibration(copies):
         assert low < len(region) * oracles.binary_entropy(np.sin(0.3) ** 2) < high < low + 1
 
 
+@pytest.mark.parametrize("angle", [1.1, 1.3])
+def test_logical_flips_that_span_the_cut_are_covered(angle):
+    circuit = QuantumCircuit(4, 1)
+    circuit.ry(angle, 0)
+    circuit.h(3)
+    circuit.cx([3, 0], [1, 3])
+    circuit.measure(3, 0)
+    with circuit.if_test((0, 1)):
+        circuit.x(1)
+    circuit.cx(1, 2)
+    model = noise.NoiseModel(["h", "x", "sx", "ry", "cx"])
+    model.add_all_qubit_quantum_error(noise.pauli_error([("XX", 0.04), ("II", 0.96)]), "cx")
+    truth, covered = oracles.binary_entropy(np.sin(angle / 2) ** 2), 0
+    for seed in range(10):
+        experiment = Experiment(circuit, [0], shots=40_000, seed=seed, copies=1)
+        experiment.run(lm.LowMagicSampler(seed, noise_model=model))
+        low, high = experiment.entanglement().confidence_interval
+        covered += low < truth < high < low + 0.4
+    assert covered >= 9
+
+
 def test_a_readout_is_told_from_ancillas():
     circuit = QuantumCircuit(3, 3)
     circuit.h([0, 2])

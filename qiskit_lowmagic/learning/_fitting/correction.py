@@ -10,8 +10,8 @@ by
 with normal η_P and ε. The first term is what noise along P does. Its size follows the chance of
 any error, since damping acts even in the shots that pass every check. The second points anywhere,
 and is an allowance for the operators that were not calibrated. Least squares then gives the turn,
-and what the calibration leaves uncertain widens the interval. A large operator of the cut that was
-not calibrated keeps the whole of its η_P.
+and what the calibration leaves uncertain widens the interval. If a large operator of the cut was
+not calibrated, it and the state's other large ones keep the whole of their η_P.
 """
 
 import math
@@ -149,15 +149,21 @@ class _Turns:
         return [self._states.entropy(self.state(point)) for point in line]
 
 
-def _left_open(states: WholeStates, state: np.ndarray, found: Calibrated) -> np.ndarray:
-    """The large operators of the cut that were not calibrated."""
-    side = states.side[1:]
-    if found.is_complete:
-        return side[:0]
-    sizes = np.abs(states.values(state)[side])
+def _large(operators: np.ndarray, values: np.ndarray) -> np.ndarray:
+    sizes = np.abs(values[operators])
     ranked = np.argsort(-sizes, kind="stable")[:MOST_LARGE_OPERATORS]
-    large = side[ranked[sizes[ranked] >= LEAST_LARGE_SIZE * sizes.max()]]
-    return np.setdiff1d(large, found.operators)
+    return operators[ranked[sizes[ranked] >= LEAST_LARGE_SIZE * sizes.max()]]
+
+
+def _left_open(states: WholeStates, state: np.ndarray, found: Calibrated) -> np.ndarray:
+    """The large operators along which noise may have turned the state, unseen by a calibration."""
+    values = states.values(state)
+    of_cut = np.setdiff1d(_large(states.side[1:], values), found.operators)
+    if found.is_complete or not len(of_cut):
+        return of_cut[:0]
+    # Noise along an operator that spans the cut moves the cut's own operators too.
+    of_whole = _large(np.arange(1, len(values)), values)
+    return np.setdiff1d(np.union1d(of_cut, of_whole), found.operators)
 
 
 def corrected(
