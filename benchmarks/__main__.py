@@ -24,6 +24,7 @@ from . import (
     speed,
     sweeps,
     transition,
+    uncalibrated,
     vectors,
 )
 
@@ -71,6 +72,7 @@ SECTIONS = {
     "noisy": calibration.noisy,
     "hard": calibration.hard_cases,
     "regions": one_copy.many_regions,
+    "uncalibrated": uncalibrated.report,
     "single": one_copy.families_report,
     "lattices": one_copy.wide,
     "estimates": bell.coverage,

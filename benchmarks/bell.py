@@ -170,10 +170,18 @@ def speed(_images):
         rows.append([name, seconds(time)])
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "shots.txt"
-        lines = np.full((len(bits), 201), ord("\n"), np.uint8)
-        lines[:, :200] = bits.view(np.uint8) + np.uint8(ord("0"))
-        for name, opening in (("A file of plain lines", b""), ("The same, with a comment", b"#\n")):
-            path.write_bytes(opening + lines.tobytes())
+        digits = bits.view(np.uint8) + np.uint8(ord("0"))
+        strings = np.pad(digits, ((0, 0), (0, 1)), constant_values=ord("\n")).tobytes()
+        fields = np.full((len(bits), 400), ord(","), np.uint8)
+        fields[:, ::2] = digits
+        fields[:, -1] = ord("\n")
+        header = ",".join(f"c{bit}" for bit in range(200)).encode()
+        for name, content in (
+            ("A file of strings, with a comment", b"# Shots\n" + strings),
+            ("A CSV file of bits, with a header", header + b"\n" + fields.tobytes()),
+            ("Strings with a comment at the end, read line by line", strings + b"# End\n"),
+        ):
+            path.write_bytes(content)
             time = min(timed(lambda: BellSamples.load(path).profile())[0] for _ in range(2))
             rows.append([name, seconds(time)])
     return table(["All cuts of 10⁶ shots on 100 qubits, with reading", "Time"], rows)

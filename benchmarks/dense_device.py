@@ -45,6 +45,7 @@ class DenseDevice(BaseSamplerV2):
     """
 
     def __init__(self, seed, model=None, readout=None):
+        self.model = model
         self._rng = np.random.default_rng(seed)
         self._simulator = AerSimulator(
             method="density_matrix", noise_model=model, max_parallel_threads=1

@@ -59,7 +59,7 @@ def run_cuts(family, noise_name, seed, shots=None):
     ]
 
 
-def _by_family(function, runs, noises, first=FIRST_SEED):
+def by_family(function, runs, noises, first=FIRST_SEED):
     for family in FAMILIES:
         arguments = [(family, noises[k % len(noises)], first + k) for k in range(runs)]
         yield family, in_parallel(function, arguments)
@@ -68,7 +68,7 @@ def _by_family(function, runs, noises, first=FIRST_SEED):
 def families_report(_images):
     tables = []
     for title, noises in (("One copy, no noise", [None]), ("One copy, with noise", NOISES)):
-        rows = [[family, *cells(found)] for family, found in _by_family(run, _RUNS, noises)]
+        rows = [[family, *cells(found)] for family, found in by_family(run, _RUNS, noises)]
         tables.append(table([title, *CELLS], rows))
     return "\n\n".join(tables)
 
@@ -77,7 +77,7 @@ def many_regions(_images):
     noises = (None, None, None, *NOISES)
     rows = [
         [family, *cells([outcome for cuts in found for outcome in cuts])]
-        for family, found in _by_family(run_cuts, len(noises), noises)
+        for family, found in by_family(run_cuts, len(noises), noises)
     ]
     return table(["All cuts from one budget", *CELLS], rows)
 

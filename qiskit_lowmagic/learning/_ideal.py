@@ -10,9 +10,11 @@ from .._frame.tracker import Tracker
 from .._inputs.circuits.lowering import lower
 from .._logical.amplitudes.state import AmplitudeState
 from .._pauli.bits import word_count
+from .._pauli.gates import RZ
 from .._pauli.strings import PauliString, lightened
 from .._pauli.symplectic import Pair, shortest
 from .._pauli.tableau import from_strings, preimages
+from .._program.control import chunks_in
 from .._routes.options import make_options
 from .._state import LowMagicState
 from .._support import tolerances
@@ -53,6 +55,12 @@ def known_code(prepared: Prepared) -> tuple[Tracker, bool]:
         options = make_options()
         program = lower(prepared.circuit, options)
         return program.run(Tracker(program.num_wires, options.max_memory), options), False
+
+
+def count_rotations(prepared: Prepared) -> int:
+    """The circuit's rotations that are no Clifford gates."""
+    nodes = lower(prepared.circuit, make_options(final_measurements="keep")).nodes
+    return sum(int((chunk.ops[:, 0] == RZ).sum()) for chunk in chunks_in(nodes))
 
 
 def logical_pairs(state: AmplitudeState, qubits: list[int]) -> list[Pair]:

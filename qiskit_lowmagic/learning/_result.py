@@ -26,7 +26,7 @@ from ._fitting.correction import Calibrated
 from ._fitting.interval import binary_entropy, estimate, unmeasured
 from ._fitting.logicals import cut_of
 from ._fitting.settings import Measured, faint_letters, read_signs
-from ._ideal import GroupCheck, check_group
+from ._ideal import GroupCheck, check_group, count_rotations
 from ._record import CALIBRATION, LOGICAL, SIGNS, VALUES, Record
 
 # Below this purity, Bell samples say next to nothing of how coherent an error is.
@@ -44,7 +44,14 @@ _VERY_NOISY = (
 )
 _UNCALIBRATED = (
     "No logical operator was calibrated, so uneven noise may bias the entropy. The interval allows "
-    "for that, but does not cover damping, or a readout that favours 0 or 1 on single qubits."
+    "for noise that mixes the state, but does not cover damping, or a readout that favours 0 or 1 "
+    "on single qubits."
+)
+_REVERSED_ROTATIONS = (
+    "Several rotations act on the same logical qubits. An error that reverses a small one with the "
+    "chance p, such as dephasing or a failed reset, shrinks it by the share 2p and hardly mixes "
+    "the state. The shots cannot tell that from a coherent error, so the interval is for the state "
+    "with the smaller angles."
 )
 
 
@@ -102,6 +109,11 @@ def uncalibrated_note(record: Record, is_planned: bool) -> str:
     if not is_planned:
         return f"{_UNCALIBRATED} Name the region in regions, in a new experiment."
     return f"{_UNCALIBRATED} Raise the shots by half to add a calibration."
+
+
+def rotation_notes(record: Record, nullity: int) -> list[str]:
+    """What no interval covers, unless each rotation makes a new logical qubit."""
+    return [_REVERSED_ROTATIONS] if 0 < nullity < count_rotations(record.prepared) else []
 
 
 def calibrated_for(
@@ -188,6 +200,8 @@ def learned_result(
         notes.append(_NOISY if _sees_coherence(samples, decoding) else _VERY_NOISY)
         if most and not len(calibrated.values):
             notes.append(uncalibrated_note(record, is_planned))
+        if most:
+            notes += rotation_notes(record, nullity)
     region_purity = samples.purity(list(region))
     is_resolved = region_purity * math.sqrt(samples.size) > PURITY_SIGMAS
     epsilon = math.sqrt(copies_needed(width, 1, record.delta) / (2 * samples.size))

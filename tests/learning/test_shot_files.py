@@ -20,6 +20,7 @@ from qiskit_lowmagic.learning import (
     pauli_scores,
     stabilizers_from_samples,
 )
+from qiskit_lowmagic.learning._shots import files
 
 CIRCUIT = QuantumCircuit(3)
 CIRCUIT.ry(1.0, 0)
@@ -163,6 +164,48 @@ def test_files(name, zipped, tmp_path, run):
 def test_plain_lines_follow_the_order(tmp_path):
     (tmp_path / "file").write_text("".join(string[::-1] + "\n" for string in STRINGS))
     assert rows_of(BellSamples.load(tmp_path / "file", order="big")) == sorted(ROWS)
+
+
+def loaded_or_refused(path, options):
+    try:
+        samples = BellSamples.load(path, **options)
+    except lm.InvalidInputError as error:
+        return str(error)
+    return rows_of(samples), samples.purity().notes
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_quick_way_through_regular_lines_changes_nothing(seed, tmp_path, monkeypatch):
+    rng = np.random.default_rng(seed)
+    width = int(rng.choice([2, 4, 6, 10]))
+    cells = rng.choice(list("01"), (600, width))
+    cells[:300, 1] = cells[:300, 0]  # The first lines alone cannot tell these columns apart.
+    cells[rng.integers(600), 1] = rng.choice(list("0011?2x7"))
+    delimiter = rng.choice(["", "", ",", ",", ";", " "])
+    names = [f"c{k}" for k in rng.permutation(width)]
+    counted = [*names[:-1], "count"]
+    titles = [[], ["# 600 shots"], [delimiter.join(names)], [delimiter.join(counted)]][seed % 4]
+    ending = rng.choice(["\n", "\r\n"])
+    lines = [*titles, *map(delimiter.join, cells)]
+    (tmp_path / "file").write_bytes("".join(line + ending for line in lines).encode())
+    options = {"order": str(rng.choice(["little", "big"]))}
+    found = loaded_or_refused(tmp_path / "file", options)
+    monkeypatch.setattr(files, "from_regular_lines", lambda *_: None)
+    assert found == loaded_or_refused(tmp_path / "file", options)
+
+
+@pytest.mark.parametrize(
+    "text", ["# A comment\n" + "0110\n" * 999, "c1,c0,c3,c2\n" + "0,1,1,0\r\n" * 999]
+)
+def test_regular_lines_are_not_parsed_one_by_one(text, tmp_path, monkeypatch):
+    sizes = []
+    parse = files.parse_text
+    monkeypatch.setattr(
+        files, "parse_text", lambda own, *rest: sizes.append(len(own)) or parse(own, *rest)
+    )
+    (tmp_path / "file").write_bytes(text.encode())
+    assert len(rows_of(BellSamples.load(tmp_path / "file"))) == 999
+    assert sum(sizes) < len(text) / 2
 
 
 def test_a_backends_result():

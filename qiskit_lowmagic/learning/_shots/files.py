@@ -1,5 +1,6 @@
 """Shots in a file, whose kind is known by its content."""
 
+from functools import partial
 from typing import Any
 
 from ..._errors import InvalidInputError
@@ -7,8 +8,9 @@ from ..._inputs.files.common import first_code, unfenced, unzipped
 from ..._inputs.files.data import NPY_MAGIC, is_data, looks_like_table, parse_data
 from ..._support.checks import check_integer
 from .objects import parts_of, read_table
+from .regular import from_regular_lines
 from .serialised import parse_npy
-from .table import Table, from_plain_lines
+from .table import Table
 from .text import parse_text
 
 _ZIP = b"PK\x03\x04"
@@ -43,16 +45,11 @@ def _data_in(text: str, name: str) -> Any:
     return None
 
 
-def parse_shots(data: bytes, name: str, num_bits: int | None, order: str, pub: int | None) -> Table:
-    """The shots in a file's bytes. `pub` chooses one circuit of a result that has several."""
-    num_bits = None if num_bits is None else check_integer("num_bits", num_bits, 1)
-    data = unzipped(data, name)
-    if data.startswith(_ZIP):
-        raise InvalidInputError(f"{name} is an archive, such as .npz. Save the one array as .npy.")
-    content = text = None
+def _parse(data: bytes, name: str, num_bits: int | None, order: str, pub: int | None) -> Table:
+    text = None
     if data.startswith(NPY_MAGIC):
         content = _array(data, name)
-    elif (content := from_plain_lines(data, num_bits, order)) is None:
+    else:
         text = unfenced(data, name)
         content = _data_in(text, name)
     try:
@@ -61,3 +58,13 @@ def parse_shots(data: bytes, name: str, num_bits: int | None, order: str, pub: i
         return read_table(_chosen(content, pub), num_bits, order)
     except InvalidInputError as error:
         raise InvalidInputError(f"{name}: {error}") from None
+
+
+def parse_shots(data: bytes, name: str, num_bits: int | None, order: str, pub: int | None) -> Table:
+    """The shots in a file's bytes. `pub` chooses one circuit of a result that has several."""
+    num_bits = None if num_bits is None else check_integer("num_bits", num_bits, 1)
+    data = unzipped(data, name)
+    if data.startswith(_ZIP):
+        raise InvalidInputError(f"{name} is an archive, such as .npz. Save the one array as .npy.")
+    parse = partial(_parse, name=name, num_bits=num_bits, order=order, pub=pub)
+    return from_regular_lines(data, parse) or parse(data)

@@ -116,11 +116,11 @@ def _plain_characters(keys: Sequence[Any], num_bits: int | None) -> np.ndarray |
     if not width or set(map(len, keys)) != {width} or not all(map(str.isascii, keys)):
         return None
     characters = _characters(keys)
-    is_allowed = np.isin(characters[_has_others(characters)], list(f"01{LOST_SIGNS}".encode()))
+    is_allowed = np.isin(characters[has_other_signs(characters)], list(f"01{LOST_SIGNS}".encode()))
     return characters if is_allowed.all() else None
 
 
-def _has_others(characters: np.ndarray) -> np.ndarray:
+def has_other_signs(characters: np.ndarray) -> np.ndarray:
     """For each row, whether it has anything but 0 and 1."""
     return (characters.min(axis=1) < ord("0")) | (characters.max(axis=1) > ord("1"))
 
@@ -143,7 +143,7 @@ def from_strings(keys: Sequence[Any], num_bits: int | None, order: str, place: P
                     f"bits, and not {width}. Give every shot all its bits, leading zeros too."
                 )
         characters = _characters(digits)
-    lost = _has_others(characters)
+    lost = has_other_signs(characters)
     if order == "little":
         characters = characters[:, ::-1]
     return Table(characters == ord("1"), lost, is_from_decimals=are_decimal)
@@ -211,16 +211,3 @@ def repeated(table: Table, counts: Sequence[Any], place: Place) -> Table:
     return table._replace(
         bits=np.repeat(table.bits, repeats, axis=0), lost=np.repeat(table.lost, repeats)
     )
-
-
-def from_plain_lines(data: bytes, num_bits: int | None, order: str) -> Table | None:
-    """The quick way for a file that is only lines of 0 and 1, of one length. None for any other."""
-    width = data.find(b"\n")
-    if width < 1 or len(data) % (width + 1) or num_bits not in (None, width):
-        return None
-    lines = np.frombuffer(data, np.uint8).reshape(-1, width + 1)
-    characters = lines[:, :width]
-    if (lines[:, width] != ord("\n")).any() or _has_others(characters).any():
-        return None
-    bits = characters == ord("1")
-    return whole(bits[:, ::-1] if order == "little" else bits)
