@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         TooMuchMagicError,
     )
     from ._inputs.files import from_stim, load_circuit
+    from ._measure_magic import magic
     from ._mixed import MixedState
     from ._passes import EntanglementAnalysis, StabilizerTracking
     from ._results.estimate import Estimate
@@ -50,6 +51,7 @@ __all__ = [
     "from_stim",
     "learning",
     "load_circuit",
+    "magic",
     "superposition_stabilizers",
 ]
 
@@ -73,6 +75,7 @@ _MODULES = {
     "entanglement": "_analysis",
     "from_stim": "_inputs.files",
     "load_circuit": "_inputs.files",
+    "magic": "_measure_magic",
     "superposition_stabilizers": "_superposition",
 }
 

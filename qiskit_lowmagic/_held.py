@@ -17,9 +17,14 @@ from ._cut.reduced import density_matrix
 from ._errors import TooMuchMagicError
 from ._logical.amplitudes.state import AmplitudeState
 from ._logical.interface import LogicalState
-from ._logical.protocols import HasMagic
+from ._logical.protocols import HasAmplitudes, HasMagic, HasMps
+from ._magic.measure import magic_of
+from ._magic.sums import Magic
 from ._pauli.tableau import Paulis, from_strings
+from ._policy.magic import Wanted
 from ._program.program import Program
+from ._results.estimate import Estimate
+from ._results.magic import magic_estimate
 from ._results.notes import rounded_up, warn_of_changes
 from ._results.report import report, state_notes
 from ._results.result import EntanglementResult
@@ -27,8 +32,12 @@ from ._results.spectrum import Spectrum
 from ._routes.goal import OneCut
 from ._routes.options import Options
 from ._routes.pipeline import evolve
+from ._support.meter import Meter
 from ._support.progress import Progress
+from ._support.streams import fixed_stream
 from ._support.warn import warn
+
+_BYTES_PER_AMPLITUDE = 64
 
 
 class HeldState:
@@ -92,16 +101,31 @@ class HeldState:
         state, options = self.state, self.options
         need = f"This needs amplitudes, and the state is held by method='{state.method}'."
         if state.past is None:
-            raise TooMuchMagicError(
-                f"{need} Build it with method='amplitudes', or if it is a superposition, try "
-                "superposition_stabilizers."
-            )
+            return self._written_out(need)
         blank = AmplitudeState(state.past.num_wires, options.max_memory, options.angle_tolerance)
         blank.refuses_early = options.memory_is_default
         try:
             return state.replay(blank)
         except TooMuchMagicError as error:
             raise type(error)(f"{need} {error}") from None
+
+    def _written_out(self, need: str) -> AmplitudeState:
+        """The amplitudes of a state that no circuit made, factor by factor."""
+        state, options = self.state.for_reading(), self.options
+        factors = state.factors()
+        needed = sum(_BYTES_PER_AMPLITUDE << len(factor) for factor in factors)
+        if needed > options.max_memory or state.distance or not isinstance(state, HasAmplitudes):
+            raise TooMuchMagicError(
+                f"{need} It cannot be written out exactly within max_memory. If it is a "
+                "superposition, try superposition_stabilizers."
+            )
+        found = AmplitudeState(state.num_qubits, options.max_memory, options.angle_tolerance)
+        found.frame = state.frame.copy()
+        found.dropped = state.dropped
+        for factor in factors:
+            found.add_block(factor, np.array(state.amplitudes(factor)))
+        found.settle()
+        return found
 
     def entanglement(
         self, qubits: tuple[int, ...], more_notes: Sequence[str] = ()
@@ -171,12 +195,39 @@ class HeldState:
         self._warn_if_large(bound, "negativity")
         return value
 
+    def magic(
+        self, qubits: tuple[int, ...] | None, wanted: Wanted, rng: np.random.Generator
+    ) -> Estimate:
+        """The stabilizer Rényi entropy of a region, or with None of the whole state."""
+        with self._reading(is_bare=False) as state:
+            found = self._magic_of(state, qubits, wanted, rng)
+        size = state.num_qubits if qubits is None else len(qubits)
+        return magic_estimate(state, found, wanted.alpha, size, self.own_notes)
+
     def stabilizer_renyi_entropy(self, alpha: float) -> float:
-        """In the state's own way if it has one, and otherwise by amplitudes."""
-        if not isinstance(self.state, HasMagic):
-            return self.as_amplitudes().stabilizer_renyi_entropy(alpha)
-        warn_of_changes(self.notes)
-        return self.state.stabilizer_renyi_entropy(alpha)
+        """The exact magic. It takes amplitudes if the state was truncated, or is too large."""
+        wanted = Wanted(alpha, precision=0)
+        with self._reading() as state:
+            if not state.distance and isinstance(state, HasMps | HasMagic):
+                try:
+                    return self._magic_of(state, None, wanted, fixed_stream()).bits
+                except TooMuchMagicError:
+                    if state.knows_nullity or state.past is None:
+                        raise
+        return self._magic_of(self.as_amplitudes(), None, wanted, fixed_stream()).bits
+
+    def _magic_of(
+        self,
+        state: LogicalState,
+        qubits: tuple[int, ...] | None,
+        wanted: Wanted,
+        rng: np.random.Generator,
+    ) -> Magic:
+        state = state.for_reading()
+        state.meter = Meter()
+        with Progress(self.options.progress, 100, "Summing", "%") as bar:
+            state.meter.show = bar.show
+            return magic_of(state, qubits, wanted, rng)
 
     def _record_truncation(self, cuts: list[Cut], alpha: float) -> None:
         """Keep what some cuts have truncated, since a bare number cannot carry it."""

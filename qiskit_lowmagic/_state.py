@@ -1,5 +1,6 @@
 """`LowMagicState`: evolve once, ask many questions."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -21,6 +22,7 @@ from ._errors import InvalidInputError, PrecisionError, SizeLimitError, TooMuchM
 from ._held import HeldState
 from ._inputs.circuits.lowering import check_circuit, lower
 from ._inputs.codes import read_code
+from ._inputs.mps import read_mps
 from ._inputs.operators import to_pauli_list
 from ._inputs.quantum_info import (
     as_state_data,
@@ -30,14 +32,17 @@ from ._inputs.quantum_info import (
 from ._inputs.superpositions.reader import StabilizerLike, superposed
 from ._logical.interface import Past
 from ._pauli import tableau
+from ._policy.magic import Wanted
 from ._program.program import Program
 from ._program.wires import Region, Wires, layout_of
+from ._results.estimate import Estimate
 from ._results.notes import as_earlier, as_text, flags, idle_side_notes
 from ._results.result import EntanglementResult
 from ._routes.goal import WholeState
 from ._routes.options import make_options
 from ._routes.pipeline import evolve
-from ._support.checks import Seed, check_alpha
+from ._support.checks import Seed, check_alpha, check_precision, draw_seed, generator
+from ._support.streams import Stream, stream
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,8 +80,8 @@ class LowMagicState:
 
     The options are those of `entanglement`. No region is known yet, so nothing is trimmed, and
     `method="auto"` means amplitudes or a matrix product state. `nullity`, `stabilizers`,
-    `logical_operators`, `stabilizer_renyi_entropy` and `to_statevector` need amplitudes: under
-    another method they build them, or refuse.
+    `logical_operators` and `to_statevector` need amplitudes: under another method they build them,
+    or refuse.
 
     Raises:
         InvalidInputError: An argument or an instruction cannot be used.
@@ -184,6 +189,46 @@ class LowMagicState:
         """
         options = make_options(angle_tolerance=angle_tolerance, max_memory=max_memory)
         return cls.__new__(cls)._hold(HeldState(superposed(coefficients, states, options), options))
+
+    @classmethod
+    def from_mps(
+        cls,
+        mps: Any,
+        *,
+        max_error: float = 1e-3,
+        max_bond: int | None = None,
+        angle_tolerance: float = 1e-6,
+        max_memory: float | None = None,
+        progress: bool | None = None,
+    ) -> "LowMagicState":
+        """A matrix product state, such as a ground state from DMRG.
+
+        For a Clifford-augmented one, `evolve` the result by its Clifford circuit.
+
+        Args:
+            mps: Arrays of shape (left, 2, right), with site k as qubit k and any norm. Or a finite
+                matrix product state of quimb, TeNPy or Aer. TeNPy's "up" and "empty" become |0⟩.
+
+        The options are those of `entanglement`, and hold for later questions and circuits. The
+        state itself is taken as it is.
+
+        Returns:
+            The normalised state.
+
+        Raises:
+            InvalidInputError: Some site has a wrong shape or a NaN, or makes the norm zero.
+            TooMuchMagicError: It does not fit in memory.
+        """
+        options = make_options(
+            max_error=max_error,
+            max_bond=max_bond,
+            angle_tolerance=angle_tolerance,
+            max_memory=max_memory,
+            progress=progress,
+        )
+        state = read_mps(mps, options.max_memory)
+        state.limits = options.limits
+        return cls.__new__(cls)._hold(HeldState(state, options))
 
     @classmethod
     def from_code(
@@ -419,18 +464,68 @@ class LowMagicState:
         """
         return self._held.log_negativity(*self._wires.pair(a, b))
 
-    def stabilizer_renyi_entropy(self, alpha: float = 2) -> float:
-        """M_α = log₂(Σ_P ⟨P⟩^(2α) / 2ⁿ) / (1 − α), a measure of magic.
+    def magic(
+        self, region: Region = None, alpha: float = 2, *, precision: float = 0.02, seed: Seed = None
+    ) -> Estimate:
+        """The stabilizer Rényi entropy M_α, exact where that is quick and otherwise sampled.
 
         Args:
-            alpha: The index.
+            region: The default is the whole state.
+            alpha: As for the function `magic`, as is `precision`.
+            seed: It repeats an estimate.
 
         Returns:
-            The exact value in bits. One T state has M₂ = log₂(4/3).
+            The value in bits. Its `stderr` is 0.0 if nothing was sampled.
+
+        Raises:
+            InvalidInputError: An argument cannot be used.
+            TooMuchMagicError: The state or the region is out of reach.
+        """
+        wanted = Wanted(check_alpha(alpha), check_precision(precision))
+        qubits = None if region is None else self._wires.region(region)
+        return self._held.magic(qubits, wanted, stream(draw_seed(generator(seed)), Stream.MAGIC))
+
+    def mutual_magic(
+        self, a: Region, b: Region, alpha: float = 2, *, precision: float = 0.02, seed: Seed = None
+    ) -> Estimate:
+        """M(A ∪ B) − M(A) − M(B): the magic that lies in the correlations of two regions.
+
+        Args:
+            a: A region.
+            b: Another, with none of its qubits.
+            alpha: As for `magic`, as is `seed`.
+            precision: The standard error to reach for the whole difference.
+
+        Returns:
+            The value in bits. It can be negative. The notes are those of its three terms.
+
+        Raises:
+            InvalidInputError: The regions overlap, or an argument cannot be used.
+            TooMuchMagicError: One of the three regions is out of reach.
+        """
+        a, b = self._wires.pair(a, b)
+        regions = (a + b, a, b)
+        each = check_precision(precision) / math.sqrt(len(regions))
+        rng = generator(seed)
+        terms = [self.magic(own, alpha, precision=each, seed=rng) for own in regions]
+        return Estimate(
+            terms[0].value - terms[1].value - terms[2].value,
+            math.hypot(*(term.stderr for term in terms)),
+            tuple(dict.fromkeys(note for term in terms for note in term.notes)),
+        )
+
+    def stabilizer_renyi_entropy(self, alpha: float = 2) -> float:
+        """The exact `magic` of the whole state: M_α = log₂(Σ_P ⟨P⟩^(2α) / 2ⁿ) / (1 − α).
+
+        Args:
+            alpha: The index, from 0 to `inf`.
+
+        Returns:
+            The value in bits. One T state has M₂ = log₂(4/3).
 
         Raises:
             InvalidInputError: The index cannot be used.
-            TooMuchMagicError: A block has more than 15 logical qubits.
+            TooMuchMagicError: The exact sum is out of reach, as for a block of 20 logical qubits.
         """
         return self._held.stabilizer_renyi_entropy(check_alpha(alpha))
 

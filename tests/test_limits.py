@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import random_statevector
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic import _held
@@ -176,6 +177,5 @@ def test_results_too_large_and_work_too_long_have_their_own_errors():
     with pytest.raises(lm.SizeLimitError, match="shots"):
         lm.LowMagicSampler().run([measured], shots=10**12)
 
-    generic = oracles.random_circuit(17, 900, np.random.default_rng(0), magic=0.5)
     with pytest.raises(lm.TimeLimitError):
-        lm.LowMagicState(generic, method="amplitudes").stabilizer_renyi_entropy()
+        lm.LowMagicState(random_statevector(2**20, 1)).stabilizer_renyi_entropy()

@@ -13,8 +13,8 @@ from .._support import storage
 from .._support.checks import check_alpha
 from .._support.memory import data_limited_to
 from .._support.warn import showing_notes
-from . import result, samples, sweep
-from .flags import SWEEP_FLAGS, as_flags, make_parser
+from . import magic, result, samples, sweep
+from .flags import SWEEP_FLAGS, as_flags, make_parser, refuse_flags
 from .inputs import Kind, kind_of, read_circuit, read_input, read_result
 from .outputs import check_outputs
 
@@ -37,6 +37,10 @@ def _run(args: argparse.Namespace) -> None:
     if any(getattr(args, flag) is not None for flag in SWEEP_FLAGS):
         sweep.run(given, args)
         return
+    if args.magic:
+        magic.run(given, alphas, args)
+        return
+    refuse_flags(args, ["precision"], "an entropy")
     try:
         found, state = result.analyse(read_circuit(given, args), args)
     except TooMuchMagicError as error:

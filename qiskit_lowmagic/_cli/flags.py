@@ -20,8 +20,16 @@ OPTIONS = (
     "max_memory",
 )
 SWEEP_FLAGS = ("each", "times", "bind", "draw", "csv", "workers", "checkpoint")
-SAMPLE_FLAGS = ("num_bits", "order", "pairing", "pub", "mutual_information", "magic", "postselect")
-CIRCUIT_FLAGS = ("region", "negativity", "profile", "ignore_layout", *OPTIONS, *SWEEP_FLAGS)
+SAMPLE_FLAGS = ("num_bits", "order", "pairing", "pub", "mutual_information", "postselect")
+CIRCUIT_FLAGS = (
+    "region",
+    "precision",
+    "negativity",
+    "profile",
+    "ignore_layout",
+    *OPTIONS,
+    *SWEEP_FLAGS,
+)
 _OPTION_NAMES = re.compile(
     r"(?<=[ (])(final_measurements|angle_tolerance|max_(?:error|bond|memory)|num_bits)"
     r"(?![\w/-]|\.\w)"  # Not in a file's name.
@@ -31,6 +39,9 @@ _AS_FLAGS = {
     "use_layout=False": "--ignore-layout",
     "Set noise to": "Set --noise to",
     "parameter_values": "--bind",
+    "precision is": "--precision is",
+    "Raise precision": "Raise --precision",
+    "Lower precision": "Lower --precision",
     "n_jobs is": "--workers is",
     "samples is": "--draw is",
     "snapshots is": "--times is",
@@ -96,7 +107,6 @@ def _add_sample_flags(parser: argparse.ArgumentParser) -> None:
     add("--num-bits", type=int, metavar="N", help="bits in a shot, if shots are numbers")
     add("--pub", type=int, metavar="K", help="which circuit of a result that holds several")
     add("--mutual-information", metavar="REGION", help="that of --region with this region")
-    add("--magic", action="store_true", default=None, help="M3 and the Bell magic")
     add(
         "--postselect",
         action="append",
@@ -109,7 +119,7 @@ def make_parser() -> argparse.ArgumentParser:
     """The parser of all flags. One that is not given is None."""
     parser = _Parser(
         prog="qiskit-lowmagic",
-        description="The entanglement of a circuit, or of the state behind some Bell samples.",
+        description="The entanglement and magic of a circuit, or of the state behind Bell samples.",
         epilog="Exit status: 0 for success, 2 for bad input, 3 for too much magic or a size limit.",
     )
     add = parser.add_argument
@@ -135,6 +145,13 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="REGION",
         help="add the negativity and mutual information with another region",
     )
+    add(
+        "--magic",
+        action="store_true",
+        default=None,
+        help="the stabilizer Renyi entropy M2; for Bell samples, M3 and the Bell magic",
+    )
+    add("--precision", type=float, metavar="BITS", help="the standard error of --magic (0.02)")
     add("--noise", choices=["refuse", "ignore", "sample"], help="for noise instructions (refuse)")
     add("--seed", type=int, metavar="N", help="seed for measurement outcomes")
     add("--json", action="store_true", help="print the result as JSON")

@@ -69,7 +69,7 @@ def read_result(given: Input, args: argparse.Namespace) -> Any:
     from .._results.result import EntanglementResult
 
     found = EntanglementResult._parse(parse_data(_text_of(given), given.name), given.name)
-    refuse_flags(args, [*CIRCUIT_FLAGS, *SAMPLE_FLAGS], "a saved result")
+    refuse_flags(args, [*CIRCUIT_FLAGS, *SAMPLE_FLAGS, "magic"], "a saved result")
     return found
 
 

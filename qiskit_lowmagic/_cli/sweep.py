@@ -64,9 +64,21 @@ def run_sweep(
     options |= {
         "n_jobs": 1 if args.workers is None else args.workers,
         "checkpoint": args.checkpoint,
+        "magic": bool(args.magic),
     }
     alpha = (args.renyi or [1])[0]
     return sweep(circuit, args.each or [region], values, snapshots=times, alpha=alpha, **options)
+
+
+def _magic_lines(runs: Any) -> list[str]:
+    """With one row, the error is that of sampling. With more, their spread includes that."""
+    from .._results.estimate import with_error
+
+    errors = runs.stderr(runs.magic) if len(runs.seeds) > 1 else runs.magic_stderr[0]
+    lines = [f"{'snapshot':>8}  magic M2 of the whole state"]
+    for snapshot, mean, error in zip(runs.snapshots[:_SHOWN_ROWS], runs.mean(runs.magic), errors):
+        lines.append(f"{snapshot:8}  {'nan' if math.isnan(mean) else with_error(mean, error)}")
+    return lines
 
 
 def _summary(runs: Any, each: str | None, as_json: bool) -> str:
@@ -92,6 +104,8 @@ def _summary(runs: Any, each: str | None, as_json: bool) -> str:
     if mean.size > _SHOWN_ROWS:
         lines.append(f"… and {mean.size - _SHOWN_ROWS:,} more. Use --csv for all.")
     arrays = runs._arrays()
+    if "magic" in arrays:
+        lines += _magic_lines(runs)
     if each in ("qubits", "pairs") and runs.alpha:
         arrays["meyer_wallach"] = runs.meyer_wallach()
         last = arrays["meyer_wallach"][:, np.argmax(runs.snapshots)]
@@ -106,6 +120,8 @@ def _summary(runs: Any, each: str | None, as_json: bool) -> str:
 def _figure(runs: Any, circuit: Any, args: argparse.Namespace) -> Any:
     """The picture that suits the flags."""
     varied = [name for name, v in zip(runs.parameters, runs.parameter_values.T) if len(set(v)) > 1]
+    if args.magic:
+        return runs.plot(varied[0] if args.bind and varied else None)
     if args.each == "pairs":
         return runs.plot_mutual_information()
     if args.bind and varied:
@@ -122,7 +138,7 @@ def _figure(runs: Any, circuit: Any, args: argparse.Namespace) -> Any:
 
 def run(given: Input, args: argparse.Namespace) -> None:
     """Sweep a circuit, and write all that the flags ask for."""
-    refuse_flags(args, ["profile", "negativity"], "a sweep")
+    refuse_flags(args, ["profile", "negativity", "precision"], "a sweep")
     circuit, width, region, options = read_circuit(given, args)
     runs = run_sweep(circuit, list(range(width // 2) if region is None else region), args, options)
     text = _summary(runs, args.each, args.json)
@@ -134,4 +150,4 @@ def run(given: Input, args: argparse.Namespace) -> None:
     finally:  # Files come first, since a reader may close the pipe. If they fail, it still prints.
         print_text(text if args.json else as_flags(text))
     if runs.errors:
-        raise TooMuchMagicError("Some entropies are out of reach, and are NaN. See the notes.")
+        raise TooMuchMagicError("Some values are out of reach, and are NaN. See the notes.")

@@ -11,8 +11,9 @@ from bisect import bisect_right
 from itertools import accumulate
 from typing import NamedTuple
 
-from .._pauli.bits import first_bit
+from .._pauli.bits import first_bit, set_bits
 from .._pauli.strings import PauliString, hermitian
+from .._pauli.symplectic import Algebra
 
 
 class Component(NamedTuple):
@@ -27,6 +28,11 @@ class Component(NamedTuple):
     qubits: tuple[int, ...]
     generators: tuple[PauliString, ...]
     inside: int = 0
+
+    def with_inside(self, generated: Algebra) -> Algebra:
+        """The whole algebra, given the one that its `generators` make."""
+        pairs = [(PauliString(1 << k, 0), PauliString(0, 1 << k)) for k in set_bits(self.inside)]
+        return Algebra(pairs + generated.pairs, generated.centre)
 
 
 class _Numbering:
@@ -78,6 +84,13 @@ def _connected(touched: list[list[int]], num_factors: int) -> list[list[int]]:
     for member, factors in enumerate(touched):
         sets.setdefault(root(factors[0]), []).append(member)
     return list(sets.values())
+
+
+def with_whole_qubits_apart(basis: list[int], width: int) -> tuple[list[int], int]:
+    """A reduced basis without the qubits whose X and Z are both in it, and a mask of those."""
+    single_paulis = sum(vector for vector in basis if vector.bit_count() == 1)
+    whole = single_paulis & (single_paulis >> width)
+    return [vector for vector in basis if not vector & (whole | (whole << width))], whole
 
 
 def split(

@@ -133,10 +133,8 @@ class _GrowingAlgebra:
         others = ~(self._inside | (self._inside << width))
         basis = Span([*self._basis, *(vector & others for vector in vectors)]).basis()
         # Qubits that are wholly inside are set aside, which keeps the basis short.
-        single_paulis = sum(vector for vector in basis if vector.bit_count() == 1)
-        whole = single_paulis & (single_paulis >> width)
+        self._basis, whole = components.with_whole_qubits_apart(basis, width)
         self._inside |= whole
-        self._basis = [vector for vector in basis if not vector & (whole | (whole << width))]
         known = {spectrum.component: spectrum for spectrum in self._spectra}
         self._spectra = [
             known.get(component) or ComponentSpectrum(self._state, component)

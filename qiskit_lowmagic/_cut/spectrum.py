@@ -29,8 +29,7 @@ from .._logical.interface import LogicalState
 from .._logical.protocols import HasAmplitudes, HasMps
 from .._logical.tables import tables_of
 from .._pauli.basis import change_basis
-from .._pauli.bits import set_bits
-from .._pauli.strings import POWERS_OF_I, PauliString, product_phases
+from .._pauli.strings import POWERS_OF_I, product_phases
 from .._pauli.symplectic import Algebra, commutant, complete, gram_schmidt
 from .._policy import cuts as policy
 from .._policy.cuts import Algorithm, Attempt, Forecast
@@ -119,11 +118,7 @@ class ComponentSpectrum(SpectrumFactor):
 
     @property
     def _algebra(self) -> Algebra:
-        inside = [
-            (PauliString(1 << qubit, 0), PauliString(0, 1 << qubit))
-            for qubit in set_bits(self.component.inside)
-        ]
-        return Algebra(inside + self.generated.pairs, self.generated.centre)
+        return self.component.with_inside(self.generated)
 
     @property
     def _smaller_algebra(self) -> Algebra:

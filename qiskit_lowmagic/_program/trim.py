@@ -10,6 +10,8 @@ change the spectrum if it comes last. So rotation k can go if
 One pass backward decides this, and keeps a basis of the operators that stay. It is exact, and does
 not depend on how the Clifford gates were compiled. A Trotter circuit shrinks to the light cone of
 its cut.
+
+To keep the whole reduced state of a region, as its magic needs, P_k must lie outside it.
 """
 
 from collections.abc import Iterable
@@ -39,6 +41,7 @@ class _Later(NamedTuple):
     Attributes:
         images: X and Z of each qubit at that moment, as they are at the end.
         inside: The region, as packed bits.
+        keeps_inside: Whether rotations inside the region must stay.
         basis: It spans the operators that stay. Each row is an X part and then a Z part.
         owner: For each column, the row of `basis` whose pivot it is, or -1.
         counts: The _RANK of the basis, the rotations that are _STAYING, and their summed _WEIGHT.
@@ -46,6 +49,7 @@ class _Later(NamedTuple):
 
     images: Paulis
     inside: np.ndarray
+    keeps_inside: bool
     basis: np.ndarray
     owner: np.ndarray
     counts: np.ndarray
@@ -59,7 +63,7 @@ def _can_go(later: _Later, x: np.ndarray, z: np.ndarray) -> bool:
     for w in range(words):
         within |= (x[w] | z[w]) & later.inside[w]
         without |= (x[w] | z[w]) & ~later.inside[w]
-    if within != ZERO and without != ZERO:
+    if within != ZERO and (without != ZERO or later.keeps_inside):
         return False
     for k in range(later.counts[_RANK] - 1, -1, -1):
         other = later.basis[k]
@@ -120,13 +124,20 @@ def _step_back(later: _Later, ops: np.ndarray, stop: int, kept: np.ndarray) -> i
     return stop
 
 
-def _trim(nodes: list[Node], inside: np.ndarray, meter: Meter) -> tuple[list[int], list[Node]]:
+def _trim(
+    nodes: list[Node], inside: np.ndarray, keeps_inside: bool, meter: Meter
+) -> tuple[list[int], list[Node]]:
     """How many rotations stay and how heavy they are, and the nodes with only those."""
     images = tableau.identity(len(inside))
     words = images.x.shape[1]
     basis = np.empty((2 * len(inside) + 1, 2 * words), np.uint64)
     later = _Later(
-        images, pack(inside[None])[0], basis, np.full(128 * words, -1), np.zeros(3, np.int64)
+        images,
+        pack(inside[None])[0],
+        keeps_inside,
+        basis,
+        np.full(128 * words, -1),
+        np.zeros(3, np.int64),
     )
     found: list[Node] = []
     for node in reversed(nodes):
@@ -147,7 +158,9 @@ def _trim(nodes: list[Node], inside: np.ndarray, meter: Meter) -> tuple[list[int
     return later.counts[[_STAYING, _WEIGHT]].tolist(), found[::-1]
 
 
-def trimmed(nodes: Iterable[Node], inside: np.ndarray, meter: Meter) -> list[Node] | None:
+def trimmed(
+    nodes: Iterable[Node], inside: np.ndarray, meter: Meter, keeps_inside: bool = False
+) -> list[Node] | None:
     """The nodes without the rotations that can go, or None if there are none."""
     nodes = list(nodes)
     rotations = sum(int((n.ops[:, 0] == RZ).sum()) for n in nodes if isinstance(n, Chunk))
@@ -156,6 +169,6 @@ def trimmed(nodes: Iterable[Node], inside: np.ndarray, meter: Meter) -> list[Nod
     forms = [nodes]
     if (with_cliffords_apart := with_small_angles(nodes)) is not None:
         forms.append(with_cliffords_apart)
-    results = [_trim(form, inside, meter) for form in forms]
+    results = [_trim(form, inside, keeps_inside, meter) for form in forms]
     (staying, _), best = min(results, key=lambda result: result[0])
     return best if staying < rotations else None

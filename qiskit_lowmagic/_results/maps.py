@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
 from .._support.streams import fixed_stream
-from .plotting import MARKED_POINTS, new_figure, pyplot
+from .plotting import MAGIC_SCALE, MARKED_POINTS, Band, draw_band, new_figure, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,10 +39,14 @@ def _edges(centres: np.ndarray) -> np.ndarray:
 
 
 def plot_curves(
-    x: Any, curves: np.ndarray, names: Sequence[str], labels: dict[str, str]
+    x: Any,
+    curves: np.ndarray,
+    names: Sequence[str],
+    labels: dict[str, str],
+    magic: Band | None = None,
 ) -> "Figure":
     """One curve for each column; if there are many, with their mean in place of a legend."""
-    figure, (axes,) = new_figure()
+    figure, (axes, *below) = new_figure() if magic is None else new_figure((3, 2))
     marker = "o" if len(x) <= MARKED_POINTS else ""
     if len(names) <= _NAMED_CURVES:
         axes.plot(x, curves, marker=marker, ms=3, label=names if names[1:] else names[0])
@@ -56,6 +60,10 @@ def plot_curves(
         legend.legend_handles[0].set_alpha(1)
     axes.xaxis.get_major_locator().set_params(integer=np.asarray(x).dtype.kind == "i")
     axes.set(**labels)
+    if magic is not None:
+        draw_band(below[0], x, magic)
+        below[0].set(xlabel=axes.get_xlabel(), ylabel=MAGIC_SCALE)
+        axes.set(xlabel="")
     return figure
 
 

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 _MAX_LEVELS = 4096
 _FEW_LEVELS = 64
+Band = tuple[np.ndarray, np.ndarray]  # Means, and their standard errors.
+MAGIC_SCALE = "magic $M_2$ (bits)"
 MARKED_POINTS = 40  # A curve with more points has no markers.
 _BLUE = "#1f6fb4"
 _ORANGE = "#e8710a"
@@ -97,25 +99,33 @@ def plot_profile(area: np.ndarray, logical: np.ndarray, alpha: float) -> "Figure
     return figure
 
 
+def draw_band(axes: Any, x: Any, band: Band, name: str = "") -> None:
+    """A mean, in a band of one standard error."""
+    mean, error = band
+    (line,) = axes.plot(x, mean, marker="o" if len(x) <= MARKED_POINTS else "", ms=3, label=name)
+    axes.fill_between(x, mean - error, mean + error, color=line.get_color(), alpha=0.25, lw=0)
+
+
 def plot_dynamics(
     times: Sequence[int],
     alpha: float,
-    entropies: dict[str, tuple[np.ndarray, np.ndarray]],
-    nullity: tuple[np.ndarray, np.ndarray],
+    entropies: dict[str, Band],
+    nullity: Band,
+    magic: Band | None,
 ) -> "Figure":
-    """Means over time, each in a band of one standard error."""
-    figure, (top, bottom) = new_figure((3, 2))
-    curves = [(top, name, *curve) for name, curve in entropies.items()] + [(bottom, "", *nullity)]
-    for axes, name, mean, error in curves:
-        (line,) = axes.plot(
-            times, mean, marker="o" if len(times) <= MARKED_POINTS else "", ms=3, label=name
-        )
-        axes.fill_between(
-            times, mean - error, mean + error, color=line.get_color(), alpha=0.25, lw=0
-        )
+    """Means over time."""
+    below = {"nullity (qubits)": nullity}
+    if magic is not None:
+        below = {MAGIC_SCALE: magic} | below
+    figure, (top, *others) = new_figure((3, *[2] * len(below)))
+    for name, band in entropies.items():
+        draw_band(top, times, band, name)
     top.set(ylabel=f"{entropy_name(alpha)} (bits)", title="Mean over trajectories ± standard error")
     top.legend(title="qubits", ncols=1 + len(entropies) // 6)
-    bottom.set(xlabel="time (layers or barriers passed)", ylabel="nullity (qubits)")
+    for axes, (scale, band) in zip(others, below.items()):
+        draw_band(axes, times, band)
+        axes.set(ylabel=scale)
+    others[-1].set(xlabel="time (layers or barriers passed)")
     return figure
 
 

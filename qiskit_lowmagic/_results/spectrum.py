@@ -15,9 +15,12 @@ from typing import Any
 import numpy as np
 
 from .._errors import SizeLimitError
+from .._magic.measure import schmidt_magic
+from .._magic.sums import added
 from .._support import tolerances
 from .._support.checks import check_integer
 from .._support.memory import default_limit
+from .._support.warn import warn
 
 _BYTES_PER_LISTED_VALUE = 24  # It, and its copies while the list is sorted.
 _LISTED_FACTORS = 5
@@ -87,6 +90,30 @@ class Spectrum:
         self._check_fits(0)
         product = reduce(np.multiply.outer, self.factors, np.ones(1))
         return _read_only(np.sort(product, axis=None)[::-1])
+
+    @property
+    def capacity(self) -> float:
+        """The capacity of entanglement: the variance of −log₂λ, in bits²."""
+        total = 0.0
+        for weights in self.factors:
+            levels = -np.log2(weights)
+            total += float(weights @ (levels - weights @ levels) ** 2)
+        return total
+
+    @cached_property
+    def nonlocal_magic(self) -> float:
+        """M₂ of Σ√λᵢ|ii⟩, with λ descending in each factor.
+
+        It bounds from above the magic that no unitary on either side of the cut can remove. A
+        factor of more than 2^17 eigenvalues is sampled, with a warning that gives the standard
+        error.
+        """
+        found = added(map(schmidt_magic, self.factors))
+        if found.stderr:
+            warn(
+                f"nonlocal_magic was sampled, and has a standard error of {found.stderr:.2g} bits."
+            )
+        return found.bits
 
     def levels(self, k: int = 10) -> list[tuple[float, int]]:
         """The lowest distinct levels −log₂λ of ρ_A. This works at any size.

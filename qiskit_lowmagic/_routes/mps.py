@@ -13,7 +13,7 @@ from .._cut.bounds import allowed_distance, entropy_bound, too_inexact
 from .._errors import TooMuchMagicError, TruncationError
 from .._frame.chunk import Chunk
 from .._frame.tracker import Tracker
-from .._logical.interface import Limits, LogicalState, Past
+from .._logical.interface import LogicalState, Past
 from .._logical.mps.fusion import Fused, gate_count
 from .._logical.mps.order import Interactions
 from .._logical.mps.physical import FinalCliffords, PhysicalMpsState, fused_gates
@@ -69,9 +69,7 @@ class _MpsRoute(Route):
         return state
 
     def configure(self, state: MpsState, plan: MpsPlan) -> None:
-        options = self.task.options
-        max_error = options.max_error if options.max_bond is None else 0.0
-        state.limits = Limits(max_error, options.max_bond)
+        state.limits = self.task.options.limits
         state.expect(plan.interactions, plan.order, plan.allowed)
 
     def follow(self, plan: MpsPlan) -> tuple[LogicalState, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import InvalidInputError
 from .._inputs.reading import Reading
+from .._logical.interface import Limits
 from .._support.checks import (
     METHODS,
     Seed,
@@ -48,6 +49,11 @@ class Options(Reading):
     max_bond: int | None
     memory_is_default: bool
     progress: bool | None
+
+    @property
+    def limits(self) -> Limits:
+        """How far an MPS may be truncated. A `max_bond` takes the place of `max_error`."""
+        return Limits(self.max_error if self.max_bond is None else 0.0, self.max_bond)
 
 
 def make_options(

@@ -40,6 +40,8 @@ class Trimming(ABC):
 class SpectrumTrimming(Trimming):
     """Leaves out what cannot change the spectrum across the cut around one region."""
 
+    _keeps_inside = False
+
     def __init__(self, region: Sequence[int]) -> None:
         self._region = region
 
@@ -47,12 +49,14 @@ class SpectrumTrimming(Trimming):
         return np.isin(np.arange(num_wires), self._region)
 
     def of_rotations(self, nodes: list[Node], num_wires: int, meter: Meter) -> list[Node] | None:
-        return trim.trimmed(nodes, self._inside(num_wires), meter)
+        return trim.trimmed(nodes, self._inside(num_wires), meter, self._keeps_inside)
 
     def of_gates(
         self, nodes: list[Node], num_wires: int, fuse: Callable[[Chunk], Fused]
     ) -> list[Node] | None:
         later = LaterGates(self._inside(num_wires))
+        if self._keeps_inside:
+            later.block(self._region)
         kept: list[Node] = []
         for node in reversed(nodes):
             if isinstance(node, FinalCliffords):
@@ -63,3 +67,9 @@ class SpectrumTrimming(Trimming):
                 later.block(node.qubits)
             kept.append(node)
         return kept[::-1]
+
+
+class RegionTrimming(SpectrumTrimming):
+    """Leaves out only what cannot change the reduced state of the region."""
+
+    _keeps_inside = True

@@ -53,3 +53,8 @@ def check_real(name: str, value: Any, least: float, most: float) -> float:
 def check_alpha(alpha: Any) -> float:
     """A Rényi index."""
     return check_real("The Rényi index alpha", alpha, 0, math.inf)
+
+
+def check_precision(precision: Any) -> float:
+    """A standard error to reach."""
+    return check_real("precision", precision, 0, math.inf)

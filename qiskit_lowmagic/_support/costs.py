@@ -80,6 +80,22 @@ SQUARES_SETUP = 0.01
 SQUARES_TEST = 2e-10
 SQUARES_TERM = 1e-8
 
+# --- Magic ---
+# For each ⟨P⟩ of a dense block, and more if it is raised to any power but the fourth.
+MAGIC_VALUE = 1e-9
+MAGIC_POWER = 3e-9
+# For each amplitude, to find the chances with which X parts are drawn.
+MAGIC_CHANCE = 2e-8
+# For each of the χ³ operations that give the Schmidt basis of one bond.
+SVD_OPERATION = 2e-8
+# Contracting one replica with one site: for the product, and for each multiplication.
+REPLICA_PRODUCT = 5e-6
+REPLICA_OPERATION = 1e-10
+# One particle at one site: for the step, each entry of its environment, and each multiplication.
+PARTICLE_STEP = 3e-7
+PARTICLE_ENTRY = 6e-9
+PARTICLE_OPERATION = 2e-10
+
 # --- Batches of shots ---
 # Carrying Pauli errors through a stretch of gates: for the stretch, and each gate of each shot.
 BATCH_STRETCH = 1e-5

@@ -16,6 +16,7 @@ class Stream(IntEnum):
     RUNNING_NOISE = 2  # Errors that are drawn as a program runs: in loops, and in readouts.
     TRAJECTORY_NOISE = 3  # The errors of one trajectory, drawn before it runs.
     SHOT_NOISE = 4  # The errors and the final readout of a batch of shots.
+    MAGIC = 5  # The Pauli operators that an estimate of magic samples.
 
 
 class ExperimentStream(IntEnum):

@@ -102,3 +102,12 @@ class PrintsAsTable(ABC):
 
     def _repr_html_(self) -> str:
         return html_table(self._rows())
+
+
+def duration(seconds: float) -> str:
+    """A time in the largest unit of which it has at least two."""
+    for unit, size in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            count = seconds / size
+            return f"{count:.0f} {unit}" if count < 10_000 else f"{count:.0e} {unit}"
+    return f"{seconds:.3g} s"

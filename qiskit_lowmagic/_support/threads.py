@@ -2,11 +2,12 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 # A loop of up to this many steps runs on one thread.
 _SERIAL_STEPS = 1 << 17
@@ -18,6 +19,8 @@ _WORTH_THREADS_ROWS = 700
 # At twice this size, OpenBLAS's threaded zherk crashes the process on some processors.
 _THREADED_GRAM = 1 << 13
 _NOTHING = nullcontext()
+_T = TypeVar("_T")
+_U = TypeVar("_U")
 
 
 def _thread_count() -> int:
@@ -53,6 +56,31 @@ def in_parallel(function: Callable[..., Any], size: int, *args: Any) -> list[Any
     return list(
         pool.map(lambda at: function(*args, at, min(at + piece, size)), range(0, size, piece))
     )
+
+
+def each_in_parallel(
+    function: Callable[[_T], _U], tasks: Sequence[_T], most_at_once: int
+) -> Iterator[_U]:
+    """The results of some short tasks, in order. They must not use the pool themselves."""
+    threads = _thread_count()
+    at_once = min(threads, most_at_once, len(tasks))
+    if at_once <= 1:
+        yield from map(function, tasks)
+        return
+    if at_once < most_at_once:  # Then none has to wait for a slower one.
+        at_once = min(2 * threads, most_at_once)
+    pool = _pool(threads)
+    waiting: deque[Future[_U]] = deque()
+    try:
+        for task in tasks:
+            if len(waiting) == at_once:
+                yield waiting.popleft().result()
+            waiting.append(pool.submit(function, task))
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()
 
 
 @cache

@@ -64,6 +64,8 @@ MPS_STEP_ROUNDING = 2e-16
 REPORTED_MPS_ROUNDING = 1e-9
 # To allow truncation by a smaller angle is to allow none.
 MIN_TRUNCATION_ANGLE = 1e-13
+# A given MPS has a norm of zero if cancellation at one site leaves a smaller share.
+MPS_CANCELLATION = 1e-14
 # A gate's operator Schmidt value counts as zero below this share of the largest.
 GATE_SCHMIDT_VALUE = 1e-13
 # In bits. A gate this close to the largest operator entanglement may be a SWAP.
@@ -85,6 +87,12 @@ ZERO_SQUARE_IN_PURITY = 1e-26
 ZERO_SQUARE_IN_MAGIC = 1e-24
 # In bits. Levels of an entanglement spectrum that are closer count as one.
 SAME_LEVEL = 1e-9
+
+# --- Magic ---
+# A Rényi index this close to 1 is taken as the limit.
+MAGIC_INDEX_NEAR_ONE = 1e-8
+# In bits for each site. Contractions from the two ends of an MPS may differ by this.
+REPLICA_DISAGREEMENT = 1e-11
 
 # --- Noise ---
 # A Pauli error with a smaller probability is left out.

@@ -5,6 +5,7 @@ from itertools import combinations
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import Qubit
 
 from .._errors import InvalidInputError
@@ -107,11 +108,19 @@ def read_request(
     wires: Wires,
     barriers: BarrierCount,
     rows: int,
+    magic: Any,
+    method: str,
     unit: str = "barrier",
 ) -> Request:
     """A user's arguments, checked against the source. Its snapshots are counted in `unit`s."""
+    if not isinstance(magic, bool | np.bool_):
+        raise InvalidInputError(f"magic is {magic!r:.60}. Give True or False.")
+    if magic and method == "heisenberg":
+        raise InvalidInputError(
+            "The Heisenberg method cannot give the magic of a whole state. Choose another method."
+        )
     stops = _read_stops(snapshots, barriers, unit)
     pairs = _read_pairs(negativities, wires)
     found = _read_regions(regions, pairs, wires)
     check_room(rows, len(stops), len(found) + len(pairs))
-    return Request(found, pairs, stops, alpha)
+    return Request(found, pairs, stops, alpha, bool(magic))

@@ -14,7 +14,9 @@ from .._support.text import decode
 from ._trajectory import RowResult
 
 _FORMAT = "checkpoint"
-_VERSION = 2
+_VERSION = 3
+# Format 3 adds only the magic. A file without that stays at 2, and need not be written again.
+_VERSION_WITHOUT_MAGIC = 2
 # For what format 1 did not store.
 _DEFAULTS: dict[str, Any] = {
     "use_layout": True,
@@ -84,9 +86,11 @@ class Checkpoint:
         storage.write_atomically(copy, self._intact)
         return copy
 
-    def start(self, experiment: dict[str, Any], done: dict[int, RowResult]) -> None:
+    def start(self, experiment: dict[str, Any], done: dict[int, RowResult], magic: bool) -> None:
         """Make the file hold these trajectories, in the current format and ready for more."""
-        header = storage.header(_FORMAT, _VERSION) | {"experiment": experiment}
+        has_magic = magic or any(result.magic is not None for result in done.values())
+        version = _VERSION if has_magic else _VERSION_WITHOUT_MAGIC
+        header = storage.header(_FORMAT, version) | {"experiment": experiment}
         content = b"".join([json.dumps(header).encode(), b"\n", *map(_line, done.values())])
         if content != self._intact:
             storage.write_atomically(self._path, content)
@@ -105,6 +109,11 @@ def _parsed(row: dict[str, Any], shape: tuple[int, int], pairs: int) -> RowResul
     nullity = np.array(row["nullity"], float)
     if (entropy.shape, nullity.shape) != (shape, shape[:1]) or not np.isfinite(entropy).all():
         raise ValueError("its numbers do not fit the snapshots and regions")
+    magic = None
+    if "magic" in row:
+        magic = np.array([row["magic"], row["magic_stderr"]], float).T
+        if magic.shape != (shape[0], 2) or not np.isfinite(magic).all() or (magic < 0).any():
+            raise ValueError("its magic does not fit the snapshots")
     return RowResult(
         storage.typed(row, "trajectory", int),
         entropy,
@@ -114,6 +123,7 @@ def _parsed(row: dict[str, Any], shape: tuple[int, int], pairs: int) -> RowResul
         fingerprint=row.get("circuit"),
         dropped=storage.typed(row, "dropped", float, int),
         notes=tuple(from_text(storage.typed(row, "notes", [str]))),
+        magic=magic,
     )
 
 
@@ -131,4 +141,6 @@ def _line(result: RowResult) -> bytes:
         "notes": result.notes,
     }
     row |= {key: value for key, value in optional.items() if value}
+    if result.magic is not None:
+        row["magic"], row["magic_stderr"] = result.magic.T.tolist()
     return json.dumps(row).encode() + b"\n"

@@ -38,6 +38,7 @@ def trajectories(
     seed: Seed = None,
     snapshots: Iterable[int] | str | None = None,
     negativities: Iterable[tuple[Region, Region]] = (),
+    magic: bool = False,
     n_jobs: int = 1,
     checkpoint: PathLike | None = None,
     alpha: float = 1,
@@ -64,6 +65,8 @@ def trajectories(
             each layer of two-qubit gates, whatever the barriers.
         negativities: Pairs of regions, whose `log_negativity` is recorded too. Each pair and its
             union are added to `regions` where they are missing, for their mutual information.
+        magic: Whether to record the stabilizer Rényi entropy M₂ of the whole state too, exactly or
+            to ± 0.02. It changes no outcome, and does not depend on `alpha`.
         n_jobs: The number of processes; -1 is one for each core. Inside
             `joblib.parallel_config(backend="dask")` the work goes to the Dask cluster.
         checkpoint: A file that keeps finished trajectories. The same call resumes from it, and one
@@ -145,6 +148,8 @@ def trajectories(
             alpha,
             wires=wires,
             barriers=barriers,
+            magic=magic,
+            method=method,
             rows=shots,
             unit=unit,
         )

@@ -46,6 +46,11 @@ def _failures(results: list[RowResult]) -> str | None:
             f"{cells:,} of {len(results) * failed[0].entropy.size:,} entropies crossed a limit "
             f"and are NaN; `reasons` has each cause. In row {failed[0].number}: {failed[0].error}"
         )
+    if not any(np.isnan(own.entropy).any() or np.isnan(own.negativity).any() for own in failed):
+        return (
+            f"The magic of {len(failed)} of {len(results)} rows crossed a limit and is NaN, as is "
+            f"its mean. In row {failed[0].number}: {failed[0].error}"
+        )
     return (
         f"{len(failed)} of {len(results)} trajectories crossed a limit and are NaN from there on, "
         f"as are the means over them. Trajectory {failed[0].number}: {failed[0].error}"
@@ -71,6 +76,9 @@ def gathered(
     if failure := _failures(results):
         notes.append(failure)
         warn_of_note(failure)
+    magic = np.full((len(results), len(request.stops), 2), np.nan)
+    if request.magic:
+        magic = np.array([result.magic for result in results])
     layout = None
     if isinstance(first, QuantumCircuit) and job.options.use_layout:
         layout = layout_of(first)
@@ -80,6 +88,8 @@ def gathered(
         error_bound=bounds,
         pairs=tuple(request.pairs),
         negativity=np.array([result.negativity for result in results]),
+        magic=magic[..., 0],
+        magic_stderr=magic[..., 1],
         regions=tuple(request.regions),
         snapshots=tuple(barriers.certain if stop is None else stop for stop in request.stops),
         alpha=request.alpha,
@@ -101,6 +111,8 @@ def run_rest(
     progress: bool | None,
 ) -> list[RowResult]:
     """Run the trajectories that are not done, and return all of them in order."""
+    if job.request.magic:  # A row that was saved without it runs again, with the same outcomes.
+        done = {number: result for number, result in done.items() if result.magic is not None}
     tasks = [joblib.delayed(job.run)(k, seed) for k, seed in enumerate(seeds) if k not in done]
     with one_blas_thread(), Progress(progress, len(tasks), "Trajectories", "run") as bar:
         for result in parallel(n_jobs)(tasks):

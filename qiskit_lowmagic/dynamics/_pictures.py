@@ -27,6 +27,8 @@ class Ensemble(Protocol):
     @property
     def nullity(self) -> np.ndarray: ...
     @property
+    def magic(self) -> np.ndarray: ...
+    @property
     def regions(self) -> Sequence[tuple[int, ...]]: ...
     @property
     def snapshots(self) -> Sequence[int]: ...
@@ -69,12 +71,15 @@ def over_time(runs: Ensemble) -> "Figure":
     entropy = runs.entropy[:, order]
     nullity = runs.nullity[:, order]
     times = sorted(runs.snapshots)
+    magic = None
+    if not np.isnan(runs.magic).all():
+        magic = runs.mean(runs.magic[:, order]), runs.stderr(runs.magic[:, order])
     if len(names) > _CURVES_WITH_BANDS or np.isnan(nullity).all():
         labels = {"xlabel": _TIME, "ylabel": _scale(runs), "title": _titled(runs, "Entanglement")}
-        return maps.plot_curves(times, runs.mean(entropy), names, labels)
+        return maps.plot_curves(times, runs.mean(entropy), names, labels, magic)
     curves = dict(zip(names, zip(runs.mean(entropy).T, runs.stderr(entropy).T)))
     return plotting.plot_dynamics(
-        times, runs.alpha, curves, (runs.mean(nullity), runs.stderr(nullity))
+        times, runs.alpha, curves, (runs.mean(nullity), runs.stderr(nullity)), magic
     )
 
 
@@ -87,12 +92,16 @@ def over_parameter(runs: Ensemble, parameter: Any) -> "Figure":
     )
     last = runs.entropy[:, _place(runs, None)]
     means = np.array([last[rows == k].mean(axis=0) for k in range(len(values))])
+    magic = None
+    if not np.isnan(runs.magic).all():
+        groups = [runs.magic[rows == k, _place(runs, None)] for k in range(len(values))]
+        magic = np.array(list(map(runs.mean, groups))), np.array(list(map(runs.stderr, groups)))
     title = "Entanglement"
     if len(values) < len(rows):
         title += ", mean over the other parameters"
     labels = {"xlabel": name.replace("$", r"\$"), "ylabel": _scale(runs), "title": title}
     return maps.plot_curves(
-        values, means, [format_ranges(r, _LABEL_CHARACTERS) for r in runs.regions], labels
+        values, means, [format_ranges(r, _LABEL_CHARACTERS) for r in runs.regions], labels, magic
     )
 
 

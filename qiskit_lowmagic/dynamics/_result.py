@@ -66,6 +66,9 @@ class Trajectories:
         nullity: Indexed by trajectory and snapshot. NaN unless amplitudes held the state.
         error_bound: The most by which truncation has changed each `entropy`, for any `alpha`.
         negativity: In bits, indexed by trajectory, snapshot and pair.
+        magic: M₂ of the whole state in bits, indexed by trajectory and snapshot. NaN unless the run
+            had `magic=True`.
+        magic_stderr: The standard error of each of those values. It is 0.0 where one is exact.
         pairs: The pairs of regions whose negativity was recorded.
         regions: The qubits of each region.
         snapshots: The layers or barriers passed at each snapshot.
@@ -96,10 +99,19 @@ class Trajectories:
     parameters: tuple[str, ...] = ()
     parameter_values: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     wires: tuple[int, ...] = ()
+    magic: np.ndarray = field(default_factory=lambda: np.array(np.nan))
+    magic_stderr: np.ndarray = field(default_factory=lambda: np.array(np.nan))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "error_bound", self.error_bound + np.zeros(self.entropy.shape))
         object.__setattr__(self, "notes", as_text(self.notes))
+        for name in ("magic", "magic_stderr"):
+            object.__setattr__(self, name, getattr(self, name) + np.zeros(self.entropy.shape[:2]))
+
+    @property
+    def _magic_names(self) -> list[str]:
+        """The arrays and columns that only a run with magic has."""
+        return [] if np.isnan(self.magic).all() else ["magic", "magic_stderr"]
 
     @property
     def failed(self) -> np.ndarray:
@@ -284,7 +296,7 @@ class Trajectories:
 
     def _arrays(self) -> dict[str, np.ndarray]:
         names = ["entropy", "nullity", "snapshots", "alpha", "seeds", "failed", "error_bound"]
-        names.append("negativity")
+        names += ["negativity", *self._magic_names]
         if self.parameters:
             names.append("parameter_values")
         return {name: np.array(getattr(self, name)) for name in names}
@@ -309,20 +321,23 @@ class Trajectories:
             for name in self.parameters
             if len(self.parameters) <= _CSV_PARAMETERS
         ]
-        writer.writerow([*places, "alpha", "entropy", "nullity", "failed", "error_bound", *named])
+        always = ["alpha", "entropy", "nullity", "failed", "error_bound"]
+        magic = {name: getattr(self, name) for name in self._magic_names}
+        writer.writerow([*places, *always, *magic, *named])
         # The brackets keep a spreadsheet from reading 0:16 as a time of day.
         labels = [f"[{format_ranges(region)}]" for region in self.regions]
         for (t, s, r), entropy in np.ndenumerate(self.entropy):
             numbers = [f"{self.alpha:g}", float(entropy), f"{self.nullity[t, s]:.0f}"]
             has_failed = (t, s, r) in self.reasons if self.reasons else t in self.errors
             numbers += [int(has_failed), float(self.error_bound[t, s, r])]
+            numbers += [float(values[t, s]) for values in magic.values()]
             if named:
                 numbers += self.parameter_values[t].tolist()
             writer.writerow([t, self.snapshots[s], r, labels[r], *numbers])
         storage.write_atomically(path, text.getvalue().encode())
 
     def plot(self, parameter: Any = None) -> "Figure":
-        """Draw the mean entropies.
+        """Draw the mean entropies, and below them the magic if it was recorded.
 
         Args:
             parameter: A parameter of a sweep, or its name, to draw them against. The default is

@@ -58,7 +58,7 @@ def resume_sweep(
         if number < len(job.values) and result.fingerprint != job.fingerprint(number):
             raise store.foreign(f"it differs in the parameter values of row {number}")
     notes = _run_again(store, done, list(done) if has_weaker_digest else [])
-    store.start(experiment, done)
+    store.start(experiment, done, job.request.magic)
     return done, notes
 
 
@@ -91,7 +91,7 @@ def resume(
             if not is_old or _was_misread(circuit, job):
                 doubtful.append(number)
     notes = _run_again(store, done, doubtful)
-    store.start(experiment, done)
+    store.start(experiment, done, job.request.magic)
     return done, notes
 
 

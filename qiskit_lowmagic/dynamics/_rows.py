@@ -102,7 +102,8 @@ class _Row:
         """Try the two ways in turn, until one of them is through."""
         request = self._request
         largest = max(map(len, request.regions))
-        for budgets in policy.rounds(self.table.entropy.size, largest, bool(request.pairs)):
+        needs_whole_state = bool(request.pairs) or request.magic
+        for budgets in policy.rounds(self.table.entropy.size, largest, needs_whole_state):
             if self._by_shared_evolution(budgets.shared):
                 _LOG.info(
                     "The regions shared one evolution, on a budget of %.3g s.", budgets.shared
@@ -135,6 +136,8 @@ class _Row:
         table.error_bound[known] = found.error_bound[known]
         table.nullity = found.nullity
         table.negativity = found.negativity
+        table.magic = found.magic
+        table.magic_refusal = found.magic_refusal
         table.dropped = max(table.dropped, found.dropped)
         table.notes |= found.notes
         return is_done
@@ -179,7 +182,9 @@ class _Row:
     def by_state_vector(self) -> bool:
         """Whether the entropies are those of single qubits, and a state vector has given them."""
         request, program = self._request, self._program
-        if request.pairs or request.alpha < 1 or any(len(r) != 1 for r in request.regions):
+        if request.pairs or request.magic or request.alpha < 1:
+            return False
+        if any(len(region) != 1 for region in request.regions):
             return False
         chunk = self._only_chunk()
         if chunk is None or _BYTES_PER_AMPLITUDE << program.num_wires > self._options.max_memory:
@@ -220,8 +225,9 @@ class SweepJob(Job):
                 row.fill()
         table = row.table
         error = next(iter(row.reasons.values()), None)
-        if error is None and np.isnan(table.negativity).any():
-            error = row.refusal
+        lacks_magic = self.request.magic and np.isnan(table.magic).any()
+        if error is None and (lacks_magic or np.isnan(table.negativity).any()):
+            error = table.magic_refusal or row.refusal
         return RowResult(
             number,
             table.entropy,
@@ -233,4 +239,5 @@ class SweepJob(Job):
             dropped=table.dropped,
             notes=tuple(table.notes),
             reasons=row.reasons,
+            magic=table.magic if self.request.magic else None,
         )

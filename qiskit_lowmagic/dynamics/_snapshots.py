@@ -10,20 +10,29 @@ import numpy as np
 
 from .._cut.many import entropies
 from .._cut.negativity import log_negativity
-from .._errors import InvalidInputError
+from .._errors import InvalidInputError, TooMuchMagicError
 from .._frame.chunk import Draws
 from .._logical.interface import LogicalState
+from .._magic.measure import magic_of
+from .._policy.magic import QUICK_SECONDS_IN_AN_ENSEMBLE, Wanted
 from .._program.barriers import count_barriers
 from .._program.control import Machine, Watch
 from .._program.program import Program
+from .._results.magic import magic_truncation_notes, truncation_effect
 from .._results.notes import Kind, kind_of
 from .._routes.goal import Goal, NewState
 from .._routes.options import Options
+from .._support.meter import Meter
+from .._support.streams import Stream, stream
 
 Pair = tuple[tuple[int, ...], tuple[int, ...]]
 _SKIPPED = "Barriers under an if or a switch are not counted as snapshots."
 _TRUNCATED = "Truncation has changed some negativities, by less than {:g} bits."
 NO_NULLITY = "The nullity is NaN where it was not computed: only amplitudes tell it."
+_MAGIC = Wanted(2, precision=0.02, quick_seconds=QUICK_SECONDS_IN_AN_ENSEMBLE, must_answer=True)
+_IMPRECISE_MAGIC = (
+    "Sampling some values of magic took too long, so their magic_stderr is above 0.02."
+)
 
 
 class _Finished(Exception):
@@ -38,8 +47,10 @@ class Table:
     nullity: np.ndarray
     error_bound: np.ndarray
     negativity: np.ndarray
+    magic: np.ndarray  # Each snapshot has a value and a standard error.
     dropped: float = 0.0
     notes: dict[str, None] = field(default_factory=dict)
+    magic_refusal: str | None = None
 
 
 class Request(NamedTuple):
@@ -50,12 +61,14 @@ class Request(NamedTuple):
         pairs: Those whose negativity is wanted.
         stops: The barriers passed at each snapshot, or None for the end.
         alpha: The Rényi index.
+        magic: Whether M₂ of the whole state is wanted.
     """
 
     regions: list[tuple[int, ...]]
     pairs: list[Pair]
     stops: list[int | None]
     alpha: float
+    magic: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -69,6 +82,7 @@ class Request(NamedTuple):
             nullity=np.full(len(self.stops), np.nan),
             error_bound=np.zeros(self.shape),
             negativity=np.full((len(self.stops), len(self.pairs)), np.nan),
+            magic=np.full((len(self.stops), 2), np.nan),
         )
 
 
@@ -103,7 +117,12 @@ class Snapshots(Goal[Table]):
             if program.routing and stop:
                 places, note = program.routing.at(stop, argument)
                 table.notes[note] = None
-            self._fill_row(table, rows_left.pop(stop), state, places)
+            row = rows_left.pop(stop)
+            self._fill_row(table, row, state, places)
+            if self._request.magic:
+                qubits = (places or range(program.num_wires))[: program.wires.num_qubits]
+                rng = stream(options.seed, Stream.MAGIC, row)
+                _fill_magic(table, row, state, qubits, rng)
             if not rows_left:
                 raise _Finished
 
@@ -139,7 +158,34 @@ class Snapshots(Goal[Table]):
             table.nullity[row] = state.nullity
         for k, (a, b) in enumerate(self._request.pairs):
             table.negativity[row, k], bound = log_negativity(state, placed(a), placed(b))
-            if bound:  # Rounded up to a power of ten, so that the rows share few notes.
-                table.notes[_TRUNCATED.format(10 ** math.ceil(math.log10(bound)))] = None
+            if bound:
+                table.notes[_TRUNCATED.format(_power_of_ten(bound))] = None
         regions = list(map(placed, self._request.regions))
         table.entropy[row], table.error_bound[row] = entropies(state, regions, self._request.alpha)
+
+
+def _fill_magic(
+    table: Table, row: int, state: LogicalState, qubits: Sequence[int], rng: np.random.Generator
+) -> None:
+    """It reads a view with a meter of its own, so it changes neither the state nor the route."""
+    view = state.for_reading()
+    view.meter = Meter()
+    try:
+        found = magic_of(view, None if len(qubits) == state.num_qubits else qubits, _MAGIC, rng)
+    except TooMuchMagicError as refusal:
+        table.magic_refusal = str(refusal)
+        return
+    table.magic[row] = found.bits, found.stderr
+    if found.stderr > _MAGIC.precision:
+        table.notes[_IMPRECISE_MAGIC] = None
+    distance, bound = truncation_effect(view, found, _MAGIC.alpha, len(qubits))
+    if distance:
+        notes = magic_truncation_notes(
+            _power_of_ten(distance), _power_of_ten(bound), view.limits.max_bond
+        )
+        table.notes |= dict.fromkeys(notes)
+
+
+def _power_of_ten(bound: float) -> float:
+    """A bound rounded up, so that the rows share few notes."""
+    return 10.0 ** math.ceil(math.log10(bound)) if 0 < bound < math.inf else bound

@@ -36,6 +36,7 @@ def sweep(
     seed: Seed = None,
     snapshots: Iterable[int] | str | None = None,
     negativities: Iterable[tuple[Region, Region]] = (),
+    magic: bool = False,
     n_jobs: int = 1,
     checkpoint: PathLike | None = None,
     alpha: float = 1,
@@ -113,6 +114,8 @@ def sweep(
             alpha,
             wires=wires,
             barriers=barriers,
+            magic=magic,
+            method=method,
             rows=len(values),
         )
         job = SweepJob(

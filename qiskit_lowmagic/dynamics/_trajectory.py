@@ -37,6 +37,7 @@ class RowResult:
     dropped: float = 0.0
     notes: tuple[str, ...] = ()
     reasons: dict[tuple[int, int], str] = field(default_factory=dict)  # By snapshot and region.
+    magic: np.ndarray | None = None  # As in a `Table`, if it was asked for.
 
 
 @dataclass
@@ -108,6 +109,8 @@ class Job:
         result.nullity = table.nullity
         result.error_bound = table.error_bound
         result.negativity = table.negativity
+        result.magic = table.magic if self.request.magic else None
+        result.error = result.error or table.magic_refusal
         result.dropped = table.dropped
         result.notes = tuple(table.notes)
         return result

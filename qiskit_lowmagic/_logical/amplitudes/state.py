@@ -2,10 +2,9 @@
 
     |Ψ⟩ = C (|φ₁⟩ ⊗ … ⊗ |φₘ⟩ ⊗ |0…0⟩)
 
-An expectation value is a product over the blocks, and the stabilizer Rényi entropy is a sum.
+An expectation value is a product over the blocks.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,10 +19,9 @@ from ..._pauli.tableau import from_strings
 from ..._support import costs, tolerances
 from ..._support.memory import require
 from ..mps.canonical import Mps, from_amplitudes
-from ..protocols import HasAmplitudes, HasMagic, HasMps
+from ..protocols import HasAmplitudes, HasMps
 from ..tables import tables_of
 from .evolution import BlockEvolution
-from .magic import stabilizer_renyi_bits
 
 # The vector on the virtual qubits, and two more during the change of basis.
 _STATE_VECTOR_BYTES_PER_AMPLITUDE = 48
@@ -31,7 +29,7 @@ _STATE_VECTOR_BYTES_PER_AMPLITUDE = 48
 _PASSES_PER_BLOCK = 4
 
 
-class AmplitudeState(BlockEvolution, HasAmplitudes, HasMps, HasMagic):
+class AmplitudeState(BlockEvolution, HasAmplitudes, HasMps):
     """Once it is settled, no block has a stabilizer, so the nullity is exact."""
 
     method = "amplitudes"
@@ -101,9 +99,6 @@ class AmplitudeState(BlockEvolution, HasAmplitudes, HasMps, HasMagic):
             costs.BLOCK_TO_MPS + costs.BLOCK_TO_MPS_OPERATION * 2 ** (1.5 * width)
             for width in self._widths(qubits)
         )
-
-    def stabilizer_renyi_entropy(self, alpha: float) -> float:
-        return math.fsum(stabilizer_renyi_bits(block.phi, alpha) for block in self.blocks())
 
     def physical_amplitudes(self) -> np.ndarray:
         """The state vector of |Ψ⟩, up to a global phase."""

@@ -1,0 +1,308 @@
+"""The magic of one component of a logical algebra, or of one whole factor of the logical state.
+
+The component has a pairs and c central elements on k logical qubits, and its commutant has the
+other b pairs. `_policy/magic.py` chooses among six algorithms:
+
+    Exact      `dense.py`            Amplitudes, in a basis of the algebra's own qubits: 2^(a + k).
+               its 2^(2a + c) expectation values, which every kind of state gives.
+               `_cut/squares.py`     The sum for a purity with another power, over small factors.
+               `replicas.py`         An MPS of small bond, for a whole number α.
+    Sampled    `dense_sampling.py`   Amplitudes: a few hundred times 2^k.
+               `mps_sampling.py`     An MPS: linear in its length, and cubic in its bond.
+"""
+
+import logging
+import math
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import cached_property
+
+import numpy as np
+
+from .._cut.components import Component
+from .._cut.squares import MAX_FACTOR_QUBITS, SumOfSquares
+from .._errors import PrecisionError, TimeLimitError, TooMuchMagicError
+from .._logical.interface import LogicalState
+from .._logical.protocols import HasAmplitudes, HasMps
+from .._logical.tables import tables_of
+from .._pauli.basis import change_basis
+from .._pauli.symplectic import Algebra, complete, gram_schmidt
+from .._policy import magic as policy
+from .._policy.magic import Algorithm, Forecast, Wanted
+from .._support import costs, tolerances
+from .._support.memory import format_bytes, require
+from .._support.text import duration
+from .._support.threads import one_blas_thread
+from . import dense, dense_sampling, mps_sampling, replicas
+from .chain import LEAST_KEPT_STATES, Chain, Step, in_schmidt_bases, most_open, trellis
+from .sums import Magic, bits_from, sum_of_terms
+
+_LOG = logging.getLogger(__name__)
+# A change of basis holds two copies. Sampling then holds one, and two arrays of real numbers.
+_BYTES_PER_AMPLITUDE = 32
+_BYTES_PER_EXPECTATION = 64
+# So few qubits take less time as amplitudes than any other forecast does.
+_ALWAYS_DENSE_QUBITS = 10
+_MOST_GENERATORS = 200  # Of a list or a sum of all values. With more, not even a plan is made.
+# A sum of powers gives M₁ as a derivative, by a step of this size in α.
+_ALPHA_STEP = 1e-4
+_SAMPLE_IT = "magic() can sample it, for an alpha from 0.5 to 4 and a precision above 0."
+
+Show = Callable[[float], None]
+
+
+class ComponentMagic:
+    """Forecasts and carries out the work on one component."""
+
+    def __init__(self, state: LogicalState, component: Component, wanted: Wanted) -> None:
+        self._state = state
+        self._component = component
+        self._qubits = list(component.qubits)
+        self._generated = gram_schmidt(component.generators)
+        self.wanted = wanted
+        self.width = len(self._qubits)
+        self.a = len(self._generated.pairs) + component.inside.bit_count()
+        self.c = len(self._generated.centre)
+        self.b = self.width - self.a - self.c
+        self._is_whole = self.a == self.width
+        self._num_generators = 2 * self.a + self.c
+        self._truncations: dict[float, tuple[Chain, float]] = {}  # By their precision.
+
+    @property
+    def _algebra(self) -> Algebra:
+        return self._component.with_inside(self._generated)
+
+    # Forecasts.
+
+    def _dense_forecasts(self) -> list[Forecast]:
+        if not isinstance(self._state, HasAmplitudes):
+            return []
+        alpha = self.wanted.alpha
+        size = costs.power_of_two(self.width)
+        seconds = costs.power_of_two(self.a) * dense.seconds_for_each_x_part(self.width, alpha)
+        if not self._is_whole:
+            seconds += costs.AMPLITUDE_BASIS_CHANGE * size
+        forecasts = [Forecast(Algorithm.AMPLITUDES, seconds, _BYTES_PER_AMPLITUDE * size)]
+        if self.wanted.may_sample and self.a > self.b:
+            seconds = dense_sampling.forecast_seconds(self.width, self.b, alpha)
+            forecasts.append(
+                forecasts[0]._replace(algorithm=Algorithm.SAMPLED_AMPLITUDES, seconds=seconds)
+            )
+        return forecasts
+
+    def _expectations_forecasts(self) -> list[Forecast]:
+        if self._num_generators > _MOST_GENERATORS:
+            return [Forecast(Algorithm.EXPECTATIONS, math.inf, math.inf)]
+        count = costs.power_of_two(self._num_generators)
+        seconds = self._state.moments_cost(self._qubits, self._num_generators)
+        seconds += costs.MAGIC_POWER * count
+        forecasts = [Forecast(Algorithm.EXPECTATIONS, seconds, _BYTES_PER_EXPECTATION * count)]
+        if self._tables is not None:
+            forecasts.append(
+                Forecast(Algorithm.POWERS, costs.SQUARES_SETUP + 2 * self._powers(1).cost, 0)
+            )
+        return forecasts
+
+    def _mps_forecasts(self, rival_seconds: float) -> list[Forecast]:
+        state, alpha = self._state, self.wanted.alpha
+        if not isinstance(state, HasMps) or most_open(self._steps) > policy.MOST_OPEN_GENERATORS:
+            return []
+        bonds = state.bonds(self._qubits)
+        preparing = state.sites_cost(self._qubits) + mps_sampling.preparing_seconds(bonds)
+        is_at_hand = policy.is_worth_a_look(preparing, rival_seconds)
+        if is_at_hand:  # The true bonds may be far below their bounds.
+            self._state.meter.spend(preparing)
+            bonds = [*map(len, self._chain.sites), 1]
+            preparing = 0.0
+        forecasts = []
+        if alpha > 1 and float(alpha).is_integer():
+            seconds, needed = replicas.forecast(bonds, self._steps, alpha)
+            forecasts.append(Forecast(Algorithm.REPLICAS, preparing + seconds, needed))
+        if self.wanted.may_sample:
+            if is_at_hand:
+                bonds = [*map(len, self._truncated(self.wanted.precision)[0].sites), 1]
+            seconds, needed = mps_sampling.forecast(bonds)
+            forecasts.append(Forecast(Algorithm.SAMPLED_MPS, preparing + seconds, needed))
+        return forecasts
+
+    @cached_property
+    def plan(self) -> list[Forecast]:
+        """The algorithms to try, in order. It refuses a component that none can take."""
+        memory = self._state.max_memory
+        forecasts = self._dense_forecasts()
+        if forecasts and self.width <= _ALWAYS_DENSE_QUBITS and forecasts[0].bytes <= memory:
+            return forecasts[:1]
+        forecasts += self._expectations_forecasts()
+        rivals = [own.likely_seconds for own in forecasts if own.bytes <= memory]
+        forecasts += self._mps_forecasts(min(rivals, default=math.inf))
+        if found := policy.ranked(forecasts, self.wanted, memory):
+            return found
+        raise self._refusal(forecasts)
+
+    @property
+    def _description(self) -> str:
+        if self._is_whole:
+            return f"The magic of a block of {self.width} logical qubits"
+        return (
+            f"The region sees {self._num_generators} generators on a component of {self.width} "
+            "logical qubits. Its magic"
+        )
+
+    def _refusal(self, forecasts: list[Forecast]) -> TooMuchMagicError:
+        memory = self._state.max_memory
+        advice = "The nullity bounds it from above."
+        if not self.wanted.may_sample:
+            advice = _SAMPLE_IT
+        elif not self._is_whole:
+            advice = "Try a smaller region, or the whole state."
+            if (
+                isinstance(self._state, HasMps)
+                and (count := most_open(self._steps)) > policy.MOST_OPEN_GENERATORS
+            ):
+                advice = (
+                    f"It cannot be sampled along an MPS, since {count} generators cross one bond "
+                    f"and the limit is {policy.MOST_OPEN_GENERATORS}. {advice}"
+                )
+        if fitting := [own.seconds for own in forecasts if own.bytes <= memory]:
+            return TimeLimitError(
+                f"{self._description} would take {duration(min(fitting))}, and the limit is "
+                f"{duration(policy.LONGEST_SECONDS)}. {advice}"
+            )
+        needed = min(min(own.bytes for own in forecasts), costs.power_of_two(math.inf))
+        return TooMuchMagicError(
+            f"{self._description} needs at least {format_bytes(int(needed))}, and the limit is "
+            f"{format_bytes(memory)} (max_memory). {advice}"
+        )
+
+    # The forms that the algorithms need.
+
+    def _amplitudes_on(self, algebra: Algebra | None) -> np.ndarray:
+        """φ[j, s] as `dense.py` takes it. With no algebra, the qubits stay as they are."""
+        assert isinstance(self._state, HasAmplitudes)
+        if algebra is None:
+            return np.ascontiguousarray(self._state.amplitudes(self._qubits))[None]
+        pairs = complete(algebra, self.width)
+        pairs = pairs[self.b :] + pairs[: self.b]
+        return change_basis([self._state.amplitudes(self._qubits)], pairs).reshape(1 << self.b, -1)
+
+    @cached_property
+    def _tables(self) -> list[tuple[list[int], np.ndarray]] | None:
+        """The ⟨P⟩² of each factor, if the factors are several and small."""
+        state = self._state
+        if self._is_whole or not isinstance(state, HasAmplitudes):
+            return None
+        own = set(self._qubits)
+        factors = [factor for factor in state.factors() if factor[0] in own]
+        if len(factors) == 1 or max(map(len, factors)) > MAX_FACTOR_QUBITS:
+            return None
+        tables = tables_of(map(state.amplitudes, factors), self._algebra.generators())
+        return [(entries, np.abs(table) ** 2) for entries, table in tables]
+
+    def _powers(self, alpha: float) -> SumOfSquares:
+        assert self._tables is not None
+        zero = tolerances.ZERO_SQUARE_IN_MAGIC
+        return SumOfSquares(
+            [(entries, (own > zero) * own ** (alpha / 2)) for entries, own in self._tables]
+        )
+
+    @cached_property
+    def _steps(self) -> list[Step]:
+        return trellis(self._component.generators, self._component.inside, self.width)
+
+    @cached_property
+    def _chain(self) -> Chain:
+        assert isinstance(self._state, HasMps)
+        with one_blas_thread():
+            sites, _ = in_schmidt_bases(self._state.sites(self._qubits))
+        return Chain(sites, self._component.generators, self._component.inside)
+
+    def _truncated(self, precision: float) -> tuple[Chain, float]:
+        """The chain to sample, and its angle to the true one."""
+        if precision not in self._truncations:
+            allowed = mps_sampling.allowed_weight(precision, self.wanted.alpha, self.width)
+            sites, distance = self._chain.sites, 0.0
+            if max(map(len, sites)) > LEAST_KEPT_STATES:
+                with one_blas_thread():
+                    sites, distance = in_schmidt_bases(sites, allowed)
+            self._truncations[precision] = self._chain._replace(sites=sites), distance
+        return self._truncations[precision]
+
+    # The work.
+
+    def magic(self, precision: float, rng: np.random.Generator, show: Show) -> Magic:
+        """By the first algorithm of the plan that gets there."""
+        best = Magic(math.nan, math.inf)
+        for forecast in self.plan:
+            message = "The magic of a component of %d qubits tries %s, forecast at %.2g s."
+            _LOG.debug(message, self.width, forecast.algorithm.value, forecast.seconds)
+            # Another route may overtake this one here, but not once the work has begun.
+            self._state.meter.spend(forecast.likely_seconds)
+            require(int(forecast.bytes), self._state.max_memory, self._description)
+            found = self._by(forecast, precision, rng, show)
+            if found is not None and found.stderr < best.stderr:
+                best = found
+            if best.stderr < math.inf and (best.stderr <= precision or self.wanted.must_answer):
+                return best
+        raise self._too_imprecise(best, precision)
+
+    def _too_imprecise(self, best: Magic, precision: float) -> TooMuchMagicError:
+        limit = duration(policy.LONGEST_SECONDS)
+        if best.stderr < math.inf:
+            return TimeLimitError(
+                f"{self._description} is {best.bits:.4g} ± {best.stderr:.2g} bits so far. Reaching "
+                f"± {precision:.2g} would take more than {limit}. Raise precision."
+            )
+        if not self.wanted.may_sample:
+            return PrecisionError(
+                f"{self._description} is lost to rounding errors in its exact sum. {_SAMPLE_IT}"
+            )
+        return PrecisionError(
+            f"{self._description} is held by a few rare Pauli operators, on which independent runs "
+            f"do not agree within {limit} and max_memory. Try an alpha nearer 1."
+        )
+
+    def _by(
+        self, forecast: Forecast, precision: float, rng: np.random.Generator, show: Show
+    ) -> Magic | None:
+        alpha = self.wanted.alpha
+        memory = self._state.max_memory
+
+        def may_take(seconds: float) -> bool:
+            return seconds <= policy.LONGEST_SECONDS
+
+        match forecast.algorithm:
+            case Algorithm.EXPECTATIONS:
+                squares = np.abs(self._state.moments(self._qubits, self._algebra.generators())) ** 2
+                return Magic(bits_from(float(sum_of_terms(squares, alpha)), squares.sum(), alpha))
+            case Algorithm.POWERS:
+                return self._by_powers()
+            case Algorithm.REPLICAS:
+                return replicas.replica_magic(self._chain, alpha, show)
+            case Algorithm.AMPLITUDES:
+                phi = self._amplitudes_on(None if self._is_whole else self._algebra)
+                with one_blas_thread() if self.width > _ALWAYS_DENSE_QUBITS else nullcontext():
+                    return dense.exact_magic(phi, self.a, alpha, memory - phi.nbytes, show)
+            case Algorithm.SAMPLED_AMPLITUDES:
+                phi = self._amplitudes_on(dense_sampling.scrambled(self._algebra, self.width, rng))
+                spare = memory - 3 * phi.nbytes // 2
+                with one_blas_thread():
+                    return dense_sampling.sampled_magic(
+                        phi, self.a, alpha, spare, show, precision, rng, may_take
+                    )
+            case Algorithm.SAMPLED_MPS:
+                chain, distance = self._truncated(precision)
+                with one_blas_thread():
+                    found = mps_sampling.sampled_magic(
+                        chain, alpha, memory, show, precision, rng, may_take
+                    )
+                return found._replace(distance=distance)
+
+    def _by_powers(self) -> Magic:
+        """M_α is minus the slope of log₂ Z between the indices 1 and α."""
+        low, high = 1.0, self.wanted.alpha
+        if abs(high - low) < _ALPHA_STEP:
+            middle = (low + high) / 2
+            low, high = middle - _ALPHA_STEP / 2, middle + _ALPHA_STEP / 2
+        return Magic(
+            math.log2(self._powers(high).value() / self._powers(low).value()) / (low - high)
+        )
