@@ -11,10 +11,10 @@ from qiskit_lowmagic.dynamics import MonitoredBrickwork, trajectories
 
 from .circuits import layered, w_state
 from .magic_coverage import quench
-from .measure import isolated, seconds, side_by_side, table, timed
+from .measure import isolated, seconds, table, timed
 
 _EXACT_QUBITS = (8, 10, 12, 14, 16, 18)
-_PEER_SECONDS = 60
+_PEER_SECONDS = 40
 
 
 def _haar(n):
@@ -72,8 +72,8 @@ def _estimates():
 def _monitored():
     model = MonitoredBrickwork(128, 256, 0.18, 2 / 128)
     run = partial(trajectories, model, [range(64)], shots=100, seed=1)
-    runs = run(magic=True)
-    without, including = side_by_side(run, partial(run, magic=True), rounds=1)
+    without, _ = timed(run)
+    including, runs = timed(partial(run, magic=True))
     return (
         "100 trajectories of `MonitoredBrickwork(128, 256, 0.18, 2/128)` take "
         f"{seconds(without)}, and {including / without:.2f} times that with `magic=True`. "

@@ -292,10 +292,9 @@ class ComponentMagic:
             case Algorithm.SAMPLED_MPS:
                 chain, distance = self._truncated(precision)
                 with one_blas_thread():
-                    found = mps_sampling.sampled_magic(
-                        chain, alpha, memory, show, precision, rng, may_take
+                    return mps_sampling.sampled_magic(
+                        chain, distance, alpha, memory, show, precision, rng, may_take
                     )
-                return found._replace(distance=distance)
 
     def _by_powers(self) -> Magic:
         """M_α is minus the slope of log₂ Z between the indices 1 and α."""

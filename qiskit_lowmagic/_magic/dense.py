@@ -6,8 +6,9 @@ which are traced out. For each X part x,
     ⟨X^x Z^z⟩ = Σ_s (−1)^(z·s) g(s),    g(s) = Σ_j φ*[j, s ⊕ x] φ[j, s],
 
 so one Walsh-Hadamard transform gives the values of all z. Under s → s ⊕ x, the real part of g is
-even and the imaginary part odd. Each z therefore sees only one of them, and the transform of the
-real array Re g + Im g gives every |⟨P⟩|. A pure state of k qubits costs k·4^k additions.
+even and the imaginary part odd. Each z therefore sees only one of them, and half of the indices s
+tell all. So two real transforms of half the length give every |⟨P⟩|. A pure state of k qubits costs
+about k·4^k additions.
 """
 
 import math
@@ -15,6 +16,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from .._pauli.dense import with_zero_bit
 from .._support import costs
 from .._support.jit import helper, kernel
 from .._support.threads import each_in_parallel
@@ -104,19 +106,38 @@ def spare_for(count: int) -> np.ndarray:
     return np.empty(min(_STRETCH, 4 ** ((count.bit_length() - 1) // 2)))
 
 
+@helper
+def _add_products(
+    row: np.ndarray, x: int, real: np.ndarray, imaginary: np.ndarray, is_first: bool
+) -> None:
+    """Add one j to 2g(s), for the indices s that lack the highest bit of x."""
+    pivot = 0
+    while x >> (pivot + 1):
+        pivot += 1
+    for k in range(len(real)):
+        s = with_zero_bit(k, pivot)
+        product = row[np.uint64(s ^ x)].conjugate() * row[np.uint64(s)]
+        real[k] = 2 * product.real + (0.0 if is_first else real[k])
+        imaginary[k] = 2 * product.imag + (0.0 if is_first else imaginary[k])
+
+
 @kernel
 def _fill_squares(phi: np.ndarray, x_parts: np.ndarray, spare: np.ndarray, out: np.ndarray) -> None:
-    """Row k of `out` gets ⟨P⟩² for the X part `x_parts[k]` and every Z part."""
+    """Row k of `out` gets ⟨P⟩² for the X part `x_parts[k]` and every Z part, in some order."""
+    half = out.shape[1] // 2
     for k in range(len(x_parts)):
-        x = np.uint64(x_parts[k])
         values = out[k]
-        for j in range(len(phi)):
-            row = phi[j]
-            for s in range(len(values)):
-                bra, ket = row[np.uint64(s) ^ x], row[s]
-                term = bra.real * (ket.real + ket.imag) + bra.imag * (ket.imag - ket.real)
-                values[s] = values[s] + term if j else term
-        walsh_real(values, spare)
+        if x_parts[k]:
+            for j in range(len(phi)):
+                _add_products(phi[j], x_parts[k], values[:half], values[half:], j == 0)
+        else:
+            values[:] = 0
+            for j in range(len(phi)):
+                for s in range(len(values)):
+                    values[s] += phi[j, s].real ** 2 + phi[j, s].imag ** 2
+            _butterflies_two(values)
+        walsh_real(values[:half], spare)
+        walsh_real(values[half:], spare)
         for s in range(len(values)):
             values[s] *= values[s]
 
@@ -131,12 +152,12 @@ def sums_by_x_part(
     def sums(own: np.ndarray) -> np.ndarray:
         found = np.empty((2, len(own)))
         squares = np.empty((min(rows_at_once, len(own)), count))
-        spare = spare_for(count)
+        spare = spare_for(count // 2)
         for at in range(0, len(own), rows_at_once):
             some = own[at : at + rows_at_once]
             _fill_squares(phi, some, spare, squares)
             found[0, at : at + len(some)] = sum_of_terms(squares[: len(some)], alpha)
-            found[1, at : at + len(some)] = squares[: len(some)].sum(axis=1)
+            found[1, at : at + len(some)] = np.einsum("kz->k", squares[: len(some)])
         return found
 
     step = max(_AMPLITUDES_PER_TASK // phi.size, 1)

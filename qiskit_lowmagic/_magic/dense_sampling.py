@@ -24,7 +24,7 @@ from .._pauli.strings import from_vector
 from .._pauli.symplectic import Algebra, gram_schmidt
 from .._support import costs, tolerances
 from .dense import seconds_for_each_x_part, spare_for, sums_by_x_part, walsh_real
-from .sums import Magic, bits_from, is_one, stderr_from
+from .sums import Magic, bits_from, is_one, least_error, stderr_from
 
 _SUMMED_X_PARTS = 64
 _FIRST_SAMPLES = 192
@@ -34,8 +34,6 @@ _EXCESS_SHARE = 0.6
 # This share goes by √T. Near a stabilizer state, the faint X parts hold much of M₁.
 _ROOT_SHARE = 0.25
 _VALUES_AT_ONCE = 1 << 16
-# An estimate is never exact, even if all its samples agree.
-_SMALLEST_ERROR = 1e-9
 
 
 def scrambled(algebra: Algebra, width: int, rng: np.random.Generator) -> Algebra:
@@ -151,7 +149,7 @@ def sampled_magic(
         stderr = stderr_from(error * squares_left, total, z_1, alpha)
         more = wanted * ((stderr / precision) ** 2 - 1)
         if stderr <= precision or not may_take(seconds_each * more):
-            return Magic(bits_from(total, z_1, alpha), max(stderr, _SMALLEST_ERROR))
+            return Magic(bits_from(total, z_1, alpha), max(stderr, least_error(precision)))
         wanted += math.ceil(np.clip(more, _FIRST_SAMPLES, _MOST_SAMPLES))
 
 

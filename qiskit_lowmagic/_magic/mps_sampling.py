@@ -11,12 +11,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._support import costs
+from .._support import costs, tolerances
 from .._support.threads import each_in_parallel
 from . import particles
 from .chain import Chain
 from .particles import Sums
-from .sums import Magic, is_one
+from .sums import Magic, is_one, least_error
 
 _RUNS = 32
 _FIRST_PARTICLES = 512
@@ -30,14 +30,15 @@ _MOST_FACTOR_BY_RUNS = 6
 _GROWTH = 4
 # A forecast of the runs that are still needed is itself noisy, so a little more is planned.
 _MARGIN = 1.1
-_SMALLEST_ERROR = 1e-9
 # All bonds together may lose a weight of the precision divided by this.
 _TRUNCATION_MARGIN = 50
+# Losing a weight w has typically moved M_α by less than this many times w, or w^α if α < 1.
+_TRUNCATION_EFFECT = 5
 
 
 def allowed_weight(precision: float, alpha: float, width: int) -> float:
-    """What each bond may lose. A weight w moves M_α by a few times w, or w^α if α < 1."""
-    return (precision / (_TRUNCATION_MARGIN * width)) ** max(1 / alpha, 1)
+    """What each bond may lose."""
+    return (min(precision, 1) / (_TRUNCATION_MARGIN * width)) ** max(1 / alpha, 1)
 
 
 def preparing_seconds(bonds: Sequence[int]) -> float:
@@ -63,7 +64,7 @@ def _estimate(runs: Sequence[Sums], alpha: float) -> tuple[float, float]:
         nats = ratio / (1 - alpha)
         deviations = (z_alpha / z_alpha.mean() - z_1 / z_1.mean()) / (1 - alpha)
     error = deviations.std(ddof=1) / math.sqrt(len(runs))
-    return nats / math.log(2), max(error / math.log(2), _SMALLEST_ERROR)
+    return nats / math.log(2), error / math.log(2)
 
 
 def _spread(runs: Sequence[Sums]) -> float:
@@ -78,7 +79,7 @@ def _judged(runs: Sequence[Sums], alpha: float) -> tuple[float, float]:
         return math.nan, math.inf
     (forward, error), (backward, other) = (_estimate(runs[k::2], alpha) for k in (0, 1))
     gap = abs(forward - backward)
-    if gap > _MOST_DISAGREEMENT * math.hypot(error, other):
+    if gap > _MOST_DISAGREEMENT * math.hypot(error, other) + tolerances.SAME_LEVEL:
         return math.nan, math.inf
     bits, stderr = _estimate(runs, alpha)
     return bits, max(stderr, gap / 2)  # Rare operators may have been met from one end alone.
@@ -86,6 +87,7 @@ def _judged(runs: Sequence[Sums], alpha: float) -> tuple[float, float]:
 
 def sampled_magic(
     chain: Chain,
+    distance: float,
     alpha: float,
     spare_bytes: int,
     show: Callable[[float], None],
@@ -93,15 +95,17 @@ def sampled_magic(
     rng: np.random.Generator,
     may_take: Callable[[float], bool],
 ) -> Magic:
-    """M_α. `may_take` tells whether more seconds are allowed.
+    """M_α of a chain that was truncated by an angle.
 
-    If they are not, the standard error misses `precision`. It is infinite if the runs never agreed.
+    `may_take` tells whether more seconds are allowed. If they are not, the standard error misses
+    `precision`. It is infinite if the runs never agreed.
     """
     directions = [(own.sites, own.steps()) for own in (chain, chain.mirrored())]
     bonds = [*map(len, chain.sites), 1]
     seconds_each = particles.seconds_for_each_particle(bonds)
     bytes_each = particles.bytes_for_each_particle(bonds)
     most_particles = min(spare_bytes // bytes_each, _MOST_PARTICLES)
+    allowance = max(_TRUNCATION_EFFECT * distance ** (2 * min(alpha, 1)), least_error(precision))
     count = _FIRST_PARTICLES
     wanted = _RUNS
     runs: list[Sums] = []
@@ -116,15 +120,16 @@ def sampled_magic(
             runs.append(found)
             show(len(runs) / wanted)
         bits, stderr = _judged(runs, alpha)
+        stderr = math.hypot(stderr, allowance)
         is_settled = stderr < math.inf
         if is_settled and stderr <= precision:
-            return Magic(bits, stderr)
+            return Magic(bits, stderr, distance)
 
         factor = _MARGIN * (stderr / precision) ** 2 if is_settled else _GROWTH
         has_room = count * _GROWTH <= most_particles
         is_hopeless = not (is_settled or has_room)
         if is_hopeless or not may_take(factor * len(runs) * count * seconds_each):
-            return Magic(bits, stderr)
+            return Magic(bits, stderr, distance)
         if is_settled and (factor <= _MOST_FACTOR_BY_RUNS or not has_room):
             wanted = 2 * math.ceil(len(runs) * factor / 2)
         else:

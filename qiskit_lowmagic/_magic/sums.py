@@ -18,6 +18,7 @@ import numpy as np
 from .._support import tolerances
 
 _VALUES_AT_ONCE = 1 << 15
+_LEAST_SHARE_OF_PRECISION = 0.01
 
 
 class Magic(NamedTuple):
@@ -41,6 +42,11 @@ def added(parts: Iterable[Magic]) -> Magic:
         math.hypot(*(part.stderr for part in parts)),
         math.hypot(*(part.distance for part in parts)),
     )
+
+
+def least_error(precision: float) -> float:
+    """No sample claims a smaller error. Where nearly all agree, rare operators make the rest."""
+    return _LEAST_SHARE_OF_PRECISION * min(precision, 1)
 
 
 def is_one(alpha: float) -> bool:

@@ -35,8 +35,8 @@ def magic_truncation_notes(distance: float, bound: float, max_bond: int | None) 
     else:
         remedy = "Lower precision and max_error" if max_bond is None else "Raise max_bond"
         effect = (
-            "stderr leaves that out, and no useful bound holds for this much magic: a faint term "
-            f"with far less magic could have been lost. {remedy}, and see whether it settles."
+            "No useful bound on its effect holds for this much magic, since a faint term with far "
+            f"less magic could have been lost. {remedy}, and see whether it settles."
         )
     return [note_of(Kind.TRUNCATED, after=moved + effect)]
 

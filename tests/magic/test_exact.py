@@ -180,7 +180,7 @@ def test_the_note_on_truncation_is_a_true_bound(alpha):
         stated = re.search(r"the magic by at most (\S+) bits", note)
         bound = float(stated[1]) if stated else np.inf
         assert 0 < abs(found.value - plain_magic(circuit, region, alpha)) < bound
-        assert bound < np.inf or "no useful bound" in note
+        assert bound < np.inf or "No useful bound" in note
 
 
 @pytest.mark.parametrize("seed", range(6))
