@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import random_unitary
 
 ONE_QUBIT = ["h", "s", "sdg", "sx", "x", "z"]
+_CLIFFORDS_UP_TO_SIGNS = ["z", "h", "s", "hs", "sh", "hsh"]
 
 
 def layered(n, layers, t_count, seed=0):
@@ -78,3 +79,40 @@ def w_state(n):
         circuit.cry(2 * np.arccos((n - k) ** -0.5), k, k + 1)
         circuit.cx(k + 1, k)
     return circuit
+
+
+def _lattice_pairs(rows, columns, layer):
+    """Four layers hold every edge once. The qubits are numbered row by row."""
+    grid = np.arange(rows * columns).reshape(rows, columns)
+    grid = grid.T if layer % 2 else grid
+    start = layer // 2 % 2
+    return list(zip(grid[:, start:-1:2].ravel().tolist(), grid[:, start + 1 :: 2].ravel().tolist()))
+
+
+def doped(num_qubits, layers, t_count, pairs_of, seed=0):
+    """Random one-qubit Cliffords, CX on `pairs_of(layer, rng)`, and T gates at random places."""
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(num_qubits)
+    places = rng.choice(layers * num_qubits, t_count, replace=False)
+    for layer in range(layers):
+        for qubit, word in enumerate(rng.choice(_CLIFFORDS_UP_TO_SIGNS, num_qubits)):
+            for name in word:
+                getattr(circuit, name)(qubit)
+        for a, b in pairs_of(layer, rng):
+            circuit.cx(a, b)
+        for place in places[places // num_qubits == layer].tolist():
+            circuit.t(place % num_qubits)
+    return circuit
+
+
+def doped_lattice(rows, columns, layers, t_count, seed=0):
+    """Its first half is the upper rows, so the default cut runs along a row."""
+    return doped(
+        rows * columns, layers, t_count, lambda k, _: _lattice_pairs(rows, columns, k), seed
+    )
+
+
+def t_states_on_a_lattice(rows, columns, layers, seed=0):
+    circuit = QuantumCircuit(rows * columns)
+    circuit.h(circuit.qubits)
+    circuit.t(circuit.qubits)
+    return circuit.compose(doped_lattice(rows, columns, layers, 0, seed))

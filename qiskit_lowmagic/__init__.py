@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from . import dynamics, learning
     from ._analysis import entanglement
+    from ._bound_entanglement import entanglement_bounds
     from ._errors import (
         InvalidInputError,
         LowMagicError,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from ._measure_magic import magic
     from ._mixed import MixedState
     from ._passes import EntanglementAnalysis, StabilizerTracking
+    from ._results.bounds import Bounds
     from ._results.estimate import Estimate
     from ._results.result import EntanglementResult
     from ._results.spectrum import Spectrum
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from ._superposition import superposition_stabilizers
 
 __all__ = [
+    "Bounds",
     "EntanglementAnalysis",
     "EntanglementResult",
     "Estimate",
@@ -48,6 +51,7 @@ __all__ = [
     "TooMuchMagicError",
     "dynamics",
     "entanglement",
+    "entanglement_bounds",
     "from_stim",
     "learning",
     "load_circuit",
@@ -57,6 +61,7 @@ __all__ = [
 
 # Every transpile() imports this package for its plugin, so names load on first use.
 _MODULES = {
+    "Bounds": "_results.bounds",
     "EntanglementAnalysis": "_passes",
     "EntanglementResult": "_results.result",
     "Estimate": "_results.estimate",
@@ -73,6 +78,7 @@ _MODULES = {
     "TimeLimitError": "_errors",
     "TooMuchMagicError": "_errors",
     "entanglement": "_analysis",
+    "entanglement_bounds": "_bound_entanglement",
     "from_stim": "_inputs.files",
     "load_circuit": "_inputs.files",
     "magic": "_measure_magic",

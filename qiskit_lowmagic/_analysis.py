@@ -1,12 +1,13 @@
 """`entanglement`: one cut of one circuit, by the cheapest route that fits."""
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
 from qiskit.circuit import QuantumCircuit
 
-from ._errors import LowMagicError
+from ._errors import LowMagicError, TooMuchMagicError
 from ._inputs.circuits.lowering import lower
 from ._program.program import Program
 from ._program.wires import Region
@@ -21,10 +22,12 @@ from ._results.report import report, state_notes
 from ._results.result import EntanglementResult
 from ._results.spectrum import Spectrum
 from ._routes.goal import OneCut
+from ._routes.narrowing import with_bounds
 from ._routes.options import Options, make_options
 from ._routes.pipeline import Evolved, evolve
 from ._support import tolerances
 from ._support.checks import Seed
+from ._support.deadline import attempt, keeps_time, stops_as_error
 
 # What a number that only goes into a note may cost.
 _CHEAP_OPS = 20_000
@@ -32,6 +35,7 @@ _CHEAP_BYTES = 1 << 21
 _Found = Evolved[tuple[Spectrum, float]]
 
 
+@keeps_time
 def entanglement(
     circuit: QuantumCircuit,
     region: Region = None,
@@ -46,6 +50,7 @@ def entanglement(
     use_layout: bool = True,
     angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
+    max_time: float | None = None,
     progress: bool | None = None,
 ) -> EntanglementResult:
     """The entanglement between a region and the rest, in the state that a circuit makes.
@@ -69,6 +74,8 @@ def entanglement(
         angle_tolerance: A rotation this close to a Clifford, in radians, counts as one, unless
             the total would matter and the circuit is within reach without rounding.
         max_memory: In bytes. The default is half of what the process may use.
+        max_time: In seconds. It is kept to within a second or 10%, and never changes an answer.
+            Compiling kernels, on the first call, does not count.
         progress: Whether to show a progress bar. The default shows one for long work in a
             terminal or a notebook.
 
@@ -79,8 +86,8 @@ def entanglement(
         InvalidInputError: An argument or an instruction cannot be used.
         TooMuchMagicError: The answer would need more than `max_memory`. Its subclasses are
             `PrecisionError` if it would miss `max_error` or rounding has grown too large,
-            `TimeLimitError` if it would take too long, and `SizeLimitError` if the circuit is too
-            large whatever its magic.
+            `TimeLimitError` if it would take too long or pass `max_time`, and `SizeLimitError` if
+            the circuit is too large whatever its magic.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -102,6 +109,7 @@ def entanglement(
         use_layout=use_layout,
         angle_tolerance=angle_tolerance,
         max_memory=max_memory,
+        max_time=max_time,
         progress=progress,
     )
     return analyse(lower(circuit, options), region, options)
@@ -111,7 +119,11 @@ def analyse(program: Program, region: Region, options: Options) -> EntanglementR
     """`entanglement` for a circuit that has been lowered."""
     qubits = program.wires.region(region)
     width = program.wires.num_qubits
-    found = evolve(program, options, OneCut(qubits))
+    try:
+        with stops_as_error():
+            found = evolve(program, options, OneCut(qubits))
+    except TooMuchMagicError as refusal:
+        raise with_bounds(refusal, program, qubits, options) from None
     spectrum, error_bound = found.value
     notes = list(found.notes)
     for place, note in enumerate(notes):
@@ -137,7 +149,7 @@ def _before_readout(found: _Found, region: tuple[int, ...], options: Options) ->
     if not _is_unique(found) and program.size <= _CHEAP_OPS and program.reread:
         options = replace(options, final_measurements="ignore", outcomes=None, progress=False)
         cheap = replace(options, method="amplitudes", max_memory=_CHEAP_BYTES)
-        with suppress(LowMagicError):
+        with suppress(LowMagicError), attempt(math.inf):
             found = evolve(program.reread(options), cheap, OneCut(region))
     if not _is_unique(found):
         return ""

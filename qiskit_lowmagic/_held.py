@@ -9,6 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ._bounds.cut import allowing_for_changes, state_bounds
+from ._bounds.interval import Interval
+from ._bounds.tracking import code_bounds
 from ._cut.bounds import entropy_bound
 from ._cut.cut import Cut, plan_cut, plan_profile
 from ._cut.groups import PureSource
@@ -17,23 +20,25 @@ from ._cut.reduced import density_matrix
 from ._errors import TooMuchMagicError
 from ._logical.amplitudes.state import AmplitudeState
 from ._logical.interface import LogicalState
-from ._logical.protocols import HasAmplitudes, HasMagic, HasMps
+from ._logical.protocols import HasAmplitudes, HasMagic, HasMps, HasOwnEntropies
 from ._magic.measure import magic_of
 from ._magic.sums import Magic
 from ._pauli.tableau import Paulis, from_strings
 from ._policy.magic import Wanted
 from ._program.program import Program
+from ._results.bounds import Bounds, bounds_of, with_known_interval
 from ._results.estimate import Estimate
 from ._results.magic import magic_estimate
-from ._results.notes import rounded_up, warn_of_changes
+from ._results.notes import rounded_up, rounding_notes, warn_of_changes
 from ._results.report import report, state_notes
 from ._results.result import EntanglementResult
 from ._results.spectrum import Spectrum
 from ._routes.goal import OneCut
 from ._routes.options import Options
 from ._routes.pipeline import evolve
+from ._support.deadline import now
 from ._support.meter import Meter
-from ._support.progress import Progress
+from ._support.progress import Progress, narrowing_for
 from ._support.streams import fixed_stream
 from ._support.warn import warn
 
@@ -87,7 +92,11 @@ class HeldState:
         if is_bare:
             warn_of_changes(self.notes)
         state = self.state.for_reading()
-        yield state
+        state.meter = Meter()
+        with Progress(self.options.progress and None, 100, "Working", "%") as bar:
+            state.meter.expect = bar.expect
+            yield state
+        state.meter = Meter()
         self.state = state
 
     def as_amplitudes(self) -> AmplitudeState:
@@ -146,6 +155,8 @@ class HeldState:
         """One Rényi entropy."""
         try:
             with self._reading() as state:
+                if isinstance(state, HasOwnEntropies) and alpha in state.own_indices:
+                    return state.own_entropy(qubits, alpha)
                 cut = plan_cut(state, qubits)
                 entropy = cut.entropy(alpha)
                 self._record_truncation([cut], alpha)
@@ -153,9 +164,23 @@ class HeldState:
             return self._cut_again(qubits, refusal, alpha).renyi(alpha)
         return entropy
 
+    def bounds(
+        self, qubits: tuple[int, ...], max_time: float | None, more_notes: Sequence[str]
+    ) -> Bounds:
+        """An interval that holds the entropy."""
+        with narrowing_for(max_time, now(), self.options.progress):
+            found = state_bounds(self.state, qubits)
+        notes = [*self.own_notes, *more_notes, *rounding_notes(self.state.dropped)]
+        warn_of_changes(notes)
+        return bounds_of(found, notes)
+
     def profile(self, alpha: float) -> tuple[np.ndarray, np.ndarray]:
         """The area terms and the logical entropies of the first 0, 1, …, n qubits."""
         with self._reading() as state:
+            if isinstance(state, HasOwnEntropies) and alpha in state.own_indices:
+                sizes = range(state.num_qubits + 1)
+                entropies = np.array([state.own_entropy(range(size), alpha) for size in sizes])
+                return np.zeros(len(sizes), int), entropies
             cuts = plan_profile(state)
             if self.program is None:  # No cut can be run again, so refuse before any work.
                 for cut in cuts:
@@ -244,12 +269,27 @@ class HeldState:
                 "max_error holds only the von Neumann entropy. Lower max_error."
             )
 
+    def _with_interval(
+        self, refusal: TooMuchMagicError, qubits: tuple[int, ...], alpha: float
+    ) -> TooMuchMagicError:
+        """A refusal with what the code alone tells, which holds for every Rényi index."""
+        state = self.state
+
+        def interval() -> Interval:
+            found = code_bounds(state, qubits)
+            return allowing_for_changes(found, state, len(qubits))
+
+        is_changed = alpha != 1 and bool(state.distance or state.dropped)
+        return with_known_interval(
+            refusal, None if is_changed else interval, "The state's bounds(region)"
+        )
+
     def _cut_again(
         self, qubits: tuple[int, ...], refusal: TooMuchMagicError, alpha: float = 1
     ) -> EntanglementResult:
         """A `max_bond` promises an answer, so the circuit runs again for a cut that was refused."""
         if self.program is None:
-            raise refusal
+            raise self._with_interval(refusal, qubits, alpha)
         options = replace(self.options, outcomes=tuple(self.state.outcomes) or None)
         if options.method == "auto" and self.program.reread is None:
             options = replace(options, method="mps")  # "auto" would not try it on such a program.

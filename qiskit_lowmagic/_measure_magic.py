@@ -20,6 +20,7 @@ from ._routes.options import Options, make_options
 from ._routes.pipeline import evolve
 from ._routes.trimming import RegionTrimming, Trimming
 from ._support.checks import Seed, check_alpha, check_precision
+from ._support.deadline import keeps_time
 from ._support.streams import Stream, stream
 
 
@@ -46,6 +47,7 @@ class _MagicGoal(Goal[Magic]):
         return state, magic_of(state, self.region, self.wanted, rng)
 
 
+@keeps_time
 def magic(
     circuit: QuantumCircuit,
     region: Region = None,
@@ -62,6 +64,7 @@ def magic(
     use_layout: bool = True,
     angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
+    max_time: float | None = None,
     progress: bool | None = None,
 ) -> Estimate:
     """The stabilizer Rényi entropy of the state that a circuit makes, or of a region of it.
@@ -106,6 +109,7 @@ def magic(
         use_layout=use_layout,
         angle_tolerance=angle_tolerance,
         max_memory=max_memory,
+        max_time=max_time,
         progress=progress,
     )
     program = lower(circuit, options)

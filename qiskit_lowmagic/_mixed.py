@@ -26,6 +26,7 @@ from ._routes.goal import WholeState
 from ._routes.options import Options, make_options
 from ._routes.pipeline import evolve, unless_rounded
 from ._support.checks import check_alpha
+from ._support.deadline import keeps_time
 
 
 def _averaged(program: Program, options: Options) -> tuple[tuple[AveragedSource, list[str]], float]:
@@ -48,7 +49,7 @@ class MixedState:
         noise_model: Aer's `NoiseModel`, whose errors go with the gates of their names.
 
     The other options are those of `entanglement`. `method`, `max_error` and `max_bond` apply where
-    no noise is left to sum over.
+    no noise is left to sum over. `max_time` holds for this call, and for each question.
 
     Raises:
         InvalidInputError: An argument cannot be used, or feed-forward measures, resets or loops.
@@ -66,8 +67,10 @@ class MixedState:
     """
 
     _averaged: AveragedSource
+    _max_time: float | None = None
     _pure: HeldState | None = None  # The purified state, if no noise is left to sum over.
 
+    @keeps_time
     def __init__(
         self,
         circuit: QuantumCircuit,
@@ -80,6 +83,7 @@ class MixedState:
         use_layout: bool = True,
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
+        max_time: float | None = None,
         progress: bool | None = None,
     ) -> None:
         options = make_options(
@@ -92,8 +96,10 @@ class MixedState:
             use_layout=use_layout,
             angle_tolerance=angle_tolerance,
             max_memory=max_memory,
+            max_time=max_time,
             progress=progress,
         )
+        self._max_time = options.max_time
         model = None if noise_model is None else AerModel(noise_model)
         program = purified(lower(circuit, options, model=model))
         self._wires = program.wires
@@ -117,12 +123,16 @@ class MixedState:
         return self._averaged
 
     @classmethod
-    def from_stabilizers(cls, generators: Any, *, max_memory: float | None = None) -> "MixedState":
+    @keeps_time
+    def from_stabilizers(
+        cls, generators: Any, *, max_memory: float | None = None, max_time: float | None = None
+    ) -> "MixedState":
         """The maximally mixed state of a stabilizer code.
 
         Args:
             generators: Signed, commuting Paulis or labels.
             max_memory: In bytes.
+            max_time: In seconds, for this call and for each question.
 
         Returns:
             The state.
@@ -130,10 +140,11 @@ class MixedState:
         Raises:
             InvalidInputError: The generators anticommute, or contradict each other.
         """
-        options = make_options(max_memory=max_memory)
+        options = make_options(max_memory=max_memory, max_time=max_time)
         state = cls.__new__(cls)
         paulis, width = read_paulis(generators, "stabilizers")
         check_qubits(width, "The code")
+        state._max_time = options.max_time
         state._wires = Wires(width)
         state._pure = HeldState(purified_code(paulis, width, options.max_memory), options)
         return state
@@ -152,6 +163,7 @@ class MixedState:
         """What a reader of this state's numbers should know."""
         return as_text(self._all_notes)
 
+    @keeps_time
     def entropy(self, region: Region = None, alpha: float = 1) -> float:
         """One Rényi entropy of a region. It includes the mixing.
 
@@ -172,6 +184,7 @@ class MixedState:
             return self._pure.entropy(qubits, alpha)
         return reduced_entropy(self._source, qubits, alpha)
 
+    @keeps_time
     def mutual_information(self, a: Region, b: Region, alpha: float = 1) -> float:
         """S(A) + S(B) − S(A ∪ B).
 
@@ -191,6 +204,7 @@ class MixedState:
         both = self.entropy(a + b, alpha)  # If one is refused, it is this.
         return self.entropy(a, alpha) + self.entropy(b, alpha) - both
 
+    @keeps_time
     def log_negativity(self, a: Region, b: Region) -> float:
         """log₂‖ρ_AB^(T_B)‖₁, with the other qubits traced out.
 
@@ -210,6 +224,7 @@ class MixedState:
             return self._pure.log_negativity(a, b)
         return summed_negativity(self._source, a, b)
 
+    @keeps_time
     def density_matrix(self, region: Region) -> DensityMatrix:
         """The reduced state of a few qubits.
 
@@ -228,6 +243,7 @@ class MixedState:
             return DensityMatrix(self._pure.density_matrix(qubits))
         return DensityMatrix(density_matrix(self._source, qubits))
 
+    @keeps_time
     def expectation_value(self, operator: Pauli | SparsePauliOp | str) -> float | complex:
         """tr ρO.
 

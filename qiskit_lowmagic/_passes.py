@@ -22,6 +22,7 @@ from ._results.notes import as_text, rounding_notes
 from ._routes.options import Options, make_options
 from ._routes.pipeline import unless_rounded
 from ._support.checks import Seed
+from ._support.deadline import time_limit
 from ._upstream.qiskit import append_unchecked, insertion_order
 
 _LAYOUT_CHOOSERS = {"SetLayout", "TrivialLayout", "DenseLayout", "CSPLayout", "VF2Layout"}
@@ -179,6 +180,7 @@ class EntanglementAnalysis(_CircuitAnalysis):
         use_layout: bool = True,
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
+        max_time: float | None = None,
         progress: bool | None = None,
     ) -> None:
         super().__init__()
@@ -193,6 +195,7 @@ class EntanglementAnalysis(_CircuitAnalysis):
             "use_layout": use_layout,
             "angle_tolerance": angle_tolerance,
             "max_memory": max_memory,
+            "max_time": max_time,
             "progress": progress,
         }
         self._seed = seed
@@ -209,5 +212,6 @@ class EntanglementAnalysis(_CircuitAnalysis):
             TooMuchMagicError: The answer is out of reach.
         """
         options = make_options(seed=self._seed, **self._settings)
-        program = self._lower(dag, options)
-        self.property_set["entanglement"] = analyse(program, self._region, options)
+        with time_limit(options.max_time):
+            program = self._lower(dag, options)
+            self.property_set["entanglement"] = analyse(program, self._region, options)

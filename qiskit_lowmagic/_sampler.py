@@ -35,6 +35,7 @@ from ._routes.pipeline import Evolved, evolve
 from ._routes.shots import BatchedShots, SeparateShots, SharedShots
 from ._support import tolerances
 from ._support.checks import Seed, check_integer, draw_seed, generator
+from ._support.deadline import time_limit
 from ._support.memory import data_limited_to, require_for_data
 from ._support.warn import warn
 
@@ -83,6 +84,7 @@ class LowMagicSampler(BaseSamplerV2):
         max_bond: Truncates it to this bond.
         angle_tolerance: In radians.
         max_memory: In bytes.
+        max_time: In seconds, for each `run`.
 
     Raises:
         InvalidInputError: An option cannot be used.
@@ -109,6 +111,7 @@ class LowMagicSampler(BaseSamplerV2):
         max_bond: int | None = None,
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
+        max_time: float | None = None,
     ) -> None:
         self._rng = generator(seed)
         self._lock = threading.RLock()
@@ -119,6 +122,7 @@ class LowMagicSampler(BaseSamplerV2):
             "max_bond": max_bond,
             "angle_tolerance": angle_tolerance,
             "max_memory": max_memory,
+            "max_time": max_time,
         }
         make_options(**self._settings)
         self._backend = backend
@@ -154,7 +158,8 @@ class LowMagicSampler(BaseSamplerV2):
             raise InvalidInputError(
                 f"Give a list of pubs, with all their values: {error}"
             ) from error
-        with self._lock:  # The generator and the model serve one run at a time.
+        # The generator and the model serve one run at a time.
+        with self._lock, time_limit(self._settings.get("max_time")):
             results = [self._run_pub(pub) for pub in checked]
         return _FinishedJob(PrimitiveResult(results, metadata={"version": 2}))
 

@@ -31,10 +31,12 @@ from ._inputs.quantum_info import (
 )
 from ._inputs.superpositions.reader import StabilizerLike, superposed
 from ._logical.interface import Past
+from ._logical.terms.state import TermsState, cannot_evolve
 from ._pauli import tableau
 from ._policy.magic import Wanted
 from ._program.program import Program
 from ._program.wires import Region, Wires, layout_of
+from ._results.bounds import Bounds
 from ._results.estimate import Estimate
 from ._results.notes import as_earlier, as_text, flags, idle_side_notes
 from ._results.result import EntanglementResult
@@ -42,13 +44,15 @@ from ._routes.goal import WholeState
 from ._routes.options import make_options
 from ._routes.pipeline import evolve
 from ._support.checks import Seed, check_alpha, check_precision, draw_seed, generator
+from ._support.deadline import check_max_time, keeps_time
 from ._support.streams import Stream, stream
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ONE_CUT = (
-    "entanglement(circuit, region) may still work, since it leaves out what one cut does not need."
+    "entanglement(circuit, region) may still work, since it leaves out what one cut does not need. "
+    "entanglement_bounds(circuit, region) always gives an interval."
 )
 
 
@@ -81,7 +85,7 @@ class LowMagicState:
     The options are those of `entanglement`. No region is known yet, so nothing is trimmed, and
     `method="auto"` means amplitudes or a matrix product state. `nullity`, `stabilizers`,
     `logical_operators` and `to_statevector` need amplitudes: under another method they build them,
-    or refuse.
+    or refuse. `max_time` holds for this call, and for each question.
 
     Raises:
         InvalidInputError: An argument or an instruction cannot be used.
@@ -100,7 +104,9 @@ class LowMagicState:
     """
 
     _default_cut_notes: list[str]
+    _max_time: float | None = None
 
+    @keeps_time
     def __init__(
         self,
         data: QuantumCircuit | StabilizerState | Clifford | Statevector | np.ndarray,
@@ -115,6 +121,7 @@ class LowMagicState:
         use_layout: bool = True,
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
+        max_time: float | None = None,
         progress: bool | None = None,
     ) -> None:
         options = make_options(
@@ -128,6 +135,7 @@ class LowMagicState:
             use_layout=use_layout,
             angle_tolerance=angle_tolerance,
             max_memory=max_memory,
+            max_time=max_time,
             progress=progress,
         )
         if not isinstance(data, QuantumCircuit):
@@ -155,11 +163,13 @@ class LowMagicState:
 
     def _hold(self, held: HeldState, wires: Wires | None = None) -> "LowMagicState":
         self._held = held
+        self._max_time = held.options.max_time
         self._wires = wires or Wires(held.state.num_qubits)
         self._default_cut_notes = []
         return self
 
     @classmethod
+    @keeps_time
     def from_superposition(
         cls,
         coefficients: Iterable[complex],
@@ -167,11 +177,14 @@ class LowMagicState:
         *,
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
+        max_time: float | None = None,
     ) -> "LowMagicState":
         """A sum Σ cⱼ|ψⱼ⟩ of stabilizer states, orthogonal or not.
 
         The cost is exponential in the number of logical qubits of the terms' common code. Where
         that is too many, terms of low entanglement are added exactly as a matrix product state.
+        Any other sum is held as its terms. It then gives `expectation_value`, `entropy` for `alpha`
+        2 and 3, `bounds`, and everything for a region of a few qubits. It cannot `evolve`.
 
         Args:
             coefficients: The numbers cⱼ, of any norm.
@@ -179,18 +192,21 @@ class LowMagicState:
                 `Clifford` has its first non-zero amplitude real and positive.
             angle_tolerance: As for `entanglement`.
             max_memory: In bytes.
+            max_time: In seconds, for this call and for each question.
 
         Returns:
             The normalised sum.
 
         Raises:
             InvalidInputError: A term is no stabilizer state, or the terms cancel.
-            TooMuchMagicError: The sum fits in neither form.
         """
-        options = make_options(angle_tolerance=angle_tolerance, max_memory=max_memory)
+        options = make_options(
+            angle_tolerance=angle_tolerance, max_memory=max_memory, max_time=max_time
+        )
         return cls.__new__(cls)._hold(HeldState(superposed(coefficients, states, options), options))
 
     @classmethod
+    @keeps_time
     def from_mps(
         cls,
         mps: Any,
@@ -199,6 +215,7 @@ class LowMagicState:
         max_bond: int | None = None,
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
+        max_time: float | None = None,
         progress: bool | None = None,
     ) -> "LowMagicState":
         """A matrix product state, such as a ground state from DMRG.
@@ -224,6 +241,7 @@ class LowMagicState:
             max_bond=max_bond,
             angle_tolerance=angle_tolerance,
             max_memory=max_memory,
+            max_time=max_time,
             progress=progress,
         )
         state = read_mps(mps, options.max_memory)
@@ -231,6 +249,7 @@ class LowMagicState:
         return cls.__new__(cls)._hold(HeldState(state, options))
 
     @classmethod
+    @keeps_time
     def from_code(
         cls,
         stabilizers: Any,
@@ -240,6 +259,7 @@ class LowMagicState:
         logical_z: Any = None,
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
+        max_time: float | None = None,
     ) -> "LowMagicState":
         """A logical state encoded in a stabilizer code.
 
@@ -253,6 +273,7 @@ class LowMagicState:
                 entanglement of a given `logical_state` depends on the basis.
             angle_tolerance: As for `entanglement`.
             max_memory: In bytes.
+            max_time: In seconds, for this call and for each question.
 
         Returns:
             The encoded state.
@@ -261,7 +282,9 @@ class LowMagicState:
             InvalidInputError: The operators make no code, or the state has the wrong size for it.
             TooMuchMagicError: The logical state is out of reach of amplitudes.
         """
-        options = make_options(angle_tolerance=angle_tolerance, max_memory=max_memory)
+        options = make_options(
+            angle_tolerance=angle_tolerance, max_memory=max_memory, max_time=max_time
+        )
         code, operators = read_code(stabilizers, logical_x, logical_z, options.max_memory)
         if not isinstance(logical_state, LowMagicState):
             logical_state = LowMagicState(
@@ -282,6 +305,7 @@ class LowMagicState:
         return self._wires.num_qubits
 
     @property
+    @keeps_time
     def nullity(self) -> int:
         """The stabilizer nullity ν = n − rank STAB(Ψ), exactly."""
         return self._held.as_amplitudes().active.bit_count()
@@ -306,10 +330,12 @@ class LowMagicState:
         return self._held.error_bound
 
     @property
+    @keeps_time
     def stabilizers(self) -> PauliList:
         """Signed generators of all of STAB(Ψ)."""
         return to_pauli_list(self._held.as_amplitudes().stabilizers(), self.num_qubits)
 
+    @keeps_time
     def entanglement(self, region: Region = None) -> EntanglementResult:
         """The entanglement between a region and the rest.
 
@@ -326,6 +352,23 @@ class LowMagicState:
         notes = self._default_cut_notes if region is None else []
         return self._held.entanglement(self._wires.region(region), notes)
 
+    def bounds(self, region: Region = None, *, max_time: float | None = 10) -> Bounds:
+        """Certified bounds on the von Neumann entropy of a region. No amount of magic is refused.
+
+        Args:
+            region: As for `entanglement`. The default is the first half.
+            max_time: As for `entanglement_bounds`. It replaces this state's own.
+
+        Returns:
+            The interval in bits, which closes where the entropy is within reach.
+
+        Raises:
+            InvalidInputError: An argument cannot be used.
+        """
+        notes = self._default_cut_notes if region is None else []
+        return self._held.bounds(self._wires.region(region), check_max_time(max_time), notes)
+
+    @keeps_time
     def entropy(self, region: Region = None, alpha: float = 1) -> float:
         """One Rényi entropy of a region.
 
@@ -343,6 +386,7 @@ class LowMagicState:
         alpha = check_alpha(alpha)
         return self._held.entropy(self._wires.region(region), alpha)
 
+    @keeps_time
     def mutual_information(self, a: Region, b: Region, alpha: float = 1) -> float:
         """S(A) + S(B) − S(A ∪ B).
 
@@ -361,6 +405,7 @@ class LowMagicState:
         a, b = self._wires.pair(a, b)
         return self.entropy(a, alpha) + self.entropy(b, alpha) - self.entropy(a + b, alpha)
 
+    @keeps_time
     def profile(self, alpha: float = 1) -> np.ndarray:
         """The entropy at every cut along the qubits.
 
@@ -377,6 +422,7 @@ class LowMagicState:
         areas, logical = self._held.profile(check_alpha(alpha))
         return areas + logical
 
+    @keeps_time
     def plot_profile(self, alpha: float = 1) -> "Figure":
         """Draw the `profile`, split into its area and logical parts.
 
@@ -394,6 +440,7 @@ class LowMagicState:
 
         return plot_profile(*self._held.profile(check_alpha(alpha)), alpha)
 
+    @keeps_time
     def logical_operators(self, region: Region = None) -> LogicalOperators:
         """The logical algebra M_A of the code of STAB(Ψ).
 
@@ -415,6 +462,7 @@ class LowMagicState:
         a = len(algebra.pairs)
         return LogicalOperators([(found[k], found[a + k]) for k in range(a)], found[2 * a :])
 
+    @keeps_time
     def expectation_value(self, operator: Pauli | SparsePauliOp | str) -> float | complex:
         """⟨Ψ|O|Ψ⟩.
 
@@ -431,6 +479,7 @@ class LowMagicState:
         """
         return expectation_of(operator, self.num_qubits, self._held.expectations)
 
+    @keeps_time
     def density_matrix(self, region: Region) -> DensityMatrix:
         """The reduced state of a few qubits.
 
@@ -446,6 +495,7 @@ class LowMagicState:
         """
         return DensityMatrix(self._held.density_matrix(self._wires.region(region)))
 
+    @keeps_time
     def log_negativity(self, a: Region, b: Region) -> float:
         """log₂‖ρ_AB^(T_B)‖₁, with the other qubits traced out.
 
@@ -464,6 +514,7 @@ class LowMagicState:
         """
         return self._held.log_negativity(*self._wires.pair(a, b))
 
+    @keeps_time
     def magic(
         self, region: Region = None, alpha: float = 2, *, precision: float = 0.02, seed: Seed = None
     ) -> Estimate:
@@ -485,6 +536,7 @@ class LowMagicState:
         qubits = None if region is None else self._wires.region(region)
         return self._held.magic(qubits, wanted, stream(draw_seed(generator(seed)), Stream.MAGIC))
 
+    @keeps_time
     def mutual_magic(
         self, a: Region, b: Region, alpha: float = 2, *, precision: float = 0.02, seed: Seed = None
     ) -> Estimate:
@@ -514,6 +566,7 @@ class LowMagicState:
             tuple(dict.fromkeys(note for term in terms for note in term.notes)),
         )
 
+    @keeps_time
     def stabilizer_renyi_entropy(self, alpha: float = 2) -> float:
         """The exact `magic` of the whole state: M_α = log₂(Σ_P ⟨P⟩^(2α) / 2ⁿ) / (1 − α).
 
@@ -529,6 +582,7 @@ class LowMagicState:
         """
         return self._held.stabilizer_renyi_entropy(check_alpha(alpha))
 
+    @keeps_time
     def evolve(
         self,
         circuit: QuantumCircuit,
@@ -567,6 +621,8 @@ class LowMagicState:
                 f"The circuit has {circuit.num_qubits} qubits, but the state has {self.num_qubits}."
             )
         held = self._held
+        if isinstance(held.state, TermsState):
+            raise cannot_evolve()
         if angle_tolerance is None:
             angle_tolerance = held.options.angle_tolerance
         checked = make_options(
@@ -590,6 +646,7 @@ class LowMagicState:
         evolved = HeldState(found.state, options, notes, whole)
         return type(self).__new__(type(self))._hold(evolved, replace(self._wires, indices=indices))
 
+    @keeps_time
     def to_statevector(self) -> Statevector:
         """Write the state out.
 

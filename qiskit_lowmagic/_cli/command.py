@@ -11,9 +11,10 @@ from collections.abc import Sequence
 from .._errors import LowMagicError, TooMuchMagicError
 from .._support import storage
 from .._support.checks import check_alpha
+from .._support.deadline import time_limit
 from .._support.memory import data_limited_to
 from .._support.warn import showing_notes
-from . import magic, result, samples, sweep
+from . import bounds, magic, result, samples, sweep
 from .flags import SWEEP_FLAGS, as_flags, make_parser, refuse_flags
 from .inputs import Kind, kind_of, read_circuit, read_input, read_result
 from .outputs import check_outputs
@@ -34,22 +35,26 @@ def _run(args: argparse.Namespace) -> None:
     if kind is Kind.SAMPLES:
         samples.run(given, args)
         return
+    if args.bounds:
+        bounds.run(given, args)
+        return
     if any(getattr(args, flag) is not None for flag in SWEEP_FLAGS):
         sweep.run(given, args)
         return
     if args.magic:
-        magic.run(given, alphas, args)
+        with time_limit(args.max_time):
+            magic.run(given, alphas, args)
         return
     refuse_flags(args, ["precision"], "an entropy")
     try:
-        found, state = result.analyse(read_circuit(given, args), args)
+        with time_limit(args.max_time):
+            found, state = result.analyse(read_circuit(given, args), args)
+            result.show(found, state, alphas, args)
     except TooMuchMagicError as error:
         wants_only_renyi_2 = alphas == [2] and not (args.profile or args.negativity)
         if not (wants_only_renyi_2 and error._renyi_2_fits):
             raise
         sweep.run(given, args)  # It needs no spectrum.
-        return
-    result.show(found, state, alphas, args)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

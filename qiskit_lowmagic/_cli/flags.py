@@ -18,11 +18,13 @@ OPTIONS = (
     "noise",
     "angle_tolerance",
     "max_memory",
+    "max_time",
 )
 SWEEP_FLAGS = ("each", "times", "bind", "draw", "csv", "workers", "checkpoint")
 SAMPLE_FLAGS = ("num_bits", "order", "pairing", "pub", "mutual_information", "postselect")
 CIRCUIT_FLAGS = (
     "region",
+    "bounds",
     "precision",
     "negativity",
     "profile",
@@ -31,11 +33,13 @@ CIRCUIT_FLAGS = (
     *SWEEP_FLAGS,
 )
 _OPTION_NAMES = re.compile(
-    r"(?<=[ (])(final_measurements|angle_tolerance|max_(?:error|bond|memory)|num_bits)"
+    r"(?<=[ (])(final_measurements|angle_tolerance|max_(?:error|bond|memory|time)|num_bits)"
     r"(?![\w/-]|\.\w)"  # Not in a file's name.
 )
 _AS_FLAGS = {
     "dynamics.sweep(circuit, [region], alpha=2)": "--renyi 2",
+    "entanglement_bounds(circuit, region)": "--bounds",
+    "The state's bounds(region)": "--bounds",
     "use_layout=False": "--ignore-layout",
     "Set noise to": "Set --noise to",
     "parameter_values": "--bind",
@@ -152,6 +156,8 @@ def make_parser() -> argparse.ArgumentParser:
         help="the stabilizer Renyi entropy M2; for Bell samples, M3 and the Bell magic",
     )
     add("--precision", type=float, metavar="BITS", help="the standard error of --magic (0.02)")
+    add("--bounds", action="store_true", default=None, help="an interval, for any amount of magic")
+    add("--max-time", type=float, metavar="SECONDS", help="default: none, or 10 with --bounds")
     add("--noise", choices=["refuse", "ignore", "sample"], help="for noise instructions (refuse)")
     add("--seed", type=int, metavar="N", help="seed for measurement outcomes")
     add("--json", action="store_true", help="print the result as JSON")

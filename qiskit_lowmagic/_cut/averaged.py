@@ -40,6 +40,7 @@ from .._pauli.gf2 import Span, all_sums
 from .._pauli.strings import POWERS_OF_I, PauliString, from_vector, product_phases
 from .._pauli.tableau import Paulis
 from .._support import tolerances
+from .._support.deadline import check_time
 from .._support.jit import kernel
 from .._support.memory import require
 from .groups import BYTES_PER_VALUE, check_group
@@ -126,6 +127,7 @@ class AveragedSource:
         self._x_parts = Span()
         start = 0
         for row in _event_rows(chunk):
+            check_time()
             self._run(self._frame, start, row, [])
             self._add_event(row)
             start = row
@@ -194,6 +196,7 @@ class AveragedSource:
         """The generators that are needed at the start, and the steps from there in time order."""
         steps = []
         for number, event in reversed(list(enumerate(self._events))):
+            check_time()
             basis = [member.pauli for member in members]
             mixes = any(_anticommuting(basis, other) for other in event.errors or [event.q.pauli])
             if mixes or any(member.events >> number & 1 for member in members):

@@ -100,6 +100,7 @@ class ComponentSpectrum(SpectrumFactor):
 
     Attributes:
         generated: The algebra of the component's generators, without its qubits that are `inside`.
+        most_bits: The largest entropy that any state could have.
     """
 
     def __init__(self, state: LogicalState, component: Component) -> None:
@@ -112,7 +113,7 @@ class ComponentSpectrum(SpectrumFactor):
         self.a = len(self.generated.pairs) + component.inside.bit_count()
         self.c = len(self.generated.centre)
         self.b = self.width - self.a - self.c
-        self._most_bits = min(self.a, self.b) + self.c
+        self.most_bits = min(self.a, self.b) + self.c
         self._smaller_generators = 2 * min(self.a, self.b) + self.c
         self._entropies: dict[float, float] = {}
 
@@ -234,7 +235,7 @@ class ComponentSpectrum(SpectrumFactor):
             return max(0.0, -math.log2(density.purity(self.blocks())))
         _LOG.debug("A component of %d qubits takes a sum of squares.", self.width)
         self._state.meter.spend(self._squares.cost)
-        return max(0.0, self._most_bits - math.log2(self._squares.value()))
+        return max(0.0, self.most_bits - math.log2(self._squares.value()))
 
     def blocks(self) -> np.ndarray:
         """Blocks with the spectrum of ρ_a. Except by the window, block s is the sector s."""
@@ -301,7 +302,7 @@ class ComponentSpectrum(SpectrumFactor):
             return
         if self._squares is None or not policy.is_worth_a_look(self._squares.cost):
             return
-        if policy.is_incompressible(self.entropy(2), self._most_bits):
+        if policy.is_incompressible(self.entropy(2), self.most_bits):
             raise TooMuchMagicError(
                 f"The limit is {format_bytes(self._state.max_memory)}, and it is too entangled to "
                 "compress. To try all the same, set max_memory."

@@ -51,6 +51,7 @@ from .._pauli.bits import (
 from .._pauli.gates import RESET, RZ, measures
 from .._pauli.strings import PauliString, hermitian
 from .._pauli.tableau import Paulis
+from .._support.deadline import check_time
 from .._support.memory import require
 from .._support.meter import Meter
 from .._support.progress import Counter
@@ -130,6 +131,7 @@ class Tracker:
         scratch = np.empty((2, words), np.uint64)
         index = 0
         while index < len(chunk.ops):
+            check_time()
             start = index
             active = shared_words(self.active, words)
             index, needs_python = advance(self.frame, active, chunk.ops, start, record, scratch)

@@ -8,6 +8,7 @@ A list of `qubits` here is always some whole factors of the state, one after the
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,3 +58,29 @@ class HasMagic(ABC):
     @abstractmethod
     def stabilizer_renyi_entropy(self, alpha: float) -> float:
         """M_α of φ in bits. That of |Ψ⟩ is the same, since Clifford gates do not change it."""
+
+
+class TermBounds(NamedTuple):
+    """Bounds in bits: on the entropy from above, and on both sides for a state near ρ_A.
+
+    `distance` bounds the trace distance of that state from ρ_A.
+    """
+
+    most: float
+    least_nearby: float
+    most_nearby: float
+    distance: float
+
+
+class HasOwnEntropies(ABC):
+    """A state that knows some entropies of a region, though not its spectrum."""
+
+    own_indices: tuple[float, ...]
+
+    @abstractmethod
+    def own_entropy(self, region: Sequence[int], alpha: float) -> float:
+        """The Rényi entropy of physical qubits in bits, for one of `own_indices`."""
+
+    @abstractmethod
+    def entropy_bounds(self, region: Sequence[int]) -> TermBounds:
+        """What takes little time to learn of the von Neumann entropy."""

@@ -21,6 +21,7 @@ from .._pauli.basis import change_basis
 from .._pauli.gf2 import Span, all_sums, coordinates
 from .._pauli.strings import POWERS_OF_I, PauliString, from_vector, product_phases
 from .._pauli.symplectic import complete, gram_schmidt
+from .._support.deadline import check_time
 from .._support.jit import kernel
 
 # A kernel returns after visiting so many amplitudes, so that Ctrl-C is seen.
@@ -43,6 +44,7 @@ def _one_by_one(phi: np.ndarray, basis: list[int], width: int) -> np.ndarray:
     table = np.empty(len(vectors), np.complex128)
     step = max(_AMPLITUDES_PER_CALL >> width, 1)
     for at in range(0, len(table), step):
+        check_time()
         _fill_moments(phi, vectors[at : at + step], width, table[at : at + step])
     return table
 

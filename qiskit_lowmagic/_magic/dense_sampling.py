@@ -28,7 +28,8 @@ from .sums import Magic, bits_from, is_one, least_error, stderr_from
 
 _SUMMED_X_PARTS = 64
 _FIRST_SAMPLES = 192
-_MOST_SAMPLES = 1 << 16
+_MANY_SAMPLES = 2048
+_LEAST_GROWTH_PARTS = 4  # A further round adds at least one part in so many.
 # For α ≥ 2, up to this share of the samples goes by the excess of T over its mean.
 _EXCESS_SHARE = 0.6
 # This share goes by √T. Near a stabilizer state, the faint X parts hold much of M₁.
@@ -147,10 +148,12 @@ def sampled_magic(
         ratio, error = _ratio_of_means(samples[0], samples[1], alpha)
         total = known + ratio * squares_left
         stderr = stderr_from(error * squares_left, total, z_1, alpha)
-        more = wanted * ((stderr / precision) ** 2 - 1)
+        # At first the error may come from one outlier, and then it falls as 1/n, not as 1/√n.
+        power = 1 if wanted < _MANY_SAMPLES else 2
+        more = wanted * ((stderr / precision) ** power - 1)
         if stderr <= precision or not may_take(seconds_each * more):
             return Magic(bits_from(total, z_1, alpha), max(stderr, least_error(precision)))
-        wanted += math.ceil(np.clip(more, _FIRST_SAMPLES, _MOST_SAMPLES))
+        wanted += math.ceil(np.clip(more, wanted / _LEAST_GROWTH_PARTS, wanted))
 
 
 def _ratio_of_means(terms: np.ndarray, squares: np.ndarray, alpha: float) -> tuple[float, float]:

@@ -10,6 +10,7 @@ addition clears eight columns: the "method of four Russians".
 
 import numpy as np
 
+from .._support.deadline import check_time
 from .._support.jit import helper, kernel
 from .bits import ONE, ZERO, flip_bit, get_bit, lowest_bit, xor_into
 
@@ -113,6 +114,7 @@ def eliminate(rows: np.ndarray, words: int) -> np.ndarray:
     known = np.zeros(words, np.uint64)
     leads = np.full(len(rows), -1, np.int64)
     for start in range(0, len(rows), _BATCH):
+        check_time()
         _reduce_batch(rows, owner, known, leads, start)
         stop = start + _BATCH
         if len(rows) - stop > _FEW_ROWS:

@@ -10,6 +10,7 @@ form of the logical algebra M_A in Cao, Cheng and Zhou, arXiv:2510.06318.
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from .._support.deadline import check_time
 from .bits import first_bit
 from .gf2 import Span
 from .strings import PauliString, from_vector, hermitian
@@ -41,6 +42,7 @@ def gram_schmidt(generators: Iterable[PauliString]) -> Algebra:
     algebra = Algebra([], [])
     rest = list(generators)
     while rest:
+        check_time()
         first = rest.pop(0)
         partner = next((k for k, other in enumerate(rest) if first.anticommutes(other)), None)
         if partner is None:
@@ -95,6 +97,7 @@ def shortest(generators: Iterable[PauliString]) -> list[PauliString]:
     for letter in (_last_letter, _first_letter):
         owners: dict[int, PauliString] = {}
         for pauli in found:
+            check_time()
             while pauli.x | pauli.z and (key := letter(pauli)) in owners:
                 pauli = pauli.times(owners[key])
             if pauli.x | pauli.z:

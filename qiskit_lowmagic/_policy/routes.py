@@ -64,7 +64,7 @@ class Question:
         method: The user's `method`.
         has_start: Whether it goes on from a state. Only routes that can do so are asked about.
         smaller_side: The qubits on the smaller side of the cut, if only one region is read.
-        allows_trimming: Whether the goal lets routes leave out some of the program.
+        allows_trimming: Whether the goal takes a trimmed program, and the whole one too.
         wants_nullity: Whether an answer without the nullity is worth much less.
         is_known_ahead: Whether the gates are known before they run. A random model's are not.
     """

@@ -12,6 +12,7 @@ from .._errors import InvalidInputError, SizeLimitError
 from .._frame.chunk import Chunk, Draws
 from .._frame.tracker import Tracker
 from .._pauli.gates import BARRIER, RESET
+from .._support.deadline import check_time
 from .._support.progress import Counter
 
 # A loop that can end by chance is given up once it has passed both of these limits.
@@ -125,6 +126,7 @@ class Machine:
         self._loops += 1
         try:
             for body in bodies:
+                check_time()
                 self._iterations += 1
                 self._work += _PYTHON_STEP
                 if open_ended and self._iterations > MIN_ITERATIONS and self._work > MAX_LOOP_WORK:

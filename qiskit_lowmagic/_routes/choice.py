@@ -83,7 +83,7 @@ class _Turns:
         ]
         self.refusals: dict[type[Route], TooMuchMagicError] = {}
 
-    def take_one(self, show: Callable[[float, float | None], None]) -> _Arrival | None:
+    def take_one(self, bar: Progress) -> _Arrival | None:
         """Give the next route its turn. Returns the state and the value if it arrives."""
         goal = self._task.goal
         place, cost, limit = policy.next_turn(self.running, self._question)
@@ -91,7 +91,8 @@ class _Turns:
         if cost > goal.budget:
             _LOG.info("No route arrived within the budget of %.3g s.", goal.budget)
             raise OverBudgetError
-        runner.meter.show = show
+        runner.meter.show = bar.show
+        runner.meter.expect = bar.expect
         spent_before = runner.meter.spent
         try:
             arrival = self._work(runner, min(limit, goal.budget))
@@ -206,7 +207,7 @@ def _question(task: Task[Any]) -> Question:
         method=task.options.method,
         has_start=goal.start is not None,
         smaller_side=smaller_side,
-        allows_trimming=goal.trimming() is not None,
+        allows_trimming=goal.trimming() is not None and goal.may_stay_whole,
         wants_nullity=goal.wants_nullity,
         is_known_ahead=task.program.reread is not None,
     )
@@ -223,7 +224,7 @@ def reach(task: Task[T]) -> tuple[LogicalState, T]:
                     has_hinted = True
                     if hint := task.program.rounding_hint():
                         warnings.warn(hint, stacklevel=1)
-                if arrival := turns.take_one(bar.show):
+                if arrival := turns.take_one(bar):
                     bar.show(1, 1)
                     return arrival
         finally:

@@ -25,6 +25,7 @@ class Goal(ABC, Generic[T]):
             on truncation, but allows no trimming by itself.
         start: The state to go on from, in place of |0…0⟩.
         wants_nullity: Whether an answer without the nullity is worth much less.
+        may_stay_whole: Whether to try the untrimmed program too, which tells the nullity.
         draws_noise: Whether it draws errors itself. If not, it gets one trajectory of them.
         budget: The weighed cost at which every route gives up, with `OverBudgetError`.
         nullity: That of the whole state, if some route has found it on the way.
@@ -34,6 +35,7 @@ class Goal(ABC, Generic[T]):
     region: Sequence[int] | None = None
     start: LogicalState | None = None
     wants_nullity = False
+    may_stay_whole = True
     draws_noise = False
     budget = math.inf
     nullity: int | None = None

@@ -20,6 +20,7 @@ from .._support.checks import (
     draw_seed,
     generator,
 )
+from .._support.deadline import check_max_time
 from .._support.memory import memory_limit
 
 
@@ -48,6 +49,7 @@ class Options(Reading):
     max_error: float
     max_bond: int | None
     memory_is_default: bool
+    max_time: float | None
     progress: bool | None
 
     @property
@@ -68,6 +70,7 @@ def make_options(
     use_layout: bool = True,
     angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
+    max_time: float | None = None,
     progress: bool | None = None,
 ) -> Options:
     """Check a user's options."""
@@ -85,6 +88,7 @@ def make_options(
         use_layout=bool(use_layout),
         angle_tolerance=check_real("angle_tolerance", angle_tolerance, 0, math.pi / 4),
         max_memory=memory_limit(max_memory),
+        max_time=check_max_time(max_time),
         memory_is_default=max_memory is None,
         progress=progress,
     )

@@ -59,6 +59,13 @@ QR_CALL = 25e-6
 QR_ENTRY = 4e-8
 QR_OPERATION = 6e-10
 
+# --- Sums of stabilizer states ---
+# One term's own expectation value.
+TERM_VALUE = 2e-5
+# An overlap: for the call, and for each word of the frame in each projection.
+OVERLAP = 4e-4
+OVERLAP_WORD = 3e-9
+
 # --- Cuts ---
 # The elimination for one more region.
 REGION = 1e-4

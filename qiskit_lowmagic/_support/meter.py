@@ -8,7 +8,10 @@ from typing import Generic, TypeVar
 
 from greenlet import getcurrent, greenlet
 
+from .deadline import DEADLINE, check_time
+
 _T = TypeVar("_T")
+_LONG_SECONDS = 1.0
 
 
 class Meter:
@@ -20,6 +23,7 @@ class Meter:
         held: The bytes in use, once they are many.
         expects_refusal: Whether the work is on course to outgrow the memory.
         show: Takes the progress, as a part and a whole.
+        expect: Takes the seconds of a long step that is about to begin.
         check: Pauses the work if it is over its budget. Only a `Pausable` sets it.
     """
 
@@ -29,6 +33,7 @@ class Meter:
         self.held = 0
         self.expects_refusal = False
         self.show: Callable[[float, float | None], None] = show_nothing
+        self.expect: Callable[[float], None] = show_nothing
         self.check: Callable[[], None] | None = None
 
     def spend(self, cost: float) -> None:
@@ -36,6 +41,9 @@ class Meter:
         self.spent += cost
         if self.check:
             self.check()
+        check_time(cost)
+        if cost > _LONG_SECONDS:
+            self.expect(cost)
 
     def __deepcopy__(self, memo: object) -> "Meter":
         return self  # A copy of a state works for the same caller.
@@ -44,7 +52,7 @@ class Meter:
         return Meter, ()
 
 
-def show_nothing(done: float, total: float | None) -> None:
+def show_nothing(done: float, total: float | None = None) -> None:
     """In place of a progress bar."""
 
 
@@ -53,7 +61,13 @@ class Pausable(Generic[_T]):
 
     def __init__(self, function: Callable[[], _T], meter: Meter) -> None:
         self._meter = meter
-        self._task = greenlet(function)
+        deadline = DEADLINE.get()
+
+        def start() -> _T:
+            DEADLINE.set(deadline)  # A greenlet has a context of its own.
+            return function()
+
+        self._task = greenlet(start)
 
     def run(self, is_over: Callable[[], bool]) -> _T | None:
         """Go on until `is_over`. Returns the function's value, or None if it has paused."""

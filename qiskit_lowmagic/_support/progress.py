@@ -1,11 +1,17 @@
 """A progress bar that costs nothing until the work turns out to be long."""
 
+import math
 import multiprocessing
 import sys
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, Self
+
+from .deadline import attempt, now
+from .text import duration
 
 _DELAY_SECONDS = 2.0
 
@@ -47,12 +53,42 @@ class Progress:
         """Show a share of 100, which may go back as estimates change."""
         self.update(int(100 * done / total) - self._done if total else 0)
 
+    def expect(self, seconds: float) -> None:
+        """Say how long a long step will take, since the bar stands still meanwhile."""
+        if self._enabled and seconds >= _DELAY_SECONDS:
+            self._due = 0.0
+            self.update(0)
+            self._bar.set_postfix_str(f"next step: about {duration(seconds)}")
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+@contextmanager
+def narrowing_for(max_time: float | None, start: float, show: bool | None) -> Iterator[None]:
+    """An `attempt` until `max_time` after a start, with a bar that follows the clock."""
+    seconds = math.inf if max_time is None else max_time
+    is_over = threading.Event()
+    with Progress(
+        show, math.ceil(seconds) if seconds < math.inf else None, "Narrowing", "s"
+    ) as bar:
+
+        def tick() -> None:
+            while not is_over.wait(1):
+                bar.update(1)
+
+        ticking = threading.Thread(target=tick, daemon=True)
+        ticking.start()
+        try:
+            with attempt(seconds - (now() - start)):
+                yield
+        finally:
+            is_over.set()
+            ticking.join()
 
 
 class Counter:

@@ -3,11 +3,13 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
+
+from .deadline import check_time
 
 # A loop of up to this many steps runs on one thread.
 _SERIAL_STEPS = 1 << 17
@@ -53,9 +55,13 @@ def in_parallel(function: Callable[..., Any], size: int, *args: Any) -> list[Any
         return [function(*args, 0, size)]
     piece = min(1 << (size.bit_length() - 4), _LONGEST_PIECE)
     pool = _pool(_thread_count())
-    return list(
-        pool.map(lambda at: function(*args, at, min(at + piece, size)), range(0, size, piece))
-    )
+    results = pool.map(lambda at: function(*args, at, min(at + piece, size)), range(0, size, piece))
+    found = []
+    with closing(cast(Generator[Any, None, None], results)):  # That cancels the pieces that wait.
+        for result in results:
+            found.append(result)
+            check_time()
+    return found
 
 
 def each_in_parallel(
@@ -65,7 +71,9 @@ def each_in_parallel(
     threads = _thread_count()
     at_once = min(threads, most_at_once, len(tasks))
     if at_once <= 1:
-        yield from map(function, tasks)
+        for task in tasks:
+            check_time()
+            yield function(task)
         return
     if at_once < most_at_once:  # Then none has to wait for a slower one.
         at_once = min(2 * threads, most_at_once)
@@ -73,6 +81,7 @@ def each_in_parallel(
     waiting: deque[Future[_U]] = deque()
     try:
         for task in tasks:
+            check_time()
             if len(waiting) == at_once:
                 yield waiting.popleft().result()
             waiting.append(pool.submit(function, task))

@@ -82,6 +82,8 @@ ZERO_EIGENVALUE = 1e-14
 MAX_DENSITY_ERROR = 1e-6
 # A smaller weight that the window algorithm loses is rounding.
 WINDOW_ROUNDING_WEIGHT = 1e-14
+# In bits. The rounding error of the four entropies that bound one step of a long cut.
+WINDOW_STEP_ROUNDING = 1e-9
 # A smaller ⟨P⟩² counts as zero: in a purity, and in a stabilizer Rényi entropy.
 ZERO_SQUARE_IN_PURITY = 1e-26
 ZERO_SQUARE_IN_MAGIC = 1e-24
@@ -128,6 +130,10 @@ SYNTHESIS_ERROR = 1e-10
 READOUT_GATE = 1e-6
 # Coefficients of a superposition are taken at their word, so only this counts as cancellation.
 SUPERPOSITION_ROUNDING = 1e-10
+# Terms whose matrix elements are all smaller do not interfere in an expectation value.
+NEGLIGIBLE_OVERLAP = 1e-20
+# A sum over terms is refused if cancellation leaves a smaller share of it.
+TERMS_CANCELLATION = 1e-9
 # In OpenQASM 3, a number that changes by more when it is made an angle gets a note.
 OPENQASM_ANGLE = 1e-9
 # IBM's devices take an angle that is this far past its bound.

@@ -5,16 +5,40 @@ cache, and gives the same answers.
 """
 
 import logging
+import time
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 from numba import njit
+from numba.core import event
+
+from .._support.deadline import not_counted
 
 _LOG = logging.getLogger(__name__)
 _PUBLIC_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 # What a renamed or removed private part raises.
 _CHANGED = (ImportError, AttributeError, TypeError)
+
+
+class _CompileTimer(event.Listener):
+    """Takes compilation off the clock of `max_time`. Numba compiles one function at a time."""
+
+    _depth = 0
+    _start = 0.0
+
+    def on_start(self, _: Any) -> None:
+        if not self._depth:
+            self._start = time.monotonic()
+        self._depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if not self._depth:
+            not_counted(time.monotonic() - self._start)
+
+
+event.register("numba:compile", _CompileTimer())
 
 
 @cache

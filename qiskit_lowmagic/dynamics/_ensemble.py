@@ -50,6 +50,7 @@ def trajectories(
     use_layout: bool = True,
     angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
+    max_time: float | None = None,
     progress: bool | None = None,
 ) -> Trajectories:
     """The entropies of some regions, and the nullity, along many random trajectories.
@@ -82,6 +83,7 @@ def trajectories(
         use_layout: As for `entanglement`. In a routed circuit, each barrier tells the layout.
         angle_tolerance: As for `entanglement`.
         max_memory: For each trajectory. By default the workers share the usual limit.
+        max_time: In seconds, for each trajectory.
         progress: As for `entanglement`.
 
     Returns:
@@ -114,6 +116,7 @@ def trajectories(
         use_layout=use_layout,
         angle_tolerance=angle_tolerance,
         max_memory=max_memory,
+        max_time=max_time,
     )
     with locked(checkpoint), data_limited_to(max_memory):
         check_room(shots, 1, 1)

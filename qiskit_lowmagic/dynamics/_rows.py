@@ -15,7 +15,7 @@ from qiskit.circuit import QuantumCircuit
 
 from .._cut.cut import plan_cut
 from .._cut.qubit import qubit_entropies
-from .._errors import OverBudgetError, TooMuchMagicError
+from .._errors import OverBudgetError, TimeLimitError, TooMuchMagicError
 from .._frame.chunk import Chunk
 from .._inputs.circuits.binding import Binder
 from .._logical.interface import LogicalState
@@ -23,11 +23,13 @@ from .._pauli.gates import BARRIER, NOISE, measures
 from .._policy import regions as policy
 from .._program.program import Program
 from .._routes.goal import NewState, SpectrumGoal
+from .._routes.narrowing import with_bounds
 from .._routes.options import Options
 from .._routes.pipeline import evolve, with_errors_drawn
+from .._support.deadline import OutOfTime, time_limit
 from .._support.threads import one_blas_thread
 from ._narrow import bloch_lengths
-from ._snapshots import NO_NULLITY, Request, Snapshots
+from ._snapshots import NO_NULLITY, Request, Snapshots, Table
 from ._trajectory import Job, RowResult
 
 _LOG = logging.getLogger(__name__)
@@ -115,6 +117,11 @@ class _Row:
                 _LOG.info("Each region took its light cone, since one shared evolution %s.", cause)
                 return
 
+    def give_up(self, reason: str) -> None:
+        """Leave what is still open as NaN."""
+        self.refusal = reason
+        self.reasons |= dict.fromkeys(self._open_cells(), reason)
+
     def _open_cells(self) -> list[tuple[int, int]]:
         cells = map(tuple, np.argwhere(np.isnan(self.table.entropy)).tolist())
         return [(s, r) for s, r in cells if (s, r) not in self.reasons]
@@ -123,13 +130,17 @@ class _Row:
         """Whether it got through. The snapshots that it reached are kept in any case."""
         goal = Snapshots(self._request, wants_nullity=False)
         goal.budget = budget
-        is_done = False
         try:
-            found = evolve(self._program, self._options, goal).value
-            is_done = True
-        except (OverBudgetError, TooMuchMagicError) as error:
-            found = goal.furthest()
+            self._keep(evolve(self._program, self._options, goal).value)
+        except (OverBudgetError, TooMuchMagicError, OutOfTime) as error:
+            self._keep(goal.furthest())
+            if isinstance(error, OutOfTime):
+                raise
             self.refusal = str(error) if isinstance(error, TooMuchMagicError) else None
+            return False
+        return True
+
+    def _keep(self, found: Table) -> None:
         table = self.table
         known = ~np.isnan(found.entropy)
         table.entropy[known] = found.entropy[known]
@@ -140,7 +151,6 @@ class _Row:
         table.magic_refusal = found.magic_refusal
         table.dropped = max(table.dropped, found.dropped)
         table.notes |= found.notes
-        return is_done
 
     def _by_light_cones(self, budgets: policy.Round) -> bool:
         """Whether every entry now has a value or a reason."""
@@ -164,6 +174,8 @@ class _Row:
             except OverBudgetError:
                 return False
             except TooMuchMagicError as error:
+                if request.alpha == 1:
+                    error = with_bounds(error, program, region, self._options)
                 self.reasons[s, r] = str(error)
             else:
                 table.entropy[s, r], table.error_bound[s, r] = found.value
@@ -221,8 +233,11 @@ class SweepJob(Job):
         method = self.options.method
         is_narrow = policy.prefers_state_vector(method, program.num_wires, len(self.values))
         if not (is_narrow and row.by_state_vector()):
-            with one_blas_thread():
-                row.fill()
+            try:
+                with one_blas_thread(), time_limit(self.options.max_time):
+                    row.fill()
+            except TimeLimitError as stop:
+                row.give_up(str(stop))
         table = row.table
         error = next(iter(row.reasons.values()), None)
         lacks_magic = self.request.magic and np.isnan(table.magic).any()

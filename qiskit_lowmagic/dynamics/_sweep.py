@@ -48,6 +48,7 @@ def sweep(
     use_layout: bool = True,
     angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
+    max_time: float | None = None,
     progress: bool | None = None,
 ) -> Trajectories:
     """The entropies of many regions, with one row for each set of parameter values.
@@ -93,6 +94,7 @@ def sweep(
         use_layout=use_layout,
         angle_tolerance=angle_tolerance,
         max_memory=max_memory,
+        max_time=max_time,
     )
     names = tuple(parameter.name for parameter in circuit.parameters)
     if is_layers(snapshots):

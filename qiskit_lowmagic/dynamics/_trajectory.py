@@ -15,6 +15,7 @@ from .._program.program import Program
 from .._routes.options import Options
 from .._routes.pipeline import evolve
 from .._support.checks import draw_seed, generator
+from .._support.deadline import time_limit
 from .._support.memory import default_limit
 from .._support.threads import one_blas_thread
 from ._brickwork import MonitoredBrickwork
@@ -98,7 +99,7 @@ class Job:
         options = self.options_for(seed)
         goal = Snapshots(self.request, wants_nullity=True)
         try:
-            with one_blas_thread():
+            with one_blas_thread(), time_limit(options.max_time):
                 found = evolve(self._lowered(seed, result), options, goal)
         except TooMuchMagicError as error:
             table = goal.furthest()

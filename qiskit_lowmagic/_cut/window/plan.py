@@ -37,6 +37,7 @@ from typing import NamedTuple
 from ..._pauli.bits import first_bit
 from ..._pauli.strings import PauliString, hermitian
 from ..._pauli.symplectic import Algebra, commutant, shortest
+from ..._support.deadline import check_time
 
 # A site enters as the window's highest bit, a quarter turn is applied, or a bit leaves.
 ENTER, TURN, TO_A, TO_B, TO_CENTRE = range(5)
@@ -272,6 +273,7 @@ def plan_window(
     planner.remaining[TO_A if starts_in_a else TO_B] -= first
 
     for site in range(first, width):
+        check_time()
         if planner.is_done:
             break
         planner.enter(site)

@@ -28,6 +28,7 @@ from ..._frame.chunk import Chunk
 from ..._pauli.gates import BARRIER, CX, READOUT
 from ..._program.control import Assign, Branch, Control, For, Jump, Node, While
 from ..._program.limits import MAX_INSTRUCTIONS, MAX_NESTING, check_instructions, too_deep
+from ..._support.deadline import check_time
 from ..noise.models import Model
 from . import special
 from .copies import with_values
@@ -140,6 +141,7 @@ class Reader:
                 a = qubits[args[0]]
                 extend((code, a, a if code < CX else qubits[args[1]], 0))
                 continue
+            check_time()
             if top:
                 out.position = position
                 self.names.setdefault(position, name)

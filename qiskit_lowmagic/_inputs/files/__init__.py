@@ -7,6 +7,7 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 
 from ..._errors import InvalidInputError
+from ..._support.deadline import keeps_time
 from ..._support.memory import data_limited_to, require_for_data
 from ..._support.storage import PathLike, read_bytes
 from .common import first_code, unfenced, unzipped, without_comments
@@ -29,7 +30,10 @@ _OPENING_CHARACTERS = 10_000
 _BYTES_PER_BYTE = 10  # The copies of a text, and the circuit that it becomes.
 
 
-def load_circuit(path: PathLike, *, max_memory: float | None = None) -> QuantumCircuit:
+@keeps_time
+def load_circuit(
+    path: PathLike, *, max_memory: float | None = None, max_time: float | None = None
+) -> QuantumCircuit:
     """Read an OpenQASM 2, OpenQASM 3, Stim or QPY file, whatever its name and text encoding.
 
     OpenQASM files may use the gates of other tools, and include files that lie beside them.
@@ -37,6 +41,7 @@ def load_circuit(path: PathLike, *, max_memory: float | None = None) -> QuantumC
     Args:
         path: The file, which may be gzipped.
         max_memory: The bytes that reading it may take.
+        max_time: The seconds that it may take.
 
     Returns:
         The circuit. What had to be guessed is in its `metadata`, and in the notes of its results.
@@ -44,6 +49,7 @@ def load_circuit(path: PathLike, *, max_memory: float | None = None) -> QuantumC
     Raises:
         InvalidInputError: The file is missing, damaged or of another format.
         SizeLimitError: It is too large.
+        TimeLimitError: It takes too long.
     """
     with data_limited_to(max_memory):
         return parse_circuit(unzipped(read_bytes(path), str(path)), str(path), Path(path).parent)

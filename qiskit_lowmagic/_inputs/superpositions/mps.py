@@ -13,10 +13,10 @@ from ..._errors import TooMuchMagicError
 from ..._logical.mps.canonical import Mps, end_sites, stacked
 from ..._logical.mps.state import MpsState
 from ..._pauli import tableau
+from ..._pauli.phased import PhasedState
 from ..._pauli.strings import PauliString
 from ..._pauli.symplectic import shortest
 from ..._support.memory import require
-from .phased import PhasedState
 from .terms import Anchor, Term, anchors_in, rounding_of_sum, stabilizers_in
 
 _MAX_BOND = 256

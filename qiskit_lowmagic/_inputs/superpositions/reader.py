@@ -12,15 +12,17 @@ from ..._errors import InvalidInputError, LowMagicError, TooMuchMagicError
 from ..._frame.chunk import Chunk, Draws
 from ..._frame.tracker import Tracker
 from ..._logical.interface import LogicalState
+from ..._logical.terms.overlaps import Stabilizer
+from ..._logical.terms.state import TermsState, merged
 from ..._pauli.bits import word_count
 from ..._pauli.gates import BARRIER, RZ
+from ..._pauli.phased import PhasedState
 from ..._pauli.tableau import from_strings
 from ..circuits.lowering import lower
 from ..operators import frame_of, to_pauli_list
 from ..reading import Reading
 from .mps import add_as_mps
-from .phased import PhasedState
-from .terms import Term, add_terms, stabilizers_of_sum, term_from_frame
+from .terms import Term, add_terms, rounding_of_sum, stabilizers_of_sum, term_from_frame
 
 StabilizerLike: TypeAlias = QuantumCircuit | StabilizerState | Clifford
 _CANCELLED = "The terms cancel to zero, which is no state. Check the coefficients and phases."
@@ -84,17 +86,28 @@ def _read_terms(coefficients: Any, states: Any, options: Reading) -> list[Term]:
     return [term for term in terms if term.coefficient]
 
 
+def _as_terms(terms: list[Term], max_memory: int) -> TermsState | None:
+    states = [Stabilizer(term.state, term.frame) for term in terms]
+    if not (distinct := merged([term.coefficient for term in terms], states)):
+        return None
+    state = TermsState(distinct, max_memory)
+    if (dropped := rounding_of_sum(terms, state.norm)) is None:
+        return None
+    state.dropped = dropped
+    return state
+
+
 def superposed(coefficients: Any, states: Any, options: Reading) -> LogicalState:
     """The normalised sum of the terms."""
     terms = _read_terms(coefficients, states, options)
     state: LogicalState | None
     try:
         state = add_terms(terms, options.max_memory)
-    except TooMuchMagicError as dense:
+    except TooMuchMagicError:
         try:
             state = add_as_mps(terms, options.max_memory)
-        except TooMuchMagicError as error:
-            raise TooMuchMagicError(f"{dense} {error}") from None
+        except TooMuchMagicError:
+            state = _as_terms(terms, options.max_memory)
     if state is None:
         raise InvalidInputError(_CANCELLED)
     return state

@@ -4,7 +4,7 @@
 
 The stabilizers that all terms share define a code, and Ψ is one of its states. In the frame of the
 first term, every term is a uniform superposition over a coset of basis states, with phases that its
-stabilizers fix. One amplitude of each, its *anchor*, comes from the CH form of `phased.py`.
+stabilizers fix. One amplitude of each, its *anchor*, comes from the CH form of `_pauli/phased.py`.
 
 The source is the appendix on superpositions in Cao, Cheng and Zhou, arXiv:2510.06318.
 """
@@ -22,11 +22,11 @@ from ..._logical.amplitudes.state import AmplitudeState
 from ..._pauli import tableau
 from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.gf2 import Span
+from ..._pauli.phased import PhasedState
 from ..._pauli.strings import POWERS_OF_I, PauliString, product
 from ..._pauli.tableau import Paulis
 from ..._support import tolerances
 from ..._support.memory import require
-from .phased import PhasedState
 
 _BYTES_PER_AMPLITUDE = 64
 

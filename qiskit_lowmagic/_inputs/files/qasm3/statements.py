@@ -10,6 +10,7 @@ from qiskit.circuit.classical import expr, types
 from qiskit.exceptions import QiskitError
 
 from ...._errors import InvalidInputError, LowMagicError
+from ...._support.deadline import check_time
 from . import dialects
 from .memory import MAX_CASES, Cell, cases_of
 from .pragmas import read_pragma
@@ -45,6 +46,7 @@ class Interpreter(Subroutines):
         self._cases = 1
 
     def statement(self, node: Any) -> None:
+        check_time()
         self.spend(len(self.names.maps) > 1)
         self.reads = []
         calls = self.calls

@@ -23,6 +23,7 @@ from qiskit.circuit.classical import expr
 
 from ...._errors import InvalidInputError, LowMagicError
 from ...._program.limits import BYTES_PER_BIT, check_instructions
+from ...._support.deadline import check_time
 from ...._support.memory import data_limit, require_for_data
 from ...._support.progress import Progress
 from ...circuits.lowering import NOTES_KEY
@@ -92,6 +93,7 @@ class Converter:
     def _block(self, block: Any, is_outermost: bool = False) -> None:
         items = list(block)
         for position, item in enumerate(items):
+            check_time()
             self._position = position if is_outermost else -1
             if isinstance(item, stim.CircuitRepeatBlock):
                 self._repeat(item)

@@ -12,25 +12,30 @@ state, which restores the form.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._pauli import tableau
-from ..._pauli.bits import (
+from .._support.jit import helper, kernel
+from . import tableau
+from .bits import (
     ZERO,
     add_bit,
     flip_bit,
     get_bit,
     lowest_bit,
+    pack,
     parity,
+    to_int,
+    to_words,
+    unpack,
     word_count,
     xor_into,
 )
-from ..._pauli.gates import BARRIER, SX, SXDG, H, X, Y, Z, apply_clifford
-from ..._pauli.strings import IDENTITY, PauliString
-from ..._pauli.tableau import Paulis, control_words
-from ..._support.jit import helper, kernel
+from .gates import BARRIER, SX, SXDG, H, X, Y, Z, apply_clifford
+from .strings import IDENTITY, PauliString
+from .tableau import Paulis, control_words
 
 _WORDS_PER_CALL = 1 << 28
 CERTAIN, RANDOM, IMPOSSIBLE = range(3)
@@ -146,6 +151,28 @@ def _run(form: _Form, ops: np.ndarray, terms: Paulis) -> None:
         _superpose(form, terms)
 
 
+@kernel
+def _project_all(form: _Form, generators: Paulis, terms: Paulis) -> int:
+    """Returns how many projections were random, or -1 at the first that is impossible."""
+    random = 0
+    for k in range(len(generators.x)):
+        for term in range(2):
+            for w in range(len(form.v)):
+                terms.x[term, w] = terms.z[term, w] = ZERO
+            terms.phase[term] = 0
+        terms.phase[1] = generators.phase[k]
+        for letter in range(2):  # An operator is its X part times its Z part.
+            bits = generators.z[k] if letter else generators.x[k]
+            for qubit in range(len(form.frame.x) // 2):
+                if get_bit(bits, qubit):
+                    tableau.multiply_rows(terms, 1, form.frame, 2 * qubit + letter)  # type: ignore[arg-type]
+        outcome = _superpose(form, terms)
+        if outcome == IMPOSSIBLE:
+            return -1
+        random += outcome == RANDOM
+    return random
+
+
 class PhasedState:
     """A normalised stabilizer state, starting as |0…0⟩."""
 
@@ -154,6 +181,26 @@ class PhasedState:
         self._words = word_count(num_qubits)
         v, s, *_ = rows = np.zeros((6, self._words), np.uint64)
         self._form = _Form(tableau.identity(num_qubits), v, s, np.zeros(1, np.int64), rows[2:])
+
+    @classmethod
+    def side_by_side(cls, states: Sequence["PhasedState"]) -> "PhasedState":
+        """The tensor product, with the first state on the lowest qubits."""
+        total = cls(sum(state._num_qubits for state in states))
+        form, width = total._form, total._num_qubits
+        first = 0
+        for state in states:
+            own, count = state._form, state._num_qubits
+            rows = slice(2 * first, 2 * (first + count))
+            for target, source in ((form.frame.x, own.frame.x), (form.frame.z, own.frame.z)):
+                bits = np.zeros((2 * count, width), bool)
+                bits[:, first : first + count] = unpack(source, count)
+                target[rows] = pack(bits)
+            form.frame.phase[rows] = own.frame.phase
+            form.v[:] |= to_words(to_int(own.v) << first, total._words)
+            form.s[:] |= to_words(to_int(own.s) << first, total._words)
+            form.eighths[0] += own.eighths[0]
+            first += count
+        return total
 
     @property
     def phase(self) -> float:
@@ -182,6 +229,11 @@ class PhasedState:
             (self._apply_sum(terms.take(slice(2 * k, 2 * k + 2))) == IMPOSSIBLE) << k
             for k in range(len(paulis))
         )
+
+    def halvings_to(self, generators: Paulis) -> int | None:
+        """Project on +1 of each. Returns −log₂ of the probability, or None if that is zero."""
+        count = _project_all(self._form, generators, tableau.blank(2, self._words))
+        return None if count < 0 else count
 
     def collapse_to_first(self) -> int:
         """Keep only the first non-zero amplitude, and return its index."""

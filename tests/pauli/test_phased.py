@@ -5,7 +5,7 @@ import pytest
 from qiskit.quantum_info import Statevector
 
 from qiskit_lowmagic._inputs.circuits.lowering import lower
-from qiskit_lowmagic._inputs.superpositions.phased import PhasedState
+from qiskit_lowmagic._pauli.phased import PhasedState
 from qiskit_lowmagic._pauli.strings import PauliString
 from qiskit_lowmagic._routes.options import make_options
 

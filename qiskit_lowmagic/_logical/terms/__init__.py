@@ -1,0 +1,1 @@
+"""A sum of stabilizer states, held as its terms."""
