@@ -20,13 +20,13 @@ from .._logical.interface import Limits, LogicalState
 from .._logical.protocols import HasOwnEntropies
 from .._support.deadline import attempt, seconds_left
 from .interval import Interval, Source, added, between
+from .schedule import Windows
 from .tracking import code_bounds
-from .windows import Windows
 
 # Shares of the time that is left: for what is forecast to be quick,
 _QUICK_SHARE = 0.1
-# for the first windows, so that a spectrum which then runs late does not leave nothing,
-_FIRST_WINDOWS_SHARE = 0.05
+# for small windows, so that a spectrum which then runs late does not leave nothing,
+_FIRST_WINDOWS_SHARE = 0.15
 # for a spectrum or a Rényi-2 entropy that is forecast to end in time,
 _LONG_SHARE = 0.9
 # and for a spectrum that ends in time only if it compresses.
@@ -52,8 +52,7 @@ class _Parts:
 
     def _interval(self, spectrum: ComponentSpectrum) -> Interval:
         known = self._known[spectrum]
-        windows = self._windows.interval(spectrum.component)
-        return known.within(windows) if windows and known.width else known
+        return known.within(self._windows.interval(spectrum)) if known.width else known
 
     def intervals(self) -> list[Interval]:
         return list(map(self._interval, self._known))
@@ -71,7 +70,6 @@ class _Parts:
                 with attempt(math.inf):
                     bits = spectrum.entropy(1)
                     self._known[spectrum] = between(bits, bits, Source.EXACT)
-                    self._windows.drop(spectrum.component)
 
     def _take_renyi_2(self, seconds: float) -> None:
         """It is tried only where the windows leave more than the bit or so that it would."""
@@ -88,13 +86,13 @@ class _Parts:
     def narrow(self) -> None:
         self._take_spectra(_share(_QUICK_SHARE))
         with attempt(_share(_LONG_SHARE)):
-            for spectrum in self._open():
-                self._windows.add(spectrum)
-        self._windows.narrow(_share(_FIRST_WINDOWS_SHARE))
+            self._windows.begin(self._open())
+        with attempt(_share(_FIRST_WINDOWS_SHARE)):
+            self._windows.compare_ways(self._open())
         self._take_spectra(_share(_LONG_SHARE))
         self._take_renyi_2(_share(_LONG_SHARE))
         self._take_spectra(_share(_TRIAL_SHARE), on_trial=True)
-        self._windows.narrow(math.inf)
+        self._windows.narrow(self._open())
 
 
 def allowing_for_changes(found: Interval, state: LogicalState, size: int) -> Interval:

@@ -7,6 +7,7 @@ long, thin shape.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from .._pauli.symplectic import shortest
 from .._support.deadline import check_time
 
 _ROUNDS = 4
+# The rate at which diffusion dies out. A link between two qubits has a rate of 1/4.
+_DECAY = 0.05
 _MOST_DENSE_QUBITS = 400
 # The Laplacian is singular, so its lowest modes are sought just below zero.
 _SHIFT = -1e-9
@@ -47,20 +50,25 @@ def _lightened(generators: Sequence[PauliString]) -> list[PauliString]:
     return found
 
 
-def _by_fiedler_vector(links: list[list[int]], width: int) -> list[int]:
+def _laplacian(links: list[list[int]], width: int) -> Any:
     """Each link is a set of qubits. A large one binds each pair of them less."""
     from scipy import sparse
-    from scipy.sparse.linalg import eigsh
 
     rows = np.repeat(np.arange(len(links)), list(map(len, links)))
     weights = np.concatenate([np.full(len(link), 1 / len(link)) for link in links])
     incidence = sparse.csr_array((weights, (rows, np.concatenate(links))), (len(links), width))
     adjacency = incidence.T @ incidence
-    laplacian = sparse.diags_array(adjacency.sum(axis=1)) - adjacency
+    return (sparse.diags_array(adjacency.sum(axis=1)) - adjacency).tocsc()
+
+
+def _by_fiedler_vector(laplacian: Any) -> list[int]:
+    from scipy.sparse.linalg import eigsh
+
+    width = laplacian.shape[0]
     if width <= _MOST_DENSE_QUBITS:
         mode = np.linalg.eigh(laplacian.toarray())[1][:, 1]
     else:
-        values, modes = eigsh(laplacian.tocsc(), 2, sigma=_SHIFT, v0=np.arange(1.0, width + 1))
+        values, modes = eigsh(laplacian, 2, sigma=_SHIFT, v0=np.arange(1.0, width + 1))
         mode = modes[:, values.argmax()]
     return np.argsort(mode, kind="stable").tolist()
 
@@ -74,6 +82,36 @@ def _total_span(generators: Sequence[PauliString]) -> int:
     return sum(_support(own).bit_length() - first_bit(_support(own)) for own in generators)
 
 
+def _links(generators: Sequence[PauliString]) -> list[list[int]]:
+    return [list(set_bits(_support(generator))) for generator in generators]
+
+
+class Neighbours:
+    """Which qubits matter most to each other, for one algebra."""
+
+    def __init__(
+        self, generators: Sequence[PauliString], pairs: list[list[int]], width: int
+    ) -> None:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        laplacian = _laplacian(_links(_lightened(generators)) + pairs, width)
+        self._width = width
+        self._diffusion = splu((laplacian + _DECAY * sparse.eye_array(width)).tocsc())
+
+    def nearest(self, place: int, count: int) -> list[int]:
+        """The places up to this one that diffusion from it reaches most, nearest first."""
+        source = np.zeros(self._width)
+        source[place] = 1
+        reached = self._diffusion.solve(source)[place::-1]
+        return (place - np.argsort(-reached, kind="stable")[:count]).tolist()
+
+
+def entangled_pairs(factors: list[list[int]]) -> list[list[int]]:
+    """Each qubit with the next of its factor. Those of an MPS are in a good order already."""
+    return [factor[k : k + 2] for factor in factors for k in range(len(factor) - 1)]
+
+
 def along_the_cut(
     generators: Sequence[PauliString], factors: list[list[int]]
 ) -> tuple[list[int], list[PauliString]]:
@@ -81,13 +119,10 @@ def along_the_cut(
     width = sum(map(len, factors))
     order = list(range(width))
     candidates = [(order, _clipped(generators, order))]
-    # The qubits of a factor are entangled, and in an MPS they are in a good order already.
-    neighbours = [factor[k : k + 2] for factor in factors for k in range(len(factor) - 1)]
     for _ in range(_ROUNDS if width > 2 else 0):
         order, clipped = candidates[-1]
         light = _lightened([generator.scattered(order) for generator in clipped])
-        links = [list(set_bits(_support(generator))) for generator in light]
-        order = _by_fiedler_vector(links + neighbours, width)
+        order = _by_fiedler_vector(_laplacian(_links(light) + entangled_pairs(factors), width))
         candidates.append((order, _clipped(light, order)))
         if len(candidates) > 2 and _total_span(candidates[-1][1]) >= _total_span(clipped):
             break

@@ -18,10 +18,10 @@ which we call a *window*, the first fact bounds a step from below, and both toge
     Δ_k ≤ dim G_k − dim G_(k−1) − [D(G_(k−1)^⊥ ∩ W) − D(G_k^⊥ ∩ W)]
 
 Only algebras on the window appear. Every window is valid, and a larger one can only narrow the
-step. So each step starts small, and the one that promises most for its time grows next.
+step. A window holds the qubits that `order.py` finds nearest to the step's own. `schedule.py`
+decides which step's window grows next.
 """
 
-import heapq
 import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
@@ -30,33 +30,28 @@ from itertools import accumulate
 from .._cut import components
 from .._cut.components import Component
 from .._cut.spectrum import ComponentSpectrum
-from .._errors import TooMuchMagicError
 from .._logical.interface import LogicalState
 from .._pauli.bits import first_bit
 from .._pauli.gf2 import Span
-from .._pauli.strings import PauliString, hermitian
+from .._pauli.strings import PauliString, from_vector
 from .._pauli.symplectic import commutant
 from .._support import tolerances
-from .._support.deadline import OutOfTime, check_time, now, seconds_left
 from .interval import Interval, Source, between
-from .order import along_the_cut
+from .order import Neighbours, entangled_pairs
 
-_FIRST_WINDOW = 6
-# Small windows take no longer than their planning, so up to here they grow in larger strides.
-_SMALL_WINDOW = 14
-_SMALL_STRIDE = 4
-_STRIDE = 2
-_SHORTEST_SECONDS = 1e-3
+# A window takes a factor of up to so many qubits whole, and a longer one in stretches.
+_WHOLE_FACTOR = 10
+_STRETCH = 4
 
 
 @dataclass
-class _Step:
+class Step:
     """What is known of one Δ_k.
 
     Attributes:
         place: That of the qubit that it adds.
         first: The first of the generators that end there, and `stop` the one after the last.
-        window: The qubits of its largest window so far.
+        window: The qubits of its largest window so far, and `seconds` what that took.
     """
 
     place: int
@@ -65,21 +60,34 @@ class _Step:
     least: float
     most: float
     window: int = 0
+    seconds: float = 0.0
 
     @property
     def gap(self) -> float:
+        """What it adds to the width of the interval."""
         return self.most - self.least
 
 
-class _RelativeEntropies:
-    """D(G) for groups on a component's qubits. Parts that two groups share are worked out once."""
+class RelativeEntropies:
+    """D(G) for groups on a component's qubits. Parts that two groups share are worked out once.
 
-    def __init__(self, state: LogicalState, factors: list[list[int]], qubits: list[int]) -> None:
+    Args:
+        qubits: The virtual qubit at each place of the order.
+        known: What is known of such parts. Several orders may share it.
+    """
+
+    def __init__(
+        self,
+        state: LogicalState,
+        factors: list[list[int]],
+        qubits: list[int],
+        known: dict[Component, float],
+    ) -> None:
         self._state = state
         self._factors = factors
         place_of = {q: (f, k) for f, factor in enumerate(factors) for k, q in enumerate(factor)}
         self._places = [place_of[qubit] for qubit in qubits]
-        self._known: dict[Component, float] = {}
+        self._known = known
 
     def of(self, generators: list[PauliString], places: list[int]) -> float:
         """The generators' qubit k is at `places[k]` of the order."""
@@ -106,29 +114,59 @@ def _support(pauli: PauliString) -> int:
     return pauli.x | pauli.z
 
 
-class _Chain:
-    """The steps of one component."""
+def _inside(generators: list[PauliString], places: list[int]) -> list[PauliString]:
+    """Generators of the part of a group that lies on some places, which are renumbered from 0."""
+    width = max([*places, *(_support(own).bit_length() for own in generators)]) + 1
+    window = sum(1 << place for place in places)
+    # With the part outside in the low bits, elimination clears it wherever that can be done.
+    span = Span(
+        PauliString(own.x & ~window, own.z & ~window).vector(width)
+        | own.gathered(places).vector(len(places)) << (2 * width)
+        for own in generators
+    )
+    rows = [row >> (2 * width) for row in span.basis() if first_bit(row) >= 2 * width]
+    return [from_vector(row, len(places)) for row in rows]
+
+
+def _groups(factor: list[int]) -> list[list[int]]:
+    """A small factor as a whole, and a large one in short stretches."""
+    if len(factor) <= _WHOLE_FACTOR:
+        return [factor]
+    return [factor[at : at + _STRETCH] for at in range(0, len(factor), _STRETCH)]
+
+
+class Chain:
+    """The steps of one algebra in one order.
+
+    Args:
+        generators: Those of the algebra on the places of the order, in the clipped gauge.
+        others: Those of its commutant.
+        size: a + c.
+        factors: The places of each factor of the logical state.
+    """
 
     def __init__(
-        self, state: LogicalState, spectrum: ComponentSpectrum, factors: list[list[int]]
+        self,
+        generators: list[PauliString],
+        others: list[PauliString],
+        size: int,
+        factors: list[list[int]],
+        entropies: RelativeEntropies,
     ) -> None:
-        component = spectrum.component
-        generators = (
-            component.with_inside(spectrum.generated).generators()
-            if component.inside
-            else component.generators
-        )
-        numbers = iter(range(spectrum.width))
-        order, self._generators = along_the_cut(
-            generators, [[next(numbers) for _ in factor] for factor in factors]
-        )
-        self._entropies = _RelativeEntropies(state, factors, [component.qubits[k] for k in order])
-        self._size = spectrum.a + spectrum.c
+        width = sum(map(len, factors))
+        pairs = entangled_pairs(factors)
+        self.width = width
+        self._generators = generators
+        self._size = size
+        self._entropies = entropies
+        self._partners = {k: group for own in factors for group in _groups(own) for k in group}
+        self._near_in_algebra = Neighbours(generators, pairs, width)
+        self._near_in_commutant = Neighbours(others, pairs, width)
         self._ends = [_support(generator).bit_length() - 1 for generator in self._generators]
         self.steps = []
         for place in sorted(set(self._ends)):
             first, stop = bisect_left(self._ends, place), bisect_right(self._ends, place)
-            self.steps.append(_Step(place, first, stop, 0.0, float(stop - first)))
+            self.steps.append(Step(place, first, stop, 0.0, float(stop - first)))
 
     def interval(self) -> Interval:
         """The logical entropy of the component."""
@@ -137,81 +175,41 @@ class _Chain:
         upper = self._size - math.fsum(step.least for step in self.steps) + rounding
         return between(lower, upper, Source.WINDOWS)
 
-    def narrow(self, step: _Step, size: int) -> None:
-        """Bound a step by the window of the last `size` qubits."""
-        start = max(step.place + 1 - size, 0)
-        places = list(range(start, step.place + 1))
-        reaching = self._generators[bisect_left(self._ends, start) : step.stop]
+    def _window(self, neighbours: Neighbours, place: int, size: int) -> list[int]:
+        """About `size` places. A qubit brings those that it is entangled with, even later ones."""
+        found: set[int] = set()
+        for other in [place, *neighbours.nearest(place, size)]:
+            found.update(self._partners[other])
+            if len(found) >= size:
+                break
+        return sorted(found)
+
+    def _before_and_after(self, step: Step, places: list[int]) -> list[list[PauliString]]:
+        """The generators of G_(k−1) and of G_k, without those that end before a window."""
+        first = bisect_left(self._ends, places[0])
+        return [self._generators[first:stop] for stop in (step.first, step.stop)]
+
+    def _from_below(self, step: Step, size: int) -> float:
+        places = self._window(self._near_in_algebra, step.place, size)
+        before, after = (_inside(own, places) for own in self._before_and_after(step, places))
+        if len(before) == len(after):
+            return 0.0
+        return self._entropies.of(after, places) - self._entropies.of(before, places)
+
+    def _from_above(self, step: Step, size: int) -> float:
+        places = self._window(self._near_in_commutant, step.place, size)
+        before, after = (
+            commutant([generator.gathered(places) for generator in own], len(places))
+            for own in self._before_and_after(step, places)
+        )
         added = step.stop - step.first
-        cut_off = [hermitian(own.x >> start, own.z >> start) for own in reaching]
-        is_inside = [first_bit(_support(own)) >= start for own in reaching]
+        if len(before) == len(after):
+            return added
+        return added - (self._entropies.of(before, places) - self._entropies.of(after, places))
 
-        def within(count: int) -> float:
-            return self._entropies.of(
-                [own for own, kept in zip(cut_off[:count], is_inside) if kept], places
-            )
-
-        def of_commutant(count: int) -> float:
-            return self._entropies.of(commutant(cut_off[:count], len(places)), places)
-
-        before, after = len(reaching) - added, len(reaching)
-        step.window = size
-        if any(is_inside[before:]):
-            step.least = max(step.least, within(after) - within(before))
+    def narrow(self, step: Step, size: int) -> None:
+        """Bound a step by windows of about `size` qubits."""
+        step.least = max(step.least, self._from_below(step, size))
         if step.gap > tolerances.WINDOW_STEP_ROUNDING:
-            step.most = min(step.most, added - (of_commutant(before) - of_commutant(after)))
-
-
-def _next_size(size: int) -> int:
-    if not size:
-        return _FIRST_WINDOW
-    return size + (_SMALL_STRIDE if size < _SMALL_WINDOW else _STRIDE)
-
-
-class Windows:
-    """Narrows the bounds of some components together. It may be stopped at any moment."""
-
-    def __init__(self, state: LogicalState) -> None:
-        self._state = state
-        self._factor_of = {factor[0]: factor for factor in state.factors()}
-        self._chains: dict[Component, _Chain] = {}
-        self._queue: list[tuple[float, int, _Chain, _Step]] = []
-        self._count = 0  # It breaks ties.
-
-    def add(self, spectrum: ComponentSpectrum) -> None:
-        """Take up a component."""
-        factors = [self._factor_of[q] for q in spectrum.qubits if q in self._factor_of]
-        chain = self._chains[spectrum.component] = _Chain(self._state, spectrum, factors)
-        for step in chain.steps:
-            self._wait(chain, step, _SHORTEST_SECONDS)
-
-    def drop(self, component: Component) -> None:
-        """Spend no more time on a component."""
-        chain = self._chains.get(component)
-        self._queue = [entry for entry in self._queue if entry[2] is not chain]
-        heapq.heapify(self._queue)
-
-    def interval(self, component: Component) -> Interval | None:
-        """What is known so far. None if it was not taken up."""
-        return self._chains[component].interval() if component in self._chains else None
-
-    def _wait(self, chain: _Chain, step: _Step, seconds: float) -> None:
-        if step.gap > tolerances.WINDOW_STEP_ROUNDING and step.window <= step.place:
-            self._count += 1
-            heapq.heappush(self._queue, (-step.gap / seconds, self._count, chain, step))
-
-    def narrow(self, seconds: float) -> None:
-        """Work for about so long. A step whose next window does not fit is left as it is."""
-        end = now() + seconds
-        while self._queue and (start := now()) < end:
-            check_time()
-            *_, chain, step = heapq.heappop(self._queue)
-            try:
-                chain.narrow(step, _next_size(step.window))
-            except TooMuchMagicError:
-                continue
-            except OutOfTime:
-                if not seconds_left():
-                    raise
-                continue
-            self._wait(chain, step, max(now() - start, _SHORTEST_SECONDS))
+            step.most = min(step.most, self._from_above(step, size))
+        step.window = size

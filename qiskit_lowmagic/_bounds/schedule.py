@@ -1,0 +1,136 @@
+"""Which windows get the time.
+
+A component can be taken in four ways: by its algebra or by the commutant, which has the same
+entropy, and from either end. A step that no window sees in one way is often easy in another. So
+each way gets small windows first, and the narrowest goes on. Then the step that promises most for
+its time grows next.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._cut.components import Component
+from .._cut.spectrum import ComponentSpectrum
+from .._errors import TooMuchMagicError
+from .._logical.interface import LogicalState
+from .._pauli.symplectic import commutant, shortest
+from .._support import tolerances
+from .._support.deadline import OutOfTime, check_time, now
+from .interval import Interval, Source, between
+from .order import along_the_cut
+from .windows import Chain, RelativeEntropies, Step
+
+_FIRST_WINDOW = 6
+# Small windows take no longer than their planning, so up to here they grow in larger strides.
+_SMALL_WINDOW = 14
+_SMALL_STRIDE = 4
+_STRIDE = 2
+_SHORTEST_SECONDS = 1e-3
+_WAYS = 4
+
+
+def _ways(
+    state: LogicalState, spectrum: ComponentSpectrum, factors: list[list[int]]
+) -> Iterator[Chain]:
+    """The four chains of a component, each made when it is asked for."""
+    component, width = spectrum.component, spectrum.width
+    generators = list(component.generators)
+    if component.inside:
+        generators = component.with_inside(spectrum.generated).generators()
+    numbers = iter(range(width))
+    numbered = [[next(numbers) for _ in factor] for factor in factors]
+    order, generators = along_the_cut(generators, numbered)
+    others = shortest(commutant(generators, width))
+    known: dict[Component, float] = {}
+    backward = range(width - 1, -1, -1)
+    for _ in range(2):
+        places = np.argsort(order)
+        placed = [places[factor].tolist() for factor in numbered]
+        entropies = RelativeEntropies(state, factors, [component.qubits[k] for k in order], known)
+        yield Chain(generators, others, spectrum.a + spectrum.c, placed, entropies)
+        yield Chain(others, generators, spectrum.b + spectrum.c, placed, entropies)
+        order = order[::-1]
+        generators = shortest(own.scattered(backward) for own in generators)
+        others = shortest(own.scattered(backward) for own in others)
+
+
+def _next_size(size: int) -> int:
+    if not size:
+        return _FIRST_WINDOW
+    return size + (_SMALL_STRIDE if size < _SMALL_WINDOW else _STRIDE)
+
+
+def _grow(chains: list[Chain], largest: float) -> None:
+    """Grow windows up to a size. A step whose next window does not fit is left as it is."""
+    queue: list[tuple[float, int, Chain, Step]] = []
+    numbers = itertools.count()  # They break ties.
+
+    def wait(chain: Chain, step: Step) -> None:
+        can_grow = step.window < chain.width and _next_size(step.window) <= largest
+        if can_grow and step.gap > tolerances.WINDOW_STEP_ROUNDING:
+            promise = step.gap / max(step.seconds, _SHORTEST_SECONDS)
+            heapq.heappush(queue, (-promise, next(numbers), chain, step))
+
+    for chain in chains:
+        for step in chain.steps:
+            wait(chain, step)
+    while queue:
+        check_time()
+        *_, chain, step = heapq.heappop(queue)
+        start = now()
+        try:
+            chain.narrow(step, _next_size(step.window))
+        except (TooMuchMagicError, OutOfTime):
+            continue
+        step.seconds = now() - start
+        wait(chain, step)
+
+
+class Windows:
+    """Narrows the bounds of some components together. It may be stopped at any moment."""
+
+    def __init__(self, state: LogicalState) -> None:
+        self._state = state
+        self._factor_of = {factor[0]: factor for factor in state.factors()}
+        self._ways: dict[ComponentSpectrum, Iterator[Chain]] = {}
+        self._chains: dict[ComponentSpectrum, list[Chain]] = {}
+
+    def interval(self, spectrum: ComponentSpectrum) -> Interval:
+        """What is known of a component so far."""
+        found = between(0, math.inf, Source.WINDOWS)
+        for chain in self._chains.get(spectrum, ()):
+            found = found.within(chain.interval())
+        return found
+
+    def _next_chains(self, spectra: list[ComponentSpectrum]) -> list[Chain]:
+        chains = []
+        for spectrum in spectra:
+            if spectrum not in self._ways:
+                factors = [self._factor_of[q] for q in spectrum.qubits if q in self._factor_of]
+                self._ways[spectrum] = _ways(self._state, spectrum, factors)
+            if chain := next(self._ways[spectrum], None):
+                self._chains.setdefault(spectrum, []).append(chain)
+                chains.append(chain)
+        return chains
+
+    def begin(self, spectra: list[ComponentSpectrum]) -> None:
+        """Take the first way of each component, with the smallest windows."""
+        _grow(self._next_chains(spectra), _FIRST_WINDOW)
+
+    def compare_ways(self, spectra: list[ComponentSpectrum]) -> None:
+        """Give small windows to one way after another."""
+        _grow(self._narrowest(spectra), _SMALL_WINDOW)
+        for _ in range(_WAYS - 1):
+            _grow(self._next_chains(spectra), _SMALL_WINDOW)
+
+    def _narrowest(self, spectra: list[ComponentSpectrum]) -> list[Chain]:
+        begun = [self._chains[spectrum] for spectrum in spectra if spectrum in self._chains]
+        return [min(chains, key=lambda chain: chain.interval().width) for chains in begun]
+
+    def narrow(self, spectra: list[ComponentSpectrum]) -> None:
+        """Go on with the narrowest ways, until the deadline or the limit on memory."""
+        _grow(self._narrowest(spectra), math.inf)
