@@ -11,6 +11,7 @@ import psutil
 
 from . import (
     bell,
+    bounds,
     calibration,
     coverage,
     devices,
@@ -65,6 +66,9 @@ SECTIONS = {
     "methods": peers.against_t_count,
     "everyday": everyday.report,
     "mqt": everyday.mqt,
+    "bounds": bounds.targets,
+    "grid": bounds.grid,
+    "inside": bounds.validity,
     "magic": magic.report,
     "stderr": magic_coverage.report,
     "mixed": mixed.report,

@@ -1,5 +1,6 @@
 """Whether the standard error of a sampled magic holds, against exact sums."""
 
+import math
 from contextlib import contextmanager
 from unittest import mock
 
@@ -23,7 +24,7 @@ from .circuits import w_state
 from .measure import table
 
 ALPHAS = (2, 0.5, 2, 1, 2, 1.5, 2, 3, 2, 4)
-_RUNS = 60
+_RUNS = 40
 _PRECISION = 0.05
 
 
@@ -113,19 +114,33 @@ def _faint_stabilizer(rng, n):
     return state / np.linalg.norm(state.data)
 
 
+def cat_of_magic(n, ratio):
+    """ratio·|0…0⟩ + |1⟩|F…F⟩, where F points along (1, 1, 1), and so has the most magic."""
+    circuit = QuantumCircuit(n)
+    circuit.ry(2 * math.atan(1 / ratio), 0)
+    for qubit in range(1, n):
+        circuit.cu(math.acos(3**-0.5), math.pi / 4, 0, 0, 0, qubit)
+    return circuit
+
+
+def _cat(rng, n):
+    return Statevector(cat_of_magic(n, 10 ** rng.uniform(-1, 2)))
+
+
 FAMILIES = {
     "Nearly stabilizer": _nearly_stabilizer,
     "W, with phases": _w,
     "Ising quench": _quench,
     "Shallow random": _brickwork,
     "With a faint stabilizer state": _faint_stabilizer,
+    "A cat of magic and none": _cat,
     "Haar-random": _haar,
     "Haar-random, with large Paulis": _hidden_operator,
     "CCZ gates": _phases,
 }
 # The last three have the largest bonds, and so are narrower as an MPS.
-_MPS_QUBITS = (14, 14, 14, 14, 14, 8, 8, 8)
-_DENSE_QUBITS = 12
+_MPS_QUBITS = (14, 14, 14, 14, 14, 14, 8, 8, 8)
+_DENSE_QUBITS = 14
 
 
 def as_sites(vector):
@@ -141,11 +156,12 @@ def as_sites(vector):
     return sites
 
 
-def run(family, algorithm, seed):
+def run(family, algorithm, seed, most=_DENSE_QUBITS):
     """The error in standard errors. A third of the cases leave some qubits out."""
     rng = np.random.default_rng([seed, list(FAMILIES).index(family)])
     is_mps = algorithm is Algorithm.SAMPLED_MPS
     n = _MPS_QUBITS[list(FAMILIES).index(family)] if is_mps else _DENSE_QUBITS
+    n = min(n, most)
     vector = FAMILIES[family](rng, n)
     region = sorted(rng.permutation(n)[rng.integers(1, 4) :].tolist()) if seed % 3 == 0 else None
     alpha = ALPHAS[seed % len(ALPHAS)]

@@ -183,8 +183,11 @@ class HeldState:
                 return np.zeros(len(sizes), int), entropies
             cuts = plan_profile(state)
             if self.program is None:  # No cut can be run again, so refuse before any work.
-                for cut in cuts:
-                    cut.check_fits(alpha)
+                for size, cut in enumerate(cuts):
+                    try:
+                        cut.check_fits(alpha)
+                    except TooMuchMagicError as refusal:
+                        raise self._with_interval(refusal, tuple(range(size)), alpha) from None
             areas = np.array([cut.area for cut in cuts])
             logical = np.empty(len(cuts))
             done = []

@@ -85,6 +85,8 @@ class _Parts:
 
     def narrow(self) -> None:
         self._take_spectra(_share(_QUICK_SHARE))
+        if isinstance(self._state, HasOwnEntropies):  # Its windows would be slow, and see little.
+            return
         with attempt(_share(_LONG_SHARE)):
             self._windows.begin(self._open())
         with attempt(_share(_FIRST_WINDOWS_SHARE)):

@@ -31,6 +31,7 @@ _SMALL_STRIDE = 4
 _STRIDE = 2
 _SHORTEST_SECONDS = 1e-3
 _WAYS = 4
+_LARGEST_WINDOW = 64
 
 
 def _ways(
@@ -70,7 +71,9 @@ def _grow(chains: list[Chain], largest: float) -> None:
     numbers = itertools.count()  # They break ties.
 
     def wait(chain: Chain, step: Step) -> None:
-        can_grow = step.window < chain.width and _next_size(step.window) <= largest
+        can_grow = step.window < chain.width and _next_size(step.window) <= min(
+            largest, _LARGEST_WINDOW
+        )
         if can_grow and step.gap > tolerances.WINDOW_STEP_ROUNDING:
             promise = step.gap / max(step.seconds, _SHORTEST_SECONDS)
             heapq.heappush(queue, (-promise, next(numbers), chain, step))

@@ -178,7 +178,7 @@ class Chain:
     def _window(self, neighbours: Neighbours, place: int, size: int) -> list[int]:
         """About `size` places. A qubit brings those that it is entangled with, even later ones."""
         found: set[int] = set()
-        for other in [place, *neighbours.nearest(place, size)]:
+        for other in [place, *neighbours.nearest(place, size), *range(place, self.width)[:size]]:
             found.update(self._partners[other])
             if len(found) >= size:
                 break

@@ -268,6 +268,7 @@ class AveragedSource:
         self, frame: Paulis, start: int, stop: int, basis: list[PauliString]
     ) -> np.ndarray | float:
         """Π λ(O) over the channels in some rows, for each O of a group. It moves `frame` on."""
+        check_time()
         masks = self._run(frame, start, stop, basis)
         ops = self._chunk.ops[start:stop]
         rows = np.flatnonzero(ops[:, 0] == NOISE)

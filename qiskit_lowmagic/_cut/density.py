@@ -14,6 +14,7 @@ import numpy as np
 from .._errors import PrecisionError
 from .._pauli.dense import walsh
 from .._support import tolerances
+from .._support.deadline import check_time, check_time_to_factorize
 from .._support.memory import check_lapack_size
 from .._support.threads import gram_threads
 
@@ -46,6 +47,7 @@ def from_expectations(values: np.ndarray, pairs: int, batches: int = 1) -> np.nd
     blocks = np.empty((by_shift.shape[1], size, size), np.complex128)
     k = np.arange(size)
     for shift in range(size):
+        check_time()
         blocks[:, k, k ^ shift] = by_shift[shift]
     return blocks
 
@@ -60,6 +62,13 @@ def from_slices(slices: np.ndarray) -> np.ndarray:
     if size == 1:
         flat = slices.reshape(count, -1).view(np.float64)
         return np.einsum("ij,ij->i", flat, flat).reshape(count, 1, 1)
+    check_time_to_factorize(slices, _gram_matrices)
+    return _gram_matrices(slices)
+
+
+def _gram_matrices(slices: np.ndarray) -> np.ndarray:
+    count, rows, columns = slices.shape
+    size = min(rows, columns)
     if size < _LAPACK_SIZE:
         adjoint = slices.conj().transpose(0, 2, 1)
         return slices @ adjoint if rows <= columns else adjoint @ slices
@@ -77,15 +86,18 @@ def from_slices(slices: np.ndarray) -> np.ndarray:
 def eigenvalues(blocks: np.ndarray) -> np.ndarray:
     """The non-zero eigenvalues, descending and normalised. The blocks are overwritten."""
     if blocks.shape[1] == 1:
-        values = blocks.real.reshape(-1)
-    elif blocks.shape[1] < _LAPACK_SIZE:
-        values = np.linalg.eigvalsh(blocks).reshape(-1)
-    else:
-        from scipy.linalg import eigvalsh
+        return as_weights(blocks.real.reshape(-1))
+    check_time_to_factorize(blocks, _all_eigenvalues)
+    return as_weights(_all_eigenvalues(blocks))
 
-        options = {"lower": False, "overwrite_a": True, "check_finite": False}
-        values = np.concatenate([eigvalsh(block.T, **options) for block in blocks])
-    return as_weights(values)
+
+def _all_eigenvalues(blocks: np.ndarray) -> np.ndarray:
+    if blocks.shape[1] < _LAPACK_SIZE:
+        return np.linalg.eigvalsh(blocks).reshape(-1)
+    from scipy.linalg import eigvalsh
+
+    options = {"lower": False, "overwrite_a": True, "check_finite": False}
+    return np.concatenate([eigvalsh(block.T, **options) for block in blocks])
 
 
 def as_weights(values: np.ndarray) -> np.ndarray:

@@ -25,6 +25,7 @@ from .._pauli.bits import set_bits
 from .._pauli.gf2 import Span
 from .._pauli.strings import PauliString, hermitian
 from .._pauli.symplectic import gram_schmidt
+from .._support.deadline import check_time_to_factorize
 from . import density
 from .bounds import negativity_bound
 from .cut import plan_cut
@@ -103,10 +104,14 @@ def _norm_bits(
     ordered = algebra.generators() + [generator for _, generator in with_syndrome.values()]
     values = source.values(ordered) * _transposition_signs(ordered, b)
     blocks = density.from_expectations(values, len(algebra.pairs), batches=1 << len(with_syndrome))
-    if with_syndrome:
-        sizes = np.linalg.svd(blocks, compute_uv=False)
-    else:  # The blocks are Hermitian.
-        sizes = np.abs(np.linalg.eigvalsh(blocks))
+
+    def singular_values(matrices: np.ndarray) -> np.ndarray:
+        if with_syndrome:
+            return np.linalg.svd(matrices, compute_uv=False)
+        return np.abs(np.linalg.eigvalsh(matrices))  # They are Hermitian.
+
+    check_time_to_factorize(blocks, singular_values)
+    sizes = singular_values(blocks)
     density.check_sound(1 - sizes.sum())
     return max(math.log2(sizes.sum()), 0.0)
 

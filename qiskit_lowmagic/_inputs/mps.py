@@ -28,8 +28,13 @@ def _package_of(mps: object) -> set[str]:
 
 
 def _from_quimb(mps: Any) -> list[Any]:
-    if not hasattr(mps, "site_ind") or not hasattr(mps, "L") or mps.num_tensors != mps.L:
+    if not hasattr(mps, "site_ind") or not hasattr(mps, "L"):
         raise InvalidInputError(f"A {type(mps).__name__} of quimb is no MPS. {_FORMS}")
+    if mps.num_tensors != mps.L:
+        raise InvalidInputError(
+            f"The MPS has {mps.num_tensors} tensors on {mps.L} sites. Contract its gates into the "
+            "sites first, as with contract=True."
+        )
     if mps.cyclic:
         raise InvalidInputError("The MPS is periodic. Give one with open ends.")
     tensors = [mps[site] for site in range(mps.L)]
@@ -130,7 +135,8 @@ def _left_canonical(sites: list[np.ndarray]) -> list[np.ndarray]:
     found = []
     carried = np.ones((1, 1), np.complex128)
     for site, tensor in enumerate(sites):
-        tensor = tensor / (np.abs(tensor).max() or 1)
+        parts = np.ascontiguousarray(tensor).view(np.float64)  # A complex division could overflow.
+        tensor = (parts / (np.abs(parts).max() or 1)).view(np.complex128)
         product = times_left(carried, tensor)
         size = np.abs(product).max()
         before_cancelling = times_left(np.abs(carried), np.abs(tensor)).max()

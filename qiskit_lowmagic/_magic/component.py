@@ -163,12 +163,14 @@ class ComponentMagic:
                     f"It cannot be sampled along an MPS, since {count} generators cross one bond "
                     f"and the limit is {policy.MOST_OPEN_GENERATORS}. {advice}"
                 )
-        if fitting := [own.seconds for own in forecasts if own.bytes <= memory]:
+        is_only_memory = any(own.seconds <= policy.LONGEST_SECONDS for own in forecasts)
+        if not is_only_memory:
+            seconds = min(costs.power_of_two(math.inf), *(own.seconds for own in forecasts))
             return TimeLimitError(
-                f"{self._description} would take {duration(min(fitting))}, and the limit is "
+                f"{self._description} would take {duration(seconds)}, and the limit is "
                 f"{duration(policy.LONGEST_SECONDS)}. {advice}"
             )
-        needed = min(min(own.bytes for own in forecasts), costs.power_of_two(math.inf))
+        needed = min(own.bytes for own in forecasts if own.seconds <= policy.LONGEST_SECONDS)
         return TooMuchMagicError(
             f"{self._description} needs at least {format_bytes(int(needed))}, and the limit is "
             f"{format_bytes(memory)} (max_memory). {advice}"

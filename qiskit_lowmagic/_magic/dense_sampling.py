@@ -31,9 +31,10 @@ _FIRST_SAMPLES = 192
 _MANY_SAMPLES = 2048
 _LEAST_GROWTH_PARTS = 4  # A further round adds at least one part in so many.
 # For α ≥ 2, up to this share of the samples goes by the excess of T over its mean.
-_EXCESS_SHARE = 0.6
-# This share goes by √T. Near a stabilizer state, the faint X parts hold much of M₁.
-_ROOT_SHARE = 0.25
+_EXCESS_SHARE = 0.5
+# These shares go by √T, and to all X parts alike. For α ≤ 1, faint ones can hold much of the sum.
+_ROOT_SHARE = 0.15
+_EVEN_SHARE = 0.15
 _VALUES_AT_ONCE = 1 << 16
 
 
@@ -83,9 +84,10 @@ def _largest(values: np.ndarray, count: int) -> np.ndarray:
     return places[np.argsort(-values[places], kind="stable")[:count]]
 
 
-def _make_cumulative_chances(squares: np.ndarray, alpha: float) -> None:
-    """Overwrite T with the running sum of the chances of the X parts, up to a factor."""
-    mean = squares.mean()
+def _make_cumulative_chances(squares: np.ndarray, summed: np.ndarray, alpha: float) -> None:
+    """Overwrite T with the running sum of the chances of all X parts but the `summed` ones."""
+    mean = squares.sum() / (len(squares) - len(summed))
+    squares[summed] = mean
 
     def parts(piece: slice) -> np.ndarray:
         own = squares[piece]
@@ -98,18 +100,28 @@ def _make_cumulative_chances(squares: np.ndarray, alpha: float) -> None:
     bulk, root, above, below = np.maximum(totals, tolerances.ZERO_SQUARE_IN_MAGIC)
     # Small ⟨P⟩ scatter T evenly to both sides of its mean. Only large ones skew it.
     skew = max(above - below, 0) / (above + below)
-    share = _EXCESS_SHARE * skew * min(max(alpha - 1, 0), 1)
-    weights = np.array([(1 - _ROOT_SHARE - share) / bulk, _ROOT_SHARE / root, share / above, 0])
+    # Beyond α = 2, even operators that are too few to skew T can hold much of the sum.
+    share = _EXCESS_SHARE * max(skew * np.clip(alpha - 1, 0, 1), np.clip(alpha - 2, 0, 1))
+    bulk_share = 1 - _ROOT_SHARE - _EVEN_SHARE - share
+    weights = np.array([bulk_share / bulk, _ROOT_SHARE / root, share / above, 0])
     for piece in _pieces(len(squares)):
-        squares[piece] = weights @ parts(piece)
+        squares[piece] = weights @ parts(piece) + _EVEN_SHARE / len(squares)
+    squares[summed] = 0
     np.cumsum(squares, out=squares)
+
+
+def _first_samples(alpha: float) -> int:
+    """A higher power is held by rarer operators."""
+    return round(_FIRST_SAMPLES * max(alpha - 1, 1))
 
 
 def forecast_seconds(width: int, b: int, alpha: float) -> float:
     """For a block of which b qubits are traced out, if the first samples are enough."""
     size = costs.power_of_two(width)
     preparing = size * (costs.AMPLITUDE_BASIS_CHANGE + costs.MAGIC_CHANCE * costs.power_of_two(b))
-    return preparing + (_SUMMED_X_PARTS + _FIRST_SAMPLES) * seconds_for_each_x_part(width, alpha)
+    return preparing + (_SUMMED_X_PARTS + _first_samples(alpha)) * seconds_for_each_x_part(
+        width, alpha
+    )
 
 
 def sampled_magic(
@@ -128,14 +140,14 @@ def sampled_magic(
     summed = _largest(cumulative, min(_SUMMED_X_PARTS, len(cumulative) // 2))
     cumulative[summed] = 0
     squares_left = float(cumulative.sum())
-    _make_cumulative_chances(cumulative, alpha)
+    _make_cumulative_chances(cumulative, summed, alpha)
     known = sum(found[0].sum() for found in sums_by_x_part(phi, summed, alpha, spare_bytes))
-    if not cumulative[-1]:
+    if not squares_left:
         return Magic(bits_from(known, z_1, alpha))
 
     seconds_each = seconds_for_each_x_part(phi.size.bit_length() - 1, alpha)
     samples = np.empty((2, 0))  # F(x) and T(x), each divided by its chance.
-    wanted = _FIRST_SAMPLES
+    wanted = _first_samples(alpha)
     while True:
         draws = rng.random(wanted - samples.shape[1]) * cumulative[-1]
         x_parts = np.searchsorted(cumulative, draws, side="right")

@@ -48,6 +48,8 @@ _MPS_WEIGHT_FOR_NULLITY = 10.0
 # Further factors for an MPS that is still planning, and for one whose plan is not the best.
 _PLANNING_WEIGHT = 2
 _WORSE_PLAN_WEIGHT = 8
+# The most work that it may foresee, once the better plan has been refused for its time.
+_WORSE_PLAN_SECONDS = 30
 # The share of its foreseen work that counts against an MPS already.
 _FORESEEN_SHARE = 0.5
 # In log₂ of work. A plan must be this much better than one that is under way, to displace it.
@@ -120,6 +122,13 @@ def plan_score(score: float, contender: Contender, running: Sequence[Contender])
     if any(other is not contender and other.score < math.inf for other in running):
         return score + _LATE_PLAN_PENALTY
     return score
+
+
+def after_time_ran_out(refused: Contender, running: Sequence[Contender]) -> None:
+    """If the better plan for an MPS takes too long, the worse one gets only a short try."""
+    for other in running:
+        if other.method == refused.method == "mps" and refused.score < other.score < math.inf:
+            other.meter.most_ahead = _WORSE_PLAN_SECONDS
 
 
 def _repeats_whole_state(contender: Contender) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .._frame.chunk import Chunk, Draws
 from .._frame.tracker import Tracker
 from .._pauli.channel import Channel
-from .._pauli.gates import BARRIER, SWAP, measures
+from .._pauli.gates import BARRIER, RZ, SWAP, measures
 from .._support import tolerances
 from .._support.progress import Counter
 from .angles import from_clifford
@@ -19,6 +20,7 @@ from .noise import ReadoutNoise
 from .wires import Wires
 
 _State = TypeVar("_State", bound=Tracker)
+_FEW_REPEATS = 0.02
 
 
 class OutcomeOptions(Protocol):
@@ -80,6 +82,18 @@ class Program:
     def is_random(self) -> bool:
         """Whether it measures or resets."""
         return any(measures(chunk.ops).any() for chunk in chunks_in(self.nodes))
+
+    @cached_property
+    def cannot_cancel(self) -> bool:
+        """Whether it is unitary and its angles hardly repeat, so that no part undoes another."""
+        if not self.reread or not self.is_static or self.is_random:
+            return False
+        used = [
+            np.array(own.angles)[own.ops[own.ops[:, 0] == RZ, 2]] for own in chunks_in(self.nodes)
+        ]
+        sizes = np.sort(from_clifford(np.concatenate([[], *used])))
+        repeats = np.count_nonzero(np.diff(sizes) < tolerances.SYNTHESIS_ERROR)
+        return bool(repeats < _FEW_REPEATS * len(sizes))
 
     @property
     def size(self) -> int:

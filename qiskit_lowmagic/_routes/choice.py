@@ -102,6 +102,8 @@ class _Turns:
             refusal.__context__ = None  # Its frames, like those of the traceback, hold the state.
             self.refusals[type(runner.route)] = refusal.with_traceback(None)
             self._retire(runner, f"was refused: {str(refusal).removesuffix('.')}")
+            if isinstance(refusal, TimeLimitError):
+                policy.after_time_ran_out(runner, self.running)
             return None
         finally:
             goal.spent += runner.meter.spent - spent_before

@@ -70,6 +70,8 @@ class _MpsRoute(Route):
 
     def configure(self, state: MpsState, plan: MpsPlan) -> None:
         state.limits = self.task.options.limits
+        is_fresh = self.task.options.method == "auto" and self.task.goal.start is None
+        state.cannot_cancel = is_fresh and self.task.program.cannot_cancel
         state.expect(plan.interactions, plan.order, plan.allowed)
 
     def follow(self, plan: MpsPlan) -> tuple[LogicalState, Any]:

@@ -13,6 +13,8 @@ from contextvars import ContextVar
 from functools import wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
+import numpy as np
+
 from .._errors import TimeLimitError, TooMuchMagicError
 from .checks import check_real
 from .text import duration
@@ -20,6 +22,10 @@ from .text import duration
 _F = TypeVar("_F", bound=Callable[..., Any])
 # A step may begin if it is forecast to end within this many seconds after the deadline.
 _GRACE_SECONDS = 0.3
+# No factorization takes more seconds than this for each of its m·n·min(m, n) operations.
+_SLOWEST_OPERATION = 3e-9
+_CORNER_PARTS = 4
+_LEAST_TIMED_ROWS = 512  # A smaller corner would be slower for each operation.
 
 
 class _Compiling:
@@ -71,6 +77,25 @@ def check_time(seconds: float = 0.0) -> None:
     deadline = DEADLINE.get()
     if deadline and now() + max(seconds - _GRACE_SECONDS, 0) > deadline.end:
         raise OutOfTime(deadline, seconds)
+
+
+def check_time_to_factorize(matrix: np.ndarray, factorize: Callable[[np.ndarray], Any]) -> None:
+    """Stop before a factorization that cannot end in time, since none can be interrupted.
+
+    Its speed differs much between machines, so it is timed on a corner of the matrix. The last two
+    axes of a stack are its matrices.
+    """
+    check_time()
+    *_, rows, columns = matrix.shape
+    operations = matrix.size * min(rows, columns)
+    if _SLOWEST_OPERATION * operations < seconds_left() + _GRACE_SECONDS:
+        return
+    corner = matrix[..., : rows // _CORNER_PARTS, : columns // _CORNER_PARTS]
+    if min(rows, columns) < _LEAST_TIMED_ROWS:
+        corner = matrix[: max(len(matrix) // _CORNER_PARTS**3, 1)]
+    start = now()
+    factorize(np.array(corner))
+    check_time((now() - start) * operations / (corner.size * min(corner.shape[-2:])))
 
 
 def seconds_left() -> float:

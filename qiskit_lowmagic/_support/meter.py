@@ -3,6 +3,7 @@
 Work is counted in the seconds of `costs.py`, which come from sizes and not from a clock.
 """
 
+import math
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
@@ -20,6 +21,7 @@ class Meter:
     Attributes:
         spent: The seconds of work that were announced so far.
         ahead: The seconds of work that are expected still.
+        most_ahead: Work that foresees more seconds than this is refused.
         held: The bytes in use, once they are many.
         expects_refusal: Whether the work is on course to outgrow the memory.
         show: Takes the progress, as a part and a whole.
@@ -30,6 +32,7 @@ class Meter:
     def __init__(self) -> None:
         self.spent = 0.0
         self.ahead = 0.0
+        self.most_ahead = math.inf
         self.held = 0
         self.expects_refusal = False
         self.show: Callable[[float, float | None], None] = show_nothing

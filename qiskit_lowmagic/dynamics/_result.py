@@ -68,7 +68,8 @@ class Trajectories:
         negativity: In bits, indexed by trajectory, snapshot and pair.
         magic: M₂ of the whole state in bits, indexed by trajectory and snapshot. NaN unless the run
             had `magic=True`.
-        magic_stderr: The standard error of each of those values. It is 0.0 where one is exact.
+        magic_stderr: The standard error of each of those values. It is 0.0 where nothing was
+            sampled.
         pairs: The pairs of regions whose negativity was recorded.
         regions: The qubits of each region.
         snapshots: The layers or barriers passed at each snapshot.

@@ -18,6 +18,8 @@ def test_arrays_of_any_norm_and_gauge(n):
     sites = random_sites(n, 5, rng)
     vector = vector_of(sites)
     given = [1e200 * site for site in sites]
+    tiny = lm.LowMagicState.from_mps([1e-315 * site for site in sites])
+    assert abs(np.vdot(tiny.to_statevector(), vector)) == pytest.approx(1)
     state = lm.LowMagicState.from_mps(given)
     assert np.array_equal(given[0], 1e200 * sites[0])
     oracles.assert_same_state(state, vector)

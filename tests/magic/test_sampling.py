@@ -11,7 +11,7 @@ from qiskit.quantum_info import Pauli, random_statevector
 import qiskit_lowmagic as lm
 from benchmarks import magic_coverage
 from benchmarks.circuits import layered, w_state
-from benchmarks.magic_coverage import FAMILIES, only, quench
+from benchmarks.magic_coverage import FAMILIES, cat_of_magic, only, quench
 from qiskit_lowmagic._policy.magic import Algorithm
 
 from .plain import plain_magic, random_sites, vector_of, w_magic
@@ -27,7 +27,7 @@ def assert_near(found, truth, precision=0.02):
 @pytest.mark.parametrize(("algorithm", "runs"), list(zip(SAMPLERS, (10, 3))))
 def test_a_quick_part_of_the_coverage_suite(algorithm, runs):
     cases = [(family, 100 + k + runs * j) for j, family in enumerate(FAMILIES) for k in range(runs)]
-    errors = np.abs([magic_coverage.run(family, algorithm, seed) for family, seed in cases])
+    errors = np.abs([magic_coverage.run(family, algorithm, seed, 12) for family, seed in cases])
     assert np.mean(errors <= 2) >= 0.87 and errors.max() < 4.5 and np.median(errors) > 0.1
 
 
@@ -40,6 +40,20 @@ def test_one_large_operator_among_a_billion_is_found():
     assert exact < 12.9
     with only(Algorithm.SAMPLED_AMPLITUDES):
         assert_near(state.magic(seed=1), exact)
+
+
+@pytest.mark.parametrize(("ratio", "alpha", "region"), [(0.3, 4, None), (100, 0.5, range(1, 16))])
+def test_a_family_of_operators_that_few_x_parts_hold(ratio, alpha, region):
+    """Middling ones hide in the scatter of T, and faint ones lie where T is next to zero."""
+    state = lm.LowMagicState(cat_of_magic(16, ratio), method="amplitudes")
+    as_mps = lm.LowMagicState(cat_of_magic(16, ratio), method="mps")
+    with only(Algorithm.SAMPLED_MPS if region else Algorithm.REPLICAS):
+        truth = as_mps.magic(region, alpha, precision=0.002, seed=1)
+    with only(Algorithm.SAMPLED_AMPLITUDES):
+        found = [state.magic(region, alpha, seed=seed) for seed in range(8)]
+    assert all(
+        abs(own.value - truth.value) < 3.5 * np.hypot(own.stderr, truth.stderr) for own in found
+    )
 
 
 def test_the_faint_operators_of_a_wide_w_state_are_kept():

@@ -39,6 +39,7 @@ _LONG_SECONDS = 8
 _FLAT_WEIGHT = 1e-8
 # Such a bond is taken to double with each crossing. It is hopeless if it has room to reach 2^this.
 _HOPELESS_BITS = 17
+_SURE_EXCESS = 4  # Even half of that bond would then not fit.
 
 
 class CostForecast:
@@ -54,6 +55,7 @@ class CostForecast:
         meter: Meter,
         max_memory: int,
         refuses_early: bool,
+        cannot_cancel: bool,
     ) -> None:
         counts, strengths = crossings
         self._crossings_left = counts.astype(float)
@@ -61,6 +63,7 @@ class CostForecast:
         self._meter = meter
         self._max_memory = max_memory
         self._refuses_early = refuses_early
+        self._cannot_cancel = cannot_cancel
         self._truncations = 0
         self._crossings_done = 0
         self._since_review = 0.0
@@ -116,8 +119,12 @@ class CostForecast:
                 f"An MPS of {len(mps.tensors):,} sites has reached a bond of {bonds.max():,.0f}, "
                 f"at which the rest would pass the limit of {MAX_SECONDS // 60} minutes."
             )
+        if self._refuses_early and meter.ahead > meter.most_ahead:
+            raise TimeLimitError(
+                "An MPS with a worse plan is growing too. To run on, set max_memory."
+            )
         wide = _WIDE_BOND if meter.ahead > _LONG_SECONDS else 2 * _WIDE_BOND
-        if self._refuses_early and bonds.max() >= wide:
+        if (self._refuses_early or self._cannot_cancel) and bonds.max() >= wide:
             self._check_growth(mps, bonds[1:-1], left)
 
     def _check_growth(self, mps: Mps, bonds: np.ndarray, left: np.ndarray) -> None:
@@ -129,16 +136,20 @@ class CostForecast:
         sites = np.arange(1, len(left) + 1)
         by_gates = np.log2(bonds) + self._bits_per_crossing * left
         most_bits = np.min([sites, sites[::-1], by_gates], axis=0).max()
-        if most_bits < _HOPELESS_BITS:
+        needed = _BYTES_PER_MATRIX_ENTRY << (2 * int(most_bits))
+        is_hopeless = self._refuses_early and most_bits >= _HOPELESS_BITS
+        # A flat spectrum that the gates cannot undo fills most of the room that it has.
+        is_too_large = self._cannot_cancel and needed > _SURE_EXCESS * self._max_memory
+        if not (is_hopeless or is_too_large):
             return
         size = int(bonds[bond])
         self._next_flat_check = 2 * size
         matrix = mps.tensors[bond].reshape(-1, size)
         median_weight = np.linalg.eigvalsh(matrix.conj().T @ matrix)[size // 2]
         if median_weight > _FLAT_WEIGHT:
+            remedy = "max_memory and method='mps'" if is_too_large else "max_memory"
             raise TooMuchMagicError(
                 f"An MPS has reached a bond of {size:,} with nothing to truncate, and is on course "
-                f"for 2^{int(most_bits)}, which needs "
-                f"{format_bytes(_BYTES_PER_MATRIX_ENTRY << (2 * int(most_bits)))}. "
-                "If its gates cancel before that, set max_memory to run on to the limit."
+                f"for 2^{int(most_bits)}, which needs {format_bytes(needed)}. If its gates cancel "
+                f"before that, set {remedy} to run on to the limit."
             )

@@ -48,6 +48,7 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
     """Site k of `mps` holds the virtual qubit `qubits[k]`. A site in |0⟩ may hold an idle one."""
 
     method = "mps"
+    cannot_cancel = False  # Whether its gates are known not to undo each other.
 
     def __init__(self, num_qubits: int, max_memory: int, disentangles: bool = True) -> None:
         super().__init__(num_qubits, max_memory)
@@ -112,7 +113,7 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
                 self._insert(qubit, 0 if before is None else self._site[before] + 1)
         crossings = interactions.crossings(self.qubits)
         self._forecast = CostForecast(
-            mps, crossings, self.meter, self.max_memory, self.refuses_early
+            mps, crossings, self.meter, self.max_memory, self.refuses_early, self.cannot_cancel
         )
 
     def _name_sites(self, qubits: list[int]) -> None:
