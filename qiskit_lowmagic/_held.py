@@ -51,7 +51,10 @@ class HeldState:
     Attributes:
         own_notes: Those on how it was made. `notes` adds what the state itself tells.
         program: One that makes it, if a refused cut is to be run again; see `_cut_again`.
+        bounds_call: How the user asks for its bounds, if the class that holds it has any.
     """
+
+    bounds_call: str | None = None
 
     def __init__(
         self,
@@ -283,9 +286,7 @@ class HeldState:
             return allowing_for_changes(found, state, len(qubits))
 
         is_changed = alpha != 1 and bool(state.distance or state.dropped)
-        return with_known_interval(
-            refusal, None if is_changed else interval, "The state's bounds(region)"
-        )
+        return with_known_interval(refusal, None if is_changed else interval, self.bounds_call)
 
     def _cut_again(
         self, qubits: tuple[int, ...], refusal: TooMuchMagicError, alpha: float = 1

@@ -162,6 +162,7 @@ class LowMagicState:
         self._default_cut_notes = idle_side_notes(program.wires_in_use()[: wires.num_qubits])
 
     def _hold(self, held: HeldState, wires: Wires | None = None) -> "LowMagicState":
+        held.bounds_call = "The state's bounds(region)"
         self._held = held
         self._max_time = held.options.max_time
         self._wires = wires or Wires(held.state.num_qubits)

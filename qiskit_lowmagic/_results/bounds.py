@@ -73,17 +73,19 @@ def bounds_of(found: Interval, notes: Iterable[str]) -> Bounds:
 
 
 def with_known_interval(
-    refusal: TooMuchMagicError, interval: Callable[[], Interval] | None, call: str
+    refusal: TooMuchMagicError, interval: Callable[[], Interval] | None, call: str | None
 ) -> TooMuchMagicError:
     """A refusal that says what is known, if that is quick to find, and which call knows more."""
     if isinstance(refusal, SizeLimitError):
         return refusal
-    advice = f"{call} gives certified bounds."
+    advice = f" {call} gives certified bounds." if call else ""
     if interval is not None:
         with attempt(QUICK_SECONDS, past_deadline=True):
             found = interval()
             known = as_range(max(found.lower, 0), found.upper, _REFUSAL_DECIMALS)
-            advice = f"The entropy is {known} bits. {call} narrows that."
-    longer = type(refusal)(f"{refusal} {advice}")
+            advice = f" The entropy is {known} bits."
+            if call:
+                advice += f" {call} narrows that."
+    longer = type(refusal)(f"{refusal}{advice}")
     longer._renyi_2_fits = refusal._renyi_2_fits
     return longer

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..._errors import InvalidInputError, LowMagicError, SizeLimitError
 from ..._program.limits import BYTES_PER_BIT, MAX_CLBITS, check_qubits
+from ..._support.deadline import OutOfTime
 from ..._support.memory import require_for_data
 from ..._support.text import decode
 
@@ -86,7 +87,7 @@ def reporting(name: str, what: str) -> Iterator[None]:
     """Turn whatever a parser raises into one line that names the file and the place."""
     try:
         yield
-    except (LowMagicError, KeyboardInterrupt):
+    except (LowMagicError, KeyboardInterrupt, OutOfTime):
         raise
     except BaseException as error:  # A panic in Qiskit's Rust code is not an Exception.
         message = " ".join(str(getattr(error, "message", error)).split())
