@@ -11,6 +11,7 @@ from qiskit.quantum_info import random_clifford, random_unitary
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic._bounds import cut, schedule
+from qiskit_lowmagic._routes.narrowing import Narrowing
 
 from . import circuits
 from .calibration import FIRST_SEED, in_parallel
@@ -195,8 +196,10 @@ def trial(seed):
     shared = {"seed": seed, "final_measurements": "keep"}
     exact = lm.LowMagicState(circuit, method="amplitudes", angle_tolerance=0, **shared)
     options = {
-        "method": str(rng.choice(["auto", "amplitudes", "amplitudes", "mps", "heisenberg"])),
-        "max_memory": int(rng.choice([2**11, 2**14, 2**30])),
+        "method": str(
+            rng.choice(["auto", "auto", "amplitudes", "amplitudes", "mps", "heisenberg"])
+        ),
+        "max_memory": int(rng.choice([2**11, 2**14, 2**30, 2**30])),
         "max_bond": int(rng.integers(2, 9)) if rng.random() < 0.2 else None,
         "angle_tolerance": 1e-6,
     }
@@ -207,6 +210,7 @@ def trial(seed):
     size = int(rng.integers(1, 7))
     with (
         mock.patch.object(cut._Parts, "_take_spectra"),
+        mock.patch.object(Narrowing, "_may_go_on", return_value=False),
         mock.patch.object(schedule, "_FIRST_WINDOW", size),
         mock.patch.object(schedule, "_LARGEST_WINDOW", size),
     ):

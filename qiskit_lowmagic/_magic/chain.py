@@ -21,6 +21,7 @@ from .._pauli.gf2 import all_sums
 from .._pauli.strings import PauliString
 from .._pauli.symplectic import shortest
 from .._support import tolerances
+from .._support.deadline import check_time
 
 # Up to this bond truncation would save little, so even the faintest Schmidt state is kept.
 LEAST_KEPT_STATES = 8
@@ -107,15 +108,23 @@ class Chain(NamedTuple):
         )
 
 
-def _swept_left(sites: list[np.ndarray], allowed: float) -> tuple[list[np.ndarray], float]:
-    """From sites whose centre is the last. Each bond may lose the weight `allowed`."""
+def _svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     from scipy.linalg import svd
 
+    check_time()
+    try:
+        return svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:  # The quick algorithm fails on rare matrices.
+        return svd(matrix, full_matrices=False, lapack_driver="gesvd")
+
+
+def _swept_left(sites: list[np.ndarray], allowed: float) -> tuple[list[np.ndarray], float]:
+    """From sites whose centre is the last. Each bond may lose the weight `allowed`."""
     sites = list(sites)
     lost = 0.0
     for k in range(len(sites) - 1, 0, -1):
         matrix = sites[k].reshape(len(sites[k]), -1)
-        u, roots, rows = svd(matrix, full_matrices=False, lapack_driver="gesvd")
+        u, roots, rows = _svd(matrix)
         tails = np.cumsum(roots[::-1] ** 2)[::-1]
         rank = int(np.sum(tails > tolerances.MPS_ROUNDING_WEIGHT))
         kept = min(rank, max(int(np.sum(tails > allowed)), LEAST_KEPT_STATES))

@@ -108,8 +108,9 @@ class ComponentMagic:
         if not isinstance(state, HasMps) or most_open(self._steps) > policy.MOST_OPEN_GENERATORS:
             return []
         bonds = state.bonds(self._qubits)
-        preparing = state.sites_cost(self._qubits) + mps_sampling.preparing_seconds(bonds)
-        is_at_hand = policy.is_worth_a_look(preparing, rival_seconds)
+        writing = state.sites_cost(self._qubits)
+        preparing = writing + mps_sampling.preparing_seconds(bonds)
+        is_at_hand = policy.is_worth_a_look(preparing, rival_seconds, is_dense=writing > 0)
         if is_at_hand:  # The true bonds may be far below their bounds.
             self._state.meter.spend(preparing)
             bonds = [*map(len, self._chain.sites), 1]

@@ -21,6 +21,7 @@ _ROUNDS_ON_AMPLITUDES = 2
 _ROUNDS_ON_AN_MPS = 10
 # Planning may take this share of the cheapest other forecast.
 _LOOK_SHARE = 0.2
+_LONGEST_LOOK_AT_AMPLITUDES = 1.0  # A wide block seldom has a small bond.
 # With more generators across a bond, the particles are spread over too many paths.
 MOST_OPEN_GENERATORS = 8
 
@@ -80,9 +81,10 @@ class Wanted(NamedTuple):
         return self.precision > 0 and LEAST_SAMPLED_ALPHA <= self.alpha <= MOST_SAMPLED_ALPHA
 
 
-def is_worth_a_look(seconds: float, rival_seconds: float) -> bool:
-    """Whether to write a component as an MPS only to learn its bonds."""
-    return seconds <= _LOOK_SHARE * min(rival_seconds, LONGEST_SECONDS)
+def is_worth_a_look(seconds: float, rival_seconds: float, is_dense: bool) -> bool:
+    """Whether to find a component's Schmidt bases only to learn its bonds."""
+    most = _LONGEST_LOOK_AT_AMPLITUDES if is_dense else LONGEST_SECONDS
+    return seconds <= min(_LOOK_SHARE * rival_seconds, most)
 
 
 def ranked(forecasts: Sequence[Forecast], wanted: Wanted, max_memory: int) -> list[Forecast]:

@@ -94,7 +94,7 @@ MAGIC_POWER = 3e-9
 # For each amplitude, to find the chances with which X parts are drawn.
 MAGIC_CHANCE = 2e-8
 # For each of the χ³ operations that give the Schmidt basis of one bond.
-SVD_OPERATION = 2e-8
+SVD_OPERATION = 8e-9
 # Contracting one replica with one site: for the product, and for each multiplication.
 REPLICA_PRODUCT = 5e-6
 REPLICA_OPERATION = 1e-10

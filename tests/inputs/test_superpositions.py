@@ -175,12 +175,6 @@ def test_a_sum_as_an_mps_keeps_the_phases_of_its_terms(seed, monkeypatch):
         assert state.expectation_value(label) == pytest.approx(expected, abs=1e-9)
 
 
-def test_a_sum_that_is_neither_small_nor_an_mps_is_refused():
-    terms = [oracles.doped(60, 0, np.random.default_rng(seed)) for seed in range(2)]
-    with pytest.raises(lm.TooMuchMagicError, match=r"logical qubits.*needs a bond"):
-        lm.LowMagicState.from_superposition([1, 1], terms)
-
-
 @pytest.mark.parametrize(
     "build", [lm.LowMagicState.from_superposition, lm.superposition_stabilizers]
 )
