@@ -181,6 +181,8 @@ def _random_circuit(rng):
             circuit.measure(a, a)
             with circuit.if_test((a, 1)):
                 getattr(circuit, rng.choice(["x", "h", "t"]))(b)
+                if rng.random() < 0.5:
+                    circuit.cx(b, int((b + rng.integers(1, n)) % n))
         else:
             getattr(circuit, rng.choice(circuits.ONE_QUBIT))(a)
             getattr(circuit, rng.choice(["cx", "cx", "cz", "swap"]))(a, b)

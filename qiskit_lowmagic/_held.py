@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._bounds.cut import allowing_for_changes, state_bounds
+from ._bounds.cut import allowing_for_changes, quick_bounds, state_bounds
 from ._bounds.interval import Interval
 from ._bounds.tracking import code_bounds
 from ._cut.bounds import entropy_bound
@@ -282,7 +282,7 @@ class HeldState:
         state = self.state
 
         def interval() -> Interval:
-            found = code_bounds(state, qubits)
+            found = (quick_bounds if alpha == 1 else code_bounds)(state, qubits)
             return allowing_for_changes(found, state, len(qubits))
 
         is_changed = alpha != 1 and bool(state.distance or state.dropped)

@@ -3,7 +3,7 @@
 import math
 import threading
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -35,9 +35,11 @@ from ._routes.pipeline import Evolved, evolve
 from ._routes.shots import BatchedShots, SeparateShots, SharedShots
 from ._support import tolerances
 from ._support.checks import Seed, check_integer, draw_seed, generator
-from ._support.deadline import time_limit
+from ._support.deadline import check_time, time_limit
 from ._support.memory import data_limited_to, require_for_data
 from ._support.warn import warn
+
+_BITS_AT_ONCE = 1 << 20
 
 
 class _FinishedJob(BasePrimitiveJob):
@@ -181,7 +183,9 @@ class LowMagicSampler(BaseSamplerV2):
         changes: list[str] = []
         for index in np.ndindex(*pub.shape):
             bound = pub.parameter_values.bind(circuit, index) if circuit.num_parameters else circuit
-            found, bits[index] = self._shots(bound, pub.shots)
+            found, drawn = self._shots(bound, pub.shots)
+            for piece in _pieces(*drawn.shape):
+                bits[index][piece] = drawn[piece]
             dropped = max(dropped, found.state.dropped)
             distance = max(distance, found.state.distance)
             notes.update(dict.fromkeys(found.program.gate_notes))
@@ -191,9 +195,7 @@ class LowMagicSampler(BaseSamplerV2):
         if distance > tolerances.LARGE_ROUNDING:
             warn(sampling_notes(distance)[0])
         registers = {
-            register.name: BitArray.from_bool_array(
-                bits[..., [circuit.find_bit(bit).index for bit in register]], order="little"
-            )
+            register.name: _packed(bits, [circuit.find_bit(bit).index for bit in register])
             for register in circuit.cregs
         }
         metadata = {"shots": pub.shots, "circuit_metadata": circuit.metadata}
@@ -236,6 +238,22 @@ class LowMagicSampler(BaseSamplerV2):
         goal = SeparateShots if is_uneven else BatchedShots
         found = evolve(program, options, goal(shots, draw_seed(self._rng)))
         return found, found.value
+
+
+def _pieces(shots: int, width: int) -> Iterator[slice]:
+    """A few shots at a time, which stay in a cache, with a look at the deadline between them."""
+    step = max(_BITS_AT_ONCE // max(width, 1), 1)
+    for at in range(0, shots, step):
+        check_time()
+        yield slice(at, at + step)
+
+
+def _packed(bits: np.ndarray, columns: list[int]) -> BitArray:
+    parts = [
+        BitArray.from_bool_array(bits[..., piece, :][..., columns], order="little").array
+        for piece in _pieces(*bits.shape[-2:])
+    ]
+    return BitArray(np.concatenate(parts, axis=-2), len(columns))
 
 
 def _only_branches(nodes: Iterable[Node]) -> bool:

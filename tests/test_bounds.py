@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit, qasm3
 import qiskit_lowmagic as lm
 from benchmarks import bounds, circuits
 from qiskit_lowmagic._bounds import cut, schedule
+from qiskit_lowmagic._bounds.interval import Interval
 from qiskit_lowmagic._cli import main
 from qiskit_lowmagic._inputs.circuits.lowering import lower
 from qiskit_lowmagic._program import outline
@@ -87,6 +88,35 @@ def test_the_gates_alone_hold_for_every_outcome(seed):
     for own in range(3):
         state = lm.LowMagicState(circuit, seed=own, final_measurements="keep")
         assert holds(found, state.entropy(region))
+
+
+@pytest.mark.parametrize("loops", [False, True])
+def test_feed_forward_that_entangles_across_the_cut(loops):
+    circuit = QuantumCircuit(101, 1)
+    circuit.x(100)
+    circuit.measure(100, 0)
+    with circuit.while_loop((0, 1)) if loops else circuit.if_test((0, 1)):
+        circuit.h(range(50))
+        circuit.cx(range(50), range(50, 100))
+        circuit.reset(100)
+        circuit.measure(100, 0)
+    assert holds(lm.entanglement_bounds(circuit, range(50), max_time=0), 50)
+    assert repr(lm.entanglement_bounds(circuit, range(50), max_time=None)) == "<Bounds: 50.000000>"
+
+
+def test_outcomes_that_only_rounding_makes_impossible():
+    circuit = circuits.layered(12, 10, 3)
+    flagged = QuantumCircuit(13, 1).compose(circuit, range(12))
+    flagged.rx(0.1, 12)
+    flagged.measure(12, 0)
+    options = {"outcomes": [1], "angle_tolerance": 0.3, "final_measurements": "keep"}
+    found = lm.entanglement_bounds(flagged, range(6), max_time=None, **options)
+    assert holds(found, lm.entanglement(circuit).entropy)
+
+
+def test_bounds_that_contradict_each_other_are_an_error():
+    with pytest.raises(lm.LowMagicError, match="contradict"):
+        Interval(0, 1).within(Interval(1.1, 2))
 
 
 def test_small_angles_and_few_gates_bound_a_state_that_is_out_of_reach():

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm3
 from qiskit.circuit.library import efficient_su2
+from qiskit.quantum_info import SparsePauliOp, random_pauli_list, random_unitary
 from qiskit.transpiler import PassManager
 
 import qiskit_lowmagic as lm
@@ -55,6 +56,25 @@ def test_every_entry_point_stops(ticking, tmp_path):
         with pytest.raises(lm.TimeLimitError, match=r"\(max_time\)"):
             call()
     assert deadline.DEADLINE.get() is None
+
+
+def test_loops_over_shots_terms_and_matrices_look_at_the_clock(monkeypatch):
+    wide = QuantumCircuit(100)
+    wide.measure_all()
+    generic = QuantumCircuit(5)
+    generic.unitary(random_unitary(32, 1), range(5))
+    state = lm.LowMagicState(CIRCUIT, max_time=500)
+    terms = SparsePauliOp(random_pauli_list(12, 1000, seed=1))
+    ticks = itertools.count()
+    monkeypatch.setattr(deadline, "now", lambda: next(ticks))
+    assert lm.LowMagicSampler(max_time=300).run([wide], shots=10).result()
+    for call in (
+        lambda: lm.LowMagicSampler(max_time=300).run([wide], shots=10**6),
+        lambda: state.expectation_value(terms),
+        lambda: deadline.keeps_time(lambda **_: lower(generic, make_options()))(max_time=100),
+    ):
+        with pytest.raises(lm.TimeLimitError):
+            call()
 
 
 def test_a_state_keeps_it_for_each_question(monkeypatch):

@@ -106,33 +106,40 @@ def allowing_for_changes(found: Interval, state: LogicalState, size: int) -> Int
     return found.within(between(0, smaller_side, Source.SIZE))
 
 
+def quick_bounds(state: LogicalState, region: Sequence[int]) -> Interval:
+    """Those on the von Neumann entropy that take polynomial time, for the state as it is held."""
+    found = code_bounds(state, region)
+    if isinstance(state, HasOwnEntropies):
+        own = state.entropy_bounds(region)
+        slack = fannes_audenaert(own.distance, int(found.upper))
+        most = min(own.most, own.most_nearby + slack)
+        found = found.within(between(own.least_nearby - slack, most, Source.TERMS))
+    return found
+
+
+def _by_components(state: LogicalState, region: Sequence[int]) -> Interval:
+    cut = plan_cut(state, region)
+    spectra = [own for own in cut.factors if isinstance(own, ComponentSpectrum)]
+    known = cut.area + sum(own.entropy(1) for own in cut.factors if own not in spectra)
+    parts = _Parts(state, spectra)
+    with attempt(math.inf):
+        parts.narrow()
+    total = added([Interval(known, known), *parts.intervals()])
+    return total if total.width else between(total.lower, total.upper, Source.EXACT)
+
+
 def state_bounds(state: LogicalState, region: Sequence[int]) -> Interval:
     """It ends at the deadline, or once nothing more can be narrowed. It raises for neither."""
     state = state.for_reading()
     state.limits = Limits()  # So that no cut truncates.
     found = between(0, min(len(region), state.num_qubits - len(region)), Source.SIZE)
-    if isinstance(state, HasOwnEntropies):
-        with attempt(math.inf):
-            own = state.entropy_bounds(region)
-            slack = fannes_audenaert(own.distance, int(found.upper))
-            most = min(own.most, own.most_nearby + slack)
-            found = found.within(between(own.least_nearby - slack, most, Source.TERMS))
+    with attempt(max(seconds_left(), _CODE_SECONDS), past_deadline=True):
+        found = quick_bounds(state, region).within(found)
+    if found.width and isinstance(state, HasOwnEntropies):
         with attempt(math.inf):
             found = found.within(between(state.own_entropy(region, 2), math.inf, Source.RENYI_2))
-    with attempt(max(seconds_left(), _CODE_SECONDS), past_deadline=True):
-        found = code_bounds(state, region).within(found)
-    with attempt(math.inf):
-        if found.width:
-            cut = plan_cut(state, region)
-            spectra = [own for own in cut.factors if isinstance(own, ComponentSpectrum)]
-            parts = _Parts(state, spectra)
-            with attempt(math.inf):
-                parts.narrow()
-            given = sum(own.entropy(1) for own in cut.factors if own not in spectra)
-            total = added([Interval(cut.area + given, cut.area + given), *parts.intervals()])
-            found = (
-                total.within(found)
-                if total.width
-                else between(total.lower, total.lower, Source.EXACT)
-            )
+    if found.width:
+        with attempt(math.inf):
+            narrower = _by_components(state, region)
+            found = narrower.within(found) if narrower.width else narrower
     return allowing_for_changes(found, state, len(region))

@@ -5,6 +5,9 @@ from collections.abc import Iterable
 from enum import Enum
 from typing import NamedTuple
 
+from .._errors import LowMagicError
+from .._support import tolerances
+
 
 class Source(Enum):
     """An argument for a bound, as a note names it."""
@@ -38,7 +41,12 @@ class Interval(NamedTuple):
         """The intersection. On a tie, this one decides."""
         lower = max(self, other, key=lambda own: own.lower)
         upper = min(self, other, key=lambda own: own.upper)
-        # Two bounds that meet can cross by a rounding error.
+        # Two bounds that meet can cross by a rounding error, but by no more.
+        if lower.lower > upper.upper + tolerances.CROSSED_BOUNDS:
+            raise LowMagicError(
+                f"Two bounds contradict each other: at least {lower.lower} bits, and at most "
+                f"{upper.upper}. Please report this circuit as a fault of qiskit-lowmagic."
+            )
         low, high = sorted([lower.lower, upper.upper])
         return Interval(low, high, lower.lower_from, upper.upper_from)
 

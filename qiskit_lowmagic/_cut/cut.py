@@ -31,6 +31,7 @@ from .._logical.protocols import HasOwnCut
 from .._pauli.bits import set_bits
 from .._pauli.gf2 import Span
 from .._pauli.symplectic import Algebra, gram_schmidt
+from .._support.deadline import check_time
 from . import components
 from .bounds import allowed_distance, renyi_bound, too_inexact
 from .elimination import LOGICAL, STABILIZER, Elimination, classify, physical, region_rows
@@ -81,6 +82,7 @@ class Cut(NamedTuple):
 
     def _each(self, read: Callable[[SpectrumFactor], _T], alpha: float) -> list[_T]:
         """Read every factor, within the state's limits on memory and error."""
+        check_time()
         max_error, max_bond = self.state.limits
         try:
             self.check_fits(alpha)
@@ -163,6 +165,7 @@ def own_cuts(
         return {}
     cuts = {}
     for place, values in state.own_spectra(regions, precise).items():
+        check_time()
         size = len(regions[place])
         cuts[place] = Cut(state, 0, min(size, state.num_qubits - size), [GivenSpectrum(values)])
     return cuts

@@ -23,6 +23,7 @@ from .._pauli.gf2 import Span, coordinates
 from .._pauli.strings import PauliString, from_vector, product
 from .._policy.cuts import Algorithm
 from .._support import costs
+from .._support.deadline import check_time
 from .._support.memory import require
 from .._support.meter import Meter
 from . import components
@@ -121,6 +122,7 @@ def sample(
     physical = [PauliString(0, combination).scattered(qubits) for combination in combinations]
     images = tableau.conjugate(state.frame, tableau.from_strings(physical, state.words))
     for k, combination, image in zip(determined, combinations, images.strings()):
+        check_time()
         # Z_k times the `earlier` Zs is, up to a sign, the product of some of the basis.
         image = image.gathered(active)
         earlier = list(set_bits(combination ^ (1 << k)))

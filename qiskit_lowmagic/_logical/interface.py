@@ -19,6 +19,7 @@ from .._pauli.bits import set_bits
 from .._pauli.strings import PauliString, product
 from .._pauli.tableau import Paulis, conjugate, identity
 from .._support import costs, tolerances
+from .._support.deadline import check_time
 from .._support.meter import Meter
 from .._support.progress import Counter
 
@@ -203,6 +204,7 @@ class LogicalState(Tracker, ABC):
         """⟨Ψ|P|Ψ⟩ for operators on the physical qubits."""
         values: list[complex] = []
         for image in conjugate(self.frame, paulis).strings():
+            check_time()
             if image.x & ~self.active:  # It anticommutes with a stabilizer.
                 values.append(0)
             else:

@@ -119,9 +119,9 @@ def outline_bounds(program: Program, region: Sequence[int], max_memory: int) -> 
     """For the program as it was read, with its angles rounded."""
     width = program.num_wires
     inside = np.isin(np.arange(width), region)
-    nodes = _static(program.nodes)
-    nodes = trimmed(nodes, inside, Meter()) or nodes
-    found = code_bounds(_tracked(nodes, width, max_memory), region)
+    nodes = trimmed(program.nodes, inside, Meter()) or list(program.nodes)
+    # Trimming must come first: it would take the stand-ins for control flow to be local gates.
+    found = code_bounds(_tracked(_static(nodes), width, max_memory), region)
     if not found.width or not program.is_static:
         return found
     chunks = list(chunks_in(program.nodes))

@@ -17,13 +17,14 @@ from .._bounds.cut import state_bounds
 from .._bounds.interval import Interval, Source, between
 from .._cut.bounds import entropy_bound
 from .._cut.density import renyi_bits
-from .._errors import TooMuchMagicError
+from .._errors import RoundedAwayError, TooMuchMagicError
 from .._logical.interface import LogicalState
 from .._program.control import chunks_in
 from .._program.outline import outline_bounds
 from .._program.program import Program
 from .._results.bounds import QUICK_SECONDS, with_known_interval
 from .._results.notes import rounding_notes
+from .._support import tolerances
 from .._support.deadline import attempt, seconds_left
 from .goal import NewState, OneCut, SpectrumGoal
 from .options import Options
@@ -39,6 +40,10 @@ _NARROW_BYTES = 1 << 25
 _BONDS = (16, 64, 256, 1024)
 # An angle from which on a truncated state says nothing.
 _HOPELESS_DISTANCE = 1.0
+_CHANGED_DRAWS = (
+    "The outcomes were drawn from a truncated or rounded state. The interval holds for those. The "
+    "same seed may draw others from the exact state. Give outcomes to fix them."
+)
 
 
 @dataclass
@@ -77,20 +82,36 @@ class Narrowing:
 
     Attributes:
         found: The narrowest interval so far.
-        notes: What a reader of it should know.
     """
 
     def __init__(self, program: Program, region: Sequence[int], options: Options) -> None:
         self._program = program
         self._region = region
         self._options = options
-        smaller_side = min(len(region), program.num_wires - len(region))
-        self.found = between(0, smaller_side, Source.SIZE)
-        self.notes = list(program.notes)
+        self._smaller_side = min(len(region), program.num_wires - len(region))
+        self._notes = list(program.notes)
+        self._dropped = 0.0
+        self._draws_outcomes = program.is_random and options.outcomes is None
+        self.found = between(0, self._smaller_side, Source.SIZE)
+        self._for_any_outcomes = self.found
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the interval should know."""
+        return self._notes + rounding_notes(self._dropped)
 
     def _keep(self, found: Interval, evolved: Evolved[Any]) -> None:
-        self.notes += [*evolved.notes, *rounding_notes(evolved.state.dropped)]
-        self.found = found if not found.width else self.found.within(found)
+        state = evolved.state
+        self._notes += evolved.notes
+        self._dropped = max(self._dropped, state.dropped)
+        known = self.found
+        if self._draws_outcomes:  # Two states may have drawn different ones, unless both are exact.
+            known = self._for_any_outcomes
+            if found.within(known).width >= self.found.width:
+                return
+            if state.distance + state.dropped > tolerances.LARGE_ROUNDING:
+                self._notes.append(_CHANGED_DRAWS)
+        self.found = known.within(found) if found.width else found
 
     def _by_state(self, share: float, options: Options) -> bool:
         """Whether a state was found, which has then had all the time that it can use."""
@@ -102,49 +123,24 @@ class Narrowing:
             self._keep(state_bounds(evolved.state, self._region), evolved)
         return evolved is not None
 
+    def _by_amplitudes(self) -> bool:
+        options = self._options
+        if options.method == "amplitudes":
+            return self._by_state(_EXACT_SHARE, options)
+        room = min(options.max_memory, _NARROW_BYTES + self._program.num_wires**2)
+        return self._by_state(
+            _AMPLITUDES_SHARE, replace(options, method="amplitudes", max_memory=room)
+        )
+
     def _by_cut(self, options: Options) -> float:
         """Returns the angle by which the state was truncated."""
         evolved = evolve(self._program, options, OneCut(self._region))
-        spectrum, bound = evolved.value
-        state = evolved.state
+        spectrum, truncated = evolved.value
+        rounded = entropy_bound(evolved.state.dropped / 2, self._smaller_side)
         bits = spectrum.area + sum(renyi_bits(weights, 1) for weights in spectrum.factors)
-        found = between(bits, bits, Source.MPS if bound else Source.EXACT)
-        smaller_side = min(len(self._region), state.num_qubits - len(self._region))
-        found = found.widened(bound, Source.MPS)
-        self._keep(
-            found.widened(entropy_bound(state.dropped / 2, smaller_side), Source.ROUNDING), evolved
-        )
-        return state.distance
-
-    def run(self) -> None:
-        """Narrow `found` until it is exact, the deadline comes, or nothing is left to try."""
-        options = self._options
-        with attempt(max(seconds_left(), QUICK_SECONDS), past_deadline=True):
-            self.found = _by_gates(self._program, self._region, options).within(self.found)
-        if not self.found.width and not options.outcomes:  # Those must still be checked.
-            return
-        is_auto = options.method == "auto"
-        if is_auto or options.method == "amplitudes":
-            room = min(options.max_memory, _NARROW_BYTES + self._program.num_wires**2)
-            narrow = replace(
-                options, method="amplitudes", max_memory=room if is_auto else options.max_memory
-            )
-            if (
-                self._by_state(_AMPLITUDES_SHARE if is_auto else _EXACT_SHARE, narrow)
-                and not self._may_go_on()
-            ):
-                return
-        with attempt(_EXACT_SHARE * seconds_left()):
-            self._by_cut(options)
-            return
-        if (is_auto or options.method == "mps") and options.max_bond is None:
-            with attempt(_TRUNCATED_SHARE * seconds_left()):
-                self._by_growing_bonds()
-        if is_auto or options.method == "heisenberg":
-            self._by_state(_HEISENBERG_SHARE, replace(options, method="heisenberg"))
-
-    def _may_go_on(self) -> bool:
-        return bool(self.found.width) and seconds_left() > QUICK_SECONDS
+        found = between(bits, bits, Source.MPS if truncated else Source.EXACT)
+        self._keep(found.widened(truncated, Source.MPS).widened(rounded, Source.ROUNDING), evolved)
+        return evolved.state.distance
 
     def _by_growing_bonds(self) -> None:
         hopeless = 0
@@ -153,3 +149,39 @@ class Narrowing:
             hopeless += distance > _HOPELESS_DISTANCE
             if not self.found.width or hopeless > 1:
                 return
+
+    def _may_go_on(self) -> bool:
+        return bool(self.found.width) and seconds_left() > QUICK_SECONDS
+
+    def _allows(self, method: str) -> bool:
+        return self._options.method in ("auto", method)
+
+    def _by_states(self) -> None:
+        options = self._options
+        if self._allows("amplitudes") and self._by_amplitudes() and not self._may_go_on():
+            return
+        with attempt(_EXACT_SHARE * seconds_left()):
+            self._by_cut(options)
+            return
+        # A state that is truncated so far would draw other outcomes than the seed's own.
+        if self._allows("mps") and options.max_bond is None and not self._draws_outcomes:
+            with attempt(_TRUNCATED_SHARE * seconds_left()):
+                self._by_growing_bonds()
+        if self._allows("heisenberg"):
+            self._by_state(_HEISENBERG_SHARE, replace(options, method="heisenberg"))
+
+    def run(self) -> None:
+        """Narrow `found` until it is exact, the deadline comes, or nothing is left to try."""
+        with attempt(max(seconds_left(), QUICK_SECONDS), past_deadline=True):
+            self.found = _by_gates(self._program, self._region, self._options).within(self.found)
+        self._for_any_outcomes = self.found
+        if not self.found.width and not self._options.outcomes:  # Those must still be checked.
+            return
+        try:
+            self._by_states()
+        except RoundedAwayError:  # The outcomes may be possible in the circuit as it was written.
+            if not (self._program.reread and self._options.angle_tolerance):
+                raise
+            self._options = replace(self._options, angle_tolerance=0.0)
+            self._program = self._program.reread(self._options)
+            self._by_states()

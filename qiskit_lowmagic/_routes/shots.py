@@ -15,6 +15,7 @@ from .._program.control import Machine, Node, map_chunks
 from .._program.feedforward import unrolled
 from .._program.noise import Misread, with_readout_noise
 from .._program.program import Program
+from .._support.deadline import check_time
 from .._support.meter import show_nothing
 from .._support.streams import Stream, stream
 from .batches import BatchRunner, ShotBatch
@@ -46,6 +47,7 @@ class SharedShots(Goal[tuple[np.ndarray, np.random.Generator] | None]):
         qubits, rows = np.unique(program.ignored[:, 1], return_inverse=True)
         drawn = sample(state, qubits.tolist(), self.count, rng)
         for row, clbit in zip(rows, program.ignored[:, 2]):
+            check_time()
             bits[clbit] = drawn[row]
         return state, (bits.T, rng)
 

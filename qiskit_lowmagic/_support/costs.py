@@ -60,6 +60,8 @@ QR_ENTRY = 4e-8
 QR_OPERATION = 6e-10
 
 # --- Sums of stabilizer states ---
+# For each amplitude of each term, when the terms are added up.
+TERM_AMPLITUDE = 3e-8
 # One term's own expectation value.
 TERM_VALUE = 2e-5
 # An overlap: for the call, and for each word of the frame in each projection.

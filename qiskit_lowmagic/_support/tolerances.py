@@ -84,6 +84,8 @@ MAX_DENSITY_ERROR = 1e-6
 WINDOW_ROUNDING_WEIGHT = 1e-14
 # In bits. The rounding error of the four entropies that bound one step of a long cut.
 WINDOW_STEP_ROUNDING = 1e-9
+# In bits. A lower bound may pass an upper one by this.
+CROSSED_BOUNDS = 1e-5
 # A smaller ⟨P⟩² counts as zero: in a purity, and in a stabilizer Rényi entropy.
 ZERO_SQUARE_IN_PURITY = 1e-26
 ZERO_SQUARE_IN_MAGIC = 1e-24

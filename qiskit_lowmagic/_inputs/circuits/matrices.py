@@ -20,6 +20,7 @@ from qiskit.quantum_info import Clifford, Operator
 from ..._pauli.dense import walsh
 from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MARK, RZ
 from ..._support import tolerances
+from ..._support.deadline import check_time
 from .emitter import Emitter, Template
 
 
@@ -112,6 +113,7 @@ def synthesise(out: Emitter, matrix: np.ndarray) -> None:
     """Any unitary, by the Shannon decomposition. Qiskit's own rounds near special gates."""
     from scipy.linalg import cossin
 
+    check_time()
     if len(matrix) == 2:
         out.single_qubit(matrix, 0)
     elif np.abs(matrix - np.diag(np.diag(matrix))).max() <= tolerances.ANGLE_ROUNDING:

@@ -25,7 +25,8 @@ from ..._pauli.gf2 import Span
 from ..._pauli.phased import PhasedState
 from ..._pauli.strings import POWERS_OF_I, PauliString, product
 from ..._pauli.tableau import Paulis
-from ..._support import tolerances
+from ..._support import costs, tolerances
+from ..._support.deadline import check_time
 from ..._support.memory import require
 
 _BYTES_PER_AMPLITUDE = 64
@@ -118,6 +119,7 @@ def add_terms(terms: list[Term], max_memory: int) -> AmplitudeState | None:
         f"Too much magic in the superposition. The terms' common code of {len(span)} logical qubits"
     )
     require(_BYTES_PER_AMPLITUDE << len(span), max_memory, what)
+    check_time(costs.TERM_AMPLITUDE * len(terms) * 2 ** len(span))
 
     qubits = []
     for vector in span.basis():

@@ -83,6 +83,7 @@ class Converter:
     def _put(self, op: Any, qubits: Any = (), clbits: Any = ()) -> None:
         op = GATES[op] if isinstance(op, str) else op
         self._touched.update(() if isinstance(op, Barrier) else qubits)
+        check_time()
         self.circuit._append(CircuitInstruction(op, [self._qubits[q] for q in qubits], clbits))
         self._written += 1
         if not self._written % _MANY:
