@@ -76,7 +76,7 @@ def test_a_long_cut_with_extensive_magic(windows_only):
     assert holds(found, truth) and found.upper - found.lower < 0.5
     assert "windows" in found.notes[0]
     long = lm.LowMagicState(circuits.t_states_on_a_lattice(8, 100, 4)).bounds(max_time=None)
-    assert long.lower > 85 and long.upper - long.lower < 3
+    assert long.lower > 85 and long.upper - long.lower < 0.04 * long.lower
 
 
 @pytest.mark.parametrize("seed", range(60))

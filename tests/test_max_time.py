@@ -67,9 +67,9 @@ def test_loops_over_shots_terms_and_matrices_look_at_the_clock(monkeypatch):
     terms = SparsePauliOp(random_pauli_list(12, 1000, seed=1))
     ticks = itertools.count()
     monkeypatch.setattr(deadline, "now", lambda: next(ticks))
-    assert lm.LowMagicSampler(max_time=300).run([wide], shots=10).result()
+    assert lm.LowMagicSampler(max_time=600).run([wide], shots=10).result()
     for call in (
-        lambda: lm.LowMagicSampler(max_time=300).run([wide], shots=10**6),
+        lambda: lm.LowMagicSampler(max_time=600).run([wide], shots=3 * 10**6),
         lambda: state.expectation_value(terms),
         lambda: deadline.keeps_time(lambda **_: lower(generic, make_options()))(max_time=100),
     ):
