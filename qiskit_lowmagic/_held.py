@@ -258,6 +258,7 @@ class HeldState:
         state.meter = Meter()
         with Progress(self.options.progress, 100, "Summing", "%") as bar:
             state.meter.show = bar.show
+            state.meter.expect = bar.expect
             return magic_of(state, qubits, wanted, rng)
 
     def _record_truncation(self, cuts: list[Cut], alpha: float) -> None:

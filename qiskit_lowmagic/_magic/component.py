@@ -239,7 +239,8 @@ class ComponentMagic:
             message = "The magic of a component of %d qubits tries %s, forecast at %.2g s."
             _LOG.debug(message, self.width, forecast.algorithm.value, forecast.seconds)
             # Another route may overtake this one here, but not once the work has begun.
-            self._state.meter.spend(forecast.likely_seconds)
+            for _ in range(forecast.rounds):
+                self._state.meter.spend(forecast.seconds)
             require(int(forecast.bytes), self._state.max_memory, self._description)
             found = self._by(forecast, precision, rng, show)
             if found is not None and found.stderr < best.stderr:

@@ -23,6 +23,7 @@ from .._pauli.gf2 import Span, combine
 from .._pauli.strings import from_vector
 from .._pauli.symplectic import Algebra, gram_schmidt
 from .._support import costs, tolerances
+from .._support.deadline import check_time
 from .dense import seconds_for_each_x_part, spare_for, sums_by_x_part, walsh_real
 from .sums import Magic, bits_from, is_one, least_error, stderr_from
 
@@ -64,6 +65,7 @@ def _squares_by_x_part(phi: np.ndarray, a: int) -> np.ndarray:
     spare = spare_for(count)
     for bra in phi:
         for ket in phi:
+            check_time()
             for piece in _pieces(count):
                 product = bra[piece].conj() * ket[piece]
                 # The cross terms of the two parts cancel between (j, k) and (k, j).

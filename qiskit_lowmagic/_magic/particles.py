@@ -26,6 +26,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import costs, tolerances
+from .._support.deadline import check_time
 from .._support.jit import kernel
 from .chain import Step
 from .sums import is_one
@@ -215,6 +216,7 @@ def run(
     share_of_z_1 = 0.0 if knows_z_1 else _SHARE_OF_Z_1
 
     for site, step in zip(sites, steps):
+        check_time()
         if is_one(alpha):  # Summing the change at each site leaves out the noise of resampling.
             mean_log += _normalised(log_multiplicities + log_squares)[0] @ log_squares
         norms = environments.advance(site)

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._support import costs, tolerances
+from .._support.deadline import check_time
 from .chain import PAULIS, Chain, Step
 from .sums import Magic
 
@@ -36,6 +37,7 @@ def _log_sum(chain: Chain, copies: int, show: Callable[[float], None]) -> float:
         letters, masks = step.branches(np.array(list(tensors)))
         for tensor, own_letters, own_masks in zip(tensors.values(), letters, masks.tolist()):
             for matrix, mask in zip(matrices[own_letters], own_masks):
+                check_time()
                 term = tensor
                 for _ in range(copies):  # Each product moves one index from first to last.
                     term = term.reshape(len(matrix), -1).T @ matrix

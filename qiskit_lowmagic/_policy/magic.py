@@ -56,9 +56,14 @@ class Forecast(NamedTuple):
         return self.algorithm not in _ROUNDS
 
     @property
+    def rounds(self) -> int:
+        """How many times its `seconds` it is likely to take."""
+        return _ROUNDS.get(self.algorithm, 1)
+
+    @property
     def likely_seconds(self) -> float:
         """With the further rounds that sampling is likely to need."""
-        return self.seconds * _ROUNDS.get(self.algorithm, 1)
+        return self.seconds * self.rounds
 
 
 class Wanted(NamedTuple):

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext
+from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -84,7 +85,7 @@ def each_in_parallel(
             check_time()
             if len(waiting) == at_once:
                 yield waiting.popleft().result()
-            waiting.append(pool.submit(function, task))
+            waiting.append(pool.submit(copy_context().run, function, task))  # With the deadline.
         while waiting:
             yield waiting.popleft().result()
     finally:

@@ -208,6 +208,13 @@ def test_regular_lines_are_not_parsed_one_by_one(text, tmp_path, monkeypatch):
     assert sum(sizes) < len(text) / 2
 
 
+@pytest.mark.parametrize("title", ["Results,,,,,", "first,first,first,second,second,second"])
+def test_a_padded_title_does_not_hide_the_header(title, tmp_path):
+    lines = [title, "c5,c4,c3,c2,c1,c0", *map(",".join, STRINGS)]
+    (tmp_path / "file").write_text("\n".join(lines))
+    assert rows_of(BellSamples.load(tmp_path / "file")) == sorted(ROWS)
+
+
 def test_a_backends_result():
     result = AerSimulator().run(bell_circuit(CIRCUIT), shots=500, seed_simulator=1).result()
     assert rows_of(BellSamples(result)) == rows_of(BellSamples(dict(result.get_counts())))

@@ -127,8 +127,13 @@ def _without_index(sheet: Sheet) -> Sheet:
     return sheet._replace(lines=rests, header=sheet.header[1:])
 
 
+def _likeness_to_a_header(names: list[str]) -> int:
+    """A spreadsheet pads its titles to the same width, but they name few columns."""
+    return len(set(names) - {""})
+
+
 def read_sheet(text: str) -> Sheet:
-    """The header is the first title with a name for each field, or else such a comment."""
+    """The header is the title, or else the comment, that names the most fields."""
     lines, numbers, comment = _data_lines(text)
     start = 0
     while start < min(len(lines), MOST_TITLES) and _is_title(lines[start]):
@@ -146,8 +151,8 @@ def read_sheet(text: str) -> Sheet:
     if not start and _has_numbers_as_names(sheet):
         titles = sheet.lines[:1]
         sheet = sheet._replace(lines=sheet.lines[1:], numbers=sheet.numbers[1:])
-    for title in titles:
-        names = [name.strip() for name in title.split(delimiter or _delimiter_of(title))]
-        if len(names) == len(sheet.first):
-            return _without_index(sheet._replace(header=names))
-    return _without_index(sheet)
+    rows = [[name.strip() for name in own.split(delimiter or _delimiter_of(own))] for own in titles]
+    fitting = [names for names in rows if len(names) == len(sheet.first)]
+    return _without_index(
+        sheet._replace(header=max(fitting, key=_likeness_to_a_header, default=[]))
+    )
