@@ -26,7 +26,7 @@ from .tracking import code_bounds
 # Shares of the time that is left: for what is forecast to be quick,
 _QUICK_SHARE = 0.1
 # for small windows, so that a spectrum which then runs late does not leave nothing,
-_FIRST_WINDOWS_SHARE = 0.15
+_FIRST_WINDOWS_SHARE = 0.2
 # for a spectrum or a Rényi-2 entropy that is forecast to end in time,
 _LONG_SHARE = 0.9
 # and for a spectrum that ends in time only if it compresses.

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._pauli.bits import first_bit, set_bits
 from .._pauli.strings import PauliString, hermitian
-from .._pauli.symplectic import shortest
+from .._pauli.symplectic import commutant, shortest
 from .._support.deadline import check_time
 
 _ROUNDS = 4
@@ -113,16 +113,23 @@ def entangled_pairs(factors: list[list[int]]) -> list[list[int]]:
 
 
 def along_the_cut(
-    generators: Sequence[PauliString], factors: list[list[int]]
+    generators: Sequence[PauliString], factors: list[list[int]], by_both_sides: bool
 ) -> tuple[list[int], list[PauliString]]:
-    """The qubit at each place, and the generators on those places in the clipped gauge."""
+    """The qubit at each place, and the generators on those places in the clipped gauge.
+
+    If `by_both_sides`, the generators of the commutant link qubits too.
+    """
     width = sum(map(len, factors))
     order = list(range(width))
     candidates = [(order, _clipped(generators, order))]
     for _ in range(_ROUNDS if width > 2 else 0):
         order, clipped = candidates[-1]
         light = _lightened([generator.scattered(order) for generator in clipped])
-        order = _by_fiedler_vector(_laplacian(_links(light) + entangled_pairs(factors), width))
+        links = _links(light) + entangled_pairs(factors)
+        if by_both_sides:
+            others = shortest(commutant(clipped, width))
+            links += _links(_lightened([generator.scattered(order) for generator in others]))
+        order = _by_fiedler_vector(_laplacian(links, width))
         candidates.append((order, _clipped(light, order)))
         if len(candidates) > 2 and _total_span(candidates[-1][1]) >= _total_span(clipped):
             break

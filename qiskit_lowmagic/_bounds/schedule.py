@@ -1,9 +1,9 @@
 """Which windows get the time.
 
-A component can be taken in four ways: by its algebra or by the commutant, which has the same
-entropy, and from either end. A step that no window sees in one way is often easy in another. So
-each way gets small windows first, and the narrowest goes on. Then the step that promises most for
-its time grows next.
+A component can be taken in eight ways: in either of two orders, from either end, and by its algebra
+or by the commutant, which has the same entropy. A step that no window sees in one way is often easy
+in another. So each way gets small windows first, and the narrowest goes on. Then the step that
+promises most for its time grows next.
 """
 
 import heapq
@@ -30,33 +30,35 @@ _SMALL_WINDOW = 14
 _SMALL_STRIDE = 4
 _STRIDE = 2
 _SHORTEST_SECONDS = 1e-3
-_WAYS = 4
+_WAYS = 8
 _LARGEST_WINDOW = 64
 
 
 def _ways(
     state: LogicalState, spectrum: ComponentSpectrum, factors: list[list[int]]
 ) -> Iterator[Chain]:
-    """The four chains of a component, each made when it is asked for."""
+    """The chains of a component, each made when it is asked for."""
     component, width = spectrum.component, spectrum.width
     generators = list(component.generators)
     if component.inside:
         generators = component.with_inside(spectrum.generated).generators()
     numbers = iter(range(width))
     numbered = [[next(numbers) for _ in factor] for factor in factors]
-    order, generators = along_the_cut(generators, numbered)
-    others = shortest(commutant(generators, width))
     known: dict[Component, float] = {}
     backward = range(width - 1, -1, -1)
-    for _ in range(2):
-        places = np.argsort(order)
-        placed = [places[factor].tolist() for factor in numbered]
-        entropies = RelativeEntropies(state, factors, [component.qubits[k] for k in order], known)
-        yield Chain(generators, others, spectrum.a + spectrum.c, placed, entropies)
-        yield Chain(others, generators, spectrum.b + spectrum.c, placed, entropies)
-        order = order[::-1]
-        generators = shortest(own.scattered(backward) for own in generators)
-        others = shortest(own.scattered(backward) for own in others)
+    for by_both_sides in (True, False):
+        order, own = along_the_cut(generators, numbered, by_both_sides)
+        others = shortest(commutant(own, width))
+        for _ in range(2):
+            places = np.argsort(order)
+            placed = [places[factor].tolist() for factor in numbered]
+            qubits = [component.qubits[k] for k in order]
+            entropies = RelativeEntropies(state, factors, qubits, known)
+            yield Chain(own, others, spectrum.a + spectrum.c, placed, entropies)
+            yield Chain(others, own, spectrum.b + spectrum.c, placed, entropies)
+            order = order[::-1]
+            own = shortest(pauli.scattered(backward) for pauli in own)
+            others = shortest(pauli.scattered(backward) for pauli in others)
 
 
 def _next_size(size: int) -> int:
