@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         TimeLimitError,
         TooMuchMagicError,
     )
+    from ._estimator import LowMagicEstimator
     from ._inputs.files import from_stim, load_circuit
     from ._measure_magic import magic
     from ._mixed import MixedState
@@ -40,6 +41,7 @@ __all__ = [
     "InvalidInputError",
     "LogicalOperators",
     "LowMagicError",
+    "LowMagicEstimator",
     "LowMagicSampler",
     "LowMagicState",
     "MixedState",
@@ -68,6 +70,7 @@ _MODULES = {
     "InvalidInputError": "_errors",
     "LogicalOperators": "_state",
     "LowMagicError": "_errors",
+    "LowMagicEstimator": "_estimator",
     "LowMagicSampler": "_sampler",
     "LowMagicState": "_state",
     "MixedState": "_mixed",

@@ -3,6 +3,7 @@
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
+from qiskit.providers import BackendV2
 from qiskit.quantum_info import DensityMatrix, Pauli, SparsePauliOp
 
 from ._cut.averaged import AveragedSource
@@ -11,11 +12,11 @@ from ._cut.reduced import density_matrix, reduced_entropy
 from ._errors import PrecisionError, SizeLimitError, TooMuchMagicError
 from ._frame.chunk import Chunk
 from ._held import HeldState
-from ._inputs.circuits.lowering import lower
+from ._inputs.circuits.lowering import check_circuit, lower
 from ._inputs.codes import purified_code
-from ._inputs.noise.models import AerModel
 from ._inputs.quantum_info import expectation_of, read_paulis
 from ._pauli.tableau import Paulis
+from ._primitives import check_fits, model_for
 from ._program.limits import check_qubits
 from ._program.noise import has_noise
 from ._program.program import Program
@@ -29,7 +30,8 @@ from ._support.checks import check_alpha
 from ._support.deadline import keeps_time
 
 
-def _averaged(program: Program, options: Options) -> tuple[tuple[AveragedSource, list[str]], float]:
+def averaged(program: Program, options: Options) -> tuple[tuple[AveragedSource, list[str]], float]:
+    """For `unless_rounded`: a purified program's state with its notes, and the angle dropped."""
     (chunk,) = program.nodes
     assert isinstance(chunk, Chunk)
     source = AveragedSource(chunk, program.num_wires, options.max_memory)
@@ -47,6 +49,8 @@ class MixedState:
     Args:
         circuit: It may hold Aer's noise instructions.
         noise_model: Aer's `NoiseModel`, whose errors go with the gates of their names.
+        backend: Gives the same errors as in `LowMagicSampler`, unless there is a `noise_model`. The
+            circuit must be transpiled for it.
 
     The other options are those of `entanglement`. `method`, `max_error` and `max_bond` apply where
     no noise is left to sum over. `max_time` holds for this call, and for each question.
@@ -76,6 +80,7 @@ class MixedState:
         circuit: QuantumCircuit,
         *,
         noise_model: Any = None,
+        backend: BackendV2 | None = None,
         final_measurements: str = "auto",
         method: str = "auto",
         max_error: float = 1e-3,
@@ -100,7 +105,9 @@ class MixedState:
             progress=progress,
         )
         self._max_time = options.max_time
-        model = None if noise_model is None else AerModel(noise_model)
+        model = model_for(noise_model, backend)
+        check_circuit(circuit)
+        check_fits(circuit, backend, model)
         program = purified(lower(circuit, options, model=model))
         self._wires = program.wires
         if not has_noise(program.nodes):
@@ -112,7 +119,7 @@ class MixedState:
             else:
                 self._pure = HeldState(found.state, options, found.notes)
                 return
-        self._averaged, self._notes = unless_rounded(program, options, _averaged)
+        self._averaged, self._notes = unless_rounded(program, options, averaged)
         self._averaged.max_memory = options.max_memory
         warn_of_changes(self._notes)
 

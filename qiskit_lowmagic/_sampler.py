@@ -2,7 +2,6 @@
 
 import math
 import threading
-import uuid
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -17,14 +16,13 @@ from qiskit.primitives import (
     SamplerPubResult,
 )
 from qiskit.primitives.containers.sampler_pub import SamplerPub
-from qiskit.providers import BackendV2, JobStatus
+from qiskit.providers import BackendV2
 
 from ._errors import InvalidInputError
 from ._frame.chunk import Chunk
 from ._inputs.circuits.lowering import lower
-from ._inputs.noise.models import AerModel, Model
-from ._inputs.noise.target import TargetModel, check_runs_on, check_width
 from ._pauli.gates import MEASURE, measures
+from ._primitives import FinishedJob, check_fits, model_for
 from ._program.control import Branch, Node, chunks_in
 from ._program.feedforward import bodies_of, unrolled
 from ._program.noise import has_noise
@@ -40,28 +38,6 @@ from ._support.memory import data_limited_to, require_for_data
 from ._support.warn import warn
 
 _BITS_AT_ONCE = 1 << 20
-
-
-class _FinishedJob(BasePrimitiveJob):
-    def __init__(self, result: PrimitiveResult) -> None:
-        super().__init__(str(uuid.uuid4()))
-        self._result = result
-
-    def result(self) -> PrimitiveResult:
-        return self._result
-
-    def status(self) -> JobStatus:
-        return JobStatus.DONE
-
-    def done(self) -> bool:
-        return True
-
-    in_final_state = done
-
-    def running(self) -> bool:
-        return False
-
-    cancelled = cancel = running
 
 
 class LowMagicSampler(BaseSamplerV2):
@@ -128,11 +104,7 @@ class LowMagicSampler(BaseSamplerV2):
         }
         make_options(**self._settings)
         self._backend = backend
-        self._model: Model | None = None
-        if backend is not None:
-            self._model = TargetModel(backend)  # Which checks the backend, even if it is replaced.
-        if noise_model is not None:
-            self._model = AerModel(noise_model)
+        self._model = model_for(noise_model, backend)
 
     @property
     def backend(self) -> BackendV2 | None:
@@ -163,7 +135,7 @@ class LowMagicSampler(BaseSamplerV2):
         # The generator and the model serve one run at a time.
         with self._lock, time_limit(self._settings.get("max_time")):
             results = [self._run_pub(pub) for pub in checked]
-        return _FinishedJob(PrimitiveResult(results, metadata={"version": 2}))
+        return FinishedJob(PrimitiveResult(results, metadata={"version": 2}))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
@@ -213,10 +185,7 @@ class LowMagicSampler(BaseSamplerV2):
 
     def _shots(self, circuit: QuantumCircuit, shots: int) -> tuple[Evolved[Any], np.ndarray]:
         options = self._options("ignore")
-        if self._backend is not None:
-            check_width(self._backend, circuit)
-            if isinstance(self._model, AerModel):  # The target's own model checks as it goes.
-                check_runs_on(self._backend, circuit)
+        check_fits(circuit, self._backend, self._model)
         # A gate after a measurement must not change its outcome, so nothing is read into it.
         program = lower(circuit, options, as_written=True, model=self._model)
         is_noisy = self._model is not None or has_noise(program.nodes)

@@ -4,11 +4,21 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.classical import expr
-from qiskit.quantum_info import DensityMatrix, Kraus, Pauli, PauliList, SparsePauliOp, pauli_basis
+from qiskit.quantum_info import (
+    DensityMatrix,
+    Kraus,
+    Pauli,
+    PauliList,
+    SparsePauliOp,
+    entropy,
+    pauli_basis,
+)
+from qiskit.synthesis import synth_circuit_from_stabilizers
 from qiskit_aer import AerSimulator, noise
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_lowmagic as lm
+from qiskit_lowmagic._cut import averaged
 from qiskit_lowmagic.dynamics import trajectories
 
 from . import noisy, oracles
@@ -242,3 +252,50 @@ def test_noise_in_the_pure_state_calls(loop):
             result = lm.entanglement(circuit, seed=seed, noise="sample", method=method)
             assert result.entropy == pytest.approx(expected, abs=1e-9)
     assert "one draw of the noise" in repr(result)
+
+
+def test_a_toric_code_under_bit_flips_sums_only_the_generators_that_they_touch():
+    side, n = 4, 32
+
+    def edges(row, column, step):
+        """Of a vertex for the step −1, and of a plaquette for +1."""
+        here = 2 * (row * side + column)
+        across = 2 * (row * side + (column + step) % side)
+        down = 2 * ((row + step) % side * side + column)
+        return (
+            [here, here + 1, across, down + 1] if step < 0 else [here, here + 1, across + 1, down]
+        )
+
+    stars = [edges(row, column, -1) for row in range(side) for column in range(side)]
+    labels = ["".join("IX"[q in star] for q in reversed(range(n))) for star in stars]
+    circuit = synth_circuit_from_stabilizers(
+        labels
+        + ["".join("IZ"[q in own] for q in reversed(range(n))) for own in loops(side, edges)],
+        allow_redundant=True,
+    )
+    for qubit in range(n):
+        circuit.append(noise.pauli_error([("X", 0.1), ("I", 0.9)]), [qubit])
+    assert lm.MixedState(circuit).entropy(range(n)) == pytest.approx(13.387999, abs=1e-6)
+
+
+def loops(side, edges):
+    """The plaquettes, and the two loops around the torus."""
+    plaquettes = [edges(row, column, 1) for row in range(side) for column in range(side)]
+    return [*plaquettes, range(0, 2 * side, 2), range(1, 2 * side**2, 2 * side)]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_leaving_out_untouched_stabilizers_changes_no_entropy(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    circuit = oracles.random_circuit(7, 25, rng, 0.08, measure=0.03)
+    for _ in range(3):
+        error = noise.pauli_error([(str(rng.choice(["XZ", "IY", "ZZ"])), 0.2), ("II", 0.8)])
+        circuit.append(error, rng.permutation(7)[:2].tolist())
+        circuit.compose(oracles.random_circuit(7, 6, rng, 0.05), inplace=True)
+    state = lm.MixedState(circuit, final_measurements="keep")
+    monkeypatch.setattr(averaged, "_FEW_GENERATORS", 0)
+    monkeypatch.setattr(averaged, "_MASK_BITS", 3)
+    for region in (range(7), oracles.random_region(7, rng) or [0]):
+        assert state.entropy(region) == pytest.approx(
+            entropy(state.density_matrix(region)), abs=1e-8
+        )

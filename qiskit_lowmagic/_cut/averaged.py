@@ -32,7 +32,7 @@ import numpy as np
 
 from .._frame.chunk import Chunk
 from .._pauli import tableau
-from .._pauli.bits import ZERO, parity
+from .._pauli.bits import ZERO, first_bit, parity
 from .._pauli.channel import Channel
 from .._pauli.dense import walsh
 from .._pauli.gates import BARRIER, NOISE, RZ, apply_clifford
@@ -44,6 +44,9 @@ from .._support.deadline import check_time
 from .._support.jit import kernel
 from .._support.memory import require
 from .groups import BYTES_PER_VALUE, check_group
+
+_MASK_BITS = 62
+_FEW_GENERATORS = 10  # A sum over so few is quicker than a look for those that are certain.
 
 
 @kernel
@@ -118,6 +121,7 @@ class AveragedSource:
 
     def __init__(self, chunk: Chunk, num_qubits: int, max_memory: int) -> None:
         self.max_memory = max_memory
+        self.dropped = chunk.dropped
         self._chunk = chunk
         self._width = num_qubits
         self._qubits_mask = (1 << num_qubits) - 1
@@ -178,6 +182,33 @@ class AveragedSource:
                 rows.append(unexplained | (own_vector << width))
         basis = Span(rows).basis()
         return [from_vector(row >> width, width) for row in basis if not row & self._qubits_mask]
+
+    def _disturbances(self, images: list[PauliString]) -> set[int]:
+        """Masks of operators. One that is Zs at the start, and even on every mask, keeps ±1."""
+        ops = self._chunk.ops
+        rows = np.flatnonzero(ops[:, 0] == NOISE)
+        columns = []
+        for at in range(0, len(images), _MASK_BITS):
+            frame = tableau.identity(self._width)
+            masks = self._run(frame, 0, len(ops), images[at : at + _MASK_BITS])
+            own = [np.zeros(1, np.int64)]
+            for index in np.unique(ops[rows, 2]).tolist():
+                channel = self._chunk.channels[index]
+                uses = masks[rows[ops[rows, 2] == index]].reshape(-1, channel.width, 2)
+                own.append(_error_masks(channel, uses).reshape(-1))
+            columns.append(np.concatenate(own))
+        of_errors = np.unique(np.column_stack(columns), axis=0).tolist()
+        found = {sum(part << (_MASK_BITS * k) for k, part in enumerate(row)) for row in of_errors}
+        found |= {_anticommuting(images, event.q.pauli) for event in self._events}
+        return found | {_anticommuting(images, PauliString(0, 1 << q)) for q in range(self._width)}
+
+    def uncertain(self, generators: list[PauliString]) -> list[PauliString]:
+        """See `Source`. What no error and no rotation touches is still a stabilizer."""
+        if len(generators) <= _FEW_GENERATORS:
+            return generators
+        touched = Span(self._disturbances(self._images(generators))).basis()
+        # Any product with an even overlap with all of these is certain, so their pivots are a rest.
+        return [generators[first_bit(mask)] for mask in touched]
 
     def values(self, generators: Sequence[PauliString]) -> np.ndarray:
         """See `Source`. An operator outside the group has the value 0, and must be asked alone."""

@@ -31,6 +31,9 @@ class Source(Protocol):
     def group(self, qubits: Sequence[int]) -> list[PauliString]:
         """Independent Hermitian generators of all on these qubits whose value may not be 0."""
 
+    def uncertain(self, generators: list[PauliString]) -> list[PauliString]:
+        """Some of a group's generators. With stabilizers of the state, they generate all of it."""
+
     def values(self, generators: Sequence[PauliString]) -> np.ndarray:
         """Entry y is the expectation of the ordered product of the generators that y selects."""
 
@@ -78,6 +81,9 @@ class PureSource:
     def group(self, qubits: Sequence[int]) -> list[PauliString]:
         stabilizers, parts = self.inside(qubits)
         return stabilizers + [generator for part in parts for generator in part]
+
+    def uncertain(self, generators: list[PauliString]) -> list[PauliString]:
+        return generators
 
     def values(self, generators: Sequence[PauliString]) -> np.ndarray:
         state, active = self.state, self._active

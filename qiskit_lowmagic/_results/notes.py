@@ -185,6 +185,15 @@ def sampling_notes(distance: float) -> list[str]:
     return [note_of(Kind.TRUNCATED, after=effect)]
 
 
+def expectation_notes(bound: float) -> list[str]:
+    """A note on what truncation did to expectation values, if there was any."""
+    if not bound:
+        return []
+    return [
+        note_of(Kind.TRUNCATED, after=f". No value has changed by more than {rounded_up(bound)}.")
+    ]
+
+
 def rounded_up(bound: float) -> str:
     """A bound in two digits, which is still a bound."""
     if not bound:

@@ -26,6 +26,7 @@ class Goal(ABC, Generic[T]):
         start: The state to go on from, in place of |0…0⟩.
         wants_nullity: Whether an answer without the nullity is worth much less.
         may_stay_whole: Whether to try the untrimmed program too, which tells the nullity.
+        has_many_questions: Whether the Heisenberg method's limit holds for each, not for all.
         draws_noise: Whether it draws errors itself. If not, it gets one trajectory of them.
         budget: The weighed cost at which every route gives up, with `OverBudgetError`.
         nullity: That of the whole state, if some route has found it on the way.
@@ -36,6 +37,7 @@ class Goal(ABC, Generic[T]):
     start: LogicalState | None = None
     wants_nullity = False
     may_stay_whole = True
+    has_many_questions = False
     draws_noise = False
     budget = math.inf
     nullity: int | None = None

@@ -19,6 +19,7 @@ class HeisenbergRoute(Route):
         return HeisenbergState(plan.program.num_wires, self.task.options.max_memory)
 
     def configure(self, state: HeisenbergState, plan: Plan) -> None:
-        state.shares_budget = self.task.goal.region is not None
+        goal = self.task.goal
+        state.shares_budget = goal.region is not None and not goal.has_many_questions
         if self.task.options.method == "auto":
             state.max_steps = HEISENBERG_TRIAL_STEPS

@@ -1,0 +1,221 @@
+"""A Qiskit estimator on the library's own engine."""
+
+import math
+import threading
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, DataBin, PrimitiveResult, PubResult
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
+from qiskit.providers import BackendV2
+
+from ._errors import InvalidInputError
+from ._inputs.circuits.lowering import lower
+from ._inputs.observables import Sums, read_observables
+from ._logical.interface import LogicalState
+from ._mixed import averaged
+from ._pauli.tableau import Paulis
+from ._primitives import FinishedJob, check_fits, model_for
+from ._program.noise import has_noise
+from ._program.program import Program
+from ._program.purify import purified
+from ._results.notes import as_text, expectation_notes, rounding_notes, warn_of_changes
+from ._routes.goal import Goal, NewState
+from ._routes.options import Options, make_options
+from ._routes.pipeline import evolve, unless_rounded
+from ._routes.trimming import RegionTrimming, Trimming
+from ._support import tolerances
+from ._support.checks import Seed, check_real, generator
+from ._support.deadline import check_time, time_limit
+from ._support.memory import data_limited_to
+from ._support.warn import warn
+
+
+@dataclass
+class _Expectations(Goal[np.ndarray]):
+    """The values of some Pauli operators, which all lie inside `region`.
+
+    The Heisenberg method takes each through its own light cone, and the other methods make one
+    state for all. Their turns decide which is cheaper.
+    """
+
+    paulis: Paulis
+    region: Sequence[int]
+    may_stay_whole = False
+    has_many_questions = True
+
+    def trimming(self) -> Trimming:
+        return RegionTrimming(self.region)
+
+    def pursue(
+        self, new_state: NewState, program: Program, options: Options
+    ) -> tuple[LogicalState, np.ndarray]:
+        state = program.run(new_state(), options)
+        return state, np.real(state.physical_expectations(self.paulis))
+
+
+class _Found(NamedTuple):
+    """The values of some observables in one state, and what truncation can have done to each."""
+
+    values: np.ndarray
+    bounds: np.ndarray
+    notes: list[str]
+    dropped: float
+
+
+class LowMagicEstimator(BaseEstimatorV2):
+    """Expectation values of wide circuits with little magic or entanglement, or in a light cone.
+
+    It broadcasts as Qiskit's `StatevectorEstimator` does, and its observables act on the circuit's
+    wires too: for a transpiled circuit, call `apply_layout` on them. Measurements, resets and noise
+    are averaged over, as in `MixedState`.
+
+    Each result's metadata has `notes`, `dropped_angle`, and an `error_bound` on what truncation did
+    to any of its values.
+
+    Args:
+        noise_model: As for `LowMagicSampler`, as is `backend`.
+        default_precision: For the pubs and runs that name none. Values are computed exactly, and a
+            precision above 0 adds Gaussian noise of that size.
+        seed: For that noise.
+        max_error: A matrix product state is truncated no more than it would be for an entropy.
+        max_time: In seconds, for each `run`.
+
+    The other options are those of `entanglement`.
+
+    Raises:
+        InvalidInputError: An option cannot be used.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> import qiskit_lowmagic as lm
+        >>> circuit = QuantumCircuit(100)
+        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, range(1, 100))
+        >>> job = lm.LowMagicEstimator().run([(circuit, ["X" * 100, "I" * 99 + "Z"])])
+        >>> job.result()[0].data.evs.round(4)
+        array([0.8415, 0.5403])
+    """
+
+    def __init__(
+        self,
+        *,
+        noise_model: Any = None,
+        backend: BackendV2 | None = None,
+        default_precision: float = 0.0,
+        seed: Seed = None,
+        method: str = "auto",
+        max_error: float = 1e-3,
+        max_bond: int | None = None,
+        angle_tolerance: float = 1e-6,
+        max_memory: float | None = None,
+        max_time: float | None = None,
+    ) -> None:
+        generator(seed)  # A bad one should fail here.
+        self._seed = seed
+        self._default_precision = check_real("default_precision", default_precision, 0, math.inf)
+        self._settings: dict[str, Any] = {
+            "method": method,
+            "max_error": max_error,
+            "max_bond": max_bond,
+            "angle_tolerance": angle_tolerance,
+            "max_memory": max_memory,
+            "max_time": max_time,
+        }
+        make_options(**self._settings)
+        self._backend = backend
+        self._model = model_for(noise_model, backend)
+        self._lock = threading.RLock()
+
+    @property
+    def default_precision(self) -> float:
+        """The precision of the pubs and runs that name none."""
+        return self._default_precision
+
+    def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> BasePrimitiveJob:
+        """Estimate each pub.
+
+        Args:
+            pubs: Tuples of a circuit, observables, and perhaps parameter values and a precision.
+            precision: For the pubs that name none.
+
+        Returns:
+            A job that is finished already. Its `stds` are 0.
+
+        Raises:
+            InvalidInputError: A pub cannot be used, or does not fit the backend.
+            TooMuchMagicError: A value is out of reach.
+        """
+        if precision is None:
+            precision = self._default_precision
+        precision = check_real("precision", precision, 0, math.inf)
+        with time_limit(self._settings["max_time"]), data_limited_to(self._settings["max_memory"]):
+            try:
+                checked = [EstimatorPub.coerce(pub, precision) for pub in pubs]
+            except (TypeError, ValueError) as error:
+                raise InvalidInputError(
+                    f"Give a list of pubs, each with its observables and all its values: {error}"
+                ) from error
+            results = [self._run_pub(pub) for pub in checked]
+        return FinishedJob(PrimitiveResult(results, metadata={"version": 2}))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _lock=threading.RLock())
+
+    def _run_pub(self, pub: EstimatorPub) -> PubResult:
+        bindings = pub.parameter_values
+        numbers = np.arange(bindings.size).reshape(bindings.shape)
+        binding_of = np.broadcast_to(numbers, pub.shape).ravel()
+        observables = np.broadcast_to(pub.observables.sparse_observables_array(), pub.shape).ravel()
+        values = np.zeros(len(binding_of))
+        bound = dropped = 0.0
+        notes: list[str] = []
+        for number, index in enumerate(np.ndindex(*bindings.shape) if len(values) else ()):
+            circuit = (
+                bindings.bind(pub.circuit, index) if pub.circuit.num_parameters else pub.circuit
+            )
+            own = binding_of == number
+            found = self._evaluated(circuit, observables[own])
+            values[own] = found.values
+            bound = max(bound, float(found.bounds.max()))
+            dropped = max(dropped, found.dropped)
+            notes += found.notes
+        notes = [*dict.fromkeys(notes), *rounding_notes(dropped), *expectation_notes(bound)]
+        warn_of_changes(notes)
+        if bound > tolerances.LARGE_ROUNDING and self._settings["max_bond"] is not None:
+            warn(notes[-1])
+        if pub.precision:
+            values = generator(self._seed).normal(values, pub.precision)
+        evs = values.reshape(pub.shape)
+        metadata = {"target_precision": pub.precision, "circuit_metadata": pub.circuit.metadata}
+        metadata |= {"notes": as_text(notes), "dropped_angle": dropped, "error_bound": bound}
+        return PubResult(DataBin(evs=evs, stds=np.zeros_like(evs), shape=evs.shape), metadata)
+
+    def _evaluated(self, circuit: QuantumCircuit, observables: Any) -> _Found:
+        options = make_options(seed=0, noise="sample", use_layout=False, **self._settings)
+        check_fits(circuit, self._backend, self._model)
+        with self._lock:  # The model serves one circuit at a time.
+            program = purified(lower(circuit, options, model=self._model))
+        sums = read_observables(observables, program.num_wires)
+        if has_noise(program.nodes):
+            return _under_noise(program, options, sums)
+        found = evolve(program, options, _Expectations(sums.paulis, sums.support))
+        bounds = 2 * math.sin(found.state.distance) * sums.sizes()
+        return _Found(sums.values(found.value), bounds, list(found.notes), found.state.dropped)
+
+
+def _under_noise(program: Program, options: Options, sums: Sums) -> _Found:
+    """Each operator goes backward through the gates and channels of its own past."""
+    source, _ = unless_rounded(program, options, averaged)
+    source.max_memory = options.max_memory
+    of_paulis = []
+    for pauli in sums.paulis.strings():
+        check_time()
+        of_paulis.append(source.values([pauli])[1].real)
+    values = sums.values(np.array(of_paulis))
+    return _Found(values, np.zeros_like(values), [*program.notes], source.dropped)

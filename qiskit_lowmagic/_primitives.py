@@ -1,0 +1,49 @@
+"""What the sampler and the estimator share: a finished job, and a device's noise."""
+
+import uuid
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.primitives import BasePrimitiveJob, PrimitiveResult
+from qiskit.providers import BackendV2, JobStatus
+
+from ._inputs.noise.models import AerModel, Model
+from ._inputs.noise.target import TargetModel, check_runs_on, check_width
+
+
+class FinishedJob(BasePrimitiveJob):
+    """A job whose result is there already."""
+
+    def __init__(self, result: PrimitiveResult) -> None:
+        super().__init__(str(uuid.uuid4()))
+        self._result = result
+
+    def result(self) -> PrimitiveResult:
+        return self._result
+
+    def status(self) -> JobStatus:
+        return JobStatus.DONE
+
+    def done(self) -> bool:
+        return True
+
+    in_final_state = done
+
+    def running(self) -> bool:
+        return False
+
+    cancelled = cancel = running
+
+
+def model_for(noise_model: Any, backend: BackendV2 | None) -> Model | None:
+    """A `noise_model` takes the place of the backend's own errors."""
+    own = None if backend is None else TargetModel(backend)  # Which checks the backend.
+    return own if noise_model is None else AerModel(noise_model)
+
+
+def check_fits(circuit: QuantumCircuit, backend: BackendV2 | None, model: Model | None) -> None:
+    """Refuse a circuit that the device would refuse."""
+    if backend is not None:
+        check_width(backend, circuit)
+        if isinstance(model, AerModel):  # The target's own model checks as it goes.
+            check_runs_on(backend, circuit)
