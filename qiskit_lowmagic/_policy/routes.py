@@ -39,6 +39,9 @@ _SMALL_REGION_DELAY = 0.75
 _SMALL_REGION_WEIGHT = 1.5
 _LARGE_REGION_DELAY = 1.25
 _LARGE_REGION_WEIGHT = 8
+# It suits single expectation values best, whose steps are several times quicker than their cost.
+_SINGLE_VALUES_DELAY = 0.25
+_SINGLE_VALUES_WEIGHT = 0.1
 # Under "auto" it is refused after so many of its steps, so that a failure costs a few seconds.
 HEISENBERG_TRIAL_STEPS = 12 * 10**7
 
@@ -69,6 +72,7 @@ class Question:
         allows_trimming: Whether the goal takes a trimmed program, and the whole one too.
         wants_nullity: Whether an answer without the nullity is worth much less.
         is_known_ahead: Whether the gates are known before they run. A random model's are not.
+        has_many_questions: Whether it wants single expectation values, and no cut.
     """
 
     method: str
@@ -77,6 +81,7 @@ class Question:
     allows_trimming: bool
     wants_nullity: bool
     is_known_ahead: bool
+    has_many_questions: bool = False
 
 
 @dataclass(eq=False)
@@ -166,6 +171,8 @@ def _whole_amplitudes(contender: Contender, running: Sequence[Contender]) -> flo
 
 def _heisenberg(contender: Contender, question: Question) -> float:
     spent = contender.meter.spent
+    if question.has_many_questions:
+        return HEAD_START * _SINGLE_VALUES_DELAY + _SINGLE_VALUES_WEIGHT * spent
     if (question.smaller_side or 0) <= _SMALL_REGION_QUBITS:
         return HEAD_START * _SMALL_REGION_DELAY + _SMALL_REGION_WEIGHT * spent
     return HEAD_START * _LARGE_REGION_DELAY + _LARGE_REGION_WEIGHT * spent

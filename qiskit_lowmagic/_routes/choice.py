@@ -211,6 +211,7 @@ def _question(task: Task[Any]) -> Question:
         smaller_side=smaller_side,
         allows_trimming=goal.trimming() is not None and goal.may_stay_whole,
         wants_nullity=goal.wants_nullity,
+        has_many_questions=goal.has_many_questions,
         is_known_ahead=task.program.reread is not None,
     )
 
