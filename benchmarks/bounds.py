@@ -109,23 +109,20 @@ def _draw(rows, path):
     for axes, geometry in zip(panels, GRID_LAYERS):
         own = [row for row in rows if row[0] == geometry]
         for k, (_, n, layers, found) in enumerate(own):
-            places = np.array(GRID_T_COUNTS) * 1.07 ** (k - 1.5)
+            places = np.array(GRID_T_COUNTS) * 1.1 ** (k - 1.5)
             lower, upper = np.array([(bounds.lower, bounds.upper) for bounds in found]).T
-            axes.fill_between(places, lower, upper, color=f"C{k}", alpha=0.15, lw=0)
-            axes.vlines(places, lower, upper, color=f"C{k}", lw=2.5)
-            axes.plot(
-                places,
-                (lower + upper) / 2,
-                color=f"C{k}",
-                lw=0.7,
-                label=f"{n} qubits, {layers} layers",
+            is_exact = lower == upper
+            label = f"{n} qubits, {layers} layers"
+            axes.plot(places[is_exact], lower[is_exact], "o", color=f"C{k}", ms=4, label=label)
+            widths = [np.zeros(sum(~is_exact)), (upper - lower)[~is_exact]]
+            axes.errorbar(
+                places[~is_exact], lower[~is_exact], widths, fmt="none", color=f"C{k}", capsize=4
             )
-            axes.plot(places[lower == upper], lower[lower == upper], "o", color=f"C{k}", ms=4)
         axes.set(xscale="log", title=geometry, xlabel="T gates")
         axes.set_yscale("symlog", linthresh=10, linscale=0.5)
         axes.set_xticks(GRID_T_COUNTS, GRID_T_COUNTS)
         axes.minorticks_off()
-        axes.legend(fontsize=7)
+        axes.legend(fontsize=7, loc="upper left" if geometry == "Line" else "lower left")
     panels[0].set(ylabel="entropy of the half cut (bits)", ylim=(0, 300))
     figure.suptitle(
         "Random Clifford+T circuits in 10 s: exact (dots) or certified (bars)", fontsize=11

@@ -32,8 +32,8 @@ _GROWTH = 4
 _MARGIN = 1.1
 # All bonds together may lose a weight of the precision divided by this.
 _TRUNCATION_MARGIN = 50
-# Losing a weight w has typically moved M_α by less than this many times w, or w^α if α < 1.
-_TRUNCATION_EFFECT = 5
+# Losing a weight w has moved M_α by up to about this many times w, or w^α if α < 1.
+_TRUNCATION_EFFECT = 15
 
 
 def allowed_weight(precision: float, alpha: float, width: int) -> float:
