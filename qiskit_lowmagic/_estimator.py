@@ -71,7 +71,7 @@ class LowMagicEstimator(BaseEstimatorV2):
 
     It broadcasts as Qiskit's `StatevectorEstimator` does, and its observables act on the circuit's
     wires too: for a transpiled circuit, call `apply_layout` on them. Measurements, resets and noise
-    are averaged over, as in `MixedState`.
+    are averaged over, as in `MixedState`. A final readout is ignored, as `final_measurements` says.
 
     Each result's metadata has `notes`, `dropped_angle`, and an `error_bound` on what truncation did
     to any of its values.
@@ -106,6 +106,7 @@ class LowMagicEstimator(BaseEstimatorV2):
         backend: BackendV2 | None = None,
         default_precision: float = 0.0,
         seed: Seed = None,
+        final_measurements: str = "auto",
         method: str = "auto",
         max_error: float = 1e-3,
         max_bond: int | None = None,
@@ -117,6 +118,7 @@ class LowMagicEstimator(BaseEstimatorV2):
         self._seed = seed
         self._default_precision = check_real("default_precision", default_precision, 0, math.inf)
         self._settings: dict[str, Any] = {
+            "final_measurements": final_measurements,
             "method": method,
             "max_error": max_error,
             "max_bond": max_bond,
@@ -169,6 +171,8 @@ class LowMagicEstimator(BaseEstimatorV2):
 
     def _run_pub(self, pub: EstimatorPub) -> PubResult:
         bindings = pub.parameter_values
+        if not np.isfinite(bindings.as_array()).all():
+            raise InvalidInputError("A parameter value is NaN or infinite. Give finite numbers.")
         numbers = np.arange(bindings.size).reshape(bindings.shape)
         binding_of = np.broadcast_to(numbers, pub.shape).ravel()
         observables = np.broadcast_to(pub.observables.sparse_observables_array(), pub.shape).ravel()

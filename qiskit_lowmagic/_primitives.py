@@ -35,9 +35,9 @@ class FinishedJob(BasePrimitiveJob):
     cancelled = cancel = running
 
 
-def model_for(noise_model: Any, backend: BackendV2 | None) -> Model | None:
-    """A `noise_model` takes the place of the backend's own errors."""
-    own = None if backend is None else TargetModel(backend)  # Which checks the backend.
+def model_for(noise_model: Any, backend: BackendV2 | None, for_shots: bool = False) -> Model | None:
+    """A `noise_model` takes the place of the backend's own errors, but that is still checked."""
+    own = None if backend is None else TargetModel(backend, is_read_unmeasured=not for_shots)
     return own if noise_model is None else AerModel(noise_model)
 
 

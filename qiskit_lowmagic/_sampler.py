@@ -104,7 +104,7 @@ class LowMagicSampler(BaseSamplerV2):
         }
         make_options(**self._settings)
         self._backend = backend
-        self._model = model_for(noise_model, backend)
+        self._model = model_for(noise_model, backend, for_shots=True)
 
     @property
     def backend(self) -> BackendV2 | None:

@@ -115,6 +115,26 @@ def test_a_backend_gives_the_estimator_mixed_state_and_sampler_one_state():
             call()
 
 
+@pytest.mark.filterwarnings("ignore:Some noise is no Pauli")
+def test_a_last_delay_relaxes():
+    backend = FakeManilaV2()
+    circuit = QuantumCircuit(2)
+    circuit.x(0)
+    before = result_of((circuit, "IZ"), backend=backend).data.evs
+    circuit.delay(100, 0, "us")
+    expected = pytest.approx(before * np.exp(-100e-6 / backend.qubit_properties(0).t1))
+    assert result_of((circuit, "IZ"), backend=backend).data.evs == expected
+    assert lm.MixedState(circuit, backend=backend).expectation_value("IZ") == expected
+
+
+def test_a_final_readout_is_ignored_unless_it_is_kept():
+    circuit = QuantumCircuit(1)
+    circuit.h(0)
+    circuit.measure_all()
+    assert result_of((circuit, "X")).data.evs == pytest.approx(1)
+    assert result_of((circuit, "X"), final_measurements="keep").data.evs == 0
+
+
 def test_truncation_is_bounded_in_the_metadata():
     circuit = circuits.generic_chain(10, 6)
     operator = observable(10, np.random.default_rng(0), 30) + SparsePauliOp("IIIIZZIIII")
@@ -139,6 +159,7 @@ def test_bad_input_and_pickling():
         [(circuit, "Z")],
         [(circuit, SparsePauliOp("ZZ", 1j))],
         [(efficient_su2(2), "ZZ")],
+        [(efficient_su2(2), "ZZ", [np.nan] * 16)],
     ):
         with pytest.raises(lm.InvalidInputError):
             estimator.run(pubs)

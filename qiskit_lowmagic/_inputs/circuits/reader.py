@@ -189,9 +189,11 @@ class Reader:
             places = tuple(self._places[qubits[bit]] for bit in instruction.qubits)
             for part in self._model.around(instruction, places):
                 yield position, part
+        bits = {self._places[wire]: bit for bit, wire in qubits.items()}
         if is_body:
-            bits = {self._places[wire]: bit for bit, wire in qubits.items()}
             yield from ((0, part) for part in self._model.end_of_body(bits))
+        elif self._depth == 1:
+            yield from ((len(circuit.data) - 1, part) for part in self._model.end_of_circuit(bits))
 
     def _structure(
         self,

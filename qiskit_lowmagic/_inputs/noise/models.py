@@ -64,6 +64,10 @@ class Model(ABC):
         """The noise that closes a block of control flow, whose `Qubit` on each wire is given."""
         yield from ()
 
+    def end_of_circuit(self, bits: Mapping[int, Any]) -> Iterator[CircuitInstruction]:
+        """The noise that closes the whole circuit."""
+        yield from ()
+
     def _relaxed(self, chances: np.ndarray, is_twirled: bool) -> Noise:
         return noise_of_chances(chances, is_twirled)
 

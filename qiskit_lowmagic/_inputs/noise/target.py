@@ -30,11 +30,16 @@ class TargetModel(Model):
     """Each gate relaxes for its duration, and depolarizes for the rest of its stated error.
 
     Gates start as soon as they can. A qubit relaxes while it waits, from its first gate on.
+
+    Args:
+        is_read_unmeasured: Whether the final state is wanted, and not only shots. Then the waits
+            after a qubit's last gate count too.
     """
 
-    def __init__(self, backend: BackendV2) -> None:
+    def __init__(self, backend: BackendV2, is_read_unmeasured: bool = False) -> None:
         if not isinstance(backend, BackendV2):
             raise InvalidInputError(f"backend is {backend!r:.60}. Give an instance of BackendV2.")
+        self._is_read_unmeasured = is_read_unmeasured
         self._name = backend.name
         self._target = backend.target
         super().__init__()
@@ -45,6 +50,7 @@ class TargetModel(Model):
         self._written: dict[Any, float] = {}  # When each classical bit gets its value.
         self._open: list[tuple[float, list[float]]] = []  # The start, and each body's length.
         self._is_uneven = False
+        self._ends_measured: dict[int, bool] = {}
         self._mid_circuit_errors: dict[int, set[float]] = {}
         # The target is slow to ask, and may change between circuits.
         self._qubit_properties = self._target.qubit_properties
@@ -91,6 +97,7 @@ class TargetModel(Model):
         duration, noise = self._gates[name, qubits] = gate or self._gate(name, qubits)
         self._is_uneven |= name in ("break_loop", "continue_loop")
         yield from self._waits(bits, start, duration)
+        self._ends_measured.update(dict.fromkeys(qubits, bool(instruction.clbits)))
         self._written.update(dict.fromkeys(instruction.clbits, start + duration))
         if instruction.clbits and name != "measure" and ibm_kind(instruction.operation):
             self._note_mid_circuit(qubits[0], self._properties(name, qubits)[1])
@@ -141,6 +148,11 @@ class TargetModel(Model):
         lengths.append(end - start)
         for qubit in bits:  # For the next body.
             self._clock[qubit] = self._busy_until[qubit] = start
+
+    def end_of_circuit(self, bits: Mapping[int, Any]) -> Iterator[CircuitInstruction]:
+        for qubit, bit in bits.items() if self._is_read_unmeasured else ():
+            if qubit in self._clock and not self._ends_measured.get(qubit):
+                yield from self._waits({qubit: bit}, self._clock[qubit])
 
     def notes(self) -> list[str]:
         notes = [_UNEVEN] if self._is_uneven else []
