@@ -109,8 +109,13 @@ class ComponentMagic:
             return []
         bonds = state.bonds(self._qubits)
         writing = state.sites_cost(self._qubits)
+        is_dense = writing > 0
+        if is_dense and policy.is_worth_writing_out(writing, rival_seconds):
+            state.meter.spend(writing)
+            bonds = [*map(len, self._sites), 1]
+            writing = 0.0
         preparing = writing + mps_sampling.preparing_seconds(bonds)
-        is_at_hand = policy.is_worth_a_look(preparing, rival_seconds, is_dense=writing > 0)
+        is_at_hand = policy.is_worth_a_look(preparing, rival_seconds, is_dense)
         if is_at_hand:  # The true bonds may be far below their bounds.
             self._state.meter.spend(preparing)
             bonds = [*map(len, self._chain.sites), 1]
@@ -213,10 +218,14 @@ class ComponentMagic:
         return trellis(self._component.generators, self._component.inside, self.width)
 
     @cached_property
-    def _chain(self) -> Chain:
+    def _sites(self) -> list[np.ndarray]:
         assert isinstance(self._state, HasMps)
+        return self._state.sites(self._qubits)
+
+    @cached_property
+    def _chain(self) -> Chain:
         with one_blas_thread():
-            sites, _ = in_schmidt_bases(self._state.sites(self._qubits))
+            sites, _ = in_schmidt_bases(self._sites)
         return Chain(sites, self._component.generators, self._component.inside)
 
     def _truncated(self, precision: float) -> tuple[Chain, float]:

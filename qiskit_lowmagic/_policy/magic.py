@@ -21,6 +21,7 @@ _ROUNDS_ON_AMPLITUDES = 2
 _ROUNDS_ON_AN_MPS = 10
 # Planning may take this share of the cheapest other forecast.
 _LOOK_SHARE = 0.2
+_LONGEST_WRITING = 20.0
 _LONGEST_LOOK_AT_AMPLITUDES = 1.0  # A wide block seldom has a small bond.
 # With more generators across a bond, the particles are spread over too many paths.
 MOST_OPEN_GENERATORS = 8
@@ -84,6 +85,11 @@ class Wanted(NamedTuple):
     def may_sample(self) -> bool:
         """Whether an estimate will do."""
         return self.precision > 0 and LEAST_SAMPLED_ALPHA <= self.alpha <= MOST_SAMPLED_ALPHA
+
+
+def is_worth_writing_out(seconds: float, rival_seconds: float) -> bool:
+    """Whether to write amplitudes as an MPS, whose bonds may be far below their bounds."""
+    return seconds <= min(_LOOK_SHARE * rival_seconds, _LONGEST_WRITING)
 
 
 def is_worth_a_look(seconds: float, rival_seconds: float, is_dense: bool) -> bool:
