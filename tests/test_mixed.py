@@ -216,7 +216,8 @@ def test_refusals():
         with pytest.raises(lm.InvalidInputError, match=f"instruction 2.*{message}"):
             lm.MixedState(given)
     wide = QuantumCircuit(60)
-    wide.append(noise.depolarizing_error(0.1, 1).to_instruction(), [0])
+    for qubit in range(60):
+        wide.append(noise.depolarizing_error(0.1, 1).to_instruction(), [qubit])
     with pytest.raises(lm.TooMuchMagicError, match=r"too large to sum.*40 generators"):
         lm.MixedState(wide).entropy(range(40))
     with pytest.raises(lm.InvalidInputError, match="NoiseModel"):
