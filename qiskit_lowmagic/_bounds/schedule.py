@@ -2,8 +2,8 @@
 
 A component can be taken in eight ways: in either of two orders, from either end, and by its algebra
 or by the commutant, which has the same entropy. A step that no window sees in one way is often easy
-in another. So each way gets small windows first, and the narrowest goes on. Then the step that
-promises most for its time grows next.
+in another. So each way gets small windows first, and the narrowest goes on. Then the window that
+promises most for its forecast time is taken next.
 """
 
 import heapq
@@ -19,17 +19,17 @@ from .._errors import TooMuchMagicError
 from .._logical.interface import LogicalState
 from .._pauli.symplectic import commutant, shortest
 from .._support import tolerances
-from .._support.deadline import OutOfTime, check_time, now
+from .._support.deadline import OutOfTime, check_time
 from .interval import Interval, Source, between
 from .order import along_the_cut
-from .windows import Chain, RelativeEntropies, Step
+from .windows import ABOVE, BELOW, Chain, RelativeEntropies, Step, Window
 
 _FIRST_WINDOW = 6
 # Small windows take no longer than their planning, so up to here they grow in larger strides.
 _SMALL_WINDOW = 14
 _SMALL_STRIDE = 4
-_STRIDE = 2
-_SHORTEST_SECONDS = 1e-3
+_STRIDE = 1
+_LAYOUT_SECONDS = 2e-3  # What any window costs, beside its spectra.
 _WAYS = 8
 _LARGEST_WINDOW = 64
 
@@ -67,32 +67,55 @@ def _next_size(size: int) -> int:
     return size + (_SMALL_STRIDE if size < _SMALL_WINDOW else _STRIDE)
 
 
+class _Queue:
+    """The next window of each step from each side. The one that promises most comes first."""
+
+    def __init__(self, largest: float) -> None:
+        self._largest = min(largest, _LARGEST_WINDOW)
+        self._entries: list[tuple[float, int, Chain, Window]] = []
+        self._numbers = itertools.count()  # They break ties.
+
+    def add_next(self, chain: Chain, step: Step, side: int) -> None:
+        """Unless the step is settled, or its window cannot grow."""
+        check_time()
+        size = _next_size(step.sizes[side])
+        if _is_open(step) and step.sizes[side] < chain.width and size <= self._largest:
+            self._add(chain, chain.window(step, side, size))
+
+    def _add(self, chain: Chain, window: Window) -> None:
+        heapq.heappush(self._entries, (-_promise(window), next(self._numbers), chain, window))
+
+    def __iter__(self) -> Iterator[tuple[Chain, Window]]:
+        while self._entries:
+            check_time()
+            key, _, chain, window = heapq.heappop(self._entries)
+            if _promise(window) < -key:  # The other side has narrowed its step since.
+                self._add(chain, window)
+            elif _is_open(window.step):
+                yield chain, window
+
+
+def _is_open(step: Step) -> bool:
+    return step.gap > tolerances.WINDOW_STEP_ROUNDING
+
+
+def _promise(window: Window) -> float:
+    """The most bits that it could gain for each second."""
+    return window.step.gap / (window.seconds + _LAYOUT_SECONDS)
+
+
 def _grow(chains: list[Chain], largest: float) -> None:
     """Grow windows up to a size. A step whose next window does not fit is left as it is."""
-    queue: list[tuple[float, int, Chain, Step]] = []
-    numbers = itertools.count()  # They break ties.
-
-    def wait(chain: Chain, step: Step) -> None:
-        can_grow = step.window < chain.width and _next_size(step.window) <= min(
-            largest, _LARGEST_WINDOW
-        )
-        if can_grow and step.gap > tolerances.WINDOW_STEP_ROUNDING:
-            promise = step.gap / max(step.seconds, _SHORTEST_SECONDS)
-            heapq.heappush(queue, (-promise, next(numbers), chain, step))
-
+    queue = _Queue(largest)
     for chain in chains:
-        for step in chain.steps:
-            wait(chain, step)
-    while queue:
-        check_time()
-        *_, chain, step = heapq.heappop(queue)
-        start = now()
+        for step, side in itertools.product(chain.steps, (BELOW, ABOVE)):
+            queue.add_next(chain, step, side)
+    for chain, window in queue:
         try:
-            chain.narrow(step, _next_size(step.window))
+            chain.narrow(window)
         except (TooMuchMagicError, OutOfTime):
             continue
-        step.seconds = now() - start
-        wait(chain, step)
+        queue.add_next(chain, window.step, window.side)
 
 
 class Windows:

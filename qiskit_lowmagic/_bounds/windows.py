@@ -24,8 +24,9 @@ decides which step's window grows next.
 
 import math
 from bisect import bisect_left, bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
+from typing import NamedTuple
 
 from .._cut import components
 from .._cut.components import Component
@@ -42,6 +43,7 @@ from .order import Neighbours, entangled_pairs
 # A window takes a factor of up to so many qubits whole, and a longer one in stretches.
 _WHOLE_FACTOR = 10
 _STRETCH = 4
+BELOW, ABOVE = range(2)
 
 
 @dataclass
@@ -51,7 +53,7 @@ class Step:
     Attributes:
         place: That of the qubit that it adds.
         first: The first of the generators that end there, and `stop` the one after the last.
-        window: The qubits of its largest window so far, and `seconds` what that took.
+        sizes: The qubits of its largest window so far, from below and from above.
     """
 
     place: int
@@ -59,13 +61,30 @@ class Step:
     stop: int
     least: float
     most: float
-    window: int = 0
-    seconds: float = 0.0
+    sizes: list[int] = field(default_factory=lambda: [0, 0])
 
     @property
     def gap(self) -> float:
         """What it adds to the width of the interval."""
         return self.most - self.least
+
+
+class Group(NamedTuple):
+    """A group as the qubits that it holds whole, and its other independent parts."""
+
+    whole_qubits: int
+    parts: list[Component]
+
+
+class Window(NamedTuple):
+    """A window that is ready to bound a step from one side, by D(larger) − D(smaller)."""
+
+    step: Step
+    side: int
+    size: int
+    larger: Group
+    smaller: Group
+    seconds: float
 
 
 class RelativeEntropies:
@@ -88,8 +107,9 @@ class RelativeEntropies:
         place_of = {q: (f, k) for f, factor in enumerate(factors) for k, q in enumerate(factor)}
         self._places = [place_of[qubit] for qubit in qubits]
         self._known = known
+        self._planned: dict[Component, ComponentSpectrum] = {}
 
-    def of(self, generators: list[PauliString], places: list[int]) -> float:
+    def group(self, generators: list[PauliString], places: list[int]) -> Group:
         """The generators' qubit k is at `places[k]` of the order."""
         touched = sorted({self._places[place][0] for place in places})
         factors = [self._factors[number] for number in touched]
@@ -99,11 +119,26 @@ class RelativeEntropies:
         vectors = Span(generator.scattered(bits).vector(width) for generator in generators).basis()
         basis, inside = components.with_whole_qubits_apart(vectors, width)
         parts = [component for component, _ in components.split(basis, factors, inside)]
-        return inside.bit_count() + sum(map(self._without_inside, parts))
+        return Group(inside.bit_count(), parts)
+
+    def _spectrum(self, component: Component) -> ComponentSpectrum:
+        if component not in self._planned:
+            self._planned[component] = ComponentSpectrum(self._state, component)
+        return self._planned[component]
+
+    def seconds(self, group: Group) -> float:
+        """The forecast for `of`."""
+        unknown = [part for part in group.parts if part not in self._known]
+        return sum(self._spectrum(part).best.seconds for part in unknown)
+
+    def of(self, group: Group) -> float:
+        """D(G) in bits."""
+        return group.whole_qubits + sum(map(self._without_inside, group.parts))
 
     def _without_inside(self, component: Component) -> float:
         if component not in self._known:
-            spectrum = ComponentSpectrum(self._state, component)
+            spectrum = self._spectrum(component)
+            del self._planned[component]
             spectrum.check_fits()
             size = len(spectrum.generated.pairs) + spectrum.c
             self._known[component] = size - spectrum.entropy(1)
@@ -175,7 +210,7 @@ class Chain:
         upper = self._size - math.fsum(step.least for step in self.steps) + rounding
         return between(lower, upper, Source.WINDOWS)
 
-    def _window(self, neighbours: Neighbours, place: int, size: int) -> list[int]:
+    def _places(self, neighbours: Neighbours, place: int, size: int) -> list[int]:
         """About `size` places. A qubit brings those that it is entangled with, even later ones."""
         found: set[int] = set()
         for other in [place, *neighbours.nearest(place, size), *range(place, self.width)[:size]]:
@@ -189,27 +224,28 @@ class Chain:
         first = bisect_left(self._ends, places[0])
         return [self._generators[first:stop] for stop in (step.first, step.stop)]
 
-    def _from_below(self, step: Step, size: int) -> float:
-        places = self._window(self._near_in_algebra, step.place, size)
-        before, after = (_inside(own, places) for own in self._before_and_after(step, places))
-        if len(before) == len(after):
-            return 0.0
-        return self._entropies.of(after, places) - self._entropies.of(before, places)
+    def window(self, step: Step, side: int, size: int) -> Window:
+        """Lay out a window of about `size` qubits. That takes little time, whatever its size."""
+        if side == BELOW:
+            places = self._places(self._near_in_algebra, step.place, size)
+            smaller, larger = (_inside(own, places) for own in self._before_and_after(step, places))
+        else:
+            places = self._places(self._near_in_commutant, step.place, size)
+            larger, smaller = (
+                commutant([generator.gathered(places) for generator in own], len(places))
+                for own in self._before_and_after(step, places)
+            )
+        if len(smaller) == len(larger):  # They are the same group, so the difference is 0.
+            return Window(step, side, size, Group(0, []), Group(0, []), 0.0)
+        groups = self._entropies.group(larger, places), self._entropies.group(smaller, places)
+        return Window(step, side, size, *groups, sum(map(self._entropies.seconds, groups)))
 
-    def _from_above(self, step: Step, size: int) -> float:
-        places = self._window(self._near_in_commutant, step.place, size)
-        before, after = (
-            commutant([generator.gathered(places) for generator in own], len(places))
-            for own in self._before_and_after(step, places)
-        )
-        added = step.stop - step.first
-        if len(before) == len(after):
-            return added
-        return added - (self._entropies.of(before, places) - self._entropies.of(after, places))
-
-    def narrow(self, step: Step, size: int) -> None:
-        """Bound a step by windows of about `size` qubits."""
-        step.least = max(step.least, self._from_below(step, size))
-        if step.gap > tolerances.WINDOW_STEP_ROUNDING:
-            step.most = min(step.most, self._from_above(step, size))
-        step.window = size
+    def narrow(self, window: Window) -> None:
+        """Bound a step by one of its windows."""
+        step = window.step
+        difference = self._entropies.of(window.larger) - self._entropies.of(window.smaller)
+        if window.side == BELOW:
+            step.least = max(step.least, difference)
+        else:
+            step.most = min(step.most, step.stop - step.first - difference)
+        step.sizes[window.side] = window.size
