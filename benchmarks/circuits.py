@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import random_unitary
+from qiskit.quantum_info import Kraus, random_clifford, random_unitary
 
 ONE_QUBIT = ["h", "s", "sdg", "sx", "x", "z"]
 _CLIFFORDS_UP_TO_SIGNS = ["z", "h", "s", "hs", "sh", "hsh"]
@@ -116,3 +116,17 @@ def t_states_on_a_lattice(rows, columns, layers, seed=0):
     circuit.h(circuit.qubits)
     circuit.t(circuit.qubits)
     return circuit.compose(doped_lattice(rows, columns, layers, 0, seed))
+
+
+def weakly_monitored_ring(n, depth, misread, seed=0):
+    """Random two-qubit Cliffords. After each layer, every Z is measured, wrongly with some chance."""
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(n)
+    sure, unsure = np.sqrt([1 - misread, misread])
+    weak = Kraus([np.diag([sure, unsure]), np.diag([unsure, sure])]).to_instruction()
+    for layer in range(depth):
+        for left in range(layer % 2, n, 2):
+            gate = random_clifford(2, rng).to_circuit()
+            circuit.compose(gate, [left, (left + 1) % n], inplace=True)
+        for qubit in range(n):
+            circuit.append(weak, [qubit], copy=False)
+    return circuit

@@ -1,7 +1,6 @@
 """A Qiskit estimator on the library's own engine."""
 
 import math
-import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -16,20 +15,27 @@ from ._errors import InvalidInputError
 from ._inputs.circuits.lowering import lower
 from ._inputs.observables import Sums, read_observables
 from ._logical.interface import LogicalState
-from ._mixed import averaged
 from ._pauli.tableau import Paulis
-from ._primitives import FinishedJob, check_fits, model_for
+from ._primitives import FinishedJob, Locked, check_fits, model_for
 from ._program.noise import has_noise
 from ._program.program import Program
 from ._program.purify import purified
-from ._results.notes import as_text, expectation_notes, rounding_notes, warn_of_changes
+from ._results.notes import (
+    as_text,
+    expectation_notes,
+    rounded_up,
+    rounding_notes,
+    twirl_note,
+    warn_of_changes,
+)
+from ._routes.averaging import NoisyState
 from ._routes.goal import Goal, NewState
 from ._routes.options import Options, make_options
-from ._routes.pipeline import evolve, unless_rounded
+from ._routes.pipeline import evolve
 from ._routes.trimming import RegionTrimming, Trimming
 from ._support import tolerances
 from ._support.checks import Seed, check_real, generator
-from ._support.deadline import check_time, time_limit
+from ._support.deadline import time_limit
 from ._support.memory import data_limited_to
 from ._support.warn import warn
 
@@ -58,23 +64,24 @@ class _Expectations(Goal[np.ndarray]):
 
 
 class _Found(NamedTuple):
-    """The values of some observables in one state, and what truncation can have done to each."""
+    """The values of some observables in one state, and how far each can be from the exact one."""
 
     values: np.ndarray
     bounds: np.ndarray
     notes: list[str]
     dropped: float
+    twirled: frozenset[int] = frozenset()  # The qubits whose noise was twirled.
 
 
-class LowMagicEstimator(BaseEstimatorV2):
+class LowMagicEstimator(Locked, BaseEstimatorV2):
     """Expectation values of wide circuits with little magic or entanglement, or in a light cone.
 
     It broadcasts as Qiskit's `StatevectorEstimator` does, and its observables act on the circuit's
     wires too: for a transpiled circuit, call `apply_layout` on them. Measurements, resets and noise
-    are averaged over, as in `MixedState`. A final readout is ignored, as `final_measurements` says.
+    are averaged over, as in `MixedState`. A final readout is ignored; see `final_measurements`.
 
-    Each result's metadata has `notes`, `dropped_angle`, and an `error_bound` on what truncation did
-    to any of its values.
+    Each result's metadata has `notes`, `dropped_angle`, and an `error_bound` on what truncation or
+    a twirl did to any of its values.
 
     Args:
         noise_model: As for `LowMagicSampler`, as is `backend`.
@@ -129,7 +136,7 @@ class LowMagicEstimator(BaseEstimatorV2):
         make_options(**self._settings)
         self._backend = backend
         self._model = model_for(noise_model, backend)
-        self._lock = threading.RLock()
+        Locked.__init__(self)
 
     @property
     def default_precision(self) -> float:
@@ -148,7 +155,8 @@ class LowMagicEstimator(BaseEstimatorV2):
 
         Raises:
             InvalidInputError: A pub cannot be used, or does not fit the backend.
-            TooMuchMagicError: A value is out of reach.
+            TooMuchMagicError: A value is out of reach. It is a `TimeLimitError` if the run passes
+                `max_time`, and then no pub has a result.
         """
         if precision is None:
             precision = self._default_precision
@@ -163,12 +171,6 @@ class LowMagicEstimator(BaseEstimatorV2):
             results = [self._run_pub(pub) for pub in checked]
         return FinishedJob(PrimitiveResult(results, metadata={"version": 2}))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_lock"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _lock=threading.RLock())
-
     def _run_pub(self, pub: EstimatorPub) -> PubResult:
         bindings = pub.parameter_values
         if not np.isfinite(bindings.as_array()).all():
@@ -179,6 +181,7 @@ class LowMagicEstimator(BaseEstimatorV2):
         values = np.zeros(len(binding_of))
         bound = dropped = 0.0
         notes: list[str] = []
+        twirled: set[int] = set()
         for number, index in enumerate(np.ndindex(*bindings.shape) if len(values) else ()):
             circuit = (
                 bindings.bind(pub.circuit, index) if pub.circuit.num_parameters else pub.circuit
@@ -189,9 +192,20 @@ class LowMagicEstimator(BaseEstimatorV2):
             bound = max(bound, float(found.bounds.max()))
             dropped = max(dropped, found.dropped)
             notes += found.notes
-        notes = [*dict.fromkeys(notes), *rounding_notes(dropped), *expectation_notes(bound)]
+            twirled |= found.twirled
+        notes = [*dict.fromkeys(notes), *rounding_notes(dropped)]
+        if twirled:
+            notes.append(
+                twirl_note(twirled, f"No value has changed by more than {rounded_up(bound)}.")
+            )
+        else:
+            notes += expectation_notes(bound)
         warn_of_changes(notes)
-        if bound > tolerances.LARGE_ROUNDING and self._settings["max_bond"] is not None:
+        if (
+            not twirled
+            and bound > tolerances.LARGE_ROUNDING
+            and self._settings["max_bond"] is not None
+        ):
             warn(notes[-1])
         if pub.precision:
             values = generator(self._seed).normal(values, pub.precision)
@@ -209,17 +223,16 @@ class LowMagicEstimator(BaseEstimatorV2):
         if has_noise(program.nodes):
             return _under_noise(program, options, sums)
         found = evolve(program, options, _Expectations(sums.paulis, sums.support))
-        bounds = 2 * math.sin(found.state.distance) * sums.sizes()
+        bounds = sums.errors(np.full(len(found.value), 2 * math.sin(found.state.distance)))
         return _Found(sums.values(found.value), bounds, list(found.notes), found.state.dropped)
 
 
 def _under_noise(program: Program, options: Options, sums: Sums) -> _Found:
     """Each operator goes backward through the gates and channels of its own past."""
-    source, _ = unless_rounded(program, options, averaged)
-    source.max_memory = options.max_memory
-    of_paulis = []
-    for pauli in sums.paulis.strings():
-        check_time()
-        of_paulis.append(source.values([pauli])[1].real)
-    values = sums.values(np.array(of_paulis))
-    return _Found(values, np.zeros_like(values), [*program.notes], source.dropped)
+    state = NoisyState(program, options)
+    answers = state.expectations(sums.paulis.strings())
+    values = sums.values(np.real([answer.value for answer in answers]))
+    bounds = sums.errors(np.array([2 * twirl.distance if twirl else 0 for _, twirl in answers]))
+    qubits = {qubit for _, twirl in answers if twirl for qubit in twirl.qubits}
+    twirled = frozenset(qubit for qubit in qubits if qubit < program.wires.num_qubits)
+    return _Found(values, bounds, [*state.program.notes], state.dropped, twirled)

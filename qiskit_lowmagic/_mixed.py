@@ -1,16 +1,19 @@
 """`MixedState`: the average over all outcomes and all noise."""
 
+import math
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.quantum_info import DensityMatrix, Pauli, SparsePauliOp
 
-from ._cut.averaged import AveragedSource
+from ._cut.bounds import negativity_bound, renyi_bound
 from ._cut.negativity import summed_negativity
 from ._cut.reduced import density_matrix, reduced_entropy
 from ._errors import PrecisionError, SizeLimitError, TooMuchMagicError
-from ._frame.chunk import Chunk
 from ._held import HeldState
 from ._inputs.circuits.lowering import check_circuit, lower
 from ._inputs.codes import purified_code
@@ -19,32 +22,37 @@ from ._pauli.tableau import Paulis
 from ._primitives import check_fits, model_for
 from ._program.limits import check_qubits
 from ._program.noise import has_noise
-from ._program.program import Program
 from ._program.purify import purified
+from ._program.twirl import Twirl
 from ._program.wires import Region, Wires
-from ._results.notes import as_text, flags, rounding_notes, warn_of_changes
+from ._results.notes import as_text, flags, rounded_up, rounding_notes, twirl_note, warn_of_changes
+from ._routes.averaging import NoisyState
 from ._routes.goal import WholeState
-from ._routes.options import Options, make_options
-from ._routes.pipeline import evolve, unless_rounded
+from ._routes.options import make_options
+from ._routes.pipeline import evolve
 from ._support.checks import check_alpha
 from ._support.deadline import keeps_time
 
 
-def averaged(program: Program, options: Options) -> tuple[tuple[AveragedSource, list[str]], float]:
-    """For `unless_rounded`: a purified program's state with its notes, and the angle dropped."""
-    (chunk,) = program.nodes
-    assert isinstance(chunk, Chunk)
-    source = AveragedSource(chunk, program.num_wires, options.max_memory)
-    return (source, [*program.notes, *rounding_notes(chunk.dropped)]), chunk.dropped
+def _angle(twirl: Twirl | None) -> float:
+    """Bounds take a trace distance as the angle whose sine it is."""
+    return math.asin(twirl.distance) if twirl else 0.0
+
+
+def _within(what: str, bound: float, unit: str = "") -> str:
+    return f"{what} is within {rounded_up(bound)}{unit} of the exact one."
 
 
 class MixedState:
     """The state of a circuit, averaged over all its outcomes and all its noise.
 
     Unread measurements, resets and erasures cost one more qubit each, and no magic. Feed-forward
-    of other than Pauli gates adds magic. Under other Pauli noise each answer is an exact sum over
-    the Pauli operators inside the region that can have a value, which may have up to about 24
-    generators. A channel that is no Pauli channel is replaced by its Pauli twirl, with a warning.
+    of other than Pauli gates adds magic. Under other noise each answer is exact: a sum over the
+    Pauli operators inside the region that can have a value, or a contraction of its light cone.
+
+    That holds for damping and any other channel too, and always on up to 10 qubits. Where it would
+    take over a minute, such channels are replaced by their Pauli twirls. A warning then bounds the
+    change, and `notes` keeps it.
 
     Args:
         circuit: It may hold Aer's noise instructions.
@@ -56,7 +64,7 @@ class MixedState:
     no noise is left to sum over. `max_time` holds for this call, and for each question.
 
     Raises:
-        InvalidInputError: An argument cannot be used, or feed-forward measures, resets or loops.
+        InvalidInputError: An argument cannot be used, or feed-forward measures or loops.
         TooMuchMagicError: The circuit crosses a size limit, or is out of reach of a given `method`.
 
     Example:
@@ -70,7 +78,8 @@ class MixedState:
         (0.8476, 0.7655)
     """
 
-    _averaged: AveragedSource
+    _noisy: NoisyState
+    _twirls: dict[str, None]  # The notes of the answers that were twirled.
     _max_time: float | None = None
     _pure: HeldState | None = None  # The purified state, if no noise is left to sum over.
 
@@ -119,15 +128,34 @@ class MixedState:
             else:
                 self._pure = HeldState(found.state, options, found.notes)
                 return
-        self._averaged, self._notes = unless_rounded(program, options, averaged)
-        self._averaged.max_memory = options.max_memory
+        self._noisy = NoisyState(program, options)
+        self._notes = [*self._noisy.program.notes, *rounding_notes(self._noisy.dropped)]
+        self._twirls = {}
         warn_of_changes(self._notes)
 
-    @property
-    def _source(self) -> AveragedSource:
-        """The state for one question, whose answer is a bare number."""
-        warn_of_changes(self._notes)
-        return self._averaged
+    def _say(self, twirls: Iterable[Twirl | None], effect: str) -> None:
+        """Warn of all that changed the model behind one answer, which is a bare number."""
+        notes = list(self._notes)
+        if made := [twirl for twirl in twirls if twirl]:
+            qubits = frozenset.union(*(twirl.qubits for twirl in made))
+            notes.append(twirl_note([q for q in qubits if q < self.num_qubits], effect))
+            self._twirls = self._twirls | {notes[-1]: None}
+        warn_of_changes(notes)
+
+    def _entropies(self, regions: list[tuple[int, ...]], alpha: float, what: str) -> list[float]:
+        """Those that go into one answer."""
+        if self._pure:
+            return [self._pure.entropy(qubits, alpha) for qubits in regions]
+        answers = [
+            self._noisy.region(qubits, partial(reduced_entropy, region=qubits, alpha=alpha))
+            for qubits in regions
+        ]
+        bound = sum(
+            renyi_bound(_angle(twirl), len(qubits), alpha, bits)
+            for qubits, (bits, twirl) in zip(regions, answers)
+        )
+        self._say((answer.twirl for answer in answers), _within(what, bound, " bits"))
+        return [answer.value for answer in answers]
 
     @classmethod
     @keeps_time
@@ -163,7 +191,7 @@ class MixedState:
 
     @property
     def _all_notes(self) -> list[str]:
-        return self._pure.notes if self._pure else self._notes
+        return self._pure.notes if self._pure else [*self._notes, *self._twirls]
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -185,11 +213,7 @@ class MixedState:
             InvalidInputError: The region or the index cannot be used.
             TooMuchMagicError: The sum over the region's operators does not fit in memory.
         """
-        qubits = self._wires.region(region)
-        alpha = check_alpha(alpha)
-        if self._pure:
-            return self._pure.entropy(qubits, alpha)
-        return reduced_entropy(self._source, qubits, alpha)
+        return self._entropies([self._wires.region(region)], check_alpha(alpha), "The entropy")[0]
 
     @keeps_time
     def mutual_information(self, a: Region, b: Region, alpha: float = 1) -> float:
@@ -208,8 +232,9 @@ class MixedState:
             TooMuchMagicError: The sum over the region's operators does not fit in memory.
         """
         a, b = self._wires.pair(a, b)
-        both = self.entropy(a + b, alpha)  # If one is refused, it is this.
-        return self.entropy(a, alpha) + self.entropy(b, alpha) - both
+        regions = [a + b, a, b]  # If one is refused, it is the first.
+        both, first, second = self._entropies(regions, check_alpha(alpha), "The mutual information")
+        return first + second - both
 
     @keeps_time
     def log_negativity(self, a: Region, b: Region) -> float:
@@ -229,7 +254,10 @@ class MixedState:
         a, b = self._wires.pair(a, b)
         if self._pure:
             return self._pure.log_negativity(a, b)
-        return summed_negativity(self._source, a, b)
+        bits, twirl = self._noisy.region(a + b, partial(summed_negativity, a=a, b=b))
+        bound = negativity_bound(_angle(twirl), min(len(a), len(b)), bits)
+        self._say([twirl], _within("The negativity", bound, " bits"))
+        return bits
 
     @keeps_time
     def density_matrix(self, region: Region) -> DensityMatrix:
@@ -248,7 +276,10 @@ class MixedState:
         qubits = self._wires.region(region)
         if self._pure:
             return DensityMatrix(self._pure.density_matrix(qubits))
-        return DensityMatrix(density_matrix(self._source, qubits))
+        matrix, twirl = self._noisy.region(qubits, partial(density_matrix, region=qubits))
+        distance = twirl.distance if twirl else 0.0
+        self._say([twirl], _within("The density matrix", distance, " in trace distance"))
+        return DensityMatrix(matrix)
 
     @keeps_time
     def expectation_value(self, operator: Pauli | SparsePauliOp | str) -> float | complex:
@@ -268,7 +299,11 @@ class MixedState:
         def values(paulis: Paulis) -> list[complex]:
             if self._pure:
                 return self._pure.expectations(paulis)
-            return [self._source.values([pauli])[1] for pauli in paulis.strings()]
+            answers = self._noisy.expectations(paulis.strings())
+            sizes = np.abs(getattr(operator, "coeffs", [1]))
+            bound = float(sizes @ [2 * twirl.distance if twirl else 0 for _, twirl in answers])
+            self._say((answer.twirl for answer in answers), _within("The value", bound))
+            return [answer.value for answer in answers]
 
         return expectation_of(operator, self.num_qubits, values)
 

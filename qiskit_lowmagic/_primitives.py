@@ -1,5 +1,6 @@
 """What the sampler and the estimator share: a finished job, and a device's noise."""
 
+import threading
 import uuid
 from typing import Any
 
@@ -33,6 +34,19 @@ class FinishedJob(BasePrimitiveJob):
         return False
 
     cancelled = cancel = running
+
+
+class Locked:
+    """Has a lock, since a noise model serves one circuit at a time. A copy gets its own."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _lock=threading.RLock())
 
 
 def model_for(noise_model: Any, backend: BackendV2 | None, for_shots: bool = False) -> Model | None:

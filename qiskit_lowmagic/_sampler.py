@@ -1,7 +1,6 @@
 """A Qiskit sampler on the library's own engine."""
 
 import math
-import threading
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -22,14 +21,24 @@ from ._errors import InvalidInputError
 from ._frame.chunk import Chunk
 from ._inputs.circuits.lowering import lower
 from ._pauli.gates import MEASURE, measures
-from ._primitives import FinishedJob, check_fits, model_for
+from ._policy.noise import sampling_seconds
+from ._primitives import FinishedJob, Locked, check_fits, model_for
 from ._program.control import Branch, Node, chunks_in
 from ._program.feedforward import bodies_of, unrolled
 from ._program.noise import has_noise
 from ._program.program import Program
-from ._results.notes import as_text, rounding_notes, sampling_notes, warn_of_changes
+from ._program.twirl import Twirl
+from ._results.notes import (
+    as_text,
+    rounded_up,
+    rounding_notes,
+    sampling_notes,
+    twirl_note,
+    warn_of_changes,
+)
+from ._routes.exact_shots import Shots, noisy_shots, shots_of
 from ._routes.options import Options, make_options
-from ._routes.pipeline import Evolved, evolve
+from ._routes.pipeline import evolve
 from ._routes.shots import BatchedShots, SeparateShots, SharedShots
 from ._support import tolerances
 from ._support.checks import Seed, check_integer, draw_seed, generator
@@ -40,7 +49,7 @@ from ._support.warn import warn
 _BITS_AT_ONCE = 1 << 20
 
 
-class LowMagicSampler(BaseSamplerV2):
+class LowMagicSampler(Locked, BaseSamplerV2):
     """A sampler for wide circuits with little magic or little entanglement, with or without noise.
 
     Shots share one evolution for as long as their states differ only by Pauli errors. Every pub and
@@ -51,8 +60,9 @@ class LowMagicSampler(BaseSamplerV2):
 
     Args:
         seed: An integer or a NumPy `Generator`.
-        noise_model: Aer's `NoiseModel`. Channels other than Pauli ones are twirled, with a warning.
-            Noise instructions in a circuit need no model.
+        noise_model: Aer's `NoiseModel`. Noise instructions in a circuit need no model. Channels
+            other than Pauli ones are exact if that takes a run up to about 10 s. Otherwise they are
+            twirled, with a warning.
         backend: Takes the gate, readout and idle errors from its target, unless a `noise_model`
             is given. Circuits must be transpiled for it, as `learning` does by itself, and their
             angles must be within its bounds.
@@ -92,7 +102,7 @@ class LowMagicSampler(BaseSamplerV2):
         max_time: float | None = None,
     ) -> None:
         self._rng = generator(seed)
-        self._lock = threading.RLock()
+        Locked.__init__(self)
         self._default_shots = check_integer("default_shots", default_shots, 1)
         self._settings: dict[str, Any] = {
             "method": method,
@@ -134,16 +144,14 @@ class LowMagicSampler(BaseSamplerV2):
             ) from error
         # The generator and the model serve one run at a time.
         with self._lock, time_limit(self._settings.get("max_time")):
-            results = [self._run_pub(pub) for pub in checked]
+            seconds = self._seconds_for_exact_noise(sum(pub.size for pub in checked))
+            results = [self._run_pub(pub, seconds) for pub in checked]
         return FinishedJob(PrimitiveResult(results, metadata={"version": 2}))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_lock"}
+    def _seconds_for_exact_noise(self, circuits: int) -> float:
+        return sampling_seconds(circuits)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _lock=threading.RLock())
-
-    def _run_pub(self, pub: SamplerPub) -> SamplerPubResult:
+    def _run_pub(self, pub: SamplerPub, seconds: float) -> SamplerPubResult:
         circuit = pub.circuit
         needed = pub.size * pub.shots * circuit.num_clbits
         with data_limited_to(self._settings["max_memory"]):
@@ -153,15 +161,24 @@ class LowMagicSampler(BaseSamplerV2):
         distance = 0.0
         notes: dict[str, None] = {}
         changes: list[str] = []
+        twirls: list[Twirl] = []
+        twirls_given_noise = False
         for index in np.ndindex(*pub.shape):
             bound = pub.parameter_values.bind(circuit, index) if circuit.num_parameters else circuit
-            found, drawn = self._shots(bound, pub.shots)
-            for piece in _pieces(*drawn.shape):
-                bits[index][piece] = drawn[piece]
-            dropped = max(dropped, found.state.dropped)
-            distance = max(distance, found.state.distance)
+            found = self._shots(bound, pub.shots, seconds)
+            for piece in _pieces(*found.bits.shape):
+                bits[index][piece] = found.bits[piece]
+            dropped = max(dropped, found.dropped)
+            distance = max(distance, found.distance)
             notes.update(dict.fromkeys(found.program.gate_notes))
             changes += found.program.changes
+            if found.twirl:
+                twirls.append(found.twirl)
+                twirls_given_noise |= found.program.has_given_non_pauli
+        if twirls:
+            notes[note := _twirl_note(twirls)] = None
+            if twirls_given_noise:
+                changes.append(note)
         notes.update(dict.fromkeys(rounding_notes(dropped) + sampling_notes(distance)))
         warn_of_changes(changes + rounding_notes(dropped))
         if distance > tolerances.LARGE_ROUNDING:
@@ -183,7 +200,7 @@ class LowMagicSampler(BaseSamplerV2):
             seed=self._rng, final_measurements=final_measurements, noise="sample", **self._settings
         )
 
-    def _shots(self, circuit: QuantumCircuit, shots: int) -> tuple[Evolved[Any], np.ndarray]:
+    def _shots(self, circuit: QuantumCircuit, shots: int, seconds: float) -> Shots:
         options = self._options("ignore")
         check_fits(circuit, self._backend, self._model)
         # A gate after a measurement must not change its outcome, so nothing is read into it.
@@ -197,16 +214,34 @@ class LowMagicSampler(BaseSamplerV2):
             if shared.value:
                 bits, used_rng = shared.value
                 self._rng.bit_generator.state = used_rng.bit_generator.state
-                return shared, bits
+                return Shots(bits, shared.program, shared.state.dropped, shared.state.distance)
         if not (is_noisy and _readout_can_wait(program)):
             options = self._options("keep")
             program = lower(circuit, options, model=self._model)
         # Shots that take different numbers of outcomes cannot share their work and keep their seed.
         nested = chunks_in(node for node in unrolled(program.nodes) if not isinstance(node, Chunk))
         is_uneven = not is_noisy and any(measures(chunk.ops).any() for chunk in nested)
-        goal = SeparateShots if is_uneven else BatchedShots
-        found = evolve(program, options, goal(shots, draw_seed(self._rng)))
-        return found, found.value
+        seed = draw_seed(self._rng)
+        if is_uneven:
+            return shots_of(evolve(program, options, SeparateShots(shots, seed)))
+        return noisy_shots(program, options, BatchedShots(shots, seed), seconds)
+
+
+class TwirlingSampler(LowMagicSampler):
+    """Twirls whatever the cost, since a saved experiment relies on the shots of its seed."""
+
+    def _seconds_for_exact_noise(self, circuits: int) -> float:
+        return 0.0
+
+
+def _twirl_note(twirls: list[Twirl]) -> str:
+    qubits = frozenset.union(*(twirl.qubits for twirl in twirls))
+    # One digit is enough, and lets the circuits of an experiment share their note.
+    bound = rounded_up(max(twirl.distance for twirl in twirls), digits=1)
+    effect = f"No probability has changed by more than {bound}."
+    if float(bound) >= 1:
+        effect = "There is so much of it that no useful bound holds for the change."
+    return twirl_note(qubits, effect)
 
 
 def _pieces(shots: int, width: int) -> Iterator[slice]:

@@ -73,7 +73,8 @@ def _whole_past(past: Past | None, last: Program) -> Program | None:
     if not past or past.num_wires != last.num_wires:
         return None
     bits = max(len(chunk.spare_clbits()) for chunk in past)
-    return replace(last, nodes=list(past), num_clbits=bits, reread=None)
+    choices = list(past.kraus_choices)
+    return replace(last, nodes=list(past), num_clbits=bits, reread=None, kraus_choices=choices)
 
 
 class LowMagicState:

@@ -21,54 +21,11 @@ def flips(chance, gate, **options):
     return model
 
 
-def damped():
-    circuit = QuantumCircuit(2)
-    circuit.h(0), circuit.cx(0, 1), circuit.append(noise.amplitude_damping_error(0.3), [0])
-    return circuit
-
-
 def weakly_measured():
     circuit, weak, strong = QuantumCircuit(2), np.sqrt(0.1), np.sqrt(0.9)
     circuit.h(0), circuit.cx(0, 1)
     circuit.append(Kraus([np.diag([weak, strong]), np.diag([strong, weak])]), [0])
     return circuit
-
-
-@pytest.mark.parametrize(
-    "ask",
-    [
-        lambda state: state.expectation_value("IZ"),
-        lambda state: state.entropy([0]),
-        lambda state: state.mutual_information([0], [1]),
-        lambda state: state.log_negativity([0], [1]),
-    ],
-)
-def test_each_number_from_a_twirled_channel_warns(ask):
-    with pytest.warns(UserWarning, match="Pauli twirl"):
-        state = lm.MixedState(damped())
-    with pytest.warns(UserWarning, match="Pauli twirl") as said:
-        ask(state)
-    assert {warning.filename for warning in said} == {__file__}
-
-
-@pytest.mark.parametrize(
-    "call",
-    [
-        lambda circuit: lm.entanglement(circuit, noise="sample", seed=1),
-        lambda circuit: lm.LowMagicState(circuit, noise="sample", seed=1),
-        lambda circuit: lm.dynamics.trajectories(circuit, [[0]], shots=2, noise="sample"),
-        lambda circuit: lm.dynamics.sweep(circuit, [[0]], noise="sample"),
-    ],
-)
-def test_drawing_paulis_for_a_weak_measurement_warns(call):
-    with pytest.warns(UserWarning, match="Kraus operators that are not Pauli"):
-        found = call(weakly_measured())
-    assert "Kraus" in " ".join(found.notes)
-
-
-def test_the_sampler_warns_of_a_twirl():
-    with pytest.warns(UserWarning, match="Pauli twirl"):
-        lm.LowMagicSampler(1).run([damped().measure_all(inplace=False)])
 
 
 def test_a_model_that_is_kept_gives_no_warning():
@@ -165,14 +122,16 @@ def order_oracle(circuit, error):
     return np.bincount(keys, [weight for weight, *_ in histories], 8)
 
 
-def test_a_readout_error_that_was_made_symmetric_warns():
+def test_an_asymmetric_readout_error_before_feed_forward():
     circuit, model = QuantumCircuit(2, 1), noise.NoiseModel()
     circuit.x(1), circuit.measure(1, 0)
     with circuit.if_test((0, 1)):
         circuit.x(0)
     model.add_all_qubit_readout_error([[1, 0], [0.4, 0.6]])
-    with pytest.warns(UserWarning, match="asymmetric readout"):
-        assert "symmetric readout" in repr(lm.MixedState(circuit, noise_model=model))
+    with pytest.warns(UserWarning, match="does not know"):
+        assert lm.MixedState(circuit, noise_model=model).expectation_value("IZ") == pytest.approx(
+            -0.2
+        )
 
 
 def test_one_trotter_step_that_nobody_chose_warns():

@@ -104,7 +104,7 @@ def test_a_backend_gives_the_estimator_mixed_state_and_sampler_one_state():
         lm.LowMagicSampler(1, backend=backend).run([measured], shots=10**5).result()[0].data.meas
     )
     kept = np.prod([1 - 2 * backend.target["measure"][qubit,].error for qubit in (3, 4)])
-    assert found < 0.98 and shots.expectation_values("ZZIII") == pytest.approx(
+    assert found < 0.995 and shots.expectation_values("ZZIII") == pytest.approx(
         found * kept, abs=0.008
     )
     for call in (
@@ -115,14 +115,13 @@ def test_a_backend_gives_the_estimator_mixed_state_and_sampler_one_state():
             call()
 
 
-@pytest.mark.filterwarnings("ignore:Some noise is no Pauli")
 def test_a_last_delay_relaxes():
     backend = FakeManilaV2()
     circuit = QuantumCircuit(2)
     circuit.x(0)
     before = result_of((circuit, "IZ"), backend=backend).data.evs
     circuit.delay(100, 0, "us")
-    expected = pytest.approx(before * np.exp(-100e-6 / backend.qubit_properties(0).t1))
+    expected = pytest.approx(1 - (1 - before) * np.exp(-100e-6 / backend.qubit_properties(0).t1))
     assert result_of((circuit, "IZ"), backend=backend).data.evs == expected
     assert lm.MixedState(circuit, backend=backend).expectation_value("IZ") == expected
 

@@ -11,14 +11,13 @@ from qiskit.quantum_info import (
     PauliList,
     SparsePauliOp,
     entropy,
-    pauli_basis,
 )
 from qiskit.synthesis import synth_circuit_from_stabilizers
 from qiskit_aer import AerSimulator, noise
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._cut import averaged
+from qiskit_lowmagic._cut.noisy import group_sum, parts
 from qiskit_lowmagic.dynamics import trajectories
 
 from . import noisy, oracles
@@ -84,38 +83,23 @@ def test_a_noise_model_against_aer(seed):
     assert_is(lm.MixedState(circuit, noise_model=model), by_aer(circuit, model), rng)
 
 
-def test_a_device_model_follows_the_layout_and_is_twirled():
+def test_a_device_model_follows_the_layout():
     backend, circuit = FakeManilaV2(), oracles.random_circuit(3, 30, np.random.default_rng(1), 0.2)
     compiled = transpile(circuit, backend, initial_layout=[4, 0, 2], seed_transpiler=1)
     model = noise.NoiseModel.from_backend(backend)
     state, wires = lm.MixedState(compiled, noise_model=model), compiled.layout.final_index_layout()
-    assert any("Pauli twirl" in note for note in state.notes)
-    twirled = noise.NoiseModel(model.basis_gates)
-    for name, errors in model._local_quantum_errors.items():
-        for qubits, error in errors.items():
-            twirled.add_quantum_error(twirl(error), name, qubits)
-    expected = dense_reduced(by_aer(compiled, twirled), wires)
+    expected = dense_reduced(by_aer(compiled, model), wires)
     np.testing.assert_allclose(state.density_matrix(range(3)).data, expected, atol=1e-9)
-
-
-def twirl(error):
-    operators, size = Kraus(error.to_quantumchannel()).data, 2**error.num_qubits
-    return noise.pauli_error(
-        [
-            (p, sum(abs(np.trace(p.to_matrix() @ k) / size) ** 2 for k in operators))
-            for p in pauli_basis(error.num_qubits)
-        ]
-    )
 
 
 def test_kraus_instructions_and_gates_that_a_model_does_not_know():
     damping, circuit = noise.amplitude_damping_error(0.3), QuantumCircuit(1)
     circuit.ry(1.0, 0)
-    expected = DensityMatrix(circuit).evolve(twirl(damping).to_quantumchannel())
+    expected = DensityMatrix(circuit).evolve(damping.to_quantumchannel())
     circuit.append(Kraus(damping.to_quantumchannel()), [0])
     state = lm.MixedState(circuit, noise_model=noise.NoiseModel())
     np.testing.assert_allclose(state.density_matrix([0]).data, expected.data, atol=1e-12)
-    assert "twirl" in state.notes[0] and "have no noise: ry" in state.notes[1]
+    assert "have no noise: ry" in state.notes[0]
 
 
 def test_a_model_reaches_the_gates_in_a_definition_and_misreads_feed_forward():
@@ -294,8 +278,8 @@ def test_leaving_out_untouched_stabilizers_changes_no_entropy(seed, monkeypatch)
         circuit.append(error, rng.permutation(7)[:2].tolist())
         circuit.compose(oracles.random_circuit(7, 6, rng, 0.05), inplace=True)
     state = lm.MixedState(circuit, final_measurements="keep")
-    monkeypatch.setattr(averaged, "_FEW_GENERATORS", 0)
-    monkeypatch.setattr(averaged, "_MASK_BITS", 3)
+    monkeypatch.setattr(group_sum, "_FEW_GENERATORS", 0)
+    monkeypatch.setattr(parts, "_MASK_BITS", 3)
     for region in (range(7), oracles.random_region(7, rng) or [0]):
         assert state.entropy(region) == pytest.approx(
             entropy(state.density_matrix(region)), abs=1e-8

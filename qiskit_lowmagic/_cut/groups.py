@@ -4,7 +4,7 @@
 
 and in a code ⟨P⟩ is zero unless P commutes with all stabilizers. Those P form the region's *group*:
 its stabilizers times its logical operators. A `Source` gives that group and its values, for a pure
-state here and for a noisy one in `averaged.py`. Density matrices and negativities need no more.
+state here and for a noisy one in `noisy/`. Density matrices and negativities need no more.
 """
 
 from collections.abc import Sequence
@@ -31,8 +31,8 @@ class Source(Protocol):
     def group(self, qubits: Sequence[int]) -> list[PauliString]:
         """Independent Hermitian generators of all on these qubits whose value may not be 0."""
 
-    def uncertain(self, generators: list[PauliString]) -> list[PauliString]:
-        """Some of a group's generators. With stabilizers of the state, they generate all of it."""
+    def independent_parts(self, generators: list[PauliString]) -> list[list[PauliString]]:
+        """Commuting subgroups whose values multiply. With stabilizers, they generate the group."""
 
     def values(self, generators: Sequence[PauliString]) -> np.ndarray:
         """Entry y is the expectation of the ordered product of the generators that y selects."""
@@ -82,8 +82,8 @@ class PureSource:
         stabilizers, parts = self.inside(qubits)
         return stabilizers + [generator for part in parts for generator in part]
 
-    def uncertain(self, generators: list[PauliString]) -> list[PauliString]:
-        return generators
+    def independent_parts(self, generators: list[PauliString]) -> list[list[PauliString]]:
+        return [generators]
 
     def values(self, generators: Sequence[PauliString]) -> np.ndarray:
         state, active = self.state, self._active

@@ -3,6 +3,7 @@
 If that group has a pairs and c central elements, a Clifford unitary on A takes ρ_A to a state on
 a + c qubits, times the maximally mixed state of the rest. So an entropy needs only that small
 state. Stabilizers that the noise has not touched each fix one more qubit, and stay out of the sum.
+The entropies of independent parts add.
 """
 
 from collections.abc import Sequence
@@ -40,10 +41,12 @@ def density_matrix(source: Source, region: Sequence[int]) -> np.ndarray:
 def reduced_entropy(source: Source, region: Sequence[int], alpha: float) -> float:
     """A Rényi entropy in bits. What the group's algebra leaves of the region is maximally mixed."""
     group = source.group(region)
-    generators = source.uncertain(group)
-    check_group(len(generators), source.max_memory)
-    algebra = gram_schmidt(generators)
-    blocks = density.from_expectations(source.values(algebra.generators()), len(algebra.pairs))
-    stabilizers = len(group) - len(generators)
-    rest = len(region) - stabilizers - len(algebra.pairs) - len(algebra.centre)
-    return rest + density.renyi_bits(density.eigenvalues(blocks), alpha)
+    parts = source.independent_parts(group)
+    check_group(max(map(len, parts), default=0), source.max_memory)
+    stabilizers = len(group) - sum(map(len, parts))
+    bits = float(len(region) - stabilizers)
+    for algebra in map(gram_schmidt, parts):
+        blocks = density.from_expectations(source.values(algebra.generators()), len(algebra.pairs))
+        bits -= len(algebra.pairs) + len(algebra.centre)
+        bits += density.renyi_bits(density.eigenvalues(blocks), alpha)
+    return bits

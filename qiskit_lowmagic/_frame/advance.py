@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._pauli.bits import ONE, ZERO, flip_bit, lowest_bit
-from .._pauli.gates import BARRIER, RESET, RZ, apply_clifford
+from .._pauli.gates import BARRIER, KRAUS, RESET, RZ, apply_clifford
 from .._pauli.tableau import Paulis, multiply
 from .._support.jit import helper, kernel
 
@@ -87,8 +87,8 @@ def advance(
 ) -> tuple[int, bool]:
     """Run operations from `start`. Returns where it stopped, and whether that one needs Python.
 
-    Those are the rotations and measurements that involve the logical state, and forced outcomes
-    that are impossible.
+    Those are the rotations and measurements that involve the logical state, Kraus operators, and
+    forced outcomes that are impossible.
     """
     work = 0
     for k in range(start, len(ops)):
@@ -99,6 +99,8 @@ def advance(
         if code <= BARRIER:
             apply_clifford(frame, code, a, b)  # type: ignore[arg-type]
             continue
+        if code == KRAUS:
+            return k, True
         row = 2 * a + 1
         pivot = _idle_pivot(frame.x[row], active)
         if pivot < 0 and _touches(frame.x[row], frame.z[row], active):

@@ -1,6 +1,6 @@
 """What the engine runs: stretches of operations, and the source of their outcomes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -9,6 +9,9 @@ import numpy as np
 
 from .._errors import OutcomeCountError, PrecisionError, TooMuchMagicError
 from .._pauli.channel import Channel
+from .._pauli.gates import NOISE, RZ
+from .._pauli.kraus import Instrument
+from .._support import tolerances
 from .._support.streams import Stream, stream
 from .._support.text import plural
 
@@ -29,6 +32,7 @@ class Chunk:
         dropped: The angles that were rounded away when it was read.
         matrices: The list that marks of controlled gates index.
         channels: The list that rows of noise index.
+        instruments: The list that rows of Kraus operators index.
     """
 
     ops: np.ndarray
@@ -37,6 +41,7 @@ class Chunk:
     dropped: float = 0.0
     matrices: Sequence[np.ndarray] = ()
     channels: Sequence[Channel] = ()
+    instruments: Sequence[Instrument] = ()
 
     def take(self, rows: slice | np.ndarray) -> "Chunk":
         """Some of the operations."""
@@ -44,9 +49,39 @@ class Chunk:
 
     def as_kind(self, kind: type[_Kind], **more: Any) -> _Kind:
         """The same chunk as another class."""
-        return kind(
-            self.ops, self.angles, self.names, self.dropped, self.matrices, self.channels, **more
-        )
+        lists = self.matrices, self.channels, self.instruments
+        return kind(self.ops, self.angles, self.names, self.dropped, *lists, **more)
+
+    def placed(
+        self, ops: np.ndarray, angles: Sequence[float], qubits: list[int], row: int
+    ) -> "Chunk":
+        """Gates on the qubits 0, 1, …, moved to `qubits`, as a part of one of its operations."""
+        moved = ops.copy()
+        wires = np.array(qubits)
+        is_clifford = ops[:, 0] != RZ
+        moved[:, 1] = wires[ops[:, 1]]
+        moved[is_clifford, 2] = wires[ops[is_clifford, 2]]
+        moved[:, 3] = self.ops[row, 3]
+        return Chunk(moved, angles, self.names)
+
+    def rows_of(self, is_wanted: Callable[[Channel], bool]) -> np.ndarray:
+        """Which rows belong to channels of some kind."""
+        found = self.ops[:, 0] == NOISE
+        indices = self.ops[found, 2]
+        wanted = [index for index in np.unique(indices).tolist() if is_wanted(self.channels[index])]
+        found[found.copy()] = np.isin(indices, wanted)
+        return found
+
+    def uses_of(self, is_wanted: Callable[[Channel], bool]) -> np.ndarray:
+        """The first row of each use of such a channel, which has a row for each of its qubits."""
+        firsts = []
+        following = 0
+        rows = np.flatnonzero(self.rows_of(is_wanted))
+        for row, index in zip(rows.tolist(), self.ops[rows, 2].tolist()):
+            if row >= following:
+                firsts.append(row)
+                following = row + self.channels[index].width
+        return np.array(firsts, np.int64)
 
     def spare_clbits(self) -> np.ndarray:
         """Room for its outcomes, for a caller who will not read them."""
@@ -65,12 +100,23 @@ class Chunk:
         return type(error)(f"{fault} at {self.where(index)}. {error}")
 
 
+def kraus_drawn(chances: np.ndarray, draws: Any) -> Any:
+    """The Kraus operator for each number in [0, 1). A chance at rounding level is never taken."""
+    limits = np.where(chances > tolerances.CERTAIN_OUTCOME, chances, 0.0).cumsum()
+    return limits.searchsorted(draws * limits[-1], "right")
+
+
 class Draws:
     """One number for each measurement, deterministic ones too.
 
     A seed therefore gives the same outcomes whichever method runs, and however the operations
     are divided into chunks.
+
+    Attributes:
+        kraus_choices: If it is set, the Kraus operators to follow, in place of drawn ones.
     """
+
+    kraus_choices: Iterator[int] | None = None
 
     def __init__(self, seed: int, outcomes: Sequence[int] | None = None, hint: str = "") -> None:
         self._forced = None if outcomes is None else np.where(outcomes, FORCE_1, FORCE_0)
@@ -86,6 +132,16 @@ class Draws:
     def noise(self) -> np.random.Generator:
         """A stream of its own for errors that are drawn as the program runs."""
         return stream(self._seed, Stream.RUNNING_NOISE)
+
+    @cached_property
+    def _kraus(self) -> np.random.Generator:
+        return stream(self._seed, Stream.KRAUS)
+
+    def choose(self, chances: np.ndarray) -> int:
+        """Which Kraus operator to follow."""
+        if self.kraus_choices is not None:
+            return next(self.kraus_choices)
+        return int(kraus_drawn(chances, self._kraus.random()))
 
     @property
     def forced(self) -> bool:

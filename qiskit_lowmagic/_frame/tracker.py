@@ -23,6 +23,9 @@ So each rotation adds at most one active qubit, and their number bounds the null
 This is the tracking of the stabilizer group in Cao, Cheng and Zhou, arXiv:2510.06318, in the
 appendix on Clifford circuits with few non-Clifford gates.
 
+A Kraus operator is gates around a function of some Zs (see `_pauli/kraus.py`). Each of those Zs
+takes the same three cases as a rotation.
+
 `advance.py` is the compiled loop for all that needs no φ. It hands the rest to a `Tracker`.
 """
 
@@ -48,7 +51,8 @@ from .._pauli.bits import (
     to_words,
     word_count,
 )
-from .._pauli.gates import RESET, RZ, measures
+from .._pauli.gates import KRAUS, RESET, RZ, measures
+from .._pauli.kraus import Instrument
 from .._pauli.strings import PauliString, hermitian
 from .._pauli.tableau import Paulis
 from .._support.deadline import check_time
@@ -135,13 +139,15 @@ class Tracker:
             start = index
             active = shared_words(self.active, words)
             index, needs_python = advance(self.frame, active, chunk.ops, start, record, scratch)
-            try:
-                if needs_python:
+            if needs_python and chunk.ops.item(index, 0) == KRAUS:
+                index = self._handle_kraus(chunk, index, draws)
+            elif needs_python:
+                try:
                     index = self._handle(chunk, index, record)
-            except TooMuchMagicError as error:
-                raise chunk.located(error, index) from None
-            except ImpossibleOutcome:
-                raise self._impossible(chunk.where(index), record) from None
+                except TooMuchMagicError as error:
+                    raise chunk.located(error, index) from None
+                except ImpossibleOutcome:
+                    raise self._impossible(chunk.where(index), record) from None
             if progress is not None:
                 progress.update(index - start)
         self.outcomes += record.outcomes.tobytes()
@@ -188,6 +194,50 @@ class Tracker:
         self._last_rotation = pauli, argument
         self._rotate(pauli, count * chunk.angles[argument])
         return stop
+
+    def _handle_kraus(self, chunk: Chunk, index: int, draws: Draws) -> int:
+        instrument = chunk.instruments[chunk.ops.item(index, 2)]
+        stop = index + instrument.width
+        self._follow_kraus(instrument, chunk.ops[index:stop, 1].tolist(), chunk, index, draws)
+        return stop
+
+    def _follow_kraus(
+        self, instrument: Instrument, qubits: list[int], chunk: Chunk, index: int, draws: Draws
+    ) -> None:
+        """Draw one of an instrument's operators, and apply it."""
+        try:
+            chances = self.kraus_chances(instrument, qubits)
+        except TooMuchMagicError as error:
+            raise chunk.located(error, index) from None
+        number = self._choose_kraus(chances, draws)
+        parts = instrument.decomposition(number)
+        if len(parts.before):
+            self._run_gates(chunk.placed(parts.before, parts.angles, qubits, index), draws)
+        try:
+            paulis = self._on_active([qubits[k] for k in parts.qubits], chunk, index)
+            if any(pauli.weight for pauli in paulis):
+                self._weight(paulis, parts.weights, chances[number] / parts.norm)
+        except TooMuchMagicError as error:
+            raise chunk.located(error, index) from None
+        if len(parts.after):
+            self._run_gates(chunk.placed(parts.after, parts.angles, qubits, index), draws)
+
+    def _run_gates(self, gates: Chunk, draws: Draws) -> None:
+        Tracker._apply(self, gates, draws, np.empty(0, np.uint8), None)
+
+    def _on_active(self, qubits: list[int], chunk: Chunk, index: int) -> list[PauliString]:
+        """The Q of each of some physical qubits, once all of them act on active qubits alone."""
+        while True:
+            for qubit in qubits:
+                if (pauli := self.frame.row(2 * qubit + 1)).x & ~self.active:
+                    self._activate(qubit, pauli, 0.0)
+            rows = [self.frame.row(2 * qubit + 1) for qubit in qubits]
+            paulis = [row._replace(z=row.z & self.active) for row in rows]
+            support = 0
+            for pauli in paulis:
+                support |= pauli.x | pauli.z
+            if not support or self._make_room(PauliString(0, support), chunk, index):
+                return paulis
 
     def _activate(self, qubit: int, pauli: PauliString, angle: float) -> None:
         """Case 1 for a rotation: confine it to one idle qubit, which becomes active."""
@@ -263,6 +313,16 @@ class Tracker:
         # Up to signs, the group is the same for both outcomes.
         self.release(pauli, pivot_of(pauli))
         return 0
+
+    def kraus_chances(self, instrument: Instrument, qubits: list[int]) -> np.ndarray:
+        """The probability of each operator. Without φ, it is that in the maximally mixed state."""
+        return instrument.effects[1][:, 0]
+
+    def _choose_kraus(self, chances: np.ndarray, draws: Draws) -> int:
+        return int(chances.argmax())
+
+    def _weight(self, paulis: list[PauliString], weights: np.ndarray, probability: float) -> None:
+        pass
 
     def _make_room(self, pauli: PauliString, chunk: Chunk, index: int) -> bool:
         """Get ready for an operation on φ. False means that the frame changed on the way."""

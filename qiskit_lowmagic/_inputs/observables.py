@@ -30,10 +30,11 @@ class Sums(NamedTuple):
         """Each observable's value, from those of the Pauli operators."""
         return np.bincount(self.owners, self.coefficients * of_paulis[self.operators])
 
-    def sizes(self) -> np.ndarray:
-        """Σ|c| of each observable, without its identity."""
+    def errors(self, of_paulis: np.ndarray) -> np.ndarray:
+        """A bound on each observable's error, from those of the operators but the identity."""
         acts = (self.paulis.x | self.paulis.z).any(axis=1)
-        return np.bincount(self.owners, np.abs(self.coefficients) * acts[self.operators])
+        each = (acts * of_paulis)[self.operators]
+        return np.bincount(self.owners, np.abs(self.coefficients) * each)
 
 
 def _in_paulis(observable: SparseObservable) -> SparseObservable:

@@ -13,11 +13,13 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from .._errors import TooMuchMagicError
 from .._frame.chunk import Chunk, Draws
 from .._frame.tracker import ImpossibleOutcome, Tracker
 from .._pauli.bits import set_bits
+from .._pauli.kraus import Instrument
 from .._pauli.strings import PauliString, product
-from .._pauli.tableau import Paulis, conjugate, identity
+from .._pauli.tableau import Paulis, conjugate, from_strings, identity
 from .._support import costs, tolerances
 from .._support.deadline import check_time
 from .._support.meter import Meter
@@ -34,14 +36,20 @@ class Limits(NamedTuple):
 
 
 class Past(list[Chunk]):
-    """The chunks that made a state from |0…0⟩ on `num_wires`. Copies of a state share them."""
+    """The chunks that made a state from |0…0⟩ on `num_wires`. Copies of a state share them.
+
+    `kraus_choices` says which operator of each instrument was followed.
+    """
 
     def __init__(self, num_wires: int, chunks: Iterable[Chunk] = ()) -> None:
         super().__init__(chunks)
         self.num_wires = num_wires
+        self.kraus_choices: list[int] = []
 
     def __deepcopy__(self, memo: object) -> "Past":
-        return Past(self.num_wires, self)
+        past = Past(self.num_wires, self)
+        past.kraus_choices = list(self.kraus_choices)
+        return past
 
 
 class LogicalState(Tracker, ABC):
@@ -92,6 +100,13 @@ class LogicalState(Tracker, ABC):
         """⟨φ|P|φ⟩, for any P on active qubits. It may be the identity, or not Hermitian."""
 
     # What a subclass may replace, to be quicker or to truncate.
+
+    def _weight(self, paulis: list[PauliString], weights: np.ndarray, probability: float) -> None:
+        """φ ← Σ_s weights[s]·Π_s φ/√probability, which has norm 1. Only Kraus operators need it.
+
+        Π_s is a joint eigenspace of commuting Hermitian operators, as in `weighted_sum`.
+        """
+        raise TooMuchMagicError(f"The method {self.method!r} cannot follow Kraus operators.")
 
     def factors(self) -> list[list[int]]:
         """The active qubits, in groups over which φ is a tensor product. Finer is quicker."""
@@ -157,6 +172,17 @@ class LogicalState(Tracker, ABC):
         self._amplify(probability)
         return outcome, probability
 
+    def kraus_chances(self, instrument: Instrument, qubits: list[int]) -> np.ndarray:
+        (_, *paulis), parts = instrument.effects
+        placed = from_strings([pauli.scattered(qubits) for pauli in paulis], self.words)
+        return parts @ np.real([1, *self.physical_expectations(placed)])
+
+    def _choose_kraus(self, chances: np.ndarray, draws: Draws) -> int:
+        number = draws.choose(chances)
+        if self.past is not None:
+            self.past.kraus_choices.append(number)
+        return number
+
     def run(
         self, chunk: Chunk, draws: Draws, clbits: np.ndarray, progress: Counter | None = None
     ) -> None:
@@ -168,6 +194,7 @@ class LogicalState(Tracker, ABC):
         """Make the same state in another form, from |0…0⟩ and this state's `past`."""
         assert self.past is not None
         draws = Draws(0, list(self.outcomes))
+        draws.kraus_choices = iter(self.past.kraus_choices)
         for chunk in self.past:
             blank.run(chunk, draws, chunk.spare_clbits())
         blank.settle()

@@ -1,11 +1,13 @@
-"""Pauli channels, ρ → Σ_e p_e E_e ρ E_e.
+"""Channels, and above all Pauli channels, ρ → Σ_e p_e E_e ρ E_e.
 
-Such a channel only multiplies each Pauli operator P, by the eigenvalue Σ_e ±p_e, with a minus
+A Pauli channel only multiplies each Pauli operator P, by the eigenvalue Σ_e ±p_e, with a minus
 where E_e anticommutes with P. So the eigenvalues are the Walsh-Hadamard transform of p.
+
+Any other channel is held as its Pauli twirl, with its transfer matrix beside that.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,20 +15,28 @@ import numpy as np
 from .._support import tolerances
 from .dense import walsh
 from .gf2 import Span, all_sums, coordinates
+from .kraus import Mixture
 from .strings import PauliString, from_vector
+from .transfer import distance_to_twirl, paulis_on
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
     """Applies the product of the generators that e selects, with the chance `probabilities[e]`.
 
-    A conditional channel acts only where its qubit 0, which it leaves alone, is 1.
+    Attributes:
+        is_conditional: Whether it acts only where its qubit 0, which it leaves alone, is 1.
+        transfer: Its transfer matrix, if it is no Pauli channel. The errors above are then its
+            twirl. That of a conditional channel leaves out qubit 0.
+        kraus: What a trajectory follows, if that is not the errors above.
     """
 
     width: int
     generators: tuple[PauliString, ...]
     probabilities: np.ndarray
     is_conditional: bool = False
+    transfer: np.ndarray | None = None
+    kraus: Mixture | None = None
 
     @cached_property
     def eigenvalues(self) -> np.ndarray:
@@ -47,7 +57,49 @@ class Channel:
     @property
     def is_uniform(self) -> bool:
         """Whether it erases: all its errors are equally likely."""
-        return bool(np.ptp(self.probabilities) <= tolerances.NEGLIGIBLE_ERROR)
+        return self.is_pauli and bool(np.ptp(self.probabilities) <= tolerances.NEGLIGIBLE_ERROR)
+
+    @property
+    def is_pauli(self) -> bool:
+        """Whether it equals its twirl."""
+        return self.transfer is None
+
+    @property
+    def twirl(self) -> "Channel":
+        """Its Pauli errors alone."""
+        if self.transfer is None and self.kraus is None:
+            return self
+        return replace(self, transfer=None, kraus=None)
+
+    @cached_property
+    def twirl_distance(self) -> float:
+        """The most trace distance by which twirling it can change any state."""
+        return 0.0 if self.transfer is None else distance_to_twirl(self.transfer)
+
+    @cached_property
+    def whole_transfer(self) -> np.ndarray:
+        """The transfer matrix on all its qubits. A condition is classical: it has no X or Y."""
+        paulis = paulis_on(self.width)
+        if self.is_conditional:
+            paulis = paulis[::4]
+        matrix = self.transfer
+        if matrix is None:
+            syndromes = [
+                sum(pauli.anticommutes(g) << k for k, g in enumerate(self.generators))
+                for pauli in paulis
+            ]
+            matrix = np.diag(self.eigenvalues[syndromes])
+        if not self.is_conditional:
+            return matrix
+        where_0 = np.outer([1, 0, 1, 0], [1, 0, 1, 0]) / 2
+        where_1 = np.outer([1, 0, -1, 0], [1, 0, -1, 0]) / 2
+        return np.kron(np.eye(len(matrix)), where_0) + np.kron(matrix, where_1)
+
+    @cached_property
+    def conditional(self) -> "Channel":
+        """The same where a new qubit 0 is 1."""
+        moved = tuple(PauliString(g.x << 1, g.z << 1, g.phase) for g in self.generators)
+        return Channel(self.width + 1, moved, self.probabilities, True, self.transfer)
 
 
 def channel_of(width: int, terms: Iterable[tuple[PauliString, float]]) -> Channel:

@@ -60,6 +60,29 @@ def rotate(phi: np.ndarray, pauli: PauliString, angle: float) -> None:
     in_parallel(_rotate, len(phi) // 2, phi, pauli.x, pauli.z, pivot, math.cos(angle / 2), factor)
 
 
+def apply_sum(phi: np.ndarray, terms: list[tuple[float, PauliString]]) -> None:
+    """Apply Σ c·P in place. The first P must be the identity."""
+    (stay, _), *others = terms
+    if len(others) == 1:
+        _apply_two_terms(phi, stay, *others[0])
+        return
+    before = phi.copy()
+    phi *= stay
+    for amount, pauli in others:
+        term = before.copy()
+        _apply_two_terms(term, 0.0, amount, pauli)
+        phi += term
+
+
+def _apply_two_terms(phi: np.ndarray, stay: float, move: float, pauli: PauliString) -> None:
+    factor = move * 1j**pauli.phase
+    if pauli.x | pauli.z:
+        pivot = (pauli.x or pauli.z).bit_length() - 1
+        in_parallel(_rotate, len(phi) // 2, phi, pauli.x, pauli.z, pivot, stay, factor)
+    else:
+        phi *= stay + factor
+
+
 @kernel
 def moment(phi: np.ndarray, x: int, z: int, start: int, stop: int) -> complex:
     """The part of ⟨φ|X^x Z^z|φ⟩ that comes from a range of entries."""

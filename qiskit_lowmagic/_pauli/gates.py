@@ -7,6 +7,7 @@ instruction that it came from, which a Clifford gate may leave at 0.
     CX, CZ, SWAP         The second qubit
     RZ                   An index into the list of angles
     NOISE                An index into the list of channels
+    KRAUS                An index into the list of instruments
     MEASURE, READOUT     A classical bit
     MARK                 See below
     BARRIER              If it is negative, the barrier's qubits are entry ~b of a list
@@ -25,10 +26,11 @@ H, S, SDG, SX, SXDG, X, Y, Z, CX, CZ, SWAP = range(11)
 MARK = 11  # Changes nothing; see below.
 NOISE = 12  # One on each qubit of a channel, with its index. The engine itself passes over it.
 BARRIER = 13  # Changes nothing; marks a place for a snapshot.
-RESET = 14
-RZ = 15  # exp(-iθZ/2), never at a Clifford angle.
-MEASURE = 16
-READOUT = 17  # A MEASURE that is a whole instruction, and so may be a final measurement.
+KRAUS = 14  # One on each qubit of an instrument, with its index. Only drawn noise has these.
+RESET = 15
+RZ = 16  # exp(-iθZ/2), never at a Clifford angle.
+MEASURE = 17
+READOUT = 18  # A MEASURE that is a whole instruction, and so may be a final measurement.
 
 # Marks frame the operations of a gate with several controls, for a state that can apply it whole.
 # There is one on each control, then one on the target with the index of its matrix, and one after.

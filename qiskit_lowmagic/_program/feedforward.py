@@ -37,6 +37,8 @@ def pauli_body(nodes: Iterable[Node]) -> PauliBody | None:
         return None
     gates = chunk.ops[chunk.ops[:, 0] <= SWAP].copy()
     is_noise = chunk.ops[:, 0] == NOISE
+    if chunk.rows_of(lambda channel: not channel.is_pauli).any():
+        return None
     # Noise between other gates would have to be carried through them.
     if is_noise.any() and not np.isin(gates[:, 0], (X, Y, Z)).all():
         return None

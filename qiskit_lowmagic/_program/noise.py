@@ -1,17 +1,20 @@
 """Noise in a program, and one draw of it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._frame.chunk import Chunk
-from .._pauli.gates import MEASURE, NOISE, X, Y, Z
+from .._pauli.bits import set_bits
+from .._pauli.gates import KRAUS, MEASURE, NOISE, X, Y, Z
+from .._pauli.kraus import Instrument, Step
 from .control import Branch, Control, For, Machine, Node, While, chunks_in
 
-# For the letter x + 2z. The identity is no gate.
-_GATE_OF_LETTER = np.array([-1, X, Z, Y])
+_NO_GATE = -1
+# For the letter x + 2z.
+_GATE_OF_LETTER = np.array([_NO_GATE, X, Z, Y])
 
 
 class ReadoutNoise(NamedTuple):
@@ -30,21 +33,62 @@ def has_noise(nodes: Iterable[Node]) -> bool:
     return any((chunk.ops[:, 0] == NOISE).any() for chunk in chunks_in(nodes))
 
 
+def kraus_rows(chunk: Chunk) -> np.ndarray:
+    """Which rows follow Kraus operators, before or after the noise is drawn."""
+    return (chunk.ops[:, 0] == KRAUS) | chunk.rows_of(lambda channel: channel.kraus is not None)
+
+
+def branch_rows(
+    steps: Sequence[Step], use: np.ndarray, instruments: dict[Instrument, int]
+) -> list[tuple[int, int, int, int]]:
+    """One branch of a `Mixture` in place of the rows of its `use`. It numbers new `instruments`."""
+    wires = use[:, 1].tolist()
+    position = use.item(0, 3)
+    rows = []
+    for qubits, instrument in steps:
+        if (pauli := instrument.pauli) is None:
+            number = instruments.setdefault(instrument, len(instruments))
+            rows += [(KRAUS, wires[qubit], number, position) for qubit in qubits]
+            continue
+        for code, mask in ((X, pauli.x), (Z, pauli.z)):
+            rows += [(code, wires[qubits[k]], wires[qubits[k]], position) for k in set_bits(mask)]
+    return rows
+
+
+def branch_taken(chances: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """For each number in [0, 1), an index that has these chances."""
+    return np.cumsum(chances)[:-1].searchsorted(draws, "right")
+
+
 def with_errors(chunk: Chunk, rng: np.random.Generator) -> Chunk:
-    """A chunk with drawn Pauli gates in place of its channels."""
+    """A chunk with drawn Pauli gates in place of its channels, or else their instruments."""
     rows = np.flatnonzero(chunk.ops[:, 0] == NOISE)
     if not len(rows):
         return chunk
     ops = chunk.ops.copy()
     indices = chunk.ops[rows, 2]
     order = np.argsort(indices, kind="stable")
+    instruments = {own: number for number, own in enumerate(chunk.instruments)}
+    places: list[int] = []
+    added = []
     # Each channel draws for all its uses at once. A use has a row for each of its qubits.
     for own in np.split(rows[order], np.flatnonzero(np.diff(indices[order])) + 1):
         channel = chunk.channels[ops[own[0], 2]]
-        limits = np.cumsum(channel.probabilities)[:-1]
-        drawn = limits.searchsorted(rng.random(len(own) // channel.width), "right")
-        ops[own, 0], ops[own, 2] = _GATE_OF_LETTER[channel.letters[drawn].reshape(-1)], ops[own, 1]
-    return replace(chunk, ops=ops[ops[:, 0] >= 0])
+        draws = rng.random(len(own) // channel.width)
+        if channel.kraus is None:
+            letters = channel.letters[branch_taken(channel.probabilities, draws)]
+            ops[own, 0], ops[own, 2] = _GATE_OF_LETTER[letters.reshape(-1)], ops[own, 1]
+            continue
+        ops[own, 0] = _NO_GATE
+        taken = branch_taken(channel.kraus.chances, draws).tolist()
+        for row, branch in zip(own[:: channel.width].tolist(), taken):
+            use = chunk.ops[row : row + channel.width]
+            steps = branch_rows(channel.kraus.branches[branch], use, instruments)
+            places += [row] * len(steps)
+            added += steps
+    if added:
+        ops = np.insert(ops, places, added, axis=0)
+    return replace(chunk, ops=ops[ops[:, 0] != _NO_GATE], instruments=list(instruments))
 
 
 @dataclass

@@ -12,6 +12,8 @@ They hold for every outcome of its measurements, and every draw of its noise.
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,7 +29,8 @@ from .._support.deadline import check_time
 from .._support.jit import kernel
 from .._support.meter import Meter
 from .angles import with_small_angles
-from .control import Node, chunks_in
+from .control import Control, Machine, Node, chunks_in
+from .noise import kraus_rows
 from .program import Program
 from .trim import trimmed
 
@@ -43,7 +46,7 @@ def _static(nodes: Iterable[Node]) -> list[Node]:
     for node in nodes:
         if isinstance(node, Chunk):
             found.append(node)
-        elif not all(map(_changes_only_signs, chunks_in([node]))):
+        elif isinstance(node, _Unknown) or not all(map(_changes_only_signs, chunks_in([node]))):
             # Only what commutes with X and Z on all its qubits is sure to stay a stabilizer.
             rows = [
                 (code, q, 0 if code == RZ else q, 0) for q in node.qubits for code in (RZ, H, RZ, H)
@@ -52,7 +55,32 @@ def _static(nodes: Iterable[Node]) -> list[Node]:
     return found
 
 
+@dataclass
+class _Unknown(Control):
+    """Stands for whatever a Kraus operator does to its qubits."""
+
+    def run(self, machine: Machine) -> None:
+        raise NotImplementedError("It is only looked at, and never run.")
+
+
+def _with_kraus_apart(nodes: Iterable[Node]) -> list[Node]:
+    found: list[Node] = []
+    for node in nodes:
+        if not isinstance(node, Chunk):
+            found.append(node)
+            continue
+        is_kraus = kraus_rows(node)
+        edges = [0, *(np.flatnonzero(np.diff(is_kraus)) + 1).tolist(), len(is_kraus)]
+        for start, stop in pairwise(edges):
+            run = node.take(slice(start, stop))
+            is_unknown = is_kraus[start:stop].any()
+            found.append(_Unknown(qubits=np.unique(run.ops[:, 1]).tolist()) if is_unknown else run)
+    return found
+
+
 def _changes_only_signs(chunk: Chunk) -> bool:
+    if kraus_rows(chunk).any():
+        return False
     codes = chunk.ops[:, 0]
     is_pauli = (codes >= X) & (codes <= Z)
     return not chunk.dropped and bool((is_pauli | ((codes >= MARK) & (codes <= BARRIER))).all())
@@ -119,6 +147,8 @@ def outline_bounds(program: Program, region: Sequence[int], max_memory: int) -> 
     """For the program as it was read, with its angles rounded."""
     width = program.num_wires
     inside = np.isin(np.arange(width), region)
+    if program.has_kraus:
+        program = replace(program, nodes=_with_kraus_apart(program.nodes))
     nodes = trimmed(program.nodes, inside, Meter()) or list(program.nodes)
     # Trimming must come first: it would take the stand-ins for control flow to be local gates.
     found = code_bounds(_tracked(_static(nodes), width, max_memory), region)

@@ -16,7 +16,7 @@ from .._support.progress import Counter
 from .angles import from_clifford
 from .barriers import Routing
 from .control import Machine, Node, chunks_in
-from .noise import ReadoutNoise
+from .noise import ReadoutNoise, kraus_rows
 from .wires import Wires
 
 _State = TypeVar("_State", bound=Tracker)
@@ -45,9 +45,12 @@ class Program:
         differs_as_written: Whether rereading `as_written` would change the readout.
         routing: For snapshots, if the transpiler moved the qubits.
         is_trimmed: Whether it makes another state, which gives the same answer for one goal.
+        given_qubits_in_use: For a purified program, those of the circuit that it came from.
+        kraus_choices: If it runs again what made a state, the Kraus operators that were followed.
         readout: The errors of measuring each wire, which are not among the nodes.
-        changes: The notes on the noise that the user gave, as against the library's own model.
-        has_other_kraus: Whether some noise was given by Kraus operators that are not Paulis.
+        changes: The notes on how the user's noise model was changed.
+        has_given_non_pauli: Whether some noise is no Pauli channel, and is the user's and not the
+            library's own model of a device.
     """
 
     nodes: Iterable[Node]
@@ -66,7 +69,9 @@ class Program:
     channels: Sequence[Channel] = ()
     readout: Mapping[int, ReadoutNoise] = field(default_factory=dict)
     changes: tuple[str, ...] = ()
-    has_other_kraus: bool = False
+    has_given_non_pauli: bool = False
+    given_qubits_in_use: int = 0
+    kraus_choices: Sequence[int] | None = None
 
     @property
     def num_wires(self) -> int:
@@ -84,9 +89,16 @@ class Program:
         return any(measures(chunk.ops).any() for chunk in chunks_in(self.nodes))
 
     @cached_property
+    def has_kraus(self) -> bool:
+        """Whether a trajectory of its noise depends on the state, by the Born rule."""
+        return bool(self.channels) and any(
+            kraus_rows(chunk).any() for chunk in chunks_in(self.nodes)
+        )
+
+    @cached_property
     def cannot_cancel(self) -> bool:
         """Whether it is unitary and its angles hardly repeat, so that no part undoes another."""
-        if not self.reread or not self.is_static or self.is_random:
+        if not self.reread or not self.is_static or self.is_random or self.has_kraus:
             return False
         used = [
             np.array(own.angles)[own.ops[own.ops[:, 0] == RZ, 2]] for own in chunks_in(self.nodes)
@@ -117,6 +129,8 @@ class Program:
         if len(self.ignored):
             hint = " Final measurements were ignored; see final_measurements."
         draws = Draws(options.seed, options.outcomes, hint)
+        if self.kraus_choices is not None:
+            draws.kraus_choices = iter(self.kraus_choices)
         counter = Counter(state.meter.show, self.size if self.is_static else None)
         Machine(state, draws, self.num_clbits, counter).run(self.nodes)
         draws.finish()

@@ -5,6 +5,7 @@ This is the principle of deferred measurement:
 - A measurement is a CX onto a fresh qubit, which then holds its classical bit.
 - A reset is a SWAP with a fresh qubit.
 - A gate that depends on outcomes is controlled by the qubits that hold them.
+- The noise of such a gate is a channel that acts only where the condition holds.
 - An erasure, which applies each member of a Pauli group with the same probability, is each of the
   group's generators controlled by a fresh qubit in |+⟩.
 
@@ -23,9 +24,25 @@ from .._frame.chunk import Chunk
 from .._pauli.bits import set_bits
 from .._pauli.channel import Channel, channel_of
 from .._pauli.dense import walsh
-from .._pauli.gates import CX, CZ, NOISE, RESET, RZ, SDG, SWAP, SX, SXDG, H, S, X, Y, Z, measures
+from .._pauli.gates import (
+    CX,
+    CZ,
+    MEASURE,
+    NOISE,
+    RESET,
+    RZ,
+    SDG,
+    SWAP,
+    SX,
+    SXDG,
+    H,
+    S,
+    X,
+    Y,
+    Z,
+    measures,
+)
 from .._pauli.strings import PauliString
-from .._results.notes import Kind, note_of
 from .control import Branch, Control, Node, chunks_in
 from .feedforward import bodies_of, case_taken, pauli_body, unrolled
 from .limits import check_qubits
@@ -49,6 +66,17 @@ def _cannot_average(node: Control, fault: str) -> InvalidInputError:
     )
 
 
+def _misreading(of_0: float, of_1: float) -> Channel:
+    """A readout error, on the qubit that holds its bit. Only that qubit's Z is ever read."""
+    mean = (of_0 + of_1) / 2
+    twirl = channel_of(1, [(PauliString(0, 0), 1 - mean), (PauliString(1, 0), mean)])
+    if of_0 == of_1:
+        return twirl
+    transfer = twirl.whole_transfer.copy()
+    transfer[2, 0] = of_1 - of_0
+    return replace(twirl, transfer=transfer)
+
+
 class _Purifier:
     def __init__(self, program: Program, refuse: _Refusal) -> None:
         self._refuse = refuse
@@ -58,7 +86,6 @@ class _Purifier:
         self.channels = list(program.channels)
         self.parts: list[np.ndarray] = [np.empty((0, 4), np.int32)]
         self.dropped = 0.0
-        self.notes: dict[str, None] = {}
         self._position = 0
         self.holders: dict[int, int] = {}  # The qubit that holds each classical bit.
         self._misread: dict[int, np.ndarray] = {}
@@ -120,12 +147,7 @@ class _Purifier:
         """The qubit that holds a classical bit. Its first use brings in its readout error."""
         holder = self.holders[clbit]
         if (flips := self._misread.pop(clbit, None)) is not None:
-            if flips[0] != flips[1]:
-                self.notes[note_of(Kind.ASYMMETRIC_READOUT)] = None
-            chance = float(flips.mean())
-            self.channels.append(
-                channel_of(1, [(PauliString(0, 0), 1 - chance), (PauliString(1, 0), chance)])
-            )
+            self.channels.append(_misreading(*flips.tolist()))
             self._op(NOISE, holder, len(self.channels) - 1)
         return holder
 
@@ -158,6 +180,8 @@ class _Purifier:
             self._op(H, b)
             self._controlled_gate(control, CZ, a, b)
             self._op(H, b)
+        elif code == RESET:
+            self._controlled_gate(control, SWAP, a, self._fresh())
         elif code == SWAP:
             self._op(CX, b, a)
             self._controlled_gate(control, CX, a, b)
@@ -167,18 +191,16 @@ class _Purifier:
         for node in body:
             if isinstance(node, Branch) and not node.uses_variables:
                 self._branch(node, control)
-            elif (
-                isinstance(node, Chunk)
-                and not (measures(node.ops) | (node.ops[:, 0] == NOISE)).any()
-            ):
-                for code, a, b, _ in node.ops.tolist():
-                    self._controlled_gate(control, code, a, b)
+            elif isinstance(node, Chunk) and not (node.ops[:, 0] >= MEASURE).any():
+                uses = set(node.uses_of(lambda _: True).tolist())
+                for row, (code, a, b, _) in enumerate(node.ops.tolist()):
+                    if row in uses:
+                        self._conditional_channel(control, node, row)
+                    else:
+                        self._controlled_gate(control, code, a, b)
                 self.dropped += node.dropped
             else:
-                fault = (
-                    "its feed-forward measures, resets or loops, or has noise on other than Paulis"
-                )
-                raise self._refuse(branch, fault)
+                raise self._refuse(branch, "its feed-forward measures or loops")
 
     def _branch(self, node: Branch, outer: int | None = None) -> None:
         """`outer` is the qubit that holds the condition of a branch around this one."""
@@ -207,7 +229,9 @@ class _Purifier:
                     self._controlled_body(flag, unrolled(nodes), node)
                     continue
                 self._controlled(flag, body.pauli)
-                self._conditional_noise(flag, body.noise)
+                if body.noise:
+                    for row in body.noise.uses_of(lambda _: True).tolist():
+                        self._conditional_channel(flag, body.noise, row)
             self.dropped += body.dropped if body else 0
 
     def _flag(self, groups: Sequence[list[int]], truth: np.ndarray) -> int:
@@ -234,27 +258,36 @@ class _Purifier:
         self._op(H, flag)
         return flag
 
-    def _conditional_noise(self, flag: int, noise: Chunk | None) -> None:
-        rows = noise.ops.tolist() if noise else []
-        while rows:
-            channel = self.channels[rows[0][2]]
-            moved = tuple(PauliString(g.x << 1, g.z << 1, g.phase) for g in channel.generators)
-            self.channels.append(Channel(channel.width + 1, moved, channel.probabilities, True))
-            for wire in [flag, *(row[1] for row in rows[: channel.width])]:
-                self._op(NOISE, wire, len(self.channels) - 1)
-            rows = rows[channel.width :]
+    def _conditional_channel(self, flag: int, chunk: Chunk, row: int) -> None:
+        """The use of a channel that begins at a row, where a flag is 1."""
+        channel = self.channels[chunk.ops[row, 2]]
+        self.channels.append(channel.conditional)
+        for wire in [flag, *chunk.ops[row : row + channel.width, 1].tolist()]:
+            self._op(NOISE, wire, len(self.channels) - 1)
+
+    def read_out(self) -> None:
+        """Bring in the readout errors of all bits, as if each were used."""
+        for clbit in self.holders:
+            self._bit(clbit)
 
 
 def purified(program: Program) -> Program:
     """A program of one chunk, on more wires. Noise other than erasures stays in it."""
-    return deferred(program, _cannot_average)[0]
+    return deferred(program)[0]
 
 
-def deferred(program: Program, refuse: _Refusal) -> tuple[Program, dict[int, int]]:
-    """The same, and the wire that holds each classical bit at the end."""
+def deferred(
+    program: Program, refuse: _Refusal = _cannot_average, reads_out: bool = False
+) -> tuple[Program, dict[int, int]]:
+    """The same, and the wire that holds each classical bit at the end.
+
+    If it `reads_out`, those wires have their readout errors too.
+    """
     purifier = _Purifier(program, refuse)
     for node in unrolled(with_readout_noise(program.nodes, program.readout)):
         purifier.add(node)
+    if reads_out:
+        purifier.read_out()
     matrices = next((chunk.matrices for chunk in chunks_in(program.nodes)), ())
     ops = np.concatenate(purifier.parts)
     chunk = Chunk(
@@ -266,7 +299,7 @@ def deferred(program: Program, refuse: _Refusal) -> tuple[Program, dict[int, int
         nodes=[chunk],
         wires=replace(program.wires, labels=list(range(purifier.width))),
         angles=purifier.angles,
-        notes=(*program.notes, *purifier.notes),
+        given_qubits_in_use=int(program.wires_in_use().sum()),
         reread=reread and (lambda options, **more: purified(reread(options, **more))),
         channels=purifier.channels,
         readout={},

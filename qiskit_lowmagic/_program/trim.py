@@ -22,7 +22,7 @@ import numpy as np
 from .._frame.chunk import Chunk
 from .._pauli import tableau
 from .._pauli.bits import ZERO, bit_count, lowest_bit, pack, parity, xor_into
-from .._pauli.gates import BARRIER, MEASURE, RZ, H, apply_clifford
+from .._pauli.gates import BARRIER, KRAUS, MEASURE, RZ, H, apply_clifford
 from .._pauli.tableau import Paulis
 from .._support import costs
 from .._support.jit import helper, kernel
@@ -117,6 +117,8 @@ def _step_back(later: _Later, ops: np.ndarray, stop: int, kept: np.ndarray) -> i
             continue
         if later.counts[_RANK] < len(later.images.x):
             _keep(later, x, z)
+        if code == KRAUS and later.counts[_RANK] < len(later.images.x):  # It may hold X as well.
+            _keep(later, later.images.x[2 * a], later.images.z[2 * a])
         if code == RZ:
             later.counts[_STAYING] += 1
             for w in range(words):

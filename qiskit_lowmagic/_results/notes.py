@@ -26,9 +26,10 @@ class Kind(Enum):
     RANDOM_NOISE = auto()
     HEAVY_ROUNDING = auto()
     TWIRLED = auto()
-    ASYMMETRIC_READOUT = auto()
+    ASYMMETRIC_READOUT = auto()  # Only in saved files.
     ONE_TROTTER_STEP = auto()
-    OTHER_KRAUS = auto()
+    OTHER_KRAUS = auto()  # Only in saved files.
+    BORN_RULE = auto()
     UNKNOWN_GATES = auto()
     NOISE_LEFT_OUT = auto()
 
@@ -74,6 +75,7 @@ _WORDS = {
         "Some noise has Kraus operators that are not Pauli operators, as a weak measurement does. "
         "Pauli errors were drawn in their place, whose trajectories can have quite another entropy."
     ),
+    Kind.BORN_RULE: "The noise followed its Kraus operators, which were drawn by the Born rule.",
     Kind.UNKNOWN_GATES: "The noise model does not know these gates, so they have no noise",
     Kind.NOISE_LEFT_OUT: "The noise model's joint readout errors and custom passes were left out.",
 }
@@ -138,12 +140,21 @@ def flags(notes: Iterable[str]) -> str:
     return "".join(f", {flag}" for kind, flag in _FLAGS.items() if kind in kinds)
 
 
-def noise_notes(has_other_kraus: bool) -> list[str]:
+def noise_notes(has_kraus: bool) -> list[str]:
     """What to say of one draw of the noise."""
     notes: list[str] = [note_of(Kind.RANDOM_NOISE)]
-    if has_other_kraus:
-        notes.append(note_of(Kind.OTHER_KRAUS))
+    if has_kraus:
+        notes.append(note_of(Kind.BORN_RULE))
     return notes
+
+
+def twirl_note(qubits: Iterable[int], effect: str) -> Note:
+    """Which noise was twirled, and a sentence on what that can have done."""
+    ranges = format_ranges(tuple(sorted(qubits)), _LISTED_CHARACTERS)
+    return note_of(
+        Kind.TWIRLED,
+        after=f" It acts on the qubits {ranges}, and is too costly to follow. {effect}",
+    )
 
 
 def rounding_notes(dropped: float) -> list[str]:
@@ -194,14 +205,14 @@ def expectation_notes(bound: float) -> list[str]:
     ]
 
 
-def rounded_up(bound: float) -> str:
-    """A bound in two digits, which is still a bound."""
+def rounded_up(bound: float, digits: int = 2) -> str:
+    """A bound in few digits, which is still a bound."""
     if not bound:
         return "0"
     unit = _SMALLEST_PRINTED
     if bound > _SMALLEST_PRINTED:
-        unit = 10.0 ** (math.floor(math.log10(bound)) - 1)
-    return f"{math.ceil(bound / unit) * unit:.2g}"
+        unit = 10.0 ** (math.floor(math.log10(bound)) + 1 - digits)
+    return f"{math.ceil(bound / unit) * unit:.{digits}g}"
 
 
 def readout_notes(count: int, ignored: bool, transpiled: bool) -> list[str]:

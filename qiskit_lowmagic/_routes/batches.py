@@ -12,25 +12,29 @@ Both are harmless if Ψ has a stabilizer S that anticommutes with that Z. Then
     R(−θ)|Ψ⟩ = S·R(θ)|Ψ⟩   and   (1 − Z)|Ψ⟩ = S·(1 + Z)|Ψ⟩,
 
 so those shots only gain the error S. Otherwise the batch is divided, and each part is simulated
-separately, which is slower. So is it at feed-forward of other gates.
+separately, which is slower. So is it at feed-forward of other gates, and at a channel that is no
+Pauli channel, where the shots that draw each Kraus operator go on together.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._cut.sampling import sample
-from .._frame.chunk import FORCE_0, FORCE_1, Chunk, GivenDraws
-from .._frame.shot_errors import ChannelTable, push
+from .._frame.chunk import FORCE_0, FORCE_1, Chunk, GivenDraws, kraus_drawn
+from .._frame.shot_errors import channel_table, push
 from .._logical.interface import LogicalState
 from .._pauli import tableau
 from .._pauli.bits import first_bit, get_column, pack, set_bits, to_int
-from .._pauli.gates import RESET, RZ, X, Z
+from .._pauli.channel import Channel
+from .._pauli.gates import KRAUS, NOISE, RESET, RZ, X, Z
+from .._pauli.kraus import Instrument
 from .._pauli.strings import PauliString
 from .._program.control import Branch, Machine, Node
 from .._program.feedforward import PauliBody, bodies_of, case_taken, pauli_body, unrolled
-from .._program.noise import Misread, drawn
+from .._program.noise import Misread, branch_rows, branch_taken, drawn
+from .._program.twirl import is_non_pauli
 from .._support import costs, tolerances
 from .._support.checks import draw_seed
 
@@ -77,6 +81,17 @@ class ShotBatch:
         self.errors[0, list(set_bits(pauli.x))] ^= chosen
         self.errors[1, list(set_bits(pauli.z))] ^= chosen
 
+    def take_errors(self, qubits: list[int]) -> Chunk:
+        """Remove the error on some qubits, which all shots must share, and return it as gates."""
+        rows = [
+            (code, qubit, qubit, 0)
+            for code, errors in zip((X, Z), self.errors)
+            for qubit in qubits
+            if errors[qubit, 0]
+        ]
+        self.errors[:, qubits] = 0
+        return Chunk(np.array(rows, np.int32).reshape(-1, 4), ())
+
     def run_shared(self, chunk: Chunk, draw: float | None = None) -> None:
         """Apply a chunk to the shared state. It may hold one measurement, with a forced `draw`."""
         if not (len(chunk.ops) or chunk.dropped):
@@ -121,8 +136,11 @@ class BatchRunner:
     Each step returns the parts into which it has divided a batch, or None if that stays whole.
     """
 
-    def __init__(self, table: ChannelTable, finals: np.ndarray, rng: np.random.Generator) -> None:
-        self._table = table
+    def __init__(
+        self, channels: Sequence[Channel], finals: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        self._table = channel_table(channels)
+        self._non_pauli = np.array(list(map(is_non_pauli, channels)), bool)
         self._finals = finals
         self._rng = rng
         self._kernel_seed = np.array([draw_seed(rng)], np.uint64)
@@ -162,23 +180,27 @@ class BatchRunner:
 
     def _run_alone(self, batch: ShotBatch) -> None:
         """Apply a single shot's error as gates, and run the rest as any program runs."""
-        rows = [
-            (code, qubit, qubit, 0)
-            for code, errors in zip((X, Z), batch.errors)
-            for qubit in np.flatnonzero(errors)
-        ]
-        error = Chunk(np.array(rows, np.int32).reshape(-1, 4), ())
+        error = batch.take_errors(np.flatnonzero(batch.errors.any(axis=(0, 2))).tolist())
         draws = GivenDraws(batch.draws[:, 0], draw_seed(self._rng))
         machine = Machine(batch.state, draws, len(batch.clbits))
         machine.memory.clbits[:] = batch.clbits[:, 0]
         machine.run([error, *drawn(batch.pending[::-1], self._rng)])
         batch.clbits[:, 0] = machine.memory.clbits
-        batch.errors[:] = 0
         batch.pending = []
 
     def _chunk(self, batch: ShotBatch, chunk: Chunk) -> list[ShotBatch] | None:
         batch.state.dropped += chunk.dropped  # Once, and not with each of its pieces.
         chunk = replace(chunk, dropped=0.0)
+        if len(chunk.ops) and chunk.ops[0, 0] == KRAUS:
+            return self._instrument(batch, chunk)
+        if self._non_pauli.any():
+            rows = np.flatnonzero(chunk.ops[:, 0] == NOISE)
+            rows = rows[self._non_pauli[chunk.ops[rows, 2]]]
+            if len(rows) and rows[0] == 0:
+                return self._mixture(batch, chunk)
+            if len(rows):
+                batch.pending.append(chunk.take(slice(rows[0], None)))
+                chunk = chunk.take(slice(rows[0]))
         start = 0
         while True:
             row = push(batch.errors, chunk.ops, start, self._table, self._kernel_seed)
@@ -187,6 +209,9 @@ class BatchRunner:
             batch.run_shared(chunk.take(slice(start, row)))
             if row == len(chunk.ops):
                 return None
+            if chunk.ops[row, 0] == KRAUS:
+                batch.pending.append(chunk.take(slice(row, None)))
+                return None
             op = chunk.take(slice(row, row + 1))
             start = row + 1
             parts = self._rotate(batch, op) if op.ops[0, 0] == RZ else self._measure(batch, op)
@@ -194,6 +219,42 @@ class BatchRunner:
                 for part in parts:
                     part.pending.append(chunk.take(slice(start, None)))
                 return parts
+
+    def _mixture(self, batch: ShotBatch, chunk: Chunk) -> list[ShotBatch]:
+        """A chunk that begins with a channel. Each shot takes one of that channel's branches."""
+        channel = chunk.channels[chunk.ops[0, 2]]
+        assert channel.kraus is not None
+        batch.pending.append(chunk.take(slice(channel.width, None)))
+        branches = branch_taken(channel.kraus.chances, self._rng.random(len(batch.shots)))
+        parts = batch.divided(branches)
+        for part, branch in zip(parts, np.unique(branches).tolist()):
+            instruments: dict[Instrument, int] = {}
+            rows = branch_rows(
+                channel.kraus.branches[branch], chunk.ops[: channel.width], instruments
+            )
+            ops = np.array(rows, np.int32).reshape(-1, 4)
+            part.pending.append(replace(chunk, ops=ops, instruments=list(instruments)))
+        return parts
+
+    def _instrument(self, batch: ShotBatch, chunk: Chunk) -> list[ShotBatch]:
+        """A chunk that begins with an instrument. The errors on its qubits become gates first."""
+        instrument = chunk.instruments[chunk.ops[0, 2]]
+        op = chunk.take(slice(instrument.width))
+        qubits = op.ops[:, 1].tolist()
+        batch.pending.append(chunk.take(slice(instrument.width, None)))
+        errors = batch.errors[:, qubits].reshape(-1, len(batch.shots))
+        parts = []
+        for alike in batch.divided((1 << np.arange(len(errors))) @ errors):
+            alike.run_shared(alike.take_errors(qubits))
+            chances = alike.state.kraus_chances(instrument, qubits)
+            numbers = kraus_drawn(chances, self._rng.random(len(alike.shots)))
+            for part, number in zip(alike.divided(numbers), np.unique(numbers).tolist()):
+                part.state.meter.spend(costs.BATCH_KRAUS)
+                draws = GivenDraws(np.empty(0))
+                draws.kraus_choices = iter([number])
+                part.state.run(op, draws, _NO_CLBITS)
+                parts.append(part)
+        return parts
 
     def _rotate(self, batch: ShotBatch, op: Chunk) -> list[ShotBatch] | None:
         """A rotation that an error reverses in at least one shot."""

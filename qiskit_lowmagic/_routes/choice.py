@@ -210,7 +210,8 @@ def _question(task: Task[Any]) -> Question:
         has_start=goal.start is not None,
         smaller_side=smaller_side,
         allows_trimming=goal.trimming() is not None and goal.may_stay_whole,
-        wants_nullity=goal.wants_nullity,
+        # Kraus operators put magic on every qubit that they touch, so the nullity tells little.
+        wants_nullity=goal.wants_nullity and not task.program.has_kraus,
         has_many_questions=goal.has_many_questions,
         is_known_ahead=task.program.reread is not None,
     )

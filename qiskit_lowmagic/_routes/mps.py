@@ -20,7 +20,7 @@ from .._logical.mps.physical import FinalCliffords, PhysicalMpsState, fused_gate
 from .._logical.mps.state import MpsState
 from .._logical.mps.tracking import DryRun
 from .._logical.protocols import HasMps
-from .._pauli.gates import BARRIER, SWAP, measures, on_two_qubits
+from .._pauli.gates import BARRIER, KRAUS, SWAP, measures, on_two_qubits
 from .._policy.routes import framed_mps_score
 from .._program.angles import with_small_angles
 from .._program.control import Node, chunks_in
@@ -116,7 +116,10 @@ class _MpsRoute(Route):
         share = _ONE_CUT_SHARE
         if goal.region is None:  # It may be evolved again and again, so it takes ever less.
             share = _WHOLE_STATE_SHARE * left / total
-        outcomes = sum(int(measures(chunk.ops).sum()) for chunk in chunks_in(plan.program.nodes))
+        outcomes = sum(
+            np.count_nonzero(measures(chunk.ops) | (chunk.ops[:, 0] == KRAUS))
+            for chunk in chunks_in(plan.program.nodes)
+        )
         if outcomes:  # A fair coin amplifies an error by √2.
             share /= _OUTCOME_MARGIN * costs.power_of_two(outcomes / 2)
         return left * share

@@ -91,7 +91,7 @@ class Narrowing:
         self._smaller_side = min(len(region), program.num_wires - len(region))
         self._notes = list(program.notes)
         self._dropped = 0.0
-        self._draws_outcomes = program.is_random and options.outcomes is None
+        self._draws_outcomes = program.has_kraus or (program.is_random and options.outcomes is None)
         self.found = between(0, self._smaller_side, Source.SIZE)
         self._for_any_outcomes = self.found
 

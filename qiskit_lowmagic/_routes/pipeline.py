@@ -69,7 +69,7 @@ def with_errors_drawn(program: Program, options: Options) -> Program:
     if options.noise != "sample" or not has_noise(program.nodes):
         return program
     nodes = drawn(program.nodes, stream(options.seed, Stream.TRAJECTORY_NOISE))
-    notes = (*program.notes, *noise_notes(program.has_other_kraus))
+    notes = (*program.notes, *noise_notes(program.has_kraus))
     return replace(program, nodes=nodes, notes=notes)
 
 

@@ -1,15 +1,15 @@
 """Samples of a program's classical bits, as goals. Row k of a value holds the bits after shot k."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._cut.sampling import sample
 from .._frame.chunk import Chunk, Draws
-from .._frame.shot_errors import channel_table
 from .._logical.interface import LogicalState
+from .._pauli.channel import Channel
 from .._pauli.gates import MARK, NOISE, measures
 from .._program.control import Machine, Node, map_chunks
 from .._program.feedforward import unrolled
@@ -99,12 +99,15 @@ class SeparateShots(Goal[np.ndarray]):
         return worst.state, bits
 
 
-def _noisy_nodes(program: Program) -> tuple[list[Node], list[Node]]:
+def noisy_nodes(program: Program, channels: Sequence[Channel]) -> tuple[list[Node], list[Node]]:
     """All that comes before the `ignored` measurements, with its noise, and the errors after."""
     # A batch may be divided inside a controlled gate, so an MPS must not apply that whole.
-    nodes = map_chunks(program.nodes, lambda chunk: chunk.take(chunk.ops[:, 0] != MARK))
+    nodes = map_chunks(
+        program.nodes,
+        lambda chunk: replace(chunk, ops=chunk.ops[chunk.ops[:, 0] != MARK], channels=channels),
+    )
     nodes = unrolled(with_readout_noise(nodes, program.readout))
-    finals = Chunk(program.ignored, (), channels=program.channels)
+    finals = Chunk(program.ignored, (), channels=channels)
     noisy_finals, *misreads = with_readout_noise([finals], program.readout)
     assert isinstance(noisy_finals, Chunk)
     return [*nodes, noisy_finals.take(noisy_finals.ops[:, 0] == NOISE)], misreads
@@ -114,21 +117,26 @@ def _noisy_nodes(program: Program) -> tuple[list[Node], list[Node]]:
 class BatchedShots(Goal[np.ndarray]):
     """Shots that share their work, with the program's noise. Final measurements may be `ignored`.
 
-    If every shot takes the same number of outcomes, they are those of `SeparateShots`.
+    If every shot takes the same number of outcomes, they are those of `SeparateShots`. Channels
+    that are no Pauli channels are twirled, unless it `is_exact`.
     """
 
     count: int
     seed: int
+    is_exact: bool = False
     draws_noise = True
 
     def pursue(
         self, new_state: NewState, program: Program, options: Options
     ) -> tuple[LogicalState, np.ndarray]:
-        nodes, misreads = _noisy_nodes(program)
+        channels = [
+            own if self.is_exact and not own.is_pauli else own.twirl for own in program.channels
+        ]
+        nodes, misreads = noisy_nodes(program, channels)
         outcomes = sum(int(measures(node.ops).sum()) for node in nodes if isinstance(node, Chunk))
         draws = Draws(self.seed)
         rng = stream(self.seed, Stream.SHOT_NOISE)
-        runner = BatchRunner(channel_table(program.channels), program.ignored, rng)
+        runner = BatchRunner(channels, program.ignored, rng)
         # Its errors, its classical bits, its draws and its number.
         bytes_per_shot = 2 * program.num_wires + program.num_clbits + 8 * outcomes + 8
         size = max(_BATCH_BYTES // bytes_per_shot, 1)

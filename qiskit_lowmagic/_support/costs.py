@@ -13,6 +13,8 @@ TRIM_WORD = 5e-10
 # --- Dense blocks of amplitudes ---
 # For each rotation, whatever the block's size. It is low, since every method pays about as much.
 BLOCK_ROTATION = 3e-6
+# For each Kraus operator, with its probability.
+BLOCK_KRAUS = 1e-4
 # For each amplitude, in one pass over a block.
 AMPLITUDE_PASS = 4e-9
 # For each amplitude, in a change of basis by any Clifford unitary.
@@ -105,19 +107,30 @@ PARTICLE_STEP = 3e-7
 PARTICLE_ENTRY = 6e-9
 PARTICLE_OPERATION = 2e-10
 
+# --- The average over noise ---
+# A sum over a group: for each event, and for each entry of its table and each of its shifts.
+GROUP_EVENT = 1.5e-4
+GROUP_ENTRY = 4e-8
+# A tensor network: for each pair of tensors, each entry that is moved, and each multiplication.
+NETWORK_PAIR = 2e-5
+NETWORK_ENTRY = 3e-9
+NETWORK_MULTIPLICATION = 1e-10
+
 # --- Batches of shots ---
+# For each Kraus operator that a batch follows.
+BATCH_KRAUS = 3e-4
 # Carrying Pauli errors through a stretch of gates: for the stretch, and each gate of each shot.
 BATCH_STRETCH = 1e-5
 SHOT_GATE = 2e-10
 
 # Forecasts can be astronomical, and these keep their floats finite.
-_LARGEST_EXPONENT = 500
+LARGEST_EXPONENT = 500
 _LARGEST_SIDE = 1e60
 
 
 def power_of_two(exponent: float) -> float:
     """2^exponent, capped far beyond any work that could be done."""
-    return 2.0 ** min(exponent, _LARGEST_EXPONENT)
+    return 2.0 ** min(exponent, LARGEST_EXPONENT)
 
 
 def qr(rows: Any, columns: Any) -> Any:

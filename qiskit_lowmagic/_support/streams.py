@@ -17,6 +17,7 @@ class Stream(IntEnum):
     TRAJECTORY_NOISE = 3  # The errors of one trajectory, drawn before it runs.
     SHOT_NOISE = 4  # The errors and the final readout of a batch of shots.
     MAGIC = 5  # The Pauli operators that an estimate of magic samples.
+    KRAUS = 6  # The Kraus operators that a trajectory draws by the Born rule.
 
 
 class ExperimentStream(IntEnum):

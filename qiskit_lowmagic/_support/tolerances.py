@@ -105,6 +105,8 @@ NEGLIGIBLE_ERROR = 1e-15
 ZERO_CHANNEL_EIGENVALUE = 1e-14
 # A channel is a Pauli channel if no other entry of its Pauli transfer matrix is larger.
 PAULI_TRANSFER_ENTRY = 1e-12
+# A smaller part of a Kraus operator of norm 1, or of a transfer matrix, is rounding error.
+KRAUS_ROUNDING = 1e-14
 # How far below zero a given probability may be.
 NEGATIVE_PROBABILITY = 1e-9
 

@@ -43,7 +43,7 @@ def has_custom_passes(model: Any) -> bool:
     return not all(map(_is_relaxation, model._custom_noise_passes))
 
 
-def relaxation_times(model: Any, qubit: int) -> Iterator[tuple[float, float, float | None]]:
-    """T1, T2 and the time step dt, from each pass that relaxes a qubit during a delay."""
-    for noise_pass in filter(_is_relaxation, model._custom_noise_passes):
-        yield noise_pass._t1s[qubit], noise_pass._t2s[qubit], noise_pass._dt
+def relaxation_times(model: Any, qubit: int) -> Iterator[tuple[float, float, float, float | None]]:
+    """T1, T2, the excited population and the time step dt, from each pass that relaxes a delay."""
+    for own in filter(_is_relaxation, model._custom_noise_passes):
+        yield own._t1s[qubit], own._t2s[qubit], own._p1s[qubit], own._dt

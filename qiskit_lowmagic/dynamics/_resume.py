@@ -11,6 +11,7 @@ from .._inputs.circuits.digest import digest, digest_without_matrices, first_dig
 from .._inputs.circuits.lowering import lower
 from .._program.barriers import count_barriers
 from .._program.control import chunks_in
+from .._results.notes import Kind, kind_of
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
 from ._rows import SweepJob
@@ -57,7 +58,8 @@ def resume_sweep(
     for number, result in done.items():
         if number < len(job.values) and result.fingerprint != job.fingerprint(number):
             raise store.foreign(f"it differs in the parameter values of row {number}")
-    notes = _run_again(store, done, list(done) if has_weaker_digest else [])
+    doubtful = list(done) if has_weaker_digest else _twirled_rows(done, lambda _: circuit, job)
+    notes = _run_again(store, done, doubtful)
     store.start(experiment, done, job.request.magic)
     return done, notes
 
@@ -90,9 +92,35 @@ def resume(
                 raise store.foreign("its source gave other circuits")
             if not is_old or _was_misread(circuit, job):
                 doubtful.append(number)
+    if not isinstance(source, MonitoredBrickwork):
+
+        def circuit_of(number: int) -> QuantumCircuit:
+            return source(seed_of(number)) if number and first is not source else first
+
+        doubtful = sorted({*doubtful, *_twirled_rows(done, circuit_of, job)})
     notes = _run_again(store, done, doubtful)
     store.start(experiment, done, job.request.magic)
     return done, notes
+
+
+def _twirled_rows(
+    done: dict[int, RowResult], circuit_of: Callable[[int], QuantumCircuit], job: Job
+) -> list[int]:
+    """The rows for which an earlier release drew Pauli errors in place of Kraus operators."""
+    if job.options.noise != "sample":
+        return []
+    twirled = []
+    last = None
+    has_kraus = False
+    for number, result in done.items():
+        if Kind.BORN_RULE in map(kind_of, result.notes):
+            continue
+        if (circuit := circuit_of(number)) is not last:
+            last = circuit
+            has_kraus = lower(circuit, job.options).has_kraus
+        if has_kraus:
+            twirled.append(number)
+    return twirled
 
 
 def _old_digest(circuit: QuantumCircuit) -> str:

@@ -22,6 +22,7 @@ from .._logical.interface import LogicalState
 from .._pauli.gates import BARRIER, NOISE, measures
 from .._policy import regions as policy
 from .._program.program import Program
+from .._results.notes import Kind, note_of
 from .._routes.goal import NewState, SpectrumGoal
 from .._routes.narrowing import with_bounds
 from .._routes.options import Options
@@ -239,6 +240,8 @@ class SweepJob(Job):
             except TimeLimitError as stop:
                 row.give_up(str(stop))
         table = row.table
+        if program.has_kraus:  # A checkpoint knows such rows by this note.
+            table.notes[note_of(Kind.BORN_RULE)] = None
         error = next(iter(row.reasons.values()), None)
         lacks_magic = self.request.magic and np.isnan(table.magic).any()
         if error is None and (lacks_magic or np.isnan(table.negativity).any()):

@@ -129,6 +129,6 @@ def sweep(
         if program.is_random:
             notes.append(_RANDOM)
         if has_noise(program.nodes):
-            notes += noise_notes(program.has_other_kraus)
+            notes += noise_notes(program.has_kraus)
         runs = gathered(job, results, seeds, barriers, notes, circuit)
         return replace(runs, parameters=names, parameter_values=values)

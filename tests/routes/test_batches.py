@@ -138,7 +138,7 @@ def test_learning_compiles_for_the_samplers_backend():
     circuit.ry(1.0, 0), circuit.cx(0, 1)
     sampler = lm.LowMagicSampler(1, backend=FakeManilaV2())
     result = lm.learning.learn_entanglement(circuit, [0], sampler, shots=20_000, seed=1)
-    assert result.purity < 0.95 and any("twirl" in note for note in result.notes)
+    assert result.purity < 0.95
     assert result.entropy == pytest.approx(oracles.binary_entropy(np.sin(0.5) ** 2), abs=0.1)
 
 
@@ -160,7 +160,7 @@ def test_a_sampler_follows_its_backends_new_calibration():
     for t1, duration in [(1e-4, 1e-4), (1e-4, 2e-5), (2e-5, 2e-5)]:
         backend.target.qubit_properties = [QubitProperties(t1, t1)] * 3
         backend.target.update_instruction_properties("x", None, InstructionProperties(duration))
-        flip = (1 - np.exp(-duration / t1)) / 2
+        flip = 1 - np.exp(-duration / t1)
         assert_frequencies(counts_of(sampler, circuit, 20_000), {0: flip, 1: 1 - flip})
 
 
@@ -208,7 +208,7 @@ def test_a_qubit_relaxes_for_as_long_as_it_waits(kind, time):
     if kind == "for a measurement":  # The delay must not flip the bit that decides.
         circuit.data.insert(3, CircuitInstruction(library.Reset(), [circuit.qubits[1]]))
     (result,) = lm.LowMagicSampler(1, backend=relaxing()).run([circuit], shots=4000).result()
-    p = (1 - np.exp(-time / 100)) / 2
+    p = 1 - np.exp(-time / 100)
     assert_frequencies(result.data.c.slice_bits(0).get_int_counts(), {0: p, 1: 1 - p})
     is_uneven = kind in ("in an untaken branch", "in the other branch", "for a measurement")
     assert any("depends on the shot" in note for note in result.metadata["notes"]) == is_uneven

@@ -173,7 +173,7 @@ class Definitions:
             context.notes["The circuit's noise instructions were ignored."] = None
             return
         noise = noise_of_instruction(op)
-        context.note_noise(noise)
+        context.has_given_non_pauli |= noise.is_given_non_pauli
         for channel in noise.channels:
             out.channel(channel)
 

@@ -28,10 +28,8 @@ from ..._pauli.gates import (
     Z,
 )
 from ..._program.limits import check_instructions
-from ..._results.notes import Kind, note_of
 from ..._support.memory import require
 from ..._support.tolerances import ANGLE_ROUNDING
-from ..noise.errors import Noise
 
 # Up to this many operations are copied as lists, which is quicker than as arrays.
 _SHORT = 64
@@ -59,17 +57,7 @@ class Context:
     notes: dict[str, None] = field(default_factory=dict)
     symbolic: bool = False  # Whether unbound angles become slots.
     inner_barriers: bool = True  # Whether barriers inside blocks are snapshots too.
-    changes: dict[str, None] = field(default_factory=dict)  # The notes that change a user's model.
-    has_other_kraus: bool = False
-
-    def note_noise(self, noise: Noise) -> None:
-        """Keep what a reader must know of how some noise was read."""
-        self.has_other_kraus |= noise.has_other_kraus
-        if noise.is_twirled:
-            note = note_of(Kind.TWIRLED)
-            self.notes[note] = None
-            if not noise.is_own_model:
-                self.changes[note] = None
+    has_given_non_pauli: bool = False  # Whether the user gave noise that is no Pauli channel.
 
 
 @dataclass(frozen=True)
@@ -143,12 +131,13 @@ class Emitter:
 
     def channel(self, channel: Channel) -> None:
         """Noise on those of the qubits 0, 1, … that it acts on."""
-        support = [
-            q for q in range(channel.width) if any((g.x | g.z) >> q & 1 for g in channel.generators)
-        ]
-        if support:
+        support = list(range(channel.width))
+        if channel.is_pauli and channel.kraus is None:
+            support = [q for q in support if any((g.x | g.z) >> q & 1 for g in channel.generators)]
             generators = tuple(g.gathered(support) for g in channel.generators)
-            self.context.channels.append(Channel(len(support), generators, channel.probabilities))
+            channel = Channel(len(support), generators, channel.probabilities)
+        if support:
+            self.context.channels.append(channel)
         for qubit in support:
             self.op(NOISE, qubit, len(self.context.channels) - 1)
 
@@ -205,7 +194,7 @@ class Emitter:
         if quarters % 4:
             self.op((S, Z, SDG)[quarters % 4 - 1], qubit)
 
-    def _gather_parity(self, letters: str, qubits: Sequence[int], undo: bool) -> int:
+    def gather_parity(self, letters: str, qubits: Sequence[int], undo: bool) -> int:
         """Turn a Pauli product into Z on the qubit that is returned, or back."""
         used = [(letter, qubit) for letter, qubit in zip(letters, qubits) if letter != "I"]
         target = used[0][1]
@@ -220,18 +209,18 @@ class Emitter:
         if not letters.strip("I"):
             self.phase -= angle / 2
         else:  # The gates stay at an angle of zero too, since they tell which qubits are in use.
-            self.rz(angle, self._gather_parity(letters, qubits, undo=False))
-            self._gather_parity(letters, qubits, undo=True)
+            self.rz(angle, self.gather_parity(letters, qubits, undo=False))
+            self.gather_parity(letters, qubits, undo=True)
 
     def measurement(self, letters: str, negative: bool) -> None:
         """Measure ±P on qubits 0, 1, … into classical bit 0."""
         if not letters.strip("I"):
             raise InvalidInputError("It measures the identity. Remove it.")
         qubits = range(len(letters))
-        target = self._gather_parity(letters, qubits, undo=False)
+        target = self.gather_parity(letters, qubits, undo=False)
         for code in (X, MEASURE, X) if negative else (MEASURE,):
             self.op(code, target, 0 if code == MEASURE else target)
-        self._gather_parity(letters, qubits, undo=True)
+        self.gather_parity(letters, qubits, undo=True)
 
     def single_qubit(self, matrix: np.ndarray, qubit: int) -> None:
         """A 2×2 unitary as RZ·RY·RZ, in which a Clifford has only Clifford angles."""

@@ -53,7 +53,7 @@ def _readout_noise(
             noise, flips = model.readout(place)
             first = len(context.channels)
             context.channels += noise.channels
-            context.note_noise(noise)
+            context.has_given_non_pauli |= noise.is_given_non_pauli
             errors[wire] = ReadoutNoise(
                 tuple(range(first, len(context.channels))), flips, model.mid_circuit_flips(place)
             )
@@ -141,6 +141,6 @@ def lower(
         routing=routing,
         channels=context.channels,
         readout=errors,
-        changes=tuple(context.changes | model_notes),
-        has_other_kraus=context.has_other_kraus,
+        changes=tuple(model_notes),
+        has_given_non_pauli=context.has_given_non_pauli,
     )

@@ -1,1 +1,1 @@
-"""Aer's errors, noise models and a backend's target, as Pauli channels."""
+"""Aer's errors, noise models and a backend's target, as channels."""

@@ -1,44 +1,45 @@
-"""Aer's errors and Qiskit's channels as Pauli channels, twirled where they are none.
+"""Aer's errors and Qiskit's channels as `Channel`s.
 
-The Pauli transfer matrix of a channel Λ on k qubits is R_PQ = tr(P·Λ(Q))/2^k. It is diagonal for a
-Pauli channel. The *twirl* of any other keeps only that diagonal, and its error E has the
-probability Σ_P ±R_PP / 4^k, with a minus where P anticommutes with E.
+The twirl of a channel with the transfer matrix R on k qubits has the error E with the probability
+Σ_P ±R_PP / 4^k, with a minus where P anticommutes with E.
 """
 
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import Gate, Instruction
-from qiskit.quantum_info import Operator, PauliList, SuperOp
+from qiskit.quantum_info import PTM, Kraus, Operator, PauliList, SuperOp
 
 from ..._errors import InvalidInputError
 from ..._pauli.channel import Channel, channel_of
 from ..._pauli.gf2 import Span
+from ..._pauli.kraus import Instrument, Mixture, Step
 from ..._pauli.strings import IDENTITY, PauliString, from_vector
+from ..._pauli.transfer import choi_matrix, index_of, paulis_on, transfer_of, width_of
 from ..._support import tolerances
 from ..._upstream.aer import error_of
 from ..._upstream.qiskit import stored_definition
+from .kraus import instrument_of
 
 _NAMES = ("kraus", "superop", "quantum_channel", "qerror", "roerror", "pauli_lindblad_error")
 _PAULI_GATES = ("id", "x", "y", "z", "pauli")
-_MAX_TWIRLED_QUBITS = 4
+_MAX_QUBITS = 4  # Of a channel that is not given as Pauli errors.
 _MAX_GENERATORS = 16
+_Qubits = tuple[int, ...]
 
 
 class Noise(NamedTuple):
-    """Channels that act one after the other.
-
-    is_twirled: Whether they are the twirl of a channel that is no Pauli channel.
-    has_other_kraus: Whether the given Kraus operators are no Pauli operators. Even a Pauli channel
-        can have such, as a weak measurement does, and its trajectories then differ.
-    is_own_model: Whether the twirl is this library's stated model, and not a change to the user's.
-    """
+    """Channels that act one after the other. They are the user's, unless `is_own_model`."""
 
     channels: tuple[Channel, ...]
-    is_twirled: bool = False
-    has_other_kraus: bool = False
     is_own_model: bool = False
+
+    @property
+    def is_given_non_pauli(self) -> bool:
+        """Whether twirling it would change what the user gave."""
+        return not (self.is_own_model or all(channel.is_pauli for channel in self.channels))
 
 
 class PauliNoise(Instruction):
@@ -65,21 +66,9 @@ def noise_of_instruction(op: Any) -> Noise:
     if op.name not in ("kraus", "superop"):
         raise InvalidInputError("Only quantum errors can be instructions. Give it in a NoiseModel.")
     _check_width(op.num_qubits)
-    noise = _twirled(_superoperator(op, tuple(range(op.num_qubits)), op.num_qubits, {}))
-    return noise._replace(has_other_kraus=op.name == "kraus" and not _has_pauli_kraus(op))
-
-
-def _has_pauli_kraus(op: Any) -> bool:
-    """Whether each Kraus operator of an instruction is a multiple of one Pauli operator."""
-    if op.name in _PAULI_GATES:
-        return True
-    if op.name != "kraus" and not isinstance(op, Gate):
-        return False
-    matrices = np.array(op.params if op.name == "kraus" else [Operator(op).data])
-    parts = matrices.transpose(0, 2, 1).reshape(len(matrices), -1) @ _basis(op.num_qubits)[0].conj()
-    return bool(
-        (np.count_nonzero(np.abs(parts) > tolerances.PAULI_TRANSFER_ENTRY, axis=1) <= 1).all()
-    )
+    if op.name == "superop":
+        return _of_superoperator(SuperOp(op.params[0]))
+    return _of_parts(op.num_qubits, [[(op, tuple(range(op.num_qubits)))]], [1.0])
 
 
 def _strings(paulis: PauliList) -> list[PauliString]:
@@ -113,15 +102,7 @@ def _mixture(width: int, circuits: list[Any], chances: list[float]) -> Noise:
     if all(op.name in _PAULI_GATES for part in parts for op, _ in part):
         return Noise((_checked(width, list(zip(map(_product, parts), chances))),))
     _check_width(width)
-    total = np.zeros((4**width,) * 2, np.complex128)
-    known: dict[Any, np.ndarray] = {}
-    for part, chance in zip(parts, chances):
-        matrix = chance * np.eye(4**width)
-        for op, qubits in part:
-            matrix = _superoperator(op, qubits, width, known) @ matrix
-        total += matrix
-    is_plain = all(_has_pauli_kraus(op) for part in parts for op, _ in part)
-    return _twirled(total)._replace(has_other_kraus=not is_plain)
+    return _of_parts(width, parts, chances)
 
 
 def _product(part: list[tuple[Any, tuple[int, ...]]]) -> PauliString:
@@ -150,69 +131,105 @@ def _checked(width: int, terms: list[tuple[PauliString, float]]) -> Channel:
 
 
 def _check_width(width: int) -> None:
-    if width > _MAX_TWIRLED_QUBITS:
+    if width > _MAX_QUBITS:
         raise InvalidInputError(
-            f"It is a channel on {width} qubits, and at most {_MAX_TWIRLED_QUBITS} can be twirled. "
-            "Give it as Pauli errors."
+            f"It is a channel on {width} qubits, and the limit is {_MAX_QUBITS}. "
+            "Give it as Pauli errors, or in parts."
         )
 
 
-_FIXED: dict[Any, np.ndarray] = {}
+def _operators(op: Any) -> np.ndarray:
+    """The Kraus operators of an instruction: the given ones, if there are any."""
+    if op.name == "kraus":
+        return np.array(op.params, np.complex128)
+    if isinstance(op, Gate):
+        return np.array([Operator(op).data])
+    if op.name == "reset":
+        return np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
+    return np.array(Kraus(SuperOp(op.params[0] if op.name == "superop" else op)).data)
 
 
-def _superoperator(
-    op: Any, qubits: tuple[int, ...], width: int, known: dict[Any, np.ndarray]
-) -> np.ndarray:
-    """`known` holds those of one error. Instructions without numbers are the same in all."""
-    is_fixed = op.name in ("id", "x", "y", "z", "pauli", "reset")
+# Instructions without numbers are the same in all errors.
+_FIXED: dict[Any, tuple[Step, np.ndarray]] = {}
+
+
+def _step(
+    op: Any, qubits: _Qubits, width: int, known: dict[Any, tuple[Step, np.ndarray]]
+) -> tuple[Step, np.ndarray]:
+    """An instruction, and its transfer matrix on all qubits. `known` holds those of one error."""
+    is_fixed = op.name in (*_PAULI_GATES, "reset")
     key = op.name, qubits, width, *(np.asarray(value).tobytes() for value in op.params)
     store = _FIXED if is_fixed else known
     if key not in store or not (is_fixed or op.params):
-        own = SuperOp(op.params[0]) if op.name == "superop" else SuperOp(op)
-        store[key] = SuperOp(np.eye(4**width)).compose(own, list(qubits)).data
+        operators = _operators(op)
+        one = Operator(np.eye(1 << width))
+        placed = np.array([one.compose(Operator(own), list(qubits)).data for own in operators])
+        store[key] = Step(qubits, instrument_of(operators)), transfer_of(placed)
     return store[key]
 
 
+def _of_parts(width: int, parts: list[list[tuple[Any, _Qubits]]], chances: list[float]) -> Noise:
+    total = np.zeros((4**width, 4**width))
+    known: dict[Any, tuple[Step, np.ndarray]] = {}
+    branches = []
+    for part, chance in zip(parts, chances):
+        found = [_step(op, qubits, width, known) for op, qubits in part]
+        branches.append([step for step, _ in found])
+        matrix = chance * np.eye(4**width)
+        for _, transfer in found:
+            matrix = transfer @ matrix
+        total += matrix
+    channel = channel_of_transfer(total)
+    if not all(step.instrument.are_paulis for branch in branches for step in branch):
+        channel = replace(channel, kraus=Mixture(np.array(chances), branches))
+    return Noise((channel,))
+
+
+def _of_superoperator(given: SuperOp) -> Noise:
+    """It names no Kraus operators. A trajectory takes Pauli errors, or else the canonical ones."""
+    width = given.num_qubits
+    # Qiskit's letters are I, X, Y and Z, so the last two of each qubit change places.
+    order = [index ^ (index >> 1 & (4**width - 1) // 3) for index in range(4**width)]
+    matrix = PTM(given).data[np.ix_(order, order)]
+    channel = channel_of_transfer(matrix.real)
+    choi = choi_matrix(matrix.real).reshape(4**width, -1)
+    values, vectors = np.linalg.eigh(choi)
+    if max(-values[0], np.abs(matrix.imag).max()) > tolerances.NORMALISATION:
+        raise InvalidInputError("It is not completely positive. Give a physical channel.")
+    if channel.is_pauli:
+        return Noise((channel,))
+    kept = values > tolerances.KRAUS_ROUNDING
+    scaled = (vectors[:, kept] * np.sqrt(values[kept])).T
+    operators = scaled.reshape(-1, 1 << width, 1 << width).transpose(0, 2, 1)
+    return Noise((replace(channel, kraus=only(instrument_of(operators))),))
+
+
+def only(instrument: Instrument) -> Mixture:
+    """An instrument on all of a channel's qubits."""
+    return Mixture(np.ones(1), [[Step(tuple(range(instrument.width)), instrument)]])
+
+
 @cache
-def _basis(width: int) -> tuple[np.ndarray, np.ndarray]:
-    """All Paulis as columns, and their commutation signs."""
-    paulis = [from_vector(vector, width) for vector in range(4**width)]
-    bits = np.arange(4**width)[:, None] >> np.arange(2 * width) & 1 > 0
-    matrices = PauliList.from_symplectic(bits[:, width:], bits[:, :width]).to_matrix(array=True)
-    signs = np.array([[1 - 2 * p.anticommutes(q) for q in paulis] for p in paulis])
-    return matrices.transpose(2, 1, 0).reshape(4**width, -1), signs
+def _signs(width: int) -> np.ndarray:
+    paulis = paulis_on(width)
+    return np.array([[1 - 2 * p.anticommutes(q) for q in paulis] for p in paulis])
 
 
-def _twirled(superoperator: np.ndarray) -> Noise:
-    width = len(superoperator).bit_length() // 2
-    columns, signs = _basis(width)
-    transfer = columns.conj().T @ superoperator @ columns / 2**width
-    if np.abs(transfer[0] - np.eye(4**width)[0]).max() > tolerances.NORMALISATION:
+def channel_of_transfer(transfer: np.ndarray) -> Channel:
+    """The channel with a transfer matrix, without Kraus operators."""
+    width = width_of(transfer)
+    if not np.abs(transfer[0] - np.eye(4**width)[0]).max() <= tolerances.NORMALISATION:
         raise InvalidInputError("It does not preserve the trace. Give a physical channel.")
-    chances = signs @ transfer.diagonal().real / 4**width
-    terms = [(from_vector(vector, width), chance) for vector, chance in enumerate(chances.tolist())]
-    return Noise(
-        (_checked(width, terms),),
-        bool(
-            np.abs(transfer - np.diag(transfer.diagonal())).max() > tolerances.PAULI_TRANSFER_ENTRY
-        ),
-    )
+    chances = _signs(width) @ transfer.diagonal() / 4**width
+    paulis = [from_vector(vector, width) for vector in range(4**width)]
+    twirl = _checked(width, [(pauli, chances[index_of(pauli)]) for pauli in paulis])
+    return with_transfer(twirl, transfer)
 
 
-def relaxation(t1: float | None, t2: float | None, time: float) -> np.ndarray:
-    """The chances of I, X, Z and Y in twirled thermal relaxation."""
-    t1 = t1 or np.inf
-    along = np.exp(-time / t1)
-    across = np.exp(-time / min(t2 or np.inf, 2 * t1))
-    return np.array([1 + along + 2 * across, 1 - along, 1 + along - 2 * across, 1 - along]) / 4
-
-
-def noise_of_chances(chances: np.ndarray, is_twirled: bool) -> Noise:
-    """From an array with an axis of I, X, Z and Y for each qubit."""
-    terms = []
-    for letters, chance in np.ndenumerate(chances):
-        x, z = (
-            sum((letter >> part & 1) << q for q, letter in enumerate(letters)) for part in (0, 1)
-        )
-        terms.append((PauliString(x, z), float(chance)))
-    return Noise((channel_of(chances.ndim, terms),), is_twirled)
+def with_transfer(twirl: Channel, transfer: np.ndarray) -> Channel:
+    """A channel from its twirl and its transfer matrix."""
+    exact = np.where(np.abs(transfer) > tolerances.KRAUS_ROUNDING, transfer, 0.0)
+    exact[0] = np.eye(len(exact))[0]  # The trace is kept exactly, however the user has rounded.
+    if np.abs(exact - np.diag(exact.diagonal())).max() <= tolerances.PAULI_TRANSFER_ENTRY:
+        return twirl
+    return replace(twirl, transfer=exact)

@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 from qiskit.circuit import CircuitInstruction
 
 from ..._errors import InvalidInputError
 from ..._results.notes import Kind, note_of
 from ..._upstream import aer
 from ..circuits.copies import definition_of
-from .errors import Noise, PauliNoise, is_noise, noise_of_chances, noise_of_error, relaxation
+from .errors import Noise, PauliNoise, is_noise, noise_of_error
+from .relaxation import Relaxation, relaxation, relaxing
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 NOISELESS = {
@@ -29,6 +29,8 @@ _Qubits = tuple[int, ...]
 
 class Model(ABC):
     """Remembers the channels that it has worked out. Qubits are the circuit's own wires."""
+
+    is_own_model = False  # Whether the noise is the library's model, and not the user's.
 
     def __init__(self) -> None:
         self._made: dict[Any, PauliNoise] = {}
@@ -68,12 +70,9 @@ class Model(ABC):
         """The noise that closes the whole circuit."""
         yield from ()
 
-    def _relaxed(self, chances: np.ndarray, is_twirled: bool) -> Noise:
-        return noise_of_chances(chances, is_twirled)
-
-    def _idle(self, t1: Any, t2: Any, time: float, bit: Any) -> CircuitInstruction:
-        if (key := ("idle", t1, t2, time)) not in self._made:
-            self._made[key] = PauliNoise(1, self._relaxed(relaxation(t1, t2, time), True))
+    def _idle(self, relaxed: Relaxation, bit: Any) -> CircuitInstruction:
+        if (key := ("idle", relaxed)) not in self._made:
+            self._made[key] = PauliNoise(1, Noise((relaxing([relaxed]),), self.is_own_model))
         return CircuitInstruction(self._made[key], (bit,))
 
 
@@ -149,8 +148,9 @@ class AerModel(Model):
         ):
             self._unknown[name] = None
         if instruction.name == "delay":
-            for t1, t2, dt in aer.relaxation_times(self._model, qubits[0]):
-                yield self._idle(t1, t2, delay_of(instruction.operation, dt), instruction.qubits[0])
+            for t1, t2, excited, dt in aer.relaxation_times(self._model, qubits[0]):
+                time = delay_of(instruction.operation, dt)
+                yield self._idle(relaxation(t1, t2, time, excited), instruction.qubits[0])
 
     def readout(self, qubit: int) -> tuple[Noise, tuple[float, float]]:
         flips = 0.0, 0.0

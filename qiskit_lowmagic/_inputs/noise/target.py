@@ -1,7 +1,6 @@
 """The noise of a backend's target: gate errors, readout errors, and relaxation while waiting."""
 
 from collections.abc import Iterator, Mapping
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,9 @@ from qiskit.providers import BackendV2
 from ..._errors import InvalidInputError
 from ..._support import tolerances
 from ..circuits.vendors import ibm_kind
-from .errors import Noise, PauliNoise, is_noise, noise_of_chances, relaxation
+from .errors import Noise, PauliNoise, is_noise
 from .models import NOISELESS, Model, delay_of
+from .relaxation import chance_of_no_error, relaxation, relaxing
 
 _Qubits = tuple[int, ...]
 _LEAST_FIDELITY_GAP = 1e-12  # It keeps a gate that relaxes completely from dividing by zero.
@@ -35,6 +35,8 @@ class TargetModel(Model):
         is_read_unmeasured: Whether the final state is wanted, and not only shots. Then the waits
             after a qubit's last gate count too.
     """
+
+    is_own_model = True
 
     def __init__(self, backend: BackendV2, is_read_unmeasured: bool = False) -> None:
         if not isinstance(backend, BackendV2):
@@ -75,7 +77,7 @@ class TargetModel(Model):
         for qubit, bit in bits.items():
             wait = round(until - self._busy_until.get(qubit, until), _PICOSECOND_DIGITS)
             if wait > 0 and any(self._times(qubit)):
-                yield self._idle(*self._times(qubit), wait, bit)
+                yield self._idle(relaxation(*self._times(qubit), wait), bit)
             self._clock[qubit] = self._busy_until[qubit] = until + duration
 
     def around(
@@ -161,16 +163,13 @@ class TargetModel(Model):
         return notes
 
     def _gate_noise(self, qubits: _Qubits, duration: float, error: float) -> Noise:
-        chances = reduce(np.multiply.outer, [relaxation(*self._times(q), duration) for q in qubits])
+        each = [relaxation(*self._times(q), duration) for q in qubits]
         size = 2 ** len(qubits)
-        relaxed = float(chances.flat[0])
+        relaxed = chance_of_no_error(each)
         fidelity = 1 - error * (size + 1) / size  # Of the process, from the average over states.
         # The share of full depolarization that lowers the fidelity from `relaxed` to that.
         share = np.clip((relaxed - fidelity) / max(relaxed - size**-2, _LEAST_FIDELITY_GAP), 0, 1)
-        return self._relaxed((1 - share) * chances + share / size**2, relaxed < 1)
-
-    def _relaxed(self, chances: np.ndarray, is_twirled: bool) -> Noise:
-        return noise_of_chances(chances, is_twirled)._replace(is_own_model=True)
+        return Noise((relaxing(each, float(share)),), is_own_model=True)
 
     def readout(self, qubit: int) -> tuple[Noise, tuple[float, float]]:
         error = self._properties("measure", (qubit,))[1]

@@ -20,12 +20,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..._errors import TooMuchMagicError
+from ..._errors import PrecisionError, TooMuchMagicError
 from ..._frame.chunk import Chunk
 from ..._frame.tracker import ImpossibleOutcome
 from ..._pauli import dense
 from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.gates import RZ
+from ..._pauli.kraus import weighted_sum
 from ..._pauli.strings import PauliString
 from ..._pauli.tableau import transvect
 from ..._support import costs, tolerances
@@ -150,7 +151,7 @@ class BlockEvolution(LogicalState):
 
     def _prepare(self, qubit: int, zero: complex, one: complex) -> None:
         block = self._register(Block([qubit], np.array([zero, one], np.complex128)))
-        if self.post_selecting:  # A small angle may already have put it near a stabilizer.
+        if self.post_selecting and one:  # A small angle may already have put it near a stabilizer.
             self._reduce(block)
 
     def _rotate(self, pauli: PauliString, angle: float) -> None:
@@ -175,6 +176,27 @@ class BlockEvolution(LogicalState):
         self._amplify(probability)
         self._reduce(block)
         return outcome
+
+    def _weight(self, paulis: list[PauliString], weights: np.ndarray, probability: float) -> None:
+        block = self._block_under(max(paulis, key=lambda pauli: pauli.weight))
+        terms = weighted_sum([pauli.gathered(block.qubits) for pauli in paulis], weights)
+        if len(paulis) > 1:  # The sum needs a third copy.
+            what = f"A Kraus operator on a block of {len(block.qubits)} logical qubits"
+            require(3 * block.phi.nbytes, self.max_memory, what)
+        self.meter.spend(costs.BLOCK_KRAUS + costs.AMPLITUDE_PASS * len(terms) * len(block.phi))
+        perturbed = self._perturbed_copy(block)
+        dense.apply_sum(block.phi, terms)
+        norm = float(np.linalg.norm(block.phi))
+        if norm**2 < tolerances.IMPOSSIBLE_OUTCOME:
+            raise PrecisionError(
+                "Its Kraus operator was drawn from a truncated state, and gives 0."
+            )
+        block.phi /= norm
+        if perturbed is not None:
+            dense.apply_sum(perturbed, terms)
+            perturbed /= norm
+            check_drift(block.phi, perturbed)
+        self._reduce(block)
 
     def _rotate_block(self, block: Block, local: PauliString, angle: float) -> None:
         self.meter.spend(costs.BLOCK_ROTATION + costs.AMPLITUDE_PASS * len(block.phi))

@@ -6,6 +6,8 @@ product state. The operator is held as a sum of Pauli strings, and each event ac
     a rotation exp(−iθP/2):   O → O if it commutes with P, and cos θ·O + i·sin θ·P·O if not;
     a projector (1 + Z)/2:    O → (O + Z·O)/(2p), where p is the outcome's probability.
 
+A Kraus operator's weights are rotations of an ancilla, which is then projected on |0⟩.
+
 Clifford gates and fair coins go into the frame, so they make no events. The number of strings can
 double with each rotation in the light cone of O, and does not depend on the rest. So this suits a
 few qubits of a wide, shallow circuit. It is sparse Pauli dynamics (Begušić, Gray and Chan,
@@ -21,7 +23,8 @@ import numpy as np
 from ..._errors import PrecisionError, TimeLimitError, TooMuchMagicError, UndecidedOutcomeError
 from ..._frame.tracker import pivot_of
 from ..._pauli.bits import first_bit, set_bits, to_rows, word_count
-from ..._pauli.strings import PauliString
+from ..._pauli.kraus import weighted_sum
+from ..._pauli.strings import PauliString, hermitian
 from ..._support import costs, tolerances
 from ..._support.memory import require
 from ..interface import LogicalState
@@ -53,11 +56,12 @@ _PACKING_STEPS_PER_EVENT = 8
 
 
 class _Event(NamedTuple):
-    """See `Events`."""
+    """See `Events`. It matters to the operators that are linked to the mask `qubits`."""
 
     kind: int
     string: PauliString
     values: list[complex]
+    qubits: int
 
 
 class HeisenbergState(LogicalState):
@@ -101,7 +105,7 @@ class HeisenbergState(LogicalState):
         cross = zero.conjugate() * one
         # ⟨1⟩, ⟨X⟩, ⟨Z⟩ and ⟨XZ⟩.
         values = [1, 2 * cross.real, abs(zero) ** 2 - abs(one) ** 2, -2j * cross.imag]
-        event = _Event(PREPARE, PauliString(1 << qubit, 0), values)
+        event = _Event(PREPARE, PauliString(1 << qubit, 0), values, 1 << qubit)
         self._events.append(event)
         self._untouched[qubit] = event
         self._linked.setdefault(qubit, 1 << qubit)
@@ -111,7 +115,7 @@ class HeisenbergState(LogicalState):
         move = 1j * math.sin(angle) * 1j**pauli.phase
         support = pauli.x | pauli.z
         if support.bit_count() > 1 or first_bit(support) not in self._untouched:
-            self._append(ROTATE, pauli, stay, move)
+            self._append(ROTATE, pauli, [stay, move])
             return
         # A qubit that is still alone takes the rotation into its starting state, and adds no event.
         values = self._untouched[first_bit(support)].values
@@ -127,9 +131,23 @@ class HeisenbergState(LogicalState):
         outcome, probability = self._draw_outcome(pauli, draw)
         pivot = pivot_of(pauli)
         for step in self.release(pauli.signed(outcome), pivot):
-            self._append(ROTATE, step, 0, 1j**step.phase)  # Under (1 − K)/√2, O becomes K·O.
-        self._append(PROJECT, PauliString(0, 1 << pivot), 0.5 / probability, 0.5 / probability)
+            self._append(ROTATE, step, [0, 1j**step.phase])  # Under (1 − K)/√2, O becomes K·O.
+        self._append(PROJECT, PauliString(0, 1 << pivot), [0.5 / probability] * 2)
         return outcome
+
+    def _weight(self, paulis: list[PauliString], weights: np.ndarray, probability: float) -> None:
+        # In the eigenspace s, a rotation about Y by 2·arccos(w_s) leaves w_s on the ancilla's |0⟩.
+        self._check_probability(max(probability, 0))
+        ancilla = 1 << self.live.bit_length()
+        qubits = 0
+        for pauli in paulis:
+            qubits |= pauli.x | pauli.z
+        self._append(PREPARE, PauliString(ancilla, 0), [1, 0, 1, 0], qubits)
+        for angle, pauli in weighted_sum(paulis, 2 * np.arccos(weights)):
+            axis = pauli.times(hermitian(ancilla, ancilla))
+            move = 1j * math.sin(angle) * 1j**axis.phase
+            self._append(ROTATE, axis, [math.cos(angle), move], qubits)
+        self._append(PROJECT, PauliString(0, ancilla), [0.5 / probability] * 2, qubits)
 
     def _check_probability(self, probability: float) -> None:
         least = tolerances.MIN_HEISENBERG_PROBABILITY
@@ -140,10 +158,12 @@ class HeisenbergState(LogicalState):
                 "divide by in the Heisenberg method. Use method='amplitudes'."
             )
 
-    def _append(self, kind: int, string: PauliString, stay: complex, move: complex) -> None:
+    def _append(self, kind: int, string: PauliString, values: list[complex], mask: int = 0) -> None:
+        """An event on an ancilla names the `mask` of the qubits that it belongs to."""
         self.meter.spend(costs.HEISENBERG_EVENT)
-        self._events.append(_Event(kind, string, [stay, move, 0, 0]))
-        qubits = list(set_bits(string.x | string.z))
+        mask = mask or string.x | string.z
+        self._events.append(_Event(kind, string, [*values, 0, 0][:4], mask))
+        qubits = list(set_bits(mask))
         groups = {self._linked[qubit] for qubit in qubits}
         if len(groups) > 1:
             joined = sum(groups)
@@ -151,9 +171,10 @@ class HeisenbergState(LogicalState):
         for qubit in qubits:
             self._untouched.pop(qubit, None)
 
-    def _packed_events(self, group: int, words: int) -> Events:
+    def _packed_events(self, group: int) -> Events:
         """The events on the qubits of `group`, as arrays."""
-        events = [event for event in self._events if (event.string.x | event.string.z) & group]
+        events = [event for event in self._events if event.qubits & group]
+        words = word_count(max([group, *(event.string.x for event in events)]).bit_length())
         self._steps += _PACKING_STEPS_PER_EVENT * len(self._events)
         scanning = costs.HEISENBERG_SCAN * len(self._events)
         self.meter.spend(costs.HEISENBERG_EVENT + scanning + costs.HEISENBERG_PACK * len(events))
@@ -180,8 +201,8 @@ class HeisenbergState(LogicalState):
         """The `moments` of operators whose events all lie within the qubits of `group`."""
         if not self.shares_budget:
             self._steps = 0
-        words = word_count(group.bit_length())
-        events = self._packed_events(group, words)
+        events = self._packed_events(group)
+        words = events.strings.shape[1] // 2
         rows = to_rows([generator.vector(64 * words) for generator in generators], 2 * words)
         out = np.empty(1 << len(generators), np.complex128)
         terms = new_pauli_sum(_FIRST_STRINGS, words)

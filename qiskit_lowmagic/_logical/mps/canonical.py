@@ -22,7 +22,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ..._pauli.bits import first_bit, set_bits
-from ..._pauli.strings import PauliString
+from ..._pauli.strings import IDENTITY, PauliString
 from ..._support.threads import blas_threads_for
 from .factorize import orthogonalize, split
 from .truncation import TruncationBudget
@@ -164,20 +164,30 @@ class Mps:
 
     def apply_sum(self, stay: complex, move: complex, pauli: PauliString) -> float:
         """Apply stay + move·P and normalise. Returns the squared norm before that."""
-        letters = {site: LETTERS[letter_at(pauli, site)] for site in set_bits(pauli.x | pauli.z)}
-        return self.apply_product(stay, move * 1j**pauli.phase, letters)
+        return self.apply_paulis([(stay, IDENTITY), (move, pauli)])
 
-    def apply_product(self, stay: complex, move: complex, parts: Mapping[int, np.ndarray]) -> float:
-        """The same with a product of any matrices, given by their sites, in place of P."""
-        first, last = min(parts), max(parts)
+    def apply_paulis(self, terms: Sequence[tuple[complex, PauliString]]) -> float:
+        """The same for any sum Σ c·P."""
+        products = []
+        for amount, pauli in terms:
+            letters = {
+                site: LETTERS[letter_at(pauli, site)] for site in set_bits(pauli.x | pauli.z)
+            }
+            products.append((amount * 1j**pauli.phase, letters))
+        return self.apply_products(products)
+
+    def apply_products(self, terms: Sequence[tuple[complex, Mapping[int, np.ndarray]]]) -> float:
+        """The same with products of any matrices, given by their sites, in place of each P."""
+        sites = [site for _, parts in terms for site in parts]
+        first, last = min(sites), max(sites)
         self.move_between(first, last)
         self.budget.end_pass()
         for site in range(first, last + 1):
             plain = self.tensors[site]
-            changed = parts[site] @ plain if site in parts else plain
+            changed = [parts[site] @ plain if site in parts else plain for _, parts in terms]
             if site == first:
-                plain, changed = stay * plain, move * changed
-            self.tensors[site] = stacked([plain, changed], site == first, site == last)
+                changed = [amount * own for (amount, _), own in zip(terms, changed)]
+            self.tensors[site] = stacked(changed, site == first, site == last)
         # The sum's tensors are no isometries. One pass makes them so, and the way back truncates.
         self.centre = first
         self.move(last)

@@ -23,6 +23,7 @@ from ..._pauli.gates import (
     CX,
     CZ,
     END_OF_GATE,
+    KRAUS,
     MARK,
     NOISE,
     ONE_QUBIT,
@@ -37,7 +38,7 @@ from ..._support import tolerances
 from ..._support.jit import helper, kernel
 from .order import STRENGTH_POWER
 
-ON_ONE, ON_TWO, MEASURED, CONTROLLED = range(4)
+ON_ONE, ON_TWO, MEASURED, CONTROLLED, INSTRUMENT = range(5)
 BYTES_PER_GATE = 1024
 _SWAP_STRENGTH = 2
 _NO_GATE = -1
@@ -47,9 +48,9 @@ class Gate(NamedTuple):
     """One step of an MPS on the physical qubits.
 
     Attributes:
-        kind: ON_ONE, ON_TWO, MEASURED or CONTROLLED.
+        kind: ON_ONE, ON_TWO, MEASURED, CONTROLLED, or INSTRUMENT for each qubit of one.
         a: Its qubit. For ON_TWO, the high bit of `matrix`. For CONTROLLED, the target.
-        b: For ON_TWO, the other qubit. For MEASURED, the row of the operation.
+        b: For ON_TWO, the other qubit. For MEASURED and INSTRUMENT, the row of the operation.
         strength: About the bits that it adds to a bond.
         controls: For CONTROLLED, each control with the value that it must have.
     """
@@ -98,6 +99,8 @@ def _kind_of(code: int) -> int:
         return ON_ONE
     if code <= SWAP:
         return ON_TWO
+    if code == KRAUS:
+        return INSTRUMENT
     return CONTROLLED if code == MARK else MEASURED
 
 
@@ -169,7 +172,7 @@ def gate_count(ops: np.ndarray) -> int:
         outer = ops[np.cumsum(steps) == steps]
     pairs = np.count_nonzero(on_two_qubits(outer))
     # A one-qubit gate stands alone only at the start of a wire, or after one of these.
-    breaks = np.count_nonzero(measures(outer) | (outer[:, 0] == MARK))
+    breaks = np.count_nonzero(measures(outer) | np.isin(outer[:, 0], (MARK, KRAUS)))
     wires = ops[:, 1].max(initial=0) + 1
     return min(len(outer), int(pairs + 2 * breaks + wires))
 

@@ -12,12 +12,13 @@ import numpy as np
 from ..._errors import TooMuchMagicError
 from ..._frame.chunk import Chunk, Draws
 from ..._pauli.gates import RESET, measures
+from ..._pauli.kraus import Instrument
 from ..._pauli.strings import PauliString
 from ..._support import costs
 from ..._support.memory import require
 from ..._support.progress import Counter
 from .canonical import LETTERS
-from .fusion import BYTES_PER_GATE, CONTROLLED, MEASURED, Fused, Gate, fuse, gate_count
+from .fusion import BYTES_PER_GATE, CONTROLLED, INSTRUMENT, MEASURED, Fused, Gate, fuse, gate_count
 from .schedule import Schedule
 from .state import MpsState
 
@@ -65,18 +66,27 @@ class PhysicalMpsState(MpsState):
         for gate in gates:
             for qubit in gate.qubits:
                 self._site_of(qubit)
+        self.active = sum(1 << qubit for qubit in self.qubits)
 
         schedule = Schedule(self.mps, self.qubits, self._crossed)
         own_draws = iter(draws.take(int(np.count_nonzero(measures(chunk.ops)))).tolist())
         start = 0
+        operands: list[int] = []  # The qubits of an instrument, as its rows go by.
         for k, gate in enumerate(gates):
-            if gate.kind in (MEASURED, CONTROLLED):  # These need every qubit on its own site.
-                schedule.run(gates[start:k])
+            if gate.kind in (MEASURED, CONTROLLED, INSTRUMENT):  # These need every qubit at home.
+                if start < k:
+                    schedule.run(gates[start:k])
                 start = k + 1
             if gate.kind == MEASURED:
                 self._measure_site(gate, chunk, next(own_draws), clbits)
             elif gate.kind == CONTROLLED:
                 self._apply_controlled(gate)
+            elif gate.kind == INSTRUMENT:
+                operands.append(gate.a)
+                instrument = chunk.instruments[chunk.ops.item(gate.b, 2)]
+                if len(operands) == instrument.width:
+                    self._follow_kraus(instrument, operands, chunk, gate.b, draws)
+                    operands = []
         schedule.run(gates[start:])
         self._name_sites([ends.get(qubit, qubit) for qubit in self.qubits])
         self.active = sum(1 << qubit for qubit in self.qubits)
@@ -85,8 +95,35 @@ class PhysicalMpsState(MpsState):
         """1 + Π ⊗ (U − 1) has a bond of 2, however many controls the projector Π checks."""
         parts = {self._site[qubit]: _PROJECTORS[value] for qubit, value in gate.controls}
         parts[self._site[gate.a]] = gate.matrix - LETTERS[0]
-        self.mps.apply_product(1, 1, parts)
+        self.mps.apply_products([(1, {}), (1, parts)])
         self._crossed(min(parts), max(parts))
+
+    def _follow_kraus(
+        self, instrument: Instrument, qubits: list[int], chunk: Chunk, index: int, draws: Draws
+    ) -> None:
+        if self._has_frame or len(qubits) > 1:
+            super()._follow_kraus(instrument, qubits, chunk, index, draws)
+            return
+        # At the centre, the norm of each K·Ψ is that of one tensor.
+        self.meter.spend(costs.MPS_PHYSICAL_MEASUREMENT)
+        site = self._site[qubits[0]]
+        self.mps.move(site)
+        candidates = instrument.operators[:, None] @ self.mps.tensors[site]
+        flat = candidates.reshape(len(candidates), -1).view(np.float64)
+        chances = np.einsum("ki,ki->k", flat, flat)
+        number = self._choose_kraus(chances, draws)
+        try:
+            self._collapsed(chances[number] / instrument.decomposition(number).norm)
+        except TooMuchMagicError as error:
+            raise chunk.located(error, index) from None
+        self.mps.tensors[site] = candidates[number] / np.sqrt(chances[number])
+
+    def _run_gates(self, gates: Chunk, draws: Draws) -> None:
+        if self._has_frame:
+            super()._run_gates(gates, draws)
+        else:
+            fused = fuse(gates, self.num_qubits, renames=False)
+            Schedule(self.mps, self.qubits, self._crossed).run(fused.gates)
 
     def _measure_site(self, gate: Gate, chunk: Chunk, draw: float, clbits: np.ndarray) -> None:
         self.meter.spend(costs.MPS_PHYSICAL_MEASUREMENT)

@@ -23,6 +23,7 @@ from ..._frame.chunk import Chunk, Draws
 from ..._frame.tracker import pivot_of
 from ..._pauli.bits import set_bits
 from ..._pauli.gates import CX, RZ, SX, SXDG, H
+from ..._pauli.kraus import weighted_sum
 from ..._pauli.strings import PauliString
 from ..._support import costs, tolerances
 from ..._support.progress import Counter
@@ -237,6 +238,12 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
             # That was a projection of probability 1/2, which can amplify what was truncated.
             self.mps.budget.amplify(0.5, forced=False)
         return outcome
+
+    def _weight(self, paulis: list[PauliString], weights: np.ndarray, probability: float) -> None:
+        self.meter.spend(costs.MPS_MEASUREMENT)
+        self._apply_waiting()
+        terms = weighted_sum([self._on_sites(pauli) for pauli in paulis], weights)
+        self._collapsed(self.mps.apply_paulis(terms))
 
     def settle(self) -> None:
         self._apply_waiting()

@@ -10,6 +10,8 @@ better.
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from ..._frame.chunk import Chunk, Draws
 from ..._frame.tracker import Tracker, pivot_of
 from ..._pauli.bits import set_bits
@@ -78,6 +80,12 @@ class DryRun(SiteTracker):
         # These two are the rotation's operator Schmidt values across any bond.
         small, large = sorted([abs(math.sin(angle / 2)), abs(math.cos(angle / 2))])
         self._note(pauli.x | pauli.z, math.log2(1 + (small / large) ** STRENGTH_POWER))
+
+    def _weight(self, paulis: list[PauliString], weights: np.ndarray, probability: float) -> None:
+        support = 0
+        for pauli in paulis:
+            support |= pauli.x | pauli.z
+        self._note(support, 1.0)
 
     def _measure(self, pauli: PauliString, draw: float) -> int:
         self._note(pauli.x | pauli.z, 1.0)

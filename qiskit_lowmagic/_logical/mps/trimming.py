@@ -17,7 +17,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._support import tolerances
-from .fusion import CONTROLLED, MEASURED, ON_ONE, ON_TWO, Fused, Gate
+from .fusion import CONTROLLED, INSTRUMENT, MEASURED, ON_ONE, ON_TWO, Fused, Gate
 
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _PAIRS = np.einsum("aij,bkl->abikjl", _PAULIS, _PAULIS).reshape(4, 4, 4, 4)
@@ -44,6 +44,9 @@ class LaterGates:
         for gate in reversed(fused.gates):
             if gate.kind == MEASURED:
                 kept += self._measurement(gate)
+            elif gate.kind == INSTRUMENT:
+                self.block(gate.qubits)
+                kept.append(gate)
             elif gate.kind == ON_TWO:
                 kept += self._on_two(gate)
             elif gate.kind == CONTROLLED:

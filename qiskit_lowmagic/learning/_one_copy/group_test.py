@@ -18,7 +18,7 @@ from qiskit.circuit import QuantumCircuit
 
 from ..._errors import LowMagicError
 from ..._pauli.bits import first_bit
-from ..._sampler import LowMagicSampler
+from ..._sampler import TwirlingSampler
 from ..._support.checks import draw_seed
 from ..._support.streams import ExperimentStream
 from ..._support.text import plural
@@ -68,7 +68,7 @@ def rehearse(record: Record, circuits: list[QuantumCircuit], device: Device) -> 
     tests = {circuit.name: circuit for circuit in circuits if circuit.name.startswith(SIGNS)}
     if record.expected is not None or not tests or (backend := device.with_stated_errors) is None:
         return
-    sampler = LowMagicSampler(draw_seed(record.rng(ExperimentStream.REHEARSAL)), backend=backend)
+    sampler = TwirlingSampler(draw_seed(record.rng(ExperimentStream.REHEARSAL)), backend=backend)
     data = []
     with suppress(LowMagicError), warnings.catch_warnings(action="ignore"):
         for item in returned(sampler.run(tests.values(), shots=_REHEARSAL_SHOTS).result()):

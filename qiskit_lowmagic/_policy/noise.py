@@ -1,0 +1,84 @@
+"""How much work exact noise is worth, before a channel is replaced by its Pauli twirl.
+
+All times are forecasts from sizes, so the same call always gives the same answer.
+"""
+
+import math
+
+from .._support import costs
+from .routes import HEAD_START
+
+# A circuit on up to so many qubits is never twirled for its average state.
+_ALWAYS_EXACT_QUBITS = 10
+# One question may take this long. Its terms share that, but each gets at least the second.
+_QUESTION_SECONDS = 60
+_TERM_SECONDS = 1
+# A sum over a group that is this quick is taken before a tensor network is even laid out.
+QUICK_SUM_SECONDS = 0.02
+# A longer contraction is hopeless, even where nothing else would answer.
+_LONGEST_NETWORK_SECONDS = 1800
+_BYTES_PER_TABLE_ENTRY = 16
+# One table for all terms is considered from so many terms on, and up to so many qubits.
+_MANY_TERMS = 8
+_TABLE_QUBITS = 12
+
+# The exact noise of all the circuits in a sampler's run may take this long, or each the second.
+_RUN_SECONDS = 10
+_CIRCUIT_SECONDS = 0.05
+# All probabilities are worked out for at most so many classical bits.
+MOST_LISTED_BITS = 20
+# One use of a channel divides a batch of shots into at most about this many parts.
+_PARTS_PER_USE = 8
+# Work that was begun may pass its limit by this factor, since giving it up wastes all of it.
+_FORECAST_MARGIN = 2
+
+
+def is_always_exact(qubits_in_use: int) -> bool:
+    """Whether a circuit is so small that its noise is never twirled."""
+    return qubits_in_use <= _ALWAYS_EXACT_QUBITS
+
+
+def exact_seconds(terms: int) -> float:
+    """The work that each term of a question may take to stay exact."""
+    return max(_QUESTION_SECONDS / max(terms, 1), _TERM_SECONDS)
+
+
+def network_seconds(exact_seconds: float, is_small: bool) -> float:
+    """The longest contraction that is made."""
+    return math.inf if is_small else min(exact_seconds, _LONGEST_NETWORK_SECONDS)
+
+
+def may_fit_network(values: int, max_memory: int) -> bool:
+    """Whether even the values that are asked for fit in memory."""
+    return _BYTES_PER_TABLE_ENTRY * values <= max_memory
+
+
+def may_share_table(terms: int, qubits: int) -> bool:
+    """Whether it is worth a look if all terms should be read from one table."""
+    return terms >= _MANY_TERMS and qubits <= _TABLE_QUBITS
+
+
+def shares_table(shared: float, single: float, terms: int, is_small: bool) -> bool:
+    """Given the seconds for the whole table, and for one term."""
+    return shared < terms * single and (is_small or shared < _QUESTION_SECONDS)
+
+
+def sampling_seconds(circuits: int) -> float:
+    """The work that each circuit of a run may take to keep its noise exact."""
+    return max(_RUN_SECONDS / max(circuits, 1), _CIRCUIT_SECONDS)
+
+
+def batch_seconds(shots: int, uses: int, errors: float) -> float:
+    """A forecast for shots that follow their Kraus operators, if one has so many `errors`.
+
+    Shots share a state until they draw different operators. On average that is halfway.
+    """
+    parts = min(
+        1 + shots * -math.expm1(-errors), costs.power_of_two(math.log2(_PARTS_PER_USE) * uses)
+    )
+    return (1 + parts / 2) * uses * costs.BATCH_KRAUS
+
+
+def batch_budget(seconds: float) -> float:
+    """The weighed cost at which shots that follow their Kraus operators are given up."""
+    return HEAD_START + _FORECAST_MARGIN * seconds
