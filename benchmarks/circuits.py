@@ -119,7 +119,7 @@ def t_states_on_a_lattice(rows, columns, layers, seed=0):
 
 
 def weakly_monitored_ring(n, depth, misread, seed=0):
-    """Random two-qubit Cliffords. After each layer, every Z is measured, wrongly with some chance."""
+    """Random two-qubit Cliffords. After each layer, every Z is measured, with some error."""
     rng, circuit = np.random.default_rng(seed), QuantumCircuit(n)
     sure, unsure = np.sqrt([1 - misread, misread])
     weak = Kraus([np.diag([sure, unsure]), np.diag([unsure, sure])]).to_instruction()

@@ -1,8 +1,10 @@
 """Negativity, noisy entropies and noisy shots."""
 
 import importlib.util
+from functools import partial
 
 import numpy as np
+import rustworkx
 import stim
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer import noise
@@ -11,7 +13,7 @@ from qiskit_ibm_runtime.fake_provider import FakeSherbrooke
 import qiskit_lowmagic as lm
 
 from . import circuits
-from .measure import seconds, side_by_side, stim_text, table
+from .measure import seconds, side_by_side, stim_text, table, timed
 
 _SHOTS, _ONE_QUBIT_ERROR, _TWO_QUBIT_ERROR, _READOUT_ERROR = 100_000, 3e-4, 3e-3, 1e-2
 
@@ -51,6 +53,37 @@ def noisy_entropy():
         found.append(lm.MixedState(circuit, noise_model=model).entropy(range(59, 67)))
 
     return seconds(*side_by_side(run, rounds=3)), f"{found[0]:.4f} bits"
+
+
+def relaxed_ising():
+    backend, found = FakeSherbrooke(), []
+    graph = backend.coupling_map.graph.to_undirected(multigraph=False)
+    colours = rustworkx.graph_bipartite_edge_color(graph)
+    circuit = QuantumCircuit(127)
+    for _ in range(2):
+        circuit.rx(0.7, range(127))
+        for edge in sorted(colours, key=colours.get):
+            circuit.rzz(0.6, *graph.get_edge_endpoints_by_index(edge))
+    circuit = transpile(circuit, backend, initial_layout=list(range(127)), optimization_level=1)
+
+    def run():
+        state = lm.MixedState(circuit, backend=backend)
+        found.append(state.entropy([61, 62, 63, 64]))
+        assert not any("twirl" in note for note in state.notes)
+
+    return seconds(*side_by_side(run, rounds=3)), f"{found[0]:.4f} bits, exact"
+
+
+def weak_trajectories(misread):
+    ring = circuits.weakly_monitored_ring(64, 64, misread)
+    time, runs = timed(
+        lambda: lm.dynamics.trajectories(
+            ring, [range(32)], shots=100, noise="sample", seed=1, n_jobs=2
+        )
+    )
+    return seconds(
+        time
+    ), f"{runs.entropy.mean():.2g} bits; `error_bound` {runs.error_bound.max():.1g}"
 
 
 def _with_noise(text):
@@ -96,6 +129,17 @@ CASES = [
         noisy_entropy,
         "2 s",
     ),
+    (
+        "Entropy of 4 of 127 qubits, 2 Ising steps, `backend=FakeSherbrooke()`",
+        relaxed_ising,
+        "10 s",
+    ),
+    (
+        "100 trajectories of a weakly measured ring, 64 qubits, 64 layers, error 0.1%",
+        partial(weak_trajectories, 0.001),
+        "1 minute",
+    ),
+    ("The same with an error of 1%", partial(weak_trajectories, 0.01), "1 minute"),
     ("10⁵ noisy shots of a Bell circuit on 120 qubits, 10 layers, 4 T a copy", noisy_shots, "10 s"),
 ]
 

@@ -69,7 +69,8 @@ def entanglement(
             entropy. What cannot be held to it is refused.
         max_bond: Truncates to this bond whatever the error, in place of `max_error`.
         noise: For noise instructions: `"refuse"`, `"ignore"`, or `"sample"` for one trajectory of
-            them. `MixedState` gives their average.
+            them, which follows their Kraus operators by the Born rule. `MixedState` gives their
+            average.
         use_layout: On a transpiled circuit, indices name the qubits of the original circuit.
         angle_tolerance: A rotation this close to a Clifford, in radians, counts as one, unless
             the total would matter and the circuit is within reach without rounding.

@@ -117,7 +117,8 @@ def random_kraus(width, rng):
     if kind == 4:
         return [np.sqrt(0.7) * np.eye(size), np.sqrt(0.3) * turn]
     count = int(rng.integers(2, 4))
-    return list(random_unitary(count * size, seed=rng).data[:, :size].reshape(count, size, size))
+    isometry = random_unitary(count * size, seed=rng).data[:, :size]
+    return list(np.ascontiguousarray(isometry).reshape(count, size, size))  # Aer misreads a view.
 
 
 def random_channel(width, rng):

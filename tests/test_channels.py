@@ -1,5 +1,6 @@
 """Channels that are no Pauli channels, in `MixedState`, the estimator and the sampler."""
 
+import math
 import re
 
 import numpy as np
@@ -53,7 +54,11 @@ def test_each_exact_way_against_dense_averages(batch, one_way):
 
 
 def test_a_damped_ghz_state():
-    assert lm.MixedState(damped_ghz(6, 0.02)).entropy(range(6)) == pytest.approx(0.408, abs=5e-4)
+    """Each set of qubits that has decayed gives one eigenvalue."""
+    none, every = (1 + 0.98**6) / 2, 0.02**6 / 2
+    weights = [0.02**k * 0.98 ** (6 - k) / 2 for k in range(1, 6) for _ in range(math.comb(6, k))]
+    expected = -sum(weight * np.log2(weight) for weight in [none + every, *weights])
+    assert lm.MixedState(damped_ghz(6, 0.02)).entropy(range(6)) == pytest.approx(expected, abs=1e-8)
 
 
 def test_a_model_of_asymmetric_channels_against_aer():
@@ -241,7 +246,7 @@ def test_the_sampler_says_what_it_twirled():
     (result,), bound = stated_bound(
         lambda: lm.LowMagicSampler(1).run([circuit], shots=10**5).result()
     )
-    assert 0.09 <= bound <= 0.1 and "qubits 10-99" in result.metadata["notes"][0].replace("–", "-")
+    assert 0.09 <= bound <= 0.1 and "qubits 10:100" in result.metadata["notes"][0]
 
 
 def test_a_prediction_and_a_rehearsal_agree():

@@ -193,15 +193,15 @@ def test_refusals():
     circuit.h(0), circuit.measure(0, 0)
     looping = circuit.copy()
     with circuit.if_test((circuit.clbits[0], 1)):
-        circuit.reset(1)
+        circuit.measure(1, 0)
     with looping.while_loop((looping.clbits[0], 1)):
         looping.h(0), looping.measure(0, 0)
-    for given, message in [(circuit, "measures, resets"), (looping, "not fixed")]:
+    for given, message in [(circuit, "measures or loops"), (looping, "not fixed")]:
         with pytest.raises(lm.InvalidInputError, match=f"instruction 2.*{message}"):
             lm.MixedState(given)
     wide = QuantumCircuit(60)
-    for qubit in range(60):
-        wide.append(noise.depolarizing_error(0.1, 1).to_instruction(), [qubit])
+    for qubit in range(59):
+        wide.append(noise.depolarizing_error(0.1, 2).to_instruction(), [qubit, qubit + 1])
     with pytest.raises(lm.TooMuchMagicError, match=r"too large to sum.*40 generators"):
         lm.MixedState(wide).entropy(range(40))
     with pytest.raises(lm.InvalidInputError, match="NoiseModel"):

@@ -55,6 +55,7 @@ from .._pauli.gates import KRAUS, RESET, RZ, measures
 from .._pauli.kraus import Instrument
 from .._pauli.strings import PauliString, hermitian
 from .._pauli.tableau import Paulis
+from .._support import costs
 from .._support.deadline import check_time
 from .._support.memory import require
 from .._support.meter import Meter
@@ -205,6 +206,7 @@ class Tracker:
         self, instrument: Instrument, qubits: list[int], chunk: Chunk, index: int, draws: Draws
     ) -> None:
         """Draw one of an instrument's operators, and apply it."""
+        self.meter.spend(costs.KRAUS_OPERATOR)
         try:
             chances = self.kraus_chances(instrument, qubits)
         except TooMuchMagicError as error:

@@ -29,6 +29,8 @@ _CIRCUIT_SECONDS = 0.05
 MOST_LISTED_BITS = 20
 # One use of a channel divides a batch of shots into at most about this many parts.
 _PARTS_PER_USE = 8
+# It passes over the amplitudes for its probabilities, its weights, and a search for stabilizers.
+_PASSES_PER_USE = 6
 # Work that was begun may pass its limit by this factor, since giving it up wastes all of it.
 _FORECAST_MARGIN = 2
 
@@ -68,15 +70,17 @@ def sampling_seconds(circuits: int) -> float:
     return max(_RUN_SECONDS / max(circuits, 1), _CIRCUIT_SECONDS)
 
 
-def batch_seconds(shots: int, uses: int, errors: float) -> float:
+def batch_seconds(shots: int, uses: int, errors: float, nullity: int) -> float:
     """A forecast for shots that follow their Kraus operators, if one has so many `errors`.
 
     Shots share a state until they draw different operators. On average that is halfway.
     """
-    parts = min(
-        1 + shots * -math.expm1(-errors), costs.power_of_two(math.log2(_PARTS_PER_USE) * uses)
+    with_errors = shots * -math.expm1(-errors)
+    parts = min(1 + with_errors, costs.power_of_two(math.log2(_PARTS_PER_USE) * uses))
+    each_use = costs.BATCH_KRAUS + _PASSES_PER_USE * costs.AMPLITUDE_PASS * costs.power_of_two(
+        nullity
     )
-    return (1 + parts / 2) * uses * costs.BATCH_KRAUS
+    return (1 + parts / 2) * uses * each_use + parts * costs.BATCH_READOUT
 
 
 def batch_budget(seconds: float) -> float:

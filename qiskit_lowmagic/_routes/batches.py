@@ -249,7 +249,6 @@ class BatchRunner:
             chances = alike.state.kraus_chances(instrument, qubits)
             numbers = kraus_drawn(chances, self._rng.random(len(alike.shots)))
             for part, number in zip(alike.divided(numbers), np.unique(numbers).tolist()):
-                part.state.meter.spend(costs.BATCH_KRAUS)
                 draws = GivenDraws(np.empty(0))
                 draws.kraus_choices = iter([number])
                 part.state.run(op, draws, _NO_CLBITS)

@@ -7,19 +7,23 @@ Otherwise the shots follow their Kraus operators, in batches.
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._cut.noisy.network import I_AND_Z
 from .._errors import InvalidInputError, OverBudgetError, SizeLimitError, TooMuchMagicError
+from .._frame.chunk import Draws
+from .._frame.tracker import GrowthTracker
 from .._pauli.dense import walsh
 from .._policy import noise as policy
-from .._program.control import chunks_in
+from .._program.control import Node, chunks_in
+from .._program.noise import with_errors
 from .._program.program import Program
 from .._program.purify import deferred
 from .._program.twirl import Twirl, twirl_of
-from .._support.streams import Stream, stream
+from .._support.streams import Stream, fixed_stream, stream
 from .averaging import NoisyState
 from .options import Options
 from .pipeline import Evolved, evolve
@@ -66,14 +70,25 @@ def _from_probabilities(
     return Shots(bits, program, state.dropped)
 
 
+def _most_active(nodes: list[Node], program: Program, options: Options) -> int:
+    """About the largest nullity on the way of a trajectory, by stabilizer tracking."""
+    tracker = GrowthTracker(program.num_wires, options.max_memory)
+    draws = Draws(0)
+    for chunk in chunks_in(nodes):
+        tracker.run(with_errors(chunk, fixed_stream()), draws, chunk.spare_clbits())
+    return max([tracker.active.bit_count(), *tracker.sizes.values()])
+
+
 def _by_kraus_operators(
     program: Program, options: Options, goal: BatchedShots, seconds: float, uses: int
 ) -> Shots | None:
     errors = 0.0
-    for chunk in chunks_in(noisy_nodes(program, program.channels)[0]):
+    nodes = noisy_nodes(program, program.channels)[0]
+    for chunk in chunks_in(nodes):
         indices = chunk.ops[chunk.uses_of(lambda _: True), 2].tolist()
         errors += sum(1 - chunk.channels[index].probabilities[0] for index in indices)
-    if policy.batch_seconds(goal.count, uses, errors) > seconds:
+    forecast = partial(policy.batch_seconds, goal.count, uses, errors)
+    if forecast(0) > seconds or forecast(_most_active(nodes, program, options)) > seconds:
         return None
     exact = replace(goal, is_exact=True)
     exact.budget = policy.batch_budget(seconds)

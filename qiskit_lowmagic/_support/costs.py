@@ -10,11 +10,12 @@ from typing import Any
 # Trimming a program, for each 64-bit word of a Pauli operator that is visited.
 TRIM_WORD = 5e-10
 
+# For each Kraus operator that is drawn under a frame, whatever holds the logical state.
+KRAUS_OPERATOR = 1.5e-4
+
 # --- Dense blocks of amplitudes ---
 # For each rotation, whatever the block's size. It is low, since every method pays about as much.
 BLOCK_ROTATION = 3e-6
-# For each Kraus operator, with its probability.
-BLOCK_KRAUS = 1e-4
 # For each amplitude, in one pass over a block.
 AMPLITUDE_PASS = 4e-9
 # For each amplitude, in a change of basis by any Clifford unitary.
@@ -119,6 +120,8 @@ NETWORK_MULTIPLICATION = 1e-10
 # --- Batches of shots ---
 # For each Kraus operator that a batch follows.
 BATCH_KRAUS = 3e-4
+# For the final measurements of a batch.
+BATCH_READOUT = 1e-3
 # Carrying Pauli errors through a stretch of gates: for the stretch, and each gate of each shot.
 BATCH_STRETCH = 1e-5
 SHOT_GATE = 2e-10

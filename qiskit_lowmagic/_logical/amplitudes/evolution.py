@@ -183,7 +183,7 @@ class BlockEvolution(LogicalState):
         if len(paulis) > 1:  # The sum needs a third copy.
             what = f"A Kraus operator on a block of {len(block.qubits)} logical qubits"
             require(3 * block.phi.nbytes, self.max_memory, what)
-        self.meter.spend(costs.BLOCK_KRAUS + costs.AMPLITUDE_PASS * len(terms) * len(block.phi))
+        self.meter.spend(costs.AMPLITUDE_PASS * (1 + len(terms)) * len(block.phi))
         perturbed = self._perturbed_copy(block)
         dense.apply_sum(block.phi, terms)
         norm = float(np.linalg.norm(block.phi))
