@@ -64,6 +64,10 @@ class Chunk:
         moved[:, 3] = self.ops[row, 3]
         return Chunk(moved, angles, self.names)
 
+    def angles_of(self, rows: np.ndarray) -> np.ndarray:
+        """Those of some rotations. The list may be far longer than the chunk."""
+        return np.array(list(map(self.angles.__getitem__, self.ops[rows, 2].tolist())), float)
+
     def rows_of(self, is_wanted: Callable[[Channel], bool]) -> np.ndarray:
         """Which rows belong to channels of some kind."""
         found = self.ops[:, 0] == NOISE

@@ -108,6 +108,13 @@ class Program:
         return bool(repeats < _FEW_REPEATS * len(sizes))
 
     @property
+    def certainly_dropped(self) -> float:
+        """The angles that reading has rounded away, outside control flow."""
+        if self.reread is None:  # Then it is a random model, whose nodes are made on demand.
+            return 0.0
+        return sum(node.dropped for node in self.nodes if isinstance(node, Chunk))
+
+    @property
     def size(self) -> int:
         """The operations outside control flow."""
         return sum(len(node.ops) for node in self.nodes if isinstance(node, Chunk))

@@ -7,7 +7,7 @@ rounding if that would matter, and with the readout as it is written if forced o
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Generic
 
 from .._errors import ImpossibleOutcomeError, OutcomeCountError, RoundedAwayError, TooMuchMagicError
@@ -91,6 +91,7 @@ def unless_rounded(
 ) -> T:
     """What `attempt` finds, tried again without rounding if the angle that it dropped matters."""
 
+    @cache
     def without_rounding() -> tuple[T, float] | None:
         if not (options.angle_tolerance and program.reread):
             return None
@@ -101,14 +102,20 @@ def unless_rounded(
             return attempt(program.reread(exact), replace(exact, max_memory=room))
         return None
 
+    # Forced outcomes can amplify any rounding, so under them less of it stands.
+    allowed = options.angle_tolerance * (1 if options.outcomes else _ROUNDINGS_ALLOWED)
+    # If reading has rounded too much already, a rounded run is needed only should the other fail.
+    certain = program.certainly_dropped
+    if certain > allowed and not options.outcomes:
+        second = without_rounding()
+        if second is not None and second[1] < certain:
+            return second[0]
     try:
         found, dropped = attempt(program, options)
     except RoundedAwayError:
         if (second := without_rounding()) is None:
             raise
         return second[0]
-    # Forced outcomes can amplify any rounding, so under them less of it stands.
-    allowed = options.angle_tolerance * (1 if options.outcomes else _ROUNDINGS_ALLOWED)
     if dropped > allowed and (second := without_rounding()) is not None:
         unrounded, still_dropped = second
         if still_dropped < dropped:

@@ -26,6 +26,13 @@ TABLE_ENTRY = 2e-9
 BLOCK_TO_MPS = 1e-4
 BLOCK_TO_MPS_OPERATION = 2e-9
 
+# --- A plain state vector ---
+# For each fused gate, and for each amplitude under one.
+VECTOR_GATE = 5e-6
+VECTOR_AMPLITUDE = 1e-9
+# For each amplitude, in one measurement.
+VECTOR_MEASUREMENT = 4e-9
+
 # --- The Heisenberg method ---
 # For each event that is recorded, and for each question that is asked.
 HEISENBERG_EVENT = 2e-5
@@ -134,6 +141,11 @@ _LARGEST_SIDE = 1e60
 def power_of_two(exponent: float) -> float:
     """2^exponent, capped far beyond any work that could be done."""
     return 2.0 ** min(exponent, LARGEST_EXPONENT)
+
+
+def vector_gates(count: int, width: int) -> float:
+    """Fused gates on a state vector of so many qubits."""
+    return count * (VECTOR_GATE + VECTOR_AMPLITUDE * power_of_two(width))
 
 
 def qr(rows: Any, columns: Any) -> Any:

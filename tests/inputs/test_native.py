@@ -5,13 +5,15 @@ import pytest
 import qiskit
 from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Gate, Parameter, Qubit
-from qiskit.circuit.library import CXGate, HGate, SwapGate
+from qiskit.circuit.library import CXGate, HGate, SwapGate, get_standard_gate_name_mapping
 from qiskit.circuit.random import random_circuit
-from qiskit.quantum_info import Statevector, entropy, partial_trace
+from qiskit.quantum_info import Operator, Statevector, entropy, partial_trace, random_unitary
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic._inputs.circuits import native
+from qiskit_lowmagic._inputs.circuits.emitter import Template
 from qiskit_lowmagic._inputs.circuits.lowering import lower
+from qiskit_lowmagic._inputs.circuits.matrices import matrix_of
 from qiskit_lowmagic._pauli.gates import CLIFFORD_NAMES
 from qiskit_lowmagic._program.control import chunks_in
 from qiskit_lowmagic._routes.options import make_options
@@ -53,7 +55,7 @@ def awkward(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_it_gives_the_entropy_of_the_dense_state(seed):
     circuit = awkward(seed)
-    assert (native.clifford_rows(circuit, range(6))[:, 0] != native.OTHER).any()
+    assert (native.listing_of(circuit, range(6)).ops[:, 0] != native.OTHER).any()
     expected = entropy(partial_trace(Statevector(circuit), [1, 2, 3, 5]))
     assert lm.entanglement(circuit, [4, 0]).entropy == pytest.approx(expected, abs=1e-9)
 
@@ -97,5 +99,36 @@ def test_a_changed_api_is_left_alone(change, monkeypatch):
     else:
         kinds = type("Kinds", (), {"Gate": capi.QkOperationKind.Barrier})
         monkeypatch.setattr(capi, "QkOperationKind", kinds)
-    assert native.clifford_rows(circuit, range(6)) is None
+    assert native.listing_of(circuit, range(6)) is None
     assert lm.entanglement(circuit).entropy == expected
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_repeated_rotations_are_copied_into_the_same_program(nested, monkeypatch):
+    rng = np.random.default_rng(1)
+    gates = get_standard_gate_name_mapping()
+    circuit = QuantumCircuit(5)
+    for _ in range(3000):
+        gate = gates[rng.choice([*native.ROTATION_NAMES, "h", "cx"])]
+        angles = rng.choice([0.3, -1.1, 1e-8, np.pi], len(gate.params))
+        circuit.append(gate.base_class(*angles), rng.permutation(5)[: gate.num_qubits].tolist())
+    if nested:
+        circuit = QuantumCircuit(6).compose(circuit.to_gate(), [4, 0, 5, 2, 1])
+    found = lower(circuit, make_options())
+    monkeypatch.setattr(native, "_SHORTEST", 10**9)
+    expected = lower(circuit, make_options())
+    (ours,), (theirs,) = found.nodes, expected.nodes
+    assert np.array_equal(ours.ops, theirs.ops) and found.names == expected.names
+    assert (found.phase, ours.dropped) == pytest.approx((expected.phase, theirs.dropped))
+    whole = matrix_of(Template(ours.ops, found.phase, 0.0), circuit.num_qubits, found.angles)
+    np.testing.assert_allclose(whole, Operator(circuit).data, atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_generic_matrix_on_two_qubits_keeps_its_phase(seed):
+    circuit = QuantumCircuit(2)
+    circuit.unitary(random_unitary(4, seed), [1, 0])
+    program = lower(circuit, make_options())
+    whole = matrix_of(Template(program.nodes[0].ops, program.phase, 0.0), 2, program.angles)
+    np.testing.assert_allclose(whole, Operator(circuit).data, atol=1e-12)
+    assert len(program.angles) == 15

@@ -29,7 +29,8 @@ from ..._upstream.aer import error_of
 from ..._upstream.qiskit import is_standard, openqasm_2_body, stored_definition
 from ..noise.errors import is_noise, noise_of_instruction
 from ..operators import frame_of
-from . import matrices, modifiers, special, vendors
+from . import matrices, modifiers, special, two_qubit, vendors
+from .bulk import instructions_left
 from .copies import copy_of, definition_of
 from .emitter import Context, Emitter, Template
 
@@ -246,7 +247,7 @@ class Definitions:
         clbits = {bit: k for k, bit in enumerate(circuit.clbits)}
         self._depth += 1
         try:
-            for inner in circuit.data:
+            for _, inner in instructions_left(circuit, range(len(qubits)), out, self.template):
                 wires = [qubits[bit] for bit in inner.qubits]
                 if inner.name in CLIFFORD_CODES and inner.is_standard_gate():
                     out.op(CLIFFORD_CODES[inner.name], wires[0], wires[-1])
@@ -290,8 +291,9 @@ class Definitions:
             self._context.notes[
                 f"A gate's matrix is unitary only within {excess:.0e}. A unitary near it was used."
             ] = None
+        out = Emitter(self._context)
         if len(matrix) > 2 and (clifford := self._as_clifford(matrix, 0.0)):
             return clifford
-        out = Emitter(self._context)
-        matrices.synthesise(out, matrix)
+        if len(matrix) != 4 or not two_qubit.write_if_generic(out, matrix):
+            matrices.synthesise(out, matrix)
         return out.finish()

@@ -4,7 +4,6 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -60,18 +59,21 @@ class Context:
     has_given_non_pauli: bool = False  # Whether the user gave noise that is no Pauli channel.
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Template:
     """A lowered instruction on its own bits 0, 1, …, which equals e^(i·phase) times its ops."""
 
     ops: np.ndarray
     phase: float
     dropped: float
+    _rows: list[list[int]] | None = field(default=None, init=False)
 
-    @cached_property
+    @property
     def rows(self) -> list[list[int]]:
         """The operations as lists, which are quicker to copy when there are few."""
-        return self.ops.tolist()
+        if self._rows is None:
+            self._rows = self.ops.tolist()
+        return self._rows
 
 
 class Emitter:
@@ -165,9 +167,13 @@ class Emitter:
 
     def finish(self) -> Template:
         """Hand over all that was written, and start afresh."""
-        self._reserve(0)
-        parts = self._parts or [np.empty((0, 4), np.int32)]
-        done = Template(np.concatenate(parts) if parts[1:] else parts[0], self.phase, self.dropped)
+        if self._parts or len(self.pending) > 4 * _SHORT:
+            self._reserve(0)
+            ops = np.concatenate(self._parts) if self._parts[1:] else self._parts[0]
+        else:
+            ops = np.array(self.pending, np.int32).reshape(-1, 4)
+            del self.pending[:]
+        done = Template(ops, self.phase, self.dropped)
         self._parts = []
         self._size = 0
         self.phase = 0.0
@@ -206,7 +212,13 @@ class Emitter:
 
     def rotation(self, letters: str, qubits: Sequence[int], angle: float) -> None:
         """exp(-i·angle·P/2), where P has `letters[k]` on `qubits[k]`."""
-        if not letters.strip("I"):
+        if letters == "Z":
+            self.rz(angle, qubits[0])
+        elif letters in _TO_Z:
+            self.op(_TO_Z[letters][0], qubits[0])
+            self.rz(angle, qubits[0])
+            self.op(_TO_Z[letters][1], qubits[0])
+        elif not letters.strip("I"):
             self.phase -= angle / 2
         else:  # The gates stay at an angle of zero too, since they tell which qubits are in use.
             self.rz(angle, self.gather_parity(letters, qubits, undo=False))

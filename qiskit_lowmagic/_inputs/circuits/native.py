@@ -1,4 +1,4 @@
-"""The Clifford gates of a long circuit, read through Qiskit's C API with no Python objects.
+"""The plain gates of a long circuit, read through Qiskit's C API with no Python objects.
 
 That API is experimental, and older Qiskits lack it. So it is used only if it has the expected
 signatures, and reads a trial circuit rightly. Otherwise `reader.py` does all the work.
@@ -14,32 +14,56 @@ import qiskit
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
-from qiskit.circuit import Gate, QuantumCircuit
+from qiskit.circuit import Gate, Parameter, QuantumCircuit
 
 from ..._pauli.gates import CLIFFORD_NAMES, CX, H
 from ..._support.jit import kernel_with_gil
 from ..._upstream.qiskit import circuit_data
 
 OTHER = -1  # The code of an instruction that is left to Python.
+# Standard gates with at most one angle. Their codes go down from the one below `OTHER`.
+ROTATION_NAMES = (
+    *("t", "tdg", "p", "u1", "rx", "ry", "rz"),
+    *("cp", "cu1", "crx", "cry", "crz", "rxx", "ryy", "rzz", "rzx"),
+)
 # A shorter circuit would gain less than it takes to load the kernel.
 _SHORTEST = 10_000
-_KEYS = np.array([int.from_bytes(name.encode(), "little") for name in CLIFFORD_NAMES])
-_LONGEST_NAME = max(map(len, CLIFFORD_NAMES))
+_NAMES = (*CLIFFORD_NAMES, *ROTATION_NAMES)
+_KEYS = np.array([int.from_bytes(name.encode(), "little") for name in _NAMES])
+_CODES = np.array([*range(len(CLIFFORD_NAMES)), *(OTHER - 1 - np.arange(len(ROTATION_NAMES)))])
+_LONGEST_NAME = max(map(len, _NAMES))
 _VIEW = ["name", "qubits", "clbits", "params", "name_len", "num_qubits", "num_clbits", "num_params"]
-# The places of three fields, in words of the view.
+# The places of some fields, in words of the view.
 _NAME = 0
 _QUBITS = 1
+_PARAMS = 3
 _NAME_LENGTH = 4
+_BIT_COUNTS = 5  # Of qubits and classical bits, of which a gate has none.
+_PARAM_COUNT = 6
 _VIEW_BYTES = 56
 _INDEX_BYTES = 4
 
 
 class _Api(NamedTuple):
-    """The addresses of two C functions, and the kind that the first gives a standard gate."""
+    """The addresses of four C functions, and the kinds of a standard gate and of a plain number."""
 
     kind: int
     look: int
+    param_kind: int
+    as_real: int
     gate: int
+    number: int
+
+
+class Listing(NamedTuple):
+    """A row of code and two qubits for each instruction, and the angle of each rotation."""
+
+    ops: np.ndarray
+    angles: np.ndarray
+
+    def rotations(self, rows: np.ndarray) -> np.ndarray:
+        """Their places in `ROTATION_NAMES`."""
+        return OTHER - 1 - self.ops[rows, 0]
 
 
 def _c_call(builder: Any, result: Any, address: Any, args: Sequence[Any]) -> Any:
@@ -62,6 +86,18 @@ def _view(_context: Any, function: Any, circuit: Any, index: Any, out: Any) -> A
     return types.none(function, circuit, index, out), generate
 
 
+@intrinsic
+def _param_kind(_context: Any, function: Any, param: Any) -> Any:
+    signature = types.uint8(function, param)
+    return signature, lambda _c, builder, _s, a: _c_call(builder, ir.IntType(8), a[0], a[1:])
+
+
+@intrinsic
+def _as_real(_context: Any, function: Any, param: Any) -> Any:
+    signature = types.float64(function, param)
+    return signature, lambda _c, builder, _s, a: _c_call(builder, ir.DoubleType(), a[0], a[1:])
+
+
 def _loader(kind: Any) -> Any:
     pointer = ir.IntType(kind.bitwidth).as_pointer()
 
@@ -77,7 +113,8 @@ _index_at = _loader(types.uint32)
 
 
 @kernel_with_gil
-def _read(api: _Api, circuit: int, wires: np.ndarray, view: np.ndarray, ops: np.ndarray) -> None:
+def _read(api: _Api, circuit: int, wires: np.ndarray, view: np.ndarray, out: Listing) -> None:
+    ops = out.ops
     for k in range(len(ops)):
         ops[k, 0] = OTHER
         if _kind(api.kind, circuit, k) != api.gate:  # type: ignore[call-arg]
@@ -88,27 +125,39 @@ def _read(api: _Api, circuit: int, wires: np.ndarray, view: np.ndarray, ops: np.
         key = 0  # The bytes of its name, as in `_KEYS`.
         for j in range(view[_NAME_LENGTH]):
             key |= np.int64(_byte_at(view[_NAME] + j)) << (8 * j)  # type: ignore[assignment]
-        for code in range(len(_KEYS)):
-            if key == _KEYS[code]:
-                ops[k, 0] = code
+        if view[_PARAM_COUNT]:
+            if _param_kind(api.param_kind, view[_PARAMS]) != api.number:  # type: ignore[call-arg]
+                continue
+            out.angles[k] = _as_real(api.as_real, view[_PARAMS])  # type: ignore[call-arg]
+        for place in range(len(_KEYS)):
+            if key == _KEYS[place]:
+                ops[k, 0] = _CODES[place]
                 ops[k, 1] = wires[_index_at(view[_QUBITS])]
-                last = view[_QUBITS] + (_INDEX_BYTES if code >= CX else 0)
+                last = view[_QUBITS] + _INDEX_BYTES * (view[_BIT_COUNTS] - 1)
                 ops[k, 2] = wires[_index_at(last)]
+                break
 
 
-def _through(api: _Api, circuit: QuantumCircuit, wires: Sequence[int]) -> np.ndarray:
+def _through(api: _Api, circuit: QuantumCircuit, wires: Sequence[int]) -> Listing:
     pointer = qiskit.capi.qk_circuit_borrow_from_python(circuit_data(circuit))
-    ops = np.zeros((len(circuit.data), 4), np.int32)
+    found = Listing(np.zeros((len(circuit.data), 4), np.int32), np.zeros(len(circuit.data)))
     view = np.zeros(len(_VIEW), np.int64)
-    _read(api, ctypes.addressof(pointer.contents), np.array(wires, np.int32), view, ops)
-    return ops
+    _read(api, ctypes.addressof(pointer.contents), np.array(wires, np.int32), view, found)
+    return found
 
 
 @cache
 def _api() -> _Api | None:
     try:
         capi = qiskit.capi
-        functions = capi.qk_circuit_instruction_kind, capi.qk_circuit_view_instruction
+        functions = (
+            capi.qk_circuit_instruction_kind,
+            capi.qk_circuit_view_instruction,
+            capi.qk_param_kind,
+            capi.qk_param_as_real,
+        )
+        param = ctypes.POINTER(capi.QkParam)
+        number = capi.QkParamKind.Real.value.value
         handle = ctypes.POINTER(capi.QkCircuit)
         view = capi.QkCircuitInstructionView
         fields = dict(view._fields_)
@@ -118,27 +167,40 @@ def _api() -> _Api | None:
             == [
                 (handle, ctypes.c_size_t, ctypes.c_uint8),
                 (handle, ctypes.c_size_t, ctypes.POINTER(view), None),
+                (param, ctypes.c_uint8),
+                (param, ctypes.c_double),
             ]
             and capi.qk_circuit_borrow_from_python.restype is handle
             and (list(fields), ctypes.sizeof(view), view.name_len.offset)
             == (_VIEW, _VIEW_BYTES, 8 * _NAME_LENGTH)
             and fields["qubits"] is ctypes.POINTER(ctypes.c_uint32)
+            and fields["params"] is param
         )
     except AttributeError:
         return None
     if not is_known:
         return None
-    kind, look = (ctypes.cast(function, ctypes.c_void_p).value or 0 for function in functions)
+    kind, look, param_kind, as_real = (
+        ctypes.cast(function, ctypes.c_void_p).value or 0 for function in functions
+    )
+    api = _Api(kind, look, param_kind, as_real, gate, number)
+    return api if _reads_rightly(api) else None
+
+
+def _reads_rightly(api: _Api) -> bool:
     trial = QuantumCircuit(3)
     trial.h(1)
     trial.cx(2, 0)
     trial.append(Gate("h", 1, []), [1])
-    expected = [[H, 5, 5, 0], [CX, 6, 4, 0], [OTHER, 0, 0, 0]]
-    api = _Api(kind, look, gate)
-    return api if _through(api, trial, [4, 5, 6]).tolist() == expected else None
+    trial.cp(0.25, 1, 2)
+    trial.rz(Parameter("unbound"), 0)
+    cp = _CODES[_NAMES.index("cp")]
+    expected = [[H, 5, 5, 0], [CX, 6, 4, 0], [OTHER, 0, 0, 0], [cp, 5, 6, 0], [OTHER, 0, 0, 0]]
+    found = _through(api, trial, [4, 5, 6])
+    return found.ops.tolist() == expected and found.angles.tolist() == [0, 0, 0, 0.25, 0]
 
 
-def clifford_rows(circuit: QuantumCircuit, wires: Sequence[int]) -> np.ndarray | None:
-    """An operation for each instruction, with `OTHER` for all but the eleven Clifford gates."""
+def listing_of(circuit: QuantumCircuit, wires: Sequence[int]) -> Listing | None:
+    """None if the circuit is short, or the API cannot be used."""
     api = _api() if len(circuit.data) >= _SHORTEST and len(wires) == circuit.num_qubits else None
     return _through(api, circuit, wires) if api else None

@@ -4,7 +4,6 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from qiskit.circuit import (
     CASE_DEFAULT,
     Barrier,
@@ -31,11 +30,11 @@ from ..._program.limits import MAX_INSTRUCTIONS, MAX_NESTING, check_instructions
 from ..._support.deadline import check_time
 from ..noise.models import Model
 from . import special
+from .bulk import instructions_left
 from .copies import with_values
 from .definitions import CLIFFORD_CODES, Definitions, Dynamic
 from .emitter import Context, Emitter, Template
 from .expressions import Expressions
-from .native import OTHER, clifford_rows
 
 _STRUCTURE = {"barrier", "store", "break_loop", "continue_loop"}
 
@@ -130,7 +129,7 @@ class Reader:
         instructions = (
             self._noisy(scope, circuit, qubits, is_body)
             if self._model
-            else _rest(circuit, wires, out)
+            else instructions_left(circuit, wires, out, template, self.names if top else None)
         )
         for position, instruction in instructions:
             # Without the C API, this loop is most of the time spent on a wide Clifford circuit.
@@ -276,25 +275,6 @@ class Reader:
             for chunk in nodes:
                 scope.out.repeat(Template(chunk.ops, 0.0, chunk.dropped), uses)
         return None
-
-
-def _rest(
-    circuit: QuantumCircuit, wires: Sequence[int], out: Emitter
-) -> Iterator[tuple[int, CircuitInstruction]]:
-    """The instructions to read one by one. Any others are written to `out` in their turn."""
-    ops = clifford_rows(circuit, wires)
-    data = circuit.data
-
-    def between(ops: np.ndarray) -> Iterator[tuple[int, CircuitInstruction]]:
-        start = 0
-        for position in np.flatnonzero(ops[:, 0] == OTHER).tolist():
-            if position > start:
-                out.rows(ops[start:position])
-            yield position, data[position]
-            start = position + 1
-        out.rows(ops[start:])
-
-    return enumerate(data) if ops is None else between(ops)
 
 
 def _may_break(body: QuantumCircuit) -> bool:

@@ -18,7 +18,7 @@ from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 from qiskit.synthesis import LieTrotter
 
 from ..._errors import InvalidInputError, SizeLimitError
-from ..._pauli.gates import BARRIER, READOUT, RESET, SWAP
+from ..._pauli.gates import BARRIER, CX, READOUT, RESET, SDG, SWAP, S
 from ..._results.notes import Kind, note_of
 from ..._support import tolerances
 from ..._support.text import some_of
@@ -27,6 +27,13 @@ from .emitter import Emitter
 MAX_MATRIX_QUBITS = 10
 _LISTED_NAMES = 10
 _AXES = {"rx": "X", "ry": "Y", "rz": "Z", "rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}
+_CONTROLLED = {
+    "cp": "Z",
+    "cu1": "Z",
+    "crz": "Z",
+    "cry": "Y",
+    "crx": "Y",
+}  # The axis between two CXs.
 _PHASE_GATES = {"t": math.pi / 4, "tdg": -math.pi / 4, "p": None, "u1": None}
 
 
@@ -85,6 +92,8 @@ def lower_symbolic(out: Emitter, name: str, params: list[Any]) -> bool:
 
 def number(value: Any) -> float:
     """A parameter as a finite real number."""
+    if type(value) is float and math.isfinite(value):
+        return value
     if is_symbolic(value):
         raise Unbound(value.parameters)
     try:
@@ -101,10 +110,31 @@ def phase_of(circuit: Any, symbolic: bool) -> float:
     return 0.0 if symbolic and is_symbolic(circuit.global_phase) else number(circuit.global_phase)
 
 
+def _controlled_rotation(out: Emitter, name: str, half: float) -> None:
+    """A CX reverses one of two rotations by half the angle, as in Qiskit's own definitions."""
+    letter = _CONTROLLED[name]
+    if name in ("cry", "crz"):
+        out.rotation(letter, (1,), half)
+    elif name == "crx":
+        out.op(S, 1)
+    else:
+        out.rz(half, 0)
+        out.phase += half / 2
+    out.op(CX, 0, 1)
+    out.rotation(letter, (1,), -half)
+    out.op(CX, 0, 1)
+    if name not in ("cry", "crz"):
+        out.rotation(letter, (1,), half)
+    if name == "crx":
+        out.op(SDG, 1)
+
+
 def lower_standard(out: Emitter, name: str, angles: list[float]) -> bool:
-    """Write a standard gate that is a single rotation. False if it is not one."""
+    """Write a standard gate that is a rotation, perhaps under a control. False if it is not."""
     if name in _AXES:
         out.rotation(_AXES[name], (0, 1), angles[0])
+    elif name in _CONTROLLED:
+        _controlled_rotation(out, name, angles[0] / 2)
     elif name in _PHASE_GATES:
         angle = _PHASE_GATES[name] or angles[0]
         out.rz(angle, 0)

@@ -209,7 +209,7 @@ def _factors_after_swap(tensor: np.ndarray) -> tuple[np.ndarray, np.ndarray] | N
     return _one_qubit_factors(realigned)
 
 
-def _multiplied_out(chunk: Chunk, num_wires: int) -> tuple[np.ndarray, np.ndarray]:
+def multiplied_out(chunk: Chunk, num_wires: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows (kind, a, b) of the fused gates, and their matrices."""
     ops = chunk.ops
     size = gate_count(ops)
@@ -217,7 +217,7 @@ def _multiplied_out(chunk: Chunk, num_wires: int) -> tuple[np.ndarray, np.ndarra
     matrices = np.zeros((size, 4, 4), np.complex128)
     rotates = ops[:, 0] == RZ
     phases = np.ones(len(ops), np.complex128)
-    phases[rotates] = np.exp(0.5j * np.array([chunk.angles[k] for k in ops[rotates, 2].tolist()]))
+    phases[rotates] = np.exp(0.5j * chunk.angles_of(rotates))
     table = np.concatenate([ONE_QUBIT, np.zeros((1, 2, 2))])
     count = _multiply_out(ops, phases, table, np.full(num_wires, _NO_GATE), items, matrices)
     return items[:count], matrices[:count]
@@ -225,7 +225,7 @@ def _multiplied_out(chunk: Chunk, num_wires: int) -> tuple[np.ndarray, np.ndarra
 
 def fuse(chunk: Chunk, num_wires: int, renames: bool = True) -> Fused:
     """The gates of some operations, up to a global phase. Swaps stay gates unless it `renames`."""
-    items, matrices = _multiplied_out(chunk, num_wires)
+    items, matrices = multiplied_out(chunk, num_wires)
     tensors = matrices.reshape(-1, 2, 2, 2, 2)
     # In this form, the singular values are the operator Schmidt values.
     realigned = tensors.transpose(0, 1, 3, 2, 4).reshape(-1, 4, 4)
