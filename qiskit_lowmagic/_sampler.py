@@ -1,7 +1,8 @@
 """A Qiskit sampler on the library's own engine."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,8 +46,6 @@ from ._support.checks import Seed, check_integer, draw_seed, generator
 from ._support.deadline import check_time, time_limit
 from ._support.memory import data_limited_to, require_for_data
 from ._support.warn import warn
-
-_BITS_AT_ONCE = 1 << 20
 
 
 class LowMagicSampler(Locked, BaseSamplerV2):
@@ -156,7 +155,10 @@ class LowMagicSampler(Locked, BaseSamplerV2):
         needed = pub.size * pub.shots * circuit.num_clbits
         with data_limited_to(self._settings["max_memory"]):
             require_for_data(needed, f"Holding {pub.size * pub.shots:,} shots")
-        bits = np.empty((*pub.shape, pub.shots, circuit.num_clbits), bool)
+        packed = {
+            register: np.empty((*pub.shape, pub.shots, -(-len(register) // 8)), np.uint8)
+            for register in circuit.cregs
+        }
         dropped = 0.0
         distance = 0.0
         notes: dict[str, None] = {}
@@ -166,8 +168,8 @@ class LowMagicSampler(Locked, BaseSamplerV2):
         for index in np.ndindex(*pub.shape):
             bound = pub.parameter_values.bind(circuit, index) if circuit.num_parameters else circuit
             found = self._shots(bound, pub.shots, seconds)
-            for piece in _pieces(*found.bits.shape):
-                bits[index][piece] = found.bits[piece]
+            for register, array in packed.items():
+                _pack(found.bits, [circuit.find_bit(bit).index for bit in register], array[index])
             dropped = max(dropped, found.dropped)
             distance = max(distance, found.distance)
             notes.update(dict.fromkeys(found.program.gate_notes))
@@ -183,10 +185,7 @@ class LowMagicSampler(Locked, BaseSamplerV2):
         warn_of_changes(changes + rounding_notes(dropped))
         if distance > tolerances.LARGE_ROUNDING:
             warn(sampling_notes(distance)[0])
-        registers = {
-            register.name: _packed(bits, [circuit.find_bit(bit).index for bit in register])
-            for register in circuit.cregs
-        }
+        registers = {own.name: BitArray(array, len(own)) for own, array in packed.items()}
         metadata = {"shots": pub.shots, "circuit_metadata": circuit.metadata}
         metadata |= {
             "notes": as_text(notes),
@@ -196,9 +195,10 @@ class LowMagicSampler(Locked, BaseSamplerV2):
         return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata=metadata)
 
     def _options(self, final_measurements: str) -> Options:
-        return make_options(
+        options = make_options(
             seed=self._rng, final_measurements=final_measurements, noise="sample", **self._settings
         )
+        return replace(options, is_for_shots=True)
 
     def _shots(self, circuit: QuantumCircuit, shots: int, seconds: float) -> Shots:
         options = self._options("ignore")
@@ -244,20 +244,14 @@ def _twirl_note(twirls: list[Twirl]) -> str:
     return twirl_note(qubits, effect)
 
 
-def _pieces(shots: int, width: int) -> Iterator[slice]:
-    """A few shots at a time, which stay in a cache, with a look at the deadline between them."""
-    step = max(_BITS_AT_ONCE // max(width, 1), 1)
-    for at in range(0, shots, step):
+def _pack(bits: np.ndarray, columns: list[int], out: np.ndarray) -> None:
+    """Some columns of each shot, as a `BitArray` holds them: the first bit is in the last byte."""
+    for start in range(0, len(columns), 8):
         check_time()
-        yield slice(at, at + step)
-
-
-def _packed(bits: np.ndarray, columns: list[int]) -> BitArray:
-    parts = [
-        BitArray.from_bool_array(bits[..., piece, :][..., columns], order="little").array
-        for piece in _pieces(*bits.shape[-2:])
-    ]
-    return BitArray(np.concatenate(parts, axis=-2), len(columns))
+        byte = np.zeros(len(bits), np.uint8)
+        for place, column in enumerate(columns[start : start + 8]):
+            byte |= bits[:, column].view(np.uint8) * np.uint8(1 << place)
+        out[:, -1 - start // 8] = byte
 
 
 def _only_branches(nodes: Iterable[Node]) -> bool:

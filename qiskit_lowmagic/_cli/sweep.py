@@ -86,6 +86,7 @@ def _summary(runs: Any, each: str | None, as_json: bool) -> str:
     import numpy as np
 
     from .._support.text import format_ranges, printable
+    from ..dynamics._regions import as_given
 
     mean, stderr = runs.mean(), runs.stderr()
     rows = len(runs.seeds)
@@ -98,7 +99,7 @@ def _summary(runs: Any, each: str | None, as_json: bool) -> str:
     if rows > 1:
         lines[0] += f"  (mean of {rows:,})"
     for s, r in itertools.islice(np.ndindex(mean.shape), _SHOWN_ROWS):
-        region = format_ranges(runs.regions[r], 16) or "none"
+        region = format_ranges(as_given(runs)[r], 16) or "none"
         line = f"{runs.snapshots[s]:8}  {region:16} {mean[s, r]:12.6f}"
         lines.append(with_error(line, stderr[s, r]))
     if mean.size > _SHOWN_ROWS:

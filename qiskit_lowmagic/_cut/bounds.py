@@ -11,6 +11,7 @@ d.
 """
 
 import math
+from functools import lru_cache
 
 from .._errors import TruncationError
 
@@ -50,6 +51,7 @@ def renyi_bound(distance: float, bits: int, alpha: float, entropy: float) -> flo
     return min(-math.log1p(-(2**change)) / math.log(2) / power, bits)
 
 
+@lru_cache(maxsize=256)  # All the cuts of a profile ask for the same.
 def allowed_distance(max_error: float, bits: int) -> float:
     """The largest angle whose `entropy_bound` is within `max_error`."""
     low = 0.0

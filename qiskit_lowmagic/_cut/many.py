@@ -12,6 +12,7 @@ from .._logical.interface import LogicalState
 from .._pauli.strings import hermitian
 from .._pauli.tableau import from_strings
 from .._support import costs
+from .._support.checks import is_prefix
 from .bounds import renyi_bound
 from .cut import Cut, own_cuts, plan_cut, plan_profile
 from .qubit import qubit_entropies
@@ -47,16 +48,17 @@ def entropies(
         found |= zip(singles, _of_qubits(state, [regions[k][0] for k in singles], alpha))
     found |= {k: _of_cut(cut, alpha) for k, cut in own_cuts(state, regions, precise).items()}
 
-    prefixes = {k for k, region in enumerate(regions) if max(region, default=-1) < len(region)}
+    prefixes = {k for k, region in enumerate(regions) if is_prefix(region)}
     profile: list[Cut] = []
     for k, region in enumerate(regions):
         if k in found:
             continue
-        state.meter.spend(costs.REGION)
         if k in prefixes and len(prefixes) >= _MANY:
+            state.meter.spend(costs.PROFILE_CUT)
             profile = profile or plan_profile(state)
             found[k] = _of_cut(profile[len(region)], alpha)
         else:
+            state.meter.spend(costs.REGION)
             found[k] = _of_cut(plan_cut(state, region), alpha)
     values = np.array([found[k] for k in range(len(regions))]).reshape(-1, 2)
     return values[:, 0], values[:, 1]

@@ -5,7 +5,9 @@ A qubit whose Bloch vector has the length r has the eigenvalues (1 ± r)/2.
 
 import numpy as np
 
+from .._pauli.dense import with_zero_bit
 from .._support import tolerances
+from .._support.jit import kernel
 
 _BISECTIONS = 60
 
@@ -20,6 +22,21 @@ def binary_renyi(p: np.ndarray, alpha: float) -> np.ndarray:
     # In this form it is not 0/0 near α = 1.
     change = np.log1p(p * np.expm1((alpha - 1) * np.log(p / (1 - p))))
     return least + change / (np.log(2) * (1 - alpha))
+
+
+@kernel
+def bloch_lengths(psi: np.ndarray, lengths: np.ndarray) -> None:
+    """√(⟨X⟩² + ⟨Y⟩² + ⟨Z⟩²) for the first qubits of a state vector."""
+    for qubit in range(len(lengths)):
+        z = 0.0
+        across = 0j
+        for k in range(len(psi) // 2):
+            i = np.uint64(with_zero_bit(k, qubit))
+            u = psi[i]
+            v = psi[i + np.uint64(1 << qubit)]
+            z += u.real**2 + u.imag**2 - v.real**2 - v.imag**2
+            across += u.conjugate() * v
+        lengths[qubit] = np.sqrt(z**2 + 4 * (across.real**2 + across.imag**2))
 
 
 def qubit_entropies(lengths: np.ndarray, alpha: float) -> np.ndarray:

@@ -132,3 +132,36 @@ def push(
                 break
         row += 1
     return row
+
+
+@kernel
+def _take_shots(source: np.ndarray, places: np.ndarray, target: np.ndarray) -> None:
+    for row in range(len(source)):
+        old, new = source[row], target[row]
+        for k in range(len(places)):
+            new[k] = old[places[k]]
+
+
+def take_shots(bits: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """`bits[..., places]` for bytes, on which NumPy takes several times as long."""
+    taken = np.zeros((*bits.shape[:-1], len(places)), np.uint8)
+    if bits.any():
+        rows = np.ascontiguousarray(bits).reshape(-1, bits.shape[-1])
+        _take_shots(rows, places.astype(np.uint64), taken.reshape(len(rows), -1))
+    return taken
+
+
+@kernel
+def put_shots(target: np.ndarray, places: np.ndarray, source: np.ndarray) -> None:
+    """`target[:, places] = source`."""
+    for row in range(len(source)):
+        old, new = source[row], target[row]
+        for k in range(len(places)):
+            new[np.uint64(places[k])] = old[k]
+
+
+@kernel
+def misread(bits: np.ndarray, draws: np.ndarray, flips_0: float, flips_1: float) -> None:
+    """Flip each bit whose draw lies below the chance that its value is misread."""
+    for shot in range(len(bits)):
+        bits[shot] = draws[shot] >= flips_1 if bits[shot] else draws[shot] < flips_0

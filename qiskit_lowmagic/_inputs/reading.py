@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """See `entanglement`."""
+    """See `entanglement`. If it `is_for_shots`, gates are taken apart as they always have been."""
 
     final_measurements: str
     noise: str
     use_layout: bool
     angle_tolerance: float
     max_memory: int
+    is_for_shots: bool = False

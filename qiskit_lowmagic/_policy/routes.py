@@ -7,7 +7,7 @@ So the routes take turns, and the turn always goes to the one with the least *we
 
 The first to arrive wins, and by then no other has a much larger weighed cost. A delay keeps a route
 waiting while a better one may still be quick. A weight above 1 slows down a route that is unlikely
-to arrive, or whose answer would be worth less. Only an MPS foresees work. The weights can change on
+to arrive, or whose answer would be worth less. The weights can change on
 the way, and a route that would only repeat another's work waits for that one to end.
 
 These rules decide which route answers, and how soon. No answer is right or wrong because of them.
@@ -19,8 +19,10 @@ from dataclasses import dataclass, field
 
 from .._support.meter import Meter
 
-# This route is known by its name. All others are known by their method.
+# These routes are known by their names. All others are known by their method.
 WHOLE_AMPLITUDES = "amplitudes of the whole state"
+STATE_VECTOR = "a plain state vector"
+PHYSICAL_MPS = "an MPS on the physical qubits"
 
 # The unit of all delays, in seconds. Amplitudes of the whole state start at once, since they give
 # the nullity too. Trimmed amplitudes start after half of it, and an MPS after all of it.
@@ -32,6 +34,10 @@ _OVERSHOOT = 1.05
 _EXPECTS_REFUSAL_WEIGHT = 8
 # Amplitudes of the whole state, after their head start, if a trimmed program is also being tried.
 _UNTRIMMED_WEIGHT = 3
+
+# A state vector knows its whole cost. It waits for this share of that, and then runs to its end.
+_VECTOR_SHARE = 0.75
+_VECTOR_DELAY = 0.01  # In head starts.
 
 # The Heisenberg method suits a region of up to this many qubits. Its delays are in head starts.
 _SMALL_REGION_QUBITS = 5
@@ -48,12 +54,14 @@ HEISENBERG_TRIAL_STEPS = 12 * 10**7
 # An MPS may truncate, and gives no nullity. The second weight holds if the goal wants that.
 _MPS_WEIGHT = 1.5
 _MPS_WEIGHT_FOR_NULLITY = 10.0
+_SURE_MPS_WEIGHT = 0.25
 # Further factors for an MPS that is still planning, and for one whose plan is not the best.
 _PLANNING_WEIGHT = 2
+_LATE_PLANNING_WEIGHT = 6  # In place of the first, once another MPS is under way.
 _WORSE_PLAN_WEIGHT = 8
 # The most work that it may foresee, once the better plan has been refused for its time.
 _WORSE_PLAN_SECONDS = 30
-# The share of its foreseen work that counts against an MPS already.
+# The share of its foreseen work that counts against a route already.
 _FORESEEN_SHARE = 0.5
 # In log₂ of work. A plan must be this much better than one that is under way, to displace it.
 _LATE_PLAN_PENALTY = 1
@@ -73,6 +81,8 @@ class Question:
         wants_nullity: Whether an answer without the nullity is worth much less.
         is_known_ahead: Whether the gates are known before they run. A random model's are not.
         has_many_questions: Whether it wants single expectation values, and no cut.
+        is_for_shots: Whether it draws shots, which would change with the route that draws them.
+        has_small_mps: Whether an MPS on the physical qubits is sure to be exact and quick.
     """
 
     method: str
@@ -82,6 +92,8 @@ class Question:
     wants_nullity: bool
     is_known_ahead: bool
     has_many_questions: bool = False
+    is_for_shots: bool = False
+    has_small_mps: bool = False
 
 
 @dataclass(eq=False)
@@ -104,6 +116,8 @@ def takes_part(name: str, method: str, question: Question) -> bool:
     """Whether a route is tried. A method that is not named here runs only when it is asked for."""
     if name == WHOLE_AMPLITUDES and not question.allows_trimming:
         return False  # The other route for amplitudes then does the same.
+    if name == STATE_VECTOR and question.is_for_shots:
+        return False
     if method == "mps":
         return question.method == "mps" or (question.method == "auto" and question.is_known_ahead)
     if question.has_start:  # A state goes on by its own method, unless an MPS is asked for.
@@ -115,9 +129,13 @@ def takes_part(name: str, method: str, question: Question) -> bool:
     return method == "amplitudes"
 
 
-def framed_mps_score(score: float) -> float:
-    """The score of an MPS under a frame, as it compares with that of one without."""
-    if score == 0:  # The frame takes all the entanglement, and nothing can beat that.
+def framed_mps_score(score: float, is_mostly_measured: bool) -> float:
+    """The score of an MPS under a frame, as it compares with that of one without.
+
+    No score knows what measurements undo. Where they outnumber the rotations and the qubits, they
+    keep a logical state far smaller than the physical one.
+    """
+    if score == 0 or is_mostly_measured:  # With 0, the frame takes all the entanglement.
         return -1
     return score + _FRAME_PENALTY
 
@@ -141,32 +159,46 @@ def _repeats_whole_state(contender: Contender) -> bool:
     return contender.name == "amplitudes" and contender.is_trimmed is False
 
 
+def waits_after_planning(contender: Contender, cost: float, limit: float) -> bool:
+    """Whether its plan has shown that another route should go first."""
+    return cost == math.inf or (contender.name == STATE_VECTOR and cost > limit)
+
+
 def is_redundant(contender: Contender, knows_nullity: bool) -> bool:
     """Whether a route would only repeat an evolution that has ended, and whose cut was refused."""
     return knows_nullity and _repeats_whole_state(contender)
 
 
-def _amplitudes(contender: Contender, running: Sequence[Contender]) -> float:
+def _with_outlook(cost: float, meter: Meter, question: Question) -> float:
+    """Amplitudes that foresee much work let others go first. Their gates may yet cancel."""
+    doubtful = HEAD_START + _EXPECTS_REFUSAL_WEIGHT * meter.spent
+    if meter.expects_refusal:
+        return doubtful
+    if question.is_for_shots or meter.spent + meter.ahead <= HEAD_START:
+        return cost
+    return max(cost, min(cost + _FORESEEN_SHARE * meter.ahead, doubtful))
+
+
+def _amplitudes(contender: Contender, running: Sequence[Contender], question: Question) -> float:
     meter = contender.meter
     follows_whole_state = any(other.name == WHOLE_AMPLITUDES for other in running)
     if follows_whole_state and _repeats_whole_state(contender):
         return math.inf  # It waits until the blocks grow too wide for that route.
-    if meter.expects_refusal:
-        return HEAD_START + _EXPECTS_REFUSAL_WEIGHT * meter.spent
+    cost = meter.spent
     if follows_whole_state:
-        return HEAD_START / 2 + meter.spent
-    return meter.spent
+        cost += 2 * HEAD_START if question.has_small_mps else HEAD_START / 2
+    return _with_outlook(cost, meter, question)
 
 
-def _whole_amplitudes(contender: Contender, running: Sequence[Contender]) -> float:
+def _whole_amplitudes(
+    contender: Contender, running: Sequence[Contender], question: Question
+) -> float:
     meter = contender.meter
-    if meter.expects_refusal:
-        return HEAD_START + _EXPECTS_REFUSAL_WEIGHT * meter.spent
-    if meter.spent <= HEAD_START:
-        return meter.spent
-    if all(_repeats_whole_state(other) for other in running if other.name == "amplitudes"):
-        return meter.spent
-    return HEAD_START + _UNTRIMMED_WEIGHT * (meter.spent - HEAD_START)
+    cost = meter.spent
+    others = (other for other in running if other.name == "amplitudes")
+    if cost > HEAD_START and not all(map(_repeats_whole_state, others)):
+        cost = HEAD_START + _UNTRIMMED_WEIGHT * (cost - HEAD_START)
+    return _with_outlook(cost, meter, question)
 
 
 def _heisenberg(contender: Contender, question: Question) -> float:
@@ -179,21 +211,30 @@ def _heisenberg(contender: Contender, question: Question) -> float:
 
 
 def _mps(contender: Contender, running: Sequence[Contender], question: Question) -> float:
+    spent = contender.meter.spent
     weight = _MPS_WEIGHT_FOR_NULLITY if question.wants_nullity else _MPS_WEIGHT
+    if question.has_small_mps and not (question.is_for_shots or question.wants_nullity):
+        if contender.name == PHYSICAL_MPS:  # Its work counts little, since it is sure to arrive.
+            return HEAD_START + _SURE_MPS_WEIGHT * spent
+        return 2 * HEAD_START + weight * spent
     if contender.score == math.inf:
-        weight *= _PLANNING_WEIGHT
+        is_late = not question.is_for_shots and any(other.score < math.inf for other in running)
+        weight *= _LATE_PLANNING_WEIGHT if is_late else _PLANNING_WEIGHT
     elif any(other.score < contender.score for other in running):
         weight *= _WORSE_PLAN_WEIGHT
-    work = contender.meter.spent + _FORESEEN_SHARE * contender.meter.ahead
+    work = spent + _FORESEEN_SHARE * contender.meter.ahead
     return HEAD_START + weight * work
 
 
 def weighed_cost(contender: Contender, running: Sequence[Contender], question: Question) -> float:
     """The number by which turns are given. It is asked for at every step, so it must be quick."""
     if contender.name == WHOLE_AMPLITUDES:
-        return _whole_amplitudes(contender, running)
+        return _whole_amplitudes(contender, running, question)
+    if contender.name == STATE_VECTOR:
+        whole = contender.meter.spent + contender.meter.ahead
+        return HEAD_START * _VECTOR_DELAY + _VECTOR_SHARE * whole
     if contender.method == "amplitudes":
-        return _amplitudes(contender, running)
+        return _amplitudes(contender, running, question)
     if contender.method == "mps":
         return _mps(contender, running, question)
     if contender.method == "heisenberg":

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._frame.chunk import Chunk
+from .._frame.shot_errors import misread
 from .._pauli.bits import set_bits
 from .._pauli.gates import KRAUS, MEASURE, NOISE, X, Y, Z
 from .._pauli.kraus import Instrument, Step
+from .._support.deadline import check_time
 from .control import Branch, Control, For, Machine, Node, While, chunks_in
 
 _NO_GATE = -1
@@ -110,10 +112,11 @@ class Misread(Control):
 
     def apply(self, clbits: np.ndarray, rng: np.random.Generator) -> None:
         """Flip some of `clbits`, whose rows may be whole arrays of shots."""
+        rows = clbits[:, None] if clbits.ndim == 1 else clbits
+        draws = np.empty(rows.shape[1])
         for clbit, flips in zip(self.clbits.tolist(), self.flips):
-            draws = rng.random(clbits.shape[1:])
-            is_one = clbits[clbit] != 0
-            clbits[clbit] = np.where(is_one, draws >= flips[1], draws < flips[0])
+            check_time()
+            misread(rows[clbit], rng.random(out=draws), float(flips[0]), float(flips[1]))
 
     def run(self, machine: Machine) -> None:
         self.apply(machine.memory.clbits, machine.draws.noise)

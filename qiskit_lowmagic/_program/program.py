@@ -10,7 +10,7 @@ import numpy as np
 from .._frame.chunk import Chunk, Draws
 from .._frame.tracker import Tracker
 from .._pauli.channel import Channel
-from .._pauli.gates import BARRIER, RZ, SWAP, measures
+from .._pauli.gates import BARRIER, RZ, SWAP, measures, on_two_qubits
 from .._support import tolerances
 from .._support.progress import Counter
 from .angles import from_clifford
@@ -21,6 +21,19 @@ from .wires import Wires
 
 _State = TypeVar("_State", bound=Tracker)
 _FEW_REPEATS = 0.02
+# Each CX at most doubles a bond, and bonds of up to 16 are never truncated.
+_FEW_CROSSINGS = 4
+_MOST_OPS_PER_WIRE = 200  # A longer program is not worth a look for that.
+# Angles near a Clifford were meant as one only if there are this many times more than by chance.
+_BEYOND_CHANCE = 20
+
+
+def _nearly_clifford(angles: np.ndarray, within: float) -> np.ndarray:
+    """The distances of the angles that are so near a Clifford, unless chance explains them."""
+    excess = from_clifford(angles)
+    near = excess[excess < within]
+    by_chance = len(angles) * within / (np.pi / 4)
+    return near if len(near) > _BEYOND_CHANCE * by_chance else near[:0]
 
 
 class OutcomeOptions(Protocol):
@@ -107,6 +120,23 @@ class Program:
         repeats = np.count_nonzero(np.diff(sizes) < tolerances.SYNTHESIS_ERROR)
         return bool(repeats < _FEW_REPEATS * len(sizes))
 
+    @cached_property
+    def has_small_mps(self) -> bool:
+        """Whether so few gates cross each cut that a plain MPS is exact and quick."""
+        if not self.reread or not self.is_static:
+            return False
+        changes = np.zeros(self.num_wires, np.int64)
+        for chunk in chunks_in(self.nodes):
+            if (
+                len(chunk.ops) > _MOST_OPS_PER_WIRE * self.num_wires
+                or (chunk.ops[:, 0] == SWAP).any()
+            ):
+                return False
+            ends = np.sort(chunk.ops[on_two_qubits(chunk.ops), 1:3])
+            changes += np.bincount(ends[:, 0], minlength=self.num_wires)
+            changes -= np.bincount(ends[:, 1], minlength=self.num_wires)
+        return bool(changes.cumsum().max(initial=0) <= _FEW_CROSSINGS) and not self.has_kraus
+
     @property
     def certainly_dropped(self) -> float:
         """The angles that reading has rounded away, outside control flow."""
@@ -146,8 +176,8 @@ class Program:
 
     def rounding_hint(self) -> str:
         """What to say if angles look like multiples of π/2 that were written with few digits."""
-        excess = from_clifford(self.angles)
-        near = excess[(excess < tolerances.FEW_DIGITS_ANGLE) & (np.abs(self.angles) > 1)]
+        large = np.array(self.angles)[np.abs(self.angles) > 1]
+        near = _nearly_clifford(large, tolerances.FEW_DIGITS_ANGLE)
         if not len(near):
             return ""
         return (
@@ -157,8 +187,7 @@ class Program:
 
     def advice(self) -> str:
         """What to try when the circuit has too much magic."""
-        excess = from_clifford(self.angles)
-        near = excess[excess < tolerances.NEARLY_CLIFFORD_ANGLE]
+        near = _nearly_clifford(np.array(self.angles), tolerances.NEARLY_CLIFFORD_ANGLE)
         found = f" (some here are within {near.max():.1e})" if len(near) else ""
         return (
             "Try a smaller region, analysing the circuit before optimization, a larger "

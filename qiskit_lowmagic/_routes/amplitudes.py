@@ -1,11 +1,23 @@
 """The routes of the amplitude method."""
 
+from typing import Any
+
+import numpy as np
+
+from .._logical.amplitudes.gates import FEWEST_QUBITS
 from .._logical.amplitudes.state import AmplitudeState
-from .._policy.routes import WHOLE_AMPLITUDES
-from .route import Plan, Route
+from .._logical.amplitudes.vector import BYTES_PER_AMPLITUDE, VectorState
+from .._logical.mps.fusion import joint_gate_count
+from .._pauli.gates import measures
+from .._policy.routes import STATE_VECTOR, WHOLE_AMPLITUDES
+from .._program.control import chunks_in
+from .._support import costs
+from .route import Plan, Route, Task
 
 # The whole state is evolved as long as its blocks have at most this many qubits.
 _WIDEST_WHOLE_BLOCK = 20
+# A narrow circuit may lie on a device of so many qubits. Any wider one is not even looked at.
+_MOST_VECTOR_WIRES = 200
 
 
 class AmplitudesRoute(Route):
@@ -34,3 +46,44 @@ class WholeAmplitudesRoute(AmplitudesRoute):
     def configure(self, state: AmplitudeState, plan: Plan) -> None:
         super().configure(state, plan)
         state.max_width = _WIDEST_WHOLE_BLOCK
+
+
+class VectorRoute(AmplitudesRoute):
+    """One state vector for the qubits in use, under fused gates. It knows its cost beforehand."""
+
+    @classmethod
+    def name(cls) -> str:
+        return STATE_VECTOR
+
+    @classmethod
+    def can_take(cls, task: Task[Any]) -> bool:
+        # Forced outcomes need the care that blocks take of their smallest amplitudes.
+        program = task.program
+        if task.goal.start or task.options.outcomes or program.channels or not program.reread:
+            return False
+        if program.num_wires > _MOST_VECTOR_WIRES:
+            return False
+        width = int(program.wires_in_use().sum())
+        return (
+            width > 0
+            and BYTES_PER_AMPLITUDE << max(width, FEWEST_QUBITS) <= task.options.max_memory
+        )
+
+    def plan(self) -> Plan:
+        program = self.task.program
+        in_use = program.wires_in_use()
+        width = int(in_use.sum())
+        ahead = costs.vector_gates(width, width)
+        for chunk in chunks_in(program.nodes):
+            ahead += costs.vector_gates(joint_gate_count(chunk.ops, program.num_wires), width)
+            ahead += costs.VECTOR_MEASUREMENT * 2**width * np.count_nonzero(measures(chunk.ops))
+        if (region := self.task.goal.region) is not None:
+            inside = int(in_use[list(region)].sum())
+            ahead += costs.singular_values(1, 2**inside, 2 ** (width - inside))
+            ahead += costs.AMPLITUDE_BASIS_CHANGE * 2**width
+        self.meter.ahead = ahead
+        return Plan(program=program)
+
+    def zero_state(self, plan: Plan) -> VectorState:
+        wires = np.flatnonzero(plan.program.wires_in_use()).tolist()
+        return VectorState(plan.program.num_wires, self.task.options.max_memory, wires)

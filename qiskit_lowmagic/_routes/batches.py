@@ -23,7 +23,7 @@ import numpy as np
 
 from .._cut.sampling import sample
 from .._frame.chunk import FORCE_0, FORCE_1, Chunk, GivenDraws, kraus_drawn
-from .._frame.shot_errors import channel_table, push
+from .._frame.shot_errors import channel_table, push, take_shots
 from .._logical.interface import LogicalState
 from .._pauli import tableau
 from .._pauli.bits import first_bit, get_column, pack, set_bits, to_int
@@ -66,9 +66,10 @@ class ShotBatch:
 
     def _part(self, chosen: np.ndarray, state: LogicalState) -> "ShotBatch":
         places = np.flatnonzero(chosen)
-        arrays = self.shots, self.errors, self.clbits, self.draws
-        shots, errors, clbits, draws = (array.take(places, axis=-1) for array in arrays)
-        return ShotBatch(state, shots, errors, clbits, draws, list(self.pending))
+        errors = take_shots(self.errors, places)
+        clbits = take_shots(self.clbits, places)
+        draws = self.draws.take(places, axis=-1)
+        return ShotBatch(state, self.shots[places], errors, clbits, draws, list(self.pending))
 
     def divided(self, labels: np.ndarray) -> list["ShotBatch"]:
         """A part for each label, in their order. The last takes over this batch's state."""
@@ -329,4 +330,5 @@ class BatchRunner:
             batch.state.settle()
             qubits, rows = np.unique(self._finals[:, 1], return_inverse=True)
             bits = sample(batch.state, qubits.tolist(), len(batch.shots), self._rng)
-            batch.clbits[self._finals[:, 2]] = (bits ^ batch.errors[0, qubits])[rows]
+            for row, (_, qubit, clbit, _) in zip(rows.tolist(), self._finals.tolist()):
+                np.bitwise_xor(bits[row], batch.errors[0, qubit], out=batch.clbits[clbit])

@@ -6,7 +6,6 @@ logged at the level INFO.
 """
 
 import logging
-import math
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -25,7 +24,7 @@ from .._policy.routes import Contender, Question
 from .._support.memory import MAKE_ROOM
 from .._support.meter import Pausable
 from .._support.progress import Progress
-from .amplitudes import AmplitudesRoute, WholeAmplitudesRoute
+from .amplitudes import AmplitudesRoute, VectorRoute, WholeAmplitudesRoute
 from .goal import T
 from .heisenberg import HeisenbergRoute
 from .mps import FramedMpsRoute, PhysicalMpsRoute
@@ -34,6 +33,7 @@ from .route import Plan, Route, Task
 # Among equals, the earlier has its turn first.
 ROUTES: list[type[Route]] = [
     WholeAmplitudesRoute,
+    VectorRoute,
     AmplitudesRoute,
     HeisenbergRoute,
     PhysicalMpsRoute,
@@ -80,6 +80,7 @@ class _Turns:
             for kind in ROUTES
             if policy.takes_part(kind.name(), kind.method, self._question)
             and (start is None or kind.can_continue(start))
+            and kind.can_take(task)
         ]
         self.refusals: dict[type[Route], TooMuchMagicError] = {}
 
@@ -121,7 +122,7 @@ class _Turns:
             runner.is_trimmed = plan.program.is_trimmed
             runner.score = policy.plan_score(plan.score, runner, self.running)
         if not runner.has_followed:
-            if self._weighed_cost(runner) == math.inf:  # Its plan tells it to wait.
+            if policy.waits_after_planning(runner, self._weighed_cost(runner), limit):
                 return None
             if policy.is_redundant(runner, self._task.goal.nullity is not None):
                 self._retire(runner, "would only repeat a route that was refused")
@@ -214,6 +215,8 @@ def _question(task: Task[Any]) -> Question:
         wants_nullity=goal.wants_nullity and not task.program.has_kraus,
         has_many_questions=goal.has_many_questions,
         is_known_ahead=task.program.reread is not None,
+        is_for_shots=goal.is_for_shots,
+        has_small_mps=task.options.method == "auto" and task.program.has_small_mps,
     )
 
 

@@ -16,14 +16,15 @@ from .._frame.tracker import Tracker
 from .._logical.interface import LogicalState, Past
 from .._logical.mps.fusion import Fused, gate_count
 from .._logical.mps.order import Interactions
-from .._logical.mps.physical import FinalCliffords, PhysicalMpsState, fused_gates
+from .._logical.mps.physical import FinalCliffords, FusedChunk, PhysicalMpsState, fused_gates
 from .._logical.mps.state import MpsState
 from .._logical.mps.tracking import DryRun
 from .._logical.protocols import HasMps
-from .._pauli.gates import BARRIER, KRAUS, SWAP, measures, on_two_qubits
-from .._policy.routes import framed_mps_score
+from .._pauli.gates import BARRIER, KRAUS, RZ, SWAP, measures, on_two_qubits
+from .._policy.routes import PHYSICAL_MPS, framed_mps_score
 from .._program.angles import with_small_angles
 from .._program.control import Node, chunks_in
+from .._program.program import Program
 from .._support import costs, tolerances
 from .route import Plan, Route
 
@@ -52,6 +53,13 @@ class MpsPlan(Plan):
     allowed: float = 0.0
 
 
+def _outcome_count(plan: Plan) -> int:
+    return sum(
+        int(np.count_nonzero(measures(chunk.ops) | (chunk.ops[:, 0] == KRAUS)))
+        for chunk in chunks_in(plan.program.nodes)
+    )
+
+
 class _MpsRoute(Route):
     """What both routes share: the limit on truncation, and taking over from another method."""
 
@@ -72,6 +80,7 @@ class _MpsRoute(Route):
         state.limits = self.task.options.limits
         is_fresh = self.task.options.method == "auto" and self.task.goal.start is None
         state.cannot_cancel = is_fresh and self.task.program.cannot_cancel
+        state.is_monitored = _outcome_count(plan) > len(plan.order)
         state.expect(plan.interactions, plan.order, plan.allowed)
 
     def follow(self, plan: MpsPlan) -> tuple[LogicalState, Any]:
@@ -116,11 +125,7 @@ class _MpsRoute(Route):
         share = _ONE_CUT_SHARE
         if goal.region is None:  # It may be evolved again and again, so it takes ever less.
             share = _WHOLE_STATE_SHARE * left / total
-        outcomes = sum(
-            np.count_nonzero(measures(chunk.ops) | (chunk.ops[:, 0] == KRAUS))
-            for chunk in chunks_in(plan.program.nodes)
-        )
-        if outcomes:  # A fair coin amplifies an error by √2.
+        if outcomes := _outcome_count(plan):  # A fair coin amplifies an error by √2.
             share /= _OUTCOME_MARGIN * costs.power_of_two(outcomes / 2)
         return left * share
 
@@ -130,7 +135,7 @@ class PhysicalMpsRoute(_MpsRoute):
 
     @classmethod
     def name(cls) -> str:
-        return "an MPS on the physical qubits"
+        return PHYSICAL_MPS
 
     @classmethod
     def can_continue(cls, start: LogicalState) -> bool:
@@ -147,9 +152,11 @@ class PhysicalMpsRoute(_MpsRoute):
     def _plan_for(self, nodes: list[Node]) -> MpsPlan:
         program = self.task.program
         trimming = self.task.goal.trimming()
-        trimmed = trimming.of_gates(nodes, program.num_wires, self._fused) if trimming else None
+        trimmed = None
+        if trimming and not program.has_small_mps:  # There it would cost more than it saves.
+            trimmed = trimming.of_gates(nodes, program.num_wires, self._fused)
         if trimmed is None:
-            program = replace(program, nodes=nodes)
+            program = replace(program, nodes=list(map(self._with_gates, nodes)))
         else:
             program = replace(program, nodes=trimmed, is_trimmed=True)
         chunks = list(chunks_in(program.nodes))
@@ -158,6 +165,12 @@ class PhysicalMpsRoute(_MpsRoute):
         interactions = self._interactions(chunks)
         order, score = interactions.best_order()
         return MpsPlan(program=program, score=score, interactions=interactions, order=order)
+
+    def _with_gates(self, node: Node) -> Node:
+        """A chunk keeps its fused gates, for the plan and then for the run."""
+        if type(node) is not Chunk or self.task.goal.is_for_shots:
+            return node
+        return node.as_kind(FusedChunk, fused=self._fused(node))
 
     def _fused(self, chunk: Chunk) -> Fused:
         self.meter.spend(costs.MPS_FUSED_GATE * gate_count(chunk.ops))
@@ -219,6 +232,14 @@ def _with_final_cliffords(nodes: list[Node]) -> list[Node]:
     ]
 
 
+def _is_mostly_measured(program: Program) -> bool:
+    measurements = rotations = 0
+    for chunk in chunks_in(program.nodes):
+        measurements += int(np.count_nonzero(measures(chunk.ops)))
+        rotations += int(np.count_nonzero(np.isin(chunk.ops[:, 0], (RZ, KRAUS))))
+    return measurements > max(rotations, program.num_wires)
+
+
 class FramedMpsRoute(_MpsRoute):
     """Clifford gates go into the frame. Dry runs choose among the ways to do that."""
 
@@ -254,7 +275,8 @@ class FramedMpsRoute(_MpsRoute):
                 if not run.choice_matters:
                     break
         best = min(plans, key=lambda plan: plan.score)
-        return replace(best, score=framed_mps_score(best.score))
+        is_mostly_measured = not self.task.goal.is_for_shots and _is_mostly_measured(program)
+        return replace(best, score=framed_mps_score(best.score, is_mostly_measured))
 
     def zero_state(self, plan: MpsPlan) -> MpsState:
         return MpsState(plan.program.num_wires, self.task.options.max_memory, plan.disentangles)

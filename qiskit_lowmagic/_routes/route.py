@@ -73,6 +73,11 @@ class Route(ABC):
         """|0…0⟩ on `plan.program.num_wires` qubits, in this route's form."""
 
     @classmethod
+    def can_take(cls, task: Task[Any]) -> bool:
+        """Whether it could reach a goal at all. By default it could."""
+        return True
+
+    @classmethod
     def can_continue(cls, start: LogicalState) -> bool:
         """Whether it can go on from a state. By default, only from one of its own kind."""
         return start.method == cls.method

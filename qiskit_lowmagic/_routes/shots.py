@@ -8,6 +8,7 @@ import numpy as np
 
 from .._cut.sampling import sample
 from .._frame.chunk import Chunk, Draws
+from .._frame.shot_errors import put_shots
 from .._logical.interface import LogicalState
 from .._pauli.channel import Channel
 from .._pauli.gates import MARK, NOISE, measures
@@ -35,6 +36,7 @@ class SharedShots(Goal[tuple[np.ndarray, np.random.Generator] | None]):
 
     count: int
     rng: np.random.Generator
+    is_for_shots = True
 
     def pursue(
         self, new_state: NewState, program: Program, options: Options
@@ -83,6 +85,7 @@ class SeparateShots(Goal[np.ndarray]):
 
     count: int
     seed: int
+    is_for_shots = True
 
     def pursue(
         self, new_state: NewState, program: Program, options: Options
@@ -125,6 +128,7 @@ class BatchedShots(Goal[np.ndarray]):
     seed: int
     is_exact: bool = False
     draws_noise = True
+    is_for_shots = True
 
     def pursue(
         self, new_state: NewState, program: Program, options: Options
@@ -155,10 +159,10 @@ class BatchedShots(Goal[np.ndarray]):
                 pending=nodes[::-1],
             )
             for batch in runner.finished(whole):
-                bits[:, batch.shots] = batch.clbits
+                put_shots(bits, batch.shots, batch.clbits)
                 done += len(batch.shots)
                 worst.add(batch.state, done, self.count)
         for misread in misreads:
             assert isinstance(misread, Misread)
             misread.apply(bits, rng)
-        return worst.state, bits.T.astype(bool)
+        return worst.state, bits.view(bool).T

@@ -1,6 +1,7 @@
 """Checks of the arguments that many functions share."""
 
 import math
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -58,3 +59,10 @@ def check_alpha(alpha: Any) -> float:
 def check_precision(precision: Any) -> float:
     """A standard error to reach."""
     return check_real("precision", precision, 0, math.inf)
+
+
+def is_prefix(region: Sequence[int]) -> bool:
+    """Whether some distinct qubits are the first so many."""
+    if isinstance(region, range) and region == range(len(region)):
+        return True
+    return max(region, default=-1) < len(region)

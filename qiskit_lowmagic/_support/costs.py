@@ -79,8 +79,9 @@ OVERLAP = 4e-4
 OVERLAP_WORD = 3e-9
 
 # --- Cuts ---
-# The elimination for one more region.
+# The elimination for one more region, and one more of the cuts that share theirs.
 REGION = 1e-4
+PROFILE_CUT = 5e-6
 # Eigenvalues by way of a Gram matrix: for each entry, and each operation of the two stages.
 GRAM_ENTRY = 1e-8
 GRAM_OPERATION = 6e-11

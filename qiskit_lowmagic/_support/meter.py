@@ -48,6 +48,11 @@ class Meter:
         if cost > _LONG_SECONDS:
             self.expect(cost)
 
+    def spend_foreseen(self, cost: float) -> None:
+        """`spend` for work that was counted in `ahead`."""
+        self.ahead = max(self.ahead - cost, 0.0)
+        self.spend(cost)
+
     def __deepcopy__(self, memo: object) -> "Meter":
         return self  # A copy of a state works for the same caller.
 

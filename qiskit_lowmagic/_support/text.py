@@ -5,6 +5,7 @@ import html
 import sys
 import unicodedata
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -45,9 +46,11 @@ def some_of(names: list[str], most: int) -> str:
     return f"{listed} and {len(names) - most} more" if len(names) > most else listed
 
 
-def format_ranges(indices: tuple[int, ...], longest: int | None = None) -> str:
+def format_ranges(indices: Sequence[int], longest: int | None = None) -> str:
     """Indices in the command line's notation, such as `0:50,60`."""
     runs: list[list[int]] = []
+    if isinstance(indices, range) and indices.step == 1 and len(indices) > 1:
+        return f"{indices.start}:{indices.stop}"
     for index in sorted(indices):
         if runs and runs[-1][1] == index:
             runs[-1][1] += 1

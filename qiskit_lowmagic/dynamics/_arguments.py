@@ -1,6 +1,6 @@
 """The regions and snapshots of an ensemble."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from numbers import Integral
 from typing import Any
@@ -16,7 +16,6 @@ from .._support.memory import require_for_data
 from ._snapshots import Pair, Request
 
 _BYTES_PER_REGION = 600  # With what finding and printing its entropy takes.
-_BYTES_PER_QUBIT = 8
 _BYTES_PER_ENTROPY = 48  # It and its bound, in a row and in the result, and their copies.
 _BYTES_PER_ROW = 1200
 
@@ -28,17 +27,15 @@ def check_room(rows: int, stops: int, regions: int) -> None:
     require_for_data(needed + _BYTES_PER_REGION * regions, what)
 
 
-def _named(name: str, n: int) -> list[tuple[int, ...]]:
+def _named(name: str, n: int) -> list[Sequence[int]]:
     if name not in ("qubits", "pairs", "cuts"):
         raise InvalidInputError(f"regions is {name!r}. Give 'qubits', 'pairs', 'cuts' or a list.")
     if name == "pairs":
         require_for_data(_BYTES_PER_REGION * n * n // 2, f"A list of all pairs of {n:,} qubits")
-    elif name == "cuts":
-        require_for_data(_BYTES_PER_QUBIT * n * n // 2, f"A list of all cuts of {n:,} qubits")
-    qubits = tuple(range(n))
     if name == "cuts":
-        return [qubits[:k] for k in range(n + 1)]
-    singles: list[tuple[int, ...]] = [(qubit,) for qubit in qubits]
+        return [range(size) for size in range(n + 1)]
+    qubits = range(n)
+    singles: list[Sequence[int]] = [(qubit,) for qubit in qubits]
     return [*singles, *combinations(qubits, 2)] if name == "pairs" else singles
 
 
@@ -52,7 +49,7 @@ def _read_pairs(given: Any, wires: Wires) -> list[Pair]:
         raise InvalidInputError("negativities must be a list of pairs of regions.") from None
 
 
-def _read_regions(regions: Any, pairs: list[Pair], wires: Wires) -> list[tuple[int, ...]]:
+def _read_regions(regions: Any, pairs: list[Pair], wires: Wires) -> list[Sequence[int]]:
     """Those given, and what the mutual information of each pair needs."""
     found = _named(regions, wires.num_qubits) if isinstance(regions, str) else []
     given = list(regions) if isinstance(regions, Iterable) and not found else []
@@ -61,7 +58,9 @@ def _read_regions(regions: Any, pairs: list[Pair], wires: Wires) -> list[tuple[i
         raise InvalidInputError("regions must be a list of regions, such as [range(8), [0, 4]].")
     found += [wires.region(region, f"regions[{k}]") for k, region in enumerate(given)]
     for a, b in pairs:
-        found += [region for region in (a, b, a + b) if set(region) not in map(set, found)]
+        for region in (a, b, a + b):
+            if not any(len(own) == len(region) and set(own) == set(region) for own in found):
+                found.append(region)
     return found
 
 

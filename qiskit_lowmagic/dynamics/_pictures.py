@@ -8,7 +8,9 @@ import numpy as np
 
 from .._errors import InvalidInputError
 from .._results import maps, plotting
+from .._support.checks import is_prefix
 from .._support.text import format_ranges
+from ._regions import as_given
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,8 +30,6 @@ class Ensemble(Protocol):
     def nullity(self) -> np.ndarray: ...
     @property
     def magic(self) -> np.ndarray: ...
-    @property
-    def regions(self) -> Sequence[tuple[int, ...]]: ...
     @property
     def snapshots(self) -> Sequence[int]: ...
     @property
@@ -67,7 +67,7 @@ def _place(runs: Ensemble, snapshot: int | None) -> int:
 def over_time(runs: Ensemble) -> "Figure":
     """With error bands and the nullity, unless the regions are many."""
     order = np.argsort(runs.snapshots)
-    names = [format_ranges(r, _LABEL_CHARACTERS) for r in runs.regions]
+    names = [format_ranges(r, _LABEL_CHARACTERS) for r in as_given(runs)]
     entropy = runs.entropy[:, order]
     nullity = runs.nullity[:, order]
     times = sorted(runs.snapshots)
@@ -101,13 +101,13 @@ def over_parameter(runs: Ensemble, parameter: Any) -> "Figure":
         title += ", mean over the other parameters"
     labels = {"xlabel": name.replace("$", r"\$"), "ylabel": _scale(runs), "title": title}
     return maps.plot_curves(
-        values, means, [format_ranges(r, _LABEL_CHARACTERS) for r in runs.regions], labels, magic
+        values, means, [format_ranges(r, _LABEL_CHARACTERS) for r in as_given(runs)], labels, magic
     )
 
 
 def cuts(runs: Ensemble) -> "Figure":
     """A space-time map; with one snapshot, the profile."""
-    found = {len(r): k for k, r in enumerate(runs.regions) if max(r, default=-1) < len(r)}
+    found = {len(r): k for k, r in enumerate(as_given(runs)) if is_prefix(r)}
     if len(found) < 2:
         raise InvalidInputError("The cuts were not recorded. Run it with regions='cuts'.")
     sizes = sorted(found)

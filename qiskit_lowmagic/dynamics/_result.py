@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -20,6 +20,7 @@ from .._support import storage
 from .._support.memory import require_for_data
 from .._support.text import format_ranges
 from . import _pictures
+from ._regions import Regions, RegionsField, as_given
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,7 +87,7 @@ class Trajectories:
 
     entropy: np.ndarray
     nullity: np.ndarray
-    regions: tuple[tuple[int, ...], ...]
+    regions: RegionsField = RegionsField()  # noqa: RUF009
     snapshots: tuple[int, ...]
     alpha: float
     num_qubits: int
@@ -162,7 +163,7 @@ class Trajectories:
 
     def _each(self, size: int) -> np.ndarray:
         """The entropies of all qubits, or of all pairs."""
-        places = {tuple(sorted(r)): k for k, r in enumerate(self.regions) if len(r) == size}
+        places = {tuple(sorted(r)): k for k, r in enumerate(as_given(self)) if len(r) == size}
         if len(places) < math.comb(self.num_qubits, size):
             name = "qubits" if size == 1 else "pairs"
             raise InvalidInputError(f"Not all {name} were recorded. Run it with regions='{name}'.")
@@ -253,8 +254,14 @@ class Trajectories:
         parts = [self._qubits(region) for region in regions]
         Wires(self.num_qubits).region(parts, "The union of the regions")
         everything = frozenset(range(self.num_qubits))
-        known = {everything - set(r): k for k, r in enumerate(self.regions)}
-        known |= {frozenset(r): k for k, r in enumerate(self.regions)}
+        sizes = {len(union) for union in unions(*parts)}
+        candidates = [
+            (k, frozenset(region))
+            for k, region in enumerate(as_given(self))
+            if len(region) in sizes or self.num_qubits - len(region) in sizes
+        ]
+        known = {everything - region: k for k, region in candidates}
+        known |= {region: k for k, region in candidates}
         total = np.zeros(self.nullity.shape)
         for chosen in unions(*([part] for part in parts)):
             qubits = frozenset(itertools.chain(*chosen))
@@ -270,9 +277,10 @@ class Trajectories:
     def _qubits(self, region: Any) -> tuple[int, ...]:
         if not isinstance(region, Integral):
             return Wires(self.num_qubits).region(region)
-        if not 0 <= int(region) < len(self.regions):
-            raise InvalidInputError(f"There is no region {region}; there are {len(self.regions)}.")
-        return self.regions[int(region)]
+        regions = as_given(self)
+        if not 0 <= int(region) < len(regions):
+            raise InvalidInputError(f"There is no region {region}; there are {len(regions)}.")
+        return tuple(regions[int(region)])
 
     def to_numpy(self) -> dict[str, np.ndarray]:
         """All the data as arrays, ready for `numpy.savez`.
@@ -285,7 +293,7 @@ class Trajectories:
             SizeLimitError: That mask does not fit in memory.
         """
 
-        def masks(regions: Sequence[tuple[int, ...]]) -> np.ndarray:
+        def masks(regions: Regions) -> np.ndarray:
             require_for_data(len(regions) * self.num_qubits, f"A mask of {len(regions):,} regions")
             found = np.zeros((len(regions), self.num_qubits), bool)
             for mask, region in zip(found, regions):
@@ -293,7 +301,7 @@ class Trajectories:
             return found
 
         pairs = {"pairs": np.array([masks(pair) for pair in self.pairs])} if self.pairs else {}
-        return self._arrays() | {"regions": masks(self.regions)} | pairs
+        return self._arrays() | {"regions": masks(as_given(self))} | pairs
 
     def _arrays(self) -> dict[str, np.ndarray]:
         names = ["entropy", "nullity", "snapshots", "alpha", "seeds", "failed", "error_bound"]
@@ -326,7 +334,7 @@ class Trajectories:
         magic = {name: getattr(self, name) for name in self._magic_names}
         writer.writerow([*places, *always, *magic, *named])
         # The brackets keep a spreadsheet from reading 0:16 as a time of day.
-        labels = [f"[{format_ranges(region)}]" for region in self.regions]
+        labels = [f"[{format_ranges(region)}]" for region in as_given(self)]
         for (t, s, r), entropy in np.ndenumerate(self.entropy):
             numbers = [f"{self.alpha:g}", float(entropy), f"{self.nullity[t, s]:.0f}"]
             has_failed = (t, s, r) in self.reasons if self.reasons else t in self.errors

@@ -14,6 +14,7 @@ from .._program.control import chunks_in
 from .._results.notes import Kind, kind_of
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
+from ._regions import as_tuples
 from ._rows import SweepJob
 from ._trajectory import Job, RowResult
 
@@ -23,7 +24,7 @@ _OPTIONS = ("final_measurements", "angle_tolerance", "use_layout", "max_error", 
 def _experiment(job: Job, source: dict[str, Any], root: int) -> dict[str, Any]:
     experiment = {"source": source, "seed": root, "pairs": job.request.pairs}
     experiment |= {
-        "regions": job.request.regions,
+        "regions": as_tuples(job.request.regions),
         "snapshots": job.request.stops,
         "alpha": str(job.request.alpha),
     }

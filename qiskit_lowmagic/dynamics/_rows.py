@@ -14,10 +14,11 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from .._cut.cut import plan_cut
-from .._cut.qubit import qubit_entropies
+from .._cut.qubit import bloch_lengths, qubit_entropies
 from .._errors import OverBudgetError, TimeLimitError, TooMuchMagicError
 from .._frame.chunk import Chunk
 from .._inputs.circuits.binding import Binder
+from .._logical.amplitudes.gates import apply_gates, zero_vector
 from .._logical.interface import LogicalState
 from .._pauli.gates import BARRIER, NOISE, measures
 from .._policy import regions as policy
@@ -28,8 +29,8 @@ from .._routes.narrowing import with_bounds
 from .._routes.options import Options
 from .._routes.pipeline import evolve, with_errors_drawn
 from .._support.deadline import OutOfTime, time_limit
+from .._support.meter import Meter
 from .._support.threads import one_blas_thread
-from ._narrow import bloch_lengths
 from ._snapshots import NO_NULLITY, Request, Snapshots, Table
 from ._trajectory import Job, RowResult
 
@@ -83,6 +84,18 @@ def _until(
         return found[0]
 
     return replace(program, nodes=kept, reread=reread), places
+
+
+def _bloch_lengths_at(ends: list[int], chunk: Chunk, width: int) -> np.ndarray:
+    """The length of each qubit's Bloch vector after this many operations, which must be unitary."""
+    psi = zero_vector(width)
+    lengths = np.empty((len(ends), width))
+    start = 0
+    for k in np.argsort(ends):
+        apply_gates(psi, chunk.take(slice(start, ends[k])), np.arange(width), Meter())
+        bloch_lengths(psi, lengths[k])
+        start = ends[k]
+    return lengths
 
 
 class _Row:
@@ -204,7 +217,7 @@ class _Row:
             return False
         barriers = [0, *np.flatnonzero(chunk.ops[:, 0] == BARRIER).tolist()]
         ends = [len(chunk.ops) if stop is None else barriers[stop] for stop in request.stops]
-        lengths = bloch_lengths(chunk.ops, np.array(chunk.angles, float), program.num_wires, ends)
+        lengths = _bloch_lengths_at(ends, chunk, program.num_wires)
         qubits = [qubit for (qubit,) in request.regions]
         self.table.entropy = qubit_entropies(lengths[:, qubits], request.alpha)
         self.table.notes = dict.fromkeys([*program.notes, NO_NULLITY])

@@ -64,7 +64,7 @@ class Request(NamedTuple):
         magic: Whether M₂ of the whole state is wanted.
     """
 
-    regions: list[tuple[int, ...]]
+    regions: list[Sequence[int]]
     pairs: list[Pair]
     stops: list[int | None]
     alpha: float

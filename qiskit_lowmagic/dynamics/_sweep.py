@@ -21,6 +21,7 @@ from .._support.storage import PathLike
 from ._arguments import is_layers, read_request
 from ._checkpoint import Checkpoint
 from ._gather import gathered, run_rest, seeds_for, workers_for
+from ._regions import as_given
 from ._result import Trajectories
 from ._resume import resume_sweep
 from ._rows import SweepJob
@@ -131,4 +132,4 @@ def sweep(
         if has_noise(program.nodes):
             notes += noise_notes(program.has_kraus)
         runs = gathered(job, results, seeds, barriers, notes, circuit)
-        return replace(runs, parameters=names, parameter_values=values)
+        return replace(runs, regions=as_given(runs), parameters=names, parameter_values=values)

@@ -2,6 +2,8 @@
 
 import csv
 import itertools
+import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -372,3 +374,18 @@ def test_light_cones_say_how_they_found_a_routed_layout(monkeypatch):
     runs = sweep(routed, "qubits", snapshots="all")
     np.testing.assert_allclose(runs.entropy, oracles.binary_entropy(np.sin(0.5) ** 2))
     assert any("was routed" in note for note in runs.notes)
+
+
+def test_all_cuts_of_a_wide_circuit_need_no_list_of_their_qubits():
+    n = 4000
+    circuit = QuantumCircuit(n)
+    circuit.ry(1.0, 0), circuit.cx(range(n - 1), range(1, n))
+    runs = sweep(circuit, "cuts", max_memory=50 << 20)  # The list would take 64 MB.
+    assert runs.entropy[0, 0, 1:-1] == pytest.approx(oracles.binary_entropy(np.sin(0.5) ** 2))
+    assert runs.mutual_information([0], range(1, n)) == pytest.approx(2 * runs.entropy[0, 0, 1])
+
+
+def test_cuts_are_tuples_to_the_user():
+    runs = pickle.loads(pickle.dumps(sweep(QuantumCircuit(2), "cuts", negativities=[([0], [1])])))
+    assert runs.regions == ((), (0,), (0, 1), (1,))
+    assert replace(runs, alpha=2).regions == runs.regions

@@ -13,7 +13,7 @@ from qiskit_lowmagic._logical.interface import LogicalState
 from qiskit_lowmagic._logical.protocols import HasAmplitudes, HasMagic, HasMps, HasOwnCut
 from qiskit_lowmagic._pauli.strings import PauliString
 from qiskit_lowmagic._routes import choice, options
-from qiskit_lowmagic._routes.amplitudes import WholeAmplitudesRoute
+from qiskit_lowmagic._routes.amplitudes import VectorRoute, WholeAmplitudesRoute
 from qiskit_lowmagic._support.checks import METHODS
 from qiskit_lowmagic.dynamics import trajectories
 
@@ -22,6 +22,8 @@ from .toy import ToyRoute, ToyState
 
 # The route for the whole state holds the same kind as the other one for amplitudes.
 KINDS = [*(route for route in choice.ROUTES if route is not WholeAmplitudesRoute), ToyRoute]
+# A plain vector leaves it to the other amplitudes to go on, to force outcomes and to draw shots.
+FULL_KINDS = [route for route in KINDS if route is not VectorRoute]
 KEEP = {"final_measurements": "keep"}
 SEEDS = range(12)
 
@@ -34,6 +36,11 @@ def use_only(route, monkeypatch):
 
 @pytest.fixture(params=KINDS, ids=lambda route: route.__name__)
 def method(request, monkeypatch):
+    return use_only(request.param, monkeypatch)
+
+
+@pytest.fixture(params=FULL_KINDS, ids=lambda route: route.__name__)
+def full_method(request, monkeypatch):
     return use_only(request.param, monkeypatch)
 
 
@@ -80,7 +87,8 @@ def test_a_held_state(method, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_state_goes_on_from_where_it_is_and_stays_as_it_was(method, seed):
+def test_a_state_goes_on_from_where_it_is_and_stays_as_it_was(full_method, seed):
+    method = full_method
     first, region, rng = case(seed)
     second = oracles.random_circuit(first.num_qubits, 30, rng, magic=0.25, measure=0.1)
     before = lm.LowMagicState(first, method=method, seed=seed, **KEEP)
@@ -98,11 +106,12 @@ def test_seeds_and_forced_outcomes_mean_the_same_to_every_kind(route, seed, monk
     method = use_only(route, monkeypatch)
     again = lm.entanglement(circuit, region, method=method, seed=seed, **KEEP)
     assert again.outcomes == drawn.outcomes
-    forced = lm.entanglement(circuit, region, method=method, outcomes=drawn.outcomes, **KEEP)
-    oracles.assert_matches(forced, oracles.dense_state(circuit, drawn.outcomes))
+    if route in FULL_KINDS:
+        forced = lm.entanglement(circuit, region, method=method, outcomes=drawn.outcomes, **KEEP)
+        oracles.assert_matches(forced, oracles.dense_state(circuit, drawn.outcomes))
 
 
-def test_an_impossible_outcome_is_refused(method):
+def test_an_impossible_outcome_is_refused(full_method):
     circuit = QuantumCircuit(2, 1)
     circuit.ry(0.4, 0)
     circuit.cx(0, 1)
@@ -111,7 +120,7 @@ def test_an_impossible_outcome_is_refused(method):
     circuit.cx(0, 1)
     circuit.measure(1, 0)
     with pytest.raises(lm.InvalidInputError, match=r"outcome|probability"):
-        lm.entanglement(circuit, [0], method=method, outcomes=[1], **KEEP)
+        lm.entanglement(circuit, [0], method=full_method, outcomes=[1], **KEEP)
 
 
 def test_trajectories(method):
@@ -124,11 +133,11 @@ def test_trajectories(method):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_shots(method, seed):
+def test_shots(full_method, seed):
     circuit, _, _ = case(seed, measure=0)
     chances = Statevector(circuit).probabilities()
     circuit.measure_all()
-    job = lm.LowMagicSampler(seed, method=method).run([circuit], shots=2000)
+    job = lm.LowMagicSampler(seed, method=full_method).run([circuit], shots=2000)
     counts = np.bincount(job.result()[0].data.meas.array.ravel(), minlength=len(chances))
     assert counts / 2000 == pytest.approx(chances, abs=0.04)
 

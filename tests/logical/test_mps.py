@@ -1,6 +1,7 @@
 """The MPS and its kernels, against dense states."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from qiskit.transpiler import CouplingMap
 import qiskit_lowmagic as lm
 from benchmarks import everyday_circuits as make
 from qiskit_lowmagic._inputs.circuits.lowering import lower
-from qiskit_lowmagic._logical.mps import factorize, fusion
+from qiskit_lowmagic._logical.mps import factorize, fusion, small
 from qiskit_lowmagic._routes.options import make_options
 
 from .. import oracles
@@ -164,3 +165,25 @@ def test_a_split_reports_what_it_loses(shape, allowed, max_bond):
     true = np.linalg.norm(matrix - q @ r * np.sqrt(1 - lost)) / np.linalg.norm(matrix)
     assert true == pytest.approx(np.sqrt(lost), rel=1e-3, abs=1e-14)
     assert len(r) <= max_bond if max_bond else lost <= max(allowed, 1e-26)
+
+
+@pytest.mark.parametrize("bonds", [(1, 1, 1), (1, 2, 3), (5, 3, 2), (2, 20, 7), (20, 20, 20)])
+@pytest.mark.parametrize("to_right", [True, False])
+@pytest.mark.parametrize("has_gate", [True, False])
+@pytest.mark.parametrize("allowed", [small.KEEP_ALL, 0.0, 0.05])
+def test_a_step_with_small_bonds(bonds, to_right, has_gate, allowed):
+    rng = np.random.default_rng(2)
+    first, second = (rng.normal(size=(a, 2, 2 * b)).view(complex) for a, b in pairwise(bonds))
+    if not has_gate:  # Truncation is measured against an isometry on the far side.
+        allowed = min(allowed, 0.0)
+    gate = random_unitary(4, seed=3).data if has_gate else small.NO_GATE
+    expected = np.tensordot(first, second, 1).reshape(bonds[0], 4, -1)
+    expected = gate @ expected if has_gate else expected
+
+    left, right, lost = small.step(first, second, gate, to_right, allowed)
+    isometry = left.reshape(-1, len(right)) if to_right else right.reshape(len(right), -1).T
+    np.testing.assert_allclose(isometry.conj().T @ isometry, np.eye(len(right)), atol=1e-12)
+    found = np.tensordot(left, right, 1).reshape(expected.shape) * np.sqrt(1 - lost)
+    error = np.linalg.norm(found - expected) / np.linalg.norm(expected)
+    assert error == pytest.approx(np.sqrt(lost), abs=1e-12)
+    assert lost <= max(allowed, 1e-26)

@@ -14,6 +14,7 @@ import qiskit_lowmagic as lm
 from qiskit_lowmagic._logical.mps.canonical import Mps
 from qiskit_lowmagic._program.program import Program
 from qiskit_lowmagic._routes import choice
+from qiskit_lowmagic._routes.amplitudes import VectorRoute
 from qiskit_lowmagic._routes.route import Route
 from qiskit_lowmagic._support.meter import Meter
 
@@ -63,7 +64,7 @@ def test_the_log_says_what_each_route_cost_and_why_one_won(caplog):
         assert lm.entanglement(quench).method == "mps"
     (won,) = [line for line in caplog.messages if " won: " in line]
     assert "MPS" in won
-    for route in choice.ROUTES:
+    for route in set(choice.ROUTES) - {VectorRoute}:  # No vector holds 60 qubits.
         fate = rf"After [\d.e-]+ s of work, the route by {route.name()} w"
         assert any(re.match(fate, line) for line in caplog.messages), route
 

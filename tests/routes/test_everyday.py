@@ -9,7 +9,8 @@ from qiskit.transpiler import CouplingMap
 import qiskit_lowmagic as lm
 from benchmarks import everyday_circuits as make
 from benchmarks.everyday import by_aer
-from qiskit_lowmagic.dynamics import trajectories
+from qiskit_lowmagic._logical.mps import forecast
+from qiskit_lowmagic.dynamics import MonitoredBrickwork, trajectories
 
 from .. import oracles
 
@@ -108,3 +109,11 @@ def test_what_is_exact_and_quick_keeps_its_nullity():
 def test_an_mps_that_cannot_compress_is_refused_early():
     with pytest.raises(lm.TooMuchMagicError, match="nothing to truncate"):
         lm.entanglement(make.su2(60, 30, "pairwise"), method="mps")
+
+
+def test_the_bonds_of_a_monitored_circuit_are_not_extrapolated(monkeypatch):
+    monkeypatch.setattr(forecast, "_WIDE_BOND", 4)
+    circuit = MonitoredBrickwork(48, 96, 0.18, 2 / 48).to_circuit(1)
+    options = {"seed": 1, "final_measurements": "keep"}
+    expected = lm.entanglement(circuit, method="amplitudes", **options).entropy
+    assert lm.entanglement(circuit, method="mps", **options).entropy == pytest.approx(expected)

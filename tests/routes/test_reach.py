@@ -313,3 +313,13 @@ def test_slow_work_on_nearly_clifford_angles_warns_early(angle, warns, monkeypat
     circuit.rx(angle, 0), circuit.cx(0, 1)
     lm.entanglement(circuit)
     assert any("raise angle_tolerance" in str(w.message) for w in recwarn) == warns
+
+
+def test_angles_that_are_nearly_clifford_by_chance_get_no_warning(monkeypatch, recwarn):
+    monkeypatch.setattr(choice, "_HINT_AFTER_SECONDS", -1)
+    angles = [*np.random.default_rng(1).uniform(0, 2 * np.pi, 20_000), 1.5708]
+    circuit = QuantumCircuit(2)
+    for angle in angles:
+        circuit.rx(angle, 0), circuit.cz(0, 1)
+    lm.entanglement(circuit)
+    assert not [w for w in recwarn if "raise angle_tolerance" in str(w.message)]

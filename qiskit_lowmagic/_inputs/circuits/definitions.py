@@ -27,7 +27,7 @@ from ..._program.limits import MAX_NESTING, check_instructions, too_deep
 from ..._support import tolerances
 from ..._upstream.aer import error_of
 from ..._upstream.qiskit import is_standard, openqasm_2_body, stored_definition
-from ..noise.errors import is_noise, noise_of_instruction
+from ..noise.errors import PauliNoise, is_noise, noise_of_instruction
 from ..operators import frame_of
 from . import matrices, modifiers, special, two_qubit, vendors
 from .bulk import instructions_left
@@ -105,6 +105,8 @@ class Definitions:
     def _key(self, op: Any) -> object:
         """Equal keys mean equal instructions."""
         kind = type(op)
+        if kind is PauliNoise:
+            return id(op)
         if kind in _BY_SIGNATURE or (isinstance(op, ControlledGate) and is_standard(op)):
             return kind, op.name, op.num_qubits, *special.hashable(op.params)
         # Each use of a gate from OpenQASM 2, or of an error of Aer's, is a new instruction.
@@ -294,6 +296,7 @@ class Definitions:
         out = Emitter(self._context)
         if len(matrix) > 2 and (clifford := self._as_clifford(matrix, 0.0)):
             return clifford
-        if len(matrix) != 4 or not two_qubit.write_if_generic(out, matrix):
+        has_cartan_form = len(matrix) == 4 and not self._context.is_for_shots
+        if not (has_cartan_form and two_qubit.write_if_generic(out, matrix)):
             matrices.synthesise(out, matrix)
         return out.finish()

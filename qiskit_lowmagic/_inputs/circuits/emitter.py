@@ -56,6 +56,7 @@ class Context:
     notes: dict[str, None] = field(default_factory=dict)
     symbolic: bool = False  # Whether unbound angles become slots.
     inner_barriers: bool = True  # Whether barriers inside blocks are snapshots too.
+    is_for_shots: bool = False  # A seed's shots depend on how a matrix is taken apart.
     has_given_non_pauli: bool = False  # Whether the user gave noise that is no Pauli channel.
 
 

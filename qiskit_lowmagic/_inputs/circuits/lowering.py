@@ -83,6 +83,7 @@ def lower(
     wires = wires_of(circuit, options.use_layout, layout)
     context = Context(options.angle_tolerance, options.max_memory, snapshots, noise=options.noise)
     context.symbolic = symbolic
+    context.is_for_shots = options.is_for_shots
     context.inner_barriers = not circuit.metadata.get(LAYERS_KEY)
     context.notes |= dict.fromkeys(from_text(circuit.metadata.get(NOTES_KEY, ())))
     reader = Reader(context, model)

@@ -97,6 +97,7 @@ class AerModel(Model):
     def begin(self) -> None:
         self._known = {*self._model.basis_gates, *self._model.noise_instructions}
         self._unknown: dict[str, None] = {}
+        self._errors: dict[tuple[str, _Qubits], PauliNoise | None] = {}
 
     def _name(self, instruction: CircuitInstruction) -> str:
         """Aer reads the label of a gate alone, and knows a `PauliGate` by its letters."""
@@ -125,7 +126,9 @@ class AerModel(Model):
         return self._made[key]
 
     def opens(self, instruction: CircuitInstruction) -> bool:
-        if instruction.is_standard_gate() or self._name(instruction) in self._known:
+        if instruction.is_standard_gate() or type(instruction.operation) is PauliNoise:
+            return False
+        if self._name(instruction) in self._known:
             return False
         op = instruction.operation
         is_whole = is_noise(op) or op.name in ("unitary", "pauli", *NOISELESS)
@@ -138,10 +141,14 @@ class AerModel(Model):
         name = self._name(instruction)
         if instruction.name in ("measure", "barrier") or instruction.is_control_flow():
             return
-        if (error := self._error(name, qubits)) is not None:
+        if (name, qubits) not in self._errors:
+            self._errors[name, qubits] = self._error(name, qubits)
+        if (error := self._errors[name, qubits]) is not None:
             yield CircuitInstruction(error, instruction.qubits)
-        elif instruction.name not in self._known | NOISELESS and not (
-            self.opens(instruction)
+        elif not (
+            instruction.name in self._known
+            or instruction.name in NOISELESS
+            or self.opens(instruction)
             or instruction.is_directive()
             or instruction.clbits  # Any measurement gets the readout's errors.
             or is_noise(instruction.operation)

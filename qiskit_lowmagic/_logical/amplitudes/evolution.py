@@ -34,7 +34,7 @@ from ..._support.memory import format_bytes, require
 from ..interface import LogicalState
 from . import search
 from .block import Block, merged
-from .forecast import forecast_overflow
+from .forecast import look_ahead
 from .perturbed import Perturbation, check_drift
 
 # A block is copied when it is merged or collapsed, so it needs room for two of itself.
@@ -133,10 +133,10 @@ class BlockEvolution(LogicalState):
         self.meter.held = needed
 
     def _forecast(self, width: int, rest: Chunk, may_refuse: bool) -> None:
-        """Tell the meter whether the rest of a chunk would outgrow the memory, or refuse it."""
+        """Tell the meter what the rest of a chunk would take, or refuse it."""
         self._next_forecast = width + _QUBITS_BETWEEN_FORECASTS
         widest = (self.max_memory // _BYTES_PER_AMPLITUDE).bit_length() - 1
-        overflow = forecast_overflow(self, self.factors(), rest, widest)
+        self.meter.ahead, overflow = look_ahead(self, self.factors(), rest, widest)
         self.meter.expects_refusal = overflow is not None
         if overflow and may_refuse:
             raise TooMuchMagicError(
@@ -199,7 +199,7 @@ class BlockEvolution(LogicalState):
         self._reduce(block)
 
     def _rotate_block(self, block: Block, local: PauliString, angle: float) -> None:
-        self.meter.spend(costs.BLOCK_ROTATION + costs.AMPLITUDE_PASS * len(block.phi))
+        self.meter.spend_foreseen(costs.BLOCK_ROTATION + costs.AMPLITUDE_PASS * len(block.phi))
         if (perturbed := self._perturbed_copy(block)) is not None:
             dense.rotate(perturbed, local, angle)
         dense.rotate(block.phi, local, angle)

@@ -1,7 +1,7 @@
 """A look ahead, without amplitudes, at how wide the blocks of a circuit will grow.
 
 It tracks the frame through the gates to come, and joins the blocks under each rotation. That takes
-polynomial time. It cannot see gates that cancel, so a real block may stay narrower.
+polynomial time. It cannot see gates that cancel, so a real block may stay narrower and cost less.
 """
 
 from contextlib import suppress
@@ -11,9 +11,10 @@ import numpy as np
 
 from ..._frame.chunk import Chunk, Draws
 from ..._frame.tracker import Tracker
-from ..._pauli.bits import set_bits
+from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.gates import measures
 from ..._pauli.strings import PauliString
+from ..._support import costs
 
 
 class Overflow(NamedTuple):
@@ -21,6 +22,13 @@ class Overflow(NamedTuple):
 
     row: int
     width: int
+
+
+class Outlook(NamedTuple):
+    """The seconds of work that are foreseen, and where the memory runs out, if it does."""
+
+    seconds: float
+    overflow: Overflow | None
 
 
 class _Stop(Exception):
@@ -35,6 +43,7 @@ class _Forecast(Tracker):
         self.frame = state.frame.copy()
         self.active = state.active
         self.overflow: Overflow | None = None
+        self.seconds = 0.0
         self._max_width = max_width
         self._mask_of = {q: sum(1 << k for k in block) for block in blocks for q in block}
 
@@ -43,22 +52,22 @@ class _Forecast(Tracker):
 
     def _make_room(self, pauli: PauliString, chunk: Chunk, index: int) -> bool:
         joined = 0
-        for qubit in set_bits(pauli.x | pauli.z):
-            joined |= self._mask_of[qubit]
+        while rest := (pauli.x | pauli.z) & ~joined:
+            joined |= self._mask_of[first_bit(rest)]
         if joined.bit_count() > self._max_width:
             self.overflow = Overflow(index, joined.bit_count())
             raise _Stop
-        self._mask_of.update(dict.fromkeys(set_bits(joined), joined))
+        if joined != self._mask_of[first_bit(joined)]:
+            self._mask_of.update(dict.fromkeys(set_bits(joined), joined))
+        self.seconds += costs.AMPLITUDE_PASS * (1 << joined.bit_count())
         return True
 
 
-def forecast_overflow(
-    state: Tracker, blocks: list[list[int]], chunk: Chunk, max_width: int
-) -> Overflow | None:
-    """Where a block passes `max_width`. It looks up to the first measurement, which may help."""
+def look_ahead(state: Tracker, blocks: list[list[int]], chunk: Chunk, max_width: int) -> Outlook:
+    """Until a block passes `max_width`. It looks up to the first measurement, which may help."""
     measured = np.flatnonzero(measures(chunk.ops))
     unitary = chunk.take(slice(measured[0] if len(measured) else None))
     forecast = _Forecast(state, blocks, max_width)
     with suppress(_Stop):
         forecast.run(unitary, Draws(0), np.empty(0, np.uint8))
-    return forecast.overflow
+    return Outlook(forecast.seconds, forecast.overflow)

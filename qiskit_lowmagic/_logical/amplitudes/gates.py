@@ -168,7 +168,5 @@ def apply_gates(psi: np.ndarray, chunk: Chunk, place_of: np.ndarray, meter: Mete
     qubits[is_joint, 1] = place_of[items[is_joint, 2]]
     width = len(psi).bit_length() - 1
     for own in _passes((1 << qubits).sum(axis=1).tolist(), width):
-        seconds = costs.vector_gates(len(own.gates), width)
-        meter.ahead = max(meter.ahead - seconds, 0)
-        meter.spend(seconds)
+        meter.spend_foreseen(costs.vector_gates(len(own.gates), width))
         in_parallel(_apply_pass, len(psi), psi, own, qubits, matrices)

@@ -68,9 +68,7 @@ class VectorState(AmplitudeState):
     def _measure_qubit(self, op: list[int], draw: float, clbits: np.ndarray) -> None:
         assert self._vector is not None
         code, wire, clbit, _ = op
-        seconds = costs.VECTOR_MEASUREMENT * len(self._vector)
-        self.meter.ahead = max(self.meter.ahead - seconds, 0)
-        self.meter.spend(seconds)
+        self.meter.spend_foreseen(costs.VECTOR_MEASUREMENT * len(self._vector))
         halves = self._vector.reshape(-1, 2, 1 << self._place_of[wire])
         parts = halves.view(np.float64)
         weights = np.einsum("isj,isj->s", parts, parts)
@@ -89,6 +87,7 @@ class VectorState(AmplitudeState):
 
     def settle(self) -> None:
         if self._vector is not None and not self._is_settled:
+            self.meter.ahead = 0.0  # What was foreseen for a cut is announced by that cut.
             self._is_settled = True
             self.frame = tableau.identity(self.num_qubits)
             self.active = 0

@@ -24,6 +24,7 @@ import numpy as np
 from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.strings import IDENTITY, PauliString
 from ..._support.threads import blas_threads_for
+from . import small
 from .factorize import orthogonalize, split
 from .truncation import TruncationBudget
 
@@ -86,13 +87,34 @@ class Mps:
         self.tensors.insert(site, tensor)
         self.budget.end_pass()
 
+    def _allowance(self) -> float:
+        return self.budget.allowance() if len(self.tensors) > _EXACT_SITES else 0.0
+
+    def _by_kernel(self, bond: int, gate: np.ndarray, direction: int, truncating: bool) -> bool:
+        """Take a step on the two sites of a bond, if they are small. False if they are not."""
+        first, second = self.tensors[bond : bond + 2]
+        left, _, inner = first.shape
+        right = second.shape[2]
+        if max(left, inner, right) > small.LARGEST_BOND:
+            return False
+        max_bond = self.budget.max_bond
+        if truncating and max_bond is not None and max_bond < max(inner, 2 * min(left, right)):
+            return False
+        allowed = self._allowance() if truncating else small.KEEP_ALL
+        first, second, lost = small.step(first, second, gate, direction == RIGHT, allowed)
+        if truncating:
+            self.budget.record(lost, bond, direction)
+        self.tensors[bond : bond + 2] = first, second
+        self.centre = bond + 1 if direction == RIGHT else bond
+        return True
+
     def _truncated(
         self, matrix: np.ndarray, bond: int, direction: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """A matrix as a product of two, of which the one in `direction` is the new centre."""
         budget = self.budget
-        allowed = budget.allowance() if len(self.tensors) > _EXACT_SITES else 0.0
-        q, r, lost = split(matrix if direction == RIGHT else matrix.T, allowed, budget.max_bond)
+        matrix = matrix if direction == RIGHT else matrix.T
+        q, r, lost = split(matrix, self._allowance(), budget.max_bond)
         budget.record(lost, bond, direction)
         return (q, r) if direction == RIGHT else (r.T, q.T)
 
@@ -101,6 +123,8 @@ class Mps:
         left, _, right = self.tensors[here].shape
         if self.announce:
             self.announce(self, 2 * left, right, truncating)
+        if self._by_kernel(here, small.NO_GATE, RIGHT, truncating):
+            return
         with blas_threads_for(left + right):
             matrix = self.tensors[here].reshape(-1, right)
             q, r = self._truncated(matrix, here, RIGHT) if truncating else orthogonalize(matrix)
@@ -113,6 +137,8 @@ class Mps:
         left, _, right = self.tensors[here].shape
         if self.announce:
             self.announce(self, left, 2 * right, truncating)
+        if self._by_kernel(here - 1, small.NO_GATE, LEFT, truncating):
+            return
         with blas_threads_for(left + right):
             matrix = self.tensors[here].reshape(left, -1)
             if truncating:
@@ -132,7 +158,8 @@ class Mps:
 
     def move_between(self, first: int, last: int) -> None:
         """Bring the centre to the nearest site of a range."""
-        self.move(min(max(self.centre, first), last))
+        if not first <= self.centre <= last:
+            self.move(min(max(self.centre, first), last))
 
     def compress(self) -> None:
         """Make every bond as small as it can be."""
@@ -155,6 +182,8 @@ class Mps:
         right = second.shape[2]
         if self.announce:
             self.announce(self, 2 * left, 2 * right, True)
+        if self._by_kernel(bond, unitary, direction, True):
+            return
         with blas_threads_for(left + right):
             both = first.reshape(2 * left, -1) @ second.reshape(-1, 2 * right)
             both = (unitary @ both.reshape(left, 4, right)).reshape(2 * left, -1)

@@ -56,6 +56,7 @@ class CostForecast:
         max_memory: int,
         refuses_early: bool,
         cannot_cancel: bool,
+        is_monitored: bool,
     ) -> None:
         counts, strengths = crossings
         self._crossings_left = counts.astype(float)
@@ -64,6 +65,7 @@ class CostForecast:
         self._max_memory = max_memory
         self._refuses_early = refuses_early
         self._cannot_cancel = cannot_cancel
+        self._is_monitored = is_monitored
         self._truncations = 0
         self._crossings_done = 0
         self._since_review = 0.0
@@ -123,6 +125,8 @@ class CostForecast:
             raise TimeLimitError(
                 "An MPS with a worse plan is growing too. To run on, set max_memory."
             )
+        if self._is_monitored:  # Its bonds swell and shrink again, so their growth tells nothing.
+            return
         wide = _WIDE_BOND if meter.ahead > _LONG_SECONDS else 2 * _WIDE_BOND
         if (self._refuses_early or self._cannot_cancel) and bonds.max() >= wide:
             self._check_growth(mps, bonds[1:-1], left)

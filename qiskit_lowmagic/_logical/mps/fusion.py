@@ -177,6 +177,22 @@ def gate_count(ops: np.ndarray) -> int:
     return min(len(outer), int(pairs + 2 * breaks + wires))
 
 
+@kernel
+def _count_runs(ops: np.ndarray, last: np.ndarray) -> int:
+    count = 0
+    for row in range(len(ops)):
+        code, a, b = ops[row, 0], ops[row, 1], ops[row, 2]
+        if CX <= code <= SWAP and (last[a] == _NO_GATE or last[a] != last[b]):
+            last[a] = last[b] = count
+            count += 1
+    return count
+
+
+def joint_gate_count(ops: np.ndarray, num_wires: int) -> int:
+    """The fused gates on two qubits, if measurements and marks are passed over."""
+    return _count_runs(ops, np.full(num_wires, _NO_GATE))
+
+
 def _controls(ops: np.ndarray, target_row: int) -> Iterator[tuple[int, int]]:
     """The controls that are marked before a target, and their values."""
     for row in range(target_row - 1, -1, -1):
@@ -186,11 +202,11 @@ def _controls(ops: np.ndarray, target_row: int) -> Iterator[tuple[int, int]]:
         yield qubit, int(mark == CONTROL_ON_1)
 
 
-def _strengths(realigned: np.ndarray) -> list[float]:
+def _strengths(realigned: np.ndarray) -> np.ndarray:
     values = np.linalg.svd(realigned, compute_uv=False)
     ratios = values / values[:, :1]
     ratios[ratios <= tolerances.GATE_SCHMIDT_VALUE] = 0
-    return np.log2(np.sum(ratios**STRENGTH_POWER, axis=-1)).tolist()
+    return np.log2(np.sum(ratios**STRENGTH_POWER, axis=-1))
 
 
 def _one_qubit_factors(realigned: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -200,13 +216,14 @@ def _one_qubit_factors(realigned: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (realigned @ second.conj() / 2).reshape(2, 2), second.reshape(2, 2)
 
 
-def _factors_after_swap(tensor: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """The one-qubit gates that make a gate together with a SWAP, if there are any."""
-    realigned = tensor.transpose(1, 2, 0, 3).reshape(4, 4)
-    largest = 2  # The one operator Schmidt value of a product.
-    if np.linalg.svd(realigned, compute_uv=False)[1] > largest * tolerances.GATE_SCHMIDT_VALUE:
-        return None
-    return _one_qubit_factors(realigned)
+def _are_swaps(crossed: np.ndarray, strengths: np.ndarray) -> np.ndarray:
+    """Which gates are one-qubit gates and a SWAP. `crossed` has them realigned after one."""
+    found = strengths > _SWAP_STRENGTH - tolerances.SWAP_STRENGTH_MARGIN
+    if found.any():
+        largest = 2  # The one operator Schmidt value of a product.
+        second = np.linalg.svd(crossed[found], compute_uv=False)[:, 1]
+        found[found.copy()] = second <= largest * tolerances.GATE_SCHMIDT_VALUE
+    return found
 
 
 def multiplied_out(chunk: Chunk, num_wires: int) -> tuple[np.ndarray, np.ndarray]:
@@ -229,7 +246,12 @@ def fuse(chunk: Chunk, num_wires: int, renames: bool = True) -> Fused:
     tensors = matrices.reshape(-1, 2, 2, 2, 2)
     # In this form, the singular values are the operator Schmidt values.
     realigned = tensors.transpose(0, 1, 3, 2, 4).reshape(-1, 4, 4)
-    strengths = _strengths(realigned)
+    crossed = tensors.transpose(0, 2, 3, 1, 4).reshape(-1, 4, 4)
+    is_joint = items[:, 0] == ON_TWO
+    of_all = np.zeros(len(items))
+    of_all[is_joint] = _strengths(realigned[is_joint])
+    is_swap = (_are_swaps(crossed, of_all) & renames).tolist()
+    strengths = of_all.tolist()
     qubit_on: dict[int, int] = {}
     gates = []
     for k, (kind, first, second) in enumerate(items.tolist()):
@@ -246,11 +268,10 @@ def fuse(chunk: Chunk, num_wires: int, renames: bool = True) -> Fused:
         factors = None
         if not strengths[k]:
             factors = _one_qubit_factors(realigned[k])
-        elif renames and strengths[k] > _SWAP_STRENGTH - tolerances.SWAP_STRENGTH_MARGIN:
-            factors = _factors_after_swap(tensors[k])
-            if factors:
-                qubit_on[first] = b
-                qubit_on[second] = a
+        elif is_swap[k]:
+            factors = _one_qubit_factors(crossed[k])
+            qubit_on[first] = b
+            qubit_on[second] = a
         if factors:
             gates += [Gate(ON_ONE, a, a, factors[0]), Gate(ON_ONE, b, b, factors[1])]
         else:

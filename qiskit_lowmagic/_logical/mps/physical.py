@@ -33,6 +33,9 @@ class FusedChunk(Chunk):
 
     fused: Fused | None = None
 
+    def take(self, rows: slice | np.ndarray) -> Chunk:
+        return self.as_kind(Chunk).take(rows)  # Its gates belong to all the rows.
+
 
 class FinalCliffords(Chunk):
     """Clifford gates that end a program, and go into the frame."""

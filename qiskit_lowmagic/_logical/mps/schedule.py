@@ -18,6 +18,7 @@ from .canonical import LEFT, RIGHT, Mps
 from .fusion import ON_TWO, Gate
 
 _EXCHANGED = [0, 2, 1, 3]
+_BOTH_EXCHANGED = np.arange(16).reshape(4, 4)[_EXCHANGED][:, _EXCHANGED]
 _SWAP = np.eye(4, dtype=np.complex128)[_EXCHANGED]
 # Each qubit that is away can double the bonds between it and its home.
 _MAX_AWAY = 2
@@ -131,7 +132,7 @@ class Schedule:
         self._queues[b].popleft()
         if abs(site[a] - site[b]) > 1:
             self._bring_together(gate)
-        matrix = gate.matrix if site[a] < site[b] else gate.matrix[_EXCHANGED][:, _EXCHANGED]
+        matrix = gate.matrix if site[a] < site[b] else gate.matrix.take(_BOTH_EXCHANGED)
         self._add_pending(min(site[a], site[b]), matrix)
         self._done(*sorted((self._home[a], self._home[b])))
         for qubit in (a, b):

@@ -26,6 +26,7 @@ from ..._pauli.gates import CX, RZ, SX, SXDG, H
 from ..._pauli.kraus import weighted_sum
 from ..._pauli.strings import PauliString
 from ..._support import costs, tolerances
+from ..._support.checks import is_prefix
 from ..._support.progress import Counter
 from ..interface import LogicalState
 from ..protocols import HasAmplitudes, HasMps, HasOwnCut
@@ -50,6 +51,7 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
 
     method = "mps"
     cannot_cancel = False  # Whether its gates are known not to undo each other.
+    is_monitored = False  # Whether it will draw more outcomes than it has sites.
 
     def __init__(self, num_qubits: int, max_memory: int, disentangles: bool = True) -> None:
         super().__init__(num_qubits, max_memory)
@@ -114,7 +116,13 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
                 self._insert(qubit, 0 if before is None else self._site[before] + 1)
         crossings = interactions.crossings(self.qubits)
         self._forecast = CostForecast(
-            mps, crossings, self.meter, self.max_memory, self.refuses_early, self.cannot_cancel
+            mps,
+            crossings,
+            self.meter,
+            self.max_memory,
+            self.refuses_early,
+            self.cannot_cancel,
+            self.is_monitored,
         )
 
     def _name_sites(self, qubits: list[int]) -> None:
@@ -325,7 +333,7 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
         """Without a frame, many cuts or many pairs of qubits can share their contractions."""
         if precise:
             return {}
-        cuts = [k for k, region in enumerate(regions) if max(region, default=-1) < len(region)]
+        cuts = [k for k, region in enumerate(regions) if is_prefix(region)]
         pairs = [k for k, region in enumerate(regions) if len(region) == 2]
         has_many_cuts = len(cuts) >= _MANY_CUTS
         has_many_pairs = len(pairs) > self.num_qubits
