@@ -54,8 +54,8 @@ class LowMagicSampler(Locked, BaseSamplerV2):
     Shots share one evolution for as long as their states differ only by Pauli errors. Every pub and
     every run gets new shots; two samplers with the same seed give the same sequence.
 
-    Each result's metadata has `notes`, `dropped_angle`, and an `error_bound` on what truncation did
-    to the probability of any event. What could show in the shots is also warned of.
+    Each result's metadata has `notes`, `dropped_angle`, and an `error_bound` on what truncation or
+    a twirl did to the probability of any event. What could show in the shots is also warned of.
 
     Args:
         seed: An integer or a NumPy `Generator`.
@@ -179,18 +179,19 @@ class LowMagicSampler(Locked, BaseSamplerV2):
                 twirls_given_noise |= found.program.has_given_non_pauli
         if twirls:
             notes[note := _twirl_note(twirls)] = None
-            if twirls_given_noise:
+            if twirls_given_noise or max(own.largest for own in twirls) > tolerances.LARGE_TWIRL:
                 changes.append(note)
         notes.update(dict.fromkeys(rounding_notes(dropped) + sampling_notes(distance)))
         warn_of_changes(changes + rounding_notes(dropped))
         if distance > tolerances.LARGE_ROUNDING:
             warn(sampling_notes(distance)[0])
         registers = {own.name: BitArray(array, len(own)) for own, array in packed.items()}
+        twirl_distance = max((twirl.distance for twirl in twirls), default=0.0)
         metadata = {"shots": pub.shots, "circuit_metadata": circuit.metadata}
         metadata |= {
             "notes": as_text(notes),
             "dropped_angle": dropped,
-            "error_bound": math.sin(distance),
+            "error_bound": min(math.sin(distance) + twirl_distance, 1.0),
         }
         return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata=metadata)
 

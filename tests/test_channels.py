@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Instruction
+from qiskit.circuit import Gate, Instruction
 from qiskit.quantum_info import DensityMatrix, SparsePauliOp, random_pauli_list
 from qiskit_aer import noise
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -265,3 +265,66 @@ def test_a_prediction_and_a_rehearsal_agree():
     (result,) = lm.LowMagicSampler(1, backend=backend).run([compiled], shots=10**5).result()
     assert_frequencies(result.data.c.get_int_counts(), dict(enumerate(chances)))
     assert chances[0] > 0.4
+
+
+def namesake(name, build):
+    circuit = QuantumCircuit(1)
+    build(circuit)
+    gate = Gate(name, 1, [0.8])
+    gate.definition = circuit
+    return gate
+
+
+@pytest.mark.parametrize("name", ["drift", "x", "reset", "kraus"])
+def test_gates_of_an_error_are_not_known_by_their_names(name):
+    gates = namesake(name, lambda own: own.rx(0.8, 0)), namesake(name, lambda own: own.rz(0.8, 0))
+    circuit = QuantumCircuit(1)
+    circuit.append(noise.QuantumError([([(gate, [0])], 0.5) for gate in gates]), [0])
+    assert lm.MixedState(circuit).expectation_value("Z") == pytest.approx((1 + math.cos(0.8)) / 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "matrices"),
+    [("kraus", []), ("kraus", [np.eye(2), np.eye(4)]), ("superop", [np.eye(16)])],
+)
+def test_matrices_of_the_wrong_size_are_refused(name, matrices):
+    circuit = QuantumCircuit(1)
+    circuit.append(Instruction(name, 1, 0, matrices), [0])
+    with pytest.raises(lm.InvalidInputError, match="needs matrices of the size"):
+        lm.MixedState(circuit)
+
+
+def test_independent_parts_of_a_wide_circuit_get_exact_shots():
+    rates = np.linspace(0.1, 0.9, 30)
+    circuit = QuantumCircuit(60)
+    circuit.x(range(30))
+    for qubit, rate in enumerate(rates):
+        circuit.append(noise.amplitude_damping_error(rate), [qubit])
+    circuit.append(noise.pauli_error([("II", 0.5), ("XX", 0.5)]), [30, 47])
+    circuit.cx(range(30), range(30, 60)), circuit.measure_all()
+    result = lm.LowMagicSampler(1).run([circuit], shots=20_000).result()[0]
+    bits = result.data.meas.to_bool_array(order="little")
+    assert bits[:, :30].mean(axis=0) == pytest.approx(1 - rates, abs=0.015)
+    flips = bits[:, :30] ^ bits[:, 30:]
+    assert (flips[:, 0] == flips[:, 17]).all() and flips.any(axis=0).sum() == 2
+    assert result.metadata["error_bound"] == 0
+
+
+def test_many_readings_of_one_qubit_stay_exact():
+    circuit = QuantumCircuit(1, 21)
+    circuit.x(0)
+    for clbit in range(21):
+        circuit.append(noise.amplitude_damping_error(0.2), [0]), circuit.measure(0, clbit)
+    bits = lm.LowMagicSampler(1).run([circuit], shots=10_000).result()[0].data.c
+    expected = 0.8 ** np.arange(1, 22)
+    assert bits.to_bool_array(order="little").mean(axis=0) == pytest.approx(expected, abs=0.02)
+
+
+def test_the_twirl_of_a_long_delay_is_warned_of(monkeypatch):
+    monkeypatch.setattr(policy, "_RUN_SECONDS", 0)
+    monkeypatch.setattr(policy, "_CIRCUIT_SECONDS", 0)
+    circuit = QuantumCircuit(1)
+    circuit.x(0), circuit.delay(100, 0, "us"), circuit.measure_all()
+    with pytest.warns(UserWarning, match="twirl"):
+        result = lm.LowMagicSampler(1, backend=FakeManilaV2()).run([circuit]).result()[0]
+    assert result.metadata["error_bound"] > 0.2

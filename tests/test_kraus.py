@@ -191,3 +191,10 @@ def test_a_checkpoint_of_twirled_rows_is_run_again(kind, tmp_path):
         found = run()
     assert found.entropy == pytest.approx(0.468996, abs=1e-6)
     assert "run again" in " ".join(found.notes) and (tmp_path / "runs.jsonl.old").exists()
+
+
+def test_an_outcome_that_the_drawn_noise_forbids_names_that_cause():
+    circuit = QuantumCircuit(2, 1)
+    circuit.x(0), circuit.append(noise.amplitude_damping_error(1.0), [0]), circuit.measure(0, 0)
+    with pytest.raises(lm.InvalidInputError, match="another seed"):
+        lm.entanglement(circuit, noise="sample", outcomes=[1], final_measurements="keep")

@@ -35,6 +35,7 @@ from .window.sizes import BYTES_PER_ENTRY
 
 # Shots go through the window together, as many as make a tensor of about this many entries.
 _ENTRIES_AT_ONCE = 1 << 18
+_SHOTS_AT_ONCE = 1 << 16
 
 
 def _draw(
@@ -45,8 +46,21 @@ def _draw(
         return _draw_by_window(component, state, shots, rng)
     component.check_fits()
     chances = np.maximum(component.blocks().real.reshape(-1), 0)
-    sectors = rng.choice(len(chances), shots, p=chances / chances.sum())
-    return (sectors >> np.arange(component.c)[:, None] & 1).astype(bool)
+    return drawn_bits(chances, shots, rng)
+
+
+def drawn_bits(chances: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
+    """Row k holds bit k of indices that have these chances. They are those of `rng.choice`."""
+    limits = np.cumsum(chances / chances.sum())
+    limits /= limits[-1]
+    bits = np.empty((len(chances).bit_length() - 1, shots), bool)
+    for start in range(0, shots, _SHOTS_AT_ONCE):
+        check_time()
+        piece = bits[:, start : start + _SHOTS_AT_ONCE]
+        indices = limits.searchsorted(rng.random(piece.shape[1]), "right")
+        for k, row in enumerate(piece):
+            row[:] = indices & (1 << k)
+    return bits
 
 
 def _draw_by_window(

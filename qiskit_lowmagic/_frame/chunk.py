@@ -12,6 +12,7 @@ from .._pauli.channel import Channel
 from .._pauli.gates import NOISE, RZ
 from .._pauli.kraus import Instrument
 from .._support import tolerances
+from .._support.deadline import check_time
 from .._support.streams import Stream, stream
 from .._support.text import plural
 
@@ -82,6 +83,7 @@ class Chunk:
         following = 0
         rows = np.flatnonzero(self.rows_of(is_wanted))
         for row, index in zip(rows.tolist(), self.ops[rows, 2].tolist()):
+            check_time()
             if row >= following:
                 firsts.append(row)
                 following = row + self.channels[index].width

@@ -25,7 +25,7 @@ _TABLE_QUBITS = 12
 # The exact noise of all the circuits in a sampler's run may take this long, or each the second.
 _RUN_SECONDS = 10
 _CIRCUIT_SECONDS = 0.05
-# All probabilities are worked out for at most so many classical bits.
+# All probabilities are worked out for at most so many classical bits that depend on each other.
 MOST_LISTED_BITS = 20
 # One use of a channel divides a batch of shots into at most about this many parts.
 _PARTS_PER_USE = 8
@@ -33,6 +33,8 @@ _PARTS_PER_USE = 8
 _PASSES_PER_USE = 6
 # Work that was begun may pass its limit by this factor, since giving it up wastes all of it.
 _FORECAST_MARGIN = 2
+# The shots of a small circuit often part less than is forecast, so they get this share as a try.
+_TRIAL_SHARE = 0.2
 
 
 def is_always_exact(qubits_in_use: int) -> bool:
@@ -83,6 +85,8 @@ def batch_seconds(shots: int, uses: int, errors: float, nullity: int) -> float:
     return (1 + parts / 2) * uses * each_use + parts * costs.BATCH_READOUT
 
 
-def batch_budget(seconds: float) -> float:
-    """The weighed cost at which shots that follow their Kraus operators are given up."""
-    return HEAD_START + _FORECAST_MARGIN * seconds
+def batch_budget(seconds: float, looks_quick: bool, qubits_in_use: int) -> float:
+    """The weighed cost at which shots that follow their Kraus operators are given up, or 0."""
+    if looks_quick:
+        return HEAD_START + _FORECAST_MARGIN * seconds
+    return HEAD_START + _TRIAL_SHARE * seconds if is_always_exact(qubits_in_use) else 0.0

@@ -84,6 +84,7 @@ def with_errors(chunk: Chunk, rng: np.random.Generator) -> Chunk:
         ops[own, 0] = _NO_GATE
         taken = branch_taken(channel.kraus.chances, draws).tolist()
         for row, branch in zip(own[:: channel.width].tolist(), taken):
+            check_time()
             use = chunk.ops[row : row + channel.width]
             steps = branch_rows(channel.kraus.branches[branch], use, instruments)
             places += [row] * len(steps)

@@ -44,6 +44,7 @@ def _static(nodes: Iterable[Node]) -> list[Node]:
     """Chunks whose tracked group stabilizes the state up to signs, whatever control flow does."""
     found: list[Node] = []
     for node in nodes:
+        check_time()
         if isinstance(node, Chunk):
             found.append(node)
         elif isinstance(node, _Unknown) or not all(map(_changes_only_signs, chunks_in([node]))):
@@ -72,6 +73,7 @@ def _with_kraus_apart(nodes: Iterable[Node]) -> list[Node]:
         is_kraus = kraus_rows(node)
         edges = [0, *(np.flatnonzero(np.diff(is_kraus)) + 1).tolist(), len(is_kraus)]
         for start, stop in pairwise(edges):
+            check_time()
             run = node.take(slice(start, stop))
             is_unknown = is_kraus[start:stop].any()
             found.append(_Unknown(qubits=np.unique(run.ops[:, 1]).tolist()) if is_unknown else run)
@@ -90,6 +92,7 @@ def _tracked(nodes: Iterable[Node], num_wires: int, max_memory: int) -> Tracker:
     tracker = Tracker(num_wires, max_memory)
     draws = Draws(0)
     for chunk in chunks_in(nodes):
+        check_time()
         tracker.run(chunk, draws, chunk.spare_clbits())
     return tracker
 

@@ -75,7 +75,10 @@ _WORDS = {
         "Some noise has Kraus operators that are not Pauli operators, as a weak measurement does. "
         "Pauli errors were drawn in their place, whose trajectories can have quite another entropy."
     ),
-    Kind.BORN_RULE: "The noise followed its Kraus operators, which were drawn by the Born rule.",
+    Kind.BORN_RULE: (
+        "The noise followed its Kraus operators, which were drawn by the Born rule. For a SuperOp, "
+        "they are those that Qiskit chose."
+    ),
     Kind.UNKNOWN_GATES: "The noise model does not know these gates, so they have no noise",
     Kind.NOISE_LEFT_OUT: "The noise model's joint readout errors and custom passes were left out.",
 }

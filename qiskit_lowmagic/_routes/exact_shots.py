@@ -1,8 +1,8 @@
 """Shots under channels that are no Pauli channels, where that is affordable without a twirl.
 
-A circuit with few classical bits gets all their probabilities from its tensor network. They are the
-Walsh-Hadamard transform of the values of all products of Zs on the qubits that hold the bits.
-Otherwise the shots follow their Kraus operators, in batches.
+If each independent part of a circuit has few classical bits, its tensor network gives all their
+probabilities. They are the Walsh-Hadamard transform of the values of all products of Zs on the
+qubits that hold the bits. Otherwise the shots follow their Kraus operators, in batches.
 """
 
 from contextlib import suppress
@@ -13,10 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._cut.noisy.network import I_AND_Z
+from .._cut.sampling import drawn_bits
 from .._errors import InvalidInputError, OverBudgetError, SizeLimitError, TooMuchMagicError
 from .._frame.chunk import Draws
 from .._frame.tracker import GrowthTracker
 from .._pauli.dense import walsh
+from .._pauli.gates import NOISE, measures, on_two_qubits
 from .._policy import noise as policy
 from .._program.control import Node, chunks_in
 from .._program.noise import with_errors
@@ -45,10 +47,34 @@ def shots_of(found: Evolved[np.ndarray], twirl: Twirl | None = None) -> Shots:
     return Shots(found.value, found.program, found.state.dropped, found.state.distance, twirl)
 
 
+def _linked(program: Program) -> np.ndarray:
+    """A label for each wire, which it shares with all that a gate or a channel joins it to."""
+    from scipy.sparse import coo_array, csgraph
+
+    pairs = [np.empty((0, 2), np.int32)]
+    for chunk in chunks_in(program.nodes):
+        ops = chunk.ops
+        pairs.append(ops[on_two_qubits(ops), 1:3])
+        later_rows = np.setdiff1d(np.flatnonzero(ops[:, 0] == NOISE), chunk.uses_of(lambda _: True))
+        pairs.append(np.column_stack([ops[later_rows - 1, 1], ops[later_rows, 1]]))
+    ends = np.concatenate(pairs).T
+    graph = coo_array((np.ones(ends.shape[1]), ends), (program.num_wires, program.num_wires))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1])
+
+
+def _has_few_linked_bits(program: Program) -> bool:
+    """A look before the circuit is read again. It does not see what feed-forward links."""
+    if program.num_clbits <= policy.MOST_LISTED_BITS:
+        return True
+    rows = [program.ignored, *(own.ops[measures(own.ops)] for own in chunks_in(program.nodes))]
+    wires = np.concatenate(rows)[:, 1]
+    return bool(np.bincount(_linked(program)[wires]).max(initial=0) <= policy.MOST_LISTED_BITS)
+
+
 def _from_probabilities(
     program: Program, options: Options, goal: BatchedShots, seconds: float
 ) -> Shots | None:
-    if program.num_clbits > policy.MOST_LISTED_BITS or program.reread is None:
+    if program.reread is None or not _has_few_linked_bits(program):
         return None
     options = replace(options, final_measurements="keep")
     try:
@@ -56,18 +82,28 @@ def _from_probabilities(
     except (InvalidInputError, SizeLimitError):  # Its control flow has no average of this kind.
         return None
     state = NoisyState(replace(unitary, reread=None), options)
-    contraction = state.contraction(dict.fromkeys(holders.values(), I_AND_Z))
-    if contraction is None or contraction.seconds > seconds:
-        return None
-    values = np.array(contraction.values().transpose(), np.complex128).reshape(-1)
-    walsh(values, len(holders))
-    chances = np.maximum(values.real, 0)
+    labels = _linked(unitary)
+    groups: dict[int, list[int]] = {}
+    for clbit, wire in holders.items():
+        groups.setdefault(labels[wire], []).append(clbit)
+
+    contractions = []
+    for clbits in groups.values():
+        if len(clbits) > policy.MOST_LISTED_BITS:
+            return None
+        contraction = state.contraction({holders[clbit]: I_AND_Z for clbit in clbits})
+        if contraction is None or contraction.seconds > seconds:
+            return None
+        seconds -= contraction.seconds
+        contractions.append(contraction)
+
     rng = stream(goal.seed, Stream.SHOT_NOISE)
-    drawn = rng.choice(len(chances), goal.count, p=chances / chances.sum())
-    bits = np.zeros((goal.count, program.num_clbits), bool)
-    for place, clbit in enumerate(holders):
-        bits[:, clbit] = drawn >> place & 1
-    return Shots(bits, program, state.dropped)
+    bits = np.zeros((program.num_clbits, goal.count), bool)
+    for clbits, contraction in zip(groups.values(), contractions):
+        values = np.array(contraction.values().transpose(), np.complex128).reshape(-1)
+        walsh(values, len(clbits))
+        bits[clbits] = drawn_bits(np.maximum(values.real, 0), goal.count, rng)
+    return Shots(bits.T, program, state.dropped)
 
 
 def _most_active(nodes: list[Node], program: Program, options: Options) -> int:
@@ -88,10 +124,12 @@ def _by_kraus_operators(
         indices = chunk.ops[chunk.uses_of(lambda _: True), 2].tolist()
         errors += sum(1 - chunk.channels[index].probabilities[0] for index in indices)
     forecast = partial(policy.batch_seconds, goal.count, uses, errors)
-    if forecast(0) > seconds or forecast(_most_active(nodes, program, options)) > seconds:
-        return None
+    looks_quick = forecast(0) <= seconds
+    looks_quick = looks_quick and forecast(_most_active(nodes, program, options)) <= seconds
     exact = replace(goal, is_exact=True)
-    exact.budget = policy.batch_budget(seconds)
+    exact.budget = policy.batch_budget(seconds, looks_quick, int(program.wires_in_use().sum()))
+    if not exact.budget:
+        return None
     with suppress(OverBudgetError, TooMuchMagicError):
         return shots_of(evolve(program, options, exact))
     return None

@@ -14,7 +14,7 @@ from .._errors import ImpossibleOutcomeError, OutcomeCountError, RoundedAwayErro
 from .._logical.interface import LogicalState
 from .._program.noise import drawn, has_noise
 from .._program.program import Program
-from .._results.notes import Kind, noise_notes, note_of
+from .._results.notes import Kind, kind_of, noise_notes, note_of
 from .._support.streams import Stream, stream
 from .choice import reach
 from .goal import Goal, T
@@ -25,6 +25,7 @@ from .route import Task
 _ROUNDINGS_ALLOWED = 1000
 # A run without rounding is worth a second or two, which blocks of 21 qubits take.
 _UNROUNDED_BYTES = 1 << 26
+_NOISE_FIRST = "The noise is drawn without regard to outcomes, so another seed may allow them."
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,12 @@ def _attempt(goal: Goal[T], program: Program, options: Options) -> tuple[Evolved
     goal.nullity = None
     if not goal.draws_noise:
         program = with_errors_drawn(program, options)
-    state, value = reach(Task(program, options, goal))
+    try:
+        state, value = reach(Task(program, options, goal))
+    except ImpossibleOutcomeError as error:
+        if Kind.RANDOM_NOISE not in map(kind_of, program.notes):
+            raise
+        raise type(error)(f"{error} {_NOISE_FIRST}") from None
     notes = list(program.notes)
     earlier = goal.start.random_outcomes if goal.start else 0
     if options.outcomes is None and state.random_outcomes > earlier:

@@ -15,6 +15,8 @@ MAX_STABILIZER_ANGLE = 1e-6
 REPORTED_TINY_ANGLES = 1e-9
 # Beyond this total, rounding can show in the third decimal of an entropy.
 LARGE_ROUNDING = 1e-3
+# If the twirl of one channel can move a probability so far, it shows in any run.
+LARGE_TWIRL = 0.05
 # A qubit this close to a product with the rest of its block is split off.
 UNENTANGLED_ANGLE = 1e-12
 # Under post-selection, a block this close to a stabilizer or a product keeps its small amplitudes.

@@ -9,7 +9,8 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.circuit import Gate, Instruction
+from qiskit.circuit import Gate, Instruction, Reset
+from qiskit.circuit.library import PauliGate
 from qiskit.quantum_info import PTM, Kraus, Operator, PauliList, SuperOp
 
 from ..._errors import InvalidInputError
@@ -19,12 +20,13 @@ from ..._pauli.kraus import Instrument, Mixture, Step
 from ..._pauli.strings import IDENTITY, PauliString, from_vector
 from ..._pauli.transfer import choi_matrix, index_of, paulis_on, transfer_of, width_of
 from ..._support import tolerances
+from ..._support.deadline import check_time
 from ..._upstream.aer import error_of
-from ..._upstream.qiskit import stored_definition
+from ..._upstream.qiskit import is_standard, stored_definition
 from .kraus import instrument_of
 
 _NAMES = ("kraus", "superop", "quantum_channel", "qerror", "roerror", "pauli_lindblad_error")
-_PAULI_GATES = ("id", "x", "y", "z", "pauli")
+_PAULI_GATES = ("id", "x", "y", "z")
 _MAX_QUBITS = 4  # Of a channel that is not given as Pauli errors.
 _MAX_GENERATORS = 16
 _Qubits = tuple[int, ...]
@@ -67,6 +69,7 @@ def noise_of_instruction(op: Any) -> Noise:
         raise InvalidInputError("Only quantum errors can be instructions. Give it in a NoiseModel.")
     _check_width(op.num_qubits)
     if op.name == "superop":
+        _check_matrices(op, 4**op.num_qubits)
         return _of_superoperator(SuperOp(op.params[0]))
     return _of_parts(op.num_qubits, [[(op, tuple(range(op.num_qubits)))]], [1.0])
 
@@ -90,16 +93,23 @@ def noise_of_error(error: Any) -> Noise:
     return _mixture(width, error.circuits, error.probabilities)
 
 
+def _instructions(circuit: Any) -> list[tuple[Any, _Qubits]]:
+    check_time()
+    return [
+        (item.operation, tuple(circuit.find_bit(q).index for q in item.qubits))
+        for item in circuit.data
+    ]
+
+
+def _is_pauli_gate(op: Any) -> bool:
+    """A gate of the user's may have the same name."""
+    return isinstance(op, PauliGate) or (op.name in _PAULI_GATES and is_standard(op))
+
+
 def _mixture(width: int, circuits: list[Any], chances: list[float]) -> Noise:
     """One of some circuits, each with its chance."""
-    parts = [
-        [
-            (item.operation, tuple(circuit.find_bit(q).index for q in item.qubits))
-            for item in circuit.data
-        ]
-        for circuit in circuits
-    ]
-    if all(op.name in _PAULI_GATES for part in parts for op, _ in part):
+    parts = list(map(_instructions, circuits))
+    if all(_is_pauli_gate(op) for part in parts for op, _ in part):
         return Noise((_checked(width, list(zip(map(_product, parts), chances))),))
     _check_width(width)
     return _of_parts(width, parts, chances)
@@ -138,13 +148,19 @@ def _check_width(width: int) -> None:
         )
 
 
+def _check_matrices(op: Any, size: int) -> None:
+    if not op.params or any(np.shape(matrix) != (size, size) for matrix in op.params):
+        raise InvalidInputError(f"It needs matrices of the size {size} × {size}. Give it those.")
+
+
 def _operators(op: Any) -> np.ndarray:
     """The Kraus operators of an instruction: the given ones, if there are any."""
-    if op.name == "kraus":
-        return np.array(op.params, np.complex128)
     if isinstance(op, Gate):
         return np.array([Operator(op).data])
-    if op.name == "reset":
+    if op.name == "kraus":
+        _check_matrices(op, 2**op.num_qubits)
+        return np.array(op.params, np.complex128)
+    if isinstance(op, Reset):
         return np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
     return np.array(Kraus(SuperOp(op.params[0] if op.name == "superop" else op)).data)
 
@@ -157,10 +173,12 @@ def _step(
     op: Any, qubits: _Qubits, width: int, known: dict[Any, tuple[Step, np.ndarray]]
 ) -> tuple[Step, np.ndarray]:
     """An instruction, and its transfer matrix on all qubits. `known` holds those of one error."""
-    is_fixed = op.name in (*_PAULI_GATES, "reset")
-    key = op.name, qubits, width, *(np.asarray(value).tobytes() for value in op.params)
-    store = _FIXED if is_fixed else known
-    if key not in store or not (is_fixed or op.params):
+    key: object
+    if _is_pauli_gate(op) or isinstance(op, Reset):
+        store, key = _FIXED, (op.name, qubits, width, *op.params)
+    else:  # Neither its name nor its parameters tell what it is.
+        store, key = known, (qubits, _operators(op).tobytes())
+    if key not in store:
         operators = _operators(op)
         one = Operator(np.eye(1 << width))
         placed = np.array([one.compose(Operator(own), list(qubits)).data for own in operators])
@@ -173,6 +191,7 @@ def _of_parts(width: int, parts: list[list[tuple[Any, _Qubits]]], chances: list[
     known: dict[Any, tuple[Step, np.ndarray]] = {}
     branches = []
     for part, chance in zip(parts, chances):
+        check_time()
         found = [_step(op, qubits, width, known) for op, qubits in part]
         branches.append([step for step, _ in found])
         matrix = chance * np.eye(4**width)
