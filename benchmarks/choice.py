@@ -25,7 +25,7 @@ _CIRCUITS = 240
 _RATIO, _SLACK_SECONDS = 3, 0.2
 _MEMORY = 4 << 30
 # A circuit that no method answers within this time is left out.
-_LIMIT_SECONDS = 1.5
+_LIMIT_SECONDS = 3
 # Shorter work is mostly what every method pays alike, which the model leaves out.
 _LEAST_CLOCKED_SECONDS = 0.03
 

@@ -34,7 +34,7 @@ from .._pauli.symplectic import Algebra, commutant, complete, gram_schmidt
 from .._policy import cuts as policy
 from .._policy.cuts import Algorithm, Attempt, Forecast
 from .._support import costs
-from .._support.memory import format_bytes, require
+from .._support.memory import check_limit, format_bytes, make_room
 from . import density
 from .components import Component
 from .squares import MAX_FACTOR_QUBITS, SumOfSquares
@@ -218,7 +218,7 @@ class ComponentSpectrum(SpectrumFactor):
 
     def check_fits(self, alpha: float = 1) -> None:
         if alpha != 2 or not self._squares:
-            require(self.best.bytes, self._state.max_memory, self._description)
+            check_limit(self.best.bytes, self._state.max_memory, self._description)
 
     # The work.
 
@@ -247,14 +247,16 @@ class ComponentSpectrum(SpectrumFactor):
         return self._blocks_by(last)
 
     def _blocks_by(self, attempt: Attempt) -> np.ndarray:
-        algorithm, seconds, _ = attempt.forecast
+        algorithm, seconds, needed = attempt.forecast
         message = "A component of %d qubits tries %s, forecast at %.2g s."
         _LOG.debug(message, self.width, algorithm.value, seconds)
         if algorithm is Algorithm.WINDOW:
+            make_room(needed)
             return (
                 self._by_last_resort(attempt) if attempt.has_no_rival else self._by_window(attempt)
             )
-        self._state.meter.spend(seconds)
+        self._state.meter.spend(seconds)  # It waits for its turn before it takes others' memory.
+        make_room(needed)
         if algorithm is Algorithm.AMPLITUDES:
             return self._by_amplitudes()
         return self._by_expectations()

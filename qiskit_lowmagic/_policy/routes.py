@@ -7,8 +7,8 @@ So the routes take turns, and the turn always goes to the one with the least *we
 
 The first to arrive wins, and by then no other has a much larger weighed cost. A delay keeps a route
 waiting while a better one may still be quick. A weight above 1 slows down a route that is unlikely
-to arrive, or whose answer would be worth less. The weights can change on
-the way, and a route that would only repeat another's work waits for that one to end.
+to arrive, or whose answer would be worth less. The weights can change on the way, and a route that
+would only repeat another's work waits for that one to end.
 
 These rules decide which route answers, and how soon. No answer is right or wrong because of them.
 """
@@ -39,15 +39,14 @@ _UNTRIMMED_WEIGHT = 3
 _VECTOR_SHARE = 0.75
 _VECTOR_DELAY = 0.01  # In head starts.
 
-# The Heisenberg method suits a region of up to this many qubits. Its delays are in head starts.
-_SMALL_REGION_QUBITS = 5
-_SMALL_REGION_DELAY = 0.75
+# The Heisenberg method suits a small region. Its delays are in head starts.
+_REGION_DELAY = 0.75
+_SMALL_REGION_QUBITS = 8
 _SMALL_REGION_WEIGHT = 1.5
-_LARGE_REGION_DELAY = 1.25
-_LARGE_REGION_WEIGHT = 8
-# It suits single expectation values best, whose steps are several times quicker than their cost.
+_LARGE_REGION_WEIGHT = 3
+# It suits single expectation values best.
 _SINGLE_VALUES_DELAY = 0.25
-_SINGLE_VALUES_WEIGHT = 0.1
+_SINGLE_VALUES_WEIGHT = 0.15
 # Under "auto" it is refused after so many of its steps, so that a failure costs a few seconds.
 HEISENBERG_TRIAL_STEPS = 12 * 10**7
 
@@ -205,9 +204,9 @@ def _heisenberg(contender: Contender, question: Question) -> float:
     spent = contender.meter.spent
     if question.has_many_questions:
         return HEAD_START * _SINGLE_VALUES_DELAY + _SINGLE_VALUES_WEIGHT * spent
-    if (question.smaller_side or 0) <= _SMALL_REGION_QUBITS:
-        return HEAD_START * _SMALL_REGION_DELAY + _SMALL_REGION_WEIGHT * spent
-    return HEAD_START * _LARGE_REGION_DELAY + _LARGE_REGION_WEIGHT * spent
+    is_small = (question.smaller_side or 0) <= _SMALL_REGION_QUBITS
+    weight = _SMALL_REGION_WEIGHT if is_small else _LARGE_REGION_WEIGHT
+    return HEAD_START * _REGION_DELAY + weight * (spent + _FORESEEN_SHARE * contender.meter.ahead)
 
 
 def _mps(contender: Contender, running: Sequence[Contender], question: Question) -> float:

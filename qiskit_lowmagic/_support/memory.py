@@ -79,15 +79,27 @@ def format_bytes(count: int) -> str:
     return f"{count / 1024**power:.4g} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
 
 
-def require(needed: int, limit: int, what: str, error: type[Exception] = TooMuchMagicError) -> None:
-    """Refuse an allocation before it is made, or make room for it."""
+def check_limit(
+    needed: int, limit: int, what: str, error: type[Exception] = TooMuchMagicError
+) -> None:
+    """Refuse an allocation before it is made."""
     if needed > limit:
         raise error(
             f"{what} needs {format_bytes(needed)}, and the limit is {format_bytes(limit)} "
             "(max_memory)."
         )
-    if (make_room := MAKE_ROOM.get()) is not None:
-        make_room(needed)
+
+
+def make_room(needed: int) -> None:
+    """For an allocation that comes next. Other methods may lose their work by it."""
+    if (free := MAKE_ROOM.get()) is not None:
+        free(needed)
+
+
+def require(needed: int, limit: int, what: str, error: type[Exception] = TooMuchMagicError) -> None:
+    """Refuse an allocation before it is made, or make room for it."""
+    check_limit(needed, limit, what, error)
+    make_room(needed)
 
 
 @contextmanager

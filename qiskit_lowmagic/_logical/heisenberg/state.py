@@ -208,6 +208,7 @@ class HeisenbergState(LogicalState):
         terms = new_pauli_sum(_FIRST_STRINGS, words)
         cursor = new_cursor()
         sums = np.zeros(2)
+        steps_before = self._steps
         while cursor[OPERATOR] < len(out):
             visited = evolve_back(events, rows, terms, out, cursor, sums, _STEPS_PER_CALL)
             if sums[LARGEST_SUM] > tolerances.MAX_CANCELLING_SUM:
@@ -221,6 +222,10 @@ class HeisenbergState(LogicalState):
             if terms.capacity > _CACHED_STRINGS:
                 steps *= _UNCACHED_FACTOR
             self._steps += steps
+            # The operators that are left are taken to cost what the first ones did.
+            done = int(cursor[OPERATOR]) + 1
+            steps_left = (self._steps - steps_before) * max(len(out) - done, 0) / done
+            self.meter.ahead = costs.HEISENBERG_STEP * steps_left
             self.meter.spend(costs.HEISENBERG_STEP * steps)
             if max(self._steps, len(out)) > self.max_steps:
                 raise TimeLimitError(
