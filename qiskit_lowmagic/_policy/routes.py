@@ -40,10 +40,11 @@ _VECTOR_SHARE = 0.75
 _VECTOR_DELAY = 0.01  # In head starts.
 
 # The Heisenberg method suits a small region. Its delays are in head starts.
-_REGION_DELAY = 0.75
 _SMALL_REGION_QUBITS = 8
+_SMALL_REGION_DELAY = 0.75
 _SMALL_REGION_WEIGHT = 1.5
-_LARGE_REGION_WEIGHT = 3
+_LARGE_REGION_DELAY = 1.25
+_LARGE_REGION_WEIGHT = 8
 # It suits single expectation values best.
 _SINGLE_VALUES_DELAY = 0.25
 _SINGLE_VALUES_WEIGHT = 0.15
@@ -53,7 +54,9 @@ HEISENBERG_TRIAL_STEPS = 12 * 10**7
 # An MPS may truncate, and gives no nullity. The second weight holds if the goal wants that.
 _MPS_WEIGHT = 1.5
 _MPS_WEIGHT_FOR_NULLITY = 10.0
+# An MPS that is sure to be exact and quick has this weight, and its rivals this delay.
 _SURE_MPS_WEIGHT = 0.25
+_AFTER_SURE_MPS = 2
 # Further factors for an MPS that is still planning, and for one whose plan is not the best.
 _PLANNING_WEIGHT = 2
 _LATE_PLANNING_WEIGHT = 6  # In place of the first, once another MPS is under way.
@@ -184,8 +187,10 @@ def _amplitudes(contender: Contender, running: Sequence[Contender], question: Qu
     if follows_whole_state and _repeats_whole_state(contender):
         return math.inf  # It waits until the blocks grow too wide for that route.
     cost = meter.spent
-    if follows_whole_state:
-        cost += 2 * HEAD_START if question.has_small_mps else HEAD_START / 2
+    if question.has_small_mps and question.allows_trimming:
+        cost += _AFTER_SURE_MPS * HEAD_START
+    elif follows_whole_state:
+        cost += HEAD_START / 2
     return _with_outlook(cost, meter, question)
 
 
@@ -204,9 +209,10 @@ def _heisenberg(contender: Contender, question: Question) -> float:
     spent = contender.meter.spent
     if question.has_many_questions:
         return HEAD_START * _SINGLE_VALUES_DELAY + _SINGLE_VALUES_WEIGHT * spent
-    is_small = (question.smaller_side or 0) <= _SMALL_REGION_QUBITS
-    weight = _SMALL_REGION_WEIGHT if is_small else _LARGE_REGION_WEIGHT
-    return HEAD_START * _REGION_DELAY + weight * (spent + _FORESEEN_SHARE * contender.meter.ahead)
+    work = spent + _FORESEEN_SHARE * contender.meter.ahead
+    if (question.smaller_side or 0) <= _SMALL_REGION_QUBITS and not question.has_small_mps:
+        return HEAD_START * _SMALL_REGION_DELAY + _SMALL_REGION_WEIGHT * work
+    return HEAD_START * _LARGE_REGION_DELAY + _LARGE_REGION_WEIGHT * work
 
 
 def _mps(contender: Contender, running: Sequence[Contender], question: Question) -> float:
@@ -215,7 +221,7 @@ def _mps(contender: Contender, running: Sequence[Contender], question: Question)
     if question.has_small_mps and not (question.is_for_shots or question.wants_nullity):
         if contender.name == PHYSICAL_MPS:  # Its work counts little, since it is sure to arrive.
             return HEAD_START + _SURE_MPS_WEIGHT * spent
-        return 2 * HEAD_START + weight * spent
+        return _AFTER_SURE_MPS * HEAD_START + weight * spent
     if contender.score == math.inf:
         is_late = not question.is_for_shots and any(other.score < math.inf for other in running)
         weight *= _LATE_PLANNING_WEIGHT if is_late else _PLANNING_WEIGHT

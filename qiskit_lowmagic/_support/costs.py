@@ -40,7 +40,7 @@ HEISENBERG_EVENT = 2e-5
 HEISENBERG_SCAN = 2e-7
 HEISENBERG_PACK = 2e-6
 # For one event on 64 qubits of one Pauli string.
-HEISENBERG_STEP = 1e-8
+HEISENBERG_STEP = 1.5e-8
 # For each expectation value of a state that gives no better forecast.
 EXPECTATION_VALUE = 1e-7
 

@@ -62,7 +62,7 @@ def hashable(params: list[Any]) -> list[Any]:
     """Parameters as keys. Qiskit cannot hash some expressions, such as 0·t − 0.5."""
     return [
         (str(value), frozenset(value.parameters))
-        if isinstance(value, ParameterExpression)
+        if type(value) is not float and isinstance(value, ParameterExpression)
         else value
         for value in params
     ]
