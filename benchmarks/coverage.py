@@ -12,7 +12,7 @@ from qiskit_lowmagic._program.control import chunks_in
 from qiskit_lowmagic._routes.options import make_options
 from qiskit_lowmagic.dynamics import MonitoredBrickwork
 
-from . import circuits, everyday, peers
+from . import circuits, mps_peers, peers
 from . import everyday_circuits as make
 from .happy import HappyCode
 from .measure import seconds, side_by_side, table, timed
@@ -77,7 +77,7 @@ def _most_for_an_mps():
     for layers in range(16, 200, 4):
         circuit = make.brickwork(40, layers)
         if lm.entanglement(circuit).entropy > most:
-            if (found := everyday.best_of_aer(circuit)) is None:
+            if (found := mps_peers.best_of_aer(circuit)) is None:
                 break
             most = round(found[1])
     return most

@@ -74,16 +74,15 @@ def relaxed_ising():
     return seconds(*side_by_side(run, rounds=3)), f"{found[0]:.4f} bits, exact"
 
 
-def weak_trajectories(misread):
+def weak_trajectories(misread, shots):
     ring = circuits.weakly_monitored_ring(64, 64, misread)
     time, runs = timed(
         lambda: lm.dynamics.trajectories(
-            ring, [range(32)], shots=100, noise="sample", seed=1, n_jobs=2
+            ring, [range(32)], shots=shots, noise="sample", seed=1, n_jobs=2
         )
     )
-    return seconds(
-        time
-    ), f"{runs.entropy.mean():.2g} bits; `error_bound` {runs.error_bound.max():.1g}"
+    found = f"{runs.entropy.mean():.2g} bits; `error_bound` {runs.error_bound.max():.1g}"
+    return seconds(time), found
 
 
 def _with_noise(text):
@@ -123,27 +122,18 @@ def noisy_shots():
 
 
 CASES = [
-    ("Negativity between two thirds of 1,000 qubits, 40 layers, 8 T", negativity, "2 s"),
-    (
-        "Entropy of 8 of 127 qubits, 10 layers, 10 T, `FakeSherbrooke`'s noise model",
-        noisy_entropy,
-        "2 s",
-    ),
-    (
-        "Entropy of 4 of 127 qubits, 2 Ising steps, `backend=FakeSherbrooke()`",
-        relaxed_ising,
-        "10 s",
-    ),
+    ("Negativity between two thirds of 1,000 qubits, 40 layers, 8 T", negativity),
+    ("Entropy of 8 of 127 qubits, 10 layers, 10 T, `FakeSherbrooke`'s noise model", noisy_entropy),
+    ("Entropy of 4 of 127 qubits, 2 Ising steps, `backend=FakeSherbrooke()`", relaxed_ising),
     (
         "100 trajectories of a weakly measured ring, 64 qubits, 64 layers, error 0.1%",
-        partial(weak_trajectories, 0.001),
-        "1 minute",
+        partial(weak_trajectories, 0.001, 100),
     ),
-    ("The same with an error of 1%", partial(weak_trajectories, 0.01), "1 minute"),
-    ("10⁵ noisy shots of a Bell circuit on 120 qubits, 10 layers, 4 T a copy", noisy_shots, "10 s"),
+    ("20 trajectories of the same, with an error of 1%", partial(weak_trajectories, 0.01, 20)),
+    ("10⁵ noisy shots of a Bell circuit on 120 qubits, 10 layers, 4 T a copy", noisy_shots),
 ]
 
 
 def report(_images):
-    rows = [[name, *function(), target] for name, function, target in CASES]
-    return table(["Work", "Time", "Answer, or peers", "Target"], rows)
+    rows = [[name, *function()] for name, function in CASES]
+    return table(["Work", "Time", "Answer, or peers"], rows)

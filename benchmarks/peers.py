@@ -11,7 +11,7 @@ from qiskit_aer import AerSimulator
 
 import qiskit_lowmagic as lm
 
-from . import circuits, everyday
+from . import circuits, mps_peers
 from .measure import isolated, seconds, side_by_side, table, timed
 
 _LIMIT = 60
@@ -45,7 +45,7 @@ def by_quimb(circuit):
 
 
 def by_prism(circuit):
-    return everyday.by_prism(circuit)[1]
+    return mps_peers.by_prism(circuit)[1]
 
 
 PEERS = {

@@ -1,18 +1,21 @@
 """Many regions, snapshots and parameter values in one call."""
 
 import io
+import tempfile
+from contextlib import redirect_stdout
 
 import numpy as np
 from matplotlib import pyplot
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit.library import efficient_su2
 from qiskit.quantum_info import Statevector, partial_trace
 
 import qiskit_lowmagic as lm
+from qiskit_lowmagic._cli import main
 from qiskit_lowmagic.dynamics import entangling_capability, sweep
 
 from . import everyday_circuits as make
-from .measure import seconds, side_by_side, table, timed
+from .measure import isolated, megabytes, seconds, side_by_side, table, timed
 
 
 def in_steps(step, count):
@@ -43,6 +46,19 @@ def draw(path, kicked, quench):
     pyplot.imsave(path, np.hstack(panels))
 
 
+def _command(*flags):
+    ghz = QuantumCircuit(10_000)
+    ghz.h(0), ghz.cx(range(9_999), range(1, 10_000))
+    with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
+        qasm2.dump(ghz, path := f"{folder}/ghz.qasm")
+        return side_by_side(lambda: main([path, *flags]), rounds=2)[0]
+
+
+def all_cuts(*flags):
+    """The time of the command, without its imports, and its peak memory."""
+    return isolated(_command, *flags)
+
+
 def report(images):
     for width in (4, 30):  # Compiles the kernels.
         entangling_capability(efficient_su2(width), samples=32)
@@ -53,7 +69,6 @@ def report(images):
             "All 127 qubits of the kicked Ising circuit, after each of 4 steps",
             seconds(time),
             f"{len(runs.reasons)} refused",
-            "20 s",
         ]
     ]
     quench = in_steps(make.ising(100, 1), 20)
@@ -65,7 +80,6 @@ def report(images):
             "All cuts of a 100-qubit quench, after each of 20 steps",
             seconds(time),
             f"{time / last:.1f} × the last half cut",
-            "≤ 3 ×",
         ]
     )
     draw(images / "sweeps.png", runs, sweep(quench, "cuts", snapshots="all"))
@@ -81,7 +95,6 @@ def report(images):
             "Entangling capability, 12-qubit `efficient_su2`, 1,000 sets",
             seconds(time),
             f"{loop / time:.1f} × faster than a loop in Qiskit",
-            "≥ 5 ×",
         ]
     )
     wide = efficient_su2(100, reps=3, entanglement="pairwise")
@@ -91,7 +104,14 @@ def report(images):
             "The same on 100 qubits, 3 pairwise repetitions, 100 sets",
             seconds(time),
             f"{found.mean:.3f} ± {found.stderr:.3f}",
-            "1 minute",
         ]
     )
-    return table(["Work", "Time", "Result", "Target"], rows)
+    (time, peak), (profile, its_peak) = all_cuts("--each", "cuts"), all_cuts("--profile")
+    rows.append(
+        [
+            "`--each cuts` on a GHZ state of 10,000",
+            f"{seconds(time)}, in {megabytes(peak)}",
+            f"`--profile`: {seconds(profile)}, in {megabytes(its_peak)}",
+        ]
+    )
+    return table(["Work", "Time", "Result"], rows)

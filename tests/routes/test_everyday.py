@@ -8,7 +8,7 @@ from qiskit.transpiler import CouplingMap
 
 import qiskit_lowmagic as lm
 from benchmarks import everyday_circuits as make
-from benchmarks.everyday import by_aer
+from benchmarks.mps_peers import by_aer
 from qiskit_lowmagic._logical.mps import forecast
 from qiskit_lowmagic.dynamics import MonitoredBrickwork, trajectories
 
