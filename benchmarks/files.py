@@ -32,5 +32,5 @@ def report(_images):
             for path, head in zip(paths, _HEADS):
                 path.write_text(head + _body(count))
             old, new = side_by_side(*(lambda p=p: lm.load_circuit(p) for p in paths), rounds=2)
-            rows.append([f"{count:,}", seconds(old), seconds(new), f"{new / old:.1f} ×", "≤ 10 ×"])
-    return table(["Gates", "OpenQASM 2", "OpenQASM 3", "Ratio", "Target"], rows)
+            rows.append([f"{count:,}", seconds(old), seconds(new), f"{new / old:.1f} ×"])
+    return table(["Gates", "OpenQASM 2", "OpenQASM 3", "Ratio"], rows)

@@ -1,4 +1,4 @@
-"""The speed targets: each is a ratio of two times from one process."""
+"""Speed against baselines: each figure is a ratio of two times from one process."""
 
 import importlib.util
 import os
@@ -179,29 +179,25 @@ def ten_times():
 
 
 CASES = [
-    ("1,000 qubits, 100 layers, 16 T, half cut", "≤ 1 ×", wide, 1000, 100),
-    ("10,000 qubits, 40 layers, 16 T, half cut", "≤ 1.25 ×, < 1 GB", wide, 10_000, 40),
-    ("Monitored ring as a circuit: 256 qubits, 256 layers, p = 0.2", "≤ 2.5 ×", ring_against_floor),
-    ("The same ring", "≤ 0.5 ×", ring_against_clifft),
-    ("`MonitoredBrickwork(1024, 1024, 0.25, 1/1024)`", "≤ 1 ×", model),
-    ("100 qubits, ν = 22, half cut", "≤ 1.5 ×; ≤ 4 ×", dense_cut, 22),
-    ("100 qubits, ν = 24, half cut", "≤ 1.5 ×; ≤ 4 ×", dense_cut, 24),
-    ("All 1,001 cuts of the first row's state", "≤ 25 ×", profile),
-    ("22 qubits, 24 layers, 8 T", "≥ 500 ×", against_aer),
-    (
-        "The command line on the bundled circuit: first run; a later one",
-        "≤ 8 s; ≤ 0.7 s more",
-        start_up,
-    ),
-    ("`StabilizerTracking`: 1,000 qubits, 100 layers, 500 T", "about 1 ×", tracking),
-    ("5 qubits laid out on 127", "about 1 ×", laid_out),
-    ("200 qubits, 5,000 layers, 16 T", "about 10 ×", ten_times),
+    ("1,000 qubits, 100 layers, 16 T, half cut", wide, 1000, 100),
+    ("10,000 qubits, 40 layers, 16 T, half cut", wide, 10_000, 40),
+    ("Monitored ring as a circuit: 256 qubits, 256 layers, p = 0.2", ring_against_floor),
+    ("The same ring", ring_against_clifft),
+    ("`MonitoredBrickwork(1024, 1024, 0.25, 1/1024)`", model),
+    ("100 qubits, ν = 22, half cut", dense_cut, 22),
+    ("100 qubits, ν = 24, half cut", dense_cut, 24),
+    ("All 1,001 cuts of the first row's state", profile),
+    ("22 qubits, 24 layers, 8 T", against_aer),
+    ("The command line on the bundled circuit: first run; a later one", start_up),
+    ("`StabilizerTracking`: 1,000 qubits, 100 layers, 500 T", tracking),
+    ("5 qubits laid out on 127", laid_out),
+    ("200 qubits, 5,000 layers, 16 T", ten_times),
 ]
 
 
 def report(_images):
     rows = []
-    for name, target, function, *args in CASES:
+    for name, function, *args in CASES:
         columns, memory = isolated(function, *args)
-        rows.append([name, *columns, target, "" if function is start_up else megabytes(memory)])
-    return table(["Work", "Time", "Baseline", "Ratio", "Target", "Peak memory"], rows)
+        rows.append([name, *columns, "" if function is start_up else megabytes(memory)])
+    return table(["Work", "Time", "Baseline", "Ratio", "Peak memory"], rows)
