@@ -38,6 +38,7 @@ _UNTRIMMED_WEIGHT = 3
 # A state vector knows its whole cost. It waits for this share of that, and then runs to its end.
 _VECTOR_SHARE = 0.75
 _VECTOR_DELAY = 0.01  # In head starts.
+_LAST_RESORT_SECONDS = 1e9
 
 # The Heisenberg method suits a small region. Its delays are in head starts.
 _SMALL_REGION_QUBITS = 8
@@ -105,6 +106,7 @@ class Contender:
     Attributes:
         is_trimmed: Whether its plan leaves out some of the program. None until it has a plan.
         score: About log₂ of the work of its plan, if it can tell. Lower is better.
+        is_last_resort: Whether its plan should wait until all others are refused.
     """
 
     name: str
@@ -112,6 +114,7 @@ class Contender:
     meter: Meter = field(default_factory=Meter)
     is_trimmed: bool | None = None
     score: float = math.inf
+    is_last_resort: bool = False
 
 
 def takes_part(name: str, method: str, question: Question) -> bool:
@@ -205,6 +208,13 @@ def _whole_amplitudes(
     return _with_outlook(cost, meter, question)
 
 
+def _vector(contender: Contender) -> float:
+    if contender.is_last_resort:
+        return _LAST_RESORT_SECONDS
+    whole = contender.meter.spent + contender.meter.ahead
+    return HEAD_START * _VECTOR_DELAY + _VECTOR_SHARE * whole
+
+
 def _heisenberg(contender: Contender, question: Question) -> float:
     spent = contender.meter.spent
     if question.has_many_questions:
@@ -236,8 +246,7 @@ def weighed_cost(contender: Contender, running: Sequence[Contender], question: Q
     if contender.name == WHOLE_AMPLITUDES:
         return _whole_amplitudes(contender, running, question)
     if contender.name == STATE_VECTOR:
-        whole = contender.meter.spent + contender.meter.ahead
-        return HEAD_START * _VECTOR_DELAY + _VECTOR_SHARE * whole
+        return _vector(contender)
     if contender.method == "amplitudes":
         return _amplitudes(contender, running, question)
     if contender.method == "mps":
@@ -245,6 +254,15 @@ def weighed_cost(contender: Contender, running: Sequence[Contender], question: Q
     if contender.method == "heisenberg":
         return _heisenberg(contender, question)
     return HEAD_START + contender.meter.spent
+
+
+def last_call(contender: Contender, running: Sequence[Contender]) -> float:
+    """The weighed cost at which even a route that holds much memory must pause, and may lose it.
+
+    That is worth it only for a state vector, which is sure to arrive.
+    """
+    vectors = [other for other in running if other.name == STATE_VECTOR and other is not contender]
+    return min(map(_vector, vectors), default=math.inf)
 
 
 def next_turn(running: Sequence[Contender], question: Question) -> tuple[int, float, float]:

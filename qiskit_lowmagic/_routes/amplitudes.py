@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._frame.tracker import Tracker
+from .._logical.amplitudes.forecast import ends_in_one_block
 from .._logical.amplitudes.gates import FEWEST_QUBITS
 from .._logical.amplitudes.state import AmplitudeState
 from .._logical.amplitudes.vector import BYTES_PER_AMPLITUDE, VectorState
@@ -12,6 +14,7 @@ from .._pauli.gates import measures
 from .._policy.routes import STATE_VECTOR, WHOLE_AMPLITUDES
 from .._program.control import chunks_in
 from .._support import costs
+from .goal import OneCut
 from .route import Plan, Route, Task
 
 # The whole state is evolved as long as its blocks have at most this many qubits.
@@ -82,7 +85,15 @@ class VectorRoute(AmplitudesRoute):
             ahead += costs.singular_values(1, 2**inside, 2 ** (width - inside))
             ahead += costs.AMPLITUDE_BASIS_CHANGE * 2**width
         self.meter.ahead = ahead
-        return Plan(program=program)
+        return Plan(program=program, is_last_resort=self._would_join_blocks(width))
+
+    def _would_join_blocks(self, width: int) -> bool:
+        """One vector hides independent blocks, on which a later question may depend to be quick."""
+        if isinstance(self.task.goal, OneCut):
+            return False
+        program = self.task.program
+        start = Tracker(program.num_wires, self.task.options.max_memory)
+        return not ends_in_one_block(start, chunks_in(program.nodes), width)
 
     def zero_state(self, plan: Plan) -> VectorState:
         wires = np.flatnonzero(plan.program.wires_in_use()).tolist()

@@ -42,10 +42,14 @@ class Task(Generic[T]):
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """The program that a route will run, and about log₂ of its work if the route can tell."""
+    """The program that a route will run, and about log₂ of its work if the route can tell.
+
+    A plan that `is_last_resort` is followed only when all other routes are refused.
+    """
 
     program: Program
     score: float = math.inf
+    is_last_resort: bool = False
 
 
 class Route(ABC):

@@ -49,3 +49,29 @@ def test_other_amplitudes_go_on_from_it(seed, monkeypatch):
     after = before.evolve(second, **options)
     oracles.assert_same_state(after, oracles.dense_state(first.compose(second), after.outcomes))
     oracles.assert_same_state(before, oracles.dense_state(first, before.outcomes))
+
+
+def winner(caplog, call):
+    with caplog.at_level(logging.INFO, "qiskit_lowmagic"):
+        call()
+    return next(line for line in caplog.messages if " won: " in line)
+
+
+@pytest.mark.parametrize("is_linked", [False, True])
+def test_a_held_state_keeps_its_independent_blocks(is_linked):
+    circuit = quantum_volume(7, 150, seed=1).tensor(quantum_volume(7, 150, seed=2))
+    if is_linked:
+        circuit.cz(0, 13)
+    state = lm.LowMagicState(circuit)
+    assert list(map(len, state._held.state.factors())) == [7, 7]
+
+
+def test_a_held_state_of_one_block_takes_it(caplog):
+    assert "state vector" in winner(caplog, lambda: lm.LowMagicState(quantum_volume(14, 30, 1)))
+
+
+@pytest.mark.parametrize("bytes_per_amplitude", [44, 64])
+def test_it_gets_its_turn_when_it_only_just_fits(bytes_per_amplitude, caplog):
+    circuit = quantum_volume(18, 20, seed=1)
+    options = {"method": "amplitudes", "max_memory": bytes_per_amplitude << 18}
+    assert "state vector" in winner(caplog, lambda: lm.entanglement(circuit, range(4), **options))

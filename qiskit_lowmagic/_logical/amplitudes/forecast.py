@@ -4,6 +4,7 @@ It tracks the frame through the gates to come, and joins the blocks under each r
 polynomial time. It cannot see gates that cancel, so a real block may stay narrower and cost less.
 """
 
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -47,6 +48,10 @@ class _Forecast(Tracker):
         self._max_width = max_width
         self._mask_of = {q: sum(1 << k for k in block) for block in blocks for q in block}
 
+    def widest_block(self) -> int:
+        masks = (self._mask_of[qubit] & self.active for qubit in set_bits(self.active))
+        return max((mask.bit_count() for mask in masks), default=0)
+
     def _prepare(self, qubit: int, zero: complex, one: complex) -> None:
         self._mask_of[qubit] = 1 << qubit
 
@@ -71,3 +76,13 @@ def look_ahead(state: Tracker, blocks: list[list[int]], chunk: Chunk, max_width:
     with suppress(_Stop):
         forecast.run(unitary, Draws(0), np.empty(0, np.uint8))
     return Outlook(forecast.seconds, forecast.overflow)
+
+
+def ends_in_one_block(start: Tracker, chunks: Iterable[Chunk], width: int) -> bool:
+    """Whether all active qubits but one would join one block, in a circuit on `width` wires."""
+    forecast = _Forecast(start, [], width - 2)
+    with suppress(_Stop):
+        for chunk in chunks:
+            forecast.run(chunk, Draws(0), chunk.spare_clbits())
+        return forecast.widest_block() >= forecast.active.bit_count() - 1
+    return True
