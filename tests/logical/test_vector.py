@@ -9,6 +9,7 @@ from qiskit.circuit.library import quantum_volume
 from qiskit.quantum_info import Statevector
 
 import qiskit_lowmagic as lm
+from qiskit_lowmagic._policy import routes
 from qiskit_lowmagic._routes import choice
 from qiskit_lowmagic._routes.amplitudes import VectorRoute
 
@@ -71,7 +72,8 @@ def test_a_held_state_of_one_block_takes_it(caplog):
 
 
 @pytest.mark.parametrize("bytes_per_amplitude", [44, 64])
-def test_it_gets_its_turn_when_it_only_just_fits(bytes_per_amplitude, caplog):
+def test_it_gets_its_turn_when_it_only_just_fits(bytes_per_amplitude, caplog, monkeypatch):
+    monkeypatch.setattr(routes, "_VECTOR_DELAY", 3)  # As long as it waits at a larger size.
     circuit = quantum_volume(18, 20, seed=1)
     options = {"method": "amplitudes", "max_memory": bytes_per_amplitude << 18}
     assert "state vector" in winner(caplog, lambda: lm.entanglement(circuit, range(4), **options))
