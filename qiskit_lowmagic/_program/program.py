@@ -127,12 +127,12 @@ class Program:
             return False
         changes = np.zeros(self.num_wires, np.int64)
         for chunk in chunks_in(self.nodes):
-            if (
-                len(chunk.ops) > _MOST_OPS_PER_WIRE * self.num_wires
-                or (chunk.ops[:, 0] == SWAP).any()
-            ):
+            if len(chunk.ops) > _MOST_OPS_PER_WIRE * self.num_wires:
                 return False
-            ends = np.sort(chunk.ops[on_two_qubits(chunk.ops), 1:3])
+            joint = np.flatnonzero(on_two_qubits(chunk.ops))
+            if len(joint) > _FEW_CROSSINGS * self.num_wires or SWAP in chunk.ops[joint, 0]:
+                return False
+            ends = np.sort(chunk.ops[joint, 1:3])
             changes += np.bincount(ends[:, 0], minlength=self.num_wires)
             changes -= np.bincount(ends[:, 1], minlength=self.num_wires)
         return bool(changes.cumsum().max(initial=0) <= _FEW_CROSSINGS) and not self.has_kraus

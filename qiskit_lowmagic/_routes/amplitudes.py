@@ -1,5 +1,7 @@
 """The routes of the amplitude method."""
 
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from .._logical.mps.fusion import joint_gate_count
 from .._pauli.gates import measures
 from .._policy.routes import STATE_VECTOR, WHOLE_AMPLITUDES
 from .._program.control import chunks_in
+from .._program.program import Program
 from .._support import costs
 from .goal import OneCut
 from .route import Plan, Route, Task
@@ -21,6 +24,7 @@ from .route import Plan, Route, Task
 _WIDEST_WHOLE_BLOCK = 20
 # A narrow circuit may lie on a device of so many qubits. Any wider one is not even looked at.
 _MOST_VECTOR_WIRES = 200
+_FIRST_OPS = 2000
 
 
 class AmplitudesRoute(Route):
@@ -66,11 +70,16 @@ class VectorRoute(AmplitudesRoute):
             return False
         if program.num_wires > _MOST_VECTOR_WIRES:
             return False
-        width = int(program.wires_in_use().sum())
-        return (
-            width > 0
-            and BYTES_PER_AMPLITUDE << max(width, FEWEST_QUBITS) <= task.options.max_memory
-        )
+
+        def fits(own: Program) -> bool:
+            width = max(int(own.wires_in_use().sum()), FEWEST_QUBITS)
+            return BYTES_PER_AMPLITUDE << width <= task.options.max_memory
+
+        # The first gates of most wide circuits settle it, and the rest can be many.
+        first = [chunk.take(slice(_FIRST_OPS)) for chunk in islice(chunks_in(program.nodes), 1)]
+        if not fits(replace(program, nodes=first)):
+            return False
+        return fits(program) and bool(program.wires_in_use().any())
 
     def plan(self) -> Plan:
         program = self.task.program

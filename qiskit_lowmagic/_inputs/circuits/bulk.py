@@ -15,6 +15,8 @@ from .native import OTHER, ROTATION_NAMES, Listing, listing_of
 
 # So few gates between two that need Python are quicker in Python too.
 _SHORTEST_RUN = 24
+# With more gates than this for each rotation, copying costs more than it saves.
+_GATES_PER_ROTATION = 100
 _NO_TEMPLATE = -1
 _Numbered = Iterator[tuple[int, CircuitInstruction]]
 
@@ -83,7 +85,21 @@ def instructions_left(
     listing = listing_of(circuit, wires)
     if listing is None:
         return enumerate(circuit.data)
+    if np.count_nonzero(listing.ops[:, 0] < OTHER) * _GATES_PER_ROTATION < len(listing.ops):
+        return _between_cliffords(circuit, listing.ops, out)
     return _between_runs(circuit, listing, out, template_of, names)
+
+
+def _between_cliffords(circuit: QuantumCircuit, ops: np.ndarray, out: Emitter) -> _Numbered:
+    data = circuit.data
+    start = 0
+    for position in np.flatnonzero(ops[:, 0] <= OTHER).tolist():
+        if position > start:
+            out.rows(ops[start:position])
+        start = position + 1
+        yield position, data[position]
+    if start < len(ops):
+        out.rows(ops[start:])
 
 
 def _between_runs(
