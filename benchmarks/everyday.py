@@ -13,9 +13,10 @@ from .measure import seconds, side_by_side, table, timed
 
 # Which peers a row is run on. quimb and TeNPy are given only gates on neighbours.
 _ALONE, _AER_AND_PRISM, _ALL = range(3)
+_LIMIT = 20
 
 
-def ours(circuit, region=None, rounds=3, max_time=None):
+def ours(circuit, region=None, repeated_below=10, max_time=None):
     """The best time, and the result or None."""
 
     def run():
@@ -28,8 +29,7 @@ def ours(circuit, region=None, rounds=3, max_time=None):
 
     lm.entanglement(make.su2(30, 3, "circular"), method="mps")
     time, result = timed(run)
-    is_repeated = time < (10 if rounds > 1 else 0.3)
-    return min([time, *(side_by_side(run, rounds=rounds) if is_repeated else [])]), result
+    return min([time, *(side_by_side(run, rounds=3) if time < repeated_below else [])]), result
 
 
 def answer(result):
@@ -66,7 +66,7 @@ def cases():
 
 
 def _others(circuit, result, peers):
-    yield mps_peers.cell(mps_peers.best_of_aer(circuit), result) if peers else ""
+    yield mps_peers.cell(mps_peers.best_of_aer(circuit, _LIMIT), result, _LIMIT) if peers else ""
     for package, function, is_run, threads in [
         ("quimb", mps_peers.by_quimb, peers == _ALL, 1),
         ("tenpy", mps_peers.by_tenpy, peers == _ALL, 1),
@@ -77,8 +77,8 @@ def _others(circuit, result, peers):
         elif importlib.util.find_spec(package) is None:
             yield "not installed"
         else:
-            found = mps_peers.best_of(function, (circuit,), threads=str(threads))
-            yield mps_peers.cell(found, result)
+            found = mps_peers.best_of(function, (circuit,), limit=_LIMIT, threads=str(threads))
+            yield mps_peers.cell(found, result, _LIMIT)
 
 
 def report(_images):

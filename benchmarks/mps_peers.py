@@ -103,9 +103,9 @@ def best_of_aer(circuit, limit=LIMIT):
     return best_of(by_aer, (circuit, True), (circuit, False), limit=limit)
 
 
-def cell(found, result, limit=LIMIT):
+def cell(found, result, limit):
     """A peer's time, and how far its entropy is from ours."""
     if found is None:
-        return "none in a minute" if limit == LIMIT else f"none in {limit} s"
+        return f"none in {limit} s"
     gap = abs(found[1] - result.entropy) if result else 0
     return seconds(found[0]) + f", off by {gap:.2g}" * (gap > 1e-6)

@@ -2,9 +2,9 @@
 
 import importlib.util
 import signal
-import sys
 import warnings
 from contextlib import suppress
+from functools import partial
 
 from . import mps_peers
 from .everyday import answer, ours
@@ -15,6 +15,7 @@ _OFFSETS = (0, 1, 2, -1, -6)
 _LEFT_OUT = {"grover"}  # It needs 2^(n/2) rounds.
 _FOURIER = {"qft", "qftentangled", "qpeexact", "qpeinexact"}
 _LIMIT, _BUILDING_SECONDS, _TRANSPILING_SECONDS = 15, 10, 5
+_QUICK_SECONDS = 0.3
 _SKIPPED = "Skipped: mqt-bench is not installed."
 
 
@@ -28,25 +29,33 @@ def _listed(names):
     return ", ".join(f"`{name}`" for name in names) or "none"
 
 
-def _too_slow(*_):
-    raise KeyboardInterrupt
+class _TooSlow(BaseException):
+    pass
 
 
-def circuit_of(name, width, building_seconds=0):
-    """None if it has no such width, or takes too long to build."""
-    from mqt.bench import BenchmarkLevel, get_benchmark
+def _stop(*_):
+    raise _TooSlow
 
-    signal.signal(signal.SIGALRM, _too_slow)
-    signal.alarm(building_seconds)
+
+def _within(limit, function):
+    """None if it takes longer. This stops Qiskit's own work too, which `max_time` cannot."""
+    signal.signal(signal.SIGALRM, _stop)
+    signal.alarm(limit)
     try:
-        for offset in _OFFSETS:
-            with suppress(Exception):  # Each algorithm refuses a width in its own way.
-                return get_benchmark(name, BenchmarkLevel.ALG, width + offset)
-    except KeyboardInterrupt:
-        if signal.alarm(0) or not building_seconds:  # It was the user's.
-            raise
+        return function()
+    except _TooSlow:
+        return None
     finally:
         signal.alarm(0)
+
+
+def circuit_of(name, width):
+    """None if it has no such width."""
+    from mqt.bench import BenchmarkLevel, get_benchmark
+
+    for offset in _OFFSETS:
+        with suppress(Exception):  # Each algorithm refuses a width in its own way.
+            return get_benchmark(name, BenchmarkLevel.ALG, width + offset)
     return None
 
 
@@ -59,7 +68,7 @@ def narrow(_images):
         if (circuit := circuit_of(name, 40)) is None:
             left_out.append(name)
             continue
-        time, result = ours(circuit, rounds=1)
+        time, result = ours(circuit, repeated_below=_QUICK_SECONDS)
         aer = mps_peers.best_of_aer(circuit, _LIMIT)
         agrees = result and aer and abs(aer[1] - result.entropy) <= 1e-6
         is_easy = agrees and max(time, aer[0]) < 1 and time < aer[0] + 0.005
@@ -75,14 +84,19 @@ def narrow(_images):
     )
 
 
-def _compared(circuit):
+def _compared(name, width):
+    """Our time and result, and Aer's time and entropy. None if the circuit was not built."""
+    if (circuit := _within(_BUILDING_SECONDS, partial(circuit_of, name, width))) is None:
+        return None
     with warnings.catch_warnings(action="ignore"):
-        time, result = ours(circuit, rounds=1, max_time=_LIMIT)
+        found = _within(
+            _LIMIT + 1, partial(ours, circuit, repeated_below=_QUICK_SECONDS, max_time=_LIMIT)
+        )
     settings = (circuit, False, 0), (circuit, False, 2)
     aer = mps_peers.best_of(
         mps_peers.by_aer, *settings, limit=_LIMIT, preparing=_TRANSPILING_SECONDS
     )
-    return time, result, aer
+    return *(found or (_LIMIT, None)), aer
 
 
 def wide(_images):
@@ -94,17 +108,17 @@ def wide(_images):
     for width in (256, 1024):
         ahead, alone, neither, not_built = [], [], [], []
         for name in names:
-            if (circuit := circuit_of(name, width, _BUILDING_SECONDS)) is None:
+            if (found := _compared(name, width)) is None:
                 not_built.append(name)
                 continue
-            time, result, aer = _compared(circuit)
-            print(name, width, time, answer(result), aer, file=sys.stderr, flush=True)
+            time, result, aer = found
             agrees = result and aer and abs(aer[1] - result.entropy) <= 1e-6
             if not (result or aer):
                 neither.append(name)
             elif name in _FOURIER or (aer and not (agrees and time <= aer[0])):
                 peer = mps_peers.cell(aer, result, _LIMIT)
-                rows.append([f"`{name}`", circuit.num_qubits, answer(result), seconds(time), peer])
+                own = [answer(result), seconds(time)] if result else ["", f"none in {_LIMIT} s"]
+                rows.append([f"`{name}`", f"{width:,}", *own, peer])
             else:
                 (ahead if aer else alone).append(name)
         lines.append(

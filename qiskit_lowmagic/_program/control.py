@@ -113,7 +113,8 @@ class Machine:
                     watch.visit(watch.passed, int(whole.ops[index, 2]))
                     chunk = replace(whole, dropped=0.0)
                     start = index
-            chunk = chunk.take(slice(start, None))
+            if start:  # A whole chunk may hold its fused gates.
+                chunk = chunk.take(slice(start, None))
         self._run_ops(chunk)
 
     def _run_ops(self, chunk: Chunk) -> None:

@@ -1,5 +1,6 @@
 """Dynamic circuits."""
 
+import functools
 import inspect
 
 import numpy as np
@@ -194,3 +195,14 @@ def test_classical_faults_are_named():
         circuit.rz(k * Parameter("theta"), 0)
     with pytest.raises(lm.InvalidInputError, match=r"Unbound parameters: .*theta\."):
         lm.entanglement(circuit)
+
+
+def test_a_condition_on_the_parity_of_many_bits():
+    flips = np.random.default_rng(1).random(601) < 0.5
+    circuit = QuantumCircuit(602, 601)
+    circuit.x(np.flatnonzero(flips).tolist())
+    circuit.measure(range(601), range(601))
+    with circuit.if_test(functools.reduce(expr.bit_xor, circuit.clbits)):
+        circuit.x(601)
+    for state in (lm.LowMagicState(circuit), lm.MixedState(circuit)):
+        assert state.expectation_value("Z" + "I" * 601) == (-1) ** flips.sum()

@@ -78,6 +78,13 @@ class Definitions:
             self._templates[key] = found
         return found
 
+    def of_noise(self, op: PauliNoise) -> Template:
+        """The same for a model's noise."""
+        if id(op) not in self._templates:
+            self._opened[id(op)] = op
+            self._templates[id(op)] = self._lower(op)
+        return self._templates[id(op)]
+
     def definition(self, op: Any) -> QuantumCircuit | None:
         """An operation's definition, which is built once and is not stored on the operation."""
         if id(op) not in self._definitions:
@@ -105,8 +112,6 @@ class Definitions:
     def _key(self, op: Any) -> object:
         """Equal keys mean equal instructions."""
         kind = type(op)
-        if kind is PauliNoise:
-            return id(op)
         if kind in _BY_SIGNATURE or (isinstance(op, ControlledGate) and is_standard(op)):
             return kind, op.name, op.num_qubits, *special.hashable(op.params)
         # Each use of a gate from OpenQASM 2, or of an error of Aer's, is a new instruction.

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from ..._program.control import Memory, Reader, Writer
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "BIT_AND": operator.and_,
     "BIT_OR": operator.or_,
-    "BIT_XOR": operator.xor,
     "EQUAL": operator.eq,
     "NOT_EQUAL": operator.ne,
     "LESS": operator.lt,
@@ -50,6 +50,19 @@ def _check_index(index: int, node: Any) -> int:
     return index
 
 
+def _xor_terms(node: Any) -> list[Any]:
+    """The operands of nested XORs. A parity of many bits nests too deeply for recursion."""
+    terms = []
+    pending = [node]
+    while pending:
+        own = pending.pop()
+        if isinstance(own, expr.Binary) and own.op == expr.Binary.Op.BIT_XOR:
+            pending += [own.right, own.left]
+        else:
+            terms.append(own)
+    return terms
+
+
 class Expressions:
     """Compiles the expressions of one scope, and notes which classical bits they read."""
 
@@ -81,10 +94,17 @@ class Expressions:
         if isinstance(node, expr.Unary):
             own = self.parity(node.operand) if node.type.kind is types.Bool else None
             return own and (own[0], 1 - own[1])
-        left, right = self.parity(node.left), self.parity(node.right)
-        if not (left and right and node.op.name in ("BIT_XOR", "NOT_EQUAL", "EQUAL")):
+        name = node.op.name
+        if name not in ("BIT_XOR", "NOT_EQUAL", "EQUAL"):
             return None
-        return left[0] ^ right[0], left[1] ^ right[1] ^ (node.op.name == "EQUAL")
+        bits: set[int] = set()
+        constant = int(name == "EQUAL")
+        for term in _xor_terms(node) if name == "BIT_XOR" else (node.left, node.right):
+            if (own := self.parity(term)) is None:
+                return None
+            bits ^= own[0]
+            constant ^= own[1]
+        return frozenset(bits), constant
 
     def condition(self, condition: Any) -> Reader:
         """An expression, a bit or register, or the pair of one of these and a value."""
@@ -131,9 +151,12 @@ class Expressions:
             unary = _OPERATORS[name]
             operand = self.reader(node.operand)
             return lambda memory: unary(operand(memory))
+        name = node.op.name
+        if name == "BIT_XOR":
+            terms = list(map(self.reader, _xor_terms(node)))
+            return lambda memory: reduce(operator.xor, (term(memory) for term in terms))
         left = self.reader(node.left)
         right = self.reader(node.right)
-        name = node.op.name
         if name == "LOGIC_AND":
             return lambda memory: left(memory) and right(memory)
         if name == "LOGIC_OR":

@@ -28,7 +28,7 @@ from ..._pauli.gates import BARRIER, CX, READOUT
 from ..._program.control import Assign, Branch, Control, For, Jump, Node, While
 from ..._program.limits import MAX_INSTRUCTIONS, MAX_NESTING, check_instructions, too_deep
 from ..._support.deadline import check_time
-from ..noise.models import Model
+from ..noise.models import Model, NoiseAt
 from . import special
 from .bulk import instructions_left
 from .copies import with_values
@@ -179,20 +179,29 @@ class Reader:
     def _noisy(
         self, scope: _Scope, circuit: QuantumCircuit, qubits: Mapping[Any, int], is_body: bool
     ) -> Iterator[tuple[int, CircuitInstruction]]:
-        """The instructions with the model's noise among them."""
+        """The instructions. The model's noise is written between them."""
         assert self._model is not None
+
+        def write(noise: NoiseAt) -> None:
+            check_time()
+            template = self._definitions.of_noise(noise.operation)
+            scope.out.add(template, [qubits[bit] for bit in noise.qubits])
+
         for position, instruction in enumerate(circuit.data):
             if self._depth == 1:
                 scope.out.position = position
                 self.names[position] = instruction.name
             places = tuple(self._places[qubits[bit]] for bit in instruction.qubits)
             for part in self._model.around(instruction, places):
-                yield position, part
+                if isinstance(part, NoiseAt):
+                    write(part)
+                else:
+                    yield position, part
         bits = {self._places[wire]: bit for bit, wire in qubits.items()}
-        if is_body:
-            yield from ((0, part) for part in self._model.end_of_body(bits))
-        elif self._depth == 1:
-            yield from ((len(circuit.data) - 1, part) for part in self._model.end_of_circuit(bits))
+        if is_body or self._depth == 1:
+            closing = self._model.end_of_body if is_body else self._model.end_of_circuit
+            for noise in closing(bits):
+                write(noise)
 
     def _structure(
         self,

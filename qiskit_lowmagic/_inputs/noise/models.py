@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from qiskit.circuit import CircuitInstruction
 
@@ -27,6 +27,13 @@ NOISELESS = {
 _Qubits = tuple[int, ...]
 
 
+class NoiseAt(NamedTuple):
+    """A model's noise on some `Qubit`s. It is much quicker to make than an instruction."""
+
+    operation: PauliNoise
+    qubits: tuple[Any, ...]
+
+
 class Model(ABC):
     """Remembers the channels that it has worked out. Qubits are the circuit's own wires."""
 
@@ -43,7 +50,7 @@ class Model(ABC):
     @abstractmethod
     def around(
         self, instruction: CircuitInstruction, qubits: _Qubits
-    ) -> Iterator[CircuitInstruction]:
+    ) -> Iterator[CircuitInstruction | NoiseAt]:
         """An instruction with its noise."""
 
     @abstractmethod
@@ -62,18 +69,18 @@ class Model(ABC):
         """What a reader should know about the circuit that was just read."""
         return []
 
-    def end_of_body(self, bits: Mapping[int, Any]) -> Iterator[CircuitInstruction]:
+    def end_of_body(self, bits: Mapping[int, Any]) -> Iterator[NoiseAt]:
         """The noise that closes a block of control flow, whose `Qubit` on each wire is given."""
         yield from ()
 
-    def end_of_circuit(self, bits: Mapping[int, Any]) -> Iterator[CircuitInstruction]:
+    def end_of_circuit(self, bits: Mapping[int, Any]) -> Iterator[NoiseAt]:
         """The noise that closes the whole circuit."""
         yield from ()
 
-    def _idle(self, relaxed: Relaxation, bit: Any) -> CircuitInstruction:
+    def _idle(self, relaxed: Relaxation, bit: Any) -> NoiseAt:
         if (key := ("idle", relaxed)) not in self._made:
             self._made[key] = PauliNoise(1, Noise((relaxing([relaxed]),), self.is_own_model))
-        return CircuitInstruction(self._made[key], (bit,))
+        return NoiseAt(self._made[key], (bit,))
 
 
 def delay_of(op: Any, dt: float | None) -> float:
@@ -126,9 +133,7 @@ class AerModel(Model):
         return self._made[key]
 
     def opens(self, instruction: CircuitInstruction) -> bool:
-        if instruction.is_standard_gate() or type(instruction.operation) is PauliNoise:
-            return False
-        if self._name(instruction) in self._known:
+        if instruction.is_standard_gate() or self._name(instruction) in self._known:
             return False
         op = instruction.operation
         is_whole = is_noise(op) or op.name in ("unitary", "pauli", *NOISELESS)
@@ -136,7 +141,7 @@ class AerModel(Model):
 
     def around(
         self, instruction: CircuitInstruction, qubits: _Qubits
-    ) -> Iterator[CircuitInstruction]:
+    ) -> Iterator[CircuitInstruction | NoiseAt]:
         yield instruction
         name = self._name(instruction)
         if instruction.name in ("measure", "barrier") or instruction.is_control_flow():
@@ -144,7 +149,7 @@ class AerModel(Model):
         if (name, qubits) not in self._errors:
             self._errors[name, qubits] = self._error(name, qubits)
         if (error := self._errors[name, qubits]) is not None:
-            yield CircuitInstruction(error, instruction.qubits)
+            yield NoiseAt(error, instruction.qubits)
         elif not (
             instruction.name in self._known
             or instruction.name in NOISELESS

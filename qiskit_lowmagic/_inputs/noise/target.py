@@ -13,7 +13,7 @@ from ..._errors import InvalidInputError
 from ..._support import tolerances
 from ..circuits.vendors import ibm_kind
 from .errors import Noise, PauliNoise, is_noise
-from .models import NOISELESS, Model, delay_of
+from .models import NOISELESS, Model, NoiseAt, delay_of
 from .relaxation import chance_of_no_error, relaxation, relaxing
 
 _Qubits = tuple[int, ...]
@@ -72,7 +72,7 @@ class TargetModel(Model):
 
     def _waits(
         self, bits: Mapping[int, Any], until: float, duration: float = 0.0
-    ) -> Iterator[CircuitInstruction]:
+    ) -> Iterator[NoiseAt]:
         """Relax some qubits up to a time, and then keep them busy."""
         for qubit, bit in bits.items():
             wait = round(until - self._busy_until.get(qubit, until), _PICOSECOND_DIGITS)
@@ -82,7 +82,7 @@ class TargetModel(Model):
 
     def around(
         self, instruction: CircuitInstruction, qubits: _Qubits
-    ) -> Iterator[CircuitInstruction]:
+    ) -> Iterator[CircuitInstruction | NoiseAt]:
         name = instruction.name
         bits = dict(zip(qubits, instruction.qubits))
         start = max((self._clock.get(qubit, 0.0) for qubit in qubits), default=0.0)
@@ -106,7 +106,7 @@ class TargetModel(Model):
             noise = None
         yield instruction
         if noise is not None:
-            yield CircuitInstruction(noise, instruction.qubits)
+            yield NoiseAt(noise, instruction.qubits)
 
     def _note_mid_circuit(self, qubit: int, error: float) -> None:
         """Keep the readout error of IBM's `measure_2` or `measure_reset`."""
@@ -127,7 +127,7 @@ class TargetModel(Model):
 
     def _control_flow(
         self, instruction: CircuitInstruction, bits: Mapping[int, Any], start: float
-    ) -> Iterator[CircuitInstruction]:
+    ) -> Iterator[CircuitInstruction | NoiseAt]:
         """Waits are paid before it and within each body, so that each counts when it happens."""
         op = instruction.operation
         start = max([start, *(self._written.get(bit, 0.0) for bit in _bits_read(op))])
@@ -143,7 +143,7 @@ class TargetModel(Model):
         for qubit in bits:
             self._clock[qubit] = self._busy_until[qubit] = start + length
 
-    def end_of_body(self, bits: Mapping[int, Any]) -> Iterator[CircuitInstruction]:
+    def end_of_body(self, bits: Mapping[int, Any]) -> Iterator[NoiseAt]:
         start, lengths = self._open[-1]
         end = max((self._clock[qubit] for qubit in bits), default=start)
         yield from self._waits(bits, end)
@@ -151,7 +151,7 @@ class TargetModel(Model):
         for qubit in bits:  # For the next body.
             self._clock[qubit] = self._busy_until[qubit] = start
 
-    def end_of_circuit(self, bits: Mapping[int, Any]) -> Iterator[CircuitInstruction]:
+    def end_of_circuit(self, bits: Mapping[int, Any]) -> Iterator[NoiseAt]:
         for qubit, bit in bits.items() if self._is_read_unmeasured else ():
             if qubit in self._clock and not self._ends_measured.get(qubit):
                 yield from self._waits({qubit: bit}, self._clock[qubit])

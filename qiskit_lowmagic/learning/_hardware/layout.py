@@ -14,7 +14,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target, TranspilerError
 
-from ..._inputs.noise.errors import PauliNoise
+from ..._inputs.noise.models import NoiseAt
 from ..._inputs.noise.target import TargetModel
 from ..._support import tolerances
 from .constraints import is_usable, with_aligned_delays, within_bounds
@@ -117,7 +117,7 @@ def expected_errors(circuit: QuantumCircuit, model: TargetModel) -> float:
         qubits = tuple(circuit.find_bit(bit).index for bit in instruction.qubits)
         chances = [1 - model.readout(qubits[0])[1][0]] if instruction.name == "measure" else []
         for item in model.around(instruction, qubits):
-            if item is not instruction and isinstance(item.operation, PauliNoise):
+            if isinstance(item, NoiseAt):
                 chances += [channel.probabilities[0] for channel in item.operation.noise.channels]
         total -= sum(math.log(max(chance, tolerances.FIT_FLOOR)) for chance in chances)
     return total
