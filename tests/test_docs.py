@@ -16,7 +16,7 @@ from qiskit_lowmagic._cli import main
 from qiskit_lowmagic._cli.flags import make_parser
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def read(path):
@@ -24,7 +24,7 @@ def read(path):
 
 
 def name(path):
-    return path.name
+    return path.relative_to(ROOT).as_posix()
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if ">>>" in read(page)], ids=name)
@@ -36,9 +36,31 @@ def test_examples(page, tmp_path, monkeypatch):
 
 
 def test_the_readmes_program(capsys):
-    (code,) = re.findall(r"```python\n(.*?)```", read(ROOT / "README.md"), re.DOTALL)
-    exec(code, {})
-    assert capsys.readouterr().out == code.rpartition("# ")[2]
+    names = {}
+    blocks = re.findall(r"```python\n(.*?)```", read(ROOT / "README.md"), re.DOTALL)
+    assert blocks
+    for code in blocks:
+        exec(code, names)
+        assert capsys.readouterr().out == code.rpartition("# ")[2]
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/guides/*.md")), ids=name)
+def test_guides(page, tmp_path, monkeypatch, capsys):
+    """A block prints the text block below it. One right after an HTML comment is not run."""
+    monkeypatch.chdir(tmp_path)
+    pattern = r"\n\n```python\n(.*?)```(?:\n\n```text\n(.*?)```)?"
+    blocks = re.findall(pattern, read(page), re.DOTALL)
+    assert any(printed for _, printed in blocks)
+    names = {"__name__": "__main__"}
+    for code, printed in blocks:
+        exec(code, names)
+        assert capsys.readouterr().out == printed
+
+
+def test_the_contents_list_every_page():
+    listed = re.findall(r"\]\((.+)\)", read(ROOT / "docs/index.md"))
+    pages = {*PAGES, *ROOT.glob("tutorials/*.ipynb")} - {ROOT / "README.md", ROOT / "docs/index.md"}
+    assert {(ROOT / "docs" / path).resolve() for path in listed} == {p.resolve() for p in pages}
 
 
 def test_the_api_reference_is_current():
