@@ -86,7 +86,8 @@ def narrow(_images):
 
 def _compared(name, width):
     """Our time and result, and Aer's time and entropy. None if the circuit was not built."""
-    if (circuit := _within(_BUILDING_SECONDS, partial(circuit_of, name, width))) is None:
+    building = 0 if name in _FOURIER else _BUILDING_SECONDS  # 0 sets no alarm.
+    if (circuit := _within(building, partial(circuit_of, name, width))) is None:
         return None
     with warnings.catch_warnings(action="ignore"):
         found = _within(

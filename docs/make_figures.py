@@ -34,8 +34,11 @@ def windows(axes):
     for size in sizes:
         with mock.patch.object(schedule, "_LARGEST_WINDOW", size):
             found.append(state.bounds(max_time=20))
-    axes.plot(sizes, [own.upper for own in found], "v-", label="upper bound")
-    axes.plot(sizes, [own.lower for own in found], "^-", label="lower bound")
+    # Each run may order the qubits in another way, and the bounds of the earlier ones still hold.
+    uppers = np.minimum.accumulate([own.upper for own in found])
+    lowers = np.maximum.accumulate([own.lower for own in found])
+    axes.plot(sizes, uppers, "v-", label="upper bound")
+    axes.plot(sizes, lowers, "^-", label="lower bound")
     axes.set(xlabel="logical qubits in the largest window", xticks=sizes)
     axes.set(title="A T state on each site of a 10 × 30 lattice")
 
