@@ -47,6 +47,8 @@ from ._support.deadline import check_time, time_limit
 from ._support.memory import data_limited_to, require_for_data
 from ._support.warn import warn
 
+_SHOTS_AT_ONCE = 1 << 16
+
 
 class LowMagicSampler(Locked, BaseSamplerV2):
     """A sampler for wide circuits with little magic or little entanglement, with or without noise.
@@ -247,12 +249,14 @@ def _twirl_note(twirls: list[Twirl]) -> str:
 
 def _pack(bits: np.ndarray, columns: list[int], out: np.ndarray) -> None:
     """Some columns of each shot, as a `BitArray` holds them: the first bit is in the last byte."""
-    for start in range(0, len(columns), 8):
-        check_time()
-        byte = np.zeros(len(bits), np.uint8)
-        for place, column in enumerate(columns[start : start + 8]):
-            byte |= bits[:, column].view(np.uint8) * np.uint8(1 << place)
-        out[:, -1 - start // 8] = byte
+    for first in range(0, len(bits), _SHOTS_AT_ONCE):
+        shots = slice(first, first + _SHOTS_AT_ONCE)
+        for start in range(0, len(columns), 8):
+            check_time()
+            byte = np.zeros(len(bits[shots]), np.uint8)
+            for place, column in enumerate(columns[start : start + 8]):
+                byte |= bits[shots, column].view(np.uint8) * np.uint8(1 << place)
+            out[shots, -1 - start // 8] = byte
 
 
 def _only_branches(nodes: Iterable[Node]) -> bool:
