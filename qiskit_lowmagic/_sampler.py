@@ -18,6 +18,7 @@ from qiskit.primitives import (
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import BackendV2
 
+from ._cut.sampling import SHOTS_AT_ONCE
 from ._errors import InvalidInputError
 from ._frame.chunk import Chunk
 from ._inputs.circuits.lowering import lower
@@ -46,8 +47,6 @@ from ._support.checks import Seed, check_integer, draw_seed, generator
 from ._support.deadline import check_time, time_limit
 from ._support.memory import data_limited_to, require_for_data
 from ._support.warn import warn
-
-_SHOTS_AT_ONCE = 1 << 16
 
 
 class LowMagicSampler(Locked, BaseSamplerV2):
@@ -158,7 +157,7 @@ class LowMagicSampler(Locked, BaseSamplerV2):
         with data_limited_to(self._settings["max_memory"]):
             require_for_data(needed, f"Holding {pub.size * pub.shots:,} shots")
         packed = {
-            register: np.empty((*pub.shape, pub.shots, -(-len(register) // 8)), np.uint8)
+            register: np.empty((*pub.shape, pub.shots, math.ceil(len(register) / 8)), np.uint8)
             for register in circuit.cregs
         }
         dropped = 0.0
@@ -249,8 +248,8 @@ def _twirl_note(twirls: list[Twirl]) -> str:
 
 def _pack(bits: np.ndarray, columns: list[int], out: np.ndarray) -> None:
     """Some columns of each shot, as a `BitArray` holds them: the first bit is in the last byte."""
-    for first in range(0, len(bits), _SHOTS_AT_ONCE):
-        shots = slice(first, first + _SHOTS_AT_ONCE)
+    for first in range(0, len(bits), SHOTS_AT_ONCE):
+        shots = slice(first, first + SHOTS_AT_ONCE)
         for start in range(0, len(columns), 8):
             check_time()
             byte = np.zeros(len(bits[shots]), np.uint8)

@@ -35,7 +35,8 @@ from .window.sizes import BYTES_PER_ENTRY
 
 # Shots go through the window together, as many as make a tensor of about this many entries.
 _ENTRIES_AT_ONCE = 1 << 18
-_SHOTS_AT_ONCE = 1 << 16
+# Long loops over shots look at the clock after so many.
+SHOTS_AT_ONCE = 1 << 16
 
 
 def _draw(
@@ -54,9 +55,9 @@ def drawn_bits(chances: np.ndarray, shots: int, rng: np.random.Generator) -> np.
     limits = np.cumsum(chances / chances.sum())
     limits /= limits[-1]
     bits = np.empty((len(chances).bit_length() - 1, shots), bool)
-    for start in range(0, shots, _SHOTS_AT_ONCE):
+    for start in range(0, shots, SHOTS_AT_ONCE):
         check_time()
-        piece = bits[:, start : start + _SHOTS_AT_ONCE]
+        piece = bits[:, start : start + SHOTS_AT_ONCE]
         indices = limits.searchsorted(rng.random(piece.shape[1]), "right")
         for k, row in enumerate(piece):
             row[:] = indices & (1 << k)

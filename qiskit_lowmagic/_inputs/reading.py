@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """See `entanglement`. If it `is_for_shots`, gates are taken apart as they always have been."""
+    """See `entanglement`. If it `is_for_shots`, every release takes gates apart alike."""
 
     final_measurements: str
     noise: str

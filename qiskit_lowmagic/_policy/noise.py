@@ -79,9 +79,8 @@ def batch_seconds(shots: int, uses: int, errors: float, nullity: int) -> float:
     """
     with_errors = shots * -math.expm1(-errors)
     parts = min(1 + with_errors, costs.power_of_two(math.log2(_PARTS_PER_USE) * uses))
-    each_use = costs.BATCH_KRAUS + _PASSES_PER_USE * costs.AMPLITUDE_PASS * costs.power_of_two(
-        nullity
-    )
+    amplitudes = costs.power_of_two(nullity)
+    each_use = costs.BATCH_KRAUS + _PASSES_PER_USE * costs.AMPLITUDE_PASS * amplitudes
     return (1 + parts / 2) * uses * each_use + parts * costs.BATCH_READOUT
 
 

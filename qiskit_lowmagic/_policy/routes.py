@@ -38,7 +38,7 @@ _UNTRIMMED_WEIGHT = 3
 # A state vector knows its whole cost. It waits for this share of that, and then runs to its end.
 _VECTOR_SHARE = 0.75
 _VECTOR_DELAY = 0.01  # In head starts.
-_LAST_RESORT_SECONDS = 1e9
+_LAST_RESORT_SECONDS = 1e9  # Above any real cost, but finite, so that its turn can still come.
 
 # The Heisenberg method suits a small region. Its delays are in head starts.
 _SMALL_REGION_QUBITS = 8
@@ -57,7 +57,7 @@ _MPS_WEIGHT = 1.5
 _MPS_WEIGHT_FOR_NULLITY = 10.0
 # An MPS that is sure to be exact and quick has this weight, and its rivals this delay.
 _SURE_MPS_WEIGHT = 0.25
-_AFTER_SURE_MPS = 2
+_AFTER_SURE_MPS = 2  # In head starts.
 # Further factors for an MPS that is still planning, and for one whose plan is not the best.
 _PLANNING_WEIGHT = 2
 _LATE_PLANNING_WEIGHT = 6  # In place of the first, once another MPS is under way.
@@ -256,7 +256,7 @@ def weighed_cost(contender: Contender, running: Sequence[Contender], question: Q
     return HEAD_START + contender.meter.spent
 
 
-def last_call(contender: Contender, running: Sequence[Contender]) -> float:
+def forced_pause_limit(contender: Contender, running: Sequence[Contender]) -> float:
     """The weighed cost at which even a route that holds much memory must pause, and may lose it.
 
     That is worth it only for a state vector, which is sure to arrive.

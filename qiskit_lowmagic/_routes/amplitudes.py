@@ -24,7 +24,7 @@ from .route import Plan, Route, Task
 _WIDEST_WHOLE_BLOCK = 20
 # A narrow circuit may lie on a device of so many qubits. Any wider one is not even looked at.
 _MOST_VECTOR_WIRES = 200
-_FIRST_OPS = 2000
+_FIRST_OPS = 2000  # So many operations are looked at before the whole program is.
 
 
 class AmplitudesRoute(Route):

@@ -134,11 +134,11 @@ class _Turns:
     def _advance(self, runner: _Runner, step: Callable[[], T], limit: float) -> T | None:
         """Start or resume one step of a route. Returns its result, or None if it has paused."""
         most_held = _MOST_PAUSED_SHARE * self._task.options.max_memory
-        last_call = max(policy.last_call(runner, self.running), limit)
+        forced_limit = max(policy.forced_pause_limit(runner, self.running), limit)
 
         def is_over() -> bool:
             can_pause = runner.may_pause and runner.meter.held <= most_held
-            return self._weighed_cost(runner) > (limit if can_pause else last_call)
+            return self._weighed_cost(runner) > (limit if can_pause else forced_limit)
 
         def with_room() -> T:
             MAKE_ROOM.set(partial(self._make_room, runner))  # Each step has a context of its own.

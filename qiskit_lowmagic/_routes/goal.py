@@ -28,8 +28,8 @@ class Goal(ABC, Generic[T]):
         may_stay_whole: Whether to try the untrimmed program too, which tells the nullity.
         has_many_questions: Whether the Heisenberg method's limit holds for each, not for all.
         draws_noise: Whether it draws errors itself. If not, it gets one trajectory of them.
-        is_for_shots: Whether it draws shots. A seed's shots depend on the route, so the routes
-            take their turns as they always have.
+        is_for_shots: Whether it draws shots. A seed's shots depend on the route, so the order of
+            turns for such a goal must stay the same in every release.
         budget: The weighed cost at which every route gives up, with `OverBudgetError`.
         nullity: That of the whole state, if some route has found it on the way.
         spent: The seconds of work that all routes have done.

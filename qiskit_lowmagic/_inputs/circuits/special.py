@@ -27,13 +27,8 @@ from .emitter import Emitter
 MAX_MATRIX_QUBITS = 10
 _LISTED_NAMES = 10
 _AXES = {"rx": "X", "ry": "Y", "rz": "Z", "rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}
-_CONTROLLED = {
-    "cp": "Z",
-    "cu1": "Z",
-    "crz": "Z",
-    "cry": "Y",
-    "crx": "Y",
-}  # The axis between two CXs.
+# The axis of the rotation that stands between two CXs.
+_CONTROLLED = {"cp": "Z", "cu1": "Z", "crz": "Z", "cry": "Y", "crx": "Y"}
 _PHASE_GATES = {"t": math.pi / 4, "tdg": -math.pi / 4, "p": None, "u1": None}
 
 
