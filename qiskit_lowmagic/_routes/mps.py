@@ -81,6 +81,7 @@ class _MpsRoute(Route):
         is_fresh = self.task.options.method == "auto" and self.task.goal.start is None
         state.cannot_cancel = is_fresh and self.task.program.cannot_cancel
         state.is_monitored = _outcome_count(plan) > len(plan.order)
+        state.is_for_shots = self.task.goal.is_for_shots
         state.expect(plan.interactions, plan.order, plan.allowed)
 
     def follow(self, plan: MpsPlan) -> tuple[LogicalState, Any]:
@@ -184,8 +185,9 @@ class PhysicalMpsRoute(_MpsRoute):
                 continue
             gates, ends = self._fused(chunk)
             for gate in gates:
-                qubits = sorted(qubit_on.get(wire, wire) for wire in gate.qubits)
-                interactions.add(tuple(qubits), gate.strength)
+                wires = gate.qubits
+                qubits = [qubit_on.get(wire, wire) for wire in wires] if qubit_on else wires
+                interactions.add(tuple(sorted(qubits)), gate.strength)
             qubit_on.update({end: qubit_on.get(wire, wire) for wire, end in ends.items()})
         return interactions
 

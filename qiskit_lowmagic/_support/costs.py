@@ -68,6 +68,9 @@ PAIR_MATRIX_OPERATION = 4e-9
 QR_CALL = 25e-6
 QR_ENTRY = 4e-8
 QR_OPERATION = 6e-10
+# One step of an evolving MPS, whose kernels have less to pay for the call and for each entry.
+MPS_STEP = 1e-5
+MPS_STEP_ENTRY = 1.2e-8
 
 # --- Sums of stabilizer states ---
 # For each amplitude of each term, when the terms are added up.
@@ -153,6 +156,12 @@ def qr(rows: Any, columns: Any) -> Any:
     """One QR factorization. The sizes may be arrays."""
     smaller = (rows + columns - abs(rows - columns)) / 2  # np.minimum is slow on scalars.
     return QR_CALL + rows * columns * (QR_ENTRY + QR_OPERATION * smaller)
+
+
+def mps_step(rows: Any, columns: Any) -> Any:
+    """The same, as a step of an evolving MPS. Batches compile this, so it calls nothing."""
+    smaller = (rows + columns - abs(rows - columns)) / 2
+    return MPS_STEP + rows * columns * (MPS_STEP_ENTRY + QR_OPERATION * smaller)
 
 
 def singular_values(count: float, rows: float, columns: float) -> float:

@@ -167,7 +167,7 @@ def test_a_split_reports_what_it_loses(shape, allowed, max_bond):
     assert len(r) <= max_bond if max_bond else lost <= max(allowed, 1e-26)
 
 
-@pytest.mark.parametrize("bonds", [(1, 1, 1), (1, 2, 3), (5, 3, 2), (2, 20, 7), (20, 20, 20)])
+@pytest.mark.parametrize("bonds", [(1, 1, 1), (1, 2, 3), (5, 3, 2), (2, 20, 7), (32, 31, 32)])
 @pytest.mark.parametrize("to_right", [True, False])
 @pytest.mark.parametrize("has_gate", [True, False])
 @pytest.mark.parametrize("allowed", [small.KEEP_ALL, 0.0, 0.05])

@@ -17,15 +17,17 @@ No tensor is ever changed in place, so copies of the list of tensors are indepen
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.strings import IDENTITY, PauliString
+from ..._support import tolerances
 from ..._support.threads import blas_threads_for
-from . import small
-from .factorize import orthogonalize, split
+from . import batch, small
+from .factorize import EXACT_RANK, orthogonalize, split
 from .truncation import TruncationBudget
 
 # X^x Z^z, at the index x + 2z.
@@ -36,6 +38,9 @@ LEFT = -1
 RIGHT = 1
 # An MPS of so few sites is quick in any case, so it is truncated only by `max_bond`.
 _EXACT_SITES = 12
+# Fewer steps are quicker one by one than in a batch.
+_SHORTEST_BATCH = 8
+_NO_GATES = np.zeros((1, 4, 4), np.complex128)
 
 
 def letter_at(pauli: PauliString, site: int) -> int:
@@ -59,14 +64,25 @@ def times_right(tensor: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return (tensor.reshape(-1, len(matrix)) @ matrix).reshape(len(tensor), 2, -1)
 
 
+class Watcher(Protocol):
+    """Is told of the work of an MPS, and may pause it or refuse it."""
+
+    allows_batches: bool
+
+    def before_step(self, mps: "Mps", rows: int, columns: int, truncates: bool) -> None:
+        """A matrix of this shape is about to be factorized."""
+
+    def after_batch(self, mps: "Mps", gates: int, seconds: float) -> None:
+        """A batch of small steps is done, of which so many had a gate."""
+
+
 class Mps:
     """The tensors of an MPS. Bond k joins sites k and k + 1.
 
     Attributes:
         centre: The site of the orthogonality centre.
         budget: What truncation has done, and may still do.
-        announce: If it is set, it is called before each factorization with this MPS, the shape of
-            the matrix, and whether that will be truncated.
+        watcher: It is set while the MPS evolves.
     """
 
     def __init__(
@@ -75,7 +91,12 @@ class Mps:
         self.tensors = list(tensors)
         self.centre = 0
         self.budget = budget or TruncationBudget()
-        self.announce: Callable[[Mps, int, int, bool], None] | None = None
+        self.watcher: Watcher | None = None
+
+    @property
+    def takes_batches(self) -> bool:
+        """Whether small steps may be taken many at a time."""
+        return self.watcher is None or self.watcher.allows_batches
 
     def insert(self, site: int) -> None:
         """Add a site in |0⟩."""
@@ -121,8 +142,8 @@ class Mps:
     def _step_right(self, truncating: bool) -> None:
         here = self.centre
         left, _, right = self.tensors[here].shape
-        if self.announce:
-            self.announce(self, 2 * left, right, truncating)
+        if self.watcher:
+            self.watcher.before_step(self, 2 * left, right, truncating)
         if self._by_kernel(here, small.NO_GATE, RIGHT, truncating):
             return
         with blas_threads_for(left + right):
@@ -135,8 +156,8 @@ class Mps:
     def _step_left(self, truncating: bool) -> None:
         here = self.centre
         left, _, right = self.tensors[here].shape
-        if self.announce:
-            self.announce(self, left, 2 * right, truncating)
+        if self.watcher:
+            self.watcher.before_step(self, left, 2 * right, truncating)
         if self._by_kernel(here - 1, small.NO_GATE, LEFT, truncating):
             return
         with blas_threads_for(left + right):
@@ -151,6 +172,8 @@ class Mps:
 
     def move(self, site: int, truncating: bool = False) -> None:
         """Bring the centre to a site."""
+        if abs(site - self.centre) >= _SHORTEST_BATCH and not truncating and self.takes_batches:
+            self._run_batch(np.array([[site, batch.ONLY_MOVE]]), _NO_GATES)
         while self.centre < site:
             self._step_right(truncating)
         while self.centre > site:
@@ -180,8 +203,8 @@ class Mps:
         first, second = self.tensors[bond : bond + 2]
         left = len(first)
         right = second.shape[2]
-        if self.announce:
-            self.announce(self, 2 * left, 2 * right, True)
+        if self.watcher:
+            self.watcher.before_step(self, 2 * left, 2 * right, True)
         if self._by_kernel(bond, unitary, direction, True):
             return
         with blas_threads_for(left + right):
@@ -190,6 +213,35 @@ class Mps:
             first, second = self._truncated(both, bond, direction)
         self.tensors[bond : bond + 2] = first.reshape(left, 2, -1), second.reshape(-1, 2, right)
         self.centre = bond + 1 if direction == RIGHT else bond
+
+    def apply_batch(self, steps: list[tuple[int, int]], unitaries: list[np.ndarray]) -> int:
+        """`apply_two` for each bond and direction, while that is quick. Returns the count."""
+        if len(steps) < _SHORTEST_BATCH:
+            return 0
+        return self._run_batch(np.array(steps), np.array(unitaries))
+
+    def _run_batch(self, steps: np.ndarray, unitaries: np.ndarray) -> int:
+        first = min(int(steps[:, 0].min()), self.centre)
+        last = max(int(steps[:, 0].max()) + 1, self.centre)
+        largest_exact = small.LARGEST_BOND
+        if self._allowance() > tolerances.MPS_ROUNDING_WEIGHT:
+            largest_exact = EXACT_RANK // 2
+        if self.budget.max_bond is not None:
+            largest_exact = min(largest_exact, self.budget.max_bond // 2)
+        sites = slice(first, last + 1)
+        done = batch.run(
+            self.tensors[sites], self.centre - first, steps - (first, 0), unitaries, largest_exact
+        )
+        self.tensors[sites] = done.tensors
+        self.centre = first + done.centre
+        gates = 0
+        for (bond, direction), lost in zip(steps.tolist(), done.losses):
+            if direction != batch.ONLY_MOVE:
+                self.budget.record(lost, bond, direction)
+                gates += 1
+        if self.watcher:
+            self.watcher.after_batch(self, gates, done.seconds)
+        return len(done.losses)
 
     def apply_sum(self, stay: complex, move: complex, pauli: PauliString) -> float:
         """Apply stay + move·P and normalise. Returns the squared norm before that."""

@@ -57,6 +57,7 @@ class CostForecast:
         refuses_early: bool,
         cannot_cancel: bool,
         is_monitored: bool,
+        is_for_shots: bool,
     ) -> None:
         counts, strengths = crossings
         self._crossings_left = counts.astype(float)
@@ -66,12 +67,15 @@ class CostForecast:
         self._refuses_early = refuses_early
         self._cannot_cancel = cannot_cancel
         self._is_monitored = is_monitored
+        # A seed's shots depend on where an MPS pauses and truncates, so neither may change.
+        self.allows_batches = not is_for_shots
+        self._step_cost = costs.qr if is_for_shots else costs.mps_step
         self._truncations = 0
         self._crossings_done = 0
         self._since_review = 0.0
         self._held = 0
         self._next_flat_check = _WIDE_BOND
-        mps.announce = self._announce
+        mps.watcher = self
         self._review(mps)
 
     def add_bond(self, bond: int) -> None:
@@ -82,21 +86,36 @@ class CostForecast:
 
     def crossed(self, first: int, last: int) -> None:
         """Count an operation between two sites as done."""
-        self._crossings_left[first:last] -= 1
+        if last == first + 1:  # This is the common case, and much quicker than a slice.
+            self._crossings_left[first] -= 1
+        else:
+            self._crossings_left[first:last] -= 1
         self._crossings_done += last - first
 
-    def _announce(self, mps: Mps, rows: int, columns: int, truncates: bool) -> None:
-        cost = costs.qr(rows, columns)
+    def before_step(self, mps: Mps, rows: int, columns: int, truncates: bool) -> None:
+        """Count a factorization of this shape, and check that it fits."""
+        cost = self._step_cost(rows, columns)
         if truncates:  # Only these steps can follow a gate, and so grow a bond.
-            self._truncations += 1
-            self._since_review += cost
-            bonds = len(self._crossings_left)
-            if self._since_review > _REVIEW_SECONDS + _REVIEW_SECONDS_PER_BOND * bonds:
-                self._review(mps)
+            self._count(mps, 1, cost)
             needed = self._held + _BYTES_PER_MATRIX_ENTRY * rows * columns
             if needed > self._max_memory // _NEGLIGIBLE_PARTS:
                 require(needed, self._max_memory, f"An MPS with bonds of {min(rows, columns):,}")
         self._meter.spend(cost)
+
+    def after_batch(self, mps: Mps, gates: int, seconds: float) -> None:
+        """The same for a batch of small steps, once it is done."""
+        if gates:
+            self._count(mps, gates, seconds)
+            if self._held > self._max_memory // _NEGLIGIBLE_PARTS:
+                require(self._held, self._max_memory, f"An MPS of {len(mps.tensors):,} sites")
+        self._meter.spend(seconds)
+
+    def _count(self, mps: Mps, truncations: int, seconds: float) -> None:
+        self._truncations += truncations
+        self._since_review += seconds
+        bonds = len(self._crossings_left)
+        if self._since_review > _REVIEW_SECONDS + _REVIEW_SECONDS_PER_BOND * bonds:
+            self._review(mps)
 
     def _review(self, mps: Mps) -> None:
         """Renew the forecast from today's bonds, and refuse what is hopeless."""
@@ -108,7 +127,7 @@ class CostForecast:
 
         # Swaps make more factorizations than crossings, and gates that share their swaps fewer.
         rate = (self._truncations + _PRIOR_CROSSINGS) / (self._crossings_done + _PRIOR_CROSSINGS)
-        meter.ahead = rate * float(left @ costs.qr(2 * bonds[:-2], 2 * bonds[2:]))
+        meter.ahead = rate * float(left @ self._step_cost(2 * bonds[:-2], 2 * bonds[2:]))
         # A loop may run on past what was planned. It is then taken to run as long again.
         overrun = -float(self._crossings_left.sum())
         mps.budget.steps_left = max(rate * float(left.sum()), rate * overrun, 1)

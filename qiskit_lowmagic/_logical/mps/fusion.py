@@ -67,7 +67,9 @@ class Gate(NamedTuple):
         """All that it acts on."""
         if self.kind == ON_TWO:
             return self.a, self.b
-        return self.a, *(qubit for qubit, _ in self.controls)
+        if self.kind == CONTROLLED:
+            return self.a, *(qubit for qubit, _ in self.controls)
+        return (self.a,)
 
     def partner_of(self, qubit: int) -> int:
         """The other qubit of a gate on two."""
@@ -172,7 +174,7 @@ def gate_count(ops: np.ndarray) -> int:
         outer = ops[np.cumsum(steps) == steps]
     pairs = np.count_nonzero(on_two_qubits(outer))
     # A one-qubit gate stands alone only at the start of a wire, or after one of these.
-    breaks = np.count_nonzero(measures(outer) | np.isin(outer[:, 0], (MARK, KRAUS)))
+    breaks = np.count_nonzero(measures(outer) | (outer[:, 0] == MARK) | (outer[:, 0] == KRAUS))
     wires = ops[:, 1].max(initial=0) + 1
     return min(len(outer), int(pairs + 2 * breaks + wires))
 
@@ -252,16 +254,17 @@ def fuse(chunk: Chunk, num_wires: int, renames: bool = True) -> Fused:
     of_all[is_joint] = _strengths(realigned[is_joint])
     is_swap = (_are_swaps(crossed, of_all) & renames).tolist()
     strengths = of_all.tolist()
+    on_one = matrices[:, ::2, ::2]
     qubit_on: dict[int, int] = {}
     gates = []
-    for k, (kind, first, second) in enumerate(items.tolist()):
+    for k, (kind, first, second) in enumerate(zip(*items.T.tolist())):
         a = qubit_on.get(first, first)
         if kind == CONTROLLED:
             controls = tuple((qubit_on.get(q, q), bit) for q, bit in _controls(chunk.ops, second))
             gates.append(Gate(kind, a, a, chunk.matrices[chunk.ops[second, 2]], 1.0, controls))
             continue
         if kind != ON_TWO:
-            gates.append(Gate(kind, a, second, matrices[k, ::2, ::2]))
+            gates.append(Gate(kind, a, second, on_one[k]))
             continue
 
         b = qubit_on.get(second, second)

@@ -50,18 +50,21 @@ class Interactions:
     """The sets of qubits that operations act on, with the count and summed strength of each."""
 
     def __init__(self) -> None:
-        self.qubits: dict[int, None] = {}
-        self._supports: dict[tuple[int, ...], list[float]] = {}
+        self._supports: dict[tuple[int, ...], int] = {}  # Their places in the next two lists.
+        self._counts: list[int] = []
+        self._strengths: list[float] = []
         self._flat: tuple[np.ndarray, np.ndarray] | None = None  # Their qubits, and their sizes.
 
     def add(self, support: tuple[int, ...], strength: float) -> None:
         """Count one operation."""
-        if (found := self._supports.get(support)) is None:
-            self.qubits.update(dict.fromkeys(support))
-            found = self._supports[support] = [0, 0.0]
-            self._flat = None
-        found[0] += 1
-        found[1] += strength
+        if (place := self._supports.get(support)) is not None:
+            self._counts[place] += 1
+            self._strengths[place] += strength
+            return
+        self._supports[support] = len(self._counts)
+        self._counts.append(1)
+        self._strengths.append(strength)
+        self._flat = None
 
     def _placed(self, order: Sequence[int]) -> _Placed:
         if self._flat is None:
@@ -81,7 +84,7 @@ class Interactions:
         changes = np.zeros((len(order) + 1, 2))
         if self._supports:
             placed = self._placed(order)
-            amounts = np.array(list(self._supports.values()))
+            amounts = np.array([self._counts, self._strengths]).T
             np.add.at(changes, placed.first, amounts)
             np.subtract.at(changes, placed.last, amounts)
         counts, strengths = np.cumsum(changes, axis=0)[: max(len(order) - 1, 0)].T
@@ -113,10 +116,10 @@ class Interactions:
 
     def best_order(self) -> tuple[list[int], float]:
         """An order with a low score, and that score. Parts that never meet are kept apart."""
-        given = sorted(self.qubits)
+        given = sorted(set(chain.from_iterable(self._supports)))
         best = given
         best_score = self.score(given)
-        joint = sum(count for support, (count, _) in self._supports.items() if len(support) > 1)
+        joint = sum(count for on, count in zip(self._supports, self._counts) if len(on) > 1)
         if self.crossings(given)[0].sum() <= joint:
             return best, best_score  # Every operation is on neighbours already.
         to_beat = best_score - _MARGIN_BITS
@@ -134,7 +137,7 @@ class Interactions:
         place = {qubit: k for k, qubit in enumerate(given)}
         edges = [
             (place[a], place[b], strength + _LEAST_EDGE)
-            for support, (_, strength) in self._supports.items()
+            for support, strength in zip(self._supports, self._strengths)
             for a, b in pairwise(support)
         ]
         first, second, weights = zip(*edges)

@@ -66,9 +66,10 @@ class PhysicalMpsState(MpsState):
             return
         self.meter.spend(costs.MPS_FUSED_GATE * gate_count(chunk.ops))
         gates, ends = fused_gates(chunk, self.num_qubits, self.max_memory)
-        for gate in gates:
-            for qubit in gate.qubits:
-                self._site_of(qubit)
+        if len(self.qubits) < self.num_qubits:
+            for gate in gates:
+                for qubit in gate.qubits:
+                    self._site_of(qubit)
         self.active = sum(1 << qubit for qubit in self.qubits)
 
         schedule = Schedule(self.mps, self.qubits, self._crossed)

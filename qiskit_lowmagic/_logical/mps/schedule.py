@@ -8,8 +8,8 @@ next partner is nearer to where it is than to its home. So an ancilla or a contr
 a whole run of gates. All qubits are at home again in the end.
 """
 
-from bisect import bisect_left, insort
-from collections import deque
+from bisect import bisect_left
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -22,6 +22,7 @@ _BOTH_EXCHANGED = np.arange(16).reshape(4, 4)[_EXCHANGED][:, _EXCHANGED]
 _SWAP = np.eye(4, dtype=np.complex128)[_EXCHANGED]
 # Each qubit that is away can double the bonds between it and its home.
 _MAX_AWAY = 2
+_LONGEST_BATCH = 256
 
 
 class Schedule:
@@ -38,25 +39,32 @@ class Schedule:
         self._site = dict(self._home)
         self._away: list[int] = []
         # The gates still to come on each qubit, with their numbers.
-        self._queues: dict[int, deque[tuple[int, Gate]]] = {}
+        self._queues: dict[int, deque[tuple[int, Gate]]] = defaultdict(deque)
         # The gates that are next on both their qubits, sorted by their left home site and number.
         self._ready: list[tuple[int, int, Gate]] = []
         # A bond and its matrix, not yet applied.
         self._pending: tuple[int, np.ndarray] | None = None
+        # The steps before it wait to be taken in one batch: their bonds and directions, and so on.
+        self._batch_size = _LONGEST_BATCH if mps.takes_batches else 1
+        self._steps: list[tuple[int, int]] = []
+        self._matrices: list[np.ndarray] = []
+        # The home sites of the gates that `done` is yet to be told of, and the steps before each.
+        self._untold: deque[tuple[int, int, int]] = deque()
 
     def run(self, gates: Sequence[Gate]) -> None:
         """Apply gates, in any order that keeps that of each qubit."""
         for entry in enumerate(gates):
             gate = entry[1]
-            for qubit in (gate.a, gate.b) if gate.kind == ON_TWO else (gate.a,):
-                self._queues.setdefault(qubit, deque()).append(entry)
+            self._queues[gate.a].append(entry)
+            if gate.kind == ON_TWO:
+                self._queues[gate.b].append(entry)
         for qubit in list(self._queues):
             self._advance(qubit)
 
         here = self._mps.centre
         direction = RIGHT
         while self._ready:
-            place = self._gate_of_last_away()
+            place = self._gate_of_last_away() if self._away else None
             if place is None:
                 place = self._nearest_ready(here, direction)
             if place is None:
@@ -67,7 +75,9 @@ class Schedule:
 
         while self._away:
             self._send_home(self._away[-1])
+        self._take_steps()
         self._apply_pending(self._mps.centre)
+        self._take_steps()
         self._queues.clear()
 
     def _nearest_ready(self, site: int, direction: int) -> int | None:
@@ -78,28 +88,32 @@ class Schedule:
             place = bisect_left(self._ready, (site + 1,)) - 1
         return place if 0 <= place < len(self._ready) else None
 
-    def _sort_key(self, number: int, gate: Gate) -> tuple[int, int]:
-        return min(self._home[gate.a], self._home[gate.b]), number
-
-    def _place_if_ready(self, number: int, gate: Gate) -> int | None:
-        place = bisect_left(self._ready, self._sort_key(number, gate))
-        return place if place < len(self._ready) and self._ready[place][1] == number else None
+    def _is_at(self, place: int, number: int) -> bool:
+        return place < len(self._ready) and self._ready[place][1] == number
 
     def _gate_of_last_away(self) -> int | None:
         """The place of the next gate of the qubit that left home last, if that gate is ready."""
-        queue = self._queues[self._away[-1]] if self._away else None
-        return self._place_if_ready(*queue[0]) if queue else None
+        queue = self._queues[self._away[-1]]
+        if not queue:
+            return None
+        number, gate = queue[0]
+        place = bisect_left(self._ready, (min(self._home[gate.a], self._home[gate.b]), number))
+        return place if self._is_at(place, number) else None
 
     def _advance(self, qubit: int) -> None:
         """Apply a qubit's own gates, and mark its next joint one as ready if the partner is too."""
         queue = self._queues[qubit]
         while queue and queue[0][1].kind != ON_TWO:
             self._apply_one(self._site[qubit], queue.popleft()[1].matrix)
-        if queue:
-            number, gate = queue[0]
-            partner_waits = self._queues[gate.partner_of(qubit)][0][0] == number
-            if partner_waits and self._place_if_ready(number, gate) is None:
-                insort(self._ready, (*self._sort_key(number, gate), gate))
+        if not queue:
+            return
+        number, gate = queue[0]
+        partner_waits = self._queues[gate.partner_of(qubit)][0][0] == number
+        if partner_waits:
+            entry = min(self._home[gate.a], self._home[gate.b]), number, gate
+            place = bisect_left(self._ready, entry[:2])
+            if not self._is_at(place, number):
+                self._ready.insert(place, entry)
 
     def _gain(self, qubit: int, site: int) -> int:
         """How much nearer a site is than home to the qubit's next partner."""
@@ -132,9 +146,11 @@ class Schedule:
         self._queues[b].popleft()
         if abs(site[a] - site[b]) > 1:
             self._bring_together(gate)
-        matrix = gate.matrix if site[a] < site[b] else gate.matrix.take(_BOTH_EXCHANGED)
-        self._add_pending(min(site[a], site[b]), matrix)
-        self._done(*sorted((self._home[a], self._home[b])))
+        if site[a] < site[b]:
+            self._add_pending(site[a], gate.matrix)
+        else:
+            self._add_pending(site[b], gate.matrix.take(_BOTH_EXCHANGED))
+        self._untold.append((len(self._steps), self._home[a], self._home[b]))
         for qubit in (a, b):
             if qubit in self._away and self._gain(qubit, site[qubit]) <= 0:
                 self._send_home(qubit)
@@ -178,10 +194,35 @@ class Schedule:
         if self._pending:
             bond, matrix = self._pending
             self._pending = None
-            self._mps.apply_two(bond, matrix, RIGHT if following > bond else LEFT)
+            self._steps.append((bond, RIGHT if following > bond else LEFT))
+            self._matrices.append(matrix)
+            if len(self._steps) >= self._batch_size:
+                self._take_steps()
+
+    def _take_steps(self) -> None:
+        """Apply the steps that wait: in one batch as far as that goes, and the rest one by one."""
+        taken = self._mps.apply_batch(self._steps, self._matrices)
+        for number in range(taken, len(self._steps)):
+            self._tell(number)
+            bond, direction = self._steps[number]
+            self._mps.apply_two(bond, self._matrices[number], direction)
+        self._tell(len(self._steps))
+        self._steps = []
+        self._matrices = []
+
+    def _tell(self, number: int) -> None:
+        """Tell `done` of the gates that were scheduled before this step was."""
+        while self._untold and self._untold[0][0] <= number:
+            _, one, other = self._untold.popleft()
+            if one < other:
+                self._done(one, other)
+            else:
+                self._done(other, one)
 
     def _apply_one(self, site: int, matrix: np.ndarray) -> None:
         if not self._pending or site - self._pending[0] not in (0, 1):
+            if self._steps:
+                self._take_steps()
             self._mps.apply_one(site, matrix)
             return
         bond, joint = self._pending

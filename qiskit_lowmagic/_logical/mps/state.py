@@ -52,6 +52,7 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
     method = "mps"
     cannot_cancel = False  # Whether its gates are known not to undo each other.
     is_monitored = False  # Whether it will draw more outcomes than it has sites.
+    is_for_shots = False
 
     def __init__(self, num_qubits: int, max_memory: int, disentangles: bool = True) -> None:
         super().__init__(num_qubits, max_memory)
@@ -78,7 +79,7 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
 
     def detach(self) -> None:
         super().detach()
-        self._forecast = self.mps.announce = None
+        self._forecast = self.mps.watcher = None
 
     # Laying out the sites.
 
@@ -123,6 +124,7 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
             self.refuses_early,
             self.cannot_cancel,
             self.is_monitored,
+            self.is_for_shots,
         )
 
     def _name_sites(self, qubits: list[int]) -> None:
