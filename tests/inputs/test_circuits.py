@@ -446,3 +446,13 @@ def test_unreadable_instructions_are_refused_with_their_position(op, message):
 def test_only_a_circuit_is_taken():
     with pytest.raises(lm.InvalidInputError, match="load_circuit"):
         lm.entanglement("circuit.qasm")
+
+
+@pytest.mark.parametrize("angle", [0.3, -2.9, 99.0, 1e4, np.pi / 2, 3 * np.pi + 1e-5, 1])
+def test_one_angle_about_each_axis_keeps_its_phase(angle):
+    circuit = QuantumCircuit(2)
+    for qubit in (0, 1, 0):
+        circuit.ry(angle, qubit), circuit.rz(angle, qubit), circuit.rx(angle, qubit)
+        circuit.cx(qubit, 1 - qubit)
+    found = lm.LowMagicState(circuit).to_statevector()
+    assert found.equiv(Statevector(circuit), atol=1e-10)

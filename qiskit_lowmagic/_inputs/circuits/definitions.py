@@ -97,7 +97,7 @@ class Definitions:
         definition = self.definition(op)
         assert definition is not None
         if isinstance(op, library.PauliEvolutionGate):
-            special.lower_evolution(Emitter(replace(self._context, angles=[])), op)
+            special.lower_evolution(Emitter(replace(self._context, angles=[], angle_places={})), op)
         out.dropped += special.preparation_error(op, definition)
         return definition
 

@@ -58,6 +58,8 @@ class Context:
     inner_barriers: bool = True  # Whether barriers inside blocks are snapshots too.
     is_for_shots: bool = False  # A seed's shots depend on how a matrix is taken apart.
     has_given_non_pauli: bool = False  # Whether the user gave noise that is no Pauli channel.
+    # The place in `angles` of each RX, RY and RZ gate that is no Clifford gate, by axis and angle.
+    angle_places: dict[tuple[str, float], int] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -192,7 +194,7 @@ class Emitter:
             angle = 2 * math.atan2(math.sin(angle / 2), math.cos(angle / 2))
         quarters = round(angle / (math.pi / 2))
         excess = angle - quarters * (math.pi / 2)
-        if abs(excess) > max(self.context.tolerance, ANGLE_ROUNDING):
+        if self._is_kept(excess):
             self.op(RZ, qubit, len(self.context.angles))
             self.context.angles.append(angle)
             return
@@ -200,6 +202,35 @@ class Emitter:
         self.phase -= quarters * math.pi / 4
         if quarters % 4:
             self.op((S, Z, SDG)[quarters % 4 - 1], qubit)
+
+    def _is_kept(self, excess: float) -> bool:
+        """Whether an angle that is so far from a Clifford gate's stays a rotation."""
+        return abs(excess) > self.context.tolerance and abs(excess) > ANGLE_ROUNDING
+
+    def generic_rotation(self, axis: str, angle: object, qubit: int) -> bool:
+        """Write a rotation by a plain number about one axis. False if its angle needs more care.
+
+        An ansatz has a new angle in each such gate, so a template would never be used again.
+        """
+        if type(angle) is not float:
+            return False
+        context = self.context
+        place = context.angle_places.get((axis, angle))
+        if place is None:
+            is_moderate = abs(angle) <= LARGE_ANGLE  # NaN is not.
+            if not (is_moderate and self._is_kept(math.remainder(angle, math.pi / 2))):
+                return False
+            place = context.angle_places[axis, angle] = len(context.angles)
+            context.angles.append(angle)
+        position = self.position
+        if axis == "Z":
+            self.pending += (RZ, qubit, place, position)
+            return True
+        before, after = _TO_Z[axis]
+        self.pending += (before, qubit, qubit, position)
+        self.pending += (RZ, qubit, place, position)
+        self.pending += (after, qubit, qubit, position)
+        return True
 
     def gather_parity(self, letters: str, qubits: Sequence[int], undo: bool) -> int:
         """Turn a Pauli product into Z on the qubit that is returned, or back."""

@@ -144,6 +144,10 @@ class Reader:
             if top:
                 out.position = position
                 self.names.setdefault(position, name)
+            if (axis := special.ONE_QUBIT_AXES.get(name)) and instruction.is_standard_gate():
+                wire = qubits[instruction.qubits[0]]
+                if out.generic_rotation(axis, instruction.params[0], wire):
+                    continue
             if name == "measure" and isinstance(instruction.operation, Measure):
                 out.op(READOUT, qubits[instruction.qubits[0]], clbits[instruction.clbits[0]])
                 continue

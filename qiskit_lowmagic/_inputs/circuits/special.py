@@ -26,7 +26,8 @@ from .emitter import Emitter
 
 MAX_MATRIX_QUBITS = 10
 _LISTED_NAMES = 10
-_AXES = {"rx": "X", "ry": "Y", "rz": "Z", "rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}
+ONE_QUBIT_AXES = {"rx": "X", "ry": "Y", "rz": "Z"}
+_AXES = ONE_QUBIT_AXES | {"rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}
 # The axis of the rotation that stands between two CXs.
 _CONTROLLED = {"cp": "Z", "cu1": "Z", "crz": "Z", "cry": "Y", "crx": "Y"}
 _PHASE_GATES = {"t": math.pi / 4, "tdg": -math.pi / 4, "p": None, "u1": None}
@@ -126,6 +127,8 @@ def _controlled_rotation(out: Emitter, name: str, half: float) -> None:
 
 def lower_standard(out: Emitter, name: str, angles: list[float]) -> bool:
     """Write a standard gate that is a rotation, perhaps under a control. False if it is not."""
+    if name in ONE_QUBIT_AXES and out.generic_rotation(_AXES[name], angles[0], 0):
+        return True
     if name in _AXES:
         out.rotation(_AXES[name], (0, 1), angles[0])
     elif name in _CONTROLLED:
