@@ -9,7 +9,8 @@ from qiskit.primitives import BasePrimitiveJob, PrimitiveResult
 from qiskit.providers import BackendV2, JobStatus
 
 from ._inputs.noise.models import AerModel, Model
-from ._inputs.noise.target import TargetModel, check_runs_on, check_width
+from ._inputs.noise.target import TargetModel, check_runs_on, check_width, states_errors
+from ._upstream.aer import noise_model_of
 
 
 class FinishedJob(BasePrimitiveJob):
@@ -52,6 +53,8 @@ class Locked:
 def model_for(noise_model: Any, backend: BackendV2 | None, for_shots: bool = False) -> Model | None:
     """A `noise_model` takes the place of the backend's own errors, but that is still checked."""
     own = None if backend is None else TargetModel(backend, is_read_unmeasured=not for_shots)
+    if backend is not None and noise_model is None and not states_errors(backend.target):
+        noise_model = noise_model_of(backend)
     return own if noise_model is None else AerModel(noise_model)
 
 

@@ -65,7 +65,8 @@ class LowMagicSampler(Locked, BaseSamplerV2):
             twirled, with a warning.
         backend: Takes the gate, readout and idle errors from its target, unless a `noise_model`
             is given. Circuits must be transpiled for it, as `learning` does by itself, and their
-            angles must be within its bounds.
+            angles must be within its bounds. An `AerSimulator` whose target states no errors
+            gives its own noise model.
         default_shots: The shots for pubs and runs that name none.
         method: As for `entanglement`, as are the next three.
         max_error: A matrix product state is truncated no more than it would be for an entropy.

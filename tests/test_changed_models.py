@@ -9,7 +9,8 @@ from qiskit.circuit import Reset
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Kraus, SparsePauliOp
 from qiskit.synthesis import SuzukiTrotter
-from qiskit_aer import noise
+from qiskit_aer import AerSimulator, noise
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_lowmagic as lm
 from benchmarks.families import ising_steps
@@ -160,3 +161,35 @@ def test_an_error_on_an_evolution_gate_goes_by_its_name():
     circuit.append(PauliEvolutionGate(SparsePauliOp("Z"), 0.3), [0])
     state = lm.MixedState(circuit, noise_model=flips(0.2, "PauliEvolution"))
     assert state.expectation_value("Z") == pytest.approx(0.6)
+
+
+def test_a_simulator_as_backend_gives_its_noise_model():
+    model = noise.NoiseModel(["h"])
+    model.add_all_qubit_quantum_error(noise.depolarizing_error(0.2, 2), "cx")
+    backend, bell = AerSimulator(noise_model=model), QuantumCircuit(2)
+    bell.h(0), bell.cx(0, 1)
+    assert lm.MixedState(bell, backend=backend).expectation_value("ZZ") == pytest.approx(0.8)
+    (result,) = lm.LowMagicEstimator(backend=backend).run([(bell, "XX")]).result()
+    assert result.data.evs == pytest.approx(0.8)
+    quiet = noise.NoiseModel(["h", "cx"])
+    given = lm.MixedState(bell, backend=backend, noise_model=quiet)
+    assert given.expectation_value("ZZ") == pytest.approx(1)
+
+    bell.measure_all()
+    (result,) = lm.LowMagicSampler(1, backend=backend).run([bell], shots=10_000).result()
+    assert result.data.meas.get_counts()["01"] == pytest.approx(500, abs=90)
+
+
+def test_a_simulator_with_errors_in_its_target_warns_of_its_unused_model():
+    device, circuit = FakeManilaV2(), QuantumCircuit(1)
+    circuit.x(0)
+    device.run(circuit.measure_all(inplace=False), shots=1).result()  # It now has a model too.
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        expected = lm.MixedState(circuit, backend=device).expectation_value("Z")
+    backend = AerSimulator.from_backend(device, noise_model=flips(0.3, "x"))
+    with pytest.warns(UserWarning, match="in place of its noise model"):
+        assert lm.MixedState(circuit, backend=backend).expectation_value("Z") == expected
+    with pytest.warns(UserWarning, match="in place of its noise model"):
+        lm.LowMagicEstimator(backend=backend).run([(circuit, "Z")])
+    with pytest.warns(UserWarning, match="in place of its noise model"):
+        lm.LowMagicSampler(1, backend=backend).run([circuit.measure_all(inplace=False)])

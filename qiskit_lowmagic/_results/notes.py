@@ -32,6 +32,7 @@ class Kind(Enum):
     BORN_RULE = auto()
     UNKNOWN_GATES = auto()
     NOISE_LEFT_OUT = auto()
+    MODEL_UNUSED = auto()
 
 
 class Note(str):
@@ -81,6 +82,10 @@ _WORDS = {
     ),
     Kind.UNKNOWN_GATES: "The noise model does not know these gates, so they have no noise",
     Kind.NOISE_LEFT_OUT: "The noise model's joint readout errors and custom passes were left out.",
+    Kind.MODEL_UNUSED: (
+        "The simulator's target states errors, and those were used in place of its noise model. "
+        "To use that model, pass noise_model=backend.options.noise_model."
+    ),
 }
 # These show in a `repr`, for someone who prints no notes.
 _FLAGS = {
@@ -101,6 +106,7 @@ _CHANGES_OF_MODEL = {
     Kind.OTHER_KRAUS,
     Kind.UNKNOWN_GATES,
     Kind.NOISE_LEFT_OUT,
+    Kind.MODEL_UNUSED,
 }
 _SMALLEST_PRINTED = 1e-300
 _LISTED_CHARACTERS = 60

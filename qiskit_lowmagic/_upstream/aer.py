@@ -16,6 +16,15 @@ def is_noise_model(model: Any) -> bool:
     return hasattr(model, "_local_quantum_errors")
 
 
+def noise_model_of(backend: Any) -> Any:
+    """The noise model that one of Aer's simulators was given, or None.
+
+    IBM's fake backends have that option too, but fill it from their target when they first run.
+    """
+    is_simulator = any(kind.__name__ == "AerBackend" for kind in type(backend).__mro__)
+    return backend.options.get("noise_model") if is_simulator else None
+
+
 def quantum_error(model: Any, name: str, qubits: _Qubits) -> Any:
     """A model's error for an instruction on some qubits, or None."""
     error = model._local_quantum_errors.get(name, {}).get(qubits)

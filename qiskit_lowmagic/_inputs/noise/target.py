@@ -10,7 +10,9 @@ from qiskit.circuit.controlflow import condition_resources, node_resources
 from qiskit.providers import BackendV2
 
 from ..._errors import InvalidInputError
+from ..._results.notes import Kind, note_of
 from ..._support import tolerances
+from ..._upstream.aer import noise_model_of
 from ..circuits.vendors import ibm_kind
 from .errors import Noise, PauliNoise, is_noise
 from .models import NOISELESS, Model, NoiseAt, delay_of
@@ -44,6 +46,7 @@ class TargetModel(Model):
         self._is_read_unmeasured = is_read_unmeasured
         self._name = backend.name
         self._target = backend.target
+        self._has_noise_model = noise_model_of(backend) is not None
         super().__init__()
 
     def begin(self) -> None:
@@ -160,6 +163,8 @@ class TargetModel(Model):
         notes = [_UNEVEN] if self._is_uneven else []
         if any(len(errors) > 1 for errors in self._mid_circuit_errors.values()):
             notes.append(_SEVERAL_KINDS)
+        if self._has_noise_model:
+            notes.append(note_of(Kind.MODEL_UNUSED))
         return notes
 
     def _gate_noise(self, qubits: _Qubits, duration: float, error: float) -> Noise:
@@ -174,6 +179,12 @@ class TargetModel(Model):
     def readout(self, qubit: int) -> tuple[Noise, tuple[float, float]]:
         error = self._properties("measure", (qubit,))[1]
         return Noise(()), (error, error)
+
+
+def states_errors(target: Any) -> bool:
+    """Whether any instruction of a target has an error."""
+    each = (found for name in target for found in target[name].values())
+    return any(getattr(found, "error", None) for found in each)
 
 
 def _bits_read(op: Any) -> tuple[Any, ...]:
