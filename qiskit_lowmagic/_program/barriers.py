@@ -8,7 +8,7 @@ from qiskit.transpiler import TranspileLayout
 
 from .._errors import InvalidInputError
 from .._frame.chunk import Chunk
-from .._pauli.gates import BARRIER, on_two_qubits
+from .._pauli.gates import BARRIER, READOUT, on_two_qubits
 from .control import Branch, For, Jump, Node, While
 from .wires import Wires
 
@@ -53,6 +53,19 @@ def count_barriers(nodes: Iterable[Node]) -> BarrierCount:
             else:
                 certain += inner.certain * len(node.values) // len(node.bodies)
     return BarrierCount(certain, varies, skipped)
+
+
+def ends_at_barrier(nodes: Iterable[Node]) -> bool:
+    """Whether nothing but a readout follows the last barrier."""
+    for node in reversed(list(nodes)):
+        if isinstance(node, For):
+            return ends_at_barrier(node.bodies[-1])
+        if not isinstance(node, Chunk):
+            return False
+        codes = node.ops[node.ops[:, 0] != READOUT, 0]
+        if len(codes):
+            return bool(codes[-1] == BARRIER)
+    return False
 
 
 def _late_barriers(nodes: Sequence[Node]) -> set[int]:

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InvalidInputError
 from .._support.text import PrintsAsTable
 from .._support.warn import warn
-from .notes import as_text
+from .notes import as_text, flags, from_text
 
 _EXACT_DECIMALS = 6
 _MOST_DECIMALS = 12
@@ -29,7 +29,7 @@ def with_error(value: float, stderr: float) -> str:
 class Estimate(PrintsAsTable):
     """A value and its standard error. Where several were asked for, both are arrays.
 
-    `float(estimate)` gives the value.
+    `float(estimate)` gives the value, and so does a format such as `f"{estimate:.3f}"`.
 
     Attributes:
         value: The estimate.
@@ -56,6 +56,9 @@ class Estimate(PrintsAsTable):
             warn(" ".join(["This number is not resolved.", *self.notes[:1]]))
         return float(self.value)
 
+    def __format__(self, spec: str) -> str:
+        return format(float(self), spec) if spec else str(self)
+
     def _rows(self) -> list[tuple[str, str]]:
         if np.ndim(self.value):
             pairs = enumerate(zip(self.value, self.stderr))
@@ -65,6 +68,7 @@ class Estimate(PrintsAsTable):
         return rows + [("note", note) for note in self.notes]
 
     def __repr__(self) -> str:
+        ending = flags(from_text(self.notes))
         if np.ndim(self.value):
-            return f"<Estimate: {len(self.value)} values>"
-        return f"<Estimate: {with_error(self.value, self.stderr)}>"
+            return f"<Estimate: {len(self.value)} values{ending}>"
+        return f"<Estimate: {with_error(self.value, self.stderr)}{ending}>"

@@ -245,7 +245,7 @@ def reach(task: Task[T]) -> tuple[LogicalState, T]:
 
 
 def _refusal(refusals: dict[str, TooMuchMagicError], advice: str) -> TooMuchMagicError:
-    """One error that says what each method would have needed."""
+    """One error that says what each method would have needed, on a line of its own."""
     errors = list(refusals.values())
     titles_of: dict[str, list[str]] = {}
     for title, error in refusals.items():
@@ -256,10 +256,10 @@ def _refusal(refusals: dict[str, TooMuchMagicError], advice: str) -> TooMuchMagi
 
     refusal: TooMuchMagicError
     if all(isinstance(error, PrecisionError) for error in errors):
-        refusal = type(errors[0])(" ".join(reasons))  # Advice on magic would not help.
+        refusal = type(errors[0])("\n".join(reasons))  # Advice on magic would not help.
     elif all(isinstance(error, TimeLimitError) for error in errors):
-        refusal = TimeLimitError(" ".join([*reasons, advice]))
+        refusal = TimeLimitError("\n".join([*reasons, advice]))
     else:
-        refusal = TooMuchMagicError(" ".join([*reasons, advice]))
+        refusal = TooMuchMagicError("\n".join([*reasons, advice]))
     refusal._renyi_2_fits = any(error._renyi_2_fits for error in errors)
     return refusal

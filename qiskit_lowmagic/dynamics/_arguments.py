@@ -9,7 +9,8 @@ import numpy as np
 from qiskit.circuit import Qubit
 
 from .._errors import InvalidInputError
-from .._program.barriers import BarrierCount
+from .._program.barriers import BarrierCount, ends_at_barrier
+from .._program.program import Program
 from .._program.wires import Wires
 from .._support.checks import check_integer
 from .._support.memory import require_for_data
@@ -67,6 +68,13 @@ def _read_regions(regions: Any, pairs: list[Pair], wires: Wires) -> list[Sequenc
 def is_layers(snapshots: Any) -> bool:
     """Whether barriers must be put between the layers."""
     return isinstance(snapshots, str) and snapshots == "layers"
+
+
+def snapshot_notes(snapshots: Any, program: Program) -> list[str]:
+    """Says so if `"all"` leaves out the end of a circuit."""
+    if not (isinstance(snapshots, str) and snapshots == "all") or ends_at_barrier(program.nodes):
+        return []
+    return ["The circuit goes on after its last barrier. End it with one for a snapshot there."]
 
 
 def _read_stops(snapshots: Any, barriers: BarrierCount, unit: str) -> list[int | None]:

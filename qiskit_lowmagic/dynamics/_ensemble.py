@@ -17,7 +17,7 @@ from .._support.locks import locked
 from .._support.memory import data_limited_to
 from .._support.storage import PathLike
 from .._support.streams import row_seed
-from ._arguments import check_room, is_layers, read_request
+from ._arguments import check_room, is_layers, read_request, snapshot_notes
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
 from ._gather import gathered, run_rest, seeds_for, workers_for
@@ -172,5 +172,5 @@ def trajectories(
         results = run_rest(job, seeds, done, store, n_jobs, progress)
 
         if program is not None:
-            notes += program.notes
+            notes += [*program.notes, *snapshot_notes(snapshots, program)]
         return gathered(job, results, seeds, barriers, notes, first)

@@ -51,8 +51,21 @@ def _scale(runs: Ensemble) -> str:
     return f"{plotting.entropy_name(runs.alpha)} (bits)"
 
 
+def _count_of_sets(values: np.ndarray) -> int:
+    """The distinct rows among some sets of parameter values."""
+    return len(np.unique(values, axis=0)) if values.size else 1
+
+
+def _magic_band(runs: Ensemble, values: np.ndarray, are_repeats: bool) -> plotting.Band:
+    """Only repeats have a standard error. The spread among parameter values is no error."""
+    mean = runs.mean(values)
+    return mean, runs.stderr(values) if are_repeats else np.zeros_like(mean)
+
+
 def _titled(runs: Ensemble, title: str) -> str:
     rows = len(runs.entropy)
+    if (sets := _count_of_sets(runs.parameter_values)) > 1:
+        return f"{title}, mean over {sets:,} sets of parameter values"
     return f"{title}, mean of {rows:,} rows" if rows > 1 else title
 
 
@@ -65,16 +78,17 @@ def _place(runs: Ensemble, snapshot: int | None) -> int:
 
 
 def over_time(runs: Ensemble) -> "Figure":
-    """With error bands and the nullity, unless the regions are many."""
+    """With error bands and the nullity, unless the regions are many or the parameters vary."""
     order = np.argsort(runs.snapshots)
     names = [format_ranges(r, _LABEL_CHARACTERS) for r in as_given(runs)]
     entropy = runs.entropy[:, order]
     nullity = runs.nullity[:, order]
     times = sorted(runs.snapshots)
+    are_repeats = _count_of_sets(runs.parameter_values) == 1
     magic = None
     if not np.isnan(runs.magic).all():
-        magic = runs.mean(runs.magic[:, order]), runs.stderr(runs.magic[:, order])
-    if len(names) > _CURVES_WITH_BANDS or np.isnan(nullity).all():
+        magic = _magic_band(runs, runs.magic[:, order], are_repeats)
+    if len(names) > _CURVES_WITH_BANDS or np.isnan(nullity).all() or not are_repeats:
         labels = {"xlabel": _TIME, "ylabel": _scale(runs), "title": _titled(runs, "Entanglement")}
         return maps.plot_curves(times, runs.mean(entropy), names, labels, magic)
     curves = dict(zip(names, zip(runs.mean(entropy).T, runs.stderr(entropy).T)))
@@ -92,13 +106,15 @@ def over_parameter(runs: Ensemble, parameter: Any) -> "Figure":
     )
     last = runs.entropy[:, _place(runs, None)]
     means = np.array([last[rows == k].mean(axis=0) for k in range(len(values))])
+    are_repeats = _count_of_sets(runs.parameter_values) == len(values)
     magic = None
     if not np.isnan(runs.magic).all():
         groups = [runs.magic[rows == k, _place(runs, None)] for k in range(len(values))]
-        magic = np.array(list(map(runs.mean, groups))), np.array(list(map(runs.stderr, groups)))
+        centres, errors = np.array([_magic_band(runs, own, are_repeats) for own in groups]).T
+        magic = centres, errors
     title = "Entanglement"
     if len(values) < len(rows):
-        title += ", mean over the other parameters"
+        title += ", mean over repeats" if are_repeats else ", mean over the other parameters"
     labels = {"xlabel": name.replace("$", r"\$"), "ylabel": _scale(runs), "title": title}
     return maps.plot_curves(
         values, means, [format_ranges(r, _LABEL_CHARACTERS) for r in as_given(runs)], labels, magic

@@ -18,7 +18,7 @@ from .._support.checks import Seed, check_alpha
 from .._support.locks import locked
 from .._support.memory import data_limited_to
 from .._support.storage import PathLike
-from ._arguments import is_layers, read_request
+from ._arguments import is_layers, read_request, snapshot_notes
 from ._checkpoint import Checkpoint
 from ._gather import gathered, run_rest, seeds_for, workers_for
 from ._regions import as_given
@@ -126,7 +126,7 @@ def sweep(
         )
         done, notes = resume_sweep(store, job, root) if store else ({}, [])
         results = run_rest(job, seeds, done, store, n_jobs, progress)
-        notes += program.notes
+        notes += [*program.notes, *snapshot_notes(snapshots, program)]
         if program.is_random:
             notes.append(_RANDOM)
         if has_noise(program.nodes):

@@ -157,8 +157,8 @@ def check_group(prepared: Prepared, group: list[PauliString], is_needed: bool) -
     ):
         return GroupCheck([])
     doubt = (
-        f"The circuit's own state does not have {plural(len(false), 'generator')} of the group: "
-        f"⟨P⟩² is as low as {min(false) ** 2:.4g}. Its magic is too weak to tell from the noise, "
-        "or the device makes another state."
+        f"The shots suggest {plural(len(false), 'stabilizer')} that the ideal circuit lacks: "
+        f"there ⟨P⟩² is as low as {min(false) ** 2:.4g}, and not 1. The circuit's magic is too "
+        "weak to tell from the noise, or the device makes another state."
     )
     return GroupCheck([doubt], sum((1 - value) / 2 for value in false))

@@ -389,3 +389,34 @@ def test_cuts_are_tuples_to_the_user():
     runs = pickle.loads(pickle.dumps(sweep(QuantumCircuit(2), "cuts", negativities=[([0], [1])])))
     assert runs.regions == ((), (0,), (0, 1), (1,))
     assert replace(runs, alpha=2).regions == runs.regions
+
+
+def two_fields():
+    circuit = QuantumCircuit(3)
+    circuit.ry(Parameter("a"), 0), circuit.cx(0, 1), circuit.barrier()
+    circuit.rx(Parameter("b"), 1), circuit.cx(1, 2)
+    return circuit
+
+
+def test_values_of_unequal_shapes_are_named():
+    with pytest.raises(lm.InvalidInputError, match=r"a has \(3,\), b has \(2,\).*meshgrid"):
+        sweep(two_fields(), [[0]], {"a": [1, 2, 3], "b": [1, 2]})
+
+
+def test_all_snapshots_say_if_they_miss_the_end():
+    circuit = two_fields().assign_parameters([0.4, 0.9])
+    closed = circuit.measure_all(inplace=False)
+    for run in (sweep, lambda *args, **options: trajectories(*args, shots=1, **options)):
+        assert "after its last barrier" in " ".join(run(circuit, [[0]], snapshots="all").notes)
+        assert "last barrier" not in " ".join(run(closed, [[0]], snapshots="all").notes)
+        assert not run(circuit, [[0]]).notes
+
+
+def test_a_mean_over_parameters_is_named_and_has_no_error_band():
+    a, b = np.meshgrid([0.2, 0.7, 1.1], [0.3, 0.8])
+    runs = sweep(two_fields(), [[0]], {"a": a, "b": b}, snapshots="layers", magic=True)
+    for figure, title in [(runs.plot(), "6 sets of parameter"), (runs.plot("a"), "other param")]:
+        assert title in figure.axes[0].get_title()
+        (band,) = figure.axes[1].collections
+        corners = band.get_paths()[0].vertices
+        assert len(np.unique(corners, axis=0)) == len(np.unique(corners[:, 0]))

@@ -124,3 +124,27 @@ def test_an_estimate_is_frozen_and_plain():
         samples.profile().value[0] = 1
     with pytest.raises(lm.InvalidInputError, match="qubit 1"):
         samples.renyi2([1])
+
+
+def test_plain_readouts_are_not_taken_for_bell_samples():
+    samples = BellSamples({"0000": 2500, "1111": 2500})
+    for estimate in (samples.renyi2([0]), samples.purity([0]), samples.profile()):
+        assert "Check that these are Bell samples" in " ".join(estimate.notes)
+    assert samples.renyi2([0]).value == 1  # No bound may pass the size of the region.
+    assert samples.profile().value.tolist()[:2] == [0, 1]
+
+
+def test_a_maximally_mixed_region_is_not_called_impossible():
+    circuit = QuantumCircuit(6)
+    circuit.h(range(3)), circuit.cx(range(3), range(3, 6))
+    for seed in range(20):
+        assert not sampled(circuit, 5000, seed).profile().notes
+
+
+def test_an_estimate_formats_as_its_value_and_shows_a_partial_readout():
+    circuit = QuantumCircuit(2, 1)
+    circuit.h([0, 1]), circuit.t([0, 1])
+    assert f"{lm.magic(circuit):.3f}" == f"{2 * math.log2(4 / 3):.3f}"
+    assert f"{lm.magic(circuit)}" == str(lm.magic(circuit))
+    circuit.measure(0, 0)
+    assert "after a partial readout" in repr(lm.magic(circuit, seed=1))

@@ -33,11 +33,30 @@ def _listed(names: list[str]) -> str:
     return some_of(names, _LISTED_NAMES)
 
 
+def _check_side_by_side(given: Mapping[Any, Any]) -> None:
+    """Refuse single parameters whose values differ in shape."""
+    shapes = {
+        str(getattr(key, "name", key)): np.shape(values)
+        for key, values in given.items()
+        if not isinstance(key, tuple)
+    }
+    if len(set(shapes.values())) > 1:
+        listed = _listed([f"{name} has {shape}" for name, shape in shapes.items()])
+        raise InvalidInputError(
+            f"The values in parameter_values differ in shape: {listed}. They are read side by "
+            "side, so give each parameter as many. For a grid, make them with numpy.meshgrid."
+        )
+
+
 def _from_mapping(
     given: Mapping[Any, Any], circuit: QuantumCircuit, names: list[str]
 ) -> np.ndarray:
     keyed = {tuple(k) if isinstance(k, ParameterVector) else k: v for k, v in given.items()}
-    bindings = BindingsArray.coerce(keyed)
+    try:
+        bindings = BindingsArray.coerce(keyed)
+    except ValueError:
+        _check_side_by_side(keyed)
+        raise
     have = [name for key in bindings.data for name in key]
     if missing := [name for name in names if name not in have]:
         raise InvalidInputError(f"parameter_values has nothing for {_listed(missing)}.")

@@ -21,10 +21,11 @@ UNSEEN_VARIANCE = 2 * 2**2
 
 
 class Mean(NamedTuple):
-    """An unbiased estimate of a number from 0 to 1, and its standard error."""
+    """An unbiased estimate of a number from `least` to 1, and its standard error."""
 
     value: float
     stderr: float
+    least: float = 0.0
 
     @property
     def is_resolved(self) -> bool:
@@ -33,8 +34,8 @@ class Mean(NamedTuple):
 
     @property
     def is_impossible(self) -> bool:
-        """Whether it is clearly negative."""
-        return self.value < -PURITY_SIGMAS * self.stderr
+        """Whether it is clearly below its range."""
+        return self.value < self.least - PURITY_SIGMAS * self.stderr
 
     def bits(self) -> tuple[float, float]:
         """−log₂ of it with its error, or a lower bound with an infinite one."""
@@ -44,7 +45,8 @@ class Mean(NamedTuple):
 
     def least_bits(self) -> float:
         """A lower bound on −log₂ of it."""
-        return -math.log2(min(max(self.value, 0) + BOUND_SIGMAS * self.stderr, 1)) + 0.0
+        most = max(self.value, 0) + BOUND_SIGMAS * self.stderr
+        return -math.log2(min(max(most, self.least), 1)) + 0.0
 
     def most_bits(self) -> float:
         """An upper bound on −log₂ of it, if it `is_resolved`."""

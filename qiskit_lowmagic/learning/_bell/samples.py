@@ -1,7 +1,7 @@
 """`BellSamples`: purities, Rényi-2 entropies and magic of the state that a device made.
 
 The purity tr ρ_A² is the mean of the SWAP of A's two copies; see `_decoding/bell.py`. It needs no
-stabilizer group and no fit, but about 4^S₂ shots for an entropy S₂.
+stabilizer group and no fit, but its error grows as 2^S₂ with the entropy S₂.
 """
 
 import math
@@ -33,9 +33,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SURE = "with 99.9% confidence"
-_NEGATIVE = (
-    "A purity is clearly negative, which no two copies of a state can give. Check the circuit, the "
-    "readout and the pairing."
+_IMPOSSIBLE = (
+    "A purity is clearly below that of a maximally mixed region, which no two copies of a state "
+    "can give. Check that these are Bell samples, and check the readout and the pairing."
 )
 _NOISE_IS_MAGIC = (
     "The measured state is mixed, with a purity of {}. Noise reads as magic here, so this is not "
@@ -170,19 +170,25 @@ class BellSamples(PrintsAsTable):
     def _signs(self, odd: np.ndarray) -> np.ndarray:
         return 1.0 - 2.0 * unpack(odd[None], self.shots)[0]
 
-    def _mean(self, odd: np.ndarray) -> Mean:
-        """The mean of a sign that is −1 on a set of shots."""
+    def _mean(self, odd: np.ndarray, size: int) -> Mean:
+        """The purity of `size` qubits, from the set of shots in which their SWAP is −1."""
         if self._packed.randomizations is None:
-            return mean_of_count(count(odd), self.shots)
-        return mean_of_signs(self._signs(odd), self._packed.randomizations)
+            found = mean_of_count(count(odd), self.shots)
+        else:
+            found = mean_of_signs(self._signs(odd), self._packed.randomizations)
+        return found._replace(least=2.0**-size)
+
+    def _purity_as_text(self) -> str:
+        found = self._mean(self._packed.odd, self.num_qubits)
+        return with_error(found.value, found.stderr)
 
     def _purity(self, qubits: Iterable[int]) -> Mean:
         listed = list(qubits)
-        return self._mean(self._packed.odd_in(listed)) if listed else Mean(1.0, 0.0)
+        return self._mean(self._packed.odd_in(listed), len(listed)) if listed else Mean(1.0, 0.0)
 
     def _estimate(self, value: Any, stderr: Any, notes: list[str], *purities: Mean) -> Estimate:
         if any(purity.is_impossible for purity in purities):
-            notes = [*notes, _NEGATIVE]
+            notes = [*notes, _IMPOSSIBLE]
         return Estimate(value, stderr, (*notes, *self._notes))
 
     def purity(self, region: Region = None) -> Estimate:
@@ -232,7 +238,9 @@ class BellSamples(PrintsAsTable):
         Returns:
             Arrays of n + 1 entries, each as from `renyi2`.
         """
-        purities = [Mean(1.0, 0.0), *map(self._mean, self._packed.odd_in_prefixes())]
+        purities = [Mean(1.0, 0.0)]
+        for size, odd in enumerate(self._packed.odd_in_prefixes(), 1):
+            purities.append(self._mean(odd, size))
         values, errors = np.array([purity.bits() for purity in purities]).T
         notes = []
         if unresolved := tuple(np.flatnonzero(np.isinf(errors)).tolist()):
@@ -259,8 +267,9 @@ class BellSamples(PrintsAsTable):
         first, second = self._wires.pair(a, b)
         if not (first and second):
             return self._estimate(0.0, 0.0, [])
-        odd = [self._packed.odd_in(list(qubits)) for qubits in (first, second, first + second)]
-        purities = [self._mean(shots) for shots in odd]
+        regions = first, second, first + second
+        odd = [self._packed.odd_in(list(qubits)) for qubits in regions]
+        purities = [self._mean(shots, len(qubits)) for shots, qubits in zip(odd, regions)]
         if not all(purity.is_resolved for purity in purities):
             value, note = _bound_on_mutual_information(*purities)
             return self._estimate(value, math.inf, [note], *purities)
@@ -281,7 +290,7 @@ class BellSamples(PrintsAsTable):
                 f"bound: it is at least {value:.2f} bits, {_SURE}."
             )
         if self._packed.odd.any():
-            notes.append(_NOISE_IS_MAGIC.format(with_error(*self._mean(self._packed.odd))))
+            notes.append(_NOISE_IS_MAGIC.format(self._purity_as_text()))
         return self._estimate(value, stderr, notes)
 
     def magic(self) -> Estimate:
@@ -361,7 +370,7 @@ class BellSamples(PrintsAsTable):
             ("qubits", str(self.num_qubits)),
             ("shots", f"{self.shots:,}"),
             ("convention", self._convention),
-            ("purity", with_error(*self._mean(self._packed.odd))),
+            ("purity", self._purity_as_text()),
             *(("note", note) for note in self._notes),
         ]
 

@@ -36,6 +36,10 @@ _BRAKET = re.compile(
 # Without includes, Qiskit defines CX so. That is a CX only if U has Qiskit's phase.
 _QISKITS_CX = re.compile(r"\bgate cx c, t \{\s*ctrl @ U\(pi, 0, pi\) c, t;\s*\}")
 _QISKITS_U = "The file defines cx as Qiskit does, so U was given Qiskit's phase, not OpenQASM 3's."
+_PHYSICAL = (
+    "The file names physical qubits, such as $0, and so do indices. If it was transpiled, those "
+    "need not be the qubits of the original circuit."
+)
 _DEFINED = re.compile(r"\b(?:gate|def)\s+(\w+)")
 _NO_QUBITS = re.compile(r"(\bgate\s+\w+\b\s*(?:\([^()]*\)\s*)?)\{")
 _UNTYPED = re.compile(r"(\bfor\s+)(\w+\s+in\b)")  # As earlier Qiskits write a loop.
@@ -186,6 +190,8 @@ class Reader:
             self._read(text, self._name)
         for cell in run.outputs:
             run.store(cell)
+        if run.physical:
+            run.notes[_PHYSICAL] = None
         if run.notes:
             run.circuit.metadata = {NOTES_KEY: list(run.notes)}
         return run.circuit
