@@ -29,7 +29,8 @@ from qiskit_aer.noise import depolarizing_error
 from qiskit_ibm_runtime.fake_provider import FakeSherbrooke
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._inputs.circuits.emitter import Template
+from qiskit_lowmagic._inputs.circuits.emitter import Context, Emitter, Template
+from qiskit_lowmagic._inputs.circuits.fourier import write_fourier_transform
 from qiskit_lowmagic._inputs.circuits.lowering import lower
 from qiskit_lowmagic._inputs.circuits.matrices import matrix_of
 from qiskit_lowmagic._routes.options import make_options
@@ -456,3 +457,25 @@ def test_one_angle_about_each_axis_keeps_its_phase(angle):
         circuit.cx(qubit, 1 - qubit)
     found = lm.LowMagicState(circuit).to_statevector()
     assert found.equiv(Statevector(circuit), atol=1e-10)
+
+
+@pytest.mark.parametrize("method", ["amplitudes", "mps"])
+@pytest.mark.parametrize("width", [1, 2, 3, 6])
+def test_the_fourier_transform_on_scattered_qubits(width, method):
+    rng = np.random.default_rng(width)
+    circuit = oracles.random_circuit(7, 40, rng, 0.3)
+    circuit.append(library.QFTGate(width), rng.permutation(7)[:width].tolist())
+    found = lm.LowMagicState(circuit, method=method).to_statevector()
+    assert found.equiv(Statevector(circuit), atol=1e-10)
+
+
+@pytest.mark.parametrize("tolerance", [0.0, 1e-6, 0.02, 0.3])
+def test_the_fourier_transform_is_within_the_angle_that_it_drops(tolerance):
+    """With its global phase, which a superposition or a control can show."""
+    out = Emitter(Context(tolerance, 1 << 30))
+    write_fourier_transform(out, 8)
+    template = out.finish()
+    made = matrix_of(template, 8, out.context.angles)
+    error = np.linalg.norm(made - library.QFTGate(8).to_matrix(), 2)
+    assert error <= template.dropped + 1e-10
+    assert (template.dropped > 0) == (tolerance > 0.01)

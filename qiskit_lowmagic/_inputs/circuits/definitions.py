@@ -33,6 +33,7 @@ from . import matrices, modifiers, special, two_qubit, vendors
 from .bulk import instructions_left
 from .copies import copy_of, definition_of
 from .emitter import Context, Emitter, Template
+from .fourier import write_fourier_transform
 
 CLIFFORD_CODES = {name: code for code, name in enumerate(CLIFFORD_NAMES)}
 # Definitions up to this size are multiplied out, to see if they are Clifford as a whole.
@@ -165,6 +166,8 @@ class Definitions:
             return self._from_matrix(op.to_matrix())
         elif isinstance(op, library.PauliEvolutionGate) and special.lower_evolution(out, op):
             return self._simplified(out.finish(), op.num_qubits)
+        elif type(op) is library.QFTGate and not self._context.is_for_shots:
+            write_fourier_transform(out, op.num_qubits)
         elif not vendors.only_saves(op):
             return self._from_definition(op)
         return out.finish()
@@ -233,6 +236,8 @@ class Definitions:
         """
         if isinstance(op, _BY_MEANING) or special.writer_for(op) or is_noise(op):
             return 1
+        if type(op) is library.QFTGate:  # A long one takes a second to count.
+            return int(op.num_qubits * (op.num_qubits + 2) // 2)
         key = id(op) if type(op) in (Gate, Instruction) else (type(op), op.name, op.num_qubits)
         if key not in self._sizes:
             if depth > MAX_NESTING:

@@ -56,7 +56,7 @@ class Context:
     notes: dict[str, None] = field(default_factory=dict)
     symbolic: bool = False  # Whether unbound angles become slots.
     inner_barriers: bool = True  # Whether barriers inside blocks are snapshots too.
-    is_for_shots: bool = False  # A seed's shots depend on how a matrix is taken apart.
+    is_for_shots: bool = False  # A seed's shots depend on how a gate is taken apart.
     has_given_non_pauli: bool = False  # Whether the user gave noise that is no Pauli channel.
     # The place in `angles` of each RX, RY and RZ gate that is no Clifford gate, by axis and angle.
     angle_places: dict[tuple[str, float], int] = field(default_factory=dict)
@@ -183,10 +183,10 @@ class Emitter:
         self.dropped = 0.0
         return done
 
-    def drop(self, angle: float) -> None:
-        """Count an angle that was rounded away."""
+    def drop(self, angle: float, count: int = 1) -> None:
+        """Count an angle that was rounded away, once or several times."""
         if abs(angle) > ANGLE_ROUNDING:
-            self.dropped += abs(angle)
+            self.dropped += count * abs(angle)
 
     def rz(self, angle: float, qubit: int) -> None:
         """exp(-i·angle·Z/2), as a Clifford gate if it is one within the tolerance."""
@@ -194,7 +194,7 @@ class Emitter:
             angle = 2 * math.atan2(math.sin(angle / 2), math.cos(angle / 2))
         quarters = round(angle / (math.pi / 2))
         excess = angle - quarters * (math.pi / 2)
-        if self._is_kept(excess):
+        if self.keeps(excess):
             self.op(RZ, qubit, len(self.context.angles))
             self.context.angles.append(angle)
             return
@@ -203,7 +203,7 @@ class Emitter:
         if quarters % 4:
             self.op((S, Z, SDG)[quarters % 4 - 1], qubit)
 
-    def _is_kept(self, excess: float) -> bool:
+    def keeps(self, excess: float) -> bool:
         """Whether an angle that is so far from a Clifford gate's stays a rotation."""
         return abs(excess) > self.context.tolerance and abs(excess) > ANGLE_ROUNDING
 
@@ -218,7 +218,7 @@ class Emitter:
         place = context.angle_places.get((axis, angle))
         if place is None:
             is_moderate = abs(angle) <= LARGE_ANGLE  # NaN is not.
-            if not (is_moderate and self._is_kept(math.remainder(angle, math.pi / 2))):
+            if not (is_moderate and self.keeps(math.remainder(angle, math.pi / 2))):
                 return False
             place = context.angle_places[axis, angle] = len(context.angles)
             context.angles.append(angle)
