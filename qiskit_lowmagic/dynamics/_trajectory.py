@@ -20,6 +20,7 @@ from .._support.memory import default_limit
 from .._support.threads import one_blas_thread
 from ._brickwork import MonitoredBrickwork
 from ._snapshots import Request, Snapshots
+from ._workers import PickledOnce
 
 Source: TypeAlias = MonitoredBrickwork | QuantumCircuit | Callable[[int], QuantumCircuit]
 
@@ -56,7 +57,12 @@ class Job:
 
     def __getstate__(self) -> dict[str, Any]:
         # Each worker reads the circuit, and finds its memory, for itself.
-        return {k: v for k, v in vars(self).items() if k != "_share"} | {"program": None}
+        state = {k: v for k, v in vars(self).items() if k not in ("_share", "_sent_source")}
+        return state | {"program": None, "source": self._sent_source}
+
+    @cached_property
+    def _sent_source(self) -> object:
+        return PickledOnce(self.source) if isinstance(self.source, QuantumCircuit) else self.source
 
     def _lowered(self, seed: int, result: RowResult) -> Program:
         if isinstance(self.source, MonitoredBrickwork):

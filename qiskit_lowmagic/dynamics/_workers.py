@@ -1,15 +1,36 @@
-"""joblib's workers, made to end with the process that started them."""
+"""joblib's workers, made to end with the process that started them, and what is sent to them."""
 
 import os
+import pickle
 import threading
 import time
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import joblib
 import psutil
 
 _POLL_SECONDS = 0.5
+
+
+@lru_cache(maxsize=1)
+def _unpickled(data: bytes) -> Any:
+    return pickle.loads(data)
+
+
+class PickledOnce:
+    """Arrives at a worker as the object itself, which nobody may change.
+
+    Every task carries its circuit, and pickling a long one can take as long as the task.
+    """
+
+    def __init__(self, value: object) -> None:
+        # The wrapper lets a gate be of a class that only the caller's script defines.
+        self._data = pickle.dumps(joblib.wrap_non_picklable_objects(value, keep_wrapper=False))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self._data,)
 
 
 def _end_with(parent: int) -> None:

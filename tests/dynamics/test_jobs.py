@@ -1,5 +1,6 @@
 """Two jobs on one checkpoint, another circuit's checkpoint, and jobs that are killed."""
 
+import math
 import subprocess
 import sys
 import time
@@ -8,11 +9,14 @@ import psutil
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
+from qiskit.circuit.library import RYGate
 from qiskit.quantum_info import random_unitary
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic._support.locks import locked
 from qiskit_lowmagic.dynamics import MonitoredBrickwork, sweep, trajectories
+
+from ..oracles import binary_entropy
 
 HOLD = """
 import sys
@@ -112,3 +116,15 @@ def test_a_gate_known_by_its_matrix_has_a_fingerprint(tmp_path, run, wrap):
     assert entropy(1) == entropy(1) > 0
     with pytest.raises(lm.InvalidInputError, match="checkpoint"):
         entropy(2)
+
+
+def test_workers_get_each_circuit_with_its_own_gates():
+    class Tilt(Gate):  # No worker can import this class.
+        def __array__(self, dtype=None, copy=None):
+            return RYGate(*self.params).to_matrix()
+
+    for angle in (0.4, 1.1):
+        circuit = QuantumCircuit(2)
+        circuit.append(Tilt("tilt", 1, [angle]), [0]), circuit.cx(0, 1)
+        runs = trajectories(circuit, [[0]], shots=5, seed=1, n_jobs=2)
+        assert runs.entropy == pytest.approx(binary_entropy(math.sin(angle / 2) ** 2))
