@@ -174,12 +174,14 @@ def _step(
 ) -> tuple[Step, np.ndarray]:
     """An instruction, and its transfer matrix on all qubits. `known` holds those of one error."""
     key: object
+    operators = None
     if _is_pauli_gate(op) or isinstance(op, Reset):
         store, key = _FIXED, (op.name, qubits, width, *op.params)
     else:  # Neither its name nor its parameters tell what it is.
-        store, key = known, (qubits, _operators(op).tobytes())
-    if key not in store:
         operators = _operators(op)
+        store, key = known, (qubits, operators.tobytes())
+    if key not in store:
+        operators = _operators(op) if operators is None else operators
         one = Operator(np.eye(1 << width))
         placed = np.array([one.compose(Operator(own), list(qubits)).data for own in operators])
         store[key] = Step(qubits, instrument_of(operators)), transfer_of(placed)

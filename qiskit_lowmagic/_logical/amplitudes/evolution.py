@@ -186,12 +186,12 @@ class BlockEvolution(LogicalState):
         self.meter.spend(costs.AMPLITUDE_PASS * (1 + len(terms)) * len(block.phi))
         perturbed = self._perturbed_copy(block)
         dense.apply_sum(block.phi, terms)
-        norm = float(np.linalg.norm(block.phi))
+        norm = math.sqrt(np.vdot(block.phi, block.phi).real)
         if norm**2 < tolerances.IMPOSSIBLE_OUTCOME:
             raise PrecisionError(
                 "Its Kraus operator was drawn from a truncated state, and gives 0."
             )
-        block.phi /= norm
+        block.phi *= 1 / norm
         if perturbed is not None:
             dense.apply_sum(perturbed, terms)
             perturbed /= norm

@@ -13,7 +13,7 @@ import numpy as np
 from ..._frame.chunk import Chunk, Draws
 from ..._frame.tracker import Tracker
 from ..._pauli.bits import first_bit, set_bits
-from ..._pauli.gates import measures
+from ..._pauli.gates import KRAUS, RZ, measures
 from ..._pauli.strings import PauliString
 from ..._support import costs
 
@@ -46,6 +46,7 @@ class _Forecast(Tracker):
         self.overflow: Overflow | None = None
         self.seconds = 0.0
         self._max_width = max_width
+        self._num_wires = state.num_qubits
         self._mask_of = {q: sum(1 << k for k in block) for block in blocks for q in block}
 
     def widest_block(self) -> int:
@@ -64,7 +65,11 @@ class _Forecast(Tracker):
             raise _Stop
         if joined != self._mask_of[first_bit(joined)]:
             self._mask_of.update(dict.fromkeys(set_bits(joined), joined))
-        self.seconds += costs.AMPLITUDE_PASS * (1 << joined.bit_count())
+        one_pass = costs.AMPLITUDE_PASS * (1 << joined.bit_count())
+        if joined.bit_count() == self._num_wires:  # It can grow no more, so the rest is a count.
+            self.seconds += one_pass * np.count_nonzero(np.isin(chunk.ops[index:, 0], (RZ, KRAUS)))
+            raise _Stop
+        self.seconds += one_pass
         return True
 
 

@@ -192,7 +192,7 @@ class Mps:
 
     def apply_one(self, site: int, unitary: np.ndarray) -> None:
         """A gate on one site."""
-        self.tensors[site] = unitary @ self.tensors[site]
+        self.tensors[site] = small.on_site(unitary, self.tensors[site])[0]
 
     def apply_two(self, bond: int, unitary: np.ndarray, direction: int) -> None:
         """A gate on the two sites of a bond, of which the left one is the high bit.

@@ -20,6 +20,7 @@ from ..._support.progress import Counter
 from .canonical import LETTERS
 from .fusion import BYTES_PER_GATE, CONTROLLED, INSTRUMENT, MEASURED, Fused, Gate, fuse, gate_count
 from .schedule import Schedule
+from .small import on_site
 from .state import MpsState
 
 _PROJECTORS = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]]], np.complex128)
@@ -112,15 +113,14 @@ class PhysicalMpsState(MpsState):
         self.meter.spend(costs.MPS_PHYSICAL_MEASUREMENT)
         site = self._site[qubits[0]]
         self.mps.move(site)
-        candidates = instrument.operators[:, None] @ self.mps.tensors[site]
-        flat = candidates.reshape(len(candidates), -1).view(np.float64)
-        chances = np.einsum("ki,ki->k", flat, flat)
-        number = self._choose_kraus(chances, draws)
+        tensor = self.mps.tensors[site]
+        candidates, chances = zip(*[on_site(operator, tensor) for operator in instrument.operators])
+        number = self._choose_kraus(np.array(chances), draws)
         try:
             self._collapsed(chances[number] / instrument.decomposition(number).norm)
         except TooMuchMagicError as error:
             raise chunk.located(error, index) from None
-        self.mps.tensors[site] = candidates[number] / np.sqrt(chances[number])
+        self.mps.tensors[site] = candidates[number] * chances[number] ** -0.5
 
     def _run_gates(self, gates: Chunk, draws: Draws) -> None:
         if self._has_frame:

@@ -197,6 +197,24 @@ def step_kernel(
     return rank, lost
 
 
+@kernel
+def _on_site(matrix: np.ndarray, tensor: np.ndarray, out: np.ndarray) -> float:
+    weight = 0.0
+    for i in range(len(tensor)):
+        for s in range(2):
+            for j in range(tensor.shape[2]):
+                out[i, s, j] = matrix[s, 0] * tensor[i, 0, j] + matrix[s, 1] * tensor[i, 1, j]
+                weight += _weight(out[i, s, j])
+    return weight
+
+
+def on_site(matrix: np.ndarray, tensor: np.ndarray) -> tuple[np.ndarray, float]:
+    """A tensor of any size after a 2 × 2 matrix, and its squared norm."""
+    out = np.empty(tensor.shape, np.complex128)
+    tensor = np.ascontiguousarray(tensor, np.complex128)
+    return out, _on_site(np.array(matrix, np.complex128, order="C"), tensor, out)
+
+
 def workspace() -> tuple[np.ndarray, np.ndarray]:
     """This thread's `scratch` and `out` for the kernel."""
     if not hasattr(_of_thread, "arrays"):

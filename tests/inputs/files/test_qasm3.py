@@ -425,3 +425,11 @@ def test_a_gate_of_the_files_own_does_not_make_it_brakets(load):
     assert (own.entropy, own.notes) == (plain.entropy, plain.notes)
     assert abs(braket.entropy - plain.entropy) > 0.01
     assert any("taken for Braket's" in note for note in braket.notes)
+
+
+def test_physical_qubits_are_noted(tmp_path):
+    path = tmp_path / "routed.qasm"
+    path.write_text('OPENQASM 3; include "stdgates.inc"; h $2; cx $2, $0;')
+    result = lm.entanglement(lm.load_circuit(path), [2])
+    assert result.entropy == 1
+    assert "names physical qubits" in " ".join(result.notes)
