@@ -206,6 +206,8 @@ def test_all_circuits_suit_a_device_with_fractional_gates():
 @pytest.mark.parametrize("noise_model", [None, NoiseModel()])
 def test_the_sampler_refuses_what_the_device_would(noise_model):
     backend, angle = FakeFractionalBackend(), Parameter("angle")
+    if not backend.target.gate_has_angle_bounds("rzz"):
+        pytest.skip("This version of IBM's package does not state the bounds of angles.")
     sampler = lm.LowMagicSampler(1, backend=backend, noise_model=noise_model)
     plain = QuantumCircuit(2, 1)
     plain.rzz(0.3, 0, 1), plain.rzz(angle, 0, 1), plain.measure(0, 0)
