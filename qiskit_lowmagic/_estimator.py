@@ -16,7 +16,7 @@ from ._inputs.circuits.lowering import lower
 from ._inputs.observables import Sums, read_observables
 from ._logical.interface import LogicalState
 from ._pauli.tableau import Paulis
-from ._primitives import FinishedJob, Locked, check_fits, model_for
+from ._primitives import DeviceNoise, FinishedJob, Locked
 from ._program.noise import has_noise
 from ._program.program import Program
 from ._program.purify import purified
@@ -134,8 +134,7 @@ class LowMagicEstimator(Locked, BaseEstimatorV2):
             "max_time": max_time,
         }
         make_options(**self._settings)
-        self._backend = backend
-        self._model = model_for(noise_model, backend)
+        self._noise = DeviceNoise(noise_model, backend)
         Locked.__init__(self)
 
     @property
@@ -216,9 +215,9 @@ class LowMagicEstimator(Locked, BaseEstimatorV2):
 
     def _evaluated(self, circuit: QuantumCircuit, observables: Any) -> _Found:
         options = make_options(seed=0, noise="sample", use_layout=False, **self._settings)
-        check_fits(circuit, self._backend, self._model)
         with self._lock:  # The model serves one circuit at a time.
-            program = purified(lower(circuit, options, model=self._model))
+            model = self._noise.model_for(circuit)
+            program = purified(lower(circuit, options, model=model))
         sums = read_observables(observables, program.num_wires)
         if has_noise(program.nodes):
             return _under_noise(program, options, sums)

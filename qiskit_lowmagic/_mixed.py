@@ -19,7 +19,7 @@ from ._inputs.circuits.lowering import check_circuit, lower
 from ._inputs.codes import purified_code
 from ._inputs.quantum_info import expectation_of, read_paulis
 from ._pauli.tableau import Paulis
-from ._primitives import check_fits, model_for
+from ._primitives import DeviceNoise
 from ._program.limits import check_qubits
 from ._program.noise import has_noise
 from ._program.purify import purified
@@ -114,9 +114,9 @@ class MixedState:
             progress=progress,
         )
         self._max_time = options.max_time
-        model = model_for(noise_model, backend)
+        noise = DeviceNoise(noise_model, backend)
         check_circuit(circuit)
-        check_fits(circuit, backend, model)
+        model = noise.model_for(circuit)
         program = purified(lower(circuit, options, model=model))
         self._wires = program.wires
         if not has_noise(program.nodes):

@@ -10,7 +10,7 @@ from qiskit.providers import BackendV2, JobStatus
 
 from ._inputs.noise.models import AerModel, Model
 from ._inputs.noise.target import TargetModel, check_runs_on, check_width, states_errors
-from ._upstream.aer import noise_model_of
+from ._upstream.aer import is_simulator_of_no_device, noise_model_of
 
 
 class FinishedJob(BasePrimitiveJob):
@@ -50,17 +50,34 @@ class Locked:
         self.__dict__.update(state, _lock=threading.RLock())
 
 
-def model_for(noise_model: Any, backend: BackendV2 | None, for_shots: bool = False) -> Model | None:
-    """A `noise_model` takes the place of the backend's own errors, but that is still checked."""
-    own = None if backend is None else TargetModel(backend, is_read_unmeasured=not for_shots)
-    if backend is not None and noise_model is None and not states_errors(backend.target):
-        noise_model = noise_model_of(backend)
-    return own if noise_model is None else AerModel(noise_model)
+class DeviceNoise:
+    """A user's `noise_model` and `backend`. The first takes the place of the backend's errors."""
 
+    def __init__(
+        self, noise_model: Any, backend: BackendV2 | None, for_shots: bool = False
+    ) -> None:
+        self.backend = backend
+        self._given = noise_model
+        self._for_shots = for_shots
+        self._choose_model()
 
-def check_fits(circuit: QuantumCircuit, backend: BackendV2 | None, model: Model | None) -> None:
-    """Refuse a circuit that the device would refuse."""
-    if backend is not None:
-        check_width(backend, circuit)
-        if isinstance(model, AerModel):  # The target's own model checks as it goes.
-            check_runs_on(backend, circuit)
+    def _choose_model(self) -> None:
+        backend = self.backend
+        self._model: Model | None = None
+        if backend is not None:
+            self._model = TargetModel(backend, is_read_unmeasured=not self._for_shots)
+        self._of_simulator = noise_model_of(backend)
+        if self._given is not None:
+            self._model = AerModel(self._given)
+        elif backend and self._of_simulator is not None and not states_errors(backend.target):
+            self._model = AerModel(self._of_simulator)
+
+    def model_for(self, circuit: QuantumCircuit) -> Model | None:
+        """The noise to read a circuit with. Refuses a circuit that the device would refuse."""
+        if noise_model_of(self.backend) is not self._of_simulator:  # Its options have changed.
+            self._choose_model()
+        if self.backend is not None and not is_simulator_of_no_device(self.backend):
+            check_width(self.backend, circuit)
+            if isinstance(self._model, AerModel):  # The target's own model checks as it goes.
+                check_runs_on(self.backend, circuit)
+        return self._model

@@ -24,7 +24,7 @@ from ._frame.chunk import Chunk
 from ._inputs.circuits.lowering import lower
 from ._pauli.gates import MEASURE, measures
 from ._policy.noise import sampling_seconds
-from ._primitives import FinishedJob, Locked, check_fits, model_for
+from ._primitives import DeviceNoise, FinishedJob, Locked
 from ._program.control import Branch, Node, chunks_in
 from ._program.feedforward import bodies_of, unrolled
 from ._program.noise import has_noise
@@ -114,13 +114,12 @@ class LowMagicSampler(Locked, BaseSamplerV2):
             "max_time": max_time,
         }
         make_options(**self._settings)
-        self._backend = backend
-        self._model = model_for(noise_model, backend, for_shots=True)
+        self._noise = DeviceNoise(noise_model, backend, for_shots=True)
 
     @property
     def backend(self) -> BackendV2 | None:
         """The device that it stands in for, if any."""
-        return self._backend
+        return self._noise.backend
 
     def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> BasePrimitiveJob:
         """Sample each pub.
@@ -205,10 +204,10 @@ class LowMagicSampler(Locked, BaseSamplerV2):
 
     def _shots(self, circuit: QuantumCircuit, shots: int, seconds: float) -> Shots:
         options = self._options("ignore")
-        check_fits(circuit, self._backend, self._model)
+        model = self._noise.model_for(circuit)
         # A gate after a measurement must not change its outcome, so nothing is read into it.
-        program = lower(circuit, options, as_written=True, model=self._model)
-        is_noisy = self._model is not None or has_noise(program.nodes)
+        program = lower(circuit, options, as_written=True, model=model)
+        is_noisy = model is not None or has_noise(program.nodes)
         measures_last = all(
             isinstance(node, Chunk) and (node.ops[:, 0] < MEASURE).all() for node in program.nodes
         )
@@ -220,7 +219,7 @@ class LowMagicSampler(Locked, BaseSamplerV2):
                 return Shots(bits, shared.program, shared.state.dropped, shared.state.distance)
         if not (is_noisy and _readout_can_wait(program)):
             options = self._options("keep")
-            program = lower(circuit, options, model=self._model)
+            program = lower(circuit, options, model=model)
         # Shots that take different numbers of outcomes cannot share their work and keep their seed.
         nested = chunks_in(node for node in unrolled(program.nodes) if not isinstance(node, Chunk))
         is_uneven = not is_noisy and any(measures(chunk.ops).any() for chunk in nested)

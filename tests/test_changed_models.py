@@ -193,3 +193,27 @@ def test_a_simulator_with_errors_in_its_target_warns_of_its_unused_model():
         lm.LowMagicEstimator(backend=backend).run([(circuit, "Z")])
     with pytest.warns(UserWarning, match="in place of its noise model"):
         lm.LowMagicSampler(1, backend=backend).run([circuit.measure_all(inplace=False)])
+
+
+def test_a_simulator_is_asked_for_its_noise_at_each_run():
+    backend, circuit = AerSimulator(), QuantumCircuit(1)
+    circuit.x(0)
+    sampler, estimator = (
+        lm.LowMagicSampler(1, backend=backend),
+        lm.LowMagicEstimator(backend=backend),
+    )
+    for chance in (0.3, 0.1, 0):
+        backend.set_options(noise_model=flips(chance, "x") if chance else None)
+        assert estimator.run([(circuit, "Z")]).result()[0].data.evs == pytest.approx(2 * chance - 1)
+        (result,) = sampler.run([circuit.measure_all(inplace=False)], shots=4000).result()
+        assert result.data.meas.get_counts().get("0", 0) == pytest.approx(4000 * chance, abs=120)
+
+
+def test_a_simulator_of_no_device_limits_neither_width_nor_gates():
+    backend, circuit = AerSimulator(noise_model=flips(0.3, "x")), QuantumCircuit(70)
+    circuit.x(0), circuit.cx(0, range(1, 70)), circuit.t(5)
+    with pytest.warns(UserWarning, match="does not know these gates, so they have no noise: t"):
+        state = lm.MixedState(circuit, backend=backend)
+    assert state.expectation_value("Z" + "I" * 69) == pytest.approx(-0.4)
+    sampler = lm.LowMagicSampler(1, backend=backend)
+    assert lm.learning.Experiment(circuit, [0], shots=1000).forecast(sampler).shots == 1000

@@ -202,7 +202,7 @@ def test_refusals():
     wide = QuantumCircuit(60)
     for qubit in range(59):
         wide.append(noise.depolarizing_error(0.1, 2).to_instruction(), [qubit, qubit + 1])
-    with pytest.raises(lm.TooMuchMagicError, match=r"too large to sum.*40 generators"):
+    with pytest.raises(lm.TooMuchMagicError, match=r"too large to sum.*40 generators.*fewer"):
         lm.MixedState(wide).entropy(range(40))
     with pytest.raises(lm.InvalidInputError, match="NoiseModel"):
         lm.MixedState(wide, noise_model="depolarizing")

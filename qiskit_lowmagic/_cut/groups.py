@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .._errors import TooMuchMagicError
 from .._logical.interface import LogicalState
 from .._pauli import tableau
 from .._pauli.gf2 import Span, all_sums, coordinates
@@ -41,7 +42,10 @@ class Source(Protocol):
 def check_group(count: int, max_memory: int) -> None:
     """Refuse a group that is too large to sum over."""
     what = f"The region's group is too large to sum. With {count} generators, it"
-    require(BYTES_PER_VALUE << count, max_memory, what)
+    try:
+        require(BYTES_PER_VALUE << count, max_memory, what)
+    except TooMuchMagicError as error:
+        raise TooMuchMagicError(f"{error} Ask about fewer qubits.") from None
 
 
 class Inside(NamedTuple):

@@ -16,13 +16,21 @@ def is_noise_model(model: Any) -> bool:
     return hasattr(model, "_local_quantum_errors")
 
 
+def _is_simulator(backend: Any) -> bool:
+    return any(kind.__name__ == "AerBackend" for kind in type(backend).__mro__)
+
+
+def is_simulator_of_no_device(backend: Any) -> bool:
+    """Its width only tells the memory of this machine, and it runs gates that its target lacks."""
+    return _is_simulator(backend) and not backend.coupling_map
+
+
 def noise_model_of(backend: Any) -> Any:
     """The noise model that one of Aer's simulators was given, or None.
 
     IBM's fake backends have that option too, but fill it from their target when they first run.
     """
-    is_simulator = any(kind.__name__ == "AerBackend" for kind in type(backend).__mro__)
-    return backend.options.get("noise_model") if is_simulator else None
+    return backend.options.get("noise_model") if _is_simulator(backend) else None
 
 
 def quantum_error(model: Any, name: str, qubits: _Qubits) -> Any:

@@ -1,8 +1,9 @@
 """Each distinct instruction is lowered once, to a template of operations on its own qubits.
 
-An instruction is taken by the first of these that it has: a known meaning (`special.py`), a
-definition, or a matrix (`matrices.py`). A small one is also multiplied out, since its rotations may
-add up to a Clifford gate. Names never decide what a gate is, since users can give any.
+An instruction is taken by the first of these that it has: a known meaning (`special.py` and
+`fourier.py`), a definition, or a matrix (`matrices.py`). A small one is also multiplied out, since
+its rotations may add up to a Clifford gate. Names never decide what a gate is, since users can give
+any.
 """
 
 from dataclasses import replace

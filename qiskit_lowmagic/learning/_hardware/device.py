@@ -17,6 +17,7 @@ from ..._inputs.noise.target import TargetModel
 from ..._pauli.gates import CLIFFORD_NAMES
 from ..._pauli.strings import PauliString
 from ..._routes.options import make_options
+from ..._sampler import LowMagicSampler
 from ..._upstream.qiskit import backend_of
 from .circuits import readout, two_copies
 from .constraints import within_bounds
@@ -167,7 +168,8 @@ class Device:
                 "Aer's stabilizer method cannot run a circuit with magic. Use another method."
             )
         unbounded = self._is_all_to_all_aer and (
-            self._method == "matrix_product_state"
+            isinstance(self._sampler, LowMagicSampler)
+            or self._method == "matrix_product_state"
             or (self._method == "automatic" and _is_clifford(circuit))
         )
         room = None if self._backend is None or unbounded else self._backend.num_qubits
