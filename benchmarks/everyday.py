@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+from functools import partial
 
 from qiskit import transpile
 
@@ -14,22 +15,37 @@ from .measure import seconds, side_by_side, table, timed
 # Which peers a row is run on. quimb and TeNPy are given only gates on neighbours.
 _ALONE, _AER_AND_PRISM, _ALL = range(3)
 _LIMIT = 20
+_CLOSE = 2  # As a ratio of times.
+_SETTLED_SECONDS = 1
+
+
+def _run(circuit, region=None, max_time=None):
+    try:
+        return lm.entanglement(
+            circuit, region, seed=1, final_measurements="ignore", max_time=max_time
+        )
+    except lm.TooMuchMagicError:
+        return None
 
 
 def ours(circuit, region=None, repeated_below=10, max_time=None):
     """The best time, and the result or None."""
-
-    def run():
-        try:
-            return lm.entanglement(
-                circuit, region, seed=1, final_measurements="ignore", max_time=max_time
-            )
-        except lm.TooMuchMagicError:
-            return None
-
+    run = partial(_run, circuit, region, max_time)
     lm.entanglement(make.su2(30, 3, "circular"), method="mps")
     time, result = timed(run)
     return min([time, *(side_by_side(run, rounds=3) if time < repeated_below else [])]), result
+
+
+def settled(circuit, time, aer):
+    """Our time and Aer's answer, after more runs in turns if they are close.
+
+    A shared machine can change its speed by more than their difference.
+    """
+    if aer is None or aer[0] > _SETTLED_SECONDS or not 1 / _CLOSE < time / aer[0] < _CLOSE:
+        return time, aer
+    runs = partial(_run, circuit), mps_peers.aer_run(circuit)
+    own, theirs = side_by_side(*runs, rounds=3)
+    return min(time, own), (min(aer[0], theirs), aer[1])
 
 
 def answer(result):
@@ -66,7 +82,6 @@ def cases():
 
 
 def _others(circuit, result, peers):
-    yield mps_peers.cell(mps_peers.best_of_aer(circuit, _LIMIT), result, _LIMIT) if peers else ""
     for package, function, is_run, threads in [
         ("quimb", mps_peers.by_quimb, peers == _ALL, 1),
         ("tenpy", mps_peers.by_tenpy, peers == _ALL, 1),
@@ -85,7 +100,10 @@ def report(_images):
     rows = []
     for name, circuit, region, peers in cases():
         time, result = ours(circuit, region)
-        others = _others(circuit, result, peers)
+        aer = mps_peers.best_of_aer(circuit, _LIMIT) if peers else None
+        time, aer = settled(circuit, time, aer)
+        others = [mps_peers.cell(aer, result, _LIMIT) if peers else ""]
+        others += _others(circuit, result, peers)
         rows.append([name, answer(result), result.method, seconds(time), *others])
     header = ["Half cut of", "Entropy (bits)", "Method", "Time"]
     return table([*header, "Aer", "quimb", "TeNPy", "prism-q"], rows)

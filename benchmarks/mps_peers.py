@@ -26,14 +26,20 @@ def _best_time(function):
     return time, value
 
 
-def by_aer(circuit, lapack=False, level=0):
-    """The time is that of the run alone. Level 2 removes tiny rotations and swaps."""
+def aer_run(circuit, lapack=False, level=0):
+    """A function that runs a circuit, transpiled beforehand. Level 2 removes tiny rotations."""
     circuit = circuit.remove_final_measurements(inplace=False)
     with warnings.catch_warnings(action="ignore"):
         circuit = transpile(circuit, basis_gates=_AER_GATES, optimization_level=level)
     circuit.save_matrix_product_state()
-    backend = AerSimulator(method="matrix_product_state", max_memory_mb=-1, mps_lapack=lapack)
-    time, result = _best_time(lambda: backend.run(circuit, shots=1, seed_simulator=1).result())
+    backend = AerSimulator(
+        method="matrix_product_state", max_memory_mb=-1, mps_lapack=lapack, max_parallel_threads=1
+    )
+    return lambda: backend.run(circuit, shots=1, seed_simulator=1).result()
+
+
+def by_aer(circuit, lapack=False, level=0):
+    time, result = _best_time(aer_run(circuit, lapack, level))
     weights = np.asarray(result.data()["matrix_product_state"][1][circuit.num_qubits // 2 - 1]) ** 2
     return time, float(-weights @ np.log2(weights))
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 
 from . import mps_peers
-from .everyday import answer, ours
+from .everyday import answer, ours, settled
 from .measure import seconds, table
 
 # Each algorithm takes the first width that it allows, at one of these distances.
@@ -69,7 +69,7 @@ def narrow(_images):
             left_out.append(name)
             continue
         time, result = ours(circuit, repeated_below=_QUICK_SECONDS)
-        aer = mps_peers.best_of_aer(circuit, _LIMIT)
+        time, aer = settled(circuit, time, mps_peers.best_of_aer(circuit, _LIMIT))
         agrees = result and aer and abs(aer[1] - result.entropy) <= 1e-6
         is_easy = agrees and max(time, aer[0]) < 1 and time < aer[0] + 0.005
         if is_easy and not name.startswith("vqe"):
@@ -97,7 +97,11 @@ def _compared(name, width):
     aer = mps_peers.best_of(
         mps_peers.by_aer, *settings, limit=_LIMIT, preparing=_TRANSPILING_SECONDS
     )
-    return *(found or (_LIMIT, None)), aer
+    time, result = found or (_LIMIT, None)
+    if result:
+        with warnings.catch_warnings(action="ignore"):
+            time, aer = settled(circuit, time, aer)
+    return time, result, aer
 
 
 def wide(_images):
