@@ -145,7 +145,7 @@ def _take_shots(source: np.ndarray, places: np.ndarray, target: np.ndarray) -> N
 def take_shots(bits: np.ndarray, places: np.ndarray) -> np.ndarray:
     """`bits[..., places]` for bytes, on which NumPy takes several times as long."""
     taken = np.zeros((*bits.shape[:-1], len(places)), np.uint8)
-    if bits.any():
+    if bits.view(bool).any():  # On bytes, `any` is many times slower.
         rows = np.ascontiguousarray(bits).reshape(-1, bits.shape[-1])
         _take_shots(rows, places.astype(np.uint64), taken.reshape(len(rows), -1))
     return taken
