@@ -51,7 +51,11 @@ class Locked:
 
 
 class DeviceNoise:
-    """A user's `noise_model` and `backend`. The first takes the place of the backend's errors."""
+    """Decides whose noise applies, given a user's `noise_model` and `backend`.
+
+    A `noise_model` comes first, then the errors that the backend's target states, and then the
+    noise model that an Aer simulator holds.
+    """
 
     def __init__(
         self, noise_model: Any, backend: BackendV2 | None, for_shots: bool = False

@@ -108,7 +108,7 @@ class Chunk:
 
 def kraus_drawn(chances: np.ndarray, draws: Any) -> Any:
     """The Kraus operator for each number in [0, 1). A chance at rounding level is never taken."""
-    limits = np.add.accumulate(chances * (chances > tolerances.CERTAIN_OUTCOME))
+    limits = np.where(chances > tolerances.CERTAIN_OUTCOME, chances, 0.0).cumsum()
     return limits.searchsorted(draws * limits[-1], "right")
 
 

@@ -21,7 +21,11 @@ def _is_simulator(backend: Any) -> bool:
 
 
 def is_simulator_of_no_device(backend: Any) -> bool:
-    """Its width only tells the memory of this machine, and it runs gates that its target lacks."""
+    """Whether it is one of Aer's simulators with no coupling map.
+
+    Such a target is no real limit: its width reflects the computer's memory, and Aer runs gates
+    that it lacks.
+    """
     return _is_simulator(backend) and not backend.coupling_map
 
 

@@ -237,8 +237,11 @@ class Definitions:
         """
         if isinstance(op, _BY_MEANING) or special.writer_for(op) or is_noise(op):
             return 1
-        if type(op) is library.QFTGate:  # A long one takes a second to count.
-            return int(op.num_qubits * (op.num_qubits + 2) // 2)
+        if type(op) is library.QFTGate:  # Counting a wide one's definition would take a second.
+            width = int(op.num_qubits)
+            controlled_phases = width * (width - 1) // 2
+            swaps = width // 2
+            return width + controlled_phases + swaps
         key = id(op) if type(op) in (Gate, Instruction) else (type(op), op.name, op.num_qubits)
         if key not in self._sizes:
             if depth > MAX_NESTING:

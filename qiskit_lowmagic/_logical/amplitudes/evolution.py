@@ -191,7 +191,7 @@ class BlockEvolution(LogicalState):
             raise PrecisionError(
                 "Its Kraus operator was drawn from a truncated state, and gives 0."
             )
-        block.phi *= 1 / norm
+        block.phi *= 1 / norm  # Dividing complex numbers is much slower.
         if perturbed is not None:
             dense.apply_sum(perturbed, terms)
             perturbed /= norm

@@ -66,8 +66,10 @@ class _Forecast(Tracker):
         if joined != self._mask_of[first_bit(joined)]:
             self._mask_of.update(dict.fromkeys(set_bits(joined), joined))
         one_pass = costs.AMPLITUDE_PASS * (1 << joined.bit_count())
-        if joined.bit_count() == self._num_wires:  # It can grow no more, so the rest is a count.
-            self.seconds += one_pass * np.count_nonzero(np.isin(chunk.ops[index:, 0], (RZ, KRAUS)))
+        if joined.bit_count() == self._num_wires:
+            # The block holds every qubit, so each remaining operation on it costs the same.
+            remaining = np.count_nonzero(np.isin(chunk.ops[index:, 0], (RZ, KRAUS)))
+            self.seconds += remaining * one_pass
             raise _Stop
         self.seconds += one_pass
         return True

@@ -223,6 +223,8 @@ class Mps:
     def _run_batch(self, steps: np.ndarray, unitaries: np.ndarray) -> int:
         first = min(int(steps[:, 0].min()), self.centre)
         last = max(int(steps[:, 0].max()) + 1, self.centre)
+        # A batch discards nothing, so it must stop at a step that may truncate. A gate can double
+        # a bond, which is why the limits on the rank are halved.
         largest_exact = small.LARGEST_BOND
         if self._allowance() > tolerances.MPS_ROUNDING_WEIGHT:
             largest_exact = EXACT_RANK // 2

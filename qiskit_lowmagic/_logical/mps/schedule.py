@@ -44,11 +44,12 @@ class Schedule:
         self._ready: list[tuple[int, int, Gate]] = []
         # A bond and its matrix, not yet applied.
         self._pending: tuple[int, np.ndarray] | None = None
-        # The steps before it wait to be taken in one batch: their bonds and directions, and so on.
         self._batch_size = _LONGEST_BATCH if mps.takes_batches else 1
+        # The steps that wait for the next batch: the bond and direction of each, and its matrix.
         self._steps: list[tuple[int, int]] = []
         self._matrices: list[np.ndarray] = []
-        # The home sites of the gates that `done` is yet to be told of, and the steps before each.
+        # The gates that `done` is yet to be told of. Each has the number of waiting steps that
+        # come before it, and the home sites of its two qubits.
         self._untold: deque[tuple[int, int, int]] = deque()
 
     def run(self, gates: Sequence[Gate]) -> None:
@@ -88,6 +89,9 @@ class Schedule:
             place = bisect_left(self._ready, (site + 1,)) - 1
         return place if 0 <= place < len(self._ready) else None
 
+    def _sort_key(self, number: int, gate: Gate) -> tuple[int, int]:
+        return min(self._home[gate.a], self._home[gate.b]), number
+
     def _is_at(self, place: int, number: int) -> bool:
         return place < len(self._ready) and self._ready[place][1] == number
 
@@ -97,7 +101,7 @@ class Schedule:
         if not queue:
             return None
         number, gate = queue[0]
-        place = bisect_left(self._ready, (min(self._home[gate.a], self._home[gate.b]), number))
+        place = bisect_left(self._ready, self._sort_key(number, gate))
         return place if self._is_at(place, number) else None
 
     def _advance(self, qubit: int) -> None:
@@ -110,10 +114,10 @@ class Schedule:
         number, gate = queue[0]
         partner_waits = self._queues[gate.partner_of(qubit)][0][0] == number
         if partner_waits:
-            entry = min(self._home[gate.a], self._home[gate.b]), number, gate
-            place = bisect_left(self._ready, entry[:2])
+            key = self._sort_key(number, gate)
+            place = bisect_left(self._ready, key)
             if not self._is_at(place, number):
-                self._ready.insert(place, entry)
+                self._ready.insert(place, (*key, gate))
 
     def _gain(self, qubit: int, site: int) -> int:
         """How much nearer a site is than home to the qubit's next partner."""
