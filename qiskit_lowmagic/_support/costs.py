@@ -159,7 +159,7 @@ def qr(rows: Any, columns: Any) -> Any:
 
 
 def mps_step(rows: Any, columns: Any) -> Any:
-    """The same, as a step of an evolving MPS. Batches compile this, so it calls nothing."""
+    """The same, as a step of an evolving MPS. A kernel compiles this, so it calls nothing."""
     smaller = (rows + columns - abs(rows - columns)) / 2
     return MPS_STEP + rows * columns * (MPS_STEP_ENTRY + QR_OPERATION * smaller)
 

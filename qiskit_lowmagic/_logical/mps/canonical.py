@@ -26,7 +26,7 @@ from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.strings import IDENTITY, PauliString
 from ..._support import tolerances
 from ..._support.threads import blas_threads_for
-from . import batch, small
+from . import series, small
 from .factorize import EXACT_RANK, orthogonalize, split
 from .truncation import TruncationBudget
 
@@ -38,8 +38,8 @@ LEFT = -1
 RIGHT = 1
 # An MPS of so few sites is quick in any case, so it is truncated only by `max_bond`.
 _EXACT_SITES = 12
-# Fewer steps are quicker one by one than in a batch.
-_SHORTEST_BATCH = 8
+# Fewer steps are quicker one by one than in a series.
+_SHORTEST_SERIES = 8
 _NO_GATES = np.zeros((1, 4, 4), np.complex128)
 
 
@@ -67,13 +67,13 @@ def times_right(tensor: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 class Watcher(Protocol):
     """Is told of the work of an MPS, and may pause it or refuse it."""
 
-    allows_batches: bool
+    allows_series: bool
 
     def before_step(self, mps: "Mps", rows: int, columns: int, truncates: bool) -> None:
         """A matrix of this shape is about to be factorized."""
 
-    def after_batch(self, mps: "Mps", gates: int, seconds: float) -> None:
-        """A batch of small steps is done, of which so many had a gate."""
+    def after_series(self, mps: "Mps", gates: int, seconds: float) -> None:
+        """A series of small steps is done, of which so many had a gate."""
 
 
 class Mps:
@@ -94,9 +94,9 @@ class Mps:
         self.watcher: Watcher | None = None
 
     @property
-    def takes_batches(self) -> bool:
+    def takes_series(self) -> bool:
         """Whether small steps may be taken many at a time."""
-        return self.watcher is None or self.watcher.allows_batches
+        return self.watcher is None or self.watcher.allows_series
 
     def insert(self, site: int) -> None:
         """Add a site in |0⟩."""
@@ -172,8 +172,8 @@ class Mps:
 
     def move(self, site: int, truncating: bool = False) -> None:
         """Bring the centre to a site."""
-        if abs(site - self.centre) >= _SHORTEST_BATCH and not truncating and self.takes_batches:
-            self._run_batch(np.array([[site, batch.ONLY_MOVE]]), _NO_GATES)
+        if abs(site - self.centre) >= _SHORTEST_SERIES and not truncating and self.takes_series:
+            self._run_series(np.array([[site, series.ONLY_MOVE]]), _NO_GATES)
         while self.centre < site:
             self._step_right(truncating)
         while self.centre > site:
@@ -214,16 +214,16 @@ class Mps:
         self.tensors[bond : bond + 2] = first.reshape(left, 2, -1), second.reshape(-1, 2, right)
         self.centre = bond + 1 if direction == RIGHT else bond
 
-    def apply_batch(self, steps: list[tuple[int, int]], unitaries: list[np.ndarray]) -> int:
+    def apply_series(self, steps: list[tuple[int, int]], unitaries: list[np.ndarray]) -> int:
         """`apply_two` for each bond and direction, while that is quick. Returns the count."""
-        if len(steps) < _SHORTEST_BATCH:
+        if len(steps) < _SHORTEST_SERIES:
             return 0
-        return self._run_batch(np.array(steps), np.array(unitaries))
+        return self._run_series(np.array(steps), np.array(unitaries))
 
-    def _run_batch(self, steps: np.ndarray, unitaries: np.ndarray) -> int:
+    def _run_series(self, steps: np.ndarray, unitaries: np.ndarray) -> int:
         first = min(int(steps[:, 0].min()), self.centre)
         last = max(int(steps[:, 0].max()) + 1, self.centre)
-        # A batch discards nothing, so it must stop at a step that may truncate. A gate can double
+        # A series discards nothing, so it must stop at a step that may truncate. A gate can double
         # a bond, which is why the limits on the rank are halved.
         largest_exact = small.LARGEST_BOND
         if self._allowance() > tolerances.MPS_ROUNDING_WEIGHT:
@@ -231,18 +231,18 @@ class Mps:
         if self.budget.max_bond is not None:
             largest_exact = min(largest_exact, self.budget.max_bond // 2)
         sites = slice(first, last + 1)
-        done = batch.run(
+        done = series.run(
             self.tensors[sites], self.centre - first, steps - (first, 0), unitaries, largest_exact
         )
         self.tensors[sites] = done.tensors
         self.centre = first + done.centre
         gates = 0
         for (bond, direction), lost in zip(steps.tolist(), done.losses):
-            if direction != batch.ONLY_MOVE:
+            if direction != series.ONLY_MOVE:
                 self.budget.record(lost, bond, direction)
                 gates += 1
         if self.watcher:
-            self.watcher.after_batch(self, gates, done.seconds)
+            self.watcher.after_series(self, gates, done.seconds)
         return len(done.losses)
 
     def apply_sum(self, stay: complex, move: complex, pauli: PauliString) -> float:

@@ -68,7 +68,7 @@ class CostForecast:
         self._cannot_cancel = cannot_cancel
         self._is_monitored = is_monitored
         # A seed's shots depend on where an MPS pauses and truncates, so neither may change.
-        self.allows_batches = not is_for_shots
+        self.allows_series = not is_for_shots
         self._step_cost = costs.qr if is_for_shots else costs.mps_step
         self._truncations = 0
         self._crossings_done = 0
@@ -102,8 +102,8 @@ class CostForecast:
                 require(needed, self._max_memory, f"An MPS with bonds of {min(rows, columns):,}")
         self._meter.spend(cost)
 
-    def after_batch(self, mps: Mps, gates: int, seconds: float) -> None:
-        """The same for a batch of small steps, once it is done."""
+    def after_series(self, mps: Mps, gates: int, seconds: float) -> None:
+        """The same for a series of small steps, once it is done."""
         if gates:
             self._count(mps, gates, seconds)
             if self._held > self._max_memory // _NEGLIGIBLE_PARTS:

@@ -22,7 +22,7 @@ _BOTH_EXCHANGED = np.arange(16).reshape(4, 4)[_EXCHANGED][:, _EXCHANGED]
 _SWAP = np.eye(4, dtype=np.complex128)[_EXCHANGED]
 # Each qubit that is away can double the bonds between it and its home.
 _MAX_AWAY = 2
-_LONGEST_BATCH = 256
+_LONGEST_SERIES = 256
 
 
 class Schedule:
@@ -44,8 +44,8 @@ class Schedule:
         self._ready: list[tuple[int, int, Gate]] = []
         # A bond and its matrix, not yet applied.
         self._pending: tuple[int, np.ndarray] | None = None
-        self._batch_size = _LONGEST_BATCH if mps.takes_batches else 1
-        # The steps that wait for the next batch: the bond and direction of each, and its matrix.
+        self._series_size = _LONGEST_SERIES if mps.takes_series else 1
+        # The steps that wait for the next series: the bond and direction of each, and its matrix.
         self._steps: list[tuple[int, int]] = []
         self._matrices: list[np.ndarray] = []
         # The gates that `done` is yet to be told of. Each has the number of waiting steps that
@@ -200,12 +200,12 @@ class Schedule:
             self._pending = None
             self._steps.append((bond, RIGHT if following > bond else LEFT))
             self._matrices.append(matrix)
-            if len(self._steps) >= self._batch_size:
+            if len(self._steps) >= self._series_size:
                 self._take_steps()
 
     def _take_steps(self) -> None:
-        """Apply the steps that wait: in one batch as far as that goes, and the rest one by one."""
-        taken = self._mps.apply_batch(self._steps, self._matrices)
+        """Apply the steps that wait: in one series as far as that goes, and the rest one by one."""
+        taken = self._mps.apply_series(self._steps, self._matrices)
         for number in range(taken, len(self._steps)):
             self._tell(number)
             bond, direction = self._steps[number]

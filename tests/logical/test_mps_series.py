@@ -8,7 +8,7 @@ from qiskit.quantum_info import Statevector, random_unitary
 
 import qiskit_lowmagic as lm
 from benchmarks import circuits
-from qiskit_lowmagic._logical.mps import batch, small
+from qiskit_lowmagic._logical.mps import series, small
 from qiskit_lowmagic._logical.mps.canonical import LEFT, RIGHT
 
 from ..oracles import dense_entropy
@@ -24,7 +24,7 @@ def contracted(tensors):
 
 def random_steps(n, count, rng):
     bonds = rng.integers(n - 1, size=count)
-    directions = rng.choice([LEFT, RIGHT, batch.ONLY_MOVE], size=count)
+    directions = rng.choice([LEFT, RIGHT, series.ONLY_MOVE], size=count)
     gates = np.array([random_unitary(4, seed=rng).data for _ in range(count)])
     return np.column_stack([bonds, directions]), gates
 
@@ -36,16 +36,16 @@ def zeros(n):
 def by_dense_steps(n, steps, gates):
     psi = contracted(zeros(n))
     for (bond, direction), gate in zip(steps, gates):
-        if direction != batch.ONLY_MOVE:
+        if direction != series.ONLY_MOVE:
             psi = (gate @ psi.reshape(2**bond, 4, -1)).ravel()
     return psi
 
 
 @pytest.mark.parametrize("n", [2, 5, 11, 14])
-def test_a_batch_is_its_finished_steps(n):
+def test_a_series_is_its_finished_steps(n):
     """On 14 sites it must stop early, since the bonds outgrow the kernel."""
     steps, gates = random_steps(n, 400 if n == 14 else 60, np.random.default_rng(n))
-    done = batch.run(zeros(n), 0, steps, gates, small.LARGEST_BOND)
+    done = series.run(zeros(n), 0, steps, gates, small.LARGEST_BOND)
     count = len(done.losses)
     assert 20 < count < len(steps) if n == 14 else count == len(steps)
     expected = by_dense_steps(n, steps[:count], gates)
@@ -62,7 +62,7 @@ def test_a_batch_is_its_finished_steps(n):
 
 
 @pytest.mark.parametrize("max_bond", [1, 2, 3, 7, 16, 33])
-def test_batches_keep_to_max_bond(max_bond):
+def test_series_keep_to_max_bond(max_bond):
     circuit = circuits.generic_chain(14, 12)
     result = lm.entanglement(circuit, range(6), method="mps", max_bond=max_bond)
     true = dense_entropy(Statevector(circuit).data, range(6))

@@ -1,4 +1,4 @@
-"""Many small steps of an MPS in one kernel.
+"""A series of small steps of an MPS, in one kernel.
 
 With bonds below about 10, calling the kernel of `small.py` takes longer than the step. So a range
 of sites is packed into one array, and a kernel takes a whole list of steps there. It discards only
@@ -107,7 +107,7 @@ def run(
     """Take the first of some steps on a range of sites, as far as all goes quickly.
 
     A row of `steps` has a gate's bond, and the direction in which the centre leaves. A gate stops
-    the batch if both its outer bonds are above `largest_exact`.
+    the series if both its outer bonds are above `largest_exact`.
     """
     bonds = np.array([*map(len, tensors), tensors[-1].shape[2]])
     if bonds.max() > small.LARGEST_BOND:
