@@ -40,6 +40,9 @@ from .order import STRENGTH_POWER
 
 ON_ONE, ON_TWO, MEASURED, CONTROLLED, INSTRUMENT = range(5)
 BYTES_PER_GATE = 1024
+# The rows of a 4 × 4 matrix, and its entries, if the two qubits change places.
+EXCHANGED = [0, 2, 1, 3]
+BOTH_EXCHANGED = np.arange(16).reshape(4, 4)[EXCHANGED][:, EXCHANGED]
 _SWAP_STRENGTH = 2
 _NO_GATE = -1
 

@@ -15,11 +15,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .canonical import LEFT, RIGHT, Mps
-from .fusion import ON_TWO, Gate
+from .fusion import BOTH_EXCHANGED, EXCHANGED, ON_TWO, Gate
+from .neighbours import OnNeighbours, in_order, on_neighbours
 
-_EXCHANGED = [0, 2, 1, 3]
-_BOTH_EXCHANGED = np.arange(16).reshape(4, 4)[_EXCHANGED][:, _EXCHANGED]
-_SWAP = np.eye(4, dtype=np.complex128)[_EXCHANGED]
+_SWAP = np.eye(4, dtype=np.complex128)[EXCHANGED]
 # Each qubit that is away can double the bonds between it and its home.
 _MAX_AWAY = 2
 _LONGEST_SERIES = 256
@@ -54,6 +53,23 @@ class Schedule:
 
     def run(self, gates: Sequence[Gate]) -> None:
         """Apply gates, in any order that keeps that of each qubit."""
+        if placed := on_neighbours(gates, self._home):
+            self._run_on_neighbours(placed)
+        else:
+            self._run_with_swaps(gates)
+        self._take_steps()
+        self._apply_pending(self._mps.centre)
+        self._take_steps()
+
+    def _run_on_neighbours(self, gates: OnNeighbours) -> None:
+        for site, matrix in gates.first_gates:
+            self._mps.apply_one(site, matrix)
+        for number in in_order(gates.bonds, self._mps.centre):
+            bond = gates.bonds[number]
+            self._add_pending(bond, gates.matrices[number])
+            self._untold.append((len(self._steps), bond, bond + 1))
+
+    def _run_with_swaps(self, gates: Sequence[Gate]) -> None:
         for entry in enumerate(gates):
             gate = entry[1]
             self._queues[gate.a].append(entry)
@@ -76,9 +92,6 @@ class Schedule:
 
         while self._away:
             self._send_home(self._away[-1])
-        self._take_steps()
-        self._apply_pending(self._mps.centre)
-        self._take_steps()
         self._queues.clear()
 
     def _nearest_ready(self, site: int, direction: int) -> int | None:
@@ -153,7 +166,7 @@ class Schedule:
         if site[a] < site[b]:
             self._add_pending(site[a], gate.matrix)
         else:
-            self._add_pending(site[b], gate.matrix.take(_BOTH_EXCHANGED))
+            self._add_pending(site[b], gate.matrix.take(BOTH_EXCHANGED))
         self._untold.append((len(self._steps), self._home[a], self._home[b]))
         for qubit in (a, b):
             if qubit in self._away and self._gain(qubit, site[qubit]) <= 0:
