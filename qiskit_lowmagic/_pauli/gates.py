@@ -39,6 +39,9 @@ CONTROL_ON_0 = -2
 END_OF_GATE = -3
 
 CLIFFORD_NAMES = ("h", "s", "sdg", "sx", "sxdg", "x", "y", "z", "cx", "cz", "swap")
+# The letter on each qubit of a standard gate that is exp(−iθ·axis/2), up to a phase.
+ROTATION_AXES = {"rx": "X", "ry": "Y", "rz": "Z", "p": "Z", "u1": "Z"}
+ROTATION_AXES |= {"rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}
 _SX = np.array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2
 # In the order of their codes.
 ONE_QUBIT = np.array(

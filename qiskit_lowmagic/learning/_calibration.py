@@ -24,7 +24,7 @@ import stim
 from qiskit.circuit import Barrier, CircuitInstruction, Delay, ParameterVector, QuantumCircuit
 
 from .._pauli.bits import first_bit, pack, set_bits, to_int
-from .._pauli.gates import CLIFFORD_NAMES
+from .._pauli.gates import CLIFFORD_NAMES, ROTATION_AXES
 from .._pauli.gf2 import Span
 from .._pauli.strings import PauliString, hermitian
 from .._support import tolerances
@@ -32,9 +32,6 @@ from ._hardware.circuits import lowered
 
 _QUARTER_TURN = math.pi / 2
 _MOST_PATHS = 64  # That are followed at once.
-# The letter on each qubit of a gate that is exp(−iθ·axis/2), up to a phase.
-_AXES = {"rx": "X", "ry": "Y", "rz": "Z", "p": "Z", "u1": "Z"}
-_AXES |= {"rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}
 _T_ANGLES = {"t": math.pi / 4, "tdg": -math.pi / 4}
 _STIM_GATES = dict(
     zip(
@@ -135,7 +132,7 @@ class Template:
         elif op.name in _STIM_GATES:
             self.circuit.append(op, qubits)
             self._run(op.name, qubits)
-        elif op.name in _AXES:
+        elif op.name in ROTATION_AXES:
             self._add_rotation(op.name, float(op.params[0]), qubits)
         elif op.name in _T_ANGLES:  # An RZ is virtual, and costs nothing.
             self.circuit.append(op, qubits)
@@ -161,7 +158,7 @@ class Template:
         turns = round((angle + fixed) / _QUARTER_TURN)
         rest = angle + fixed - turns * _QUARTER_TURN
         axis = stim.PauliString(self.circuit.num_qubits)
-        for qubit, letter in zip(qubits, _AXES[name]):
+        for qubit, letter in zip(qubits, ROTATION_AXES[name]):
             axis[qubit] = letter
         for _ in range(turns % 4):
             self._nearest.do(stim.CircuitInstruction("SPP", stim.target_combined_paulis(axis)))

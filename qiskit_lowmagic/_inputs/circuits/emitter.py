@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..._pauli.gates import (
     MARK,
     MEASURE,
     NOISE,
+    ROTATION_AXES,
     RZ,
     SDG,
     SX,
@@ -38,6 +40,7 @@ _FEW_OPS = 1 << 20
 LARGE_ANGLE = 100
 _BYTES_PER_OP = 48  # Sixteen, and the copies made while a program is assembled and trimmed.
 _INDEXED = (RZ, MARK, NOISE)  # Their argument is no bit.
+_WITH_PHASE = ("p", "u1")  # These are e^(iθ/2) times their rotation.
 _TO_Z = {"X": (H, H), "Y": (SX, SXDG)}
 
 
@@ -58,7 +61,7 @@ class Context:
     inner_barriers: bool = True  # Whether barriers inside blocks are snapshots too.
     is_for_shots: bool = False  # A seed's shots depend on how a gate is taken apart.
     has_given_non_pauli: bool = False  # Whether the user gave noise that is no Pauli channel.
-    # The place in `angles` of each RX, RY and RZ gate that is no Clifford gate, by axis and angle.
+    # The place in `angles` of each standard rotation that is no Clifford gate, by name and angle.
     angle_places: dict[tuple[str, float], int] = field(default_factory=dict)
 
 
@@ -207,29 +210,25 @@ class Emitter:
         """Whether an angle that is so far from a Clifford gate's stays a rotation."""
         return abs(excess) > self.context.tolerance and abs(excess) > ANGLE_ROUNDING
 
-    def generic_rotation(self, axis: str, angle: object, qubit: int) -> bool:
-        """Write a rotation by a plain number about one axis. False if its angle needs more care.
+    def generic_rotation(self, name: str, angle: object, qubits: Sequence[int]) -> bool:
+        """Write a gate of `ROTATION_AXES` with a plain number. False if its angle needs more care.
 
         An ansatz has a new angle in each such gate, so a template would never be used again.
         """
         if type(angle) is not float:
             return False
         context = self.context
-        place = context.angle_places.get((axis, angle))
+        place = context.angle_places.get((name, angle))
         if place is None:
             is_moderate = abs(angle) <= LARGE_ANGLE  # NaN is not.
             if not (is_moderate and self.keeps(math.remainder(angle, math.pi / 2))):
                 return False
-            place = context.angle_places[axis, angle] = len(context.angles)
+            place = context.angle_places[name, angle] = len(context.angles)
             context.angles.append(angle)
-        position = self.position
-        if axis == "Z":
-            self.pending += (RZ, qubit, place, position)
-            return True
-        before, after = _TO_Z[axis]
-        self.pending += (before, qubit, qubit, position)
-        self.pending += (RZ, qubit, place, position)
-        self.pending += (after, qubit, qubit, position)
+        for code, a, b, _ in _rows_of_rotation(name):
+            self.pending += (code, qubits[a], place if code == RZ else qubits[b], self.position)
+        if name in _WITH_PHASE:
+            self.phase += angle / 2
         return True
 
     def gather_parity(self, letters: str, qubits: Sequence[int], undo: bool) -> int:
@@ -284,3 +283,11 @@ class Emitter:
         if tilt > ANGLE_ROUNDING:
             self.rotation("Y", [qubit], tilt)
         self.rz(half_sum + half_difference, qubit)
+
+
+@cache
+def _rows_of_rotation(name: str) -> list[list[int]]:
+    """The operations of a gate of `ROTATION_AXES`, which are the same for every generic angle."""
+    out = Emitter(Context(tolerance=0.0, max_memory=0))
+    out.rotation(ROTATION_AXES[name], (0, 1), angle=1.0)
+    return out.finish().rows

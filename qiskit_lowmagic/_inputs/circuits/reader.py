@@ -24,7 +24,7 @@ from qiskit.exceptions import QiskitError
 
 from ..._errors import InvalidInputError, LowMagicError
 from ..._frame.chunk import Chunk
-from ..._pauli.gates import BARRIER, CX, READOUT
+from ..._pauli.gates import BARRIER, CX, READOUT, ROTATION_AXES
 from ..._program.control import Assign, Branch, Control, For, Jump, Node, While
 from ..._program.limits import MAX_INSTRUCTIONS, MAX_NESTING, check_instructions, too_deep
 from ..._support.deadline import check_time
@@ -144,9 +144,10 @@ class Reader:
             if top:
                 out.position = position
                 self.names.setdefault(position, name)
-            if (axis := special.ONE_QUBIT_AXES.get(name)) and instruction.is_standard_gate():
-                wire = qubits[instruction.qubits[0]]
-                if out.generic_rotation(axis, instruction.params[0], wire):
+            if name in ROTATION_AXES and instruction.is_standard_gate():
+                args = instruction.qubits
+                ends = qubits[args[0]], qubits[args[-1]]
+                if out.generic_rotation(name, instruction.params[0], ends):
                     continue
             if name == "measure" and isinstance(instruction.operation, Measure):
                 out.op(READOUT, qubits[instruction.qubits[0]], clbits[instruction.clbits[0]])

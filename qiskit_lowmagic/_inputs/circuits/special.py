@@ -18,7 +18,7 @@ from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 from qiskit.synthesis import LieTrotter
 
 from ..._errors import InvalidInputError, SizeLimitError
-from ..._pauli.gates import BARRIER, CX, READOUT, RESET, SDG, SWAP, S
+from ..._pauli.gates import BARRIER, CX, READOUT, RESET, ROTATION_AXES, SDG, SWAP, S
 from ..._results.notes import Kind, note_of
 from ..._support import tolerances
 from ..._support.text import some_of
@@ -26,8 +26,6 @@ from .emitter import Emitter
 
 MAX_MATRIX_QUBITS = 10
 _LISTED_NAMES = 10
-ONE_QUBIT_AXES = {"rx": "X", "ry": "Y", "rz": "Z"}
-_AXES = ONE_QUBIT_AXES | {"rxx": "XX", "ryy": "YY", "rzz": "ZZ", "rzx": "ZX"}
 # The axis of the rotation that stands between two CXs.
 _CONTROLLED = {"cp": "Z", "cu1": "Z", "crz": "Z", "cry": "Y", "crx": "Y"}
 _PHASE_GATES = {"t": math.pi / 4, "tdg": -math.pi / 4, "p": None, "u1": None}
@@ -74,8 +72,8 @@ def lower_symbolic(out: Emitter, name: str, params: list[Any]) -> bool:
         else:
             theta, phi, lam = (math.pi / 2, *params) if name == "u2" else params
         turns = [("Z", lam), ("Y", theta), ("Z", phi)]
-    elif name in _AXES or name in _PHASE_GATES:
-        turns = [(_AXES.get(name, "Z"), params[0])]
+    elif name in ROTATION_AXES:
+        turns = [(ROTATION_AXES[name], params[0])]
     else:
         return name == "global_phase"
     for letters, value in turns:
@@ -127,16 +125,16 @@ def _controlled_rotation(out: Emitter, name: str, half: float) -> None:
 
 def lower_standard(out: Emitter, name: str, angles: list[float]) -> bool:
     """Write a standard gate that is a rotation, perhaps under a control. False if it is not."""
-    if name in ONE_QUBIT_AXES and out.generic_rotation(_AXES[name], angles[0], 0):
+    if name in ROTATION_AXES and out.generic_rotation(name, angles[0], (0, 1)):
         return True
-    if name in _AXES:
-        out.rotation(_AXES[name], (0, 1), angles[0])
-    elif name in _CONTROLLED:
-        _controlled_rotation(out, name, angles[0] / 2)
-    elif name in _PHASE_GATES:
+    if name in _PHASE_GATES:
         angle = _PHASE_GATES[name] or angles[0]
         out.rz(angle, 0)
         out.phase += angle / 2
+    elif name in ROTATION_AXES:
+        out.rotation(ROTATION_AXES[name], (0, 1), angles[0])
+    elif name in _CONTROLLED:
+        _controlled_rotation(out, name, angles[0] / 2)
     elif name == "global_phase":
         out.phase += angles[0]
     else:
