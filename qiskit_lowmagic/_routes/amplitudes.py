@@ -15,7 +15,6 @@ from .._logical.mps.fusion import joint_gate_count
 from .._pauli.gates import measures
 from .._policy.routes import STATE_VECTOR, WHOLE_AMPLITUDES
 from .._program.control import chunks_in
-from .._program.program import Program
 from .._support import costs
 from .goal import OneCut
 from .route import Plan, Route, Task
@@ -71,15 +70,15 @@ class VectorRoute(AmplitudesRoute):
         if program.num_wires > _MOST_VECTOR_WIRES:
             return False
 
-        def fits(own: Program) -> bool:
-            width = max(int(own.wires_in_use().sum()), FEWEST_QUBITS)
-            return BYTES_PER_AMPLITUDE << width <= task.options.max_memory
+        def fits(width: int) -> bool:
+            return BYTES_PER_AMPLITUDE << max(width, FEWEST_QUBITS) <= task.options.max_memory
 
         # The first gates of most wide circuits settle it, and the rest can be many.
         first = [chunk.take(slice(_FIRST_OPS)) for chunk in islice(chunks_in(program.nodes), 1)]
-        if not fits(replace(program, nodes=first)):
+        if not fits(int(replace(program, nodes=first).wires_in_use().sum())):
             return False
-        return fits(program) and bool(program.wires_in_use().any())
+        width = int(program.wires_in_use().sum())
+        return width > 0 and fits(width)
 
     def plan(self) -> Plan:
         program = self.task.program

@@ -99,8 +99,12 @@ class BlockEvolution(LogicalState):
 
     def _make_room(self, pauli: PauliString, chunk: Chunk, index: int) -> bool:
         """Merge the blocks under an operator. Reducing them comes first, and changes the frame."""
-        blocks = self.blocks(set_bits(pauli.x | pauli.z))
-        if len(blocks) == 1 and chunk.ops[index, 0] == RZ:
+        support = pauli.x | pauli.z
+        is_rotation = chunk.ops.item(index, 0) == RZ
+        if is_rotation and support.bit_count() == 1:  # This is most of an arithmetic circuit.
+            return True
+        blocks = self.blocks(set_bits(support))
+        if is_rotation and len(blocks) == 1:
             return True
         if unchecked := [block for block in blocks if block.unchecked]:
             for block in unchecked:
@@ -121,7 +125,8 @@ class BlockEvolution(LogicalState):
         if self.post_selecting:
             needed *= 2  # For the perturbed copy.
         if width > _ALWAYS_REDUCED_QUBITS:
-            needed += sum(block.phi.nbytes for block in self.blocks() if block not in parts)
+            others = set(self._block_of.values()).difference(parts)
+            needed += sum(block.phi.nbytes for block in others)
         if self.max_width is not None and width > self.max_width:
             raise TooMuchMagicError(f"A block has passed {self.max_width} logical qubits.")
         require(needed, self.max_memory, f"A block of {width} logical qubits")
