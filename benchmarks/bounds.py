@@ -38,6 +38,13 @@ def _widths(make, max_time, count):
     return [f"{max_time} s", _shown(runs[0][1]), listed, seconds(max(time for time, _ in runs))]
 
 
+def _renyi_of_a_sum(n):
+    """The time to make a sum of four random stabilizer states, and to take its Rényi-2 entropy."""
+    terms = [random_clifford(n, FIRST_SEED + k) for k in range(4)]
+    make = partial(lm.LowMagicState.from_superposition, [1, 1j, 2, -1], terms)
+    return timed(lambda: make().entropy(alpha=2))[0]
+
+
 def targets(_images):
     lm.entanglement_bounds(circuits.t_states_on_a_lattice(10, 30, 8), max_time=3)  # It compiles.
     on_lattice, doped = circuits.t_states_on_a_lattice, circuits.doped_lattice
@@ -54,10 +61,8 @@ def targets(_images):
         ),
     ]
     rows = [[name, *_widths(*case)] for name, *case in cases]
-    terms = [random_clifford(200, FIRST_SEED + k) for k in range(4)]
-    time, _ = timed(
-        lambda: lm.LowMagicState.from_superposition([1, 1j, 2, -1], terms).entropy(alpha=2)
-    )
+    _renyi_of_a_sum(70)  # It compiles.
+    time = _renyi_of_a_sum(200)
     return (
         table(["Circuit", "`max_time`", "Entropy of the first", "Width of each", "Time"], rows)
         + "\n\nThe exact Rényi-2 entropy of a sum of 4 random stabilizer states on 200 qubits "

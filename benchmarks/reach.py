@@ -12,6 +12,8 @@ from . import circuits
 from .happy import HappyCode
 from .measure import isolated, megabytes, seconds, side_by_side, table, timed
 
+_MOST_SECONDS = 600  # For one of the largest cuts.
+
 
 def _cut(circuit, region=None, **options):
     def run():
@@ -108,10 +110,12 @@ def report(_images):
 
 
 def _large_cut(nullity, alpha):
-    state = lm.LowMagicState(circuits.encoded_t_states(100, nullity))
+    state = lm.LowMagicState(circuits.encoded_t_states(100, nullity), max_time=_MOST_SECONDS)
     pairs, centre = state.logical_operators(range(50))
     try:
         time = seconds(timed(lambda: state.entropy(range(50), alpha))[0])
+    except lm.TimeLimitError:
+        time = "refused: time"
     except lm.TooMuchMagicError:
         time = "refused: memory"
     return time, f"{len(pairs)}, {nullity - len(pairs) - len(centre)}, {len(centre)}"
@@ -120,13 +124,8 @@ def _large_cut(nullity, alpha):
 def _large_cuts(nullities, alpha):
     rows = []
     for nullity in nullities:
-        found = isolated(_large_cut, nullity, alpha, timeout=600)
-        rows.append(
-            [
-                nullity,
-                *([*found[0], megabytes(found[1])] if found else ["over ten minutes", "", ""]),
-            ]
-        )
+        columns, memory = isolated(_large_cut, nullity, alpha)
+        rows.append([nullity, *columns, megabytes(memory)])
     return table(["ν", "Time", "a, b, c", "Peak memory"], rows)
 
 
