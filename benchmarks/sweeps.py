@@ -51,7 +51,7 @@ def _command(*flags):
     ghz.h(0), ghz.cx(range(9_999), range(1, 10_000))
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
         qasm2.dump(ghz, path := f"{folder}/ghz.qasm")
-        return side_by_side(lambda: main([path, *flags]), rounds=2)[0]
+        return side_by_side(lambda: main([path, *flags]), rounds=15)[0]
 
 
 def all_cuts(*flags):
