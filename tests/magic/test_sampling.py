@@ -1,6 +1,7 @@
 """Sampled magic, and its standard error."""
 
 import _thread
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -115,7 +116,15 @@ def test_a_seed_repeats_an_estimate_on_any_number_of_threads(algorithm, monkeypa
     assert at_once == found[:2] and found[0] == found[1] != found[2]
 
 
-def test_an_interruption_leaves_the_state_whole():
+@pytest.fixture
+def interruptible():
+    """A background job ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_an_interruption_leaves_the_state_whole(interruptible):
     state = lm.LowMagicState.from_mps(random_sites(40, 7, np.random.default_rng(1)))
     before = state.magic(seed=1, precision=0.2).value
     threading.Timer(0.3, _thread.interrupt_main).start()
