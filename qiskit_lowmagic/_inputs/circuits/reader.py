@@ -146,8 +146,8 @@ class Reader:
                 self.names.setdefault(position, name)
             if name in ROTATION_AXES and instruction.is_standard_gate():
                 args = instruction.qubits
-                ends = qubits[args[0]], qubits[args[-1]]
-                if out.generic_rotation(name, instruction.params[0], ends):
+                first_and_last = qubits[args[0]], qubits[args[-1]]
+                if out.generic_rotation(name, instruction.params[0], first_and_last):
                     continue
             if name == "measure" and isinstance(instruction.operation, Measure):
                 out.op(READOUT, qubits[instruction.qubits[0]], clbits[instruction.clbits[0]])

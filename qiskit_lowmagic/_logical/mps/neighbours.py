@@ -19,7 +19,8 @@ class OnNeighbours(NamedTuple):
     """Gates by their places in an MPS.
 
     Attributes:
-        first_gates: The site and the matrix of each one-qubit gate. They come before all others.
+        first_gates: The site and the matrix of each one-qubit gate. None follows a two-qubit gate
+            on its site.
         bonds: The bond of each gate on two qubits.
         matrices: Those of the same gates, with the left site as the high bit.
     """
@@ -30,26 +31,28 @@ class OnNeighbours(NamedTuple):
 
 
 def on_neighbours(gates: Sequence[Gate], site_of: Mapping[int, int]) -> OnNeighbours | None:
-    """None if a gate joins distant sites, or if a one-qubit gate follows one on two qubits."""
+    """None if a gate joins distant sites, or a site has a one-qubit gate after a two-qubit one."""
     first_gates = []
     bonds = []
     matrices = []
-    joined = set()
+    used_bonds = set()
     for kind, a, b, matrix, _, _ in gates:
         site = site_of[a]
         if kind != ON_TWO:
-            if site in joined or site - 1 in joined:
+            if site in used_bonds or site - 1 in used_bonds:
                 return None
             first_gates.append((site, matrix))
             continue
         other = site_of[b]
-        if other == site - 1:
-            site = other
+        if other == site + 1:
+            bond = site
+        elif other == site - 1:
+            bond = other
             matrix = matrix.take(BOTH_EXCHANGED)
-        elif other != site + 1:
+        else:
             return None
-        joined.add(site)
-        bonds.append(site)
+        used_bonds.add(bond)
+        bonds.append(bond)
         matrices.append(matrix)
     return OnNeighbours(first_gates, bonds, matrices)
 
