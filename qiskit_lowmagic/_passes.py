@@ -20,12 +20,13 @@ from ._program.program import Program
 from ._program.wires import Region
 from ._results.notes import as_text, rounding_notes
 from ._routes.options import Options, make_options
-from ._routes.pipeline import unless_rounded
+from ._routes.rounding import unless_rounded
 from ._support.checks import Seed
 from ._support.deadline import time_limit
 from ._upstream.qiskit import append_unchecked, insertion_order
 
 _LAYOUT_CHOOSERS = {"SetLayout", "TrivialLayout", "DenseLayout", "CSPLayout", "VF2Layout"}
+_UNSIGNED = "An outcome is random, so every stabilizer is given only up to its sign."
 
 
 def _plain(value: Any) -> Any:
@@ -132,11 +133,12 @@ def _track(program: Program, options: Options) -> tuple[dict[str, Any], float]:
         bound = tracker.sizes.get(position, bound)
         history.append((position, program.names[position], bound))
     signed = not tracker.random_outcomes
+    notes = [*program.notes, *rounding_notes(tracker.dropped), *([] if signed else [_UNSIGNED])]
     properties = {
         "stabilizers": to_pauli_list(tracker.stabilizers(), tracker.num_qubits, signed),
         "nullity_bound": tracker.active.bit_count(),
         "nullity_history": history,
-        "stabilizer_notes": as_text([*program.notes, *rounding_notes(tracker.dropped)]),
+        "stabilizer_notes": as_text(notes),
     }
     return properties, tracker.dropped
 

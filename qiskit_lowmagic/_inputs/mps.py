@@ -3,6 +3,7 @@
 quimb and TeNPy are never imported. Their states are known by the modules of their classes.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any
@@ -27,30 +28,56 @@ def _package_of(mps: object) -> set[str]:
     return {kind.__module__.partition(".")[0] for kind in type(mps).__mro__}
 
 
-def _from_quimb(mps: Any) -> list[Any]:
-    if not hasattr(mps, "site_ind") or not hasattr(mps, "L"):
+def _along_bonds(tensors: list[Any]) -> list[int]:
+    """The qubits in the order of the chain, which need not be that of their numbers."""
+    holders = defaultdict[str, list[int]](list)
+    for qubit, tensor in enumerate(tensors):
+        for index in tensor.inds:
+            holders[index].append(qubit)
+    neighbours = [
+        sorted({other for index in tensor.inds for other in holders[index]} - {qubit})
+        for qubit, tensor in enumerate(tensors)
+    ]
+    order: dict[int, None] = {}
+    # Ends come first. What is left after them is a ring.
+    for qubit in sorted(range(len(tensors)), key=lambda qubit: len(neighbours[qubit]) > 1):
+        following = [] if qubit in order else [qubit]
+        while following:
+            order[following[0]] = None
+            following = [other for other in neighbours[following[0]] if other not in order]
+    return list(order)
+
+
+def _from_quimb(mps: Any) -> tuple[list[int], list[Any]]:
+    if not hasattr(mps, "site_ind") and hasattr(mps, "psi"):  # One of its circuits.
+        mps = mps.psi
+    if not hasattr(mps, "site_ind") or not hasattr(mps, "nsites"):
         raise InvalidInputError(f"A {type(mps).__name__} of quimb is no MPS. {_FORMS}")
-    if mps.num_tensors != mps.L:
+    if mps.num_tensors != mps.nsites:
         raise InvalidInputError(
-            f"The MPS has {mps.num_tensors} tensors on {mps.L} sites. Contract its gates into the "
-            "sites first, as with contract=True."
+            f"The MPS has {mps.num_tensors} tensors on {mps.nsites} sites. Contract its gates into "
+            "the sites first, as with contract='swap+split'."
         )
-    if mps.cyclic:
-        raise InvalidInputError("The MPS is periodic. Give one with open ends.")
-    tensors = [mps[site] for site in range(mps.L)]
+    names = [mps.site_ind(qubit) for qubit in range(mps.nsites)]
+    if missing := [name for name in names if name not in mps.ind_map]:
+        raise InvalidInputError(f"The MPS has no physical index {missing[0]!r}. {_FORMS}")
+    by_qubit = [mps.tensor_map[next(iter(mps.ind_map[name]))] for name in names]
+    qubits = _along_bonds(by_qubit)
+    tensors = [by_qubit[qubit] for qubit in qubits]
     shared = [sorted(set(a.inds) & set(b.inds)) for a, b in pairwise(tensors)]
+    closing = sorted(set(tensors[0].inds) & set(tensors[-1].inds)) if tensors[2:] else []
     sites = []
-    for site, (tensor, left, right) in enumerate(zip(tensors, [[], *shared], [*shared, []])):
-        order = [*left, mps.site_ind(site), *right]
+    for qubit, tensor, left, right in zip(qubits, tensors, [closing, *shared], [*shared, closing]):
+        order = [*left, names[qubit], *right]
         if sorted(order) != sorted(tensor.inds):
             raise InvalidInputError(
-                f"Site {site} of the MPS has the indices {tensor.inds}. Give it one physical "
+                f"Site {qubit} of the MPS has the indices {tensor.inds}. Give it one physical "
                 "index, and bonds to its neighbours only."
             )
         array = np.asarray(tensor.transpose(*order).data)
         rows = int(np.prod(array.shape[: len(left)]))
         sites.append(array.reshape(rows, array.shape[len(left)], -1))
-    return sites
+    return qubits, sites
 
 
 def _from_tenpy(mps: Any) -> list[Any]:
@@ -98,8 +125,6 @@ def _from_aer(mps: Any) -> list[Any]:
 
 
 def _listed(mps: Any) -> list[Any]:
-    if "quimb" in _package_of(mps):
-        return _from_quimb(mps)
     if "tenpy" in _package_of(mps):
         return _from_tenpy(mps)
     if _is_aers(mps):
@@ -113,17 +138,17 @@ def _listed(mps: Any) -> list[Any]:
     return list(mps)
 
 
-def _checked(given: Any, site: int, bond: int, is_last: bool) -> np.ndarray:
-    """One site, whose left side must be `bond`."""
+def _checked(given: Any, site: int, left: int | None, right: int | None) -> np.ndarray:
+    """One site. A bond that is None may have any size."""
     try:
         tensor = np.array(given, np.complex128)
     except (TypeError, ValueError):
         raise InvalidInputError(f"Site {site} of the MPS holds no numbers. {_FORMS}") from None
-    fits = tensor.ndim == 3 and tensor.shape[:2] == (bond, 2) and tensor.shape[2] > 0
-    if not fits or (is_last and tensor.shape[2] != 1):
+    fits = tensor.ndim == 3 and tensor.size > 0
+    if not fits or tensor.shape != (left or len(tensor), 2, right or tensor.shape[2]):
         raise InvalidInputError(
             f"Site {site} of the MPS has the shape {tensor.shape}. Give it the shape "
-            f"({bond}, 2, {1 if is_last else 'right'}): left bond, qubit and right bond."
+            f"({left or 1}, 2, {right or 'right'}): left bond, qubit and right bond."
         )
     if not np.isfinite(tensor).all():
         raise InvalidInputError(f"Site {site} of the MPS holds a NaN or an infinity. Remove it.")
@@ -149,20 +174,37 @@ def _left_canonical(sites: list[np.ndarray]) -> list[np.ndarray]:
     return found
 
 
+def _opened(sites: list[np.ndarray]) -> list[np.ndarray]:
+    """A periodic MPS with open ends. The bond that closes it runs beside all the others."""
+    closing = np.eye(len(sites[0]))
+    wide = [np.kron(closing[:, None], site) for site in sites]
+    wide[0] = np.tensordot(closing.reshape(1, -1), wide[0], 1)
+    wide[-1] = np.tensordot(wide[-1], closing.reshape(-1, 1), 1)
+    return wide
+
+
 def read_mps(mps: Any, max_memory: int) -> MpsState:
-    """Site k becomes qubit k."""
-    given = _listed(mps)
+    """Site k becomes qubit k, unless quimb names another. The MPS may be periodic."""
+    if "quimb" in _package_of(mps):
+        qubits, given = _from_quimb(mps)
+    else:
+        given = _listed(mps)
+        qubits = list(range(len(given)))
     if not given:
         raise InvalidInputError(f"The MPS has no site. {_FORMS}")
     check_qubits(len(given), "The MPS")
     sites: list[np.ndarray] = []
-    for site, tensor in enumerate(given):
-        bond = sites[-1].shape[2] if sites else 1
-        sites.append(_checked(tensor, site, bond, site == len(given) - 1))
-    require(_BYTES_PER_ENTRY * sum(site.size for site in sites), max_memory, "The MPS")
+    for qubit, tensor in zip(qubits, given):
+        sites.append(_checked(tensor, qubit, sites[-1].shape[2] if sites else None, None))
+    closing = len(sites[0])
+    _checked(sites[-1], qubits[-1], len(sites[-1]), closing)
+    entries = closing**2 * sum(site.size for site in sites)
+    require(_BYTES_PER_ENTRY * entries, max_memory, "The MPS")
+    if closing > 1:
+        sites = _opened(sites)
     canonical = Mps(_left_canonical(sites))
     canonical.centre = len(sites) - 1
     canonical.move(0, truncating=True)
     state = MpsState(len(sites), max_memory)
-    state.hold(list(range(len(sites))), canonical.tensors)
+    state.hold(qubits, canonical.tensors)
     return state

@@ -17,8 +17,10 @@ from qiskit.quantum_info import (
 from .._errors import InvalidInputError
 from .._logical.amplitudes.state import AmplitudeState
 from .._pauli import tableau
+from .._pauli.bits import word_count
 from .._pauli.tableau import Paulis
 from .._program.limits import check_qubits
+from .._program.wires import Wires
 from .._support import tolerances
 from .._support.memory import require
 from .operators import frame_of, from_pauli_list
@@ -72,9 +74,23 @@ def _is_stims(item: Any) -> bool:
 
 
 def has_stim_labels(*groups: Any) -> bool:
-    """Whether an underscore shows that the labels of one call are Stim's, with qubit 0 first."""
+    """Whether an underscore shows that the labels of one call are Stim's, with qubit 0 first.
+
+    Stim prints a plus sign, and so do Qiskit's tableaus. With neither _ nor I, that is refused.
+    """
     lists = (_listed(g) for g in groups if isinstance(g, str | list | tuple | set | np.ndarray))
-    return any(isinstance(item, str) and "_" in item for items in lists for item in items)
+    labels = [item for items in lists for item in items if isinstance(item, str)]
+    if any("_" in label for label in labels):
+        return True
+    if any(label.startswith("+") for label in labels) and not any("I" in own for own in labels):
+        for label in labels:
+            if (letters := label.lstrip("+-ij1")) != letters[::-1]:
+                raise InvalidInputError(
+                    f"The label '{label:.60}' could be Stim's, with qubit 0 on the left, or "
+                    "Qiskit's, with qubit 0 on the right. Give stim.PauliString or Pauli objects, "
+                    "or leave out the plus signs for Qiskit's order."
+                )
+    return False
 
 
 def _as_pauli(item: Any, is_stim_order: bool) -> Pauli:
@@ -87,14 +103,17 @@ def _as_pauli(item: Any, is_stim_order: bool) -> Pauli:
 
 
 def read_paulis(
-    paulis: Any, name: str, num_qubits: int | None = None, is_stim_order: bool = False
+    paulis: Any, name: str, num_qubits: int | None = None, is_stim_order: bool | None = None
 ) -> tuple[Paulis, int]:
     """Labels, `Pauli`s, Stim's `PauliString`s or a `PauliList`, and their width."""
     if not isinstance(paulis, PauliList):
         try:
             listed = _listed(paulis)
-            is_stim_order |= has_stim_labels(listed)
+            if is_stim_order is None:
+                is_stim_order = has_stim_labels(listed)
             items = [_as_pauli(item, is_stim_order) for item in listed]
+        except InvalidInputError:
+            raise
         except (QiskitError, TypeError) as error:
             raise InvalidInputError(f"{name} must be Pauli operators or labels: {error}") from None
         # PauliList would pad or reject mixed widths without saying which.
@@ -115,19 +134,52 @@ def read_paulis(
     return from_pauli_list(paulis), paulis.num_qubits
 
 
+def _on_own_qubits(paulis: Paulis, width: int, wires: Wires, is_layout_stated: bool) -> Paulis:
+    """Operators by the engine's numbers. Those as wide as a device have had `apply_layout`."""
+    is_of_device = width == len(wires.labels) > wires.num_qubits
+    if width != wires.num_qubits and not is_of_device:
+        raise InvalidInputError(
+            f"operator acts on {width} qubits, but the state has {wires.num_qubits}."
+        )
+    may_be_on_wires = width == len(wires.labels) and wires.labels != sorted(wires.labels)
+    if not (is_of_device or (may_be_on_wires and not is_layout_stated)):
+        return paulis
+    given = paulis.strings()
+    moved = [pauli.scattered(wires.labels) for pauli in given]
+    if not is_of_device and moved != given:
+        raise InvalidInputError(
+            "The circuit has a layout, and the operator's width does not tell whether apply_layout "
+            "was called on it. Make the state with use_layout=False if it was, or with "
+            "use_layout=True if it acts on the original qubits."
+        )
+    if any((pauli.x | pauli.z) >> wires.num_qubits for pauli in moved):
+        raise InvalidInputError(
+            "The operator acts on a wire that holds none of the original qubits. Make the state "
+            "with use_layout=False to name wires."
+        )
+    return tableau.from_strings(moved, word_count(wires.num_qubits))
+
+
 def expectation_of(
-    operator: Any, num_qubits: int, values: Callable[[Paulis], Sequence[complex]]
+    operator: Any,
+    wires: Wires,
+    is_layout_stated: bool,
+    values: Callable[[Paulis, np.ndarray], Sequence[complex]],
 ) -> float | complex:
-    """A user's operator as a sum of its terms' `values`: a float if every term is Hermitian."""
+    """A user's operator as a sum of its terms' `values`: a float if every term is Hermitian.
+
+    `values` is given the terms, and their coefficients.
+    """
     if not (isinstance(operator, Pauli | SparsePauliOp | str) or _is_stims(operator)):
         raise InvalidInputError(
             f"operator is a {type(operator).__name__}. Give a Pauli or a SparsePauliOp."
         )
-    paulis, _ = read_paulis(getattr(operator, "paulis", operator), "operator", num_qubits)
+    paulis, width = read_paulis(getattr(operator, "paulis", operator), "operator")
+    paulis = _on_own_qubits(paulis, width, wires, is_layout_stated)
     try:
         amounts = np.array(getattr(operator, "coeffs", [1]), np.complex128)
     except (TypeError, RuntimeError):
         raise InvalidInputError("operator has unbound parameters. Bind them first.") from None
-    value = complex(amounts @ np.array(values(paulis)))
+    value = complex(amounts @ np.array(values(paulis, amounts)))
     letters = amounts * 1j ** ((paulis.phase - tableau.count_y(paulis.x, paulis.z)) & 1)
     return value if letters.imag.any() else value.real

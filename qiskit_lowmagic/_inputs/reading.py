@@ -2,14 +2,30 @@
 
 from dataclasses import dataclass
 
+from .._cut.bounds import allowed_distance
+
+# The share of `max_error` that product formulas may take. Truncation has the rest.
+FORMULA_SHARE = 0.25
+
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """See `entanglement`. If it `is_for_shots`, every release takes gates apart alike."""
+    """See `entanglement`.
+
+    Attributes:
+        is_for_shots: Whether only the classical bits are wanted, and not the state.
+        fineness: The share of its usual error that a product formula may have.
+    """
 
     final_measurements: str
     noise: str
     use_layout: bool
     angle_tolerance: float
+    max_error: float
     max_memory: int
     is_for_shots: bool = False
+    fineness: float = 1.0
+
+    def formula_angle(self, num_wires: int) -> float:
+        """The angle by which all product formulas together may move a state."""
+        return allowed_distance(FORMULA_SHARE * self.max_error, num_wires // 2)

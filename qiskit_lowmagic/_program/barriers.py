@@ -98,30 +98,22 @@ class Routing:
         self._ends_where_it_starts = (
             layout.initial_index_layout(True) == layout.final_index_layout()
         )
-        # Only a layout on a device has registers. Any other comes from swaps that were left out.
-        self._has_device = bool(layout.initial_layout.get_registers())
 
     def at(self, number: int, argument: int) -> tuple[Sequence[int], str]:
         """Where each of the user's qubits is at a barrier, and what was assumed to find that."""
         wires = self._wires
         final = range(self._wires.num_qubits)
         listed = self._barriers[~argument] if argument < 0 else ()
+        is_late = argument in self._late
         # A barrier that was added after routing lists the wires in their own order.
-        is_added = argument in self._late and list(listed) == wires.labels != list(final)
-        if is_added and not self._has_device:
-            return listed, (
-                "The transpiler left out swaps. Each barrier was taken to be the original "
-                "circuit's, and one that was added afterwards would name the wrong qubits."
-            )
-        if len(listed) == wires.num_qubits and not is_added:
+        is_added = is_late and list(listed) == wires.labels and bool(wires.ancillas)
+        if is_added or (is_late and self._ends_where_it_starts):
+            return final, "The circuit was routed. At its last barriers, its qubits have arrived."
+        # After the last gate, only a swap that was left out explains another order than the final.
+        if len(listed) == wires.num_qubits and (not is_late or list(listed) == list(final)):
             return listed, (
                 "The circuit was routed. Snapshots take the layout from each barrier, which must "
                 "have listed all qubits in their order, as circuit.barrier() does."
-            )
-        if self._ends_where_it_starts or (is_added and wires.ancillas):
-            return final, (
-                "The circuit was routed, and a barrier does not tell where its qubits are. They "
-                "were taken to be where they end."
             )
         raise InvalidInputError(
             f"Routing moved the circuit's qubits, and barrier {number} does not tell where they "

@@ -36,6 +36,21 @@ def _nearly_clifford(angles: np.ndarray, within: float) -> np.ndarray:
     return near if len(near) > _BEYOND_CHANCE * by_chance else near[:0]
 
 
+def wires_with_gates(
+    nodes: Iterable[Node], num_wires: int, only_unitary: bool = False
+) -> np.ndarray:
+    """Which wires have any operation, or else a unitary gate or control flow."""
+    used = np.zeros(num_wires, bool)
+    for node in nodes:
+        if isinstance(node, Chunk):
+            codes, firsts, seconds = node.ops[:, :3].T
+            is_gate = (codes <= SWAP) | (codes == RZ) if only_unitary else codes != BARRIER
+            used[firsts[is_gate]] = used[seconds[codes <= SWAP]] = True
+        else:
+            used[list(node.qubits)] = True
+    return used
+
+
 class OutcomeOptions(Protocol):
     """The options that decide the outcomes of a run."""
 
@@ -55,15 +70,13 @@ class Program:
         ignored: The final measurements that were taken out of `nodes`.
         gate_notes: Those of the notes that say how gates were read.
         reread: `lower` for the same circuit, if there is one.
-        differs_as_written: Whether rereading `as_written` would change the readout.
+        has_formula: Whether a product formula stands in for an exponential.
         routing: For snapshots, if the transpiler moved the qubits.
         is_trimmed: Whether it makes another state, which gives the same answer for one goal.
         given_qubits_in_use: For a purified program, those of the circuit that it came from.
         kraus_choices: If it runs again what made a state, the Kraus operators that were followed.
         readout: The errors of measuring each wire, which are not among the nodes.
         changes: The notes on how the user's noise model was changed.
-        has_given_non_pauli: Whether some noise is no Pauli channel, and is the user's and not the
-            library's own model of a device.
     """
 
     nodes: Iterable[Node]
@@ -76,13 +89,12 @@ class Program:
     notes: tuple[str, ...] = ()
     gate_notes: tuple[str, ...] = ()
     reread: Callable[..., "Program"] | None = None
-    differs_as_written: bool = False
+    has_formula: bool = False
     routing: Routing | None = None
     is_trimmed: bool = False
     channels: Sequence[Channel] = ()
     readout: Mapping[int, ReadoutNoise] = field(default_factory=dict)
     changes: tuple[str, ...] = ()
-    has_given_non_pauli: bool = False
     given_qubits_in_use: int = 0
     kraus_choices: Sequence[int] | None = None
 
@@ -151,14 +163,7 @@ class Program:
 
     def wires_in_use(self) -> np.ndarray:
         """Which wires have a gate."""
-        used = np.zeros(self.num_wires, bool)
-        for node in self.nodes:
-            if isinstance(node, Chunk):
-                codes = node.ops[:, 0]
-                used[node.ops[codes != BARRIER, 1]] = used[node.ops[codes <= SWAP, 2]] = True
-            else:
-                used[list(node.qubits)] = True
-        return used
+        return wires_with_gates(self.nodes, self.num_wires)
 
     def run(self, state: _State, options: OutcomeOptions) -> _State:
         """Evolve a state in place."""

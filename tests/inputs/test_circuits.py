@@ -24,6 +24,7 @@ from qiskit.quantum_info import (
     random_statevector,
     random_unitary,
 )
+from qiskit.synthesis import LieTrotter
 from qiskit.transpiler import CouplingMap, PassManager
 from qiskit_aer.noise import depolarizing_error
 from qiskit_ibm_runtime.fake_provider import FakeSherbrooke
@@ -229,7 +230,8 @@ def test_a_definition_is_lowered_once():
 
 
 def test_a_product_formula_is_named():
-    gate = library.PauliEvolutionGate(SparsePauliOp(["XI", "ZZ", "IY"], [0.5, 0.7, 0.9]), 1.0)
+    terms = SparsePauliOp(["XI", "ZZ", "IY"], [0.5, 0.7, 0.9])
+    gate = library.PauliEvolutionGate(terms, 1.0, synthesis=LieTrotter(reps=2))
     circuit = QuantumCircuit(2)
     circuit.append(gate, [0, 1])
     result = lm.entanglement(circuit)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 
@@ -62,8 +63,9 @@ def test_quimbs():
     mps.permute_arrays("prl")
     vector = Statevector(np.asarray(mps.to_dense()).ravel()).reverse_qargs()
     oracles.assert_same_state(lm.LowMagicState.from_mps(mps), vector.data)
-    with pytest.raises(lm.InvalidInputError, match="periodic"):
-        lm.LowMagicState.from_mps(networks.MPS_rand_state(6, 3, cyclic=True))
+    ring = networks.MPS_rand_state(6, 3, dtype=complex, cyclic=True, seed=2)
+    vector = Statevector(np.asarray(ring.to_dense()).ravel()).reverse_qargs()
+    oracles.assert_same_state(lm.LowMagicState.from_mps(ring), vector.data)
     with pytest.raises(lm.InvalidInputError, match=r"no MPS|Site 0"):
         lm.LowMagicState.from_mps(networks.MPO_rand(4, 2))
 
@@ -106,3 +108,14 @@ def broken(site, tensor):
 def test_a_fault_names_its_site(mps, message):
     with pytest.raises(lm.InvalidInputError, match=message):
         lm.LowMagicState.from_mps(mps)
+
+
+def test_quimbs_permuted_sites():
+    networks = pytest.importorskip("quimb.tensor")
+    theirs, circuit = networks.CircuitPermMPS(5), QuantumCircuit(5)
+    for qubit in range(5):
+        theirs.apply_gate("RX", 0.3 + qubit, qubit), circuit.rx(0.3 + qubit, qubit)
+    for pair in [(0, 3), (4, 1), (2, 0)]:
+        theirs.apply_gate("CX", *pair), circuit.cx(*pair)
+    assert theirs.qubits != sorted(theirs.qubits)
+    oracles.assert_same_state(lm.LowMagicState.from_mps(theirs.psi), Statevector(circuit).data)

@@ -82,7 +82,6 @@ def transpilations(circuit):
         around_an_idle_qubit(),
         around_an_idle_qubit(spectator=True),
         after_a_reset(),
-        inverted(),
         swapped_away(),
         after_feed_forward(),
     ],
@@ -137,10 +136,13 @@ def test_a_gate_that_changes_the_basis_is_no_part_of_a_readout():
     assert lm.entanglement(circuit).entropy == 0
 
 
-def test_outcomes_for_the_readout_as_it_is_written_still_post_select():
+def test_outcomes_are_for_the_measurements_that_are_kept():
     state = lm.LowMagicState(inverted(), outcomes=[0, 1])
     assert state.expectation_value("ZIII") == -1
-    assert lm.entanglement(after_a_reset(), [0], outcomes=[0, 0, 1, 1]).entropy == 0
+    both = {"outcomes": [0, 0, 1, 1]}
+    assert lm.entanglement(after_a_reset(), [0], final_measurements="keep", **both).entropy == 0
+    with pytest.raises(lm.InvalidInputError, match="final_measurements"):
+        lm.entanglement(after_a_reset(), [0], **both)
     assert lm.entanglement(after_a_reset(), [0], outcomes=[0, 0]).entropy == 1
 
 
@@ -149,9 +151,38 @@ def test_the_sampler_keeps_an_inverted_readout_inverted():
     assert set(counts) == {"0001", "0010"}
 
 
-def test_a_default_cut_beside_all_the_gates_is_pointed_out():
-    circuit = QuantumCircuit(62)
-    circuit.h(60), circuit.cx(60, 61)
-    for result in (lm.entanglement(circuit), lm.LowMagicState(circuit).entanglement()):
-        assert "qubits in use are 60:62" in result.notes[0]
-    assert lm.entanglement(circuit, range(31)).notes == lm.entanglement(bell(2)).notes == ()
+def test_a_monitored_ring_that_ends_with_all_qubits_measured_needs_a_choice():
+    circuit = QuantumCircuit(4, 4)
+    for _ in range(2):
+        circuit.ry(1.0, range(4)), circuit.cx([0, 2, 1, 3], [1, 3, 2, 0])
+        before = circuit.copy()
+        circuit.measure(range(4), range(4))
+    with pytest.raises(lm.InvalidInputError, match="final_measurements"):
+        lm.entanglement(circuit)
+    assert lm.entanglement(circuit, final_measurements="keep").entropy == 0
+    true = lm.entanglement(before, seed=1).entropy
+    assert lm.entanglement(circuit, final_measurements="ignore", seed=1).entropy == true > 0.1
+    assert lm.entanglement(before.measure_all(inplace=False), seed=1).entropy == true
+
+
+def test_a_sweep_reads_its_measurements_alike_at_every_value():
+    circuit = bell(2)
+    circuit.measure([0, 1], [0, 1]), circuit.rx(Parameter("t"), 0)
+    assert not lm.dynamics.sweep(circuit, [[0]], [0, 0.01, np.pi, 2 * np.pi]).entropy.any()
+
+
+def test_ignoring_reaches_through_gates_that_keep_the_z_axis():
+    circuit = bell(2)
+    circuit.measure([0, 1], [0, 1]), circuit.s(0)
+    assert lm.entanglement(circuit).entropy == 0
+    assert lm.LowMagicState(circuit, final_measurements="ignore").expectation_value("XY") == 1
+
+
+def test_the_estimator_needs_no_choice_where_both_readings_agree():
+    circuit = QuantumCircuit(3, 3)
+    circuit.ry(1.0, 0), circuit.cx(0, 1), circuit.measure(0, 0), circuit.cx(0, 2)
+    circuit.measure(range(3), range(3))
+    found = lm.LowMagicEstimator().run([(circuit, "ZII")]).result()[0]
+    assert found.data.evs == pytest.approx(np.cos(1))
+    with pytest.raises(lm.InvalidInputError, match="final_measurements"):
+        lm.LowMagicEstimator().run([(circuit, "XII")])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -146,7 +146,23 @@ class Binder:
             ]
 
     def _read(self, values: np.ndarray, options: Reading, **more: Any) -> Program:
-        return lower(_bound(self._circuit, values), options, snapshots=True, **more)
+        circuit = _bound(self._circuit, values)
+        program = lower(circuit, options, snapshots=True, **more)
+        if not len(program.ignored) or options.final_measurements != "auto" or self._has_readout:
+            return program
+        # The gates after its measurements do nothing at these values alone.
+        program = lower(
+            circuit, replace(options, final_measurements="keep"), snapshots=True, **more
+        )
+        return replace(program, reread=partial(self._read, values))
+
+    @cached_property
+    def _has_readout(self) -> bool:
+        """At values that are not special."""
+        with suppress(LowMagicError):
+            circuit = generic(self._circuit, None)
+            return bool(len(lower(circuit, self._options, snapshots=True).ignored))
+        return True
 
     def _value(self, symbol: Any, values: list[float]) -> float:
         if isinstance(symbol, Parameter):

@@ -1,9 +1,9 @@
 """Each distinct instruction is lowered once, to a template of operations on its own qubits.
 
-An instruction is taken by the first of these that it has: a known meaning (`special.py` and
-`fourier.py`), a definition, or a matrix (`matrices.py`). A small one is also multiplied out, since
-its rotations may add up to a Clifford gate. Names never decide what a gate is, since users can give
-any.
+An instruction is taken by the first of these that it has: a known meaning (`special.py`,
+`evolution.py` and `fourier.py`), a definition, or a matrix (`matrices.py`). A small one is also
+multiplied out, since its rotations may add up to a Clifford gate. Names never decide what a gate
+is, since users can give any.
 """
 
 from dataclasses import replace
@@ -14,6 +14,7 @@ from qiskit.circuit import (
     AnnotatedOperation,
     CircuitInstruction,
     ControlledGate,
+    ControlModifier,
     Gate,
     Instruction,
     QuantumCircuit,
@@ -30,7 +31,7 @@ from ..._upstream.aer import error_of
 from ..._upstream.qiskit import is_standard, openqasm_2_body, stored_definition
 from ..noise.errors import PauliNoise, is_noise, noise_of_instruction
 from ..operators import frame_of
-from . import matrices, modifiers, special, two_qubit, vendors
+from . import evolution, matrices, modifiers, special, two_qubit, vendors
 from .bulk import instructions_left
 from .copies import copy_of, definition_of
 from .emitter import Context, Emitter, Template
@@ -46,6 +47,8 @@ _QISKIT_SYNTHESIS_QUBITS = 32
 _BY_MEANING = (AnnotatedOperation, Clifford, library.UnitaryGate, library.PauliEvolutionGate)
 # Two of these are equal if their names, widths and parameters are.
 _BY_SIGNATURE = (library.MCXGate, library.MCPhaseGate, library.QFTGate, library.PauliGate)
+
+_CONTROLLED_BY_CLASS = (library.MCXGate, library.MCPhaseGate, library.PauliEvolutionGate)
 
 
 class Dynamic(Exception):
@@ -98,10 +101,18 @@ class Definitions:
         """The definition to read in place of an operation, with what that changes noted."""
         definition = self.definition(op)
         assert definition is not None
-        if isinstance(op, library.PauliEvolutionGate):
-            special.lower_evolution(Emitter(replace(self._context, angles=[], angle_places={})), op)
+        if isinstance(op, library.PauliEvolutionGate) and not self._terms_commute(op):
+            if evolution.is_exponential(op):
+                raise InvalidInputError(
+                    "Its noise depends on the gates that make it, and no formula was chosen. Give "
+                    "it a synthesis, or transpile the circuit to the noise model's basis_gates."
+                )
+            evolution.note_chosen_formula(out, op)
         out.dropped += special.preparation_error(op, definition)
         return definition
+
+    def _terms_commute(self, op: Any) -> bool:
+        return evolution.terms_commute(op, self._context.max_memory)
 
     def _marked(self, template: Template, op: Any) -> Template:
         matrix = modifiers.controlled_target(op)
@@ -114,8 +125,11 @@ class Definitions:
     def _key(self, op: Any) -> object:
         """Equal keys mean equal instructions."""
         kind = type(op)
-        if kind in _BY_SIGNATURE or (isinstance(op, ControlledGate) and is_standard(op)):
+        if kind in _BY_SIGNATURE or is_standard(op):
             return kind, op.name, op.num_qubits, *special.hashable(op.params)
+        if kind is AnnotatedOperation and list(map(type, op.modifiers)) == [ControlModifier]:
+            (control,) = op.modifiers
+            return self._key(op.base_op), control.num_ctrl_qubits, control.ctrl_state
         # Each use of a gate from OpenQASM 2, or of an error of Aer's, is a new instruction.
         if (body := openqasm_2_body(op)) is not None and stored_definition(op) is None:
             return id(body), *special.hashable(op.params)
@@ -138,7 +152,9 @@ class Definitions:
         if instruction.name in CLIFFORD_CODES:
             out.op(CLIFFORD_CODES[instruction.name], 0, width - 1)
         elif special.lower_standard(out, instruction.name, angles):
-            pass
+            # A controlled rotation halves its angle, and `drop` overlooks the smallest.
+            if angles and tolerances.MEANT_ANGLE < abs(angles[0]) <= 2 * tolerances.ANGLE_ROUNDING:
+                out.dropped += 2 * abs(angles[0])
         elif width == 1:
             out.single_qubit(instruction.matrix, 0)
         else:
@@ -165,9 +181,13 @@ class Definitions:
             return self._controlled(op.base_gate, op.num_ctrl_qubits, op.ctrl_state)
         elif isinstance(op, library.UnitaryGate):
             return self._from_matrix(op.to_matrix())
-        elif isinstance(op, library.PauliEvolutionGate) and special.lower_evolution(out, op):
+        elif isinstance(op, library.PauliEvolutionGate):
+            if not (evolution.is_exponential(op) or self._terms_commute(op)):
+                evolution.note_chosen_formula(out, op)
+                return self._from_definition(op)
+            evolution.write_exponential(out, op)
             return self._simplified(out.finish(), op.num_qubits)
-        elif type(op) is library.QFTGate and not self._context.is_for_shots:
+        elif type(op) is library.QFTGate:
             write_fourier_transform(out, op.num_qubits)
         elif not vendors.only_saves(op):
             return self._from_definition(op)
@@ -185,11 +205,14 @@ class Definitions:
             context.notes["The circuit's noise instructions were ignored."] = None
             return
         noise = noise_of_instruction(op)
-        context.has_given_non_pauli |= noise.is_given_non_pauli
+        first = len(context.channels)
         for channel in noise.channels:
             out.channel(channel)
+        if not isinstance(op, PauliNoise):
+            context.given_channels += range(first, len(context.channels))
 
-    def _of_gate(self, gate: Any) -> Template:
+    def of_gate(self, gate: Any) -> Template:
+        """`template` for an operation without classical bits."""
         return self.template(CircuitInstruction(gate, QuantumCircuit(gate.num_qubits).qubits))
 
     def _controls_a_matrix(self, op: ControlledGate) -> bool:
@@ -198,17 +221,22 @@ class Definitions:
 
     def _controlled(self, base: Any, controls: int, state: int) -> Template:
         if not controls:
-            return self._of_gate(base)
+            return self.of_gate(base)
         if (matrix := modifiers.controlled_matrix(base, controls, state)) is not None:
             return self._from_matrix(matrix)
         dropped = 0.0
         if modifiers.holds_matrix(base, {}):
             if self._context.symbolic:
                 raise InvalidInputError("Under a control, phases and angles must be known.")
-            inner = self._of_gate(base)
-            base = modifiers.as_gate(inner, base.num_qubits, self._context.angles)
+            inner = self.of_gate(base)
+            parts = modifiers.as_circuit(inner, base.num_qubits, self._context.angles)
             dropped = inner.dropped
-        found = self._of_gate(copy_of(base).control(controls, ctrl_state=state, annotated=False))
+        elif is_standard(base) or type(base) in _CONTROLLED_BY_CLASS:
+            return self.of_gate(copy_of(base).control(controls, ctrl_state=state, annotated=False))
+        else:  # Qiskit would take the gates of its definition by their names.
+            check_instructions(self._size(base, 0))
+            parts = self.definition(base)
+        found = self._from_circuit(modifiers.each_controlled(parts, controls, state))
         return replace(found, dropped=found.dropped + dropped)
 
     def _from_definition(self, op: Any) -> Template:
@@ -310,7 +338,6 @@ class Definitions:
         out = Emitter(self._context)
         if len(matrix) > 2 and (clifford := self._as_clifford(matrix, 0.0)):
             return clifford
-        has_cartan_form = len(matrix) == 4 and not self._context.is_for_shots
-        if not (has_cartan_form and two_qubit.write_if_generic(out, matrix)):
+        if not (len(matrix) == 4 and two_qubit.write_if_generic(out, matrix)):
             matrices.synthesise(out, matrix)
         return out.finish()

@@ -3,16 +3,19 @@
 import hashlib
 import re
 from collections import ChainMap
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import (
     AnnotatedOperation,
+    CircuitInstruction,
     ClassicalRegister,
     Clbit,
     ForLoopOp,
     Gate,
     Instruction,
+    Measure,
     Parameter,
     ParameterExpression,
     QuantumCircuit,
@@ -23,6 +26,7 @@ from qiskit.circuit.classical import expr
 from ..._program.wires import layout_of
 from ..._upstream.qiskit import is_standard
 from .copies import definition_of, with_values
+from .last_measurement import LastMeasurement
 
 # What an operation can hold besides its name and parameters.
 _FIELDS = (
@@ -54,6 +58,18 @@ def first_digest(circuit: QuantumCircuit) -> tuple[str, bool]:
     """The digest in files of format 1, and whether it is blind to some part of this circuit."""
     describer = _FirstDescriber()
     return describer.circuit(circuit), describer.is_blind
+
+
+def _instructions(circuit: QuantumCircuit) -> Iterator[CircuitInstruction]:
+    """Saved files know a `LastMeasurement` by the plain instructions that give its record."""
+    for item in circuit.data:
+        if item.is_standard_gate() or not isinstance(op := item.operation, LastMeasurement):
+            yield item
+            continue
+        yield from (CircuitInstruction(part, item.qubits) for part in op.before)
+        yield CircuitInstruction(Measure(), item.qubits, item.clbits[:1])
+        if op.is_inverted:
+            yield CircuitInstruction(library.XGate(), item.qubits)
 
 
 class _FirstDescriber:
@@ -92,7 +108,7 @@ class _FirstDescriber:
         order = layout.final_index_layout() if (layout := layout_of(circuit)) else []
         found = hashlib.sha256(f"{circuit.num_qubits} {order}".encode())
         places = {bit: k for bits in (circuit.qubits, circuit.clbits) for k, bit in enumerate(bits)}
-        for item in circuit.data:
+        for item in _instructions(circuit):
             what = [item.name, item.params] if item.is_standard_gate() else item.operation
             bits = [places[bit] for bit in item.qubits + item.clbits]
             found.update(f"{self._value(what)}{bits}".encode())

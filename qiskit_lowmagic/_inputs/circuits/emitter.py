@@ -59,8 +59,9 @@ class Context:
     notes: dict[str, None] = field(default_factory=dict)
     symbolic: bool = False  # Whether unbound angles become slots.
     inner_barriers: bool = True  # Whether barriers inside blocks are snapshots too.
-    is_for_shots: bool = False  # A seed's shots depend on how a gate is taken apart.
-    has_given_non_pauli: bool = False  # Whether the user gave noise that is no Pauli channel.
+    is_for_shots: bool = False  # Whether only the classical bits are wanted.
+    given_channels: list[int] = field(default_factory=list)  # Those of noise instructions.
+    evolution_error: float = 0.0  # The norm by which a wide evolution may miss its exponential.
     # The place in `angles` of each standard rotation that is no Clifford gate, by name and angle.
     angle_places: dict[tuple[str, float], int] = field(default_factory=dict)
 
@@ -186,10 +187,10 @@ class Emitter:
         self.dropped = 0.0
         return done
 
-    def drop(self, angle: float, count: int = 1) -> None:
-        """Count an angle that was rounded away, once or several times."""
+    def drop(self, angle: float) -> None:
+        """Count an angle that was rounded away."""
         if abs(angle) > ANGLE_ROUNDING:
-            self.dropped += count * abs(angle)
+            self.dropped += abs(angle)
 
     def rz(self, angle: float, qubit: int) -> None:
         """exp(-i·angle·Z/2), as a Clifford gate if it is one within the tolerance."""

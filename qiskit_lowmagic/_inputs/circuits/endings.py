@@ -28,16 +28,38 @@ class Fate(Enum):
     """What the last thing is that matters to a qubit."""
 
     FINAL = auto()  # A measurement that nothing depends on.
-    READ = auto()  # Another measurement, or a reset.
+    READ = auto()  # A reset, or a measurement that feed-forward or a snapshot depends on.
     IDLE = auto()  # Nothing: it was at most moved.
     ALONE = auto()  # Gates of its own: it never met another qubit.
-    IN_USE = auto()  # A gate with another qubit.
+    IN_USE = auto()  # A gate with another qubit, or any gate after a measurement.
+
+
+def _is_identity(gate: np.ndarray) -> bool:
+    """Up to a phase."""
+    return bool(np.abs(gate - gate[0, 0] * np.eye(2)).max() <= tolerances.READOUT_GATE)
+
+
+def _keeps_z_axis(gate: np.ndarray) -> bool:
+    return bool(np.abs(gate[0]).min() <= tolerances.READOUT_GATE)
 
 
 class Endings:
-    """The operations of a program, wire by wire."""
+    """The operations of a program, wire by wire.
 
-    def __init__(self, nodes: Sequence[Node], angles: Sequence[float], snapshots: bool) -> None:
+    The noise of a model goes with swaps and waits too, so only the `given_channels` count. Unless
+    it `is_strict`, a measurement is final even if gates that keep the Z axis follow it.
+    """
+
+    def __init__(
+        self,
+        nodes: Sequence[Node],
+        angles: Sequence[float],
+        snapshots: bool,
+        given_channels: Sequence[int],
+        is_strict: bool,
+    ) -> None:
+        self._is_strict = is_strict
+        self._given_channels = given_channels
         self._nodes = nodes
         self._angles = angles
         self._last_read: dict[int, int] = {}  # The last row that reads each classical bit.
@@ -74,7 +96,8 @@ class Endings:
             # Two slots for each operation. Sixteen bits hold any wire, and make the sort linear.
             slots = ops[:, 1:3].astype(np.uint16)
             slots[(codes < CX) | (codes > SWAP), 1] = _NO_WIRE
-            slots[(codes == BARRIER) | (codes == NOISE), 0] = _NO_WIRE
+            is_of_model = (codes == NOISE) & ~np.isin(ops[:, 2], self._given_channels)
+            slots[(codes == BARRIER) | is_of_model, 0] = _NO_WIRE
             order = np.argsort(slots.reshape(-1), kind="stable")
             self._indices[first] = slots.reshape(-1)[order], (order >> 1).astype(np.int32) + first
         return self._indices[first]
@@ -93,16 +116,21 @@ class Endings:
         """The fate of the qubit that ends on a wire, and the operation that decides it."""
         row = len(self.ops)
         later = np.eye(2, dtype=np.complex128)  # The product of its own gates after that row.
+        is_noisy = is_conditional = False
         while (row := self._before(wire, row)) >= 0:
             code, _, b, _ = self.ops[row].tolist()
             if code == READOUT:
-                is_free = row >= max(self._last_snapshot, self._last_read.get(b, -1))
-                keeps_basis = abs(later[0, 0] * later[0, 1]) <= tolerances.READOUT_GATE
-                return Fate.FINAL if is_free and keeps_basis else Fate.READ, row
+                if is_conditional or row < self._last_read.get(b, -1):
+                    return Fate.READ, row
+                if is_noisy or not (_is_identity if self._is_strict else _keeps_z_axis)(later):
+                    return Fate.IN_USE, row
+                return Fate.FINAL if row >= self._last_snapshot else Fate.READ, row
             if code == RESET:
                 return Fate.READ, row
-            if code == _LOCAL_CONTROL:
-                later = np.full((2, 2), np.nan, np.complex128)
+            if code == NOISE:
+                is_noisy = True
+            elif code == _LOCAL_CONTROL:
+                is_conditional = True
             elif code < CX or code == RZ:
                 later = later @ op_matrix(code, 0, b if code == RZ else 0, 1, self._angles)
             elif code <= SWAP and (swap := self._swap(wire, row)):
@@ -110,8 +138,7 @@ class Endings:
                 later = later @ gate
             else:
                 return Fate.IN_USE, row
-        is_identity = abs(np.trace(later)) >= 2 - tolerances.READOUT_GATE**2
-        return Fate.IDLE if is_identity else Fate.ALONE, row
+        return Fate.IDLE if _is_identity(later) and not is_conditional else Fate.ALONE, row
 
     def _swap(self, wire: int, row: int) -> tuple[int, int, np.ndarray] | None:
         """If a swap ends here: the wire that the qubit came from, the first row, and its gate."""

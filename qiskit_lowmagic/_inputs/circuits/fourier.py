@@ -26,7 +26,7 @@ def write_fourier_transform(out: Emitter, width: int) -> None:
         if out.keeps(half):
             halves.append(half)
         else:
-            out.drop(half, count=_ROTATIONS_PER_PHASE * (width - distance))
+            out.dropped += half * _ROTATIONS_PER_PHASE * (width - distance)
 
     for qubit in reversed(range(width)):
         check_time()

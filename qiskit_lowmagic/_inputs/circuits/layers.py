@@ -26,6 +26,7 @@ from ..noise.errors import is_noise
 from ..reading import Reading
 from .binding import generic
 from .copies import definition_of, with_values
+from .last_measurement import LastMeasurement
 from .lowering import LAYERS_KEY, NOTES_KEY, check_circuit, lower
 from .special import writer_for
 
@@ -74,7 +75,12 @@ def _bodies(op: Any) -> list[QuantumCircuit] | None:
         if variable is None or variable not in body.parameters:
             return [body] * len(values)
         return [with_values(body, {variable: value}) for value in values]
-    if op is None or isinstance(op, ControlFlowOp) or is_noise(op) or writer_for(op):
+    if (
+        op is None
+        or isinstance(op, ControlFlowOp | LastMeasurement)
+        or is_noise(op)
+        or writer_for(op)
+    ):
         return None
     # A small block is one gate, unless it measures. Other classes have a meaning that their
     # definitions only approximate.

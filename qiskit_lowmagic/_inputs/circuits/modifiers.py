@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import (
     AnnotatedOperation,
+    Barrier,
+    CircuitInstruction,
     ControlledGate,
     ControlModifier,
     Gate,
+    Instruction,
     InverseModifier,
     QuantumCircuit,
     library,
@@ -16,9 +19,10 @@ from qiskit.circuit.exceptions import CircuitError
 from qiskit.quantum_info import Clifford, Operator
 from qiskit.synthesis import synth_permutation_basic
 
-from ..._pauli.gates import CLIFFORD_NAMES, CX, RZ, SWAP
+from ..._errors import InvalidInputError
+from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MARK, RZ, SWAP
 from ..._program.limits import check_instructions
-from ..._upstream.qiskit import is_standard
+from ..._upstream.qiskit import append_unchecked, is_standard
 from .copies import copy_of, definition_of
 from .emitter import Template
 from .special import check_matrix_size, number
@@ -28,20 +32,21 @@ _WHOLE_MATRIX_QUBITS = 6
 
 
 def holds_matrix(op: Any, seen: dict[int, Any]) -> bool:
-    """Whether a gate is, or is built from, a matrix or a modifier.
+    """Whether a gate is, or is built from, a matrix, a modifier or a gate with no definition.
 
-    Qiskit controls the first inexactly, and the second not at all.
+    Qiskit controls the first inexactly, and the others not at all.
     """
     if isinstance(op, library.UnitaryGate | AnnotatedOperation):
         return True
-    if id(op) in seen or is_standard(op):
+    if id(op) in seen or is_standard(op) or isinstance(op, library.PauliEvolutionGate | Barrier):
         return False
     if any(isinstance(value, np.ndarray) for value in op.params):
         return True
     seen[id(op)] = op
     if isinstance(op, ControlledGate):
         return holds_matrix(op.base_gate, seen)
-    parts = definition_of(op) or ()
+    if (parts := definition_of(op)) is None:
+        return True
     return any(holds_matrix(p.operation, seen) for p in parts if not p.is_standard_gate())
 
 
@@ -67,15 +72,31 @@ def controlled_target(op: Any) -> np.ndarray | None:
     return np.asarray(base.to_matrix(), np.complex128)
 
 
-def as_gate(template: Template, width: int, angles: list[float]) -> Gate:
-    """A unitary template in standard gates, which Qiskit controls exactly."""
+def as_circuit(template: Template, width: int, angles: list[float]) -> QuantumCircuit:
+    """A unitary template in standard gates."""
     circuit = QuantumCircuit(width, global_phase=template.phase)
     for code, a, b, _ in template.rows:
         if code == RZ:
             circuit.rz(angles[b], a)
         elif code <= SWAP:
             getattr(circuit, CLIFFORD_NAMES[code])(*([a, b] if code >= CX else [a]))
-    return circuit.to_gate()
+        elif code not in (MARK, BARRIER):
+            raise InvalidInputError("Only a unitary can be controlled. Use if_test for this.")
+    return circuit
+
+
+def each_controlled(circuit: QuantumCircuit, controls: int, state: int) -> QuantumCircuit:
+    """A unitary circuit with each gate and its global phase under controls on the first qubits."""
+    made = QuantumCircuit(controls + circuit.num_qubits)
+    places = dict(zip(circuit.qubits, made.qubits[controls:]))
+    parts = [(item.operation, [places[bit] for bit in item.qubits]) for item in circuit.data]
+    if circuit.global_phase:
+        parts.append((library.GlobalPhaseGate(circuit.global_phase), []))
+    for op, qubits in parts:
+        if not isinstance(op, Barrier):
+            controlled = AnnotatedOperation(op, ControlModifier(controls, state))
+            append_unchecked(made, CircuitInstruction(controlled, made.qubits[:controls] + qubits))
+    return made
 
 
 def resolve_annotations(op: Any) -> tuple[Any, int, int]:
@@ -102,7 +123,29 @@ def resolve_annotations(op: Any) -> tuple[Any, int, int]:
     return op, controls, state
 
 
-def _inverse(gate: Any) -> Any:
+def _inverse(gate: Any, made: dict[int, tuple[Any, Any]]) -> Any:
+    """Qiskit would make a controlled gate anew, by the names of its parts. This reverses them."""
+    if id(gate) in made:
+        return made[id(gate)][1]
+    if isinstance(gate, Clifford):
+        return gate.adjoint()
+    has_own_rule = type(gate).inverse not in (Instruction.inverse, ControlledGate.inverse)
+    if type(gate) is ControlledGate and holds_matrix(gate, {}):
+        control = ControlModifier(gate.num_ctrl_qubits, gate.ctrl_state)
+        inverse = AnnotatedOperation(gate.base_gate, [InverseModifier(), control])
+    elif has_own_rule or gate.num_clbits or (parts := definition_of(gate)) is None:
+        inverse = _own_inverse(gate)
+    else:
+        inverse = Gate(f"{gate.name}_inverse", gate.num_qubits, [])
+        inverse.definition = QuantumCircuit(list(parts.qubits), global_phase=-parts.global_phase)
+        for item in reversed(parts.data):
+            undone = item.replace(operation=_inverse(item.operation, made))
+            append_unchecked(inverse.definition, undone)
+    made[id(gate)] = gate, inverse
+    return inverse
+
+
+def _own_inverse(gate: Any) -> Any:
     try:
         return gate.inverse()
     except CircuitError:
@@ -115,7 +158,7 @@ def _inverse(gate: Any) -> Any:
 def _power(gate: Any, exponent: float) -> Any:
     if exponent.is_integer() and exponent:
         check_instructions(int(abs(exponent)))
-        return _repeated(gate if exponent > 0 else _inverse(gate), int(abs(exponent)))
+        return _repeated(gate if exponent > 0 else _inverse(gate, {}), int(abs(exponent)))
     if not exponent:
         return library.PauliGate("I" * gate.num_qubits)
     check_matrix_size(gate.num_qubits)

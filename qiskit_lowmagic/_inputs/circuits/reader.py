@@ -1,7 +1,7 @@
 """The one pass over a circuit's instructions."""
 
 from collections import ChainMap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from typing import Any
 
 from qiskit.circuit import (
@@ -29,7 +29,7 @@ from ..._program.control import Assign, Branch, Control, For, Jump, Node, While
 from ..._program.limits import MAX_INSTRUCTIONS, MAX_NESTING, check_instructions, too_deep
 from ..._support.deadline import check_time
 from ..noise.models import Model, NoiseAt
-from . import special
+from . import last_measurement, special
 from .bulk import instructions_left
 from .copies import with_values
 from .definitions import CLIFFORD_CODES, Definitions, Dynamic
@@ -71,9 +71,16 @@ class _Scope:
 
 
 class Reader:
-    """Lowers one circuit. Errors name the top-level instruction, however deep the cause lies."""
+    """Lowers one circuit. Errors name the top-level instruction, however deep the cause lies.
 
-    def __init__(self, context: Context, model: Model | None = None) -> None:
+    Attributes:
+        shortened: The positions of each `LastMeasurement` that was taken for a readout, which is
+            right only if it turns out to be one. Those that are `kept` are not.
+    """
+
+    def __init__(self, context: Context, model: Model | None, kept: Set[int]) -> None:
+        self.shortened: set[int] = set()
+        self._kept = kept
         self._model = model
         self._places: dict[int, int] = {}
         self.names: dict[int, str] = {}
@@ -162,6 +169,11 @@ class Reader:
                 continue
             on = [qubits[bit] for bit in instruction.qubits]
             into = [clbits[bit] for bit in instruction.clbits]
+            if name == last_measurement.NAME and top and self._shorten(instruction, position):
+                for op in instruction.operation.before if self._context.is_for_shots else ():
+                    out.add(self._definitions.of_gate(op), on)
+                out.op(READOUT, on[0], into[0])
+                continue
             if (name in _STRUCTURE or instruction.is_control_flow()) and self._structure(
                 scope,
                 instruction,
@@ -180,6 +192,14 @@ class Reader:
                 )
         self._depth -= 1
         out.phase += special.phase_of(circuit, self._context.symbolic)
+
+    def _shorten(self, instruction: CircuitInstruction, position: int) -> bool:
+        # A model's noise on the gates before it would show in the shots.
+        is_whole = position in self._kept or (self._model and self._context.is_for_shots)
+        if is_whole or not isinstance(instruction.operation, last_measurement.LastMeasurement):
+            return False
+        self.shortened.add(position)
+        return True
 
     def _noisy(
         self, scope: _Scope, circuit: QuantumCircuit, qubits: Mapping[Any, int], is_body: bool

@@ -1,4 +1,8 @@
-"""Final measurements: which they are, and whether they read out every qubit in use."""
+"""Final measurements: which they are, and whether they are a readout.
+
+A measurement is *final* if nothing reads its bit, and nothing but swaps follows on its qubit. The
+final measurements are a *readout* if they leave no qubit in use unread.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._frame.chunk import Chunk
-from ..._pauli.gates import BARRIER, READOUT, SWAP
+from ..._pauli.gates import BARRIER, READOUT, RESET, SWAP, measures, on_two_qubits
 from ..._program.barriers import count_barriers
 from ..._program.control import Node
 from ..._program.wires import Wires
@@ -18,7 +22,12 @@ class Readout(NamedTuple):
 
     nodes: Sequence[Node]
     finals: np.ndarray
-    is_complete: bool  # Whether they leave no qubit in use unread.
+    is_complete: bool = False  # Whether they leave no qubit in use unread.
+
+
+def has_measurements(nodes: Sequence[Node]) -> bool:
+    """Outside of control flow."""
+    return any(isinstance(n, Chunk) and (n.ops[:, 0] == READOUT).any() for n in nodes)
 
 
 def _last_uses(ops: np.ndarray, num_wires: int) -> np.ndarray:
@@ -33,21 +42,20 @@ def _last_uses(ops: np.ndarray, num_wires: int) -> np.ndarray:
     return last
 
 
-def _split_plain(
-    nodes: Sequence[Node], num_wires: int, snapshots: bool
-) -> tuple[list[Node], np.ndarray, np.ndarray]:
-    """The nodes without their final measurements, those measurements, and the wires in use.
+def last_measurements(
+    nodes: Sequence[Node], num_wires: int, snapshots: bool = False
+) -> tuple[Readout, np.ndarray]:
+    """The final measurements that not even a swap follows, and the wires that have any operation.
 
-    A measurement is final when nothing but measurements follows on its qubit, and no later
-    instruction reads its bit. With `snapshots`, a barrier counts as something on every qubit.
+    With `snapshots`, a barrier counts as an operation on every qubit.
     """
     used = np.zeros(num_wires, bool)
     reads: set[int] = set()
     before_snapshot = False
     kept: list[Node] = []
     finals = [np.empty((0, 4), np.int32)]
-    if not any(isinstance(n, Chunk) and (n.ops[:, 0] == READOUT).any() for n in nodes):
-        return list(nodes), finals[0], used
+    if not has_measurements(nodes):
+        return Readout(list(nodes), finals[0]), used
     for node in reversed(nodes):
         if not isinstance(node, Chunk):
             used[list(node.qubits)] = True
@@ -68,7 +76,7 @@ def _split_plain(
         is_kept = np.ones(len(node.ops), bool)
         is_kept[rows[is_final]] = False
         kept.append(node.take(is_kept) if is_final.any() else node)
-    return kept[::-1], np.concatenate(finals[::-1]), used
+    return Readout(kept[::-1], np.concatenate(finals[::-1])), used
 
 
 def find_readout(
@@ -79,21 +87,17 @@ def find_readout(
     snapshots: bool,
     continues: bool,
     only_if_complete: bool,
-) -> tuple[Readout, Readout]:
-    """The readout as a user means it, and as it is written, which may be the same object.
-
-    As written, a measurement is final if nothing else follows on its wire, and any gate puts a wire
-    in use. As meant, a qubit is followed through swaps, an X may follow its measurement, and it is
-    in use only if it has met another qubit since it was last measured or reset.
-    """
-    stripped, finals, used = _split_plain(nodes, len(wires.labels), snapshots)
+    given_channels: Sequence[int],
+) -> Readout:
+    """All final measurements. If the circuit `continues` from a state, every qubit is in use."""
+    last, used = last_measurements(nodes, len(wires.labels), snapshots)
     unread = used | continues
-    unread[finals[:, 1]] = unread[list(wires.ancillas)] = False
-    written = Readout(stripped, finals, not unread.any())
-    has_more = any(isinstance(n, Chunk) and (n.ops[:, 0] == READOUT).any() for n in stripped)
-    if written.is_complete or not (len(finals) or has_more):
-        return written, written
-    endings = Endings(stripped, angles, snapshots)
+    unread[last.finals[:, 1]] = unread[list(wires.ancillas)] = False
+    has_more = has_measurements(last.nodes)
+    if not (unread.any() and (len(last.finals) or has_more)):
+        return last._replace(is_complete=not unread.any())
+
+    endings = Endings(last.nodes, angles, snapshots, given_channels, is_strict=only_if_complete)
     rows = []
     is_complete = True
     has_spectators = False
@@ -105,11 +109,32 @@ def find_readout(
         if fate is Fate.IN_USE or (continues and fate in (Fate.IDLE, Fate.ALONE)):
             is_complete = False
             if only_if_complete or not has_more:
-                return written, written
+                return last
     if has_spectators and not rows:
         # A spectator is overlooked only to save entanglement that the readout would destroy.
-        is_complete &= any(endings.fate(wire)[0] is Fate.IN_USE for wire in finals[:, 1].tolist())
-    if not rows and not (is_complete and len(finals)):
-        return written, written
-    finals = np.concatenate([endings.ops[rows], finals])
-    return Readout(endings.without(rows), finals, is_complete), written
+        fates = (endings.fate(wire)[0] for wire in last.finals[:, 1].tolist())
+        is_complete &= Fate.IN_USE in fates
+    finals = np.concatenate([endings.ops[rows], last.finals])
+    return Readout(endings.without(rows), finals, is_complete)
+
+
+def monitored_wire(readout: Readout) -> int | None:
+    """A wire of the readout that was measured earlier too, and went on into a two-qubit gate.
+
+    One that was reset in between, or whose bit decides feed-forward, is an ancilla instead.
+    """
+    if not has_measurements(readout.nodes):
+        return None
+    read = {bit for node in readout.nodes if not isinstance(node, Chunk) for bit in node.reads}
+    read_out = set(readout.finals[:, 1].tolist())
+    measured: set[int] = set()
+    for chunk in (node for node in readout.nodes if isinstance(node, Chunk)):
+        is_telling = measures(chunk.ops) | on_two_qubits(chunk.ops)
+        for code, a, b, _ in chunk.ops[is_telling].tolist():
+            if code == READOUT and a in read_out and b not in read:
+                measured.add(a)
+            elif code == RESET:
+                measured.discard(a)
+            elif code <= SWAP and (a in measured or b in measured):
+                return int(a if a in measured else b)
+    return None

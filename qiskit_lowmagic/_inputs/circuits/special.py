@@ -14,12 +14,10 @@ from qiskit.circuit import (
     Reset,
     library,
 )
-from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
-from qiskit.synthesis import LieTrotter
+from qiskit.quantum_info import Pauli, Statevector
 
 from ..._errors import InvalidInputError, SizeLimitError
 from ..._pauli.gates import BARRIER, CX, READOUT, RESET, ROTATION_AXES, SDG, SWAP, S
-from ..._results.notes import Kind, note_of
 from ..._support import tolerances
 from ..._support.text import some_of
 from .emitter import Emitter
@@ -191,33 +189,6 @@ if hasattr(library, "PauliProductRotationGate"):
 def writer_for(op: Any) -> Callable[[Emitter, Any], None] | None:
     """The function that lowers an instruction of this class, if there is one."""
     return _WRITERS.get(getattr(op, "base_class", type(op)))
-
-
-def lower_evolution(out: Emitter, op: Any) -> bool:
-    """Write exp(-itH) exactly if the terms of H commute. False if a product formula is needed."""
-    time = number(op.params[0])
-    parts = op.operator if isinstance(op.operator, list) else [op.operator]
-    hamiltonian = SparsePauliOp.sum(
-        [
-            p if isinstance(p, SparsePauliOp) else SparsePauliOp.from_sparse_observable(p)
-            for p in parts
-        ]
-    )
-    amounts = [number(coefficient) for coefficient in hamiltonian.coeffs]
-    paulis = hamiltonian.paulis[np.flatnonzero(amounts)]
-    if paulis.x.any() and not all(paulis.commutes(pauli).all() for pauli in paulis):
-        note = (
-            "A PauliEvolutionGate has terms that do not commute. Its product formula "
-            f"({type(op.synthesis).__name__}) was simulated, not the exact exponential."
-        )
-        if type(op.synthesis) is LieTrotter and op.synthesis.reps == 1:  # Qiskit's default.
-            note = note_of(Kind.ONE_TROTTER_STEP, f"{note} ")
-        out.context.notes[note] = None
-        return False
-    for pauli, amount in zip(hamiltonian.paulis, amounts):
-        if amount:
-            out.rotation(_letters(pauli)[0], range(op.num_qubits), 2 * time * amount)
-    return True
 
 
 def preparation_error(op: Any, definition: QuantumCircuit) -> float:

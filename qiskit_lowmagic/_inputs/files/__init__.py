@@ -1,4 +1,4 @@
-"""Circuit files: OpenQASM 2, OpenQASM 3, Stim and QPY, recognised by content."""
+"""Circuit files: OpenQASM 2, OpenQASM 3, Stim and QPY, known by a suffix or else by content."""
 
 import re
 from pathlib import Path
@@ -34,8 +34,9 @@ _BYTES_PER_BYTE = 10  # The copies of a text, and the circuit that it becomes.
 def load_circuit(
     path: PathLike, *, max_memory: float | None = None, max_time: float | None = None
 ) -> QuantumCircuit:
-    """Read an OpenQASM 2, OpenQASM 3, Stim or QPY file, whatever its name and text encoding.
+    """Read an OpenQASM 2, OpenQASM 3, Stim or QPY file, in any text encoding.
 
+    A name that ends in `.stim` or `.qasm` decides the format, and otherwise the content does.
     OpenQASM files may use the gates of other tools, and include files that lie beside them.
 
     Args:
@@ -82,6 +83,12 @@ def from_stim(source: Any) -> QuantumCircuit:
     return convert(source)
 
 
+def suffix_of(name: str) -> str | None:
+    """The suffix of a file's name if it tells a format, also before `.gz`."""
+    suffix = Path(name.lower().removesuffix(".gz")).suffix
+    return suffix if suffix in (".stim", ".qasm") else None
+
+
 def parse_circuit(
     data: bytes, name: str, folder: Path, needs_records: bool = True
 ) -> QuantumCircuit:
@@ -94,10 +101,14 @@ def parse_circuit(
         return parse_qpy(data, name)
     whole = unfenced(data, name)
     opening = first_code(whole)[:_OPENING_CHARACTERS].partition("\n")[0]
-    if (line := _STIM_LINE.fullmatch(opening)) and line[1] != "OPENQASM":
+    if not opening:
+        raise InvalidInputError(f"{name} is empty. Give a circuit.")
+    suffix = suffix_of(name)
+    line = None if suffix == ".qasm" else _STIM_LINE.fullmatch(opening)
+    if suffix == ".stim" or (line and line[1] != "OPENQASM"):
         from .stim.source import is_stim_gate, parse_stim
 
-        if is_stim_gate(line[1]):
+        if line is None or suffix == ".stim" or is_stim_gate(line[1]):
             return parse_stim(whole, name, needs_records)
     if opening.startswith(("{", "[")):
         raise InvalidInputError(f"{name} holds JSON or counts. Give a circuit.")
@@ -105,9 +116,12 @@ def parse_circuit(
     writer = writer_of(whole)
     code = re.sub(r"(?m)#.*", "", text) if "#" in text else text
     clue = next((found[0] for pattern in _CLUES if (found := re.search(pattern, code))), None)
+    if clue is None and suffix == ".qasm":
+        clue = "qubit"  # Its errors then name their lines.
     if clue is None:
-        fault = "is not OpenQASM 2, OpenQASM 3, Stim or QPY" if opening else "is empty"
-        raise InvalidInputError(f"{name} {fault}. Give a circuit in one of those formats.")
+        raise InvalidInputError(
+            f"{name} is not OpenQASM 2, OpenQASM 3, Stim or QPY. Give a circuit in one of those."
+        )
     if clue.endswith("2") or clue in ("qreg", "qelib1.inc", "hqslib1.inc"):
         return parse_qasm2(text, name, folder, writer)
     from .qasm3.source import parse_qasm3

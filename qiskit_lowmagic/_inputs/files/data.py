@@ -49,6 +49,15 @@ def looks_like_table(text: str) -> bool:
     return False
 
 
+def is_bare_header(text: str) -> bool:
+    """Whether a text is the names of some columns, with no row below."""
+    return bool(
+        re.fullmatch(
+            r"""(?:[\w"' \[\]]*(?:[,\t]|;(?=.)))+[\w"' \[\]]+|bitstrings?|shots?""", text.strip()
+        )
+    )
+
+
 def _merged(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
     """A dictionary in which the counts of a repeated key add up, where Python would drop some."""
     merged: dict[Any, Any] = {}

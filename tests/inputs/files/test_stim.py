@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import stim
+from qiskit import qasm3
 from qiskit.quantum_info import Operator, Pauli, Statevector
 
 import qiskit_lowmagic as lm
@@ -235,7 +236,60 @@ def test_loops_that_use_their_bits_again(seed, monkeypatch):
     text = f"X 0 2\nM 0 1 2 3 0\nREPEAT 23 {{\n{error}{random_rounds(rng, 2)}\n}}\nM 0 1 2 3"
     (expected,) = stim.Circuit(text).compile_sampler().sample(1)
     circuit = lm.from_stim(text)
+    if circuit.num_clbits < len(expected):
+        with pytest.raises(lm.SizeLimitError, match="earlier rounds"):
+            lm.LowMagicSampler(1).run([circuit], shots=1)
+    circuit.metadata = {}
     (result,) = lm.LowMagicSampler(1).run([circuit], shots=1).result()
-    found = result.data.rec.to_bool_array("little")[0]
-    assert found[-4:].tolist() == expected[-4:].tolist()
-    assert len(found) < len(expected) or not circuit.metadata
+    assert result.data.rec.to_bool_array("little")[0, -4:].tolist() == expected[-4:].tolist()
+
+
+@pytest.mark.parametrize("readout", ["MX 0 1", "MY 0 1", "M(0.4) 0 1", "M !0 1", "MX(0.4) 0 !1"])
+def test_an_ignored_readout_leaves_the_state_untouched(readout):
+    preparing = "H 0\nS 0\nCX 0 1\nH_YZ 1\n"
+    true = stim.Circuit(preparing).to_tableau().to_state_vector(endian="little")
+    circuit = lm.from_stim(preparing + readout)
+    for seed in range(8):
+        found = lm.LowMagicState(circuit, noise="sample", seed=seed).to_statevector()
+        assert abs(np.vdot(true, found.data)) == pytest.approx(1)
+    assert lm.MixedState(circuit).entropy([0, 1]) == pytest.approx(0)
+    assert lm.entanglement(circuit, final_measurements="keep", noise="sample").entropy == 0
+
+    theirs = stim.Circuit(preparing + readout).compile_sampler(seed=1).sample(20_000)
+    (ours,) = lm.LowMagicSampler(1).run([circuit], shots=20_000).result()
+    shares = [
+        np.bincount(b @ [1, 2], minlength=4) / 20_000
+        for b in (theirs, ours.data.rec.to_bool_array("little"))
+    ]
+    assert shares[0] == pytest.approx(shares[1], abs=0.025)
+
+
+def test_a_label_whose_order_is_a_guess_is_refused():
+    state = lm.LowMagicState(lm.from_stim("H 0\nI 1"))
+    assert state.expectation_value("ZX") == state.expectation_value(stim.PauliString("+XZ")) == 1
+    with pytest.raises(lm.InvalidInputError, match="order"):
+        state.expectation_value("+XZ")
+
+
+def test_a_suffix_decides_the_format(tmp_path):
+    (tmp_path / "a.stim").write_text("U(0.5, 0, 0) 0\nCX 0 1\n")
+    assert lm.entanglement(lm.load_circuit(tmp_path / "a.stim")).entropy == pytest.approx(1)
+    (tmp_path / "a.stim").write_text("# Nothing yet\n")
+    with pytest.raises(lm.InvalidInputError, match="is empty"):
+        lm.load_circuit(tmp_path / "a.stim")
+
+
+def test_the_default_cut_does_not_count_a_heralds_qubit():
+    circuit = lm.from_stim("H 0\nCX 0 1\nHERALDED_ERASE(0) 2")
+    assert circuit.num_qubits == 4
+    assert lm.entanglement(circuit, noise="sample").region == (0,)
+
+
+@pytest.mark.parametrize("error", ["", "(0.1)"])
+def test_a_readout_that_was_taken_apart_is_not_kept_unasked(error):
+    circuit = lm.from_stim(f"H 0\nCX 0 1\nMX{error} 0 1").decompose("last_measurement")
+    with pytest.raises(lm.InvalidInputError, match="final_measurements"):
+        lm.entanglement(circuit, noise="sample")
+    assert lm.entanglement(circuit, final_measurements="keep", noise="sample").entropy == 0
+    if not error:
+        assert qasm3.dumps(circuit).count("measure") == 2

@@ -23,9 +23,12 @@ from qiskit.circuit.classical import expr
 
 from ...._errors import InvalidInputError, LowMagicError
 from ...._program.limits import BYTES_PER_BIT, check_instructions
+from ...._program.wires import HELPERS_KEY
+from ...._results.notes import Kind, note_of
 from ...._support.deadline import check_time
 from ...._support.memory import data_limit, require_for_data
 from ...._support.progress import Progress
+from ...circuits.last_measurement import KEY, LastMeasurement
 from ...circuits.lowering import NOTES_KEY
 from ..common import check_registers
 from .channels import channel, terms_of
@@ -36,13 +39,7 @@ from .survey import ANNOTATIONS, has_records, last_uses, survey
 
 _BYTES_EACH = 100
 _MANY = 1 << 15  # Instructions.
-_REUSED = (
-    "To fit in memory, its loops measure into the same bits again, so `rec` keeps only their last "
-    "rounds."
-)
 _HELPER = "A qubit was added after the file's own, to carry its heralds. It is always left in |0⟩."
-_TURNED = "A qubit that is last measured in X or Y is left turned to Z. No entropy depends on that."
-_MISREAD = "The error of a last measurement flips its qubit as well as its record."
 
 
 class Converter:
@@ -60,7 +57,7 @@ class Converter:
             self._reach = lookback(source)
             bits = bits_needed(source, self._reach)
             if needs_records and bits < source.num_measurements:
-                self._notes[_REUSED] = None
+                self._notes[str(note_of(Kind.REUSED_BITS))] = None
         check_registers(source.num_qubits + heralds, bits, name)
         self.circuit = self._whole = QuantumCircuit(source.num_qubits + heralds)
         if bits:
@@ -72,6 +69,7 @@ class Converter:
         self._measured: list[Clbit] = []  # The bit of each measurement that was written, in order.
         self._written = 0
         self._last_use = last_uses(source)
+        self._last_measurements: dict[tuple[str, bool, float], LastMeasurement] = {}
         self._position = -1
         self._touched: set[int] = set()
         self._chain: list[tuple[Letters, float]] = []
@@ -79,6 +77,10 @@ class Converter:
             self._block(source, is_outermost=True)
         if self._notes:
             self.circuit.metadata = {NOTES_KEY: list(self._notes)}
+        if heralds:
+            self.circuit.metadata[HELPERS_KEY] = 1
+        if self._last_measurements:
+            self.circuit.metadata[KEY] = True
 
     def _put(self, op: Any, qubits: Any = (), clbits: Any = ()) -> None:
         op = GATES[op] if isinstance(op, str) else op
@@ -197,7 +199,7 @@ class Converter:
         self._put(IfElseOp(condition, body), [qubit], bits)
 
     @contextmanager
-    def _as_z(self, letters: Letters, restores: bool = True) -> Iterator[int]:
+    def _as_z(self, letters: Letters) -> Iterator[int]:
         """For a while, make a Pauli product the Z of its last qubit."""
         last = letters[-1][0]
         gates = [(gate, [qubit]) for qubit, letter in letters for gate in TO_Z[letter]]
@@ -205,9 +207,7 @@ class Converter:
         for gate, qubits in gates:
             self._put(gate, qubits)
         yield last
-        if gates and not restores:
-            self._notes[_TURNED] = None
-        for gate, qubits in reversed(gates if restores else []):
+        for gate, qubits in reversed(gates):
             self._put("sxdg" if gate == "sx" else gate, qubits)
 
     def _rotate(self, group: list[Any], angle: float) -> None:
@@ -257,11 +257,30 @@ class Converter:
             self._constant(is_inverted, error)
         elif name[0] == "R":
             self._reset(*letters[0])
+        elif self._is_last(name, letters) and (error or is_inverted or letters[0][1] != "Z"):
+            self._last_measurement(*letters[0], is_inverted, error)
         else:
-            is_last = len(letters) == 1 and self._last_use[letters[0][0]] == self._position
-            # Turning back would keep a readout from counting as final.
-            with self._as_z(letters, restores="R" in name or not is_last) as qubit:
-                self._measure(qubit, is_inverted, error, "R" in name, is_last)
+            with self._as_z(letters) as qubit:
+                self._measure(qubit, self._record(), is_inverted, error, "R" in name)
+
+    def _is_last(self, name: str, letters: Letters) -> bool:
+        is_of_one_qubit = len(letters) == 1 and "R" not in name
+        return is_of_one_qubit and self._last_use[letters[0][0]] == self._position
+
+    def _last_measurement(self, qubit: int, letter: str, is_inverted: bool, error: float) -> None:
+        """As one instruction, so that it can count as final."""
+        bits = [self._record(), self._spare] if error else [self._record()]
+        if (key := (letter, is_inverted, error)) not in self._last_measurements:
+            outer = self.circuit
+            self.circuit = body = QuantumCircuit([self._qubits[qubit]], bits)
+            with self._as_z([(qubit, letter)]):
+                self._measure(qubit, bits[0], is_inverted, error, resets=False)
+            self.circuit = outer
+            before = [GATES[gate] for gate in [*TO_Z[letter], *["x"] * is_inverted]]
+            if error:
+                before.append(channel((("X", error),)))
+            self._last_measurements[key] = LastMeasurement(body, before, is_inverted)
+        self._put(self._last_measurements[key], [qubit], bits)
 
     def _reset(self, qubit: int, letter: str) -> None:
         """It collapses in its own basis. A fresh qubit is spared that toss of a coin."""
@@ -273,10 +292,9 @@ class Converter:
             self._put("sxdg" if gate == "sx" else gate, [qubit])
 
     def _measure(
-        self, qubit: int, is_inverted: bool, error: float, resets: bool, is_last: bool
+        self, qubit: int, bit: Clbit, is_inverted: bool, error: float, resets: bool
     ) -> None:
-        bit = self._record()
-        restores = error and not (resets or is_last)
+        restores = error and not resets
         if is_inverted:
             self._put("x", [qubit])
         if restores:  # Only the record is wrong, so the qubit must get its true value back.
@@ -284,8 +302,6 @@ class Converter:
                 self._whole.add_bits([self._spare])
             self._put(Measure(), [qubit], [self._spare])
         if error:
-            if is_last and not resets:
-                self._notes[_MISREAD] = None
             self._noise((("X", error),), [qubit], False)
         self._put(Measure(), [qubit], [bit])
         if restores:

@@ -19,10 +19,12 @@ _CARRIERS: dict[str, tuple[str, tuple[str, ...]]] = {
     "CCX": ("I", ()),
     "CH": ("II", ()),
 } | {name: ("I" * (len(name) - 2), ("theta",)) for name in _ROTATIONS}
+_ALIASES = {"U": "U3"}
 NAMES = frozenset(_CARRIERS)
+BARE_NAMES = NAMES | _ALIASES.keys()
 _WITH_T = {"S_DAG": "T_DAG", "SPP": "TPP", "SPP_DAG": "TPP_DAG"}
 _BARE = re.compile(
-    rf"^([ \t{{}}]*)({'|'.join(NAMES)})\b(?:\[([^\]\n]*)\])?(?:\(([^)\n]*)\))?([^#\n]*)",
+    rf"^([ \t{{}}]*)({'|'.join(BARE_NAMES)})\b(?:\[([^\]\n]*)\])?(?:\(([^)\n]*)\))?([^#\n]*)",
     re.MULTILINE | re.IGNORECASE,
 )
 PROBE = "EXP_VAL"  # Clifft reports an expectation value there, and leaves the state alone.
@@ -42,7 +44,7 @@ def as_tags(text: str, source: str) -> str:
     """A text in which every bare non-Clifford gate is a tag."""
 
     def tagged(found: re.Match[str]) -> str:
-        name = found[2].upper()
+        name = _ALIASES.get(found[2].upper(), found[2].upper())
         angles = found[4].split(",") if found[4] else []
         carrier, keys = _CARRIERS[name]
         if len(angles) != len(keys) or (name[:2] == "CC" and len(found[5].split()) % 3):

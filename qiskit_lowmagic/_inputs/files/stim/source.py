@@ -11,13 +11,13 @@ from ...._errors import InvalidInputError
 from ...._program.limits import MAX_NESTING, too_deep
 from ..common import reporting
 from .convert import Converter
-from .magic import NAMES, PROBE, as_tags
+from .magic import BARE_NAMES, PROBE, as_tags
 
 
 def is_stim_gate(word: str) -> bool:
     """Whether a Stim file may begin with this word."""
     names = (alias for gate in stim.gate_data().values() for alias in gate.aliases)
-    return word.upper() in {*NAMES, PROBE, *names}
+    return word.upper() in {*BARE_NAMES, PROBE, *names}
 
 
 def _place_of_error(text: str, name: str) -> str:
