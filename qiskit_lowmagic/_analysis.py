@@ -133,7 +133,7 @@ def analyse(program: Program, region: Region, options: Options) -> EntanglementR
     if region is None and not (spectrum.area or spectrum.factors):
         notes += idle_side_notes(program.wires_in_use()[:width])
     warn_of_changes([*notes, *state_notes(found.state, error_bound)])
-    return report(found.state, spectrum, error_bound, qubits, width, found.nullity, notes)
+    return report(found.state, spectrum, error_bound, qubits, width, found.nullity, notes, options)
 
 
 def _is_unique(found: _Found) -> bool:
@@ -154,5 +154,5 @@ def _before_readout(found: _Found, region: tuple[int, ...], options: Options) ->
             found = evolve(program.reread(options), cheap, OneCut(region))
     if not _is_unique(found):
         return ""
-    entropy = report(found.state, *found.value, region, 0, None, ()).entropy
+    entropy = report(found.state, *found.value, region, 0, None, (), options).entropy
     return f" Its entropy is {entropy:.6f} bits."

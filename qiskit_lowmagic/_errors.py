@@ -42,6 +42,10 @@ class TruncationError(PrecisionError):
     """The bound on the error of a matrix product state has passed `max_error`."""
 
 
+class TooSensitiveError(TruncationError):
+    """The von Neumann entropy is within `max_error`, but the number asked for may not be."""
+
+
 class UndecidedOutcomeError(PrecisionError, InvalidInputError):
     """A method cannot tell a forced outcome from an impossible one."""
 

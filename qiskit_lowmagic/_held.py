@@ -3,36 +3,39 @@
 `LowMagicState` and `MixedState` read a user's arguments, and ask this.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from ._bounds.cut import allowing_for_changes, quick_bounds, state_bounds
 from ._bounds.interval import Interval
 from ._bounds.tracking import code_bounds
-from ._cut.bounds import entropy_bound
+from ._cut.bounds import entropy_bound, negativity_bound
 from ._cut.cut import Cut, plan_cut, plan_profile
 from ._cut.groups import PureSource
 from ._cut.negativity import log_negativity
 from ._cut.reduced import density_matrix
-from ._errors import TooMuchMagicError
+from ._errors import TooMuchMagicError, TooSensitiveError
 from ._logical.amplitudes.state import AmplitudeState
 from ._logical.interface import LogicalState
 from ._logical.protocols import HasAmplitudes, HasMagic, HasMps, HasOwnEntropies
 from ._magic.measure import magic_of
+from ._magic.sensitivity import check_rounding
 from ._magic.sums import Magic
 from ._pauli.tableau import Paulis, from_strings
 from ._policy.magic import Wanted
 from ._program.program import Program
+from ._results.approximation import Approximation, formula_angle, formula_bound
 from ._results.bounds import Bounds, bounds_of, with_known_interval
 from ._results.estimate import Estimate
 from ._results.magic import magic_estimate
-from ._results.notes import rounded_up, rounding_notes, warn_of_changes
-from ._results.report import report, state_notes
+from ._results.notes import rounding_notes, warn_of_changes
+from ._results.report import approximation_of, report, state_notes
 from ._results.result import EntanglementResult
-from ._results.spectrum import Spectrum
+from ._results.spectrum import spectrum_of
 from ._routes.goal import OneCut
 from ._routes.options import Options
 from ._routes.pipeline import evolve
@@ -43,6 +46,7 @@ from ._support.streams import fixed_stream
 from ._support.warn import warn
 
 _BYTES_PER_AMPLITUDE = 64
+_T = TypeVar("_T")
 
 
 class HeldState:
@@ -76,14 +80,19 @@ class HeldState:
     def notes(self) -> list[str]:
         """What a reader of its numbers should know."""
         return self.own_notes + state_notes(
-            self.state, self.error_bound, "Each von Neumann entropy"
+            self.state, self._truncation_bound, "Each von Neumann entropy"
         )
 
     @property
-    def error_bound(self) -> float:
-        """The most by which truncation has changed any von Neumann entropy so far."""
+    def _truncation_bound(self) -> float:
         bits = max(self.state.most_logical_bits, 1)
         return max(entropy_bound(self.state.distance, bits), *self._cut_bounds)
+
+    @property
+    def error_bound(self) -> float:
+        """The most by which any von Neumann entropy so far has been changed."""
+        half = self.state.num_qubits // 2
+        return self._truncation_bound + formula_bound(self.own_notes, self.state.dropped, half)
 
     @contextmanager
     def _reading(self, is_bare: bool = True) -> Iterator[LogicalState]:
@@ -146,26 +155,53 @@ class HeldState:
         try:
             with self._reading(is_bare=False) as state:
                 cut = plan_cut(state, qubits)
-                spectrum = Spectrum(cut.weights(), cut.area)
-                self._record_truncation([cut], 1)
+                spectrum = spectrum_of(cut)
+                self._record_truncation([cut])
         except TooMuchMagicError as refusal:
             return self._cut_again(qubits, refusal)
         nullity = (self._amplitudes or state).nullity
         notes = [*self.own_notes, *more_notes]
-        return report(state, spectrum, cut.error_bound(), qubits, state.num_qubits, nullity, notes)
+        width = state.num_qubits
+        return report(
+            state, spectrum, cut.error_bound(), qubits, width, nullity, notes, self.options
+        )
+
+    def _or_untruncated(self, ask: Callable[["HeldState"], _T]) -> _T:
+        """An answer. If it is too sensitive to truncation, amplitudes may still give it."""
+        try:
+            return ask(self)
+        except TooSensitiveError:
+            if self.state.distance:
+                with suppress(TooMuchMagicError):
+                    return ask(HeldState(self.as_amplitudes(), self.options, self.own_notes))
+            raise
+
+    def _check(self, cut: Cut, size: int, alpha: float, logical_entropy: float) -> None:
+        """Refuse a Rényi entropy of `size` qubits that may be off by too much."""
+        bits = min(size, self.state.num_qubits - size) - cut.area
+        self._approximation(Approximation(*cut.truncation), bits).check_renyi(
+            alpha, logical_entropy
+        )
+
+    def _approximation(self, truncated: Approximation, bits: int) -> Approximation:
+        return approximation_of(truncated, self.state.dropped, self.own_notes, bits, self.options)
 
     def entropy(self, qubits: tuple[int, ...], alpha: float) -> float:
         """One Rényi entropy."""
+        return self._or_untruncated(lambda held: held._entropy(qubits, alpha))
+
+    def _entropy(self, qubits: tuple[int, ...], alpha: float) -> float:
         try:
             with self._reading() as state:
                 if isinstance(state, HasOwnEntropies) and alpha in state.own_indices:
                     return state.own_entropy(qubits, alpha)
                 cut = plan_cut(state, qubits)
-                entropy = cut.entropy(alpha)
-                self._record_truncation([cut], alpha)
+                logical = cut.logical_entropy(alpha)
+                self._record_truncation([cut])
         except TooMuchMagicError as refusal:
             return self._cut_again(qubits, refusal, alpha).renyi(alpha)
-        return entropy
+        self._check(cut, len(qubits), alpha, logical)
+        return cut.area + logical
 
     def bounds(
         self, qubits: tuple[int, ...], max_time: float | None, more_notes: Sequence[str]
@@ -179,6 +215,9 @@ class HeldState:
 
     def profile(self, alpha: float) -> tuple[np.ndarray, np.ndarray]:
         """The area terms and the logical entropies of the first 0, 1, …, n qubits."""
+        return self._or_untruncated(lambda held: held._profile(alpha))
+
+    def _profile(self, alpha: float) -> tuple[np.ndarray, np.ndarray]:
         with self._reading() as state:
             if isinstance(state, HasOwnEntropies) and alpha in state.own_indices:
                 sizes = range(state.num_qubits + 1)
@@ -198,13 +237,15 @@ class HeldState:
                 for size, cut in enumerate(cuts):
                     try:
                         logical[size] = cut.logical_entropy(alpha)
-                        done.append(cut)
                     except TooMuchMagicError as refusal:
                         found = self._cut_again(tuple(range(size)), refusal, alpha)
                         areas[size] = found.area
                         logical[size] = found.renyi(alpha) - found.area
+                    else:
+                        self._check(cut, size, alpha, logical[size])
+                        done.append(cut)
                     bar.update(1)
-            self._record_truncation(done, alpha)
+            self._record_truncation(done)
         return areas, logical
 
     def expectations(self, paulis: Paulis) -> list[complex]:
@@ -221,15 +262,28 @@ class HeldState:
 
     def log_negativity(self, a: tuple[int, ...], b: tuple[int, ...]) -> float:
         """That of two disjoint regions."""
+        return self._or_untruncated(lambda held: held._log_negativity(a, b))
+
+    def _log_negativity(self, a: tuple[int, ...], b: tuple[int, ...]) -> float:
+        if self.state.distance and len(a) + len(b) == self.state.num_qubits:
+            return self._entropy(a, 1 / 2)  # The same number, with a tighter bound.
         with self._reading() as state:
             value, bound = log_negativity(state, a, b)
-        self._warn_if_large(bound, "negativity")
+        angle = formula_angle(self.own_notes, state.dropped)
+        bound += negativity_bound(angle, min(len(a), len(b)), value)
+        changed = self._approximation(Approximation(state.distance), 0)
+        changed.check(bound + changed.rounding_bound, "the negativity")
         return value
 
     def magic(
         self, qubits: tuple[int, ...] | None, wanted: Wanted, rng: np.random.Generator
     ) -> Estimate:
         """The stabilizer Rényi entropy of a region, or with None of the whole state."""
+        return self._or_untruncated(lambda held: held._magic(qubits, wanted, rng))
+
+    def _magic(
+        self, qubits: tuple[int, ...] | None, wanted: Wanted, rng: np.random.Generator
+    ) -> Estimate:
         with self._reading(is_bare=False) as state:
             found = self._magic_of(state, qubits, wanted, rng)
         size = state.num_qubits if qubits is None else len(qubits)
@@ -259,22 +313,15 @@ class HeldState:
         with Progress(self.options.progress, 100, "Summing", "%") as bar:
             state.meter.show = bar.show
             state.meter.expect = bar.expect
-            return magic_of(state, qubits, wanted, rng)
+            found = magic_of(state, qubits, wanted, rng)
+        if not self.options.asks_for_rounding:
+            check_rounding(state.dropped, found, wanted.alpha)
+        return found
 
-    def _record_truncation(self, cuts: list[Cut], alpha: float) -> None:
+    def _record_truncation(self, cuts: list[Cut]) -> None:
         """Keep what some cuts have truncated, since a bare number cannot carry it."""
         if (worst := max(cut.error_bound() for cut in cuts)) > max(self._cut_bounds):
             self._cut_bounds.append(worst)
-        if alpha != 1:
-            bound = max(cut.error_bound(alpha) for cut in cuts)
-            self._warn_if_large(bound, f"Rényi-{alpha:g} entropy")
-
-    def _warn_if_large(self, bound: float, what: str) -> None:
-        if self.options.max_bond is None and bound > self.options.max_error:
-            warn(
-                f"Truncation may have changed the {what} by {rounded_up(bound)} bits, since "
-                "max_error holds only the von Neumann entropy. Lower max_error."
-            )
 
     def _with_interval(
         self, refusal: TooMuchMagicError, qubits: tuple[int, ...], alpha: float
@@ -307,4 +354,4 @@ class HeldState:
                 "entropy. Raise max_bond, and see whether it settles."
             )
         width = self.state.num_qubits
-        return report(found.state, spectrum, bound, qubits, width, None, self.own_notes)
+        return report(found.state, spectrum, bound, qubits, width, None, self.own_notes, options)

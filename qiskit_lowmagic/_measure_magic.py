@@ -9,6 +9,7 @@ from ._cut.bounds import entropy_bound, too_inexact
 from ._inputs.circuits.lowering import lower
 from ._logical.interface import LogicalState
 from ._magic.measure import magic_of
+from ._magic.sensitivity import check_rounding
 from ._magic.sums import Magic
 from ._policy.magic import Wanted
 from ._program.program import Program
@@ -116,4 +117,6 @@ def magic(
     qubits = program.wires.region(range(program.wires.num_qubits) if region is None else region)
     goal = _MagicGoal(wanted, None if len(qubits) == program.num_wires else qubits)
     found = evolve(program, options, goal)
+    if not options.asks_for_rounding:
+        check_rounding(found.state.dropped, found.value, wanted.alpha)
     return magic_estimate(found.state, found.value, wanted.alpha, len(qubits), found.notes)

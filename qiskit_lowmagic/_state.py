@@ -86,7 +86,8 @@ class LowMagicState:
     The options are those of `entanglement`. No region is known yet, so nothing is trimmed, and
     `method="auto"` means amplitudes or a matrix product state. `nullity`, `stabilizers`,
     `logical_operators` and `to_statevector` need amplitudes: under another method they build them,
-    or refuse. `max_time` holds for this call, and for each question.
+    or refuse. `max_time` holds for this call, and for each question. `use_layout=None` is `True`,
+    except that `expectation_value` then refuses an operator that may have had `apply_layout`.
 
     Raises:
         InvalidInputError: An argument or an instruction cannot be used.
@@ -106,6 +107,7 @@ class LowMagicState:
 
     _default_cut_notes: list[str]
     _max_time: float | None = None
+    _is_layout_stated = False
 
     @keeps_time
     def __init__(
@@ -119,7 +121,7 @@ class LowMagicState:
         max_error: float = 1e-3,
         max_bond: int | None = None,
         noise: str = "refuse",
-        use_layout: bool = True,
+        use_layout: bool | None = None,
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
         max_time: float | None = None,
@@ -150,6 +152,7 @@ class LowMagicState:
             raise
         except TooMuchMagicError as error:
             raise type(error)(f"{error} {_ONE_CUT}") from None
+        self._is_layout_stated = use_layout is not None
         program = found.program
         wires = program.wires
         notes = list(found.notes)
@@ -227,6 +230,7 @@ class LowMagicState:
         Args:
             mps: Arrays of shape (left, 2, right), with site k as qubit k and any norm. Or a finite
                 matrix product state of quimb, TeNPy or Aer. TeNPy's "up" and "empty" become |0⟩.
+                Arrays and quimb's may be periodic, which squares their bonds.
 
         The options are those of `entanglement`, and hold for later questions and circuits. The
         state itself is taken as it is.
@@ -324,7 +328,7 @@ class LowMagicState:
 
     @property
     def error_bound(self) -> float:
-        """The most by which truncation has changed any von Neumann entropy; 0.0 if there was none.
+        """The most by which truncation and product formulas have changed any von Neumann entropy.
 
         A cut may truncate some more, within `max_error`, and this then grows to cover it. An
         expectation value is within twice this, for each unit of the operator's coefficients.
@@ -421,8 +425,12 @@ class LowMagicState:
             InvalidInputError: The index cannot be used.
             TooMuchMagicError: Some cut is out of reach.
         """
-        areas, logical = self._held.profile(check_alpha(alpha))
+        areas, logical = self._profile(check_alpha(alpha))
         return areas + logical
+
+    def _profile(self, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+        self._wires.check_numbering()
+        return self._held.profile(alpha)
 
     @keeps_time
     def plot_profile(self, alpha: float = 1) -> "Figure":
@@ -440,7 +448,7 @@ class LowMagicState:
         """
         from ._results.plotting import plot_profile
 
-        return plot_profile(*self._held.profile(check_alpha(alpha)), alpha)
+        return plot_profile(*self._profile(check_alpha(alpha)), alpha)
 
     @keeps_time
     def logical_operators(self, region: Region = None) -> LogicalOperators:
@@ -469,8 +477,8 @@ class LowMagicState:
         """⟨Ψ|O|Ψ⟩.
 
         Args:
-            operator: For a transpiled circuit, it acts on the original qubits. Do not call
-                `apply_layout` on it.
+            operator: For a transpiled circuit, it acts on the original qubits, or has had
+                `apply_layout`. If its width does not tell which, the state needs a `use_layout`.
 
         Returns:
             A float if every term is Hermitian, and otherwise a complex number.
@@ -479,7 +487,10 @@ class LowMagicState:
             InvalidInputError: It is no operator on this many qubits.
             TooMuchMagicError: A term is out of reach of the Heisenberg method, if that was chosen.
         """
-        return expectation_of(operator, self.num_qubits, self._held.expectations)
+        held = self._held
+        return expectation_of(
+            operator, self._wires, self._is_layout_stated, lambda own, _: held.expectations(own)
+        )
 
     @keeps_time
     def density_matrix(self, region: Region) -> DensityMatrix:
@@ -646,7 +657,9 @@ class LowMagicState:
         indices = {**self._wires.indices, **found.program.wires.indices}
         whole = _whole_past(found.state.past, found.program) if options.max_bond else None
         evolved = HeldState(found.state, options, notes, whole)
-        return type(self).__new__(type(self))._hold(evolved, replace(self._wires, indices=indices))
+        state = type(self).__new__(type(self))
+        state._is_layout_stated = self._is_layout_stated
+        return state._hold(evolved, replace(self._wires, indices=indices, in_use=None))
 
     @keeps_time
     def to_statevector(self) -> Statevector:

@@ -253,7 +253,7 @@ def test_every_form_of_region():
 )
 def test_bad_arguments(options, message):
     circuit = QuantumCircuit(3, 2)
-    circuit.rx(1, 0), circuit.cx(0, 1), circuit.measure([0, 1], [0, 1]), circuit.h(2)
+    circuit.rx(1, 0), circuit.cx(0, 1), circuit.measure([0, 1], [0, 1]), circuit.h(1)
     with pytest.raises(lm.LowMagicError, match=message) as caught:
         lm.entanglement(circuit, **options)
     assert isinstance(caught.value, ValueError)

@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import QFTGate
 from qiskit.quantum_info import random_statevector
 
 import qiskit_lowmagic as lm
@@ -179,3 +180,27 @@ def test_results_too_large_and_work_too_long_have_their_own_errors():
 
     with pytest.raises(lm.TimeLimitError):
         lm.LowMagicState(random_statevector(2**20, 1)).stabilizer_renyi_entropy()
+
+
+def test_many_projectors_stay_within_max_memory():
+    circuit = QuantumCircuit(16)
+    circuit.ry(0.3, range(16))
+    pub = circuit, [f"{k:016b}" for k in range(200)]
+
+    def refused():
+        with pytest.raises(lm.TooMuchMagicError, match="max_memory"):
+            lm.LowMagicEstimator(max_memory=1e8).run([pub])
+
+    assert peak_of(refused)[1] < 1e8
+
+
+def test_a_wide_fourier_transform_stays_within_max_memory():
+    circuit = QuantumCircuit(2000)
+    circuit.ry(0.3, range(2000)), circuit.append(QFTGate(2000), range(2000))
+
+    def refused():
+        with pytest.raises(lm.TooMuchMagicError):
+            lm.entanglement(circuit, max_memory=5e7)
+
+    refused()  # This loads the kernels.
+    assert peak_of(refused)[1] < 5e7

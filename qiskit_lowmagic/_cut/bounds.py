@@ -19,6 +19,11 @@ _BISECTIONS = 40
 _LARGEST_ALLOWED_ANGLE = 0.5
 
 
+def bits_moved(share: float) -> float:
+    """The most by which log₂ of a number changes, if the number changes by a share."""
+    return -math.log1p(-share) / math.log(2) if share < 1 else math.inf
+
+
 def entropy_bound(distance: float, bits: int) -> float:
     """`fannes_audenaert` for two states at an angle."""
     return fannes_audenaert(math.sin(min(distance, math.pi / 2)), bits)
@@ -48,7 +53,7 @@ def renyi_bound(distance: float, bits: int, alpha: float, entropy: float) -> flo
         change = alpha * math.log2(t) + power * (bits - entropy)
     if change >= 0:
         return float(bits)
-    return min(-math.log1p(-(2**change)) / math.log(2) / power, bits)
+    return min(bits_moved(2**change) / power, bits)
 
 
 @lru_cache(maxsize=256)  # All the cuts of a profile ask for the same.
@@ -79,4 +84,4 @@ def negativity_bound(distance: float, qubits: int, negativity: float) -> float:
     if not distance:
         return 0.0
     change = math.log2(2 * math.sin(min(distance, math.pi / 2))) + qubits - negativity
-    return float(qubits) if change >= 0 else min(-math.log1p(-(2**change)) / math.log(2), qubits)
+    return float(qubits) if change >= 0 else min(bits_moved(2**change), qubits)

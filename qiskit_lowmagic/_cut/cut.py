@@ -34,6 +34,7 @@ from .._pauli.symplectic import Algebra, gram_schmidt
 from .._support.deadline import check_time
 from . import components
 from .bounds import allowed_distance, renyi_bound, too_inexact
+from .density import check_resolved
 from .elimination import LOGICAL, STABILIZER, Elimination, classify, physical, region_rows
 from .spectrum import ComponentSpectrum, GivenSpectrum, SpectrumFactor
 
@@ -66,11 +67,20 @@ class Cut(NamedTuple):
 
     def logical_entropy(self, alpha: float) -> float:
         """A Rényi entropy of ρ_a in bits."""
-        return sum(self._each(lambda factor: factor.entropy(alpha), alpha), 0.0)
+        entropy = sum(self._each(lambda factor: factor.entropy(alpha), alpha), 0.0)
+        if alpha < 1 and not self.state.distance:  # Truncation has a larger bound of its own.
+            check_resolved(self.weights(), self.bits, alpha)
+        return entropy
 
     def entropy(self, alpha: float) -> float:
         """A Rényi entropy of ρ_A in bits."""
         return self.area + self.logical_entropy(alpha)
+
+    @property
+    def truncation(self) -> tuple[float, float, int]:
+        """The state's angle, the weight lost in compressing, and the bits that ρ_a can have."""
+        lost = sum(factor.distance for factor in self.factors) / 2
+        return self.state.distance, lost, self.bits + self.state.idle_by_truncation
 
     def error_bound(self, alpha: float = 1) -> float:
         """The most by which truncation has changed an entropy that was worked out."""

@@ -8,10 +8,11 @@ in Cao, Cheng and Zhou, arXiv:2510.06318.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._errors import PrecisionError
+from .._errors import PrecisionError, TooSensitiveError
 from .._pauli.dense import walsh
 from .._support import tolerances
 from .._support.deadline import check_time, check_time_to_factorize
@@ -131,3 +132,23 @@ def renyi_bits(weights: np.ndarray, alpha: float) -> float:
         top = logs.max()
         nats = alpha / (1 - alpha) * top + np.log(np.sum(np.exp(logs - top) ** alpha)) / (1 - alpha)
     return min(max(0.0, float(nats / np.log(2))), math.log2(len(weights)))
+
+
+def check_resolved(factors: Sequence[np.ndarray], bits: int, alpha: float) -> None:
+    """Refuse an index below 1 if the eigenvalues that were taken for rounding could show in it.
+
+    The factors together have room for 2^bits. One that fades away, and does not end at a gap, is
+    taken to have as many more as it has shown.
+    """
+    room = 2 ** min(bits - sum(math.log2(len(weights)) for weights in factors), 1) - 1
+    bound = 0.0
+    for weights in factors if room > 0 else ():
+        shares = weights / weights.max()
+        if shares.min() < tolerances.GAPPED_EIGENVALUE:
+            hidden = room * len(weights) * tolerances.ZERO_EIGENVALUE**alpha
+            bound += math.log2(1 + hidden / np.sum(shares**alpha)) / (1 - alpha)
+    if bound > tolerances.MAX_ERROR:
+        raise TooSensitiveError(
+            f"The Rényi-{alpha:g} entropy depends on eigenvalues too small to tell from rounding "
+            f"error, which may add {bound:.2g} bits. Take a larger index, such as 0.5."
+        )

@@ -47,6 +47,8 @@ def reduced_entropy(source: Source, region: Sequence[int], alpha: float) -> floa
     bits = float(len(region) - stabilizers)
     for algebra in map(gram_schmidt, parts):
         blocks = density.from_expectations(source.values(algebra.generators()), len(algebra.pairs))
-        bits -= len(algebra.pairs) + len(algebra.centre)
-        bits += density.renyi_bits(density.eigenvalues(blocks), alpha)
+        weights, size = density.eigenvalues(blocks), len(algebra.pairs) + len(algebra.centre)
+        if alpha < 1:
+            density.check_resolved([weights], size, alpha)
+        bits += density.renyi_bits(weights, alpha) - size
     return bits

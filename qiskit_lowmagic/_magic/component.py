@@ -35,6 +35,7 @@ from .._support.text import duration
 from .._support.threads import one_blas_thread
 from . import dense, dense_sampling, mps_sampling, replicas
 from .chain import LEAST_KEPT_STATES, Chain, Step, in_schmidt_bases, most_open, trellis
+from .sensitivity import check_faint_terms, most_lost_weight
 from .sums import Magic, bits_from, sum_of_terms
 
 _LOG = logging.getLogger(__name__)
@@ -47,6 +48,7 @@ _MOST_GENERATORS = 200  # Of a list or a sum of all values. With more, not even 
 # A sum of powers gives M₁ as a derivative, by a step of this size in α.
 _ALPHA_STEP = 1e-4
 _SAMPLE_IT = "magic() can sample it, for an alpha from 0.5 to 4 and a precision above 0."
+_ROUGH_PRECISION = 1.0
 
 Show = Callable[[float], None]
 
@@ -66,7 +68,7 @@ class ComponentMagic:
         self.b = self.width - self.a - self.c
         self._is_whole = self.a == self.width
         self._num_generators = 2 * self.a + self.c
-        self._truncations: dict[float, tuple[Chain, float]] = {}  # By their precision.
+        self._truncations: dict[float, tuple[Chain, float]] = {}  # By what a bond may lose.
 
     @property
     def _algebra(self) -> Algebra:
@@ -126,7 +128,10 @@ class ComponentMagic:
             forecasts.append(Forecast(Algorithm.REPLICAS, preparing + seconds, needed))
         if self.wanted.may_sample:
             if is_at_hand:
-                bonds = [*map(len, self._truncated(self.wanted.precision)[0].sites), 1]
+                bonds = [
+                    *map(len, self._truncated(self._allowed(self.wanted.precision))[0].sites),
+                    1,
+                ]
             seconds, needed = mps_sampling.forecast(bonds)
             forecasts.append(Forecast(Algorithm.SAMPLED_MPS, preparing + seconds, needed))
         return forecasts
@@ -228,16 +233,18 @@ class ComponentMagic:
             sites, _ = in_schmidt_bases(self._sites)
         return Chain(sites, self._component.generators, self._component.inside)
 
-    def _truncated(self, precision: float) -> tuple[Chain, float]:
-        """The chain to sample, and its angle to the true one."""
-        if precision not in self._truncations:
-            allowed = mps_sampling.allowed_weight(precision, self.wanted.alpha, self.width)
+    def _allowed(self, precision: float) -> float:
+        return mps_sampling.allowed_weight(precision, self.wanted.alpha, self.width)
+
+    def _truncated(self, allowed: float) -> tuple[Chain, float]:
+        """The chain to sample if each bond may lose a weight, and its angle to the true one."""
+        if allowed not in self._truncations:
             sites, distance = self._chain.sites, 0.0
             if max(map(len, sites)) > LEAST_KEPT_STATES:
                 with one_blas_thread():
                     sites, distance = in_schmidt_bases(sites, allowed)
-            self._truncations[precision] = self._chain._replace(sites=sites), distance
-        return self._truncations[precision]
+            self._truncations[allowed] = self._chain._replace(sites=sites), distance
+        return self._truncations[allowed]
 
     # The work.
 
@@ -303,11 +310,36 @@ class ComponentMagic:
                         phi, self.a, alpha, spare, show, precision, rng, may_take
                     )
             case Algorithm.SAMPLED_MPS:
-                chain, distance = self._truncated(precision)
-                with one_blas_thread():
-                    return mps_sampling.sampled_magic(
-                        chain, distance, alpha, memory, show, precision, rng, may_take
-                    )
+                return self._by_sampled_mps(precision, rng, show, may_take)
+
+    def _by_sampled_mps(
+        self,
+        precision: float,
+        rng: np.random.Generator,
+        show: Show,
+        may_take: Callable[[float], bool],
+    ) -> Magic:
+        """The more magic, the less may be truncated. So a rough value may have to come first."""
+        state, wanted = self._state, self.wanted
+
+        def sampled(allowed: float, precision: float) -> Magic:
+            chain, distance = self._truncated(allowed)
+            with one_blas_thread():
+                return mps_sampling.sampled_magic(
+                    chain, distance, wanted.alpha, state.max_memory, show, precision, rng, may_take
+                )
+
+        allowed = self._allowed(precision)
+        lost = max(min(allowed, self._truncated(allowed)[1] ** 2), state.distance**2)
+        if lost > most_lost_weight(self.width, wanted):  # No state has more magic than qubits.
+            rough = sampled(allowed, max(_ROUGH_PRECISION, precision))
+            bits = rough.bits if rough.stderr < math.inf else self.width
+            allowed = min(allowed, most_lost_weight(bits, wanted))
+            if self._truncated(allowed)[1] == rough.distance and rough.stderr < math.inf:
+                check_faint_terms(state, rough, wanted)
+                if rough.stderr <= precision:
+                    return rough
+        return sampled(allowed, precision)
 
     def _by_powers(self) -> Magic:
         """M_α is minus the slope of log₂ Z between the indices 1 and α."""

@@ -21,10 +21,8 @@ from .._policy.magic import Wanted
 from .._support.memory import default_limit
 from .._support.streams import fixed_stream
 from .component import ComponentMagic
+from .sensitivity import check_faint_terms
 from .sums import Magic, added
-
-_EXACT_SCHMIDT_QUBITS = 17
-_SCHMIDT_PRECISION = 0.005
 
 
 def _whole(factor: Sequence[int]) -> Component:
@@ -74,10 +72,12 @@ def magic_of(
         if found[-1].stderr ** 2 <= variance / sharing:
             variance -= found[-1].stderr ** 2
         done += seconds
-    return added(found)
+    whole = added(found)
+    check_faint_terms(state, whole, wanted)
+    return whole
 
 
-def schmidt_magic(weights: np.ndarray) -> Magic:
+def schmidt_magic(weights: np.ndarray) -> float:
     """M₂ of Σ√λᵢ|ii⟩. CX gates turn that state into Σ√λᵢ|i⟩, on half as many qubits."""
     width = (len(weights) - 1).bit_length()
     roots = np.zeros(1 << width, np.complex128)
@@ -85,5 +85,4 @@ def schmidt_magic(weights: np.ndarray) -> Magic:
     state = AmplitudeState(width, default_limit(), 0.0)
     if width:
         state.add_block(list(range(width)), roots)
-    precision = 0.0 if width <= _EXACT_SCHMIDT_QUBITS else _SCHMIDT_PRECISION
-    return magic_of(state, None, Wanted(2, precision, must_answer=True), fixed_stream())
+    return magic_of(state, None, Wanted(2, 0.0, must_answer=True), fixed_stream()).bits

@@ -16,7 +16,8 @@ At the last site E is ⟨P⟩, and Z_α is the sum of multiplicity × |⟨P⟩|^
 Most of the importance is multiplicity × ‖E‖^(2α). Alone, that loses operators which are faint now
 and dominate later: those with two X or Y in a W state, or those on a faint term with little magic.
 They live in other entries of E than the rest. So a part of the importance is shared evenly among
-blocks of E in the Schmidt basis, however faint a block is.
+blocks of E in the Schmidt basis, however faint a block is. A faint term is one Schmidt state
+among many, so each entry on the diagonal is a block of its own.
 """
 
 import math
@@ -95,7 +96,10 @@ def _blocks(bond: int) -> np.ndarray:
     states = np.arange(bond)
     doublings = np.log2(np.maximum(states, 1) / _SINGLE_STATES).astype(np.int64)
     levels = np.where(states < _SINGLE_STATES, states, _SINGLE_STATES + doublings)
-    return levels[:, None] * (levels[:, None] + 1) // 2 + levels
+    blocks = levels[:, None] * (levels[:, None] + 1) // 2 + levels
+    later = states[_SINGLE_STATES:]
+    blocks[later, later] = blocks[-1, -1] + 1 + np.arange(len(later))
+    return blocks
 
 
 class _Environments:

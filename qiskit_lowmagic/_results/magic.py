@@ -32,11 +32,12 @@ def magic_truncation_notes(distance: float, bound: float, max_bond: int | None) 
     moved = f"{how}, which moved it by an angle of at most {rounded_up(distance)}. "
     if bound <= _LARGEST_USEFUL_BOUND:
         effect = f"That changes the magic by at most {rounded_up(bound)} bits, beyond stderr."
+    elif max_bond is None:
+        effect = "No term that it can have lost is heavy enough to change the magic."
     else:
-        remedy = "Lower precision and max_error" if max_bond is None else "Raise max_bond"
         effect = (
             "No useful bound on its effect holds for this much magic, since a faint term with far "
-            f"less magic could have been lost. {remedy}, and see whether it settles."
+            "less magic could have been lost. Raise max_bond, and see whether it settles."
         )
     return [note_of(Kind.TRUNCATED, after=moved + effect)]
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import TooMuchMagicError
 from .._support import tolerances
 from .._support.text import format_ranges, plural
 from .._support.warn import warn_of_note
@@ -27,12 +28,12 @@ class Kind(Enum):
     HEAVY_ROUNDING = auto()
     TWIRLED = auto()
     ASYMMETRIC_READOUT = auto()  # Only in saved files.
-    ONE_TROTTER_STEP = auto()
+    ONE_TROTTER_STEP = auto()  # Only in saved files.
+    PRODUCT_FORMULA = auto()
     OTHER_KRAUS = auto()  # Only in saved files.
     BORN_RULE = auto()
     UNKNOWN_GATES = auto()
-    NOISE_LEFT_OUT = auto()
-    MODEL_UNUSED = auto()
+    REUSED_BITS = auto()
 
 
 class Note(str):
@@ -72,6 +73,10 @@ _WORDS = {
     Kind.ONE_TROTTER_STEP: (
         "That is a single first-order step. Give it a synthesis with more reps, or decompose it."
     ),
+    Kind.PRODUCT_FORMULA: (
+        "A PauliEvolutionGate was taken in so many steps that it is close to its exponential. "
+        "dropped_angle and error_bound include what is left."
+    ),
     Kind.OTHER_KRAUS: (
         "Some noise has Kraus operators that are not Pauli operators, as a weak measurement does. "
         "Pauli errors were drawn in their place, whose trajectories can have quite another entropy."
@@ -80,12 +85,11 @@ _WORDS = {
         "The noise followed its Kraus operators, which were drawn by the Born rule. For a SuperOp, "
         "they are those that Qiskit chose."
     ),
-    Kind.UNKNOWN_GATES: "The noise model does not know these gates, so they have no noise",
-    Kind.NOISE_LEFT_OUT: "The noise model's joint readout errors and custom passes were left out.",
-    Kind.MODEL_UNUSED: (
-        "The simulator's target states errors, and those were used in place of its noise model. "
-        "To use that model, pass noise_model=backend.options.noise_model."
+    Kind.REUSED_BITS: (
+        "To fit in memory, its loops measure into the same bits again, so `rec` keeps only their "
+        "last rounds."
     ),
+    Kind.UNKNOWN_GATES: "The noise model does not know these gates, so they have no noise",
 }
 # These show in a `repr`, for someone who prints no notes.
 _FLAGS = {
@@ -97,17 +101,8 @@ _FLAGS = {
     Kind.TWIRLED: "twirled",
     Kind.ASYMMETRIC_READOUT: "symmetric readout",
 }
-# These say that the numbers belong to another model than the one that was given.
-_CHANGES_OF_MODEL = {
-    Kind.HEAVY_ROUNDING,
-    Kind.TWIRLED,
-    Kind.ASYMMETRIC_READOUT,
-    Kind.ONE_TROTTER_STEP,
-    Kind.OTHER_KRAUS,
-    Kind.UNKNOWN_GATES,
-    Kind.NOISE_LEFT_OUT,
-    Kind.MODEL_UNUSED,
-}
+# These say that the numbers belong to another model than the user may have had in mind.
+_CHANGES_OF_MODEL = {Kind.HEAVY_ROUNDING, Kind.UNKNOWN_GATES}
 _SMALLEST_PRINTED = 1e-300
 _LISTED_CHARACTERS = 60
 
@@ -166,13 +161,26 @@ def twirl_note(qubits: Iterable[int], effect: str) -> Note:
     )
 
 
+def cannot_follow_noise(
+    qubits: Iterable[int], what: str, bound: float, smaller: str
+) -> TooMuchMagicError:
+    """The refusal of noise that would have to be twirled."""
+    ranges = format_ranges(tuple(sorted(qubits)), _LISTED_CHARACTERS)
+    return TooMuchMagicError(
+        f"The noise on the qubits {ranges} is no Pauli channel, and is too costly to follow. Its "
+        f"Pauli twirl could change {what} by up to {rounded_up(bound)}, and so the answer by more "
+        f"than max_error. Take {smaller}; or, for little magic, pass twirl=True to simulate "
+        "the twirled noise, in which relaxation has no bias toward |0⟩."
+    )
+
+
 def rounding_notes(dropped: float) -> list[str]:
     """A note on the angles that were rounded away, if there were any."""
     if not dropped:
         return []
     text = (
-        "Rotations within angle_tolerance of a Clifford were rounded to it; "
-        f"{dropped:.2g} rad were dropped in total."
+        "Rotations within angle_tolerance of a Clifford were rounded to it, or gates were "
+        f"synthesised; {dropped:.2g} rad were dropped in total."
     )
     if dropped <= tolerances.LARGE_ROUNDING:
         return [text]
@@ -192,7 +200,7 @@ def truncation_notes(
     how = "" if max_bond is None else f" to a bond of {max_bond:,} (max_bond)"
     effect = (
         f"{how}. {what} is within {rounded_up(bound)} bits of the exact one. "
-        "That does not cover other Rényi indices, and the smallest eigenvalues are missing."
+        "The smallest eigenvalues are missing."
     )
     return [note_of(Kind.TRUNCATED, after=effect)]
 
@@ -203,15 +211,6 @@ def sampling_notes(distance: float) -> list[str]:
         return []
     effect = f". No probability has changed by more than {rounded_up(math.sin(distance))}."
     return [note_of(Kind.TRUNCATED, after=effect)]
-
-
-def expectation_notes(bound: float) -> list[str]:
-    """A note on what truncation did to expectation values, if there was any."""
-    if not bound:
-        return []
-    return [
-        note_of(Kind.TRUNCATED, after=f". No value has changed by more than {rounded_up(bound)}.")
-    ]
 
 
 def rounded_up(bound: float, digits: int = 2) -> str:

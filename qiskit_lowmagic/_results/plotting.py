@@ -62,7 +62,7 @@ def plot_spectrum(spectrum: Spectrum, entropy: float) -> "Figure":
     """The lowest levels of ρ_A against their rank among the eigenvalues of ρ_a."""
     figure, (axes,) = new_figure()
     heights: list[float] = []
-    for level, multiplicity in spectrum.levels(_MAX_LEVELS):
+    for level, multiplicity in spectrum._levels(_MAX_LEVELS):
         heights += [level] * min(multiplicity >> spectrum.area, _MAX_LEVELS - len(heights))
     few = len(heights) <= _FEW_LEVELS
     ranks = np.arange(1, len(heights) + 1)

@@ -1,17 +1,20 @@
 """The result of an entanglement calculation, and its file format."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._cut.density import renyi_bits
+from .._cut.bounds import allowed_distance
+from .._cut.density import check_resolved, renyi_bits
 from .._errors import InvalidInputError
 from .._support import storage, tolerances
 from .._support.checks import check_alpha, check_real
+from .._support.overwriting import check_replaceable
 from .._support.text import PrintsAsTable, format_ranges
+from .approximation import Approximation
 from .notes import as_text, flags, from_text, rounded_up
 from .spectrum import Spectrum
 
@@ -19,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMAT = "result"
-_VERSION = 2
+_VERSION = 3
 _SHOWN_LEVELS = 4
 _SHOWN_REGION_CHARACTERS = 60
 _LARGEST_PLAIN_COUNT = 9999
@@ -45,11 +48,11 @@ class EntanglementResult(PrintsAsTable):
         notes: What a reader of the numbers should know.
         dropped_angle: The sum of the angles, in radians, that `angle_tolerance` rounded away, times
             what forced outcomes can amplify. The state is within half this angle of the true one.
-        error_bound: The most by which truncation has changed `entropy`; 0.0 if there was none.
+        error_bound: The most by which truncation and product formulas have changed `entropy`.
         stderr: The standard error of `entropy`.
         confidence_interval: A 95% interval for the entropy of the state beneath the noise.
-        reliable: Whether the samples settled the group and the fit, so that the interval holds.
-            If not, `notes` says why.
+        reliable: Whether the samples settled the group and the fit. If not, `notes` says why, and
+            the interval is the whole range that the region allows.
         purity: tr ρ² of the whole state, measured directly. It and the next two need two copies.
         measured_renyi2: −log₂ tr ρ_A², measured directly and so including the noise. None if
             tr ρ_A² is too small to tell from zero.
@@ -100,15 +103,20 @@ class EntanglementResult(PrintsAsTable):
             base: That of the logarithm. `math.e` gives nats.
 
         Returns:
-            The entropy, in bits by default. `error_bound` covers only α = 1.
+            The entropy, in bits by default.
 
         Raises:
             InvalidInputError: `alpha` is negative, or `base` is no base of a logarithm.
+            PrecisionError: The state was truncated or rounded, which this index magnifies too much.
         """
         alpha = check_alpha(alpha)
         if check_real("base", base, 0, math.inf) in (0, 1, math.inf):
             raise InvalidInputError(f"base is {base!r}. Give a positive number other than 1.")
         bits = math.fsum(renyi_bits(weights, alpha) for weights in self.spectrum.factors)
+        changed = self.spectrum._approximation
+        changed.check_renyi(alpha, bits)
+        if alpha < 1 and not changed.angle:
+            check_resolved(self.spectrum.factors, changed.bits, alpha)
         return (self.area + bits) / math.log2(base)
 
     def plot(self) -> "Figure":
@@ -136,6 +144,7 @@ class EntanglementResult(PrintsAsTable):
             value = getattr(self, name)
             data[name] = list(value) if isinstance(value, tuple) else value
         data["spectrum_factors"] = [weights.tolist() for weights in self.spectrum.factors]
+        data["approximation"] = asdict(self.spectrum._approximation)
         return data
 
     @classmethod
@@ -153,15 +162,18 @@ class EntanglementResult(PrintsAsTable):
         """
         return cls._parse(data, "The dictionary")
 
-    def save(self, path: storage.PathLike) -> None:
+    def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
         """Write the result as JSON.
 
         Args:
             path: The file to write.
+            overwrite: Whether it may replace a file of shots or trajectories.
 
         Raises:
-            InvalidInputError: It cannot be written. Any older file is left whole.
+            InvalidInputError: It cannot be written, or that would lose data. Any older file is
+                left whole.
         """
+        check_replaceable(path, overwrite)
         storage.write_json(path, self.to_dict())
 
     @classmethod
@@ -187,7 +199,8 @@ class EntanglementResult(PrintsAsTable):
             plain = {
                 name: storage.typed(data, name, *kinds) for name, kinds in _PLAIN_FIELDS.items()
             }
-            spectrum = Spectrum(data["spectrum_factors"], storage.typed(data, "area", int))
+            area = storage.typed(data, "area", int)
+            spectrum = Spectrum(data["spectrum_factors"], area, _approximation_in(data))
             result = cls(spectrum=spectrum, **plain)
             result._check(storage.typed(data, "entropy", float, int))
             return result
@@ -212,11 +225,13 @@ class EntanglementResult(PrintsAsTable):
             entropy = f"{self.entropy:.6f} ± {rounded_up(self.error_bound)} bits (error bound)"
         if self.stderr is not None and self.confidence_interval is not None:
             low, high = self.confidence_interval
-            entropy = f"{self.entropy:.4f} ± {self.stderr:.4f} bits (95%: {low:.4f} to {high:.4f})"
+            error = f" ± {self.stderr:.4f}" if self.reliable else ""
+            entropy = f"{self.entropy:.4f}{error} bits (95%: {low:.4f} to {high:.4f})"
         ranges = format_ranges(self.region, _SHOWN_REGION_CHARACTERS) or "none"
-        levels = self.spectrum.levels(_SHOWN_LEVELS + 1)
-        shown = [f"{level:.4f} (x{_count(size)})" for level, size in levels[:_SHOWN_LEVELS]]
-        if len(levels) > _SHOWN_LEVELS:
+        levels = self.spectrum._levels(_SHOWN_LEVELS + 1)
+        certain = self.spectrum._certain(levels[:_SHOWN_LEVELS])
+        shown = [f"{level:.4f} (x{_count(size)})" for level, size in certain]
+        if len(levels) > len(shown):
             shown.append("...")
         rows = [
             ("region", f"{len(self.region)} of {self.num_qubits} qubits ({ranges})"),
@@ -250,6 +265,7 @@ class EntanglementResult(PrintsAsTable):
 
 
 _NUMBER = (float, int, type(None))
+_APPROXIMATION_FIELDS = ("angle", "weight", "bits", "rounded")
 _PLAIN_FIELDS: dict[str, tuple[Any, ...]] = {
     "nullity": (int, type(None)),
     "logical_qubits": (int,),
@@ -267,6 +283,21 @@ _PLAIN_FIELDS: dict[str, tuple[Any, ...]] = {
     "region": ([int],),
     "outcomes": ([int],),
 }
+
+
+def _approximation_in(data: dict[str, Any]) -> Approximation:
+    if data["format_version"] >= 3:
+        saved = data["approximation"]
+        numbers = {name: storage.typed(saved, name, float, int) for name in _APPROXIMATION_FIELDS}
+        if not all(0 <= number < math.inf for number in numbers.values()):
+            raise ValueError("its approximation has no bounds")
+        return Approximation(**numbers, tolerated=storage.typed(saved, "tolerated", *_NUMBER))
+    # Earlier versions have only the bound in bits. This is the largest angle that gives it.
+    bound = data["error_bound"]
+    side = min(len(data["region"]), data["num_qubits"] - len(data["region"]))
+    has_max_bond = any("(max_bond)" in note for note in data["notes"])
+    tolerated = None if has_max_bond else max(bound, tolerances.MAX_ERROR)
+    return Approximation(allowed_distance(bound, 1), 0.0, side - data["area"], 0.0, tolerated)
 
 
 def _count(size: int) -> str:

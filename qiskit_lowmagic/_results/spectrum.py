@@ -8,22 +8,27 @@ each factor, merged with a heap, and the full list is never made.
 import heapq
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
+from .._cut.cut import Cut
 from .._errors import SizeLimitError
+from .._magic.bounds import magic_bound
 from .._magic.measure import schmidt_magic
-from .._magic.sums import added
 from .._support import tolerances
 from .._support.checks import check_integer
 from .._support.memory import default_limit
 from .._support.warn import warn
+from .approximation import Approximation
 
 _BYTES_PER_LISTED_VALUE = 24  # It, and its copies while the list is sorted.
 _LISTED_FACTORS = 5
+# The exact magic of so many Schmidt values takes about half a minute.
+_MOST_SCHMIDT_VALUES = 1 << 17
+_MOST_PRODUCTS = 1 << 24
 
 _Levels = list[tuple[float, int]]
 
@@ -65,8 +70,10 @@ def _lowest_levels(weights: np.ndarray, count: int) -> _Levels:
 class Spectrum:
     """The non-zero eigenvalues of ρ_A: each eigenvalue of ρ_a over 2^area, 2^area times.
 
-    Eigenvalues below 1e-14 of the largest in their factor count as zero. That matters only for
-    the rank and for Rényi indices well below 1.
+    Eigenvalues below 1e-14 of the largest in their factor count as zero.
+
+    If the state was truncated, the lists leave out the eigenvalues that are too small to tell from
+    that error, and any number that it could have changed by more than `max_error` is refused.
 
     Attributes:
         factors: Descending weights whose tensor product is the spectrum of ρ_a.
@@ -75,6 +82,7 @@ class Spectrum:
 
     factors: Sequence[np.ndarray]
     area: int
+    _approximation: Approximation = field(default_factory=Approximation)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "factors", tuple(map(_read_only, self.factors)))
@@ -89,31 +97,62 @@ class Spectrum:
         """The non-zero eigenvalues of ρ_a, descending, where they fit in memory."""
         self._check_fits(0)
         product = reduce(np.multiply.outer, self.factors, np.ones(1))
-        return _read_only(np.sort(product, axis=None)[::-1])
+        return _read_only(self._approximation.resolved(np.sort(product, axis=None)[::-1]))
 
     @property
     def capacity(self) -> float:
         """The capacity of entanglement: the variance of −log₂λ, in bits²."""
-        total = 0.0
+        total = spread = 0.0
         for weights in self.factors:
-            levels = -np.log2(weights)
-            total += float(weights @ (levels - weights @ levels) ** 2)
+            deviations = -np.log2(weights) + weights @ np.log2(weights)
+            total += float(weights @ deviations**2)
+            slopes = deviations**2 - 2 * deviations / math.log(2)  # Its derivatives by the λ.
+            spread += float(weights @ (slopes - weights @ slopes) ** 2)
+        # To first order each λ moves by 2√λ·δ, with ‖δ‖ ≤ θ. What was lost may lie at any level.
+        changed = self._approximation
+        if lost := changed.angle**2 + changed.weight:
+            bound = 2 * changed.angle * math.sqrt(spread + 2 * total**2)
+            changed.check(bound + lost * (changed.bits - math.log2(lost)) ** 2, "the capacity")
         return total
 
     @cached_property
     def nonlocal_magic(self) -> float:
-        """M₂ of Σ√λᵢ|ii⟩, with λ descending in each factor.
+        """M₂ of Σ√λᵢ|ii⟩, with all the eigenvalues λ in descending order.
 
-        It bounds from above the magic that no unitary on either side of the cut can remove. A
-        factor of more than 2^17 eigenvalues is sampled, with a warning that gives the standard
-        error.
+        It depends on the spectrum alone, and bounds from above the magic that no unitary on either
+        side of the cut can remove. It is refused if more than 2^17 distinct eigenvalues matter.
         """
-        found = added(map(schmidt_magic, self.factors))
-        if found.stderr:
-            warn(
-                f"nonlocal_magic was sampled, and has a standard error of {found.stderr:.2g} bits."
-            )
-        return found.bits
+        weights = self._largest(_MOST_SCHMIDT_VALUES)
+        changed = self._approximation
+        left_out = math.sqrt(max(1 - math.fsum(weights), 0.0))
+        if len(weights) < _MOST_SCHMIDT_VALUES:
+            left_out = 0.0
+        if magic_bound(left_out, 0.0, 2, 1, 1) > tolerances.MAX_ERROR:
+            raise self._too_many_for_magic()
+        bits = schmidt_magic(weights)
+        if magic_bound(left_out, bits, 2, 1, 1) > tolerances.MAX_ERROR:
+            raise self._too_many_for_magic()
+        angle = changed.angle + math.sqrt(changed.weight)
+        changed.check(magic_bound(angle, bits, 2, 1, 1), "the non-local magic")
+        return bits
+
+    def _largest(self, count: int) -> np.ndarray:
+        """The largest eigenvalues, without the flat factors that only add qubits in |+⟩."""
+        largest = np.ones(1)
+        for weights in self.factors:
+            is_flat = np.ptp(weights) <= tolerances.SAME_LEVEL * weights[0]
+            if is_flat and len(weights).bit_count() == 1:
+                continue
+            if len(largest) * len(weights[:count]) > _MOST_PRODUCTS:
+                raise self._too_many_for_magic()
+            largest = np.sort(np.outer(largest, weights[:count]), axis=None)[::-1][:count]
+        return largest
+
+    def _too_many_for_magic(self) -> SizeLimitError:
+        return SizeLimitError(
+            f"nonlocal_magic needs all eigenvalues in order, and over {_MOST_SCHMIDT_VALUES:,} "
+            "of them matter here. Take a smaller region, or spectrum.capacity."
+        )
 
     def levels(self, k: int = 10) -> list[tuple[float, int]]:
         """The lowest distinct levels −log₂λ of ρ_A. This works at any size.
@@ -122,18 +161,33 @@ class Spectrum:
             k: How many to give, at most. Levels closer than 1e-9 count as one.
 
         Returns:
-            Pairs of a level and its multiplicity, lowest first.
+            Pairs of a level and its multiplicity, lowest first. If the state was truncated, they
+            end with the last level that is sure to be within `max_error`, and a warning says so.
 
         Raises:
             InvalidInputError: `k` is no whole number from 0 on.
         """
-        k = check_integer("k", k, 0)
+        levels = self._levels(check_integer("k", k, 0))
+        certain = self._certain(levels)
+        if len(certain) < len(levels):
+            warn(
+                f"The state was truncated, so only its lowest {len(certain)} levels are given. "
+                "Lower max_error for more."
+            )
+        return certain
+
+    def _levels(self, k: int) -> _Levels:
+        """Those that are resolved, which is enough for a picture."""
         if k == 0:
             return []
         levels: _Levels = [(0.0, self.degeneracy)]
-        for weights in self.factors:
+        for weights in map(self._approximation.resolved, self.factors):
             levels = _lowest_sums(levels, _lowest_levels(weights, k), k)
         return [(level + self.area, multiplicity) for level, multiplicity in levels[:k]]
+
+    def _certain(self, levels: _Levels) -> _Levels:
+        changed = self._approximation
+        return [own for own in levels if changed.tolerates(changed.level_bound(own[0] - self.area))]
 
     def to_array(self) -> np.ndarray:
         """List the spectrum.
@@ -165,7 +219,7 @@ class Spectrum:
         return self.area, *(weights.tobytes() for weights in self.factors)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Spectrum, (self.factors, self.area)
+        return Spectrum, (self.factors, self.area, self._approximation)
 
     def __repr__(self) -> str:
         sizes = [len(weights) for weights in self.factors]
@@ -173,3 +227,8 @@ class Spectrum:
         if len(sizes) > _LISTED_FACTORS:
             shape = f"{len(sizes)} factors of"
         return f"<Spectrum: {shape} logical eigenvalues, each 2^{self.area} times>"
+
+
+def spectrum_of(cut: Cut) -> Spectrum:
+    """Work out the spectrum of a cut."""
+    return Spectrum(cut.weights(), cut.area, Approximation(*cut.truncation))

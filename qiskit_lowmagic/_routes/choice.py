@@ -21,7 +21,7 @@ from .._errors import (
 from .._logical.interface import LogicalState
 from .._policy import routes as policy
 from .._policy.routes import Contender, Question
-from .._support.memory import MAKE_ROOM
+from .._support.memory import MAKE_ROOM, check_limit
 from .._support.meter import Pausable
 from .._support.progress import Progress
 from .amplitudes import AmplitudesRoute, VectorRoute, WholeAmplitudesRoute
@@ -44,8 +44,16 @@ _LOG = logging.getLogger(__name__)
 _HINT_AFTER_SECONDS = 3.0
 # A route that holds more than this share of the memory runs on, and is not left lying.
 _MOST_PAUSED_SHARE = 1 / 4
+# What a route holds beside its state, as measured on a wide Fourier transform.
+_FRAMES_OF_A_ROUTE = 4
+_BYTES_PER_OPERATION = 200
+_NEGLIGIBLE_BYTES = 1 << 24
 
 _Arrival = tuple[LogicalState, Any]
+
+
+def _counted(size: int) -> int:
+    return size if size > _NEGLIGIBLE_BYTES else 0
 
 
 class _Runner(Contender):
@@ -58,6 +66,7 @@ class _Runner(Contender):
         self.step: Pausable[Any] | None = None  # Its planning or its following, once begun.
         self.has_followed = False
         self.needed = 0  # The bytes that its last large allocation asked for.
+        self.base = 0  # Those that it holds beside its state, once it has begun.
         self.may_pause = True
 
     def cancel(self) -> None:
@@ -65,7 +74,7 @@ class _Runner(Contender):
         if self.step:
             self.step.cancel()
         self.step = self.plan = None
-        self.needed = self.meter.held = 0
+        self.needed = self.base = self.meter.held = 0
 
 
 class _Turns:
@@ -114,6 +123,8 @@ class _Turns:
 
     def _work(self, runner: _Runner, limit: float) -> _Arrival | None:
         """Plan and then follow, until the route arrives or its weighed cost passes a limit."""
+        if not runner.base:
+            self._begin(runner)
         if runner.plan is None:
             plan = self._advance(runner, runner.route.plan, limit)
             if plan is None:
@@ -130,6 +141,17 @@ class _Turns:
                 return None
             runner.has_followed = True
         return self._advance(runner, partial(runner.route.follow, runner.plan), limit)
+
+    def _begin(self, runner: _Runner) -> None:
+        """Each route after the first adds frames and forms of the program, which must fit too."""
+        program = self._task.program
+        runner.base = 1
+        if any(other.base for other in self.running if other is not runner) or self.refusals:
+            runner.base += _FRAMES_OF_A_ROUTE * program.num_wires**2 // 2
+            runner.base += _BYTES_PER_OPERATION * program.size if program.reread else 0
+            if _counted(runner.base):
+                check_limit(runner.base, self._task.options.max_memory, "Planning it")
+                self._make_room(runner, 0)
 
     def _advance(self, runner: _Runner, step: Callable[[], T], limit: float) -> T | None:
         """Start or resume one step of a route. Returns its result, or None if it has paused."""
@@ -157,12 +179,12 @@ class _Turns:
         """Keep all routes together within `max_memory`, by making paused ones start over."""
         runner.needed = needed
         held = {
-            other: max(other.needed, other.meter.held)
+            other: max(other.needed, other.meter.held) + _counted(other.base)
             for other in self.running
             if other is not runner
         }
         for other in sorted(held, key=lambda other: -held[other]):
-            if needed + sum(held.values()) <= self._task.options.max_memory:
+            if needed + _counted(runner.base) + sum(held.values()) <= self._task.options.max_memory:
                 return
             _LOG.debug(
                 "The route by %s gives up its memory to that by %s.", other.name, runner.name
@@ -231,7 +253,7 @@ def reach(task: Task[T]) -> tuple[LogicalState, T]:
             while turns.running:
                 if task.goal.spent > _HINT_AFTER_SECONDS and not has_hinted:
                     has_hinted = True
-                    if hint := task.program.rounding_hint():
+                    if task.options.fineness == 1 and (hint := task.program.rounding_hint()):
                         warnings.warn(hint, stacklevel=1)
                 if arrival := turns.take_one(bar):
                     bar.show(1, 1)

@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 from .._cut.cut import plan_cut
 from .._logical.interface import LogicalState, Past
 from .._program.program import Program
-from .._results.spectrum import Spectrum
+from .._results.spectrum import Spectrum, spectrum_of
 from .options import Options
 from .trimming import SpectrumTrimming, Trimming
 
@@ -29,7 +29,7 @@ class Goal(ABC, Generic[T]):
         has_many_questions: Whether the Heisenberg method's limit holds for each, not for all.
         draws_noise: Whether it draws errors itself. If not, it gets one trajectory of them.
         is_for_shots: Whether it draws shots. A seed's shots depend on the route, so the order of
-            turns for such a goal must stay the same in every release.
+            turns for such a goal must not depend on the clock.
         budget: The weighed cost at which every route gives up, with `OverBudgetError`.
         nullity: That of the whole state, if some route has found it on the way.
         spent: The seconds of work that all routes have done.
@@ -94,4 +94,4 @@ class OneCut(SpectrumGoal[tuple[Spectrum, float]]):
         if not program.is_trimmed and state.nullity is not None:
             self.nullity = state.nullity
         cut = plan_cut(state, self.region)
-        return state, (Spectrum(cut.weights(), cut.area), cut.error_bound())
+        return state, (spectrum_of(cut), cut.error_bound())

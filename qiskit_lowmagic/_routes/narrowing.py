@@ -87,7 +87,7 @@ class Narrowing:
     def __init__(self, program: Program, region: Sequence[int], options: Options) -> None:
         self._program = program
         self._region = region
-        self._options = options
+        self._options = replace(options, allows_for_rounding=True)
         self._smaller_side = min(len(region), program.num_wires - len(region))
         self._notes = list(program.notes)
         self._dropped = 0.0

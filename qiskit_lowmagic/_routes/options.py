@@ -11,10 +11,12 @@ import numpy as np
 from .._errors import InvalidInputError
 from .._inputs.reading import Reading
 from .._logical.interface import Limits
+from .._support import tolerances
 from .._support.checks import (
     METHODS,
     Seed,
     check_choice,
+    check_flag,
     check_integer,
     check_real,
     draw_seed,
@@ -41,16 +43,39 @@ def _bits(outcomes: Any) -> tuple[int, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Reading):
-    """See `entanglement`. The seed is an integer, so that several attempts draw alike."""
+    """See `entanglement`. The seed is an integer, so that several attempts draw alike.
+
+    Attributes:
+        allows_for_rounding: Whether the answer is an interval that rounding only widens.
+    """
 
     seed: int
     outcomes: tuple[int, ...] | None
     method: str
-    max_error: float
     max_bond: int | None
     memory_is_default: bool
     max_time: float | None
     progress: bool | None
+    twirl: bool
+    allows_for_rounding: bool = False
+
+    @property
+    def tolerated(self) -> float:
+        """How far any other number than the von Neumann entropy may be off.
+
+        A smaller `max_error` truncates less, and so brings more of those within this.
+        """
+        return max(self.max_error, tolerances.MAX_ERROR)
+
+    @property
+    def asks_for_rounding(self) -> bool:
+        """Whether the user has raised `angle_tolerance`."""
+        return self.angle_tolerance > tolerances.ANGLE_TOLERANCE
+
+    @property
+    def may_stay_rounded(self) -> bool:
+        """Whether a heavily rounded answer is given, where no other is in reach."""
+        return self.asks_for_rounding or self.allows_for_rounding
 
     @property
     def limits(self) -> Limits:
@@ -67,11 +92,12 @@ def make_options(
     max_error: float = 1e-3,
     max_bond: int | None = None,
     noise: str = "refuse",
-    use_layout: bool = True,
+    use_layout: bool | None = True,
     angle_tolerance: float = 1e-6,
     max_memory: float | None = None,
     max_time: float | None = None,
     progress: bool | None = None,
+    twirl: bool = False,
 ) -> Options:
     """Check a user's options."""
     check_choice("final_measurements", final_measurements, "auto", "keep", "ignore")
@@ -85,10 +111,11 @@ def make_options(
         noise=noise,
         max_error=check_real("max_error", max_error, 0, math.inf),
         max_bond=None if max_bond is None else check_integer("max_bond", max_bond, 1),
-        use_layout=bool(use_layout),
+        use_layout=use_layout is None or bool(use_layout),
         angle_tolerance=check_real("angle_tolerance", angle_tolerance, 0, math.pi / 4),
         max_memory=memory_limit(max_memory),
         max_time=check_max_time(max_time),
         memory_is_default=max_memory is None,
         progress=progress,
+        twirl=check_flag("twirl", twirl),
     )

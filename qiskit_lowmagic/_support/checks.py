@@ -66,3 +66,10 @@ def is_prefix(region: Sequence[int]) -> bool:
     if isinstance(region, range) and region == range(len(region)):
         return True
     return max(region, default=-1) < len(region)
+
+
+def check_flag(name: str, value: object) -> bool:
+    """An option that is on or off."""
+    if not isinstance(value, bool | np.bool_):
+        raise InvalidInputError(f"{name} is {value!r:.60}. Give True or False.")
+    return bool(value)

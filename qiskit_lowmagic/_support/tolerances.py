@@ -4,9 +4,15 @@ docs/precision.md says what they mean for an answer. Angles are in radians. A we
 amplitude, in a state of norm 1.
 """
 
+# --- The defaults of `max_error`, in bits, and of `angle_tolerance` ---
+MAX_ERROR = 1e-3
+ANGLE_TOLERANCE = 1e-6
+
 # --- Rounding to Clifford gates and stabilizers ---
 # Angles that differ by less than this differ by floating-point error alone.
 ANGLE_ROUNDING = 1e-13
+# But a gate's own angle is meant from here on, as in a wide Fourier transform. Dropping it counts.
+MEANT_ANGLE = 1e-14
 # A Pauli operator counts as a stabilizer if it moves the state by less than `angle_tolerance`,
 # kept between these two.
 MIN_STABILIZER_ANGLE = 1e-11
@@ -15,8 +21,6 @@ MAX_STABILIZER_ANGLE = 1e-6
 REPORTED_TINY_ANGLES = 1e-9
 # Beyond this total, rounding can show in the third decimal of an entropy.
 LARGE_ROUNDING = 1e-3
-# If the twirl of one channel can move a probability so far, it shows in any run.
-LARGE_TWIRL = 0.05
 # A qubit this close to a product with the rest of its block is split off.
 UNENTANGLED_ANGLE = 1e-12
 # Under post-selection, a block this close to a stabilizer or a product keeps its small amplitudes.
@@ -80,6 +84,8 @@ MIN_AXIS_ANGLE = 1e-3
 # --- Spectra ---
 # Eigenvalues are good to about 1e-16 of the largest. Below this share they count as zero.
 ZERO_EIGENVALUE = 1e-14
+# A spectrum whose least eigenvalue has a larger share has a gap, and its zeros are taken as exact.
+GAPPED_EIGENVALUE = 1e-6
 # A density matrix whose trace or eigenvalues are further off is refused.
 MAX_DENSITY_ERROR = 1e-6
 # A smaller weight that the window algorithm loses is rounding.
@@ -109,6 +115,8 @@ ZERO_CHANNEL_EIGENVALUE = 1e-14
 PAULI_TRANSFER_ENTRY = 1e-12
 # A smaller part of a Kraus operator of norm 1, or of a transfer matrix, is rounding error.
 KRAUS_ROUNDING = 1e-14
+# A mixture of Pauli errors and resets is a channel if their transfer matrices differ by less.
+RESET_MIXTURE = 1e-11
 # How far below zero a given probability may be.
 NEGATIVE_PROBABILITY = 1e-9
 
@@ -132,7 +140,9 @@ NOTED_NON_UNITARITY = 1e-8
 MAX_NON_UNITARITY = 1e-4
 # The error of a matrix that was multiplied out, or synthesised by Qiskit.
 SYNTHESIS_ERROR = 1e-10
-# Gates around a final measurement count as a swap, or as keeping its basis, within this.
+# A product formula whose error is proven to have a smaller norm counts as the exponential.
+EXACT_EVOLUTION = 1e-9
+# Gates after a final measurement count as a swap, or as nothing, within this.
 READOUT_GATE = 1e-6
 # Coefficients of a superposition are taken at their word, so only this counts as cancellation.
 SUPERPOSITION_ROUNDING = 1e-10

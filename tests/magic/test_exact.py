@@ -12,7 +12,6 @@ from qiskit.quantum_info import Statevector, random_statevector
 import qiskit_lowmagic as lm
 from benchmarks.circuits import layered, w_state
 from benchmarks.magic_coverage import only, quench
-from qiskit_lowmagic._magic import measure
 from qiskit_lowmagic._policy.magic import Algorithm
 
 from .. import oracles
@@ -195,7 +194,7 @@ def test_capacity_and_nonlocal_magic(seed):
     assert spectrum.nonlocal_magic == pytest.approx(plain_magic(schmidt_form), abs=1e-9)
 
 
-def test_capacity_and_nonlocal_magic_at_any_width(monkeypatch):
+def test_capacity_and_nonlocal_magic_of_a_wide_cut():
     circuit = QuantumCircuit(2000)
     circuit.h(range(300, 1000))
     circuit.ry(1.0, range(300))
@@ -203,11 +202,7 @@ def test_capacity_and_nonlocal_magic_at_any_width(monkeypatch):
     spectrum = lm.entanglement(circuit).spectrum
     p = np.sin(0.5) ** 2
     assert spectrum.capacity == pytest.approx(300 * p * (1 - p) * np.log2(p / (1 - p)) ** 2)
-    assert spectrum.nonlocal_magic == pytest.approx(300 * plain_magic([np.cos(0.5), np.sin(0.5)]))
     assert lm.Spectrum([], 9).capacity == lm.Spectrum([], 9).nonlocal_magic == 0
 
-    weights = np.sort(np.random.default_rng(0).dirichlet(np.ones(2**13 - 7)))[::-1]
-    exact = lm.Spectrum([weights], 0).nonlocal_magic
-    monkeypatch.setattr(measure, "_EXACT_SCHMIDT_QUBITS", 10)
-    with only(Algorithm.SAMPLED_AMPLITUDES), pytest.warns(UserWarning, match="sampled"):
-        assert lm.Spectrum([weights], 0).nonlocal_magic == pytest.approx(exact, abs=0.02)
+    one_pair = lm.entanglement(circuit, range(299, 1000)).spectrum
+    assert one_pair.nonlocal_magic == pytest.approx(plain_magic([np.cos(0.5), np.sin(0.5)]))

@@ -28,7 +28,9 @@ def test_spectrum_profile_and_scores():
         result.area - np.log2(result.spectrum.logical)
     )
     assert first_curves(state.plot_profile())[0][15] == pytest.approx(result.logical_entropy)
-    estimate = lm.learning.stabilizers_from_samples(clean_samples(circuit, 1000, 1))
+    estimate = lm.learning.stabilizers_from_samples(
+        clean_samples(circuit, 1000, 1), columns="ascending"
+    )
     assert list(first_curves(estimate.plot())[0]) == [1] * 24
 
 

@@ -95,10 +95,18 @@ def test_a_file_of_format_2_opens_with_its_bound():
     )
 
 
+def test_a_file_of_format_3_opens_and_still_knows_what_it_cannot_tell():
+    result = lm.EntanglementResult.load(DATA / "result_v3.json")
+    assert result.to_dict() == json.loads((DATA / "result_v3.json").read_text())
+    assert 0 < result.error_bound < 1e-3 and result.renyi(2) < result.entropy
+    with pytest.raises(lm.PrecisionError, match="max_error"):
+        result.renyi(0.1)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "newer"),
+        ({"format_version": 4}, "newer"),
         ({"error_bound": -1}, "no bound"),
         ({"format_version": "1"}, "damaged"),
         ({"format": "other"}, "not a qiskit-lowmagic result"),

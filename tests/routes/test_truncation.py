@@ -136,9 +136,9 @@ def test_every_entry_point_shows_a_truncation(tmp_path, capsys):
     assert main(command) == 0 and "Each is within" in capsys.readouterr().out
 
 
-def test_a_renyi_index_that_truncation_can_spoil_is_warned_of():
+def test_a_renyi_index_that_truncation_can_spoil_is_refused():
     state = lm.LowMagicState(make.ising(30, 20), method="mps")
-    with pytest.warns(UserWarning, match="Rényi-0 entropy"):
+    with pytest.raises(lm.PrecisionError, match="Rényi-0 entropy"):
         state.entropy(alpha=0)
 
 

@@ -157,6 +157,9 @@ class BlockEvolution(LogicalState):
     def _prepare(self, qubit: int, zero: complex, one: complex) -> None:
         block = self._register(Block([qubit], np.array([zero, one], np.complex128)))
         if self.post_selecting and one:  # A small angle may already have put it near a stabilizer.
+            # The angle is the circuit's own, so even one that a reduction would drop is meant.
+            angle = search.nearest_stabilizer(zero, one)[0]
+            block.keeps_small = tolerances.ANGLE_ROUNDING < angle <= tolerances.MIN_STABILIZER_ANGLE
             self._reduce(block)
 
     def _rotate(self, pauli: PauliString, angle: float) -> None:
@@ -206,7 +209,8 @@ class BlockEvolution(LogicalState):
     def _rotate_block(self, block: Block, local: PauliString, angle: float) -> None:
         self.meter.spend_foreseen(costs.BLOCK_ROTATION + costs.AMPLITUDE_PASS * len(block.phi))
         if (perturbed := self._perturbed_copy(block)) is not None:
-            dense.rotate(perturbed, local, angle)
+            assert self._perturbation is not None
+            dense.rotate(perturbed, local, self._perturbation.angle(angle))
         dense.rotate(block.phi, local, angle)
 
     def _project(self, block: Block, local: PauliString) -> float:

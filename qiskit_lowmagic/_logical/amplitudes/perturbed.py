@@ -27,6 +27,10 @@ class Perturbation:
         self._factors = 1 + tolerances.PERTURBATION * noise
         self._offset = 0
 
+    def angle(self, angle: float) -> float:
+        """An angle is rounded too, which can leave a small amplitude where there should be none."""
+        return angle * float(self._factors[self._offset].real)
+
     def __call__(self, perturbed: np.ndarray) -> np.ndarray:
         """Disturb amplitudes in place, each in proportion to its size."""
         rows = perturbed.reshape(-1, min(len(perturbed), _FACTORS))
