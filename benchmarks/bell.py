@@ -2,6 +2,7 @@
 
 import itertools
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -166,7 +167,8 @@ def speed(_images):
     packed = BitArray.from_bool_array(bits, order="little")
     rows = []
     for name, given in (("A boolean array", bits), ("A `BitArray`", packed)):
-        time = min(timed(lambda given=given: BellSamples(given).profile())[0] for _ in range(3))
+        read = partial(BellSamples, given, columns="ascending")
+        time = min(timed(lambda read=read: read().profile())[0] for _ in range(3))
         rows.append([name, seconds(time)])
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "shots.txt"

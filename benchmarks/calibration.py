@@ -138,7 +138,9 @@ def draw(family, noise_name, seed, shots=None, most=None):
     if noise_name in CHANNELS:
         sampler, made = _with_channel(noise_name, circuit, rng)
     else:
-        sampler = lm.LowMagicSampler(rng, backend=noise_name and fake_device(noise_name))
+        sampler = lm.LowMagicSampler(
+            rng, backend=noise_name and fake_device(noise_name), twirl=True
+        )
     return Case(circuit, region, sampler, shots or drawn, entropy_of(made, region), made)
 
 
@@ -216,7 +218,7 @@ def noisy(_images):
 
 def _on_fez(circuit, shots, seed):
     region = list(range(circuit.num_qubits // 2))
-    sampler = lm.LowMagicSampler(seed, backend=fake_device("FakeFez"))
+    sampler = lm.LowMagicSampler(seed, backend=fake_device("FakeFez"), twirl=True)
     return learned(Case(circuit, region, sampler, shots, entropy_of(circuit, region)), seed)
 
 

@@ -99,7 +99,7 @@ def device_run(seed):
 
 def wide_run(seed):
     circuit = chain(60, range(28, 32), seed)
-    sampler = lm.LowMagicSampler(seed, backend=FakeFez())
+    sampler = lm.LowMagicSampler(seed, backend=FakeFez(), twirl=True)
     return outcome(circuit, sampler, lm.entanglement(circuit).entropy, 10**5, seed)
 
 
@@ -131,7 +131,10 @@ def intervals(_images):
 def group_run(t_count, seed):
     """Whether the signed group is whole, and its false generators. 4,000 of the shots are Bell."""
     circuit = chain(60, np.random.default_rng(seed).permutation(60)[:t_count].tolist(), seed)
-    sampler, state = lm.LowMagicSampler(seed, backend=FakeFez()), lm.LowMagicState(circuit)
+    sampler, state = (
+        lm.LowMagicSampler(seed, backend=FakeFez(), twirl=True),
+        lm.LowMagicState(circuit),
+    )
     found = learn_stabilizers(circuit, sampler, shots=5714, seed=seed)
     false = sum(state.expectation_value(g) < 1 - 1e-9 for g in found.stabilizers)
     return found.nullity == state.nullity and not false, false, found.reliable
@@ -147,7 +150,7 @@ def wide(_images):
     forecasts = [Experiment(chain(n, [], n), seed=1).forecast(backend) for n in (10, 30, 60)]
     depths = ", ".join(str(found.two_qubit_depth) for found in forecasts)
     rows.append(["Two-qubit depth at 10, 30 and 60 qubits a copy", depths])
-    sampler = lm.LowMagicSampler(1, backend=backend)
+    sampler = lm.LowMagicSampler(1, backend=backend, twirl=True)
     found = verify(chain(100, [], _FIRST_SEED), range(0, 100, 2), sampler, seed=1)
     result = f"at least {found.distillable:.1f} of {found.pairs} Bell pairs, {found.shots:,} shots"
     return table(["Task", "Result"], [*rows, ["`verify`, 100 qubits, even against odd", result]])

@@ -16,7 +16,9 @@ from .noise import clean_samples, with_noise
 def _decode(n, nullity, purity, seed):
     circuit = circuits.encoded_t_states(n, nullity, seed=seed)
     samples = with_noise(clean_samples(circuit, 20_000, seed), purity, np.random.default_rng(seed))
-    time, estimate = timed(lambda: stabilizers_from_samples(samples, seed=seed))
+    time, estimate = timed(
+        lambda: stabilizers_from_samples(samples, columns="ascending", seed=seed)
+    )
     state = lm.LowMagicState(circuit)
     false = sum(abs(state.expectation_value(g)) < 1 - 1e-9 for g in estimate.stabilizers)
     whole = not false and estimate.nullity == nullity

@@ -118,7 +118,7 @@ def graph_case(seed):
 
 def wide_run(make, seed):
     circuit, region, device = make(seed)
-    sampler = lm.LowMagicSampler(seed, backend=fake_device(device))
+    sampler = lm.LowMagicSampler(seed, backend=fake_device(device), twirl=True)
     experiment = Experiment(circuit, region, shots=_WIDE_SHOTS, seed=seed, copies=1)
     time, _ = timed(lambda: experiment.run(sampler))
     return judged(experiment.entanglement(), entropy_of(circuit, region), _WIDE_SHOTS), time

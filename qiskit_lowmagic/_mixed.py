@@ -1,7 +1,7 @@
 """`MixedState`: the average over all outcomes and all noise."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -23,20 +23,18 @@ from ._primitives import DeviceNoise
 from ._program.limits import check_qubits
 from ._program.noise import has_noise
 from ._program.purify import purified
-from ._program.twirl import Twirl
 from ._program.wires import Region, Wires
 from ._results.notes import as_text, flags, rounded_up, rounding_notes, twirl_note, warn_of_changes
-from ._routes.averaging import NoisyState
+from ._routes.averaging import Accuracy, Answer, NoisyState
 from ._routes.goal import WholeState
 from ._routes.options import make_options
 from ._routes.pipeline import evolve
 from ._support.checks import check_alpha
 from ._support.deadline import keeps_time
+from ._support.streams import fixed_stream
 
-
-def _angle(twirl: Twirl | None) -> float:
-    """Bounds take a trace distance as the angle whose sine it is."""
-    return math.asin(twirl.distance) if twirl else 0.0
+# A bare float that was sampled must be within `max_error` by this many standard errors.
+_SIGMAS = 5
 
 
 def _within(what: str, bound: float, unit: str = "") -> str:
@@ -51,17 +49,20 @@ class MixedState:
     Pauli operators inside the region that can have a value, or a contraction of its light cone.
 
     That holds for damping and any other channel too, and always on up to 10 qubits. Where it would
-    take over a minute, such channels are replaced by their Pauli twirls. A warning then bounds the
-    change, and `notes` keeps it.
+    take too long, an expectation value is summed over Pauli paths, to within `max_error`. Any other
+    answer is then refused, unless twirling those channels stays within `max_error`, or is allowed.
 
     Args:
         circuit: It may hold Aer's noise instructions.
         noise_model: Aer's `NoiseModel`, whose errors go with the gates of their names.
         backend: Gives the same errors as in `LowMagicSampler`, unless there is a `noise_model`. The
             circuit must be transpiled for it.
+        twirl: Whether a channel that is too costly to keep may be replaced by its Pauli twirl,
+            whatever that changes. `notes` then bounds the change.
+        use_layout: As for `LowMagicState`.
 
-    The other options are those of `entanglement`. `method`, `max_error` and `max_bond` apply where
-    no noise is left to sum over. `max_time` holds for this call, and for each question.
+    The other options are those of `entanglement`. `method` and `max_bond` apply where no noise is
+    left to sum over. `max_time` holds for this call, and for each question.
 
     Raises:
         InvalidInputError: An argument cannot be used, or feed-forward measures or loops.
@@ -79,7 +80,8 @@ class MixedState:
     """
 
     _noisy: NoisyState
-    _twirls: dict[str, None]  # The notes of the answers that were twirled.
+    _of_answers: dict[str, None]  # The notes of the answers that were not exact.
+    _is_layout_stated = False
     _max_time: float | None = None
     _pure: HeldState | None = None  # The purified state, if no noise is left to sum over.
 
@@ -90,11 +92,12 @@ class MixedState:
         *,
         noise_model: Any = None,
         backend: BackendV2 | None = None,
+        twirl: bool = False,
         final_measurements: str = "auto",
         method: str = "auto",
         max_error: float = 1e-3,
         max_bond: int | None = None,
-        use_layout: bool = True,
+        use_layout: bool | None = None,
         angle_tolerance: float = 1e-6,
         max_memory: float | None = None,
         max_time: float | None = None,
@@ -112,13 +115,17 @@ class MixedState:
             max_memory=max_memory,
             max_time=max_time,
             progress=progress,
+            twirl=twirl,
         )
+        self._max_error = options.max_error
+        self._is_layout_stated = use_layout is not None
         self._max_time = options.max_time
         noise = DeviceNoise(noise_model, backend)
         check_circuit(circuit)
         model = noise.model_for(circuit)
-        program = purified(lower(circuit, options, model=model))
+        program = lower(circuit, options, model=model)
         self._wires = program.wires
+        program = purified(program)
         if not has_noise(program.nodes):
             try:
                 found = evolve(program, options, WholeState())
@@ -130,31 +137,31 @@ class MixedState:
                 return
         self._noisy = NoisyState(program, options)
         self._notes = [*self._noisy.program.notes, *rounding_notes(self._noisy.dropped)]
-        self._twirls = {}
+        self._of_answers = {}
         warn_of_changes(self._notes)
 
-    def _say(self, twirls: Iterable[Twirl | None], effect: str) -> None:
-        """Warn of all that changed the model behind one answer, which is a bare number."""
-        notes = list(self._notes)
-        if made := [twirl for twirl in twirls if twirl]:
-            qubits = frozenset.union(*(twirl.qubits for twirl in made))
-            notes.append(twirl_note([q for q in qubits if q < self.num_qubits], effect))
-            self._twirls = self._twirls | {notes[-1]: None}
-        warn_of_changes(notes)
+    def _say(self, answers: Sequence[Answer[Any]], effect: str) -> None:
+        """Keep a note on an answer that is not exact, since it is a bare number."""
+        warn_of_changes(self._notes)
+        if twirls := [answer.twirl for answer in answers if answer.twirl]:
+            qubits = frozenset.union(*(twirl.qubits for twirl in twirls))
+            effect = twirl_note([qubit for qubit in qubits if qubit < self.num_qubits], effect)
+        if twirls or any(answer.bound or answer.stderr for answer in answers):
+            self._of_answers = self._of_answers | {effect: None}
+
+    def _entropy(self, qubits: tuple[int, ...], alpha: float, allowed: float) -> Answer[float]:
+        def bound_of(bits: float, distance: float) -> float:
+            return renyi_bound(math.asin(distance), len(qubits), alpha, bits)
+
+        read = partial(reduced_entropy, region=qubits, alpha=alpha)
+        return self._noisy.region(qubits, read, bound_of, allowed)
 
     def _entropies(self, regions: list[tuple[int, ...]], alpha: float, what: str) -> list[float]:
         """Those that go into one answer."""
         if self._pure:
             return [self._pure.entropy(qubits, alpha) for qubits in regions]
-        answers = [
-            self._noisy.region(qubits, partial(reduced_entropy, region=qubits, alpha=alpha))
-            for qubits in regions
-        ]
-        bound = sum(
-            renyi_bound(_angle(twirl), len(qubits), alpha, bits)
-            for qubits, (bits, twirl) in zip(regions, answers)
-        )
-        self._say((answer.twirl for answer in answers), _within(what, bound, " bits"))
+        answers = [self._entropy(own, alpha, self._max_error / len(regions)) for own in regions]
+        self._say(answers, _within(what, sum(answer.bound for answer in answers), " bits"))
         return [answer.value for answer in answers]
 
     @classmethod
@@ -191,7 +198,7 @@ class MixedState:
 
     @property
     def _all_notes(self) -> list[str]:
-        return self._pure.notes if self._pure else [*self._notes, *self._twirls]
+        return self._pure.notes if self._pure else [*self._notes, *self._of_answers]
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -254,10 +261,14 @@ class MixedState:
         a, b = self._wires.pair(a, b)
         if self._pure:
             return self._pure.log_negativity(a, b)
-        bits, twirl = self._noisy.region(a + b, partial(summed_negativity, a=a, b=b))
-        bound = negativity_bound(_angle(twirl), min(len(a), len(b)), bits)
-        self._say([twirl], _within("The negativity", bound, " bits"))
-        return bits
+
+        def bound_of(bits: float, distance: float) -> float:
+            return negativity_bound(math.asin(distance), min(len(a), len(b)), bits)
+
+        read = partial(summed_negativity, a=a, b=b)
+        answer = self._noisy.region(a + b, read, bound_of, self._max_error)
+        self._say([answer], _within("The negativity", answer.bound, " bits"))
+        return answer.value
 
     @keeps_time
     def density_matrix(self, region: Region) -> DensityMatrix:
@@ -276,10 +287,10 @@ class MixedState:
         qubits = self._wires.region(region)
         if self._pure:
             return DensityMatrix(self._pure.density_matrix(qubits))
-        matrix, twirl = self._noisy.region(qubits, partial(density_matrix, region=qubits))
-        distance = twirl.distance if twirl else 0.0
-        self._say([twirl], _within("The density matrix", distance, " in trace distance"))
-        return DensityMatrix(matrix)
+        read = partial(density_matrix, region=qubits)
+        answer = self._noisy.region(qubits, read, lambda _, distance: distance, self._max_error)
+        self._say([answer], _within("The density matrix", answer.bound, " in trace distance"))
+        return DensityMatrix(answer.value)
 
     @keeps_time
     def expectation_value(self, operator: Pauli | SparsePauliOp | str) -> float | complex:
@@ -293,19 +304,24 @@ class MixedState:
 
         Raises:
             InvalidInputError: It is no operator on this many qubits.
-            TooMuchMagicError: A term meets too many rotations.
+            TooMuchMagicError: A term meets too many rotations, or cannot be held to `max_error`.
+                `LowMagicEstimator` then gives it with a standard error.
         """
+        return expectation_of(operator, self._wires, self._is_layout_stated, self._values)
 
-        def values(paulis: Paulis) -> list[complex]:
-            if self._pure:
-                return self._pure.expectations(paulis)
-            answers = self._noisy.expectations(paulis.strings())
-            sizes = np.abs(getattr(operator, "coeffs", [1]))
-            bound = float(sizes @ [2 * twirl.distance if twirl else 0 for _, twirl in answers])
-            self._say((answer.twirl for answer in answers), _within("The value", bound))
-            return [answer.value for answer in answers]
-
-        return expectation_of(operator, self.num_qubits, values)
+    def _values(self, paulis: Paulis, coefficients: np.ndarray) -> list[complex]:
+        """Those of an operator's terms. Bounds and sampling each get half of `max_error`."""
+        if self._pure:
+            return self._pure.expectations(paulis)
+        sizes = np.abs(coefficients)
+        half = self._max_error / 2
+        stderr = half / _SIGMAS / (float(np.linalg.norm(sizes)) or 1)
+        accuracy = Accuracy(half / (float(sizes.sum()) or 1), stderr, stderr)
+        answers = self._noisy.expectations(paulis.strings(), accuracy, fixed_stream())
+        bound = float(sizes @ [answer.bound for answer in answers])
+        bound += _SIGMAS * float(np.linalg.norm(sizes * [answer.stderr for answer in answers]))
+        self._say(answers, _within("An expectation value", bound))
+        return [answer.value for answer in answers]
 
     def __repr__(self) -> str:
         return f"<MixedState: num_qubits={self.num_qubits}{flags(self._all_notes)}>"

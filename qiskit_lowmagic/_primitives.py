@@ -8,9 +8,10 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BasePrimitiveJob, PrimitiveResult
 from qiskit.providers import BackendV2, JobStatus
 
+from ._errors import InvalidInputError
 from ._inputs.noise.models import AerModel, Model
-from ._inputs.noise.target import TargetModel, check_runs_on, check_width, states_errors
-from ._upstream.aer import is_simulator_of_no_device, noise_model_of
+from ._inputs.noise.target import TargetModel, check_runs_on, check_width
+from ._upstream.aer import is_simulator, is_simulator_of_no_device, noise_model_of
 
 
 class FinishedJob(BasePrimitiveJob):
@@ -53,8 +54,8 @@ class Locked:
 class DeviceNoise:
     """Decides whose noise applies, given a user's `noise_model` and `backend`.
 
-    A `noise_model` comes first, then the errors that the backend's target states, and then the
-    noise model that an Aer simulator holds.
+    A `noise_model` comes first. One of Aer's simulators has its own model, or no noise. Any other
+    backend has the errors that its target states.
     """
 
     def __init__(
@@ -68,13 +69,15 @@ class DeviceNoise:
     def _choose_model(self) -> None:
         backend = self.backend
         self._model: Model | None = None
-        if backend is not None:
-            self._model = TargetModel(backend, is_read_unmeasured=not self._for_shots)
         self._of_simulator = noise_model_of(backend)
+        if backend is not None and not isinstance(backend, BackendV2):
+            raise InvalidInputError(f"backend is {backend!r:.60}. Give an instance of BackendV2.")
         if self._given is not None:
             self._model = AerModel(self._given)
-        elif backend and self._of_simulator is not None and not states_errors(backend.target):
+        elif self._of_simulator is not None:
             self._model = AerModel(self._of_simulator)
+        elif backend is not None and not is_simulator(backend):
+            self._model = TargetModel(backend, is_read_unmeasured=not self._for_shots)
 
     def model_for(self, circuit: QuantumCircuit) -> Model | None:
         """The noise to read a circuit with. Refuses a circuit that the device would refuse."""
@@ -82,6 +85,6 @@ class DeviceNoise:
             self._choose_model()
         if self.backend is not None and not is_simulator_of_no_device(self.backend):
             check_width(self.backend, circuit)
-            if isinstance(self._model, AerModel):  # The target's own model checks as it goes.
+            if not isinstance(self._model, TargetModel):  # That one checks as it goes.
                 check_runs_on(self.backend, circuit)
         return self._model

@@ -19,7 +19,7 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import BackendV2
 
 from ._cut.sampling import SHOTS_AT_ONCE
-from ._errors import InvalidInputError
+from ._errors import InvalidInputError, SizeLimitError
 from ._frame.chunk import Chunk
 from ._inputs.circuits.lowering import lower
 from ._pauli.gates import MEASURE, measures
@@ -30,8 +30,11 @@ from ._program.feedforward import bodies_of, unrolled
 from ._program.noise import has_noise
 from ._program.program import Program
 from ._program.twirl import Twirl
+from ._results.approximation import formula_angle
 from ._results.notes import (
+    Kind,
     as_text,
+    kind_of,
     rounded_up,
     rounding_notes,
     sampling_notes,
@@ -48,6 +51,11 @@ from ._support.deadline import check_time, time_limit
 from ._support.memory import data_limited_to, require_for_data
 from ._support.warn import warn
 
+_TOO_MANY_RECORDS = (
+    "The circuit's loops measure into the same bits again, since all its records did not fit in "
+    "memory. Shots would lack the earlier rounds. Read it with a larger max_memory, or shorten it."
+)
+
 
 class LowMagicSampler(Locked, BaseSamplerV2):
     """A sampler for wide circuits with little magic or little entanglement, with or without noise.
@@ -55,18 +63,19 @@ class LowMagicSampler(Locked, BaseSamplerV2):
     Shots share one evolution for as long as their states differ only by Pauli errors. Every pub and
     every run gets new shots; two samplers with the same seed give the same sequence.
 
-    Each result's metadata has `notes`, `dropped_angle`, and an `error_bound` on what truncation or
-    a twirl did to the probability of any event. What could show in the shots is also warned of.
+    Each result's metadata has `notes`, `dropped_angle`, and an `error_bound` on what truncation, a
+    product formula or a twirl did to the probability of any event.
 
     Args:
         seed: An integer or a NumPy `Generator`.
-        noise_model: Aer's `NoiseModel`. Noise instructions in a circuit need no model. Channels
-            other than Pauli ones are exact if that takes a run up to about 10 s. Otherwise they are
-            twirled, with a warning.
+        noise_model: Aer's `NoiseModel`. Noise instructions in a circuit need no model. Pauli errors
+            and resets are exact at any width, and so is relaxation with T2 ≤ T1. Other channels
+            are exact where that takes up to about a minute, and are otherwise refused.
         backend: Takes the gate, readout and idle errors from its target, unless a `noise_model`
             is given. Circuits must be transpiled for it, as `learning` does by itself, and their
-            angles must be within its bounds. An `AerSimulator` whose target states no errors
-            gives its own noise model.
+            angles must be within its bounds. An `AerSimulator` gives its own noise model.
+        twirl: Whether channels that would take a run over 10 s may be replaced by their Pauli
+            twirls, whatever that changes. Twirled relaxation has no bias toward |0⟩.
         default_shots: The shots for pubs and runs that name none.
         method: As for `entanglement`, as are the next three.
         max_error: A matrix product state is truncated no more than it would be for an entropy.
@@ -94,6 +103,7 @@ class LowMagicSampler(Locked, BaseSamplerV2):
         *,
         noise_model: Any = None,
         backend: BackendV2 | None = None,
+        twirl: bool = False,
         default_shots: int = 1024,
         method: str = "auto",
         max_error: float = 1e-3,
@@ -112,6 +122,7 @@ class LowMagicSampler(Locked, BaseSamplerV2):
             "angle_tolerance": angle_tolerance,
             "max_memory": max_memory,
             "max_time": max_time,
+            "twirl": twirl,
         }
         make_options(**self._settings)
         self._noise = DeviceNoise(noise_model, backend, for_shots=True)
@@ -165,7 +176,6 @@ class LowMagicSampler(Locked, BaseSamplerV2):
         notes: dict[str, None] = {}
         changes: list[str] = []
         twirls: list[Twirl] = []
-        twirls_given_noise = False
         for index in np.ndindex(*pub.shape):
             bound = pub.parameter_values.bind(circuit, index) if circuit.num_parameters else circuit
             found = self._shots(bound, pub.shots, seconds)
@@ -177,11 +187,8 @@ class LowMagicSampler(Locked, BaseSamplerV2):
             changes += found.program.changes
             if found.twirl:
                 twirls.append(found.twirl)
-                twirls_given_noise |= found.program.has_given_non_pauli
         if twirls:
-            notes[note := _twirl_note(twirls)] = None
-            if twirls_given_noise or max(own.largest for own in twirls) > tolerances.LARGE_TWIRL:
-                changes.append(note)
+            notes[_twirl_note(twirls)] = None
         notes.update(dict.fromkeys(rounding_notes(dropped) + sampling_notes(distance)))
         warn_of_changes(changes + rounding_notes(dropped))
         if distance > tolerances.LARGE_ROUNDING:
@@ -192,7 +199,9 @@ class LowMagicSampler(Locked, BaseSamplerV2):
         metadata |= {
             "notes": as_text(notes),
             "dropped_angle": dropped,
-            "error_bound": min(math.sin(distance) + twirl_distance, 1.0),
+            "error_bound": min(
+                math.sin(distance) + formula_angle(notes, dropped) + twirl_distance, 1.0
+            ),
         }
         return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata=metadata)
 
@@ -205,8 +214,9 @@ class LowMagicSampler(Locked, BaseSamplerV2):
     def _shots(self, circuit: QuantumCircuit, shots: int, seconds: float) -> Shots:
         options = self._options("ignore")
         model = self._noise.model_for(circuit)
-        # A gate after a measurement must not change its outcome, so nothing is read into it.
-        program = lower(circuit, options, as_written=True, model=model)
+        program = lower(circuit, options, model=model)
+        if Kind.REUSED_BITS in map(kind_of, program.notes):
+            raise SizeLimitError(_TOO_MANY_RECORDS)
         is_noisy = model is not None or has_noise(program.nodes)
         measures_last = all(
             isinstance(node, Chunk) and (node.ops[:, 0] < MEASURE).all() for node in program.nodes
@@ -230,7 +240,7 @@ class LowMagicSampler(Locked, BaseSamplerV2):
 
 
 class TwirlingSampler(LowMagicSampler):
-    """Twirls whatever the cost, since a saved experiment relies on the shots of its seed."""
+    """With `twirl=True` it spends no time on exact noise, for a rough forecast."""
 
     def _seconds_for_exact_noise(self, circuits: int) -> float:
         return 0.0

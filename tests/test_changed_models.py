@@ -41,7 +41,8 @@ def test_a_model_that_is_kept_gives_no_warning():
 
 def test_a_noise_model_keeps_the_note_on_a_product_formula():
     circuit = QuantumCircuit(2)
-    circuit.append(PauliEvolutionGate(SparsePauliOp(["XY", "ZI"]), 0.9), [0, 1])
+    gate = PauliEvolutionGate(SparsePauliOp(["XY", "ZI"]), 0.9, synthesis=SuzukiTrotter())
+    circuit.append(gate, [0, 1])
     state = lm.MixedState(circuit, noise_model=flips(0.01, "rz", basis_gates=["cx", "h", "sx"]))
     assert set(lm.entanglement(circuit).notes) & set(state.notes)
 
@@ -135,19 +136,6 @@ def test_an_asymmetric_readout_error_before_feed_forward():
         )
 
 
-def test_one_trotter_step_that_nobody_chose_warns():
-    def value(**options):
-        circuit = QuantumCircuit(1)
-        circuit.append(PauliEvolutionGate(SparsePauliOp(["X", "Z"]), 1.0, **options), [0])
-        return lm.LowMagicState(circuit).expectation_value("Z")
-
-    with pytest.warns(UserWarning, match="single first-order step"):
-        value()
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
-        assert value(synthesis=SuzukiTrotter(reps=30)) == pytest.approx(0.0243, abs=1e-3)
-
-
 def test_heavy_rounding_warns():
     circuit = QuantumCircuit(2)
     for _ in range(10):
@@ -180,19 +168,12 @@ def test_a_simulator_as_backend_gives_its_noise_model():
     assert result.data.meas.get_counts()["01"] == pytest.approx(500, abs=90)
 
 
-def test_a_simulator_with_errors_in_its_target_warns_of_its_unused_model():
+def test_a_device_that_has_run_on_aer_keeps_the_errors_of_its_target():
     device, circuit = FakeManilaV2(), QuantumCircuit(1)
     circuit.x(0)
+    before = lm.MixedState(circuit, backend=device).expectation_value("Z")
     device.run(circuit.measure_all(inplace=False), shots=1).result()  # It now has a model too.
-    with warnings.catch_warnings(action="error", category=UserWarning):
-        expected = lm.MixedState(circuit, backend=device).expectation_value("Z")
-    backend = AerSimulator.from_backend(device, noise_model=flips(0.3, "x"))
-    with pytest.warns(UserWarning, match="in place of its noise model"):
-        assert lm.MixedState(circuit, backend=backend).expectation_value("Z") == expected
-    with pytest.warns(UserWarning, match="in place of its noise model"):
-        lm.LowMagicEstimator(backend=backend).run([(circuit, "Z")])
-    with pytest.warns(UserWarning, match="in place of its noise model"):
-        lm.LowMagicSampler(1, backend=backend).run([circuit.measure_all(inplace=False)])
+    assert lm.MixedState(circuit, backend=device).expectation_value("Z") == before > -1
 
 
 def test_a_simulator_is_asked_for_its_noise_at_each_run():

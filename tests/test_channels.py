@@ -159,15 +159,13 @@ def test_independent_parts_cost_only_their_own():
     assert lm.MixedState(circuit).entropy(range(100)) == pytest.approx(50 * each)
 
 
-def stated_bound(call):
-    with pytest.warns(UserWarning, match="Pauli twirl") as said:
-        value = call()
-    assert {warning.filename for warning in said} == {__file__}
-    return value, float(re.search(r"(?:within|more than) ([\d.e-]*\d)", str(said[-1].message))[1])
+def stated_bound(notes):
+    assert "Pauli twirl" in notes[-1]
+    return float(re.search(r"(?:within|more than) ([\d.e-]*\d)", notes[-1])[1])
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_twirl_warns_with_a_true_bound(seed, monkeypatch):
+def test_a_twirl_has_a_true_bound(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     circuit = damped_ghz(4, 0.01)
     circuit.compose(oracles.random_circuit(4, 4 * seed, rng, 0.2), inplace=True)
@@ -186,29 +184,30 @@ def test_a_twirl_warns_with_a_true_bound(seed, monkeypatch):
     monkeypatch.setattr(policy, "_ALWAYS_EXACT_QUBITS", 0)
     monkeypatch.setattr(policy, "exact_seconds", lambda _: -1)
     monkeypatch.setattr(policy, "QUICK_SUM_SECONDS", -1)
-    state = lm.MixedState(circuit)
-    assert not state.notes
     for ask, answer in zip(questions, answers):
-        value, bound = stated_bound(lambda ask=ask: ask(state))
-        assert abs(value - answer) <= bound < 1.1
-    found, bound = stated_bound(lambda: state.density_matrix(range(4)))
-    assert 0 < np.abs(np.linalg.eigvalsh(found.data - rho)).sum() / 2 <= bound < 0.03
-    assert "twirled" in repr(state) and "qubits 0" in state.notes[0]
-    (result,), bound = stated_bound(
-        lambda: lm.LowMagicEstimator().run([(circuit, operator)]).result()
-    )
+        state = lm.MixedState(circuit, twirl=True)
+        assert not state.notes
+        assert abs(ask(state) - answer) <= stated_bound(state.notes) < 1.1
+    found = state.density_matrix(range(4))
+    distance = np.abs(np.linalg.eigvalsh(found.data - rho)).sum() / 2
+    assert 0 < distance <= stated_bound(state.notes) < 0.03
+    assert "twirled" in repr(state) and "qubits 0" in state.notes[-1]
+    (result,) = lm.LowMagicEstimator(twirl=True).run([(circuit, operator)]).result()
+    bound = stated_bound(result.metadata["notes"])
     assert abs(result.data.evs - answers[-1]) <= result.metadata["error_bound"] <= bound
 
 
-def test_only_a_question_that_is_out_of_reach_is_twirled():
+@pytest.mark.parametrize(("damping", "twirl"), [(1e-5, True), (1e-7, False)])
+def test_only_a_question_that_is_out_of_reach_is_twirled(damping, twirl):
     circuit = QuantumCircuit(80)
     oracles.scramble(circuit, range(80), 10, np.random.default_rng(1))
     for qubit in range(80):
-        circuit.append(noise.amplitude_damping_error(1e-5), [qubit])
-    state = lm.MixedState(circuit)
-    assert state.expectation_value("I" * 79 + "Z") == pytest.approx(1e-5)
-    entropy, bound = stated_bound(lambda: state.entropy(range(30)))
-    assert entropy == pytest.approx(30, abs=0.01) and bound < 0.01
+        circuit.append(noise.amplitude_damping_error(damping), [qubit])
+    state = lm.MixedState(circuit, twirl=twirl)
+    assert state.expectation_value("I" * 79 + "Z") == pytest.approx(damping, rel=1e-4)
+    assert not state.notes
+    assert state.entropy(range(30)) == pytest.approx(30, abs=0.01)
+    assert stated_bound(state.notes) < (0.01 if twirl else 1e-3)
 
 
 def test_a_map_that_is_not_completely_positive_is_refused():
@@ -242,11 +241,10 @@ def test_exact_shots_of_a_wide_circuit():
 
 def test_the_sampler_says_what_it_twirled():
     circuit = damped_ghz(100, 0.002, range(10, 100))
-    circuit.measure_all()
-    (result,), bound = stated_bound(
-        lambda: lm.LowMagicSampler(1).run([circuit], shots=10**5).result()
-    )
-    assert 0.09 <= bound <= 0.1 and "qubits 10:100" in result.metadata["notes"][0]
+    circuit.h(range(100)), circuit.measure_all()
+    (result,) = lm.LowMagicSampler(1, twirl=True).run([circuit], shots=10**5).result()
+    assert 0.09 <= stated_bound(result.metadata["notes"]) <= 0.1
+    assert "qubits 10:100" in result.metadata["notes"][0]
 
 
 def test_a_prediction_and_a_rehearsal_agree():
@@ -320,11 +318,16 @@ def test_many_readings_of_one_qubit_stay_exact():
     assert bits.to_bool_array(order="little").mean(axis=0) == pytest.approx(expected, abs=0.02)
 
 
-def test_the_twirl_of_a_long_delay_is_warned_of(monkeypatch):
+def test_a_long_delay_is_exact_however_little_time_a_circuit_gets(monkeypatch):
     monkeypatch.setattr(policy, "_RUN_SECONDS", 0)
     monkeypatch.setattr(policy, "_CIRCUIT_SECONDS", 0)
-    circuit = QuantumCircuit(1)
+    device, circuit = FakeManilaV2(), QuantumCircuit(1)
     circuit.x(0), circuit.delay(100, 0, "us"), circuit.measure_all()
-    with pytest.warns(UserWarning, match="twirl"):
-        result = lm.LowMagicSampler(1, backend=FakeManilaV2()).run([circuit]).result()[0]
-    assert result.metadata["error_bound"] > 0.2
+    result = lm.LowMagicSampler(1, backend=device).run([circuit], shots=10**5).result()[0]
+    excited, flip = (
+        np.exp(-1e-4 / device.qubit_properties(0).t1),
+        device.target["measure"][0,].error,
+    )
+    ones = excited * (1 - flip) + (1 - excited) * flip
+    assert result.data.meas.array.mean() == pytest.approx(ones, abs=0.006)
+    assert result.metadata["error_bound"] == 0

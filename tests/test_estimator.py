@@ -53,7 +53,9 @@ def test_broadcasting_precision_and_metadata(outer, inner, precision):
     options = {"seed": 5, "default_precision": precision}
     ours, theirs = result_of(pub, **options), StatevectorEstimator(**options).run([pub]).result()[0]
     assert ours.data.shape == theirs.data.shape and ours.data.evs.dtype == theirs.data.evs.dtype
-    assert ours.data.evs == pytest.approx(theirs.data.evs) and not ours.data.stds.any()
+    exact = StatevectorEstimator().run([pub]).result()[0].data.evs
+    assert ours.data.evs == pytest.approx(exact, abs=5 * precision + 1e-9)
+    assert ours.data.stds == pytest.approx(np.full(ours.data.shape, precision))
     assert ours.metadata.items() >= theirs.metadata.items() and ours.metadata["error_bound"] == 0
 
 
@@ -126,18 +128,20 @@ def test_a_last_delay_relaxes():
     assert lm.MixedState(circuit, backend=backend).expectation_value("IZ") == expected
 
 
-def test_a_final_readout_is_ignored_unless_it_is_kept():
+def test_an_x_on_a_qubit_that_is_read_out_needs_a_choice():
     circuit = QuantumCircuit(1)
     circuit.h(0)
     circuit.measure_all()
-    assert result_of((circuit, "X")).data.evs == pytest.approx(1)
+    with pytest.raises(lm.InvalidInputError, match="final_measurements"):
+        result_of((circuit, "X"))
+    assert result_of((circuit, "X"), final_measurements="ignore").data.evs == pytest.approx(1)
     assert result_of((circuit, "X"), final_measurements="keep").data.evs == 0
 
 
 def test_truncation_is_bounded_in_the_metadata():
     circuit = circuits.generic_chain(10, 6)
     operator = observable(10, np.random.default_rng(0), 30) + SparsePauliOp("IIIIZZIIII")
-    with pytest.warns(UserWarning, match="No value has changed"):
+    with pytest.warns(UserWarning, match="no value is off"):
         found = result_of((circuit, operator), method="mps", max_bond=5)
     error = abs(found.data.evs - Statevector(circuit).expectation_value(operator))
     assert (

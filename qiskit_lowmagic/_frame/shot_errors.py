@@ -58,7 +58,7 @@ def channel_table(channels: Sequence[Channel]) -> ChannelTable:
 
 
 @helper
-def _uniform(seed: np.ndarray) -> float:
+def uniform(seed: np.ndarray) -> float:
     """SplitMix64, as a number in (0, 1]."""
     seed[0] += _GOLDEN
     bits = (seed[0] ^ (seed[0] >> np.uint64(30))) * _MIX_1
@@ -81,11 +81,11 @@ def _draw_errors(
     shot = -1.0
     rate = math.log1p(-min(table.chances[c], 1.0))
     while table.chances[c] > 0:
-        shot += 1 + np.floor(math.log(_uniform(seed)) / rate)
+        shot += 1 + np.floor(math.log(uniform(seed)) / rate)
         if shot >= errors.shape[2]:
             break
         e = table.first[c]
-        draw = _uniform(seed)
+        draw = uniform(seed)
         while e + 1 < table.first[c + 1] and table.limits[e] < draw:
             e += 1
         for k in range(table.widths[c]):

@@ -15,6 +15,7 @@ from .._support.memory import require_for_data
 _Z, _X, _Y = 1, 2, 3
 _MOST_PROJECTORS = 16  # In one term. Each doubles its Pauli operators.
 _BYTES_PER_WORD = 64
+_BYTES_PER_LETTER = 48
 
 
 class Sums(NamedTuple):
@@ -36,23 +37,34 @@ class Sums(NamedTuple):
         each = (acts * of_paulis)[self.operators]
         return np.bincount(self.owners, np.abs(self.coefficients) * each)
 
+    def stderrs(self, of_paulis: np.ndarray) -> np.ndarray:
+        """Each observable's standard error, from those of operators that were sampled apart."""
+        count = len(of_paulis)
+        pairs, places = np.unique(self.owners * count + self.operators, return_inverse=True)
+        parts = np.bincount(places, self.coefficients) * of_paulis[pairs % count]
+        return np.sqrt(np.bincount(pairs // count, parts**2))
 
-def _in_paulis(observable: SparseObservable) -> SparseObservable:
-    is_projector = np.asarray(observable.bit_terms) > _Y
-    if not is_projector.any():
-        return observable
-    so_far = np.concatenate([[0], np.cumsum(is_projector)])
-    if (most := np.diff(so_far[np.asarray(observable.boundaries)]).max()) > _MOST_PROJECTORS:
+
+def _size_in_paulis(observable: SparseObservable) -> tuple[int, int]:
+    """The Pauli operators that its terms make, and their letters. A projector is a sum of two."""
+    so_far = np.concatenate([[0], np.cumsum(np.asarray(observable.bit_terms) > _Y)])
+    projectors = np.diff(so_far[np.asarray(observable.boundaries)])
+    if (most := projectors.max(initial=0)) > _MOST_PROJECTORS:
         raise InvalidInputError(
             f"A term of an observable has {most} projectors, and the limit is {_MOST_PROJECTORS}. "
             "For the chance of a long bit string, use LowMagicSampler."
         )
-    return observable.as_paulis()
+    counts = 1 << projectors
+    return int(counts.sum()), int(counts @ np.diff(np.asarray(observable.boundaries, np.int64)))
 
 
 def read_observables(observables: Sequence[SparseObservable], num_qubits: int) -> Sums:
     """For operators on `num_qubits`, which may be more than the observables have."""
-    plain = list(map(_in_paulis, observables))
+    counts, lengths = zip(*map(_size_in_paulis, observables))
+    words = word_count(num_qubits)
+    needed = _BYTES_PER_WORD * words * sum(counts) + _BYTES_PER_LETTER * sum(lengths)
+    require_for_data(needed, f"Holding the observables as {sum(counts):,} Pauli operators")
+    plain = [own if n == own.num_terms else own.as_paulis() for own, n in zip(observables, counts)]
     letters = np.concatenate([np.asarray(own.bit_terms) for own in plain])
     qubits = np.concatenate([np.asarray(own.indices) for own in plain]).astype(np.int64)
     weights = np.concatenate([np.diff(np.asarray(own.boundaries)) for own in plain]).astype(
@@ -63,8 +75,6 @@ def read_observables(observables: Sequence[SparseObservable], num_qubits: int) -
     if not np.isfinite(coefficients).all():
         raise InvalidInputError("An observable has a NaN or an infinite coefficient. Remove it.")
 
-    words = word_count(num_qubits)
-    require_for_data(_BYTES_PER_WORD * words * len(weights), f"Holding {len(weights):,} terms")
     rows = np.zeros((len(weights), 2 * words), np.uint64)  # The X part, and then the Z part.
     terms = np.repeat(np.arange(len(weights)), weights)
     bits = ONE << (qubits & 63).astype(np.uint64)

@@ -16,6 +16,7 @@ from .._support import tolerances
 from .dense import walsh
 from .gf2 import Span, all_sums, coordinates
 from .kraus import Mixture
+from .resets import ResetMixture, reset_mixture
 from .strings import PauliString, from_vector
 from .transfer import distance_to_twirl, paulis_on
 
@@ -29,6 +30,7 @@ class Channel:
         transfer: Its transfer matrix, if it is no Pauli channel. The errors above are then its
             twirl. That of a conditional channel leaves out qubit 0.
         kraus: What a trajectory follows, if that is not the errors above.
+        resets: What shots can draw in its place, where that has the same effect on them.
     """
 
     width: int
@@ -37,6 +39,7 @@ class Channel:
     is_conditional: bool = False
     transfer: np.ndarray | None = None
     kraus: Mixture | None = None
+    resets: ResetMixture | None = None
 
     @cached_property
     def eigenvalues(self) -> np.ndarray:
@@ -64,17 +67,45 @@ class Channel:
         """Whether it equals its twirl."""
         return self.transfer is None
 
-    @property
+    @cached_property
     def twirl(self) -> "Channel":
         """Its Pauli errors alone."""
         if self.transfer is None and self.kraus is None:
             return self
-        return replace(self, transfer=None, kraus=None)
+        return replace(self, transfer=None, kraus=None, resets=None)
 
     @cached_property
     def twirl_distance(self) -> float:
         """The most trace distance by which twirling it can change any state."""
         return 0.0 if self.transfer is None else distance_to_twirl(self.transfer)
+
+    @cached_property
+    def _variants(self) -> dict[tuple[bool, ...], "Channel"]:
+        return {}
+
+    def with_resets(self, phase_matters: tuple[bool, ...]) -> "Channel":
+        """The same with its `resets`, if the phases of only some of its qubits matter."""
+        assert self.transfer is not None
+        if phase_matters not in self._variants:  # A device's channels serve many circuits.
+            resets = reset_mixture(self.transfer, phase_matters)
+            self._variants[phase_matters] = replace(self, resets=resets)
+        return self._variants[phase_matters]
+
+    @cached_property
+    def without_resets(self) -> "Channel":
+        """Its Pauli errors, given that it does not reset."""
+        if self.resets is None or self.resets.has_reset.all():
+            return self.twirl
+        is_kept = ~self.resets.has_reset
+        letters, chances = self.resets.letters[is_kept], self.resets.chances[is_kept]
+        bits = 1 << np.arange(self.width)
+        errors = map(PauliString, ((letters & 1) @ bits).tolist(), ((letters >> 1) @ bits).tolist())
+        return channel_of(self.width, zip(errors, (chances / chances.sum()).tolist()))
+
+    @cached_property
+    def as_mixture(self) -> ResetMixture:
+        """Its `resets`, or else its twirl."""
+        return self.resets or ResetMixture(self.letters, self.probabilities, 1.0)
 
     @cached_property
     def whole_transfer(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""How much work exact noise is worth, before a channel is replaced by its Pauli twirl.
+"""How much work exact noise is worth, before it is twirled, sampled or refused.
 
 All times are forecasts from sizes, so the same call always gives the same answer.
 """
@@ -13,13 +13,21 @@ _ALWAYS_EXACT_QUBITS = 10
 # One question may take this long. Its terms share that, but each gets at least the second.
 _QUESTION_SECONDS = 60
 _TERM_SECONDS = 1
+# Where nothing else would answer, it may take this long.
+LAST_RESORT_SECONDS = 600
+# All the paths of an operator are summed if that is this quick.
+QUICK_PATHS_SECONDS = 0.002
+# A light cone of up to so many blocks is taken out of the circuit, if there are many operators.
+MOST_BLOCKS_APART = 2000
+# A sampled value with a larger standard error is of no use.
+LARGEST_STDERR = 0.05
 # A sum over a group that is this quick is taken before a tensor network is even laid out.
 QUICK_SUM_SECONDS = 0.02
 # A longer contraction is hopeless, even where nothing else would answer.
 _LONGEST_NETWORK_SECONDS = 1800
 _BYTES_PER_TABLE_ENTRY = 16
 # One table for all terms is considered from so many terms on, and up to so many qubits.
-_MANY_TERMS = 8
+MANY_TERMS = 8
 _TABLE_QUBITS = 12
 
 # The exact noise of all the circuits in a sampler's run may take this long, or each the second.
@@ -59,7 +67,7 @@ def may_fit_network(values: int, max_memory: int) -> bool:
 
 def may_share_table(terms: int, qubits: int) -> bool:
     """Whether it is worth a look if all terms should be read from one table."""
-    return terms >= _MANY_TERMS and qubits <= _TABLE_QUBITS
+    return terms >= MANY_TERMS and qubits <= _TABLE_QUBITS
 
 
 def shares_table(shared: float, single: float, terms: int, is_small: bool) -> bool:
@@ -70,6 +78,17 @@ def shares_table(shared: float, single: float, terms: int, is_small: bool) -> bo
 def sampling_seconds(circuits: int) -> float:
     """The work that each circuit of a run may take to keep its noise exact."""
     return max(_RUN_SECONDS / max(circuits, 1), _CIRCUIT_SECONDS)
+
+
+def longest_sampling_seconds(qubits_in_use: int) -> float:
+    """The same for a circuit that would otherwise be refused."""
+    return math.inf if is_always_exact(qubits_in_use) else _QUESTION_SECONDS
+
+
+def reset_seconds(shots: float, operations: int, rotations: int, num_qubits: int) -> float:
+    """A forecast for shots that each run by themselves."""
+    gates = costs.RESET_SHOT_OPERATION * operations * (1 + num_qubits // 64)
+    return shots * (costs.RESET_SHOT + gates + costs.RESET_SHOT_ROTATION * rotations)
 
 
 def batch_seconds(shots: int, uses: int, errors: float, nullity: int) -> float:

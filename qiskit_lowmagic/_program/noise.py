@@ -14,6 +14,7 @@ from .._pauli.kraus import Instrument, Step
 from .._support.deadline import check_time
 from .control import Branch, Control, For, Machine, Node, While, chunks_in
 
+Draw = Callable[[Chunk, np.random.Generator], Chunk]
 _NO_GATE = -1
 # For the letter x + 2z.
 _GATE_OF_LETTER = np.array([_NO_GATE, X, Z, Y])
@@ -99,9 +100,10 @@ class NoisyChunk(Control):
     """A chunk in a loop, which gets new errors each time."""
 
     chunk: Chunk
+    draw: Draw
 
     def run(self, machine: Machine) -> None:
-        machine.run([with_errors(self.chunk, machine.draws.noise)])
+        machine.run([self.draw(self.chunk, machine.draws.noise)])
 
 
 @dataclass
@@ -135,16 +137,22 @@ def _rebuilt(node: Node, change: Callable[[Iterable[Node], bool], list[Node]]) -
     return node
 
 
-def drawn(nodes: Iterable[Node], rng: np.random.Generator, in_loop: bool = False) -> list[Node]:
+def drawn(
+    nodes: Iterable[Node], rng: np.random.Generator, draw: Draw = with_errors, in_loop: bool = False
+) -> list[Node]:
     """The nodes for one trajectory of the noise."""
+
+    def of_body(body: Iterable[Node], loops: bool) -> list[Node]:
+        return drawn(body, rng, draw, in_loop or loops)
+
     found: list[Node] = []
     for node in nodes:
         if not isinstance(node, Chunk):
-            found.append(_rebuilt(node, lambda body, loops: drawn(body, rng, in_loop or loops)))
+            found.append(_rebuilt(node, of_body))
         elif in_loop and has_noise([node]):
-            found.append(NoisyChunk(node))
+            found.append(NoisyChunk(node, draw))
         else:
-            found.append(with_errors(node, rng))
+            found.append(draw(node, rng))
     return found
 
 

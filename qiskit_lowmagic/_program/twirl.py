@@ -22,20 +22,17 @@ from .feedforward import bodies_of, unrolled
 class Twirl(NamedTuple):
     """The uses of channels that are no Pauli channels, and what twirling them would do.
 
-    `distance` bounds the trace distance by which that moves the state, and `largest` is the most
-    that one use adds to it.
+    `distance` bounds the trace distance by which that moves the state.
     """
 
     uses: int
     qubits: frozenset[int]
     distance: float
-    largest: float = 0.0
 
     def joined(self, other: "Twirl") -> "Twirl":
         """Both together."""
         distance = min(self.distance + other.distance, 1.0)
-        largest = max(self.largest, other.largest)
-        return Twirl(self.uses + other.uses, self.qubits | other.qubits, distance, largest)
+        return Twirl(self.uses + other.uses, self.qubits | other.qubits, distance)
 
 
 def is_non_pauli(channel: Channel) -> bool:
@@ -69,14 +66,13 @@ def _may_repeat(node: Node) -> bool:
 def twirl_of_uses(chunk: Chunk, uses: np.ndarray) -> Twirl:
     """For the uses that begin at some rows."""
     qubits: set[int] = set()
-    distance = largest = 0.0
+    distance = 0.0
     for row, index in zip(uses.tolist(), chunk.ops[uses, 2].tolist()):
         check_time()
         channel = chunk.channels[index]
         qubits.update(chunk.ops[row + channel.is_conditional : row + channel.width, 1].tolist())
         distance += channel.twirl_distance
-        largest = max(largest, channel.twirl_distance)
-    return Twirl(len(uses), frozenset(qubits), min(distance, 1.0), largest)
+    return Twirl(len(uses), frozenset(qubits), min(distance, 1.0))
 
 
 @kernel

@@ -1,156 +1,218 @@
-"""The average over a program's noise: exact wherever that is affordable, and otherwise twirled.
+"""The average over a program's noise.
 
-There are two exact ways, and each question takes the one with the lower forecast:
+Each question first tries the exact ways of `exact_average.py`.
 
-- The sum over the region's group suits few rotations and few channels that are no Pauli channels,
-  however the Clifford gates have spread them.
-- The tensor network suits a narrow light cone, whatever is in it.
-
-If neither will do, those channels are replaced by their Pauli twirls. Each that lies in the
-region's past moves its state by at most `Channel.twirl_distance`, and these distances add.
+If neither will do, an expectation value is a sum over Pauli paths, which is bounded or sampled.
+Or the channels that are no Pauli channels are replaced by their twirls, if the user allows that or
+it stays within `max_error`. Each that lies in the region's past moves its state by at most
+`Channel.twirl_distance`, and these distances add.
 """
 
-import logging
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._cut.groups import Source
-from .._cut.noisy.group_sum import GroupSum
-from .._cut.noisy.network import ALL_LETTERS, Contraction, Letters, Network, TableSource
+from .._cut.noisy.network import ALL_LETTERS, Contraction, Letters, TableSource
+from .._cut.noisy.paths import PathSum, Value
 from .._errors import SizeLimitError, TooMuchMagicError
 from .._frame.chunk import Chunk
 from .._pauli.bits import set_bits
 from .._pauli.strings import PauliString
 from .._policy import noise as policy
 from .._program.program import Program
-from .._program.twirl import PastChannels, Twirl, twirl_of_uses, twirled
+from .._program.twirl import Twirl
+from .._results.notes import cannot_follow_noise
+from .exact_average import NoisyCircuit, Question
 from .options import Options
-from .pipeline import unless_rounded
+from .rounding import unless_rounded
 
-_LOG = logging.getLogger(__name__)
 _T = TypeVar("_T")
 
 
 class Answer(NamedTuple, Generic[_T]):
-    """A value, and what was twirled to reach it, if anything."""
+    """A value, a bound on its error or a standard error, and what was twirled to reach it."""
 
     value: _T
+    bound: float = 0.0
+    stderr: float = 0.0
     twirl: Twirl | None = None
+
+
+class Accuracy(NamedTuple):
+    """What one Pauli operator's value needs: a `bound` on its error, or else a `stderr`.
+
+    Where time runs out first, any standard error up to the `largest_stderr` is given.
+    """
+
+    bound: float
+    stderr: float
+    largest_stderr: float
 
 
 class NoisyState:
     """The state of a purified program, averaged over its noise.
 
     Attributes:
-        program: The one that is held, which may have been read again without rounding.
+        program: The one that is held, which may have been read again with less rounding.
     """
 
     def __init__(self, program: Program, options: Options) -> None:
-        self.program = unless_rounded(program, options, _as_it_is)
-        self._chunk = _only_chunk(self.program)
-        self._max_memory = options.max_memory
-        self.dropped = self._chunk.dropped
+        # It is never read again, and what does that may not be pickled.
+        self.program = replace(unless_rounded(program, options, _as_it_is), reread=None)
+        self._options = options
+        wires = range(self.program.num_wires)
+        self._whole = NoisyCircuit(_only_chunk(self.program), wires, options.max_memory)
+        self.dropped = self._whole.chunk.dropped
         self._is_small = policy.is_always_exact(self.program.given_qubits_in_use)
-        self._past = PastChannels(self._chunk, self.program.num_wires)
 
     @cached_property
-    def _exact_sum(self) -> GroupSum:
-        return GroupSum(self._chunk, self.program.num_wires, self._max_memory)
+    def _paths(self) -> PathSum:
+        return PathSum(self._whole.blocks, self.program.num_wires)
 
-    @cached_property
-    def _twirled_sum(self) -> GroupSum:
-        return GroupSum(twirled(self._chunk), self.program.num_wires, self._max_memory)
-
-    @cached_property
-    def _network(self) -> Network:
-        return Network(self._chunk, self._max_memory)
-
-    def contraction(self, question: dict[int, Letters]) -> Contraction | None:
+    def contraction(self, letters: dict[int, Letters]) -> Contraction | None:
         """The tensor network for some letters on some qubits, if it fits in memory."""
-        if not policy.may_fit_network(math.prod(map(len, question.values())), self._max_memory):
-            return None
-        found = self._network.contraction(question)
-        return found if found and found.fits else None
+        return self._whole.contraction(letters)
 
-    def region(self, qubits: Sequence[int], read: Callable[[Source], _T]) -> Answer[_T]:
-        """Anything that is read from the state of some qubits."""
+    def region(
+        self,
+        qubits: Sequence[int],
+        read: Callable[[Source], _T],
+        bound_of: Callable[[_T, float], float],
+        allowed: float,
+    ) -> Answer[_T]:
+        """Anything that is read from the state of some qubits, within an `allowed` error.
+
+        `bound_of` gives the error of a value, if the state is off by some trace distance.
+        """
 
         def from_table(values: np.ndarray) -> _T:
-            return read(TableSource(qubits, values, self._max_memory))
+            return read(TableSource(qubits, values, self._options.max_memory))
 
-        question: dict[int, Letters] = dict.fromkeys(qubits, ALL_LETTERS)
-        return self._answer(question, read, from_table, policy.exact_seconds(1))
+        question = Question(dict.fromkeys(qubits, ALL_LETTERS), read, from_table)
+        return self._answer(self._whole, question, policy.exact_seconds(1), bound_of, allowed)
 
-    def expectations(self, paulis: Sequence[PauliString]) -> list[Answer[complex]]:
+    def expectations(
+        self, paulis: Sequence[PauliString], accuracy: Accuracy, rng: np.random.Generator
+    ) -> list[Answer[complex]]:
         """The value of each Pauli operator, by its own light cone or by one for all."""
-        seconds = policy.exact_seconds(len(paulis))
         if (shared := self._shared_table(paulis)) is not None:
             return [Answer(shared.values([pauli])[1]) for pauli in paulis]
-        return [self._expectation(pauli, seconds) for pauli in paulis]
+        seconds = policy.exact_seconds(len(paulis))
+        most_blocks = policy.MOST_BLOCKS_APART if len(paulis) >= policy.MANY_TERMS else 0
+        return [self._expectation(pauli, accuracy, seconds, most_blocks, rng) for pauli in paulis]
 
     def _shared_table(self, paulis: Sequence[PauliString]) -> TableSource | None:
         qubits = sorted({qubit for pauli in paulis for qubit in set_bits(pauli.x | pauli.z)})
         if not policy.may_share_table(len(paulis), len(qubits)):
             return None
         shared = self.contraction(dict.fromkeys(qubits, ALL_LETTERS))
-        single = self.contraction(_letters_of(max(paulis, key=lambda pauli: pauli.weight)))
+        single = self.contraction(_question_for(max(paulis, key=lambda own: own.weight)).letters)
         if shared is None or single is None:
             return None
         if not policy.shares_table(shared.seconds, single.seconds, len(paulis), self._is_small):
             return None
-        return TableSource(qubits, shared.values(), self._max_memory)
+        return TableSource(qubits, shared.values(), self._options.max_memory)
 
-    def _expectation(self, pauli: PauliString, seconds: float) -> Answer[complex]:
-        factor = 1j ** (pauli.phase - (pauli.x & pauli.z).bit_count())
-        return self._answer(
-            _letters_of(pauli),
-            lambda source: complex(source.values([pauli])[1]),
-            lambda value: complex(factor * value),
-            seconds,
-        )
+    def _expectation(
+        self,
+        pauli: PauliString,
+        accuracy: Accuracy,
+        seconds: float,
+        most_blocks: int,
+        rng: np.random.Generator,
+    ) -> Answer[complex]:
+        """A light cone of up to `most_blocks` is taken apart, so that width costs nothing."""
+        letters = _letters_of(pauli)
+        factor = _factor_of(pauli)
+
+        def by_paths() -> Answer[complex] | None:
+            cone = self._whole.blocks.cone(letters) or []
+            wanted = Value(0.0, accuracy.bound, accuracy.stderr)
+            found = self._paths.estimate(letters, cone, wanted, seconds, rng)
+            if found.stderr > accuracy.largest_stderr:
+                return None
+            return Answer(factor * found.value, found.bound, found.stderr)
+
+        def answer(circuit: NoisyCircuit, pauli: PauliString) -> Answer[complex]:
+            question = _question_for(pauli)
+            return self._answer(circuit, question, seconds, _twice, accuracy.bound, by_paths)
+
+        if not most_blocks or (cone := self._whole.blocks.cone(letters, most_blocks)) is None:
+            return answer(self._whole, pauli)
+        if (value := self._paths.exact(letters, cone, policy.QUICK_PATHS_SECONDS)) is not None:
+            return Answer(factor * value)
+        blocks = [self._whole.blocks.all[number] for number in cone]
+        qubits = sorted({*letters, *(qubit for block in blocks for qubit in block.qubits)})
+        return answer(self._whole.apart(blocks, qubits), pauli.gathered(qubits))
 
     def _answer(
         self,
-        question: dict[int, Letters],
-        from_source: Callable[[Source], _T],
-        from_values: Callable[[np.ndarray], _T],
+        circuit: NoisyCircuit,
+        question: Question[_T],
         seconds: float,
+        bound_of: Callable[[_T, float], float],
+        allowed: float,
+        by_paths: Callable[[], Answer[_T] | None] = lambda: None,
     ) -> Answer[_T]:
-        uses = self._past.uses_before(list(question))
-        # If the question sees only Pauli channels, the twirled sum is exact, and the smaller.
-        group_sum = self._exact_sum if len(uses) else self._twirled_sum
-        may_twirl = len(uses) > 0 and not self._is_small
-        if not may_twirl:
-            seconds = math.inf
-        with suppress(TooMuchMagicError):
-            return Answer(from_source(group_sum.within(policy.QUICK_SUM_SECONDS)))
-
-        network = self.contraction(question)
-        if network and network.seconds > policy.network_seconds(seconds, self._is_small):
-            network = None
+        twirl = circuit.twirl_before(list(question.letters))
+        exact = partial(circuit.exact, question, twirl is None, is_small=self._is_small)
+        if self._is_small or twirl is None:
+            return Answer(exact(math.inf))
         try:
-            return Answer(from_source(group_sum.within(network.seconds if network else seconds)))
-        except TooMuchMagicError as refusal:
-            if isinstance(refusal, SizeLimitError) or not (network or may_twirl):
-                raise
-        if network:
-            _LOG.debug("A light cone is contracted, forecast at %.2g s.", network.seconds)
-            try:
-                return Answer(from_values(network.values()))
-            except TooMuchMagicError:  # All the region's operators together are too many.
-                if not may_twirl:
-                    return Answer(from_source(group_sum))
-        return Answer(from_source(self._twirled_sum), twirl_of_uses(self._chunk, uses))
+            return Answer(exact(seconds))
+        except SizeLimitError:
+            raise
+        except TooMuchMagicError:
+            pass
+
+        def by_twirl() -> Answer[_T]:
+            value = question.from_source(circuit.twirled_sum)
+            return Answer(value, bound_of(value, twirl.distance), twirl=twirl)
+
+        refusal = None
+        try:
+            if self._options.twirl:
+                return by_twirl()
+            if twirl.distance <= allowed and (found := by_twirl()).bound <= allowed:
+                return found
+        except TooMuchMagicError as error:
+            refusal = error
+        if (summed := by_paths()) is not None:
+            return summed
+        if refusal and self._options.twirl:
+            raise refusal
+        with suppress(TooMuchMagicError):
+            return Answer(exact(policy.LAST_RESORT_SECONDS))
+        qubits = [qubit for qubit in twirl.qubits if qubit < self.program.wires.num_qubits]
+        raise cannot_follow_noise(qubits, "the state", twirl.distance, "fewer qubits or gates")
 
 
-def _letters_of(pauli: PauliString) -> dict[int, Letters]:
-    qubits = set_bits(pauli.x | pauli.z)
-    return {q: ((pauli.x >> q & 1) + 2 * (pauli.z >> q & 1),) for q in qubits}
+def _twice(_: complex, distance: float) -> float:
+    """A Pauli operator's value moves by at most twice the trace distance."""
+    return 2 * distance
+
+
+def _letters_of(pauli: PauliString) -> dict[int, int]:
+    return {q: (pauli.x >> q & 1) + 2 * (pauli.z >> q & 1) for q in set_bits(pauli.x | pauli.z)}
+
+
+def _factor_of(pauli: PauliString) -> complex:
+    """An operator over the Hermitian one with its letters."""
+    return complex(1j ** (pauli.phase - (pauli.x & pauli.z).bit_count()))
+
+
+def _question_for(pauli: PauliString) -> Question[complex]:
+    return Question(
+        {qubit: (letter,) for qubit, letter in _letters_of(pauli).items()},
+        lambda source: complex(source.values([pauli])[1]),
+        lambda value: complex(_factor_of(pauli) * value),
+    )
 
 
 def _only_chunk(program: Program) -> Chunk:

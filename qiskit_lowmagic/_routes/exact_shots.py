@@ -1,10 +1,12 @@
-"""Shots under channels that are no Pauli channels, where that is affordable without a twirl.
+"""Shots under channels that are no Pauli channels, by the first exact way that is affordable.
 
 If each independent part of a circuit has few classical bits, its tensor network gives all their
 probabilities. They are the Walsh-Hadamard transform of the values of all products of Zs on the
-qubits that hold the bits. Otherwise the shots follow their Kraus operators, in batches.
+qubits that hold the bits. Otherwise the shots draw Pauli errors and resets, if the channels are
+mixtures of those, or else they follow their Kraus operators in batches.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -18,18 +20,21 @@ from .._errors import InvalidInputError, OverBudgetError, SizeLimitError, TooMuc
 from .._frame.chunk import Draws
 from .._frame.tracker import GrowthTracker
 from .._pauli.dense import walsh
-from .._pauli.gates import NOISE, measures, on_two_qubits
+from .._pauli.gates import NOISE, RZ, measures, on_two_qubits
 from .._policy import noise as policy
 from .._program.control import Node, chunks_in
 from .._program.noise import with_errors
 from .._program.program import Program
 from .._program.purify import deferred
-from .._program.twirl import Twirl, twirl_of
+from .._program.shot_noise import ShotNoise, shot_noise
+from .._program.twirl import Twirl, is_non_pauli, twirl_of
+from .._results.notes import cannot_follow_noise
 from .._support.streams import Stream, fixed_stream, stream
 from .averaging import NoisyState
 from .options import Options
 from .pipeline import Evolved, evolve
-from .shots import BatchedShots, noisy_nodes
+from .reset_shots import ResetShots, chances_of_no_reset
+from .shots import BatchedShots, with_channels
 
 
 class Shots(NamedTuple):
@@ -78,7 +83,7 @@ def _from_probabilities(
         return None
     options = replace(options, final_measurements="keep")
     try:
-        unitary, holders = deferred(program.reread(options, as_written=False), reads_out=True)
+        unitary, holders = deferred(program.reread(options), reads_out=True)
     except (InvalidInputError, SizeLimitError):  # Its control flow has no average of this kind.
         return None
     state = NoisyState(replace(unitary, reread=None), options)
@@ -116,10 +121,10 @@ def _most_active(nodes: list[Node], program: Program, options: Options) -> int:
 
 
 def _by_kraus_operators(
-    program: Program, options: Options, goal: BatchedShots, seconds: float, uses: int
+    program: Program, options: Options, goal: BatchedShots, seconds: float, nodes: list[Node]
 ) -> Shots | None:
     errors = 0.0
-    nodes = noisy_nodes(program, program.channels)[0]
+    uses = sum(len(chunk.uses_of(is_non_pauli)) for chunk in chunks_in(nodes))
     for chunk in chunks_in(nodes):
         indices = chunk.ops[chunk.uses_of(lambda _: True), 2].tolist()
         errors += sum(1 - chunk.channels[index].probabilities[0] for index in indices)
@@ -135,14 +140,43 @@ def _by_kraus_operators(
     return None
 
 
+def _by_resets(
+    program: Program, options: Options, goal: BatchedShots, seconds: float, noise: ShotNoise
+) -> Shots | None:
+    """A few channels that are no such mixtures may be twirled, within `max_error`."""
+    others = [channel.twirl if channel.resets else channel for channel in noise.channels]
+    twirl = twirl_of(with_channels(noise, others).nodes)
+    if twirl and twirl.distance > options.max_error:
+        return None
+    chances = chances_of_no_reset(noise)
+    alone = goal.count * (1 if chances is None else 1 - chances[-1])
+    codes = np.concatenate([chunk.ops[:, 0] for chunk in chunks_in(noise.nodes)])
+    rotations = int(np.count_nonzero(codes == RZ))
+    if policy.reset_seconds(alone, len(codes), rotations, program.num_wires) > seconds:
+        return None
+    return shots_of(evolve(program, options, ResetShots(goal.count, goal.seed)), twirl)
+
+
 def noisy_shots(program: Program, options: Options, goal: BatchedShots, seconds: float) -> Shots:
-    """Exact ones if they take no more than about so many seconds, and otherwise twirled ones."""
+    """Exact ones if they take about so many seconds. Otherwise twirled ones, or longer work."""
     twirl = None
     if not all(channel.is_pauli for channel in program.channels):
-        twirl = twirl_of(noisy_nodes(program, program.channels)[0])
-    if twirl and seconds:
-        found = _from_probabilities(program, options, goal, seconds)
-        found = found or _by_kraus_operators(program, options, goal, seconds, twirl.uses)
-        if found:
-            return found
-    return shots_of(evolve(program, options, goal), twirl)
+        noise = shot_noise(program)
+        twirl = twirl_of(noise.nodes)
+    if twirl is None:
+        return shots_of(evolve(program, options, goal))
+
+    def exact(seconds: float, seconds_for_resets: float) -> Shots | None:
+        return (
+            _from_probabilities(program, options, goal, seconds)
+            or _by_resets(program, options, goal, seconds_for_resets, noise)
+            or _by_kraus_operators(program, options, goal, seconds, noise.nodes)
+        )
+
+    if seconds and (found := exact(seconds, seconds)):
+        return found
+    if options.twirl or twirl.distance <= options.max_error:
+        return shots_of(evolve(program, options, goal), twirl)
+    if found := exact(policy.longest_sampling_seconds(int(program.wires_in_use().sum())), math.inf):
+        return found
+    raise cannot_follow_noise(twirl.qubits, "a probability", twirl.distance, "a smaller circuit")

@@ -1,6 +1,6 @@
 """Samples of a program's classical bits, as goals. Row k of a value holds the bits after shot k."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, replace
 
@@ -11,11 +11,10 @@ from .._frame.chunk import Chunk, Draws
 from .._frame.shot_errors import put_shots
 from .._logical.interface import LogicalState
 from .._pauli.channel import Channel
-from .._pauli.gates import MARK, NOISE, measures
-from .._program.control import Machine, Node, map_chunks
-from .._program.feedforward import unrolled
-from .._program.noise import Misread, with_readout_noise
+from .._pauli.gates import measures
+from .._program.control import Machine, map_chunks
 from .._program.program import Program
+from .._program.shot_noise import ShotNoise, shot_noise
 from .._support.deadline import check_time
 from .._support.meter import show_nothing
 from .._support.streams import Stream, stream
@@ -54,7 +53,7 @@ class SharedShots(Goal[tuple[np.ndarray, np.random.Generator] | None]):
         return state, (bits.T, rng)
 
 
-class _WorstState:
+class WorstState:
     """Of many states, keeps one with the largest errors of all, to take the notes from.
 
     It also takes over their progress bar, which then counts shots.
@@ -63,20 +62,27 @@ class _WorstState:
     state: LogicalState
     _show: Callable[[float, float | None], None] | None = None
 
+    def __init__(self, shots: int) -> None:
+        self._done = 0
+        self._shots = shots
+
     def watch(self, state: LogicalState) -> LogicalState:
+        """Call this on each new state."""
         if self._show is None:
             self.state = state
             self._show = state.meter.show
             state.meter.show = show_nothing
         return state
 
-    def add(self, state: LogicalState, done: int, total: int) -> None:
+    def add(self, state: LogicalState, shots: int) -> None:
+        """Count a state that has given so many shots."""
         dropped = max(state.dropped, self.state.dropped)
         if state.distance > self.state.distance:
             self.state = state
         self.state.dropped = dropped
+        self._done += shots
         if self._show:
-            self._show(done, total)
+            self._show(self._done, self._shots)
 
 
 @dataclass
@@ -92,28 +98,20 @@ class SeparateShots(Goal[np.ndarray]):
     ) -> tuple[LogicalState, np.ndarray]:
         bits = np.zeros((self.count, program.num_clbits), bool)
         draws = Draws(self.seed)
-        worst = _WorstState()
+        worst = WorstState(self.count)
         for shot in range(self.count):
             state = worst.watch(new_state())
             machine = Machine(state, draws, program.num_clbits)
             machine.run(program.nodes)
             bits[shot] = machine.memory.clbits
-            worst.add(state, shot + 1, self.count)
+            worst.add(state, 1)
         return worst.state, bits
 
 
-def noisy_nodes(program: Program, channels: Sequence[Channel]) -> tuple[list[Node], list[Node]]:
-    """All that comes before the `ignored` measurements, with its noise, and the errors after."""
-    # A batch may be divided inside a controlled gate, so an MPS must not apply that whole.
-    nodes = map_chunks(
-        program.nodes,
-        lambda chunk: replace(chunk, ops=chunk.ops[chunk.ops[:, 0] != MARK], channels=channels),
-    )
-    nodes = unrolled(with_readout_noise(nodes, program.readout))
-    finals = Chunk(program.ignored, (), channels=channels)
-    noisy_finals, *misreads = with_readout_noise([finals], program.readout)
-    assert isinstance(noisy_finals, Chunk)
-    return [*nodes, noisy_finals.take(noisy_finals.ops[:, 0] == NOISE)], misreads
+def with_channels(noise: ShotNoise, channels: list[Channel]) -> ShotNoise:
+    """The same uses of other channels."""
+    nodes = map_chunks(noise.nodes, lambda chunk: replace(chunk, channels=channels))
+    return ShotNoise(nodes, noise.misreads, channels)
 
 
 @dataclass
@@ -133,36 +131,43 @@ class BatchedShots(Goal[np.ndarray]):
     def pursue(
         self, new_state: NewState, program: Program, options: Options
     ) -> tuple[LogicalState, np.ndarray]:
+        noise = shot_noise(program)
         channels = [
-            own if self.is_exact and not own.is_pauli else own.twirl for own in program.channels
+            own if self.is_exact and not own.is_pauli else own.twirl for own in noise.channels
         ]
-        nodes, misreads = noisy_nodes(program, channels)
-        outcomes = sum(int(measures(node.ops).sum()) for node in nodes if isinstance(node, Chunk))
+        worst = WorstState(self.count)
+        bits = self.in_batches(
+            with_channels(noise, channels), self.count, program, new_state, worst
+        )
+        rng = stream(self.seed, Stream.MISREADS)
+        for misread in noise.misreads:
+            misread.apply(bits, rng)
+        return worst.state, bits.view(bool).T
+
+    def in_batches(
+        self, noise: ShotNoise, count: int, program: Program, new_state: NewState, worst: WorstState
+    ) -> np.ndarray:
+        """A row for each classical bit, before the last misreads."""
+        chunks = (node for node in noise.nodes if isinstance(node, Chunk))
+        outcomes = sum(int(measures(chunk.ops).sum()) for chunk in chunks)
         draws = Draws(self.seed)
-        rng = stream(self.seed, Stream.SHOT_NOISE)
-        runner = BatchRunner(channels, program.ignored, rng)
+        runner = BatchRunner(noise.channels, program.ignored, stream(self.seed, Stream.SHOT_NOISE))
         # Its errors, its classical bits, its draws and its number.
         bytes_per_shot = 2 * program.num_wires + program.num_clbits + 8 * outcomes + 8
         size = max(_BATCH_BYTES // bytes_per_shot, 1)
 
-        bits = np.zeros((program.num_clbits, self.count), np.uint8)
-        worst = _WorstState()
-        done = 0
-        for start in range(0, self.count, size):
-            shots = np.arange(start, min(start + size, self.count))
+        bits = np.zeros((program.num_clbits, count), np.uint8)
+        for start in range(0, count, size):
+            shots = np.arange(start, min(start + size, count))
             whole = ShotBatch(
                 state=worst.watch(new_state()),
                 shots=shots,
                 errors=np.zeros((2, program.num_wires, len(shots)), np.uint8),
                 clbits=np.zeros((program.num_clbits, len(shots)), np.uint8),
                 draws=draws.take(outcomes * len(shots)).reshape(len(shots), outcomes).T,
-                pending=nodes[::-1],
+                pending=noise.nodes[::-1],
             )
             for batch in runner.finished(whole):
                 put_shots(bits, batch.shots, batch.clbits)
-                done += len(batch.shots)
-                worst.add(batch.state, done, self.count)
-        for misread in misreads:
-            assert isinstance(misread, Misread)
-            misread.apply(bits, rng)
-        return worst.state, bits.view(bool).T
+                worst.add(batch.state, len(batch.shots))
+        return bits

@@ -127,6 +127,12 @@ GROUP_ENTRY = 4e-8
 NETWORK_PAIR = 2e-5
 NETWORK_ENTRY = 3e-9
 NETWORK_MULTIPLICATION = 1e-10
+# One Pauli path through one block.
+PATH_STEP = 1.5e-8
+# A shot that runs by itself: its fixed part, each operation on 64 qubits, and each rotation.
+RESET_SHOT = 1.5e-4
+RESET_SHOT_OPERATION = 2e-8
+RESET_SHOT_ROTATION = 5e-5
 
 # --- Batches of shots ---
 # For each Kraus operator that a batch follows.

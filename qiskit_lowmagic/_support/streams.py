@@ -18,6 +18,8 @@ class Stream(IntEnum):
     SHOT_NOISE = 4  # The errors and the final readout of a batch of shots.
     MAGIC = 5  # The Pauli operators that an estimate of magic samples.
     KRAUS = 6  # The Kraus operators that a trajectory draws by the Born rule.
+    RESETS = 7  # The shots that have resets among their errors.
+    MISREADS = 8  # The errors of the last measurements of a batch of shots.
 
 
 class ExperimentStream(IntEnum):

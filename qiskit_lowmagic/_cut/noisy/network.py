@@ -14,106 +14,31 @@ by piece. The cost does not depend on the magic, or on the kind of noise.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from collections.abc import Mapping, Sequence
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._frame.chunk import Chunk
-from ..._pauli.gates import CX, CZ, NOISE, ONE_QUBIT, RZ, SWAP
 from ..._pauli.gf2 import all_sums
 from ..._pauli.strings import POWERS_OF_I, PauliString, hermitian, product_phases
-from ..._pauli.transfer import index_of, transfer_of
+from ..._pauli.transfer import index_of
 from ..._support import costs, tolerances
 from ..._support.deadline import check_time
 from ..._support.memory import require
 from ..groups import check_group
+from .blocks import Block
 
 ALL_LETTERS = (0, 1, 2, 3)
 I_AND_Z = (0, 2)
 _ONLY_I = (0,)
 _ZERO_STATE = np.array([1.0, 0.0, 1.0, 0.0])
-_LETTERS_EXCHANGED = np.arange(16).reshape(4, 4).T.reshape(-1)
 # The two tensors, their transposed copies, and the product are held at once.
 _BYTES_PER_ENTRY = 16
-# A wider channel has too large a transfer matrix.
-_MOST_CHANNEL_QUBITS = 5
 # The greedy order takes time to find, so a contraction this quick stays in the order of time.
 _QUICK_SECONDS_PER_TENSOR = 1e-4
-_OPS_BETWEEN_CHECKS = 1 << 12
 
 Letters = tuple[int, ...]
-
-
-@cache
-def _clifford_transfer(code: int) -> np.ndarray:
-    """For two qubits, the first is the lower."""
-    if code < CX:
-        matrix = ONE_QUBIT[code]
-    elif code == CZ:
-        matrix = np.diag([1, 1, 1, -1])
-    else:
-        matrix = np.eye(4)[[0, 2, 1, 3] if code == SWAP else [0, 3, 2, 1]]
-    return np.rint(transfer_of(matrix[None]))
-
-
-@lru_cache(1 << 12)
-def _rotation_transfer(angle: float) -> np.ndarray:
-    cos, sin = math.cos(angle), math.sin(angle)
-    return np.array([[1, 0, 0, 0], [0, cos, 0, -sin], [0, 0, 1, 0], [0, sin, 0, cos]])
-
-
-@dataclass(eq=False)
-class _Block:
-    """Operations in a row on a few qubits, as one transfer matrix. It is None if too large."""
-
-    qubits: list[int]
-    matrix: np.ndarray | None
-
-    def absorb(self, qubits: list[int], matrix: np.ndarray) -> None:
-        """Follow it by an operation on one of its qubits, or on both of two."""
-        assert self.matrix is not None
-        if len(qubits) == 1:
-            higher = len(self.qubits) - 1 - self.qubits.index(qubits[0])
-            rows = self.matrix.reshape(4**higher, 4, -1)
-            self.matrix = (matrix @ rows).reshape(self.matrix.shape)
-            return
-        if qubits != self.qubits:
-            matrix = matrix[np.ix_(_LETTERS_EXCHANGED, _LETTERS_EXCHANGED)]
-        self.matrix = matrix @ self.matrix
-
-
-def _operations(chunk: Chunk) -> Iterable[tuple[list[int], np.ndarray | None]]:
-    rows = iter(chunk.ops.tolist())
-    for number, (code, a, b, _) in enumerate(rows):
-        if not number % _OPS_BETWEEN_CHECKS:
-            check_time()
-        if code <= SWAP:
-            yield [a] if code < CX else [a, b], _clifford_transfer(code)
-        elif code == RZ:
-            yield [a], _rotation_transfer(chunk.angles[b])
-        elif code == NOISE:
-            channel = chunk.channels[b]
-            qubits = [a, *(next(rows)[1] for _ in range(channel.width - 1))]
-            yield qubits, channel.whole_transfer if len(qubits) <= _MOST_CHANNEL_QUBITS else None
-
-
-def _blocks(chunk: Chunk) -> list[_Block]:
-    blocks = []
-    last: dict[int, _Block] = {}
-    for qubits, matrix in _operations(chunk):
-        block = last.get(qubits[0])
-        if block and block.matrix is not None and matrix is not None:
-            is_same_pair = len(qubits) == len(block.qubits) == 2 and last.get(qubits[1]) is block
-            if len(qubits) == 1 or is_same_pair:
-                block.absorb(qubits, matrix)
-                continue
-        blocks.append(_Block(qubits, matrix))
-        last.update(dict.fromkeys(qubits, blocks[-1]))
-    return blocks
 
 
 class _Tensor(NamedTuple):
@@ -241,10 +166,10 @@ def _tensor(array: np.ndarray, legs: Sequence[_Leg]) -> _Tensor:
 
 
 class Network:
-    """The state that a chunk without measurements makes from |0…0⟩."""
+    """The state that some blocks make from |0…0⟩."""
 
-    def __init__(self, chunk: Chunk, max_memory: int) -> None:
-        self._blocks = _blocks(chunk)
+    def __init__(self, blocks: Sequence[Block], max_memory: int) -> None:
+        self._blocks = blocks
         self._max_memory = max_memory
 
     def contraction(self, question: Mapping[int, Letters]) -> Contraction | None:

@@ -33,15 +33,9 @@ _Qubits = tuple[int, ...]
 
 
 class Noise(NamedTuple):
-    """Channels that act one after the other. They are the user's, unless `is_own_model`."""
+    """Channels that act one after the other."""
 
     channels: tuple[Channel, ...]
-    is_own_model: bool = False
-
-    @property
-    def is_given_non_pauli(self) -> bool:
-        """Whether twirling it would change what the user gave."""
-        return not (self.is_own_model or all(channel.is_pauli for channel in self.channels))
 
 
 class PauliNoise(Instruction):

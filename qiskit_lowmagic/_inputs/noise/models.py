@@ -37,8 +37,6 @@ class NoiseAt(NamedTuple):
 class Model(ABC):
     """Remembers the channels that it has worked out. Qubits are the circuit's own wires."""
 
-    is_own_model = False  # Whether the noise is the library's model, and not the user's.
-
     def __init__(self) -> None:
         self._made: dict[Any, PauliNoise] = {}
         self.begin()
@@ -79,7 +77,7 @@ class Model(ABC):
 
     def _idle(self, relaxed: Relaxation, bit: Any) -> NoiseAt:
         if (key := ("idle", relaxed)) not in self._made:
-            self._made[key] = PauliNoise(1, Noise((relaxing([relaxed]),), self.is_own_model))
+            self._made[key] = PauliNoise(1, Noise((relaxing([relaxed]),)))
         return NoiseAt(self._made[key], (bit,))
 
 
@@ -90,6 +88,14 @@ def delay_of(op: Any, dt: float | None) -> float:
     return float(op.duration * (_SECONDS | {"dt": dt or 0.0})[op.unit])
 
 
+def _not_transpiled(gate: str) -> InvalidInputError:
+    return InvalidInputError(
+        f"The noise model is a device's, and that has no {gate}, so nothing tells its noise. "
+        "Transpile the circuit for that device itself. An experiment does so if the sampler has "
+        "that device as its backend."
+    )
+
+
 class AerModel(Model):
     """As in Aer, an error follows the gate of its name or label, and precedes a measurement."""
 
@@ -98,11 +104,18 @@ class AerModel(Model):
             raise InvalidInputError(
                 f"noise_model is a {type(model).__name__}. Give Aer's NoiseModel."
             )
+        if aer.has_custom_passes(model):
+            raise InvalidInputError(
+                "The noise model has custom passes, which cannot be read. Run them on the circuit, "
+                "and give a model without them."
+            )
         self._model, self._held = model, list[Any]()  # Kept alive, since their ids are keys.
         super().__init__()
 
     def begin(self) -> None:
         self._known = {*self._model.basis_gates, *self._model.noise_instructions}
+        self._is_of_device = aer.is_of_device(self._model)
+        self._noisy_qubits = set(self._model.noise_qubits)
         self._unknown: dict[str, None] = {}
         self._errors: dict[tuple[str, _Qubits], PauliNoise | None] = {}
 
@@ -136,7 +149,7 @@ class AerModel(Model):
         if instruction.is_standard_gate() or self._name(instruction) in self._known:
             return False
         op = instruction.operation
-        is_whole = is_noise(op) or op.name in ("unitary", "pauli", *NOISELESS)
+        is_whole = is_noise(op) or op.name in NOISELESS or op.name in aer.whole_instructions()
         return not is_whole and definition_of(op) is not None
 
     def around(
@@ -158,13 +171,27 @@ class AerModel(Model):
             or instruction.clbits  # Any measurement gets the readout's errors.
             or is_noise(instruction.operation)
         ):
+            if self._is_of_device:
+                raise _not_transpiled(f"'{instruction.name}'")
             self._unknown[name] = None
+        elif self._is_of_device and self._is_off_the_device(name, qubits):
+            raise _not_transpiled(f"'{name}' on qubits {list(qubits)}")
         if instruction.name == "delay":
             for t1, t2, excited, dt in aer.relaxation_times(self._model, qubits[0]):
                 time = delay_of(instruction.operation, dt)
                 yield self._idle(relaxation(t1, t2, time, excited), instruction.qubits[0])
 
+    def _is_off_the_device(self, name: str, qubits: _Qubits) -> bool:
+        """For a gate without an error. A device may state none for a one-qubit gate."""
+        is_unknown = len(qubits) > 1 or not set(qubits) <= self._noisy_qubits
+        return is_unknown and aer.has_errors_elsewhere(self._model, name)
+
     def readout(self, qubit: int) -> tuple[Noise, tuple[float, float]]:
+        if aer.has_joint_readout_error(self._model, qubit):
+            raise InvalidInputError(
+                f"The noise model has a joint readout error on qubit {qubit} and others, which "
+                "cannot be simulated. Give each qubit its own."
+            )
         flips = 0.0, 0.0
         if (error := aer.readout_error(self._model, qubit)) is not None:
             flips = error.probabilities[0][1], error.probabilities[1][0]
@@ -172,10 +199,7 @@ class AerModel(Model):
         return before.noise if before else Noise(()), flips
 
     def notes(self) -> list[str]:
-        notes: list[str] = []
-        if self._unknown:
-            advice = f": {', '.join(self._unknown)}. Transpile the circuit to its basis_gates."
-            notes.append(note_of(Kind.UNKNOWN_GATES, after=advice))
-        if aer.has_joint_readout_errors(self._model) or aer.has_custom_passes(self._model):
-            notes.append(note_of(Kind.NOISE_LEFT_OUT))
-        return notes
+        if not self._unknown:
+            return []
+        advice = f": {', '.join(self._unknown)}. Transpile the circuit to its basis_gates."
+        return [note_of(Kind.UNKNOWN_GATES, after=advice)]

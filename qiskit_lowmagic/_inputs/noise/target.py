@@ -10,9 +10,7 @@ from qiskit.circuit.controlflow import condition_resources, node_resources
 from qiskit.providers import BackendV2
 
 from ..._errors import InvalidInputError
-from ..._results.notes import Kind, note_of
 from ..._support import tolerances
-from ..._upstream.aer import noise_model_of
 from ..circuits.vendors import ibm_kind
 from .errors import Noise, PauliNoise, is_noise
 from .models import NOISELESS, Model, NoiseAt, delay_of
@@ -21,7 +19,6 @@ from .relaxation import chance_of_no_error, relaxation, relaxing
 _Qubits = tuple[int, ...]
 _LEAST_FIDELITY_GAP = 1e-12  # It keeps a gate that relaxes completely from dividing by zero.
 _PICOSECOND_DIGITS = 12
-_SEVERAL_KINDS = "A qubit has several kinds of mid-circuit measurement. All got the largest error."
 _UNEVEN = (
     "How long a branch or a loop takes depends on the shot. Qubits outside it wait for its longest "
     "case, for all of a for loop, and for one pass of a while loop."
@@ -38,15 +35,10 @@ class TargetModel(Model):
             after a qubit's last gate count too.
     """
 
-    is_own_model = True
-
     def __init__(self, backend: BackendV2, is_read_unmeasured: bool = False) -> None:
-        if not isinstance(backend, BackendV2):
-            raise InvalidInputError(f"backend is {backend!r:.60}. Give an instance of BackendV2.")
         self._is_read_unmeasured = is_read_unmeasured
         self._name = backend.name
         self._target = backend.target
-        self._has_noise_model = noise_model_of(backend) is not None
         super().__init__()
 
     def begin(self) -> None:
@@ -56,7 +48,7 @@ class TargetModel(Model):
         self._open: list[tuple[float, list[float]]] = []  # The start, and each body's length.
         self._is_uneven = False
         self._ends_measured: dict[int, bool] = {}
-        self._mid_circuit_errors: dict[int, set[float]] = {}
+        self._mid_circuit_errors: dict[int, float] = {}
         # The target is slow to ask, and may change between circuits.
         self._qubit_properties = self._target.qubit_properties
         names = self._target.operation_names
@@ -113,11 +105,15 @@ class TargetModel(Model):
 
     def _note_mid_circuit(self, qubit: int, error: float) -> None:
         """Keep the readout error of IBM's `measure_2` or `measure_reset`."""
-        self._mid_circuit_errors.setdefault(qubit, set()).add(error)
+        if self._mid_circuit_errors.setdefault(qubit, error) != error:
+            raise InvalidInputError(
+                f"Qubit {qubit} has several kinds of mid-circuit measurement, whose errors differ. "
+                "Use one kind on each qubit."
+            )
 
     def mid_circuit_flips(self, qubit: int) -> tuple[float, float] | None:
-        errors = self._mid_circuit_errors.get(qubit)
-        return None if errors is None else (max(errors), max(errors))
+        error = self._mid_circuit_errors.get(qubit)
+        return None if error is None else (error, error)
 
     def _gate(self, name: str, qubits: _Qubits) -> tuple[float, PauliNoise | None]:
         """The duration, and the noise that follows."""
@@ -160,12 +156,7 @@ class TargetModel(Model):
                 yield from self._waits({qubit: bit}, self._clock[qubit])
 
     def notes(self) -> list[str]:
-        notes = [_UNEVEN] if self._is_uneven else []
-        if any(len(errors) > 1 for errors in self._mid_circuit_errors.values()):
-            notes.append(_SEVERAL_KINDS)
-        if self._has_noise_model:
-            notes.append(note_of(Kind.MODEL_UNUSED))
-        return notes
+        return [_UNEVEN] if self._is_uneven else []
 
     def _gate_noise(self, qubits: _Qubits, duration: float, error: float) -> Noise:
         each = [relaxation(*self._times(q), duration) for q in qubits]
@@ -174,17 +165,11 @@ class TargetModel(Model):
         fidelity = 1 - error * (size + 1) / size  # Of the process, from the average over states.
         # The share of full depolarization that lowers the fidelity from `relaxed` to that.
         share = np.clip((relaxed - fidelity) / max(relaxed - size**-2, _LEAST_FIDELITY_GAP), 0, 1)
-        return Noise((relaxing(each, float(share)),), is_own_model=True)
+        return Noise((relaxing(each, float(share)),))
 
     def readout(self, qubit: int) -> tuple[Noise, tuple[float, float]]:
         error = self._properties("measure", (qubit,))[1]
         return Noise(()), (error, error)
-
-
-def states_errors(target: Any) -> bool:
-    """Whether any instruction of a target has an error."""
-    each = (found for name in target for found in target[name].values())
-    return any(getattr(found, "error", None) for found in each)
 
 
 def _bits_read(op: Any) -> tuple[Any, ...]:
