@@ -87,7 +87,7 @@ def test_results_print_on_any_stream(source, encoding):
 def test_an_included_file_is_not_overwritten(source, capsys):
     (included := source.parent / "mine.inc").write_text(text := "gate g a { h a; }")
     source.write_text(QASM + 'include "mine.inc"; g q[0];', encoding="utf-8")
-    assert main([source.name, "--csv", "mine.inc"]) == 2
+    assert main([source.name, "--csv", "mine.inc", "--overwrite"]) == 2
     assert "overwrite the input" in capsys.readouterr().err and included.read_text() == text
 
 

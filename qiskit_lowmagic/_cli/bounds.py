@@ -15,10 +15,11 @@ def run(given: Input, args: argparse.Namespace) -> None:
 
     others = ["renyi", "profile", "negativity", "plot", "magic", "precision", *SWEEP_FLAGS]
     refuse_flags(args, others, "--bounds")
-    circuit, width, region, options = read_circuit(given, args)
+    circuit, wires, region, options = read_circuit(given, args)
+    width = wires.num_qubits
     qubits = None if region is None else tuple(region)
     found = entanglement_bounds(circuit, qubits, **options)
-    shown = tuple(range(width // 2)) if qubits is None else qubits
+    shown = wires.region(qubits)
     if args.json:
         fields = {"lower": found.lower, "upper": found.upper, "region": shown, "num_qubits": width}
         print_text(json.dumps(fields | {"notes": found.notes}))

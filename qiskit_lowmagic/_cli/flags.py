@@ -21,7 +21,15 @@ OPTIONS = (
     "max_time",
 )
 SWEEP_FLAGS = ("each", "times", "bind", "draw", "csv", "workers", "checkpoint")
-SAMPLE_FLAGS = ("num_bits", "order", "pairing", "pub", "mutual_information", "postselect")
+SAMPLE_FLAGS = (
+    "num_bits",
+    "order",
+    "columns",
+    "pairing",
+    "pub",
+    "mutual_information",
+    "postselect",
+)
 CIRCUIT_FLAGS = (
     "region",
     "bounds",
@@ -41,6 +49,8 @@ _AS_FLAGS = {
     "entanglement_bounds(circuit, region)": "--bounds",
     "The state's bounds(region)": "--bounds",
     "use_layout=False": "--ignore-layout",
+    "overwrite=True": "--overwrite",
+    "columns='": "--columns '",
     "Set noise to": "Set --noise to",
     "parameter_values": "--bind",
     "precision is": "--precision is",
@@ -52,8 +62,8 @@ _AS_FLAGS = {
     "snapshots must": "--times must",
     "a and b overlap": "--region and --negativity overlap",
     "give that as pub": "give that as --pub",
+    "pub='all'": "--pub all",
     "pub is": "--pub is",
-    "order='big'": "--order big",
     "pairing='halves'": "--pairing halves",
     "pairing='neighbours'": "--pairing neighbours",
 }
@@ -80,6 +90,10 @@ def _size(text: str) -> float:
     return float(number) * 1024.0**power
 
 
+def _pub(text: str) -> int | str:
+    return text if text == "all" else int(text)
+
+
 def _add_sweep_flags(parser: argparse.ArgumentParser) -> None:
     """Any of them turns the run into a sweep."""
     add = parser.add_argument_group("sweeps").add_argument
@@ -104,12 +118,19 @@ def _add_sample_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("Bell samples", about).add_argument
     add("--order", choices=["little", "big"], help="bit 0 on the right (default), or on the left")
     add(
+        "--columns",
+        choices=["ascending", "descending"],
+        help="for rows of bits with no header: bit 0 is in the first column, or in the last",
+    )
+    add(
         "--pairing",
         choices=["halves", "neighbours"],
         help="qubit j has the bits j and n+j (default), or 2j and 2j+1",
     )
     add("--num-bits", type=int, metavar="N", help="bits in a shot, if shots are numbers")
-    add("--pub", type=int, metavar="K", help="which circuit of a result that holds several")
+    add(
+        "--pub", type=_pub, metavar="K", help="which circuit of a result that holds several, or all"
+    )
     add("--mutual-information", metavar="REGION", help="that of --region with this region")
     add(
         "--postselect",
@@ -186,6 +207,9 @@ def make_parser() -> argparse.ArgumentParser:
     )
     add(
         "--ignore-layout", action="store_true", default=None, help="name wires, not original qubits"
+    )
+    add(
+        "--overwrite", action="store_true", help="let --csv or --plot replace shots or trajectories"
     )
     add("--version", action="version", version=__version__)
     _add_sweep_flags(parser)

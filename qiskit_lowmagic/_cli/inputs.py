@@ -6,6 +6,7 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._errors import InvalidInputError
 from .._support import storage
 from .flags import CIRCUIT_FLAGS, OPTIONS, SAMPLE_FLAGS, read_region, refuse_flags
 
@@ -18,10 +19,10 @@ class Input(NamedTuple):
 
 
 class CircuitCall(NamedTuple):
-    """A circuit, the number of the user's qubits in it, and the arguments for the library."""
+    """A circuit, its `Wires`, and the arguments for the library."""
 
     circuit: Any
-    width: int
+    wires: Any
     region: Any
     options: dict[str, Any]
 
@@ -50,17 +51,26 @@ def _text_of(given: Input) -> str:
 
 
 def kind_of(given: Input) -> Kind:
-    """Tell an input by its content."""
-    from .._inputs.files.data import NPY_MAGIC, is_data, is_saved_by_us, looks_like_table
+    """Tell an input by its suffix, or else by its content."""
+    from .._inputs.files import suffix_of
+    from .._inputs.files.data import (
+        NPY_MAGIC,
+        is_bare_header,
+        is_data,
+        is_saved_by_us,
+        looks_like_table,
+    )
 
-    if given.data.startswith(b"QISKIT"):
+    if given.data.startswith(b"QISKIT") or suffix_of(given.name):
         return Kind.CIRCUIT
     if given.data.startswith(NPY_MAGIC):
         return Kind.SAMPLES
     text = _text_of(given)
     if is_data(text):
         return Kind.RESULT if is_saved_by_us(text) else Kind.SAMPLES
-    return Kind.SAMPLES if looks_like_table(text) else Kind.CIRCUIT
+    if not text.strip():
+        raise InvalidInputError(f"{given.name} is empty. Give a circuit, or shots.")
+    return Kind.SAMPLES if looks_like_table(text) or is_bare_header(text) else Kind.CIRCUIT
 
 
 def read_result(given: Input, args: argparse.Namespace) -> Any:
@@ -80,9 +90,9 @@ def read_circuit(given: Input, args: argparse.Namespace) -> CircuitCall:
 
     refuse_flags(args, SAMPLE_FLAGS, "a circuit")
     circuit = parse_circuit(given.data, given.name, Path(args.file).parent, needs_records=False)
-    width = wires_of(circuit, not args.ignore_layout, layout_of(circuit)).num_qubits
-    region = None if args.region is None else read_region(",".join(args.region), width)
+    wires = wires_of(circuit, not args.ignore_layout, layout_of(circuit))
+    region = None if args.region is None else read_region(",".join(args.region), wires.num_qubits)
     values = {flag: getattr(args, flag) for flag in ("seed", *OPTIONS)}
     options = {flag: value for flag, value in values.items() if value is not None}
     options["use_layout"] = not args.ignore_layout
-    return CircuitCall(circuit, width, region, options)
+    return CircuitCall(circuit, wires, region, options)

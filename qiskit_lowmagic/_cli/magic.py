@@ -16,7 +16,8 @@ def run(given: Input, alphas: list[float], args: argparse.Namespace) -> None:
     from .._support.checks import draw_seed, generator
 
     refuse_flags(args, ["profile", "negativity", "plot"], "--magic without a sweep")
-    circuit, width, region, options = read_circuit(given, args)
+    circuit, wires, region, options = read_circuit(given, args)
+    width = wires.num_qubits
     qubits = tuple(range(width) if region is None else region)
     if args.precision is not None:
         options["precision"] = args.precision

@@ -9,6 +9,7 @@ from typing import Any
 
 from .._errors import InvalidInputError
 from .._support import storage
+from .._support.overwriting import check_replaceable
 
 
 def save_plot(figure: Any, path: str) -> None:
@@ -49,6 +50,7 @@ def check_outputs(args: argparse.Namespace) -> None:
         paths[f"the file of --{flag}"] = path
         if flag != "checkpoint":  # A finished one is only read, and any other is written first.
             storage.check_writable(path)
+            check_replaceable(path, args.overwrite, unless="export" if flag == "csv" else None)
     if args.plot:
         pyplot = plotting.pyplot()  # It fails here if Matplotlib is missing.
         pyplot.switch_backend("agg")

@@ -52,7 +52,7 @@ def show(result: Any, state: Any, alphas: list[float], args: argparse.Namespace)
         rows[at:at] = [(name, f"{bits:.6f} bits") for name, bits in added.items()]
     text = as_flags(format_table(rows))
     if args.profile:
-        areas, logical = state._held.profile(1)
+        areas, logical = state._profile(1)
         fields["profile"] = (areas + logical).tolist()
         fields["profile_error_bound"] = state.error_bound
         text += "\n\n" + _profile_table(areas, logical, state.error_bound)

@@ -25,7 +25,7 @@ def _read(given: Input, args: argparse.Namespace) -> Any:
 
     order = args.order or "little"
     table = parse_shots(given.data, given.name, args.num_bits, order, args.pub)
-    samples = BellSamples(table, order=order, pairing=args.pairing or "halves")
+    samples = BellSamples(table, order=order, columns=args.columns, pairing=args.pairing)
     if args.postselect is None:
         return samples
     return samples.postselect(",".join(args.postselect).replace(" ", "").split(","))

@@ -43,7 +43,7 @@ def _grid(bindings: list[str]) -> dict[str, list[float]]:
 
 
 def run_sweep(
-    circuit: Any, region: list[int], args: argparse.Namespace, options: dict[str, Any]
+    circuit: Any, region: list[int] | None, args: argparse.Namespace, options: dict[str, Any]
 ) -> Any:
     """The `Trajectories`."""
     from ..dynamics._capability import random_values
@@ -140,12 +140,12 @@ def _figure(runs: Any, circuit: Any, args: argparse.Namespace) -> Any:
 def run(given: Input, args: argparse.Namespace) -> None:
     """Sweep a circuit, and write all that the flags ask for."""
     refuse_flags(args, ["profile", "negativity", "precision"], "a sweep")
-    circuit, width, region, options = read_circuit(given, args)
-    runs = run_sweep(circuit, list(range(width // 2) if region is None else region), args, options)
+    circuit, _, region, options = read_circuit(given, args)
+    runs = run_sweep(circuit, None if region is None else list(region), args, options)
     text = _summary(runs, args.each, args.json)
     try:
         if args.csv:
-            runs.to_csv(args.csv)
+            runs.to_csv(args.csv, overwrite=args.overwrite)
         if args.plot:
             save_plot(_figure(runs, circuit, args), args.plot)
     finally:  # Files come first, since a reader may close the pipe. If they fail, it still prints.

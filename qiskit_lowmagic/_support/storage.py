@@ -37,7 +37,7 @@ def _unwritable(path: PathLike, error: OSError) -> InvalidInputError:
     )
 
 
-def _own_stream(path: PathLike) -> int | None:
+def own_stream(path: PathLike) -> int | None:
     """The descriptor of the standard output or error, if that is what a path leads to."""
     for descriptor in (1, 2):
         with suppress(OSError):
@@ -67,7 +67,7 @@ def write_atomically(path: PathLike, data: bytes) -> None:
     """Replace a file in one step, so that a failure leaves the old one whole."""
     target = Path(os.path.realpath(as_path(path)))
     try:
-        if (descriptor := _own_stream(path)) is not None:  # It may be a log that is added to.
+        if (descriptor := own_stream(path)) is not None:  # It may be a log that is added to.
             sys.stdout.flush()
             with open(descriptor, "wb", closefd=False) as stream:
                 stream.write(data)

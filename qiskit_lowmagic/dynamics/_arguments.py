@@ -5,14 +5,13 @@ from itertools import combinations
 from numbers import Integral
 from typing import Any
 
-import numpy as np
 from qiskit.circuit import Qubit
 
 from .._errors import InvalidInputError
 from .._program.barriers import BarrierCount, ends_at_barrier
 from .._program.program import Program
 from .._program.wires import Wires
-from .._support.checks import check_integer
+from .._support.checks import check_flag, check_integer
 from .._support.memory import require_for_data
 from ._snapshots import Pair, Request
 
@@ -28,9 +27,11 @@ def check_room(rows: int, stops: int, regions: int) -> None:
     require_for_data(needed + _BYTES_PER_REGION * regions, what)
 
 
-def _named(name: str, n: int) -> list[Sequence[int]]:
+def _named(name: str, wires: Wires) -> list[Sequence[int]]:
     if name not in ("qubits", "pairs", "cuts"):
         raise InvalidInputError(f"regions is {name!r}. Give 'qubits', 'pairs', 'cuts' or a list.")
+    wires.check_numbering()
+    n = wires.num_qubits
     if name == "pairs":
         require_for_data(_BYTES_PER_REGION * n * n // 2, f"A list of all pairs of {n:,} qubits")
     if name == "cuts":
@@ -52,7 +53,7 @@ def _read_pairs(given: Any, wires: Wires) -> list[Pair]:
 
 def _read_regions(regions: Any, pairs: list[Pair], wires: Wires) -> list[Sequence[int]]:
     """Those given, and what the mutual information of each pair needs."""
-    found = _named(regions, wires.num_qubits) if isinstance(regions, str) else []
+    found = _named(regions, wires) if isinstance(regions, str) else []
     given = list(regions) if isinstance(regions, Iterable) and not found else []
     has_bare_qubit = any(isinstance(region, Integral | Qubit) for region in given)
     if has_bare_qubit or not (found or given or pairs):
@@ -120,9 +121,7 @@ def read_request(
     unit: str = "barrier",
 ) -> Request:
     """A user's arguments, checked against the source. Its snapshots are counted in `unit`s."""
-    if not isinstance(magic, bool | np.bool_):
-        raise InvalidInputError(f"magic is {magic!r:.60}. Give True or False.")
-    if magic and method == "heisenberg":
+    if check_flag("magic", magic) and method == "heisenberg":
         raise InvalidInputError(
             "The Heisenberg method cannot give the magic of a whole state. Choose another method."
         )

@@ -7,9 +7,11 @@ import joblib
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from .._cut.bounds import renyi_bound
 from .._errors import InvalidInputError
 from .._program.barriers import BarrierCount
 from .._program.wires import layout_of
+from .._results.approximation import formula_angle
 from .._results.notes import rounding_notes, truncation_notes, warn_of_changes
 from .._routes.options import Options
 from .._support.checks import Seed
@@ -57,6 +59,18 @@ def _failures(results: list[RowResult]) -> str | None:
     )
 
 
+def _formula_bounds(job: Job, result: RowResult) -> np.ndarray:
+    """What product formulas can have done to each entropy of a row."""
+    bounds = np.zeros(result.entropy.shape)
+    if angle := formula_angle(result.notes, result.dropped):
+        for (snapshot, k), entropy in np.ndenumerate(np.nan_to_num(result.entropy)):
+            size = len(job.request.regions[k])
+            bounds[snapshot, k] = renyi_bound(
+                angle, min(size, job.num_qubits - size), job.request.alpha, entropy
+            )
+    return bounds
+
+
 def gathered(
     job: Job,
     results: list[RowResult],
@@ -72,6 +86,7 @@ def gathered(
     bounds = np.array([result.error_bound for result in results])
     what = "Each entropy" if request.alpha == 1 else f"Each Rényi-{request.alpha:g} entropy"
     notes += truncation_notes(bounds.max(), job.options.max_bond, what)
+    bounds += np.array([_formula_bounds(job, result) for result in results])
     warn_of_changes(notes)
     if failure := _failures(results):
         notes.append(failure)

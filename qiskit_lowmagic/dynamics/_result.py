@@ -18,6 +18,7 @@ from .._program.wires import Wires
 from .._results.notes import as_text, flags, from_text
 from .._support import storage
 from .._support.memory import require_for_data
+from .._support.overwriting import CSV_HEADER, check_replaceable, would_lose
 from .._support.text import format_ranges
 from . import _pictures
 from ._regions import Regions, RegionsField, as_given
@@ -310,20 +311,22 @@ class Trajectories:
             names.append("parameter_values")
         return {name: np.array(getattr(self, name)) for name in names}
 
-    def to_csv(self, path: storage.PathLike) -> None:
+    def to_csv(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
         """Write one row for each trajectory, snapshot and region.
 
         Negativities, and the values of more than 16 parameters, are only in `to_numpy`.
 
         Args:
             path: The file to write.
+            overwrite: Whether it may replace a file of shots or trajectories that it lacks.
 
         Raises:
-            InvalidInputError: It cannot be written. Any older file is left whole.
+            InvalidInputError: It cannot be written, or that would lose data. Any older file is
+                left whole.
         """
+        is_export = check_replaceable(path, overwrite, unless="export")
         text = io.StringIO()
         writer = csv.writer(text)
-        places = ["trajectory", "snapshot", "region", "qubits"]
         # The first word keeps a spreadsheet from running a name as a formula.
         named = [
             f"parameter {name}"
@@ -332,7 +335,7 @@ class Trajectories:
         ]
         always = ["alpha", "entropy", "nullity", "failed", "error_bound"]
         magic = {name: getattr(self, name) for name in self._magic_names}
-        writer.writerow([*places, *always, *magic, *named])
+        writer.writerow([*CSV_HEADER, *always, *magic, *named])
         # The brackets keep a spreadsheet from reading 0:16 as a time of day.
         labels = [f"[{format_ranges(region)}]" for region in as_given(self)]
         for (t, s, r), entropy in np.ndenumerate(self.entropy):
@@ -343,7 +346,12 @@ class Trajectories:
             if named:
                 numbers += self.parameter_values[t].tolist()
             writer.writerow([t, self.snapshots[s], r, labels[r], *numbers])
-        storage.write_atomically(path, text.getvalue().encode())
+        data = text.getvalue().encode()
+        if is_export and not set(storage.as_path(path).read_bytes().splitlines()) <= set(
+            data.splitlines()
+        ):
+            raise would_lose(path, "export")
+        storage.write_atomically(path, data)
 
     def plot(self, parameter: Any = None) -> "Figure":
         """Draw the mean entropies, and below them the magic if it was recorded.

@@ -1,7 +1,7 @@
 """Which of a checkpoint's trajectories belong to a call, and can be trusted."""
 
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, replace
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
@@ -9,8 +9,10 @@ from qiskit.circuit import QuantumCircuit
 from .._inputs.circuits.binding import generic
 from .._inputs.circuits.digest import digest, digest_without_matrices, first_digest
 from .._inputs.circuits.lowering import lower
+from .._inputs.circuits.readout import last_measurements
 from .._program.barriers import count_barriers
 from .._program.control import chunks_in
+from .._program.program import Program
 from .._results.notes import Kind, kind_of
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
@@ -59,7 +61,7 @@ def resume_sweep(
     for number, result in done.items():
         if number < len(job.values) and result.fingerprint != job.fingerprint(number):
             raise store.foreign(f"it differs in the parameter values of row {number}")
-    doubtful = list(done) if has_weaker_digest else _twirled_rows(done, lambda _: circuit, job)
+    doubtful = list(done) if has_weaker_digest else _outdated_rows(done, lambda _: circuit, job)
     notes = _run_again(store, done, doubtful)
     store.start(experiment, done, job.request.magic)
     return done, notes
@@ -98,30 +100,42 @@ def resume(
         def circuit_of(number: int) -> QuantumCircuit:
             return source(seed_of(number)) if number and first is not source else first
 
-        doubtful = sorted({*doubtful, *_twirled_rows(done, circuit_of, job)})
+        doubtful = sorted({*doubtful, *_outdated_rows(done, circuit_of, job)})
     notes = _run_again(store, done, doubtful)
     store.start(experiment, done, job.request.magic)
     return done, notes
 
 
-def _twirled_rows(
+def _readout_of(notes: Iterable[str]) -> set[str]:
+    return {note for note in notes if kind_of(note) is Kind.IGNORED_READOUT}
+
+
+def _outdated_rows(
     done: dict[int, RowResult], circuit_of: Callable[[int], QuantumCircuit], job: Job
 ) -> list[int]:
-    """The rows for which an earlier release drew Pauli errors in place of Kraus operators."""
-    if job.options.noise != "sample":
-        return []
-    twirled = []
+    """The rows whose notes show that an earlier release read their circuit in another way.
+
+    It took one Trotter step for an exponential, let heavy rounding stand, ignored measurements that
+    gates follow, or drew Pauli errors in place of Kraus operators.
+    """
+    outdated = []
     last = None
-    has_kraus = False
     for number, result in done.items():
-        if Kind.BORN_RULE in map(kind_of, result.notes):
+        kinds = set(map(kind_of, result.notes))
+        is_rounded = result.dropped > job.options.tolerated and not job.options.may_stay_rounded
+        if Kind.ONE_TROTTER_STEP in kinds or is_rounded:
+            outdated.append(number)
+            continue
+        may_be_twirled = job.options.noise == "sample" and Kind.BORN_RULE not in kinds
+        if not (may_be_twirled or Kind.IGNORED_READOUT in kinds):
             continue
         if (circuit := circuit_of(number)) is not last:
             last = circuit
-            has_kraus = lower(circuit, job.options).has_kraus
-        if has_kraus:
-            twirled.append(number)
-    return twirled
+            program = lower(circuit, job.options, snapshots=True)
+        has_other_readout = not _readout_of(result.notes) <= _readout_of(program.notes)
+        if has_other_readout or (may_be_twirled and program.has_kraus):
+            outdated.append(number)
+    return outdated
 
 
 def _old_digest(circuit: QuantumCircuit) -> str:
@@ -134,6 +148,17 @@ def _identity(source: Any, first: Any, fingerprint: Callable[[Any], str]) -> dic
     return {"circuit" if first is source else "function": fingerprint(first)}
 
 
+def _has_plain_readout(circuit: QuantumCircuit, program: Program, job: Job) -> bool:
+    """Whether any ignored readout ends each wire in use, which is all that format 1 knew."""
+    if not len(program.ignored):
+        return True
+    whole = lower(circuit, replace(job.options, final_measurements="keep"), snapshots=True)
+    last, unread = last_measurements(list(whole.nodes), whole.num_wires, snapshots=True)
+    unread[last.finals[:, 1]] = unread[list(whole.wires.ancillas)] = False
+    is_complete = job.options.final_measurements == "ignore" or not unread.any()
+    return is_complete and len(last.finals) == len(program.ignored)
+
+
 def _was_misread(circuit: QuantumCircuit, job: Job) -> bool:
     """Whether format 1 may hold another circuit's numbers, other moments or unreported rounding."""
     program = lower(circuit, job.options, snapshots=True)
@@ -142,7 +167,7 @@ def _was_misread(circuit: QuantumCircuit, job: Job) -> bool:
     moved = program.routing is not None or barriers.varies or barriers.certain != plain
     return (
         first_digest(circuit)[1]
-        or program.differs_as_written
+        or not _has_plain_readout(circuit, program, job)
         or (moved and job.request.stops != [None])
         or any(chunk.dropped for chunk in chunks_in(program.nodes))
     )

@@ -171,7 +171,7 @@ class _Row:
         request, table = self._request, self.table
         seconds_left = budgets.all_cones
         programs: dict[int, Any] = {}
-        table.notes[NO_NULLITY] = None
+        table.notes |= dict.fromkeys([*self._program.notes, NO_NULLITY])
         for s, r in self._open_cells():
             if s not in programs:
                 programs[s] = _until(self._program, request.stops[s], self._options, table.notes)

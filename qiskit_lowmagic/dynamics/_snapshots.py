@@ -18,10 +18,12 @@ from .._policy.magic import QUICK_SECONDS_IN_AN_ENSEMBLE, Wanted
 from .._program.barriers import count_barriers
 from .._program.control import Machine, Watch
 from .._program.program import Program
+from .._results.approximation import Approximation
 from .._results.magic import magic_truncation_notes, truncation_effect
 from .._results.notes import Kind, kind_of
 from .._routes.goal import Goal, NewState
 from .._routes.options import Options
+from .._support import tolerances
 from .._support.meter import Meter
 from .._support.streams import Stream, stream
 
@@ -157,9 +159,13 @@ class Snapshots(Goal[Table]):
         else:
             table.nullity[row] = state.nullity
         for k, (a, b) in enumerate(self._request.pairs):
-            table.negativity[row, k], bound = log_negativity(state, placed(a), placed(b))
+            value, bound = log_negativity(state, placed(a), placed(b))
+            if state.limits.max_bond is None and bound:
+                tolerated = max(state.limits.max_error, tolerances.MAX_ERROR)
+                Approximation(state.distance, tolerated=tolerated).check(bound, "a negativity")
             if bound:
                 table.notes[_TRUNCATED.format(_power_of_ten(bound))] = None
+            table.negativity[row, k] = value
         regions = list(map(placed, self._request.regions))
         table.entropy[row], table.error_bound[row] = entropies(state, regions, self._request.alpha)
 

@@ -11,9 +11,12 @@ from qiskit.primitives import PubResult
 from qiskit.result import Result
 
 from .._errors import InvalidInputError, TooMuchMagicError
-from .._program.wires import Region, Wires, layout_of, wires_of
+from .._inputs.circuits.lowering import lower
+from .._program.wires import Region, Wires
 from .._results.result import EntanglementResult
+from .._routes.options import make_options
 from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
+from .._support.overwriting import check_replaceable
 from .._support.storage import PathLike
 from .._support.text import plural
 from . import _saving
@@ -117,7 +120,7 @@ class Experiment(Steps):
         if isinstance(copies, bool) or copies not in (1, 2):
             raise InvalidInputError(f"copies is {copies!r:.60}. Give 1 or 2.")
         prepared = prepare(circuit, postselect)
-        self._wires = wires_of(circuit, True, layout_of(circuit))
+        self._wires = lower(circuit, make_options()).wires
         epsilon = check_real("epsilon", epsilon, _LEAST_EPSILON, 1)
         delta = check_real("delta", delta, _LEAST_DELTA, 1)
         share = BELL_SHARE[bool(tomography)]
@@ -254,7 +257,12 @@ class Experiment(Steps):
             )
         return batches
 
-    def add_results(self, results: Iterable[PubResult] | Result | Mapping[str, Any]) -> None:
+    def add_results(
+        self,
+        results: Iterable[PubResult] | Result | Mapping[str, Any],
+        *,
+        columns: str | None = None,
+    ) -> None:
         """Take the results of any pending circuits, in any order.
 
         Shots that were handed in before are skipped.
@@ -263,12 +271,15 @@ class Experiment(Steps):
             results: A sampler's or a backend's result, or a dictionary from each circuit's name to
                 its samples in any form that `stabilizers_from_samples` reads. Give a twirled job's
                 own result, since counts do not say which shots shared a randomization.
+            columns: As for `BellSamples`. Rows of bits need it.
 
         Raises:
             InvalidInputError: A result is unusable, or all are known already. None is taken then.
         """
         self._missing()
-        found = checked(self._record, returned(results))
+        found = checked(
+            self._record, [item._replace(columns=columns) for item in returned(results)]
+        )
         taken = [setting.add(bits, randomizations) for setting, bits, randomizations in found]
         if taken and not any(taken):
             raise InvalidInputError(
@@ -369,15 +380,19 @@ class Experiment(Steps):
         except TooMuchMagicError as error:
             raise TooMuchMagicError(" ".join([*learned.decoding.doubts, str(error)])) from None
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the circuit, the plan and all shots.
 
         Args:
             path: The file to write.
+            overwrite: Whether it may replace a file of shots or trajectories that it lacks.
 
         Raises:
-            InvalidInputError: It cannot be written. Any older file is left whole.
+            InvalidInputError: It cannot be written, or that would lose data. Any older file is
+                left whole.
         """
+        if check_replaceable(path, overwrite, unless="experiment"):
+            _saving.check_nothing_is_lost(self._record, path)
         _saving.save(self._record, path)
 
     @classmethod

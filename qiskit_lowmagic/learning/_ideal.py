@@ -36,7 +36,8 @@ def check_one_state(prepared: Prepared, where: str) -> None:
         raise InvalidInputError(
             f"The circuit is dynamic from {where} on, and its outcomes lead to different states, "
             f"so its copies could differ: their mixture has {entropy} bits of entropy. Correct "
-            "every outcome by feed-forward, or name flags in postselect."
+            "every outcome by feed-forward, or name flags in postselect. Remove measurements that "
+            "only read some of the qubits out."
         ) from None
 
 

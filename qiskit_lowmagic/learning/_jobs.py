@@ -14,9 +14,10 @@ from .._support.text import plural
 from ._batches import Batch
 from ._hardware.device import Device
 from ._hardware.results import failure_of, of_job
+from ._ideal import count_rotations
 from ._intake import Shots, checked
 from ._record import Job, Record
-from ._saving import load
+from ._saving import holds_all_of, load
 
 Retrieve: TypeAlias = Callable[[str], Any] | None
 _NOTED_SHORTFALL = 0.05  # Some providers round probabilities to counts, and so lose a few shots.
@@ -173,6 +174,14 @@ class Runner:
             self._record.note("The sampler took more shots than it was asked for, past the budget.")
 
 
+def _has_other_circuit(own: Record, theirs: Record) -> bool:
+    """With the same fingerprint, an earlier release may have made other gates of the circuit."""
+    if digest(theirs.circuit) == digest(own.circuit):
+        return False
+    is_same = theirs.fingerprint == own.fingerprint
+    return not (is_same and count_rotations(theirs.prepared) == count_rotations(own.prepared))
+
+
 def resumed(own: Record, path: PathLike, backend: str) -> Record:
     """The record in a checkpoint, if it is the same experiment and is further on.
 
@@ -184,8 +193,7 @@ def resumed(own: Record, path: PathLike, backend: str) -> Record:
     is_further = (theirs.shots_taken, len(theirs.jobs)) > (own.shots_taken, len(own.jobs))
     is_paid = theirs.shots_taken or theirs.jobs
     differences = {
-        "circuit": theirs.fingerprint != own.fingerprint
-        and digest(theirs.circuit) != digest(own.circuit),
+        "circuit": _has_other_circuit(own, theirs),
         f"kind (it is for {theirs.protocol.value})": theirs.protocol is not own.protocol,
         "region": theirs.protocol is own.protocol and theirs.regions != own.regions,
         "postselect": theirs.prepared.flags != own.prepared.flags,
@@ -198,6 +206,11 @@ def resumed(own: Record, path: PathLike, backend: str) -> Record:
         raise InvalidInputError(
             f"The checkpoint {path} belongs to another experiment: it differs in "
             f"{' and '.join(found)}. It was left as it is; choose another path."
+        )
+    if not (holds_all_of(theirs, own) if is_further else holds_all_of(own, theirs)):
+        raise InvalidInputError(
+            f"The checkpoint {path} and this experiment each have shots that the other lacks. Both "
+            "were left as they are. Choose another path, or go on from Experiment.load(path)."
         )
     if not is_further:
         for note in theirs.notes:  # Of a job that gave no shots, say.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Set
 from numbers import Integral
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 from qiskit.circuit import CircuitInstruction, ClassicalRegister, Clbit, QuantumCircuit
 
@@ -11,17 +11,14 @@ from .._frame.chunk import Chunk
 from .._inputs.circuits.digest import digest, first_digest
 from .._inputs.circuits.lowering import check_circuit, lower
 from .._pauli.gates import BARRIER, SWAP, measures
-from .._program.control import chunks_in
 from .._program.feedforward import unrolled
 from .._routes.options import make_options
 from .._support.checks import check_integer
-from .._support.warn import warn
-from ._hardware.circuits import NotUnitaryError, append_plainly, preparation
+from ._hardware.circuits import NotUnitaryError, plain_copy, preparation
 from ._hardware.prepared import RECORD, Prepared
 from ._ideal import check_one_state
 
 Postselect: TypeAlias = Mapping[Any, int] | Iterable[Any] | None
-_WAITS = ("barrier", "delay")
 
 
 def fingerprint_of(circuit: QuantumCircuit) -> str:
@@ -85,47 +82,27 @@ def _read_flags(circuit: QuantumCircuit, postselect: Postselect) -> dict[Clbit, 
     return flags
 
 
-class _MeasuredWires(NamedTuple):
-    """The wires in use, those that are ever measured or reset, and those that end so."""
-
-    in_use: set[int]
-    ever: set[int]
-    at_the_end: set[int]
-
-
-def _measured_wires(circuit: QuantumCircuit) -> _MeasuredWires:
+def _ends_measured(circuit: QuantumCircuit) -> list[int]:
+    """The wires whose last operation is a measurement or a reset."""
     ends_measured: dict[int, bool] = {}
-    nodes = lower(circuit, make_options(final_measurements="keep")).nodes
-    for node in unrolled(nodes):
+    for node in unrolled(lower(circuit, make_options(final_measurements="keep")).nodes):
         if not isinstance(node, Chunk):
             ends_measured |= dict.fromkeys(node.qubits, False)
             continue
         for (code, a, b, _), is_measured in zip(node.ops.tolist(), measures(node.ops).tolist()):
             if code != BARRIER:
                 ends_measured |= dict.fromkeys((a, b) if code <= SWAP else (a,), is_measured)
-    ever = {wire for own in chunks_in(nodes) for wire in own.ops[measures(own.ops), 1].tolist()}
-    at_the_end = {wire for wire, last in ends_measured.items() if last}
-    return _MeasuredWires(set(ends_measured), ever, at_the_end)
+    return sorted(wire for wire, last in ends_measured.items() if last)
 
 
 def _without_readout(circuit: QuantumCircuit, flags: Iterable[Clbit]) -> list[CircuitInstruction]:
-    """Last measurements that nothing reads are the readout, unless some qubit is never measured."""
-    measured = _measured_wires(circuit)
-    if measured.in_use - measured.ever:
-        return list(circuit.data)
-    needed_bits = set(flags)
-    needed_qubits: set[Any] = set()
-    kept = []
-    for item in reversed(circuit.data):
-        is_unread = item.name == "measure" and item.clbits[0] not in needed_bits
-        if is_unread and item.qubits[0] not in needed_qubits:
-            continue
-        kept.append(item)
-        if item.name not in _WAITS:
-            needed_qubits.update(item.qubits)
-        if item.name != "measure":
-            needed_bits.update(item.clbits)
-    return kept[::-1]
+    """Without the measurements that `entanglement` ignores, unless they write to flags."""
+    ignored = set(lower(circuit, make_options()).ignored[:, 3].tolist())
+    return [
+        item
+        for position, item in enumerate(circuit.data)
+        if position not in ignored or len(item.qubits) > 1 or item.clbits[0] in flags
+    ]
 
 
 def _records(circuit: QuantumCircuit) -> list[list[Clbit]]:
@@ -141,13 +118,8 @@ def _records(circuit: QuantumCircuit) -> list[list[Clbit]]:
 
 
 def _dynamic(circuit: QuantumCircuit, flags: dict[Clbit, int]) -> Prepared:
-    plain = circuit.copy_empty_like()
-    for item in _without_readout(circuit, flags):
-        if item.clbits or item.is_control_flow() or item.name == "reset":
-            plain.append(item)
-        else:
-            append_plainly(plain, item, [circuit.find_bit(qubit).index for qubit in item.qubits])
-    ancillas = tuple(sorted(_measured_wires(plain).at_the_end))
+    plain = plain_copy(circuit, _without_readout(circuit, flags))
+    ancillas = tuple(_ends_measured(plain))
     if len(ancillas) == circuit.num_qubits:
         raise InvalidInputError(
             "Every qubit ends measured or reset, so no state is left. Leave some unmeasured."
@@ -173,18 +145,6 @@ def _dynamic(circuit: QuantumCircuit, flags: dict[Clbit, int]) -> Prepared:
     return Prepared(trimmed, ancillas, {places[bit]: value for bit, value in flags.items()}, True)
 
 
-def _warn_of_partial_readout(circuit: QuantumCircuit) -> None:
-    """A few measured qubits at the end may have been meant as flags."""
-    if not circuit.count_ops().get("measure"):
-        return
-    measured = _measured_wires(circuit)
-    if measured.in_use - measured.at_the_end:
-        warn(
-            "The circuit ends by measuring only some of its qubits. Those measurements were "
-            "dropped, so this is the state before them. If they are flags, name them in postselect."
-        )
-
-
 def prepare(circuit: QuantumCircuit, postselect: Postselect = None) -> Prepared:
     """The part of a circuit that makes its state. A dynamic one must always make the same."""
     check_circuit(circuit)
@@ -193,7 +153,6 @@ def prepare(circuit: QuantumCircuit, postselect: Postselect = None) -> Prepared:
     try:
         unitary = preparation(circuit)
         if not flags:
-            _warn_of_partial_readout(circuit)
             return Prepared(unitary)
     except NotUnitaryError as error:
         where = error.where

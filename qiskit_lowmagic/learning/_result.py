@@ -195,6 +195,8 @@ def learned_result(
     doubts = decoding.doubts + found.doubts
     if are_too_few(samples.randomizations):
         doubts.append(FEW_RANDOMIZATIONS)
+    if doubts:  # The interval rests on what is in doubt.
+        lower, upper = 0, smaller
     notes = [*doubts, *record.all_notes(), *found.notes]
     if samples.odd.any():
         notes.append(_NOISY if _sees_coherence(samples, decoding) else _VERY_NOISY)

@@ -73,7 +73,8 @@ def stabilizers_from_samples(
     seed: Seed = None,
     num_bits: int | None = None,
     order: str = "little",
-    pairing: str = "halves",
+    columns: str | None = None,
+    pairing: str | None = None,
 ) -> StabilizerEstimate:
     """The unsigned stabilizer group, from shots of `bell_circuit`.
 
@@ -82,7 +83,7 @@ def stabilizers_from_samples(
         neighbours: The edges among the qubits of one copy, for the local search that takes over
             when the purity is too low. The default is a line.
         seed: An integer or a NumPy `Generator`.
-        num_bits: As for `BellSamples`, as are `order` and `pairing`.
+        num_bits: As for `BellSamples`, as are `order`, `columns` and `pairing`.
 
     Returns:
         The group, with no signs. Check its `reliable`.
@@ -91,7 +92,7 @@ def stabilizers_from_samples(
         InvalidInputError: The samples or the neighbours cannot be read.
     """
     rng = generator(seed)
-    given = BellSamples(samples, num_bits=num_bits, order=order, pairing=pairing)
+    given = BellSamples(samples, num_bits=num_bits, order=order, columns=columns, pairing=pairing)
     shots = given._table.bits
     bell = PackedShots(shots[rng.permutation(len(shots))])
     found = decode(bell, Hints(_edges(neighbours, bell.num_qubits)), rng)
@@ -112,7 +113,8 @@ def pauli_scores(
     *,
     num_bits: int | None = None,
     order: str = "little",
-    pairing: str = "halves",
+    columns: str | None = None,
+    pairing: str | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """tr(ρP)² of each operator, and its standard error, from shots of `bell_circuit`.
 
@@ -120,7 +122,7 @@ def pauli_scores(
     Give a twirled job's whole pub result, so that the errors allow for its randomizations.
 
     Args:
-        samples: As for `stabilizers_from_samples`, as are `num_bits`, `order` and `pairing`.
+        samples: As for `stabilizers_from_samples`, as are the options.
         operators: Pauli operators on one copy. Labels have qubit 0 on the right.
 
     Returns:
@@ -139,7 +141,7 @@ def pauli_scores(
         >>> scores.round(1)
         array([1. , 0.5])
     """
-    given = BellSamples(samples, num_bits=num_bits, order=order, pairing=pairing)
+    given = BellSamples(samples, num_bits=num_bits, order=order, columns=columns, pairing=pairing)
     for note in given.notes:  # Bare arrays cannot carry them.
         warn(note)
     bell = given._packed

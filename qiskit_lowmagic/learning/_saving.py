@@ -10,9 +10,11 @@ import numpy as np
 from qiskit import qpy
 from qiskit.circuit import QuantumCircuit
 
+from .._errors import InvalidInputError
 from .._inputs.files.qpy import parse_qpy
 from .._pauli.strings import PauliString, hermitian
 from .._support import storage
+from .._support.overwriting import would_lose
 from ._decoding.decoder import Decoding
 from ._hardware.prepared import Prepared
 from ._record import Job, Protocol, Record, Setting
@@ -178,3 +180,30 @@ def load(path: storage.PathLike) -> Record:
             jobs=[Job(**job) for job in content["jobs"]],
             **{name: content[name] for name in _PLAIN_FIELDS},
         )
+
+
+def check_nothing_is_lost(record: Record, path: storage.PathLike) -> None:
+    """Refuse to replace an experiment that has shots, or waiting jobs, which a record lacks."""
+    try:
+        saved = load(path)
+    except InvalidInputError:  # It may come from a later release, or be mended by hand.
+        raise would_lose(path, "experiment") from None
+
+    if not holds_all_of(record, saved):
+        raise would_lose(path, "experiment")
+
+
+def holds_all_of(record: Record, other: Record) -> bool:
+    """Whether a record has all the shots and the waiting jobs of another."""
+
+    def shots_in(own: Record, name: str) -> set[bytes]:
+        parts = own.settings[name].parts if name in own.settings else []
+        return {part.tobytes() for part in parts}
+
+    def is_known(job: Job) -> bool:
+        """It still waits, or its circuits have had shots since."""
+        has_more = any(shots_in(record, name) - shots_in(other, name) for name in job.names)
+        return has_more or job.id in [own.id for own in record.jobs]
+
+    has_shots = all(shots_in(other, name) <= shots_in(record, name) for name in other.settings)
+    return has_shots and all(map(is_known, other.jobs))

@@ -9,7 +9,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import AnnotatedOperation, Clbit, ControlModifier, Qubit
 from qiskit.circuit.library import PauliEvolutionGate, PhaseOracleGate
-from qiskit.quantum_info import SparsePauliOp, random_clifford
+from qiskit.quantum_info import SparsePauliOp, Statevector, entropy, partial_trace, random_clifford
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic._inputs.circuits.digest import digest
@@ -211,3 +211,22 @@ def test_notes_and_rounding_are_saved(tmp_path):
 
     first, second = (sample_run(source, tmp_path / "runs.jsonl") for _ in range(2))
     assert first.notes == second.notes and "1e-07 rad" in first.notes[0]
+
+
+def read_differently(kind):
+    circuit = QuantumCircuit(2, 2)
+    if kind == "evolution":
+        circuit.append(PauliEvolutionGate(SparsePauliOp(["ZZ", "XI", "IX"]), 1.0), [0, 1])
+    else:
+        circuit.h(0), circuit.cx(0, 1), circuit.measure([0, 1], [0, 1]), circuit.t(0)
+    return circuit
+
+
+@pytest.mark.parametrize("kind", ["evolution", "readout"])
+def test_rows_of_a_circuit_that_was_read_in_another_way_are_run_again(kind, tmp_path):
+    circuit = read_differently(kind)
+    path = shutil.copy(DATA / f"checkpoint_{kind}_v2.jsonl", tmp_path)
+    found = trajectories(circuit, [[0]], shots=2, seed=1, checkpoint=path)
+    true = entropy(partial_trace(Statevector(circuit), [1])) if kind == "evolution" else 0
+    assert found.entropy.ravel() == pytest.approx([true, true])
+    assert len(list(tmp_path.iterdir())) == 2

@@ -74,10 +74,9 @@ def test_a_barrier_before_a_swap_that_the_transpiler_removed():
     circuit = step()
     circuit.barrier(), circuit.swap(0, 2)
     made = transpile(circuit, basis_gates=["u", "cx"], optimization_level=3)
-    found, expected = (sweep(each, "qubits", snapshots="all") for each in (made, circuit))
-    assert found.entropy[0, -1] == pytest.approx(expected.entropy[0, -1])
-    is_same = np.allclose(found.entropy, expected.entropy)
-    assert is_same or any("swap" in note for note in found.notes)
+    assert sweep(made, "qubits").entropy == pytest.approx(sweep(circuit, "qubits").entropy)
+    with pytest.raises(lm.InvalidInputError, match="give the original circuit"):
+        sweep(made, "qubits", snapshots="all")
 
 
 def test_a_gate_from_a_file_has_the_layers_of_its_body():

@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter, ParameterVector, library
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.synthesis import LieTrotter
 from qiskit.transpiler import CouplingMap
 from qiskit_aer.noise import depolarizing_error
 
@@ -174,7 +175,8 @@ def test_the_last_layer_is_the_end(mode, seed):
     rng, circuit = np.random.default_rng(seed), QuantumCircuit(5, 5)
     circuit.h(0), circuit.cx(0, [1, 4]), circuit.measure(0, 0), circuit.h(0)
     circuit.ry(1.0, 2), circuit.cx([1, 2], [2, 3])
-    circuit.append(library.PauliEvolutionGate(SparsePauliOp(["XXI", "IZZ"]), 0.4), [1, 2, 3])
+    terms, formula = SparsePauliOp(["XXI", "IZZ"]), LieTrotter(reps=2)
+    circuit.append(library.PauliEvolutionGate(terms, 0.4, synthesis=formula), [1, 2, 3])
     read = rng.permutation(5)[: 5 - seed % 3].tolist()
     circuit.measure(read, read), seed % 2 and circuit.x(read[0])
     end, layers = (

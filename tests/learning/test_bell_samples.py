@@ -88,7 +88,8 @@ def test_a_purity_too_small_to_see_gives_a_true_bound():
 def test_post_selection_removes_errors_and_says_what_it_assumes():
     circuit = families.ghz(4, 1.0)
     clean = sampled(circuit, 40_000)
-    noisy = BellSamples(clean._table.bits ^ (np.random.default_rng(0).random((40_000, 8)) < 0.03))
+    flips = np.random.default_rng(0).random((40_000, 8)) < 0.03
+    noisy = BellSamples(clean._table.bits ^ flips, columns="ascending")
     assert "Noise reads as magic" in noisy.magic().notes[0]
     kept = noisy.postselect(["IIZZ", "IZZI", "-ZZII"])
     assert kept.shots / noisy.shots == pytest.approx(0.97**4, abs=0.01) and len(kept.notes) == 1
@@ -128,10 +129,9 @@ def test_an_estimate_is_frozen_and_plain():
 
 def test_plain_readouts_are_not_taken_for_bell_samples():
     samples = BellSamples({"0000": 2500, "1111": 2500})
-    for estimate in (samples.renyi2([0]), samples.purity([0]), samples.profile()):
-        assert "Check that these are Bell samples" in " ".join(estimate.notes)
-    assert samples.renyi2([0]).value == 1  # No bound may pass the size of the region.
-    assert samples.profile().value.tolist()[:2] == [0, 1]
+    for ask in (lambda: samples.renyi2([0]), lambda: samples.purity([0]), samples.profile):
+        with pytest.raises(lm.InvalidInputError, match="Check that these are Bell samples"):
+            ask()
 
 
 def test_a_maximally_mixed_region_is_not_called_impossible():

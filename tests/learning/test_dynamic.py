@@ -231,7 +231,7 @@ def test_a_readout_is_told_from_ancillas():
     partial.h(0)
     partial.cx(0, 1)
     partial.measure(1, 0)
-    with pytest.warns(UserWarning, match="name them in postselect"):
+    with pytest.raises(lm.InvalidInputError, match="Remove measurements"):
         Experiment(partial)
 
 
@@ -247,3 +247,16 @@ def test_only_a_dynamic_circuit_is_compiled_for_control_flow(monkeypatch):
     for circuit in (ghz_by_feed_forward(2), QuantumCircuit(2)):
         Experiment(circuit, [0], seed=1).pending(FakeFez())
     assert seen == {(True, True), (False, False)}
+
+
+def test_a_gate_in_a_branch_does_not_go_by_its_name():
+    flip = QuantumCircuit(1, name="rz")
+    flip.x(0)
+    circuit = QuantumCircuit(3, 1)
+    circuit.h([0, 2]), circuit.cx([0, 2], 1), circuit.measure(1, 0)
+    with circuit.if_test((0, 1)):
+        circuit.append(flip.to_gate(), [2])
+    experiment = Experiment(circuit, [0], shots=4000, seed=1)
+    experiment.run(lm.LowMagicSampler(1, backend=FakeFez(), twirl=True))
+    found = experiment.stabilizers()
+    assert found.nullity == 0 and "ZIZ" in found.stabilizers.to_labels()

@@ -71,7 +71,10 @@ def test_one_side_alone_is_not_biased(kind):
 
 
 def test_a_routed_lattice_and_more_shots():
-    circuit, sampler = families.cluster(4, 4, [5]), lm.LowMagicSampler(1, backend=FakeFez())
+    circuit, sampler = (
+        families.cluster(4, 4, [5]),
+        lm.LowMagicSampler(1, backend=FakeFez(), twirl=True),
+    )
     fewer, more = (half_cut(circuit, sampler, shots) for shots in (40_000, 200_000))
     for found in (fewer, more):
         assert found.reliable and found.covers and abs(found.error) < 0.05
@@ -79,7 +82,9 @@ def test_a_routed_lattice_and_more_shots():
 
 
 def test_a_rotated_ghz_state_whose_coherence_decays():
-    found = half_cut(families.ghz(12, 1.0), lm.LowMagicSampler(1, backend=FakeFez()), 10**5)
+    found = half_cut(
+        families.ghz(12, 1.0), lm.LowMagicSampler(1, backend=FakeFez(), twirl=True), 10**5
+    )
     assert found.reliable and found.covers and abs(found.error) < 0.02
 
 
@@ -93,10 +98,10 @@ def test_damping_that_passes_every_check():
 
 def test_a_doubt_about_the_group_reaches_the_entropy():
     experiment = Experiment(families.ghz(40, 1.0), shots=20_000, seed=1)
-    experiment.run(lm.LowMagicSampler(1, backend=FakeFez()))
+    experiment.run(lm.LowMagicSampler(1, backend=FakeFez(), twirl=True))
     group, result = experiment.stabilizers(), experiment.entanglement()
     assert not group.reliable and not result.reliable and result.notes[0] == group.notes[0]
-    assert result.confidence_interval[1] > GHZ_ENTROPY
+    assert result.confidence_interval == (0, 20) and "±" not in str(result).split("\n")[1]
 
 
 @pytest.mark.parametrize("is_noisy", [False, True])

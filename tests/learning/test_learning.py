@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,8 @@ from ..oracles import doped, generated_group, same_unsigned_group
 EXTENDED = {"method": "extended_stabilizer"}
 
 DATA = Path(__file__).parents[1] / "data"
+
+group_of_rows = partial(stabilizers_from_samples, columns="ascending")
 
 
 def small_circuit():
@@ -163,9 +166,7 @@ def test_the_fannes_audenaert_bound():
 def test_noise_at_purity_0_3(n, t_count, seed):
     rng = np.random.default_rng(seed)
     circuit = doped(n, t_count, rng)
-    estimate = stabilizers_from_samples(
-        with_noise(clean_samples(circuit, 20_000, seed), 0.3, rng), seed=seed
-    )
+    estimate = group_of_rows(with_noise(clean_samples(circuit, 20_000, seed), 0.3, rng), seed=seed)
     assert same_unsigned_group(estimate.stabilizers, lm.LowMagicState(circuit).stabilizers)
     assert estimate.reliable and estimate.gap > 0.1 and not estimate.stabilizers.phase.any()
     assert estimate.purity == pytest.approx(0.3, abs=0.06)
@@ -176,21 +177,21 @@ def test_weak_magic_is_never_taken_for_a_stabilizer_in_silence(angle):
     rng, circuit = np.random.default_rng(1), QuantumCircuit(12)
     circuit.rx(angle, 0)
     samples = clean_samples(oracles.scramble(circuit, range(12), 10, rng), 20_000, 1)
-    assert stabilizers_from_samples(samples).nullity == 1
+    assert group_of_rows(samples).nullity == 1
     for purity in (0.9, 0.3):
-        estimate = stabilizers_from_samples(with_noise(samples, purity, rng), seed=1)
+        estimate = group_of_rows(with_noise(samples, purity, rng), seed=1)
         assert estimate.nullity == 1 or estimate.resolution > np.sin(angle) ** 2
 
 
 def test_one_bad_shot_does_not_pass_for_magic():
     circuit = doped(10, 0, np.random.default_rng(0))
     clean = clean_samples(circuit, 5000, 1)
-    assert stabilizers_from_samples(clean).reliable
+    assert group_of_rows(clean).reliable
     nullities = []
     for bit in range(20):
         samples = clean.copy()
         samples[7, bit] ^= True
-        estimate = stabilizers_from_samples(samples, seed=bit)
+        estimate = group_of_rows(samples, seed=bit)
         if estimate.reliable:
             nullities.append(estimate.nullity)
     assert len(nullities) >= 10 and not any(nullities)
@@ -206,7 +207,7 @@ def test_readout_that_decays_toward_zero():
         decayed = with_noise(samples, 0.7, rng) & (
             rng.random(samples.shape) > 0.06 * rng.random(10)
         )
-        estimate = stabilizers_from_samples(decayed, seed=seed)
+        estimate = group_of_rows(decayed, seed=seed)
         right.append(same_unsigned_group(estimate.stabilizers, truth))
         assert right[-1] or not estimate.reliable
     assert sum(right) > 5
@@ -259,10 +260,8 @@ def test_every_form_of_samples():
         bits.get_bitstrings(),
         {f"{k[:4]} {k[4:]}": v for k, v in counts.items()},
     ]
-    found = [stabilizers_from_samples(form, seed=1) for form in forms]
-    found.append(
-        stabilizers_from_samples({hex(int(k, 2)): v for k, v in counts.items()}, num_bits=8)
-    )
+    found = [group_of_rows(form, seed=1) for form in forms]
+    found.append(group_of_rows({hex(int(k, 2)): v for k, v in counts.items()}, num_bits=8))
     assert all(
         same_unsigned_group(e.stabilizers, lm.LowMagicState(circuit).stabilizers) and e.reliable
         for e in found
@@ -286,7 +285,7 @@ def test_every_form_of_samples():
 )
 def test_bad_samples(samples, message):
     with pytest.raises(lm.InvalidInputError, match=message):
-        stabilizers_from_samples(samples)
+        group_of_rows(samples)
 
 
 def test_unreliable_samples_give_the_reason():
@@ -302,7 +301,7 @@ def test_unreliable_samples_give_the_reason():
         (with_noise(clean_samples(doped(60, 0, rng), 20_000, 1), 0.05, rng), "missing"),
         (clean_samples(weak, 4000, 1), "No gap"),
     ]:
-        estimate = stabilizers_from_samples(samples, seed=1)
+        estimate = group_of_rows(samples, seed=1)
         assert not estimate.reliable and reason in " ".join(estimate.notes)
     for shots in (1, 20):
         with pytest.warns(UserWarning, match="not reliable"):
@@ -407,7 +406,8 @@ def test_the_interval_allows_for_magic_too_weak_to_see(angle, noisy):
     experiment.run(backend)
     result = experiment.entanglement()
     low, high = result.confidence_interval
-    assert low <= lm.entanglement(circuit).entropy <= high < 0.3
+    assert low <= lm.entanglement(circuit).entropy <= high
+    assert high < 0.3 if result.reliable else (low, high) == (0, 1)
     assert result.reliable == experiment.stabilizers().reliable
 
 

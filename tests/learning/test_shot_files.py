@@ -32,6 +32,7 @@ STRINGS = RESULT[0].data.meas.get_bitstrings()
 COUNTS = dict(Counter(STRINGS))
 ROWS = BITS.astype(int).tolist()
 SIX = {"num_bits": 6}
+ASCENDING = {"columns": "ascending"}
 
 
 def rows_of(samples):
@@ -56,14 +57,15 @@ OBJECTS = {
     "integers": ([int(s, 2) for s in STRINGS], SIX),
     "integer keys": ({int(s, 2): n for s, n in COUNTS.items()}, SIX),
     "big integers": ({int(s[::-1], 2): n for s, n in COUNTS.items()}, SIX | {"order": "big"}),
-    "tuple keys": (Counter(map(tuple, ROWS)), {}),
+    "tuple keys": (Counter(map(tuple, ROWS)), ASCENDING),
     "big strings": ([s[::-1] for s in STRINGS], {"order": "big"}),
     "big array": (BitArray.from_samples([s[::-1] for s in STRINGS], 6), {"order": "big"}),
-    "neighbours": (BITS[:, [0, 3, 1, 4, 2, 5]], {"pairing": "neighbours"}),
+    "neighbours": (BITS[:, [0, 3, 1, 4, 2, 5]], ASCENDING | {"pairing": "neighbours"}),
+    "as Qiskit gives rows": (RESULT[0].data.meas.to_bool_array(), {"columns": "descending"}),
     "most common": (Counter(STRINGS).most_common(), {}),
-    "cirq": (BITS[:, None, :], {}),
+    "cirq": (BITS[:, None, :], ASCENDING),
     "one column": (np.array(STRINGS, object)[:, None], {}),
-    "columns first": (np.asfortranarray(BITS), {}),
+    "columns first": (np.asfortranarray(BITS), ASCENDING),
 }
 HEX = [hex(int(s, 2)) for s in STRINGS]
 FILES = {
@@ -71,9 +73,9 @@ FILES = {
     "rest": (json.dumps({"results": [{"data": {"c": {"samples": HEX, "num_bits": 6}}}]}), {}),
     "memory": (json.dumps({"memory": HEX}), SIX),
     "decimal keys": (json.dumps({int(s, 2): n for s, n in COUNTS.items()}), SIX),
-    "tuple keys": (str(dict(Counter(map(tuple, ROWS)))), {}),
-    "npy": (npy(BITS), {}),
-    "npy of floats": (npy(BITS.astype(float)), {}),
+    "tuple keys": (str(dict(Counter(map(tuple, ROWS)))), ASCENDING),
+    "npy": (npy(BITS), ASCENDING),
+    "npy of floats": (npy(BITS.astype(float)), ASCENDING),
     "npy of strings": (npy(STRINGS), {}),
     "a string a line": ("# Shots\n" + "\r\n".join(STRINGS), {}),
     "plain lines": ("\n".join(STRINGS) + "\n", {}),
@@ -81,9 +83,12 @@ FILES = {
     "counts": (lines(COUNTS.items()), {}),
     "counts of one": (lines([(s, 1) for s in STRINGS], " "), {}),
     "counts first": (lines([(n, f'"{s}"') for s, n in COUNTS.items()], ";", [["count", "x"]]), {}),
-    "bits": (lines(ROWS), {}),
-    "bits as floats": (lines([[f"{bit:.3e}" for bit in row] for row in ROWS], " "), {}),
-    "bits of pandas": (lines([[k, *r] for k, r in enumerate(ROWS)], ",", [["", *range(6)]]), {}),
+    "bits": (lines(ROWS), ASCENDING),
+    "bits as floats": (lines([[f"{bit:.3e}" for bit in row] for row in ROWS], " "), ASCENDING),
+    "bits of pandas": (
+        lines([[k, *r] for k, r in enumerate(ROWS)], ",", [["", *range(6)]]),
+        ASCENDING,
+    ),
     "named bits": (lines([r[::-1] for r in ROWS], "\t", [[f"c{5 - k}" for k in range(6)]]), {}),
     "commented names": (
         "# " + lines([r[::-1] for r in ROWS], ",", [[f"c{5 - k}" for k in range(6)]]),
@@ -97,7 +102,7 @@ FILES = {
         lines([(99 - k, *c) for k, c in enumerate(COUNTS.items())], ",", [["", 0, 1]]),
         {},
     ),
-    "filtered bits": (lines([[3 * k, *row] for k, row in enumerate(ROWS)]), {}),
+    "filtered bits": (lines([[3 * k, *row] for k, row in enumerate(ROWS)]), ASCENDING),
     "counts and more": (
         lines([(*c, 0.5) for c in COUNTS.items()], ",", [["bits", "count", "p"]]),
         {},
@@ -116,10 +121,30 @@ FILES = {
     ),
     "a spreadsheet": (
         "sep=;\nRun of 3 May\n" + lines([[*row, ""] for row in ROWS], ";") + ";;;\n",
+        ASCENDING,
+    ),
+    "tuples as text": (
+        json.dumps({str(k): n for k, n in Counter(map(tuple, ROWS)).items()}),
+        ASCENDING,
+    ),
+    "braket": (json.dumps({"format": "braket", "measurements": ROWS}), {}),
+    "groups of pandas": (
+        lines([(*s, n) for s, n in COUNTS.items()], ",", [[*(f"c{5 - k}" for k in range(6)), 0]]),
         {},
     ),
-    "tuples as text": (json.dumps({str(k): n for k, n in Counter(map(tuple, ROWS)).items()}), {}),
-    "braket": (json.dumps({"format": "braket", "measurements": ROWS}), {}),
+    "sizes of groups": (
+        lines(
+            [(*s, n) for s, n in COUNTS.items()], ",", [[*(f"c{5 - k}" for k in range(6)), "size"]]
+        ),
+        {},
+    ),
+    "places as names": (lines(ROWS, ",", [[f"Column{k + 1}" for k in range(6)]]), ASCENDING),
+    "value counts": (
+        lines([(*s[::-1], n) for s, n in COUNTS.items()], ",", [["", *range(1, 6), "count"]]),
+        ASCENDING,
+    ),
+    "any measurements": (json.dumps({"measurements": ROWS}), ASCENDING),
+    "strings of pandas": (lines(zip(STRINGS), ",", [[0]]), {}),
     "numbered strings": (lines(enumerate(STRINGS), ",", [["shot", "bitstring"]]), {}),
 }
 
@@ -157,8 +182,11 @@ def test_files(name, zipped, tmp_path, run):
     content = gzip.compress(content) if zipped else content
     (tmp_path / "file").write_bytes(content)
     assert rows_of(BellSamples.load(tmp_path / "file", **options)) == sorted(ROWS)
-    printed = run(content, "--region", "0", "--json", *["--num-bits", "6"] * len(options))
-    assert printed["renyi2"]["value"] == BellSamples(BITS).renyi2([0]).value
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+    printed = run(content, "--region", "0", "--json", *flags)
+    assert printed["renyi2"]["value"] == BellSamples(RESULT).renyi2([0]).value
+    if options == ASCENDING:
+        assert "--columns" in run(content, "--region", "0")
 
 
 def test_plain_lines_follow_the_order(tmp_path):
@@ -171,7 +199,7 @@ def loaded_or_refused(path, options):
         samples = BellSamples.load(path, **options)
     except lm.InvalidInputError as error:
         return str(error)
-    return rows_of(samples), samples.purity().notes
+    return rows_of(samples), samples._table.notes
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -189,6 +217,7 @@ def test_the_quick_way_through_regular_lines_changes_nothing(seed, tmp_path, mon
     lines = [*titles, *map(delimiter.join, cells)]
     (tmp_path / "file").write_bytes("".join(line + ending for line in lines).encode())
     options = {"order": str(rng.choice(["little", "big"]))}
+    options["columns"] = [None, "ascending", "descending"][rng.integers(3)]
     found = loaded_or_refused(tmp_path / "file", options)
     monkeypatch.setattr(files, "from_regular_lines", lambda *_: None)
     assert found == loaded_or_refused(tmp_path / "file", options)
@@ -222,8 +251,13 @@ def test_a_backends_result():
 
 def test_a_result_of_several_circuits(tmp_path):
     sampler, other = lm.LowMagicSampler(1), bell_circuit(QuantumCircuit(2))
-    with pytest.warns(UserWarning, match="pooled"):
-        assert BellSamples(sampler.run([other, other], shots=10).result()).shots == 20
+    assert BellSamples(sampler.run([other, other], shots=10).result()).shots == 20
+    unmarked = other.copy()
+    unmarked.metadata = {}
+    twice = sampler.run([unmarked, unmarked], shots=10).result()
+    with pytest.raises(lm.InvalidInputError, match="pub"):
+        BellSamples(twice)
+    assert BellSamples(twice, pub="all").shots == 20
     path = tmp_path / "result.json"
     result = sampler.run([other, bell_circuit(CIRCUIT)]).result()
     path.write_text(json.dumps(result, cls=RuntimeEncoder))
@@ -243,12 +277,12 @@ def test_a_result_of_several_circuits(tmp_path):
     ],
 )
 def test_shots_with_a_lost_qubit_are_dropped(given):
-    samples = BellSamples(given)
+    samples = BellSamples(given, **ASCENDING)
     assert rows_of(samples) == [[0, 0, 0, 0], [0, 1, 1, 0]]
     assert "Dropped 2 of 4" in samples.purity().notes[-1]
-    assert any("Dropped" in note for note in stabilizers_from_samples(given).notes)
+    assert any("Dropped" in note for note in stabilizers_from_samples(samples).notes)
     with pytest.warns(UserWarning, match="Dropped"):
-        pauli_scores(given, ["ZZ"])
+        pauli_scores(given, ["ZZ"], **ASCENDING)
 
 
 @pytest.mark.parametrize(
@@ -271,8 +305,12 @@ def test_shots_with_a_lost_qubit_are_dropped(given):
         ("2222\n", "Every shot"),
         ("b1,b0,a1,a0\n0,1,1,0\n", "several registers"),
         ("01a0\n0110\n", "line 1"),
+        ("bitstring,count\n", "only a header"),
+        ("a0,b0,a1,b1\n0,1,1,0\n", "pairing='neighbours'"),
+        ("c0,c1,weight\n0,1,17\n", "'weight' is neither"),
+        ("bits,count,flag\n0110,3,1\n", "'flag' is neither"),
     ],
-    ids=range(17),
+    ids=range(21),
 )
 def test_bad_files_name_the_line_and_the_cause(content, message, tmp_path):
     (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
@@ -307,7 +345,9 @@ def test_a_line_that_opens_with_a_digit_does_not_turn_a_circuit_into_shots(run):
 def test_a_wrong_pairing_is_pointed_out():
     shots = lm.LowMagicSampler(1).run([bell_circuit(CIRCUIT)], shots=3000).result()[0].data.meas
     beside = shots.to_bool_array(order="little")[:, [0, 3, 1, 4, 2, 5]]
-    assert "pairing='neighbours'" in BellSamples(beside).notes[0]
+    with pytest.raises(lm.InvalidInputError, match="pairing='neighbours'"):
+        BellSamples(beside, **ASCENDING)
+    assert "pairing='neighbours'" in BellSamples(beside, pairing="halves", **ASCENDING).notes[0]
 
 
 def test_the_command_line(run, tmp_path):
@@ -316,7 +356,7 @@ def test_the_command_line(run, tmp_path):
     group = run(text, "--order", "big")
     assert "bit 0 is on the left" in group and "±XII" in group
 
-    samples = BellSamples(BITS)
+    samples = BellSamples(RESULT)
     flags = ["--order", "big", "--region", "1", "--mutual-information", "0", "--magic", "--profile"]
     printed = run(text, *flags, "--json")
     assert printed["mutual_information"]["value"] == samples.mutual_information([1], [0]).value
@@ -331,3 +371,14 @@ def test_the_command_line(run, tmp_path):
     pytest.importorskip("matplotlib")
     run(text, "--profile", "--plot", str(tmp_path / "page.png"))
     assert (tmp_path / "page.png").stat().st_size > 1000
+
+
+def test_columns_must_agree_with_a_header(tmp_path):
+    (tmp_path / "file").write_text(FILES["named bits"][0])
+    assert rows_of(BellSamples.load(tmp_path / "file", columns="descending")) == sorted(ROWS)
+    with pytest.raises(lm.InvalidInputError, match="own names"):
+        BellSamples.load(tmp_path / "file", columns="ascending")
+
+
+def test_a_list_of_bit_arrays():
+    assert rows_of(BellSamples([RESULT[0].data.meas] * 2, pub="all")) == sorted(2 * ROWS)

@@ -1,6 +1,7 @@
 """Layout, the local search and verification, on models of wide devices."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
@@ -29,6 +30,8 @@ from qiskit_lowmagic.learning._hardware.path import cheapest_path
 
 from .. import oracles
 from ..oracles import same_unsigned_group
+
+group_of_rows = partial(stabilizers_from_samples, columns="ascending")
 
 
 def wide_samples(circuit, seed=1, shots=4000):
@@ -91,7 +94,7 @@ def test_the_layout_is_live_shallow_and_clifford(backend, n, is_ring):
     assert is_ring or experiment.forecast(backend).two_qubit_depth == 17
     samples = lm.LowMagicSampler(1).run([compiled], shots=500).result()[0]
     truth = lm.LowMagicState(circuit).stabilizers
-    assert same_unsigned_group(stabilizers_from_samples(samples).stabilizers, truth)
+    assert same_unsigned_group(group_of_rows(samples).stabilizers, truth)
 
 
 def test_the_signed_group_on_120_qubits_of_a_device():
@@ -109,12 +112,12 @@ def test_neighbours_guide_the_search_and_a_partial_group_says_so():
     samples, truth = wide_samples(circuit), lm.LowMagicState(circuit)
     edges = list(itertools.pairwise(order))
     for neighbours in (edges, CouplingMap(edges)):
-        found = stabilizers_from_samples(samples, neighbours=neighbours, seed=1)
+        found = group_of_rows(samples, neighbours=neighbours, seed=1)
         assert same_unsigned_group(found.stabilizers, truth.stabilizers)
         assert "partial" not in " ".join(found.notes)
     for bad in ([(0, 60)], [(1, 1)], [(0, 1, 2)], 7, [(0, -1)]):
         with pytest.raises(lm.InvalidInputError, match="neighbours"):
-            stabilizers_from_samples(samples, neighbours=bad)
+            group_of_rows(samples, neighbours=bad)
 
 
 def test_a_few_clean_qubits_in_white_noise_are_a_result():
@@ -123,7 +126,7 @@ def test_a_few_clean_qubits_in_white_noise_are_a_result():
     samples, rng = wide_samples(circuit), np.random.default_rng(0)
     lost = np.tile(np.arange(70) >= 7, 2)
     samples[:, lost] = rng.random((4000, 126)) < 0.5
-    found = stabilizers_from_samples(samples, seed=1)
+    found = group_of_rows(samples, seed=1)
     assert sorted(label.strip("I") for label in found.stabilizers.to_labels()) == [*"XXXXZZZ"]
     assert not found.reliable and "nullity is at most 63" in found.notes[0]
 
@@ -131,7 +134,7 @@ def test_a_few_clean_qubits_in_white_noise_are_a_result():
 def test_a_logical_operator_without_its_partner_is_no_stabilizer():
     circuit = QuantumCircuit(60)
     circuit.ry(np.pi / 4, 0), circuit.cx(0, range(4, 60, 4))
-    found = stabilizers_from_samples(wide_samples(circuit), seed=1)
+    found = group_of_rows(wide_samples(circuit), seed=1)
     state = lm.LowMagicState(circuit)
     assert len(found.stabilizers) > 40 and not found.reliable
     assert all(abs(state.expectation_value(g)) > 1 - 1e-9 for g in found.stabilizers)
@@ -140,13 +143,13 @@ def test_a_logical_operator_without_its_partner_is_no_stabilizer():
 def test_weak_magic_and_white_noise_are_not_reliable():
     circuit = QuantumCircuit(40)
     circuit.rx(0.1, 20), circuit.compose(chain(40, [], 2), inplace=True)
-    found = stabilizers_from_samples(wide_samples(circuit), seed=1)
+    found = group_of_rows(wide_samples(circuit), seed=1)
     assert not found.reliable and found.resolution > np.sin(0.1) ** 2
-    sampler = lm.LowMagicSampler(1, backend=FakeFez())
+    sampler = lm.LowMagicSampler(1, backend=FakeFez(), twirl=True)
     found = learn_stabilizers(circuit, sampler, shots=5000, seed=1)
     assert not found.reliable and "as low as 0.99" in found.notes[0]
     for ones in (0.5, 0.45):
-        found = stabilizers_from_samples(np.random.default_rng(1).random((20_000, 80)) < ones)
+        found = group_of_rows(np.random.default_rng(1).random((20_000, 80)) < ones)
         assert not found.reliable and not len(found.stabilizers)
 
 
@@ -154,13 +157,13 @@ def test_pauli_scores():
     circuit = oracles.random_circuit(3, 40, np.random.default_rng(2), magic=0.4)
     labels, values = zip(*oracles.pauli_expectations(Statevector(circuit).data).items())
     samples = clean_samples(circuit, 20_000, 1)
-    scores, stderr = pauli_scores(samples, labels)
+    scores, stderr = pauli_scores(samples, labels, columns="ascending")
     pulls = (scores - np.square(values)) / stderr
     assert np.abs(pulls).max() < 4.5 and 0.6 < pulls.std() < 1.4
-    assert pauli_scores(samples, -Pauli(labels[7]))[0] == scores[7]
+    assert pauli_scores(samples, -Pauli(labels[7]), columns="ascending")[0] == scores[7]
     for bad, message in [("XX", "state has 3"), (["XQZ"], "Pauli"), (3, "Pauli")]:
         with pytest.raises(lm.InvalidInputError, match=message):
-            pauli_scores(samples, bad)
+            pauli_scores(samples, bad, columns="ascending")
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -189,7 +192,7 @@ def test_readout_stuck_at_zero_certifies_nothing():
 
 
 def test_verify_on_100_qubits_of_a_device():
-    sampler = lm.LowMagicSampler(1, backend=FakeFez())
+    sampler = lm.LowMagicSampler(1, backend=FakeFez(), twirl=True)
     found = verify(chain(100, [], 7), range(0, 100, 2), sampler, shots=20_000, seed=1)
     assert 1 < found.distillable < found.pairs and 19_900 < found.shots <= 20_000
     assert f"{found.distillable:.2f}" in found.plot().axes[0].get_title()

@@ -1,6 +1,6 @@
 """From shots as they were given to shots (u, v): the order of bits, their pairing, lost qubits."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ..._errors import InvalidInputError
 from ..._support.checks import check_choice
 from ..._support.text import plural
 from .._shots.objects import read_table
-from .._shots.table import Table
+from .._shots.table import Table, in_order
 from .means import BOUND_SIGMAS, mean_of_count
 
 ORDERS = ("little", "big")
@@ -17,25 +17,29 @@ _PAIRED = {"halves": "bits j and n + j", "neighbours": "bits 2j and 2j + 1"}
 _SHOTS_TO_COMPARE = 2000
 # Some states look pure under both pairings. The other must look better by this much, to be named.
 _CLEARLY_PURER = 0.1
-_ROWS_HAVE_NO_ORDER = (
-    "order='big' does not change rows of bits: their first column is always classical bit 0. "
-    "BitArray.to_bool_array() gives that only with order='little'."
-)
 
 
-def check_conventions(order: str, pairing: str) -> None:
-    """Refuse an unknown order or pairing."""
-    check_choice("order", order, *ORDERS)
-    check_choice("pairing", pairing, *PAIRINGS)
+class Conventions(NamedTuple):
+    """A user's options; see `BellSamples`."""
 
+    order: str
+    pairing: str | None
+    columns: str | None
 
-def convention(table: Table, order: str, pairing: str) -> str:
-    """How the bits were read, for whoever reads the numbers."""
-    side = "right" if order == "little" else "left"
-    first = "in the first column" if table.is_from_rows else f"on the {side} (order {order})"
-    if table.is_from_decimals:
-        first += " of decimal numbers"
-    return f"bit 0 is {first}; qubit j has {_PAIRED[pairing]} (pairing {pairing})"
+    def check(self) -> None:
+        """Refuse an unknown order or pairing."""
+        check_choice("order", self.order, *ORDERS)
+        check_choice("pairing", self.pairing or "halves", *PAIRINGS)
+
+    def described(self, table: Table) -> str:
+        """How the bits were read, for whoever reads the numbers."""
+        first = f"on the {'right' if self.order == 'little' else 'left'} (order {self.order})"
+        if table.is_from_rows:
+            first = f"in the {'last' if table.is_reversed else 'first'} column"
+        if table.is_from_decimals:
+            first += " of decimal numbers"
+        pairing = self.pairing or "halves"
+        return f"bit 0 is {first}; qubit j has {_PAIRED[pairing]} (pairing {pairing})"
 
 
 def _in_halves(bits: np.ndarray, pairing: str) -> np.ndarray:
@@ -74,15 +78,20 @@ def _without_lost(table: Table) -> Table:
     return table.selected(~table.lost, [note])
 
 
-def read_bell_table(samples: Any, num_bits: int | None, order: str, pairing: str) -> Table:
+def read_bell_table(
+    samples: Any, num_bits: int | None, conventions: Conventions, pub: int | str | None
+) -> Table:
     """Whole shots, with u in the first half of the columns and v in the second."""
-    table = _without_lost(read_table(samples, num_bits, order))
+    table = _without_lost(read_table(samples, num_bits, conventions.order, pub))
     if table.bits.shape[1] % 2:
         raise InvalidInputError(
             f"The shots have an odd number of bits, {table.bits.shape[1]}. Bell samples of n "
             "qubits have 2n bits; see bell_circuit()."
         )
-    notes = [*table.notes, *_pairing_notes(table.bits, pairing)]
-    if table.is_from_rows and order == "big":
-        notes.append(_ROWS_HAVE_NO_ORDER)
+    table = in_order(table, conventions.columns)
+    pairing = conventions.pairing or "halves"
+    doubts = _pairing_notes(table.bits, pairing)
+    if doubts and conventions.pairing is None:
+        raise InvalidInputError(f"{doubts[0]} Then pass that, or pairing='halves'.")
+    notes = [*table.notes, *doubts]
     return table._replace(bits=_in_halves(table.bits, pairing), notes=tuple(notes))

@@ -26,7 +26,7 @@ from .._shots.files import parse_shots
 from .._shots.objects import read_table
 from .._shots.table import Table, whole
 from . import magic
-from .conventions import check_conventions, convention, read_bell_table
+from .conventions import Conventions, read_bell_table
 from .means import Mean, mean_of_count, mean_of_signs, variance_of_mean
 
 if TYPE_CHECKING:
@@ -55,14 +55,19 @@ class BellSamples(PrintsAsTable):
 
     Args:
         samples: A sampler's or a backend's result, one pub's result, a `BitArray`, counts, a list
-            of strings or integers, or a table with classical bit j in column j. Keys may be tuples,
-            which are rows of such a table. A shot with a lost qubit is dropped, with a note. Give a
+            of strings or integers, or a table with a row of bits for each shot. Keys may be tuples,
+            which are such rows. A shot with a lost qubit is dropped, with a note. Give a
             twirled job's own result, so that the errors allow for its randomizations.
         num_bits: The bits in a shot, 2n. Only hexadecimal and integer shots need it.
         order: `"little"` has classical bit 0 on the right of a string, as Qiskit does, and `"big"`
             on the left. The shots themselves cannot tell which is right.
+        columns: Rows of bits with no header need it: `"ascending"` if column 0 is bit 0, or
+            `"descending"` if it is the last bit, as in `BitArray.to_bool_array()`.
         pairing: With `"halves"`, qubit j has the bits j and n + j. With `"neighbours"` it has 2j
-            and 2j + 1. The first of the two is read after the H gate.
+            and 2j + 1. The first of the two is read after the H gate. The default is `"halves"`,
+            but refuses shots that look like the other.
+        pub: For a result of several circuits, the index of one, or `"all"` to pool them. Runs of
+            one `bell_circuit` are pooled by default.
 
     Raises:
         InvalidInputError: The samples cannot be read.
@@ -85,14 +90,17 @@ class BellSamples(PrintsAsTable):
         *,
         num_bits: int | None = None,
         order: str = "little",
-        pairing: str = "halves",
+        columns: str | None = None,
+        pairing: str | None = None,
+        pub: int | str | None = None,
     ) -> None:
-        check_conventions(order, pairing)
+        conventions = Conventions(order, pairing, columns)
+        conventions.check()
         if not isinstance(samples, BellSamples):
-            table = read_bell_table(samples, num_bits, order, pairing)
-            self._hold(table, convention(table, order, pairing))
+            table = read_bell_table(samples, num_bits, conventions, pub)
+            self._hold(table, conventions.described(table))
             return
-        if (order, pairing) != ("little", "halves"):
+        if (order, pairing or "halves") != ("little", "halves"):
             raise InvalidInputError(
                 "These BellSamples were read already. Give order and pairing when you make them."
             )
@@ -131,16 +139,16 @@ class BellSamples(PrintsAsTable):
         *,
         num_bits: int | None = None,
         order: str = "little",
-        pairing: str = "halves",
-        pub: int | None = None,
+        columns: str | None = None,
+        pairing: str | None = None,
+        pub: int | str | None = None,
     ) -> "BellSamples":
         """Read shots from a file.
 
         Args:
             path: JSON (IBM's of a result, counts, a list, or `{"memory": …}`), `.npy`, CSV of
                 counts or of bits, or a string on each line. Any of them may be gzipped.
-            num_bits: As for `BellSamples`, as are `order` and `pairing`.
-            pub: The index of the Bell circuit, in a result that holds several circuits.
+            num_bits: As for `BellSamples`, as are the other options.
 
         Returns:
             The samples.
@@ -148,9 +156,9 @@ class BellSamples(PrintsAsTable):
         Raises:
             InvalidInputError: The file is missing or damaged. The message names the line.
         """
-        check_conventions(order, pairing)
+        Conventions(order, pairing, columns).check()
         table = parse_shots(storage.read_bytes(path), str(path), num_bits, order, pub)
-        return cls(table, order=order, pairing=pairing)
+        return cls(table, order=order, columns=columns, pairing=pairing)
 
     @property
     def num_qubits(self) -> int:
@@ -188,7 +196,7 @@ class BellSamples(PrintsAsTable):
 
     def _estimate(self, value: Any, stderr: Any, notes: list[str], *purities: Mean) -> Estimate:
         if any(purity.is_impossible for purity in purities):
-            notes = [*notes, _IMPOSSIBLE]
+            raise InvalidInputError(_IMPOSSIBLE)
         return Estimate(value, stderr, (*notes, *self._notes))
 
     def purity(self, region: Region = None) -> Estimate:

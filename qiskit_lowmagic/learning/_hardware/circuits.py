@@ -1,30 +1,37 @@
 """The circuits of the protocol."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 
 from qiskit.circuit import (
     Barrier,
+    BreakLoopOp,
     CircuitInstruction,
     ClassicalRegister,
+    ContinueLoopOp,
     Delay,
     Operation,
     QuantumCircuit,
     QuantumRegister,
+    Reset,
+    Store,
 )
 from qiskit.circuit.library import UnitaryGate
 
 from ..._errors import InvalidInputError
 from ..._frame.chunk import Chunk
+from ..._inputs.circuits.copies import definition_of
+from ..._inputs.circuits.digest import digest
 from ..._inputs.circuits.lowering import lower
 from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MEASURE, RESET, RZ, SWAP
 from ..._pauli.strings import PauliString
 from ..._routes.options import make_options
 from ..._upstream.qiskit import append_unchecked
-from .._shots.objects import BELL_REGISTER
+from .._shots.objects import BELL_REGISTER, CIRCUIT_KEY
 from .prepared import RECORD, Prepared
 
 BELL = "bell"
+_DIGEST_CHARACTERS = 16
 
 
 class NotUnitaryError(InvalidInputError):
@@ -35,9 +42,9 @@ class NotUnitaryError(InvalidInputError):
 
 def _refuse(where: str) -> NotUnitaryError:
     error = NotUnitaryError(
-        f"The circuit has a mid-circuit measurement, reset or feed-forward at {where}, so its two "
-        "copies could differ. Defer the measurement, or use an Experiment, which checks that all "
-        "outcomes lead to one state."
+        f"The circuit has a reset, feed-forward or a measurement that is no whole readout at "
+        f"{where}, so its two copies could differ. Remove the measurement if it is a readout. "
+        "Otherwise defer it, or use an Experiment, which checks that all outcomes give one state."
     )
     error.where = where
     return error
@@ -74,9 +81,29 @@ def append_plainly(
         getattr(target, name)(*angles, *qubits)
 
 
+def plain_copy(circuit: QuantumCircuit, items: Iterable[CircuitInstruction]) -> QuantumCircuit:
+    """Some of a dynamic circuit's instructions, with `append_plainly` for all its gates.
+
+    That goes for blocks too, in which a transpiler would take the user's gates by their names.
+    """
+    plain = circuit.copy_empty_like()
+    for item in items:
+        op = item.operation
+        if item.is_control_flow():
+            blocks = [plain_copy(block, block.data) for block in op.blocks]
+            plain.append(item.replace(operation=op.replace_blocks(blocks)))
+        elif item.clbits and (body := definition_of(op)) is not None:
+            plain.compose(plain_copy(body, body.data), item.qubits, item.clbits, inplace=True)
+        elif item.clbits or isinstance(op, Reset | Store | BreakLoopOp | ContinueLoopOp):
+            plain.append(item)
+        else:
+            append_plainly(plain, item, [circuit.find_bit(qubit).index for qubit in item.qubits])
+    return plain
+
+
 def preparation(circuit: QuantumCircuit) -> QuantumCircuit:
     """The part of a circuit that prepares its state, on qubits alone. It is checked, not run."""
-    program = lower(circuit, make_options(final_measurements="ignore"))
+    program = lower(circuit, make_options())
     if not circuit.num_qubits:
         raise InvalidInputError("The circuit has no qubits. Give one that prepares a state.")
     if program.num_wires != program.wires.num_qubits:
@@ -138,7 +165,7 @@ def bell_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
     """The circuit whose shots are Bell samples.
 
     Args:
-        circuit: A unitary circuit on n qubits. Its final measurements are dropped.
+        circuit: A unitary circuit on n qubits. A final readout of all of them is dropped.
 
     Returns:
         Two copies, then `cx(i, n + i)`, `h(i)` and a readout into the register `meas`. Classical
@@ -147,7 +174,9 @@ def bell_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
     Raises:
         InvalidInputError: The circuit is not unitary, or was laid out on a device.
     """
-    return two_copies(Prepared(preparation(circuit)))
+    made = two_copies(Prepared(preparation(circuit)))
+    made.metadata = {CIRCUIT_KEY: digest(made)[:_DIGEST_CHARACTERS]}
+    return made
 
 
 def readout(

@@ -30,11 +30,12 @@ class Returned(NamedTuple):
     metadata: Mapping[str, Any]
     randomizations: int | None = None
     notes: Sequence[str] = ()
+    columns: str | None = None
 
     def shots(self, num_bits: int) -> np.ndarray:
         """Row k is shot k. Counts come in a mixed order, which depends on them alone."""
         try:
-            shots = read_shots(self.samples, num_bits)
+            shots = read_shots(self.samples, num_bits, self.columns)
         except InvalidInputError as error:
             raise InvalidInputError(f"In the result for {self.name!r}: {error}") from None
         if isinstance(self.samples, Mapping):

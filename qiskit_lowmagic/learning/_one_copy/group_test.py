@@ -68,7 +68,8 @@ def rehearse(record: Record, circuits: list[QuantumCircuit], device: Device) -> 
     tests = {circuit.name: circuit for circuit in circuits if circuit.name.startswith(SIGNS)}
     if record.expected is not None or not tests or (backend := device.with_stated_errors) is None:
         return
-    sampler = TwirlingSampler(draw_seed(record.rng(ExperimentStream.REHEARSAL)), backend=backend)
+    seed = draw_seed(record.rng(ExperimentStream.REHEARSAL))
+    sampler = TwirlingSampler(seed, backend=backend, twirl=True)
     data = []
     with suppress(LowMagicError), warnings.catch_warnings(action="ignore"):
         for item in returned(sampler.run(tests.values(), shots=_REHEARSAL_SHOTS).result()):

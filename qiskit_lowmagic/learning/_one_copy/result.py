@@ -98,6 +98,8 @@ def entanglement(record: Record, region: tuple[int, ...], is_planned: bool) -> E
     doubts = [*test.doubts, *(doubt for found in spectra for doubt in found.doubts)]
     if not record.shots_taken and 0 < len(inner) < code.width:
         doubts.append("Nothing could be tested on one copy, so no shot was taken. Use copies=2.")
+    if doubts:  # The interval rests on what is in doubt.
+        lower, upper = 0.0, float(min(len(inner), code.width - len(inner)))
     notes = [*doubts, _tested_note(test), _PURE_STATE]
     if code.nullity > WHOLE_QUBITS:
         notes.append(_SPLIT)

@@ -5,24 +5,15 @@ from typing import Any
 
 from ..._errors import InvalidInputError
 from ..._inputs.files.common import first_code, unfenced, unzipped
-from ..._inputs.files.data import NPY_MAGIC, is_data, looks_like_table, parse_data
+from ..._inputs.files.data import NPY_MAGIC, is_bare_header, is_data, looks_like_table, parse_data
 from ..._support.checks import check_integer
-from .objects import parts_of, read_table
+from .objects import read_table
 from .regular import from_regular_lines
 from .serialised import parse_npy
 from .table import Table
 from .text import parse_text
 
 _ZIP = b"PK\x03\x04"
-
-
-def _chosen(content: Any, pub: int | None) -> Any:
-    if pub is None:
-        return content
-    parts = parts_of(content) or [content]
-    if check_integer("pub", pub, 0) >= len(parts):
-        raise InvalidInputError(f"pub is {pub}, but the indices run from 0 to {len(parts) - 1}.")
-    return parts[pub]
 
 
 def _array(data: bytes, name: str) -> Any:
@@ -37,7 +28,7 @@ def _data_in(text: str, name: str) -> Any:
     code = first_code(text)
     if is_data(code):
         return parse_data(code, name)
-    if code and not looks_like_table(code):
+    if code and not (looks_like_table(code) or is_bare_header(code)):
         raise InvalidInputError(
             f"{name} holds no shots: it begins with {code[:30]!r}. Give JSON, .npy, CSV, or a "
             "string of bits on each line."
@@ -45,7 +36,9 @@ def _data_in(text: str, name: str) -> Any:
     return None
 
 
-def _parse(data: bytes, name: str, num_bits: int | None, order: str, pub: int | None) -> Table:
+def _parse(
+    data: bytes, name: str, num_bits: int | None, order: str, pub: int | str | None
+) -> Table:
     text = None
     if data.startswith(NPY_MAGIC):
         content = _array(data, name)
@@ -55,12 +48,14 @@ def _parse(data: bytes, name: str, num_bits: int | None, order: str, pub: int | 
     try:
         if content is None and text is not None:
             content = parse_text(text, num_bits, order)
-        return read_table(_chosen(content, pub), num_bits, order)
+        return read_table(content, num_bits, order, pub)
     except InvalidInputError as error:
         raise InvalidInputError(f"{name}: {error}") from None
 
 
-def parse_shots(data: bytes, name: str, num_bits: int | None, order: str, pub: int | None) -> Table:
+def parse_shots(
+    data: bytes, name: str, num_bits: int | None, order: str, pub: int | str | None
+) -> Table:
     """The shots in a file's bytes. `pub` chooses one circuit of a result that has several."""
     num_bits = None if num_bits is None else check_integer("num_bits", num_bits, 1)
     data = unzipped(data, name)

@@ -1,7 +1,7 @@
 """Shots in the Python objects that users hold them in."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,15 @@ from qiskit.primitives import BitArray, DataBin, PrimitiveResult, PubResult
 
 from ..._errors import InvalidInputError
 from ..._support.checks import check_integer
-from ..._support.warn import warn_of_note
 from .._decoding.randomizations import concatenated, labelled, stated_count
 from .._hardware.prepared import RECORD
 from . import serialised
-from .table import Table, from_rows, from_strings, repeated, whole
+from .table import Table, from_rows, from_strings, in_order, repeated, whole
 
 BELL_REGISTER = "meas"
-_MOST_COUNTING_KEYS = 16  # So few can be all the outcomes of two qubits.
+# In the metadata of a Bell circuit: a digest, by which several results show to be of one circuit.
+CIRCUIT_KEY = "qiskit_lowmagic_circuit"
+_BRAKETS_KEYS = {"braketSchemaHeader", "measuredQubits", "measured_qubits"}
 _EMPTY = "The samples are empty. Give at least one shot."
 
 
@@ -56,34 +57,40 @@ def _from_pub(pub: PubResult, order: str) -> Table:
 
 
 def _circuit_of(part: Any) -> Any:
-    """All that one part of a result tells of its circuit."""
+    """The digest of the circuit behind one part of a result, if it has one."""
+    metadata = None
     if isinstance(part, PubResult):
-        return list(part.data), part.metadata.get("circuit_metadata")
-    return part.get("name") if isinstance(part, Mapping) else None
+        metadata = part.metadata.get("circuit_metadata")
+    elif isinstance(part, Mapping):
+        metadata = part.get("metadata")
+    return metadata.get(CIRCUIT_KEY) if isinstance(metadata, Mapping) else None
 
 
-def _pooled(parts: Sequence[Any], num_bits: int | None, order: str) -> Table:
-    """The shots of several circuits, which should be the same."""
+def _pooled(
+    parts: Sequence[Any], num_bits: int | None, order: str, is_asked: bool = False
+) -> Table:
+    """The shots of several circuits. They must show that they are equal, unless it `is_asked`."""
     tables = [_table(part, num_bits, order) for part in parts]
     if not tables:
         raise InvalidInputError(_EMPTY)
     if len(tables) == 1:
         return tables[0]
-    has_one_width = len({table.bits.shape[1] for table in tables}) == 1
-    if not has_one_width or any(_circuit_of(part) != _circuit_of(parts[0]) for part in parts):
+    circuits = set(map(str, map(_circuit_of, parts)))
+    if len({(table.bits.shape[1], table.unordered) for table in tables}) > 1 or len(circuits) > 1:
         raise InvalidInputError(
-            f"The result holds {len(tables)} different circuits. Choose the Bell circuit's, by "
-            "its index; for a file, give that as pub."
+            f"The result holds {len(tables)} different circuits. Choose the Bell circuit's by its "
+            "index, and give that as pub."
         )
-    note = (
-        f"The shots of {len(tables)} circuits were pooled. Unless they are the same circuit, "
-        "choose one by its index; for a file, give that as pub."
-    )
-    warn_of_note(note)
+    if not is_asked and _circuit_of(parts[0]) is None:
+        raise InvalidInputError(
+            f"The result holds {len(tables)} circuits, and nothing shows that they are the same. "
+            "Choose one by its index, and give that as pub; or pool them with pub='all'."
+        )
+    note = f"The shots of {len(tables)} runs of one circuit were pooled."
     sizes = [len(table.bits) for table in tables]
-    return Table(
-        np.concatenate([table.bits for table in tables]),
-        np.concatenate([table.lost for table in tables]),
+    return tables[0]._replace(
+        bits=np.concatenate([table.bits for table in tables]),
+        lost=np.concatenate([table.lost for table in tables]),
         randomizations=concatenated(sizes, [table.randomizations for table in tables]),
         notes=tuple(dict.fromkeys([note, *(own for table in tables for own in table.notes)])),
     )
@@ -96,7 +103,7 @@ def parts_of(samples: Any) -> Sequence[Any] | None:
     if (
         isinstance(samples, list | tuple)
         and samples
-        and isinstance(samples[0], PubResult | Mapping)
+        and isinstance(samples[0], PubResult | Mapping | BitArray)
     ):
         return samples
     if hasattr(samples, "results") and hasattr(samples, "to_dict"):  # A backend's `Result`.
@@ -124,10 +131,21 @@ def _from_list(items: Any, num_bits: int | None, order: str, place: Any) -> Tabl
     return from_rows(items, place)
 
 
+def _may_number_shots(given: Mapping[Any, Any], num_bits: int | None) -> bool:
+    """Whether it could be a pandas series: keys that count up, and values that could be shots."""
+    if not given or num_bits == 1 or any(str(key) != str(k) for k, key in enumerate(given)):
+        return False
+    if num_bits is None and all(isinstance(value, Real) for value in given.values()):
+        return len(given) > 2  # The keys 0 and 1 are also strings of one bit.
+    return not any(isinstance(v, Real) and v >= 2 ** (num_bits or 0) for v in given.values())
+
+
 def _from_mapping(given: Mapping[Any, Any], num_bits: int | None, order: str) -> Table:
     num_bits = num_bits or getattr(given, "memory_slots", None)
-    if "measurements" in given:  # Braket's table of bits.
-        return _table(given["measurements"], num_bits, order)
+    if "measurements" in given:
+        table = _table(given["measurements"], num_bits, order)
+        is_brakets = given.keys() & _BRAKETS_KEYS or given.get("format") == "braket"
+        return table._replace(unordered=None, stated="ascending") if is_brakets else table
     if given.keys() & {"memory", "counts"}:
         return _table(*serialised.shots_in(given, num_bits), order)
     keys = list(given)
@@ -135,7 +153,7 @@ def _from_mapping(given: Mapping[Any, Any], num_bits: int | None, order: str) ->
     def entry(k: int) -> str:
         return f"entry {k + 1} of the counts"
 
-    if len(keys) > _MOST_COUNTING_KEYS and all(key == str(k) for k, key in enumerate(keys)):
+    if _may_number_shots(given, num_bits):
         raise InvalidInputError(
             "The keys run 0, 1, 2, …, so they may number the shots. Give a list of shots, or "
             "counts whose keys are strings of bits."
@@ -178,10 +196,23 @@ def _table(samples: Any, num_bits: int | None, order: str) -> Table:
     raise InvalidInputError(f"The samples are a {type(samples).__name__}. {advice}")
 
 
-def read_table(samples: Any, num_bits: int | None = None, order: str = "little") -> Table:
-    """Shots in any form, with those that lost a qubit still among them."""
+def _chosen(samples: Any, pub: int | str, num_bits: int | None, order: str) -> Table:
+    parts = parts_of(samples) or [samples]
+    if isinstance(pub, str) and pub == "all":
+        return _pooled(parts, num_bits, order, is_asked=True)
+    if (index := check_integer("pub", pub, 0)) >= len(parts):
+        raise InvalidInputError(f"pub is {pub}, but the indices run from 0 to {len(parts) - 1}.")
+    return _table(parts[index], num_bits, order)
+
+
+def read_table(
+    samples: Any, num_bits: int | None = None, order: str = "little", pub: int | str | None = None
+) -> Table:
+    """Shots in any form, with those that lost a qubit still among them, and rows as they came."""
     num_bits = None if num_bits is None else check_integer("num_bits", num_bits, 1)
-    table = _table(samples, num_bits, order)
+    table = (
+        _table(samples, num_bits, order) if pub is None else _chosen(samples, pub, num_bits, order)
+    )
     if not table.bits.size:
         raise InvalidInputError(_EMPTY)
     if num_bits not in (None, table.bits.shape[1]):
@@ -191,9 +222,9 @@ def read_table(samples: Any, num_bits: int | None = None, order: str = "little")
     return table
 
 
-def read_shots(samples: Any, num_bits: int) -> np.ndarray:
+def read_shots(samples: Any, num_bits: int, columns: str | None = None) -> np.ndarray:
     """The bits of a job of an experiment, which counts on every shot."""
-    table = read_table(samples, num_bits)
+    table = in_order(read_table(samples, num_bits), columns)
     if table.is_from_decimals:  # Nothing says that a provider does not mean hexadecimal.
         raise InvalidInputError("A shot is not a string of bits. Give bits, or numbers after 0x.")
     if table.lost.any():

@@ -83,7 +83,7 @@ def _part(entry: Mapping[str, Any]) -> Any:
     if not data.keys() & {"memory", "counts"}:
         return _pub(entry)
     header = entry.get("header") or {}
-    return {**data, "num_bits": header.get("memory_slots"), "name": header.get("name")}
+    return {**data, "num_bits": header.get("memory_slots"), "metadata": header.get("metadata")}
 
 
 def parts_of(content: Mapping[Any, Any]) -> list[Any] | None:

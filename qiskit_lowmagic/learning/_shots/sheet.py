@@ -19,6 +19,10 @@ _DATA_FIELD = re.compile(
 _LIKE_A_LOST_BIT = re.compile(r"[xXlL]\d+")
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|VALUE!|REF!|NAME\?|NUM!)")
 WHOLE_NUMBER = re.compile(r"0|[1-9]\d*")
+COUNT_NAME = re.compile(
+    r"(n|num)?[ _]?(counts?|shots|freq(uency|uencies)?|occurrences?)|n|size", re.IGNORECASE
+)
+ROW_NAMES = ("n", "shots")  # In the first column, these may also number the rows.
 _LEAST_NUMBERED_ROWS = 4  # Fewer could count up by chance.
 
 
@@ -71,6 +75,10 @@ def _is_title(line: str) -> bool:
         return True
     if delimiter is None:
         return _is_word(fields[0])
+    if fields[2:] and COUNT_NAME.fullmatch(fields[-1]) and "".join(fields[:-1]).isdecimal():
+        return True  # The counts of columns that have only pandas' numbers.
+    if fields[2:] and fields[-1] == "0" and all(map(_is_word, fields[:-1])):
+        return True  # That is what pandas calls the sizes of groups.
     return any(map(_is_word, fields)) and all(field.strip("01") for field in fields)
 
 
@@ -80,10 +88,16 @@ def _has_numbers_as_names(sheet: Sheet) -> bool:
     names = fields if fields[0] else fields[1:]
     if names != [str(k) for k in range(len(names))] or len(sheet.lines) < 2:
         return False
-    # 0,1 could also be a shot, or a count, if the next line looks the same.
     following = sheet.lines[1].split(sheet.delimiter)[0].strip()
     is_before_bits = len(following) > 1 and not following.strip("01")
-    return not fields[0] or len(names) > 2 or (is_before_bits and "." not in following)
+    is_header = not fields[0] or len(names) > 2 or is_before_bits
+    if not is_header and (sheet.delimiter or len(names) == 1):
+        raise InvalidInputError(
+            f"Line {sheet.numbers[0]} is '{sheet.lines[0]}', which could be a shot, or the header "
+            "that pandas gives to columns without names. If it is a header, remove it. If it is a "
+            "shot, put a header above it, such as 'shot' or 'c0,c1'."
+        )
+    return is_header
 
 
 def _data_lines(text: str) -> tuple[list[str], list[int], str]:
@@ -106,6 +120,12 @@ def _data_lines(text: str) -> tuple[list[str], list[int], str]:
 def _without_index(sheet: Sheet) -> Sheet:
     """The sheet without a first column that only numbers its rows."""
     if len(sheet.first) < 2 or not WHOLE_NUMBER.fullmatch(sheet.first[0]):
+        return sheet
+    if (
+        sheet.header
+        and COUNT_NAME.fullmatch(sheet.header[0])
+        and sheet.header[0].lower() not in ROW_NAMES
+    ):
         return sheet
     is_unnamed = bool(sheet.header) and (not sheet.header[0] or sheet.header[0].startswith("Unn"))
     firsts = [line.split(sheet.delimiter, 1)[0].strip() for line in sheet.lines]
@@ -139,7 +159,7 @@ def read_sheet(text: str) -> Sheet:
     while start < min(len(lines), MOST_TITLES) and _is_title(lines[start]):
         start += 1
     if start == len(lines):
-        raise InvalidInputError("The samples are empty. Give at least one shot.")
+        raise InvalidInputError("It is empty, or has only a header. Give at least one shot.")
     titles = [*lines[:start], comment]
     delimiter = _delimiter_of(lines[start])
     sheet = Sheet(lines[start:], numbers[start:], delimiter, [])
@@ -153,6 +173,7 @@ def read_sheet(text: str) -> Sheet:
         sheet = sheet._replace(lines=sheet.lines[1:], numbers=sheet.numbers[1:])
     rows = [[name.strip() for name in own.split(delimiter or _delimiter_of(own))] for own in titles]
     fitting = [names for names in rows if len(names) == len(sheet.first)]
-    return _without_index(
-        sheet._replace(header=max(fitting, key=_likeness_to_a_header, default=[]))
-    )
+    header = max(fitting, key=_likeness_to_a_header, default=[])
+    if header[:2] == ["", "1"] and COUNT_NAME.fullmatch(header[-1]):
+        header[0] = "0"  # pandas' value_counts leaves that name out.
+    return _without_index(sheet._replace(header=header))

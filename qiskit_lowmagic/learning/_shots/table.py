@@ -1,7 +1,8 @@
 """Shots as one boolean table, from rows of bits or from strings and integers.
 
-In a table, element j of a row is classical bit j, always. A string or an integer has bit 0 on the
-right if its order is "little", and on the left if it is "big".
+In a table, column j is classical bit j. A string or an integer has bit 0 on the right if its order
+is "little", and on the left if it is "big". Rows of bits come in both directions, so a header or
+the user must say which.
 """
 
 import re
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import InvalidInputError
+from ..._support.checks import check_choice
 from ..._support.memory import require_for_data
 
 # What machines with atoms or ions write for a qubit that was lost. Tables have -1, 2 or NaN.
@@ -22,6 +24,7 @@ _BITS = re.compile(f"[01{re.escape(LOST_SIGNS)}]+")
 _PREFIXED = re.compile(r"0x[0-9a-f]+|0b[01]+", re.IGNORECASE)
 _DECIMAL = re.compile(r"0|[1-9][0-9]*")
 _BYTES_PER_BIT = 4  # The table and its copies.
+_NO_HEADER = "The shots are rows of bits, and no header tells their order."
 
 # Names entry k for a message, such as "line 12".
 Place = Callable[[int], str]
@@ -33,6 +36,9 @@ class Table(NamedTuple):
     Attributes:
         lost: For each shot, whether a qubit was lost. Its bits then mean nothing.
         is_from_rows: Whether it was given as rows of bits, on which `order` has no effect.
+        unordered: For rows that are still as they were given, why their direction is not known.
+        stated: The direction that the data itself tells for its columns, if it does.
+        is_reversed: Whether those rows had bit 0 in their last column.
         randomizations: The label of each shot, if they were twirled.
         is_from_decimals: Whether strings were taken for decimal numbers.
     """
@@ -43,6 +49,9 @@ class Table(NamedTuple):
     randomizations: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     is_from_decimals: bool = False
+    unordered: str | None = None
+    stated: str | None = None
+    is_reversed: bool = False
 
     def selected(self, kept: np.ndarray, notes: Sequence[str]) -> "Table":
         """Some of the shots, with notes that say why."""
@@ -57,6 +66,31 @@ class Table(NamedTuple):
 def whole(bits: np.ndarray) -> Table:
     """A table in which no qubit was lost."""
     return Table(bits, np.zeros(len(bits), bool))
+
+
+def as_rows(table: Table, unordered: str | None = _NO_HEADER) -> Table:
+    """The same, as rows of bits whose direction is not known unless `unordered` is None."""
+    return table._replace(is_from_rows=True, unordered=unordered)
+
+
+def in_order(table: Table, columns: str | None) -> Table:
+    """With bit 0 in the first column. `columns` must agree with anything else that tells that."""
+    if columns is not None:
+        check_choice("columns", columns, "ascending", "descending")
+    if columns is not None and table.stated not in (None, columns):
+        raise InvalidInputError(
+            f"columns is '{columns}', but by their own names the columns are {table.stated}. Leave "
+            "it out if those names are right, and otherwise remove them."
+        )
+    if table.unordered is None or table.bits.shape[1] < 2:
+        return table._replace(unordered=None)
+    if columns is None:
+        raise InvalidInputError(
+            f"{table.unordered} Pass columns='ascending' if bit 0 is in the first column, or "
+            "columns='descending' if it is in the last, as BitArray.to_bool_array() has it."
+        )
+    bits = table.bits if columns == "ascending" else table.bits[:, ::-1]
+    return table._replace(bits=bits, unordered=None, is_reversed=columns == "descending")
 
 
 def _from_number(key: Any, number: int, num_bits: int | None, place: str) -> str:
@@ -129,7 +163,7 @@ def from_strings(keys: Sequence[Any], num_bits: int | None, order: str, place: P
     """One shot for each string or integer."""
     if isinstance(keys[0], str) and keys[0].startswith("("):  # Tuples, once they were text.
         rows = [re.sub(r"[(),]", "", str(key)) for key in keys]
-        return from_strings(rows, num_bits, "big", place)._replace(is_from_rows=True)
+        return as_rows(from_strings(rows, num_bits, "big", place))
     are_decimal = False
     characters = _plain_characters(keys, num_bits)
     if characters is None:
@@ -177,7 +211,7 @@ def from_rows(rows: Any, place: Place) -> Table:
             "for each shot."
         )
     if numbers.dtype == bool:
-        return whole(numbers)._replace(is_from_rows=True)
+        return as_rows(whole(numbers))
     bits = numbers == 1
     is_bit = bits | (numbers == 0)
     lost = ~is_bit.all(axis=1)
@@ -194,7 +228,7 @@ def from_rows(rows: Any, place: Place) -> Table:
             raise InvalidInputError(
                 "The samples look like eigenvalues ±1. Give a table of 0 and 1, with 0 for +1."
             )
-    return Table(bits, lost, True)
+    return as_rows(Table(bits, lost))
 
 
 def repeated(table: Table, counts: Sequence[Any], place: Place) -> Table:
