@@ -13,7 +13,13 @@ copyright = "The qiskit-lowmagic developers"
 
 extensions = ["myst_nb", "sphinx_copybutton", "qiskit_sphinx_theme"]
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md", "tutorials/*.ipynb"]
+include_patterns = [
+    "README.md",
+    "CONTRIBUTING.md",
+    "CHANGELOG.md",
+    "docs/**.md",
+    "tutorials/*.ipynb",
+]
 exclude_patterns = [".*", "build", "**/.ipynb_checkpoints"]
 
 myst_enable_extensions = ["dollarmath"]

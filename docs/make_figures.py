@@ -51,7 +51,7 @@ def learning(axes):
     for first in (0, 1):
         circuit.cz(range(first, 39, 2), range(first + 1, 40, 2))
     for seed in range(1, 21):
-        sampler = lm.LowMagicSampler(seed, backend=FakeFez())
+        sampler = lm.LowMagicSampler(seed, backend=FakeFez(), twirl=True)
         found = lm.learning.learn_entanglement(circuit, None, sampler, shots=20_000, seed=seed)
         assert found.reliable
         errors = np.abs(np.subtract(found.confidence_interval, found.entropy))[:, None]

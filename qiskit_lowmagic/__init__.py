@@ -6,7 +6,7 @@ The method is that of Cao, Cheng and Zhou, arXiv:2510.06318.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from . import dynamics, learning
