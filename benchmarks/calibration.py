@@ -108,7 +108,7 @@ def fake_device(name):
     return getattr(fake_provider, name)()
 
 
-def _region(n, rng):
+def region_of(n, rng):
     """The first half, an interval, or any qubits."""
     kind, size = rng.integers(3), int(rng.integers(1, n))
     if kind == 0:
@@ -133,7 +133,7 @@ def draw(family, noise_name, seed, shots=None, most=None):
     else:
         room = _DENSE_QUBITS if noise_name else _NOISELESS_QUBITS
     circuit = made = FAMILIES[family](rng, min(room, most or room))
-    region = _region(circuit.num_qubits, rng)
+    region = region_of(circuit.num_qubits, rng)
     drawn = round(np.exp(rng.uniform(np.log(FEWEST_SHOTS), np.log(MOST_SHOTS))))
     if noise_name in CHANNELS:
         sampler, made = _with_channel(noise_name, circuit, rng)

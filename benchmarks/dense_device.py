@@ -46,29 +46,36 @@ class DenseDevice(BaseSamplerV2):
 
     def __init__(self, seed, model=None, readout=None):
         self.model = model
-        self._rng = np.random.default_rng(seed)
+        self.rng = np.random.default_rng(seed)
         self._simulator = AerSimulator(
             method="density_matrix", noise_model=model, max_parallel_threads=1
         )
         self._readout = readout or {}
 
-    def _chances(self, circuit):
-        is_bell = circuit.name == "bell"
-        gates = _one_copy(circuit) if is_bell else circuit.remove_final_measurements(inplace=False)
+    def state(self, gates, copy):
+        """The density matrix that some gates make, on the first copy or the second."""
+        gates = gates.copy()
         gates.save_density_matrix()
-        rho = np.asarray(self._simulator.run(gates, shots=1).result().data()["density_matrix"])
-        chances = np.maximum(bell_chances(rho, rho) if is_bell else rho.diagonal().real, 0)
-        return chances / chances.sum()
+        return np.asarray(self._simulator.run(gates, shots=1).result().data()["density_matrix"])
 
-    def _sample(self, circuit, shots):
-        chances = self._chances(circuit)
-        outcomes = self._rng.choice(len(chances), shots, p=chances)
-        bits = (outcomes[:, None] >> np.arange(circuit.num_qubits) & 1).astype(bool)
+    def read(self, bits):
+        """With the readout's errors."""
         for wire, (up, down) in self._readout.items():
-            if wire < circuit.num_qubits:
-                bits[:, wire] ^= self._rng.random(shots) < np.where(bits[:, wire], down, up)
-        samples = BitArray.from_bool_array(bits, order="little")
+            if wire < bits.shape[1]:
+                bits[:, wire] ^= self.rng.random(len(bits)) < np.where(bits[:, wire], down, up)
+        return bits
+
+    def _chances(self, circuit):
+        if circuit.name == "bell":
+            return bell_chances(*(self.state(_one_copy(circuit), copy) for copy in (0, 1)))
+        return self.state(circuit.remove_final_measurements(inplace=False), 0).diagonal().real
+
+    def sample(self, circuit, shots):
+        chances = np.maximum(self._chances(circuit), 0)
+        outcomes = self.rng.choice(len(chances), shots, p=chances / chances.sum())
+        bits = (outcomes[:, None] >> np.arange(circuit.num_qubits) & 1).astype(bool)
+        samples = BitArray.from_bool_array(self.read(bits), order="little")
         return SamplerPubResult(DataBin(**{circuit.cregs[0].name: samples}))
 
     def run(self, pubs, *, shots=None):
-        return Job([self._sample(circuit, count) for circuit, _, count in pubs])
+        return Job([self.sample(circuit, count) for circuit, _, count in pubs])

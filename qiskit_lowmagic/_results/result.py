@@ -49,7 +49,8 @@ class EntanglementResult(PrintsAsTable):
         dropped_angle: The sum of the angles, in radians, that `angle_tolerance` rounded away, times
             what forced outcomes can amplify. The state is within half this angle of the true one.
         error_bound: The most by which truncation and product formulas have changed `entropy`.
-        stderr: The standard error of `entropy`.
+        stderr: The standard error of `entropy`, with all allowances: a quarter of the interval.
+        shot_stderr: The same from shot noise alone, which more shots shrink.
         confidence_interval: A 95% interval for the entropy of the state beneath the noise.
         reliable: Whether the samples settled the group and the fit. If not, `notes` says why, and
             the interval is the whole range that the region allows.
@@ -71,6 +72,7 @@ class EntanglementResult(PrintsAsTable):
     dropped_angle: float = 0.0
     error_bound: float = 0.0
     stderr: float | None = None
+    shot_stderr: float | None = None
     confidence_interval: tuple[float, float] | None = None
     reliable: bool | None = None
     purity: float | None = None
@@ -196,6 +198,8 @@ class EntanglementResult(PrintsAsTable):
         with storage.reading(data, _FORMAT, _VERSION, source):
             if data["format_version"] == 1:  # Nothing could be truncated.
                 data = data | {"error_bound": 0.0}
+            if data["format_version"] <= 2:
+                data = data | {"shot_stderr": None}
             plain = {
                 name: storage.typed(data, name, *kinds) for name, kinds in _PLAIN_FIELDS.items()
             }
@@ -227,6 +231,12 @@ class EntanglementResult(PrintsAsTable):
             low, high = self.confidence_interval
             error = f" ± {self.stderr:.4f}" if self.reliable else ""
             entropy = f"{self.entropy:.4f}{error} bits (95%: {low:.4f} to {high:.4f})"
+        errors = []
+        if self.reliable and self.stderr is not None and self.shot_stderr is not None:
+            allowance = math.sqrt(max(self.stderr**2 - self.shot_stderr**2, 0))
+            errors = [
+                ("  its error", f"{self.shot_stderr:.4f} from shots, {allowance:.4f} allowance")
+            ]
         ranges = format_ranges(self.region, _SHOWN_REGION_CHARACTERS) or "none"
         levels = self.spectrum._levels(_SHOWN_LEVELS + 1)
         certain = self.spectrum._certain(levels[:_SHOWN_LEVELS])
@@ -236,6 +246,7 @@ class EntanglementResult(PrintsAsTable):
         rows = [
             ("region", f"{len(self.region)} of {self.num_qubits} qubits ({ranges})"),
             ("entropy", entropy),
+            *errors,
             ("  area", f"{self.area} bits"),
             ("  logical", f"{self.logical_entropy:.6f} bits"),
             ("nullity", "not computed" if self.nullity is None else str(self.nullity)),
@@ -275,6 +286,7 @@ _PLAIN_FIELDS: dict[str, tuple[Any, ...]] = {
     "dropped_angle": (float, int),
     "error_bound": (float, int),
     "stderr": _NUMBER,
+    "shot_stderr": _NUMBER,
     "confidence_interval": ([float, int], type(None)),
     "reliable": (bool, type(None)),
     "purity": _NUMBER,

@@ -8,6 +8,7 @@ from ._fidelity import fidelity
 from ._forecast import Forecast
 from ._hardware.circuits import bell_circuit
 from ._protocol import learn_entanglement, learn_stabilizers
+from ._record import Submission
 from ._samples import pauli_scores, stabilizers_from_samples
 from ._verify import Verification, verify
 
@@ -17,6 +18,7 @@ __all__ = [
     "Experiment",
     "Forecast",
     "StabilizerEstimate",
+    "Submission",
     "Verification",
     "bell_circuit",
     "fidelity",

@@ -33,7 +33,7 @@ from ._one_copy import plan as one_copy_plan
 from ._one_copy import result as one_copy_result
 from ._plan import BELL_SHARE
 from ._preparing import Postselect, fingerprint_of, prepare, read_layout
-from ._record import Protocol, Record, Setting
+from ._record import Protocol, Record, Setting, Submission
 from ._result import copies_needed, learned_group, learned_result
 from ._samples import bell_samples_of
 from ._steps import Steps
@@ -162,6 +162,11 @@ class Experiment(Steps):
     def shots_taken(self) -> int:
         """The shots handed in so far."""
         return self._record.shots_taken
+
+    @property
+    def submissions(self) -> tuple[Submission, ...]:
+        """The jobs that `run` has submitted, with their ids, times and physical qubits."""
+        return tuple(self._record.submissions)
 
     @property
     def done(self) -> bool:

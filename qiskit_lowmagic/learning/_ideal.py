@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InvalidInputError, TooMuchMagicError
+from .._frame.chunk import Chunk
 from .._frame.tracker import Tracker
 from .._inputs.circuits.lowering import lower
 from .._logical.amplitudes.state import AmplitudeState
 from .._pauli.bits import word_count
-from .._pauli.gates import RZ
+from .._pauli.gates import RZ, measures
 from .._pauli.strings import PauliString, lightened
 from .._pauli.symplectic import Pair, shortest
 from .._pauli.tableau import from_strings, preimages
@@ -62,6 +63,19 @@ def count_rotations(prepared: Prepared) -> int:
     """The circuit's rotations that are no Clifford gates."""
     nodes = lower(prepared.circuit, make_options(final_measurements="keep")).nodes
     return sum(int((chunk.ops[:, 0] == RZ).sum()) for chunk in chunks_in(nodes))
+
+
+def reversible_angles(prepared: Prepared) -> tuple[float, ...]:
+    """Those of the rotations after a dynamic step, each from its nearest Clifford gate."""
+    angles = []
+    is_after = False
+    for node in lower(prepared.circuit, make_options(final_measurements="keep")).nodes:
+        is_after |= not isinstance(node, Chunk)
+        for chunk in chunks_in([node]):
+            follows = is_after | np.logical_or.accumulate(measures(chunk.ops))
+            angles += [chunk.angles[k] for k in chunk.ops[follows & (chunk.ops[:, 0] == RZ), 2]]
+            is_after |= bool(follows.any())
+    return tuple(np.abs((np.array(angles) + np.pi / 4) % (np.pi / 2) - np.pi / 4).tolist())
 
 
 def logical_pairs(state: AmplitudeState, qubits: list[int]) -> list[Pair]:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any, TypeAlias
 
 from .._errors import InvalidInputError, LowMagicError
@@ -12,11 +13,12 @@ from .._support.storage import PathLike
 from .._support.streams import ExperimentStream
 from .._support.text import plural
 from ._batches import Batch
+from ._hardware.circuits import qubits_read
 from ._hardware.device import Device
 from ._hardware.results import failure_of, of_job
 from ._ideal import count_rotations
 from ._intake import Shots, checked
-from ._record import Job, Record
+from ._record import Job, Record, Submission
 from ._saving import holds_all_of, load
 
 Retrieve: TypeAlias = Callable[[str], Any] | None
@@ -114,6 +116,9 @@ class Runner:
                 raise
             self._save()
             raise self._failure("A job failed", error) from error
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        qubits = {circuit.name: qubits_read(circuit) for circuit in batch.circuits}
+        record.submissions.append(Submission(job.id, self._device.name, now, job.shots, qubits))
         for name in job.names:
             record.settings[name].target -= batch.shots - job.shots
         self._save()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -127,6 +127,24 @@ class Job:
         )
 
 
+class Submission(NamedTuple):
+    """One job of an experiment, as a methods section needs it.
+
+    Attributes:
+        id: The job's, or None if it had none.
+        backend: The name of the device or the sampler.
+        time: When it was submitted, in UTC and in ISO 8601.
+        shots: For each of its circuits.
+        qubits: For each circuit by its name, the physical qubit that was read into each bit.
+    """
+
+    id: str | None
+    backend: str
+    time: str
+    shots: int
+    qubits: dict[str, list[int]]
+
+
 @dataclass(kw_only=True)
 class Record:
     """With two copies, `decoding` and the single-copy settings appear once the Bell samples are in.
@@ -154,6 +172,7 @@ class Record:
     notes: list[str] = field(default_factory=list)
     backend: str | None = None
     jobs: list[Job] = field(default_factory=list)
+    submissions: list[Submission] = field(default_factory=list)
 
     @property
     def circuit(self) -> QuantumCircuit:

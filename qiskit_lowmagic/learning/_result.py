@@ -1,13 +1,16 @@
 """From a finished experiment to its signed group, and to an `EntanglementResult`."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._cut.bounds import fannes_audenaert
 from .._cut.density import renyi_bits
 from .._errors import InvalidInputError
+from .._pauli.bits import set_bits
 from .._pauli.gf2 import Span
-from .._pauli.strings import PauliString
+from .._pauli.strings import PauliString, hermitian, product
 from .._pauli.symplectic import Algebra
 from .._results.result import EntanglementResult
 from .._results.spectrum import Spectrum
@@ -26,11 +29,12 @@ from ._fitting.correction import Calibrated
 from ._fitting.interval import binary_entropy, estimate, unmeasured
 from ._fitting.logicals import cut_of
 from ._fitting.settings import Measured, faint_letters, read_signs
-from ._ideal import GroupCheck, check_group, count_rotations
+from ._ideal import GroupCheck, check_group, count_rotations, ideal_values, reversible_angles
 from ._record import CALIBRATION, LOGICAL, SIGNS, VALUES, Record
 
 # Below this purity, Bell samples say next to nothing of how coherent an error is.
 _LEAST_PURITY = 0.2
+_SIGMAS = 2  # On each side of a 95% interval.
 _NOISY = (
     "The samples are noisy. This is the entropy of the fitted pure state, not of the device's "
     "mixed state. Its interval allows for shot noise, for errors that no stabilizer detects, and "
@@ -49,9 +53,8 @@ _UNCALIBRATED = (
 )
 _REVERSED_ROTATIONS = (
     "Several rotations act on the same logical qubits. An error that reverses a small one with the "
-    "chance p, such as dephasing or a failed reset, shrinks it by the share 2p and hardly mixes "
-    "the state. The shots cannot tell that from a coherent error, so the interval is for the state "
-    "with the smaller angles."
+    "chance p, such as dephasing, shrinks it by the share 2p and hardly mixes the state. Unless a "
+    "reset or a measurement comes before it, the interval is then for the smaller angle."
 )
 
 
@@ -142,7 +145,16 @@ def calibrated_for(
             if minus and (paths := template.substitutes(operator)):
                 calibrations.append(Calibration(operator, paths, plus, minus))
     generators = [] if whole is None else whole.generators()
-    return calibrated_values(calibrations, record.data(VALUES), generators, group, width)
+
+    def ideal(numbers: np.ndarray) -> np.ndarray:
+        products = (product(generators[k] for k in set_bits(y)) for y in numbers.tolist())
+        return np.array(ideal_values(record.prepared, [hermitian(*p[:2]) for p in products]))
+
+    values = calibrated_values(calibrations, record.data(VALUES), generators, group, width)
+    # One that makes a new logical qubit is turned no more than it mixes the state.
+    is_shared = count_rotations(record.prepared) > width - len(group)
+    reversible = reversible_angles(record.prepared) if is_shared else ()
+    return values._replace(ideal=ideal, reversible=reversible)
 
 
 def _sees_coherence(samples: PackedShots, decoding: Decoding) -> bool:
@@ -163,6 +175,16 @@ def _hidden_entropy(samples: PackedShots, learned: Learned, most: int) -> float:
         leak = max(Violations.of_any(samples, decoding.group).upper_bound / 4, leak)
     ways = max(min(len(decoding.group), most), 1)
     return max(binary_entropy(one), ways * binary_entropy(min(leak / ways, 0.5)))
+
+
+def error_fields(lower: float, upper: float, from_shots: float) -> dict[str, Any]:
+    """Those of a result. Its standard error agrees with its interval."""
+    stderr = max(float(upper - lower) / (2 * _SIGMAS), 0.0)
+    return {
+        "confidence_interval": (float(lower), float(upper)),
+        "stderr": stderr,
+        "shot_stderr": min(float(from_shots), stderr),
+    }
 
 
 def learned_result(
@@ -215,8 +237,7 @@ def learned_result(
         nullity=nullity,
         method="samples",
         notes=tuple(notes),
-        stderr=float(found.stderr),
-        confidence_interval=(float(max(lower, 0)), float(min(upper, smaller))),
+        **error_fields(max(lower, 0), min(upper, smaller), found.stderr),
         reliable=not doubts,
         purity=samples.purity(),
         measured_renyi2=abs(math.log2(region_purity)) if is_resolved else None,

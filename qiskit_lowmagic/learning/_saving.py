@@ -17,10 +17,10 @@ from .._support import storage
 from .._support.overwriting import would_lose
 from ._decoding.decoder import Decoding
 from ._hardware.prepared import Prepared
-from ._record import Job, Protocol, Record, Setting
+from ._record import Job, Protocol, Record, Setting, Submission
 
 _FORMAT = "experiment"
-_VERSION = 4
+_VERSION = 5
 _PLAIN_FIELDS = ("fingerprint", "budget", "delta", "seed", "notes", "backend", "blocks", "expected")
 
 
@@ -84,6 +84,7 @@ def save(record: Record, path: storage.PathLike) -> None:
         {name: getattr(job, name) for name in ("id", "names", "shots", "randomizations")}
         for job in record.jobs
     ]
+    content["submissions"] = [own._asdict() for own in record.submissions]
     content["settings"] = [
         {
             "name": name,
@@ -125,6 +126,8 @@ def _migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
             "blocks": [],
             "expected": None,
         }
+    if version < 5:
+        content = content | {"submissions": []}
     return content
 
 
@@ -178,6 +181,7 @@ def load(path: storage.PathLike) -> Record:
             settings={entry["name"]: _setting(entry, prepared) for entry in content["settings"]},
             decoding=content["decoding"] and _decoding(content["decoding"]),
             jobs=[Job(**job) for job in content["jobs"]],
+            submissions=[Submission(**own) for own in content["submissions"]],
             **{name: content[name] for name in _PLAIN_FIELDS},
         )
 

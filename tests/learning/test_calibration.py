@@ -75,7 +75,7 @@ def test_a_calibration_grows_with_the_budget_and_stays_within_it(tmp_path):
         result = Experiment.load(path).entanglement()
         assert 0.99 * shots < experiment.shots_taken <= shots
         assert ("No logical operator was calibrated" in result.notes[-1]) == (shots == 500)
-        reaches.append(result.stderr)
+        reaches.append(result.shot_stderr)
     assert abs(result.entropy - oracles.binary_entropy(np.sin(np.pi / 8) ** 2)) < 0.02
     assert reaches[2] < reaches[1] / 2
 

@@ -205,10 +205,10 @@ def test_a_reversed_small_rotation_counts_as_a_smaller_one_and_is_noted(copies):
     result = learn_entanglement(circuit, [0], lm.LowMagicSampler(1, noise_model=model), **options)
     low, high = result.confidence_interval
     assert low < oracles.binary_entropy(np.sin((0.9 * 0.3 + 0.55) / 2) ** 2) < high
-    assert "smaller angles" in str(result.notes)
+    assert "smaller angle" in str(result.notes)
     del circuit.data[0]
     result = learn_entanglement(circuit, [0], dephasing(0.02), **options)
-    assert "smaller angles" not in str(result.notes)
+    assert "smaller angle" not in str(result.notes)
 
 
 def test_a_readout_is_told_from_ancillas():

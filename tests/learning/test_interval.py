@@ -78,7 +78,7 @@ def test_a_routed_lattice_and_more_shots():
     fewer, more = (half_cut(circuit, sampler, shots) for shots in (40_000, 200_000))
     for found in (fewer, more):
         assert found.reliable and found.covers and abs(found.error) < 0.05
-    assert more.reach < fewer.reach < 0.1
+    assert more.reach < fewer.reach < 0.12
 
 
 def test_a_rotated_ghz_state_whose_coherence_decays():

@@ -120,7 +120,7 @@ def test_the_interval_covers_the_truth():
         for k in range(30)
     ]
     assert sum(low <= truth <= high for low, high in (r.confidence_interval for r in results)) >= 26
-    assert np.mean([r.stderr for r in results]) == pytest.approx(
+    assert np.mean([r.shot_stderr for r in results]) == pytest.approx(
         np.std([r.entropy for r in results]), rel=0.4
     )
 

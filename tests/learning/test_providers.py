@@ -167,7 +167,7 @@ def test_scores_and_an_entropy_under_gate_twirling(tmp_path):
     assert low <= lm.entanglement(circuit).entropy <= high and result == experiment.entanglement()
     for setting in experiment._record.settings.values():
         setting.randomizations = [None] * len(setting.parts)
-    assert result.stderr > 3 * experiment.entanglement().stderr
+    assert result.shot_stderr > 3 * experiment.entanglement().shot_stderr
 
     sampler.options.twirling.num_randomizations = 32
     pubs = [(lm.learning.bell_circuit(circuit), None, 32_000)] * 12

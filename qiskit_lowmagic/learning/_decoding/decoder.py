@@ -40,6 +40,7 @@ _MIN_LOGICAL_PURITY = 0.55
 # The rounds of the search for the best rejected operator.
 _REJECTED_DRAWS = 20
 _TIDYING_ROUNDS = 2
+_LESS_NOISE = "More shots will not help. Reduce the noise, or test the circuit's group by copies=1."
 
 
 class Decoding(NamedTuple):
@@ -144,19 +145,23 @@ def _judge(
             "Reduce the noise."
         )
     least_gap = _GAP_SIGMAS * math.sqrt(worst.variance + rejected.variance)
-    if noisy:
-        least_gap = max(least_gap, _MIN_NOISY_GAP)
-    if worst.value - rejected.value <= least_gap:
+    gap = worst.value - rejected.value
+    # Noise alone can open a small gap, but its violations are not coherent.
+    is_logical = rivals and Violations.of(samples, rivals[0][0], agreeing).are_clearly_logical
+    if gap <= least_gap or (noisy and gap <= _MIN_NOISY_GAP and not is_logical):
+        advice = "Take more shots or reduce the noise." if gap <= least_gap else _LESS_NOISE
         doubts.append(
             f"No gap: the worst accepted operator scores {worst.value:.3f} and the best rejected "
-            f"{rejected.value:.3f}. Weak magic looks like noise; take more shots or reduce it."
+            f"{rejected.value:.3f}. Weak magic looks like noise. {advice}"
         )
     if noisy:
-        strong = [pauli for pauli, sigmas in rivals if sigmas > search.threshold]
-        if not all(Violations.of(samples, p, agreeing).are_clearly_logical for p in strong):
+        strong = (pauli for pauli, sigmas in rivals if sigmas > search.threshold)
+        each = (Violations.of(samples, pauli, agreeing) for pauli in strong)
+        if unclear := [found for found in each if not found.are_clearly_logical]:
+            is_measured = any(found.coherence for found in unclear)
+            advice = _LESS_NOISE if is_measured else "Take more shots or reduce the noise."
             doubts.append(
-                "No gap in coherence: a rejected operator could be a noisy stabilizer. "
-                "Take more shots or reduce the noise."
+                f"No gap in coherence: a rejected operator could be a noisy stabilizer. {advice}"
             )
         purity = samples.purity_within(agreeing)
         if purity < _MIN_LOGICAL_PURITY or search.trials_needed() > MAX_TRIALS:

@@ -103,14 +103,16 @@ def calibrated_values(
             usable.append(found)
             rows.append((*logical, high, high_variance, low, low_variance))
     if not usable:
-        none = np.zeros(0)
-        return Calibrated(np.zeros(0, np.int64), none, np.zeros((0, 0)), 0.0, none, none)
+        none, empty = np.zeros(0), np.zeros((0, 0))
+        return Calibrated(np.zeros(0, np.int64), none, empty, 0.0, none, none, empty)
     numbers, signs, high, high_variance, low, low_variance = np.array(rows).T
     offsets, factors = (high + low) / 2, (high - low) / 2
     means, covariance, _ = means_of([found.operator for found in usable], data)
     values = (means - offsets) / factors
 
     variances = ((1 + values) ** 2 * high_variance + (1 - values) ** 2 * low_variance) / 4
+    scales = signs / factors
+    from_shots = (covariance + np.diag(variances)) * np.outer(scales, scales)
     others = np.array([found.substitutes.others for found in usable])
     variances += (_OTHER_PATHS * others * (1 - factors)) ** 2
     # Damping by γ takes at least γ/2 from the factor, and adds γ times the weight of its paths.
@@ -119,9 +121,14 @@ def calibrated_values(
     variances += damping**2
     is_shared = np.array([found.substitutes.rotations > 1 for found in usable])
     variances += np.where(is_shared, _OTHER_OFFSETS * offsets, 0) ** 2
-    scales = signs / factors
     covariance = (covariance + np.diag(variances)) * np.outer(scales, scales)
     clear = np.abs(offsets) - _OFFSET_SIGMAS * np.sqrt(high_variance + low_variance) / 2
     return Calibrated(
-        numbers.astype(np.int64), signs * values, covariance, max(clear.max(), 0.0), others, damping
+        numbers.astype(np.int64),
+        signs * values,
+        covariance,
+        max(clear.max(), 0.0),
+        others,
+        damping,
+        from_shots,
     )

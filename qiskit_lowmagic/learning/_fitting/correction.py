@@ -15,6 +15,7 @@ not calibrated, it and the state's other large ones keep the whole of their η_P
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,9 @@ class Calibrated(NamedTuple):
     offset: The largest offset that the calibration clearly shows.
     others: For each operator, the weight of its paths that were not calibrated.
     damping: For each, the most that damping can have added without showing in its offset.
+    from_shots: The part of `covariance` that is shot noise.
+    ideal: Gives the values of any logical operators in the circuit's own state.
+    reversible: The angles of the rotations that a failed reset or feed-forward could reverse.
     is_complete: Whether they were chosen for this cut alone, and so are all its large operators.
     """
 
@@ -54,16 +58,23 @@ class Calibrated(NamedTuple):
     offset: float
     others: np.ndarray
     damping: np.ndarray
+    from_shots: np.ndarray
+    ideal: Callable[[np.ndarray], np.ndarray] | None = None
+    reversible: tuple[float, ...] = ()
     is_complete: bool = False
 
 
 class Corrected(NamedTuple):
-    """The state, the limits that noise leaves for its entropy, and χ² of the calibrated values."""
+    """The state, the limits that noise leaves for its entropy, and χ² of the calibrated values.
+
+    `stderr` is what the shot noise of those values does to the entropy.
+    """
 
     state: np.ndarray
     lower: float
     upper: float
     misfit: float
+    stderr: float
 
 
 def _entropy_gradient(states: WholeStates, state: np.ndarray) -> np.ndarray:
@@ -139,6 +150,13 @@ class _Turns:
         jacobian, residuals = self._jacobian(x), self._residuals(x)
         return _Solution(x, np.linalg.inv(jacobian.T @ jacobian), float(residuals @ residuals))
 
+    def stderr(self, solution: _Solution) -> float:
+        """Of the entropy, from the shot noise of the calibrated values."""
+        x, covariance, _ = solution
+        slopes = self._slopes(_entropy_gradient(self._states, self.state(x)), x)
+        gains = slopes @ covariance @ self._jacobian(x)[: len(self._whitening)].T @ self._whitening
+        return math.sqrt(max(gains @ self._found.from_shots @ gains, 0))
+
     def plausible_entropies(self, solution: _Solution) -> list[float]:
         """Along the line that changes the entropy most, to two standard deviations each way."""
         x, covariance, _ = solution
@@ -166,6 +184,15 @@ def _left_open(states: WholeStates, state: np.ndarray, found: Calibrated) -> np.
     return np.setdiff1d(np.union1d(of_cut, of_whole), found.operators)
 
 
+def _by_reversals(angles: tuple[float, ...], mixing: float) -> float:
+    """The most that reversed rotations can turn a state which is mixed by so much.
+
+    A rotation by θ that is reversed with the chance p ≤ ½ mixes the state by p·sin²θ, and turns it
+    by p·sinθ·cosθ. So the smallest angle turns it most.
+    """
+    return min(mixing / math.tan(min(angles)), sum(angles) / 2) if angles else 0.0
+
+
 def corrected(
     states: WholeStates, state: np.ndarray, share: float, errors: float, found: Calibrated
 ) -> Corrected:
@@ -181,6 +208,7 @@ def corrected(
     turn = (_UNCALIBRATED_TURN if len(found.operators) else _WORST_TURN) * (
         1 - share
     ) + found.offset
+    turn += _by_reversals(found.reversible, 1 - share)
     # An error P mixes the state only by its rate times 1 − ⟨P⟩², so the rate may be that much more.
     mixing = np.maximum(1 - states.values(state)[operators] ** 2, tolerances.FIT_FLOOR)
     rates = np.minimum(errors / mixing + found.offset, _LARGEST_RATE)
@@ -199,4 +227,5 @@ def corrected(
     best = np.exp(log_weights - log_weights.max()) @ estimates
     best /= np.linalg.norm(best)
     entropies = [states.entropy(best), *turns[0].plausible_entropies(solutions[0])]
-    return Corrected(best, min(entropies), max(entropies), solutions[0].misfit)
+    stderr = turns[0].stderr(solutions[0])
+    return Corrected(best, min(entropies), max(entropies), solutions[0].misfit, stderr)

@@ -17,6 +17,7 @@ from ..._cut.bounds import fannes_audenaert
 from ..._cut.density import renyi_bits
 from ..._support import tolerances
 from .._decoding.bell import PackedShots
+from .coherent import allowing_for, coherent_infidelity
 from .correction import Calibrated, corrected
 from .evidence import Counts, Evidence
 from .inversion import Inverted, Path, invert
@@ -44,7 +45,11 @@ MOST_INFIDELITY = 0.25
 
 
 class FittedSpectrum(NamedTuple):
-    """The spectrum of ρ_a, with a 95% interval for its entropy."""
+    """The spectrum of ρ_a, with a 95% interval for its entropy.
+
+    stderr: That of the entropy from shot noise alone.
+    scatter: The mean infidelity that shot noise gives to the fitted state.
+    """
 
     weights: np.ndarray
     stderr: float
@@ -52,6 +57,7 @@ class FittedSpectrum(NamedTuple):
     upper: float
     doubts: list[str]
     notes: list[str]
+    scatter: float = 0.0
 
 
 def binary_entropy(p: float) -> float:
@@ -66,11 +72,16 @@ def spectrum_of(states: States, state: np.ndarray) -> np.ndarray:
     return weights / weights.sum()
 
 
+def scatter_of(errors: np.ndarray) -> float:
+    """The mean infidelity of some fits, from their differences to the true state."""
+    return float((np.abs(errors) ** 2).sum(axis=1).mean())
+
+
 def _doubts_about_fit(likelihood: Likelihood, fit: Model, found: Inverted) -> list[str]:
     """The simulations show how well a true model fits, and how near the fit comes to it."""
     evidence = likelihood.evidence
     (errors, misfits) = found.at_fit
-    if (np.abs(errors) ** 2).sum(axis=1).mean() > MOST_INFIDELITY:
+    if scatter_of(errors) > MOST_INFIDELITY:
         return ["There are too few shots for so many logical qubits. Take more."]
     shots = np.array([evidence.bell_shots, evidence.setting_shots.sum()])
     allowed = misfits.mean(axis=0) + _MISFIT_SIGMAS * np.maximum(misfits.std(axis=0, ddof=1), 1)
@@ -128,6 +139,7 @@ def _from_shots(
         found.upper + max(rivals) - rivals[0],
         _doubts_about_fit(likelihood, fit, found),
         [],
+        scatter_of(found.at_fit.errors),
     )
     return estimate, fit, found.state
 
@@ -157,7 +169,13 @@ def without_noise(
     calibrated: Calibrated,
     stands_out: bool,
 ) -> FittedSpectrum:
-    """An estimate after `corrected`. Its state `stands_out` if noise has left it dominant."""
+    """An estimate after `corrected`. Its state `stands_out` if noise has left it dominant.
+
+    The fit is right if noise shrinks all operators alike. The calibration is right if its circuits
+    had the real one's noise. Either can fail where the other holds, so the interval covers both.
+    """
+    infidelity = coherent_infidelity(states.values(state), calibrated, found.scatter)
+    calibrated = allowing_for(calibrated, infidelity)
     turned = corrected(states, state, share, errors, calibrated)
     before = states.entropy(state)
     after = states.entropy(turned.state)
@@ -172,14 +190,11 @@ def without_noise(
             "The calibrated single copies disagree with the fitted state by more than the noise "
             "explains. The jobs may have made different states."
         )
-    stderr = found.stderr
-    if len(calibrated.values):
-        stderr = math.hypot(stderr, (turned.upper - turned.lower) / (2 * _SIGMAS))
     return FittedSpectrum(
         spectrum_of(states, turned.state),
-        stderr,
-        after - math.hypot(before - found.lower, after - turned.lower),
-        after + math.hypot(found.upper - before, turned.upper - after),
+        math.hypot(found.stderr, turned.stderr),
+        min(after - math.hypot(before - found.lower, after - turned.lower), found.lower),
+        max(after + math.hypot(found.upper - before, turned.upper - after), found.upper),
         doubts,
         found.notes,
     )

@@ -133,6 +133,18 @@ def gates_of(prepared: QuantumCircuit) -> list[tuple[Operation, list[int]]]:
     return [(item.operation, [index[qubit] for qubit in item.qubits]) for item in prepared.data]
 
 
+def qubits_read(circuit: QuantumCircuit) -> list[int]:
+    """The wire that is measured into each bit of a compiled circuit's last register."""
+    wires = dict.fromkeys(circuit.cregs[-1], -1)
+    left = len(wires)
+    for item in reversed(circuit.data):
+        if item.name == "measure" and wires.get(item.clbits[0]) == -1:
+            wires[item.clbits[0]] = circuit.find_bit(item.qubits[0]).index
+            if not (left := left - 1):
+                break
+    return list(wires.values())
+
+
 def neighbours_in(prepared: QuantumCircuit) -> list[tuple[int, int]]:
     """The pairs of qubits that share a gate."""
     gates = (sorted(qubits) for op, qubits in gates_of(prepared) if not isinstance(op, Barrier))

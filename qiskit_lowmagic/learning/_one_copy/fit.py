@@ -23,7 +23,13 @@ from ..._support import tolerances
 from .._fitting.calibrated import LogicalNumbers, means_of
 from .._fitting.correction import Calibrated, value_gradients
 from .._fitting.evidence import all_products
-from .._fitting.interval import MOST_INFIDELITY, FittedSpectrum, spectrum_of, without_noise
+from .._fitting.interval import (
+    MOST_INFIDELITY,
+    FittedSpectrum,
+    scatter_of,
+    spectrum_of,
+    without_noise,
+)
 from .._fitting.inversion import ONE_SIDED, Path
 from .._fitting.settings import Measured
 from .._fitting.states import WholeStates, entropy_of
@@ -114,10 +120,12 @@ def _inverted(
     upper = max(states.entropy(flat.explaining(highest, errors, -sigmas)), *estimates)
     best = thin.with_entropy(float(np.mean(estimates)))
     doubts = []
-    if (np.abs(errors) ** 2).sum(axis=1).mean() > MOST_INFIDELITY:
+    if (scatter := scatter_of(errors)) > MOST_INFIDELITY:
         doubts.append("There are too few shots for so many logical qubits. Take more.")
     stderr = (upper - lower) / (2 * sigmas)
-    return FittedSpectrum(spectrum_of(states, best), stderr, lower, upper, doubts, []), best
+    return FittedSpectrum(
+        spectrum_of(states, best), stderr, lower, upper, doubts, [], scatter
+    ), best
 
 
 def fitted_spectrum(

@@ -15,7 +15,7 @@ from .._decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
 from .._fitting.interval import FittedSpectrum
 from .._fitting.settings import all_flips
 from .._record import LOGICAL, Record
-from .._result import calibrated_for, not_covered, rotation_notes, uncalibrated_note
+from .._result import calibrated_for, error_fields, not_covered, rotation_notes, uncalibrated_note
 from .code import WHOLE_QUBITS, Component, OwnCode
 from .fit import fitted_spectrum
 from .group_test import Tested, tested
@@ -114,7 +114,6 @@ def entanglement(record: Record, region: tuple[int, ...], is_planned: bool) -> E
         nullity=code.nullity,
         method="samples",
         notes=tuple(dict.fromkeys([*notes, *record.all_notes()])),
-        stderr=math.hypot(*(found.stderr for found in spectra)),
-        confidence_interval=(lower, upper),
+        **error_fields(lower, upper, math.hypot(*(found.stderr for found in spectra))),
         reliable=not doubts,
     )
