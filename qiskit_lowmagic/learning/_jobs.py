@@ -220,5 +220,6 @@ def resumed(own: Record, path: PathLike, backend: str) -> Record:
     if not is_further:
         for note in theirs.notes:  # Of a job that gave no shots, say.
             own.note(note)
+        own.submissions[:0] = [job for job in theirs.submissions if job not in own.submissions]
         return own
     return theirs

@@ -135,7 +135,8 @@ class Submission(NamedTuple):
         backend: The name of the device or the sampler.
         time: When it was submitted, in UTC and in ISO 8601.
         shots: For each of its circuits.
-        qubits: For each circuit by its name, the physical qubit that was read into each bit.
+        qubits: For each circuit by its name, the physical qubits that were measured, in the order
+            of their bits. Those of ancillas come first.
     """
 
     id: str | None

@@ -4,6 +4,7 @@ import json
 import shutil
 from datetime import UTC, datetime
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -83,6 +84,33 @@ def test_failed_resets_between_small_rotations():
         < lm.entanglement(circuit, [0]).entropy
         < result.confidence_interval[1]
     )
+
+
+def test_a_tiny_rotation_after_a_reset_can_hardly_turn_the_state():
+    def width(angle):
+        circuit = QuantumCircuit(3)
+        circuit.h(2), circuit.reset(2), circuit.ry(0.7, 0), circuit.rz(0.6, 0), circuit.rx(0.5, 0)
+        circuit.rz(angle, 0), circuit.cx(0, 1)
+        result = learn_entanglement(circuit, [0], lm.LowMagicSampler(1), seed=1, copies=1)
+        return np.ptp(result.confidence_interval)
+
+    assert width(0.002) < width(0) + 0.02
+
+
+def test_a_failed_job_and_measured_ancillas_stay_on_record(tmp_path):
+    class Failing(lm.LowMagicSampler):
+        def run(self, pubs, *, shots=None):
+            return SimpleNamespace(job_id=lambda: "failed", status=lambda: "ERROR", result=None)
+
+    circuit = QuantumCircuit(3, 1)
+    circuit.ry(1.0, 0), circuit.cx(0, 1), circuit.measure(2, 0)
+    options = {"shots": 2000, "seed": 1, "postselect": [0]}
+    with pytest.raises(lm.LowMagicError, match="failed"):
+        Experiment(circuit, [0], **options).run(Failing(), checkpoint=tmp_path / "run.json")
+    experiment = Experiment(circuit, [0], **options)
+    experiment.run(lm.LowMagicSampler(1), checkpoint=tmp_path / "run.json")
+    first, second, *_ = Experiment.load(tmp_path / "run.json").submissions
+    assert first.id == "failed" and second.qubits == {"bell": [2, 5, 0, 1, 3, 4]}
 
 
 @pytest.mark.parametrize("copies", [1, 2])

@@ -188,9 +188,14 @@ def _by_reversals(angles: tuple[float, ...], mixing: float) -> float:
     """The most that reversed rotations can turn a state which is mixed by so much.
 
     A rotation by θ that is reversed with the chance p ≤ ½ mixes the state by p·sin²θ, and turns it
-    by p·sinθ·cosθ. So the smallest angle turns it most.
+    by p·sinθ·cosθ. So the mixing goes to the smallest angles first, as far as they can take it.
     """
-    return min(mixing / math.tan(min(angles)), sum(angles) / 2) if angles else 0.0
+    turn = 0.0
+    for angle in sorted(angles):
+        taken = min(mixing, math.sin(angle) ** 2 / 2)
+        turn += taken / math.tan(angle)
+        mixing -= taken
+    return turn
 
 
 def corrected(

@@ -134,15 +134,13 @@ def gates_of(prepared: QuantumCircuit) -> list[tuple[Operation, list[int]]]:
 
 
 def qubits_read(circuit: QuantumCircuit) -> list[int]:
-    """The wire that is measured into each bit of a compiled circuit's last register."""
-    wires = dict.fromkeys(circuit.cregs[-1], -1)
-    left = len(wires)
-    for item in reversed(circuit.data):
-        if item.name == "measure" and wires.get(item.clbits[0]) == -1:
-            wires[item.clbits[0]] = circuit.find_bit(item.qubits[0]).index
-            if not (left := left - 1):
-                break
-    return list(wires.values())
+    """The wire that is last measured into each bit, in the order of those bits."""
+    wires = {
+        circuit.find_bit(item.clbits[0]).index: circuit.find_bit(item.qubits[0]).index
+        for item in circuit.data
+        if item.name.startswith("measure")
+    }
+    return [wires[bit] for bit in sorted(wires)]
 
 
 def neighbours_in(prepared: QuantumCircuit) -> list[tuple[int, int]]:
