@@ -39,6 +39,6 @@ def magic_bound(distance: float, bits: float, alpha: float, size: int, num_qubit
 
 def faintest_weight(bits: float, alpha: float, error: float) -> float:
     """The weight of a stabilizer state that would lower M_α by `error`, for an index above 1."""
-    return ((alpha - 1) * error * math.log(2)) ** (1 / (2 * alpha)) * 2 ** (
-        (1 - alpha) * bits / (2 * alpha)
-    )
+    whole_sum = 2 ** ((1 - alpha) * bits / (2 * alpha))  # Z_α/Z₁, to the power 1/2α.
+    share = (alpha - 1) * error * math.log(2)  # Of that sum, which moves M_α by `error`.
+    return float(share ** (1 / (2 * alpha)) * whole_sum)

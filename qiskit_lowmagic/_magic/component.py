@@ -128,10 +128,8 @@ class ComponentMagic:
             forecasts.append(Forecast(Algorithm.REPLICAS, preparing + seconds, needed))
         if self.wanted.may_sample:
             if is_at_hand:
-                bonds = [
-                    *map(len, self._truncated(self._allowed(self.wanted.precision))[0].sites),
-                    1,
-                ]
+                chain, _ = self._truncated(self._allowed(self.wanted.precision))
+                bonds = [*map(len, chain.sites), 1]
             seconds, needed = mps_sampling.forecast(bonds)
             forecasts.append(Forecast(Algorithm.SAMPLED_MPS, preparing + seconds, needed))
         return forecasts

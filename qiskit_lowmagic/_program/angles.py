@@ -50,3 +50,8 @@ def with_small_angles(nodes: list[Node]) -> list[Node] | None:
 def from_clifford(angles: ArrayLike) -> np.ndarray:
     """How far each angle is from the nearest multiple of π/2."""
     return np.abs(np.remainder(np.add(angles, np.pi / 4), np.pi / 2) - np.pi / 4)
+
+
+def rotations_in(nodes: Iterable[Node]) -> int:
+    """How many rotations are no Clifford gates. Each branch or loop counts as it is written."""
+    return sum(int(np.count_nonzero(chunk.ops[:, 0] == RZ)) for chunk in chunks_in(nodes))

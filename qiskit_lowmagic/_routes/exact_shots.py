@@ -20,8 +20,9 @@ from .._errors import InvalidInputError, OverBudgetError, SizeLimitError, TooMuc
 from .._frame.chunk import Draws
 from .._frame.tracker import GrowthTracker
 from .._pauli.dense import walsh
-from .._pauli.gates import NOISE, RZ, measures, on_two_qubits
+from .._pauli.gates import NOISE, measures, on_two_qubits
 from .._policy import noise as policy
+from .._program.angles import rotations_in
 from .._program.control import Node, chunks_in
 from .._program.noise import with_errors
 from .._program.program import Program
@@ -150,9 +151,9 @@ def _by_resets(
         return None
     chances = chances_of_no_reset(noise)
     alone = goal.count * (1 if chances is None else 1 - chances[-1])
-    codes = np.concatenate([chunk.ops[:, 0] for chunk in chunks_in(noise.nodes)])
-    rotations = int(np.count_nonzero(codes == RZ))
-    if policy.reset_seconds(alone, len(codes), rotations, program.num_wires) > seconds:
+    operations = sum(len(chunk.ops) for chunk in chunks_in(noise.nodes))
+    rotations = rotations_in(noise.nodes)
+    if policy.reset_seconds(alone, operations, rotations, program.num_wires) > seconds:
         return None
     return shots_of(evolve(program, options, ResetShots(goal.count, goal.seed)), twirl)
 

@@ -28,8 +28,7 @@ class Goal(ABC, Generic[T]):
         may_stay_whole: Whether to try the untrimmed program too, which tells the nullity.
         has_many_questions: Whether the Heisenberg method's limit holds for each, not for all.
         draws_noise: Whether it draws errors itself. If not, it gets one trajectory of them.
-        is_for_shots: Whether it draws shots. A seed's shots depend on the route, so the order of
-            turns for such a goal must not depend on the clock.
+        is_for_shots: Whether it draws shots. Such a goal goes without some routes and shortcuts.
         budget: The weighed cost at which every route gives up, with `OverBudgetError`.
         nullity: That of the whole state, if some route has found it on the way.
         spent: The seconds of work that all routes have done.

@@ -13,11 +13,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
-
 from .._errors import PrecisionError, RoundedAwayError, TooMuchMagicError
-from .._pauli.gates import RZ
-from .._program.control import chunks_in
+from .._program.angles import rotations_in
 from .._program.program import Program
 from .options import Options
 
@@ -35,15 +32,11 @@ _LONG_SHOT_GROWTH = 3
 _FEW_ROTATIONS = 100
 
 
-def _rotations(program: Program) -> int:
-    return sum(int(np.count_nonzero(own.ops[:, 0] == RZ)) for own in chunks_in(program.nodes))
-
-
 def _allowed(program: Program, options: Options) -> float:
     if options.asks_for_rounding:
         allowed = _ROUNDINGS_ALLOWED * options.angle_tolerance
     else:
-        allowed = options.tolerated / (1 + min(_rotations(program), program.num_wires // 2))
+        allowed = options.tolerated / (1 + min(rotations_in(program.nodes), program.num_wires // 2))
     if program.has_formula:
         return min(allowed, 2 * options.formula_angle(program.num_wires))
     return allowed
@@ -58,7 +51,8 @@ def _finer(
     if share and read.certainly_dropped > _allowed(program, options):
         return _finer(program, options, attempt, 0.0)
     # It is needed unless rounding may stand, and then it gets all the memory that there is.
-    is_alike = _rotations(read) <= _LONG_SHOT_GROWTH * _rotations(program) + _FEW_ROTATIONS
+    before, after = rotations_in(program.nodes), rotations_in(read.nodes)
+    is_alike = after <= _LONG_SHOT_GROWTH * before + _FEW_ROTATIONS
     is_narrow = program.wires_in_use().sum() < options.max_memory.bit_length()
     if options.may_stay_rounded or not (is_alike or is_narrow or program.has_formula):
         room = min(options.max_memory, _LONG_SHOT_BYTES + program.num_wires**2)

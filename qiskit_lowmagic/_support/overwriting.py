@@ -28,6 +28,12 @@ _PICTURES = (
 _PNG = b"\x89PNG"  # A plot's format, if its name has no suffix.
 _OUR_FORMAT = re.compile(r'\s*\{\s*"format"\s*:\s*"qiskit-lowmagic ([^"]*)"')
 _ONLY_WORDS = re.compile(r"(?!.*(true|false))[a-z\s.,:;!'-]*", re.IGNORECASE | re.DOTALL)
+_HELD = {
+    "experiment": "holds shots",
+    "checkpoint": "holds trajectories",
+    "export": "holds trajectories",
+    "shots": "may hold shots",
+}
 
 
 def held_in(path: storage.PathLike) -> str | None:
@@ -53,11 +59,9 @@ def held_in(path: storage.PathLike) -> str | None:
 
 def would_lose(path: storage.PathLike, kind: str) -> InvalidInputError:
     """The refusal to replace a file of some kind."""
-    held = {"checkpoint": "holds trajectories", "export": "holds trajectories"}.get(kind)
-    held = held or ("holds shots" if kind == "experiment" else "may hold shots")
     return InvalidInputError(
-        f"{path} {held} that would be lost, so it was left as it is. Choose another path, or pass "
-        "overwrite=True."
+        f"{path} {_HELD[kind]} that would be lost, so it was left as it is. Choose another "
+        "path, or pass overwrite=True."
     )
 
 

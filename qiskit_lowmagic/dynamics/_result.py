@@ -347,10 +347,10 @@ class Trajectories:
                 numbers += self.parameter_values[t].tolist()
             writer.writerow([t, self.snapshots[s], r, labels[r], *numbers])
         data = text.getvalue().encode()
-        if is_export and not set(storage.as_path(path).read_bytes().splitlines()) <= set(
-            data.splitlines()
-        ):
-            raise would_lose(path, "export")
+        if is_export:
+            saved_rows = set(storage.as_path(path).read_bytes().splitlines())
+            if not saved_rows.issubset(data.splitlines()):
+                raise would_lose(path, "export")
         storage.write_atomically(path, data)
 
     def plot(self, parameter: Any = None) -> "Figure":

@@ -15,6 +15,7 @@ from .._pauli.gates import RZ, measures
 from .._pauli.strings import PauliString, lightened
 from .._pauli.symplectic import Pair, shortest
 from .._pauli.tableau import from_strings, preimages
+from .._program.angles import from_clifford, rotations_in
 from .._program.control import chunks_in
 from .._routes.options import make_options
 from .._state import LowMagicState
@@ -61,8 +62,7 @@ def known_code(prepared: Prepared) -> tuple[Tracker, bool]:
 
 def count_rotations(prepared: Prepared) -> int:
     """The circuit's rotations that are no Clifford gates."""
-    nodes = lower(prepared.circuit, make_options(final_measurements="keep")).nodes
-    return sum(int((chunk.ops[:, 0] == RZ).sum()) for chunk in chunks_in(nodes))
+    return rotations_in(lower(prepared.circuit, make_options(final_measurements="keep")).nodes)
 
 
 def reversible_angles(prepared: Prepared) -> tuple[float, ...]:
@@ -75,7 +75,7 @@ def reversible_angles(prepared: Prepared) -> tuple[float, ...]:
             follows = is_after | np.logical_or.accumulate(measures(chunk.ops))
             angles += [chunk.angles[k] for k in chunk.ops[follows & (chunk.ops[:, 0] == RZ), 2]]
             is_after |= bool(follows.any())
-    return tuple(np.abs((np.array(angles) + np.pi / 4) % (np.pi / 2) - np.pi / 4).tolist())
+    return tuple(from_clifford(angles).tolist())
 
 
 def logical_pairs(state: AmplitudeState, qubits: list[int]) -> list[Pair]:

@@ -151,10 +151,10 @@ def calibrated_for(
         return np.array(ideal_values(record.prepared, [hermitian(*p[:2]) for p in products]))
 
     values = calibrated_values(calibrations, record.data(VALUES), generators, group, width)
-    # One that makes a new logical qubit is turned no more than it mixes the state.
-    is_shared = count_rotations(record.prepared) > width - len(group)
-    reversible = reversible_angles(record.prepared) if is_shared else ()
-    return values._replace(ideal=ideal, reversible=reversible)
+    # Reversing a rotation that makes a new logical qubit mixes the state as much as it turns it.
+    if record.prepared.is_dynamic and count_rotations(record.prepared) > width - len(group):
+        values = values._replace(reversible=reversible_angles(record.prepared))
+    return values._replace(ideal=ideal)
 
 
 def _sees_coherence(samples: PackedShots, decoding: Decoding) -> bool:

@@ -58,7 +58,7 @@ class Endings:
         given_channels: Sequence[int],
         is_strict: bool,
     ) -> None:
-        self._is_strict = is_strict
+        self._may_follow = _is_identity if is_strict else _keeps_z_axis
         self._given_channels = given_channels
         self._nodes = nodes
         self._angles = angles
@@ -122,7 +122,7 @@ class Endings:
             if code == READOUT:
                 if is_conditional or row < self._last_read.get(b, -1):
                     return Fate.READ, row
-                if is_noisy or not (_is_identity if self._is_strict else _keeps_z_axis)(later):
+                if is_noisy or not self._may_follow(later):
                     return Fate.IN_USE, row
                 return Fate.FINAL if row >= self._last_snapshot else Fate.READ, row
             if code == RESET:
