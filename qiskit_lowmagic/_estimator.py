@@ -95,8 +95,8 @@ class LowMagicEstimator(Locked, BaseEstimatorV2):
         default_precision: For the pubs and runs that name none. Above 0, each value gets its own
             Gaussian noise, up to a standard error of that size.
         seed: For that noise, and for any sampling. Each run draws anew.
-        max_error: A matrix product state is truncated no more than it would be for an entropy.
-            Sampling aims at this standard error, or at the precision.
+        max_error: The most by which truncation and rounding may change a value, in the unit of its
+            observable. Sampling aims at this standard error, or at the precision.
         max_time: In seconds, for each `run`.
 
     The other options are those of `entanglement`.
@@ -235,6 +235,8 @@ class LowMagicEstimator(Locked, BaseEstimatorV2):
         sums = read_observables(observables, program.num_wires)
         if self._settings["final_measurements"] == "auto":
             _check_readout(program, sums)
+        size = sums.errors(np.ones(len(sums.paulis.x))).max()
+        options = replace(options, most_angle=options.angle_for(size))
         if has_noise(program.nodes):
             return _under_noise(program, options, sums, precision, rng)
         found = evolve(program, options, _Expectations(sums.paulis, sums.support))

@@ -25,10 +25,11 @@ from ._logical.protocols import HasAmplitudes, HasMagic, HasMps, HasOwnEntropies
 from ._magic.measure import magic_of
 from ._magic.sensitivity import check_rounding
 from ._magic.sums import Magic
-from ._pauli.tableau import Paulis, from_strings
+from ._pauli.tableau import Paulis, from_strings, size_of
 from ._policy.magic import Wanted
 from ._program.program import Program
-from ._results.approximation import Approximation, formula_angle, formula_bound
+from ._recipe import Recipe
+from ._results.approximation import Approximation, formula_angle, formula_bound, too_large_operator
 from ._results.bounds import Bounds, bounds_of, with_known_interval
 from ._results.estimate import Estimate
 from ._results.magic import magic_estimate
@@ -56,9 +57,11 @@ class HeldState:
         own_notes: Those on how it was made. `notes` adds what the state itself tells.
         program: One that makes it, if a refused cut is to be run again; see `_cut_again`.
         bounds_call: How the user asks for its bounds, if the class that holds it has any.
+        recipe: How it was made, unless it `is_exact`.
     """
 
     bounds_call: str | None = None
+    recipe: "Recipe[HeldState] | None" = None
 
     def __init__(
         self,
@@ -248,8 +251,25 @@ class HeldState:
             self._record_truncation(done)
         return areas, logical
 
-    def expectations(self, paulis: Paulis) -> list[complex]:
-        """⟨P⟩ for operators on the first few physical qubits."""
+    @property
+    def is_exact(self) -> bool:
+        """Whether nothing was truncated or rounded that the user did not ask for."""
+        return not self.options.unasked_angle(self.state.distance, self.state.dropped)
+
+    def expectations(self, paulis: Paulis, coefficients: np.ndarray) -> list[complex]:
+        """⟨P⟩ for the terms of an operator on the first few physical qubits."""
+        angle = self.options.angle_for(size_of(paulis, coefficients))
+        if self.options.unasked_angle(self.state.distance, self.state.dropped) <= angle:
+            return self.pauli_values(paulis)
+        try:
+            if self.recipe is None:
+                raise TooMuchMagicError("It was not made by a circuit.")
+            return self.recipe.within(angle).pauli_values(paulis)
+        except TooMuchMagicError as refusal:
+            raise too_large_operator(refusal) from None
+
+    def pauli_values(self, paulis: Paulis) -> list[complex]:
+        """The same, in the state as it is."""
         with self._reading() as state:
             if paulis.x.shape[1] != state.words:
                 paulis = from_strings(paulis.strings(), state.words)

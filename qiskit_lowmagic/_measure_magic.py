@@ -1,11 +1,13 @@
 """`magic`: the stabilizer Rényi entropy of one circuit, by the cheapest route that fits."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from qiskit.circuit import QuantumCircuit
 
 from ._cut.bounds import entropy_bound, too_inexact
+from ._errors import OverBudgetError, TimeLimitError
 from ._inputs.circuits.lowering import lower
 from ._logical.interface import LogicalState
 from ._magic.measure import magic_of
@@ -24,6 +26,8 @@ from ._support.checks import Seed, check_alpha, check_precision
 from ._support.deadline import keeps_time
 from ._support.streams import Stream, stream
 
+_SMALL_MPS_SECONDS = 2.0
+
 
 @dataclass
 class _MagicGoal(Goal[Magic]):
@@ -31,6 +35,8 @@ class _MagicGoal(Goal[Magic]):
 
     wanted: Wanted
     region: Sequence[int] | None
+    summing: int = 0  # The routes that have their state, and are at the sum.
+    refusal: str = ""
 
     def trimming(self) -> Trimming | None:
         return None if self.region is None else RegionTrimming(self.region)
@@ -45,7 +51,17 @@ class _MagicGoal(Goal[Magic]):
             if (bound := entropy_bound(state.distance, bits)) > options.max_error:
                 raise too_inexact(bound, options.max_error)
         rng = stream(options.seed, Stream.MAGIC)
-        return state, magic_of(state, self.region, self.wanted, rng)
+        self.budget = math.inf
+        self.summing += 1
+        try:
+            return state, magic_of(state, self.region, self.wanted, rng)
+        except TimeLimitError as refusal:
+            self.summing -= 1
+            if state.knows_nullity and not (self.summing or self.wanted.may_sample):
+                # Now only an MPS of small bond could give an exact sum, and that is quick to make.
+                self.budget = _SMALL_MPS_SECONDS
+                self.refusal = str(refusal)
+            raise
 
 
 @keeps_time
@@ -116,7 +132,10 @@ def magic(
     program = lower(circuit, options)
     qubits = program.wires.region(range(program.wires.num_qubits) if region is None else region)
     goal = _MagicGoal(wanted, None if len(qubits) == program.num_wires else qubits)
-    found = evolve(program, options, goal)
+    try:
+        found = evolve(program, options, goal)
+    except OverBudgetError:
+        raise TimeLimitError(goal.refusal) from None
     if not options.asks_for_rounding:
         check_rounding(found.state.dropped, found.value, wanted.alpha)
     return magic_estimate(found.state, found.value, wanted.alpha, len(qubits), found.notes)

@@ -1,7 +1,8 @@
 """`MixedState`: the average over all outcomes and all noise."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,16 +19,18 @@ from ._held import HeldState
 from ._inputs.circuits.lowering import check_circuit, lower
 from ._inputs.codes import purified_code
 from ._inputs.quantum_info import expectation_of, read_paulis
-from ._pauli.tableau import Paulis
+from ._pauli.tableau import Paulis, size_of
 from ._primitives import DeviceNoise
 from ._program.limits import check_qubits
 from ._program.noise import has_noise
+from ._program.program import Program
 from ._program.purify import purified
 from ._program.wires import Region, Wires
+from ._recipe import Recipe
 from ._results.notes import as_text, flags, rounded_up, rounding_notes, twirl_note, warn_of_changes
 from ._routes.averaging import Accuracy, Answer, NoisyState
 from ._routes.goal import WholeState
-from ._routes.options import make_options
+from ._routes.options import Options, make_options
 from ._routes.pipeline import evolve
 from ._support.checks import check_alpha
 from ._support.deadline import keeps_time
@@ -39,6 +42,22 @@ _SIGMAS = 5
 
 def _within(what: str, bound: float, unit: str = "") -> str:
     return f"{what} is within {rounded_up(bound)}{unit} of the exact one."
+
+
+def _held_pure(program: Program, options: Options) -> HeldState:
+    return HeldState(evolve(program, options, WholeState()).state, options)
+
+
+def _made_again(
+    make: Callable[[Program, Options], Any],
+    circuit: QuantumCircuit,
+    noise: DeviceNoise,
+    options: Options,
+    _: None,
+    angle: float,
+) -> Any:
+    options = replace(options, most_angle=angle)
+    return make(purified(lower(circuit, options, model=noise.model_for(circuit))), options)
 
 
 class MixedState:
@@ -80,6 +99,7 @@ class MixedState:
     """
 
     _noisy: NoisyState
+    _recipe: Recipe[NoisyState]  # If it has rounded.
     _of_answers: dict[str, None]  # The notes of the answers that were not exact.
     _is_layout_stated = False
     _max_time: float | None = None
@@ -117,7 +137,7 @@ class MixedState:
             progress=progress,
             twirl=twirl,
         )
-        self._max_error = options.max_error
+        self._options = options
         self._is_layout_stated = use_layout is not None
         self._max_time = options.max_time
         noise = DeviceNoise(noise_model, backend)
@@ -134,8 +154,14 @@ class MixedState:
                     raise
             else:
                 self._pure = HeldState(found.state, options, found.notes)
+                if not self._pure.is_exact:
+                    step = partial(_made_again, _held_pure, circuit.copy(), noise, options)
+                    self._pure.recipe = Recipe().then(step)
                 return
         self._noisy = NoisyState(program, options)
+        if self._noisy.dropped:
+            step = partial(_made_again, NoisyState, circuit.copy(), noise, options)
+            self._recipe = Recipe().then(step)
         self._notes = [*self._noisy.program.notes, *rounding_notes(self._noisy.dropped)]
         self._of_answers = {}
         warn_of_changes(self._notes)
@@ -160,7 +186,9 @@ class MixedState:
         """Those that go into one answer."""
         if self._pure:
             return [self._pure.entropy(qubits, alpha) for qubits in regions]
-        answers = [self._entropy(own, alpha, self._max_error / len(regions)) for own in regions]
+        answers = [
+            self._entropy(own, alpha, self._options.max_error / len(regions)) for own in regions
+        ]
         self._say(answers, _within(what, sum(answer.bound for answer in answers), " bits"))
         return [answer.value for answer in answers]
 
@@ -266,7 +294,7 @@ class MixedState:
             return negativity_bound(math.asin(distance), min(len(a), len(b)), bits)
 
         read = partial(summed_negativity, a=a, b=b)
-        answer = self._noisy.region(a + b, read, bound_of, self._max_error)
+        answer = self._noisy.region(a + b, read, bound_of, self._options.max_error)
         self._say([answer], _within("The negativity", answer.bound, " bits"))
         return answer.value
 
@@ -288,7 +316,9 @@ class MixedState:
         if self._pure:
             return DensityMatrix(self._pure.density_matrix(qubits))
         read = partial(density_matrix, region=qubits)
-        answer = self._noisy.region(qubits, read, lambda _, distance: distance, self._max_error)
+        answer = self._noisy.region(
+            qubits, read, lambda _, distance: distance, self._options.max_error
+        )
         self._say([answer], _within("The density matrix", answer.bound, " in trace distance"))
         return DensityMatrix(answer.value)
 
@@ -312,12 +342,16 @@ class MixedState:
     def _values(self, paulis: Paulis, coefficients: np.ndarray) -> list[complex]:
         """Those of an operator's terms. Bounds and sampling each get half of `max_error`."""
         if self._pure:
-            return self._pure.expectations(paulis)
+            return self._pure.expectations(paulis, coefficients)
+        noisy = self._noisy
+        angle = self._options.angle_for(size_of(paulis, coefficients)) / 2
+        if self._options.unasked_angle(0, noisy.dropped) > angle:
+            noisy = self._recipe.within(angle)
         sizes = np.abs(coefficients)
-        half = self._max_error / 2
+        half = self._options.max_error / 2
         stderr = half / _SIGMAS / (float(np.linalg.norm(sizes)) or 1)
         accuracy = Accuracy(half / (float(sizes.sum()) or 1), stderr, stderr)
-        answers = self._noisy.expectations(paulis.strings(), accuracy, fixed_stream())
+        answers = noisy.expectations(paulis.strings(), accuracy, fixed_stream())
         bound = float(sizes @ [answer.bound for answer in answers])
         bound += _SIGMAS * float(np.linalg.norm(sizes * [answer.stderr for answer in answers]))
         self._say(answers, _within("An expectation value", bound))

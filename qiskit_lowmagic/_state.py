@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -36,12 +37,13 @@ from ._pauli import tableau
 from ._policy.magic import Wanted
 from ._program.program import Program
 from ._program.wires import Region, Wires, layout_of
+from ._recipe import Recipe
 from ._results.bounds import Bounds
 from ._results.estimate import Estimate
 from ._results.notes import as_earlier, as_text, flags, idle_side_notes
 from ._results.result import EntanglementResult
 from ._routes.goal import WholeState
-from ._routes.options import make_options
+from ._routes.options import Options, make_options
 from ._routes.pipeline import evolve
 from ._support.checks import Seed, check_alpha, check_precision, draw_seed, generator
 from ._support.deadline import check_max_time, keeps_time
@@ -75,6 +77,47 @@ def _whole_past(past: Past | None, last: Program) -> Program | None:
     bits = max(len(chunk.spare_clbits()) for chunk in past)
     choices = list(past.kraus_choices)
     return replace(last, nodes=list(past), num_clbits=bits, reread=None, kraus_choices=choices)
+
+
+def _prepared(circuit: QuantumCircuit, options: Options) -> tuple[HeldState, Program]:
+    """The state that a circuit makes, without its layout's ancillas if they end in basis states."""
+    found = evolve(lower(circuit, options), options, WholeState())
+    program = found.program
+    width = program.wires.num_qubits
+    notes = list(found.notes)
+    if width < program.num_wires and not found.state.discard_from(width):
+        notes.append(
+            f"The layout's ancillas do not end in basis states, so they are kept as qubits "
+            f"{width} to {program.num_wires - 1}."
+        )
+    return HeldState(found.state, options, notes, program if options.max_bond else None), program
+
+
+def _evolved(
+    held: HeldState, circuit: QuantumCircuit, options: Options
+) -> tuple[HeldState, Program]:
+    found = evolve(lower(circuit, options, continues=True), options, WholeState(held.state))
+    notes = [*map(as_earlier, held.own_notes), *found.notes]
+    whole = _whole_past(found.state.past, found.program) if options.max_bond else None
+    return HeldState(found.state, options, notes, whole), found.program
+
+
+def _again(
+    circuit: QuantumCircuit, options: Options, start: HeldState | None, angle: float
+) -> HeldState:
+    options = replace(options, most_angle=angle)
+    return (_evolved(start, circuit, options) if start else _prepared(circuit, options))[0]
+
+
+def _keep_recipe(
+    held: HeldState, start: HeldState | None, circuit: QuantumCircuit, options: Options
+) -> None:
+    """Let an approximated state be made again, with the same outcomes."""
+    if held.is_exact:
+        return
+    outcomes = held.state.outcomes[len(start.state.outcomes) if start else 0 :]
+    step = partial(_again, circuit.copy(), replace(options, outcomes=tuple(outcomes) or None))
+    held.recipe = (start.recipe if start and start.recipe else Recipe(start)).then(step)
 
 
 class LowMagicState:
@@ -147,23 +190,15 @@ class LowMagicState:
             self._hold(HeldState(from_quantum_info(data, options), options))
             return
         try:
-            found = evolve(lower(data, options), options, WholeState())
+            held, program = _prepared(data, options)
         except (SizeLimitError, PrecisionError):
             raise
         except TooMuchMagicError as error:
             raise type(error)(f"{error} {_ONE_CUT}") from None
+        _keep_recipe(held, None, data, options)
         self._is_layout_stated = use_layout is not None
-        program = found.program
-        wires = program.wires
-        notes = list(found.notes)
-        if wires.num_qubits < program.num_wires and not found.state.discard_from(wires.num_qubits):
-            notes.append(
-                f"The layout's ancillas do not end in basis states, so they are kept as qubits "
-                f"{wires.num_qubits} to {program.num_wires - 1}."
-            )
-            wires = replace(wires, num_qubits=program.num_wires)
-        self._hold(HeldState(found.state, options, notes, program if max_bond else None), wires)
-        self._default_cut_notes = idle_side_notes(program.wires_in_use()[: wires.num_qubits])
+        self._hold(held, replace(program.wires, num_qubits=held.state.num_qubits))
+        self._default_cut_notes = idle_side_notes(program.wires_in_use()[: self.num_qubits])
 
     def _hold(self, held: HeldState, wires: Wires | None = None) -> "LowMagicState":
         held.bounds_call = "The state's bounds(region)"
@@ -330,8 +365,7 @@ class LowMagicState:
     def error_bound(self) -> float:
         """The most by which truncation and product formulas have changed any von Neumann entropy.
 
-        A cut may truncate some more, within `max_error`, and this then grows to cover it. An
-        expectation value is within twice this, for each unit of the operator's coefficients.
+        A cut may truncate some more, within `max_error`, and this then grows to cover it.
         """
         return self._held.error_bound
 
@@ -481,15 +515,15 @@ class LowMagicState:
                 `apply_layout`. If its width does not tell which, the state needs a `use_layout`.
 
         Returns:
-            A float if every term is Hermitian, and otherwise a complex number.
+            A float if every term is Hermitian, and otherwise a complex number. Where large
+            coefficients would magnify an error beyond `max_error`, the state is made again.
 
         Raises:
             InvalidInputError: It is no operator on this many qubits.
             TooMuchMagicError: A term is out of reach of the Heisenberg method, if that was chosen.
         """
-        held = self._held
         return expectation_of(
-            operator, self._wires, self._is_layout_stated, lambda own, _: held.expectations(own)
+            operator, self._wires, self._is_layout_stated, self._held.expectations
         )
 
     @keeps_time
@@ -652,11 +686,9 @@ class LowMagicState:
             use_layout=False,
             angle_tolerance=checked.angle_tolerance,
         )
-        found = evolve(lower(circuit, options, continues=True), options, WholeState(held.state))
-        notes = [*map(as_earlier, held.own_notes), *found.notes]
-        indices = {**self._wires.indices, **found.program.wires.indices}
-        whole = _whole_past(found.state.past, found.program) if options.max_bond else None
-        evolved = HeldState(found.state, options, notes, whole)
+        evolved, program = _evolved(held, circuit, options)
+        _keep_recipe(evolved, held, circuit, options)
+        indices = {**self._wires.indices, **program.wires.indices}
         state = type(self).__new__(type(self))
         state._is_layout_stated = self._is_layout_stated
         return state._hold(evolved, replace(self._wires, indices=indices, in_use=None))

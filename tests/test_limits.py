@@ -200,7 +200,7 @@ def test_a_wide_fourier_transform_stays_within_max_memory():
 
     def refused():
         with pytest.raises(lm.TooMuchMagicError):
-            lm.entanglement(circuit, max_memory=5e7)
+            lm.entanglement(circuit, max_memory=2e7)
 
     refused()  # This loads the kernels.
-    assert peak_of(refused)[1] < 5e7
+    assert peak_of(refused)[1] < 2e7

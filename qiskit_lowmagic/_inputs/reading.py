@@ -1,5 +1,6 @@
 """The options that say how an input is read."""
 
+import math
 from dataclasses import dataclass
 
 from .._cut.bounds import allowed_distance
@@ -15,6 +16,8 @@ class Reading:
     Attributes:
         is_for_shots: Whether only the classical bits are wanted, and not the state.
         fineness: The share of its usual error that a product formula may have.
+        most_angle: The most by which the state may be moved, whatever `max_error` allows. Half of
+            it is for truncation, and half for rounding and product formulas.
     """
 
     final_measurements: str
@@ -25,7 +28,9 @@ class Reading:
     max_memory: int
     is_for_shots: bool = False
     fineness: float = 1.0
+    most_angle: float = math.inf
 
     def formula_angle(self, num_wires: int) -> float:
         """The angle by which all product formulas together may move a state."""
-        return allowed_distance(FORMULA_SHARE * self.max_error, num_wires // 2)
+        allowed = allowed_distance(FORMULA_SHARE * self.max_error, num_wires // 2)
+        return min(allowed, self.most_angle / 2)

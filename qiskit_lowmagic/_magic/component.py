@@ -49,6 +49,7 @@ _MOST_GENERATORS = 200  # Of a list or a sum of all values. With more, not even 
 _ALPHA_STEP = 1e-4
 _SAMPLE_IT = "magic() can sample it, for an alpha from 0.5 to 4 and a precision above 0."
 _ROUGH_PRECISION = 1.0
+_HOPELESS_BOND = 32  # Replicas would hold 2^40 numbers.
 
 Show = Callable[[float], None]
 
@@ -112,6 +113,8 @@ class ComponentMagic:
         bonds = state.bonds(self._qubits)
         writing = state.sites_cost(self._qubits)
         is_dense = writing > 0
+        if is_dense and not self.wanted.may_sample and self._has_too_wide_a_bond():
+            return []
         if is_dense and policy.is_worth_writing_out(writing, rival_seconds):
             state.meter.spend(writing)
             bonds = [*map(len, self._sites), 1]
@@ -133,6 +136,14 @@ class ComponentMagic:
             seconds, needed = mps_sampling.forecast(bonds)
             forecasts.append(Forecast(Algorithm.SAMPLED_MPS, preparing + seconds, needed))
         return forecasts
+
+    def _has_too_wide_a_bond(self) -> bool:
+        """Whether a corner of a block's matrix already has a rank that replicas cannot take."""
+        if not (self._is_whole and isinstance(self._state, HasAmplitudes)):
+            return False
+        matrix = self._state.amplitudes(self._qubits).reshape(1 << self.width // 2, -1)
+        corner = matrix[:_HOPELESS_BOND, :_HOPELESS_BOND]
+        return bool(np.linalg.matrix_rank(corner, tolerances.SYNTHESIS_ERROR) == _HOPELESS_BOND)
 
     @cached_property
     def plan(self) -> list[Forecast]:

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._cut.bounds import bits_moved, entropy_bound, renyi_bound
-from .._errors import TooSensitiveError
+from .._errors import TooMuchMagicError, TooSensitiveError
 from .._support import tolerances
 from .notes import Kind, kind_of, rounded_up
 
@@ -118,3 +118,12 @@ def formula_angle(notes: Iterable[str], dropped: float) -> float:
 def formula_bound(notes: Iterable[str], dropped: float, bits: int) -> float:
     """The same for a von Neumann entropy of up to so many bits."""
     return entropy_bound(formula_angle(notes, dropped), bits)
+
+
+def too_large_operator(refusal: TooMuchMagicError) -> TooSensitiveError:
+    """The refusal of an expectation value for which the state could not be made exact enough."""
+    return TooSensitiveError(
+        "The operator's coefficients magnify what was truncated or rounded beyond max_error, and a "
+        "more exact state is out of reach. Give LowMagicEstimator a larger max_error, which it "
+        f"takes in the operator's own unit.\n{refusal}"
+    )

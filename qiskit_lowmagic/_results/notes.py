@@ -32,6 +32,7 @@ class Kind(Enum):
     PRODUCT_FORMULA = auto()
     OTHER_KRAUS = auto()  # Only in saved files.
     BORN_RULE = auto()
+    ACTIVE_ANCILLAS = auto()
     UNKNOWN_GATES = auto()
     REUSED_BITS = auto()
 
@@ -88,6 +89,10 @@ _WORDS = {
     Kind.REUSED_BITS: (
         "To fit in memory, its loops measure into the same bits again, so `rec` keeps only their "
         "last rounds."
+    ),
+    Kind.ACTIVE_ANCILLAS: (
+        "Gates other than swaps act on the layout's ancillas, so the original qubits together need "
+        "not be in a pure state."
     ),
     Kind.UNKNOWN_GATES: "The noise model does not know these gates, so they have no noise",
 }

@@ -48,6 +48,10 @@ _MOST_PAUSED_SHARE = 1 / 4
 _FRAMES_OF_A_ROUTE = 4
 _BYTES_PER_OPERATION = 200
 _NEGLIGIBLE_BYTES = 1 << 24
+# The program itself, and what reading its rotations has left resident, as measured there too.
+_BYTES_PER_HELD_OPERATION = 32
+_BYTES_PER_ANGLE = 200
+_NEGLIGIBLE_PROGRAM_BYTES = 1 << 21
 
 _Arrival = tuple[LogicalState, Any]
 
@@ -91,6 +95,11 @@ class _Turns:
             and (start is None or kind.can_continue(start))
             and kind.can_take(task)
         ]
+        program = task.program
+        beside = _BYTES_PER_ANGLE * len(program.angles)
+        if program.reread:
+            beside += _BYTES_PER_HELD_OPERATION * program.size + program.num_wires**2 // 2
+        self._beside = beside if beside > _NEGLIGIBLE_PROGRAM_BYTES else 0
         self.refusals: dict[type[Route], TooMuchMagicError] = {}
 
     def take_one(self, bar: Progress) -> _Arrival | None:
@@ -177,6 +186,7 @@ class _Turns:
 
     def _make_room(self, runner: _Runner, needed: int) -> None:
         """Keep all routes together within `max_memory`, by making paused ones start over."""
+        check_limit(needed + self._beside, self._task.options.max_memory, "With the circuit, that")
         runner.needed = needed
         held = {
             other: max(other.needed, other.meter.held) + _counted(other.base)

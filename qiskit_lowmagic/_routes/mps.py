@@ -97,6 +97,8 @@ class _MpsRoute(Route):
     def _follow_within_max_error(self, plan: MpsPlan) -> tuple[LogicalState, Any]:
         state, value = super().follow(plan)
         options = self.task.options
+        if options.max_bond is None and state.distance > options.most_angle / 2:
+            raise too_inexact(entropy_bound(state.distance, 1), options.max_error)
         if options.max_bond is None and self.task.goal.region is None:  # A cut checks for itself.
             bound = entropy_bound(state.distance, self._most_bits(plan))
             if bound > options.max_error:
@@ -120,6 +122,7 @@ class _MpsRoute(Route):
         if options.max_bond is not None:
             return 0.0
         total = allowed_distance(options.max_error, self._most_bits(plan))
+        total = min(total, options.most_angle / 2)
         left = total if goal.start is None else max(total - goal.start.distance, 0)
         if not left:
             return 0.0

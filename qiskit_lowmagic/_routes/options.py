@@ -67,6 +67,17 @@ class Options(Reading):
         """
         return max(self.max_error, tolerances.MAX_ERROR)
 
+    def angle_for(self, size: float) -> float:
+        """How far a state may be moved, for an operator whose weights add up to `size`.
+
+        At an angle θ, the value of a Pauli operator changes by at most 2·sin θ.
+        """
+        return max(self.tolerated / (2 * size), tolerances.LEAST_ANGLE) if size else math.inf
+
+    def unasked_angle(self, distance: float, dropped: float) -> float:
+        """How far truncation and rounding have moved a state, unless the user chose so."""
+        return distance * (self.max_bond is None) + dropped / 2 * (not self.asks_for_rounding)
+
     @property
     def asks_for_rounding(self) -> bool:
         """Whether the user has raised `angle_tolerance`."""

@@ -37,6 +37,7 @@ def _allowed(program: Program, options: Options) -> float:
         allowed = _ROUNDINGS_ALLOWED * options.angle_tolerance
     else:
         allowed = options.tolerated / (1 + min(rotations_in(program.nodes), program.num_wires // 2))
+        allowed = min(allowed, options.most_angle)  # A rotation by δ moves a state by δ/2.
     if program.has_formula:
         return min(allowed, 2 * options.formula_angle(program.num_wires))
     return allowed

@@ -161,3 +161,6 @@ SAVED_ENTROPY = 1e-8
 FIT_RANK = 1e-8
 # In bits. With less entropy than this, all outcomes of a dynamic circuit lead to one state.
 ONE_STATE_ENTROPY = 1e-6
+
+# No state is held more exactly than this, in radians, however large an operator's coefficients.
+LEAST_ANGLE = 1e-10

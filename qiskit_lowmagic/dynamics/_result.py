@@ -15,7 +15,7 @@ import numpy as np
 from .._cut.qubit import qubit_purity
 from .._errors import InvalidInputError
 from .._program.wires import Wires
-from .._results.notes import as_text, flags, from_text
+from .._results.notes import Kind, as_text, flags, from_text, kind_of
 from .._support import storage
 from .._support.memory import require_for_data
 from .._support.overwriting import CSV_HEADER, check_replaceable, would_lose
@@ -134,7 +134,7 @@ class Trajectories:
         return np.mean(self.entropy if values is None else values, axis=0)
 
     def stderr(self, values: np.ndarray | None = None) -> np.ndarray:
-        """The standard error of `mean`.
+        """The standard error of `mean`: the spread of the trajectories, over √shots.
 
         Args:
             values: As for `mean`.
@@ -261,14 +261,15 @@ class Trajectories:
             for k, region in enumerate(as_given(self))
             if len(region) in sizes or self.num_qubits - len(region) in sizes
         ]
-        known = {everything - region: k for k, region in candidates}
+        is_pure = Kind.ACTIVE_ANCILLAS not in map(kind_of, from_text(self.notes))
+        known = {everything - region: k for k, region in candidates if is_pure}
         known |= {region: k for k, region in candidates}
         total = np.zeros(self.nullity.shape)
         for chosen in unions(*([part] for part in parts)):
             qubits = frozenset(itertools.chain(*chosen))
             if qubits in known:
                 total -= (-1) ** len(chosen) * self.entropy[:, :, known[qubits]]
-            elif qubits and qubits != everything:
+            elif qubits and not (is_pure and qubits == everything):
                 raise InvalidInputError(
                     f"The entropy of qubits {format_ranges(tuple(qubits))} was not recorded. "
                     "Run trajectories() with regions=unions(...)."

@@ -12,7 +12,7 @@ from .._inputs.circuits.lowering import lower
 from .._inputs.circuits.readout import last_measurements
 from .._program.barriers import count_barriers
 from .._program.control import chunks_in
-from .._program.program import Program
+from .._program.program import Program, wires_with_gates
 from .._results.notes import Kind, kind_of
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
@@ -153,7 +153,8 @@ def _has_plain_readout(circuit: QuantumCircuit, program: Program, job: Job) -> b
     if not len(program.ignored):
         return True
     whole = lower(circuit, replace(job.options, final_measurements="keep"), snapshots=True)
-    last, unread = last_measurements(list(whole.nodes), whole.num_wires, snapshots=True)
+    last = last_measurements(list(whole.nodes), whole.num_wires, snapshots=True)
+    unread = wires_with_gates(last.nodes, whole.num_wires)
     unread[last.finals[:, 1]] = unread[list(whole.wires.ancillas)] = False
     is_complete = job.options.final_measurements == "ignore" or not unread.any()
     return is_complete and len(last.finals) == len(program.ignored)

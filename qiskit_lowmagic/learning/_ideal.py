@@ -93,7 +93,7 @@ def ideal_values(
     if prepared.is_dynamic:
         values = state_of(prepared, max_memory).physical_expectations(rows)
     else:
-        values = LowMagicState(prepared.circuit, max_memory=max_memory)._held.expectations(rows)
+        values = LowMagicState(prepared.circuit, max_memory=max_memory)._held.pauli_values(rows)
     return [complex(value).real for value in values]
 
 

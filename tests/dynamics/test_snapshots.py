@@ -84,3 +84,23 @@ def test_a_barrier_under_a_condition_is_left_out_with_a_note():
     runs = trajectories(circuit.compose(layer()), [[0]], shots=1, snapshots="all")
     assert runs.entropy.item() == pytest.approx(GROWTH[1])
     assert "not counted" in runs.notes[0]
+
+
+@pytest.mark.parametrize("level", range(4))
+def test_a_barrier_in_another_order_is_not_taken_for_the_layout(level):
+    with pytest.raises(lm.InvalidInputError, match="in their order"):
+        entropies(routed([3, 2, 1, 0], level=level))
+
+
+def test_qubits_that_are_entangled_with_an_ancilla_are_not_taken_for_pure():
+    circuit = QuantumCircuit(2)
+    circuit.h(0), circuit.cx(0, 1)
+    line = CouplingMap.from_line(4)
+    circuit = transpile(circuit, coupling_map=line, initial_layout=[0, 3], seed_transpiler=1)
+    assert trajectories(circuit, [[0]], shots=1).mutual_information([0], [1]).item() == 2
+    first, *_, ancilla = circuit.layout.final_index_layout(filter_ancillas=False)
+    circuit.cx(first, ancilla)
+    with pytest.raises(lm.InvalidInputError, match="unions"):
+        trajectories(circuit, [[0], [1]], shots=1).mutual_information([0], [1])
+    runs = trajectories(circuit, lm.dynamics.unions([0], [1]), shots=1)
+    assert runs.mutual_information([0], [1]).item() == 1

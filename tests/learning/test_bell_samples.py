@@ -148,3 +148,13 @@ def test_an_estimate_formats_as_its_value_and_shows_a_partial_readout():
     assert f"{lm.magic(circuit)}" == str(lm.magic(circuit))
     circuit.measure(0, 0)
     assert "after a partial readout" in repr(lm.magic(circuit, seed=1))
+
+
+@pytest.mark.parametrize("width", [4, 6, 40])
+def test_the_shots_of_a_single_copy_are_refused(width):
+    circuit = QuantumCircuit(width)
+    circuit.h(0), circuit.cx(0, range(1, width - 2)), circuit.ry(0.4, width - 1)
+    circuit.measure_all()
+    result = lm.LowMagicSampler(seed=1).run([circuit], shots=1000).result()
+    with pytest.raises(lm.InvalidInputError, match="not from the circuit itself"):
+        BellSamples(result, pairing="halves").renyi2([0])

@@ -206,3 +206,18 @@ def test_capacity_and_nonlocal_magic_of_a_wide_cut():
 
     one_pair = lm.entanglement(circuit, range(299, 1000)).spectrum
     assert one_pair.nonlocal_magic == pytest.approx(plain_magic([np.cos(0.5), np.sin(0.5)]))
+
+
+def test_a_hopeless_exact_sum_is_refused_by_the_first_route_that_sees_it(caplog):
+    rng = np.random.default_rng(0)
+    circuit = QuantumCircuit(20)
+    for layer in range(24):
+        for qubit in range(20):
+            circuit.u(*rng.uniform(0, 3, 3), qubit)
+        circuit.cx(range(layer % 2, 19, 2), range(layer % 2 + 1, 20, 2))
+    with (
+        caplog.at_level("INFO", "qiskit_lowmagic"),
+        pytest.raises(lm.TimeLimitError, match="sample"),
+    ):
+        lm.magic(circuit, precision=0)
+    assert caplog.text.count("was refused: The magic") == 1

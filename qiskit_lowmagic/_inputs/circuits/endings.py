@@ -13,15 +13,13 @@ from ..._pauli.gates import BARRIER, CX, NOISE, READOUT, RESET, RZ, SWAP
 from ..._program.barriers import count_barriers
 from ..._program.control import Node
 from ..._support import tolerances
+from ..._support.jit import kernel
 from .matrices import op_matrix
 
 # Stand-ins for control flow, on one qubit and on more.
 _LOCAL_CONTROL = READOUT + 1
 _JOINT_CONTROL = READOUT + 2
-# A swap is looked for among this many operations on its two wires.
-_SWAP_OPS = 100
-_NO_WIRE = 0xFFFF
-BLOCK = 1 << 18  # This many operations are looked at together, to keep the scratch arrays small.
+_SWAP_OPS = 100  # A swap is looked for among this many operations on its two wires.
 
 
 class Fate(Enum):
@@ -39,126 +37,118 @@ def _is_identity(gate: np.ndarray) -> bool:
     return bool(np.abs(gate - gate[0, 0] * np.eye(2)).max() <= tolerances.READOUT_GATE)
 
 
-def _keeps_z_axis(gate: np.ndarray) -> bool:
-    return bool(np.abs(gate[0]).min() <= tolerances.READOUT_GATE)
+@kernel
+def _link(ops: np.ndarray, is_skipped: np.ndarray, last: np.ndarray, previous: np.ndarray) -> None:
+    """Find the last row on each wire, and for each row the one before it on each of its wires."""
+    for row in range(len(ops)):
+        if not is_skipped[row]:
+            for slot in range(2 if CX <= ops[row, 0] <= SWAP else 1):
+                previous[row, slot] = last[ops[row, slot + 1]]
+                last[ops[row, slot + 1]] = row
 
 
 class Endings:
     """The operations of a program, wire by wire.
 
-    The noise of a model goes with swaps and waits too, so only the `given_channels` count. Unless
-    it `is_strict`, a measurement is final even if gates that keep the Z axis follow it.
+    The noise of a model goes with swaps and waits too, so only the `channels` count, if any are
+    named. With `snapshots`, no measurement before a barrier is final.
     """
 
     def __init__(
-        self,
-        nodes: Sequence[Node],
-        angles: Sequence[float],
-        snapshots: bool,
-        given_channels: Sequence[int],
-        is_strict: bool,
+        self, nodes: Sequence[Node], num_wires: int, snapshots: bool, channels: Sequence[int] | None
     ) -> None:
-        self._may_follow = _is_identity if is_strict else _keeps_z_axis
-        self._given_channels = given_channels
         self._nodes = nodes
-        self._angles = angles
+        self._angles = next((node.angles for node in nodes if isinstance(node, Chunk)), ())
         self._last_read: dict[int, int] = {}  # The last row that reads each classical bit.
-        self._last_snapshot = -1  # No measurement before this row is final.
-        parts = []
-        size = 0
+        self._starts = [0]
+        parts = [np.empty((0, 4), np.int32)]
         for node in nodes:
             if isinstance(node, Chunk):
                 parts.append(node.ops)
             else:
                 code = _JOINT_CONTROL if len(node.qubits) > 1 else _LOCAL_CONTROL
-                parts.append(
-                    np.array([[code, q, q, 0] for q in node.qubits], np.int32).reshape(-1, 4)
-                )
-                self._last_read.update(dict.fromkeys(node.reads, size))
-                if snapshots and count_barriers([node]).has_snapshots:
-                    self._last_snapshot = size
-            size += len(parts[-1])
-        self._starts = np.cumsum([0, *map(len, parts)])
-        self.ops = (
-            parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, 4), np.int32), *parts])
-        )
-        if snapshots:
-            self._last_snapshot = int(
-                np.flatnonzero(self.ops[:, 0] == BARRIER).max(initial=self._last_snapshot)
-            )
-        self._indices: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-
-    def _index(self, first: int) -> tuple[np.ndarray, np.ndarray]:
-        """The wires and rows of a block of operations, sorted by wire."""
-        if first not in self._indices:
-            ops = self.ops[first : first + BLOCK]
-            codes = ops[:, 0]
-            # Two slots for each operation. Sixteen bits hold any wire, and make the sort linear.
-            slots = ops[:, 1:3].astype(np.uint16)
-            slots[(codes < CX) | (codes > SWAP), 1] = _NO_WIRE
-            is_of_model = (codes == NOISE) & ~np.isin(ops[:, 2], self._given_channels)
-            slots[(codes == BARRIER) | is_of_model, 0] = _NO_WIRE
-            order = np.argsort(slots.reshape(-1), kind="stable")
-            self._indices[first] = slots.reshape(-1)[order], (order >> 1).astype(np.int32) + first
-        return self._indices[first]
+                rows = [[BARRIER, 0, 0, 0]] * count_barriers([node]).has_snapshots
+                rows += [[code, qubit, qubit, 0] for qubit in node.qubits]
+                parts.append(np.array(rows, np.int32).reshape(-1, 4))
+                self._last_read.update(dict.fromkeys(node.reads, self._starts[-1]))
+            self._starts.append(self._starts[-1] + len(parts[-1]))
+        self.ops = ops = parts[1] if len(parts) == 2 else np.concatenate(parts)
+        is_skipped = ops[:, 0] == BARRIER
+        self._last_snapshot = np.flatnonzero(is_skipped).max(initial=-1) if snapshots else -1
+        if channels is not None and (is_noise := ops[:, 0] == NOISE).any():
+            is_skipped |= is_noise & ~np.isin(ops[:, 2], channels)
+        self.last = np.full(num_wires, -1)
+        self._previous = np.empty((len(ops), 2), np.int32)
+        _link(ops, is_skipped, self.last, self._previous)
 
     def _before(self, wire: int, row: int) -> int:
-        """The last operation on a wire before a row, or -1."""
-        for first in reversed(range(0, row, BLOCK)):
-            wires, rows = self._index(first)
-            start, stop = wires.searchsorted(np.array([wire, wire + 1], np.uint16))
-            place = start + rows[start:stop].searchsorted(np.int32(row))
-            if place > start:
-                return int(rows[place - 1])
-        return -1
+        """The operation before one on a wire, or -1."""
+        return int(self._previous[row, int(self.ops[row, 1] != wire)])
 
-    def fate(self, wire: int) -> tuple[Fate, int]:
-        """The fate of the qubit that ends on a wire, and the operation that decides it."""
-        row = len(self.ops)
+    def _is_read(self, row: int) -> bool:
+        return row < self._last_read.get(int(self.ops[row, 2]), -1)
+
+    def take_last_measurements(self) -> list[int]:
+        """The rows of the final measurements that nothing follows. Their wires now end earlier."""
+        rows = []
+        for wire, row in enumerate(self.last.tolist()):
+            while row > self._last_snapshot and self.ops[row, 0] == READOUT:
+                if self._is_read(row):
+                    break
+                rows.append(row)
+                row = self.last[wire] = self._before(wire, row)
+        return rows
+
+    def fate(self, wire: int, is_strict: bool = True) -> tuple[Fate, int]:
+        """The fate of the qubit that ends on a wire, and the operation that decides it.
+
+        Unless it `is_strict`, a measurement is final even if gates that keep the Z axis follow it.
+        """
+        row = int(self.last[wire])
         later = np.eye(2, dtype=np.complex128)  # The product of its own gates after that row.
         is_noisy = is_conditional = False
-        while (row := self._before(wire, row)) >= 0:
+        while row >= 0:
             code, _, b, _ = self.ops[row].tolist()
             if code == READOUT:
-                if is_conditional or row < self._last_read.get(b, -1):
+                if is_conditional or self._is_read(row):
                     return Fate.READ, row
-                if is_noisy or not self._may_follow(later):
+                keeps_z_axis = np.abs(later[0]).min() <= tolerances.READOUT_GATE
+                if is_noisy or not (_is_identity(later) if is_strict else keeps_z_axis):
                     return Fate.IN_USE, row
-                return Fate.FINAL if row >= self._last_snapshot else Fate.READ, row
+                return Fate.FINAL if row > self._last_snapshot else Fate.READ, row
             if code == RESET:
                 return Fate.READ, row
-            if code == NOISE:
-                is_noisy = True
-            elif code == _LOCAL_CONTROL:
-                is_conditional = True
-            elif code < CX or code == RZ:
+            is_noisy |= code == NOISE
+            is_conditional |= code == _LOCAL_CONTROL
+            if code < CX or code == RZ:
                 later = later @ op_matrix(code, 0, b if code == RZ else 0, 1, self._angles)
             elif code <= SWAP and (swap := self._swap(wire, row)):
                 wire, row, gate = swap
                 later = later @ gate
-            else:
+            elif code not in (NOISE, _LOCAL_CONTROL):
                 return Fate.IN_USE, row
+            row = self._before(wire, row)
         return Fate.IDLE if _is_identity(later) and not is_conditional else Fate.ALONE, row
 
     def _swap(self, wire: int, row: int) -> tuple[int, int, np.ndarray] | None:
         """If a swap ends here: the wire that the qubit came from, the first row, and its gate."""
         other = int(self.ops[row, 1] + self.ops[row, 2]) - wire
         place = {wire: 1, other: 0}
+        rows = {wire: row, other: row}
         matrix = np.eye(4, dtype=np.complex128)
         for _ in range(_SWAP_OPS):
-            code, a, b, _ = self.ops[row].tolist()
+            code, a, b, _ = self.ops[row := max(rows.values())].tolist()
             if row < 0 or not (code == RZ or (code <= SWAP and a in place and b in place)):
                 break
-            matrix = matrix @ op_matrix(
-                code, place[a], b if code == RZ else place[b], 2, self._angles
-            )
+            second = b if code == RZ else place[b]
+            matrix = matrix @ op_matrix(code, place[a], second, 2, self._angles)
             if CX <= code <= SWAP:
                 # Arranged so, a SWAP times one-qubit gates has rank 1.
                 crossed = matrix.reshape(2, 2, 2, 2).transpose(0, 3, 1, 2).reshape(4, 4)
                 left, sizes, _ = np.linalg.svd(crossed)
                 if sizes[1] <= tolerances.READOUT_GATE:
                     return other, row, left[:, 0].reshape(2, 2) * np.sqrt(2)
-            row = max(self._before(wire, row), self._before(other, row))
+            rows |= {own: self._before(own, row) for own in rows if rows[own] == row}
         return None
 
     def without(self, rows: list[int]) -> list[Node]:
@@ -166,6 +156,6 @@ class Endings:
         kept = np.ones(len(self.ops), bool)
         kept[rows] = False
         return [
-            node.take(kept[start : start + len(node.ops)]) if isinstance(node, Chunk) else node
-            for node, start in zip(self._nodes, self._starts)
+            node.take(own) if isinstance(node, Chunk) and not own.all() else node
+            for node, own in zip(self._nodes, np.split(kept, self._starts[1:]))
         ]

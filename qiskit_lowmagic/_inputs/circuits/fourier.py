@@ -36,7 +36,7 @@ def write_fourier_transform(out: Emitter, width: int) -> None:
         out.op(H, qubit)
         out.rz(sum(from_below), qubit)
         for distance, half in enumerate(from_below, 1):
-            out.rotation("ZZ", (qubit, qubit - distance), -half)
+            out.generic_rotation("rzz", -half, (qubit, qubit - distance))
             out.phase += half / 2
     for qubit in range(width // 2):
         out.op(SWAP, qubit, width - 1 - qubit)

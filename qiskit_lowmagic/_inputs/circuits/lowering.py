@@ -17,13 +17,21 @@ from ..._program.limits import check_qubits
 from ..._program.noise import ReadoutNoise
 from ..._program.program import Program, wires_with_gates
 from ..._program.wires import Wires, layout_of, wires_of
-from ..._results.notes import Kind, from_text, kind_of, readout_notes
+from ..._results.notes import Kind, from_text, kind_of, note_of, readout_notes
 from ..noise.models import Model
 from ..reading import Reading
 from . import last_measurement
 from .emitter import Context
+from .endings import Endings
 from .reader import Reader
-from .readout import Readout, find_readout, has_measurements, last_measurements, monitored_wire
+from .readout import (
+    Readout,
+    find_readout,
+    has_measurements,
+    last_measurements,
+    may_entangle_ancillas,
+    monitored_wire,
+)
 
 NOTES_KEY = "qiskit_lowmagic_notes"  # In a circuit's metadata: what its file's reader had to guess.
 LAYERS_KEY = "qiskit_lowmagic_layers"  # There too: only its outermost barriers are snapshots.
@@ -149,18 +157,12 @@ def lower(
     if not (reader.shortened or kept or options.is_for_shots):
         _check_not_taken_apart(circuit, read, options.final_measurements)
     readout = nothing = Readout(read, np.empty((0, 4), np.int32))
-    if options.final_measurements != "keep" and options.is_for_shots:
-        readout = last_measurements(read, circuit.num_qubits)[0]
-    elif options.final_measurements != "keep":
-        readout = find_readout(
-            read,
-            context.angles,
-            wires,
-            snapshots=snapshots,
-            continues=continues,
-            only_if_complete=options.final_measurements == "auto",
-            given_channels=context.given_channels,
-        )
+    if options.final_measurements != "keep" and has_measurements(read):
+        if options.is_for_shots:
+            readout = last_measurements(read, circuit.num_qubits)
+        else:
+            endings = Endings(read, circuit.num_qubits, snapshots, context.given_channels)
+            readout = find_readout(endings, wires, continues, options.final_measurements == "auto")
     if len(readout.finals):
         is_ignored = _is_ignored(circuit, readout, options)
         notes += readout_notes(len(readout.finals), is_ignored, layout is not None)
@@ -174,6 +176,9 @@ def lower(
 
     if wires.labels != sorted(wires.labels):
         notes.append("The circuit has a layout. Indices name its original qubits, not its wires.")
+    is_laid_out = snapshots and wires.num_qubits < circuit.num_qubits
+    if is_laid_out and may_entangle_ancillas(readout.nodes, wires):
+        notes.append(note_of(Kind.ACTIVE_ANCILLAS))
     routing = None
     if snapshots and options.use_layout and layout is not None and layout.final_layout is not None:
         routing = Routing(layout, wires, context.barriers, readout.nodes)

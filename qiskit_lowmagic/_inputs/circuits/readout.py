@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._frame.chunk import Chunk
-from ..._pauli.gates import BARRIER, READOUT, RESET, SWAP, measures, on_two_qubits
-from ..._program.barriers import count_barriers
+from ..._pauli.gates import READOUT, RESET, SWAP, measures, on_two_qubits
 from ..._program.control import Node
 from ..._program.wires import Wires
-from .endings import BLOCK, Endings, Fate
+from .endings import Endings, Fate
 
 
 class Readout(NamedTuple):
@@ -30,92 +29,39 @@ def has_measurements(nodes: Sequence[Node]) -> bool:
     return any(isinstance(n, Chunk) and (n.ops[:, 0] == READOUT).any() for n in nodes)
 
 
-def _last_uses(ops: np.ndarray, num_wires: int) -> np.ndarray:
-    """For each wire, the last operation on it other than a readout, or -1."""
-    last = np.full(num_wires, -1)
-    for first in range(0, len(ops), BLOCK):
-        block = ops[first : first + BLOCK]
-        codes = block[:, 0]
-        for column, chosen in ((1, (codes != BARRIER) & (codes != READOUT)), (2, codes <= SWAP)):
-            rows = np.flatnonzero(chosen)
-            np.maximum.at(last, block[rows, column], rows + first)
-    return last
+def _readout(endings: Endings, rows: list[int], is_complete: bool = False) -> Readout:
+    return Readout(endings.without(rows), endings.ops[sorted(rows)], is_complete)
 
 
-def last_measurements(
-    nodes: Sequence[Node], num_wires: int, snapshots: bool = False
-) -> tuple[Readout, np.ndarray]:
-    """The final measurements that not even a swap follows, and the wires that have any operation.
-
-    With `snapshots`, a barrier counts as an operation on every qubit.
-    """
-    used = np.zeros(num_wires, bool)
-    reads: set[int] = set()
-    before_snapshot = False
-    kept: list[Node] = []
-    finals = [np.empty((0, 4), np.int32)]
-    if not has_measurements(nodes):
-        return Readout(list(nodes), finals[0]), used
-    for node in reversed(nodes):
-        if not isinstance(node, Chunk):
-            used[list(node.qubits)] = True
-            reads |= node.reads
-            before_snapshot |= snapshots and count_barriers([node]).has_snapshots
-            kept.append(node)
-            continue
-        last = _last_uses(node.ops, num_wires)
-        barrier = np.flatnonzero(node.ops[:, 0] == BARRIER).max(initial=-1) if snapshots else -1
-        rows = np.flatnonzero(node.ops[:, 0] == READOUT)
-        wires, bits = node.ops[rows, 1], node.ops[rows, 2]
-        is_final = (rows > last[wires]) & ~used[wires] & ~np.isin(bits, list(reads))
-        is_final &= (rows > barrier) & (not before_snapshot)
-        before_snapshot |= barrier >= 0
-        used[wires[~is_final]] = True
-        used |= last >= 0
-        finals.append(node.ops[rows[is_final]])
-        is_kept = np.ones(len(node.ops), bool)
-        is_kept[rows[is_final]] = False
-        kept.append(node.take(is_kept) if is_final.any() else node)
-    return Readout(kept[::-1], np.concatenate(finals[::-1])), used
+def last_measurements(nodes: Sequence[Node], num_wires: int, snapshots: bool = False) -> Readout:
+    """The final measurements that nothing at all follows, so that they can be drawn at the end."""
+    endings = Endings(nodes, num_wires, snapshots, channels=None)
+    return _readout(endings, endings.take_last_measurements())
 
 
-def find_readout(
-    nodes: Sequence[Node],
-    angles: Sequence[float],
-    wires: Wires,
-    *,
-    snapshots: bool,
-    continues: bool,
-    only_if_complete: bool,
-    given_channels: Sequence[int],
-) -> Readout:
+def find_readout(endings: Endings, wires: Wires, continues: bool, is_strict: bool) -> Readout:
     """All final measurements. If the circuit `continues` from a state, every qubit is in use."""
-    last, used = last_measurements(nodes, len(wires.labels), snapshots)
-    unread = used | continues
-    unread[last.finals[:, 1]] = unread[list(wires.ancillas)] = False
-    has_more = has_measurements(last.nodes)
-    if not (unread.any() and (len(last.finals) or has_more)):
-        return last._replace(is_complete=not unread.any())
-
-    endings = Endings(last.nodes, angles, snapshots, given_channels, is_strict=only_if_complete)
-    rows = []
-    is_complete = True
-    has_spectators = False
-    for wire in np.flatnonzero(unread).tolist():
-        fate, row = endings.fate(wire)
-        if fate is Fate.FINAL:
-            rows.append(row)
-        has_spectators |= fate is Fate.ALONE
-        if fate is Fate.IN_USE or (continues and fate in (Fate.IDLE, Fate.ALONE)):
-            is_complete = False
-            if only_if_complete or not has_more:
-                return last
-    if has_spectators and not rows:
+    rows = endings.take_last_measurements()
+    read = set(endings.ops[rows, 1].tolist())
+    in_use = {Fate.IN_USE, Fate.IDLE, Fate.ALONE} if continues else {Fate.IN_USE}
+    fates = set()
+    for wire in sorted(set(range(len(wires.labels))) - read - wires.ancillas):
+        fate, row = endings.fate(wire, is_strict)
+        if is_strict and fate in in_use:
+            return _readout(endings, rows)
+        fates.add(fate)
+        rows += [row] if fate is Fate.FINAL else []
+    if Fate.ALONE in fates and Fate.FINAL not in fates:
         # A spectator is overlooked only to save entanglement that the readout would destroy.
-        fates = (endings.fate(wire)[0] for wire in last.finals[:, 1].tolist())
-        is_complete &= Fate.IN_USE in fates
-    finals = np.concatenate([endings.ops[rows], last.finals])
-    return Readout(endings.without(rows), finals, is_complete)
+        return _readout(endings, rows, any(endings.fate(own)[0] is Fate.IN_USE for own in read))
+    return _readout(endings, rows, not fates & in_use)
+
+
+def may_entangle_ancillas(nodes: Sequence[Node], wires: Wires) -> bool:
+    """Whether a layout's ancillas take part in more than routing."""
+    endings = Endings(nodes, len(wires.labels), snapshots=False, channels=())
+    endings.take_last_measurements()
+    return any(endings.fate(wire)[0] not in (Fate.IDLE, Fate.ALONE) for wire in wires.ancillas)
 
 
 def monitored_wire(readout: Readout) -> int | None:

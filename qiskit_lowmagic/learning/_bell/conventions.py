@@ -1,5 +1,6 @@
 """From shots as they were given to shots (u, v): the order of bits, their pairing, lost qubits."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ _PAIRED = {"halves": "bits j and n + j", "neighbours": "bits 2j and 2j + 1"}
 _SHOTS_TO_COMPARE = 2000
 # Some states look pure under both pairings. The other must look better by this much, to be named.
 _CLEARLY_PURER = 0.1
+# Relaxation by γ raises a qubit's likeliest outcome by up to (1 + γ)². This allows for γ = 0.1.
+_MOST_BIAS = 1.21
+_IMPOSSIBLE_SIGMAS = 6
 
 
 class Conventions(NamedTuple):
@@ -61,6 +65,28 @@ def _pairing_notes(bits: np.ndarray, pairing: str) -> list[str]:
         f"The purity is about {own.value:.2f}, and would be {other.value:.2f} with "
         f"pairing='{name}'. Check which bits belong together."
     ]
+
+
+def refusal_of(bits: np.ndarray) -> str | None:
+    """What to say of shots that are too often alike, as those of a single copy can be.
+
+    A Bell state of k pairs of qubits has the chance tr(ρ P σᵀ P)/2^k, which is at most 2^−k.
+    """
+    u, v = np.hsplit(bits[:: max(len(bits) // _SHOTS_TO_COMPARE, 1)].astype(np.uint8), 2)
+    letters = u + 2 * v
+    for size, outcomes in ((1, letters), (2, letters[:, 1:] + 4 * letters[:, :-1])):
+        most = (_MOST_BIAS / 2) ** size
+        margin = _IMPOSSIBLE_SIGMAS * math.sqrt(most * (1 - most) / len(letters))
+        shares = np.array([np.mean(outcomes == own, axis=0) for own in range(4**size)]).max(axis=0)
+        if (shares > most + margin).any():
+            first = int(shares.argmax())
+            where = f"qubit {first}" if size == 1 else f"qubits {first} and {first + 1}"
+            return (
+                f"One outcome on {where} comes up in {shares[first]:.0%} of the shots, and two "
+                f"copies of a state allow at most {2**-size:.0%}. Check that these are Bell "
+                "samples, from bell_circuit(circuit) and not from the circuit itself."
+            )
+    return None
 
 
 def _without_lost(table: Table) -> Table:

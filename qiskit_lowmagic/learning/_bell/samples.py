@@ -26,7 +26,7 @@ from .._shots.files import parse_shots
 from .._shots.objects import read_table
 from .._shots.table import Table, whole
 from . import magic
-from .conventions import Conventions, read_bell_table
+from .conventions import Conventions, read_bell_table, refusal_of
 from .means import Mean, mean_of_count, mean_of_signs, variance_of_mean
 
 if TYPE_CHECKING:
@@ -119,6 +119,7 @@ class BellSamples(PrintsAsTable):
     def _hold(self, table: Table, how_read: str) -> None:
         """Only the packed shots are kept, so a later change to the caller's array does no harm."""
         self._packed = PackedShots(table.bits, table.randomizations)
+        self._refusal = refusal_of(table.bits)
         self._convention = how_read
         self._wires = Wires(self._packed.num_qubits)
         self._imposed: tuple[PauliString, ...] = ()  # By all post-selections so far.
@@ -195,6 +196,8 @@ class BellSamples(PrintsAsTable):
         return self._mean(self._packed.odd_in(listed), len(listed)) if listed else Mean(1.0, 0.0)
 
     def _estimate(self, value: Any, stderr: Any, notes: list[str], *purities: Mean) -> Estimate:
+        if self._refusal:
+            raise InvalidInputError(self._refusal)
         if any(purity.is_impossible for purity in purities):
             raise InvalidInputError(_IMPOSSIBLE)
         return Estimate(value, stderr, (*notes, *self._notes))
