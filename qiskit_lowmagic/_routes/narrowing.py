@@ -37,6 +37,7 @@ _TRUNCATED_SHARE = 0.5
 _HEISENBERG_SHARE = 0.3
 # In step 2, blocks may take this much memory. Wider ones are left to the choice of method.
 _NARROW_BYTES = 1 << 25
+_BYTES_TO_READ_AGAIN = 200  # For each operation. Without rounding there can be several times more.
 _BONDS = (16, 64, 256, 1024)
 # An angle from which on a truncated state says nothing.
 _HOPELESS_DISTANCE = 1.0
@@ -61,7 +62,8 @@ class _StateForOneCut(SpectrumGoal[None]):
 
 def _by_gates(program: Program, region: Sequence[int], options: Options) -> Interval:
     """It allows for rounded angles by reading the circuit again without rounding."""
-    if any(chunk.dropped for chunk in chunks_in(program.nodes)) and program.reread:
+    has_room = _BYTES_TO_READ_AGAIN * program.size <= options.max_memory
+    if has_room and any(chunk.dropped for chunk in chunks_in(program.nodes)) and program.reread:
         program = program.reread(replace(options, angle_tolerance=0.0))
     found = outline_bounds(program, region, options.max_memory)
     dropped = sum(chunk.dropped for chunk in chunks_in(program.nodes))
