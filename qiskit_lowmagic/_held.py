@@ -263,7 +263,7 @@ class HeldState:
             return self.pauli_values(paulis)
         try:
             if self.recipe is None:
-                raise TooMuchMagicError("It was not made by a circuit.")
+                raise TooMuchMagicError("Or make the state with angle_tolerance=0.")
             return self.recipe.within(angle).pauli_values(paulis)
         except TooMuchMagicError as refusal:
             raise too_large_operator(refusal) from None

@@ -14,7 +14,6 @@ from .._pauli.gates import BARRIER, RZ, SWAP, measures, on_two_qubits
 from .._support import tolerances
 from .._support.progress import Counter
 from .angles import from_clifford
-from .barriers import Routing
 from .control import Machine, Node, chunks_in
 from .noise import ReadoutNoise, kraus_rows
 from .wires import Wires
@@ -71,7 +70,8 @@ class Program:
         gate_notes: Those of the notes that say how gates were read.
         reread: `lower` for the same circuit, if there is one.
         has_formula: Whether a product formula stands in for an exponential.
-        routing: For snapshots, if the transpiler moved the qubits.
+        routing: If the transpiler moved the qubits, their wires at a barrier, by its number and its
+            argument.
         is_trimmed: Whether it makes another state, which gives the same answer for one goal.
         given_qubits_in_use: For a purified program, those of the circuit that it came from.
         kraus_choices: If it runs again what made a state, the Kraus operators that were followed.
@@ -90,7 +90,7 @@ class Program:
     gate_notes: tuple[str, ...] = ()
     reread: Callable[..., "Program"] | None = None
     has_formula: bool = False
-    routing: Routing | None = None
+    routing: Callable[[int, int], Sequence[int]] | None = None
     is_trimmed: bool = False
     channels: Sequence[Channel] = ()
     readout: Mapping[int, ReadoutNoise] = field(default_factory=dict)

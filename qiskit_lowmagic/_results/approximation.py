@@ -124,6 +124,6 @@ def too_large_operator(refusal: TooMuchMagicError) -> TooSensitiveError:
     """The refusal of an expectation value for which the state could not be made exact enough."""
     return TooSensitiveError(
         "The operator's coefficients magnify what was truncated or rounded beyond max_error, and a "
-        "more exact state is out of reach. Give LowMagicEstimator a larger max_error, which it "
-        f"takes in the operator's own unit.\n{refusal}"
+        "more exact state is out of reach. Divide the operator by its largest coefficient, or give "
+        f"LowMagicEstimator a larger max_error.\n{refusal}"
     )

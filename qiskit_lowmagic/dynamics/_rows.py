@@ -55,7 +55,7 @@ class _OneEntropy(SpectrumGoal[tuple[float, float]]):
 
 
 def _until(
-    program: Program, stop: int | None, options: Options, notes: dict[str, None]
+    program: Program, stop: int | None, options: Options
 ) -> tuple[Program, Sequence[int]] | None:
     """The program up to a snapshot with the same outcomes and errors, and where the qubits are."""
     places: Sequence[int] = range(program.num_wires)
@@ -72,14 +72,13 @@ def _until(
             end = int(barriers[left - 1])
             kept.append(node.take(slice(end)))
             if program.routing:
-                places, note = program.routing.at(stop, int(node.ops[end, 2]))
-                notes[note] = None
+                places = program.routing(stop, int(node.ops[end, 2]))
         elif left > len(barriers):
             kept.append(node)
         left -= len(barriers)
 
     def reread(options: Options) -> Program:
-        found = program.reread and _until(program.reread(options), stop, options, notes)
+        found = program.reread and _until(program.reread(options), stop, options)
         assert found
         return found[0]
 
@@ -174,7 +173,7 @@ class _Row:
         table.notes |= dict.fromkeys([*self._program.notes, NO_NULLITY])
         for s, r in self._open_cells():
             if s not in programs:
-                programs[s] = _until(self._program, request.stops[s], self._options, table.notes)
+                programs[s] = _until(self._program, request.stops[s], self._options)
             if programs[s] is None:  # Control flow hides where the snapshot is.
                 if self.refusal is None:
                     return False

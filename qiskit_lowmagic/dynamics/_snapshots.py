@@ -117,8 +117,7 @@ class Snapshots(Goal[Table]):
         def snapshot(stop: int | None, argument: int = 0) -> None:
             places = None
             if program.routing and stop:
-                places, note = program.routing.at(stop, argument)
-                table.notes[note] = None
+                places = program.routing(stop, argument)
             row = rows_left.pop(stop)
             self._fill_row(table, row, state, places)
             if self._request.magic:

@@ -75,8 +75,8 @@ def test_a_barrier_before_a_swap_that_the_transpiler_removed():
     circuit.barrier(), circuit.swap(0, 2)
     made = transpile(circuit, basis_gates=["u", "cx"], optimization_level=3)
     assert sweep(made, "qubits").entropy == pytest.approx(sweep(circuit, "qubits").entropy)
-    with pytest.raises(lm.InvalidInputError, match="give the original circuit"):
-        sweep(made, "qubits", snapshots="all")
+    found, right = (sweep(own, "qubits", snapshots="all").entropy for own in (made, circuit))
+    assert found == pytest.approx(right)
 
 
 def test_a_gate_from_a_file_has_the_layers_of_its_body():

@@ -104,3 +104,32 @@ def test_qubits_that_are_entangled_with_an_ancilla_are_not_taken_for_pure():
         trajectories(circuit, [[0], [1]], shots=1).mutual_information([0], [1])
     runs = trajectories(circuit, lm.dynamics.unions([0], [1]), shots=1)
     assert runs.mutual_information([0], [1]).item() == 1
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_routed_snapshot_is_right_or_refused(seed):
+    rng = np.random.default_rng(seed)
+    circuit = QuantumCircuit(5)
+    circuit.ry(1.0, range(5))
+    is_in_order = seed % 2
+    for _ in range(3):
+        for _ in range(4):
+            circuit.rzz(rng.uniform(0.3, 1.2), *rng.permutation(5)[:2].tolist())
+            circuit.rx(0.5, int(rng.integers(5)))
+        circuit.barrier(range(5) if is_in_order else rng.permutation(5).tolist())
+    circuit.measure_all()
+    options = {"basis_gates": ["rz", "sx", "cz"], "optimization_level": seed // 2 % 4}
+    moved = transpile(circuit, coupling_map=CouplingMap.from_line(6), seed_transpiler=1, **options)
+    try:
+        found = entropies(moved, "qubits")
+    except lm.InvalidInputError:
+        assert not is_in_order
+    else:
+        assert found == pytest.approx(entropies(circuit, "qubits"), abs=1e-6)
+
+
+def test_a_swap_that_the_transpiler_removed_between_the_last_barriers():
+    circuit = QuantumCircuit(3)
+    circuit.h(0), circuit.cx(0, 1), circuit.barrier(), circuit.swap(1, 2), circuit.barrier()
+    moved = transpile(circuit, basis_gates=["rz", "sx", "cz"])
+    assert entropies(moved, "qubits").tolist() == [[1, 1, 0], [1, 0, 1]]

@@ -367,7 +367,7 @@ def test_a_wrong_type_gets_the_librarys_own_error(call):
         call(QuantumCircuit(2))
 
 
-def test_light_cones_say_how_they_found_a_routed_layout(monkeypatch):
+def test_light_cones_follow_a_routed_layout(monkeypatch):
     circuit = QuantumCircuit(5)
     circuit.ry(1.0, 0), circuit.cx(0, [2, 4, 1, 3]), circuit.barrier(), circuit.cx(4, 2)
     line = CouplingMap.from_line(5)
@@ -375,7 +375,6 @@ def test_light_cones_say_how_they_found_a_routed_layout(monkeypatch):
     monkeypatch.setattr(_rows._Row, "_by_shared_evolution", lambda *_: False)
     runs = sweep(routed, "qubits", snapshots="all")
     np.testing.assert_allclose(runs.entropy, oracles.binary_entropy(np.sin(0.5) ** 2))
-    assert any("was routed" in note for note in runs.notes)
 
 
 def test_all_cuts_of_a_wide_circuit_need_no_list_of_their_qubits():

@@ -186,3 +186,18 @@ def test_the_estimator_needs_no_choice_where_both_readings_agree():
     assert found.data.evs == pytest.approx(np.cos(1))
     with pytest.raises(lm.InvalidInputError, match="final_measurements"):
         lm.LowMagicEstimator().run([(circuit, "XII")])
+
+
+@pytest.mark.parametrize("ending", ["M 0\nMX 0 1", "S 1\nMX 0 1\nH 0 1", "M !0 !1\nX 0 1"])
+def test_stims_turns_do_not_hide_a_measurement(ending):
+    circuit = lm.from_stim(f"H 0\nCX 0 1\n{ending}")
+    assert lm.entanglement(circuit, [0], seed=1).entropy == 0
+
+
+def test_one_block_may_correct_the_data_and_reset_its_ancilla():
+    circuit = QuantumCircuit(3, 3)
+    circuit.h(0), circuit.cx(0, [1, 2]), circuit.h(2), circuit.measure(2, 2)
+    with circuit.if_test((2, 1)):
+        circuit.z(0), circuit.x(2)
+    circuit.measure([0, 1], [0, 1])
+    assert lm.entanglement(circuit, [0], seed=1).entropy == 1

@@ -158,3 +158,12 @@ def test_the_shots_of_a_single_copy_are_refused(width):
     result = lm.LowMagicSampler(seed=1).run([circuit], shots=1000).result()
     with pytest.raises(lm.InvalidInputError, match="not from the circuit itself"):
         BellSamples(result, pairing="halves").renyi2([0])
+
+
+def test_one_bad_qubit_does_not_bar_the_others():
+    circuit = QuantumCircuit(4)
+    circuit.h(2), circuit.cx(2, 3)
+    result = lm.LowMagicSampler(seed=1).run([bell_circuit(circuit)], shots=4000).result()
+    bits = result[0].data.meas.to_bool_array(order="little")
+    bits[:, 0] = True
+    assert BellSamples(bits, columns="ascending").renyi2([2]).value == pytest.approx(1, abs=0.1)

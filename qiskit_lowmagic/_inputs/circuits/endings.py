@@ -3,20 +3,20 @@
 Swaps are known by their matrix, so a circuit and its transpilations are read alike.
 """
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from enum import Enum, auto
 
 import numpy as np
 
 from ..._frame.chunk import Chunk
-from ..._pauli.gates import BARRIER, CX, NOISE, READOUT, RESET, RZ, SWAP
+from ..._pauli.gates import BARRIER, CX, NOISE, READOUT, RESET, RZ, SWAP, on_two_qubits
 from ..._program.barriers import count_barriers
-from ..._program.control import Node
+from ..._program.control import Node, chunks_in
 from ..._support import tolerances
 from ..._support.jit import kernel
 from .matrices import op_matrix
 
-# Stand-ins for control flow, on one qubit and on more.
+# Stand-ins for control flow, on a qubit that meets no other in it and on one that does.
 _LOCAL_CONTROL = READOUT + 1
 _JOINT_CONTROL = READOUT + 2
 _SWAP_OPS = 100  # A swap is looked for among this many operations on its two wires.
@@ -66,9 +66,15 @@ class Endings:
             if isinstance(node, Chunk):
                 parts.append(node.ops)
             else:
-                code = _JOINT_CONTROL if len(node.qubits) > 1 else _LOCAL_CONTROL
+                joint = {
+                    q
+                    for own in chunks_in([node])
+                    for q in own.ops[on_two_qubits(own.ops), 1:3].flat
+                }
                 rows = [[BARRIER, 0, 0, 0]] * count_barriers([node]).has_snapshots
-                rows += [[code, qubit, qubit, 0] for qubit in node.qubits]
+                rows += [
+                    [_JOINT_CONTROL if q in joint else _LOCAL_CONTROL, q, q, 0] for q in node.qubits
+                ]
                 parts.append(np.array(rows, np.int32).reshape(-1, 4))
                 self._last_read.update(dict.fromkeys(node.reads, self._starts[-1]))
             self._starts.append(self._starts[-1] + len(parts[-1]))
@@ -88,15 +94,19 @@ class Endings:
     def _is_read(self, row: int) -> bool:
         return row < self._last_read.get(int(self.ops[row, 2]), -1)
 
-    def take_last_measurements(self) -> list[int]:
-        """The rows of the final measurements that nothing follows. Their wires now end earlier."""
+    def take_last_measurements(self, turned: Set[int] = frozenset()) -> list[int]:
+        """The rows of the final measurements that nothing follows. Their wires now end earlier.
+
+        The instructions at the `turned` positions measure in another basis, and so repeat none.
+        """
         rows = []
         for wire, row in enumerate(self.last.tolist()):
             while row > self._last_snapshot and self.ops[row, 0] == READOUT:
                 if self._is_read(row):
                     break
                 rows.append(row)
-                row = self.last[wire] = self._before(wire, row)
+                self.last[wire] = self._before(wire, row)
+                row = -1 if self.ops[row, 3] in turned else int(self.last[wire])
         return rows
 
     def fate(self, wire: int, is_strict: bool = True) -> tuple[Fate, int]:

@@ -10,8 +10,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import TranspileLayout
 
 from ..._errors import InvalidInputError
-from ..._pauli.gates import MEASURE
-from ..._program.barriers import Routing
+from ..._pauli.gates import MEASURE, READOUT
 from ..._program.control import Node, chunks_in
 from ..._program.limits import check_qubits
 from ..._program.noise import ReadoutNoise
@@ -32,6 +31,7 @@ from .readout import (
     may_entangle_ancillas,
     monitored_wire,
 )
+from .routing import Routing
 
 NOTES_KEY = "qiskit_lowmagic_notes"  # In a circuit's metadata: what its file's reader had to guess.
 LAYERS_KEY = "qiskit_lowmagic_layers"  # There too: only its outermost barriers are snapshots.
@@ -149,6 +149,8 @@ def lower(
     context.notes |= dict.fromkeys(from_text(circuit.metadata.get(NOTES_KEY, ())))
     reader = Reader(context, model, kept)
     read, phase = reader.read(circuit, wires.labels)
+    for chunk in chunks_in(read) if kept else ():  # So that no later gate makes them look final.
+        chunk.ops[(chunk.ops[:, 0] == READOUT) & np.isin(chunk.ops[:, 3], list(kept)), 0] = MEASURE
     errors = _readout_noise(model, context, read, wires.labels) if model else {}
     model_notes = dict.fromkeys(model.notes() if model else ())
     context.notes |= model_notes
@@ -162,7 +164,8 @@ def lower(
             readout = last_measurements(read, circuit.num_qubits)
         else:
             endings = Endings(read, circuit.num_qubits, snapshots, context.given_channels)
-            readout = find_readout(endings, wires, continues, options.final_measurements == "auto")
+            is_strict = options.final_measurements == "auto"
+            readout = find_readout(endings, wires, reader.shortened, continues, is_strict)
     if len(readout.finals):
         is_ignored = _is_ignored(circuit, readout, options)
         notes += readout_notes(len(readout.finals), is_ignored, layout is not None)
@@ -181,7 +184,7 @@ def lower(
         notes.append(note_of(Kind.ACTIVE_ANCILLAS))
     routing = None
     if snapshots and options.use_layout and layout is not None and layout.final_layout is not None:
-        routing = Routing(layout, wires, context.barriers, readout.nodes)
+        routing = Routing(layout, wires, context.barriers, readout.nodes).at
     return Program(
         readout.nodes,
         _with_use(wires, read, options),

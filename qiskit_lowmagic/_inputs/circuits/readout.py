@@ -4,7 +4,7 @@ A measurement is *final* if nothing reads its bit, and nothing but swaps follows
 final measurements are a *readout* if they leave no qubit in use unread.
 """
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -39,9 +39,11 @@ def last_measurements(nodes: Sequence[Node], num_wires: int, snapshots: bool = F
     return _readout(endings, endings.take_last_measurements())
 
 
-def find_readout(endings: Endings, wires: Wires, continues: bool, is_strict: bool) -> Readout:
+def find_readout(
+    endings: Endings, wires: Wires, turned: Set[int], continues: bool, is_strict: bool
+) -> Readout:
     """All final measurements. If the circuit `continues` from a state, every qubit is in use."""
-    rows = endings.take_last_measurements()
+    rows = endings.take_last_measurements(turned)
     read = set(endings.ops[rows, 1].tolist())
     in_use = {Fate.IN_USE, Fate.IDLE, Fate.ALONE} if continues else {Fate.IN_USE}
     fates = set()

@@ -78,7 +78,7 @@ def refusal_of(bits: np.ndarray) -> str | None:
         most = (_MOST_BIAS / 2) ** size
         margin = _IMPOSSIBLE_SIGMAS * math.sqrt(most * (1 - most) / len(letters))
         shares = np.array([np.mean(outcomes == own, axis=0) for own in range(4**size)]).max(axis=0)
-        if (shares > most + margin).any():
+        if (shares > most + margin).sum() > len(shares) / 2:  # Fewer may be bad qubits.
             first = int(shares.argmax())
             where = f"qubit {first}" if size == 1 else f"qubits {first} and {first + 1}"
             return (

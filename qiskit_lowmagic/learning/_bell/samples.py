@@ -356,6 +356,7 @@ class BellSamples(PrintsAsTable):
             notes.append(_WHOLE_GROUP)
         made = self._of(self._table.selected(kept, notes), self._convention, self._wires)
         made._imposed = (*self._imposed, *paulis)
+        made._refusal = self._refusal
         return made
 
     def _is_whole_group(self, paulis: list[PauliString]) -> bool:

@@ -45,12 +45,21 @@ def has_records(block: Any) -> bool:
     return bool(block.num_measurements or block.num_ticks or "rec[" in str(block))
 
 
+def _is_one_qubit_gate(name: str) -> bool:
+    gate = stim.gate_data(name)
+    return bool(gate.is_unitary and gate.is_single_qubit_gate)
+
+
 def last_uses(source: stim.Circuit) -> dict[int, int | None]:
-    """For each qubit, the outermost position that is its one last use, if there is one."""
+    """For each qubit, the outermost position that is its one last use, if there is one.
+
+    One-qubit gates do not count, since they could cancel the turns around an earlier measurement.
+    """
     found: dict[int, int | None] = {}
     for position, item in enumerate(source):
         is_block = isinstance(item, stim.CircuitRepeatBlock)
-        used = [] if is_block or item.name in ANNOTATIONS else item.targets_copy()
+        is_skipped = is_block or item.name in ANNOTATIONS or _is_one_qubit_gate(item.name)
+        used = [] if is_skipped else item.targets_copy()
         qubits = range(item.body_copy().num_qubits) if is_block else [t.qubit_value for t in used]
         for qubit, count in Counter(qubits).items():
             found[qubit] = None if is_block or count > 1 else position
