@@ -3,6 +3,8 @@
 It shares no code with the library's sampler, and twirls nothing.
 """
 
+import itertools
+
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, SamplerPubResult
@@ -28,6 +30,12 @@ def _one_copy(circuit):
         if max(qubits) < n:
             copy.append(item.operation, qubits)
     return copy
+
+
+def _inverted(circuit):
+    """A mask of the wires that have an X gate after the last barrier."""
+    last = itertools.takewhile(lambda item: item.name != "barrier", reversed(circuit.data))
+    return sum(1 << circuit.find_bit(item.qubits[0]).index for item in last if item.name == "x")
 
 
 def bell_chances(rho, sigma):
@@ -66,9 +74,12 @@ class DenseDevice(BaseSamplerV2):
         return bits
 
     def _chances(self, circuit):
-        if circuit.name == "bell":
-            return bell_chances(*(self.state(_one_copy(circuit), copy) for copy in (0, 1)))
-        return self.state(circuit.remove_final_measurements(inplace=False), 0).diagonal().real
+        if circuit.name.startswith("bell"):
+            chances = bell_chances(*(self.state(_one_copy(circuit), copy) for copy in (0, 1)))
+            return chances[np.arange(len(chances)) ^ _inverted(circuit)]
+        gates = QuantumCircuit(*circuit.qregs)
+        gates.data = [item for item in circuit.data if item.name != "measure"]  # In their order.
+        return self.state(gates, 0).diagonal().real
 
     def sample(self, circuit, shots):
         chances = np.maximum(self._chances(circuit), 0)

@@ -49,6 +49,11 @@ class Device(DenseDevice):
             return noise.pauli_error([("Z", rate / 2), ("I", 1 - rate / 2)])
         return noise.amplitude_damping_error(rate)
 
+    def errors(self, op, copy):
+        """The errors on each of a gate's qubits, which are no part of the state."""
+        is_noisy = op.num_qubits > 1 or op.name in _NOISY_ALONE
+        return [self._error(rate)] if is_noisy and (rate := self.rate_of(op, copy)) else []
+
     def made(self, circuit, copy=None):
         """What the device runs on one copy. With none given, that is without incoherent errors."""
         out = QuantumCircuit(circuit.num_qubits)
@@ -56,9 +61,9 @@ class Device(DenseDevice):
             out.append(op, qubits)
             for turn, on in self.turns(op, qubits):
                 out.append(turn, on)
-            if copy is not None and (qubits[1:] or op.name in _NOISY_ALONE):
-                for qubit in qubits if (rate := self.rate_of(op, copy)) else ():
-                    out.append(self._error(rate), [qubit])
+            for error in self.errors(op, copy) if copy is not None else ():
+                for qubit in qubits:
+                    out.append(error, [qubit])
         return out
 
     def state(self, gates, copy):
@@ -163,6 +168,71 @@ class UnequalCopies(Device):
         return self.rate * self.factor**copy
 
 
+class Reversals(Device):
+    """After each rotation, one Pauli error is far likelier than the others."""
+
+    def draw_fault(self, rng):
+        chance = rng.uniform(0.002, 0.01)
+        self.flip = noise.pauli_error([(rng.choice(list("XYZ")), chance), ("I", 1 - chance)])
+
+    def errors(self, op, copy):
+        return [*super().errors(op, copy), *[self.flip] * (op.name in _ROTATIONS)]
+
+
+class Heating(Device):
+    """Each gate is worse than the one before, and qubits relax toward |1⟩ too."""
+
+    def draw_fault(self, rng):
+        self.growth = rng.uniform(0.05, 0.3)
+
+    def made(self, circuit, copy=None):
+        self.gates = 0
+        return super().made(circuit, copy)
+
+    def errors(self, op, copy):
+        self.gates += op.num_qubits > 1
+        rate = self.rate * (1 + self.growth * self.gates)
+        return [noise.amplitude_damping_error(rate, 0.3)] * (
+            op.num_qubits > 1 or op.name in _NOISY_ALONE
+        )
+
+
+class ReadoutCrosstalk(Device):
+    """A qubit that reads 1 makes its neighbour likelier to read 1 too."""
+
+    def draw_fault(self, rng):
+        self.chance = rng.uniform(0.005, 0.03)
+
+    def read(self, bits):
+        is_lit = np.roll(bits, 1, axis=1) & (self.rng.random(bits.shape) < self.chance)
+        return super().read(bits | is_lit)
+
+
+class CoherentDrift(Device):
+    """Each job has its own small turn after each two-qubit gate, which is 0 on average."""
+
+    def draw_fault(self, rng):
+        self.spread = rng.uniform(0.01, 0.05)
+
+    def run(self, pubs, *, shots=None):
+        self.angle = self.rng.normal(0, self.spread)
+        return super().run(pubs)
+
+    def errors(self, op, copy):
+        return [*super().errors(op, copy), *[RZGate(self.angle)] * (op.num_qubits > 1)]
+
+
+class BadQubit(Device):
+    """One qubit's readout relaxes far more than the others'."""
+
+    def draw_fault(self, rng):
+        self.wire, self.chance = rng.integers(self.width), rng.uniform(0.03, 0.12)
+
+    def read(self, bits):
+        bits[:, self.wire] &= self.rng.random(len(bits)) > self.chance
+        return super().read(bits)
+
+
 FAULTS = {
     "None": Device,
     "Phases after two-qubit gates": LocalPhases,
@@ -174,4 +244,10 @@ FAULTS = {
     "A provider that optimises": Compiler,
     "Leakage": Leakage,
     "Unequal copies": UnequalCopies,
+    # The method was not developed on these.
+    "One likely Pauli error": Reversals,
+    "Heating": Heating,
+    "Crosstalk in the readout": ReadoutCrosstalk,
+    "Phases that drift": CoherentDrift,
+    "One bad readout": BadQubit,
 }

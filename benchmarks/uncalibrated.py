@@ -14,7 +14,7 @@ from .one_copy import by_family, in_the_code
 
 _QUBITS = 4
 # Our sampler runs the dynamic circuits, and it draws these channels exactly.
-_DYNAMIC_NOISES = ("depolarizing", "dephasing", *DEVICES)
+_DYNAMIC_NOISES = ("depolarizing", "dephasing", "damping", *DEVICES)
 _MOST_DYNAMIC_SHOTS = 30_000
 
 

@@ -12,6 +12,10 @@ which holds the readout's errors and its bias too. This is Clifford data regress
 Arrasmith, Coles and Cincio, arXiv:2005.10189), with the path of the largest weight as the data. It
 is exact under Pauli noise if ⟨P⟩ has one path, as when each rotation makes a new logical qubit.
 
+That path's noise stands in for that of the others, which is an assumption. So a third substitute
+keeps the path that parts from it most often, and shows how far the two differ. It also sees errors
+that only reverse a rotation, and to which the first path is blind.
+
 Damping sends Z to (1 − γ)Z + γ, so it can also give a value to a path that has none. No substitute
 sees that, so the weight of such paths is found here and allowed for.
 """
@@ -77,6 +81,7 @@ class _Paths(NamedTuple):
 class Substitutes(NamedTuple):
     """The angles that make an operator +1 and −1.
 
+    far: Those that make it +1 along the path that differs most from theirs, if it has another.
     weight: The size of their path's term in ⟨P⟩.
     others: The sizes of all other terms together, or 1 if that is more or is not known.
     rotations: How many rotations the path depends on.
@@ -85,6 +90,7 @@ class Substitutes(NamedTuple):
 
     plus: np.ndarray
     minus: np.ndarray
+    far: np.ndarray | None
     weight: float
     others: float
     rotations: int
@@ -191,8 +197,15 @@ class Template:
         """A compiled form of `circuit`, with values for its parameters."""
         return compiled.assign_parameters(dict(zip(self._parameters, angles)), strict=False)
 
-    def _paths(self, pauli: PauliString) -> tuple[list[_Paths], bool]:
-        """The paths that have a value on |0…0⟩, best first, and whether any were dropped."""
+    def _paths(self, pauli: PauliString, unlike: int | None = None) -> tuple[list[_Paths], bool]:
+        """The paths that have a value on |0…0⟩, best first, and whether any were dropped.
+
+        The best is the heaviest, or else the one whose sines are most `unlike` a mask of them.
+        """
+
+        def merit(path: _Paths) -> tuple[int, float]:
+            return 0 if unlike is None else (path.turned ^ unlike).bit_count(), path.weight
+
         count = len(self._rotations)
         is_pruned = False
         paths = [_Paths(1.0, 1.0, pauli, 0, 0)] if self._can_end(pauli.x, count) else []
@@ -203,10 +216,10 @@ class Template:
                     if not self._can_end(branch.pauli.x, k):
                         continue
                     if (rival := merged.get(branch.pauli[:2])) is not None:
-                        best = max(branch, rival, key=lambda found: found.weight)
+                        best = max(branch, rival, key=merit)
                         branch = best._replace(total=branch.total + rival.total)
                     merged[branch.pauli[:2]] = branch
-            paths = sorted(merged.values(), key=lambda found: -found.weight)
+            paths = sorted(merged.values(), key=merit, reverse=True)
             is_pruned |= len(paths) > _MOST_PATHS
             del paths[_MOST_PATHS:]
         return paths, is_pruned
@@ -242,16 +255,31 @@ class Template:
         if not paths or not paths[0].crossed:
             return None
         best = paths[0]
+        far = (
+            self._paths(start, best.turned)[0][:1]
+            if is_pruned or best.total > best.weight or paths[1:]
+            else []
+        )
+        others = 1.0 if is_pruned else min(sum(path.total for path in paths) - best.weight, 1.0)
+        damped = min(self._damped_weight(start, best), 1.0)
+        return Substitutes(
+            *self._angles_of(best),
+            self._angles_of(far[0])[0] if far and far[0].turned != best.turned else None,
+            best.weight,
+            others,
+            best.crossed.bit_count(),
+            damped,
+        )
+
+    def _angles_of(self, path: _Paths) -> tuple[np.ndarray, np.ndarray]:
+        """Those that keep one path alone, with the value +1 and with −1."""
         angles = np.array([rotation.nearest for rotation in self._rotations])
-        for k in set_bits(best.turned):
+        for k in set_bits(path.turned):
             angles[k] += math.copysign(_QUARTER_TURN, self._rotations[k].rest)
         # A half turn about an axis that anticommutes with the path changes its sign.
         flipped = angles.copy()
-        flipped[first_bit(best.crossed)] += math.pi
-        plus, minus = (flipped, angles) if best.pauli.sign_bit else (angles, flipped)
-        others = 1.0 if is_pruned else min(sum(path.total for path in paths) - best.weight, 1.0)
-        damped = min(self._damped_weight(start, best), 1.0)
-        return Substitutes(plus, minus, best.weight, others, best.crossed.bit_count(), damped)
+        flipped[first_bit(path.crossed)] += math.pi
+        return (flipped, angles) if path.pauli.sign_bit else (angles, flipped)
 
 
 def _branches(path: _Paths, rotation: _Rotation, bit: int) -> list[_Paths]:

@@ -9,26 +9,37 @@ from ._hardware.circuits import BELL
 from ._hardware.device import Device
 from ._hardware.prepared import Prepared
 from ._intake import metadata
-from ._record import CALIBRATION, VALUES, Protocol, Record
+from ._record import CALIBRATION, OTHER_PATH, VALUES, Protocol, Record
 
 
-def _angles(template: Template, stabilizer: PauliString | None) -> np.ndarray:
+def _angles(template: Template, name: str, stabilizer: PauliString | None) -> np.ndarray:
     """Those of the circuit itself, or of the substitute that has a stabilizer."""
     if stabilizer is None:
         return template.angles
     found = template.substitutes(hermitian(stabilizer.x, stabilizer.z))
     assert found is not None  # The plan chose it for that.
+    if name.startswith(OTHER_PATH):
+        assert found.far is not None
+        return found.far
     return found.minus if stabilizer.sign_bit else found.plus
 
 
 def compiled(record: Record, names: list[str], device: Device) -> list[QuantumCircuit]:
     """One circuit for each named setting."""
     prepared = record.prepared
-    circuits = {BELL: device.bell(prepared)} if BELL in names else {}
+    circuits = {
+        name: device.bell(prepared)
+        if name == BELL
+        else device.flipped_bell(prepared, own.flips, name)
+        for name in names
+        if (own := record.settings[name]).basis is None
+    }
     bases = {name: basis for name in names if (basis := record.settings[name].basis)}
     flips = {name: record.settings[name].flips for name in bases}
     # A calibration holds only for circuits that differ from it in nothing but their angles.
-    calibrated = {name: bases[name] for name in bases if name.startswith((VALUES, CALIBRATION))}
+    calibrated = {
+        name: bases[name] for name in bases if name.startswith((VALUES, CALIBRATION, OTHER_PATH))
+    }
     if record.protocol is Protocol.ONE_COPY and not prepared.is_dynamic:
         device.check_one_copy(prepared)
         calibrated = bases  # The tests then have the layout of the logical operators too.
@@ -39,9 +50,9 @@ def compiled(record: Record, names: list[str], device: Device) -> list[QuantumCi
         for name, unbound in zip(
             calibrated, device.single_copies(Prepared(template.circuit), calibrated, flips)
         ):
-            angles = _angles(template, record.settings[name].stabilizer)
+            angles = _angles(template, name, record.settings[name].stabilizer)
             circuits[name] = device.within_bounds(template.bound(unbound, angles))
             circuits[name].name = name
     for name, circuit in circuits.items():
-        circuit.metadata = metadata(record, name)
+        circuit.metadata = circuit.metadata | metadata(record, name)
     return [circuits[name] for name in names]

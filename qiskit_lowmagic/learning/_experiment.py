@@ -15,7 +15,7 @@ from .._inputs.circuits.lowering import lower
 from .._program.wires import Region, Wires
 from .._results.result import EntanglementResult
 from .._routes.options import make_options
-from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
+from .._support.checks import Seed, check_flag, check_integer, check_real, draw_seed, generator
 from .._support.overwriting import check_replaceable
 from .._support.storage import PathLike
 from .._support.text import plural
@@ -24,16 +24,15 @@ from ._batches import Batch
 from ._bell.samples import BellSamples
 from ._decoding.estimate import StabilizerEstimate, make_estimate
 from ._forecast import Forecast, forecast
-from ._hardware.circuits import BELL
 from ._hardware.device import Backend, Device
 from ._hardware.results import returned
 from ._intake import checked
 from ._jobs import Retrieve
 from ._one_copy import plan as one_copy_plan
 from ._one_copy import result as one_copy_result
-from ._plan import BELL_SHARE
+from ._plan import BELL_SHARE, plan_bell_samples
 from ._preparing import Postselect, fingerprint_of, prepare, read_layout
-from ._record import Protocol, Record, Setting, Submission
+from ._record import Protocol, Record, Submission
 from ._result import copies_needed, learned_group, learned_result
 from ._samples import bell_samples_of
 from ._steps import Steps
@@ -68,7 +67,8 @@ class Experiment(Steps):
     until `done`. `save` and `load` keep everything between steps.
 
     Args:
-        circuit: As for `learn_entanglement`, as are `copies`, `initial_layout` and `postselect`.
+        circuit: As for `learn_entanglement`, as are `copies`, `initial_layout`, `postselect` and
+            `flip_readout`.
         region: As for `entanglement`.
         regions: A list of regions, or `"cuts"` for the first 1, 2, …, n − 1 qubits, in place of
             `region`. One budget is planned for them all.
@@ -116,9 +116,11 @@ class Experiment(Steps):
         copies: int = 2,
         initial_layout: Iterable[int] | None = None,
         postselect: Postselect = None,
+        flip_readout: bool = False,
     ) -> None:
         if isinstance(copies, bool) or copies not in (1, 2):
             raise InvalidInputError(f"copies is {copies!r:.60}. Give 1 or 2.")
+        is_flipped = check_flag("flip_readout", flip_readout)
         prepared = prepare(circuit, postselect)
         self._wires = lower(circuit, make_options()).wires
         epsilon = check_real("epsilon", epsilon, _LEAST_EPSILON, 1)
@@ -147,7 +149,7 @@ class Experiment(Steps):
             self._extend(budget)
         else:
             record.budget = budget
-            record.settings[BELL] = Setting(None, max(round(share * budget), 1))
+            plan_bell_samples(record, max(round(share * budget), 1), is_flipped)
 
     @property
     def shots(self) -> int:
@@ -182,9 +184,9 @@ class Experiment(Steps):
     def bell_samples(self) -> BellSamples:
         """Its Bell samples so far, which give purities and Rényi-2 entropies at any magic."""
         record = self._record
-        if BELL not in record.settings:
+        if not record.bell_settings:
             raise InvalidInputError("An experiment with copies=1 takes no Bell samples. Use 2.")
-        if not record.settings[BELL].parts:
+        if not any(setting.parts for setting in record.bell_settings):
             raise InvalidInputError(
                 "The experiment has no Bell samples yet. Call run(sampler), or submit the jobs "
                 "from pending()."

@@ -9,7 +9,6 @@ from .._errors import TooMuchMagicError
 from ._decoding.bell import PURITY_SIGMAS
 from ._decoding.local import NEIGHBOURHOODS, threshold
 from ._fitting.logicals import MAX_GENERATORS
-from ._hardware.circuits import BELL
 from ._hardware.device import Device
 from ._hardware.layout import two_qubit_depth
 from ._ideal import known_code, light_stabilizers
@@ -37,10 +36,14 @@ class Forecast:
     notes: tuple[str, ...]
 
 
+def _bell_shots(record: Record) -> int:
+    return sum(setting.target for setting in record.bell_settings)
+
+
 def _obstacle(record: Record, errors: float) -> str | None:
     """Why no search would find the whole group. It errs on the side of hope."""
     width = record.width
-    root = math.sqrt(record.settings[BELL].target)
+    root = math.sqrt(_bell_shots(record))
     if not errors or math.exp(-errors) * root >= PURITY_SIGMAS:
         return None
     with suppress(TooMuchMagicError):
@@ -60,7 +63,7 @@ def _noise_notes(record: Record, device: Device) -> list[str]:
     return [
         f"The experiment is unlikely to find the whole group on {device.name}: the expected "
         f"purity, {math.exp(-errors):.2g}, cannot be told from zero with "
-        f"{record.settings[BELL].target:,} Bell samples, and {obstacle}. Use fewer qubits or "
+        f"{_bell_shots(record):,} Bell samples, and {obstacle}. Use fewer qubits or "
         "layers. Or use copies=1, verify() or fidelity(), which need one copy."
     ]
 

@@ -6,16 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InvalidInputError, TooMuchMagicError
-from .._frame.chunk import Chunk
 from .._frame.tracker import Tracker
 from .._inputs.circuits.lowering import lower
 from .._logical.amplitudes.state import AmplitudeState
 from .._pauli.bits import word_count
-from .._pauli.gates import RZ, measures
+from .._pauli.gates import RZ
 from .._pauli.strings import PauliString, lightened
 from .._pauli.symplectic import Pair, shortest
 from .._pauli.tableau import from_strings, preimages
-from .._program.angles import from_clifford, rotations_in
+from .._program.angles import from_clifford
 from .._program.control import chunks_in
 from .._routes.options import make_options
 from .._state import LowMagicState
@@ -60,21 +59,10 @@ def known_code(prepared: Prepared) -> tuple[Tracker, bool]:
         return program.run(Tracker(program.num_wires, options.max_memory), options), False
 
 
-def count_rotations(prepared: Prepared) -> int:
-    """The circuit's rotations that are no Clifford gates."""
-    return rotations_in(lower(prepared.circuit, make_options(final_measurements="keep")).nodes)
-
-
-def reversible_angles(prepared: Prepared) -> tuple[float, ...]:
-    """Those of the rotations after a dynamic step, each from its nearest Clifford gate."""
-    angles = []
-    is_after = False
-    for node in lower(prepared.circuit, make_options(final_measurements="keep")).nodes:
-        is_after |= not isinstance(node, Chunk)
-        for chunk in chunks_in([node]):
-            follows = is_after | np.logical_or.accumulate(measures(chunk.ops))
-            angles += [chunk.angles[k] for k in chunk.ops[follows & (chunk.ops[:, 0] == RZ), 2]]
-            is_after |= bool(follows.any())
+def rotation_angles(prepared: Prepared) -> tuple[float, ...]:
+    """Those of the circuit's rotations, each from its nearest Clifford gate."""
+    chunks = chunks_in(lower(prepared.circuit, make_options(final_measurements="keep")).nodes)
+    angles = [chunk.angles[k] for chunk in chunks for k in chunk.ops[chunk.ops[:, 0] == RZ, 2]]
     return tuple(from_clifford(angles).tolist())
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InvalidInputError
-from ._hardware.circuits import BELL
 from ._hardware.results import Returned
 from ._record import Record, Setting
 
@@ -44,11 +43,12 @@ def checked(record: Record, results: list[Returned]) -> list[Shots]:
                 f"This experiment has no circuit named {name!r}, or those results belong to "
                 "another one. Give results of the circuits from pending()."
             )
-        if name == BELL and record.decoding is not None:
+        is_bell = record.settings[name].basis is None
+        if is_bell and record.decoding is not None:
             raise InvalidInputError(
                 "The Bell samples are complete. Run the circuits from pending()."
             )
-        copies = 2 if name == BELL else 1
+        copies = 2 if is_bell else 1
         bits = record.prepared.stored(item.shots(record.prepared.bits_returned(copies)), copies)
         found.append(Shots(record.settings[name], bits, item.randomizations))
     for item in results:

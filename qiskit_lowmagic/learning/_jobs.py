@@ -16,7 +16,7 @@ from ._batches import Batch
 from ._hardware.circuits import qubits_read
 from ._hardware.device import Device
 from ._hardware.results import failure_of, of_job
-from ._ideal import count_rotations
+from ._ideal import rotation_angles
 from ._intake import Shots, checked
 from ._record import Job, Record, Submission
 from ._saving import holds_all_of, load
@@ -184,7 +184,9 @@ def _has_other_circuit(own: Record, theirs: Record) -> bool:
     if digest(theirs.circuit) == digest(own.circuit):
         return False
     is_same = theirs.fingerprint == own.fingerprint
-    return not (is_same and count_rotations(theirs.prepared) == count_rotations(own.prepared))
+    return not (
+        is_same and len(rotation_angles(theirs.prepared)) == len(rotation_angles(own.prepared))
+    )
 
 
 def resumed(own: Record, path: PathLike, backend: str) -> Record:
@@ -201,6 +203,7 @@ def resumed(own: Record, path: PathLike, backend: str) -> Record:
         "circuit": _has_other_circuit(own, theirs),
         f"kind (it is for {theirs.protocol.value})": theirs.protocol is not own.protocol,
         "region": theirs.protocol is own.protocol and theirs.regions != own.regions,
+        "flip_readout": is_paid and len(theirs.bell_settings) != len(own.bell_settings),
         "postselect": theirs.prepared.flags != own.prepared.flags,
         "initial_layout": is_paid and theirs.layout != own.layout,
         f"shots (it has the larger budget of {theirs.budget:,})": theirs.budget > own.budget,

@@ -17,22 +17,23 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from .._errors import TooMuchMagicError
+from .._pauli.bits import pack, to_int
 from .._pauli.gf2 import Span
 from .._pauli.strings import PauliString, lightened
 from .._support.streams import ExperimentStream
 from ._calibration import Template
 from ._decoding.bell import PackedShots, count
 from ._decoding.decoder import Decoding, decode
-from ._fitting.correction import LEAST_LARGE_SIZE, MOST_LARGE_OPERATORS
 from ._fitting.evidence import Evidence, all_products
 from ._fitting.logicals import Logicals, cut_of
 from ._fitting.settings import is_diagonal, plan_settings
-from ._hardware.circuits import BELL
+from ._hardware.circuits import BELL, flip_pattern
 from ._ideal import hints_from
-from ._record import CALIBRATION, LOGICAL, SIGNS, VALUES, Record, Setting
+from ._record import CALIBRATION, LOGICAL, OTHER_PATH, SIGNS, VALUES, Record, Setting
 
 # The share of the budget for Bell samples, with and without tomography to follow.
 BELL_SHARE = {True: 0.5, False: 0.7}
+_BELL_PATTERNS = 8
 # Enough for eight standard deviations at the expected signal.
 _SIGN_SHOTS = 64
 _LEAST_SIGNAL = 0.01
@@ -41,6 +42,9 @@ _LEAST_SIGNAL = 0.01
 _TOMOGRAPHY_SHOTS = 100
 _LEAST_TOMOGRAPHY_SHARE = 0.15
 _MOST_TOMOGRAPHY_SHARE = 0.5
+# The entropy depends most on a cut's largest operators: a few, down to a share of the largest.
+_MOST_LARGE_OPERATORS = 12
+_LEAST_LARGE_SIZE = 0.3
 _CANDIDATES = 32  # For a calibration: the operators of a cut with the best Bell scores.
 _MOST_CALIBRATED = 36  # For all regions together, unless each needs one of its own.
 LEAST_CALIBRATION_SHOTS = 50  # For each substitute.
@@ -62,6 +66,29 @@ def setting_for(
             return setting
     name = next(name for k in itertools.count() if (name := f"{kind}_{k}") not in record.settings)
     return record.settings.setdefault(name, Setting(basis, 0, stabilizer=stabilizer, flips=flips))
+
+
+def plan_bell_samples(record: Record, shots: int, is_flipped: bool) -> None:
+    """The first round. Its patterns get equal shots, and what is left goes to the second."""
+    if not is_flipped or shots < _BELL_PATTERNS:
+        record.settings[BELL] = Setting(None, shots)
+        return
+    for number in range(_BELL_PATTERNS):
+        flips = flip_pattern(_BELL_PATTERNS * record.seed + number, record.width)
+        record.settings[f"{BELL}_{number}"] = Setting(None, shots // _BELL_PATTERNS, flips=flips)
+
+
+def with_patterns(
+    record: Record, bases: list[PauliString], count: int
+) -> list[tuple[PauliString, int]]:
+    """Each basis with some masks of inverted qubits and with their complements, or with none."""
+    settings = []
+    for number, basis in enumerate(bases):
+        rng = record.rng(ExperimentStream.FLIPS, count, number)
+        inverted = rng.random((count, record.width)) < 0.5
+        masks = map(to_int, pack(np.vstack([inverted, ~inverted]))) if count else [0]
+        settings += [(basis, mask) for mask in masks]
+    return list(dict.fromkeys(settings))
 
 
 def _signal(samples: PackedShots, decoding: Decoding) -> float:
@@ -93,9 +120,9 @@ def _tomography(record: Record, cuts: list[Logicals]) -> list[PauliString]:
 
 def largest(sizes: dict[PauliString, float]) -> list[PauliString]:
     """The operators of one cut that are worth calibrating, largest first."""
-    ranked = sorted(sizes, key=lambda operator: -sizes[operator])[:MOST_LARGE_OPERATORS]
+    ranked = sorted(sizes, key=lambda operator: -sizes[operator])[:_MOST_LARGE_OPERATORS]
     return [
-        operator for operator in ranked if sizes[operator] >= LEAST_LARGE_SIZE * sizes[ranked[0]]
+        operator for operator in ranked if sizes[operator] >= _LEAST_LARGE_SIZE * sizes[ranked[0]]
     ]
 
 
@@ -141,16 +168,19 @@ def _cuts(record: Record, decoding: Decoding) -> list[Logicals]:
 
 def plan_calibration(record: Record, operators: list[PauliString], shots: int) -> None:
     """Half of the shots measure the operators, and half their substitutes, in the same bases."""
+    template = Template(record.circuit)
     bases = plan_settings(operators, [], record.width)
-    each = shots // 2 // (2 * len(operators))
-    for basis in bases:
-        setting_for(record, VALUES, basis).target += (shots - 2 * len(operators) * each) // len(
-            bases
-        )
+    substitutes = []
     for operator in operators:
         basis = next(basis for basis in bases if is_diagonal(basis, operator))
-        for sign in (0, 1):
-            setting_for(record, CALIBRATION, basis, operator.signed(sign)).target += each
+        substitutes += [(CALIBRATION, basis, operator.signed(sign)) for sign in (0, 1)]
+        if (found := template.substitutes(operator)) and found.far is not None:
+            substitutes.append((OTHER_PATH, basis, operator))
+    each = shots // 2 // len(substitutes)
+    for basis in bases:
+        setting_for(record, VALUES, basis).target += (shots - len(substitutes) * each) // len(bases)
+    for substitute in substitutes:
+        setting_for(record, *substitute).target += each
 
 
 @contextmanager
@@ -173,9 +203,10 @@ def _plan_single_copies(record: Record) -> None:
     samples = record.bell_samples()
     width = record.width
     decoding = decode(samples, hints_from(record.prepared), record.rng(ExperimentStream.DECODING))
-    signs = plan_settings(decoding.group, decoding.group, width)
+    pairs = int(len(record.bell_settings) > 1)
+    signs = with_patterns(record, plan_settings(decoding.group, decoding.group, width), pairs)
     cuts = _cuts(record, decoding)
-    logicals = _tomography(record, cuts)
+    logicals = with_patterns(record, _tomography(record, cuts), pairs)
     operators = []
     if cuts and samples.odd.any() and not record.prepared.is_dynamic:
         template = Template(record.circuit)
@@ -185,8 +216,8 @@ def _plan_single_copies(record: Record) -> None:
     left = max(record.budget - record.shots_planned, 0)
     wanted = math.ceil(_SIGN_SHOTS / _signal(samples, decoding) ** 2)
     each = min(wanted, left // (2 if logicals else 1) // max(len(signs), 1))
-    for basis in signs:
-        setting_for(record, SIGNS, basis).target += each
+    for basis, flips in signs:
+        setting_for(record, SIGNS, basis, flips=flips).target += each
     left -= each * len(signs)
 
     tomography = max(_TOMOGRAPHY_SHOTS * len(logicals), _LEAST_TOMOGRAPHY_SHARE * left)
@@ -195,8 +226,8 @@ def _plan_single_copies(record: Record) -> None:
         operators = []
     del operators[(left - tomography) // (4 * LEAST_CALIBRATION_SHOTS) :]
     each = (tomography if operators else left) // max(len(logicals), 1)
-    for basis in logicals:
-        setting_for(record, LOGICAL, basis).target += each
+    for basis, flips in logicals:
+        setting_for(record, LOGICAL, basis, flips=flips).target += each
     if operators:
         plan_calibration(record, operators, left - each * len(logicals))
     record.decoding = decoding
@@ -205,11 +236,10 @@ def _plan_single_copies(record: Record) -> None:
 def extend(record: Record, budget: int) -> None:
     """Take more Bell samples, and then plan again. Every shot and every submitted job stays."""
     with in_one_step(record) as draft:
+        more = round(BELL_SHARE[draft.regions is not None] * (budget - draft.budget))
         for name, setting in draft.settings.items():
-            if name == BELL:
-                setting.target += round(
-                    BELL_SHARE[draft.regions is not None] * (budget - draft.budget)
-                )
+            if setting.basis is None:
+                setting.target += more // len(draft.bell_settings)
             else:
                 setting.target = setting.spent + sum(j.shots for j in draft.jobs if name in j.names)
         draft.budget = budget

@@ -48,6 +48,7 @@ def learn_stabilizers(
     retrieve: Retrieve = None,
     initial_layout: Iterable[int] | None = None,
     postselect: Postselect = None,
+    flip_readout: bool = False,
 ) -> StabilizerEstimate:
     """Learn the signed stabilizer group of a circuit's state from samples.
 
@@ -72,6 +73,7 @@ def learn_stabilizers(
         tomography=False,
         initial_layout=initial_layout,
         postselect=postselect,
+        flip_readout=flip_readout,
     )
     return _complete(experiment, backend, checkpoint, retrieve, Experiment.stabilizers)
 
@@ -90,6 +92,7 @@ def learn_entanglement(
     copies: int = 2,
     initial_layout: Iterable[int] | None = None,
     postselect: Postselect = None,
+    flip_readout: bool = False,
 ) -> EntanglementResult:
     """Learn the entanglement spectrum of a region from samples.
 
@@ -114,6 +117,8 @@ def learn_entanglement(
         initial_layout: A physical qubit for each qubit of the first copy, and then of any second.
         postselect: Flags, as a dictionary from classical bits or registers to the values that they
             must have. Other shots are spent, and left out.
+        flip_readout: Whether to read random bits inverted, in several circuits for each one, so
+            that a biased readout acts as a fair one. With one copy that is always done.
 
     Returns:
         The entropy with a 95% interval. It warns if that is not `reliable`.
@@ -134,6 +139,7 @@ def learn_entanglement(
         copies=copies,
         initial_layout=initial_layout,
         postselect=postselect,
+        flip_readout=flip_readout,
     )
     result = _complete(experiment, backend, checkpoint, retrieve, Experiment.entanglement)
     if not result.reliable:

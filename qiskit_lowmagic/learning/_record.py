@@ -14,9 +14,8 @@ from .._support.streams import ExperimentStream, stream
 from .._support.text import plural
 from ._decoding.bell import PackedShots
 from ._decoding.decoder import Decoding
-from ._decoding.randomizations import labelled
+from ._decoding.randomizations import concatenated, labelled
 from ._fitting.settings import Measured
-from ._hardware.circuits import BELL
 from ._hardware.prepared import Prepared
 
 _BY_CHANCE = 64  # So few shots can be equal by chance.
@@ -25,6 +24,7 @@ SIGNS = "signs"
 LOGICAL = "logical"
 VALUES = "values"
 CALIBRATION = "calibration"
+OTHER_PATH = "path"
 FIDELITY = "fidelity"
 
 
@@ -84,12 +84,16 @@ class Setting:
         """The readout of the shots whose flags agree, as it was read, and their randomizations."""
         return prepared.kept(np.concatenate(self.parts), self.labels())
 
-    def measured(self, prepared: Prepared) -> Measured:
-        """Those of a single-copy setting, with the inverted qubits put right."""
-        assert self.basis is not None
+    def unflipped(self, prepared: Prepared) -> tuple[np.ndarray, np.ndarray | None]:
+        """The same, with the inverted bits put right."""
         shots, labels = self.kept(prepared)
         shots[:, list(set_bits(self.flips))] ^= True
-        return Measured(self.basis, shots, labels)
+        return shots, labels
+
+    def measured(self, prepared: Prepared) -> Measured:
+        """Those of a single-copy setting."""
+        assert self.basis is not None
+        return Measured(self.basis, *self.unflipped(prepared))
 
 
 def repeats(shots: np.ndarray, parts: list[np.ndarray]) -> bool:
@@ -186,6 +190,11 @@ class Record:
         return self.prepared.width
 
     @property
+    def bell_settings(self) -> list[Setting]:
+        """One for each pattern of inverted bits, or a single one if the readout is not flipped."""
+        return [setting for setting in self.settings.values() if setting.basis is None]
+
+    @property
     def shots_taken(self) -> int:
         """The shots handed in so far."""
         return sum(setting.spent for setting in self.settings.values())
@@ -201,7 +210,10 @@ class Record:
 
     def bell_samples(self) -> PackedShots:
         """In a random order, since counts come sorted."""
-        shots, labels = self.settings[BELL].kept(self.prepared)
+        taken = [own for own in self.bell_settings if own.parts]
+        parts = [own.unflipped(self.prepared) for own in taken]
+        shots = np.concatenate([bits for bits, _ in parts])
+        labels = concatenated([len(bits) for bits, _ in parts], [own for _, own in parts])
         if not len(shots):
             raise InvalidInputError(
                 "No Bell sample has the flags' values on both copies. Check postselect, or raise "
@@ -215,9 +227,13 @@ class Record:
         found = setting.measured(self.prepared) if setting.parts else None
         return found if found is not None and len(found.shots) else None
 
-    def data(self, *kinds: str) -> list[Measured]:
-        """The shots of all settings of some kinds."""
-        chosen = (setting for name, setting in self.settings.items() if name.startswith(kinds))
+    def data(self, *kinds: str, stabilizer: PauliString | None = None) -> list[Measured]:
+        """The shots of all settings of some kinds, or only of those for one stabilizer."""
+        chosen = [
+            setting
+            for name, setting in self.settings.items()
+            if name.startswith(kinds) and stabilizer in (None, setting.stabilizer)
+        ]
         return [found for found in map(self.measured, chosen) if found is not None]
 
     def all_notes(self) -> list[str]:

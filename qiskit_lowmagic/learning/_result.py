@@ -29,8 +29,8 @@ from ._fitting.correction import Calibrated
 from ._fitting.interval import binary_entropy, estimate, unmeasured
 from ._fitting.logicals import cut_of
 from ._fitting.settings import Measured, faint_letters, read_signs
-from ._ideal import GroupCheck, check_group, count_rotations, ideal_values, reversible_angles
-from ._record import CALIBRATION, LOGICAL, SIGNS, VALUES, Record
+from ._ideal import GroupCheck, check_group, ideal_values, rotation_angles
+from ._record import CALIBRATION, LOGICAL, OTHER_PATH, SIGNS, VALUES, Record
 
 # Below this purity, Bell samples say next to nothing of how coherent an error is.
 _LEAST_PURITY = 0.2
@@ -47,14 +47,8 @@ _VERY_NOISY = (
     "counts as noise."
 )
 _UNCALIBRATED = (
-    "No logical operator was calibrated, so uneven noise may bias the entropy. The interval allows "
-    "for noise that mixes the state, but does not cover damping, or a readout that favours 0 or 1 "
-    "on single qubits."
-)
-_REVERSED_ROTATIONS = (
-    "Several rotations act on the same logical qubits. An error that reverses a small one with the "
-    "chance p, such as dephasing, shrinks it by the share 2p and hardly mixes the state. Unless a "
-    "reset or a measurement comes before it, the interval is then for the smaller angle."
+    "No logical operator was calibrated, so the interval allows for the most that uneven noise "
+    "could do to the entropy."
 )
 
 
@@ -106,17 +100,12 @@ def not_covered(missing: int, is_planned: bool) -> InvalidInputError:
 
 
 def uncalibrated_note(record: Record, is_planned: bool) -> str:
-    """What an interval without a calibration leaves out."""
+    """Why an interval without a calibration is wide, and how to narrow it."""
     if record.prepared.is_dynamic:
         return f"{_UNCALIBRATED} A dynamic circuit cannot be calibrated."
     if not is_planned:
         return f"{_UNCALIBRATED} Name the region in regions, in a new experiment."
     return f"{_UNCALIBRATED} Raise the shots by half to add a calibration."
-
-
-def rotation_notes(record: Record, nullity: int) -> list[str]:
-    """What no interval covers, unless each rotation makes a new logical qubit."""
-    return [_REVERSED_ROTATIONS] if 0 < nullity < count_rotations(record.prepared) else []
 
 
 def calibrated_for(
@@ -143,7 +132,8 @@ def calibrated_for(
                 for signed in (operator, operator.signed(1))
             )
             if minus and (paths := template.substitutes(operator)):
-                calibrations.append(Calibration(operator, paths, plus, minus))
+                far = record.data(OTHER_PATH, stabilizer=operator)
+                calibrations.append(Calibration(operator, paths, plus, minus, far))
     generators = [] if whole is None else whole.generators()
 
     def ideal(numbers: np.ndarray) -> np.ndarray:
@@ -152,8 +142,10 @@ def calibrated_for(
 
     values = calibrated_values(calibrations, record.data(VALUES), generators, group, width)
     # Reversing a rotation that makes a new logical qubit mixes the state as much as it turns it.
-    if record.prepared.is_dynamic and count_rotations(record.prepared) > width - len(group):
-        values = values._replace(reversible=reversible_angles(record.prepared))
+    if not len(values.values) and len(angles := rotation_angles(record.prepared)) > width - len(
+        group
+    ):
+        values = values._replace(reversible=angles)
     return values._replace(ideal=ideal)
 
 
@@ -161,10 +153,14 @@ def _sees_coherence(samples: PackedShots, decoding: Decoding) -> bool:
     return not decoding.is_local and samples.purity() >= _LEAST_PURITY
 
 
-def _hidden_entropy(samples: PackedShots, learned: Learned, most: int) -> float:
-    """What generators that are not quite stabilizers could hide.
+def _hidden_entropy(
+    samples: PackedShots, learned: Learned, entropy: float, most: int
+) -> tuple[float, float]:
+    """How far generators that are not quite stabilizers could lower an entropy, and raise it.
 
-    A state that violates them with the chance p, in k ways, has about k·h(p/k) bits more entropy.
+    A state that violates them with the chance p, in k ways, has up to k·h(p/k) bits more, from its
+    new Schmidt weights. It loses only to second order in the amplitude √p: the share p of its
+    entropy, and v²/(2 ln 2) for an operator of the region that gains the value v ≤ 2√p.
     Where ⟨P⟩² is near 1, that chance is (1 − ⟨P⟩²)/4.
     """
     decoding = learned.decoding
@@ -174,7 +170,8 @@ def _hidden_entropy(samples: PackedShots, learned: Learned, most: int) -> float:
         # Coherent errors can be too weak to see on any one generator, and yet add up.
         leak = max(Violations.of_any(samples, decoding.group).upper_bound / 4, leak)
     ways = max(min(len(decoding.group), most), 1)
-    return max(binary_entropy(one), ways * binary_entropy(min(leak / ways, 0.5)))
+    more = max(binary_entropy(one), ways * binary_entropy(min(leak / ways, 0.5)))
+    return min(max(one, leak) * (entropy + 2 / math.log(2)), more), more
 
 
 def error_fields(lower: float, upper: float, from_shots: float) -> dict[str, Any]:
@@ -204,16 +201,14 @@ def learned_result(
     calibrated = calibrated_for(
         record, decoding.group, cut.algebra, cut.whole if cut.fits_whole else None
     )
-    if is_planned and len(record.regions or ()) == 1 and len(calibrated.values):
-        calibrated = calibrated._replace(is_complete=True)
     with one_blas_thread():  # The matrices are small, and threads only wait for each other.
         found = estimate(cut, fair, data, calibrated, rng)
 
     entropy = renyi_bits(found.weights, 1)
     most = len(cut.algebra.pairs) + len(cut.algebra.centre)
-    hidden = _hidden_entropy(fair, learned, 2 * smaller)
-    lower = cut.area + max(min(found.lower, entropy), 0) - hidden
-    upper = cut.area + min(max(found.upper, entropy), most) + hidden
+    less, more = _hidden_entropy(fair, learned, cut.area + entropy, 2 * smaller)
+    lower = cut.area + max(min(found.lower, entropy), 0) - less
+    upper = cut.area + min(max(found.upper, entropy), most) + more
     doubts = decoding.doubts + found.doubts
     if are_too_few(samples.randomizations):
         doubts.append(FEW_RANDOMIZATIONS)
@@ -224,8 +219,6 @@ def learned_result(
         notes.append(_NOISY if _sees_coherence(samples, decoding) else _VERY_NOISY)
         if most and not len(calibrated.values):
             notes.append(uncalibrated_note(record, is_planned))
-        if most:
-            notes += rotation_notes(record, nullity)
     region_purity = samples.purity(list(region))
     is_resolved = region_purity * math.sqrt(samples.size) > PURITY_SIGMAS
     epsilon = math.sqrt(copies_needed(width, 1, record.delta) / (2 * samples.size))

@@ -16,7 +16,7 @@ from .._support.checks import Seed, check_integer, generator
 from .._support.streams import fixed_stream
 from .._support.warn import warn
 from ._bell.samples import BellSamples
-from ._decoding.bell import PackedShots
+from ._decoding.bell import PackedShots, count
 from ._decoding.decoder import decode
 from ._decoding.estimate import StabilizerEstimate, make_estimate
 from ._decoding.local import Edges, Hints
@@ -150,4 +150,7 @@ def pauli_scores(
     for k, pauli in enumerate(strings):
         flips = unpack(bell.violations(pauli)[None], bell.size)[0]
         scores[k], variances[k] = mean_and_variance(flips, bell.randomizations)
+        if given._unbiased is not None:
+            unbiased = 1 - 2 * count(given._unbiased._packed.violations(pauli)) / bell.size
+            variances[k] += (scores[k] - unbiased) ** 2
     return scores, np.sqrt(variances)

@@ -7,7 +7,7 @@ from . import _fidelity_plan, _plan, _saving
 from ._batches import Batch, into_batches
 from ._compiling import compiled
 from ._forecast import obstacles
-from ._hardware.circuits import BELL, two_copies
+from ._hardware.circuits import two_copies
 from ._hardware.device import Backend, Device, default_backend
 from ._jobs import Retrieve, Runner, resumed
 from ._one_copy import plan as one_copy
@@ -31,11 +31,14 @@ class Steps:
         if budget != self._record.budget:
             _EXTEND[self._record.protocol](self._record, budget)
 
+    @property
+    def _lacks_bell_samples(self) -> bool:
+        return any(setting.missing for setting in self._record.bell_settings)
+
     def _missing(self) -> dict[str, int]:
         """The shots that each setting still needs. The second round is planned when it is due."""
         record = self._record
-        has_bell_samples = BELL in record.settings and not record.settings[BELL].missing
-        if has_bell_samples and record.decoding is None:
+        if record.decoding is None and record.bell_settings and not self._lacks_bell_samples:
             _plan.plan_single_copies(record)
         return {name: s.missing for name, s in record.settings.items() if s.missing}
 
@@ -54,7 +57,7 @@ class Steps:
         return batches
 
     def _warn_if_hopeless(self, device: Device) -> None:
-        if BELL in self._missing():
+        if self._lacks_bell_samples:
             for note in obstacles(self._record, device):
                 warn(note)
 

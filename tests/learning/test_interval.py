@@ -165,3 +165,15 @@ def test_dephasing_between_small_rotations():
     model = on_gates(noise.pauli_error([("Z", 0.03), ("I", 0.97)]), "ry")
     outcomes = [half_cut(circuit, DenseDevice(k, model), 10**5, k) for k in range(3)]
     assert all(found.reliable and found.covers for found in outcomes)
+
+
+@pytest.mark.parametrize("is_calibrated", [True, False])
+@pytest.mark.parametrize("first", [0.3, -0.2])
+def test_an_error_that_only_reverses_the_first_of_two_rotations(first, is_calibrated, monkeypatch):
+    if not is_calibrated:
+        monkeypatch.setattr("qiskit_lowmagic.learning._plan.in_turns", lambda *_: [])
+    circuit = QuantumCircuit(2)
+    circuit.ry(first, 0), circuit.id(0), circuit.ry(0.6, 0), circuit.cx(0, 1)
+    model = on_gates(noise.pauli_error([("Z", 0.05), ("I", 0.95)]), "id")
+    outcomes = [half_cut(circuit, DenseDevice(k, model), 10**5, k) for k in range(3)]
+    assert all(found.reliable and found.covers and found.reach < 0.08 for found in outcomes)

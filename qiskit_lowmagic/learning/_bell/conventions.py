@@ -112,7 +112,8 @@ def read_bell_table(
     if table.bits.shape[1] % 2:
         raise InvalidInputError(
             f"The shots have an odd number of bits, {table.bits.shape[1]}. Bell samples of n "
-            "qubits have 2n bits; see bell_circuit()."
+            "qubits have 2n bits; see bell_circuit(). If it had flips, give the whole result, "
+            "whose metadata says which bits were inverted."
         )
     table = in_order(table, conventions.columns)
     pairing = conventions.pairing or "halves"

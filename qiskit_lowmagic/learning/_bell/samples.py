@@ -4,9 +4,11 @@ The purity tr ρ_A² is the mean of the SWAP of A's two copies; see `_decoding/b
 stabilizer group and no fit, but its error grows as 2^S₂ with the entropy S₂.
 """
 
+import copy
 import math
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from qiskit.quantum_info import Pauli, PauliList
@@ -19,19 +21,23 @@ from ..._pauli.strings import PauliString
 from ..._program.wires import Region, Wires
 from ..._results.estimate import Estimate, with_error
 from ..._support import storage
+from ..._support.streams import fixed_stream
 from ..._support.text import PrintsAsTable, format_ranges, plural
 from .._decoding.bell import PackedShots, count
 from .._decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
+from .._decoding.readout import without_bias
 from .._shots.files import parse_shots
 from .._shots.objects import read_table
 from .._shots.table import Table, whole
 from . import magic
+from .bias import possible_bias
 from .conventions import Conventions, read_bell_table, refusal_of
 from .means import Mean, mean_of_count, mean_of_signs, variance_of_mean
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_Method = TypeVar("_Method", bound=Callable[..., Estimate])
 _SURE = "with 99.9% confidence"
 _IMPOSSIBLE = (
     "A purity is clearly below that of a maximally mixed region, which no two copies of a state "
@@ -41,17 +47,42 @@ _NOISE_IS_MAGIC = (
     "The measured state is mixed, with a purity of {}. Noise reads as magic here, so this is not "
     "the magic of the state beneath it."
 )
+_BIASED = (
+    "The bits lean to one value, as under a biased readout, and stderr allows for that. "
+    "bell_circuit(circuit, flips=…) removes such a bias."
+)
 _WHOLE_GROUP = (
     "Those operators are a whole stabilizer group. The kept shots then give that stabilizer "
     "state's entropies and no magic, whatever the device did, so they are no evidence for either."
 )
 
 
+def _allowing_for_bias(question: _Method) -> _Method:
+    """Widen an answer's error by what a bias that shows in the shots may have done to it."""
+
+    @wraps(question)
+    def answer(self: "BellSamples", *regions: Any, **named: Any) -> Estimate:
+        # A region may be an iterator, and is read twice.
+        regions = tuple(list(own) if isinstance(own, Iterator) else own for own in regions)
+        named = {k: list(own) if isinstance(own, Iterator) else own for k, own in named.items()}
+        found = question(self, *regions, **named)
+        if self._unbiased is None:
+            return found
+        shift = np.nan_to_num(found.value - question(self._unbiased, *regions, **named).value)
+        stderr = np.hypot(found.stderr, shift)
+        return Estimate(
+            found.value, stderr if stderr.ndim else float(stderr), (*found.notes, _BIASED)
+        )
+
+    return cast(_Method, answer)
+
+
 class BellSamples(PrintsAsTable):
     """Shots of `bell_circuit`, from any state.
 
     Each method gives an `Estimate` for the state that was *measured*, noise and all. Where the
-    shots cannot resolve a value, its `stderr` is infinite, and its `value` is a bound.
+    shots cannot resolve a value, its `stderr` is infinite, and its `value` is a bound. If the two
+    copies are in different states ρ and σ, each purity is their overlap tr ρ_A σ_A.
 
     Args:
         samples: A sampler's or a backend's result, one pub's result, a `BitArray`, counts, a list
@@ -128,6 +159,16 @@ class BellSamples(PrintsAsTable):
             self._notes += (FEW_RANDOMIZATIONS + " Until then, each counts as a single shot.",)
         self._notes = tuple(dict.fromkeys(self._notes))
 
+    @cached_property
+    def _unbiased(self) -> "BellSamples | None":
+        """The same shots without any bias that shows in them."""
+        if not (bias := possible_bias(self._packed)).any():
+            return None
+        twin = copy.copy(self)
+        twin._packed = without_bias(self._packed, bias, fixed_stream())
+        twin._unbiased = None
+        return twin
+
     @property
     def _table(self) -> Table:
         table = whole(unpack(self._packed.columns, self.shots).T)
@@ -198,12 +239,13 @@ class BellSamples(PrintsAsTable):
     def _estimate(self, value: Any, stderr: Any, notes: list[str], *purities: Mean) -> Estimate:
         if self._refusal:
             raise InvalidInputError(self._refusal)
-        if any(purity.is_impossible for purity in purities):
+        if self._unbiased is None and any(purity.is_impossible for purity in purities):
             raise InvalidInputError(_IMPOSSIBLE)
         return Estimate(value, stderr, (*notes, *self._notes))
 
+    @_allowing_for_bias
     def purity(self, region: Region = None) -> Estimate:
-        """The purity tr ρ_A².
+        """The purity tr ρ_A², or for unequal copies their overlap tr ρ_A σ_A.
 
         Args:
             region: Indices or a slice. The default is all qubits.
@@ -221,6 +263,7 @@ class BellSamples(PrintsAsTable):
             notes.append(f"The purity cannot be told from zero. It is below {most:.2g}, {_SURE}.")
         return self._estimate(found.value, found.stderr, notes, found)
 
+    @_allowing_for_bias
     def renyi2(self, region: Region = None) -> Estimate:
         """The Rényi-2 entropy −log₂ tr ρ_A².
 
@@ -243,6 +286,7 @@ class BellSamples(PrintsAsTable):
             )
         return self._estimate(*found.bits(), notes, found)
 
+    @_allowing_for_bias
     def profile(self) -> Estimate:
         """The Page curve: the Rényi-2 entropy of the first 0, 1, …, n qubits.
 
@@ -261,6 +305,7 @@ class BellSamples(PrintsAsTable):
             )
         return self._estimate(values, errors, notes, *purities)
 
+    @_allowing_for_bias
     def mutual_information(self, a: Region, b: Region) -> Estimate:
         """The Rényi-2 mutual information S₂(A) + S₂(B) − S₂(A ∪ B).
 
@@ -304,6 +349,7 @@ class BellSamples(PrintsAsTable):
             notes.append(_NOISE_IS_MAGIC.format(self._purity_as_text()))
         return self._estimate(value, stderr, notes)
 
+    @_allowing_for_bias
     def magic(self) -> Estimate:
         """The stabilizer Rényi entropy M₃ = −½ log₂(Σ_P ⟨P⟩⁶ / 2ⁿ).
 
@@ -312,6 +358,7 @@ class BellSamples(PrintsAsTable):
         """
         return self._magic(magic.sixth_moment(self._table.bits, self._packed.randomizations), 0.5)
 
+    @_allowing_for_bias
     def bell_magic(self) -> Estimate:
         """The additive Bell magic of Haug and Kim, arXiv:2204.10061. A T state has 1.
 
@@ -382,7 +429,7 @@ class BellSamples(PrintsAsTable):
             ("qubits", str(self.num_qubits)),
             ("shots", f"{self.shots:,}"),
             ("convention", self._convention),
-            ("purity", self._purity_as_text()),
+            ("purity", f"{self._purity_as_text()} (tr ρσ, the overlap of the two copies)"),
             *(("note", note) for note in self._notes),
         ]
 

@@ -46,8 +46,12 @@ def balanced(
         2 * width, common if abs(common) * math.sqrt(len(own)) > _MEDIAN_ERROR * error else 0.0
     )
     bias[which] = np.where(np.abs(own - bias[0]) > error, own, bias[0])
-    if not bias.any():
-        return samples
+    return without_bias(samples, bias, rng) if bias.any() else samples
+
+
+def without_bias(samples: PackedShots, bias: np.ndarray, rng: np.random.Generator) -> PackedShots:
+    """With random flips that make each bit's error symmetric."""
+    bits = unpack(samples.columns, samples.size)
     for row, lean in zip(bits, bias):
         has_favoured_value = row == (lean < 0)
         row ^= has_favoured_value & (rng.random(samples.size) < abs(lean) / (1 + abs(lean)))

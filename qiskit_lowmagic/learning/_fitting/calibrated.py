@@ -2,6 +2,15 @@
 
 The offset and the factor come from the two substitutes of `_calibration`. No shot is discarded
 here, so the measured value is linear in the state, whatever the noise.
+
+Three things can make the line wrong. Each has a bound, which enters as two standard deviations:
+
+- The other paths have other factors. The far path parts from the calibrated one in about half of
+  the places, so they differ by up to twice as much as it does.
+- Damping by γ takes at least γ/2 from the factor, and adds γ times the weight of the paths that it
+  gives a value. Plain damping reaches this bound, so it is only one standard deviation.
+- Where a path depends on several rotations, its offset depends on the state, and may be absent or
+  twice as large.
 """
 
 from typing import NamedTuple
@@ -13,27 +22,22 @@ from ..._pauli.gf2 import Span
 from ..._pauli.strings import PauliString, hermitian, product
 from .._calibration import Substitutes
 from .._decoding.randomizations import mean_and_variance, summed
-from .correction import Calibrated
+from .correction import SIGMAS, Calibrated
 from .settings import Measured, all_flips
 
 # A factor that is fewer standard errors from zero is too uncertain to divide by.
 _FACTOR_SIGMAS = 6
 _OFFSET_SIGMAS = 2.5
-# Allowances, as standard deviations. Other paths may lose more or less than the calibrated one, by
-# this share of its loss. And where a path depends on several rotations, damping or a biased readout
-# gives an offset that depends on the state, by this share of the measured offset.
-_OTHER_PATHS = 0.3
-_OTHER_OFFSETS = 0.5
-_DAMPED_PATHS = 2  # The most that they can add is one standard deviation.
 
 
 class Calibration(NamedTuple):
-    """An operator with a plus sign, and the shots of its two substitutes."""
+    """An operator with a plus sign, and the shots of its substitutes."""
 
     operator: PauliString
     substitutes: Substitutes
     plus: list[Measured]
     minus: list[Measured]
+    far: list[Measured]
 
 
 class LogicalNumbers:
@@ -100,12 +104,18 @@ def calibrated_values(
             for shots in (found.plus, found.minus)
         )
         if high - low > _FACTOR_SIGMAS * np.sqrt(high_variance + low_variance):
+            # An experiment from before there were far paths allows for its whole loss.
+            far = (
+                mean_and_variance(*all_flips(found.operator, found.far))[0]
+                if found.far
+                else (1 + high) / 2
+            )
             usable.append(found)
-            rows.append((*logical, high, high_variance, low, low_variance))
+            rows.append((*logical, high, high_variance, low, low_variance, far))
     if not usable:
         none, empty = np.zeros(0), np.zeros((0, 0))
         return Calibrated(np.zeros(0, np.int64), none, empty, 0.0, none, none, empty)
-    numbers, signs, high, high_variance, low, low_variance = np.array(rows).T
+    numbers, signs, high, high_variance, low, low_variance, far = np.array(rows).T
     offsets, factors = (high + low) / 2, (high - low) / 2
     means, covariance, _ = means_of([found.operator for found in usable], data)
     values = (means - offsets) / factors
@@ -114,14 +124,12 @@ def calibrated_values(
     scales = signs / factors
     from_shots = (covariance + np.diag(variances)) * np.outer(scales, scales)
     others = np.array([found.substitutes.others for found in usable])
-    variances += (_OTHER_PATHS * others * (1 - factors)) ** 2
-    # Damping by γ takes at least γ/2 from the factor, and adds γ times the weight of its paths.
     damped = np.array([found.substitutes.damped for found in usable])
-    damping = _DAMPED_PATHS * damped * (1 - factors)
-    variances += damping**2
     is_shared = np.array([found.substitutes.rotations > 1 for found in usable])
-    variances += np.where(is_shared, _OTHER_OFFSETS * offsets, 0) ** 2
-    covariance = (covariance + np.diag(variances)) * np.outer(scales, scales)
+    hidden = np.hypot(2 * others * (far - high), SIGMAS * 2 * damped * (1 - factors)) / factors
+    covariance = from_shots + np.diag(
+        (np.hypot(hidden, is_shared * offsets / factors) / SIGMAS) ** 2
+    )
     clear = np.abs(offsets) - _OFFSET_SIGMAS * np.sqrt(high_variance + low_variance) / 2
     return Calibrated(
         numbers.astype(np.int64),
@@ -129,6 +137,6 @@ def calibrated_values(
         covariance,
         max(clear.max(), 0.0),
         others,
-        damping,
+        hidden,
         from_shots,
     )

@@ -7,11 +7,18 @@ by
 
     δψ = Σ_P η_P (P − ⟨P⟩) ψ + ε,
 
-with normal η_P and ε. The first term is what noise along P does. Its size follows the chance of
-any error, since damping acts even in the shots that pass every check. The second points anywhere,
-and is an allowance for the operators that were not calibrated. Least squares then gives the turn,
-and what the calibration leaves uncertain widens the interval. If a large operator of the cut was
-not calibrated, it and the state's other large ones keep the whole of their η_P.
+with normal η_P and ε. Least squares then gives the turn, and what the calibration leaves uncertain
+widens the interval. Each allowance is a bound, which enters as two standard deviations:
+
+    η_P   An error P with the chance p turns the state by η = p·⟨P⟩, and mixes it by p·(1 − ⟨P⟩²).
+          Damping toward P = ±1 that jumps with the chance m gives η = m / 2(1 − |⟨P⟩|). So m errors
+          in a copy give at most m·(1 + |⟨P⟩|) / 2(1 − ⟨P⟩²). A readout's bias adds its offset,
+          and whatever moves a calibrated value by Δ unseen adds Δ / 2(1 − ⟨P⟩²).
+    ε     Noise of any kind that leaves the eigenvalue λ turns its eigenvector by about (1 − λ)/2 at
+          most (Koczor, arXiv:2104.00608). Errors that reverse a small rotation can do more.
+
+The sum runs over the calibrated operators, and the one other along which noise would change the
+entropy most. One is enough, since the same errors cannot all be of two kinds.
 """
 
 import math
@@ -24,20 +31,16 @@ from scipy.optimize import least_squares
 from ..._support import tolerances
 from .states import WholeStates
 
-_SIGMAS = 2
-# Noise of weight p turns the dominant eigenvector by p/2 if every error pulls the same way. That is
-# allowed for without a calibration, and half of it for what a calibration has left out.
-_WORST_TURN = 0.5
-_UNCALIBRATED_TURN = 0.25
+SIGMAS = 2
+_LARGEST_RATE = 0.5  # An error that is likelier than this would be the state.
+# Damping of a qubit that is not entangled yet hardly mixes it, and only a calibration sees it.
+# Without one, as many errors are taken to be unseen as were seen.
+_WITH_UNSEEN = 2
 # The interval allows for the full size of δψ. Most noise turns the state by far less, so the
-# estimate averages over these shares of that size, each by how well it explains the calibration.
+# estimate is a Bayesian average over these shares of that size. They do not move the interval.
 _SHARES = (1.0, 1 / 4, 1 / 16)
-_LARGEST_RATE = 0.5
 _SETTLED = 1e-4  # The share by which χ² falls in the last step.
 _LINE_POINTS = 9
-# The entropy depends most on a cut's largest operators: a few, down to a share of the largest.
-MOST_LARGE_OPERATORS = 12
-LEAST_LARGE_SIZE = 0.3
 
 
 class Calibrated(NamedTuple):
@@ -45,11 +48,10 @@ class Calibrated(NamedTuple):
 
     offset: The largest offset that the calibration clearly shows.
     others: For each operator, the weight of its paths that were not calibrated.
-    damping: For each, the most that damping can have added without showing in its offset.
+    hidden: For each, the most by which errors that do not mix the state can have moved it.
     from_shots: The part of `covariance` that is shot noise.
     ideal: Gives the values of any logical operators in the circuit's own state.
-    reversible: The angles of the rotations that a failed reset or feed-forward could reverse.
-    is_complete: Whether they were chosen for this cut alone, and so are all its large operators.
+    reversible: The angles of the rotations that errors could reverse unseen.
     """
 
     operators: np.ndarray
@@ -57,24 +59,27 @@ class Calibrated(NamedTuple):
     covariance: np.ndarray
     offset: float
     others: np.ndarray
-    damping: np.ndarray
+    hidden: np.ndarray
     from_shots: np.ndarray
     ideal: Callable[[np.ndarray], np.ndarray] | None = None
     reversible: tuple[float, ...] = ()
-    is_complete: bool = False
 
 
 class Corrected(NamedTuple):
-    """The state, the limits that noise leaves for its entropy, and χ² of the calibrated values.
+    """The state, with the entropies that noise leaves plausible around that of the fullest turn.
 
-    `stderr` is what the shot noise of those values does to the entropy.
+    misfit: χ² of the calibrated values.
+    stderr: What the shot noise of those values does to the entropy.
+    kept: The share of the fit's own shot noise that they leave in it.
     """
 
     state: np.ndarray
     lower: float
+    middle: float
     upper: float
     misfit: float
     stderr: float
+    kept: float
 
 
 def _entropy_gradient(states: WholeStates, state: np.ndarray) -> np.ndarray:
@@ -150,38 +155,40 @@ class _Turns:
         jacobian, residuals = self._jacobian(x), self._residuals(x)
         return _Solution(x, np.linalg.inv(jacobian.T @ jacobian), float(residuals @ residuals))
 
-    def stderr(self, solution: _Solution) -> float:
-        """Of the entropy, from the shot noise of the calibrated values."""
+    def errors(self, solution: _Solution) -> tuple[float, float]:
+        """The entropy's error from the calibrated values' shots, and its share of the fit's."""
         x, covariance, _ = solution
-        slopes = self._slopes(_entropy_gradient(self._states, self.state(x)), x)
+        gradient = _entropy_gradient(self._states, self.state(x))
+        slopes = self._slopes(gradient, x)
         gains = slopes @ covariance @ self._jacobian(x)[: len(self._whitening)].T @ self._whitening
-        return math.sqrt(max(gains @ self._found.from_shots @ gains, 0))
+        left = gradient - gains @ value_gradients(
+            self._states, self.state(x), self._found.operators
+        )
+        kept = np.linalg.norm(left) / (np.linalg.norm(gradient) + tolerances.FIT_FLOOR)
+        return math.sqrt(max(gains @ self._found.from_shots @ gains, 0)), min(float(kept), 1)
 
     def plausible_entropies(self, solution: _Solution) -> list[float]:
         """Along the line that changes the entropy most, to two standard deviations each way."""
         x, covariance, _ = solution
         slopes = self._slopes(_entropy_gradient(self._states, self.state(x)), x)
         spread = math.sqrt(max(slopes @ covariance @ slopes, tolerances.FIT_FLOOR**2))
-        step = _SIGMAS * covariance @ slopes / spread
+        step = SIGMAS * covariance @ slopes / spread
         line = np.linspace(x - step, x + step, _LINE_POINTS)
         return [self._states.entropy(self.state(point)) for point in line]
 
 
-def _large(operators: np.ndarray, values: np.ndarray) -> np.ndarray:
-    sizes = np.abs(values[operators])
-    ranked = np.argsort(-sizes, kind="stable")[:MOST_LARGE_OPERATORS]
-    return operators[ranked[sizes[ranked] >= LEAST_LARGE_SIZE * sizes.max()]]
-
-
-def _left_open(states: WholeStates, state: np.ndarray, found: Calibrated) -> np.ndarray:
-    """The large operators along which noise may have turned the state, unseen by a calibration."""
-    values = states.values(state)
-    of_cut = np.setdiff1d(_large(states.side[1:], values), found.operators)
-    if found.is_complete or not len(of_cut):
-        return of_cut[:0]
-    # Noise along an operator that spans the cut moves the cut's own operators too.
-    of_whole = _large(np.arange(1, len(values)), values)
-    return np.setdiff1d(np.union1d(of_cut, of_whole), found.operators)
+def _most_harmful(
+    states: WholeStates, state: np.ndarray, rates: np.ndarray, calibrated: np.ndarray
+) -> int:
+    """The operator along which noise changes the entropy most, unseen by the calibrated ones."""
+    gradient = _entropy_gradient(states, state)
+    if len(calibrated):
+        seen = _orthonormal(value_gradients(states, state, calibrated))
+        gradient -= (seen.conj() @ gradient).real @ seen
+    # This difference is 4·Re⟨gradient|P|ψ⟩, for every P at once.
+    harm = rates * np.abs(states.values(state + gradient) - states.values(state - gradient))
+    harm[[0, *calibrated]] = -1
+    return int(harm.argmax())
 
 
 def _by_reversals(angles: tuple[float, ...], mixing: float) -> float:
@@ -202,28 +209,26 @@ def corrected(
     states: WholeStates, state: np.ndarray, share: float, errors: float, found: Calibrated
 ) -> Corrected:
     """`state` has the eigenvalue `share`, and a copy has `errors` errors on average."""
-    # The calibrated path may escape noise that the others meet, but that noise mixes the state.
-    unseen = np.minimum(1 - share, found.others / _SIGMAS)
+    # The calibrated path may escape errors that flip the others, but those mix the state.
+    unseen = 2 * (1 - share) * found.others / SIGMAS
     found = found._replace(covariance=found.covariance + np.diag(unseen**2))
-    left_open = _left_open(states, state, found)
-    operators = np.concatenate([found.operators, left_open])
-    along = value_gradients(states, state, operators)
+
+    sizes = np.abs(states.values(state))
+    if not len(found.operators):
+        errors *= _WITH_UNSEEN
+    variances = np.maximum(1 - sizes**2, tolerances.FIT_FLOOR)
+    rates = errors / variances + found.offset
+    rates[found.operators] += found.hidden / (2 * variances[found.operators])
+    rates = np.minimum(rates, _LARGEST_RATE)
+    # Where a calibration decides, the looser bound m / (1 − ⟨P⟩²) leaves it the last word.
+    is_open = ~np.isin(np.arange(len(rates)), found.operators)
+    rates[is_open] *= (1 + sizes[is_open]) / 2
+    operators = np.union1d(found.operators, _most_harmful(states, state, rates, found.operators))
+    along = value_gradients(states, state, operators) / 2
+
+    turn = (1 - share) / 2 + found.offset + _by_reversals(found.reversible, 1 - share)
     anywhere = _orthonormal(np.vstack([along, _entropy_gradient(states, state)]))
-    # Damping turns a state near |0…0⟩ and hardly mixes it, but it shows in the offsets.
-    turn = (_UNCALIBRATED_TURN if len(found.operators) else _WORST_TURN) * (
-        1 - share
-    ) + found.offset
-    turn += _by_reversals(found.reversible, 1 - share)
-    # An error P mixes the state only by its rate times 1 − ⟨P⟩², so the rate may be that much more.
-    mixing = np.maximum(1 - states.values(state)[operators] ** 2, tolerances.FIT_FLOOR)
-    rates = np.minimum(errors / mixing + found.offset, _LARGEST_RATE)
-    # Its turn also goes with ⟨P⟩, which matters only where no calibration limits it.
-    rates[len(found.operators) :] *= np.abs(states.values(state)[left_open])
-    rates /= math.sqrt(np.clip(len(along), 1, _SIGMAS**2))
-    # Such damping moves the fitted state just as it moves the calibrated value.
-    damping = np.pad(found.damping, (0, len(left_open)))
-    rates = np.hypot(rates, np.minimum(damping / (2 * mixing), _LARGEST_RATE))
-    directions = np.vstack([rates[:, None] * along / 2, turn / _SIGMAS * anywhere])
+    directions = np.vstack([rates[operators, None] * along, turn * anywhere]) / SIGMAS
 
     turns = [_Turns(states, state, size * directions, found) for size in _SHARES]
     solutions = [each.solved() for each in turns]
@@ -231,6 +236,6 @@ def corrected(
     estimates = np.array([each.state(solution.x) for each, solution in zip(turns, solutions)])
     best = np.exp(log_weights - log_weights.max()) @ estimates
     best /= np.linalg.norm(best)
-    entropies = [states.entropy(best), *turns[0].plausible_entropies(solutions[0])]
-    stderr = turns[0].stderr(solutions[0])
-    return Corrected(best, min(entropies), max(entropies), solutions[0].misfit, stderr)
+    line = turns[0].plausible_entropies(solutions[0])
+    limits = min(line), line[_LINE_POINTS // 2], max(line)
+    return Corrected(best, *limits, solutions[0].misfit, *turns[0].errors(solutions[0]))

@@ -178,7 +178,7 @@ def without_noise(
     calibrated = allowing_for(calibrated, infidelity)
     turned = corrected(states, state, share, errors, calibrated)
     before = states.entropy(state)
-    after = states.entropy(turned.state)
+    middle, kept = turned.middle, turned.kept
     doubts = list(found.doubts)
     if not stands_out:
         doubts.append(
@@ -192,9 +192,9 @@ def without_noise(
         )
     return FittedSpectrum(
         spectrum_of(states, turned.state),
-        math.hypot(found.stderr, turned.stderr),
-        min(after - math.hypot(before - found.lower, after - turned.lower), found.lower),
-        max(after + math.hypot(found.upper - before, turned.upper - after), found.upper),
+        math.hypot(kept * found.stderr, turned.stderr),
+        min(middle - math.hypot(kept * (before - found.lower), middle - turned.lower), found.lower),
+        max(middle + math.hypot(kept * (found.upper - before), turned.upper - middle), found.upper),
         doubts,
         found.notes,
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import combinations
 
+import numpy as np
 from qiskit.circuit import (
     Barrier,
     BreakLoopOp,
@@ -23,11 +24,13 @@ from ..._frame.chunk import Chunk
 from ..._inputs.circuits.copies import definition_of
 from ..._inputs.circuits.digest import digest
 from ..._inputs.circuits.lowering import lower
+from ..._pauli.bits import pack, to_int
 from ..._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MEASURE, RESET, RZ, SWAP
 from ..._pauli.strings import PauliString
 from ..._routes.options import make_options
+from ..._support.checks import check_integer
 from ..._upstream.qiskit import append_unchecked
-from .._shots.objects import BELL_REGISTER, CIRCUIT_KEY
+from .._shots.objects import BELL_REGISTER, CIRCUIT_KEY, FLIPS_KEY
 from .prepared import RECORD, Prepared
 
 BELL = "bell"
@@ -171,22 +174,55 @@ def two_copies(prepared: Prepared) -> QuantumCircuit:
     return circuit
 
 
-def bell_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
+def flip_pattern(number: int, width: int) -> int:
+    """A random mask of the bits of a Bell sample of so many qubits.
+
+    Patterns 4k to 4k + 3 invert each qubit's two bits in all four ways. A bias then cancels on each
+    bit, and also in the chance that both are misread, which would look like weak magic.
+    """
+    bits = np.random.default_rng(number // 4).random(2 * width) < 0.5
+    bits ^= np.repeat([bool(number & 1), bool(number & 2)], width)
+    return to_int(pack(bits[None])[0])
+
+
+def with_flips(bell: QuantumCircuit, flips: int, name: str, spare_bits: int = 0) -> QuantumCircuit:
+    """A Bell circuit that reads some bits inverted, into a register `name`."""
+    *records, old = bell.cregs
+    new = ClassicalRegister(len(old) + spare_bits, name)
+    made = QuantumCircuit(*bell.qregs, *records, new, name=name)
+    for item in bell.data:
+        if item.clbits and item.clbits[0] in old:
+            bit = old.index(item.clbits[0])
+            if flips >> bit & 1:
+                made.x(item.qubits)
+            item = item.replace(clbits=[new[bit]])
+        made.append(item)
+    made.metadata = bell.metadata | {FLIPS_KEY: f"{flips:0{len(old)}b}"}
+    return made
+
+
+def bell_circuit(circuit: QuantumCircuit, *, flips: int | None = None) -> QuantumCircuit:
     """The circuit whose shots are Bell samples.
 
     Args:
         circuit: A unitary circuit on n qubits. A final readout of all of them is dropped.
+        flips: The number of a random pattern of bits to read inverted, against a biased readout.
+            Run those of `range(8)`, or any multiple of 4, and give `BellSamples` the whole result.
 
     Returns:
         Two copies, then `cx(i, n + i)`, `h(i)` and a readout into the register `meas`. Classical
-        bit j reads qubit j.
+        bit j reads qubit j. With `flips`, the metadata holds the pattern, and one more bit stays 0,
+        so that shots which have lost their pattern are refused.
 
     Raises:
         InvalidInputError: The circuit is not unitary, or was laid out on a device.
     """
     made = two_copies(Prepared(preparation(circuit)))
     made.metadata = {CIRCUIT_KEY: digest(made)[:_DIGEST_CHARACTERS]}
-    return made
+    if flips is None:
+        return made
+    pattern = flip_pattern(check_integer("flips", flips, 0), circuit.num_qubits)
+    return with_flips(made, pattern, BELL_REGISTER, spare_bits=1)
 
 
 def readout(

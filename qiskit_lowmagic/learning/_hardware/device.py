@@ -19,7 +19,7 @@ from ..._pauli.strings import PauliString
 from ..._routes.options import make_options
 from ..._sampler import LowMagicSampler
 from ..._upstream.qiskit import backend_of
-from .circuits import readout, two_copies
+from .circuits import readout, two_copies, with_flips
 from .constraints import within_bounds
 from .interleave import interleaved, line_order
 from .layout import best_layout, compiling_for, expected_errors, given_layout
@@ -191,6 +191,10 @@ class Device:
             self._bell = self._placed(circuit, prepared, line)
         return self._bell.copy()
 
+    def flipped_bell(self, prepared: Prepared, flips: int, name: str) -> QuantumCircuit:
+        """The same on the same qubits, with some bits read inverted."""
+        return self._translated(with_flips(self.bell(prepared), flips, name))
+
     def _placed(
         self,
         circuit: QuantumCircuit,
@@ -216,15 +220,17 @@ class Device:
         circuit = prepared.circuit.copy()
         if not circuit.num_parameters:
             self.check_one_copy(prepared)
-        if prepared.is_dynamic:
-            circuit.barrier()
-        else:  # With measurements in place, the layout weighs readout errors too.
+        is_measured = self._has_layout and not prepared.is_dynamic
+        if is_measured:  # With measurements in place, the layout weighs readout errors too.
             circuit.measure_all()
+        else:
+            circuit.barrier()
         order = line_order(prepared.circuit)
         base = self._placed(circuit, prepared, (circuit, order) if order else None)
         wires = base.layout.final_index_layout() if base.layout else [*range(circuit.num_qubits)]
-        if not prepared.is_dynamic:
+        if is_measured:
             base.remove_final_measurements()
+            base.barrier(wires)  # So that every basis is read from the same noisy state.
         return base, wires[: prepared.width]
 
     def single_copies(

@@ -11,10 +11,8 @@ readout's bias then cancels to first order, and one that is stuck cannot pass fo
 import numpy as np
 
 from ..._errors import InvalidInputError, TooMuchMagicError
-from ..._pauli.bits import pack, to_int
 from ..._pauli.gf2 import Span
 from ..._pauli.strings import PauliString, lightened
-from ..._support.streams import ExperimentStream
 from .._calibration import Template
 from .._decoding.decoder import Decoding
 from .._fitting.settings import plan_settings
@@ -26,6 +24,7 @@ from .._plan import (
     largest,
     plan_calibration,
     setting_for,
+    with_patterns,
 )
 from .._record import LOGICAL, SIGNS, Record
 from .code import Component, OwnCode
@@ -71,26 +70,14 @@ def _worth_calibrating(
     return in_turns(ranked, code.unsigned, code.width)
 
 
-def _with_patterns(
-    record: Record, bases: list[PauliString], count: int
-) -> list[tuple[PauliString, int]]:
-    """Each basis with some masks of inverted qubits, and with their complements."""
-    settings = []
-    for number, basis in enumerate(bases):
-        rng = record.rng(ExperimentStream.FLIPS, count, number)
-        inverted = rng.random((count, record.width)) < 0.5
-        settings += [(basis, to_int(row)) for row in pack(np.vstack([inverted, ~inverted]))]
-    return list(dict.fromkeys(settings))
-
-
 def _share_out(record: Record, left: int) -> None:
     code = OwnCode(record)
     regions = [record.prepared.inner(region) for region in record.regions or ()]
     components = [component for region in regions for component in code.cut(region)[1]]
     operators = list(dict.fromkeys(pauli for own in components for pauli in own.operators))
-    tomography = _with_patterns(record, plan_settings(operators, [], code.width), 1)
+    tomography = with_patterns(record, plan_settings(operators, [], code.width), 1)
     test_bases = plan_settings(code.tested, code.unsigned, code.width)
-    tests = _with_patterns(record, test_bases, _TEST_PATTERNS)
+    tests = with_patterns(record, test_bases, _TEST_PATTERNS)
     fewest = _FEWEST_SHOTS * (len(tests) + len(tomography))
     if not record.settings and left < fewest:
         raise InvalidInputError(

@@ -15,7 +15,7 @@ from .._decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
 from .._fitting.interval import FittedSpectrum
 from .._fitting.settings import all_flips
 from .._record import LOGICAL, Record
-from .._result import calibrated_for, error_fields, not_covered, rotation_notes, uncalibrated_note
+from .._result import calibrated_for, error_fields, not_covered, uncalibrated_note
 from .code import WHOLE_QUBITS, Component, OwnCode
 from .fit import fitted_spectrum
 from .group_test import Tested, tested
@@ -104,8 +104,6 @@ def entanglement(record: Record, region: tuple[int, ...], is_planned: bool) -> E
     if code.nullity > WHOLE_QUBITS:
         notes.append(_SPLIT)
     notes += [note for found in spectra for note in found.notes]
-    if components:
-        notes += rotation_notes(record, code.nullity)
     return EntanglementResult(
         spectrum=Spectrum([found.weights for found in spectra if len(found.weights) > 1], area),
         region=region,

@@ -17,6 +17,7 @@ from .table import Table, from_rows, from_strings, in_order, repeated, whole
 BELL_REGISTER = "meas"
 # In the metadata of a Bell circuit: a digest, by which several results show to be of one circuit.
 CIRCUIT_KEY = "qiskit_lowmagic_circuit"
+FLIPS_KEY = "qiskit_lowmagic_flips"  # There too: the bits that it reads inverted, as a shot.
 _BRAKETS_KEYS = {"braketSchemaHeader", "measuredQubits", "measured_qubits"}
 _EMPTY = "The samples are empty. Give at least one shot."
 
@@ -56,14 +57,14 @@ def _from_pub(pub: PubResult, order: str) -> Table:
     return table._replace(randomizations=labels, notes=(*table.notes, *notes))
 
 
-def _circuit_of(part: Any) -> Any:
-    """The digest of the circuit behind one part of a result, if it has one."""
+def _stated(part: Any, key: str) -> Any:
+    """An entry in the metadata of the circuit behind one part of a result, or None."""
     metadata = None
     if isinstance(part, PubResult):
         metadata = part.metadata.get("circuit_metadata")
     elif isinstance(part, Mapping):
         metadata = part.get("metadata")
-    return metadata.get(CIRCUIT_KEY) if isinstance(metadata, Mapping) else None
+    return metadata.get(key) if isinstance(metadata, Mapping) else None
 
 
 def _pooled(
@@ -75,13 +76,13 @@ def _pooled(
         raise InvalidInputError(_EMPTY)
     if len(tables) == 1:
         return tables[0]
-    circuits = set(map(str, map(_circuit_of, parts)))
+    circuits = {str(_stated(part, CIRCUIT_KEY)) for part in parts}
     if len({(table.bits.shape[1], table.unordered) for table in tables}) > 1 or len(circuits) > 1:
         raise InvalidInputError(
             f"The result holds {len(tables)} different circuits. Choose the Bell circuit's by its "
             "index, and give that as pub."
         )
-    if not is_asked and _circuit_of(parts[0]) is None:
+    if not is_asked and _stated(parts[0], CIRCUIT_KEY) is None:
         raise InvalidInputError(
             f"The result holds {len(tables)} circuits, and nothing shows that they are the same. "
             "Choose one by its index, and give that as pub; or pool them with pub='all'."
@@ -169,6 +170,15 @@ def _is_packed(samples: Any, num_bits: int | None) -> bool:
 
 
 def _table(samples: Any, num_bits: int | None, order: str) -> Table:
+    """With any inverted bits put right."""
+    if not (flips := _stated(samples, FLIPS_KEY)):
+        return _as_read(samples, num_bits, order)
+    table = _as_read(samples, len(flips) + 1, order)
+    is_flipped = np.array([bit == "1" for bit in reversed(flips)])
+    return table._replace(bits=table.bits[:, : len(flips)] ^ is_flipped)
+
+
+def _as_read(samples: Any, num_bits: int | None, order: str) -> Table:
     if isinstance(samples, Table):
         return samples
     if isinstance(own := getattr(samples, "_table", None), Table):  # A `BellSamples`.
