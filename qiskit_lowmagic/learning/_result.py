@@ -208,7 +208,10 @@ def learned_result(
     most = len(cut.algebra.pairs) + len(cut.algebra.centre)
     less, more = _hidden_entropy(fair, learned, cut.area + entropy, 2 * smaller)
     lower = cut.area + max(min(found.lower, entropy), 0) - less
-    upper = cut.area + min(max(found.upper, entropy), most) + more
+    above = min(max(found.upper, entropy), most) - entropy
+    # Unless a leak shows, its limit is one more error from shot noise, and they add in squares.
+    is_shown = learned.leak or Violations.of_any(fair, decoding.group).coherence
+    upper = cut.area + entropy + (above + more if is_shown else math.hypot(above, more))
     doubts = decoding.doubts + found.doubts
     if are_too_few(samples.randomizations):
         doubts.append(FEW_RANDOMIZATIONS)

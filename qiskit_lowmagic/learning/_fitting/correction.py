@@ -82,7 +82,7 @@ class Corrected(NamedTuple):
     kept: float
 
 
-def _entropy_gradient(states: WholeStates, state: np.ndarray) -> np.ndarray:
+def entropy_gradient(states: WholeStates, state: np.ndarray) -> np.ndarray:
     """dS = Re⟨gradient|δψ⟩, for gradient = −2 (log₂ρ_a + S) ψ."""
     left, roots, right = np.linalg.svd(states.blocks(state), full_matrices=False)
     logs = np.log2(np.maximum(roots, tolerances.FIT_FLOOR) ** 2) + states.entropy(state)
@@ -158,7 +158,7 @@ class _Turns:
     def errors(self, solution: _Solution) -> tuple[float, float]:
         """The entropy's error from the calibrated values' shots, and its share of the fit's."""
         x, covariance, _ = solution
-        gradient = _entropy_gradient(self._states, self.state(x))
+        gradient = entropy_gradient(self._states, self.state(x))
         slopes = self._slopes(gradient, x)
         gains = slopes @ covariance @ self._jacobian(x)[: len(self._whitening)].T @ self._whitening
         left = gradient - gains @ value_gradients(
@@ -170,7 +170,7 @@ class _Turns:
     def plausible_entropies(self, solution: _Solution) -> list[float]:
         """Along the line that changes the entropy most, to two standard deviations each way."""
         x, covariance, _ = solution
-        slopes = self._slopes(_entropy_gradient(self._states, self.state(x)), x)
+        slopes = self._slopes(entropy_gradient(self._states, self.state(x)), x)
         spread = math.sqrt(max(slopes @ covariance @ slopes, tolerances.FIT_FLOOR**2))
         step = SIGMAS * covariance @ slopes / spread
         line = np.linspace(x - step, x + step, _LINE_POINTS)
@@ -181,7 +181,7 @@ def _most_harmful(
     states: WholeStates, state: np.ndarray, rates: np.ndarray, calibrated: np.ndarray
 ) -> int:
     """The operator along which noise changes the entropy most, unseen by the calibrated ones."""
-    gradient = _entropy_gradient(states, state)
+    gradient = entropy_gradient(states, state)
     if len(calibrated):
         seen = _orthonormal(value_gradients(states, state, calibrated))
         gradient -= (seen.conj() @ gradient).real @ seen
@@ -206,9 +206,17 @@ def _by_reversals(angles: tuple[float, ...], mixing: float) -> float:
 
 
 def corrected(
-    states: WholeStates, state: np.ndarray, share: float, errors: float, found: Calibrated
+    states: WholeStates,
+    state: np.ndarray,
+    share: float,
+    errors: float,
+    found: Calibrated,
+    blur: float,
 ) -> Corrected:
-    """`state` has the eigenvalue `share`, and a copy has `errors` errors on average."""
+    """`state` has the eigenvalue `share`, and a copy has `errors` errors on average.
+
+    Shot noise has moved the state by about `blur`, in the direction that changes its entropy.
+    """
     # The calibrated path may escape errors that flip the others, but those mix the state.
     unseen = 2 * (1 - share) * found.others / SIGMAS
     found = found._replace(covariance=found.covariance + np.diag(unseen**2))
@@ -227,15 +235,20 @@ def corrected(
     along = value_gradients(states, state, operators) / 2
 
     turn = (1 - share) / 2 + found.offset + _by_reversals(found.reversible, 1 - share)
-    anywhere = _orthonormal(np.vstack([along, _entropy_gradient(states, state)]))
+    anywhere = _orthonormal(np.vstack([along, entropy_gradient(states, state)]))
     directions = np.vstack([rates[operators, None] * along, turn * anywhere]) / SIGMAS
 
-    turns = [_Turns(states, state, size * directions, found) for size in _SHARES]
+    turns = [
+        _Turns(states, state, np.vstack([size * directions, blur * anywhere]), found)
+        for size in _SHARES
+    ]
     solutions = [each.solved() for each in turns]
     log_weights = np.array([solution.log_evidence for solution in solutions])
     estimates = np.array([each.state(solution.x) for each, solution in zip(turns, solutions)])
     best = np.exp(log_weights - log_weights.max()) @ estimates
     best /= np.linalg.norm(best)
-    line = turns[0].plausible_entropies(solutions[0])
+    fullest = _Turns(states, state, directions, found)
+    solution = fullest.solved()
+    line = fullest.plausible_entropies(solution)
     limits = min(line), line[_LINE_POINTS // 2], max(line)
-    return Corrected(best, *limits, solutions[0].misfit, *turns[0].errors(solutions[0]))
+    return Corrected(best, *limits, solutions[0].misfit, *fullest.errors(solution))

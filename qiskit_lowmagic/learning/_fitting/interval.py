@@ -18,7 +18,7 @@ from ..._cut.density import renyi_bits
 from ..._support import tolerances
 from .._decoding.bell import PackedShots
 from .coherent import allowing_for, coherent_infidelity
-from .correction import Calibrated, corrected
+from .correction import Calibrated, corrected, entropy_gradient
 from .evidence import Counts, Evidence
 from .inversion import Inverted, Path, invert
 from .likelihood import Likelihood, Model
@@ -176,7 +176,9 @@ def without_noise(
     """
     infidelity = coherent_infidelity(states.values(state), calibrated, found.scatter)
     calibrated = allowing_for(calibrated, infidelity)
-    turned = corrected(states, state, share, errors, calibrated)
+    slope = np.linalg.norm(entropy_gradient(states, state)) + tolerances.FIT_FLOOR
+    blur = min(found.stderr / float(slope), math.sqrt(found.scatter))
+    turned = corrected(states, state, share, errors, calibrated, blur)
     before = states.entropy(state)
     middle, kept = turned.middle, turned.kept
     doubts = list(found.doubts)
