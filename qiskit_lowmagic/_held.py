@@ -21,7 +21,7 @@ from ._cut.reduced import density_matrix
 from ._errors import TooMuchMagicError, TooSensitiveError
 from ._logical.amplitudes.state import AmplitudeState
 from ._logical.interface import LogicalState
-from ._logical.protocols import HasAmplitudes, HasMagic, HasMps, HasOwnEntropies
+from ._logical.protocols import HasAmplitudes, HasMps, HasOwnEntropies
 from ._magic.measure import magic_of
 from ._magic.sensitivity import check_rounding
 from ._magic.sums import Magic
@@ -313,7 +313,7 @@ class HeldState:
         """The exact magic. It takes amplitudes if the state was truncated, or is too large."""
         wanted = Wanted(alpha, precision=0)
         with self._reading() as state:
-            if not state.distance and isinstance(state, HasMps | HasMagic):
+            if not state.distance and isinstance(state, HasMps):
                 try:
                     return self._magic_of(state, None, wanted, fixed_stream()).bits
                 except TooMuchMagicError:

@@ -22,12 +22,12 @@ from ._cut.sampling import SHOTS_AT_ONCE
 from ._errors import InvalidInputError, SizeLimitError
 from ._frame.chunk import Chunk
 from ._inputs.circuits.lowering import lower
-from ._pauli.gates import MEASURE, measures
+from ._inputs.reading import DRAWN_LAST
+from ._pauli.gates import MEASURE
 from ._policy.noise import sampling_seconds
 from ._primitives import DeviceNoise, FinishedJob, Locked
 from ._program.control import Branch, Node, chunks_in
-from ._program.feedforward import bodies_of, unrolled
-from ._program.noise import has_noise
+from ._program.feedforward import bodies_of
 from ._program.program import Program
 from ._program.twirl import Twirl
 from ._results.approximation import formula_angle
@@ -41,10 +41,9 @@ from ._results.notes import (
     twirl_note,
     warn_of_changes,
 )
-from ._routes.exact_shots import Shots, noisy_shots, shots_of
-from ._routes.options import Options, make_options
-from ._routes.pipeline import evolve
-from ._routes.shots import BatchedShots, SeparateShots, SharedShots
+from ._routes.exact_shots import Shots, noisy_shots
+from ._routes.options import make_options
+from ._routes.shots import BatchedShots
 from ._support import tolerances
 from ._support.checks import Seed, check_integer, draw_seed, generator
 from ._support.deadline import check_time, time_limit
@@ -205,38 +204,17 @@ class LowMagicSampler(Locked, BaseSamplerV2):
         }
         return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata=metadata)
 
-    def _options(self, final_measurements: str) -> Options:
-        options = make_options(
-            seed=self._rng, final_measurements=final_measurements, noise="sample", **self._settings
-        )
-        return replace(options, is_for_shots=True)
-
     def _shots(self, circuit: QuantumCircuit, shots: int, seconds: float) -> Shots:
-        options = self._options("ignore")
+        options = make_options(seed=self._rng, noise="sample", **self._settings)
+        options = replace(options, final_measurements=DRAWN_LAST)
         model = self._noise.model_for(circuit)
         program = lower(circuit, options, model=model)
         if Kind.REUSED_BITS in map(kind_of, program.notes):
             raise SizeLimitError(_TOO_MANY_RECORDS)
-        is_noisy = model is not None or has_noise(program.nodes)
-        measures_last = all(
-            isinstance(node, Chunk) and (node.ops[:, 0] < MEASURE).all() for node in program.nodes
-        )
-        if measures_last and not is_noisy:
-            shared = evolve(program, options, SharedShots(shots, self._rng))
-            if shared.value:
-                bits, used_rng = shared.value
-                self._rng.bit_generator.state = used_rng.bit_generator.state
-                return Shots(bits, shared.program, shared.state.dropped, shared.state.distance)
-        if not (is_noisy and _readout_can_wait(program)):
-            options = self._options("keep")
+        if not _readout_can_wait(program):
+            options = replace(options, final_measurements="keep")
             program = lower(circuit, options, model=model)
-        # Shots that take different numbers of outcomes cannot share their work and keep their seed.
-        nested = chunks_in(node for node in unrolled(program.nodes) if not isinstance(node, Chunk))
-        is_uneven = not is_noisy and any(measures(chunk.ops).any() for chunk in nested)
-        seed = draw_seed(self._rng)
-        if is_uneven:
-            return shots_of(evolve(program, options, SeparateShots(shots, seed)))
-        return noisy_shots(program, options, BatchedShots(shots, seed), seconds)
+        return noisy_shots(program, options, BatchedShots(shots, draw_seed(self._rng)), seconds)
 
 
 class TwirlingSampler(LowMagicSampler):

@@ -178,16 +178,11 @@ class Draws:
 
 
 class GivenDraws(Draws):
-    """Numbers that were drawn beforehand, and then any more from a seed."""
+    """Numbers that were drawn beforehand, for the one chunk that takes them."""
 
-    def __init__(self, numbers: np.ndarray, seed: int = 0) -> None:
+    def __init__(self, numbers: np.ndarray) -> None:
         self._numbers = numbers
-        self._seed = seed
         self._forced = None
 
     def take(self, count: int) -> np.ndarray:
-        given = self._numbers[:count].copy()
-        self._numbers = self._numbers[count:]
-        if len(given) == count:
-            return given
-        return np.append(given, self._rng.random(count - len(given)))
+        return self._numbers[:count]

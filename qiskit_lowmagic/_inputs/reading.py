@@ -7,6 +7,8 @@ from .._cut.bounds import allowed_distance
 
 # The share of `max_error` that product formulas may take. Truncation has the rest.
 FORMULA_SHARE = 0.25
+# A value of `final_measurements` that sets them apart, for shots that draw them all at the end.
+DRAWN_LAST = "drawn last"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,7 +16,6 @@ class Reading:
     """See `entanglement`.
 
     Attributes:
-        is_for_shots: Whether only the classical bits are wanted, and not the state.
         fineness: The share of its usual error that a product formula may have.
         most_angle: The most by which the state may be moved, whatever `max_error` allows. Half of
             it is for truncation, and half for rounding and product formulas.
@@ -26,7 +27,6 @@ class Reading:
     angle_tolerance: float
     max_error: float
     max_memory: int
-    is_for_shots: bool = False
     fineness: float = 1.0
     most_angle: float = math.inf
 

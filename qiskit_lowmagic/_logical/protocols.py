@@ -52,14 +52,6 @@ class HasOwnCut(ABC):
         """
 
 
-class HasMagic(ABC):
-    """A state that can give its own stabilizer Rényi entropy."""
-
-    @abstractmethod
-    def stabilizer_renyi_entropy(self, alpha: float) -> float:
-        """M_α of φ in bits. That of |Ψ⟩ is the same, since Clifford gates do not change it."""
-
-
 class TermBounds(NamedTuple):
     """Bounds in bits: on the entropy from above, and on both sides for a state near ρ_A.
 

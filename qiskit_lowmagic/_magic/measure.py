@@ -15,7 +15,6 @@ from .._cut.components import Component
 from .._cut.elimination import classify, region_rows
 from .._logical.amplitudes.state import AmplitudeState
 from .._logical.interface import LogicalState
-from .._logical.protocols import HasMagic
 from .._pauli.gf2 import Span
 from .._policy.magic import Wanted
 from .._support.memory import default_limit
@@ -52,8 +51,6 @@ def magic_of(
     """M_α of a settled state. Any refusal that can be foreseen comes before any work."""
     if wanted.alpha == math.inf:
         return Magic(0.0)
-    if region is None and isinstance(state, HasMagic):
-        return Magic(state.stabilizer_renyi_entropy(wanted.alpha))
     parts = [ComponentMagic(state, component, wanted) for component in _components(state, region)]
     # Exact parts come first. The sampled ones share the variance, and pass on what they leave.
     parts.sort(key=lambda part: not part.plan[0].is_exact)

@@ -84,7 +84,6 @@ class Question:
         wants_nullity: Whether an answer without the nullity is worth much less.
         is_known_ahead: Whether the gates are known before they run. A random model's are not.
         has_many_questions: Whether it wants single expectation values, and no cut.
-        is_for_shots: Whether it draws shots, which would change with the route that draws them.
         has_small_mps: Whether an MPS on the physical qubits is sure to be exact and quick.
     """
 
@@ -95,7 +94,6 @@ class Question:
     wants_nullity: bool
     is_known_ahead: bool
     has_many_questions: bool = False
-    is_for_shots: bool = False
     has_small_mps: bool = False
 
 
@@ -121,8 +119,6 @@ def takes_part(name: str, method: str, question: Question) -> bool:
     """Whether a route is tried. A method that is not named here runs only when it is asked for."""
     if name == WHOLE_AMPLITUDES and not question.allows_trimming:
         return False  # The other route for amplitudes then does the same.
-    if name == STATE_VECTOR and question.is_for_shots:
-        return False
     if method == "mps":
         return question.method == "mps" or (question.method == "auto" and question.is_known_ahead)
     if question.has_start:  # A state goes on by its own method, unless an MPS is asked for.
@@ -174,12 +170,12 @@ def is_redundant(contender: Contender, knows_nullity: bool) -> bool:
     return knows_nullity and _repeats_whole_state(contender)
 
 
-def _with_outlook(cost: float, meter: Meter, question: Question) -> float:
+def _with_outlook(cost: float, meter: Meter) -> float:
     """Amplitudes that foresee much work let others go first. Their gates may yet cancel."""
     doubtful = HEAD_START + _EXPECTS_REFUSAL_WEIGHT * meter.spent
     if meter.expects_refusal:
         return doubtful
-    if question.is_for_shots or meter.spent + meter.ahead <= HEAD_START:
+    if meter.spent + meter.ahead <= HEAD_START:
         return cost
     return max(cost, min(cost + _FORESEEN_SHARE * meter.ahead, doubtful))
 
@@ -194,18 +190,16 @@ def _amplitudes(contender: Contender, running: Sequence[Contender], question: Qu
         cost += _AFTER_SURE_MPS * HEAD_START
     elif follows_whole_state:
         cost += HEAD_START / 2
-    return _with_outlook(cost, meter, question)
+    return _with_outlook(cost, meter)
 
 
-def _whole_amplitudes(
-    contender: Contender, running: Sequence[Contender], question: Question
-) -> float:
+def _whole_amplitudes(contender: Contender, running: Sequence[Contender]) -> float:
     meter = contender.meter
     cost = meter.spent
     others = (other for other in running if other.name == "amplitudes")
     if cost > HEAD_START and not all(map(_repeats_whole_state, others)):
         cost = HEAD_START + _UNTRIMMED_WEIGHT * (cost - HEAD_START)
-    return _with_outlook(cost, meter, question)
+    return _with_outlook(cost, meter)
 
 
 def _vector(contender: Contender) -> float:
@@ -228,12 +222,12 @@ def _heisenberg(contender: Contender, question: Question) -> float:
 def _mps(contender: Contender, running: Sequence[Contender], question: Question) -> float:
     spent = contender.meter.spent
     weight = _MPS_WEIGHT_FOR_NULLITY if question.wants_nullity else _MPS_WEIGHT
-    if question.has_small_mps and not (question.is_for_shots or question.wants_nullity):
+    if question.has_small_mps and not question.wants_nullity:
         if contender.name == PHYSICAL_MPS:  # Its work counts little, since it is sure to arrive.
             return HEAD_START + _SURE_MPS_WEIGHT * spent
         return _AFTER_SURE_MPS * HEAD_START + weight * spent
     if contender.score == math.inf:
-        is_late = not question.is_for_shots and any(other.score < math.inf for other in running)
+        is_late = any(other.score < math.inf for other in running)
         weight *= _LATE_PLANNING_WEIGHT if is_late else _PLANNING_WEIGHT
     elif any(other.score < contender.score for other in running):
         weight *= _WORSE_PLAN_WEIGHT
@@ -244,7 +238,7 @@ def _mps(contender: Contender, running: Sequence[Contender], question: Question)
 def weighed_cost(contender: Contender, running: Sequence[Contender], question: Question) -> float:
     """The number by which turns are given. It is asked for at every step, so it must be quick."""
     if contender.name == WHOLE_AMPLITUDES:
-        return _whole_amplitudes(contender, running, question)
+        return _whole_amplitudes(contender, running)
     if contender.name == STATE_VECTOR:
         return _vector(contender)
     if contender.method == "amplitudes":

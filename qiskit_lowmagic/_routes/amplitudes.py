@@ -67,7 +67,7 @@ class VectorRoute(AmplitudesRoute):
         program = task.program
         if task.goal.start or task.options.outcomes or program.channels or not program.reread:
             return False
-        if program.num_wires > _MOST_VECTOR_WIRES:
+        if program.num_wires > _MOST_VECTOR_WIRES or task.goal.needs_frame(program):
             return False
 
         def fits(width: int) -> bool:

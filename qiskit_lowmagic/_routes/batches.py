@@ -22,7 +22,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._cut.sampling import sample
-from .._frame.chunk import FORCE_0, FORCE_1, Chunk, GivenDraws, kraus_drawn
+from .._frame.chunk import FORCE_0, FORCE_1, Chunk, Draws, GivenDraws, kraus_drawn
 from .._frame.shot_errors import channel_table, push, take_shots
 from .._logical.interface import LogicalState
 from .._pauli import tableau
@@ -53,7 +53,6 @@ class ShotBatch:
         shots: Their numbers.
         errors: [X or Z, qubit, shot].
         clbits: [classical bit, shot].
-        draws: A row for each outcome still to come, as far as they were drawn beforehand.
         pending: The nodes still to run, last first.
     """
 
@@ -61,15 +60,13 @@ class ShotBatch:
     shots: np.ndarray
     errors: np.ndarray
     clbits: np.ndarray
-    draws: np.ndarray
     pending: list[Node]
 
     def _part(self, chosen: np.ndarray, state: LogicalState) -> "ShotBatch":
         places = np.flatnonzero(chosen)
         errors = take_shots(self.errors, places)
         clbits = take_shots(self.clbits, places)
-        draws = self.draws.take(places, axis=-1)
-        return ShotBatch(state, self.shots[places], errors, clbits, draws, list(self.pending))
+        return ShotBatch(state, self.shots[places], errors, clbits, list(self.pending))
 
     def divided(self, labels: np.ndarray) -> list["ShotBatch"]:
         """A part for each label, in their order. The last takes over this batch's state."""
@@ -144,6 +141,7 @@ class BatchRunner:
         self._non_pauli = np.array(list(map(is_non_pauli, channels)), bool)
         self._finals = finals
         self._rng = rng
+        self._draws = Draws(draw_seed(rng))
         self._kernel_seed = np.array([draw_seed(rng)], np.uint64)
         self._bodies: dict[int, list[PauliBody | None]] = {}
 
@@ -182,8 +180,7 @@ class BatchRunner:
     def _run_alone(self, batch: ShotBatch) -> None:
         """Apply a single shot's error as gates, and run the rest as any program runs."""
         error = batch.take_errors(np.flatnonzero(batch.errors.any(axis=(0, 2))).tolist())
-        draws = GivenDraws(batch.draws[:, 0], draw_seed(self._rng))
-        machine = Machine(batch.state, draws, len(batch.clbits))
+        machine = Machine(batch.state, self._draws, len(batch.clbits))
         machine.memory.clbits[:] = batch.clbits[:, 0]
         machine.run([error, *drawn(batch.pending[::-1], self._rng)])
         batch.clbits[:, 0] = machine.memory.clbits
@@ -274,8 +271,7 @@ class BatchRunner:
     def _measure(self, batch: ShotBatch, op: Chunk) -> list[ShotBatch] | None:
         code, qubit, clbit, _ = op.ops[0].tolist()
         state = batch.state
-        draws = batch.draws[0] if len(batch.draws) else self._rng.random(len(batch.shots))
-        batch.draws = batch.draws[1:]
+        draws = self._rng.random(len(batch.shots))
         is_flipped = batch.errors[0, qubit].copy()
 
         # A shot reads `bits`, and its shared state is projected on `shared_bits`.

@@ -249,7 +249,6 @@ def _question(task: Task[Any]) -> Question:
         wants_nullity=goal.wants_nullity and not task.program.has_kraus,
         has_many_questions=goal.has_many_questions,
         is_known_ahead=task.program.reread is not None,
-        is_for_shots=goal.is_for_shots,
         has_small_mps=task.options.method == "auto" and task.program.has_small_mps,
     )
 

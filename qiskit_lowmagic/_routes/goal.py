@@ -28,7 +28,6 @@ class Goal(ABC, Generic[T]):
         may_stay_whole: Whether to try the untrimmed program too, which tells the nullity.
         has_many_questions: Whether the Heisenberg method's limit holds for each, not for all.
         draws_noise: Whether it draws errors itself. If not, it gets one trajectory of them.
-        is_for_shots: Whether it draws shots. Such a goal goes without some routes and shortcuts.
         budget: The weighed cost at which every route gives up, with `OverBudgetError`.
         nullity: That of the whole state, if some route has found it on the way.
         spent: The seconds of work that all routes have done.
@@ -40,7 +39,6 @@ class Goal(ABC, Generic[T]):
     may_stay_whole = True
     has_many_questions = False
     draws_noise = False
-    is_for_shots = False
     budget = math.inf
     nullity: int | None = None
     spent = 0.0
@@ -48,6 +46,10 @@ class Goal(ABC, Generic[T]):
     def trimming(self) -> Trimming | None:
         """How the program may be simplified for this goal. By default it may not."""
         return None
+
+    def needs_frame(self, program: Program) -> bool:
+        """Whether it reads the frame while the state evolves, which a plain vector has none of."""
+        return False
 
     @abstractmethod
     def pursue(

@@ -81,7 +81,6 @@ class _MpsRoute(Route):
         is_fresh = self.task.options.method == "auto" and self.task.goal.start is None
         state.cannot_cancel = is_fresh and self.task.program.cannot_cancel
         state.is_monitored = _outcome_count(plan) > len(plan.order)
-        state.is_for_shots = self.task.goal.is_for_shots
         state.expect(plan.interactions, plan.order, plan.allowed)
 
     def follow(self, plan: MpsPlan) -> tuple[LogicalState, Any]:
@@ -172,7 +171,7 @@ class PhysicalMpsRoute(_MpsRoute):
 
     def _with_gates(self, node: Node) -> Node:
         """A chunk keeps its fused gates, for the plan and then for the run."""
-        if type(node) is not Chunk or self.task.goal.is_for_shots:
+        if type(node) is not Chunk:
             return node
         return node.as_kind(FusedChunk, fused=self._fused(node))
 
@@ -280,8 +279,7 @@ class FramedMpsRoute(_MpsRoute):
                 if not run.choice_matters:
                     break
         best = min(plans, key=lambda plan: plan.score)
-        is_mostly_measured = not self.task.goal.is_for_shots and _is_mostly_measured(program)
-        return replace(best, score=framed_mps_score(best.score, is_mostly_measured))
+        return replace(best, score=framed_mps_score(best.score, _is_mostly_measured(program)))
 
     def zero_state(self, plan: MpsPlan) -> MpsState:
         return MpsState(plan.program.num_wires, self.task.options.max_memory, plan.disentangles)

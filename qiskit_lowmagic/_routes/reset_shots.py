@@ -128,6 +128,9 @@ def chances_of_no_reset(noise: ShotNoise) -> np.ndarray | None:
 class ResetShots(BatchedShots):
     """`BatchedShots` that draw the `resets` of each channel that has them, and twirl any other."""
 
+    def needs_frame(self, program: Program) -> bool:
+        return True
+
     def pursue(
         self, new_state: NewState, program: Program, options: Options
     ) -> tuple[LogicalState, np.ndarray]:
@@ -143,7 +146,7 @@ class ResetShots(BatchedShots):
         worst = WorstState(self.count)
         if count := int(is_spared.sum()):
             spared = with_channels(noise, [own.without_resets for own in noise.channels])
-            bits[:, is_spared] = self.in_batches(spared, count, program, new_state, worst)
+            bits[:, is_spared] = self.in_batches(spared, count, program, new_state(), worst)
 
         table = _table_of(noise.channels)
         wait = np.zeros(1, np.int64)

@@ -1,21 +1,18 @@
-"""Samples of a program's classical bits, as goals. Row k of a value holds the bits after shot k."""
+"""Samples of a program's classical bits, as a goal. Row k of its value has the bits of shot k."""
 
 from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._cut.sampling import sample
-from .._frame.chunk import Chunk, Draws
+from .._frame.chunk import Chunk
 from .._frame.shot_errors import put_shots
 from .._logical.interface import LogicalState
 from .._pauli.channel import Channel
-from .._pauli.gates import measures
-from .._program.control import Machine, map_chunks
+from .._pauli.gates import BARRIER, NOISE, RESET, SWAP, measures
+from .._program.control import Node, map_chunks
 from .._program.program import Program
 from .._program.shot_noise import ShotNoise, shot_noise
-from .._support.deadline import check_time
 from .._support.meter import show_nothing
 from .._support.streams import Stream, stream
 from .batches import BatchRunner, ShotBatch
@@ -23,34 +20,6 @@ from .goal import Goal, NewState
 from .options import Options
 
 _BATCH_BYTES = 1 << 26
-
-
-@dataclass
-class SharedShots(Goal[tuple[np.ndarray, np.random.Generator] | None]):
-    """All shots from one state, whose final measurements must be `ignored`.
-
-    The value is the shots and a copy of the generator after them, since several routes may draw.
-    It is None if a reset had a random outcome, so that the shots have no one state.
-    """
-
-    count: int
-    rng: np.random.Generator
-    is_for_shots = True
-
-    def pursue(
-        self, new_state: NewState, program: Program, options: Options
-    ) -> tuple[LogicalState, tuple[np.ndarray, np.random.Generator] | None]:
-        state = program.run(new_state(), options)
-        if state.random_outcomes:
-            return state, None
-        rng = deepcopy(self.rng)
-        bits = np.zeros((program.num_clbits, self.count), bool)
-        qubits, rows = np.unique(program.ignored[:, 1], return_inverse=True)
-        drawn = sample(state, qubits.tolist(), self.count, rng)
-        for row, clbit in zip(rows, program.ignored[:, 2]):
-            check_time()
-            bits[clbit] = drawn[row]
-        return state, (bits.T, rng)
 
 
 class WorstState:
@@ -85,89 +54,89 @@ class WorstState:
             self._show(self._done, self._shots)
 
 
-@dataclass
-class SeparateShots(Goal[np.ndarray]):
-    """A run for each shot, all drawing from one stream."""
-
-    count: int
-    seed: int
-    is_for_shots = True
-
-    def pursue(
-        self, new_state: NewState, program: Program, options: Options
-    ) -> tuple[LogicalState, np.ndarray]:
-        bits = np.zeros((self.count, program.num_clbits), bool)
-        draws = Draws(self.seed)
-        worst = WorstState(self.count)
-        for shot in range(self.count):
-            state = worst.watch(new_state())
-            machine = Machine(state, draws, program.num_clbits)
-            machine.run(program.nodes)
-            bits[shot] = machine.memory.clbits
-            worst.add(state, 1)
-        return worst.state, bits
-
-
 def with_channels(noise: ShotNoise, channels: list[Channel]) -> ShotNoise:
     """The same uses of other channels."""
     nodes = map_chunks(noise.nodes, lambda chunk: replace(chunk, channels=channels))
     return ShotNoise(nodes, noise.misreads, channels)
 
 
+def shared_start(program: Program) -> int:
+    """How many of the first nodes are the same in every shot. Fresh qubits may be reset in them."""
+    is_used = np.zeros(program.num_wires, bool)
+    for count, node in enumerate(program.nodes):
+        if not isinstance(node, Chunk):
+            return count
+        codes, firsts, seconds = node.ops[:, :3].T
+        if ((codes == NOISE) | (measures(node.ops) & (codes != RESET))).any():
+            return count
+        first_use = np.where(is_used, -1, len(codes))
+        for is_use, wires in (
+            (~np.isin(codes, (RESET, BARRIER)), firsts),
+            (codes <= SWAP, seconds),
+        ):
+            np.minimum.at(first_use, wires[is_use], np.flatnonzero(is_use))
+        if (np.flatnonzero(codes == RESET) > first_use[firsts[codes == RESET]]).any():
+            return count
+        is_used = first_use < len(codes)
+    return len(list(program.nodes))
+
+
 @dataclass
 class BatchedShots(Goal[np.ndarray]):
     """Shots that share their work, with the program's noise. Final measurements may be `ignored`.
 
-    If every shot takes the same number of outcomes, they are those of `SeparateShots`. Channels
-    that are no Pauli channels are twirled, unless it `is_exact`.
+    Channels that are no Pauli channels are twirled, unless it `is_exact`.
     """
 
     count: int
     seed: int
     is_exact: bool = False
     draws_noise = True
-    is_for_shots = True
+
+    def needs_frame(self, program: Program) -> bool:
+        return shared_start(program) < len(list(program.nodes))
 
     def pursue(
         self, new_state: NewState, program: Program, options: Options
     ) -> tuple[LogicalState, np.ndarray]:
-        noise = shot_noise(program)
+        nodes: list[Node] = list(program.nodes)
+        count = shared_start(program)
+        start = new_state()
+        if count:
+            replace(program, nodes=nodes[:count]).run(start, options)
+        noise = shot_noise(replace(program, nodes=nodes[count:]))
         channels = [
             own if self.is_exact and not own.is_pauli else own.twirl for own in noise.channels
         ]
         worst = WorstState(self.count)
-        bits = self.in_batches(
-            with_channels(noise, channels), self.count, program, new_state, worst
-        )
+        bits = self.in_batches(with_channels(noise, channels), self.count, program, start, worst)
         rng = stream(self.seed, Stream.MISREADS)
         for misread in noise.misreads:
             misread.apply(bits, rng)
         return worst.state, bits.view(bool).T
 
     def in_batches(
-        self, noise: ShotNoise, count: int, program: Program, new_state: NewState, worst: WorstState
+        self, noise: ShotNoise, count: int, program: Program, start: LogicalState, worst: WorstState
     ) -> np.ndarray:
-        """A row for each classical bit, before the last misreads."""
-        chunks = (node for node in noise.nodes if isinstance(node, Chunk))
-        outcomes = sum(int(measures(chunk.ops).sum()) for chunk in chunks)
-        draws = Draws(self.seed)
+        """A row for each classical bit, before the last misreads. It uses up the `start`."""
         runner = BatchRunner(noise.channels, program.ignored, stream(self.seed, Stream.SHOT_NOISE))
-        # Its errors, its classical bits, its draws and its number.
-        bytes_per_shot = 2 * program.num_wires + program.num_clbits + 8 * outcomes + 8
+        bytes_per_shot = 2 * program.num_wires + program.num_clbits + 8  # Errors, bits, a number.
         size = max(_BATCH_BYTES // bytes_per_shot, 1)
 
         bits = np.zeros((program.num_clbits, count), np.uint8)
-        for start in range(0, count, size):
-            shots = np.arange(start, min(start + size, count))
+        for first in range(0, count, size):
+            shots = np.arange(first, min(first + size, count))
             whole = ShotBatch(
-                state=worst.watch(new_state()),
+                state=worst.watch(start.copy() if first + size < count else start),
                 shots=shots,
                 errors=np.zeros((2, program.num_wires, len(shots)), np.uint8),
                 clbits=np.zeros((program.num_clbits, len(shots)), np.uint8),
-                draws=draws.take(outcomes * len(shots)).reshape(len(shots), outcomes).T,
                 pending=noise.nodes[::-1],
             )
             for batch in runner.finished(whole):
-                put_shots(bits, batch.shots, batch.clbits)
+                if batch is whole:
+                    bits[:, first : first + size] = batch.clbits
+                else:
+                    put_shots(bits, batch.shots, batch.clbits)
                 worst.add(batch.state, len(batch.shots))
         return bits

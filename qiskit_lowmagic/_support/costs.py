@@ -14,8 +14,9 @@ TRIM_WORD = 5e-10
 KRAUS_OPERATOR = 1.5e-4
 
 # --- Dense blocks of amplitudes ---
-# For each rotation, whatever the block's size. It is low, since every method pays about as much.
-BLOCK_ROTATION = 3e-6
+# For each rotation and each measurement, whatever the block's size.
+BLOCK_ROTATION = 2e-5
+BLOCK_MEASUREMENT = 6e-5
 # For each amplitude, in one pass over a block.
 AMPLITUDE_PASS = 4e-9
 # For each amplitude, in a change of basis by any Clifford unitary.
@@ -64,13 +65,10 @@ BOND_SPECTRUM_OPERATION = 2e-9
 # The density matrix of one pair of sites, in the same way.
 PAIR_MATRIX = 2e-5
 PAIR_MATRIX_OPERATION = 4e-9
-# A QR factorization with the products around it: for the call, each entry, and each operation.
-QR_CALL = 25e-6
-QR_ENTRY = 4e-8
-QR_OPERATION = 6e-10
-# One step of an evolving MPS, whose kernels have less to pay for the call and for each entry.
+# One step of an MPS, which is a factorization: for the call, each entry, and each operation.
 MPS_STEP = 1e-5
 MPS_STEP_ENTRY = 1.2e-8
+QR_OPERATION = 6e-10
 
 # --- Sums of stabilizer states ---
 # For each amplitude of each term, when the terms are added up.
@@ -158,15 +156,9 @@ def vector_gates(count: int, width: int) -> float:
     return count * (VECTOR_GATE + VECTOR_AMPLITUDE * power_of_two(width))
 
 
-def qr(rows: Any, columns: Any) -> Any:
-    """One QR factorization. The sizes may be arrays."""
-    smaller = (rows + columns - abs(rows - columns)) / 2  # np.minimum is slow on scalars.
-    return QR_CALL + rows * columns * (QR_ENTRY + QR_OPERATION * smaller)
-
-
 def mps_step(rows: Any, columns: Any) -> Any:
-    """The same, as a step of an evolving MPS. A kernel compiles this, so it calls nothing."""
-    smaller = (rows + columns - abs(rows - columns)) / 2
+    """One step of an evolving MPS. The sizes may be arrays."""
+    smaller = (rows + columns - abs(rows - columns)) / 2  # np.minimum is slow on scalars.
     return MPS_STEP + rows * columns * (MPS_STEP_ENTRY + QR_OPERATION * smaller)
 
 

@@ -10,7 +10,7 @@ from qiskit.quantum_info import Statevector, random_pauli
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic._logical.interface import LogicalState
-from qiskit_lowmagic._logical.protocols import HasAmplitudes, HasMagic, HasMps, HasOwnCut
+from qiskit_lowmagic._logical.protocols import HasAmplitudes, HasMps, HasOwnCut
 from qiskit_lowmagic._pauli.strings import PauliString
 from qiskit_lowmagic._routes import choice, options
 from qiskit_lowmagic._routes.amplitudes import VectorRoute, WholeAmplitudesRoute
@@ -182,15 +182,12 @@ def test_a_forgotten_hook_is_an_error(hook):
         type("Forgetful", (LogicalState,), kept)(2, 1 << 20)
 
 
-class KnowingState(ToyState, HasOwnCut, HasMagic):
+class KnowingState(ToyState, HasOwnCut):
     """It claims values that no circuit here has, so that a test can tell who answered."""
 
     def own_spectra(self, regions, precise):
         ones = [place for place, region in enumerate(regions) if len(region) == 1]
         return {place: np.array([0.75, 0.25]) for place in ones}
-
-    def stabilizer_renyi_entropy(self, alpha):
-        return 10.0 + alpha
 
 
 class KnowingRoute(ToyRoute):
@@ -198,11 +195,10 @@ class KnowingRoute(ToyRoute):
         return KnowingState(plan.program.num_wires, self.task.options.max_memory)
 
 
-def test_a_state_can_offer_its_own_cut_and_magic(monkeypatch):
+def test_a_state_can_offer_its_own_cut(monkeypatch):
     circuit = oracles.doped(5, 2, np.random.default_rng(0))
     state = lm.LowMagicState(circuit, method=use_only(KnowingRoute, monkeypatch))
     claimed = oracles.binary_entropy(0.25)
     assert state.entropy([3]) == pytest.approx(claimed)
     assert state.profile()[1] == pytest.approx(claimed)
     oracles.assert_matches(state.entanglement([3, 0]), oracles.dense_state(circuit))
-    assert state.stabilizer_renyi_entropy(3) == 13

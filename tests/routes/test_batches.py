@@ -11,9 +11,7 @@ from qiskit_aer import AerSimulator, noise
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic import _sampler
 from qiskit_lowmagic._logical.amplitudes.state import AmplitudeState
-from qiskit_lowmagic._routes.shots import SeparateShots
 
 from .. import noisy, oracles
 
@@ -44,18 +42,6 @@ def test_noisy_dynamic_circuits_against_dense_chances(seed, method, shots):
     assert_frequencies(counts_of(lm.LowMagicSampler(seed, method=method), circuit, shots), chances)
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_sharing_keeps_the_shots_of_a_seed(seed, monkeypatch):
-    rng = np.random.default_rng(seed)
-    circuit = noisy.random_noisy(5, rng, errors=False)
-    with circuit.if_test((circuit.cregs[0], 2)):
-        circuit.ry(0.7, 1)
-    circuit.measure([0, 1], [0, 1])
-    shared = lm.LowMagicSampler(seed).run([circuit], shots=100).result()[0].data.c
-    monkeypatch.setattr(_sampler, "BatchedShots", SeparateShots)
-    assert shared == lm.LowMagicSampler(seed).run([circuit], shots=100).result()[0].data.c
-
-
 def test_teleporting_magic_takes_one_evolution(monkeypatch):
     circuit = QuantumCircuit(41, 3)
     circuit.ry(1.0, 0)
@@ -70,7 +56,7 @@ def test_teleporting_magic_takes_one_evolution(monkeypatch):
     monkeypatch.setattr(AmplitudeState, "copy", lambda self: copies.append(1) or copy(self))
     chances = {k: np.sin(0.5 + np.pi / 2 * (k < 4)) ** 2 / 4 for k in range(8)}
     assert_frequencies(counts_of(lm.LowMagicSampler(1), circuit, 20_000), chances)
-    assert len(copies) == 1
+    assert not copies
 
 
 def assert_like(ours, theirs):

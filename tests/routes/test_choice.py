@@ -67,12 +67,3 @@ def test_the_log_says_what_each_route_cost_and_why_one_won(caplog):
     for route in set(choice.ROUTES) - {VectorRoute}:  # No vector holds 60 qubits.
         fate = rf"After [\d.e-]+ s of work, the route by {route.name()} w"
         assert any(re.match(fate, line) for line in caplog.messages), route
-
-
-def test_a_seed_keeps_its_shots_by_an_mps():
-    """They depend on which MPS wins, and so on the order of the turns. These are a release's."""
-    circuit = oracles.random_circuit(6, 60, np.random.default_rng(5), magic=0.3)
-    circuit.measure_all()
-    sampler = lm.LowMagicSampler(method="mps", seed=3)
-    shots = sampler.run([circuit], shots=12).result()[0].data.meas.array.ravel().tolist()
-    assert shots == [53, 15, 46, 28, 50, 54, 56, 23, 40, 18, 10, 50]

@@ -59,7 +59,7 @@ class Context:
     notes: dict[str, None] = field(default_factory=dict)
     symbolic: bool = False  # Whether unbound angles become slots.
     inner_barriers: bool = True  # Whether barriers inside blocks are snapshots too.
-    is_for_shots: bool = False  # Whether only the classical bits are wanted.
+    draws_last: bool = False  # Whether the final measurements are drawn, and not ignored.
     given_channels: list[int] = field(default_factory=list)  # Those of noise instructions.
     evolution_error: float = 0.0  # The norm by which a wide evolution may miss its exponential.
     # The place in `angles` of each standard rotation that is no Clifford gate, by name and angle.

@@ -18,7 +18,7 @@ from ..._program.program import Program, wires_with_gates
 from ..._program.wires import Wires, layout_of, wires_of
 from ..._results.notes import Kind, from_text, kind_of, note_of, readout_notes
 from ..noise.models import Model
-from ..reading import Reading
+from ..reading import DRAWN_LAST, Reading
 from . import last_measurement
 from .emitter import Context
 from .endings import Endings
@@ -85,8 +85,8 @@ def _is_from_measure_all(circuit: QuantumCircuit, readout: Readout) -> bool:
 
 def _is_ignored(circuit: QuantumCircuit, readout: Readout, options: Reading) -> bool:
     """Whether the final measurements are a readout, or the user says so."""
-    if options.final_measurements == "ignore" or not readout.is_complete:
-        return options.final_measurements == "ignore"
+    if options.final_measurements != "auto" or not readout.is_complete:
+        return options.final_measurements != "auto"
     wire = monitored_wire(readout)
     if wire is not None and not _is_from_measure_all(circuit, readout):
         raise MonitoredReadoutError(
@@ -110,7 +110,7 @@ def _check_not_taken_apart(circuit: QuantumCircuit, nodes: Sequence[Node], mode:
 
 def _with_use(wires: Wires, nodes: Sequence[Node], options: Reading) -> Wires:
     """A layout with ancillas is a device's, and is not lost. Nor need one be for wires."""
-    if not options.use_layout or wires.ancillas or options.is_for_shots:
+    if not options.use_layout or wires.ancillas:
         return wires
     return wires.with_use(wires_with_gates(nodes, wires.num_qubits, only_unitary=True))
 
@@ -141,7 +141,7 @@ def lower(
     )
     context = Context(options.angle_tolerance, options.max_memory, snapshots, noise=options.noise)
     context.symbolic = symbolic
-    context.is_for_shots = options.is_for_shots
+    context.draws_last = options.final_measurements == DRAWN_LAST
     context.evolution_error = (
         options.fineness * _SHARE_OF_ONE_FORMULA * options.formula_angle(circuit.num_qubits)
     )
@@ -156,11 +156,11 @@ def lower(
     context.notes |= model_notes
     notes = list(context.notes)
 
-    if not (reader.shortened or kept or options.is_for_shots):
+    if not (reader.shortened or kept or context.draws_last):
         _check_not_taken_apart(circuit, read, options.final_measurements)
     readout = nothing = Readout(read, np.empty((0, 4), np.int32))
     if options.final_measurements != "keep" and has_measurements(read):
-        if options.is_for_shots:
+        if context.draws_last:
             readout = last_measurements(read, circuit.num_qubits)
         else:
             endings = Endings(read, circuit.num_qubits, snapshots, context.given_channels)

@@ -170,7 +170,7 @@ class Reader:
             on = [qubits[bit] for bit in instruction.qubits]
             into = [clbits[bit] for bit in instruction.clbits]
             if name == last_measurement.NAME and top and self._shorten(instruction, position):
-                for op in instruction.operation.before if self._context.is_for_shots else ():
+                for op in instruction.operation.before if self._context.draws_last else ():
                     out.add(self._definitions.of_gate(op), on)
                 out.op(READOUT, on[0], into[0])
                 continue
@@ -195,7 +195,7 @@ class Reader:
 
     def _shorten(self, instruction: CircuitInstruction, position: int) -> bool:
         # A model's noise on the gates before it would show in the shots.
-        is_whole = position in self._kept or (self._model and self._context.is_for_shots)
+        is_whole = position in self._kept or (self._model and self._context.draws_last)
         if is_whole or not isinstance(instruction.operation, last_measurement.LastMeasurement):
             return False
         self.shortened.add(position)

@@ -2,13 +2,13 @@
 
 Routing keeps the order of a barrier's qubits, so one on all of them lists the layout, unless it was
 written in another order. The gates tell which: a run of them on one pair of wires moves its qubits
-if it is nearer to a SWAP than to a product of one-qubit gates. A barrier is believed only if the
-qubits get to its wires in this way, going forward from the initial layout or back from the final.
+if it is nearer to a SWAP than to a product of one-qubit gates. If the qubits reach the final
+layout in this way, they must also pass each barrier's wires. If they do not, the circuit had swaps
+of its own, and only its barriers can tell.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import takewhile
 
 import numpy as np
 from qiskit.transpiler import TranspileLayout
@@ -23,7 +23,6 @@ from ..._support.deadline import check_time
 from .matrices import op_matrix
 
 _Op = list[int]
-_SWAP_AND_CX = -1  # Two of the user's own CX gates look the same.
 
 
 def _late_barriers(nodes: Sequence[Node]) -> set[int]:
@@ -40,11 +39,11 @@ def _late_barriers(nodes: Sequence[Node]) -> set[int]:
     return found
 
 
-def _move_of(run: list[_Op], angles: Sequence[float]) -> int | None:
-    """How a run of gates swaps its two wires, or None. An unbound angle counts as 0."""
+def _is_swap(run: list[_Op], angles: Sequence[float]) -> bool:
+    """For gates on one pair of wires. An angle that is not bound yet counts as 0."""
     joint = [k for k, op in enumerate(run) if CX <= op[0] <= SWAP]
     if len(joint) == 1:
-        return SWAP if run[0][0] == SWAP else None
+        return run[0][0] == SWAP
     check_time()
     matrix = np.eye(4, dtype=np.complex128)
     for code, a, b, _ in run[: joint[-1] + 1]:
@@ -56,13 +55,11 @@ def _move_of(run: list[_Op], angles: Sequence[float]) -> int | None:
         np.linalg.norm(matrix.reshape(2, 2, 2, 2).transpose(order).reshape(4, 4), 2)
         for order in ((0, 2, 1, 3), (0, 3, 1, 2))
     )
-    if as_swap < as_product + tolerances.READOUT_GATE:
-        return None
-    return _SWAP_AND_CX if as_swap < np.sqrt(2) + tolerances.READOUT_GATE else SWAP
+    return bool(as_swap > as_product + tolerances.READOUT_GATE)
 
 
 def _moves(chunk: Chunk) -> Iterator[_Op]:
-    """The chunk's barriers, and a move for each run of gates that swaps its wires."""
+    """The chunk's barriers, and the first gate of each run that swaps its wires."""
     runs: list[list[_Op]] = []
     run_on: dict[int, list[_Op]] = {}
     for op in chunk.ops.tolist():
@@ -75,9 +72,7 @@ def _moves(chunk: Chunk) -> Iterator[_Op]:
             run_on[a] = run_on[b] = runs[-1]
         elif (code <= SWAP or code == RZ) and a in run_on:
             run_on[a].append(op)
-    for run in runs:
-        if (kind := BARRIER if run[0][0] == BARRIER else _move_of(run, chunk.angles)) is not None:
-            yield [kind, *run[0][1:]]
+    return (run[0] for run in runs if run[0][0] == BARRIER or _is_swap(run, chunk.angles))
 
 
 class Routing:
@@ -96,26 +91,19 @@ class Routing:
         self._late = _late_barriers(nodes)
         self._start = [wires.labels[wire] for wire in layout.initial_index_layout(True)]
 
-    def _reached(self, moves: Iterable[_Op], start: Sequence[int]) -> set[int]:
-        """The arguments of the barriers that list where some moves take the qubits."""
-        qubit_on: dict[int, int | None] = {wire: qubit for qubit, wire in enumerate(start)}
+    @cached_property
+    def _contradicted(self) -> set[int]:
+        """The arguments of the barriers that do not list where the gates take the qubits."""
+        qubits = list(range(len(self._start)))
+        qubit_on: dict[int, int | None] = dict(zip(self._start, qubits))
         found = set()
-        for code, a, b, _ in moves:
+        # Routing leaves the qubits of a block of control flow where it found them.
+        for code, a, b, _ in (move for chunk in chunks_in(self._nodes) for move in _moves(chunk)):
             if code != BARRIER:
                 qubit_on[a], qubit_on[b] = qubit_on.get(b), qubit_on.get(a)
-            elif b < 0 and list(map(qubit_on.get, self._barriers[~b])) == [*range(len(start))]:
+            elif b < 0 and list(map(qubit_on.get, self._barriers[~b])) != qubits:
                 found.add(b)
-        return found
-
-    @cached_property
-    def _believed(self) -> set[int]:
-        # Routing leaves the qubits of a block of control flow where it found them.
-        moves = [move for chunk in chunks_in(self._nodes) for move in _moves(chunk)]
-        ways = [(moves, self._start), (moves[::-1], [*range(len(self._start))])]
-        believed = set.intersection(*(self._reached(*way) for way in ways))
-        for own, start in ways:  # One way is enough while its moves are beyond doubt.
-            believed |= self._reached(takewhile(lambda move: move[0] != _SWAP_AND_CX, own), start)
-        return believed
+        return found if list(map(qubit_on.get, qubits)) == qubits else set()
 
     def at(self, number: int, argument: int) -> Sequence[int]:
         """The wire of each of the user's qubits at a barrier."""
@@ -127,11 +115,11 @@ class Routing:
         is_unmoved = self._start == final and len(listed) < len(final)
         if argument in self._late and (listed == final or is_added or is_unmoved):
             return final
-        if argument in self._believed:
+        if len(listed) == len(final) and argument not in self._contradicted:
             return listed
         raise InvalidInputError(
             f"The transpiler moved the circuit's qubits, and barrier {number} does not tell where "
-            "they are. It must lie on all qubits in their order, and the gates must show each "
-            "move. Give the original circuit, which has the same snapshots, or pass "
+            "they are. It must lie on all qubits in their order. "
+            "Give the original circuit, which has the same snapshots, or pass "
             "use_layout=False to name wires."
         )

@@ -177,6 +177,7 @@ class BlockEvolution(LogicalState):
     def _measure(self, pauli: PauliString, draw: float) -> int:
         # A reduced block has no stabilizer, so no outcome is certain, and none is rounded to it.
         block = self._block_under(pauli)
+        self.meter.spend(costs.BLOCK_MEASUREMENT)
         local = pauli.gathered(block.qubits)
         chance_of_1 = (1 - dense.expectation(block.phi, local).real) / 2
         outcome = int(draw < chance_of_1)

@@ -24,10 +24,9 @@ import numpy as np
 
 from ..._pauli.bits import first_bit, set_bits
 from ..._pauli.strings import IDENTITY, PauliString
-from ..._support import tolerances
 from ..._support.threads import blas_threads_for
-from . import series, small
-from .factorize import EXACT_RANK, orthogonalize, split
+from . import small
+from .factorize import orthogonalize, split
 from .truncation import TruncationBudget
 
 # X^x Z^z, at the index x + 2z.
@@ -38,9 +37,6 @@ LEFT = -1
 RIGHT = 1
 # An MPS of so few sites is quick in any case, so it is truncated only by `max_bond`.
 _EXACT_SITES = 12
-# Fewer steps are quicker one by one than in a series.
-_SHORTEST_SERIES = 8
-_NO_GATES = np.zeros((1, 4, 4), np.complex128)
 
 
 def letter_at(pauli: PauliString, site: int) -> int:
@@ -67,13 +63,8 @@ def times_right(tensor: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 class Watcher(Protocol):
     """Is told of the work of an MPS, and may pause it or refuse it."""
 
-    allows_series: bool
-
     def before_step(self, mps: "Mps", rows: int, columns: int, truncates: bool) -> None:
         """A matrix of this shape is about to be factorized."""
-
-    def after_series(self, mps: "Mps", gates: int, seconds: float) -> None:
-        """A series of small steps is done, of which so many had a gate."""
 
 
 class Mps:
@@ -92,11 +83,6 @@ class Mps:
         self.centre = 0
         self.budget = budget or TruncationBudget()
         self.watcher: Watcher | None = None
-
-    @property
-    def takes_series(self) -> bool:
-        """Whether small steps may be taken many at a time."""
-        return self.watcher is None or self.watcher.allows_series
 
     def insert(self, site: int) -> None:
         """Add a site in |0⟩."""
@@ -172,8 +158,6 @@ class Mps:
 
     def move(self, site: int, truncating: bool = False) -> None:
         """Bring the centre to a site."""
-        if abs(site - self.centre) >= _SHORTEST_SERIES and not truncating and self.takes_series:
-            self._run_series(np.array([[site, series.ONLY_MOVE]]), _NO_GATES)
         while self.centre < site:
             self._step_right(truncating)
         while self.centre > site:
@@ -213,37 +197,6 @@ class Mps:
             first, second = self._truncated(both, bond, direction)
         self.tensors[bond : bond + 2] = first.reshape(left, 2, -1), second.reshape(-1, 2, right)
         self.centre = bond + 1 if direction == RIGHT else bond
-
-    def apply_series(self, steps: list[tuple[int, int]], unitaries: list[np.ndarray]) -> int:
-        """`apply_two` for each bond and direction, while that is quick. Returns the count."""
-        if len(steps) < _SHORTEST_SERIES:
-            return 0
-        return self._run_series(np.array(steps), np.array(unitaries))
-
-    def _run_series(self, steps: np.ndarray, unitaries: np.ndarray) -> int:
-        first = min(int(steps[:, 0].min()), self.centre)
-        last = max(int(steps[:, 0].max()) + 1, self.centre)
-        # A series discards nothing, so it must stop at a step that may truncate. A gate can double
-        # a bond, which is why the limits on the rank are halved.
-        largest_exact = small.LARGEST_BOND
-        if self._allowance() > tolerances.MPS_ROUNDING_WEIGHT:
-            largest_exact = EXACT_RANK // 2
-        if self.budget.max_bond is not None:
-            largest_exact = min(largest_exact, self.budget.max_bond // 2)
-        sites = slice(first, last + 1)
-        done = series.run(
-            self.tensors[sites], self.centre - first, steps - (first, 0), unitaries, largest_exact
-        )
-        self.tensors[sites] = done.tensors
-        self.centre = first + done.centre
-        gates = 0
-        for (bond, direction), lost in zip(steps.tolist(), done.losses):
-            if direction != series.ONLY_MOVE:
-                self.budget.record(lost, bond, direction)
-                gates += 1
-        if self.watcher:
-            self.watcher.after_series(self, gates, done.seconds)
-        return len(done.losses)
 
     def apply_sum(self, stay: complex, move: complex, pauli: PauliString) -> float:
         """Apply stay + move·P and normalise. Returns the squared norm before that."""

@@ -57,7 +57,6 @@ class CostForecast:
         refuses_early: bool,
         cannot_cancel: bool,
         is_monitored: bool,
-        is_for_shots: bool,
     ) -> None:
         counts, strengths = crossings
         self._crossings_left = counts.astype(float)
@@ -67,9 +66,6 @@ class CostForecast:
         self._refuses_early = refuses_early
         self._cannot_cancel = cannot_cancel
         self._is_monitored = is_monitored
-        # A seed's shots depend on where an MPS pauses and truncates, so neither may change.
-        self.allows_series = not is_for_shots
-        self._step_cost = costs.qr if is_for_shots else costs.mps_step
         self._truncations = 0
         self._crossings_done = 0
         self._since_review = 0.0
@@ -94,24 +90,16 @@ class CostForecast:
 
     def before_step(self, mps: Mps, rows: int, columns: int, truncates: bool) -> None:
         """Count a factorization of this shape, and check that it fits."""
-        cost = self._step_cost(rows, columns)
+        cost = costs.mps_step(rows, columns)
         if truncates:  # Only these steps can follow a gate, and so grow a bond.
-            self._count(mps, 1, cost)
+            self._count(mps, cost)
             needed = self._held + _BYTES_PER_MATRIX_ENTRY * rows * columns
             if needed > self._max_memory // _NEGLIGIBLE_PARTS:
                 require(needed, self._max_memory, f"An MPS with bonds of {min(rows, columns):,}")
         self._meter.spend(cost)
 
-    def after_series(self, mps: Mps, gates: int, seconds: float) -> None:
-        """The same for a series of small steps, once it is done."""
-        if gates:
-            self._count(mps, gates, seconds)
-            if self._held > self._max_memory // _NEGLIGIBLE_PARTS:
-                require(self._held, self._max_memory, f"An MPS of {len(mps.tensors):,} sites")
-        self._meter.spend(seconds)
-
-    def _count(self, mps: Mps, truncations: int, seconds: float) -> None:
-        self._truncations += truncations
+    def _count(self, mps: Mps, seconds: float) -> None:
+        self._truncations += 1
         self._since_review += seconds
         bonds = len(self._crossings_left)
         if self._since_review > _REVIEW_SECONDS + _REVIEW_SECONDS_PER_BOND * bonds:
@@ -127,7 +115,7 @@ class CostForecast:
 
         # Swaps make more factorizations than crossings, and gates that share their swaps fewer.
         rate = (self._truncations + _PRIOR_CROSSINGS) / (self._crossings_done + _PRIOR_CROSSINGS)
-        meter.ahead = rate * float(left @ self._step_cost(2 * bonds[:-2], 2 * bonds[2:]))
+        meter.ahead = rate * float(left @ costs.mps_step(2 * bonds[:-2], 2 * bonds[2:]))
         # A loop may run on past what was planned. It is then taken to run as long again.
         overrun = -float(self._crossings_left.sum())
         mps.budget.steps_left = max(rate * float(left.sum()), rate * overrun, 1)

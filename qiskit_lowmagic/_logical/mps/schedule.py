@@ -16,12 +16,10 @@ import numpy as np
 
 from .canonical import LEFT, RIGHT, Mps
 from .fusion import BOTH_EXCHANGED, EXCHANGED, ON_TWO, Gate
-from .neighbours import OnNeighbours, in_order, on_neighbours
 
 _SWAP = np.eye(4, dtype=np.complex128)[EXCHANGED]
 # Each qubit that is away can double the bonds between it and its home.
 _MAX_AWAY = 2
-_LONGEST_SERIES = 256
 
 
 class Schedule:
@@ -43,33 +41,9 @@ class Schedule:
         self._ready: list[tuple[int, int, Gate]] = []
         # A bond and its matrix, not yet applied.
         self._pending: tuple[int, np.ndarray] | None = None
-        self._series_size = _LONGEST_SERIES if mps.takes_series else 1
-        # The steps that wait for the next series: the bond and direction of each, and its matrix.
-        self._steps: list[tuple[int, int]] = []
-        self._matrices: list[np.ndarray] = []
-        # The gates that `done` is yet to be told of. Each has the number of waiting steps that
-        # come before it, and the home sites of its two qubits.
-        self._untold: deque[tuple[int, int, int]] = deque()
 
     def run(self, gates: Sequence[Gate]) -> None:
         """Apply gates, in any order that keeps that of each qubit."""
-        if placed := on_neighbours(gates, self._home):
-            self._run_on_neighbours(placed)
-        else:
-            self._run_with_swaps(gates)
-        self._take_steps()
-        self._apply_pending(self._mps.centre)
-        self._take_steps()
-
-    def _run_on_neighbours(self, gates: OnNeighbours) -> None:
-        for site, matrix in gates.first_gates:
-            self._mps.apply_one(site, matrix)
-        for number in in_order(gates.bonds, self._mps.centre):
-            bond = gates.bonds[number]
-            self._add_pending(bond, gates.matrices[number])
-            self._untold.append((len(self._steps), bond, bond + 1))
-
-    def _run_with_swaps(self, gates: Sequence[Gate]) -> None:
         for entry in enumerate(gates):
             gate = entry[1]
             self._queues[gate.a].append(entry)
@@ -93,6 +67,7 @@ class Schedule:
         while self._away:
             self._send_home(self._away[-1])
         self._queues.clear()
+        self._apply_pending(self._mps.centre)
 
     def _nearest_ready(self, site: int, direction: int) -> int | None:
         """The place in `_ready` of the first gate from a site on, in one direction."""
@@ -167,7 +142,7 @@ class Schedule:
             self._add_pending(site[a], gate.matrix)
         else:
             self._add_pending(site[b], gate.matrix.take(BOTH_EXCHANGED))
-        self._untold.append((len(self._steps), self._home[a], self._home[b]))
+        self._done(*sorted((self._home[a], self._home[b])))
         for qubit in (a, b):
             if qubit in self._away and self._gain(qubit, site[qubit]) <= 0:
                 self._send_home(qubit)
@@ -211,35 +186,10 @@ class Schedule:
         if self._pending:
             bond, matrix = self._pending
             self._pending = None
-            self._steps.append((bond, RIGHT if following > bond else LEFT))
-            self._matrices.append(matrix)
-            if len(self._steps) >= self._series_size:
-                self._take_steps()
-
-    def _take_steps(self) -> None:
-        """Apply the steps that wait: in one series as far as that goes, and the rest one by one."""
-        taken = self._mps.apply_series(self._steps, self._matrices)
-        for number in range(taken, len(self._steps)):
-            self._tell(number)
-            bond, direction = self._steps[number]
-            self._mps.apply_two(bond, self._matrices[number], direction)
-        self._tell(len(self._steps))
-        self._steps = []
-        self._matrices = []
-
-    def _tell(self, number: int) -> None:
-        """Tell `done` of the gates that were scheduled before this step was."""
-        while self._untold and self._untold[0][0] <= number:
-            _, one, other = self._untold.popleft()
-            if one < other:
-                self._done(one, other)
-            else:
-                self._done(other, one)
+            self._mps.apply_two(bond, matrix, RIGHT if following > bond else LEFT)
 
     def _apply_one(self, site: int, matrix: np.ndarray) -> None:
         if not self._pending or site - self._pending[0] not in (0, 1):
-            if self._steps:
-                self._take_steps()
             self._mps.apply_one(site, matrix)
             return
         bond, joint = self._pending

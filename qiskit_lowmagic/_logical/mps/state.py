@@ -52,7 +52,6 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
     method = "mps"
     cannot_cancel = False  # Whether its gates are known not to undo each other.
     is_monitored = False  # Whether it will draw more outcomes than it has sites.
-    is_for_shots = False
 
     def __init__(self, num_qubits: int, max_memory: int, disentangles: bool = True) -> None:
         super().__init__(num_qubits, max_memory)
@@ -124,7 +123,6 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
             self.refuses_early,
             self.cannot_cancel,
             self.is_monitored,
-            self.is_for_shots,
         )
 
     def _name_sites(self, qubits: list[int]) -> None:
