@@ -12,9 +12,9 @@ which holds the readout's errors and its bias too. This is Clifford data regress
 Arrasmith, Coles and Cincio, arXiv:2005.10189), with the path of the largest weight as the data. It
 is exact under Pauli noise if ⟨P⟩ has one path, as when each rotation makes a new logical qubit.
 
-That path's noise stands in for that of the others, which is an assumption. So a third substitute
-keeps the path that parts from it most often, and shows how far the two differ. It also sees errors
-that only reverse a rotation, and to which the first path is blind.
+That path's noise stands in for that of the others, which is an assumption. So two more substitutes
+keep the path that parts from it most often, and show how far the two lines differ. They also see
+damping between rotations, and errors that only reverse one, to which the first path may be blind.
 
 Damping sends Z to (1 − γ)Z + γ, so it can also give a value to a path that has none. No substitute
 sees that, so the weight of such paths is found here and allowed for.
@@ -81,7 +81,7 @@ class _Paths(NamedTuple):
 class Substitutes(NamedTuple):
     """The angles that make an operator +1 and −1.
 
-    far: Those that make it +1 along the path that differs most from theirs, if it has another.
+    far: The same two for the path that differs most from theirs, if it has another.
     weight: The size of their path's term in ⟨P⟩.
     others: The sizes of all other terms together, or 1 if that is more or is not known.
     rotations: How many rotations the path depends on.
@@ -90,7 +90,7 @@ class Substitutes(NamedTuple):
 
     plus: np.ndarray
     minus: np.ndarray
-    far: np.ndarray | None
+    far: tuple[np.ndarray, np.ndarray] | None
     weight: float
     others: float
     rotations: int
@@ -264,7 +264,7 @@ class Template:
         damped = min(self._damped_weight(start, best), 1.0)
         return Substitutes(
             *self._angles_of(best),
-            self._angles_of(far[0])[0] if far and far[0].turned != best.turned else None,
+            self._angles_of(far[0]) if far and far[0].turned != best.turned else None,
             best.weight,
             others,
             best.crossed.bit_count(),

@@ -20,7 +20,7 @@ def _angles(template: Template, name: str, stabilizer: PauliString | None) -> np
     assert found is not None  # The plan chose it for that.
     if name.startswith(OTHER_PATH):
         assert found.far is not None
-        return found.far
+        return found.far[stabilizer.sign_bit]
     return found.minus if stabilizer.sign_bit else found.plus
 
 

@@ -173,9 +173,9 @@ def plan_calibration(record: Record, operators: list[PauliString], shots: int) -
     substitutes = []
     for operator in operators:
         basis = next(basis for basis in bases if is_diagonal(basis, operator))
-        substitutes += [(CALIBRATION, basis, operator.signed(sign)) for sign in (0, 1)]
-        if (found := template.substitutes(operator)) and found.far is not None:
-            substitutes.append((OTHER_PATH, basis, operator))
+        found = template.substitutes(operator)
+        kinds = [CALIBRATION, OTHER_PATH] if found and found.far else [CALIBRATION]
+        substitutes += [(kind, basis, operator.signed(sign)) for kind in kinds for sign in (0, 1)]
     each = shots // 2 // len(substitutes)
     for basis in bases:
         setting_for(record, VALUES, basis).target += (shots - len(substitutes) * each) // len(bases)

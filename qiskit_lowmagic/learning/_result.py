@@ -113,27 +113,22 @@ def calibrated_for(
 ) -> Calibrated:
     """The calibrated values on some logical qubits. None count unless one is in the algebra."""
     width = record.width
-    substitutes = {
-        (setting.basis, setting.stabilizer): found
+    operators = {
+        setting.stabilizer: None
         for name, setting in record.settings.items()
-        if name.startswith(CALIBRATION)
-        and setting.stabilizer
-        and (found := record.measured(setting))
+        if name.startswith(CALIBRATION) and setting.stabilizer and not setting.stabilizer.sign_bit
     }
     side = Span(pauli.vector(width) for pauli in group + algebra.generators())
-    is_of_this_cut = any(not side.reduce(operator.vector(width)) for _, operator in substitutes)
     calibrations = []
-    if is_of_this_cut and whole is not None:
+    if whole is not None and any(not side.reduce(own.vector(width)) for own in operators):
         template = Template(record.circuit)
-        # An experiment that was extended may have calibrated an operator in several bases.
-        for operator in dict.fromkeys(found for _, found in substitutes if not found.sign_bit):
-            plus, minus = (
-                [shots for (_, found), shots in substitutes.items() if found == signed]
-                for signed in (operator, operator.signed(1))
+        for operator in operators:
+            near, far = (
+                [record.data(kind, stabilizer=operator.signed(sign)) for sign in (0, 1)]
+                for kind in (CALIBRATION, OTHER_PATH)
             )
-            if minus and (paths := template.substitutes(operator)):
-                far = record.data(OTHER_PATH, stabilizer=operator)
-                calibrations.append(Calibration(operator, paths, plus, minus, far))
+            if all(near) and (paths := template.substitutes(operator)):
+                calibrations.append(Calibration(operator, paths, near, far if all(far) else None))
     generators = [] if whole is None else whole.generators()
 
     def ideal(numbers: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import efficient_su2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_aer.primitives import SamplerV2
@@ -73,6 +74,8 @@ def test_flips_are_put_right_in_every_kind_of_result():
         assert scores == pytest.approx(np.cos([0.4, 1.0]) ** 2, abs=0.06)
     with pytest.raises(lm.InvalidInputError, match="give the whole result"):
         BellSamples(by_sampler[0].data.meas.get_counts())
+    with pytest.raises(lm.InvalidInputError):
+        BellSamples(by_sampler[0].data.meas.get_int_counts(), num_bits=6)
 
 
 def test_an_experiment_flips_its_readout_across_a_checkpoint_and_an_extension(tmp_path):
@@ -98,3 +101,27 @@ def test_flips_on_a_device():
     )
     low, high = found.confidence_interval
     assert found.reliable and low < lm.entanglement(uneven(), [0]).entropy < high < low + 0.3
+
+
+def test_an_uneven_bias_is_part_of_the_error():
+    result = lm.LowMagicSampler(1).run([bell_circuit(pairs())], shots=200_000).result()
+    bits = result[0].data.meas.to_bool_array(order="little")
+    bits &= np.random.default_rng(1).random(bits.shape) > np.resize([0.06, 0.005, 0.03, 0.005], 12)
+    found = BellSamples(bits, columns="ascending").renyi2()
+    assert 0.1 < abs(found.value - 3) < 2 * found.stderr
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_states_own_leans_are_no_bias(seed):
+    circuit = efficient_su2(3, reps=2)
+    circuit.assign_parameters(np.random.default_rng(seed).uniform(-1.5, 1.5, 18), inplace=True)
+    result = misreading(0.01, 0.01).run([bell_circuit(circuit)], shots=100_000).result()
+    assert BellSamples(result).renyi2([0]).stderr < 0.01
+
+
+def test_an_experiments_flips_are_undone_once():
+    experiment = Experiment(uneven(), [0], shots=8000, seed=1, flip_readout=True)
+    (batch,) = experiment.pending()
+    result = lm.LowMagicSampler(1).run(batch.pubs).result()
+    experiment.add_results({own.name: pub for own, pub in zip(batch.circuits, result)})
+    assert experiment.bell_samples.purity().value == BellSamples(result).purity().value == 1

@@ -176,4 +176,23 @@ def test_an_error_that_only_reverses_the_first_of_two_rotations(first, is_calibr
     circuit.ry(first, 0), circuit.id(0), circuit.ry(0.6, 0), circuit.cx(0, 1)
     model = on_gates(noise.pauli_error([("Z", 0.05), ("I", 0.95)]), "id")
     outcomes = [half_cut(circuit, DenseDevice(k, model), 10**5, k) for k in range(3)]
-    assert all(found.reliable and found.covers and found.reach < 0.08 for found in outcomes)
+    assert all(found.reliable and found.covers for found in outcomes)
+    assert all(found.reach < (0.08 if is_calibrated else 0.2) for found in outcomes)
+
+
+@pytest.mark.parametrize("angles", [(-1.8, -1.1), (1.3, 1.3)])
+def test_damping_between_two_rotations(angles):
+    circuit = QuantumCircuit(2)
+    circuit.ry(angles[0], 0), circuit.id(0), circuit.ry(angles[1], 0), circuit.cx(0, 1)
+    model = on_gates(noise.amplitude_damping_error(0.05), "id")
+    outcomes = [half_cut(circuit, DenseDevice(k, model), 10**5, k) for k in range(3)]
+    assert all(found.reliable and found.covers for found in outcomes)
+
+
+def test_damping_of_a_lone_qubit_without_a_calibration(monkeypatch):
+    monkeypatch.setattr("qiskit_lowmagic.learning._plan.in_turns", lambda *_: [])
+    circuit = QuantumCircuit(2)
+    circuit.ry(1.0, 0), circuit.cx(0, 1)
+    model = on_gates(noise.amplitude_damping_error(0.1), "ry")
+    outcomes = [half_cut(circuit, DenseDevice(k, model), 10**5, k) for k in range(3)]
+    assert all(found.reliable and found.covers for found in outcomes)

@@ -21,7 +21,7 @@ from ..._pauli.strings import PauliString
 from ..._program.wires import Region, Wires
 from ..._results.estimate import Estimate, with_error
 from ..._support import storage
-from ..._support.streams import fixed_stream
+from ..._support.streams import Stream, stream
 from ..._support.text import PrintsAsTable, format_ranges, plural
 from .._decoding.bell import PackedShots, count
 from .._decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
@@ -30,7 +30,7 @@ from .._shots.files import parse_shots
 from .._shots.objects import read_table
 from .._shots.table import Table, whole
 from . import magic
-from .bias import possible_bias
+from .bias import shown_bias
 from .conventions import Conventions, read_bell_table, refusal_of
 from .means import Mean, mean_of_count, mean_of_signs, variance_of_mean
 
@@ -162,10 +162,11 @@ class BellSamples(PrintsAsTable):
     @cached_property
     def _unbiased(self) -> "BellSamples | None":
         """The same shots without any bias that shows in them."""
-        if not (bias := possible_bias(self._packed)).any():
+        rng = stream(self.shots, Stream.MISREADS)
+        if not (bias := shown_bias(self._packed, rng)).any():
             return None
         twin = copy.copy(self)
-        twin._packed = without_bias(self._packed, bias, fixed_stream())
+        twin._packed = without_bias(self._packed, bias, rng)
         twin._unbiased = None
         return twin
 

@@ -71,6 +71,10 @@ class PackedShots:
         u, v = np.vsplit(self.columns, 2)
         return np.bitwise_xor.accumulate(u & v)
 
+    def leans(self) -> np.ndarray:
+        """The mean of (−1)^bit for each bit: ⟨X⟩² or ⟨Z⟩² of its qubit, and any readout bias."""
+        return np.asarray(1 - 2 * np.bitwise_count(self.columns).sum(axis=1) / self.size)
+
     def purity(self, qubits: list[int] | None = None) -> float:
         """tr ρ² of some qubits, or of all: the mean of (−1)^(Σ uᵢvᵢ) over them."""
         return 1 - 2 * count(self.odd if qubits is None else self.odd_in(qubits)) / self.size

@@ -40,6 +40,7 @@ _MIN_LOGICAL_PURITY = 0.55
 # The rounds of the search for the best rejected operator.
 _REJECTED_DRAWS = 20
 _TIDYING_ROUNDS = 2
+_MORE_SHOTS = "Take more shots, reduce the noise, or test the circuit's group by copies=1."
 _LESS_NOISE = "More shots will not help. Reduce the noise, or test the circuit's group by copies=1."
 
 
@@ -149,7 +150,7 @@ def _judge(
     # Noise alone can open a small gap, but its violations are not coherent.
     is_logical = rivals and Violations.of(samples, rivals[0][0], agreeing).are_clearly_logical
     if gap <= least_gap or (noisy and gap <= _MIN_NOISY_GAP and not is_logical):
-        advice = "Take more shots or reduce the noise." if gap <= least_gap else _LESS_NOISE
+        advice = _MORE_SHOTS if -least_gap <= gap <= least_gap else _LESS_NOISE
         doubts.append(
             f"No gap: the worst accepted operator scores {worst.value:.3f} and the best rejected "
             f"{rejected.value:.3f}. Weak magic looks like noise. {advice}"
@@ -159,7 +160,7 @@ def _judge(
         each = (Violations.of(samples, pauli, agreeing) for pauli in strong)
         if unclear := [found for found in each if not found.are_clearly_logical]:
             is_measured = any(found.coherence for found in unclear)
-            advice = _LESS_NOISE if is_measured else "Take more shots or reduce the noise."
+            advice = _LESS_NOISE if is_measured else _MORE_SHOTS
             doubts.append(
                 f"No gap in coherence: a rejected operator could be a noisy stabilizer. {advice}"
             )

@@ -25,6 +25,26 @@ def known_scores(
     return dict(known) | {bit: 0.0 for g in group for bit in set_bits(g.z | (g.x << width))}
 
 
+def bias_of(
+    samples: PackedShots, group: list[PauliString], known: Mapping[int, float]
+) -> np.ndarray:
+    """What each bit's mean of (−1)^bit has beyond its score. It is 0 where nothing shows."""
+    width = samples.num_qubits
+    error = _SIGMAS / math.sqrt(samples.size)
+    scores = known_scores(group, known, width)
+    if not scores or not samples.odd.any():
+        return np.zeros(2 * width)
+    which = list(scores)
+    own = samples.leans()[which] - np.array(list(scores.values()))
+    common = float(np.median(own))
+    # Every bit gets the common bias if that is significant, and a bit that stands out its own.
+    bias = np.full(
+        2 * width, common if abs(common) * math.sqrt(len(own)) > _MEDIAN_ERROR * error else 0.0
+    )
+    bias[which] = np.where(np.abs(own - bias[0]) > error, own, bias[0])
+    return bias
+
+
 def balanced(
     samples: PackedShots,
     group: list[PauliString],
@@ -32,20 +52,7 @@ def balanced(
     rng: np.random.Generator,
 ) -> PackedShots:
     """The samples with their bias taken out, or the same object if none shows."""
-    width = samples.num_qubits
-    error = _SIGMAS / math.sqrt(samples.size)
-    scores = known_scores(group, known, width)
-    if not scores or not samples.odd.any():
-        return samples
-    bits = unpack(samples.columns, samples.size)
-    which = list(scores)
-    own = 1 - 2 * bits[which].mean(axis=1) - np.array(list(scores.values()))
-    common = float(np.median(own))
-    # Every bit gets the common bias if that is significant, and a bit that stands out its own.
-    bias = np.full(
-        2 * width, common if abs(common) * math.sqrt(len(own)) > _MEDIAN_ERROR * error else 0.0
-    )
-    bias[which] = np.where(np.abs(own - bias[0]) > error, own, bias[0])
+    bias = bias_of(samples, group, known)
     return without_bias(samples, bias, rng) if bias.any() else samples
 
 

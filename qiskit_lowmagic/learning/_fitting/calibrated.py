@@ -3,16 +3,19 @@
 The offset and the factor come from the two substitutes of `_calibration`. No shot is discarded
 here, so the measured value is linear in the state, whatever the noise.
 
-Three things can make the line wrong. Each has a bound, which enters as two standard deviations:
+Four things can make the line wrong. Each has a bound, which enters as two standard deviations:
 
 - The other paths have other factors. The far path parts from the calibrated one in about half of
   the places, so they differ by up to twice as much as it does.
 - Damping by γ takes at least γ/2 from the factor, and adds γ times the weight of the paths that it
-  gives a value. Plain damping reaches this bound, so it is only one standard deviation.
+  gives a value. Plain damping reaches this bound and the next, so each is one standard deviation.
+- Damping between rotations adds to other paths what it adds to the far one's offset.
 - Where a path depends on several rotations, its offset depends on the state, and may be absent or
   twice as large.
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,17 +30,16 @@ from .settings import Measured, all_flips
 
 # A factor that is fewer standard errors from zero is too uncertain to divide by.
 _FACTOR_SIGMAS = 6
-_OFFSET_SIGMAS = 2.5
+_CLEAR_SIGMAS = 2.5
 
 
 class Calibration(NamedTuple):
-    """An operator with a plus sign, and the shots of its substitutes."""
+    """An operator with a plus sign, and the shots in which each path makes it +1 and −1."""
 
     operator: PauliString
     substitutes: Substitutes
-    plus: list[Measured]
-    minus: list[Measured]
-    far: list[Measured]
+    near: Sequence[list[Measured]]
+    far: Sequence[list[Measured]] | None
 
 
 class LogicalNumbers:
@@ -84,6 +86,43 @@ def means_of(
     return means, covariance, shots
 
 
+class _Line(NamedTuple):
+    """measured = offset + factor·⟨P⟩, and the variances of its values at +1 and −1."""
+
+    offset: float
+    factor: float
+    high_variance: float
+    low_variance: float
+
+    @property
+    def error(self) -> float:
+        """That of the offset, and of the factor."""
+        return math.sqrt(self.high_variance + self.low_variance) / 2
+
+
+def _line(operator: PauliString, shots: Sequence[list[Measured]]) -> _Line:
+    (high, high_variance), (low, low_variance) = (
+        mean_and_variance(*all_flips(operator, own)) for own in shots
+    )
+    return _Line((high + low) / 2, (high - low) / 2, high_variance, low_variance)
+
+
+def _clear(difference: float, error: float) -> float:
+    """The part of its size that shot noise does not explain."""
+    return max(abs(difference) - _CLEAR_SIGMAS * error, 0.0)
+
+
+def _hidden(found: Calibration, line: _Line) -> float:
+    """The bound on what errors that do not mix the state have done to the measured value."""
+    paths = found.substitutes
+    far = line._replace(factor=(1 + line.factor) / 2)  # Unmeasured, it may lose 0 to twice as much.
+    if found.far:
+        far = _line(found.operator, found.far)
+    of_factors = 2 * paths.others * abs(far.factor - line.factor)
+    of_offsets = SIGMAS * _clear(far.offset - line.offset, math.hypot(far.error, line.error))
+    return math.hypot(of_factors, of_offsets, SIGMAS * 2 * paths.damped * (1 - line.factor))
+
+
 def calibrated_values(
     calibrations: list[Calibration],
     data: list[Measured],
@@ -94,49 +133,35 @@ def calibrated_values(
     """`data` are the settings that were compiled as the substitutes were. `group` is signed."""
     usable = []
     rows = []
+    offset = 0.0
     numbering = LogicalNumbers(generators, group, width)
     for found in calibrations:
         logical = numbering.of(found.operator)  # None if it belongs to other logical qubits.
         if logical is None or not any(setting.measures(found.operator) for setting in data):
             continue
-        (high, high_variance), (low, low_variance) = (
-            mean_and_variance(*all_flips(found.operator, shots))
-            for shots in (found.plus, found.minus)
-        )
-        if high - low > _FACTOR_SIGMAS * np.sqrt(high_variance + low_variance):
-            # An experiment from before there were far paths allows for its whole loss.
-            far = (
-                mean_and_variance(*all_flips(found.operator, found.far))[0]
-                if found.far
-                else (1 + high) / 2
-            )
+        line = _line(found.operator, found.near)
+        if line.factor > _FACTOR_SIGMAS * line.error:
             usable.append(found)
-            rows.append((*logical, high, high_variance, low, low_variance, far))
+            rows.append((*logical, *line, _hidden(found, line)))
+            offset = max(offset, _clear(line.offset, line.error))
     if not usable:
         none, empty = np.zeros(0), np.zeros((0, 0))
         return Calibrated(np.zeros(0, np.int64), none, empty, 0.0, none, none, empty)
-    numbers, signs, high, high_variance, low, low_variance, far = np.array(rows).T
-    offsets, factors = (high + low) / 2, (high - low) / 2
+    numbers, signs, offsets, factors, high_variance, low_variance, hidden = np.array(rows).T
     means, covariance, _ = means_of([found.operator for found in usable], data)
     values = (means - offsets) / factors
 
     variances = ((1 + values) ** 2 * high_variance + (1 - values) ** 2 * low_variance) / 4
     scales = signs / factors
     from_shots = (covariance + np.diag(variances)) * np.outer(scales, scales)
-    others = np.array([found.substitutes.others for found in usable])
-    damped = np.array([found.substitutes.damped for found in usable])
     is_shared = np.array([found.substitutes.rotations > 1 for found in usable])
-    hidden = np.hypot(2 * others * (far - high), SIGMAS * 2 * damped * (1 - factors)) / factors
-    covariance = from_shots + np.diag(
-        (np.hypot(hidden, is_shared * offsets / factors) / SIGMAS) ** 2
-    )
-    clear = np.abs(offsets) - _OFFSET_SIGMAS * np.sqrt(high_variance + low_variance) / 2
+    bounds = np.hypot(hidden, is_shared * offsets) / factors
     return Calibrated(
         numbers.astype(np.int64),
         signs * values,
-        covariance,
-        max(clear.max(), 0.0),
-        others,
-        hidden,
+        from_shots + np.diag((bounds / SIGMAS) ** 2),
+        offset,
+        np.array([found.substitutes.others for found in usable]),
+        hidden / factors,
         from_shots,
     )

@@ -33,9 +33,6 @@ from .states import WholeStates
 
 SIGMAS = 2
 _LARGEST_RATE = 0.5  # An error that is likelier than this would be the state.
-# Damping of a qubit that is not entangled yet hardly mixes it, and only a calibration sees it.
-# Without one, as many errors are taken to be unseen as were seen.
-_WITH_UNSEEN = 2
 # The interval allows for the full size of δψ. Most noise turns the state by far less, so the
 # estimate is a Bayesian average over these shares of that size. They do not move the interval.
 _SHARES = (1.0, 1 / 4, 1 / 16)
@@ -205,6 +202,33 @@ def _by_reversals(angles: tuple[float, ...], mixing: float) -> float:
     return turn
 
 
+def _by_lone_damping(excited: np.ndarray, mixing: float) -> np.ndarray:
+    """The most η from damping a qubit before it is entangled, which only a calibration sees.
+
+    If |1⟩ has the weight q, damping by γ mixes it by γ·q² and turns it by η = γ·(1 + 2q)/4. Plain
+    damping reaches this bound, so it is only one standard deviation.
+    """
+    damping = np.minimum(
+        mixing / np.maximum(excited**2, tolerances.FIT_FLOOR), _LARGEST_RATE / SIGMAS
+    )
+    return SIGMAS * damping * (1 + 2 * excited) / 4
+
+
+def _largest_rates(
+    sizes: np.ndarray, mixing: float, errors: float, found: Calibrated
+) -> np.ndarray:
+    """The bound on η_P for every operator, from the sizes of their values."""
+    variances = np.maximum(1 - sizes**2, tolerances.FIT_FLOOR)
+    by_mixing = np.minimum(errors / variances + found.offset, _LARGEST_RATE)
+    if not len(found.operators):
+        return np.maximum(by_mixing * (1 + sizes) / 2, _by_lone_damping((1 - sizes) / 2, mixing))
+    # A calibration shows the errors that hardly mix the state, so no others need be allowed for.
+    rates = (errors + found.offset + found.hidden.max()) * (1 + sizes) / 2
+    own = found.operators
+    rates[own] = by_mixing[own] + found.hidden / (2 * variances[own])
+    return np.minimum(rates, _LARGEST_RATE)
+
+
 def corrected(
     states: WholeStates,
     state: np.ndarray,
@@ -221,16 +245,7 @@ def corrected(
     unseen = 2 * (1 - share) * found.others / SIGMAS
     found = found._replace(covariance=found.covariance + np.diag(unseen**2))
 
-    sizes = np.abs(states.values(state))
-    if not len(found.operators):
-        errors *= _WITH_UNSEEN
-    variances = np.maximum(1 - sizes**2, tolerances.FIT_FLOOR)
-    rates = errors / variances + found.offset
-    rates[found.operators] += found.hidden / (2 * variances[found.operators])
-    rates = np.minimum(rates, _LARGEST_RATE)
-    # Where a calibration decides, the looser bound m / (1 − ⟨P⟩²) leaves it the last word.
-    is_open = ~np.isin(np.arange(len(rates)), found.operators)
-    rates[is_open] *= (1 + sizes[is_open]) / 2
+    rates = _largest_rates(np.abs(states.values(state)), 1 - share, errors, found)
     operators = np.union1d(found.operators, _most_harmful(states, state, rates, found.operators))
     along = value_gradients(states, state, operators) / 2
 

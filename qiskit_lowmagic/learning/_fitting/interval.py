@@ -89,7 +89,8 @@ def _doubts_about_fit(likelihood: Likelihood, fit: Model, found: Inverted) -> li
     if (likelihood.misfit(fit, evidence.counts) > allowed).any():
         return [
             "No state was found that explains the samples. A biased readout can cause that, and "
-            "measurement twirling removes it. So can too few shots, or a device that changed."
+            "flip_readout=True removes it. So can too few shots, a device that changed, or gates "
+            "before the readout that are off."
         ]
     return []
 

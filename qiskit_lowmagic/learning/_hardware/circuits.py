@@ -195,7 +195,7 @@ def with_flips(bell: QuantumCircuit, flips: int, name: str, spare_bits: int = 0)
             bit = old.index(item.clbits[0])
             if flips >> bit & 1:
                 made.x(item.qubits)
-            item = item.replace(clbits=[new[bit]])
+            item = item.replace(clbits=[new[spare_bits + bit]])
         made.append(item)
     made.metadata = bell.metadata | {FLIPS_KEY: f"{flips:0{len(old)}b}"}
     return made
@@ -211,8 +211,8 @@ def bell_circuit(circuit: QuantumCircuit, *, flips: int | None = None) -> Quantu
 
     Returns:
         Two copies, then `cx(i, n + i)`, `h(i)` and a readout into the register `meas`. Classical
-        bit j reads qubit j. With `flips`, the metadata holds the pattern, and one more bit stays 0,
-        so that shots which have lost their pattern are refused.
+        bit j reads qubit j. With `flips`, the metadata holds the pattern. A spare bit then comes
+        first, so that shots which have lost their pattern are refused.
 
     Raises:
         InvalidInputError: The circuit is not unitary, or was laid out on a device.
@@ -236,11 +236,11 @@ def readout(
         QuantumRegister(num_wires, "q"), ClassicalRegister(len(wires), name), name=name
     )
     for qubit, wire in enumerate(wires):
+        if flips >> qubit & 1:  # Before the change of basis, so that its errors cancel too.
+            (circuit.z if basis.x >> qubit & 1 else circuit.x)(wire)
         if (basis.x & basis.z) >> qubit & 1:  # Y
             circuit.sx(wire)
         elif basis.x >> qubit & 1:
             circuit.h(wire)
-        if flips >> qubit & 1:
-            circuit.x(wire)
     circuit.measure(wires, range(len(wires)))
     return circuit

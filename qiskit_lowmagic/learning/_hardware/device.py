@@ -12,6 +12,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import TranspilerError
 
 from ..._errors import InvalidInputError
+from ..._inputs.circuits.digest import digest
 from ..._inputs.circuits.lowering import lower
 from ..._inputs.noise.target import TargetModel
 from ..._pauli.gates import CLIFFORD_NAMES
@@ -19,6 +20,7 @@ from ..._pauli.strings import PauliString
 from ..._routes.options import make_options
 from ..._sampler import LowMagicSampler
 from ..._upstream.qiskit import backend_of
+from .._shots.objects import CIRCUIT_KEY
 from .circuits import readout, two_copies, with_flips
 from .constraints import within_bounds
 from .interleave import interleaved, line_order
@@ -193,7 +195,9 @@ class Device:
 
     def flipped_bell(self, prepared: Prepared, flips: int, name: str) -> QuantumCircuit:
         """The same on the same qubits, with some bits read inverted."""
-        return self._translated(with_flips(self.bell(prepared), flips, name))
+        made = with_flips(bell := self.bell(prepared), flips, name)
+        made.metadata[CIRCUIT_KEY] = digest(bell)  # So that the results of all patterns are pooled.
+        return self._translated(made)
 
     def _placed(
         self,

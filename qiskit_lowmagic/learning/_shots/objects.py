@@ -173,9 +173,9 @@ def _table(samples: Any, num_bits: int | None, order: str) -> Table:
     """With any inverted bits put right."""
     if not (flips := _stated(samples, FLIPS_KEY)):
         return _as_read(samples, num_bits, order)
-    table = _as_read(samples, len(flips) + 1, order)
-    is_flipped = np.array([bit == "1" for bit in reversed(flips)])
-    return table._replace(bits=table.bits[:, : len(flips)] ^ is_flipped)
+    table = _as_read(samples, None, "little")
+    bits = table.bits[:, -len(flips) :] ^ np.array([bit == "1" for bit in reversed(flips)])
+    return table._replace(bits=bits if order == "little" else bits[:, ::-1])
 
 
 def _as_read(samples: Any, num_bits: int | None, order: str) -> Table:
@@ -234,6 +234,8 @@ def read_table(
 
 def read_shots(samples: Any, num_bits: int, columns: str | None = None) -> np.ndarray:
     """The bits of a job of an experiment, which counts on every shot."""
+    if _stated(samples, FLIPS_KEY):  # The experiment puts its inverted bits right by itself.
+        samples = _as_read(samples, num_bits, "little")
     table = in_order(read_table(samples, num_bits), columns)
     if table.is_from_decimals:  # Nothing says that a provider does not mean hexadecimal.
         raise InvalidInputError("A shot is not a string of bits. Give bits, or numbers after 0x.")
