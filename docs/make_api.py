@@ -9,8 +9,11 @@ import importlib
 import inspect
 import re
 import textwrap
+from collections import ChainMap
 from functools import cached_property
 from pathlib import Path
+
+from qiskit_lowmagic._routes.options import make_options
 
 MODULES = ["qiskit_lowmagic", "qiskit_lowmagic.learning", "qiskit_lowmagic.dynamics"]
 SECTION = re.compile(
@@ -59,7 +62,8 @@ def field_types(kind):
 def parameter_types(item):
     if inspect.isclass(item):
         return field_types(item)
-    arguments = [node for node in ast.walk(syntax_of(item).args) if isinstance(node, ast.arg)]
+    trees = (ast.walk(syntax_of(own).args) for own in (make_options, item))
+    arguments = [node for tree in trees for node in tree if isinstance(node, ast.arg)]
     return {node.arg: type_text(node.annotation) for node in arguments if node.annotation}
 
 
@@ -113,7 +117,11 @@ def constructor(kind):
         return kind
     if issubclass(kind, Exception) or "Attributes:" in kind.__doc__:
         return None
-    return inspect.unwrap(kind.__init__)
+    return kind.__init__
+
+
+def is_ours(kind):
+    return kind.__module__.startswith("qiskit_lowmagic")
 
 
 def describe(name, item):
@@ -121,8 +129,9 @@ def describe(name, item):
     if called := (item if inspect.isfunction(item) else constructor(item)):
         yield signature(name, called)
     yield text(item)
-    for key, member in vars(item).items() if inspect.isclass(item) else ():
-        if key.startswith("_"):
+    members = ChainMap(*(vars(own) for own in getattr(item, "__mro__", ()) if is_ours(own)))
+    for key, member in members.items():
+        if key.startswith("_") or not member.__doc__:
             continue
         if isinstance(member, property | cached_property):
             getter = member.fget if isinstance(member, property) else member.func

@@ -1,57 +1,35 @@
 """`entanglement`: one cut of one circuit, by the cheapest route that fits."""
 
 import math
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Unpack
 
 from qiskit.circuit import QuantumCircuit
 
 from ._errors import LowMagicError, TooMuchMagicError
-from ._inputs.circuits.lowering import lower
-from ._program.program import Program
+from ._inputs.circuits.origin import Origin, read_circuit
 from ._program.wires import Region
-from ._results.notes import (
-    Kind,
-    Note,
-    idle_side_notes,
-    kind_of,
-    warn_of_changes,
-)
-from ._results.report import report, state_notes
+from ._questions.cuts import Entanglement
+from ._results.notes import Kind, Note, idle_side_notes, kind_of
 from ._results.result import EntanglementResult
-from ._results.spectrum import Spectrum
-from ._routes.goal import OneCut
-from ._routes.narrowing import with_bounds
-from ._routes.options import Options, make_options
-from ._routes.pipeline import Evolved, evolve
+from ._routes.narrowing import add_bounds
+from ._routes.options import Options, TrajectoryOptions, make_options, takes_options
+from ._routes.states import CircuitState
 from ._support import tolerances
-from ._support.checks import Seed
 from ._support.deadline import attempt, keeps_time, stops_as_error
 
 # What a number that only goes into a note may cost.
 _CHEAP_OPS = 20_000
 _CHEAP_BYTES = 1 << 21
-_Found = Evolved[tuple[Spectrum, float]]
 
 
+@takes_options()
 @keeps_time
 def entanglement(
     circuit: QuantumCircuit,
     region: Region = None,
-    *,
-    seed: Seed = None,
-    outcomes: Iterable[int] | None = None,
-    final_measurements: str = "auto",
-    method: str = "auto",
-    max_error: float = 1e-3,
-    max_bond: int | None = None,
-    noise: str = "refuse",
-    use_layout: bool = True,
-    angle_tolerance: float = 1e-6,
-    max_memory: float | None = None,
-    max_time: float | None = None,
-    progress: bool | None = None,
+    **options: Unpack[TrajectoryOptions],
 ) -> EntanglementResult:
     """The entanglement between a region and the rest, in the state that a circuit makes.
 
@@ -99,60 +77,47 @@ def entanglement(
         >>> lm.entanglement(circuit, range(100))
         <EntanglementResult: entropy=0.777748, area=0, nullity=1>
     """
-    options = make_options(
-        seed=seed,
-        outcomes=outcomes,
-        final_measurements=final_measurements,
-        method=method,
-        max_error=max_error,
-        max_bond=max_bond,
-        noise=noise,
-        use_layout=use_layout,
-        angle_tolerance=angle_tolerance,
-        max_memory=max_memory,
-        max_time=max_time,
-        progress=progress,
-    )
-    return analyse(lower(circuit, options), region, options)
+    checked = make_options(**options)
+    return analyse(read_circuit(circuit, checked), region, checked)
 
 
-def analyse(program: Program, region: Region, options: Options) -> EntanglementResult:
-    """`entanglement` for a circuit that has been lowered."""
-    qubits = program.wires.region(region)
+def analyse(origin: Origin, region: Region, options: Options) -> EntanglementResult:
+    """`entanglement` for a circuit that has been read."""
+    program = origin.program
     width = program.wires.num_qubits
+    question = Entanglement(program.wires.region(region), width)
+    state = CircuitState(origin, options)
     try:
         with stops_as_error():
-            found = evolve(program, options, OneCut(qubits))
+            answer = state.ask(question)
     except TooMuchMagicError as refusal:
-        raise with_bounds(refusal, program, qubits, options) from None
-    spectrum, error_bound = found.value
-    notes = list(found.notes)
+        add_bounds(refusal, origin, question.region, options)
+        raise
+    notes = list(answer.notes)
     for place, note in enumerate(notes):
         if kind_of(note) is Kind.KEPT_READOUT:
-            notes[place] = Note(note + _before_readout(found, qubits, options), Kind.KEPT_READOUT)
+            more = _before_readout(state, question, answer.value)
+            notes[place] = Note(note + more, Kind.KEPT_READOUT)
+    spectrum = answer.value.spectrum
     if region is None and not (spectrum.area or spectrum.factors):
         notes += idle_side_notes(program.wires_in_use()[:width])
-    warn_of_changes([*notes, *state_notes(found.state, error_bound)])
-    return report(found.state, spectrum, error_bound, qubits, width, found.nullity, notes, options)
+    return replace(answer.value, nullity=state.nullity, notes=tuple(notes))
 
 
-def _is_unique(found: _Found) -> bool:
+def _is_unique(asked: CircuitState) -> bool:
     """Whether nothing was drawn by chance, truncated or much rounded."""
-    state = found.state
-    is_drawn = state.random_outcomes or Kind.RANDOM_NOISE in map(kind_of, found.notes)
+    state = asked.last.state
+    is_drawn = state.random_outcomes or Kind.RANDOM_NOISE in map(kind_of, asked.own_notes)
     return state.knows_nullity and not is_drawn and state.dropped <= tolerances.LARGE_ROUNDING
 
 
-def _before_readout(found: _Found, region: tuple[int, ...], options: Options) -> str:
+def _before_readout(state: CircuitState, question: Entanglement, found: EntanglementResult) -> str:
     """A sentence with the entropy before the final measurements, if that is cheap and unique."""
-    program = found.program
     # A readout whose outcomes were all certain has changed nothing, and needs no second run.
-    if not _is_unique(found) and program.size <= _CHEAP_OPS and program.reread:
-        options = replace(options, final_measurements="ignore", outcomes=None, progress=False)
+    if not _is_unique(state) and state.origin.program.size <= _CHEAP_OPS:
+        options = replace(state.options, final_measurements="ignore", outcomes=None, progress=False)
         cheap = replace(options, method="amplitudes", max_memory=_CHEAP_BYTES)
         with suppress(LowMagicError), attempt(math.inf):
-            found = evolve(program.reread(options), cheap, OneCut(region))
-    if not _is_unique(found):
-        return ""
-    entropy = report(found.state, *found.value, region, 0, None, (), options).entropy
-    return f" Its entropy is {entropy:.6f} bits."
+            before = CircuitState(state.origin.again(options), cheap)
+            found, state = before.ask(question).value, before
+    return f" Its entropy is {found.entropy:.6f} bits." if _is_unique(state) else ""

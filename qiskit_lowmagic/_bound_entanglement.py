@@ -1,36 +1,25 @@
 """`entanglement_bounds`: an interval for any cut of any circuit, within a time limit."""
 
-from collections.abc import Iterable
+from dataclasses import replace
+from typing import Unpack
 
 from qiskit.circuit import QuantumCircuit
 
-from ._inputs.circuits.lowering import lower
+from ._inputs.circuits.origin import read_circuit
 from ._program.wires import Region
 from ._results.bounds import Bounds, bounds_of
 from ._results.notes import idle_side_notes, warn_of_changes
 from ._routes.narrowing import Narrowing
-from ._routes.options import make_options
-from ._support.checks import Seed
-from ._support.deadline import check_max_time, now
+from ._routes.options import TrajectoryOptions, make_options, takes_options
+from ._support.deadline import now
 from ._support.progress import narrowing_for
 
 
+@takes_options(max_time=10)
 def entanglement_bounds(
     circuit: QuantumCircuit,
     region: Region = None,
-    *,
-    max_time: float | None = 10,
-    seed: Seed = None,
-    outcomes: Iterable[int] | None = None,
-    final_measurements: str = "auto",
-    method: str = "auto",
-    max_error: float = 1e-3,
-    max_bond: int | None = None,
-    noise: str = "refuse",
-    use_layout: bool = True,
-    angle_tolerance: float = 1e-6,
-    max_memory: float | None = None,
-    progress: bool | None = None,
+    **options: Unpack[TrajectoryOptions],
 ) -> Bounds:
     """Certified bounds on the von Neumann entropy of a region. No amount of magic is refused.
 
@@ -60,23 +49,11 @@ def entanglement_bounds(
         <Bounds: 0.777748>
     """
     start = now()
-    max_time = check_max_time(max_time)
-    options = make_options(
-        seed=seed,
-        outcomes=outcomes,
-        final_measurements=final_measurements,
-        method=method,
-        max_error=max_error,
-        max_bond=max_bond,
-        noise=noise,
-        use_layout=use_layout,
-        angle_tolerance=angle_tolerance,
-        max_memory=max_memory,
-        progress=False,
-    )
-    program = lower(circuit, options)
-    narrowing = Narrowing(program, program.wires.region(region), options)
-    with narrowing_for(max_time, start, progress):
+    checked = make_options(**options)
+    origin = read_circuit(circuit, checked)
+    program = origin.program
+    narrowing = Narrowing(origin, program.wires.region(region), replace(checked, progress=False))
+    with narrowing_for(checked.max_time, start, checked.progress):
         narrowing.run()
     notes = narrowing.notes
     if region is None and not narrowing.found.upper:

@@ -1,9 +1,9 @@
 """A Qiskit estimator on the library's own engine."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Unpack
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -12,70 +12,32 @@ from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.providers import BackendV2
 
 from ._errors import InvalidInputError
-from ._inputs.circuits.lowering import MonitoredReadoutError, lower
+from ._inputs.circuits.lowering import MonitoredReadoutError
+from ._inputs.circuits.origin import read_circuit
+from ._inputs.noise.device import DeviceNoise
 from ._inputs.observables import Sums, read_observables
-from ._logical.interface import LogicalState
 from ._pauli.bits import to_int
-from ._pauli.tableau import Paulis
-from ._policy import noise as policy
-from ._primitives import DeviceNoise, FinishedJob, Locked
+from ._primitives import FinishedJob, Locked
 from ._program.noise import has_noise
 from ._program.program import Program
 from ._program.purify import purified
-from ._results.approximation import formula_angle
+from ._questions.expectation import Expectations
+from ._results.answer import Answer
 from ._results.notes import (
     Kind,
     as_text,
-    note_of,
+    kind_of,
     rounded_up,
     rounding_notes,
     twirl_note,
-    warn_of_changes,
 )
-from ._routes.averaging import Accuracy, NoisyState
-from ._routes.goal import Goal, NewState
-from ._routes.options import Options, make_options
-from ._routes.pipeline import evolve
-from ._routes.trimming import RegionTrimming, Trimming
+from ._routes.options import MethodOptions, make_options, takes_options
+from ._routes.states import CircuitState, NoisyState, State
 from ._support import tolerances
 from ._support.checks import Seed, check_real, draw_seed, generator
 from ._support.deadline import time_limit
 from ._support.memory import data_limited_to
 from ._support.warn import warn
-
-
-@dataclass
-class _Expectations(Goal[np.ndarray]):
-    """The values of some Pauli operators, which all lie inside `region`.
-
-    The Heisenberg method takes each through its own light cone, and the other methods make one
-    state for all. Their turns decide which is cheaper.
-    """
-
-    paulis: Paulis
-    region: Sequence[int]
-    may_stay_whole = False
-    has_many_questions = True
-
-    def trimming(self) -> Trimming:
-        return RegionTrimming(self.region)
-
-    def pursue(
-        self, new_state: NewState, program: Program, options: Options
-    ) -> tuple[LogicalState, np.ndarray]:
-        state = program.run(new_state(), options)
-        return state, np.real(state.physical_expectations(self.paulis))
-
-
-class _Found(NamedTuple):
-    """The values of some observables in one state, and how far each can be from the exact one."""
-
-    values: np.ndarray
-    bounds: np.ndarray
-    notes: list[str]
-    dropped: float
-    stderrs: np.ndarray | float = 0.0
-    twirled: frozenset[int] = frozenset()  # The qubits whose noise was twirled.
 
 
 class LowMagicEstimator(Locked, BaseEstimatorV2):
@@ -114,6 +76,7 @@ class LowMagicEstimator(Locked, BaseEstimatorV2):
         array([0.8415, 0.5403])
     """
 
+    @takes_options()
     def __init__(
         self,
         *,
@@ -123,26 +86,13 @@ class LowMagicEstimator(Locked, BaseEstimatorV2):
         default_precision: float = 0.0,
         seed: Seed = None,
         final_measurements: str = "auto",
-        method: str = "auto",
-        max_error: float = 1e-3,
-        max_bond: int | None = None,
-        angle_tolerance: float = 1e-6,
-        max_memory: float | None = None,
-        max_time: float | None = None,
+        **options: Unpack[MethodOptions],
     ) -> None:
         self._rng = generator(seed)
         self._default_precision = check_real("default_precision", default_precision, 0, math.inf)
-        self._settings: dict[str, Any] = {
-            "final_measurements": final_measurements,
-            "method": method,
-            "max_error": max_error,
-            "max_bond": max_bond,
-            "angle_tolerance": angle_tolerance,
-            "max_memory": max_memory,
-            "max_time": max_time,
-            "twirl": twirl,
-        }
-        make_options(**self._settings)
+        self._settings: dict[str, Any] = {**options, "twirl": twirl}
+        self._settings["final_measurements"] = final_measurements
+        self._options = make_options(**self._settings)
         self._noise = DeviceNoise(noise_model, backend)
         Locked.__init__(self)
 
@@ -169,7 +119,7 @@ class LowMagicEstimator(Locked, BaseEstimatorV2):
         if precision is None:
             precision = self._default_precision
         precision = check_real("precision", precision, 0, math.inf)
-        with time_limit(self._settings["max_time"]), data_limited_to(self._settings["max_memory"]):
+        with time_limit(self._options.max_time), data_limited_to(self._settings.get("max_memory")):
             try:
                 checked = [EstimatorPub.coerce(pub, precision) for pub in pubs]
             except (TypeError, ValueError) as error:
@@ -190,63 +140,51 @@ class LowMagicEstimator(Locked, BaseEstimatorV2):
             rng = generator(draw_seed(self._rng))
         values, stderrs = np.zeros((2, len(binding_of)))
         bound = dropped = 0.0
-        notes: list[str] = []
+        notes: dict[str, None] = {}
         twirled: set[int] = set()
         for number, index in enumerate(np.ndindex(*bindings.shape) if len(values) else ()):
             circuit = (
                 bindings.bind(pub.circuit, index) if pub.circuit.num_parameters else pub.circuit
             )
             own = binding_of == number
-            found = self._evaluated(circuit, observables[own], pub.precision, rng)
-            values[own] = found.values
-            stderrs[own] = found.stderrs
-            bound = max(bound, float(found.bounds.max()))
-            dropped = max(dropped, found.dropped)
-            notes += found.notes
-            twirled |= found.twirled
-        notes = [*dict.fromkeys(notes), *rounding_notes(dropped)]
-        if twirled:
-            notes.append(
-                twirl_note(twirled, f"No value has changed by more than {rounded_up(bound)}.")
-            )
-        elif bound:
-            notes.append(f"Beyond its stds, no value is off by more than {rounded_up(bound)}.")
-        warn_of_changes(notes)
-        if bound > tolerances.MAX_ERROR and self._settings["max_bond"] is not None:
-            warn(notes[-1])
+            state, answer = self._asked(circuit, observables[own], pub.precision, rng)
+            values[own], stderrs[own] = answer.value.real
+            bound = max(bound, answer.bound)
+            dropped = max(dropped, state.dropped)
+            truncated = [note for note in answer.notes if kind_of(note) is Kind.TRUNCATED]
+            notes |= dict.fromkeys([*state.own_notes, *truncated])
+            twirled |= answer.twirled
+        last = f"Beyond its stds, no value is off by more than {rounded_up(bound)}."
+        notes |= dict.fromkeys(rounding_notes(dropped))
+        if bound:
+            notes[twirl_note(twirled, last) if twirled else last] = None
+        if bound > tolerances.MAX_ERROR and self._options.max_bond is not None:
+            warn(last)
         stds = np.maximum(stderrs, pub.precision)
         evs = rng.normal(values, np.sqrt(stds**2 - stderrs**2)).reshape(pub.shape)
         metadata = {"target_precision": pub.precision, "circuit_metadata": pub.circuit.metadata}
         metadata |= {"notes": as_text(notes), "dropped_angle": dropped, "error_bound": bound}
         return PubResult(DataBin(evs=evs, stds=stds.reshape(pub.shape), shape=evs.shape), metadata)
 
-    def _evaluated(
+    def _asked(
         self, circuit: QuantumCircuit, observables: Any, precision: float, rng: np.random.Generator
-    ) -> _Found:
+    ) -> tuple[State, Answer[np.ndarray]]:
         options = make_options(seed=0, noise="sample", use_layout=False, **self._settings)
         with self._lock:  # The model serves one circuit at a time.
             model = self._noise.model_for(circuit)
             try:
-                program = lower(circuit, options, model=model)
+                origin = read_circuit(circuit, options, model=model)
             except MonitoredReadoutError:  # Both readings give the same values, or are refused.
                 options = replace(options, final_measurements="ignore")
-                program = lower(circuit, options, model=model)
-            program = purified(program)
-        sums = read_observables(observables, program.num_wires)
-        if self._settings["final_measurements"] == "auto":
-            _check_readout(program, sums)
-        size = sums.errors(np.ones(len(sums.paulis.x))).max()
-        options = replace(options, most_angle=options.angle_for(size))
-        if has_noise(program.nodes):
-            return _under_noise(program, options, sums, precision, rng)
-        found = evolve(program, options, _Expectations(sums.paulis, sums.support))
-        state = found.state
-        notes = list(found.notes)
-        angle = state.distance + formula_angle(notes, state.dropped)
-        if state.distance:
-            notes.append(note_of(Kind.TRUNCATED, after="."))
-        bounds = sums.errors(np.full(len(found.value), 2 * math.sin(min(angle, math.pi / 2))))
-        return _Found(sums.values(found.value), bounds, notes, state.dropped)
+                origin = read_circuit(circuit, options, model=model)
+            origin = origin.then(purified)
+        sums = read_observables(observables, origin.program.num_wires)
+        if self._options.final_measurements == "auto":
+            _check_readout(origin.program, sums)
+        question = Expectations(sums, rng, precision)
+        options = replace(options, most_angle=question.most_angle(options))
+        state = (NoisyState if has_noise(origin.program.nodes) else CircuitState)(origin, options)
+        return state, state.ask(question)
 
 
 def _check_readout(program: Program, sums: Sums) -> None:
@@ -259,29 +197,3 @@ def _check_readout(program: Program, sums: Sums) -> None:
                 "end. Remove those measurements, or set final_measurements to 'ignore' for the "
                 "value before them, or to 'keep' for the value after them."
             )
-
-
-def _under_noise(
-    program: Program, options: Options, sums: Sums, precision: float, rng: np.random.Generator
-) -> _Found:
-    """Each operator goes backward through the gates and channels of its own past."""
-    state = NoisyState(program, options)
-    ones = np.ones(len(sums.paulis.x))
-    accuracy = Accuracy(
-        bound=options.max_error / (sums.errors(ones).max() or 1),
-        stderr=max(precision, options.max_error) / (sums.stderrs(ones).max() or 1),
-        largest_stderr=max(precision, policy.LARGEST_STDERR),
-    )
-    answers = state.expectations(sums.paulis.strings(), accuracy, rng)
-    values, bounds, stderrs, twirls = zip(*answers)
-    notes = list(state.program.notes)
-    of_formulas = 2 * formula_angle(notes, state.dropped)
-    qubits = {qubit for twirl in twirls if twirl for qubit in twirl.qubits}
-    return _Found(
-        sums.values(np.real(values)),
-        sums.errors(np.add(bounds, of_formulas)),
-        notes,
-        state.dropped,
-        sums.stderrs(np.array(stderrs)),
-        frozenset(qubit for qubit in qubits if qubit < program.wires.num_qubits),
-    )

@@ -1,7 +1,7 @@
 """Analysis passes for Qiskit's transpiler."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from qiskit.circuit import CircuitInstruction
@@ -13,15 +13,14 @@ from ._analysis import analyse
 from ._errors import InvalidInputError
 from ._frame.chunk import Chunk
 from ._frame.tracker import GrowthTracker
-from ._inputs.circuits.lowering import lower
+from ._inputs.circuits.origin import Origin, read_circuit
 from ._inputs.operators import to_pauli_list
 from ._pauli.gates import BARRIER
 from ._program.program import Program
 from ._program.wires import Region
 from ._results.notes import as_text, rounding_notes
-from ._routes.options import Options, make_options
+from ._routes.options import Options, TrajectoryOptions, make_options, takes_options
 from ._routes.rounding import unless_rounded
-from ._support.checks import Seed
 from ._support.deadline import time_limit
 from ._upstream.qiskit import append_unchecked, insertion_order
 
@@ -55,7 +54,7 @@ class _CircuitAnalysis(AnalysisPass, metaclass=_AcceptsArrays):
         self._layout_is_pending = not done.isdisjoint(_LAYOUT_CHOOSERS)
         return super().execute(passmanager_ir, state, callback)
 
-    def _lower(self, dag: DAGCircuit, options: Options) -> Program:
+    def _read(self, dag: DAGCircuit, options: Options) -> Origin:
         circuit = dag_to_circuit(dag.copy_empty_like())
         for node in dag.topological_op_nodes(key=lambda node: f"{insertion_order(node):010}"):
             append_unchecked(circuit, CircuitInstruction(node.op, node.qargs, node.cargs))
@@ -64,7 +63,7 @@ class _CircuitAnalysis(AnalysisPass, metaclass=_AcceptsArrays):
         fits = len(known["layout"] or ()) == dag.num_qubits() and list(dag.qregs) == ["q"]
         if self._layout_is_pending or not fits:
             known["layout"] = None
-        return lower(circuit, options, layout=TranspileLayout.from_property_set(dag, known))
+        return read_circuit(circuit, options, layout=TranspileLayout.from_property_set(dag, known))
 
 
 class StabilizerTracking(_CircuitAnalysis):
@@ -110,9 +109,10 @@ class StabilizerTracking(_CircuitAnalysis):
         Raises:
             InvalidInputError: It has feed-forward, or an instruction that cannot be used.
         """
-        self.property_set.update(
-            unless_rounded(self._lower(dag, self._options), self._options, _track)
-        )
+        with time_limit(None):
+            self.property_set.update(
+                unless_rounded(self._read(dag, self._options), self._options, _track)
+            )
 
 
 def _track(program: Program, options: Options) -> tuple[dict[str, Any], float]:
@@ -168,40 +168,12 @@ class EntanglementAnalysis(_CircuitAnalysis):
         1.0
     """
 
-    def __init__(
-        self,
-        region: Region = None,
-        *,
-        seed: Seed = None,
-        outcomes: Iterable[int] | None = None,
-        final_measurements: str = "auto",
-        method: str = "auto",
-        max_error: float = 1e-3,
-        max_bond: int | None = None,
-        noise: str = "refuse",
-        use_layout: bool = True,
-        angle_tolerance: float = 1e-6,
-        max_memory: float | None = None,
-        max_time: float | None = None,
-        progress: bool | None = None,
-    ) -> None:
+    @takes_options()
+    def __init__(self, region: Region = None, **options: Unpack[TrajectoryOptions]) -> None:
         super().__init__()
         self._region = region
-        self._settings: dict[str, Any] = {
-            "outcomes": outcomes,
-            "final_measurements": final_measurements,
-            "method": method,
-            "max_error": max_error,
-            "max_bond": max_bond,
-            "noise": noise,
-            "use_layout": use_layout,
-            "angle_tolerance": angle_tolerance,
-            "max_memory": max_memory,
-            "max_time": max_time,
-            "progress": progress,
-        }
-        self._seed = seed
-        make_options(**self._settings)  # A bad option should fail here, not deep in a pipeline.
+        self._settings = options
+        make_options(**options | {"seed": 0})  # A bad one should fail here, not deep in a pipeline.
 
     def run(self, dag: DAGCircuit) -> None:
         """Analyse a circuit, and write to the property set.
@@ -213,7 +185,7 @@ class EntanglementAnalysis(_CircuitAnalysis):
             InvalidInputError: The region or an instruction cannot be used.
             TooMuchMagicError: The answer is out of reach.
         """
-        options = make_options(seed=self._seed, **self._settings)
+        options = make_options(**self._settings)
         with time_limit(options.max_time):
-            program = self._lower(dag, options)
-            self.property_set["entanglement"] = analyse(program, self._region, options)
+            origin = self._read(dag, options)
+            self.property_set["entanglement"] = analyse(origin, self._region, options)

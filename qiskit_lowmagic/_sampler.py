@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -21,20 +21,20 @@ from qiskit.providers import BackendV2
 from ._cut.sampling import SHOTS_AT_ONCE
 from ._errors import InvalidInputError, SizeLimitError
 from ._frame.chunk import Chunk
-from ._inputs.circuits.lowering import lower
+from ._inputs.circuits.lowering import REUSED_BITS_KEY
+from ._inputs.circuits.origin import read_circuit
+from ._inputs.noise.device import DeviceNoise
 from ._inputs.reading import DRAWN_LAST
 from ._pauli.gates import MEASURE
 from ._policy.noise import sampling_seconds
-from ._primitives import DeviceNoise, FinishedJob, Locked
+from ._primitives import FinishedJob, Locked
 from ._program.control import Branch, Node, chunks_in
 from ._program.feedforward import bodies_of
 from ._program.program import Program
 from ._program.twirl import Twirl
 from ._results.approximation import formula_angle
 from ._results.notes import (
-    Kind,
     as_text,
-    kind_of,
     rounded_up,
     rounding_notes,
     sampling_notes,
@@ -42,7 +42,7 @@ from ._results.notes import (
     warn_of_changes,
 )
 from ._routes.exact_shots import Shots, noisy_shots
-from ._routes.options import make_options
+from ._routes.options import MethodOptions, make_options, takes_options
 from ._routes.shots import BatchedShots
 from ._support import tolerances
 from ._support.checks import Seed, check_integer, draw_seed, generator
@@ -96,6 +96,7 @@ class LowMagicSampler(Locked, BaseSamplerV2):
         True
     """
 
+    @takes_options()
     def __init__(
         self,
         seed: Seed = None,
@@ -104,25 +105,12 @@ class LowMagicSampler(Locked, BaseSamplerV2):
         backend: BackendV2 | None = None,
         twirl: bool = False,
         default_shots: int = 1024,
-        method: str = "auto",
-        max_error: float = 1e-3,
-        max_bond: int | None = None,
-        angle_tolerance: float = 1e-6,
-        max_memory: float | None = None,
-        max_time: float | None = None,
+        **options: Unpack[MethodOptions],
     ) -> None:
         self._rng = generator(seed)
         Locked.__init__(self)
         self._default_shots = check_integer("default_shots", default_shots, 1)
-        self._settings: dict[str, Any] = {
-            "method": method,
-            "max_error": max_error,
-            "max_bond": max_bond,
-            "angle_tolerance": angle_tolerance,
-            "max_memory": max_memory,
-            "max_time": max_time,
-            "twirl": twirl,
-        }
+        self._settings: dict[str, Any] = {**options, "twirl": twirl}
         make_options(**self._settings)
         self._noise = DeviceNoise(noise_model, backend, for_shots=True)
 
@@ -164,7 +152,7 @@ class LowMagicSampler(Locked, BaseSamplerV2):
     def _run_pub(self, pub: SamplerPub, seconds: float) -> SamplerPubResult:
         circuit = pub.circuit
         needed = pub.size * pub.shots * circuit.num_clbits
-        with data_limited_to(self._settings["max_memory"]):
+        with data_limited_to(self._settings.get("max_memory")):
             require_for_data(needed, f"Holding {pub.size * pub.shots:,} shots")
         packed = {
             register: np.empty((*pub.shape, pub.shots, math.ceil(len(register) / 8)), np.uint8)
@@ -208,13 +196,14 @@ class LowMagicSampler(Locked, BaseSamplerV2):
         options = make_options(seed=self._rng, noise="sample", **self._settings)
         options = replace(options, final_measurements=DRAWN_LAST)
         model = self._noise.model_for(circuit)
-        program = lower(circuit, options, model=model)
-        if Kind.REUSED_BITS in map(kind_of, program.notes):
+        origin = read_circuit(circuit, options, model=model)
+        program = origin.program
+        if REUSED_BITS_KEY in circuit.metadata:
             raise SizeLimitError(_TOO_MANY_RECORDS)
         if not _readout_can_wait(program):
             options = replace(options, final_measurements="keep")
-            program = lower(circuit, options, model=model)
-        return noisy_shots(program, options, BatchedShots(shots, draw_seed(self._rng)), seconds)
+            origin = origin.again(options)
+        return noisy_shots(origin, options, BatchedShots(shots, draw_seed(self._rng)), seconds)
 
 
 class TwirlingSampler(LowMagicSampler):

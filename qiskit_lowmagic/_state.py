@@ -1,53 +1,45 @@
 """`LowMagicState`: evolve once, ask many questions."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
-from qiskit.quantum_info import (
-    Clifford,
-    DensityMatrix,
-    Pauli,
-    PauliList,
-    SparsePauliOp,
-    StabilizerState,
-    Statevector,
-)
+from qiskit.quantum_info import Clifford, Pauli, PauliList, StabilizerState, Statevector
 
+from ._asked import AskedState
+from ._bounds.cut import state_bounds
 from ._cut.cut import region_algebra
-from ._errors import InvalidInputError, PrecisionError, SizeLimitError, TooMuchMagicError
-from ._held import HeldState
-from ._inputs.circuits.lowering import check_circuit, lower
+from ._errors import InvalidInputError, OutOfReach, TooInexact
+from ._inputs.circuits.lowering import check_circuit
 from ._inputs.codes import read_code
 from ._inputs.mps import read_mps
 from ._inputs.operators import to_pauli_list
-from ._inputs.quantum_info import (
-    as_state_data,
-    expectation_of,
-    from_quantum_info,
-)
+from ._inputs.quantum_info import as_state_data, from_quantum_info
 from ._inputs.superpositions.reader import StabilizerLike, superposed
-from ._logical.interface import Past
+from ._logical.protocols import HasMps
 from ._logical.terms.state import TermsState, cannot_evolve
 from ._pauli import tableau
 from ._policy.magic import Wanted
-from ._program.program import Program
 from ._program.wires import Region, Wires, layout_of
-from ._recipe import Recipe
-from ._results.bounds import Bounds
-from ._results.estimate import Estimate
-from ._results.notes import as_earlier, as_text, flags, idle_side_notes
+from ._questions.cuts import Entanglement
+from ._questions.magic import Magic
+from ._results.bounds import Bounds, bounds_of
+from ._results.notes import flags, idle_side_notes, rounding_notes, warn_of_changes
 from ._results.result import EntanglementResult
-from ._routes.goal import WholeState
-from ._routes.options import Options, make_options
-from ._routes.pipeline import evolve
-from ._support.checks import Seed, check_alpha, check_precision, draw_seed, generator
-from ._support.deadline import check_max_time, keeps_time
-from ._support.streams import Stream, stream
+from ._routes.held import HeldState
+from ._routes.making import pure_state
+from ._routes.options import (
+    RoundingOptions,
+    TrajectoryOptions,
+    TruncationOptions,
+    make_options,
+    takes_options,
+)
+from ._support.checks import Seed, check_alpha
+from ._support.deadline import check_max_time, keeps_time, now
+from ._support.progress import narrowing_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,57 +62,7 @@ class LogicalOperators(NamedTuple):
     centre: PauliList
 
 
-def _whole_past(past: Past | None, last: Program) -> Program | None:
-    """One program for all the circuits that made a state, if they all have the wires of `last`."""
-    if not past or past.num_wires != last.num_wires:
-        return None
-    bits = max(len(chunk.spare_clbits()) for chunk in past)
-    choices = list(past.kraus_choices)
-    return replace(last, nodes=list(past), num_clbits=bits, reread=None, kraus_choices=choices)
-
-
-def _prepared(circuit: QuantumCircuit, options: Options) -> tuple[HeldState, Program]:
-    """The state that a circuit makes, without its layout's ancillas if they end in basis states."""
-    found = evolve(lower(circuit, options), options, WholeState())
-    program = found.program
-    width = program.wires.num_qubits
-    notes = list(found.notes)
-    if width < program.num_wires and not found.state.discard_from(width):
-        notes.append(
-            f"The layout's ancillas do not end in basis states, so they are kept as qubits "
-            f"{width} to {program.num_wires - 1}."
-        )
-    return HeldState(found.state, options, notes, program if options.max_bond else None), program
-
-
-def _evolved(
-    held: HeldState, circuit: QuantumCircuit, options: Options
-) -> tuple[HeldState, Program]:
-    found = evolve(lower(circuit, options, continues=True), options, WholeState(held.state))
-    notes = [*map(as_earlier, held.own_notes), *found.notes]
-    whole = _whole_past(found.state.past, found.program) if options.max_bond else None
-    return HeldState(found.state, options, notes, whole), found.program
-
-
-def _again(
-    circuit: QuantumCircuit, options: Options, start: HeldState | None, angle: float
-) -> HeldState:
-    options = replace(options, most_angle=angle)
-    return (_evolved(start, circuit, options) if start else _prepared(circuit, options))[0]
-
-
-def _keep_recipe(
-    held: HeldState, start: HeldState | None, circuit: QuantumCircuit, options: Options
-) -> None:
-    """Let an approximated state be made again, with the same outcomes."""
-    if held.is_exact:
-        return
-    outcomes = held.state.outcomes[len(start.state.outcomes) if start else 0 :]
-    step = partial(_again, circuit.copy(), replace(options, outcomes=tuple(outcomes) or None))
-    held.recipe = (start.recipe if start and start.recipe else Recipe(start)).then(step)
-
-
-class LowMagicState:
+class LowMagicState(AskedState):
     """A pure state, held as a stabilizer code and a logical state.
 
     Args:
@@ -148,76 +90,46 @@ class LowMagicState:
         array([0.   , 0.778, 0.   , 0.   ])
     """
 
-    _default_cut_notes: list[str]
-    _max_time: float | None = None
-    _is_layout_stated = False
+    _state: HeldState
+    _is_pure = True
+    _default_cut_notes: tuple[str, ...] = ()
 
+    @takes_options(use_layout=None)
     @keeps_time
     def __init__(
         self,
         data: QuantumCircuit | StabilizerState | Clifford | Statevector | np.ndarray,
-        *,
-        seed: Seed = None,
-        outcomes: Iterable[int] | None = None,
-        final_measurements: str = "auto",
-        method: str = "auto",
-        max_error: float = 1e-3,
-        max_bond: int | None = None,
-        noise: str = "refuse",
-        use_layout: bool | None = None,
-        angle_tolerance: float = 1e-6,
-        max_memory: float | None = None,
-        max_time: float | None = None,
-        progress: bool | None = None,
+        **options: Unpack[TrajectoryOptions],
     ) -> None:
-        options = make_options(
-            seed=seed,
-            outcomes=outcomes,
-            final_measurements=final_measurements,
-            method=method,
-            max_error=max_error,
-            max_bond=max_bond,
-            noise=noise,
-            use_layout=use_layout,
-            angle_tolerance=angle_tolerance,
-            max_memory=max_memory,
-            max_time=max_time,
-            progress=progress,
-        )
+        checked = make_options(**options)
         if not isinstance(data, QuantumCircuit):
-            if options.outcomes:
+            if checked.outcomes:
                 raise InvalidInputError("outcomes was given, but only a circuit has measurements.")
-            self._hold(HeldState(from_quantum_info(data, options), options))
+            self._state = HeldState(from_quantum_info(data, checked), checked)
+            self._wires = Wires(self._state.state.num_qubits)
             return
         try:
-            held, program = _prepared(data, options)
-        except (SizeLimitError, PrecisionError):
-            raise
-        except TooMuchMagicError as error:
-            raise type(error)(f"{error} {_ONE_CUT}") from None
-        _keep_recipe(held, None, data, options)
-        self._is_layout_stated = use_layout is not None
-        self._hold(held, replace(program.wires, num_qubits=held.state.num_qubits))
-        self._default_cut_notes = idle_side_notes(program.wires_in_use()[: self.num_qubits])
-
-    def _hold(self, held: HeldState, wires: Wires | None = None) -> "LowMagicState":
-        held.bounds_call = "The state's bounds(region)"
-        self._held = held
-        self._max_time = held.options.max_time
-        self._wires = wires or Wires(held.state.num_qubits)
-        self._default_cut_notes = []
-        return self
+            self._state, program = pure_state(data, checked)
+        except OutOfReach as refusal:
+            raise refusal if isinstance(refusal, TooInexact) else refusal.add(_ONE_CUT) from None
+        self._wires = replace(program.wires, num_qubits=self._state.state.num_qubits)
+        self._default_cut_notes = tuple(idle_side_notes(program.wires_in_use()[: self.num_qubits]))
 
     @classmethod
+    def _of(cls, held: HeldState, wires: Wires | None = None) -> "LowMagicState":
+        made = cls.__new__(cls)
+        made._state = held
+        made._wires = wires or Wires(held.state.num_qubits)
+        return made
+
+    @classmethod
+    @takes_options()
     @keeps_time
     def from_superposition(
         cls,
         coefficients: Iterable[complex],
         states: Iterable[StabilizerLike],
-        *,
-        angle_tolerance: float = 1e-6,
-        max_memory: float | None = None,
-        max_time: float | None = None,
+        **options: Unpack[RoundingOptions],
     ) -> "LowMagicState":
         """A sum Σ cⱼ|ψⱼ⟩ of stabilizer states, orthogonal or not.
 
@@ -240,23 +152,18 @@ class LowMagicState:
         Raises:
             InvalidInputError: A term is no stabilizer state, or the terms cancel.
         """
-        options = make_options(
-            angle_tolerance=angle_tolerance, max_memory=max_memory, max_time=max_time
-        )
-        return cls.__new__(cls)._hold(HeldState(superposed(coefficients, states, options), options))
+        checked = make_options(**options)
+        return cls._of(HeldState(superposed(coefficients, states, checked), checked))
 
     @classmethod
+    @takes_options()
     @keeps_time
     def from_mps(
         cls,
         mps: Any,
         *,
-        max_error: float = 1e-3,
-        max_bond: int | None = None,
-        angle_tolerance: float = 1e-6,
-        max_memory: float | None = None,
-        max_time: float | None = None,
         progress: bool | None = None,
+        **options: Unpack[TruncationOptions],
     ) -> "LowMagicState":
         """A matrix product state, such as a ground state from DMRG.
 
@@ -277,19 +184,13 @@ class LowMagicState:
             InvalidInputError: Some site has a wrong shape or a NaN, or makes the norm zero.
             TooMuchMagicError: It does not fit in memory.
         """
-        options = make_options(
-            max_error=max_error,
-            max_bond=max_bond,
-            angle_tolerance=angle_tolerance,
-            max_memory=max_memory,
-            max_time=max_time,
-            progress=progress,
-        )
-        state = read_mps(mps, options.max_memory)
-        state.limits = options.limits
-        return cls.__new__(cls)._hold(HeldState(state, options))
+        checked = make_options(progress=progress, **options)
+        state = read_mps(mps, checked.max_memory)
+        state.limits = checked.limits
+        return cls._of(HeldState(state, checked))
 
     @classmethod
+    @takes_options()
     @keeps_time
     def from_code(
         cls,
@@ -298,9 +199,7 @@ class LowMagicState:
         *,
         logical_x: Any = None,
         logical_z: Any = None,
-        angle_tolerance: float = 1e-6,
-        max_memory: float | None = None,
-        max_time: float | None = None,
+        **options: Unpack[RoundingOptions],
     ) -> "LowMagicState":
         """A logical state encoded in a stabilizer code.
 
@@ -323,57 +222,35 @@ class LowMagicState:
             InvalidInputError: The operators make no code, or the state has the wrong size for it.
             TooMuchMagicError: The logical state is out of reach of amplitudes.
         """
-        options = make_options(
-            angle_tolerance=angle_tolerance, max_memory=max_memory, max_time=max_time
-        )
-        code, operators = read_code(stabilizers, logical_x, logical_z, options.max_memory)
+        checked = make_options(**options)
+        code, operators = read_code(stabilizers, logical_x, logical_z, checked.max_memory)
         if not isinstance(logical_state, LowMagicState):
-            logical_state = LowMagicState(
-                as_state_data(logical_state), angle_tolerance=angle_tolerance, max_memory=max_memory
-            )
+            logical_state = LowMagicState(as_state_data(logical_state), **options)
         if logical_state.num_qubits != code.num_logical:
             raise InvalidInputError(
                 f"logical_state has {logical_state.num_qubits} qubits, but the code has "
                 f"{code.num_logical} logical qubits. Give a state of that size."
             )
-        logical = logical_state._held
+        logical = logical_state._state
         encoded = code.encode(logical.as_amplitudes().compacted(), operators)
-        return cls.__new__(cls)._hold(HeldState(encoded, options, logical.own_notes))
-
-    @property
-    def num_qubits(self) -> int:
-        """The number of qubits."""
-        return self._wires.num_qubits
+        return cls._of(HeldState(encoded, checked, logical.own_notes))
 
     @property
     @keeps_time
     def nullity(self) -> int:
         """The stabilizer nullity ν = n − rank STAB(Ψ), exactly."""
-        return self._held.as_amplitudes().active.bit_count()
+        return self._state.as_amplitudes().active.bit_count()
 
     @property
     def outcomes(self) -> tuple[int, ...]:
         """The outcomes of all measurements and resets so far, in order."""
-        return tuple(self._held.state.outcomes)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What a reader of this state's numbers should know."""
-        return as_text(self._held.notes)
-
-    @property
-    def error_bound(self) -> float:
-        """The most by which truncation and product formulas have changed any von Neumann entropy.
-
-        A cut may truncate some more, within `max_error`, and this then grows to cover it.
-        """
-        return self._held.error_bound
+        return tuple(self._state.state.outcomes)
 
     @property
     @keeps_time
     def stabilizers(self) -> PauliList:
         """Signed generators of all of STAB(Ψ)."""
-        return to_pauli_list(self._held.as_amplitudes().stabilizers(), self.num_qubits)
+        return to_pauli_list(self._state.as_amplitudes().stabilizers(), self.num_qubits)
 
     @keeps_time
     def entanglement(self, region: Region = None) -> EntanglementResult:
@@ -389,8 +266,9 @@ class LowMagicState:
             InvalidInputError: The region cannot be used.
             TooMuchMagicError: The cut is out of reach.
         """
-        notes = self._default_cut_notes if region is None else []
-        return self._held.entanglement(self._wires.region(region), notes)
+        answer = self._state.ask(Entanglement(self._wires.region(region), self.num_qubits))
+        notes = (*answer.notes, *(self._default_cut_notes if region is None else ()))
+        return replace(answer.value, nullity=self._state.nullity, notes=notes)
 
     def bounds(self, region: Region = None, *, max_time: float | None = 10) -> Bounds:
         """Certified bounds on the von Neumann entropy of a region. No amount of magic is refused.
@@ -405,66 +283,12 @@ class LowMagicState:
         Raises:
             InvalidInputError: An argument cannot be used.
         """
-        notes = self._default_cut_notes if region is None else []
-        return self._held.bounds(self._wires.region(region), check_max_time(max_time), notes)
-
-    @keeps_time
-    def entropy(self, region: Region = None, alpha: float = 1) -> float:
-        """One Rényi entropy of a region.
-
-        Args:
-            region: As for `entanglement`. The default is the first half.
-            alpha: The index, from 0 to `inf`. For 2, no eigenvalues are needed, which is faster.
-
-        Returns:
-            The entropy in bits.
-
-        Raises:
-            InvalidInputError: The region or the index cannot be used.
-            TooMuchMagicError: The cut is out of reach.
-        """
-        alpha = check_alpha(alpha)
-        return self._held.entropy(self._wires.region(region), alpha)
-
-    @keeps_time
-    def mutual_information(self, a: Region, b: Region, alpha: float = 1) -> float:
-        """S(A) + S(B) − S(A ∪ B).
-
-        Args:
-            a: A region.
-            b: Another, with none of its qubits.
-            alpha: The Rényi index.
-
-        Returns:
-            The mutual information in bits. Each of its terms has its own `error_bound`.
-
-        Raises:
-            InvalidInputError: The regions overlap, or cannot be used.
-            TooMuchMagicError: One of the three cuts is out of reach.
-        """
-        a, b = self._wires.pair(a, b)
-        return self.entropy(a, alpha) + self.entropy(b, alpha) - self.entropy(a + b, alpha)
-
-    @keeps_time
-    def profile(self, alpha: float = 1) -> np.ndarray:
-        """The entropy at every cut along the qubits.
-
-        Args:
-            alpha: The Rényi index.
-
-        Returns:
-            The n + 1 entropies of the first 0, 1, …, n qubits.
-
-        Raises:
-            InvalidInputError: The index cannot be used.
-            TooMuchMagicError: Some cut is out of reach.
-        """
-        areas, logical = self._profile(check_alpha(alpha))
-        return areas + logical
-
-    def _profile(self, alpha: float) -> tuple[np.ndarray, np.ndarray]:
-        self._wires.check_numbering()
-        return self._held.profile(alpha)
+        held, qubits = self._state, self._wires.region(region)
+        with narrowing_for(check_max_time(max_time), now(), held.options.progress):
+            found = state_bounds(held.state, qubits)
+        notes = [*held.own_notes, *rounding_notes(held.dropped)]
+        warn_of_changes(notes)
+        return bounds_of(found, [*notes, *(self._default_cut_notes if region is None else ())])
 
     @keeps_time
     def plot_profile(self, alpha: float = 1) -> "Figure":
@@ -482,7 +306,7 @@ class LowMagicState:
         """
         from ._results.plotting import plot_profile
 
-        return plot_profile(*self._profile(check_alpha(alpha)), alpha)
+        return plot_profile(*self._profile(alpha), alpha)
 
     @keeps_time
     def logical_operators(self, region: Region = None) -> LogicalOperators:
@@ -499,119 +323,12 @@ class LowMagicState:
             TooMuchMagicError: The state is out of reach of amplitudes.
         """
         qubits = range(self.num_qubits) if region is None else self._wires.region(region)
-        state = self._held.as_amplitudes()
+        state = self._state.as_amplitudes()
         _, algebra = region_algebra(state, qubits)
         packed = tableau.from_strings(algebra.generators(), state.words)
         found = to_pauli_list(packed, self.num_qubits)
         a = len(algebra.pairs)
         return LogicalOperators([(found[k], found[a + k]) for k in range(a)], found[2 * a :])
-
-    @keeps_time
-    def expectation_value(self, operator: Pauli | SparsePauliOp | str) -> float | complex:
-        """⟨Ψ|O|Ψ⟩.
-
-        Args:
-            operator: For a transpiled circuit, it acts on the original qubits, or has had
-                `apply_layout`. If its width does not tell which, the state needs a `use_layout`.
-
-        Returns:
-            A float if every term is Hermitian, and otherwise a complex number. Where large
-            coefficients would magnify an error beyond `max_error`, the state is made again.
-
-        Raises:
-            InvalidInputError: It is no operator on this many qubits.
-            TooMuchMagicError: A term is out of reach of the Heisenberg method, if that was chosen.
-        """
-        return expectation_of(
-            operator, self._wires, self._is_layout_stated, self._held.expectations
-        )
-
-    @keeps_time
-    def density_matrix(self, region: Region) -> DensityMatrix:
-        """The reduced state of a few qubits.
-
-        Args:
-            region: The qubits to keep.
-
-        Returns:
-            The matrix, whose qubit k is `region[k]`.
-
-        Raises:
-            InvalidInputError: The region cannot be used.
-            SizeLimitError: The matrix does not fit in memory.
-        """
-        return DensityMatrix(self._held.density_matrix(self._wires.region(region)))
-
-    @keeps_time
-    def log_negativity(self, a: Region, b: Region) -> float:
-        """log₂‖ρ_AB^(T_B)‖₁, with the other qubits traced out.
-
-        It is polynomial in the qubits, and exponential only in the magic that A ∪ B sees.
-
-        Args:
-            a: A region.
-            b: Another, with none of its qubits.
-
-        Returns:
-            The logarithmic negativity in bits.
-
-        Raises:
-            InvalidInputError: The regions overlap, or cannot be used.
-            TooMuchMagicError: They see too much magic.
-        """
-        return self._held.log_negativity(*self._wires.pair(a, b))
-
-    @keeps_time
-    def magic(
-        self, region: Region = None, alpha: float = 2, *, precision: float = 0.02, seed: Seed = None
-    ) -> Estimate:
-        """The stabilizer Rényi entropy M_α, exact where that is quick and otherwise sampled.
-
-        Args:
-            region: The default is the whole state.
-            alpha: As for the function `magic`, as is `precision`.
-            seed: It repeats an estimate.
-
-        Returns:
-            The value in bits. Its `stderr` is 0.0 if nothing was sampled.
-
-        Raises:
-            InvalidInputError: An argument cannot be used.
-            TooMuchMagicError: The state or the region is out of reach.
-        """
-        wanted = Wanted(check_alpha(alpha), check_precision(precision))
-        qubits = None if region is None else self._wires.region(region)
-        return self._held.magic(qubits, wanted, stream(draw_seed(generator(seed)), Stream.MAGIC))
-
-    @keeps_time
-    def mutual_magic(
-        self, a: Region, b: Region, alpha: float = 2, *, precision: float = 0.02, seed: Seed = None
-    ) -> Estimate:
-        """M(A ∪ B) − M(A) − M(B): the magic that lies in the correlations of two regions.
-
-        Args:
-            a: A region.
-            b: Another, with none of its qubits.
-            alpha: As for `magic`, as is `seed`.
-            precision: The standard error to reach for the whole difference.
-
-        Returns:
-            The value in bits. It can be negative. The notes are those of its three terms.
-
-        Raises:
-            InvalidInputError: The regions overlap, or an argument cannot be used.
-            TooMuchMagicError: One of the three regions is out of reach.
-        """
-        a, b = self._wires.pair(a, b)
-        regions = (a + b, a, b)
-        each = check_precision(precision) / math.sqrt(len(regions))
-        rng = generator(seed)
-        terms = [self.magic(own, alpha, precision=each, seed=rng) for own in regions]
-        return Estimate(
-            terms[0].value - terms[1].value - terms[2].value,
-            math.hypot(*(term.stderr for term in terms)),
-            tuple(dict.fromkeys(note for term in terms for note in term.notes)),
-        )
 
     @keeps_time
     def stabilizer_renyi_entropy(self, alpha: float = 2) -> float:
@@ -627,7 +344,15 @@ class LowMagicState:
             InvalidInputError: The index cannot be used.
             TooMuchMagicError: The exact sum is out of reach, as for a block of 20 logical qubits.
         """
-        return self._held.stabilizer_renyi_entropy(check_alpha(alpha))
+        question = Magic(None, Wanted(check_alpha(alpha), precision=0))
+        held = self._state
+        if not held.distance and isinstance(held.state, HasMps):
+            try:
+                return held.ask(question).value
+            except OutOfReach:
+                if held.state.knows_nullity or held.state.past is None:
+                    raise
+        return HeldState(held.as_amplitudes().for_reading(), held.options).ask(question).value
 
     @keeps_time
     def evolve(
@@ -667,7 +392,7 @@ class LowMagicState:
             raise InvalidInputError(
                 f"The circuit has {circuit.num_qubits} qubits, but the state has {self.num_qubits}."
             )
-        held = self._held
+        held = self._state
         if isinstance(held.state, TermsState):
             raise cannot_evolve()
         if angle_tolerance is None:
@@ -686,12 +411,9 @@ class LowMagicState:
             use_layout=False,
             angle_tolerance=checked.angle_tolerance,
         )
-        evolved, program = _evolved(held, circuit, options)
-        _keep_recipe(evolved, held, circuit, options)
+        evolved, program = pure_state(circuit, options, held)
         indices = {**self._wires.indices, **program.wires.indices}
-        state = type(self).__new__(type(self))
-        state._is_layout_stated = self._is_layout_stated
-        return state._hold(evolved, replace(self._wires, indices=indices, in_use=None))
+        return self._of(evolved, replace(self._wires, indices=indices, in_use=None))
 
     @keeps_time
     def to_statevector(self) -> Statevector:
@@ -703,11 +425,11 @@ class LowMagicState:
         Raises:
             SizeLimitError: They do not fit in memory.
         """
-        return Statevector(self._held.as_amplitudes().physical_amplitudes())
+        return Statevector(self._state.as_amplitudes().physical_amplitudes())
 
     def __repr__(self) -> str:
-        state = self._held.state
+        state = self._state.state
         size = "nullity" if state.knows_nullity else "logical_qubits"
         count = state.active.bit_count()
-        marks = flags(self._held.notes)
+        marks = flags(self._state.notes)
         return f"<LowMagicState: num_qubits={self.num_qubits}, {size}={count}{marks}>"

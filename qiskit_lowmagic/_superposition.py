@@ -2,23 +2,22 @@
 
 import warnings
 from collections.abc import Iterable
+from typing import Unpack
 
 from qiskit.quantum_info import PauliList
 
 from ._inputs.superpositions.reader import StabilizerLike, superposed_stabilizers
 from ._results.notes import rounding_notes
-from ._routes.options import make_options
+from ._routes.options import RoundingOptions, make_options, takes_options
 from ._support.deadline import keeps_time
 
 
+@takes_options()
 @keeps_time
 def superposition_stabilizers(
     coefficients: Iterable[complex],
     states: Iterable[StabilizerLike],
-    *,
-    angle_tolerance: float = 1e-6,
-    max_memory: float | None = None,
-    max_time: float | None = None,
+    **options: Unpack[RoundingOptions],
 ) -> PauliList:
     """Signed generators of STAB(Ψ) for Ψ = Σ cⱼ|ψⱼ⟩, at any nullity.
 
@@ -45,10 +44,7 @@ def superposition_stabilizers(
         >>> "-XXX" in lm.superposition_stabilizers([1, -1], [zeros, ones]).to_labels()
         True
     """
-    options = make_options(
-        angle_tolerance=angle_tolerance, max_memory=max_memory, max_time=max_time
-    )
-    group, dropped = superposed_stabilizers(coefficients, states, options)
+    group, dropped = superposed_stabilizers(coefficients, states, make_options(**options))
     for note in rounding_notes(dropped):
         warnings.warn(str(note), stacklevel=2)
     return group

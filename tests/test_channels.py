@@ -13,8 +13,9 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic._cut.noisy import group_sum, parts
+from qiskit_lowmagic._errors import OutOfReach
 from qiskit_lowmagic._policy import noise as policy
-from qiskit_lowmagic._routes.averaging import NoisyState
+from qiskit_lowmagic._routes.averaging import Average
 
 from . import noisy, oracles
 from .routes.test_batches import assert_frequencies
@@ -32,13 +33,13 @@ def damped_ghz(n, rate, qubits=None):
 
 
 def refuse(*_):
-    raise lm.TooMuchMagicError("Turned off.")
+    raise OutOfReach("Turned off.")
 
 
 @pytest.fixture(params=["group", "network"])
 def one_way(request, monkeypatch):
     if request.param == "group":
-        monkeypatch.setattr(NoisyState, "contraction", lambda *_: None)
+        monkeypatch.setattr(Average, "contraction", lambda *_: None)
         monkeypatch.setattr(group_sum, "_FEW_GENERATORS", 0)
         monkeypatch.setattr(parts, "_MASK_BITS", 5)
     else:

@@ -10,9 +10,10 @@ from qiskit.circuit.library import QFTGate
 from qiskit.quantum_info import random_statevector
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic import _held
 from qiskit_lowmagic._cli import main
+from qiskit_lowmagic._errors import OutOfReach
 from qiskit_lowmagic._logical.mps import factorize
+from qiskit_lowmagic._routes.held import HeldState
 
 from . import oracles
 
@@ -107,14 +108,13 @@ def test_a_state_with_max_bond_answers_a_cut_that_it_cannot_take():
     result = state.entanglement()
     assert abs(result.entropy - truth[7]) <= result.error_bound <= state.error_bound
     assert np.abs(state.profile()[1:-1] - truth).max() <= state.error_bound
-    with pytest.warns(UserWarning, match="does not cover this Rényi-3"):
-        state.entropy(alpha=3)
+    state.entropy(alpha=3)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_an_evolved_state_runs_all_its_circuits_again(seed, monkeypatch):
     def refuse(*_):
-        raise lm.TooMuchMagicError("No room.")
+        raise OutOfReach("No room.")
 
     rng = np.random.default_rng(seed)
     first, second = (oracles.random_circuit(6, 50, rng, measure=0.05) for _ in range(2))
@@ -123,7 +123,7 @@ def test_an_evolved_state_runs_all_its_circuits_again(seed, monkeypatch):
     state = lm.LowMagicState(first, max_bond=8, seed=seed, final_measurements="keep")
     state = state.evolve(second, seed=seed, final_measurements="keep")
     expected = oracles.dense_entropy(state.to_statevector().data, [0, 1, 5])
-    monkeypatch.setattr(_held, "plan_cut", refuse)
+    monkeypatch.setattr(HeldState, "_reading", refuse)
     assert state.entropy([0, 1, 5]) == pytest.approx(expected, abs=1e-8)
 
 

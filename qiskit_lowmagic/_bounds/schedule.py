@@ -15,7 +15,7 @@ import numpy as np
 
 from .._cut.components import Component
 from .._cut.spectrum import ComponentSpectrum
-from .._errors import TooMuchMagicError
+from .._errors import OutOfReach
 from .._logical.interface import LogicalState
 from .._pauli.symplectic import commutant, shortest
 from .._support import tolerances
@@ -113,7 +113,7 @@ def _grow(chains: list[Chain], largest: float) -> None:
     for chain, window in queue:
         try:
             chain.narrow(window)
-        except (TooMuchMagicError, OutOfTime):
+        except (OutOfReach, OutOfTime):
             continue
         queue.add_next(chain, window.step, window.side)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 from .. import __version__
-from .._errors import InvalidInputError
+from .._errors import BOUNDS_CALL, RENYI_2_CALL, STATE_BOUNDS_CALL, InvalidInputError
 from .._support.checks import METHODS
 
 # The flags that go to the library as options of the same name.
@@ -40,33 +40,20 @@ CIRCUIT_FLAGS = (
     *OPTIONS,
     *SWEEP_FLAGS,
 )
-_OPTION_NAMES = re.compile(
-    r"(?<=[ (])(final_measurements|angle_tolerance|max_(?:error|bond|memory|time)|num_bits)"
-    r"(?![\w/-]|\.\w)"  # Not in a file's name.
+# A message names an option in Python's syntax: with a value, by a name that has an underscore, or
+# as its first word.
+_OPTION = re.compile(
+    r"(?:^|(?<=[ (]))(?P<name>[a-z_]+)(?:=(?P<value>'\w+'|\w+|…)?|(?![\w/-]|\.\w))"
 )
-_AS_FLAGS = {
-    "dynamics.sweep(circuit, [region], alpha=2)": "--renyi 2",
-    "entanglement_bounds(circuit, region)": "--bounds",
-    "The state's bounds(region)": "--bounds",
-    "use_layout=False": "--ignore-layout",
-    "overwrite=True": "--overwrite",
-    "columns='": "--columns '",
-    "Set noise to": "Set --noise to",
-    "parameter_values": "--bind",
-    "precision is": "--precision is",
-    "Raise precision": "Raise --precision",
-    "Lower precision": "Lower --precision",
-    "n_jobs is": "--workers is",
-    "samples is": "--draw is",
-    "snapshots is": "--times is",
-    "snapshots must": "--times must",
-    "a and b overlap": "--region and --negativity overlap",
-    "give that as pub": "give that as --pub",
-    "pub='all'": "--pub all",
-    "pub is": "--pub is",
-    "pairing='halves'": "--pairing halves",
-    "pairing='neighbours'": "--pairing neighbours",
+_RENAMED = {
+    "parameter_values": "bind",
+    "n_jobs": "workers",
+    "samples": "draw",
+    "snapshots": "times",
 }
+_SAME = {*OPTIONS, *SAMPLE_FLAGS, "precision"} - {"mutual_information", "postselect"}
+_SWITCHES = {"use_layout=False": "--ignore-layout", "overwrite=True": "--overwrite"}
+_CALLS = {RENYI_2_CALL: "--renyi 2", BOUNDS_CALL: "--bounds", STATE_BOUNDS_CALL: "--bounds"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -74,11 +61,20 @@ class _Parser(argparse.ArgumentParser):
         raise InvalidInputError(f"{message} (see --help)")
 
 
+def _as_flag(found: re.Match[str]) -> str:
+    name = found["name"]
+    is_option = "_" in name or "=" in found[0] or not found.start()
+    if not (is_option and (name in _SAME or name in _RENAMED)):
+        return _SWITCHES.get(found[0], found[0])
+    flag = "--" + _RENAMED.get(name, name).replace("_", "-")
+    return " ".join([flag, (found["value"] or "").strip("'")]).strip()
+
+
 def as_flags(text: str) -> str:
-    """A message of the library, with flags in place of its Python options."""
-    for words, flag in _AS_FLAGS.items():
-        text = text.replace(words, flag)
-    return _OPTION_NAMES.sub(lambda found: "--" + found[0].replace("_", "-"), text)
+    """A message of the library, with flags in place of its Python options and calls."""
+    for call, flag in _CALLS.items():
+        text = text.replace(call, flag)
+    return _OPTION.sub(_as_flag, text)
 
 
 def _size(text: str) -> float:

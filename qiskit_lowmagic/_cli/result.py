@@ -33,6 +33,7 @@ def _profile_table(areas: Any, logical: Any, error_bound: float) -> str:
 
 def show(result: Any, state: Any, alphas: list[float], args: argparse.Namespace) -> None:
     """Print a result as a table or as JSON, and save its picture."""
+    from .._program.wires import Wires
     from .._results import plotting
 
     fields = result.to_dict()
@@ -42,6 +43,7 @@ def show(result: Any, state: Any, alphas: list[float], args: argparse.Namespace)
         added |= {f"Renyi-{alpha}": bits for alpha, bits in fields["renyi"].items()}
     if args.negativity is not None:
         other = list(read_region(args.negativity, result.num_qubits, "--negativity"))
+        Wires(result.num_qubits).pair(result.region, other, ("--region", "--negativity"))
         fields["log_negativity"] = state.log_negativity(result.region, other)
         fields["mutual_information"] = state.mutual_information(result.region, other)
         added["negativity"] = fields["log_negativity"]

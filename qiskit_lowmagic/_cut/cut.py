@@ -24,7 +24,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._errors import TooMuchMagicError
+from .._errors import RENYI_2_CALL, OutOfReach
 from .._frame.tracker import Tracker
 from .._logical.interface import LogicalState
 from .._logical.protocols import HasOwnCut
@@ -39,7 +39,7 @@ from .elimination import LOGICAL, STABILIZER, Elimination, classify, physical, r
 from .spectrum import ComponentSpectrum, GivenSpectrum, SpectrumFactor
 
 _T = TypeVar("_T")
-_RENYI_2 = "Its Rényi-2 entropy is within reach, by dynamics.sweep(circuit, [region], alpha=2)."
+_RENYI_2 = f"Its Rényi-2 entropy is within reach, by {RENYI_2_CALL}."
 
 
 class Cut(NamedTuple):
@@ -99,14 +99,15 @@ class Cut(NamedTuple):
             if max_error:
                 self._share_out(max_error)
             found = [read(factor) for factor in self.factors]
-            if max_bond is None and (bound := self.error_bound()) > max_error:
+            bound = self.error_bound()
+            if max_bond is None and bound > max_error:
                 raise too_inexact(bound, max_error)
-        except TooMuchMagicError as error:
-            if alpha == 2 or not self._renyi_2_would_help():
-                raise
-            refusal = type(error)(f"{error} {_RENYI_2}")
-            refusal._renyi_2_fits = True
-            raise refusal from None
+        except OutOfReach as refusal:
+            if alpha != 2 and self._renyi_2_would_help():
+                refusal.add(_RENYI_2)._renyi_2_fits = True
+            raise
+        if bound > max(self.state.cut_bounds):
+            self.state.cut_bounds.append(bound)
         return found
 
     def _share_out(self, max_error: float) -> None:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._errors import PrecisionError, TooSensitiveError
+from .._errors import TooInexact, TooSensitiveError
 from .._pauli.dense import walsh
 from .._support import tolerances
 from .._support.deadline import check_time, check_time_to_factorize
@@ -28,7 +28,7 @@ _NEAR_ONE = 0.1
 def check_sound(excess: float) -> None:
     """The last guard: refuse numbers that are this far from being those of any state."""
     if not excess <= tolerances.MAX_DENSITY_ERROR:  # Written so that NaN fails too.
-        raise PrecisionError(
+        raise TooInexact(
             "Rounding errors have left no valid density matrix, so there is no entropy to report. "
             "Try another method, or outcomes that are less unlikely."
         )

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._errors import TooMuchMagicError
+from .._errors import OutOfReach
 from .._logical.interface import LogicalState
 from .._pauli import tableau
 from .._pauli.gf2 import Span, all_sums, coordinates
@@ -44,8 +44,8 @@ def check_group(count: int, max_memory: int) -> None:
     what = f"The region's group is too large to sum. With {count} generators, it"
     try:
         require(BYTES_PER_VALUE << count, max_memory, what)
-    except TooMuchMagicError as error:
-        raise TooMuchMagicError(f"{error} Ask about fewer qubits.") from None
+    except OutOfReach as error:
+        raise error.add("Ask about fewer qubits.") from None
 
 
 class Inside(NamedTuple):

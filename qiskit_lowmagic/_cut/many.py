@@ -37,9 +37,9 @@ def _of_cut(cut: Cut, alpha: float) -> _Found:
 
 
 def entropies(
-    state: LogicalState, regions: Sequence[Sequence[int]], alpha: float
+    state: LogicalState, regions: Sequence[Sequence[int]], alpha: float, formula: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each region's entropy, and the bound on what truncation did to it."""
+    """Each region's entropy, and a bound on what truncation and a `formula`'s angle did to it."""
     # Below α = 1, eigenvalues that the shortcuts round to zero would still count.
     precise = alpha < 1
     found: dict[int, _Found] = {}
@@ -61,4 +61,7 @@ def entropies(
             state.meter.spend(costs.REGION)
             found[k] = _of_cut(plan_cut(state, region), alpha)
     values = np.array([found[k] for k in range(len(regions))]).reshape(-1, 2)
+    for k, region in enumerate(regions) if formula else ():
+        side = min(len(region), state.num_qubits - len(region))
+        values[k, 1] += renyi_bound(formula, side, alpha, values[k, 0])
     return values[:, 0], values[:, 1]

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._errors import SizeLimitError, TooMuchMagicError
+from .._errors import OutOfReach, SizeLimitError
 from .._pauli.gf2 import all_sums
 from .._pauli.strings import POWERS_OF_I, product_phases
 from .._pauli.symplectic import gram_schmidt
@@ -26,7 +26,7 @@ def density_matrix(source: Source, region: Sequence[int]) -> np.ndarray:
         require(
             BYTES_PER_VALUE << (2 * size), source.max_memory, f"A density matrix of {size} qubits"
         )
-    except TooMuchMagicError as error:
+    except OutOfReach as error:
         raise SizeLimitError(f"{error} Take fewer qubits, or ask for the entropy.") from None
     generators = source.group(region)
     local = [generator.gathered(region) for generator in generators]

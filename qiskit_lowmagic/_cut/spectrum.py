@@ -24,7 +24,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._errors import TooMuchMagicError
+from .._errors import OutOfReach
 from .._logical.interface import LogicalState
 from .._logical.protocols import HasAmplitudes, HasMps
 from .._logical.tables import tables_of
@@ -242,7 +242,7 @@ class ComponentSpectrum(SpectrumFactor):
         may_truncate = self._state.limits.max_bond is not None  # Then any error is allowed.
         *earlier, last = policy.attempts(self, self._ranked, may_truncate)
         for attempt in earlier:
-            with suppress(TooMuchMagicError):
+            with suppress(OutOfReach):
                 return self._blocks_by(attempt)
         return self._blocks_by(last)
 
@@ -293,10 +293,10 @@ class ComponentSpectrum(SpectrumFactor):
         try:
             self._check_compressible()
             return self._by_window(attempt)
-        except TooMuchMagicError as error:
+        except OutOfReach as error:
             least = min(forecast.bytes for forecast in policy.dense_forecasts(self))
             needs = f"needs {format_bytes(least)} as a whole."
-            raise TooMuchMagicError(f"{self._description} {needs} {error}") from None
+            raise OutOfReach(f"{self._description} {needs} {error}") from None
 
     def _check_compressible(self) -> None:
         """Refuse a window that only compression could fit, if the purity shows that none comes."""
@@ -305,7 +305,7 @@ class ComponentSpectrum(SpectrumFactor):
         if self._squares is None or not policy.is_worth_a_look(self._squares.cost):
             return
         if policy.is_incompressible(self.entropy(2), self.most_bits):
-            raise TooMuchMagicError(
+            raise OutOfReach(
                 f"The limit is {format_bytes(self._state.max_memory)}, and it is too entangled to "
                 "compress. To try all the same, set max_memory."
             )

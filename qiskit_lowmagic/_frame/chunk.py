@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._errors import OutcomeCountError, PrecisionError, TooMuchMagicError
+from .._errors import OutcomeCountError, OutOfReach, TooInexact
 from .._pauli.channel import Channel
 from .._pauli.gates import NOISE, RZ
 from .._pauli.kraus import Instrument
@@ -100,10 +100,10 @@ class Chunk:
             return f"layer {position + 1}"
         return f"instruction {position} ('{self.names[position]}')"
 
-    def located(self, error: TooMuchMagicError, index: int) -> TooMuchMagicError:
+    def located(self, error: OutOfReach, index: int) -> OutOfReach:
         """A refusal, with the operation at which it came."""
-        fault = "Precision ran out" if isinstance(error, PrecisionError) else "Too much magic"
-        return type(error)(f"{fault} at {self.where(index)}. {error}")
+        fault = "Precision ran out" if isinstance(error, TooInexact) else "Too much magic"
+        return error.after(f"{fault} at {self.where(index)}.")
 
 
 def kraus_drawn(chances: np.ndarray, draws: Any) -> Any:

@@ -37,9 +37,9 @@ import numpy as np
 
 from .._errors import (
     ImpossibleOutcomeError,
+    OutOfReach,
     RoundedAwayError,
     SizeLimitError,
-    TooMuchMagicError,
 )
 from .._pauli import tableau
 from .._pauli.bits import (
@@ -145,7 +145,7 @@ class Tracker:
             elif needs_python:
                 try:
                     index = self._handle(chunk, index, record)
-                except TooMuchMagicError as error:
+                except OutOfReach as error:
                     raise chunk.located(error, index) from None
                 except ImpossibleOutcome:
                     raise self._impossible(chunk.where(index), record) from None
@@ -209,7 +209,7 @@ class Tracker:
         self.meter.spend(costs.KRAUS_OPERATOR)
         try:
             chances = self.kraus_chances(instrument, qubits)
-        except TooMuchMagicError as error:
+        except OutOfReach as error:
             raise chunk.located(error, index) from None
         number = self._choose_kraus(chances, draws)
         parts = instrument.decomposition(number)
@@ -219,7 +219,7 @@ class Tracker:
             paulis = self._on_active([qubits[k] for k in parts.qubits], chunk, index)
             if any(pauli.weight for pauli in paulis):
                 self._weight(paulis, parts.weights, chances[number] / parts.norm)
-        except TooMuchMagicError as error:
+        except OutOfReach as error:
             raise chunk.located(error, index) from None
         if len(parts.after):
             self._run_gates(chunk.placed(parts.after, parts.angles, qubits, index), draws)

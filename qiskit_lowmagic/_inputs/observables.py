@@ -1,15 +1,17 @@
-"""An estimator's observables, as sums over one list of distinct Pauli operators."""
+"""Observables, as sums over one list of distinct Pauli operators."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.quantum_info import SparseObservable
+from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 
 from .._errors import InvalidInputError
-from .._pauli.bits import ONE, word_count
-from .._pauli.tableau import Paulis, count_y
+from .._pauli.bits import ONE, set_bits, to_int, word_count
+from .._pauli.tableau import Paulis, count_y, from_strings
+from .._program.wires import Wires
 from .._support.memory import require_for_data
+from .quantum_info import is_stims, read_paulis
 
 # Qiskit's codes for the letters. Any higher one is a projector.
 _Z, _X, _Y = 1, 2, 3
@@ -29,7 +31,8 @@ class Sums(NamedTuple):
 
     def values(self, of_paulis: np.ndarray) -> np.ndarray:
         """Each observable's value, from those of the Pauli operators."""
-        return np.bincount(self.owners, self.coefficients * of_paulis[self.operators])
+        terms = self.coefficients * of_paulis[self.operators]
+        return np.bincount(self.owners, terms.real) + 1j * np.bincount(self.owners, terms.imag)
 
     def errors(self, of_paulis: np.ndarray) -> np.ndarray:
         """A bound on each observable's error, from those of the operators but the identity."""
@@ -41,7 +44,7 @@ class Sums(NamedTuple):
         """Each observable's standard error, from those of operators that were sampled apart."""
         count = len(of_paulis)
         pairs, places = np.unique(self.owners * count + self.operators, return_inverse=True)
-        parts = np.bincount(places, self.coefficients) * of_paulis[pairs % count]
+        parts = np.bincount(places, np.abs(self.coefficients)) * of_paulis[pairs % count]
         return np.sqrt(np.bincount(pairs // count, parts**2))
 
 
@@ -86,3 +89,47 @@ def read_observables(observables: Sequence[SparseObservable], num_qubits: int) -
     x, z = rows[firsts, :words], rows[firsts, words:]
     paulis = Paulis(x, z, (count_y(x, z) & 3).astype(np.uint8))
     return Sums(paulis, operators, coefficients, owners, np.unique(qubits).tolist())
+
+
+def _on_own_qubits(paulis: Paulis, width: int, wires: Wires, is_layout_stated: bool) -> Paulis:
+    """Operators by the engine's numbers. Those as wide as a device have had `apply_layout`."""
+    is_of_device = width == len(wires.labels) > wires.num_qubits
+    if width != wires.num_qubits and not is_of_device:
+        raise InvalidInputError(
+            f"operator acts on {width} qubits, but the state has {wires.num_qubits}."
+        )
+    may_be_on_wires = width == len(wires.labels) and wires.labels != sorted(wires.labels)
+    if not (is_of_device or (may_be_on_wires and not is_layout_stated)):
+        return paulis
+    given = paulis.strings()
+    moved = [pauli.scattered(wires.labels) for pauli in given]
+    if not is_of_device and moved != given:
+        raise InvalidInputError(
+            "The circuit has a layout, and the operator's width does not tell whether apply_layout "
+            "was called on it. Make the state with use_layout=False if it was, or with "
+            "use_layout=True if it acts on the original qubits."
+        )
+    if any((pauli.x | pauli.z) >> wires.num_qubits for pauli in moved):
+        raise InvalidInputError(
+            "The operator acts on a wire that holds none of the original qubits. Make the state "
+            "with use_layout=False to name wires."
+        )
+    return from_strings(moved, word_count(wires.num_qubits))
+
+
+def read_operator(operator: Any, wires: Wires, is_layout_stated: bool) -> tuple[Sums, bool]:
+    """One operator of `quantum_info` or Stim, and whether all its terms are Hermitian."""
+    if not (isinstance(operator, Pauli | SparsePauliOp | str) or is_stims(operator)):
+        raise InvalidInputError(
+            f"operator is a {type(operator).__name__}. Give a Pauli or a SparsePauliOp."
+        )
+    paulis, width = read_paulis(getattr(operator, "paulis", operator), "operator")
+    paulis = _on_own_qubits(paulis, width, wires, is_layout_stated)
+    try:
+        amounts = np.array(getattr(operator, "coeffs", [1]), np.complex128)
+    except (TypeError, RuntimeError):
+        raise InvalidInputError("operator has unbound parameters. Bind them first.") from None
+    letters = amounts * 1j ** ((paulis.phase - count_y(paulis.x, paulis.z)) & 1)
+    support = list(set_bits(to_int(np.bitwise_or.reduce(paulis.x | paulis.z, axis=0))))
+    terms = np.arange(len(amounts))
+    return Sums(paulis, terms, amounts, 0 * terms, support), not letters.imag.any()

@@ -1,30 +1,28 @@
 """The objects of Qiskit's `quantum_info`: states as logical states, and operators as Paulis."""
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import (
     Clifford,
+    DensityMatrix,
     Pauli,
     PauliList,
-    SparsePauliOp,
     StabilizerState,
     Statevector,
 )
 
 from .._errors import InvalidInputError
 from .._logical.amplitudes.state import AmplitudeState
-from .._pauli import tableau
-from .._pauli.bits import word_count
 from .._pauli.tableau import Paulis
 from .._program.limits import check_qubits
-from .._program.wires import Wires
 from .._support import tolerances
 from .._support.memory import require
 from .operators import frame_of, from_pauli_list
 from .reading import Reading
+
+_COPIES_OF_A_MATRIX = 5
 
 
 def from_quantum_info(data: object, options: Reading) -> AmplitudeState:
@@ -39,7 +37,8 @@ def from_quantum_info(data: object, options: Reading) -> AmplitudeState:
     if not isinstance(data, Statevector):
         raise InvalidInputError(
             f"Cannot make a state from a {type(data).__name__}. "
-            "Give a QuantumCircuit, StabilizerState, Clifford, Statevector or NumPy vector."
+            "Give a QuantumCircuit, StabilizerState, Clifford, Statevector or NumPy vector. "
+            "MixedState takes a DensityMatrix."
         )
     if data.dim > 1 and data.num_qubits is None:
         raise InvalidInputError(
@@ -66,10 +65,10 @@ def as_state_data(data: Any) -> Any:
 
 
 def _listed(paulis: Any) -> list[Any]:
-    return [paulis] if isinstance(paulis, str | Pauli) or _is_stims(paulis) else list(paulis)
+    return [paulis] if isinstance(paulis, str | Pauli) or is_stims(paulis) else list(paulis)
 
 
-def _is_stims(item: Any) -> bool:
+def is_stims(item: Any) -> bool:
     return type(item).__name__ == "PauliString" and type(item).__module__.startswith("stim")
 
 
@@ -94,7 +93,7 @@ def has_stim_labels(*groups: Any) -> bool:
 
 
 def _as_pauli(item: Any, is_stim_order: bool) -> Pauli:
-    if not (_is_stims(item) or (is_stim_order and isinstance(item, str))):
+    if not (is_stims(item) or (is_stim_order and isinstance(item, str))):
         return Pauli(item)
     letters = (label := str(item)).lstrip("+-i")
     if "I" in letters:
@@ -134,52 +133,20 @@ def read_paulis(
     return from_pauli_list(paulis), paulis.num_qubits
 
 
-def _on_own_qubits(paulis: Paulis, width: int, wires: Wires, is_layout_stated: bool) -> Paulis:
-    """Operators by the engine's numbers. Those as wide as a device have had `apply_layout`."""
-    is_of_device = width == len(wires.labels) > wires.num_qubits
-    if width != wires.num_qubits and not is_of_device:
+def purification(data: DensityMatrix, options: Reading) -> AmplitudeState:
+    """Σ √λₖ |ψₖ⟩|k⟩, with the matrix's qubits first."""
+    if data.num_qubits is None:
         raise InvalidInputError(
-            f"operator acts on {width} qubits, but the state has {wires.num_qubits}."
+            f"The DensityMatrix has dimensions {data.dims()}. Give one of qubits."
         )
-    may_be_on_wires = width == len(wires.labels) and wires.labels != sorted(wires.labels)
-    if not (is_of_device or (may_be_on_wires and not is_layout_stated)):
-        return paulis
-    given = paulis.strings()
-    moved = [pauli.scattered(wires.labels) for pauli in given]
-    if not is_of_device and moved != given:
-        raise InvalidInputError(
-            "The circuit has a layout, and the operator's width does not tell whether apply_layout "
-            "was called on it. Make the state with use_layout=False if it was, or with "
-            "use_layout=True if it acts on the original qubits."
-        )
-    if any((pauli.x | pauli.z) >> wires.num_qubits for pauli in moved):
-        raise InvalidInputError(
-            "The operator acts on a wire that holds none of the original qubits. Make the state "
-            "with use_layout=False to name wires."
-        )
-    return tableau.from_strings(moved, word_count(wires.num_qubits))
-
-
-def expectation_of(
-    operator: Any,
-    wires: Wires,
-    is_layout_stated: bool,
-    values: Callable[[Paulis, np.ndarray], Sequence[complex]],
-) -> float | complex:
-    """A user's operator as a sum of its terms' `values`: a float if every term is Hermitian.
-
-    `values` is given the terms, and their coefficients.
-    """
-    if not (isinstance(operator, Pauli | SparsePauliOp | str) or _is_stims(operator)):
-        raise InvalidInputError(
-            f"operator is a {type(operator).__name__}. Give a Pauli or a SparsePauliOp."
-        )
-    paulis, width = read_paulis(getattr(operator, "paulis", operator), "operator")
-    paulis = _on_own_qubits(paulis, width, wires, is_layout_stated)
-    try:
-        amounts = np.array(getattr(operator, "coeffs", [1]), np.complex128)
-    except (TypeError, RuntimeError):
-        raise InvalidInputError("operator has unbound parameters. Bind them first.") from None
-    value = complex(amounts @ np.array(values(paulis, amounts)))
-    letters = amounts * 1j ** ((paulis.phase - tableau.count_y(paulis.x, paulis.z)) & 1)
-    return value if letters.imag.any() else value.real
+    require(
+        _COPIES_OF_A_MATRIX * data.data.nbytes, options.max_memory, "Purifying the DensityMatrix"
+    )
+    if not data.is_valid(atol=tolerances.NORMALISATION):
+        raise InvalidInputError("The DensityMatrix is no state. It must be positive, with trace 1.")
+    weights, vectors = np.linalg.eigh(data.data)
+    is_kept = weights > tolerances.ZERO_EIGENVALUE * weights[-1]
+    rank = int(is_kept.sum())
+    amplitudes = np.zeros((1 << (rank - 1).bit_length(), len(weights)), np.complex128)
+    amplitudes[:rank] = (vectors[:, is_kept] * np.sqrt(weights[is_kept] / weights[is_kept].sum())).T
+    return from_quantum_info(Statevector(amplitudes.ravel()), options)

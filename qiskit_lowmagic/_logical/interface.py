@@ -13,7 +13,7 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from .._errors import TooMuchMagicError
+from .._errors import OutOfReach
 from .._frame.chunk import Chunk, Draws
 from .._frame.tracker import ImpossibleOutcome, Tracker
 from .._pauli.bits import set_bits
@@ -62,6 +62,7 @@ class LogicalState(Tracker, ABC):
         refuses_early: Whether to refuse work that is only on course to outgrow the memory.
         limits: How far it may be truncated.
         idle_by_truncation: The idle qubits that might be active if nothing had been truncated.
+        cut_bounds: What truncation has done to the entropies of its cuts. All views append to it.
     """
 
     method: str
@@ -73,6 +74,7 @@ class LogicalState(Tracker, ABC):
         self.refuses_early = False
         self.limits = Limits()
         self.idle_by_truncation = 0
+        self.cut_bounds = [0.0]
 
     # What a subclass must write.
 
@@ -106,7 +108,7 @@ class LogicalState(Tracker, ABC):
 
         Π_s is a joint eigenspace of commuting Hermitian operators, as in `weighted_sum`.
         """
-        raise TooMuchMagicError(f"The method {self.method!r} cannot follow Kraus operators.")
+        raise OutOfReach(f"The method {self.method!r} cannot follow Kraus operators.")
 
     def factors(self) -> list[list[int]]:
         """The active qubits, in groups over which φ is a tensor product. Finer is quicker."""

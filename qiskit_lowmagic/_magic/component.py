@@ -21,7 +21,7 @@ import numpy as np
 
 from .._cut.components import Component
 from .._cut.squares import MAX_FACTOR_QUBITS, SumOfSquares
-from .._errors import PrecisionError, TimeLimitError, TooMuchMagicError
+from .._errors import OutOfReach, TooInexact, TooSlow
 from .._logical.interface import LogicalState
 from .._logical.protocols import HasAmplitudes, HasMps
 from .._logical.tables import tables_of
@@ -168,7 +168,7 @@ class ComponentMagic:
             "logical qubits. Its magic"
         )
 
-    def _refusal(self, forecasts: list[Forecast]) -> TooMuchMagicError:
+    def _refusal(self, forecasts: list[Forecast]) -> OutOfReach:
         memory = self._state.max_memory
         advice = "The nullity bounds it from above."
         if not self.wanted.may_sample:
@@ -186,12 +186,12 @@ class ComponentMagic:
         is_only_memory = any(own.seconds <= policy.LONGEST_SECONDS for own in forecasts)
         if not is_only_memory:
             seconds = min(costs.power_of_two(math.inf), *(own.seconds for own in forecasts))
-            return TimeLimitError(
+            return TooSlow(
                 f"{self._description} would take {duration(seconds)}, and the limit is "
                 f"{duration(policy.LONGEST_SECONDS)}. {advice}"
             )
         needed = min(own.bytes for own in forecasts if own.seconds <= policy.LONGEST_SECONDS)
-        return TooMuchMagicError(
+        return OutOfReach(
             f"{self._description} needs at least {format_bytes(int(needed))}, and the limit is "
             f"{format_bytes(memory)} (max_memory). {advice}"
         )
@@ -274,18 +274,18 @@ class ComponentMagic:
                 return best
         raise self._too_imprecise(best, precision)
 
-    def _too_imprecise(self, best: Magic, precision: float) -> TooMuchMagicError:
+    def _too_imprecise(self, best: Magic, precision: float) -> OutOfReach:
         limit = duration(policy.LONGEST_SECONDS)
         if best.stderr < math.inf:
-            return TimeLimitError(
+            return TooSlow(
                 f"{self._description} is {best.bits:.4g} ± {best.stderr:.2g} bits so far. Reaching "
-                f"± {precision:.2g} would take more than {limit}. Raise precision."
+                f"± {precision:.2g} would take more than {limit}. Raise precision=…."
             )
         if not self.wanted.may_sample:
-            return PrecisionError(
+            return TooInexact(
                 f"{self._description} is lost to rounding errors in its exact sum. {_SAMPLE_IT}"
             )
-        return PrecisionError(
+        return TooInexact(
             f"{self._description} is held by a few rare Pauli operators, on which independent runs "
             f"do not agree within {limit} and max_memory. Try an alpha nearer 1."
         )

@@ -203,8 +203,3 @@ def preimages(tableau: Paulis, rows: np.ndarray) -> Paulis:
 def invert(tableau: Paulis) -> Paulis:
     """The tableau of the inverse Clifford."""
     return preimages(tableau, np.arange(len(tableau.x)))
-
-
-def size_of(paulis: Paulis, coefficients: np.ndarray) -> float:
-    """Σ|c| over the terms of an operator, apart from the identity."""
-    return float(np.abs(coefficients) @ (paulis.x | paulis.z).any(axis=1))

@@ -73,7 +73,7 @@ _FRAME_PENALTY = 0.5
 
 
 @dataclass(frozen=True)
-class Question:
+class Race:
     """What the policy needs to know of a goal and its options.
 
     Attributes:
@@ -115,18 +115,18 @@ class Contender:
     is_last_resort: bool = False
 
 
-def takes_part(name: str, method: str, question: Question) -> bool:
+def takes_part(name: str, method: str, race: Race) -> bool:
     """Whether a route is tried. A method that is not named here runs only when it is asked for."""
-    if name == WHOLE_AMPLITUDES and not question.allows_trimming:
+    if name == WHOLE_AMPLITUDES and not race.allows_trimming:
         return False  # The other route for amplitudes then does the same.
     if method == "mps":
-        return question.method == "mps" or (question.method == "auto" and question.is_known_ahead)
-    if question.has_start:  # A state goes on by its own method, unless an MPS is asked for.
-        return question.method != "mps"
-    if question.method != "auto":
-        return method == question.method
+        return race.method == "mps" or (race.method == "auto" and race.is_known_ahead)
+    if race.has_start:  # A state goes on by its own method, unless an MPS is asked for.
+        return race.method != "mps"
+    if race.method != "auto":
+        return method == race.method
     if method == "heisenberg":  # Each question costs it a whole evolution.
-        return question.smaller_side is not None
+        return race.smaller_side is not None
     return method == "amplitudes"
 
 
@@ -180,13 +180,13 @@ def _with_outlook(cost: float, meter: Meter) -> float:
     return max(cost, min(cost + _FORESEEN_SHARE * meter.ahead, doubtful))
 
 
-def _amplitudes(contender: Contender, running: Sequence[Contender], question: Question) -> float:
+def _amplitudes(contender: Contender, running: Sequence[Contender], race: Race) -> float:
     meter = contender.meter
     follows_whole_state = any(other.name == WHOLE_AMPLITUDES for other in running)
     if follows_whole_state and _repeats_whole_state(contender):
         return math.inf  # It waits until the blocks grow too wide for that route.
     cost = meter.spent
-    if question.has_small_mps and question.allows_trimming:
+    if race.has_small_mps and race.allows_trimming:
         cost += _AFTER_SURE_MPS * HEAD_START
     elif follows_whole_state:
         cost += HEAD_START / 2
@@ -209,20 +209,20 @@ def _vector(contender: Contender) -> float:
     return HEAD_START * _VECTOR_DELAY + _VECTOR_SHARE * whole
 
 
-def _heisenberg(contender: Contender, question: Question) -> float:
+def _heisenberg(contender: Contender, race: Race) -> float:
     spent = contender.meter.spent
-    if question.has_many_questions:
+    if race.has_many_questions:
         return HEAD_START * _SINGLE_VALUES_DELAY + _SINGLE_VALUES_WEIGHT * spent
     work = spent + _FORESEEN_SHARE * contender.meter.ahead
-    if (question.smaller_side or 0) <= _SMALL_REGION_QUBITS and not question.has_small_mps:
+    if (race.smaller_side or 0) <= _SMALL_REGION_QUBITS and not race.has_small_mps:
         return HEAD_START * _SMALL_REGION_DELAY + _SMALL_REGION_WEIGHT * work
     return HEAD_START * _LARGE_REGION_DELAY + _LARGE_REGION_WEIGHT * work
 
 
-def _mps(contender: Contender, running: Sequence[Contender], question: Question) -> float:
+def _mps(contender: Contender, running: Sequence[Contender], race: Race) -> float:
     spent = contender.meter.spent
-    weight = _MPS_WEIGHT_FOR_NULLITY if question.wants_nullity else _MPS_WEIGHT
-    if question.has_small_mps and not question.wants_nullity:
+    weight = _MPS_WEIGHT_FOR_NULLITY if race.wants_nullity else _MPS_WEIGHT
+    if race.has_small_mps and not race.wants_nullity:
         if contender.name == PHYSICAL_MPS:  # Its work counts little, since it is sure to arrive.
             return HEAD_START + _SURE_MPS_WEIGHT * spent
         return _AFTER_SURE_MPS * HEAD_START + weight * spent
@@ -235,18 +235,18 @@ def _mps(contender: Contender, running: Sequence[Contender], question: Question)
     return HEAD_START + weight * work
 
 
-def weighed_cost(contender: Contender, running: Sequence[Contender], question: Question) -> float:
+def weighed_cost(contender: Contender, running: Sequence[Contender], race: Race) -> float:
     """The number by which turns are given. It is asked for at every step, so it must be quick."""
     if contender.name == WHOLE_AMPLITUDES:
         return _whole_amplitudes(contender, running)
     if contender.name == STATE_VECTOR:
         return _vector(contender)
     if contender.method == "amplitudes":
-        return _amplitudes(contender, running, question)
+        return _amplitudes(contender, running, race)
     if contender.method == "mps":
-        return _mps(contender, running, question)
+        return _mps(contender, running, race)
     if contender.method == "heisenberg":
-        return _heisenberg(contender, question)
+        return _heisenberg(contender, race)
     return HEAD_START + contender.meter.spent
 
 
@@ -259,11 +259,10 @@ def forced_pause_limit(contender: Contender, running: Sequence[Contender]) -> fl
     return min(map(_vector, vectors), default=math.inf)
 
 
-def next_turn(running: Sequence[Contender], question: Question) -> tuple[int, float, float]:
+def next_turn(running: Sequence[Contender], race: Race) -> tuple[int, float, float]:
     """Whose turn it is, its weighed cost, and the weighed cost at which its turn ends."""
     ranked = sorted(
-        (weighed_cost(contender, running, question), place)
-        for place, contender in enumerate(running)
+        (weighed_cost(contender, running, race), place) for place, contender in enumerate(running)
     )
     cost, place = ranked[0]
     limit = _OVERSHOOT * ranked[1][0] if len(ranked) > 1 else math.inf

@@ -68,7 +68,6 @@ class Program:
         phase: The global phase, which matters only in a superposition.
         ignored: The final measurements that were taken out of `nodes`.
         gate_notes: Those of the notes that say how gates were read.
-        reread: `lower` for the same circuit, if there is one.
         has_formula: Whether a product formula stands in for an exponential.
         routing: If the transpiler moved the qubits, their wires at a barrier, by its number and its
             argument.
@@ -88,7 +87,6 @@ class Program:
     ignored: np.ndarray = field(default_factory=lambda: np.empty((0, 4), np.int32))
     notes: tuple[str, ...] = ()
     gate_notes: tuple[str, ...] = ()
-    reread: Callable[..., "Program"] | None = None
     has_formula: bool = False
     routing: Callable[[int, int], Sequence[int]] | None = None
     is_trimmed: bool = False
@@ -102,6 +100,11 @@ class Program:
     def num_wires(self) -> int:
         """The user's qubits and any ancillas."""
         return len(self.wires.labels)
+
+    @property
+    def is_known_ahead(self) -> bool:
+        """Whether its gates are known before they run. A random model makes them on demand."""
+        return isinstance(self.nodes, Sequence)
 
     @property
     def is_static(self) -> bool:
@@ -123,7 +126,7 @@ class Program:
     @cached_property
     def cannot_cancel(self) -> bool:
         """Whether it is unitary and its angles hardly repeat, so that no part undoes another."""
-        if not self.reread or not self.is_static or self.is_random or self.has_kraus:
+        if not self.is_known_ahead or not self.is_static or self.is_random or self.has_kraus:
             return False
         used = [
             np.array(own.angles)[own.ops[own.ops[:, 0] == RZ, 2]] for own in chunks_in(self.nodes)
@@ -135,7 +138,7 @@ class Program:
     @cached_property
     def has_small_mps(self) -> bool:
         """Whether so few gates cross each cut that a plain MPS is exact and quick."""
-        if not self.reread or not self.is_static:
+        if not self.is_known_ahead or not self.is_static:
             return False
         changes = np.zeros(self.num_wires, np.int64)
         for chunk in chunks_in(self.nodes):
@@ -152,7 +155,7 @@ class Program:
     @property
     def certainly_dropped(self) -> float:
         """The angles that reading has rounded away, outside control flow."""
-        if self.reread is None:  # Then it is a random model, whose nodes are made on demand.
+        if not self.is_known_ahead:
             return 0.0
         return sum(node.dropped for node in self.nodes if isinstance(node, Chunk))
 

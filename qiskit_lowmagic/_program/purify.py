@@ -293,14 +293,12 @@ def deferred(
     chunk = Chunk(
         ops, purifier.angles, program.names, purifier.dropped, matrices, purifier.channels
     )
-    reread = program.reread
     unitary = replace(
         program,
         nodes=[chunk],
         wires=replace(program.wires, labels=list(range(purifier.width))),
         angles=purifier.angles,
         given_qubits_in_use=int(program.wires_in_use().sum()),
-        reread=reread and (lambda options, **more: purified(reread(options, **more))),
         channels=purifier.channels,
         readout={},
     )

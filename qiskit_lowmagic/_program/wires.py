@@ -77,12 +77,15 @@ class Wires:
                 self._check_in_use(f"{name} holds qubit {min(idle)}, which is idle.")
         return tuple(found)
 
-    def pair(self, a: Region, b: Region) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    def pair(
+        self, a: Region, b: Region, names: tuple[str, str] = ("a", "b")
+    ) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """Two regions that share no qubit."""
-        first, second = self.region(a, "a"), self.region(b, "b")
+        first, second = self.region(a, names[0]), self.region(b, names[1])
         if shared := set(first) & set(second):
             raise InvalidInputError(
-                f"a and b overlap: their union repeats qubit {min(shared)}. Give disjoint regions."
+                f"{' and '.join(names)} overlap: their union repeats qubit {min(shared)}. Give "
+                "disjoint regions."
             )
         return first, second
 

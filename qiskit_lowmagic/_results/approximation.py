@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._cut.bounds import bits_moved, entropy_bound, renyi_bound
-from .._errors import TooMuchMagicError, TooSensitiveError
+from .._cut.bounds import bits_moved, renyi_bound
 from .._support import tolerances
-from .notes import Kind, kind_of, rounded_up
+from .answer import check_bound
+from .notes import Kind, kind_of
 
 # An eigenvalue is resolved if its root is this many times θ. Its level is then within 0.3 bit.
 _RESOLUTION = 10
@@ -88,21 +88,7 @@ class Approximation:
 
     def check(self, bound: float, what: str) -> None:
         """Refuse a number whose error may be too large."""
-        if self.tolerates(bound):
-            return
-        advice = (
-            "Lower max_error, down to 0 for no truncation; or give a max_bond, which accepts any "
-            "error, and see whether the value settles as you raise it."
-        )
-        if not (self.angle or self.weight):
-            advice = (
-                "Set angle_tolerance to 0, or to 1e-5 if the rounded angles were meant to be "
-                "Clifford."
-            )
-        raise TooSensitiveError(
-            f"The state was approximated, which may have changed {what} by {rounded_up(bound)}. "
-            f"That is more than the {self.tolerated:g} allowed. {advice}"
-        )
+        check_bound(bound, self.tolerated, what, bool(self.angle or self.weight))
 
     def check_renyi(self, alpha: float, entropy: float) -> None:
         """The same for a Rényi entropy of ρ_a. That of index 1 was held to `max_error` before."""
@@ -113,17 +99,3 @@ class Approximation:
 def formula_angle(notes: Iterable[str], dropped: float) -> float:
     """A bound on the angle by which product formulas have moved a state, if it has any."""
     return dropped / 2 if Kind.PRODUCT_FORMULA in map(kind_of, notes) else 0.0
-
-
-def formula_bound(notes: Iterable[str], dropped: float, bits: int) -> float:
-    """The same for a von Neumann entropy of up to so many bits."""
-    return entropy_bound(formula_angle(notes, dropped), bits)
-
-
-def too_large_operator(refusal: TooMuchMagicError) -> TooSensitiveError:
-    """The refusal of an expectation value for which the state could not be made exact enough."""
-    return TooSensitiveError(
-        "The operator's coefficients magnify what was truncated or rounded beyond max_error, and a "
-        "more exact state is out of reach. Divide the operator by its largest coefficient, or give "
-        f"LowMagicEstimator a larger max_error.\n{refusal}"
-    )

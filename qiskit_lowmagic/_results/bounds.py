@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from .._bounds.interval import Interval, Source
-from .._errors import SizeLimitError, TooMuchMagicError
+from .._errors import TooMuchMagicError
 from .._support.deadline import attempt
 from .._support.text import PrintsAsTable
 from .notes import as_text
@@ -72,12 +72,10 @@ def bounds_of(found: Interval, notes: Iterable[str]) -> Bounds:
     return Bounds(found.lower, found.upper, tuple(dict.fromkeys([deciding, *notes])))
 
 
-def with_known_interval(
+def add_known_interval(
     refusal: TooMuchMagicError, interval: Callable[[], Interval] | None, call: str | None
-) -> TooMuchMagicError:
-    """A refusal that says what is known, if that is quick to find, and which call knows more."""
-    if isinstance(refusal, SizeLimitError):
-        return refusal
+) -> None:
+    """Let a refusal say what is known, if that is quick to find, and which call knows more."""
     advice = f" {call} gives certified bounds." if call else ""
     if interval is not None:
         with attempt(QUICK_SECONDS, past_deadline=True):
@@ -86,6 +84,4 @@ def with_known_interval(
             advice = f" The entropy is {known} bits."
             if call:
                 advice += f" {call} narrows that."
-    longer = type(refusal)(f"{refusal}{advice}")
-    longer._renyi_2_fits = refusal._renyi_2_fits
-    return longer
+    refusal.message += advice

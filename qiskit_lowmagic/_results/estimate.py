@@ -9,10 +9,18 @@ import numpy as np
 from .._errors import InvalidInputError
 from .._support.text import PrintsAsTable
 from .._support.warn import warn
-from .notes import as_text, flags, from_text
+from .notes import HasNotes, flags
 
 _EXACT_DECIMALS = 6
 _MOST_DECIMALS = 12
+
+
+def subscript(alpha: float) -> str:
+    """A Rényi index as it follows a letter."""
+    text = f"{alpha:g}"
+    return (
+        text.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")) if text.isdigit() else f"_{text}"
+    )
 
 
 def with_error(value: float, stderr: float) -> str:
@@ -26,7 +34,7 @@ def with_error(value: float, stderr: float) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(PrintsAsTable):
+class Estimate(PrintsAsTable, HasNotes):
     """A value and its standard error. Where several were asked for, both are arrays.
 
     `float(estimate)` gives the value, and so does a format such as `f"{estimate:.3f}"`.
@@ -36,14 +44,16 @@ class Estimate(PrintsAsTable):
         stderr: Its standard error. It is 0.0 if the value is exact. It is infinite if the shots do
             not resolve the value; `value` is then only the bound that `notes` describes.
         notes: What a reader of the numbers should know.
+        quantity: What was estimated, such as `"M₂"`.
     """
 
     value: Any
     stderr: Any
     notes: tuple[str, ...] = ()
+    quantity: str = "value"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "notes", as_text(self.notes))
+        self._keep_kinds()
         for name in ("value", "stderr"):
             numbers = np.array(getattr(self, name), float)
             numbers.flags.writeable = False
@@ -62,13 +72,13 @@ class Estimate(PrintsAsTable):
     def _rows(self) -> list[tuple[str, str]]:
         if np.ndim(self.value):
             pairs = enumerate(zip(self.value, self.stderr))
-            rows = [(str(place), with_error(*pair)) for place, pair in pairs]
+            rows = [(f"{self.quantity} {place}", with_error(*pair)) for place, pair in pairs]
         else:
-            rows = [("value", with_error(self.value, self.stderr))]
+            rows = [(self.quantity, with_error(self.value, self.stderr))]
         return rows + [("note", note) for note in self.notes]
 
     def __repr__(self) -> str:
-        ending = flags(from_text(self.notes))
+        ending = flags(self._notes)
         if np.ndim(self.value):
-            return f"<Estimate: {len(self.value)} values{ending}>"
-        return f"<Estimate: {with_error(self.value, self.stderr)}{ending}>"
+            return f"<Estimate: {self.quantity}, {len(self.value)} values{ending}>"
+        return f"<Estimate: {self.quantity} = {with_error(self.value, self.stderr)}{ending}>"

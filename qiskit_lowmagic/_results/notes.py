@@ -1,7 +1,7 @@
 """Notes: what a reader of the numbers should know.
 
 A note is a sentence. One that the code must act on is a `Note`, which also has a `Kind`, so that no
-logic depends on its wording. Users get plain strings, and saved files hold only the text.
+logic depends on its wording. Users get plain strings, and files hold the kinds beside them.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import TooMuchMagicError
+from .._errors import OutOfReach
 from .._support import tolerances
 from .._support.text import format_ranges, plural
 from .._support.warn import warn_of_note
@@ -34,7 +34,6 @@ class Kind(Enum):
     BORN_RULE = auto()
     ACTIVE_ANCILLAS = auto()
     UNKNOWN_GATES = auto()
-    REUSED_BITS = auto()
 
 
 class Note(str):
@@ -86,10 +85,6 @@ _WORDS = {
         "The noise followed its Kraus operators, which were drawn by the Born rule. For a SuperOp, "
         "they are those that Qiskit chose."
     ),
-    Kind.REUSED_BITS: (
-        "To fit in memory, its loops measure into the same bits again, so `rec` keeps only their "
-        "last rounds."
-    ),
     Kind.ACTIVE_ANCILLAS: (
         "Gates other than swaps act on the layout's ancillas, so the original qubits together need "
         "not be in a pure state."
@@ -127,13 +122,38 @@ def as_text(notes: Iterable[str]) -> tuple[str, ...]:
     return tuple(map(str, notes))
 
 
-def from_text(texts: Iterable[str]) -> list[str]:
-    """The inverse of `as_text`, for notes that come back from a file or a result."""
-    notes: list[str] = []
-    for text in map(str, texts):
-        kind = next((kind for kind, words in _WORDS.items() if words in text), None)
-        notes.append(text if kind is None else Note(text, kind))
-    return notes
+class HasNotes:
+    """A frozen result. Its `notes` are plain text, and `_notes` are the same with their kinds."""
+
+    notes: tuple[str, ...]
+
+    def _keep_kinds(self) -> None:
+        object.__setattr__(self, "_kinds", tuple(map(kind_of, self.notes)))
+        object.__setattr__(self, "notes", as_text(self.notes))
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        return with_kinds(self.notes, vars(self)["_kinds"])
+
+
+def with_kinds(texts: Iterable[str], kinds: Iterable[Kind | None]) -> tuple[str, ...]:
+    """The inverse of `as_text`."""
+    return tuple(
+        Note(text, kind) if kind else text for text, kind in zip(texts, kinds, strict=True)
+    )
+
+
+def names_of_kinds(notes: Iterable[str]) -> dict[str, str]:
+    """As files hold them, by the notes that have one."""
+    return {str(note): kind.name for note in notes if (kind := kind_of(note))}
+
+
+def read_notes(texts: list[str], names: dict[str, str] | None) -> tuple[str, ...]:
+    """Notes from a file. Result 3, checkpoint 3 and all before them held only the words."""
+    if names is not None:
+        return with_kinds(texts, (Kind[names[text]] if text in names else None for text in texts))
+    found = ((kind for kind, words in _WORDS.items() if words in text) for text in texts)
+    return with_kinds(texts, (next(kinds, None) for kinds in found))
 
 
 def warn_of_changes(notes: Iterable[str]) -> None:
@@ -166,12 +186,10 @@ def twirl_note(qubits: Iterable[int], effect: str) -> Note:
     )
 
 
-def cannot_follow_noise(
-    qubits: Iterable[int], what: str, bound: float, smaller: str
-) -> TooMuchMagicError:
+def cannot_follow_noise(qubits: Iterable[int], what: str, bound: float, smaller: str) -> OutOfReach:
     """The refusal of noise that would have to be twirled."""
     ranges = format_ranges(tuple(sorted(qubits)), _LISTED_CHARACTERS)
-    return TooMuchMagicError(
+    return OutOfReach(
         f"The noise on the qubits {ranges} is no Pauli channel, and is too costly to follow. Its "
         f"Pauli twirl could change {what} by up to {rounded_up(bound)}, and so the answer by more "
         f"than max_error. Take {smaller}; or, for little magic, pass twirl=True to simulate "

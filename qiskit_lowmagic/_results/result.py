@@ -15,21 +15,21 @@ from .._support.checks import check_alpha, check_real
 from .._support.overwriting import check_replaceable
 from .._support.text import PrintsAsTable, format_ranges
 from .approximation import Approximation
-from .notes import as_text, flags, from_text, rounded_up
+from .notes import HasNotes, flags, names_of_kinds, read_notes, rounded_up
 from .spectrum import Spectrum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMAT = "result"
-_VERSION = 3
+_VERSION = 4
 _SHOWN_LEVELS = 4
 _SHOWN_REGION_CHARACTERS = 60
 _LARGEST_PLAIN_COUNT = 9999
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class EntanglementResult(PrintsAsTable):
+class EntanglementResult(PrintsAsTable, HasNotes):
     """The entanglement between a region A and the other qubits: S(ρ_A) = area + S(ρ_a).
 
     Entropies are in bits. The fields from `stderr` on are set only when the result was learned
@@ -80,7 +80,7 @@ class EntanglementResult(PrintsAsTable):
     fannes_audenaert_bound: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "notes", as_text(self.notes))
+        self._keep_kinds()
 
     @property
     def area(self) -> int:
@@ -147,7 +147,7 @@ class EntanglementResult(PrintsAsTable):
             data[name] = list(value) if isinstance(value, tuple) else value
         data["spectrum_factors"] = [weights.tolist() for weights in self.spectrum.factors]
         data["approximation"] = asdict(self.spectrum._approximation)
-        return data
+        return data | {"note_kinds": names_of_kinds(self._notes)}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "EntanglementResult":
@@ -203,6 +203,7 @@ class EntanglementResult(PrintsAsTable):
             plain = {
                 name: storage.typed(data, name, *kinds) for name, kinds in _PLAIN_FIELDS.items()
             }
+            plain["notes"] = read_notes(plain["notes"], data.get("note_kinds"))
             area = storage.typed(data, "area", int)
             spectrum = Spectrum(data["spectrum_factors"], area, _approximation_in(data))
             result = cls(spectrum=spectrum, **plain)
@@ -266,7 +267,7 @@ class EntanglementResult(PrintsAsTable):
 
     def __repr__(self) -> str:
         bound = f", error_bound={rounded_up(self.error_bound)}" if self.error_bound else ""
-        marks = flags(from_text(self.notes))
+        marks = flags(self._notes)
         if self.reliable is False:
             marks += ", unreliable"
         return (

@@ -16,8 +16,8 @@ from .._pauli.gates import measures
 from .._policy.routes import STATE_VECTOR, WHOLE_AMPLITUDES
 from .._program.control import chunks_in
 from .._support import costs
-from .goal import OneCut
 from .route import Plan, Route, Task
+from .trimming import SpectrumTrimming
 
 # The whole state is evolved as long as its blocks have at most this many qubits.
 _WIDEST_WHOLE_BLOCK = 20
@@ -65,7 +65,12 @@ class VectorRoute(AmplitudesRoute):
     def can_take(cls, task: Task[Any]) -> bool:
         # Forced outcomes need the care that blocks take of their smallest amplitudes.
         program = task.program
-        if task.goal.start or task.options.outcomes or program.channels or not program.reread:
+        if (
+            task.goal.start
+            or task.options.outcomes
+            or program.channels
+            or not program.is_known_ahead
+        ):
             return False
         if program.num_wires > _MOST_VECTOR_WIRES or task.goal.needs_frame(program):
             return False
@@ -97,7 +102,7 @@ class VectorRoute(AmplitudesRoute):
 
     def _would_join_blocks(self, width: int) -> bool:
         """One vector hides independent blocks, on which a later question may depend to be quick."""
-        if isinstance(self.task.goal, OneCut):
+        if type(self.task.goal.trimming()) is SpectrumTrimming:
             return False
         program = self.task.program
         start = Tracker(program.num_wires, self.task.options.max_memory)

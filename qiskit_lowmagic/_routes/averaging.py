@@ -11,37 +11,25 @@ it stays within `max_error`. Each that lies in the region's past moves its state
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property, partial
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .._cut.groups import Source
 from .._cut.noisy.network import ALL_LETTERS, Contraction, Letters, TableSource
 from .._cut.noisy.paths import PathSum, Value
-from .._errors import SizeLimitError, TooMuchMagicError
-from .._frame.chunk import Chunk
+from .._errors import OutOfReach
 from .._pauli.bits import set_bits
 from .._pauli.strings import PauliString
 from .._policy import noise as policy
+from .._program.control import chunks_in
 from .._program.program import Program
-from .._program.twirl import Twirl
+from .._results.answer import Answer
 from .._results.notes import cannot_follow_noise
-from .exact_average import NoisyCircuit, Question
-from .options import Options
-from .rounding import unless_rounded
+from .exact_average import NoisyCircuit, Query
 
 _T = TypeVar("_T")
-
-
-class Answer(NamedTuple, Generic[_T]):
-    """A value, a bound on its error or a standard error, and what was twirled to reach it."""
-
-    value: _T
-    bound: float = 0.0
-    stderr: float = 0.0
-    twirl: Twirl | None = None
 
 
 class Accuracy(NamedTuple):
@@ -55,21 +43,16 @@ class Accuracy(NamedTuple):
     largest_stderr: float
 
 
-class NoisyState:
-    """The state of a purified program, averaged over its noise.
+class Average:
+    """That of a purified program. A channel is twirled at any cost only if the user allows it."""
 
-    Attributes:
-        program: The one that is held, which may have been read again with less rounding.
-    """
-
-    def __init__(self, program: Program, options: Options) -> None:
-        # It is never read again, and what does that may not be pickled.
-        self.program = replace(unless_rounded(program, options, _as_it_is), reread=None)
-        self._options = options
-        wires = range(self.program.num_wires)
-        self._whole = NoisyCircuit(_only_chunk(self.program), wires, options.max_memory)
-        self.dropped = self._whole.chunk.dropped
-        self._is_small = policy.is_always_exact(self.program.given_qubits_in_use)
+    def __init__(self, program: Program, max_memory: int, may_twirl: bool) -> None:
+        self.program = program
+        self._max_memory = max_memory
+        self._may_twirl = may_twirl
+        (chunk,) = chunks_in(program.nodes)
+        self._whole = NoisyCircuit(chunk, range(program.num_wires), max_memory)
+        self._is_small = policy.is_always_exact(program.given_qubits_in_use)
 
     @cached_property
     def _paths(self) -> PathSum:
@@ -88,14 +71,14 @@ class NoisyState:
     ) -> Answer[_T]:
         """Anything that is read from the state of some qubits, within an `allowed` error.
 
-        `bound_of` gives the error of a value, if the state is off by some trace distance.
+        `bound_of` gives the error of a value, if the state is off by some angle.
         """
 
         def from_table(values: np.ndarray) -> _T:
-            return read(TableSource(qubits, values, self._options.max_memory))
+            return read(TableSource(qubits, values, self._max_memory))
 
-        question = Question(dict.fromkeys(qubits, ALL_LETTERS), read, from_table)
-        return self._answer(self._whole, question, policy.exact_seconds(1), bound_of, allowed)
+        query = Query(dict.fromkeys(qubits, ALL_LETTERS), read, from_table)
+        return self._answer(self._whole, query, policy.exact_seconds(1), bound_of, allowed)
 
     def expectations(
         self, paulis: Sequence[PauliString], accuracy: Accuracy, rng: np.random.Generator
@@ -112,12 +95,12 @@ class NoisyState:
         if not policy.may_share_table(len(paulis), len(qubits)):
             return None
         shared = self.contraction(dict.fromkeys(qubits, ALL_LETTERS))
-        single = self.contraction(_question_for(max(paulis, key=lambda own: own.weight)).letters)
+        single = self.contraction(_query_for(max(paulis, key=lambda own: own.weight)).letters)
         if shared is None or single is None:
             return None
         if not policy.shares_table(shared.seconds, single.seconds, len(paulis), self._is_small):
             return None
-        return TableSource(qubits, shared.values(), self._options.max_memory)
+        return TableSource(qubits, shared.values(), self._max_memory)
 
     def _expectation(
         self,
@@ -140,8 +123,8 @@ class NoisyState:
             return Answer(factor * found.value, found.bound, found.stderr)
 
         def answer(circuit: NoisyCircuit, pauli: PauliString) -> Answer[complex]:
-            question = _question_for(pauli)
-            return self._answer(circuit, question, seconds, _twice, accuracy.bound, by_paths)
+            query = _query_for(pauli)
+            return self._answer(circuit, query, seconds, _twice, accuracy.bound, by_paths)
 
         if not most_blocks or (cone := self._whole.blocks.cone(letters, most_blocks)) is None:
             return answer(self._whole, pauli)
@@ -154,48 +137,47 @@ class NoisyState:
     def _answer(
         self,
         circuit: NoisyCircuit,
-        question: Question[_T],
+        query: Query[_T],
         seconds: float,
         bound_of: Callable[[_T, float], float],
         allowed: float,
         by_paths: Callable[[], Answer[_T] | None] = lambda: None,
     ) -> Answer[_T]:
-        twirl = circuit.twirl_before(list(question.letters))
-        exact = partial(circuit.exact, question, twirl is None, is_small=self._is_small)
+        twirl = circuit.twirl_before(list(query.letters))
+        exact = partial(circuit.exact, query, twirl is None, is_small=self._is_small)
         if self._is_small or twirl is None:
             return Answer(exact(math.inf))
         try:
             return Answer(exact(seconds))
-        except SizeLimitError:
-            raise
-        except TooMuchMagicError:
+        except OutOfReach:
             pass
 
+        qubits = frozenset(own for own in twirl.qubits if own < self.program.wires.num_qubits)
+
         def by_twirl() -> Answer[_T]:
-            value = question.from_source(circuit.twirled_sum)
-            return Answer(value, bound_of(value, twirl.distance), twirl=twirl)
+            value = query.from_source(circuit.twirled_sum)
+            return Answer(value, bound_of(value, math.asin(min(twirl.distance, 1))), twirled=qubits)
 
         refusal = None
         try:
-            if self._options.twirl:
+            if self._may_twirl:
                 return by_twirl()
             if twirl.distance <= allowed and (found := by_twirl()).bound <= allowed:
                 return found
-        except TooMuchMagicError as error:
+        except OutOfReach as error:
             refusal = error
         if (summed := by_paths()) is not None:
             return summed
-        if refusal and self._options.twirl:
+        if refusal and self._may_twirl:
             raise refusal
-        with suppress(TooMuchMagicError):
+        with suppress(OutOfReach):
             return Answer(exact(policy.LAST_RESORT_SECONDS))
-        qubits = [qubit for qubit in twirl.qubits if qubit < self.program.wires.num_qubits]
         raise cannot_follow_noise(qubits, "the state", twirl.distance, "fewer qubits or gates")
 
 
-def _twice(_: complex, distance: float) -> float:
+def _twice(_: complex, angle: float) -> float:
     """A Pauli operator's value moves by at most twice the trace distance."""
-    return 2 * distance
+    return 2 * math.sin(angle)
 
 
 def _letters_of(pauli: PauliString) -> dict[int, int]:
@@ -207,19 +189,9 @@ def _factor_of(pauli: PauliString) -> complex:
     return complex(1j ** (pauli.phase - (pauli.x & pauli.z).bit_count()))
 
 
-def _question_for(pauli: PauliString) -> Question[complex]:
-    return Question(
+def _query_for(pauli: PauliString) -> Query[complex]:
+    return Query(
         {qubit: (letter,) for qubit, letter in _letters_of(pauli).items()},
         lambda source: complex(source.values([pauli])[1]),
         lambda value: complex(_factor_of(pauli) * value),
     )
-
-
-def _only_chunk(program: Program) -> Chunk:
-    (chunk,) = program.nodes
-    assert isinstance(chunk, Chunk)
-    return chunk
-
-
-def _as_it_is(program: Program, options: Options) -> tuple[Program, float]:
-    return program, _only_chunk(program).dropped

@@ -12,15 +12,14 @@ from functools import partial
 from typing import Any
 
 from .._errors import (
+    OutOfReach,
     OverBudgetError,
-    PrecisionError,
-    SizeLimitError,
-    TimeLimitError,
-    TooMuchMagicError,
+    TooInexact,
+    TooSlow,
 )
 from .._logical.interface import LogicalState
 from .._policy import routes as policy
-from .._policy.routes import Contender, Question
+from .._policy.routes import Contender, Race
 from .._support.memory import MAKE_ROOM, check_limit
 from .._support.meter import Pausable
 from .._support.progress import Progress
@@ -86,26 +85,26 @@ class _Turns:
 
     def __init__(self, task: Task[Any]) -> None:
         self._task = task
-        self._question = _question(task)
+        self._race = _race(task)
         start = task.goal.start
         self.running = [
             _Runner(kind, task)
             for kind in ROUTES
-            if policy.takes_part(kind.name(), kind.method, self._question)
+            if policy.takes_part(kind.name(), kind.method, self._race)
             and (start is None or kind.can_continue(start))
             and kind.can_take(task)
         ]
         program = task.program
         beside = _BYTES_PER_ANGLE * len(program.angles)
-        if program.reread:
+        if program.is_known_ahead:
             beside += _BYTES_PER_HELD_OPERATION * program.size + program.num_wires**2 // 2
         self._beside = beside if beside > _NEGLIGIBLE_PROGRAM_BYTES else 0
-        self.refusals: dict[type[Route], TooMuchMagicError] = {}
+        self.refusals: dict[type[Route], OutOfReach] = {}
 
     def take_one(self, bar: Progress) -> _Arrival | None:
         """Give the next route its turn. Returns the state and the value if it arrives."""
         goal = self._task.goal
-        place, cost, limit = policy.next_turn(self.running, self._question)
+        place, cost, limit = policy.next_turn(self.running, self._race)
         runner = self.running[place]
         if cost > goal.budget:
             _LOG.info("No route arrived within the budget of %.3g s.", goal.budget)
@@ -115,13 +114,11 @@ class _Turns:
         spent_before = runner.meter.spent
         try:
             arrival = self._work(runner, min(limit, goal.budget))
-        except SizeLimitError:  # It would be the same on every route.
-            raise
-        except TooMuchMagicError as refusal:
+        except OutOfReach as refusal:
             refusal.__context__ = None  # Its frames, like those of the traceback, hold the state.
             self.refusals[type(runner.route)] = refusal.with_traceback(None)
             self._retire(runner, f"was refused: {str(refusal).removesuffix('.')}")
-            if isinstance(refusal, TimeLimitError):
+            if isinstance(refusal, TooSlow):
                 policy.after_time_ran_out(runner, self.running)
             return None
         finally:
@@ -157,7 +154,7 @@ class _Turns:
         runner.base = 1
         if any(other.base for other in self.running if other is not runner) or self.refusals:
             runner.base += _FRAMES_OF_A_ROUTE * program.num_wires**2 // 2
-            runner.base += _BYTES_PER_OPERATION * program.size if program.reread else 0
+            runner.base += _BYTES_PER_OPERATION * program.size if program.is_known_ahead else 0
             if _counted(runner.base):
                 check_limit(runner.base, self._task.options.max_memory, "Planning it")
                 self._make_room(runner, 0)
@@ -204,7 +201,7 @@ class _Turns:
             runner.may_pause = False  # Or the two could undo each other's work without end.
 
     def _weighed_cost(self, runner: _Runner) -> float:
-        return policy.weighed_cost(runner, self.running, self._question)
+        return policy.weighed_cost(runner, self.running, self._race)
 
     def _retire(self, runner: _Runner, fate: str) -> None:
         _LOG.info(
@@ -235,12 +232,12 @@ class _Turns:
             self.running.pop().cancel()
 
 
-def _question(task: Task[Any]) -> Question:
+def _race(task: Task[Any]) -> Race:
     goal = task.goal
     smaller_side = None
     if goal.region is not None:
         smaller_side = min(len(goal.region), task.program.wires.num_qubits - len(goal.region))
-    return Question(
+    return Race(
         method=task.options.method,
         has_start=goal.start is not None,
         smaller_side=smaller_side,
@@ -248,7 +245,7 @@ def _question(task: Task[Any]) -> Question:
         # Kraus operators put magic on every qubit that they touch, so the nullity tells little.
         wants_nullity=goal.wants_nullity and not task.program.has_kraus,
         has_many_questions=goal.has_many_questions,
-        is_known_ahead=task.program.reread is not None,
+        is_known_ahead=task.program.is_known_ahead,
         has_small_mps=task.options.method == "auto" and task.program.has_small_mps,
     )
 
@@ -275,7 +272,7 @@ def reach(task: Task[T]) -> tuple[LogicalState, T]:
     raise _refusal(by_title, task.program.advice())
 
 
-def _refusal(refusals: dict[str, TooMuchMagicError], advice: str) -> TooMuchMagicError:
+def _refusal(refusals: dict[str, OutOfReach], advice: str) -> OutOfReach:
     """One error that says what each method would have needed, on a line of its own."""
     errors = list(refusals.values())
     titles_of: dict[str, list[str]] = {}
@@ -285,12 +282,12 @@ def _refusal(refusals: dict[str, TooMuchMagicError], advice: str) -> TooMuchMagi
     if len(errors) > 1:
         reasons = [f"With {', or with '.join(own)}: {reason}" for reason, own in titles_of.items()]
 
-    refusal: TooMuchMagicError
-    if all(isinstance(error, PrecisionError) for error in errors):
+    refusal: OutOfReach
+    if all(isinstance(error, TooInexact) for error in errors):
         refusal = type(errors[0])("\n".join(reasons))  # Advice on magic would not help.
-    elif all(isinstance(error, TimeLimitError) for error in errors):
-        refusal = TimeLimitError("\n".join([*reasons, advice]))
+    elif all(isinstance(error, TooSlow) for error in errors):
+        refusal = TooSlow("\n".join([*reasons, advice]))
     else:
-        refusal = TooMuchMagicError("\n".join([*reasons, advice]))
+        refusal = OutOfReach("\n".join([*reasons, advice]))
     refusal._renyi_2_fits = any(error._renyi_2_fits for error in errors)
     return refusal

@@ -19,7 +19,7 @@ from .._cut.groups import Source
 from .._cut.noisy.blocks import Block, Blocks
 from .._cut.noisy.group_sum import GroupSum
 from .._cut.noisy.network import Contraction, Letters, Network
-from .._errors import SizeLimitError, TooMuchMagicError
+from .._errors import OutOfReach
 from .._frame.chunk import Chunk
 from .._pauli.gates import NOISE, SWAP
 from .._policy import noise as policy
@@ -30,7 +30,7 @@ _T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
-class Question(Generic[_T]):
+class Query(Generic[_T]):
     """Some letters on some qubits, and how the answer follows from a sum or from a network."""
 
     letters: dict[int, Letters]
@@ -66,26 +66,24 @@ class NoisyCircuit:
         found = Network(self.blocks.all, self._max_memory).contraction(letters)
         return found if found and found.fits else None
 
-    def exact(self, question: Question[_T], is_pauli: bool, seconds: float, is_small: bool) -> _T:
+    def exact(self, query: Query[_T], is_pauli: bool, seconds: float, is_small: bool) -> _T:
         """By the cheaper way. It is refused if both are forecast to take more seconds."""
         # If the question sees only Pauli channels, the twirled sum is exact, and the smaller.
         group_sum = self.twirled_sum if is_pauli else self._exact_sum
-        with suppress(TooMuchMagicError):
-            return question.from_source(group_sum.within(policy.QUICK_SUM_SECONDS))
+        with suppress(OutOfReach):
+            return query.from_source(group_sum.within(policy.QUICK_SUM_SECONDS))
 
-        network = self.contraction(question.letters)
+        network = self.contraction(query.letters)
         if network is None or network.seconds > policy.network_seconds(seconds, is_small):
-            return question.from_source(group_sum.within(seconds))
+            return query.from_source(group_sum.within(seconds))
         try:
-            return question.from_source(group_sum.within(network.seconds))
-        except SizeLimitError:
-            raise
-        except TooMuchMagicError:
+            return query.from_source(group_sum.within(network.seconds))
+        except OutOfReach:
             _LOG.debug("A light cone is contracted, forecast at %.2g s.", network.seconds)
         try:
-            return question.from_values(network.values())
-        except TooMuchMagicError:  # All the region's operators together are too many.
-            return question.from_source(group_sum.within(seconds))
+            return query.from_values(network.values())
+        except OutOfReach:  # All the region's operators together are too many.
+            return query.from_source(group_sum.within(seconds))
 
     def twirl_before(self, qubits: Sequence[int]) -> Twirl | None:
         """The channels in the past of some qubits that are no Pauli channels, if there are any."""

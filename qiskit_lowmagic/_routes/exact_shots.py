@@ -16,9 +16,10 @@ import numpy as np
 
 from .._cut.noisy.network import I_AND_Z
 from .._cut.sampling import drawn_bits
-from .._errors import InvalidInputError, OverBudgetError, SizeLimitError, TooMuchMagicError
+from .._errors import InvalidInputError, OutOfReach, OverBudgetError, SizeLimitError
 from .._frame.chunk import Draws
 from .._frame.tracker import GrowthTracker
+from .._inputs.circuits.origin import Origin
 from .._pauli.dense import walsh
 from .._pauli.gates import NOISE, measures, on_two_qubits
 from .._policy import noise as policy
@@ -31,7 +32,7 @@ from .._program.shot_noise import ShotNoise, shot_noise
 from .._program.twirl import Twirl, is_non_pauli, twirl_of
 from .._results.notes import cannot_follow_noise
 from .._support.streams import Stream, fixed_stream, stream
-from .averaging import NoisyState
+from .averaging import Average
 from .options import Options
 from .pipeline import Evolved, evolve
 from .reset_shots import ResetShots, chances_of_no_reset
@@ -78,16 +79,17 @@ def _has_few_linked_bits(program: Program) -> bool:
 
 
 def _from_probabilities(
-    program: Program, options: Options, goal: BatchedShots, seconds: float
+    origin: Origin, options: Options, goal: BatchedShots, seconds: float
 ) -> Shots | None:
-    if program.reread is None or not _has_few_linked_bits(program):
+    program = origin.program
+    if not _has_few_linked_bits(program):
         return None
     options = replace(options, final_measurements="keep")
     try:
-        unitary, holders = deferred(program.reread(options), reads_out=True)
+        unitary, holders = deferred(origin.again(options).program, reads_out=True)
     except (InvalidInputError, SizeLimitError):  # Its control flow has no average of this kind.
         return None
-    state = NoisyState(replace(unitary, reread=None), options)
+    state = Average(unitary, options.max_memory, may_twirl=False)
     labels = _linked(unitary)
     groups: dict[int, list[int]] = {}
     for clbit, wire in holders.items():
@@ -109,7 +111,7 @@ def _from_probabilities(
         values = np.array(contraction.values().transpose(), np.complex128).reshape(-1)
         walsh(values, len(clbits))
         bits[clbits] = drawn_bits(np.maximum(values.real, 0), goal.count, rng)
-    return Shots(bits.T, program, state.dropped)
+    return Shots(bits.T, program, unitary.certainly_dropped)
 
 
 def _most_active(nodes: list[Node], program: Program, options: Options) -> int:
@@ -122,8 +124,9 @@ def _most_active(nodes: list[Node], program: Program, options: Options) -> int:
 
 
 def _by_kraus_operators(
-    program: Program, options: Options, goal: BatchedShots, seconds: float, nodes: list[Node]
+    origin: Origin, options: Options, goal: BatchedShots, seconds: float, nodes: list[Node]
 ) -> Shots | None:
+    program = origin.program
     errors = 0.0
     uses = sum(len(chunk.uses_of(is_non_pauli)) for chunk in chunks_in(nodes))
     for chunk in chunks_in(nodes):
@@ -136,15 +139,16 @@ def _by_kraus_operators(
     exact.budget = policy.batch_budget(seconds, looks_quick, int(program.wires_in_use().sum()))
     if not exact.budget:
         return None
-    with suppress(OverBudgetError, TooMuchMagicError):
-        return shots_of(evolve(program, options, exact))
+    with suppress(OverBudgetError, OutOfReach):
+        return shots_of(evolve(origin, options, exact))
     return None
 
 
 def _by_resets(
-    program: Program, options: Options, goal: BatchedShots, seconds: float, noise: ShotNoise
+    origin: Origin, options: Options, goal: BatchedShots, seconds: float, noise: ShotNoise
 ) -> Shots | None:
     """A few channels that are no such mixtures may be twirled, within `max_error`."""
+    program = origin.program
     others = [channel.twirl if channel.resets else channel for channel in noise.channels]
     twirl = twirl_of(with_channels(noise, others).nodes)
     if twirl and twirl.distance > options.max_error:
@@ -155,29 +159,30 @@ def _by_resets(
     rotations = rotations_in(noise.nodes)
     if policy.reset_seconds(alone, operations, rotations, program.num_wires) > seconds:
         return None
-    return shots_of(evolve(program, options, ResetShots(goal.count, goal.seed)), twirl)
+    return shots_of(evolve(origin, options, ResetShots(goal.count, goal.seed)), twirl)
 
 
-def noisy_shots(program: Program, options: Options, goal: BatchedShots, seconds: float) -> Shots:
+def noisy_shots(origin: Origin, options: Options, goal: BatchedShots, seconds: float) -> Shots:
     """Exact ones if they take about so many seconds. Otherwise twirled ones, or longer work."""
+    program = origin.program
     twirl = None
     if not all(channel.is_pauli for channel in program.channels):
         noise = shot_noise(program)
         twirl = twirl_of(noise.nodes)
     if twirl is None:
-        return shots_of(evolve(program, options, goal))
+        return shots_of(evolve(origin, options, goal))
 
     def exact(seconds: float, seconds_for_resets: float) -> Shots | None:
         return (
-            _from_probabilities(program, options, goal, seconds)
-            or _by_resets(program, options, goal, seconds_for_resets, noise)
-            or _by_kraus_operators(program, options, goal, seconds, noise.nodes)
+            _from_probabilities(origin, options, goal, seconds)
+            or _by_resets(origin, options, goal, seconds_for_resets, noise)
+            or _by_kraus_operators(origin, options, goal, seconds, noise.nodes)
         )
 
     if seconds and (found := exact(seconds, seconds)):
         return found
     if options.twirl or twirl.distance <= options.max_error:
-        return shots_of(evolve(program, options, goal), twirl)
+        return shots_of(evolve(origin, options, goal), twirl)
     if found := exact(policy.longest_sampling_seconds(int(program.wires_in_use().sum())), math.inf):
         return found
     raise cannot_follow_noise(twirl.qubits, "a probability", twirl.distance, "a smaller circuit")

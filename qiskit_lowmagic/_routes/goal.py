@@ -6,12 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from .._cut.cut import plan_cut
 from .._logical.interface import LogicalState, Past
 from .._program.program import Program
-from .._results.spectrum import Spectrum, spectrum_of
 from .options import Options
-from .trimming import SpectrumTrimming, Trimming
+from .trimming import Trimming
 
 T = TypeVar("T")
 NewState = Callable[[], LogicalState]
@@ -71,28 +69,3 @@ class WholeState(Goal[None]):
         if self.start is None:
             state.past = Past(program.num_wires)
         return program.run(state, options), None
-
-
-class SpectrumGoal(Goal[T]):
-    """A goal that depends only on the spectrum across the cut around its `region`."""
-
-    region: Sequence[int]
-
-    def trimming(self) -> Trimming:
-        return SpectrumTrimming(self.region)
-
-
-@dataclass
-class OneCut(SpectrumGoal[tuple[Spectrum, float]]):
-    """The spectrum of one region, and the bound on what truncation did to its entropy."""
-
-    region: Sequence[int]
-
-    def pursue(
-        self, new_state: NewState, program: Program, options: Options
-    ) -> tuple[LogicalState, tuple[Spectrum, float]]:
-        state = program.run(new_state(), options)
-        if not program.is_trimmed and state.nullity is not None:
-            self.nullity = state.nullity
-        cut = plan_cut(state, self.region)
-        return state, (spectrum_of(cut), cut.error_bound())

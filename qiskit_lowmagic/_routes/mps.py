@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._cut.bounds import allowed_distance, entropy_bound, too_inexact
-from .._errors import TooMuchMagicError, TruncationError
+from .._errors import OutOfReach, TruncationError
 from .._frame.chunk import Chunk
 from .._frame.tracker import Tracker
 from .._logical.interface import LogicalState, Past
@@ -211,7 +211,7 @@ class PhysicalMpsRoute(_MpsRoute):
     def follow(self, plan: MpsPlan) -> tuple[LogicalState, Any]:
         try:
             return super().follow(plan)
-        except TooMuchMagicError:
+        except OutOfReach:
             has_frame = any(isinstance(node, FinalCliffords) for node in plan.program.nodes)
             if self.task.options.max_bond is None or not has_frame:
                 raise

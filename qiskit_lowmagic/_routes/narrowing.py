@@ -16,19 +16,22 @@ from typing import Any
 from .._bounds.cut import state_bounds
 from .._bounds.interval import Interval, Source, between
 from .._cut.bounds import entropy_bound
-from .._cut.density import renyi_bits
-from .._errors import RoundedAwayError, TooMuchMagicError
+from .._errors import BOUNDS_CALL, RoundedAwayError, SizeLimitError, TooMuchMagicError
+from .._inputs.circuits.origin import Origin
 from .._logical.interface import LogicalState
 from .._program.control import chunks_in
 from .._program.outline import outline_bounds
 from .._program.program import Program
-from .._results.bounds import QUICK_SECONDS, with_known_interval
+from .._questions.cuts import Entanglement
+from .._results.bounds import QUICK_SECONDS, add_known_interval
 from .._results.notes import rounding_notes
 from .._support import tolerances
 from .._support.deadline import attempt, seconds_left
-from .goal import NewState, OneCut, SpectrumGoal
+from .goal import Goal, NewState
 from .options import Options
 from .pipeline import Evolved, evolve
+from .states import CircuitState
+from .trimming import SpectrumTrimming, Trimming
 
 # Shares of the time that is left, for steps 2 to 5.
 _AMPLITUDES_SHARE = 0.3
@@ -48,11 +51,14 @@ _CHANGED_DRAWS = (
 
 
 @dataclass
-class _StateForOneCut(SpectrumGoal[None]):
+class _StateForOneCut(Goal[None]):
     """A state with the same spectrum across one cut."""
 
     region: Sequence[int]
     may_stay_whole = False
+
+    def trimming(self) -> Trimming:
+        return SpectrumTrimming(self.region)
 
     def pursue(
         self, new_state: NewState, program: Program, options: Options
@@ -60,23 +66,25 @@ class _StateForOneCut(SpectrumGoal[None]):
         return program.run(new_state(), options), None
 
 
-def _by_gates(program: Program, region: Sequence[int], options: Options) -> Interval:
+def _by_gates(origin: Origin, region: Sequence[int], options: Options) -> Interval:
     """It allows for rounded angles by reading the circuit again without rounding."""
+    program = origin.program
     has_room = _BYTES_TO_READ_AGAIN * program.size <= options.max_memory
-    if has_room and any(chunk.dropped for chunk in chunks_in(program.nodes)) and program.reread:
-        program = program.reread(replace(options, angle_tolerance=0.0))
+    if has_room and any(chunk.dropped for chunk in chunks_in(program.nodes)):
+        program = origin.again(replace(options, angle_tolerance=0.0)).program
     found = outline_bounds(program, region, options.max_memory)
     dropped = sum(chunk.dropped for chunk in chunks_in(program.nodes))
     smaller_side = min(len(region), program.num_wires - len(region))
     return found.widened(entropy_bound(dropped / 2, smaller_side), Source.ROUNDING)
 
 
-def with_bounds(
-    refusal: TooMuchMagicError, program: Program, region: Sequence[int], options: Options
-) -> TooMuchMagicError:
-    """The refusal of a cut, with what the gates alone tell."""
-    interval = partial(_by_gates, program, region, options)
-    return with_known_interval(refusal, interval, "entanglement_bounds(circuit, region)")
+def add_bounds(
+    refusal: TooMuchMagicError, origin: Origin, region: Sequence[int], options: Options
+) -> None:
+    """Let the refusal of a cut say what the gates alone tell."""
+    if not isinstance(refusal, SizeLimitError):
+        interval = partial(_by_gates, origin, region, options)
+        add_known_interval(refusal, interval, BOUNDS_CALL)
 
 
 class Narrowing:
@@ -86,8 +94,9 @@ class Narrowing:
         found: The narrowest interval so far.
     """
 
-    def __init__(self, program: Program, region: Sequence[int], options: Options) -> None:
-        self._program = program
+    def __init__(self, origin: Origin, region: Sequence[int], options: Options) -> None:
+        program = origin.program
+        self._origin = origin
         self._region = region
         self._options = replace(options, allows_for_rounding=True)
         self._smaller_side = min(len(region), program.num_wires - len(region))
@@ -119,7 +128,7 @@ class Narrowing:
         """Whether a state was found, which has then had all the time that it can use."""
         evolved = None
         with attempt(share * seconds_left()):
-            evolved = evolve(self._program, options, _StateForOneCut(self._region))
+            evolved = evolve(self._origin, options, _StateForOneCut(self._region))
         if evolved is not None:
             evolved.state.max_memory = self._options.max_memory
             self._keep(state_bounds(evolved.state, self._region), evolved)
@@ -129,17 +138,18 @@ class Narrowing:
         options = self._options
         if options.method == "amplitudes":
             return self._by_state(_EXACT_SHARE, options)
-        room = min(options.max_memory, _NARROW_BYTES + self._program.num_wires**2)
+        room = min(options.max_memory, _NARROW_BYTES + self._origin.program.num_wires**2)
         return self._by_state(
             _AMPLITUDES_SHARE, replace(options, method="amplitudes", max_memory=room)
         )
 
     def _by_cut(self, options: Options) -> float:
         """Returns the angle by which the state was truncated."""
-        evolved = evolve(self._program, options, OneCut(self._region))
-        spectrum, truncated = evolved.value
-        rounded = entropy_bound(evolved.state.dropped / 2, self._smaller_side)
-        bits = spectrum.area + sum(renyi_bits(weights, 1) for weights in spectrum.factors)
+        state = CircuitState(self._origin, options)
+        bits = state.answer(Entanglement(self._region, 0), 1).value.entropy
+        evolved = state.last
+        truncated = max(evolved.state.cut_bounds)
+        rounded = entropy_bound(state.dropped / 2, self._smaller_side)
         found = between(bits, bits, Source.MPS if truncated else Source.EXACT)
         self._keep(found.widened(truncated, Source.MPS).widened(rounded, Source.ROUNDING), evolved)
         return evolved.state.distance
@@ -175,15 +185,15 @@ class Narrowing:
     def run(self) -> None:
         """Narrow `found` until it is exact, the deadline comes, or nothing is left to try."""
         with attempt(max(seconds_left(), QUICK_SECONDS), past_deadline=True):
-            self.found = _by_gates(self._program, self._region, self._options).within(self.found)
+            self.found = _by_gates(self._origin, self._region, self._options).within(self.found)
         self._for_any_outcomes = self.found
         if not self.found.width and not self._options.outcomes:  # Those must still be checked.
             return
         try:
             self._by_states()
         except RoundedAwayError:  # The outcomes may be possible in the circuit as it was written.
-            if not (self._program.reread and self._options.angle_tolerance):
+            if not (self._origin.read and self._options.angle_tolerance):
                 raise
             self._options = replace(self._options, angle_tolerance=0.0)
-            self._program = self._program.reread(self._options)
+            self._origin = self._origin.again(self._options)
             self._by_states()

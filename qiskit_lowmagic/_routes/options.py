@@ -1,10 +1,12 @@
 """The options of an evolution, checked once."""
 
+import inspect
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import wraps
 from numbers import Real
-from typing import Any
+from typing import Any, TypedDict, TypeVar, cast, get_args
 
 import numpy as np
 
@@ -24,6 +26,8 @@ from .._support.checks import (
 )
 from .._support.deadline import check_max_time
 from .._support.memory import memory_limit
+
+_F = TypeVar("_F", bound=Callable[..., Any])
 
 
 def _bits(outcomes: Any) -> tuple[int, ...]:
@@ -57,6 +61,7 @@ class Options(Reading):
     max_time: float | None
     progress: bool | None
     twirl: bool
+    is_layout_stated: bool
     allows_for_rounding: bool = False
 
     @property
@@ -67,16 +72,10 @@ class Options(Reading):
         """
         return max(self.max_error, tolerances.MAX_ERROR)
 
-    def angle_for(self, size: float) -> float:
-        """How far a state may be moved, for an operator whose weights add up to `size`.
-
-        At an angle θ, the value of a Pauli operator changes by at most 2·sin θ.
-        """
-        return max(self.tolerated / (2 * size), tolerances.LEAST_ANGLE) if size else math.inf
-
-    def unasked_angle(self, distance: float, dropped: float) -> float:
-        """How far truncation and rounding have moved a state, unless the user chose so."""
-        return distance * (self.max_bond is None) + dropped / 2 * (not self.asks_for_rounding)
+    @property
+    def accepted(self) -> float | None:
+        """The same for a bare number, or None if a `max_bond` accepts any error."""
+        return self.tolerated if self.max_bond is None else None
 
     @property
     def asks_for_rounding(self) -> bool:
@@ -110,7 +109,7 @@ def make_options(
     progress: bool | None = None,
     twirl: bool = False,
 ) -> Options:
-    """Check a user's options."""
+    """Check a user's options. This is the one place that has their defaults."""
     check_choice("final_measurements", final_measurements, "auto", "keep", "ignore")
     check_choice("method", method, *METHODS)
     check_choice("noise", noise, "refuse", "ignore", "sample")
@@ -129,4 +128,70 @@ def make_options(
         memory_is_default=max_memory is None,
         progress=progress,
         twirl=check_flag("twirl", twirl),
+        is_layout_stated=use_layout is not None,
     )
+
+
+class LimitOptions(TypedDict, total=False):
+    """The options that an entry point takes are one of these groups."""
+
+    max_memory: float | None
+    max_time: float | None
+
+
+class RoundingOptions(LimitOptions, total=False):
+    angle_tolerance: float
+
+
+class TruncationOptions(RoundingOptions, total=False):
+    max_error: float
+    max_bond: int | None
+
+
+class MethodOptions(TruncationOptions, total=False):
+    method: str
+
+
+class CircuitOptions(MethodOptions, total=False):
+    final_measurements: str
+    use_layout: bool | None
+    progress: bool | None
+
+
+class EnsembleOptions(CircuitOptions, total=False):
+    seed: Seed
+    noise: str
+
+
+class TrajectoryOptions(EnsembleOptions, total=False):
+    outcomes: Iterable[int] | None
+
+
+def takes_options(**defaults: Any) -> Callable[[_F], _F]:
+    """For a function with `**options: Unpack[Group]`, and any `defaults` of its own.
+
+    Its signature then shows each option of the group, and it refuses all others.
+    """
+
+    def decorate(function: _F) -> _F:
+        signature = inspect.signature(function)
+        *own, group = signature.parameters.values()
+        names = get_args(group.annotation)[0].__annotations__
+        options = [
+            option.replace(default=defaults.get(name, option.default))
+            for name, option in inspect.signature(make_options).parameters.items()
+            if name in names
+        ]
+        known = {parameter.name for parameter in (*own, *options)}
+
+        @wraps(function)
+        def checked(*args: Any, **given: Any) -> Any:
+            if unknown := given.keys() - known:
+                name = function.__qualname__
+                raise TypeError(f"{name}() got an unexpected keyword argument {min(unknown)!r}")
+            return function(*args, **(defaults | given))
+
+        vars(checked)["__signature__"] = signature.replace(parameters=[*own, *options])
+        return cast(_F, checked)
+
+    return decorate

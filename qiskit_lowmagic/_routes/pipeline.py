@@ -8,6 +8,7 @@ from functools import partial
 from typing import Generic
 
 from .._errors import ImpossibleOutcomeError
+from .._inputs.circuits.origin import Origin
 from .._inputs.reading import FORMULA_SHARE
 from .._logical.interface import LogicalState
 from .._program.noise import drawn, has_noise
@@ -41,10 +42,10 @@ class Evolved(Generic[T]):
     nullity: int | None
 
 
-def evolve(program: Program, options: Options, goal: Goal[T]) -> Evolved[T]:
+def evolve(origin: Origin, options: Options, goal: Goal[T]) -> Evolved[T]:
     """Reach a goal by the cheapest route."""
     earlier = goal.start.dropped if goal.start else 0.0
-    found = unless_rounded(program, options, partial(_attempt, goal), earlier)
+    found = unless_rounded(origin, options, partial(_attempt, goal), earlier)
     found.state.max_memory = options.max_memory
     found.state.detach()
     return found

@@ -13,7 +13,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-from .._errors import PrecisionError, RoundedAwayError, TooMuchMagicError
+from .._errors import OutOfReach, RoundedAwayError, TooInexact
+from .._inputs.circuits.origin import Origin
 from .._program.angles import rotations_in
 from .._program.program import Program
 from .options import Options
@@ -44,13 +45,13 @@ def _allowed(program: Program, options: Options) -> float:
 
 
 def _finer(
-    program: Program, options: Options, attempt: Attempt[_T], share: float
+    origin: Origin, options: Options, attempt: Attempt[_T], share: float
 ) -> tuple[_T, float] | None:
     """A run that rounds only a share as much, or None if that is out of reach."""
     finer = replace(options, angle_tolerance=share * options.angle_tolerance, fineness=share)
-    read = program.reread(finer) if program.reread else program
+    program, read = origin.program, origin.again(finer).program
     if share and read.certainly_dropped > _allowed(program, options):
-        return _finer(program, options, attempt, 0.0)
+        return _finer(origin, options, attempt, 0.0)
     # It is needed unless rounding may stand, and then it gets all the memory that there is.
     before, after = rotations_in(program.nodes), rotations_in(read.nodes)
     is_alike = after <= _LONG_SHOT_GROWTH * before + _FEW_ROTATIONS
@@ -60,7 +61,7 @@ def _finer(
         finer = replace(finer, max_memory=room)
     try:
         return attempt(read, finer)
-    except TooMuchMagicError:
+    except OutOfReach:
         if finer.max_memory == options.max_memory and not (
             options.outcomes or options.may_stay_rounded
         ):
@@ -68,10 +69,10 @@ def _finer(
         return None
 
 
-def _too_rounded(dropped: float, options: Options) -> PrecisionError:
+def _too_rounded(dropped: float, options: Options) -> TooInexact:
     amplified = ", as the forced outcomes amplify it" if options.outcomes else ""
     remedy = "draw the outcomes with a seed" if options.outcomes else "raise max_error"
-    return PrecisionError(
+    return TooInexact(
         f"Rounding rotations to Clifford gates has moved the state by up to {dropped:.2g} rad"
         f"{amplified}, which could change the answer. Without it, the circuit is out of reach. If "
         f"those angles were meant to be Clifford, set angle_tolerance to 1e-5; or {remedy}."
@@ -79,19 +80,20 @@ def _too_rounded(dropped: float, options: Options) -> PrecisionError:
 
 
 def unless_rounded(
-    program: Program, options: Options, attempt: Attempt[_T], earlier: float = 0.0
+    origin: Origin, options: Options, attempt: Attempt[_T], earlier: float = 0.0
 ) -> _T:
     """What `attempt` finds, with less rounding if the angle that it dropped would matter.
 
     A state that it goes on from has dropped an `earlier` angle already.
     """
-    certain = program.certainly_dropped
+    program = origin.program
+    certain = program.certainly_dropped if origin.read else 0.0
     if certain and certain > (allowed := _allowed(program, options)):
         # A rounded run is then of use only if this fails, and rounding may stand.
         share = 0.0 if options.outcomes or earlier else _MARGIN * allowed / certain
-        second = _finer(program, options, attempt, share)
+        second = _finer(origin, options, attempt, share)
         if second is not None and second[1] > allowed and share:
-            second = _finer(program, options, attempt, 0.0)
+            second = _finer(origin, options, attempt, 0.0)
         if second is not None and second[1] <= max(allowed, earlier):
             return second[0]
         if not options.may_stay_rounded:
@@ -100,7 +102,7 @@ def unless_rounded(
     try:
         found, dropped = attempt(program, options)
     except RoundedAwayError:
-        if (second := _finer(program, options, attempt, 0.0)) is None:
+        if (second := _finer(origin, options, attempt, 0.0)) is None:
             raise
         return second[0]
     if dropped <= earlier:
@@ -110,7 +112,7 @@ def unless_rounded(
     # Forced outcomes can amplify any rounding, so under them less of it is taken on trust.
     is_suspect = options.outcomes and not program.has_formula and dropped > options.angle_tolerance
     if dropped > allowed or is_suspect:
-        second = _finer(program, options, attempt, 0.0)
+        second = _finer(origin, options, attempt, 0.0)
         if second is not None and second[1] < dropped:
             found, dropped = second
     if dropped > allowed and not options.may_stay_rounded:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from .._errors import TimeLimitError, TooMuchMagicError
+from .._errors import OutOfReach, TimeLimitError, TooMuchMagicError
 from .checks import check_real
 from .text import duration
 
@@ -110,10 +110,19 @@ def check_max_time(max_time: Any) -> float | None:
 
 
 @contextmanager
-def stops_as_error() -> Iterator[None]:
-    """For a place above all fallbacks, where `OutOfTime` may become the user's error."""
+def _refusals_as_errors() -> Iterator[None]:
     try:
         yield
+    except OutOfReach as refusal:
+        raise refusal.for_user() from None
+
+
+@contextmanager
+def stops_as_error() -> Iterator[None]:
+    """For a place above all fallbacks, where the private signals become the user's errors."""
+    try:
+        with _refusals_as_errors():
+            yield
     except OutOfTime as stop:
         raise TimeLimitError(stop.message) from None
 
@@ -123,7 +132,8 @@ def time_limit(max_time: Any) -> Iterator[None]:
     """Work in this context raises `TimeLimitError` after `max_time`. Outer limits still hold."""
     seconds = check_max_time(max_time)
     if seconds is None or seconds >= seconds_left():
-        yield
+        with _refusals_as_errors():
+            yield
         return
     own = Deadline(now() + seconds, seconds)
     token = DEADLINE.set(own)
@@ -139,7 +149,9 @@ def keeps_time(function: _F) -> _F:
 
     @wraps(function)
     def timed(*args: Any, **options: Any) -> Any:
-        own = getattr(args[0], "_max_time", None) if args else None
+        own = (
+            getattr(args[0], "_max_time", None) if args and not isinstance(args[0], type) else None
+        )
         with time_limit(options.get("max_time", own)):
             return function(*args, **options)
 

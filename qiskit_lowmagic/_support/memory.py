@@ -11,7 +11,7 @@ from typing import Any
 
 import psutil
 
-from .._errors import SizeLimitError, TooMuchMagicError
+from .._errors import OutOfReach, SizeLimitError
 from .checks import check_real
 
 MAX_LAPACK_SIZE = 2**31 - 1  # SciPy's BLAS and LAPACK count in 32 bits.
@@ -79,9 +79,7 @@ def format_bytes(count: int) -> str:
     return f"{count / 1024**power:.4g} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
 
 
-def check_limit(
-    needed: int, limit: int, what: str, error: type[Exception] = TooMuchMagicError
-) -> None:
+def check_limit(needed: int, limit: int, what: str, error: type[Exception] = OutOfReach) -> None:
     """Refuse an allocation before it is made."""
     if needed > limit:
         raise error(
@@ -96,7 +94,7 @@ def make_room(needed: int) -> None:
         free(needed)
 
 
-def require(needed: int, limit: int, what: str, error: type[Exception] = TooMuchMagicError) -> None:
+def require(needed: int, limit: int, what: str, error: type[Exception] = OutOfReach) -> None:
     """Refuse an allocation before it is made, or make room for it."""
     check_limit(needed, limit, what, error)
     make_room(needed)
@@ -131,6 +129,6 @@ def require_for_data(needed: int, what: str) -> None:
 def check_lapack_size(rows: int, columns: int) -> None:
     """Refuse a matrix that LAPACK cannot index, however much memory there is."""
     if rows * columns > MAX_LAPACK_SIZE:
-        raise TooMuchMagicError(
+        raise OutOfReach(
             f"A matrix of {rows:,} × {columns:,} has more entries than LAPACK's 32-bit sizes allow."
         )

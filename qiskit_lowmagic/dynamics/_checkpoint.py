@@ -8,22 +8,21 @@ from typing import Any
 import numpy as np
 
 from .._errors import InvalidInputError
-from .._results.notes import from_text
+from .._results.notes import names_of_kinds, read_notes
 from .._support import storage
 from .._support.text import decode
 from ._trajectory import RowResult
 
 _FORMAT = "checkpoint"
-_VERSION = 3
-# Format 3 adds only the magic. A file without that stays at 2, and need not be written again.
-_VERSION_WITHOUT_MAGIC = 2
-# For what format 1 did not store.
+_VERSION = 4
+# For what earlier formats did not store.
 _DEFAULTS: dict[str, Any] = {
     "use_layout": True,
     "max_error": 1e-3,
     "max_bond": None,
     "noise": "refuse",
     "pairs": [],
+    "noise_model": None,
 }
 
 
@@ -37,6 +36,7 @@ class Checkpoint:
         self._intact = b""
         self.seed: int | None = None
         self.version = _VERSION
+        self.experiment: dict[str, Any] = {}  # As this release describes it.
         if self._path.exists() and (data := storage.read_bytes(path)):
             first, *self._lines = decode(data).strip().split("\n")
             self._header = storage.parse_json(first.encode(), path)
@@ -86,11 +86,9 @@ class Checkpoint:
         storage.write_atomically(copy, self._intact)
         return copy
 
-    def start(self, experiment: dict[str, Any], done: dict[int, RowResult], magic: bool) -> None:
+    def start(self, done: dict[int, RowResult]) -> None:
         """Make the file hold these trajectories, in the current format and ready for more."""
-        has_magic = magic or any(result.magic is not None for result in done.values())
-        version = _VERSION if has_magic else _VERSION_WITHOUT_MAGIC
-        header = storage.header(_FORMAT, version) | {"experiment": experiment}
+        header = storage.header(_FORMAT, _VERSION) | {"experiment": self.experiment}
         content = b"".join([json.dumps(header).encode(), b"\n", *map(_line, done.values())])
         if content != self._intact:
             storage.write_atomically(self._path, content)
@@ -122,7 +120,7 @@ def _parsed(row: dict[str, Any], shape: tuple[int, int], pairs: int) -> RowResul
         np.array(row.get("negativity", []), float).reshape(shape[0], pairs),
         fingerprint=row.get("circuit"),
         dropped=storage.typed(row, "dropped", float, int),
-        notes=tuple(from_text(storage.typed(row, "notes", [str]))),
+        notes=read_notes(storage.typed(row, "notes", [str]), row.get("note_kinds")),
         magic=magic,
     )
 
@@ -139,6 +137,7 @@ def _line(result: RowResult) -> bytes:
         "circuit": result.fingerprint,
         "dropped": result.dropped,
         "notes": result.notes,
+        "note_kinds": names_of_kinds(result.notes),
     }
     row |= {key: value for key, value in optional.items() if value}
     if result.magic is not None:

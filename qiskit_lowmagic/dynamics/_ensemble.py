@@ -1,18 +1,18 @@
 """`trajectories`: many runs of a monitored circuit, on any joblib backend."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 from qiskit.circuit import QuantumCircuit
 
 from .._errors import InvalidInputError
 from .._inputs.circuits.layers import in_layers
-from .._inputs.circuits.lowering import lower
 from .._program.barriers import BarrierCount, count_barriers
 from .._program.wires import Region, Wires
-from .._routes.options import Options, make_options
-from .._support.checks import Seed, check_alpha, check_integer
+from .._routes.options import EnsembleOptions, Options, make_options, takes_options
+from .._support.checks import check_alpha, check_integer
 from .._support.locks import locked
 from .._support.memory import data_limited_to
 from .._support.storage import PathLike
@@ -23,35 +23,27 @@ from ._checkpoint import Checkpoint
 from ._gather import gathered, run_rest, seeds_for, workers_for
 from ._result import Trajectories
 from ._resume import resume
-from ._trajectory import Job, Source
+from ._trajectory import Job, Source, read_source
 
 
 def _layered(source: Any, options: Options, seed: int) -> QuantumCircuit:
     return in_layers(source(seed), options)
 
 
+@takes_options()
 def trajectories(
     source: Source,
     regions: Iterable[Region] | str,
     *,
     shots: int,
-    seed: Seed = None,
     snapshots: Iterable[int] | str | None = None,
     negativities: Iterable[tuple[Region, Region]] = (),
     magic: bool = False,
     n_jobs: int = 1,
     checkpoint: PathLike | None = None,
     alpha: float = 1,
-    final_measurements: str = "auto",
-    method: str = "auto",
-    max_error: float = 1e-3,
-    max_bond: int | None = None,
-    noise: str = "refuse",
-    use_layout: bool = True,
-    angle_tolerance: float = 1e-6,
-    max_memory: float | None = None,
-    max_time: float | None = None,
-    progress: bool | None = None,
+    noise_model: Any = None,
+    **given: Unpack[EnsembleOptions],
 ) -> Trajectories:
     """The entropies of some regions, and the nullity, along many random trajectories.
 
@@ -73,18 +65,18 @@ def trajectories(
         checkpoint: A file that keeps finished trajectories. The same call resumes from it, and one
             with more `shots` extends it.
         alpha: The Rényi index.
+        noise_model: Aer's `NoiseModel`, from which each trajectory draws its own errors, those of
+            its readouts too. A model's gates are those of its `to_circuit`.
         final_measurements: As for `entanglement`, but a measurement before a barrier is never
             final, and neither are a model's.
         method: As for `entanglement`. A matrix product state gives no nullity, so `"auto"` takes
             one only where it is far quicker, and never for a model.
-        max_error: As for `entanglement`.
-        max_bond: As for `entanglement`.
         noise: As for `entanglement`. With `"sample"`, each trajectory draws its own errors.
         use_layout: As for `entanglement`. In a routed circuit, each barrier tells the layout.
-        angle_tolerance: As for `entanglement`.
         max_memory: For each trajectory. By default the workers share the usual limit.
         max_time: In seconds, for each trajectory.
-        progress: As for `entanglement`.
+
+    The other options are those of `entanglement`.
 
     Returns:
         The numbers of every trajectory. One that crosses a limit is NaN from there on, with a
@@ -105,20 +97,13 @@ def trajectories(
     shots = check_integer("shots", shots, 1)
     alpha = check_alpha(alpha)
     workers = workers_for(n_jobs)
-    options = make_options(
-        seed=seed,
-        final_measurements=final_measurements,
-        method=method,
-        max_error=max_error,
-        max_bond=max_bond,
-        noise=noise,
-        progress=False,
-        use_layout=use_layout,
-        angle_tolerance=angle_tolerance,
-        max_memory=max_memory,
-        max_time=max_time,
-    )
-    with locked(checkpoint), data_limited_to(max_memory):
+    seed, progress = given.get("seed"), given.get("progress")
+    options = replace(make_options(**given), progress=False)
+    if noise_model is not None:
+        if given.get("noise", "sample") != "sample":
+            raise InvalidInputError("A noise_model is always sampled. Leave out noise.")
+        options = replace(options, noise="sample")
+    with locked(checkpoint), data_limited_to(given.get("max_memory")):
         check_room(shots, 1, 1)
         store = None if checkpoint is None else Checkpoint(checkpoint)
         root, seeds = seeds_for(shots, seed, options, store)
@@ -127,7 +112,11 @@ def trajectories(
         elif is_layers(snapshots) and callable(source):  # A model has its layers already.
             source = partial(_layered, source, options)
 
+        if noise_model is not None and isinstance(source, MonitoredBrickwork):
+            source, options = source.to_circuit, replace(options, final_measurements="keep")
+
         first: Any = source
+        origin = None
         if isinstance(source, MonitoredBrickwork):
             wires = Wires(source.num_qubits)
             barriers = BarrierCount(source.depth)
@@ -135,7 +124,8 @@ def trajectories(
             program = None
         elif isinstance(source, QuantumCircuit) or callable(source):
             first = source if isinstance(source, QuantumCircuit) else source(seeds[0])
-            program = lower(first, options, snapshots=True)
+            origin = read_source(first, options, noise_model)
+            program = origin.program
             wires = program.wires
             barriers = count_barriers(program.nodes)
             unit = "barrier"
@@ -152,7 +142,7 @@ def trajectories(
             wires=wires,
             barriers=barriers,
             magic=magic,
-            method=method,
+            method=options.method,
             rows=shots,
             unit=unit,
         )
@@ -164,7 +154,8 @@ def trajectories(
             workers,
             ignores_readout=program is not None and len(program.ignored) > 0,
             fingerprints=store is not None,
-            program=program,
+            noise_model=noise_model,
+            origin=origin,
         )
         done, notes = (
             resume(store, job, root, partial(row_seed, root), first) if store else ({}, [])

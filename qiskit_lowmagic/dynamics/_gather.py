@@ -7,12 +7,17 @@ import joblib
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from .._cut.bounds import renyi_bound
 from .._errors import InvalidInputError
 from .._program.barriers import BarrierCount
 from .._program.wires import layout_of
-from .._results.approximation import formula_angle
-from .._results.notes import rounding_notes, truncation_notes, warn_of_changes
+from .._results.notes import (
+    Kind,
+    kind_of,
+    rounded_up,
+    rounding_notes,
+    truncation_notes,
+    warn_of_changes,
+)
 from .._routes.options import Options
 from .._support.checks import Seed
 from .._support.progress import Progress
@@ -59,18 +64,6 @@ def _failures(results: list[RowResult]) -> str | None:
     )
 
 
-def _formula_bounds(job: Job, result: RowResult) -> np.ndarray:
-    """What product formulas can have done to each entropy of a row."""
-    bounds = np.zeros(result.entropy.shape)
-    if angle := formula_angle(result.notes, result.dropped):
-        for (snapshot, k), entropy in np.ndenumerate(np.nan_to_num(result.entropy)):
-            size = len(job.request.regions[k])
-            bounds[snapshot, k] = renyi_bound(
-                angle, min(size, job.num_qubits - size), job.request.alpha, entropy
-            )
-    return bounds
-
-
 def gathered(
     job: Job,
     results: list[RowResult],
@@ -85,8 +78,10 @@ def gathered(
     notes += rounding_notes(max(result.dropped for result in results))
     bounds = np.array([result.error_bound for result in results])
     what = "Each entropy" if request.alpha == 1 else f"Each Rényi-{request.alpha:g} entropy"
-    notes += truncation_notes(bounds.max(), job.options.max_bond, what)
-    bounds += np.array([_formula_bounds(job, result) for result in results])
+    if bounds.max() and Kind.PRODUCT_FORMULA in map(kind_of, notes):
+        notes.append(f"{what} is within {rounded_up(bounds.max())} bits of the exact one.")
+    else:
+        notes += truncation_notes(bounds.max(), job.options.max_bond, what)
     warn_of_changes(notes)
     if failure := _failures(results):
         notes.append(failure)
@@ -126,9 +121,12 @@ def run_rest(
     progress: bool | None,
 ) -> list[RowResult]:
     """Run the trajectories that are not done, and return all of them in order."""
+    saved = done
     if job.request.magic:  # A row that was saved without it runs again, with the same outcomes.
         done = {number: result for number, result in done.items() if result.magic is not None}
     tasks = [joblib.delayed(job.run)(k, seed) for k, seed in enumerate(seeds) if k not in done]
+    if store and tasks:
+        store.start(saved)
     with one_blas_thread(), Progress(progress, len(tasks), "Trajectories", "run") as bar:
         for result in parallel(n_jobs)(tasks):
             done[result.number] = result

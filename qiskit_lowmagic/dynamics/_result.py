@@ -15,7 +15,7 @@ import numpy as np
 from .._cut.qubit import qubit_purity
 from .._errors import InvalidInputError
 from .._program.wires import Wires
-from .._results.notes import Kind, as_text, flags, from_text, kind_of
+from .._results.notes import HasNotes, Kind, flags, kind_of
 from .._support import storage
 from .._support.memory import require_for_data
 from .._support.overwriting import CSV_HEADER, check_replaceable, would_lose
@@ -57,7 +57,7 @@ def unions(*regions: Iterable[Any]) -> list[list[Any]]:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Trajectories:
+class Trajectories(HasNotes):
     """Entropies and nullities of an ensemble.
 
     A trajectory that crossed the memory limit is NaN from that snapshot on, and so is every mean
@@ -107,7 +107,7 @@ class Trajectories:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "error_bound", self.error_bound + np.zeros(self.entropy.shape))
-        object.__setattr__(self, "notes", as_text(self.notes))
+        self._keep_kinds()
         for name in ("magic", "magic_stderr"):
             object.__setattr__(self, name, getattr(self, name) + np.zeros(self.entropy.shape[:2]))
 
@@ -261,7 +261,7 @@ class Trajectories:
             for k, region in enumerate(as_given(self))
             if len(region) in sizes or self.num_qubits - len(region) in sizes
         ]
-        is_pure = Kind.ACTIVE_ANCILLAS not in map(kind_of, from_text(self.notes))
+        is_pure = Kind.ACTIVE_ANCILLAS not in map(kind_of, self._notes)
         known = {everything - region: k for k, region in candidates if is_pure}
         known |= {region: k for k, region in candidates}
         total = np.zeros(self.nullity.shape)
@@ -419,4 +419,4 @@ class Trajectories:
     def __repr__(self) -> str:
         sizes = "trajectories={}, snapshots={}, regions={}".format(*self.entropy.shape)
         failed = f", {len(self.errors)} FAILED" if self.errors else ""
-        return f"<Trajectories: {sizes}{flags(from_text(self.notes))}{failed}>"
+        return f"<Trajectories: {sizes}{flags(self._notes)}{failed}>"

@@ -1,17 +1,21 @@
 """Which of a checkpoint's trajectories belong to a call, and can be trusted."""
 
+import hashlib
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from .._inputs.circuits.binding import generic
 from .._inputs.circuits.digest import digest, digest_without_matrices, first_digest
 from .._inputs.circuits.lowering import lower
 from .._inputs.circuits.readout import last_measurements
+from .._pauli.gates import NOISE
 from .._program.barriers import count_barriers
 from .._program.control import chunks_in
+from .._program.noise import Misread
 from .._program.program import Program, wires_with_gates
 from .._results.notes import Kind, kind_of
 from ._brickwork import MonitoredBrickwork
@@ -23,6 +27,16 @@ from ._trajectory import Job, RowResult
 _OPTIONS = ("final_measurements", "angle_tolerance", "use_layout", "max_error", "max_bond", "noise")
 
 
+def _digest_of_noise(program: Program) -> str:
+    flips = [node.flips for node in program.nodes if isinstance(node, Misread)]
+    chances = [
+        own.probabilities if own.transfer is None else own.transfer for own in program.channels
+    ]
+    uses = [own.ops[own.ops[:, 0] == NOISE, 1:3] for own in chunks_in(program.nodes)]
+    numbers = np.concatenate([np.zeros(0), *map(np.ravel, flips + chances + uses)])
+    return hashlib.sha256((numbers.round(12) + 0.0).astype("<f8").tobytes()).hexdigest()[:16]
+
+
 def _experiment(job: Job, source: dict[str, Any], root: int) -> dict[str, Any]:
     experiment = {"source": source, "seed": root, "pairs": job.request.pairs}
     experiment |= {
@@ -30,7 +44,11 @@ def _experiment(job: Job, source: dict[str, Any], root: int) -> dict[str, Any]:
         "snapshots": job.request.stops,
         "alpha": str(job.request.alpha),
     }
-    return experiment | {name: getattr(job.options, name) for name in _OPTIONS}
+    if job.origin and job.noise_model is not None:
+        experiment["noise_model"] = _digest_of_noise(job.origin.program)
+    return (
+        {"noise_model": None} | experiment | {name: getattr(job.options, name) for name in _OPTIONS}
+    )
 
 
 def _run_again(store: Checkpoint, done: dict[int, RowResult], doubtful: list[int]) -> list[str]:
@@ -63,7 +81,7 @@ def resume_sweep(
             raise store.foreign(f"it differs in the parameter values of row {number}")
     doubtful = list(done) if has_weaker_digest else _outdated_rows(done, lambda _: circuit, job)
     notes = _run_again(store, done, doubtful)
-    store.start(experiment, done, job.request.magic)
+    store.experiment = experiment
     return done, notes
 
 
@@ -102,7 +120,7 @@ def resume(
 
         doubtful = sorted({*doubtful, *_outdated_rows(done, circuit_of, job)})
     notes = _run_again(store, done, doubtful)
-    store.start(experiment, done, job.request.magic)
+    store.experiment = experiment
     return done, notes
 
 

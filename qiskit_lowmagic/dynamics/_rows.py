@@ -8,81 +8,50 @@ import hashlib
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from .._cut.cut import plan_cut
 from .._cut.qubit import bloch_lengths, qubit_entropies
-from .._errors import OverBudgetError, TimeLimitError, TooMuchMagicError
+from .._errors import OutOfReach, OverBudgetError, TimeLimitError, TooMuchMagicError
 from .._frame.chunk import Chunk
 from .._inputs.circuits.binding import Binder
+from .._inputs.circuits.origin import Origin
 from .._logical.amplitudes.gates import apply_gates, zero_vector
-from .._logical.interface import LogicalState
 from .._pauli.gates import BARRIER, NOISE, measures
 from .._policy import regions as policy
+from .._program.control import chunks_in
 from .._program.program import Program
+from .._questions.cuts import Entropy
 from .._results.notes import Kind, note_of
-from .._routes.goal import NewState, SpectrumGoal
-from .._routes.narrowing import with_bounds
+from .._routes.narrowing import add_bounds
 from .._routes.options import Options
 from .._routes.pipeline import evolve, with_errors_drawn
+from .._routes.states import CircuitState
 from .._support.deadline import OutOfTime, time_limit
 from .._support.meter import Meter
 from .._support.threads import one_blas_thread
-from ._snapshots import NO_NULLITY, Request, Snapshots, Table
+from ._snapshots import NO_NULLITY, Request, Snapshots, Table, placed
 from ._trajectory import Job, RowResult
 
 _LOG = logging.getLogger(__name__)
 _BYTES_PER_AMPLITUDE = 16
 
 
-@dataclass
-class _OneEntropy(SpectrumGoal[tuple[float, float]]):
-    """One Rényi entropy, and the bound on what truncation did to it."""
-
-    alpha: float
-    region: Sequence[int]
-    budget: float
-
-    def pursue(
-        self, new_state: NewState, program: Program, options: Options
-    ) -> tuple[LogicalState, tuple[float, float]]:
-        state = program.run(new_state(), options)
-        cut = plan_cut(state, self.region)
-        return state, (cut.entropy(self.alpha), cut.error_bound(self.alpha))
-
-
-def _until(
-    program: Program, stop: int | None, options: Options
-) -> tuple[Program, Sequence[int]] | None:
-    """The program up to a snapshot with the same outcomes and errors, and where the qubits are."""
-    places: Sequence[int] = range(program.num_wires)
-    if stop is None:
-        return program, places
-    if not program.is_static:
-        return None
+def _until(stop: int | None, options: Options, program: Program) -> Program:
+    """A static program up to a snapshot, with the same outcomes and errors."""
     kept = []
-    left = stop
-    for node in with_errors_drawn(program, options).nodes:
-        assert isinstance(node, Chunk)
+    left = stop or 0
+    for node in chunks_in(with_errors_drawn(program, options).nodes):
         barriers = np.flatnonzero(node.ops[:, 0] == BARRIER)
         if 0 < left <= len(barriers):
-            end = int(barriers[left - 1])
-            kept.append(node.take(slice(end)))
-            if program.routing:
-                places = program.routing(stop, int(node.ops[end, 2]))
+            kept.append(node.take(slice(barriers[left - 1] + 1)))
         elif left > len(barriers):
             kept.append(node)
         left -= len(barriers)
-
-    def reread(options: Options) -> Program:
-        found = program.reread and _until(program.reread(options), stop, options)
-        assert found
-        return found[0]
-
-    return replace(program, nodes=kept, reread=reread), places
+    return replace(program, nodes=kept)
 
 
 def _bloch_lengths_at(ends: list[int], chunk: Chunk, width: int) -> np.ndarray:
@@ -97,7 +66,7 @@ def _bloch_lengths_at(ends: list[int], chunk: Chunk, width: int) -> np.ndarray:
     return lengths
 
 
-class _Row:
+class Row:
     """Fills a table.
 
     Attributes:
@@ -105,9 +74,10 @@ class _Row:
         reasons: Why each entry that stays NaN does, by snapshot and region.
     """
 
-    def __init__(self, request: Request, program: Program, options: Options) -> None:
+    def __init__(self, request: Request, origin: Origin, options: Options) -> None:
         self._request = request
-        self._program = program
+        self._origin = origin
+        self._program = origin.program
         self._options = options
         self.table = request.empty_table()
         self.refusal: str | None = None
@@ -116,8 +86,8 @@ class _Row:
     def fill(self) -> None:
         """Try the two ways in turn, until one of them is through."""
         request = self._request
-        largest = max(map(len, request.regions))
-        needs_whole_state = bool(request.pairs) or request.magic
+        largest = max(map(len, request.regions), default=0)
+        needs_whole_state = bool(self.table.answers.size)
         for budgets in policy.rounds(self.table.entropy.size, largest, needs_whole_state):
             if self._by_shared_evolution(budgets.shared):
                 _LOG.info(
@@ -144,7 +114,7 @@ class _Row:
         goal = Snapshots(self._request, wants_nullity=False)
         goal.budget = budget
         try:
-            self._keep(evolve(self._program, self._options, goal).value)
+            self._keep(evolve(self._origin, self._options, goal).value)
         except (OverBudgetError, TooMuchMagicError, OutOfTime) as error:
             self._keep(goal.furthest())
             if isinstance(error, OutOfTime):
@@ -159,41 +129,51 @@ class _Row:
         table.entropy[known] = found.entropy[known]
         table.error_bound[known] = found.error_bound[known]
         table.nullity = found.nullity
-        table.negativity = found.negativity
-        table.magic = found.magic
-        table.magic_refusal = found.magic_refusal
+        table.answers = found.answers
+        table.refusal = found.refusal
         table.dropped = max(table.dropped, found.dropped)
         table.notes |= found.notes
 
+    def _at(self, stop: int | None) -> tuple[CircuitState, Sequence[int] | None] | None:
+        """The state at a snapshot, and where the qubits are. None if control flow hides it."""
+        if stop is None:
+            return CircuitState(self._origin, self._options), None
+        if not self._program.is_static:
+            return None
+        origin = self._origin.then(partial(_until, stop, self._options))
+        places = None
+        if stop and self._program.routing:
+            *_, last = chunks_in(origin.program.nodes)
+            places = self._program.routing(stop, int(last.ops[-1, 2]))
+        return CircuitState(origin, self._options), places
+
     def _by_light_cones(self, budgets: policy.Round) -> bool:
-        """Whether every entry now has a value or a reason."""
+        """Whether every entropy now has a value or a reason."""
         request, table = self._request, self.table
         seconds_left = budgets.all_cones
-        programs: dict[int, Any] = {}
+        at = cache(self._at)
         table.notes |= dict.fromkeys([*self._program.notes, NO_NULLITY])
         for s, r in self._open_cells():
-            if s not in programs:
-                programs[s] = _until(self._program, request.stops[s], self._options)
-            if programs[s] is None:  # Control flow hides where the snapshot is.
+            if (found := at(request.stops[s])) is None:
                 if self.refusal is None:
                     return False
                 self.reasons[s, r] = self.refusal
                 continue
-            program, places = programs[s]
-            region = [places[qubit] for qubit in request.regions[r]]
-            goal = _OneEntropy(request.alpha, region, min(budgets.each_cone, seconds_left))
+            state, places = found
+            question = placed(Entropy(request.regions[r], request.alpha), places)
+            state.budget = min(budgets.each_cone, seconds_left)
             try:
-                found = evolve(program, self._options, goal)
+                answer = state.answer(question, 1)
             except OverBudgetError:
                 return False
-            except TooMuchMagicError as error:
+            except OutOfReach as refusal:
                 if request.alpha == 1:
-                    error = with_bounds(error, program, region, self._options)
-                self.reasons[s, r] = str(error)
+                    add_bounds(refusal, state.origin, question.region or (), self._options)
+                self.reasons[s, r] = str(refusal)
             else:
-                table.entropy[s, r], table.error_bound[s, r] = found.value
-                table.dropped = max(table.dropped, found.state.dropped)
-                seconds_left -= policy.SECONDS_PER_ENTROPY + goal.spent
+                table.entropy[s, r], table.error_bound[s, r] = answer.value, answer.bound
+                table.dropped = max(table.dropped, state.dropped)
+                seconds_left -= policy.SECONDS_PER_ENTROPY + state.spent
         return True
 
     def _only_chunk(self) -> Chunk | None:
@@ -207,7 +187,7 @@ class _Row:
     def by_state_vector(self) -> bool:
         """Whether the entropies are those of single qubits, and a state vector has given them."""
         request, program = self._request, self._program
-        if request.pairs or request.magic or request.alpha < 1:
+        if self.table.answers.size or request.alpha < 1:
             return False
         if any(len(region) != 1 for region in request.regions):
             return False
@@ -241,8 +221,9 @@ class SweepJob(Job):
     def run(self, number: int, seed: int) -> RowResult:
         assert isinstance(self.source, QuantumCircuit)
         self.binder = self.binder or Binder(self.source, self.options)
-        program = self.binder.program(self.values[number])
-        row = _Row(self.request, program, self.options_for(seed))
+        origin = self.binder.origin(self.values[number])
+        program = origin.program
+        row = Row(self.request, origin, self.options_for(seed))
         method = self.options.method
         is_narrow = policy.prefers_state_vector(method, program.num_wires, len(self.values))
         if not (is_narrow and row.by_state_vector()):
@@ -255,19 +236,7 @@ class SweepJob(Job):
         if program.has_kraus:  # A checkpoint knows such rows by this note.
             table.notes[note_of(Kind.BORN_RULE)] = None
         error = next(iter(row.reasons.values()), None)
-        lacks_magic = self.request.magic and np.isnan(table.magic).any()
-        if error is None and (lacks_magic or np.isnan(table.negativity).any()):
-            error = table.magic_refusal or row.refusal
-        return RowResult(
-            number,
-            table.entropy,
-            table.nullity,
-            table.error_bound,
-            table.negativity,
-            error=error,
-            fingerprint=self.fingerprint(number),
-            dropped=table.dropped,
-            notes=tuple(table.notes),
-            reasons=row.reasons,
-            magic=table.magic if self.request.magic else None,
-        )
+        if error is None and np.isnan(table.answers).any():
+            error = table.refusal or row.refusal
+        found = RowResult.of(number, table, self.request, error)
+        return replace(found, fingerprint=self.fingerprint(number), reasons=row.reasons)

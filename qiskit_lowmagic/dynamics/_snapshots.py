@@ -1,6 +1,6 @@
-"""The entropies of some regions at some barriers, as a goal."""
+"""Some questions at some barriers, as a goal."""
 
-import math
+import copy
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,27 +9,25 @@ from typing import NamedTuple
 import numpy as np
 
 from .._cut.many import entropies
-from .._cut.negativity import log_negativity
-from .._errors import InvalidInputError, TooMuchMagicError
+from .._errors import InvalidInputError, OutOfReach
 from .._frame.chunk import Draws
 from .._logical.interface import LogicalState
-from .._magic.measure import magic_of
 from .._policy.magic import QUICK_SECONDS_IN_AN_ENSEMBLE, Wanted
 from .._program.barriers import count_barriers
 from .._program.control import Machine, Watch
 from .._program.program import Program
-from .._results.approximation import Approximation
-from .._results.magic import magic_truncation_notes, truncation_effect
-from .._results.notes import Kind, kind_of
+from .._questions.magic import Magic
+from .._questions.question import Changes, Question
+from .._questions.reduced import Negativity
+from .._results.answer import Answer, check_bound
+from .._results.notes import Kind, kind_of, rounded_up
 from .._routes.goal import Goal, NewState
 from .._routes.options import Options
-from .._support import tolerances
+from .._routes.states import changes_of
 from .._support.meter import Meter
-from .._support.streams import Stream, stream
 
 Pair = tuple[tuple[int, ...], tuple[int, ...]]
 _SKIPPED = "Barriers under an if or a switch are not counted as snapshots."
-_TRUNCATED = "Truncation has changed some negativities, by less than {:g} bits."
 NO_NULLITY = "The nullity is NaN where it was not computed: only amplitudes tell it."
 _MAGIC = Wanted(2, precision=0.02, quick_seconds=QUICK_SECONDS_IN_AN_ENSEMBLE, must_answer=True)
 _IMPRECISE_MAGIC = (
@@ -43,27 +41,43 @@ class _Finished(Exception):
 
 @dataclass
 class Table:
-    """A trajectory's numbers by snapshot, NaN where they are not known yet."""
+    """A trajectory's numbers by snapshot, NaN where they are not known yet.
+
+    Attributes:
+        answers: For each of the request's `questions`, its value and its standard error.
+        refusal: Why one of those is NaN.
+    """
 
     entropy: np.ndarray
     nullity: np.ndarray
     error_bound: np.ndarray
-    negativity: np.ndarray
-    magic: np.ndarray  # Each snapshot has a value and a standard error.
+    answers: np.ndarray
     dropped: float = 0.0
     notes: dict[str, None] = field(default_factory=dict)
-    magic_refusal: str | None = None
+    refusal: str | None = None
+
+    def put(self, row: int, column: int, question: Question[float], answer: Answer[float]) -> None:
+        """Keep an answer to one of those questions."""
+        self.answers[row, column] = answer.value, answer.stderr
+        notes = [note for note in answer.notes if kind_of(note) is Kind.TRUNCATED]
+        if answer.bound and not notes:
+            bound = rounded_up(answer.bound, digits=1)
+            notes = [
+                f"Approximation has changed {question.name} by at most {bound}{question.unit}."
+            ]
+        self.notes |= dict.fromkeys(notes + [_IMPRECISE_MAGIC] * (answer.stderr > _MAGIC.precision))
 
 
 class Request(NamedTuple):
     """What each row of an ensemble records.
 
     Attributes:
-        regions: Those whose entropy is wanted.
+        regions: Those whose entropy is wanted. They share their work.
         pairs: Those whose negativity is wanted.
         stops: The barriers passed at each snapshot, or None for the end.
         alpha: The Rényi index.
         magic: Whether M₂ of the whole state is wanted.
+        more: Any other questions whose answer is one number.
     """
 
     regions: list[Sequence[int]]
@@ -71,25 +85,43 @@ class Request(NamedTuple):
     stops: list[int | None]
     alpha: float
     magic: bool = False
+    more: Sequence[Question[float]] = ()
 
     @property
     def shape(self) -> tuple[int, int]:
         """That of a row's entropies."""
         return len(self.stops), len(self.regions)
 
+    def questions(self, row: int, seed: int, program: Program) -> list[Question[float]]:
+        """All but the entropies, for one snapshot: the negativities, any magic, and the rest."""
+        found: list[Question[float]] = [Negativity(a + b, len(a)) for a, b in self.pairs]
+        if self.magic:
+            width = program.wires.num_qubits
+            region = None if width == program.num_wires else range(width)
+            found.append(Magic(region, _MAGIC, (seed, row)))
+        return [*found, *self.more]
+
     def empty_table(self) -> Table:
         """A table in which nothing is known yet."""
+        count = len(self.pairs) + self.magic + len(self.more)
         return Table(
             entropy=np.full(self.shape, np.nan),
             nullity=np.full(len(self.stops), np.nan),
             error_bound=np.zeros(self.shape),
-            negativity=np.full((len(self.stops), len(self.pairs)), np.nan),
-            magic=np.full((len(self.stops), 2), np.nan),
+            answers=np.full((len(self.stops), count, 2), np.nan),
         )
 
 
+def placed(question: Question[float], places: Sequence[int] | None) -> Question[float]:
+    """`places` tells where each of the user's qubits is now, if routing has moved them."""
+    if places is not None and question.region is not None:
+        question = copy.copy(question)
+        question.region = [places[qubit] for qubit in question.region or ()]
+    return question
+
+
 class Snapshots(Goal[Table]):
-    """One evolution, which stops at each snapshot for all the regions."""
+    """One evolution, which stops at each snapshot for all the questions."""
 
     def __init__(self, request: Request, wants_nullity: bool) -> None:
         self.wants_nullity = wants_nullity
@@ -105,25 +137,33 @@ class Snapshots(Goal[Table]):
         self, new_state: NewState, program: Program, options: Options
     ) -> tuple[LogicalState, Table]:
         state = new_state()
-        stops = self._request.stops
-        table = self._request.empty_table()
+        request = self._request
+        table = request.empty_table()
         self._tables.append(table)
         # An ensemble is not "one random trajectory", though each of its rows is.
         table.notes = dict.fromkeys(n for n in program.notes if kind_of(n) is not Kind.RANDOM_NOISE)
-        if program.reread and stops != [None] and count_barriers(program.nodes).skipped:
+        has_stops = program.is_known_ahead and request.stops != [None]
+        if has_stops and count_barriers(program.nodes).skipped:
             table.notes[_SKIPPED] = None
-        rows_left = {stop: row for row, stop in enumerate(stops)}
+        rows_left = {stop: row for row, stop in enumerate(request.stops)}
 
         def snapshot(stop: int | None, argument: int = 0) -> None:
-            places = None
-            if program.routing and stop:
-                places = program.routing(stop, argument)
+            places = program.routing(stop, argument) if program.routing and stop else None
             row = rows_left.pop(stop)
-            self._fill_row(table, row, state, places)
-            if self._request.magic:
-                qubits = (places or range(program.num_wires))[: program.wires.num_qubits]
-                rng = stream(options.seed, Stream.MAGIC, row)
-                _fill_magic(table, row, state, qubits, rng)
+            state.settle()
+            table.dropped = state.dropped
+            table.nullity[row] = np.nan if state.nullity is None else state.nullity
+            if state.nullity is None:
+                table.notes[NO_NULLITY] = None
+            regions = request.regions
+            if places is not None:
+                regions = [[places[qubit] for qubit in region] for region in regions]
+            changes = changes_of(state.dropped, program.notes, options)
+            found = entropies(state, regions, request.alpha, changes.formula)
+            for column, question in enumerate(request.questions(row, options.seed, program)):
+                if answer := _read(placed(question, places), state, changes, table):
+                    table.put(row, column, question, answer)
+            table.entropy[row], table.error_bound[row] = found
             if not rows_left:
                 raise _Finished
 
@@ -143,54 +183,19 @@ class Snapshots(Goal[Table]):
             )
         return state, table
 
-    def _fill_row(
-        self, table: Table, row: int, state: LogicalState, places: Sequence[int] | None
-    ) -> None:
-        """`places` tells where each of the user's qubits is now, if routing has moved them."""
 
-        def placed(region: Sequence[int]) -> Sequence[int]:
-            return region if places is None else [places[qubit] for qubit in region]
-
-        state.settle()
-        table.dropped = state.dropped
-        if state.nullity is None:
-            table.notes[NO_NULLITY] = None
-        else:
-            table.nullity[row] = state.nullity
-        for k, (a, b) in enumerate(self._request.pairs):
-            value, bound = log_negativity(state, placed(a), placed(b))
-            if state.limits.max_bond is None and bound:
-                tolerated = max(state.limits.max_error, tolerances.MAX_ERROR)
-                Approximation(state.distance, tolerated=tolerated).check(bound, "a negativity")
-            if bound:
-                table.notes[_TRUNCATED.format(_power_of_ten(bound))] = None
-            table.negativity[row, k] = value
-        regions = list(map(placed, self._request.regions))
-        table.entropy[row], table.error_bound[row] = entropies(state, regions, self._request.alpha)
-
-
-def _fill_magic(
-    table: Table, row: int, state: LogicalState, qubits: Sequence[int], rng: np.random.Generator
-) -> None:
-    """It reads a view with a meter of its own, so it changes neither the state nor the route."""
+def _read(
+    question: Question[float], state: LogicalState, changes: Changes, table: Table
+) -> Answer[float] | None:
+    """Magic has a view and a meter of its own, so it changes neither the state nor the route."""
+    if not isinstance(question, Magic):
+        answer = question.from_state(state, changes)
+        check_bound(answer.bound, changes.options.accepted, question.name, bool(state.distance))
+        return answer
     view = state.for_reading()
     view.meter = Meter()
     try:
-        found = magic_of(view, None if len(qubits) == state.num_qubits else qubits, _MAGIC, rng)
-    except TooMuchMagicError as refusal:
-        table.magic_refusal = str(refusal)
-        return
-    table.magic[row] = found.bits, found.stderr
-    if found.stderr > _MAGIC.precision:
-        table.notes[_IMPRECISE_MAGIC] = None
-    distance, bound = truncation_effect(view, found, _MAGIC.alpha, len(qubits))
-    if distance:
-        notes = magic_truncation_notes(
-            _power_of_ten(distance), _power_of_ten(bound), view.limits.max_bond
-        )
-        table.notes |= dict.fromkeys(notes)
-
-
-def _power_of_ten(bound: float) -> float:
-    """A bound rounded up, so that the rows share few notes."""
-    return 10.0 ** math.ceil(math.log10(bound)) if 0 < bound < math.inf else bound
+        return question.from_state(view, changes)
+    except OutOfReach as refusal:
+        table.refusal = str(refusal)
+        return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 from qiskit.circuit import QuantumCircuit
 
@@ -13,8 +13,8 @@ from .._program.barriers import count_barriers
 from .._program.noise import has_noise
 from .._program.wires import Region
 from .._results.notes import noise_notes
-from .._routes.options import make_options
-from .._support.checks import Seed, check_alpha
+from .._routes.options import EnsembleOptions, make_options, takes_options
+from .._support.checks import check_alpha
 from .._support.locks import locked
 from .._support.memory import data_limited_to
 from .._support.storage import PathLike
@@ -29,28 +29,19 @@ from ._rows import SweepJob
 _RANDOM = "Each row is one random trajectory of the measurements and resets, and not their average."
 
 
+@takes_options()
 def sweep(
     circuit: QuantumCircuit,
     regions: Iterable[Region] | str,
     parameter_values: Any = None,
     *,
-    seed: Seed = None,
     snapshots: Iterable[int] | str | None = None,
     negativities: Iterable[tuple[Region, Region]] = (),
     magic: bool = False,
     n_jobs: int = 1,
     checkpoint: PathLike | None = None,
     alpha: float = 1,
-    final_measurements: str = "auto",
-    method: str = "auto",
-    max_error: float = 1e-3,
-    max_bond: int | None = None,
-    noise: str = "refuse",
-    use_layout: bool = True,
-    angle_tolerance: float = 1e-6,
-    max_memory: float | None = None,
-    max_time: float | None = None,
-    progress: bool | None = None,
+    **given: Unpack[EnsembleOptions],
 ) -> Trajectories:
     """The entropies of many regions, with one row for each set of parameter values.
 
@@ -59,7 +50,7 @@ def sweep(
 
     Args:
         circuit: Any circuit. If it measures, each row is one random trajectory.
-        regions: As for `trajectories`, as are all the options.
+        regions: As for `trajectories`, as are all the options but `noise_model`.
         parameter_values: As a V2 primitive takes them: an array whose last axis follows
             `circuit.parameters`, or a dictionary. Its other axes are flattened into rows.
 
@@ -84,30 +75,19 @@ def sweep(
     values = read_values(parameter_values, circuit)
     alpha = check_alpha(alpha)
     workers = workers_for(n_jobs)
-    options = make_options(
-        seed=seed,
-        final_measurements=final_measurements,
-        method=method,
-        max_error=max_error,
-        max_bond=max_bond,
-        noise=noise,
-        progress=False,
-        use_layout=use_layout,
-        angle_tolerance=angle_tolerance,
-        max_memory=max_memory,
-        max_time=max_time,
-    )
+    seed, progress = given.get("seed"), given.get("progress")
+    options = replace(make_options(**given), progress=False)
     names = tuple(parameter.name for parameter in circuit.parameters)
     if is_layers(snapshots):
         layered = in_layers(circuit, options, dict(zip(circuit.parameters, values[0])))
         values = values[:, [names.index(parameter.name) for parameter in layered.parameters]]
         circuit = layered
         names = tuple(parameter.name for parameter in layered.parameters)
-    with locked(checkpoint), data_limited_to(max_memory):
+    with locked(checkpoint), data_limited_to(given.get("max_memory")):
         store = None if checkpoint is None else Checkpoint(checkpoint)
         root, seeds = seeds_for(len(values), seed, options, store)
         binder = Binder(circuit, options)
-        program = binder.program(values[0])
+        program = binder.origin(values[0]).program
         wires = program.wires
         barriers = count_barriers(program.nodes)
         request = read_request(
@@ -118,7 +98,7 @@ def sweep(
             wires=wires,
             barriers=barriers,
             magic=magic,
-            method=method,
+            method=options.method,
             rows=len(values),
         )
         job = SweepJob(
@@ -132,4 +112,10 @@ def sweep(
         if has_noise(program.nodes):
             notes += noise_notes(program.has_kraus)
         runs = gathered(job, results, seeds, barriers, notes, circuit)
-        return replace(runs, regions=as_given(runs), parameters=names, parameter_values=values)
+        return replace(
+            runs,
+            regions=as_given(runs),
+            notes=runs._notes,
+            parameters=names,
+            parameter_values=values,
+        )

@@ -10,7 +10,9 @@ from qiskit.circuit import QuantumCircuit
 
 from .._errors import InvalidInputError, TooMuchMagicError
 from .._inputs.circuits.digest import digest
-from .._inputs.circuits.lowering import lower
+from .._inputs.circuits.origin import Origin, read_circuit
+from .._inputs.noise.device import DeviceNoise
+from .._program.noise import with_readout_noise
 from .._program.program import Program
 from .._routes.options import Options
 from .._routes.pipeline import evolve
@@ -19,10 +21,21 @@ from .._support.deadline import time_limit
 from .._support.memory import default_limit
 from .._support.threads import one_blas_thread
 from ._brickwork import MonitoredBrickwork
-from ._snapshots import Request, Snapshots
+from ._snapshots import Request, Snapshots, Table
 from ._workers import PickledOnce
 
 Source: TypeAlias = MonitoredBrickwork | QuantumCircuit | Callable[[int], QuantumCircuit]
+
+
+def _with_readout_errors(program: Program) -> Program:
+    return replace(program, nodes=with_readout_noise(program.nodes, program.readout), readout={})
+
+
+def read_source(circuit: QuantumCircuit, options: Options, noise_model: Any) -> Origin:
+    """A circuit with its barriers as snapshots, and with all the errors of any model."""
+    model = DeviceNoise(noise_model, None).model_for(circuit)
+    origin = read_circuit(circuit, options, snapshots=True, model=model)
+    return origin.then(_with_readout_errors) if model else origin
 
 
 @dataclass
@@ -39,7 +52,23 @@ class RowResult:
     dropped: float = 0.0
     notes: tuple[str, ...] = ()
     reasons: dict[tuple[int, int], str] = field(default_factory=dict)  # By snapshot and region.
-    magic: np.ndarray | None = None  # As in a `Table`, if it was asked for.
+    magic: np.ndarray | None = None  # Values and standard errors, if it was asked for.
+
+    @classmethod
+    def of(cls, number: int, table: Table, request: Request, error: str | None) -> "RowResult":
+        """What a table holds."""
+        count = len(request.pairs)
+        return cls(
+            number,
+            table.entropy,
+            table.nullity,
+            table.error_bound,
+            table.answers[:, :count, 0],
+            error,
+            dropped=table.dropped,
+            notes=tuple(table.notes),
+            magic=table.answers[:, count] if request.magic else None,
+        )
 
 
 @dataclass
@@ -53,28 +82,29 @@ class Job:
     workers: int
     ignores_readout: bool = False  # Whether the first circuit's final measurements were ignored.
     fingerprints: bool = False  # Whether the trajectories of a function note which circuit it gave.
-    program: Program | None = field(default=None, repr=False)
+    noise_model: Any = None
+    origin: Origin | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         # Each worker reads the circuit, and finds its memory, for itself.
         state = {k: v for k, v in vars(self).items() if k not in ("_share", "_sent_source")}
-        return state | {"program": None, "source": self._sent_source}
+        return state | {"origin": None, "source": self._sent_source}
 
     @cached_property
     def _sent_source(self) -> object:
         return PickledOnce(self.source) if isinstance(self.source, QuantumCircuit) else self.source
 
-    def _lowered(self, seed: int, result: RowResult) -> Program:
+    def _read(self, seed: int) -> tuple[Origin, str | None]:
+        """A trajectory's program, and the fingerprint of its circuit if that is its own."""
         if isinstance(self.source, MonitoredBrickwork):
-            return self.source._program(seed)
+            return Origin(self.source._program(seed)), None
         if isinstance(self.source, QuantumCircuit):
-            self.program = self.program or lower(self.source, self.options, snapshots=True)
-            return self.program
+            self.origin = self.origin or read_source(self.source, self.options, self.noise_model)
+            return self.origin, None
         assert callable(self.source)
         circuit = self.source(seed)
-        program = lower(circuit, self.options, snapshots=True)
-        if self.fingerprints:
-            result.fingerprint = digest(circuit)
+        origin = read_source(circuit, self.options, self.noise_model)
+        program = origin.program
         if program.wires.num_qubits != self.num_qubits:
             raise InvalidInputError(
                 f"source({seed}) has {program.wires.num_qubits} qubits, but the first circuit has "
@@ -86,7 +116,7 @@ class Job:
                 "Only some of the source's circuits end in a readout of every qubit in use. "
                 "Set final_measurements to 'keep' or 'ignore', so that all are treated alike."
             )
-        return program
+        return origin, digest(circuit) if self.fingerprints else None
 
     def options_for(self, seed: int) -> Options:
         """With a trajectory's own seed, and its worker's share of the memory."""
@@ -101,23 +131,14 @@ class Job:
 
     def run(self, number: int, seed: int) -> RowResult:
         """Evolve once, and cut at each snapshot."""
-        result = RowResult(number, np.empty(0), np.empty(0), np.empty(0), np.empty(0))
         options = self.options_for(seed)
         goal = Snapshots(self.request, wants_nullity=True)
+        fingerprint = None
         try:
             with one_blas_thread(), time_limit(options.max_time):
-                found = evolve(self._lowered(seed, result), options, goal)
+                origin, fingerprint = self._read(seed)
+                table = evolve(origin, options, goal).value
         except TooMuchMagicError as error:
-            table = goal.furthest()
-            result.error = str(error)
-        else:
-            table = found.value
-        result.entropy = table.entropy
-        result.nullity = table.nullity
-        result.error_bound = table.error_bound
-        result.negativity = table.negativity
-        result.magic = table.magic if self.request.magic else None
-        result.error = result.error or table.magic_refusal
-        result.dropped = table.dropped
-        result.notes = tuple(table.notes)
-        return result
+            table = replace(goal.furthest(), refusal=str(error))
+        found = RowResult.of(number, table, self.request, table.refusal)
+        return replace(found, fingerprint=fingerprint)

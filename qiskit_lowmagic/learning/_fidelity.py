@@ -45,7 +45,9 @@ def _estimate(record: Record) -> Estimate:
             shots += len(found.shots)
     notes = [*record.all_notes(), _READOUT]
     if len(rows) < _FEWEST_KEPT:
-        return Estimate(math.nan, math.inf, ("Too few shots were kept. Take more.", *notes))
+        return Estimate(
+            math.nan, math.inf, ("Too few shots were kept. Take more.", *notes), "fidelity"
+        )
     measured, ideal, weights = np.array(rows).T
     value = measured.sum() / ideal.sum()
     residuals = measured - value * ideal
@@ -53,13 +55,13 @@ def _estimate(record: Record) -> Estimate:
     effective = ideal.sum() ** 2 / (ideal @ ideal)
     if effective < _FEWEST_KEPT:
         few = "The state has too much magic for this many draws, so the error is not known."
-        return Estimate(value, math.inf, (few, *notes))
+        return Estimate(value, math.inf, (few, *notes), "fidelity")
     variance = residuals @ residuals * effective / (effective - 1) / ideal.sum() ** 2
     variance *= students_factor(int(effective))
     variance += UNSEEN_VARIANCE * (weights.sum() / ideal.sum() / shots) ** 2
     if math.sqrt(variance) > _USELESS_ERROR:
         notes.insert(0, "The error is large, since magic makes each operator faint. Add shots.")
-    return Estimate(value, math.sqrt(variance), tuple(notes))
+    return Estimate(value, math.sqrt(variance), tuple(notes), "fidelity")
 
 
 def _warn_if_hopeless(record: Record) -> None:

@@ -64,7 +64,7 @@ def test_foreign_damaged_and_newer_checkpoints_are_left_alone(tmp_path):
     text = path.read_text()
     for content, message in [
         ("my thesis", "not JSON"),
-        (text.replace('"format_version": 2', '"format_version": 4'), "newer"),
+        (text.replace('"format_version": 4', '"format_version": 5'), "newer"),
         (text.replace('"trajectory": 1', '"traject'), "Line 3"),
     ]:
         path.write_text(content)

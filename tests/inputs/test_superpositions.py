@@ -15,6 +15,7 @@ from qiskit.quantum_info import (
 )
 
 import qiskit_lowmagic as lm
+from qiskit_lowmagic._errors import OutOfReach
 
 from .. import oracles
 from ..oracles import assert_same_state, random_circuit
@@ -159,7 +160,7 @@ def test_two_product_states_on_a_thousand_qubits_are_an_mps():
 @pytest.mark.parametrize("seed", range(30))
 def test_a_sum_as_an_mps_keeps_the_phases_of_its_terms(seed, monkeypatch):
     def refuse(*_):
-        raise lm.TooMuchMagicError("")
+        raise OutOfReach("")
 
     monkeypatch.setattr("qiskit_lowmagic._inputs.superpositions.reader.add_terms", refuse)
     rng = np.random.default_rng(seed)

@@ -8,7 +8,7 @@ from qiskit.quantum_info import Statevector, random_clifford, random_pauli
 import qiskit_lowmagic as lm
 from benchmarks.circuits import layered
 from qiskit_lowmagic._cut.bounds import fannes_audenaert
-from qiskit_lowmagic._errors import TooMuchMagicError
+from qiskit_lowmagic._errors import OutOfReach
 from qiskit_lowmagic._inputs.superpositions import reader
 
 from .. import oracles
@@ -17,7 +17,7 @@ from .. import oracles
 @pytest.fixture
 def as_terms(monkeypatch):
     def refuse(*_):
-        raise TooMuchMagicError("")
+        raise OutOfReach("")
 
     monkeypatch.setattr(reader, "add_terms", refuse)
     monkeypatch.setattr(reader, "add_as_mps", refuse)
@@ -46,7 +46,7 @@ def test_against_dense_sums(seed, as_terms):
             Statevector(vector).expectation_value(pauli), abs=1e-10
         )
     truth = oracles.dense_entropy(vector, region)
-    own = state._held.state.entropy_bounds(region)
+    own = state._state.state.entropy_bounds(region)
     slack = fannes_audenaert(own.distance, min(len(region), n - len(region)))
     assert own.least_nearby - slack - 1e-9 <= truth <= min(own.most, own.most_nearby + slack) + 1e-9
     oracles.assert_matches(state.entanglement([n - 1, 0]), vector)

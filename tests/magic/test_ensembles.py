@@ -88,22 +88,24 @@ def test_a_checkpoint_keeps_magic_and_can_gain_it(tmp_path, monkeypatch):
     path = tmp_path / "runs.jsonl"
     expected = trajectories(MODEL, magic=True, **CALL)
     trajectories(MODEL, checkpoint=path, **CALL)
-    assert json.loads(path.read_text().split("\n")[0])["format_version"] == 2
     gained = trajectories(MODEL, checkpoint=path, magic=True, **CALL)
     trajectories(MODEL, checkpoint=path, **CALL)
-    monkeypatch.setattr(_snapshots, "magic_of", None)
+    monkeypatch.setattr(_snapshots, "Magic", None)
     resumed = trajectories(MODEL, checkpoint=path, magic=True, **CALL)
     assert np.array_equal(gained.magic, expected.magic) and expected.magic.max() > 1
     assert np.array_equal(resumed.magic, expected.magic)
     path.write_text(path.read_text().replace('"magic": [', '"magic": [1, ', 1))
-    with pytest.raises(lm.InvalidInputError, match="Line 2"):
+    with pytest.raises(lm.InvalidInputError, match="Line . of"):
         trajectories(MODEL, checkpoint=path, magic=True, **CALL)
 
 
-def test_a_checkpoint_of_format_3(tmp_path, monkeypatch):
-    path = shutil.copy(Path(__file__).parents[1] / "data/checkpoint_magic_v3.jsonl", tmp_path)
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_saved_checkpoint_with_magic(version, tmp_path, monkeypatch):
+    path = shutil.copy(
+        Path(__file__).parents[1] / f"data/checkpoint_magic_v{version}.jsonl", tmp_path
+    )
     expected = trajectories(MODEL, magic=True, **CALL)
-    monkeypatch.setattr(_snapshots, "magic_of", None)
+    monkeypatch.setattr(_snapshots, "Magic", None)
     found = trajectories(MODEL, checkpoint=path, magic=True, **CALL)
     assert found.magic == pytest.approx(expected.magic)
 

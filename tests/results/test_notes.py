@@ -7,15 +7,23 @@ import pytest
 from qiskit import QuantumCircuit
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._results.notes import Kind, as_text, from_text, kind_of, note_of
+from qiskit_lowmagic._results.notes import (
+    Kind,
+    as_text,
+    kind_of,
+    names_of_kinds,
+    note_of,
+    read_notes,
+)
 from qiskit_lowmagic.dynamics import trajectories
 
 
 @pytest.mark.parametrize("kind", Kind)
 def test_a_kind_survives_a_pickle_and_a_file(kind):
     note = note_of(kind, "Before. ", " After.")
-    (saved,) = from_text(json.loads(json.dumps(as_text([note]))))
-    for found in (pickle.loads(pickle.dumps(note)), saved):
+    (saved,) = read_notes(*json.loads(json.dumps([as_text([note]), names_of_kinds([note])])))
+    (from_words,) = read_notes([str(note)], None)
+    for found in (pickle.loads(pickle.dumps(note)), saved, from_words):
         assert (found, kind_of(found)) == (note, kind)
 
 
@@ -32,3 +40,10 @@ def test_users_get_plain_strings(tmp_path):
     for holder in (result, loaded, state, trajectories(circuit, [[0]], shots=2, seed=1)):
         assert {type(note) for note in holder.notes} == {str}
     assert "one random trajectory" in repr(loaded)
+
+
+def test_a_saved_kind_does_not_depend_on_the_words():
+    circuit = QuantumCircuit(2, 1)
+    circuit.h(0), circuit.measure(0, 0), circuit.cx(0, 1)
+    text = json.dumps(lm.entanglement(circuit, seed=1).to_dict()).replace("random", "chance")
+    assert "one random trajectory" in repr(lm.EntanglementResult.from_dict(json.loads(text)))

@@ -95,9 +95,10 @@ def test_a_file_of_format_2_opens_with_its_bound():
     )
 
 
-def test_a_file_of_format_3_opens_and_still_knows_what_it_cannot_tell():
-    result = lm.EntanglementResult.load(DATA / "result_v3.json")
-    assert result.to_dict() == json.loads((DATA / "result_v3.json").read_text())
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_file_opens_and_still_knows_what_it_cannot_tell(version):
+    result = lm.EntanglementResult.load(DATA / f"result_v{version}.json")
+    assert result.to_dict() == json.loads((DATA / "result_v4.json").read_text())
     assert 0 < result.error_bound < 1e-3 and result.renyi(2) < result.entropy
     with pytest.raises(lm.PrecisionError, match="max_error"):
         result.renyi(0.1)
@@ -106,7 +107,7 @@ def test_a_file_of_format_3_opens_and_still_knows_what_it_cannot_tell():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 4}, "newer"),
+        ({"format_version": 5}, "newer"),
         ({"error_bound": -1}, "no bound"),
         ({"format_version": "1"}, "damaged"),
         ({"format": "other"}, "not a qiskit-lowmagic result"),

@@ -5,7 +5,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Pauli, Statevector
 
-from qiskit_lowmagic._inputs.circuits.lowering import lower
+from qiskit_lowmagic._inputs.circuits.origin import read_circuit
 from qiskit_lowmagic._pauli.strings import PauliString
 from qiskit_lowmagic._pauli.tableau import from_strings
 from qiskit_lowmagic._routes.goal import Goal
@@ -42,7 +42,7 @@ class ZOnQubit0(Goal):
 
 def reached(goal, method):
     options = make_options(method=method)
-    return evolve(lower(last_turned(), options), options, goal).value
+    return evolve(read_circuit(last_turned(), options), options, goal).value
 
 
 @pytest.mark.parametrize("method", ["auto", *METHODS])

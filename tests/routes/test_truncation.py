@@ -55,8 +55,8 @@ def test_the_bound_holds_under_hard_truncation(batch, each_mps):
             assert error <= result.error_bound + 1e-10
             telling += error > 1e-7 and result.error_bound < 0.5
         # The angle itself, since the slack in the entropy's bound could hide a fault in it.
-        overlap = abs(np.vdot(amplitudes_of(state._held.state), psi))
-        assert overlap >= np.cos(state._held.state.distance) - 1e-12
+        overlap = abs(np.vdot(amplitudes_of(state._state.state), psi))
+        assert overlap >= np.cos(state._state.state.distance) - 1e-12
     assert telling >= 5
 
 

@@ -29,7 +29,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import TooMuchMagicError
+from ..._errors import OutOfReach
 from ..._frame.chunk import Chunk
 from ..._pauli import tableau
 from ..._pauli.bits import set_bits
@@ -100,7 +100,7 @@ class GroupSum:
     def _spend(self, seconds: float) -> None:
         self._seconds_left -= seconds
         if self._seconds_left < 0:
-            raise TooMuchMagicError("The sum over the region's group would take too long.")
+            raise OutOfReach("The sum over the region's group would take too long.")
 
     def group(self, qubits: Sequence[int]) -> list[PauliString]:
         """See `Source`. It is the products of letters whose X parts the events can make."""

@@ -17,7 +17,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._errors import TooMuchMagicError
+from ..._errors import OutOfReach
 from ..._logical.interface import LogicalState
 from ..._logical.protocols import HasMps
 from ..._pauli import dense
@@ -136,7 +136,7 @@ class Contraction:
     def _spend(self, cost: float) -> None:
         self._seconds_left -= cost
         if self._seconds_left < 0:
-            raise TooMuchMagicError("The window has not compressed enough to be the cheapest way.")
+            raise OutOfReach("The window has not compressed enough to be the cheapest way.")
         self._state.meter.spend(cost)
 
     def _announce(self, shape: Shape, steps: Sequence[Step], sites: list[np.ndarray]) -> None:
@@ -164,7 +164,7 @@ class Contraction:
         most = sizes.bound(shape, steps, bonds, self._plan.uses_up_a).entries
         peak = int(BYTES_PER_ENTRY * min(most, expected))
         if state.refuses_early and peak > state.max_memory:
-            raise TooMuchMagicError(
+            raise OutOfReach(
                 f"{what} is on course for {format_bytes(peak)}; the limit is "
                 f"{format_bytes(state.max_memory)}. To run on to it, set max_memory."
             )

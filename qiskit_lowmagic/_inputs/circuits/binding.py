@@ -22,6 +22,7 @@ from ..reading import Reading
 from .copies import with_values
 from .emitter import LARGE_ANGLE
 from .lowering import lower
+from .origin import Origin
 from .special import Slot
 
 _LISTED_NAMES = 5
@@ -145,16 +146,13 @@ class Binder:
                 (k, a.symbol) for k, a in enumerate(program.angles) if isinstance(a, Slot)
             ]
 
-    def _read(self, values: np.ndarray, options: Reading, **more: Any) -> Program:
+    def _read(self, values: np.ndarray, options: Reading) -> Program:
         circuit = _bound(self._circuit, values)
-        program = lower(circuit, options, snapshots=True, **more)
+        program = lower(circuit, options, snapshots=True)
         if not len(program.ignored) or options.final_measurements != "auto" or self._has_readout:
             return program
         # The gates after its measurements do nothing at these values alone.
-        program = lower(
-            circuit, replace(options, final_measurements="keep"), snapshots=True, **more
-        )
-        return replace(program, reread=partial(self._read, values))
+        return lower(circuit, replace(options, final_measurements="keep"), snapshots=True)
 
     @cached_property
     def _has_readout(self) -> bool:
@@ -171,8 +169,11 @@ class Binder:
             return float(symbol.bind({p: values[self._columns[p]] for p in symbol.parameters}))
         return math.nan
 
-    def program(self, values: np.ndarray) -> Program:
+    def origin(self, values: np.ndarray) -> Origin:
         """The program for one set of values."""
+        return Origin(self._first_reading(values), partial(self._read, values))
+
+    def _first_reading(self, values: np.ndarray) -> Program:
         program = self._program
         listed = values.tolist()
         if program and not self._columns:
@@ -188,4 +189,4 @@ class Binder:
         for (k, _), angle in zip(self._slots, bound.tolist()):
             angles[k] = angle
         nodes = [replace(node, angles=angles) for node in program.nodes if isinstance(node, Chunk)]
-        return replace(program, nodes=nodes, angles=angles, reread=partial(self._read, values))
+        return replace(program, nodes=nodes, angles=angles)

@@ -198,7 +198,7 @@ class Definitions:
         if context.noise == "refuse":
             raise InvalidInputError(
                 "It is a noise instruction, and this call is for pure states. Remove it, or use "
-                "MixedState for the average. Set noise to 'ignore' to drop it, or to 'sample' to "
+                "MixedState for the average. Set noise='ignore' to drop it, or noise='sample' to "
                 "draw one trajectory, where there is that option."
             )
         if context.noise == "ignore":

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence, Set
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -16,7 +15,7 @@ from ..._program.limits import check_qubits
 from ..._program.noise import ReadoutNoise
 from ..._program.program import Program, wires_with_gates
 from ..._program.wires import Wires, layout_of, wires_of
-from ..._results.notes import Kind, from_text, kind_of, note_of, readout_notes
+from ..._results.notes import Kind, kind_of, note_of, readout_notes
 from ..noise.models import Model
 from ..reading import DRAWN_LAST, Reading
 from . import last_measurement
@@ -35,6 +34,7 @@ from .routing import Routing
 
 NOTES_KEY = "qiskit_lowmagic_notes"  # In a circuit's metadata: what its file's reader had to guess.
 LAYERS_KEY = "qiskit_lowmagic_layers"  # There too: only its outermost barriers are snapshots.
+REUSED_BITS_KEY = "qiskit_lowmagic_reused"  # There too: its loops overwrite their records.
 # One product formula may take this share of what all may. If there are more, all are read again.
 _SHARE_OF_ONE_FORMULA = 1 / 4
 
@@ -49,7 +49,7 @@ def check_circuit(circuit: object) -> None:
         is_path = isinstance(circuit, str | os.PathLike)
         hint = " Read a file with load_circuit()." if is_path else ""
         if hasattr(circuit, "num_qubits"):
-            hint += " For a state, use LowMagicState."
+            hint += " For a state, use LowMagicState, or MixedState for a DensityMatrix."
         raise InvalidInputError(f"Expected a QuantumCircuit, not {type(circuit).__name__}.{hint}")
     check_qubits(circuit.num_qubits)
 
@@ -136,9 +136,6 @@ def lower(
     check_circuit(circuit)
     layout = layout or layout_of(circuit)
     wires = wires_of(circuit, options.use_layout, layout)
-    reread = partial(
-        lower, circuit, layout=layout, continues=continues, snapshots=snapshots, model=model
-    )
     context = Context(options.angle_tolerance, options.max_memory, snapshots, noise=options.noise)
     context.symbolic = symbolic
     context.draws_last = options.final_measurements == DRAWN_LAST
@@ -146,7 +143,7 @@ def lower(
         options.fineness * _SHARE_OF_ONE_FORMULA * options.formula_angle(circuit.num_qubits)
     )
     context.inner_barriers = not circuit.metadata.get(LAYERS_KEY)
-    context.notes |= dict.fromkeys(from_text(circuit.metadata.get(NOTES_KEY, ())))
+    context.notes |= dict.fromkeys(map(str, circuit.metadata.get(NOTES_KEY, ())))
     reader = Reader(context, model, kept)
     read, phase = reader.read(circuit, wires.labels)
     for chunk in chunks_in(read) if kept else ():  # So that no later gate makes them look final.
@@ -171,7 +168,16 @@ def lower(
         notes += readout_notes(len(readout.finals), is_ignored, layout is not None)
         readout = readout if is_ignored else nothing
     if more := reader.shortened - set(readout.finals[:, 3].tolist()):
-        program = reread(options, symbolic=symbolic, kept={*kept, *more})
+        program = lower(
+            circuit,
+            options,
+            layout=layout,
+            continues=continues,
+            snapshots=snapshots,
+            model=model,
+            symbolic=symbolic,
+            kept={*kept, *more},
+        )
         # Read by their definitions, they no longer look final. So this reading has the right count.
         told = [note for note in notes if kind_of(note) is Kind.KEPT_READOUT]
         others = [note for note in program.notes if kind_of(note) is not Kind.KEPT_READOUT]
@@ -195,7 +201,6 @@ def lower(
         ignored=readout.finals,
         notes=tuple(notes),
         gate_notes=tuple(context.notes),
-        reread=reread,
         has_formula=Kind.PRODUCT_FORMULA in map(kind_of, notes),
         routing=routing,
         channels=context.channels,

@@ -50,7 +50,7 @@ def load_circuit(
     Raises:
         InvalidInputError: The file is missing, damaged or of another format.
         SizeLimitError: It is too large.
-        TimeLimitError: It takes too long.
+        TooSlow: It takes too long.
     """
     with data_limited_to(max_memory):
         return parse_circuit(unzipped(read_bytes(path), str(path)), str(path), Path(path).parent)

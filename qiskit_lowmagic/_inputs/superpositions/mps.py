@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..._errors import TooMuchMagicError
+from ..._errors import OutOfReach
 from ..._logical.mps.canonical import Mps, end_sites, stacked
 from ..._logical.mps.state import MpsState
 from ..._pauli import tableau
@@ -56,7 +56,7 @@ def add_as_mps(terms: list[Term], max_memory: int) -> MpsState | None:
         options.append((_bonds(groups, width), base, groups))
     bonds, base, groups = min(options, key=lambda option: option[0].max())
     if bonds.max() > _MAX_BOND:
-        raise TooMuchMagicError(
+        raise OutOfReach(
             f"As a matrix product state it needs a bond of 2^{math.log2(bonds.max()):.0f}, and the "
             f"limit is {_MAX_BOND}."
         )

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Clifford, PauliList, StabilizerState
 
-from ..._errors import InvalidInputError, LowMagicError, TooMuchMagicError
+from ..._errors import InvalidInputError, LowMagicError, OutOfReach
 from ..._frame.chunk import Chunk, Draws
 from ..._frame.tracker import Tracker
 from ..._logical.interface import LogicalState
@@ -103,10 +103,10 @@ def superposed(coefficients: Any, states: Any, options: Reading) -> LogicalState
     state: LogicalState | None
     try:
         state = add_terms(terms, options.max_memory)
-    except TooMuchMagicError:
+    except OutOfReach:
         try:
             state = add_as_mps(terms, options.max_memory)
-        except TooMuchMagicError:
+        except OutOfReach:
             state = _as_terms(terms, options.max_memory)
     if state is None:
         raise InvalidInputError(_CANCELLED)

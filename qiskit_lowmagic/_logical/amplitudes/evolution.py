@@ -20,7 +20,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..._errors import PrecisionError, TooMuchMagicError
+from ..._errors import OutOfReach, TooInexact
 from ..._frame.chunk import Chunk
 from ..._frame.tracker import ImpossibleOutcome
 from ..._pauli import dense
@@ -128,7 +128,7 @@ class BlockEvolution(LogicalState):
             others = set(self._block_of.values()).difference(parts)
             needed += sum(block.phi.nbytes for block in others)
         if self.max_width is not None and width > self.max_width:
-            raise TooMuchMagicError(f"A block has passed {self.max_width} logical qubits.")
+            raise OutOfReach(f"A block has passed {self.max_width} logical qubits.")
         require(needed, self.max_memory, f"A block of {width} logical qubits")
         may_refuse = self.refuses_early and width > _EARLY_REFUSAL_QUBITS
         takes_turns = self.meter.check is not None
@@ -144,7 +144,7 @@ class BlockEvolution(LogicalState):
         self.meter.ahead, overflow = look_ahead(self, self.factors(), rest, widest)
         self.meter.expects_refusal = overflow is not None
         if overflow and may_refuse:
-            raise TooMuchMagicError(
+            raise OutOfReach(
                 f"A block has reached {width} logical qubits and is on course for "
                 f"{overflow.width} at {rest.where(overflow.row)}, which needs "
                 f"{format_bytes(_BYTES_PER_AMPLITUDE << overflow.width)}; the limit is "
@@ -197,9 +197,7 @@ class BlockEvolution(LogicalState):
         dense.apply_sum(block.phi, terms)
         norm = math.sqrt(np.vdot(block.phi, block.phi).real)
         if norm**2 < tolerances.IMPOSSIBLE_OUTCOME:
-            raise PrecisionError(
-                "Its Kraus operator was drawn from a truncated state, and gives 0."
-            )
+            raise TooInexact("Its Kraus operator was drawn from a truncated state, and gives 0.")
         block.phi *= 1 / norm  # Dividing complex numbers is much slower.
         if perturbed is not None:
             dense.apply_sum(perturbed, terms)

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..._errors import PrecisionError
+from ..._errors import TooInexact
 from ..._support import tolerances
 from ..._support.streams import fixed_stream
 
@@ -45,7 +45,7 @@ def check_drift(phi: np.ndarray, perturbed: np.ndarray) -> None:
     overlap = complex(np.vdot(phi, perturbed))
     drift = float(np.linalg.norm(perturbed - overlap * phi))
     if not (drift <= tolerances.MAX_DRIFT and abs(overlap - 1) <= tolerances.MAX_NORM_DRIFT):
-        raise PrecisionError(
+        raise TooInexact(
             "The forced outcomes are impossible, or so unlikely that they have amplified rounding "
             "errors beyond what double precision holds. Check them, or pass a seed to draw them."
         )

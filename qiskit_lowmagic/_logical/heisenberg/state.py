@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import PrecisionError, TimeLimitError, TooMuchMagicError, UndecidedOutcomeError
+from ..._errors import OutOfReach, TooInexact, TooSlow, UndecidedOutcomeError
 from ..._frame.tracker import pivot_of
 from ..._pauli.bits import first_bit, set_bits, to_rows, word_count
 from ..._pauli.kraus import weighted_sum
@@ -152,7 +152,7 @@ class HeisenbergState(LogicalState):
     def _check_probability(self, probability: float) -> None:
         least = tolerances.MIN_HEISENBERG_PROBABILITY
         if probability < least:
-            kind = PrecisionError if probability else UndecidedOutcomeError
+            kind = TooInexact if probability else UndecidedOutcomeError
             raise kind(
                 f"Its outcome has a probability below {least:.0e}, impossible or too small to "
                 "divide by in the Heisenberg method. Use method='amplitudes'."
@@ -191,7 +191,7 @@ class HeisenbergState(LogicalState):
         # The old sum and the new one are held together while the strings are copied.
         require(3 * terms.capacity * PauliSum.bytes_per_string(words), self.max_memory, what)
         if capacity > _MAX_STRINGS:
-            raise TooMuchMagicError(f"{what} is needed, and the limit is {_MAX_STRINGS:,}.")
+            raise OutOfReach(f"{what} is needed, and the limit is {_MAX_STRINGS:,}.")
         larger = new_pauli_sum(capacity, words)
         larger.strings[:count] = terms.strings[:count]
         larger.weights[:count] = terms.weights[:count]
@@ -212,7 +212,7 @@ class HeisenbergState(LogicalState):
         while cursor[OPERATOR] < len(out):
             visited = evolve_back(events, rows, terms, out, cursor, sums, _STEPS_PER_CALL)
             if sums[LARGEST_SUM] > tolerances.MAX_CANCELLING_SUM:
-                raise PrecisionError(
+                raise TooInexact(
                     "The outcomes are so unlikely together that the Heisenberg method has lost its "
                     "precision. Use method='amplitudes'."
                 )
@@ -228,7 +228,7 @@ class HeisenbergState(LogicalState):
             self.meter.ahead = costs.HEISENBERG_STEP * steps_left
             self.meter.spend(costs.HEISENBERG_STEP * steps)
             if max(self._steps, len(out)) > self.max_steps:
-                raise TimeLimitError(
+                raise TooSlow(
                     "Too much magic for the Heisenberg method: it passed the limit of "
                     f"{self.max_steps:,} steps with {cursor[OPERATOR]:,} of {len(out):,} "
                     "operators done."

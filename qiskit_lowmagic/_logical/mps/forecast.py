@@ -11,7 +11,7 @@ and tells the truncation budget how many steps must share what is left.
 
 import numpy as np
 
-from ..._errors import TimeLimitError, TooMuchMagicError
+from ..._errors import OutOfReach, TooSlow
 from ..._support import costs
 from ..._support.memory import format_bytes, require
 from ..._support.meter import Meter
@@ -124,14 +124,12 @@ class CostForecast:
         if mps.budget.max_bond is not None:
             return
         if meter.ahead > MAX_SECONDS:
-            raise TimeLimitError(
+            raise TooSlow(
                 f"An MPS of {len(mps.tensors):,} sites has reached a bond of {bonds.max():,.0f}, "
                 f"at which the rest would pass the limit of {MAX_SECONDS // 60} minutes."
             )
         if self._refuses_early and meter.ahead > meter.most_ahead:
-            raise TimeLimitError(
-                "An MPS with a worse plan is growing too. To run on, set max_memory."
-            )
+            raise TooSlow("An MPS with a worse plan is growing too. To run on, set max_memory.")
         if self._is_monitored:  # Its bonds swell and shrink again, so their growth tells nothing.
             return
         wide = _WIDE_BOND if meter.ahead > _LONG_SECONDS else 2 * _WIDE_BOND
@@ -159,7 +157,7 @@ class CostForecast:
         median_weight = np.linalg.eigvalsh(matrix.conj().T @ matrix)[size // 2]
         if median_weight > _FLAT_WEIGHT:
             remedy = "max_memory and method='mps'" if is_too_large else "max_memory"
-            raise TooMuchMagicError(
+            raise OutOfReach(
                 f"An MPS has reached a bond of {size:,} with nothing to truncate, and is on course "
                 f"for 2^{int(most_bits)}, which needs {format_bytes(needed)}. If its gates cancel "
                 f"before that, set {remedy} to run on to the limit."

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import TooMuchMagicError
+from ..._errors import OutOfReach
 from ..._frame.chunk import Chunk, Draws
 from ..._pauli.gates import RESET, measures
 from ..._pauli.kraus import Instrument
@@ -118,7 +118,7 @@ class PhysicalMpsState(MpsState):
         number = self._choose_kraus(np.array(chances), draws)
         try:
             self._collapsed(chances[number] / instrument.decomposition(number).norm)
-        except TooMuchMagicError as error:
+        except OutOfReach as error:
             raise chunk.located(error, index) from None
         self.mps.tensors[site] = candidates[number] * chances[number] ** -0.5
 
@@ -137,7 +137,7 @@ class PhysicalMpsState(MpsState):
         outcome = self._decide((1 - self.mps.expectation(z).real) / 2, draw)
         try:
             self._collapsed(self.mps.reduce_to_zero(site, [1 - outcome, outcome]))
-        except TooMuchMagicError as error:
+        except OutOfReach as error:
             raise chunk.located(error, gate.b) from None
         self.outcomes.append(outcome)
         self.random_outcomes += 1

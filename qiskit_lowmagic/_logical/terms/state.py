@@ -18,7 +18,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._errors import PrecisionError, TimeLimitError, TooMuchMagicError
+from ..._errors import OutOfReach, TooInexact, TooSlow
 from ..._pauli import tableau
 from ..._pauli.gf2 import Span
 from ..._pauli.strings import IDENTITY, PauliString
@@ -62,7 +62,7 @@ def _log_of_sum(weights: Sequence[complex], overlaps: Sequence[Overlap]) -> floa
     sizes = np.exp2(logs - logs.max())
     total = float((phases @ sizes).real)
     if total < tolerances.TERMS_CANCELLATION * sizes.sum():
-        raise PrecisionError(
+        raise TooInexact(
             "The terms cancel so nearly that rounding errors would show. Leave those out."
         )
     return float(logs.max()) + math.log2(total)
@@ -182,16 +182,16 @@ class TermsState(LogicalState, HasOwnEntropies):
         raise cannot_evolve()
 
 
-def cannot_evolve() -> TooMuchMagicError:
+def cannot_evolve() -> OutOfReach:
     """The refusal of a further circuit."""
-    return TooMuchMagicError(
+    return OutOfReach(
         "A sum that is held as its terms cannot evolve. Append the gates to each term."
     )
 
 
 def _check_seconds(seconds: float, what: str) -> None:
     if seconds > _LONGEST_SECONDS:
-        raise TimeLimitError(
+        raise TooSlow(
             f"{what} would take {duration(seconds)}, and the limit is "
             f"{duration(_LONGEST_SECONDS)}. {_WHAT_IT_GIVES}"
         )

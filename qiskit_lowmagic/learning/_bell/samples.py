@@ -7,6 +7,7 @@ stabilizer group and no fit, but its error grows as 2^S₂ with the entropy S₂
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -69,10 +70,7 @@ def _allowing_for_bias(question: _Method) -> _Method:
         if self._unbiased is None:
             return found
         shift = np.nan_to_num(found.value - question(self._unbiased, *regions, **named).value)
-        stderr = np.hypot(found.stderr, shift)
-        return Estimate(
-            found.value, stderr if stderr.ndim else float(stderr), (*found.notes, _BIASED)
-        )
+        return replace(found, stderr=np.hypot(found.stderr, shift), notes=(*found.notes, _BIASED))
 
     return cast(_Method, answer)
 
@@ -237,12 +235,14 @@ class BellSamples(PrintsAsTable):
         listed = list(qubits)
         return self._mean(self._packed.odd_in(listed), len(listed)) if listed else Mean(1.0, 0.0)
 
-    def _estimate(self, value: Any, stderr: Any, notes: list[str], *purities: Mean) -> Estimate:
+    def _estimate(
+        self, name: str, value: Any, stderr: Any, notes: list[str], *purities: Mean
+    ) -> Estimate:
         if self._refusal:
             raise InvalidInputError(self._refusal)
         if self._unbiased is None and any(purity.is_impossible for purity in purities):
             raise InvalidInputError(_IMPOSSIBLE)
-        return Estimate(value, stderr, (*notes, *self._notes))
+        return Estimate(value, stderr, (*notes, *self._notes), name)
 
     @_allowing_for_bias
     def purity(self, region: Region = None) -> Estimate:
@@ -262,7 +262,7 @@ class BellSamples(PrintsAsTable):
         if not found.is_resolved:
             most = 2 ** -found.least_bits()
             notes.append(f"The purity cannot be told from zero. It is below {most:.2g}, {_SURE}.")
-        return self._estimate(found.value, found.stderr, notes, found)
+        return self._estimate("purity", found.value, found.stderr, notes, found)
 
     @_allowing_for_bias
     def renyi2(self, region: Region = None) -> Estimate:
@@ -285,7 +285,7 @@ class BellSamples(PrintsAsTable):
                 f"is only a lower bound: the entropy is at least {found.least_bits():.2f} bits, "
                 f"{_SURE}. Four times the shots reach one bit further."
             )
-        return self._estimate(*found.bits(), notes, found)
+        return self._estimate("S₂", *found.bits(), notes, found)
 
     @_allowing_for_bias
     def profile(self) -> Estimate:
@@ -304,7 +304,7 @@ class BellSamples(PrintsAsTable):
                 f"The purity cannot be told from zero at the cuts {format_ranges(unresolved)}. "
                 f"Their values are only lower bounds, each {_SURE}."
             )
-        return self._estimate(values, errors, notes, *purities)
+        return self._estimate("S₂", values, errors, notes, *purities)
 
     @_allowing_for_bias
     def mutual_information(self, a: Region, b: Region) -> Estimate:
@@ -323,22 +323,22 @@ class BellSamples(PrintsAsTable):
         """
         first, second = self._wires.pair(a, b)
         if not (first and second):
-            return self._estimate(0.0, 0.0, [])
+            return self._estimate("I₂", 0.0, 0.0, [])
         regions = first, second, first + second
         odd = [self._packed.odd_in(list(qubits)) for qubits in regions]
         purities = [self._mean(shots, len(qubits)) for shots, qubits in zip(odd, regions)]
         if not all(purity.is_resolved for purity in purities):
             value, note = _bound_on_mutual_information(*purities)
-            return self._estimate(value, math.inf, [note], *purities)
+            return self._estimate("I₂", value, math.inf, [note], *purities)
         of_a, of_b, of_both = (purity.value for purity in purities)
         # The three purities come from the same shots, so their errors are added shot by shot.
         slopes = np.array([-1 / of_a, -1 / of_b, 1 / of_both]) / math.log(2)
         effects = slopes @ np.array([self._signs(shots) for shots in odd])
         variance = variance_of_mean(effects, self._packed.randomizations, np.abs(slopes).sum())
         value = math.log2(of_both / (of_a * of_b))
-        return self._estimate(value, math.sqrt(variance), [], *purities)
+        return self._estimate("I₂", value, math.sqrt(variance), [], *purities)
 
-    def _magic(self, found: Mean, scale: float) -> Estimate:
+    def _magic(self, name: str, found: Mean, scale: float) -> Estimate:
         value, stderr = (scale * number for number in found.bits())
         notes = []
         if not found.is_resolved:
@@ -348,7 +348,7 @@ class BellSamples(PrintsAsTable):
             )
         if self._packed.odd.any():
             notes.append(_NOISE_IS_MAGIC.format(self._purity_as_text()))
-        return self._estimate(value, stderr, notes)
+        return self._estimate(name, value, stderr, notes)
 
     @_allowing_for_bias
     def magic(self) -> Estimate:
@@ -357,7 +357,9 @@ class BellSamples(PrintsAsTable):
         Returns:
             M₃ in bits, or a lower bound. Noise adds to it.
         """
-        return self._magic(magic.sixth_moment(self._table.bits, self._packed.randomizations), 0.5)
+        return self._magic(
+            "M₃", magic.sixth_moment(self._table.bits, self._packed.randomizations), 0.5
+        )
 
     @_allowing_for_bias
     def bell_magic(self) -> Estimate:
@@ -366,7 +368,9 @@ class BellSamples(PrintsAsTable):
         Returns:
             The Bell magic, or a lower bound. Noise adds to it.
         """
-        return self._magic(magic.commutation(self._table.bits, self._packed.randomizations), 1.0)
+        return self._magic(
+            "Bell magic", magic.commutation(self._table.bits, self._packed.randomizations), 1.0
+        )
 
     def postselect(self, stabilizers: PauliList | Pauli | str | Iterable[Any]) -> "BellSamples":
         """Detect errors: keep the shots in which both copies have the same value of some operators.

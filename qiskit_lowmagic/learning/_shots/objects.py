@@ -80,12 +80,12 @@ def _pooled(
     if len({(table.bits.shape[1], table.unordered) for table in tables}) > 1 or len(circuits) > 1:
         raise InvalidInputError(
             f"The result holds {len(tables)} different circuits. Choose the Bell circuit's by its "
-            "index, and give that as pub."
+            "index, and give that as pub=…."
         )
     if not is_asked and _stated(parts[0], CIRCUIT_KEY) is None:
         raise InvalidInputError(
             f"The result holds {len(tables)} circuits, and nothing shows that they are the same. "
-            "Choose one by its index, and give that as pub; or pool them with pub='all'."
+            "Choose one by its index, and give that as pub=…; or pool them with pub='all'."
         )
     note = f"The shots of {len(tables)} runs of one circuit were pooled."
     sizes = [len(table.bits) for table in tables]

@@ -24,12 +24,11 @@ from qiskit.circuit.classical import expr
 from ...._errors import InvalidInputError, LowMagicError
 from ...._program.limits import BYTES_PER_BIT, check_instructions
 from ...._program.wires import HELPERS_KEY
-from ...._results.notes import Kind, note_of
 from ...._support.deadline import check_time
 from ...._support.memory import data_limit, require_for_data
 from ...._support.progress import Progress
 from ...circuits.last_measurement import KEY, LastMeasurement
-from ...circuits.lowering import NOTES_KEY
+from ...circuits.lowering import NOTES_KEY, REUSED_BITS_KEY
 from ..common import check_registers
 from .channels import channel, terms_of
 from .gates import GATES, TO_Z, Letters, hermitian, in_standard_gates, letters_of
@@ -39,6 +38,10 @@ from .survey import ANNOTATIONS, has_records, last_uses, survey
 
 _BYTES_EACH = 100
 _MANY = 1 << 15  # Instructions.
+_REUSED = (
+    "To fit in memory, its loops measure into the same bits again, so `rec` keeps only their last "
+    "rounds."
+)
 _HELPER = "A qubit was added after the file's own, to carry its heralds. It is always left in |0⟩."
 
 
@@ -57,7 +60,7 @@ class Converter:
             self._reach = lookback(source)
             bits = bits_needed(source, self._reach)
             if needs_records and bits < source.num_measurements:
-                self._notes[str(note_of(Kind.REUSED_BITS))] = None
+                self._notes[_REUSED] = None
         check_registers(source.num_qubits + heralds, bits, name)
         self.circuit = self._whole = QuantumCircuit(source.num_qubits + heralds)
         if bits:
@@ -77,6 +80,8 @@ class Converter:
             self._block(source, is_outermost=True)
         if self._notes:
             self.circuit.metadata = {NOTES_KEY: list(self._notes)}
+        if _REUSED in self._notes:
+            self.circuit.metadata[REUSED_BITS_KEY] = True
         if heralds:
             self.circuit.metadata[HELPERS_KEY] = 1
         if self._last_measurements:
