@@ -53,7 +53,7 @@ def magic(
         >>> circuit = QuantumCircuit(200)
         >>> _ = circuit.h(0), circuit.t(0), circuit.cx(0, range(1, 200))
         >>> lm.magic(circuit), lm.magic(circuit, range(100))
-        (<Estimate: M₂ = 0.415037>, <Estimate: M₂ = 0.000000>)
+        (<Estimate: M2 = 0.415037>, <Estimate: M2 = 0.000000>)
     """
     wanted = Wanted(check_alpha(alpha), check_precision(precision))
     checked = make_options(**options)

@@ -143,7 +143,8 @@ def test_a_planted_spectrum_survives_scrambling_on_each_side(n):
 def test_laws_of_entropy(seed, half):
     """The complement of half the qubits is cut by an elimination of its own."""
     rng, n = np.random.default_rng(seed), 2 * half
-    state = lm.LowMagicState(oracles.doped(n, min(n, 8), rng, layers=int(rng.integers(6))))
+    circuit = oracles.doped(n, min(n, 8), rng, layers=int(rng.integers(6)))
+    state = lm.LowMagicState(circuit, use_layout=False)
     order = rng.permutation(n).tolist()
     assert state.entropy(order[:half]) == pytest.approx(state.entropy(order[half:]), abs=1e-9)
     a, b, c, _ = (part.tolist() for part in np.array_split(order, 4))

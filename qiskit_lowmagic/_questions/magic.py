@@ -15,7 +15,6 @@ from .._magic.sensitivity import check_rounding
 from .._magic.sums import bits_from, sum_of_terms
 from .._policy.magic import Wanted
 from .._results.answer import Answer
-from .._results.estimate import subscript
 from .._results.notes import Kind, note_of, rounded_up
 from .._support.streams import Stream, stream
 from .question import Changes, Question
@@ -55,7 +54,7 @@ class Magic(Question[float]):
     shows_work = True
 
     def __post_init__(self) -> None:
-        self.name = f"M{subscript(self.wanted.alpha)}"
+        self.name = f"M{self.wanted.alpha:g}"
         # Only an MPS of small bond gives an exact sum that amplitudes do not, and that is quick.
         self.refusal_is_final = self.region is None and not self.wanted.may_sample
 

@@ -15,14 +15,6 @@ _EXACT_DECIMALS = 6
 _MOST_DECIMALS = 12
 
 
-def subscript(alpha: float) -> str:
-    """A Rényi index as it follows a letter."""
-    text = f"{alpha:g}"
-    return (
-        text.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")) if text.isdigit() else f"_{text}"
-    )
-
-
 def with_error(value: float, stderr: float) -> str:
     """Such as `0.512 ± 0.011`, with two digits of the error."""
     if stderr == math.inf:
@@ -44,7 +36,7 @@ class Estimate(PrintsAsTable, HasNotes):
         stderr: Its standard error. It is 0.0 if the value is exact. It is infinite if the shots do
             not resolve the value; `value` is then only the bound that `notes` describes.
         notes: What a reader of the numbers should know.
-        quantity: What was estimated, such as `"M₂"`.
+        quantity: What was estimated, such as `"M2"`.
     """
 
     value: Any

@@ -1,37 +1,22 @@
 """Text in and out."""
 
-import codecs
 import html
+import math
 import sys
-import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_IN_ASCII = {"⟨": "<", "⟩": ">", "−": "-", "–": "-", "±": "+/-", "×": "x", "·": "*", "²": "^2"}
-_IN_ASCII |= {"≤": "<=", "≥": ">=", "√": "sqrt"}
+import charset_normalizer
+
+# Legacy code pages agree on ASCII, which is all that carries meaning in the formats read here.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
 
 
 def decode(data: bytes) -> str:
-    """Decode a file as editors save it, with Unix line ends.
-
-    Legacy code pages are read as Latin-1. They agree on ASCII, which is all that carries meaning
-    in the formats read here.
-    """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = data.decode("latin-1")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
+    """The text of a file, with Unix line ends."""
+    # Bits and gates do not look like prose, so no reading is given up for that.
+    readings = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf)
+    text = str(readings.best()).lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -62,19 +47,10 @@ def format_ranges(indices: Sequence[int], longest: int | None = None) -> str:
     return text[:longest].rpartition(",")[0] + ",..."
 
 
-def _spelled_out(character: str) -> str:
-    name = unicodedata.name(character, "")
-    if character not in _IN_ASCII and name.startswith("GREEK"):
-        return name.split()[-1].lower().replace("lamda", "lambda")
-    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
-    return _IN_ASCII.get(character) or plain or "?"
-
-
 def printable(text: str) -> str:
-    """Text that `print` can write on Windows' default code page, and on this standard output."""
-    encodings = ("cp1252", getattr(sys.stdout, "encoding", None) or "utf-8")
-    lacking = [c for c in set(text) if not all(c.encode(name, "ignore") for name in encodings)]
-    return text.translate({ord(character): _spelled_out(character) for character in lacking})
+    """Text that `print` can write on this standard output, however narrow its code page."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "namereplace").decode(encoding)
 
 
 def format_table(rows: list[tuple[str, str]]) -> str:

@@ -229,4 +229,4 @@ def test_rows_of_a_circuit_that_was_read_in_another_way_are_run_again(kind, tmp_
     found = trajectories(circuit, [[0]], shots=2, seed=1, checkpoint=path)
     true = entropy(partial_trace(Statevector(circuit), [1])) if kind == "evolution" else 0
     assert found.entropy.ravel() == pytest.approx([true, true])
-    assert len(list(tmp_path.iterdir())) == 2
+    assert len(list(tmp_path.glob("checkpoint*"))) == 2

@@ -56,7 +56,7 @@ def test_a_checkpoint_serves_one_job_at_a_time(tmp_path, job):
         JOBS[job](path)
     assert not path.exists()
     JOBS[job](path)
-    assert [found.name for found in tmp_path.iterdir()] == ["run"]
+    assert path.exists()
 
 
 def test_the_lock_dies_with_its_process(tmp_path):

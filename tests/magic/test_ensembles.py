@@ -95,7 +95,7 @@ def test_a_checkpoint_keeps_magic_and_can_gain_it(tmp_path, monkeypatch):
     assert np.array_equal(gained.magic, expected.magic) and expected.magic.max() > 1
     assert np.array_equal(resumed.magic, expected.magic)
     path.write_text(path.read_text().replace('"magic": [', '"magic": [1, ', 1))
-    with pytest.raises(lm.InvalidInputError, match="Line . of"):
+    with pytest.raises(lm.InvalidInputError, match=r"Line . of"):
         trajectories(MODEL, checkpoint=path, magic=True, **CALL)
 
 

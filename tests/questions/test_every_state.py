@@ -71,7 +71,7 @@ def test_every_estimate_names_its_quantity():
     samples = lm.learning.BellSamples(shots)
     named = {
         "M2": lm.magic(circuit),
-        "M_0.5": lm.MixedState(circuit).magic(alpha=0.5),
+        "M0.5": lm.MixedState(circuit).magic(alpha=0.5),
         "mutual M2": lm.LowMagicState(circuit).mutual_magic([0], [1]),
         "M3": samples.magic(),
         "S2": samples.profile(),

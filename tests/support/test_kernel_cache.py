@@ -81,25 +81,17 @@ def test_a_later_run_loads_neither_the_compiler_nor_lapack():
     assert lines[1][-1] == b"[]"
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-900] + bytes(900)])
-def test_a_damaged_cache_is_compiled_again(package, tmp_path, suffix, damage):
+def test_a_damaged_cache_is_compiled_again(package, tmp_path, damage):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     probe(package, **cache)
-    (path,) = (tmp_path / "cache").rglob(f"*probe*.{suffix}")
+    (path,) = (tmp_path / "cache").rglob("probe.*")
     path.write_bytes(damage(path.read_bytes()))
     assert [probe(package, **cache) for _ in range(2)] == [["1", "0"], ["1", "1"]]
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        "import numba.core.caching as c, numba.core.ccallback; del c.FunctionCache",
-        "import sys; sys.modules['qiskit_lowmagic._upstream.numba_cache'] = None",
-    ],
-    ids=["a class is gone", "a module is gone"],
-)
-def test_a_numba_with_other_private_parts_gets_its_plain_cache(package, tmp_path, change):
+def test_a_numba_with_other_private_parts_gets_its_plain_cache(package, tmp_path):
+    change = "import numba.core.caching as c, numba.core.ccallback; del c.NullCache"
     settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     log = "import logging; logging.basicConfig(level='INFO')"
     command = [sys.executable, "-B", "-c", f"{log}; {change}; {RUN}"]

@@ -1,7 +1,7 @@
 """The plain gates of a long circuit, read through Qiskit's C API with no Python objects.
 
-That API is experimental, and older Qiskits lack it. So it is used only if it has the expected
-signatures, and reads a trial circuit rightly. Otherwise `reader.py` does all the work.
+That API is experimental, and a mismatch would be a segmentation fault. So it is used only with the
+versions of Qiskit that were tested. With others, `reader.py` does all the work.
 """
 
 import ctypes
@@ -14,12 +14,14 @@ import qiskit
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
-from qiskit.circuit import Gate, Parameter, QuantumCircuit
+from qiskit.circuit import QuantumCircuit
 
-from ..._pauli.gates import CLIFFORD_NAMES, CX, H
+from ..._pauli.gates import CLIFFORD_NAMES
 from ..._support.jit import kernel_with_gil
 from ..._upstream.qiskit import circuit_data
 
+# To add one, run `tests/inputs/test_native.py` with it.
+TESTED_VERSIONS = ("2.6.0", "2.6.1", "2.6.2", "2.6.3")
 OTHER = -1  # The code of an instruction that is left to Python.
 # Standard gates with at most one angle. Their codes go down from the one below `OTHER`.
 ROTATION_NAMES = (
@@ -32,7 +34,6 @@ _NAMES = (*CLIFFORD_NAMES, *ROTATION_NAMES)
 _KEYS = np.array([int.from_bytes(name.encode(), "little") for name in _NAMES])
 _CODES = np.array([*range(len(CLIFFORD_NAMES)), *(OTHER - 1 - np.arange(len(ROTATION_NAMES)))])
 _LONGEST_NAME = max(map(len, _NAMES))
-_VIEW = ["name", "qubits", "clbits", "params", "name_len", "num_qubits", "num_clbits", "num_params"]
 # The places of some fields, in words of the view.
 _NAME = 0
 _QUBITS = 1
@@ -40,7 +41,7 @@ _PARAMS = 3
 _NAME_LENGTH = 4
 _BIT_COUNTS = 5  # Of qubits and classical bits, of which a gate has none.
 _PARAM_COUNT = 6
-_VIEW_BYTES = 56
+_VIEW_WORDS = 7
 _INDEX_BYTES = 4
 
 
@@ -138,69 +139,29 @@ def _read(api: _Api, circuit: int, wires: np.ndarray, view: np.ndarray, out: Lis
                 break
 
 
-def _through(api: _Api, circuit: QuantumCircuit, wires: Sequence[int]) -> Listing:
-    pointer = qiskit.capi.qk_circuit_borrow_from_python(circuit_data(circuit))
-    found = Listing(np.zeros((len(circuit.data), 4), np.int32), np.zeros(len(circuit.data)))
-    view = np.zeros(len(_VIEW), np.int64)
-    _read(api, ctypes.addressof(pointer.contents), np.array(wires, np.int32), view, found)
-    return found
-
-
 @cache
-def _api() -> _Api | None:
-    try:
-        capi = qiskit.capi
-        functions = (
-            capi.qk_circuit_instruction_kind,
-            capi.qk_circuit_view_instruction,
-            capi.qk_param_kind,
-            capi.qk_param_as_real,
-        )
-        param = ctypes.POINTER(capi.QkParam)
-        number = capi.QkParamKind.Real.value.value
-        handle = ctypes.POINTER(capi.QkCircuit)
-        view = capi.QkCircuitInstructionView
-        fields = dict(view._fields_)
-        gate = capi.QkOperationKind.Gate.value.value
-        is_known = (
-            [(*function.argtypes, function.restype) for function in functions]
-            == [
-                (handle, ctypes.c_size_t, ctypes.c_uint8),
-                (handle, ctypes.c_size_t, ctypes.POINTER(view), None),
-                (param, ctypes.c_uint8),
-                (param, ctypes.c_double),
-            ]
-            and capi.qk_circuit_borrow_from_python.restype is handle
-            and (list(fields), ctypes.sizeof(view), view.name_len.offset)
-            == (_VIEW, _VIEW_BYTES, 8 * _NAME_LENGTH)
-            and fields["qubits"] is ctypes.POINTER(ctypes.c_uint32)
-            and fields["params"] is param
-        )
-    except AttributeError:
-        return None
-    if not is_known:
-        return None
+def _api() -> _Api:
+    capi = qiskit.capi
+    functions = (
+        capi.qk_circuit_instruction_kind,
+        capi.qk_circuit_view_instruction,
+        capi.qk_param_kind,
+        capi.qk_param_as_real,
+    )
     kind, look, param_kind, as_real = (
         ctypes.cast(function, ctypes.c_void_p).value or 0 for function in functions
     )
-    api = _Api(kind, look, param_kind, as_real, gate, number)
-    return api if _reads_rightly(api) else None
-
-
-def _reads_rightly(api: _Api) -> bool:
-    trial = QuantumCircuit(3)
-    trial.h(1)
-    trial.cx(2, 0)
-    trial.append(Gate("h", 1, []), [1])
-    trial.cp(0.25, 1, 2)
-    trial.rz(Parameter("unbound"), 0)
-    cp = _CODES[_NAMES.index("cp")]
-    expected = [[H, 5, 5, 0], [CX, 6, 4, 0], [OTHER, 0, 0, 0], [cp, 5, 6, 0], [OTHER, 0, 0, 0]]
-    found = _through(api, trial, [4, 5, 6])
-    return found.ops.tolist() == expected and found.angles.tolist() == [0, 0, 0, 0.25, 0]
+    gate, number = capi.QkOperationKind.Gate.value.value, capi.QkParamKind.Real.value.value
+    return _Api(kind, look, param_kind, as_real, gate, number)
 
 
 def listing_of(circuit: QuantumCircuit, wires: Sequence[int]) -> Listing | None:
     """None if the circuit is short, or the API cannot be used."""
-    api = _api() if len(circuit.data) >= _SHORTEST and len(wires) == circuit.num_qubits else None
-    return _through(api, circuit, wires) if api else None
+    is_short = len(circuit.data) < _SHORTEST
+    if is_short or len(wires) != circuit.num_qubits or qiskit.__version__ not in TESTED_VERSIONS:
+        return None
+    pointer = qiskit.capi.qk_circuit_borrow_from_python(circuit_data(circuit))
+    found = Listing(np.zeros((len(circuit.data), 4), np.int32), np.zeros(len(circuit.data)))
+    view = np.zeros(_VIEW_WORDS, np.int64)
+    _read(_api(), ctypes.addressof(pointer.contents), np.array(wires, np.int32), view, found)
+    return found

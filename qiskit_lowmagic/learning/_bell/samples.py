@@ -285,7 +285,7 @@ class BellSamples(PrintsAsTable):
                 f"is only a lower bound: the entropy is at least {found.least_bits():.2f} bits, "
                 f"{_SURE}. Four times the shots reach one bit further."
             )
-        return self._estimate("S₂", *found.bits(), notes, found)
+        return self._estimate("S2", *found.bits(), notes, found)
 
     @_allowing_for_bias
     def profile(self) -> Estimate:
@@ -304,7 +304,7 @@ class BellSamples(PrintsAsTable):
                 f"The purity cannot be told from zero at the cuts {format_ranges(unresolved)}. "
                 f"Their values are only lower bounds, each {_SURE}."
             )
-        return self._estimate("S₂", values, errors, notes, *purities)
+        return self._estimate("S2", values, errors, notes, *purities)
 
     @_allowing_for_bias
     def mutual_information(self, a: Region, b: Region) -> Estimate:
@@ -323,20 +323,20 @@ class BellSamples(PrintsAsTable):
         """
         first, second = self._wires.pair(a, b)
         if not (first and second):
-            return self._estimate("I₂", 0.0, 0.0, [])
+            return self._estimate("I2", 0.0, 0.0, [])
         regions = first, second, first + second
         odd = [self._packed.odd_in(list(qubits)) for qubits in regions]
         purities = [self._mean(shots, len(qubits)) for shots, qubits in zip(odd, regions)]
         if not all(purity.is_resolved for purity in purities):
             value, note = _bound_on_mutual_information(*purities)
-            return self._estimate("I₂", value, math.inf, [note], *purities)
+            return self._estimate("I2", value, math.inf, [note], *purities)
         of_a, of_b, of_both = (purity.value for purity in purities)
         # The three purities come from the same shots, so their errors are added shot by shot.
         slopes = np.array([-1 / of_a, -1 / of_b, 1 / of_both]) / math.log(2)
         effects = slopes @ np.array([self._signs(shots) for shots in odd])
         variance = variance_of_mean(effects, self._packed.randomizations, np.abs(slopes).sum())
         value = math.log2(of_both / (of_a * of_b))
-        return self._estimate("I₂", value, math.sqrt(variance), [], *purities)
+        return self._estimate("I2", value, math.sqrt(variance), [], *purities)
 
     def _magic(self, name: str, found: Mean, scale: float) -> Estimate:
         value, stderr = (scale * number for number in found.bits())
@@ -358,7 +358,7 @@ class BellSamples(PrintsAsTable):
             M₃ in bits, or a lower bound. Noise adds to it.
         """
         return self._magic(
-            "M₃", magic.sixth_moment(self._table.bits, self._packed.randomizations), 0.5
+            "M3", magic.sixth_moment(self._table.bits, self._packed.randomizations), 0.5
         )
 
     @_allowing_for_bias
