@@ -64,7 +64,7 @@ def compile_cached(function: Callable[..., Any], nogil: bool) -> Any:
 
 def compile_inlined(function: Callable[..., Any]) -> Any:
     """A compiled function that only other compiled functions call."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-    return njit(forceinline=True, **(options if _has_private_parts() else _PUBLIC_OPTIONS))(
-        function
-    )
+    options = _PUBLIC_OPTIONS
+    if _has_private_parts():
+        options = _OPTIONS | {"no_cpython_wrapper": True}
+    return njit(forceinline=True, **options)(function)

@@ -2,12 +2,12 @@
 
 import math
 from collections import ChainMap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from openqasm import ast
-from qiskit.circuit import QuantumCircuit, Qubit
+from qiskit.circuit import Qubit
 from qiskit.circuit.classical import expr
 
 from ..common import check_registers
@@ -37,15 +37,20 @@ def walk(node: Any) -> Iterator[Any]:
             pending += [getattr(node, name) for name in node.__dataclass_fields__]
 
 
-class Evaluator(Memory):
-    """A name stands for a `Place`, for `Qubits`, or for an array: a list of places or of lists."""
+class Evaluator:
+    """A name stands for a `Place`, for `Qubits`, or for an array: a list of places or of lists.
 
-    def __init__(self, version: int) -> None:
-        super().__init__(QuantumCircuit())
+    `effect` evaluates what adds to the circuit: a measurement, or the call of a subroutine.
+    """
+
+    def __init__(self, memory: Memory, version: int, effect: Callable[[Any], Value | None]) -> None:
+        self._memory = memory
+        self._effect = effect
         self.version = version
         self.notes: dict[str, None] = {}
         self.names: ChainMap[str, Any] = ChainMap()
         self.constants: dict[str, Any] = {}  # What a gate or a subroutine can see.
+        self.subroutines: dict[str, ast.SubroutineDefinition] = {}
         self.physical: list[Qubit] = []
 
     @contextmanager
@@ -157,7 +162,7 @@ class Evaluator(Memory):
             if isinstance(whole, Place) and whole.type.kind != "bit":
                 if index is not indices[-1] or (isinstance(index, list) and index[1:]):
                     raise Fault("the bits of a number are set through one index. Combine them")
-                value = self._with_bits(self.read(whole), index, value)
+                value = self._with_bits(self._memory.read(whole), index, value)
                 break
             whole = self.select(whole, index)
         if not isinstance(whole, Place):
@@ -215,7 +220,7 @@ class Evaluator(Memory):
             raise Fault("a single classical value is needed here")
         if isinstance(meaning, Value):
             return meaning
-        return self.read(meaning)._replace(is_declared=True)
+        return self._memory.read(meaning)._replace(is_declared=True)
 
     def value(self, node: Any) -> Value:
         """The value of an expression."""
@@ -236,7 +241,8 @@ class Evaluator(Memory):
         return cast(value, to)._replace(is_declared=True, is_rounded=False)
 
     def write(self, place: Place, value: Value, possible: frozenset[Any] | None = None) -> None:
-        super().write(place, self.converted(value, place.type), possible)
+        """Assign to a variable, in its declared type."""
+        self._memory.write(place, self.converted(value, place.type), possible)
 
     def _made_of(self, found: Value, *operands: Value) -> Value:
         """A result, with what its operands pass on."""
@@ -278,7 +284,8 @@ class Evaluator(Memory):
                 return Value(Type("s"), math.nan)
             case ast.Cast():
                 return self.converted(self.value(node.operand), self.type_of(node.type))
-        return self.effect(node)
+        is_effect = isinstance(node, ast.MeasureExpression) or self._is_call(node)
+        return self._effect(node) if is_effect else self._built_in(node)
 
     def combined(self, op: str, left: Value, node: Any) -> Value:
         """A value, an operator, and a right side that is not yet evaluated."""
@@ -290,7 +297,7 @@ class Evaluator(Memory):
                 left.known()  # Whether the right side runs at all depends on a measurement.
             join = expr.logic_and if op == "&&" else expr.logic_or
             return Value(BOOL, join(left.data, cast(self.value(node), BOOL).lifted()))
-        left = self.frozen(left) if not left.is_known and self.has_effects(node) else left
+        left = self._memory.frozen(left) if not left.is_known and self.has_effects(node) else left
         right = self.value(node)
         if self.version == 2 and "bit" in (left.type.kind, right.type.kind):
             op = "^" if op == "**" else op  # Quantinuum's XOR is OpenQASM 2's power.
@@ -301,8 +308,7 @@ class Evaluator(Memory):
             found = found._replace(is_rounded=not found.is_known or left.data % right.data != 0)
         return self._made_of(found, left, right)
 
-    def effect(self, node: Any) -> Value | None:
-        """A call. Subclasses add those that act on qubits."""
+    def _built_in(self, node: Any) -> Value:
         if not isinstance(node, ast.FunctionCall):
             raise Fault("this is not allowed in an expression")
         if node.name.name != "sizeof":
@@ -318,6 +324,10 @@ class Evaluator(Memory):
             raise Fault("sizeof needs an array with that many dimensions")
         return Value(Type("uint"), len(found))
 
+    def _is_call(self, node: Any) -> bool:
+        is_call = isinstance(node, ast.FunctionCall | ast.QuantumCall)
+        return is_call and node.name.name in self.subroutines
+
     def has_effects(self, node: Any) -> bool:
         """Whether evaluating it may add to the circuit."""
-        return False
+        return any(map(self._is_call, walk(node)))

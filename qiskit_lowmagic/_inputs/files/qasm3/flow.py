@@ -18,9 +18,8 @@ from ...._errors import SizeLimitError
 from ...._program.limits import BYTES_PER_BLOCK, MAX_NESTING, too_deep
 from ...._support.memory import data_limit, require_for_data
 from ...._support.progress import Progress
-from .evaluator import walk
-from .gates import Gates
-from .memory import Cell, Place
+from .evaluator import Evaluator, walk
+from .memory import Cell, Memory, Place
 from .values import BOOL, Fault, Type, Value, cast, wrapped
 
 MAX_STEPS = 3 * 10**6
@@ -56,11 +55,13 @@ def cells_of(meaning: Any) -> list[Cell]:
     return meaning.cells if isinstance(meaning, Place) and not meaning.is_const else []
 
 
-class Flow(Gates):
+class Flow:
     """`raised` holds the flags that may be up, and which the next statement must test."""
 
-    def __init__(self, version: int, is_braket: bool) -> None:
-        super().__init__(version, is_braket)
+    def __init__(self, memory: Memory, evaluator: Evaluator, run: Callable[[Any], None]) -> None:
+        self._memory = memory
+        self._evaluator = evaluator
+        self._run = run
         self.frames = [Frame("program", 0)]
         self.raised: list[Clbit] = []
         self.steps = 0
@@ -69,17 +70,14 @@ class Flow(Gates):
         self.bar = Progress(None, None, "Unrolling", "step")
         self._room = data_limit()
 
-    def statement(self, node: Any) -> None:
-        """Run one statement."""
-        raise NotImplementedError
-
     def spend(self, steps: int) -> None:
         """Count the work that goes beyond the length of the file."""
         self.steps += steps
-        self._check_steps(self.steps)
+        self.check_steps(self.steps)
         self.bar.update(steps)
 
-    def _check_steps(self, steps: int) -> None:
+    def check_steps(self, steps: int) -> None:
+        """Refuse a total that is past the limits."""
         if steps > MAX_STEPS:
             raise SizeLimitError(
                 f"Its loops and calls unroll to more than the limit of {MAX_STEPS:,} "
@@ -89,15 +87,16 @@ class Flow(Gates):
             require_for_data(_BYTES_PER_STEP * steps, "Unrolling its loops and calls")
 
     def block(self, statements: list[Any]) -> None:
+        """Run statements in the present scope."""
         for k, node in enumerate(statements):
             if self.raised:
                 self.guarded(statements[k:], partial(self.block, statements[k:]))
                 return
-            self.statement(node)
+            self._run(node)
 
     def nested(self, statements: list[Any], names: dict[str, Any] | None = None) -> None:
         """Run statements in a scope of their own."""
-        with self.scope(names or {}):
+        with self._evaluator.scope(names or {}):
             self.block(statements)
 
     def release_changed(self, nodes: Any, repeats: bool = False) -> None:
@@ -106,7 +105,7 @@ class Flow(Gates):
         If the circuit `repeats` them, nothing can be said of the values that those may take.
         """
         for cell in self._changed(nodes):
-            self.release(cell)
+            self._memory.release(cell)
             if repeats:
                 cell.possible = None
 
@@ -124,15 +123,15 @@ class Flow(Gates):
                 ]
             elif isinstance(node, ast.AliasDeclaration):
                 changed = [n for n in walk(node.value) if self._kind_of(n) == "bit"]
-            elif isinstance(node, ast.FunctionCall) and self.has_effects(node):
+            elif isinstance(node, ast.FunctionCall) and self._evaluator.has_effects(node):
                 changed = [n for n in walk(node.arguments) if self._kind_of(n) == "array"]
             else:
                 continue
             for name in changed:
-                yield from cells_of(self.names.get(getattr(name, "name", "")))
+                yield from cells_of(self._evaluator.names.get(getattr(name, "name", "")))
 
     def _kind_of(self, node: Any) -> str | None:
-        found = self.names.get(node.name) if isinstance(node, ast.Identifier) else None
+        found = self._evaluator.names.get(node.name) if isinstance(node, ast.Identifier) else None
         if isinstance(found, Place):
             return found.type.kind
         return "array" if isinstance(found, list) else None
@@ -140,21 +139,22 @@ class Flow(Gates):
     @contextmanager
     def at_run_time(self, builder: Any) -> Iterator[Any]:
         """A block of one of Qiskit's control-flow builders."""
-        if self.depth >= MAX_NESTING:
+        if self._memory.depth >= MAX_NESTING:
             raise too_deep()
         self._blocks += 1
         require_for_data(BYTES_PER_BLOCK * self._blocks, "Its measured control flow")
         before = self.raised
         self.raised = []
-        self.depth += 1
+        self._memory.depth += 1
         try:
             with builder as entered, suppress(Skip):
                 yield entered
         finally:
-            self.depth -= 1
+            self._memory.depth -= 1
             self.raised = list(dict.fromkeys(before + self.raised))
 
-    def _any_raised(self) -> Any:
+    def any_raised(self) -> Any:
+        """Whether a jump was taken, at run time."""
         return reduce(expr.logic_or, map(expr.lift, self.raised))
 
     def guarded(self, nodes: Any, run: Callable[[], None]) -> None:
@@ -163,7 +163,7 @@ class Flow(Gates):
             run()
             return
         self.release_changed(nodes)
-        with self.at_run_time(self.circuit.if_test(expr.logic_not(self._any_raised()))):
+        with self.at_run_time(self._memory.circuit.if_test(expr.logic_not(self.any_raised()))):
             run()
 
     def target_of(self, kind: str) -> Frame:
@@ -177,27 +177,32 @@ class Flow(Gates):
         """One of break, continue, return and end."""
         frame = self.target_of(kind)
         if frame.is_in_circuit:
-            (self.circuit.break_loop if kind == "break" else self.circuit.continue_loop)()
-        elif frame.depth == self.depth:
+            (
+                self._memory.circuit.break_loop
+                if kind == "break"
+                else self._memory.circuit.continue_loop
+            )()
+        elif frame.depth == self._memory.depth:
             raise Jump(frame, kind)
         else:
             if kind not in frame.flags:
-                frame.flags[kind] = self.new_bit()
-            self.circuit.store(frame.flags[kind], True)
+                frame.flags[kind] = self._memory.new_bit()
+            self._memory.circuit.store(frame.flags[kind], True)
             self.raised.append(frame.flags[kind])
         raise Skip
 
-    def _lower_flag(self, frame: Frame, kind: str) -> None:
+    def lower_flag(self, frame: Frame, kind: str) -> None:
+        """A jump has arrived."""
         if frame.flags.get(kind) in self.raised:
             self.raised.remove(frame.flags[kind])
-            self.circuit.store(frame.flags[kind], False)
+            self._memory.circuit.store(frame.flags[kind], False)
 
     @contextmanager
     def frame(self, kind: str, *, is_in_circuit: bool = False) -> Iterator[Frame]:
         """Where jumps out of a loop or a call arrive."""
         if len(self.frames) > MAX_NESTING:
             raise too_deep()
-        self.frames.append(frame := Frame(kind, self.depth, is_in_circuit))
+        self.frames.append(frame := Frame(kind, self._memory.depth, is_in_circuit))
         try:
             yield frame
         except Jump as jump:
@@ -206,11 +211,11 @@ class Flow(Gates):
         finally:
             self.frames.pop()
             for name in frame.flags:
-                self._lower_flag(frame, name)
+                self.lower_flag(frame, name)
 
     def truth(self, node: Any) -> Value:
         """A condition."""
-        return cast(self.value(node), BOOL)
+        return cast(self._evaluator.value(node), BOOL)
 
     def branch(self, condition: Value, nodes: Any, *sides: Callable[[], None]) -> None:
         """Run the first side if the condition holds, and otherwise any second."""
@@ -219,15 +224,17 @@ class Flow(Gates):
                 side()
             return
         self.release_changed(nodes)
-        builder = self.circuit.if_test(condition.data)
+        builder = self._memory.circuit.if_test(condition.data)
         for side in sides:
             with self.at_run_time(builder) as builder:
                 side()
 
     def run_switch(self, node: ast.Switch) -> None:
         """A `switch`."""
-        target = self.value(node.target)
-        cases = [([self.value(v).integer() for v in c.values], c.body) for c in node.cases]
+        target = self._evaluator.value(node.target)
+        cases = [
+            ([self._evaluator.value(v).integer() for v in c.values], c.body) for c in node.cases
+        ]
         labels = [label for values, _ in cases for label in values]
         if len(set(labels)) < len(labels):
             raise Fault("two cases have the same value")
@@ -237,7 +244,7 @@ class Flow(Gates):
             return
         self.release_changed(node)
         size = target.type.size
-        with self.circuit.switch(cast(target, Type("uint", size)).data) as case:
+        with self._memory.circuit.switch(cast(target, Type("uint", size)).data) as case:
             for values, body in cases:
                 if possible := [v % (1 << size) for v in values if wrapped(v, target.type) == v]:
                     with self.at_run_time(case(*possible)):

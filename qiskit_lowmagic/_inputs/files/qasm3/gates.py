@@ -20,7 +20,8 @@ from ...._upstream.qiskit import append_unchecked
 from . import dialects
 from .dialects import Known
 from .evaluator import Evaluator, walk
-from .memory import Cell, Place, Qubits
+from .flow import Flow
+from .memory import Cell, Memory, Place, Qubits
 from .values import FLOAT, Fault, Value
 
 NO_QUBIT = "_no_qubit_"  # The parser wants every gate to have one.
@@ -50,26 +51,23 @@ class Made(NamedTuple):
     is_phased: bool
 
 
-class Gates(Evaluator):
+class Gates:
     """A file's own definition comes first, then its writer's, its includes, and a noted guess."""
 
-    def __init__(self, version: int, is_braket: bool) -> None:
-        super().__init__(version)
-        self.known = dict(dialects.BUILT_IN[version])
+    def __init__(self, memory: Memory, evaluator: Evaluator, flow: Flow, is_braket: bool) -> None:
+        self._memory = memory
+        self._evaluator = evaluator
+        self._flow = flow
+        self.known = dict(dialects.BUILT_IN[evaluator.version])
         if is_braket:  # Its U is Qiskit's.
             self.known["U"] = dialects.BUILT_IN[2]["U"]
         self.defined: dict[str, Any] = {}
         self.writer: str | None = None  # The tool that the file names.
         self._is_braket = is_braket
         self._is_phased = False
-        self.is_in_gate = False
         self._sizes: dict[str, tuple[int, int]] = {}  # The instructions, and the levels of nesting.
         self._made: dict[tuple[Any, ...], Made] = {}
         self._used: set[str] = set()
-
-    def block(self, statements: list[Any]) -> None:
-        """Run statements in the present scope."""
-        raise NotImplementedError
 
     def define(self, node: ast.GateDefinition | ast.OpaqueDefinition) -> None:
         """Keep a definition. It is expanded for each set of angles that it is called with."""
@@ -94,7 +92,9 @@ class Gates(Evaluator):
 
     def _known(self, name: str) -> Known:
         if self.writer is not None and (own := dialects.WRITERS[self.writer].get(name)):
-            self.notes[f"The file names {self.writer} as its writer, whose gates were used."] = None
+            self._evaluator.notes[
+                f"The file names {self.writer} as its writer, whose gates were used."
+            ] = None
             return own
         if name in self.known:
             return self.known[name]
@@ -103,14 +103,14 @@ class Gates(Evaluator):
                 f"gate '{name}' is not defined, and Braket's takes radians where IonQ's takes "
                 "turns. Define it, or add '#pragma braket verbatim' if it is Braket's"
             )
-        standard = {"stdgates.inc": dialects.STDGATES} if self.version == 3 else {}
+        standard = {"stdgates.inc": dialects.STDGATES} if self._evaluator.version == 3 else {}
         for source, known in (standard | dialects.GUESSES).items():
             if name in known:
-                self.notes[_GUESSED.format(source)] = None
+                self._evaluator.notes[_GUESSED.format(source)] = None
                 self.known[name] = known[name]
                 return known[name]
         if (controlled := dialects.with_controls(name)) is not None:
-            self.notes[_GUESSED.format("MQT")] = None
+            self._evaluator.notes[_GUESSED.format("MQT")] = None
             self.known[name] = controlled
             return controlled
         raise Fault(f"gate '{name}' is not defined")
@@ -139,22 +139,22 @@ class Gates(Evaluator):
         check_instructions(size)
         if levels > MAX_NESTING:
             raise too_deep()
-        outer = self.circuit, self.depth, self._is_phased, self.is_in_gate
-        self.is_in_gate = True
-        self.circuit = QuantumCircuit(gate.num_qubits)
-        self.depth = 0
-        self._is_phased = False
+        outer, self._is_phased = self._is_phased, False
+        declare = self._evaluator.declare
         try:
-            with self.scope({}, is_closed=True):
+            with (
+                self._memory.gate_body(gate.num_qubits) as body,
+                self._evaluator.scope({}, is_closed=True),
+            ):
                 for name, angle in zip(node.parameters, angles):
-                    self.declare(name.name, Place(FLOAT, [Cell(FLOAT, 0, angle)], True))
-                for name, qubit in zip(node.qubits, self.circuit.qubits):
-                    self.declare(name.name, Qubits([qubit], True))
-                self.block(node.body)
-            gate.definition = self.circuit
+                    declare(name.name, Place(FLOAT, [Cell(FLOAT, 0, angle)], True))
+                for name, qubit in zip(node.qubits, body.qubits):
+                    declare(name.name, Qubits([qubit], True))
+                self._flow.block(node.body)
+            gate.definition = body
             return Made(gate, 0, self._is_phased)
         finally:
-            self.circuit, self.depth, self._is_phased, self.is_in_gate = outer
+            self._is_phased = outer
 
     def modifiers(self, nodes: list[ast.GateModifier]) -> list[Any]:
         """Qiskit's modifiers, innermost first."""
@@ -162,10 +162,14 @@ class Gates(Evaluator):
         for node in reversed(nodes):
             kind = node.kind.value
             if kind in ("inv", "pow"):
-                power = None if node.argument is None else float(self.angle(node.argument).real())
+                power = (
+                    None
+                    if node.argument is None
+                    else float(self._evaluator.angle(node.argument).real())
+                )
                 found.append(InverseModifier() if power is None else PowerModifier(power))
                 continue
-            count = 1 if node.argument is None else self.size(node.argument)
+            count = 1 if node.argument is None else self._evaluator.size(node.argument)
             check_qubits(count, "A gate")
             if not count:
                 raise Fault(f"'{kind}' needs at least one qubit")
@@ -185,7 +189,7 @@ class Gates(Evaluator):
         if made.is_phased and any(
             isinstance(m, ControlModifier) or getattr(m, "power", 0) % 1 for m in modifiers
         ):
-            self.notes[_BRAKET_PHASE if self._is_braket else _PHASE] = None
+            self._evaluator.notes[_BRAKET_PHASE if self._is_braket else _PHASE] = None
         return Made(AnnotatedOperation(gate, modifiers), 0, made.is_phased)
 
     def broadcast(self, operands: list[Qubits], count: int, name: str) -> list[tuple[Qubit, ...]]:
@@ -205,12 +209,14 @@ class Gates(Evaluator):
         """Add a gate to the circuit."""
         self._is_phased |= made.is_phased
         for row in rows:
-            if self.depth or len(self.names.maps) > 1:  # Here its qubits need checking.
-                self.circuit.append(made.gate, row, copy=False)
+            if (
+                self._memory.depth or len(self._evaluator.names.maps) > 1
+            ):  # Here its qubits need checking.
+                self._memory.circuit.append(made.gate, row, copy=False)
             else:
-                append_unchecked(self.circuit, CircuitInstruction(made.gate, row))
+                append_unchecked(self._memory.circuit, CircuitInstruction(made.gate, row))
             if made.phase != 0:
-                self.circuit.global_phase += made.phase
+                self._memory.circuit.global_phase += made.phase
 
     def call_gate(
         self, name: str, args: list[Value], modifiers: list[Any], on: list[Qubits]

@@ -1,6 +1,8 @@
 """Variables. One stays a constant of the reader until a measurement can change it."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
@@ -67,12 +69,23 @@ def register_name(name: str) -> str:
 class Memory:
     """Reads and writes variables, and puts into the circuit only what must happen at run time."""
 
-    def __init__(self, circuit: QuantumCircuit) -> None:
-        self.circuit = circuit
-        self.depth = 0
+    def __init__(self) -> None:
+        self.circuit = QuantumCircuit()
+        self.depth = 0  # The run-time blocks that are open.
+        self.is_in_gate = False
         self.reads: list[Cell] = []  # What the present statement read that is not known.
         self.outputs: list[Cell] = []
         self._count = 0
+
+    @contextmanager
+    def gate_body(self, num_qubits: int) -> Iterator[QuantumCircuit]:
+        """For a while, write to the circuit of a gate's definition."""
+        outer = self.circuit, self.depth, self.is_in_gate
+        self.circuit, self.depth, self.is_in_gate = QuantumCircuit(num_qubits), 0, True
+        try:
+            yield self.circuit
+        finally:
+            self.circuit, self.depth, self.is_in_gate = outer
 
     def new(self, own: Type) -> Place:
         """A variable that starts at zero."""

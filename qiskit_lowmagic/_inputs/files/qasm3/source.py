@@ -91,10 +91,10 @@ class Reader:
         self._folder = folder
         self._version = version
         self._run = Interpreter(version, _is_braket(text), self._place_of, self._include)
-        self._run.writer = writer
+        self._run.gates.writer = writer
         if _QISKITS_CX.search(text):
-            self._run.known["U"] = BUILT_IN[2]["U"]
-            self._run.notes[_QISKITS_U] = None
+            self._run.gates.known["U"] = BUILT_IN[2]["U"]
+            self._run.evaluator.notes[_QISKITS_U] = None
         self._chain: list[Path] = []
         self._includes = 0
         self._starts: list[tuple[str, int]] = []  # The file and first line of each parsed piece.
@@ -128,18 +128,18 @@ class Reader:
             tree = openqasm.parse(version + text, filename=str(len(self._starts) - 1))
         except openqasm.QasmError as error:
             raise InvalidInputError(f"{self._place_of(error)}: {error.message}.") from error
-        self._run.block(tree.statements)
+        self._run.flow.block(tree.statements)
 
     def _angle(self, text: str) -> Any:
         if _FLOAT.fullmatch(text) and abs(value := float(text)) < 1e300:
             return value
         if text not in self._angles:
-            self._angles[text] = self._run.angle(openqasm.parse_expression(text)).real()
+            self._angles[text] = self._run.evaluator.angle(openqasm.parse_expression(text)).real()
         return self._angles[text]
 
     def _qubit(self, text: str) -> Qubit:
         if text not in self._qubits:
-            found: Qubits = self._run.qubits(openqasm.parse_expression(text))
+            found: Qubits = self._run.evaluator.qubits(openqasm.parse_expression(text))
             (self._qubits[text],) = found.bits
         return self._qubits[text]
 
@@ -147,9 +147,13 @@ class Reader:
         """None for all that is unusual or wrong, which the parser then reads or reports."""
         run = self._run
         (whole, name, angles, operands) = found.groups()
-        if (name in run.known or name in run.defined) and name not in run.subroutines:
+        if (
+            name in run.gates.known or name in run.gates.defined
+        ) and name not in run.evaluator.subroutines:
             with suppress(Fault, openqasm.QasmError, ArithmeticError, ValueError):
-                made = run.made(name, [self._angle(a) for a in angles.split(",")] if angles else [])
+                made = run.gates.made(
+                    name, [self._angle(a) for a in angles.split(",")] if angles else []
+                )
                 qubits = tuple(self._qubit(operand) for operand in operands.split(","))
                 if made.gate.num_qubits == len(qubits) == len(set(qubits)):
                     call = CircuitInstruction(made.gate, qubits), made.phase
@@ -160,24 +164,26 @@ class Reader:
 
     def _read(self, text: str, source: str) -> None:
         run = self._run
-        append = self._run.circuit._append
+        append = self._run.memory.circuit._append
         if (count := max(map(int, re.findall(r"\$(\d{1,18})", text)), default=-1) + 1) > len(
-            run.physical
+            run.evaluator.physical
         ):
             check_qubits(count, self._name)
-            run.circuit.add_bits(fresh := [Qubit() for _ in range(count - len(run.physical))])
-            run.physical += fresh
+            run.memory.circuit.add_bits(
+                fresh := [Qubit() for _ in range(count - len(run.evaluator.physical))]
+            )
+            run.evaluator.physical += fresh
         position = counted = lines = 0
         while position < len(text):
-            found = None if run.raised or run.depth else _PLAIN.match(text, position)
+            found = None if run.flow.raised or run.memory.depth else _PLAIN.match(text, position)
             if found and (call := self._calls.get(found[1]) or self._call(found)):
                 append(call[0])
                 if call[1]:
-                    run.circuit.global_phase += call[1]
+                    run.memory.circuit.global_phase += call[1]
                 position = found.end()
                 continue
             end = _end_of_statement(text, position)
-            while end < len(text) and (run.raised or not _PLAIN.match(text, end)):
+            while end < len(text) and (run.flow.raised or not _PLAIN.match(text, end)):
                 end = _end_of_statement(text, end)
             lines += text.count("\n", counted, position)
             self._parsed(text[position:end], source, lines)
@@ -186,15 +192,15 @@ class Reader:
     def circuit(self, text: str) -> QuantumCircuit:
         """The circuit, with its notes in its metadata."""
         run = self._run
-        with run.bar, suppress(Jump, Skip):  # The program has an `end`.
+        with run.flow.bar, suppress(Jump, Skip):  # The program has an `end`.
             self._read(text, self._name)
-        for cell in run.outputs:
-            run.store(cell)
-        if run.physical:
-            run.notes[_PHYSICAL] = None
-        if run.notes:
-            run.circuit.metadata = {NOTES_KEY: list(run.notes)}
-        return run.circuit
+        for cell in run.memory.outputs:
+            run.memory.store(cell)
+        if run.evaluator.physical:
+            run.evaluator.notes[_PHYSICAL] = None
+        if run.evaluator.notes:
+            run.memory.circuit.metadata = {NOTES_KEY: list(run.evaluator.notes)}
+        return run.memory.circuit
 
 
 def parse_qasm3(

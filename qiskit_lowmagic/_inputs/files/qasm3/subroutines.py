@@ -5,8 +5,9 @@ from typing import Any
 from openqasm import ast
 
 from .declarations import Declarations
-from .evaluator import walk
-from .memory import Cell, Place, Qubits
+from .evaluator import Evaluator
+from .flow import Flow
+from .memory import Cell, Memory, Place, Qubits
 from .values import Fault, Type, Value
 
 
@@ -17,45 +18,42 @@ def _readonly(array: Any) -> Any:
     return array._replace(is_const=True) if isinstance(array, Place) else array
 
 
-class Subroutines(Declarations):
+class Subroutines:
     """`calls` counts the expressions that have added to the circuit."""
 
-    def __init__(self, version: int, is_braket: bool) -> None:
-        super().__init__(version, is_braket)
-        self.subroutines = {}
+    def __init__(
+        self, memory: Memory, evaluator: Evaluator, flow: Flow, declarations: Declarations
+    ) -> None:
+        self._memory = memory
+        self._evaluator = evaluator
+        self._flow = flow
+        self._declarations = declarations
         self.calls = 0
 
-    def has_effects(self, node: Any) -> bool:
-        calls = (
-            n.name.name for n in walk(node) if isinstance(n, ast.FunctionCall | ast.QuantumCall)
-        )
-        return any(name in self.subroutines for name in calls)
-
     def effect(self, node: Any) -> Value | None:
+        """The value of a measurement or a call, within an expression."""
         if isinstance(node, ast.MeasureExpression):
             self.calls += 1
-            return self.read(self.measure(node, None))
-        is_call = isinstance(node, ast.FunctionCall | ast.QuantumCall)
-        if is_call and (subroutine := self.subroutines.get(node.name.name)):
-            return self.call(subroutine, node.arguments + getattr(node, "operands", []))
-        return super().effect(node)
+            return self._memory.read(self._declarations.measure(node, None))
+        subroutine = self._evaluator.subroutines[node.name.name]
+        return self.call(subroutine, node.arguments + getattr(node, "operands", []))
 
     def _argument(self, declared: Any, node: Any) -> Any:
         if isinstance(declared, ast.QuantumArgument):
-            qubits = self.qubits(node)
-            size = 1 if declared.size is None else self.size(declared.size)
+            qubits = self._evaluator.qubits(node)
+            size = 1 if declared.size is None else self._evaluator.size(declared.size)
             if len(qubits.bits) != size:
                 raise Fault(f"'{declared.name.name}' needs {size} qubits, not {len(qubits.bits)}")
             return Qubits(qubits.bits, declared.size is None)
         if isinstance(declared.type, ast.ArrayReferenceType):
-            if not isinstance(array := self.meaning(node), list):
+            if not isinstance(array := self._evaluator.meaning(node), list):
                 raise Fault(f"'{declared.name.name}' needs an array")
             return _readonly(array) if declared.type.access.value == "readonly" else array
-        variable = self.new(self.type_of(declared.type))
-        self.reads = []
-        value = self.value(node)
-        possible = None if value.is_known else self.values_of(node, variable.type)
-        self.write(variable, value, possible)
+        variable = self._memory.new(self._evaluator.type_of(declared.type))
+        self._memory.reads = []
+        value = self._evaluator.value(node)
+        possible = None if value.is_known else self._declarations.values_of(node, variable.type)
+        self._evaluator.write(variable, value, possible)
         return variable
 
     def call(self, node: ast.SubroutineDefinition, arguments: list[Any]) -> Value | None:
@@ -63,30 +61,32 @@ class Subroutines(Declarations):
             raise Fault(
                 f"'{node.name.name}' takes {len(node.arguments)} arguments, not {len(arguments)}"
             )
-        earlier = self.reads
+        earlier = self._memory.reads
         names = {
             d.name.name: self._argument(d, given) for d, given in zip(node.arguments, arguments)
         }
         self.calls += 1
-        with self.scope(names, is_closed=True), self.frame("subroutine") as frame:
-            frame.returns = None if node.return_type is None else self.type_of(node.return_type)
-            self.block(node.body)
-        self.reads = earlier
-        self.returned = frame.results
+        with self._evaluator.scope(names, is_closed=True), self._flow.frame("subroutine") as frame:
+            frame.returns = (
+                None if node.return_type is None else self._evaluator.type_of(node.return_type)
+            )
+            self._flow.block(node.body)
+        self._memory.reads = earlier
+        self._flow.returned = frame.results
         if frame.returns is None:
             return None
         if frame.result is None:
             raise Fault(f"'{node.name.name}' ends without a result")
-        return self.converted(self.as_value(frame.result), frame.returns)
+        return self._evaluator.converted(self._evaluator.as_value(frame.result), frame.returns)
 
     def run_return(self, node: ast.Return) -> None:
-        frame = self.target_of("return")
+        frame = self._flow.target_of("return")
         if (node.value is None) != (frame.returns is None):
             raise Fault("'return' does not match the subroutine's type")
         if frame.returns is not None:
-            value = self.converted(self.value(node.value), frame.returns)
+            value = self._evaluator.converted(self._evaluator.value(node.value), frame.returns)
             frame.results.append(value)
-            if frame.depth == self.depth:
+            if frame.depth == self._memory.depth:
                 frame.result = value
             else:  # Bits outlive the block that sets them.
                 if frame.returns.kind not in ("bit", "bool", "int", "uint", "angle"):
@@ -98,5 +98,5 @@ class Subroutines(Declarations):
                 frame.result = (
                     frame.result if isinstance(frame.result, Place) else Place(own, cells)
                 )
-                self.write(frame.result, value)
-        self.jump("return")
+                self._evaluator.write(frame.result, value)
+        self._flow.jump("return")
