@@ -13,7 +13,7 @@ from .._support.deadline import not_counted
 
 _LOG = logging.getLogger(__name__)
 _PUBLIC_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
-_OPTIONS = _PUBLIC_OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = _PUBLIC_OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 class _CompileTimer(event.Listener):

@@ -9,7 +9,7 @@ from ._hardware.circuits import BELL
 from ._hardware.device import Device
 from ._hardware.prepared import Prepared
 from ._intake import metadata
-from ._record import CALIBRATION, OTHER_PATH, VALUES, Protocol, Record
+from ._record import CALIBRATION, OTHER_PATH, VALUES, Record
 
 
 def _angles(template: Template, name: str, stabilizer: PauliString | None) -> np.ndarray:
@@ -24,7 +24,9 @@ def _angles(template: Template, name: str, stabilizer: PauliString | None) -> np
     return found.minus if stabilizer.sign_bit else found.plus
 
 
-def compiled(record: Record, names: list[str], device: Device) -> list[QuantumCircuit]:
+def compiled(
+    record: Record, names: list[str], device: Device, has_one_layout: bool
+) -> list[QuantumCircuit]:
     """One circuit for each named setting."""
     prepared = record.prepared
     circuits = {
@@ -40,7 +42,7 @@ def compiled(record: Record, names: list[str], device: Device) -> list[QuantumCi
     calibrated = {
         name: bases[name] for name in bases if name.startswith((VALUES, CALIBRATION, OTHER_PATH))
     }
-    if record.protocol is Protocol.ONE_COPY and not prepared.is_dynamic:
+    if has_one_layout and not prepared.is_dynamic:
         device.check_one_copy(prepared)
         calibrated = bases  # The tests then have the layout of the logical operators too.
     if plain := {name: bases[name] for name in bases if name not in calibrated}:

@@ -10,32 +10,31 @@ from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.primitives import PubResult
 from qiskit.result import Result
 
-from .._errors import InvalidInputError, TooMuchMagicError
+from .._errors import InvalidInputError
 from .._inputs.circuits.lowering import lower
 from .._program.wires import Region, Wires
 from .._results.result import EntanglementResult
 from .._routes.options import make_options
-from .._support.checks import Seed, check_flag, check_integer, check_real, draw_seed, generator
+from .._support.checks import Seed, check_flag, check_integer, check_real
 from .._support.overwriting import check_replaceable
 from .._support.storage import PathLike
 from .._support.text import plural
+from .._support.warn import warn
 from . import _saving
 from ._batches import Batch
 from ._bell.samples import BellSamples
-from ._decoding.estimate import StabilizerEstimate, make_estimate
-from ._forecast import Forecast, forecast
+from ._decoding.estimate import StabilizerEstimate
+from ._forecast import Forecast
 from ._hardware.device import Backend, Device
 from ._hardware.results import returned
 from ._intake import checked
 from ._jobs import Retrieve
-from ._one_copy import plan as one_copy_plan
-from ._one_copy import result as one_copy_result
-from ._plan import BELL_SHARE, plan_bell_samples
-from ._preparing import Postselect, fingerprint_of, prepare, read_layout
-from ._record import Protocol, Record, Submission
-from ._result import copies_needed, learned_group, learned_result
+from ._one_copy.plan import DEFAULT_SHOTS, OneCopy
+from ._preparing import Postselect, read_layout
+from ._record import Record, Submission
+from ._result import copies_needed
 from ._samples import bell_samples_of
-from ._steps import Steps
+from ._two_copies import BELL_SHARE, TwoCopies
 
 _LEAST_EPSILON = 1e-6
 _LEAST_DELTA = 1e-300
@@ -59,7 +58,7 @@ def _read_regions(
     return [wires.region(own, f"regions[{k}]") for k, own in enumerate(given)]
 
 
-class Experiment(Steps):
+class Experiment:
     """The protocol of `learn_entanglement`, one step at a time.
 
     With two copies it has two rounds: Bell samples, then single copies in bases that depend on
@@ -121,35 +120,26 @@ class Experiment(Steps):
         if isinstance(copies, bool) or copies not in (1, 2):
             raise InvalidInputError(f"copies is {copies!r:.60}. Give 1 or 2.")
         is_flipped = check_flag("flip_readout", flip_readout)
-        prepared = prepare(circuit, postselect)
+        kind = OneCopy if copies == 1 else TwoCopies
+        self._protocol: OneCopy | TwoCopies = kind.of(circuit, postselect, initial_layout, seed)
+        record = self._record
         self._wires = lower(circuit, make_options()).wires
         epsilon = check_real("epsilon", epsilon, _LEAST_EPSILON, 1)
-        delta = check_real("delta", delta, _LEAST_DELTA, 1)
-        share = BELL_SHARE[bool(tomography)]
+        record.delta = check_real("delta", delta, _LEAST_DELTA, 1)
         if shots is None and copies == 1:
-            shots = one_copy_plan.DEFAULT_SHOTS
+            shots = DEFAULT_SHOTS
         elif shots is None:
-            bell_shots = math.ceil(copies_needed(prepared.width, epsilon, delta) / 2)
-            shots = math.ceil(bell_shots / share)
+            bell_shots = math.ceil(copies_needed(record.width, epsilon, record.delta) / 2)
+            shots = math.ceil(bell_shots / BELL_SHARE[bool(tomography)])
         budget = check_integer("shots", shots, 1)
-        record = Record(
-            prepared=prepared,
-            fingerprint=fingerprint_of(circuit),
-            protocol=Protocol.ONE_COPY if copies == 1 else Protocol.TWO_COPIES,
-            regions=_read_regions(self._wires, region, regions, bool(tomography)),
-            layout=read_layout(initial_layout, prepared, int(copies)),
-            delta=delta,
-            seed=draw_seed(generator(seed)),
-        )
+        record.regions = _read_regions(self._wires, region, regions, bool(tomography))
         if regions is None and record.regions:
-            prepared.check_region(record.regions[0])
-        super().__init__(record)
-        if copies == 1:
-            one_copy_plan.take_code(record)
-            self._extend(budget)
-        else:
-            record.budget = budget
-            plan_bell_samples(record, max(round(share * budget), 1), is_flipped)
+            record.prepared.check_region(record.regions[0])
+        self._protocol.start(budget, is_flipped)
+
+    @property
+    def _record(self) -> Record:
+        return self._protocol.record
 
     @property
     def shots(self) -> int:
@@ -158,7 +148,7 @@ class Experiment(Steps):
 
     @shots.setter
     def shots(self, budget: int) -> None:
-        self._extend(check_integer("shots", budget, self._record.budget))
+        self._protocol.extend(check_integer("shots", budget, self._record.budget))
 
     @property
     def shots_taken(self) -> int:
@@ -173,7 +163,7 @@ class Experiment(Steps):
     @property
     def done(self) -> bool:
         """Whether every circuit has its shots."""
-        return not self._missing()
+        return not self._protocol.missing()
 
     @property
     def regions(self) -> list[tuple[int, ...]]:
@@ -196,8 +186,7 @@ class Experiment(Steps):
     def _layout(self, given: Iterable[int] | None, backend: Backend) -> tuple[int, ...] | None:
         """That of one call, or else the experiment's own."""
         record = self._record
-        copies = 1 if record.protocol is Protocol.ONE_COPY else 2
-        layout = read_layout(given, record.prepared, copies) or record.layout
+        layout = read_layout(given, record.prepared, self._protocol.copies) or record.layout
         if layout != record.layout and (record.shots_taken or record.jobs):
             raise InvalidInputError(
                 "The experiment has shots from another initial_layout, which would have other "
@@ -223,7 +212,9 @@ class Experiment(Steps):
             InvalidInputError: The circuit does not fit the backend.
         """
         device = Device(backend, self._record.seed, self._layout(initial_layout, backend))
-        return forecast(self._record, device, len(self._batches(device)))
+        jobs = len(self._protocol.batches(device))
+        shots = max(self.shots - self.shots_taken, 0) if jobs else 0
+        return self._protocol.forecast(device, jobs, shots)
 
     def pending(
         self, backend: Backend = None, *, initial_layout: Iterable[int] | None = None
@@ -244,10 +235,11 @@ class Experiment(Steps):
             InvalidInputError: The circuit does not fit the backend.
         """
         self._record.layout = self._layout(initial_layout, backend)
-        device = self._device(backend)
-        missing = self._missing()
-        batches = self._batches_to_run(device)
-        self._warn_if_hopeless(device)
+        device = self._protocol.device(backend)
+        missing = self._protocol.missing()
+        batches = self._protocol.batches_to_run(device)
+        for note in self._protocol.obstacles(device):
+            warn(note)
         if ids := [j.id for j in self._record.jobs if j.id and missing.keys() & j.names]:
             warnings.warn(
                 f"run() has submitted some of these already, as {', '.join(ids)}. Call it again, "
@@ -283,7 +275,7 @@ class Experiment(Steps):
         Raises:
             InvalidInputError: A result is unusable, or all are known already. None is taken then.
         """
-        self._missing()
+        self._protocol.missing()
         found = checked(
             self._record, [item._replace(columns=columns) for item in returned(results)]
         )
@@ -320,10 +312,10 @@ class Experiment(Steps):
             LowMagicError: A job failed.
         """
         self._record.layout = self._layout(initial_layout, backend)
-        self._run(backend, checkpoint, retrieve)
+        self._protocol.run(backend, checkpoint, retrieve)
 
     def _check_done(self) -> None:
-        if missing := self._missing():
+        if missing := self._protocol.missing():
             raise InvalidInputError(
                 f"The experiment still needs {plural(sum(missing.values()), 'shot')} now. "
                 "Call run(sampler), or submit the jobs from pending()."
@@ -339,12 +331,7 @@ class Experiment(Steps):
             InvalidInputError: The experiment is not `done`.
         """
         self._check_done()
-        record = self._record
-        if record.protocol is Protocol.ONE_COPY:
-            return one_copy_result.stabilizers(record)
-        samples, decoding, _, _ = learned_group(record)
-        decoding = decoding._replace(group=record.prepared.outer(decoding.group))
-        return make_estimate(samples, decoding, True, record.all_notes(), record.prepared.ancillas)
+        return self._protocol.stabilizers()
 
     def _default_region(self) -> tuple[int, ...]:
         regions = self._record.regions
@@ -375,17 +362,10 @@ class Experiment(Steps):
             TooMuchMagicError: The cut has too many logical operators to measure. `bell_samples`
                 still gives its Rényi-2 entropy.
         """
-        record = self._record
         qubits = self._default_region() if region is None else self._wires.region(region)
         is_planned = set(qubits) in map(set, self.regions)
         self._check_done()
-        if record.protocol is Protocol.ONE_COPY:
-            return one_copy_result.entanglement(record, qubits, is_planned)
-        learned = learned_group(record)
-        try:
-            return learned_result(record, learned, qubits, is_planned)
-        except TooMuchMagicError as error:
-            raise TooMuchMagicError(" ".join([*learned.decoding.doubts, str(error)])) from None
+        return self._protocol.entanglement(qubits, is_planned)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the circuit, the plan and all shots.
@@ -415,13 +395,15 @@ class Experiment(Steps):
         Raises:
             InvalidInputError: The file is missing or damaged, or comes from a later release.
         """
-        experiment = cls.__new__(cls)
-        experiment._record = record = _saving.load(path)
-        experiment._wires = Wires(record.circuit.num_qubits)
-        if record.protocol is Protocol.FIDELITY:
+        record = _saving.load(path)
+        if record.protocol not in (OneCopy.name, TwoCopies.name):
             raise InvalidInputError(
-                f"{path} is a checkpoint of fidelity(). Call that again, with the same checkpoint."
+                f"{path} is a checkpoint of {record.protocol}(). Call that again, with the same "
+                "checkpoint."
             )
+        experiment = cls.__new__(cls)
+        experiment._protocol = (OneCopy if record.protocol == OneCopy.name else TwoCopies)(record)
+        experiment._wires = Wires(record.circuit.num_qubits)
         return experiment
 
     def __repr__(self) -> str:

@@ -15,18 +15,17 @@ from collections.abc import Iterable
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from .._errors import InvalidInputError, TooMuchMagicError
+from .._errors import TooMuchMagicError
 from .._results.estimate import Estimate
-from .._support.checks import Seed, check_integer, draw_seed, generator
+from .._support.checks import Seed, check_integer
 from .._support.storage import PathLike
-from .._support.warn import warn
 from ._bell.means import UNSEEN_VARIANCE, students_factor
-from ._fidelity_plan import FEWEST_DRAWS, USUAL_DRAWS
-from ._hardware.device import Backend
+from ._fidelity_plan import FEWEST_DRAWS, USUAL_DRAWS, plan
+from ._hardware.device import Backend, Device
 from ._jobs import Retrieve
-from ._preparing import Postselect, fingerprint_of, prepare, read_layout
-from ._record import Protocol, Record
-from ._steps import Steps
+from ._preparing import Postselect
+from ._record import Record
+from ._steps import Protocol
 
 _DEFAULT_SHOTS = 100 * USUAL_DRAWS
 _FEWEST_KEPT = 16  # Of the draws, after post-selection, and counted by their weights.
@@ -64,14 +63,30 @@ def _estimate(record: Record) -> Estimate:
     return Estimate(value, math.sqrt(variance), tuple(notes), "fidelity")
 
 
-def _warn_if_hopeless(record: Record) -> None:
-    """Each shot adds ± its weight, so the error is known before any is spent."""
-    weights = np.array([setting.weight for setting in record.settings.values()])
-    if (error := math.sqrt(np.mean(weights**2) / record.budget)) > _USELESS_ERROR:
-        warn(
-            f"The circuit has so much magic that {record.budget:,} shots give its fidelity only to "
+class Fidelity(Protocol):
+    """One round of single copies, each in the basis of a drawn operator."""
+
+    name = "fidelity"
+
+    def _plan(self, draft: Record, budget: int) -> None:
+        try:
+            plan(draft, budget)
+        except TooMuchMagicError as error:
+            raise TooMuchMagicError(
+                "A fidelity needs the amplitudes of the circuit's logical state, and it has too "
+                "much magic for them. Try a smaller or shallower circuit."
+            ) from error
+
+    def obstacles(self, device: Device) -> list[str]:
+        """Each shot adds ± its weight, so the error is known before any is spent."""
+        budget = self.record.budget
+        weights = np.array([setting.weight for setting in self.record.settings.values()])
+        if (error := math.sqrt(np.mean(weights**2) / budget)) <= _USELESS_ERROR:
+            return []
+        return [
+            f"The circuit has so much magic that {budget:,} shots give its fidelity only to "
             f"about ± {error:.2g}. Take more, or use fewer non-Clifford gates."
-        )
+        ]
 
 
 def fidelity(
@@ -114,30 +129,9 @@ def fidelity(
         >>> round(found.value, 1)
         1.0
     """
-    prepared = prepare(circuit, postselect)
-    budget = check_integer("shots", _DEFAULT_SHOTS if shots is None else shots, FEWEST_DRAWS)
-    steps = Steps(
-        Record(
-            prepared=prepared,
-            fingerprint=fingerprint_of(circuit),
-            protocol=Protocol.FIDELITY,
-            seed=draw_seed(generator(seed)),
-            layout=read_layout(initial_layout, prepared, 1),
-        )
+    protocol = Fidelity.of(circuit, postselect, initial_layout, seed)
+    protocol.extend(
+        check_integer("shots", _DEFAULT_SHOTS if shots is None else shots, FEWEST_DRAWS)
     )
-    try:
-        steps._extend(budget)
-    except TooMuchMagicError as error:
-        raise TooMuchMagicError(
-            "A fidelity needs the amplitudes of the circuit's logical state, and it has too much "
-            "magic for them. Try a smaller or shallower circuit."
-        ) from error
-    _warn_if_hopeless(steps._record)
-    try:
-        steps._run(backend, checkpoint, retrieve)
-    except BaseException as error:
-        has_paid = steps._record.shots_taken or steps._record.jobs
-        if has_paid and checkpoint is None and not isinstance(error, InvalidInputError):
-            error.add_note("fidelity() keeps its shots and jobs only if it has a checkpoint.")
-        raise
-    return _estimate(steps._record)
+    protocol.run_once(backend, checkpoint, retrieve)
+    return _estimate(protocol.record)

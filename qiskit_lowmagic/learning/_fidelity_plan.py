@@ -25,7 +25,6 @@ from .._support.streams import ExperimentStream
 from ._fitting.paulis import Paulis
 from ._fitting.settings import plan_settings
 from ._ideal import ideal_amplitudes, logical_pairs
-from ._plan import in_one_step
 from ._record import FIDELITY, Record, Setting
 
 # Fewer draws do not show their own spread.
@@ -110,18 +109,16 @@ def _draws(record: Record, numbers: range) -> dict[str, Setting]:
     return settings
 
 
-def extend(record: Record, budget: int) -> None:
-    """Plan for a budget: new draws if it has room for them, and equal shots as far as can be."""
-    with in_one_step(record) as draft:
-        settings = draft.settings
-        count = min(budget, max(USUAL_DRAWS, budget // _SHOTS_FOR_A_DRAW), _MOST_DRAWS)
-        each = budget // count
-        left = max(budget - draft.shots_planned, 0)
-        new = _draws(draft, range(len(settings), min(count, len(settings) + left // each)))
-        for setting in new.values():
-            setting.target = each
-        more = (left - each * len(new)) // max(len(settings), 1)
-        for setting in settings.values():
-            setting.target += more
-        settings.update(new)
-        draft.budget = budget
+def plan(draft: Record, budget: int) -> None:
+    """New draws if the budget has room for them, and equal shots as far as can be."""
+    settings = draft.settings
+    count = min(budget, max(USUAL_DRAWS, budget // _SHOTS_FOR_A_DRAW), _MOST_DRAWS)
+    each = budget // count
+    left = max(budget - draft.shots_planned, 0)
+    new = _draws(draft, range(len(settings), min(count, len(settings) + left // each)))
+    for setting in new.values():
+        setting.target = each
+    more = (left - each * len(new)) // max(len(settings), 1)
+    for setting in settings.values():
+        setting.target += more
+    settings.update(new)

@@ -10,9 +10,8 @@ from ._decoding.bell import PURITY_SIGMAS
 from ._decoding.local import NEIGHBOURHOODS, threshold
 from ._fitting.logicals import MAX_GENERATORS
 from ._hardware.device import Device
-from ._hardware.layout import two_qubit_depth
 from ._ideal import known_code, light_stabilizers
-from ._record import Protocol, Record
+from ._record import Record
 
 
 @dataclass(frozen=True)
@@ -94,15 +93,3 @@ def _magic_notes(record: Record) -> list[str]:
 def obstacles(record: Record, device: Device) -> list[str]:
     """Why an experiment that has yet to take its Bell samples cannot succeed."""
     return _magic_notes(record) + _noise_notes(record, device)
-
-
-def forecast(record: Record, device: Device, jobs: int) -> Forecast:
-    """For the experiment as it stands."""
-    shots = max(record.budget - record.shots_taken, 0) if jobs else 0
-    if record.protocol is Protocol.ONE_COPY:
-        return Forecast(jobs, shots, two_qubit_depth(device.one_copy(record.prepared)[0]), None, ())
-    bell = device.bell(record.prepared)
-    errors = device.expected_errors(bell)
-    notes = obstacles(record, device) if record.decoding is None else []
-    purity = math.exp(-errors) if errors else None
-    return Forecast(jobs, shots, two_qubit_depth(bell), purity, tuple(notes))

@@ -201,8 +201,8 @@ def resumed(own: Record, path: PathLike, backend: str) -> Record:
     is_paid = theirs.shots_taken or theirs.jobs
     differences = {
         "circuit": _has_other_circuit(own, theirs),
-        f"kind (it is for {theirs.protocol.value})": theirs.protocol is not own.protocol,
-        "region": theirs.protocol is own.protocol and theirs.regions != own.regions,
+        f"kind (it is for {theirs.protocol})": theirs.protocol != own.protocol,
+        "region": theirs.protocol == own.protocol and theirs.regions != own.regions,
         "flip_readout": is_paid and len(theirs.bell_settings) != len(own.bell_settings),
         "postselect": theirs.prepared.flags != own.prepared.flags,
         "initial_layout": is_paid and theirs.layout != own.layout,

@@ -1,55 +1,22 @@
-"""How an experiment's budget is shared among its circuits.
+"""What the plans of one copy and of two share: settings, flips and the calibration."""
 
-The Bell samples come first, and give the group without its signs. What is left goes to single
-copies, in this order:
-
-1. Settings that measure each generator often enough to be sure of its sign.
-2. Tomography of each cut's logical algebra. Cuts share the operators that they have in common.
-3. Under noise, the values of its largest operators, and their calibration (see `_calibration.py`).
-"""
-
-import copy
 import itertools
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from .._errors import TooMuchMagicError
 from .._pauli.bits import pack, to_int
 from .._pauli.gf2 import Span
-from .._pauli.strings import PauliString, lightened
+from .._pauli.strings import PauliString
 from .._support.streams import ExperimentStream
 from ._calibration import Template
-from ._decoding.bell import PackedShots, count
-from ._decoding.decoder import Decoding, decode
-from ._fitting.evidence import Evidence, all_products
-from ._fitting.logicals import Logicals, cut_of
 from ._fitting.settings import is_diagonal, plan_settings
-from ._hardware.circuits import BELL, flip_pattern
-from ._ideal import hints_from
-from ._record import CALIBRATION, LOGICAL, OTHER_PATH, SIGNS, VALUES, Record, Setting
+from ._record import CALIBRATION, OTHER_PATH, VALUES, Record, Setting
 
-# The share of the budget for Bell samples, with and without tomography to follow.
-BELL_SHARE = {True: 0.5, False: 0.7}
-_BELL_PATTERNS = 8
-# Enough for eight standard deviations at the expected signal.
-_SIGN_SHOTS = 64
-_LEAST_SIGNAL = 0.01
-# Beside a calibration, tomography is needed only for the signs of the logical operators. It gets
-# this many shots a setting, within these shares of what is left.
-_TOMOGRAPHY_SHOTS = 100
-_LEAST_TOMOGRAPHY_SHARE = 0.15
-_MOST_TOMOGRAPHY_SHARE = 0.5
 # The entropy depends most on a cut's largest operators: a few, down to a share of the largest.
 _MOST_LARGE_OPERATORS = 12
 _LEAST_LARGE_SIZE = 0.3
-_CANDIDATES = 32  # For a calibration: the operators of a cut with the best Bell scores.
 _MOST_CALIBRATED = 36  # For all regions together, unless each needs one of its own.
 LEAST_CALIBRATION_SHOTS = 50  # For each substitute.
-# Of the Bell samples. With fewer, as after a small extension, it would only widen the interval.
-_LEAST_CALIBRATION_SHARE = 0.15
 
 
 def setting_for(
@@ -68,16 +35,6 @@ def setting_for(
     return record.settings.setdefault(name, Setting(basis, 0, stabilizer=stabilizer, flips=flips))
 
 
-def plan_bell_samples(record: Record, shots: int, is_flipped: bool) -> None:
-    """The first round. Its patterns get equal shots, and what is left goes to the second."""
-    if not is_flipped or shots < _BELL_PATTERNS:
-        record.settings[BELL] = Setting(None, shots)
-        return
-    for number in range(_BELL_PATTERNS):
-        flips = flip_pattern(_BELL_PATTERNS * record.seed + number, record.width)
-        record.settings[f"{BELL}_{number}"] = Setting(None, shots // _BELL_PATTERNS, flips=flips)
-
-
 def with_patterns(
     record: Record, bases: list[PauliString], count: int
 ) -> list[tuple[PauliString, int]]:
@@ -89,33 +46,6 @@ def with_patterns(
         masks = map(to_int, pack(np.vstack([inverted, ~inverted]))) if count else [0]
         settings += [(basis, mask) for mask in masks]
     return list(dict.fromkeys(settings))
-
-
-def _signal(samples: PackedShots, decoding: Decoding) -> float:
-    """A cautious guess at the weakest generator's mean on single copies."""
-    if not decoding.is_local:
-        return max(samples.purity(), _LEAST_SIGNAL)
-    most = max((count(samples.violations(g)) for g in decoding.group), default=0)
-    return max(1 - 2 * most / samples.size, _LEAST_SIGNAL)
-
-
-def _tomography(record: Record, cuts: list[Logicals]) -> list[PauliString]:
-    """Settings that measure each whole algebra, and random operators across the cut beside it.
-
-    Bell samples hardly see a small imaginary part of a real state, so both sides need them.
-    """
-    products: dict[PauliString, None] = {}
-    checks: dict[PauliString, None] = {}
-    extras: list[PauliString] = []
-    for cut in cuts:
-        own = [lightened(p, cut.checks) for p in all_products(cut.algebra.generators())[1:]]
-        others = all_products(cut.other_side())[1:] if cut.fits_whole else []
-        order = record.rng(ExperimentStream.TOMOGRAPHY).permutation(len(others))
-        picked = [lightened(others[k], cut.checks) for k in order[: 2 * len(own)]]
-        extras += itertools.islice(itertools.cycle(picked), 2 * len(own))
-        products |= dict.fromkeys(own)
-        checks |= dict.fromkeys(cut.checks)
-    return plan_settings(products, list(checks), record.width, extras)
 
 
 def largest(sizes: dict[PauliString, float]) -> list[PauliString]:
@@ -140,32 +70,6 @@ def in_turns(
     return list(chosen.values())
 
 
-def _worth_calibrating(
-    template: Template, samples: PackedShots, cut: Logicals
-) -> list[PauliString]:
-    """The algebra's largest operators that have substitutes, largest first."""
-    generators = cut.algebra.generators()
-    products = all_products(generators)
-    scores = Evidence(generators, cut.checks, samples, []).scores()
-    sizes = {}
-    for y in 1 + np.argsort(-scores[1:], kind="stable")[:_CANDIDATES]:
-        operator = lightened(products[y], cut.checks)
-        if (found := template.substitutes(operator)) is not None:
-            # Noise may have hidden an operator from the Bell samples.
-            sizes[operator] = max(math.sqrt(max(scores[y], 0)), found.weight)
-    return largest(sizes)
-
-
-def _cuts(record: Record, decoding: Decoding) -> list[Logicals]:
-    """Those that can be measured. `entanglement` reports the others; the group still counts."""
-    cuts = []
-    if decoding.group or not decoding.doubts:
-        for region in record.regions or ():
-            with suppress(TooMuchMagicError):
-                cuts.append(cut_of(decoding, record.prepared.inner(region), record.width))
-    return cuts
-
-
 def plan_calibration(record: Record, operators: list[PauliString], shots: int) -> None:
     """Half of the shots measure the operators, and half their substitutes, in the same bases."""
     template = Template(record.circuit)
@@ -181,66 +85,3 @@ def plan_calibration(record: Record, operators: list[PauliString], shots: int) -
         setting_for(record, VALUES, basis).target += (shots - len(substitutes) * each) // len(bases)
     for substitute in substitutes:
         setting_for(record, *substitute).target += each
-
-
-@contextmanager
-def in_one_step(record: Record) -> Iterator[Record]:
-    """A draft whose plan replaces the record's at the end, so an interruption leaves that whole."""
-    draft = copy.copy(record)
-    draft.settings = {name: copy.copy(setting) for name, setting in draft.settings.items()}
-    yield draft
-    vars(record).update(settings=draft.settings, decoding=draft.decoding, budget=draft.budget)
-
-
-def plan_single_copies(record: Record) -> None:
-    """Decode the Bell samples, and share the rest of the budget among the settings."""
-    with in_one_step(record) as draft:
-        if draft.decoding is None:  # Another thread may have come first.
-            _plan_single_copies(draft)
-
-
-def _plan_single_copies(record: Record) -> None:
-    samples = record.bell_samples()
-    width = record.width
-    decoding = decode(samples, hints_from(record.prepared), record.rng(ExperimentStream.DECODING))
-    pairs = int(len(record.bell_settings) > 1)
-    signs = with_patterns(record, plan_settings(decoding.group, decoding.group, width), pairs)
-    cuts = _cuts(record, decoding)
-    logicals = with_patterns(record, _tomography(record, cuts), pairs)
-    operators = []
-    if cuts and samples.odd.any() and not record.prepared.is_dynamic:
-        template = Template(record.circuit)
-        ranked = [_worth_calibrating(template, samples, cut) for cut in cuts if cut.fits_whole]
-        operators = in_turns(ranked, decoding.group, width)
-
-    left = max(record.budget - record.shots_planned, 0)
-    wanted = math.ceil(_SIGN_SHOTS / _signal(samples, decoding) ** 2)
-    each = min(wanted, left // (2 if logicals else 1) // max(len(signs), 1))
-    for basis, flips in signs:
-        setting_for(record, SIGNS, basis, flips=flips).target += each
-    left -= each * len(signs)
-
-    tomography = max(_TOMOGRAPHY_SHOTS * len(logicals), _LEAST_TOMOGRAPHY_SHARE * left)
-    tomography = int(min(tomography, _MOST_TOMOGRAPHY_SHARE * left))
-    if left - tomography < _LEAST_CALIBRATION_SHARE * samples.size:
-        operators = []
-    del operators[(left - tomography) // (4 * LEAST_CALIBRATION_SHOTS) :]
-    each = (tomography if operators else left) // max(len(logicals), 1)
-    for basis, flips in logicals:
-        setting_for(record, LOGICAL, basis, flips=flips).target += each
-    if operators:
-        plan_calibration(record, operators, left - each * len(logicals))
-    record.decoding = decoding
-
-
-def extend(record: Record, budget: int) -> None:
-    """Take more Bell samples, and then plan again. Every shot and every submitted job stays."""
-    with in_one_step(record) as draft:
-        more = round(BELL_SHARE[draft.regions is not None] * (budget - draft.budget))
-        for name, setting in draft.settings.items():
-            if setting.basis is None:
-                setting.target += more // len(draft.bell_settings)
-            else:
-                setting.target = setting.spent + sum(j.shots for j in draft.jobs if name in j.names)
-        draft.budget = budget
-        draft.decoding = None

@@ -19,6 +19,7 @@ from ._hardware.prepared import RECORD, Prepared
 from ._ideal import check_one_state
 
 Postselect: TypeAlias = Mapping[Any, int] | Iterable[Any] | None
+Layout: TypeAlias = Iterable[int] | None
 
 
 def fingerprint_of(circuit: QuantumCircuit) -> str:

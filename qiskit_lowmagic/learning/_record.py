@@ -1,7 +1,6 @@
 """All that an experiment knows between its steps."""
 
 from dataclasses import dataclass, field
-from enum import Enum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,14 +25,7 @@ VALUES = "values"
 CALIBRATION = "calibration"
 OTHER_PATH = "path"
 FIDELITY = "fidelity"
-
-
-class Protocol(Enum):
-    """What an experiment measures. Files hold the values."""
-
-    TWO_COPIES = "two copies"
-    ONE_COPY = "one copy"
-    FIDELITY = "fidelity"
+VERIFY = "verify"
 
 
 @dataclass
@@ -155,6 +147,7 @@ class Record:
     """With two copies, `decoding` and the single-copy settings appear once the Bell samples are in.
 
     Attributes:
+        protocol: The name of its `Protocol`.
         regions: Those that it was planned for, by the user's numbers. None without tomography.
         layout: The user's `initial_layout`.
         backend: The name of what `run` last used.
@@ -164,7 +157,7 @@ class Record:
 
     prepared: Prepared
     fingerprint: str
-    protocol: Protocol
+    protocol: str
     seed: int
     regions: list[tuple[int, ...]] | None = None
     layout: tuple[int, ...] | None = None

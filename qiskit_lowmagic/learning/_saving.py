@@ -17,11 +17,21 @@ from .._support import storage
 from .._support.overwriting import would_lose
 from ._decoding.decoder import Decoding
 from ._hardware.prepared import Prepared
-from ._record import Job, Protocol, Record, Setting, Submission
+from ._record import Job, Record, Setting, Submission
 
 _FORMAT = "experiment"
 _VERSION = 5
-_PLAIN_FIELDS = ("fingerprint", "budget", "delta", "seed", "notes", "backend", "blocks", "expected")
+_PLAIN_FIELDS = (
+    "protocol",
+    "fingerprint",
+    "budget",
+    "delta",
+    "seed",
+    "notes",
+    "backend",
+    "blocks",
+    "expected",
+)
 
 
 def _label(pauli: PauliString, width: int) -> str:
@@ -67,7 +77,6 @@ def save(record: Record, path: storage.PathLike) -> None:
     width = record.width
     decoding = record.decoding
     content = {name: getattr(record, name) for name in _PLAIN_FIELDS}
-    content["protocol"] = record.protocol.value
     content["regions"] = record.regions
     content["layout"] = record.layout
     content["dynamic"] = None
@@ -119,7 +128,7 @@ def _migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
         for entry in content["settings"]:
             entry.update(flips="0", weight=1.0, ideal=1.0)
         content = content | {
-            "protocol": Protocol.TWO_COPIES.value,
+            "protocol": "two copies",
             "regions": None if content["region"] is None else [content["region"]],
             "layout": None,
             "dynamic": None,
@@ -175,7 +184,6 @@ def load(path: storage.PathLike) -> Record:
         regions = content["regions"]
         return Record(
             prepared=prepared,
-            protocol=Protocol(content["protocol"]),
             regions=None if regions is None else [tuple(region) for region in regions],
             layout=content["layout"] and tuple(content["layout"]),
             settings={entry["name"]: _setting(entry, prepared) for entry in content["settings"]},

@@ -1,81 +1,126 @@
 """What all experiments share: from a record to its jobs, and running them with a checkpoint."""
 
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import ClassVar, Self
+
+from qiskit.circuit import QuantumCircuit
+
+from .._errors import InvalidInputError
+from .._support.checks import Seed, draw_seed, generator
 from .._support.locks import locked
 from .._support.storage import PathLike
 from .._support.warn import warn
-from . import _fidelity_plan, _plan, _saving
+from . import _saving
 from ._batches import Batch, into_batches
 from ._compiling import compiled
-from ._forecast import obstacles
 from ._hardware.circuits import two_copies
 from ._hardware.device import Backend, Device, default_backend
 from ._jobs import Retrieve, Runner, resumed
-from ._one_copy import plan as one_copy
-from ._one_copy.group_test import rehearse
-from ._record import Protocol, Record
-
-_EXTEND = {
-    Protocol.TWO_COPIES: _plan.extend,
-    Protocol.ONE_COPY: one_copy.extend,
-    Protocol.FIDELITY: _fidelity_plan.extend,
-}
+from ._preparing import Layout, Postselect, fingerprint_of, prepare, read_layout
+from ._record import Record
 
 
-class Steps:
-    """A record, which a checkpoint may replace by one that is further on."""
+class Protocol(ABC):
+    """One kind of experiment. A checkpoint may replace its record by one that is further on.
+
+    A subclass plans the settings and reads their shots. Its `name` stands in saved files.
+    """
+
+    name: ClassVar[str]
+    copies: ClassVar[int] = 1
+    # Whether all its circuits get the layout of the calibrated ones.
+    has_one_layout: ClassVar[bool] = False
 
     def __init__(self, record: Record) -> None:
-        self._record = record
+        self.record = record
 
-    def _extend(self, budget: int) -> None:
-        if budget != self._record.budget:
-            _EXTEND[self._record.protocol](self._record, budget)
+    @classmethod
+    def of(
+        cls, circuit: QuantumCircuit, postselect: Postselect, layout: Layout, seed: Seed
+    ) -> Self:
+        """An experiment with no budget yet."""
+        prepared = prepare(circuit, postselect)
+        record = Record(
+            prepared=prepared,
+            fingerprint=fingerprint_of(circuit),
+            protocol=cls.name,
+            layout=read_layout(layout, prepared, cls.copies),
+            seed=draw_seed(generator(seed)),
+        )
+        return cls(record)
 
-    @property
-    def _lacks_bell_samples(self) -> bool:
-        return any(setting.missing for setting in self._record.bell_settings)
+    @abstractmethod
+    def _plan(self, draft: Record, budget: int) -> None:
+        """Share out what a budget adds. Every shot and every submitted job stays."""
 
-    def _missing(self) -> dict[str, int]:
-        """The shots that each setting still needs. The second round is planned when it is due."""
-        record = self._record
-        if record.decoding is None and record.bell_settings and not self._lacks_bell_samples:
-            _plan.plan_single_copies(record)
-        return {name: s.missing for name, s in record.settings.items() if s.missing}
+    @contextmanager
+    def _draft(self) -> Iterator[Record]:
+        """Its plan replaces the record's at the end, so an interruption leaves that whole."""
+        draft = copy.copy(self.record)
+        draft.settings = {name: copy.copy(setting) for name, setting in draft.settings.items()}
+        yield draft
+        vars(self.record).update(
+            settings=draft.settings, decoding=draft.decoding, budget=draft.budget
+        )
 
-    def _device(self, backend: Backend) -> Device:
-        return Device(backend, self._record.seed, self._record.layout)
+    def extend(self, budget: int) -> None:
+        """Plan for a budget."""
+        if budget != self.record.budget:
+            with self._draft() as draft:
+                self._plan(draft, budget)
+                draft.budget = budget
 
-    def _batches(self, device: Device) -> list[Batch]:
-        missing = self._missing()
-        circuits = compiled(self._record, list(missing), device)
+    def missing(self) -> dict[str, int]:
+        """The shots that each setting still needs."""
+        return {name: s.missing for name, s in self.record.settings.items() if s.missing}
+
+    def obstacles(self, device: Device) -> list[str]:
+        """Why the shots that are still to come would be wasted."""
+        return []
+
+    def device(self, backend: Backend) -> Device:
+        """A backend, with the experiment's seed and layout."""
+        return Device(backend, self.record.seed, self.record.layout)
+
+    def batches(self, device: Device) -> list[Batch]:
+        """The jobs of the present round."""
+        missing = self.missing()
+        circuits = compiled(self.record, list(missing), device, self.has_one_layout)
         return into_batches(circuits, list(missing.values()), device)
 
-    def _batches_to_run(self, device: Device) -> list[Batch]:
-        batches = self._batches(device)
-        if self._record.protocol is Protocol.ONE_COPY:
-            rehearse(self._record, [c for batch in batches for c in batch.circuits], device)
-        return batches
+    def batches_to_run(self, device: Device) -> list[Batch]:
+        """The same, when they are about to be submitted."""
+        return self.batches(device)
 
-    def _warn_if_hopeless(self, device: Device) -> None:
-        if self._lacks_bell_samples:
-            for note in obstacles(self._record, device):
-                warn(note)
+    def run(self, backend: Backend, checkpoint: PathLike | None, retrieve: Retrieve) -> None:
+        """Run all that is left."""
 
-    def _run(self, backend: Backend, checkpoint: PathLike | None, retrieve: Retrieve) -> None:
         def save() -> None:
             if checkpoint is not None:
-                _saving.save(self._record, checkpoint)
+                _saving.save(self.record, checkpoint)
 
-        own = self._record
+        own = self.record
         if backend is None:
-            is_doubled = own.protocol is Protocol.TWO_COPIES
-            backend = default_backend(two_copies(own.prepared) if is_doubled else own.circuit)
+            backend = default_backend(two_copies(own.prepared) if self.copies == 2 else own.circuit)
         with locked(checkpoint):
             if checkpoint is not None:
-                self._record = resumed(own, checkpoint, self._device(backend).name)
-                self._extend(own.budget)
-            device = self._device(backend)
-            runner = Runner(self._record, device, retrieve, save)
-            if not self._record.jobs:
-                self._warn_if_hopeless(device)
-            runner.run(lambda: self._batches_to_run(device))
+                self.record = resumed(own, checkpoint, self.device(backend).name)
+                self.extend(own.budget)
+            device = self.device(backend)
+            runner = Runner(self.record, device, retrieve, save)
+            for note in [] if self.record.jobs else self.obstacles(device):
+                warn(note)
+            runner.run(lambda: self.batches_to_run(device))
+
+    def run_once(self, backend: Backend, checkpoint: PathLike | None, retrieve: Retrieve) -> None:
+        """The same, for a function that hands out no experiment."""
+        try:
+            self.run(backend, checkpoint, retrieve)
+        except BaseException as error:
+            has_paid = self.record.shots_taken or self.record.jobs
+            if has_paid and checkpoint is None and not isinstance(error, InvalidInputError):
+                error.add_note(f"{self.name}() keeps its shots and jobs only with a checkpoint.")
+            raise

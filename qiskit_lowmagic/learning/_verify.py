@@ -26,9 +26,11 @@ from .._pauli.strings import PauliString, hermitian
 from .._pauli.symplectic import Algebra
 from .._pauli.tableau import from_strings
 from .._program.wires import Region, layout_of, wires_of
-from .._support.checks import Seed, check_integer, draw_seed, generator
+from .._support.checks import Seed, check_integer
+from .._support.storage import PathLike
+from .._support.streams import ExperimentStream
 from .._support.text import PrintsAsTable
-from ._batches import into_batches
+from ._decoding.decoder import Decoding
 from ._decoding.randomizations import (
     FEW_RANDOMIZATIONS,
     are_too_few,
@@ -38,12 +40,12 @@ from ._decoding.randomizations import (
 from ._fitting.interval import binary_entropy
 from ._fitting.settings import Measured, all_flips, plan_settings
 from ._flips import biases, codes_for, patterns, surviving
-from ._hardware.device import Backend, Device, default_backend
-from ._hardware.prepared import Prepared
-from ._hardware.results import failure_of, of_job
+from ._hardware.device import Backend
 from ._ideal import light_stabilizers, lighten, with_ideal_signs
-from ._preparing import Postselect, prepare, read_layout
-from ._record import Setting
+from ._jobs import Retrieve
+from ._preparing import Postselect
+from ._record import VERIFY, Record, Setting
+from ._steps import Protocol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -133,72 +135,83 @@ def _distillable(certified: list[PauliString], data: list[Measured], excess: np.
     return float(np.maximum(1 - costs.sum(axis=1), 0).sum())
 
 
-def _run(
-    prepared: Prepared,
-    taken: dict[str, Setting],
-    shots: int,
-    device: Device,
-    rng: np.random.Generator,
-) -> list[str]:
-    """Give each setting its shots. Returns the sampler's notes."""
-    bases = {name: setting.basis for name, setting in taken.items() if setting.basis}
-    flips = {name: setting.flips for name, setting in taken.items()}
-    circuits = device.single_copies(prepared, bases, flips)
-    jobs = []
-    twirling = device.twirling
-    for batch in into_batches(circuits, [shots] * len(circuits), device):
-        with twirling.within(batch.shots):
-            job, _ = device.submit(batch.circuits, twirling.affordable(batch.shots), draw_seed(rng))
-        jobs.append((job, batch))
-    notes: dict[str, None] = {}
-    for job, batch in jobs:
-        names = [circuit.name for circuit in batch.circuits]
-        results = job.result()
-        found = of_job(results, names, twirling.randomizations(batch.shots))
-        if sorted(item.name for item in found) != sorted(names):
-            why = "" if found else f": {failure_of(results)}"
-            raise LowMagicError(
-                f"A job returned shots for {len(found)} of its {len(names)} circuits{why}. "
-                "Check the backend, and run verify() again."
-            )
-        for item in found:
-            notes |= {f"In the sampler: {note}": None for note in item.notes}
-            stored = prepared.stored(item.shots(prepared.bits_returned(1)), 1)
-            taken[item.name].add(stored, item.randomizations)
-    return list(notes)
-
-
-def _measure(
-    prepared: Prepared,
-    settings: list[tuple[PauliString, int]],
-    shots: int,
-    device: Device,
-    rng: np.random.Generator,
-) -> tuple[list[Measured], np.ndarray, list[str]]:
-    """The data, the bias of each qubit's readout, and notes.
-
-    Each setting is a basis, and the qubits that are flipped for the readout.
-    """
-    taken = {
-        f"verify_{k}": Setting(basis, shots, flips=flips)
-        for k, (basis, flips) in enumerate(settings)
-    }
-    notes = _run(prepared, taken, shots, device, rng)
-    notes += prepared.notes()
-    notes += prepared.flag_notes([part for setting in taken.values() for part in setting.parts])
-    measured = [setting.measured(prepared) for setting in taken.values()]
+def _measured(record: Record) -> tuple[list[Measured], np.ndarray]:
+    """The data, and the bias of each qubit's readout."""
+    measured = [record.measured(setting) for setting in record.settings.values()]
+    kept = [found for found in measured if found is not None]
+    if len(kept) < len(measured):
+        raise LowMagicError(
+            "No shot of some circuit is left. Check any postselect, or take more shots."
+        )
     raw = []
     data = []
-    for setting, (basis, bits, labels) in zip(taken.values(), measured):
+    for setting, (basis, bits, labels) in zip(record.settings.values(), kept):
         # The patterns of one basis cancel only if they count alike.
-        count = min(len(other.shots) for other in measured if other.basis == basis)
-        if not count:
-            raise LowMagicError(
-                "Post-selection left no shot of some circuit. Check postselect, or take more shots."
-            )
-        raw.append(setting.kept(prepared)[0][:count])
+        count = min(len(other.shots) for other in kept if other.basis == basis)
+        raw.append(setting.kept(record.prepared)[0][:count])
         data.append(Measured(basis, bits[:count], None if labels is None else labels[:count]))
-    return data, biases(np.concatenate(raw)), notes
+    return data, biases(np.concatenate(raw))
+
+
+class Verify(Protocol):
+    """One round of single copies. The record keeps the group, with the pairs' members first."""
+
+    name = "verify"
+
+    def start(self, region: tuple[int, ...], budget: int | None) -> None:
+        """Choose the generators, their bases, and the patterns of qubits that are read inverted."""
+        record = self.record
+        prepared = record.prepared
+        pairs, rest = _bell_pairs(light_stabilizers(prepared, None), prepared.inner(region))
+        certified = [member for pair in pairs for member in pair]
+        if not (group := [hermitian(g.x, g.z) for g in certified + rest]):
+            raise InvalidInputError(
+                "The circuit's state has no stabilizers to verify. Use learn_entanglement()."
+            )
+        record.regions = [region]
+        record.decoding = Decoding(group, [], None, 0.0, [], False)
+        bases = plan_settings(group, group, record.width)
+        codes = codes_for(certified, record.width)
+        rng = record.rng(ExperimentStream.FLIPS)
+        for basis in bases:
+            for flips in patterns(codes, rng):
+                record.settings[f"{VERIFY}_{len(record.settings)}"] = Setting(basis, 0, flips=flips)
+        budget = _SHOTS_EACH * len(bases) if budget is None else budget
+        self.extend(check_integer("shots", budget, len(record.settings)))
+
+    def _plan(self, draft: Record, budget: int) -> None:
+        more = max(budget - draft.shots_planned, 0) // len(draft.settings)
+        for setting in draft.settings.values():
+            setting.target += more
+
+    def result(self, region: tuple[int, ...]) -> Verification:
+        """What the shots certify."""
+        record = self.record
+        prepared = record.prepared
+        assert record.decoding is not None
+        group = with_ideal_signs(prepared, record.decoding.group)
+        pairs = len(_bell_pairs(group, prepared.inner(region)).pairs)
+        certified = group[: 2 * pairs]
+        data, bias = _measured(record)
+        notes = record.all_notes()
+        if any(are_too_few(all_flips(pauli, data)[1]) for pauli in group):
+            notes.append(FEW_RANDOMIZATIONS + " Until then, each counts as a single shot.")
+        codes = codes_for(certified, record.width)
+        excess = np.array([surviving(pauli, codes, bias) for pauli in certified])
+        means, variances = np.array([mean_and_variance(*all_flips(g, data)) for g in group]).T
+        total = prepared.circuit.num_qubits
+        return Verification(
+            stabilizers=to_pauli_list(
+                from_strings(prepared.outer(group), word_count(total)), total
+            ),
+            expectations=means,
+            stderr=np.sqrt(variances),
+            distillable=_distillable(certified, data, excess),
+            pairs=pairs,
+            region=region,
+            shots=sum(len(found.shots) for found in data),
+            notes=tuple(notes),
+        )
 
 
 def verify(
@@ -210,6 +223,8 @@ def verify(
     seed: Seed = None,
     initial_layout: Iterable[int] | None = None,
     postselect: Postselect = None,
+    checkpoint: PathLike | None = None,
+    retrieve: Retrieve = None,
 ) -> Verification:
     """Measure a circuit's own stabilizers, and certify the entanglement across a cut.
 
@@ -218,7 +233,7 @@ def verify(
     bias does not pass for a stabilizer.
 
     Args:
-        circuit: As for `learn_entanglement`, as is `postselect`.
+        circuit: As for `learn_entanglement`, as are `postselect`, `checkpoint` and `retrieve`.
         region: As for `entanglement`.
         backend: A `BackendV2` or a `BaseSamplerV2`. The default is Aer.
         shots: The total budget. The default is 4,000 for each basis.
@@ -231,7 +246,7 @@ def verify(
     Raises:
         InvalidInputError: The circuit makes no single state, has no stabilizer, or does not fit the
             backend.
-        LowMagicError: A job returned no shots.
+        LowMagicError: A job failed. Only a `checkpoint` keeps the finished shots.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -241,37 +256,9 @@ def verify(
         >>> lm.learning.verify(circuit, [0, 1], seed=1)
         <Verification: distillable=1.951, pairs=2>
     """
-    prepared = prepare(circuit, postselect)
-    rng = generator(seed)
+    protocol = Verify.of(circuit, postselect, initial_layout, seed)
     qubits = wires_of(circuit, True, layout_of(circuit)).region(region)
-    prepared.check_region(qubits)
-    width = prepared.width
-    backend = default_backend(prepared.circuit) if backend is None else backend
-    device = Device(backend, draw_seed(rng), read_layout(initial_layout, prepared, 1))
-    pairs, rest = _bell_pairs(light_stabilizers(prepared, None), prepared.inner(qubits))
-    if not (group := with_ideal_signs(prepared, [g for pair in pairs for g in pair] + rest)):
-        raise InvalidInputError(
-            "The circuit's state has no stabilizers to verify. Use learn_entanglement()."
-        )
-    bases = plan_settings(group, group, width)
-    certified = group[: 2 * len(pairs)]
-    codes = codes_for(certified, width)
-    settings = [(basis, mask) for basis in bases for mask in patterns(codes, rng)]
-    budget = _SHOTS_EACH * len(bases) if shots is None else shots
-    each = check_integer("shots", budget, len(settings)) // len(settings)
-    data, bias, notes = _measure(prepared, settings, each, device, rng)
-    if any(are_too_few(all_flips(pauli, data)[1]) for pauli in group):
-        notes.append(FEW_RANDOMIZATIONS + " Until then, each counts as a single shot.")
-    excess = np.array([surviving(pauli, codes, bias) for pauli in certified])
-    expectations, variances = np.array([mean_and_variance(*all_flips(g, data)) for g in group]).T
-    total = prepared.circuit.num_qubits
-    return Verification(
-        stabilizers=to_pauli_list(from_strings(prepared.outer(group), word_count(total)), total),
-        expectations=expectations,
-        stderr=np.sqrt(variances),
-        distillable=_distillable(certified, data, excess),
-        pairs=len(pairs),
-        region=qubits,
-        shots=sum(len(found.shots) for found in data),
-        notes=tuple(notes),
-    )
+    protocol.record.prepared.check_region(qubits)
+    protocol.start(qubits, shots)
+    protocol.run_once(backend, checkpoint, retrieve)
+    return protocol.result(qubits)

@@ -192,3 +192,25 @@ def test_a_hopeless_run_warns_before_it_spends():
     with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="unlikely"):
         experiment.run(sampler)
     assert not sampler.jobs
+
+
+def test_verify_resumes_and_extends_from_a_checkpoint(tmp_path):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    circuit, path = QuantumCircuit(4), tmp_path / "run.json"
+    circuit.h([0, 1]), circuit.cx([0, 1], [2, 3]), circuit.y(0), circuit.s(3)
+    with pytest.raises(KeyboardInterrupt):
+        lm.learning.verify(circuit, [0, 1], Queue(tmp_path, interrupt), shots=800, checkpoint=path)
+    queue = Queue(tmp_path)
+    first = lm.learning.verify(
+        circuit, [0, 1], queue, shots=800, checkpoint=path, retrieve=queue.job
+    )
+    assert queue.events == ["wait"] and queue.billed == first.shots == 800
+    more = lm.learning.verify(circuit, [0, 1], queue, shots=8000, checkpoint=path)
+    assert queue.billed == more.shots == 8000 and more.expectations.tolist() == [1] * 4
+    assert 1 < first.distillable < more.distillable < more.pairs == 2
+    with pytest.raises(lm.InvalidInputError, match="differs in region"):
+        lm.learning.verify(circuit, [0], queue, shots=8000, checkpoint=path)
+    with pytest.raises(lm.InvalidInputError, match=r"verify\(\)"):
+        Experiment.load(path)

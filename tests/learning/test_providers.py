@@ -66,7 +66,7 @@ def test_a_result_that_cannot_be_read_is_refused_and_not_bought_again(form, mess
         with pytest.raises(lm.LowMagicError, match=f"job-0 cannot be read.*{message}"):
             experiment.run(provider)
     assert (provider.billed, experiment.shots_taken) == (1000, 0)
-    with pytest.raises(lm.InvalidInputError, match=message):
+    with pytest.raises(lm.LowMagicError, match=message):
         verify(bell_pair(), [0], provider, seed=1)
     provider._form = FORMS["binary counts"]
     experiment.run(provider, retrieve=lambda name: None)

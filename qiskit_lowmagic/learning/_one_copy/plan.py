@@ -13,13 +13,18 @@ import numpy as np
 from ..._errors import InvalidInputError, TooMuchMagicError
 from ..._pauli.gf2 import Span
 from ..._pauli.strings import PauliString, lightened
+from ..._results.result import EntanglementResult
+from .._batches import Batch
 from .._calibration import Template
 from .._decoding.decoder import Decoding
+from .._decoding.estimate import StabilizerEstimate
 from .._fitting.settings import plan_settings
+from .._forecast import Forecast
+from .._hardware.device import Device
+from .._hardware.layout import two_qubit_depth
 from .._ideal import ideal_amplitudes, ideal_values, light_stabilizers, lighten, logical_pairs
 from .._plan import (
     LEAST_CALIBRATION_SHOTS,
-    in_one_step,
     in_turns,
     largest,
     plan_calibration,
@@ -27,7 +32,10 @@ from .._plan import (
     with_patterns,
 )
 from .._record import LOGICAL, SIGNS, Record
+from .._steps import Protocol
+from . import result
 from .code import Component, OwnCode
+from .group_test import rehearse
 
 DEFAULT_SHOTS = 100_000
 _TEST_SHARE = 0.1
@@ -36,7 +44,7 @@ _FEWEST_SHOTS = 4  # For one circuit.
 _TEST_PATTERNS = 2  # For each basis, and as many complements.
 
 
-def take_code(record: Record) -> None:
+def _take_code(record: Record) -> None:
     """Put the circuit's group and logical operators in the record, in light forms."""
     try:
         state = ideal_amplitudes(record.prepared, None)
@@ -103,8 +111,34 @@ def _share_out(record: Record, left: int) -> None:
         plan_calibration(record, calibrated, left - each * len(tomography))
 
 
-def extend(record: Record, budget: int) -> None:
-    """Share out what a budget adds. Every shot and every submitted job stays."""
-    with in_one_step(record) as draft:
+class OneCopy(Protocol):
+    """The circuit's own group is tested, and the logical state is measured."""
+
+    name = "one copy"
+    has_one_layout = True
+
+    def start(self, budget: int, is_flipped: bool) -> None:
+        """Plan its round, whose readout is always flipped."""
+        _take_code(self.record)
+        self.extend(budget)
+
+    def _plan(self, draft: Record, budget: int) -> None:
         _share_out(draft, max(budget - draft.shots_planned, 0))
-        draft.budget = budget
+
+    def batches_to_run(self, device: Device) -> list[Batch]:
+        batches = self.batches(device)
+        rehearse(self.record, [circuit for batch in batches for circuit in batch.circuits], device)
+        return batches
+
+    def forecast(self, device: Device, jobs: int, shots: int) -> Forecast:
+        """For the experiment as it stands."""
+        depth = two_qubit_depth(device.one_copy(self.record.prepared)[0])
+        return Forecast(jobs, shots, depth, None, ())
+
+    def stabilizers(self) -> StabilizerEstimate:
+        """The circuit's group, as reliable as its test."""
+        return result.stabilizers(self.record)
+
+    def entanglement(self, region: tuple[int, ...], is_planned: bool) -> EntanglementResult:
+        """That of the pure state that has the group, and fits the shots."""
+        return result.entanglement(self.record, region, is_planned)
