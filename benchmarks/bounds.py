@@ -11,7 +11,7 @@ from qiskit.quantum_info import random_clifford, random_unitary
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic._bounds import cut, schedule
-from qiskit_lowmagic._routes.narrowing import Narrowing
+from qiskit_lowmagic._engine.narrowing import Narrowing
 
 from . import circuits
 from .calibration import FIRST_SEED, in_parallel

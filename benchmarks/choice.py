@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import quantum_volume
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._routes import choice
+from qiskit_lowmagic._engine import choice
 from qiskit_lowmagic.dynamics import MonitoredBrickwork
 
 from . import circuits

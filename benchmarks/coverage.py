@@ -6,10 +6,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._inputs.circuits.lowering import lower
-from qiskit_lowmagic._pauli.gates import RZ
-from qiskit_lowmagic._program.control import chunks_in
-from qiskit_lowmagic._routes.options import make_options
+from qiskit_lowmagic._core.pauli.gates import RZ
+from qiskit_lowmagic._core.program.control import chunks_in
+from qiskit_lowmagic._read.circuits.lowering import lower
+from qiskit_lowmagic._read.options import make_options
 from qiskit_lowmagic.dynamics import MonitoredBrickwork
 
 from . import circuits, mps_peers, peers

@@ -8,8 +8,8 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator, noise
 
 import qiskit_lowmagic as lm
+from qiskit_lowmagic._noise.exact_average import NoisyCircuit
 from qiskit_lowmagic._policy import noise as policy
-from qiskit_lowmagic._routes.exact_average import NoisyCircuit
 
 from .measure import seconds, side_by_side, table
 

@@ -5,8 +5,8 @@ from joblib import Parallel, delayed
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic.learning import stabilizers_from_samples
-from qiskit_lowmagic.learning._decoding.bell import PackedShots
-from qiskit_lowmagic.learning._decoding.search import plain_rule
+from qiskit_lowmagic.learning._analysis.decoding.bell import PackedShots
+from qiskit_lowmagic.learning._analysis.decoding.search import plain_rule
 
 from . import circuits
 from .measure import seconds, table, timed

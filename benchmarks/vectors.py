@@ -5,7 +5,7 @@ import re
 import numpy as np
 from numba import njit
 
-from qiskit_lowmagic._pauli import bits, gates, tableau
+from qiskit_lowmagic._core.pauli import bits, gates, tableau
 
 from .measure import table
 

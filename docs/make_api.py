@@ -13,7 +13,7 @@ from collections import ChainMap
 from functools import cached_property
 from pathlib import Path
 
-from qiskit_lowmagic._routes.options import make_options
+from qiskit_lowmagic._read.options import make_options
 
 MODULES = ["qiskit_lowmagic", "qiskit_lowmagic.learning", "qiskit_lowmagic.dynamics"]
 SECTION = re.compile(

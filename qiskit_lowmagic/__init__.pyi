@@ -1,6 +1,13 @@
 from . import dynamics, learning
-from ._analysis import entanglement
-from ._bound_entanglement import entanglement_bounds
+from ._api.bounds import entanglement_bounds
+from ._api.entanglement import entanglement
+from ._api.estimator import LowMagicEstimator
+from ._api.magic import magic
+from ._api.mixed import MixedState
+from ._api.passes import EntanglementAnalysis, StabilizerTracking
+from ._api.sampler import LowMagicSampler
+from ._api.state import LogicalOperators, LowMagicState
+from ._api.superposition import superposition_stabilizers
 from ._errors import (
     InvalidInputError,
     LowMagicError,
@@ -9,18 +16,11 @@ from ._errors import (
     TimeLimitError,
     TooMuchMagicError,
 )
-from ._estimator import LowMagicEstimator
-from ._inputs.files import from_stim, load_circuit
-from ._measure_magic import magic
-from ._mixed import MixedState
-from ._passes import EntanglementAnalysis, StabilizerTracking
+from ._read.files import from_stim, load_circuit
 from ._results.bounds import Bounds
 from ._results.estimate import Estimate
 from ._results.result import EntanglementResult
 from ._results.spectrum import Spectrum
-from ._sampler import LowMagicSampler
-from ._state import LogicalOperators, LowMagicState
-from ._superposition import superposition_stabilizers
 
 __version__: str
 __all__ = [

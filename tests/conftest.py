@@ -2,9 +2,10 @@ import os
 
 import pytest
 
+from qiskit_lowmagic._engine import choice
+from qiskit_lowmagic._engine.routes import mps
 from qiskit_lowmagic._policy import cuts
-from qiskit_lowmagic._routes import choice, mps
-from qiskit_lowmagic._support import threads
+from qiskit_lowmagic._support.kernels import threads
 
 
 def pytest_configure(config):

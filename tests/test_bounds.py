@@ -9,13 +9,12 @@ from qiskit import QuantumCircuit, qasm3
 
 import qiskit_lowmagic as lm
 from benchmarks import bounds, circuits
-from qiskit_lowmagic._bounds import cut, schedule
+from qiskit_lowmagic._bounds import cut, outline, schedule
 from qiskit_lowmagic._bounds.interval import Interval
+from qiskit_lowmagic._bounds.outline import outline_bounds
 from qiskit_lowmagic._cli import main
-from qiskit_lowmagic._inputs.circuits.lowering import lower
-from qiskit_lowmagic._program import outline
-from qiskit_lowmagic._program.outline import outline_bounds
-from qiskit_lowmagic._routes.options import make_options
+from qiskit_lowmagic._read.circuits.lowering import lower
+from qiskit_lowmagic._read.options import make_options
 from qiskit_lowmagic.dynamics import sweep
 
 from . import oracles

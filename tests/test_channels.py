@@ -12,13 +12,13 @@ from qiskit_aer import noise
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._cut.noisy import group_sum, parts
 from qiskit_lowmagic._errors import OutOfReach
+from qiskit_lowmagic._noise.averaging import Average
+from qiskit_lowmagic._noise.sums import group_sum, parts
 from qiskit_lowmagic._policy import noise as policy
-from qiskit_lowmagic._routes.averaging import Average
 
 from . import noisy, oracles
-from .routes.test_batches import assert_frequencies
+from .engine.test_batches import assert_frequencies
 from .test_mixed import KEEP, assert_is, by_aer
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -12,10 +12,10 @@ from qiskit.quantum_info import Kraus, Operator, Statevector
 from qiskit_aer import AerSimulator, noise
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._routes import choice
-from qiskit_lowmagic._routes.amplitudes import AmplitudesRoute
-from qiskit_lowmagic._routes.heisenberg import HeisenbergRoute
-from qiskit_lowmagic._routes.mps import FramedMpsRoute, PhysicalMpsRoute
+from qiskit_lowmagic._engine import choice
+from qiskit_lowmagic._engine.routes.amplitudes import AmplitudesRoute
+from qiskit_lowmagic._engine.routes.heisenberg import HeisenbergRoute
+from qiskit_lowmagic._engine.routes.mps import FramedMpsRoute, PhysicalMpsRoute
 from qiskit_lowmagic._support.checks import draw_seed, generator
 from qiskit_lowmagic._support.streams import Stream, stream
 from qiskit_lowmagic.dynamics import sweep, trajectories

@@ -11,9 +11,9 @@ from qiskit.quantum_info import random_statevector
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic._cli import main
+from qiskit_lowmagic._engine.held import HeldState
 from qiskit_lowmagic._errors import OutOfReach
-from qiskit_lowmagic._logical.mps import factorize
-from qiskit_lowmagic._routes.held import HeldState
+from qiskit_lowmagic._states.mps import factorize
 
 from . import oracles
 

@@ -13,9 +13,10 @@ from qiskit.transpiler import PassManager
 import qiskit_lowmagic as lm
 from benchmarks import circuits
 from qiskit_lowmagic._cut import density
-from qiskit_lowmagic._inputs.circuits.lowering import lower
-from qiskit_lowmagic._routes.options import make_options
-from qiskit_lowmagic._support import costs, deadline
+from qiskit_lowmagic._policy import costs
+from qiskit_lowmagic._read.circuits.lowering import lower
+from qiskit_lowmagic._read.options import make_options
+from qiskit_lowmagic._support.budget import deadline
 from qiskit_lowmagic.dynamics import sweep, trajectories
 
 from . import oracles

@@ -17,7 +17,7 @@ from qiskit_aer import AerSimulator, noise
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._cut.noisy import group_sum, parts
+from qiskit_lowmagic._noise.sums import group_sum, parts
 from qiskit_lowmagic.dynamics import trajectories
 
 from . import noisy, oracles

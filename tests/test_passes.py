@@ -159,7 +159,7 @@ def test_a_circuit_beyond_reach_only_warns():
 def test_a_plain_transpile_loads_nothing_heavy():
     code = (
         "import sys, qiskit; qiskit.transpile(qiskit.QuantumCircuit(2));"
-        "names = ('numba', 'qiskit_aer', 'matplotlib', 'qiskit_lowmagic._plugin');"
+        "names = ('numba', 'qiskit_aer', 'matplotlib', 'qiskit_lowmagic._api.plugin');"
         "print([name for name in names if name in sys.modules])"
     )
     # IBM's runtime package has plugins of its own, which do load Aer.
@@ -167,4 +167,4 @@ def test_a_plain_transpile_loads_nothing_heavy():
     done = subprocess.run(
         [sys.executable, "-c", block + code], capture_output=True, text=True, check=True
     )
-    assert done.stdout.strip() == "['qiskit_lowmagic._plugin']"
+    assert done.stdout.strip() == "['qiskit_lowmagic._api.plugin']"

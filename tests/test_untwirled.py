@@ -18,12 +18,12 @@ from qiskit_aer.noise import (
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._cut.noisy.blocks import Blocks
-from qiskit_lowmagic._cut.noisy.paths import PathSum, Value
-from qiskit_lowmagic._inputs.circuits.lowering import lower
-from qiskit_lowmagic._program.purify import purified
-from qiskit_lowmagic._routes import exact_shots
-from qiskit_lowmagic._routes.options import make_options
+from qiskit_lowmagic._engine.sampling import exact_shots
+from qiskit_lowmagic._noise.purify import purified
+from qiskit_lowmagic._noise.sums.blocks import Blocks
+from qiskit_lowmagic._noise.sums.paths import PathSum, Value
+from qiskit_lowmagic._read.circuits.lowering import lower
+from qiskit_lowmagic._read.options import make_options
 
 from . import noisy, oracles
 

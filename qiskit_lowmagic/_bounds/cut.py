@@ -16,9 +16,9 @@ from collections.abc import Sequence
 from .._cut.bounds import entropy_bound, fannes_audenaert
 from .._cut.cut import plan_cut
 from .._cut.spectrum import ComponentSpectrum
-from .._logical.interface import Limits, LogicalState
-from .._logical.protocols import HasOwnEntropies
-from .._support.deadline import attempt, seconds_left
+from .._states.interface import Limits, LogicalState
+from .._states.protocols import HasOwnEntropies
+from .._support.budget.deadline import attempt, seconds_left
 from .interval import Interval, Source, added, between
 from .schedule import Windows
 from .tracking import code_bounds

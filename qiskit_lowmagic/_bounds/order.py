@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from .._pauli.bits import first_bit, set_bits
-from .._pauli.strings import PauliString, hermitian
-from .._pauli.symplectic import commutant, shortest
-from .._support.deadline import check_time
+from .._core.pauli.bits import first_bit, set_bits
+from .._core.pauli.strings import PauliString, hermitian
+from .._core.pauli.symplectic import commutant, shortest
+from .._support.budget.deadline import check_time
 
 _ROUNDS = 4
 # The rate at which diffusion dies out. A link between two qubits has a rate of 1/4.

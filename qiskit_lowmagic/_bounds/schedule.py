@@ -13,13 +13,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._core.pauli.symplectic import commutant, shortest
 from .._cut.components import Component
 from .._cut.spectrum import ComponentSpectrum
 from .._errors import OutOfReach
-from .._logical.interface import LogicalState
-from .._pauli.symplectic import commutant, shortest
+from .._states.interface import LogicalState
 from .._support import tolerances
-from .._support.deadline import OutOfTime, check_time
+from .._support.budget.deadline import OutOfTime, check_time
 from .interval import Interval, Source, between
 from .order import along_the_cut
 from .windows import ABOVE, BELOW, Chain, RelativeEntropies, Step, Window

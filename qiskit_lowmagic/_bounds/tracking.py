@@ -10,12 +10,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._core.frame.tracker import Tracker
+from .._core.pauli.bits import ZERO, add_bit, parity, set_bits, to_rows, word_count
+from .._core.pauli.echelon import eliminate
 from .._cut.elimination import STABILIZER, classify, region_rows
-from .._frame.tracker import Tracker
-from .._pauli.bits import ZERO, add_bit, parity, set_bits, to_rows, word_count
-from .._pauli.echelon import eliminate
-from .._support.deadline import check_time
-from .._support.jit import kernel
+from .._support.budget.deadline import check_time
+from .._support.kernels.jit import kernel
 from .interval import Interval, Source, between
 
 _ROWS_AT_ONCE = 256

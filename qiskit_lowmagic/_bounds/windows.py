@@ -28,14 +28,14 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import NamedTuple
 
+from .._core.pauli.bits import first_bit
+from .._core.pauli.gf2 import Span
+from .._core.pauli.strings import PauliString, from_vector
+from .._core.pauli.symplectic import commutant
 from .._cut import components
 from .._cut.components import Component
 from .._cut.spectrum import ComponentSpectrum
-from .._logical.interface import LogicalState
-from .._pauli.bits import first_bit
-from .._pauli.gf2 import Span
-from .._pauli.strings import PauliString, from_vector
-from .._pauli.symplectic import commutant
+from .._states.interface import LogicalState
 from .._support import tolerances
 from .interval import Interval, Source, between
 from .order import Neighbours, entangled_pairs

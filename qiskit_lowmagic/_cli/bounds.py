@@ -11,7 +11,7 @@ from .outputs import print_text
 
 def run(given: Input, args: argparse.Namespace) -> None:
     """Print an interval that holds the entropy of --region."""
-    from .._bound_entanglement import entanglement_bounds
+    from .._api.bounds import entanglement_bounds
 
     others = ["renyi", "profile", "negativity", "plot", "magic", "precision", *SWEEP_FLAGS]
     refuse_flags(args, others, "--bounds")

@@ -9,10 +9,10 @@ import sys
 from collections.abc import Sequence
 
 from .._errors import LowMagicError, TooMuchMagicError
-from .._support import storage
+from .._support.budget.deadline import time_limit
+from .._support.budget.memory import data_limited_to
 from .._support.checks import check_alpha
-from .._support.deadline import time_limit
-from .._support.memory import data_limited_to
+from .._support.files import storage
 from .._support.warn import showing_notes
 from . import bounds, magic, result, samples, sweep
 from .flags import SWEEP_FLAGS, as_flags, make_parser, refuse_flags

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._errors import InvalidInputError
-from .._support import storage
+from .._support.files import storage
 from .flags import CIRCUIT_FLAGS, OPTIONS, SAMPLE_FLAGS, read_region, refuse_flags
 
 
@@ -29,7 +29,7 @@ class CircuitCall(NamedTuple):
 
 def read_input(path: str) -> Input:
     """A file, or the standard input for `-`."""
-    from .._inputs.files.common import unzipped
+    from .._read.files.common import unzipped
 
     name = "standard input" if path == "-" else path
     data = sys.stdin.buffer.read() if path == "-" else storage.read_bytes(path)
@@ -45,15 +45,15 @@ class Kind(Enum):
 
 
 def _text_of(given: Input) -> str:
-    from .._inputs.files.common import first_code, unfenced
+    from .._read.files.common import first_code, unfenced
 
     return first_code(unfenced(*given))
 
 
 def kind_of(given: Input) -> Kind:
     """Tell an input by its suffix, or else by its content."""
-    from .._inputs.files import suffix_of
-    from .._inputs.files.data import (
+    from .._read.files import suffix_of
+    from .._read.files.data import (
         NPY_MAGIC,
         is_bare_header,
         is_data,
@@ -75,7 +75,7 @@ def kind_of(given: Input) -> Kind:
 
 def read_result(given: Input, args: argparse.Namespace) -> Any:
     """The input as a saved result."""
-    from .._inputs.files.data import parse_data
+    from .._read.files.data import parse_data
     from .._results.result import EntanglementResult
 
     found = EntanglementResult._parse(parse_data(_text_of(given), given.name), given.name)
@@ -85,8 +85,8 @@ def read_result(given: Input, args: argparse.Namespace) -> Any:
 
 def read_circuit(given: Input, args: argparse.Namespace) -> CircuitCall:
     """The input as a circuit."""
-    from .._inputs.files import parse_circuit
-    from .._program.wires import layout_of, wires_of
+    from .._core.program.wires import layout_of, wires_of
+    from .._read.files import parse_circuit
 
     refuse_flags(args, SAMPLE_FLAGS, "a circuit")
     circuit = parse_circuit(given.data, given.name, Path(args.file).parent, needs_records=False)

@@ -11,7 +11,7 @@ from .outputs import print_text
 
 def run(given: Input, alphas: list[float], args: argparse.Namespace) -> None:
     """Print M₂, or the indices of --renyi, for the whole state or for --region."""
-    from .._measure_magic import magic
+    from .._api.magic import magic
     from .._results.estimate import with_error
     from .._support.checks import draw_seed, generator
 

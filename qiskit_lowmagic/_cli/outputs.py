@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InvalidInputError
-from .._support import storage
-from .._support.overwriting import check_replaceable
+from .._support.files import storage
+from .._support.files.overwriting import check_replaceable
 
 
 def save_plot(figure: Any, path: str) -> None:

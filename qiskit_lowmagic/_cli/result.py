@@ -13,8 +13,8 @@ from .outputs import print_text, save_plot
 
 def analyse(call: CircuitCall, args: argparse.Namespace) -> tuple[Any, Any]:
     """The result, and with --profile or --negativity the state that it came from."""
-    from .._analysis import entanglement
-    from .._state import LowMagicState
+    from .._api.entanglement import entanglement
+    from .._api.state import LowMagicState
 
     if not args.profile and args.negativity is None:
         return entanglement(call.circuit, call.region, **call.options), None
@@ -33,7 +33,7 @@ def _profile_table(areas: Any, logical: Any, error_bound: float) -> str:
 
 def show(result: Any, state: Any, alphas: list[float], args: argparse.Namespace) -> None:
     """Print a result as a table or as JSON, and save its picture."""
-    from .._program.wires import Wires
+    from .._core.program.wires import Wires
     from .._results import plotting
 
     fields = result.to_dict()

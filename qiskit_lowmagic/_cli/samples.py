@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from .._errors import InvalidInputError
-from .._support import storage
+from .._support.files import storage
 from .._support.text import format_ranges, format_table
 from . import result
 from .flags import CIRCUIT_FLAGS, as_flags, read_region, refuse_flags

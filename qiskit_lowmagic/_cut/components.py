@@ -11,9 +11,9 @@ from bisect import bisect_right
 from itertools import accumulate
 from typing import NamedTuple
 
-from .._pauli.bits import first_bit, set_bits
-from .._pauli.strings import PauliString, hermitian
-from .._pauli.symplectic import Algebra
+from .._core.pauli.bits import first_bit, set_bits
+from .._core.pauli.strings import PauliString, hermitian
+from .._core.pauli.symplectic import Algebra
 
 
 class Component(NamedTuple):

@@ -24,14 +24,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._core.frame.tracker import Tracker
+from .._core.pauli.bits import set_bits
+from .._core.pauli.gf2 import Span
+from .._core.pauli.symplectic import Algebra, gram_schmidt
 from .._errors import RENYI_2_CALL, OutOfReach
-from .._frame.tracker import Tracker
-from .._logical.interface import LogicalState
-from .._logical.protocols import HasOwnCut
-from .._pauli.bits import set_bits
-from .._pauli.gf2 import Span
-from .._pauli.symplectic import Algebra, gram_schmidt
-from .._support.deadline import check_time
+from .._states.interface import LogicalState
+from .._states.protocols import HasOwnCut
+from .._support.budget.deadline import check_time
 from . import components
 from .bounds import allowed_distance, renyi_bound, too_inexact
 from .density import check_resolved

@@ -12,12 +12,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._core.pauli.dense import walsh
 from .._errors import TooInexact, TooSensitiveError
-from .._pauli.dense import walsh
 from .._support import tolerances
-from .._support.deadline import check_time, check_time_to_factorize
-from .._support.memory import check_lapack_size
-from .._support.threads import gram_threads
+from .._support.budget.deadline import check_time, check_time_to_factorize
+from .._support.budget.memory import check_lapack_size
+from .._support.kernels.threads import gram_threads
 
 # From this many rows on, a matrix goes to LAPACK by itself, and not in a stack of NumPy's.
 _LAPACK_SIZE = 128

@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._pauli.bits import ONE, copy_columns, pack, to_int, to_words, unpack, word_count
-from .._pauli.echelon import eliminate
-from .._pauli.strings import PauliString, hermitian
-from .._pauli.tableau import Paulis
+from .._core.pauli.bits import ONE, copy_columns, pack, to_int, to_words, unpack, word_count
+from .._core.pauli.echelon import eliminate
+from .._core.pauli.strings import PauliString, hermitian
+from .._core.pauli.tableau import Paulis
 
 ERROR, LOGICAL, STABILIZER = range(3)
 _ROWS_AT_ONCE = 1024  # A copy of all the rows would triple the memory of a wide cut.

@@ -12,12 +12,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .._core.pauli import tableau
+from .._core.pauli.gf2 import Span, all_sums, coordinates
+from .._core.pauli.strings import POWERS_OF_I, PauliString, from_vector, product_phases
 from .._errors import OutOfReach
-from .._logical.interface import LogicalState
-from .._pauli import tableau
-from .._pauli.gf2 import Span, all_sums, coordinates
-from .._pauli.strings import POWERS_OF_I, PauliString, from_vector, product_phases
-from .._support.memory import require
+from .._states.interface import LogicalState
+from .._support.budget.memory import require
 from . import components
 from .elimination import LOGICAL, STABILIZER, classify, physical, region_rows
 

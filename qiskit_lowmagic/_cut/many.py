@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._logical.interface import LogicalState
-from .._pauli.strings import hermitian
-from .._pauli.tableau import from_strings
-from .._support import costs
+from .._core.pauli.strings import hermitian
+from .._core.pauli.tableau import from_strings
+from .._policy import costs
+from .._states.interface import LogicalState
 from .._support.checks import is_prefix
 from .bounds import renyi_bound
 from .cut import Cut, own_cuts, plan_cut, plan_profile

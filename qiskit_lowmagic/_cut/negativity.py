@@ -20,12 +20,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._logical.interface import LogicalState
-from .._pauli.bits import set_bits
-from .._pauli.gf2 import Span
-from .._pauli.strings import PauliString, hermitian
-from .._pauli.symplectic import gram_schmidt
-from .._support.deadline import check_time_to_factorize
+from .._core.pauli.bits import set_bits
+from .._core.pauli.gf2 import Span
+from .._core.pauli.strings import PauliString, hermitian
+from .._core.pauli.symplectic import gram_schmidt
+from .._states.interface import LogicalState
+from .._support.budget.deadline import check_time_to_factorize
 from . import density
 from .bounds import negativity_bound
 from .cut import plan_cut

@@ -5,9 +5,9 @@ A qubit whose Bloch vector has the length r has the eigenvalues (1 ± r)/2.
 
 import numpy as np
 
-from .._pauli.dense import with_zero_bit
+from .._core.pauli.dense import with_zero_bit
 from .._support import tolerances
-from .._support.jit import kernel
+from .._support.kernels.jit import kernel
 
 _BISECTIONS = 60
 

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._core.pauli.gf2 import all_sums
+from .._core.pauli.strings import POWERS_OF_I, product_phases
+from .._core.pauli.symplectic import gram_schmidt
 from .._errors import OutOfReach, SizeLimitError
-from .._pauli.gf2 import all_sums
-from .._pauli.strings import POWERS_OF_I, product_phases
-from .._pauli.symplectic import gram_schmidt
-from .._support.memory import require
+from .._support.budget.memory import require
 from . import density
 from .groups import BYTES_PER_VALUE, Source, check_group
 

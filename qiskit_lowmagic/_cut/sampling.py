@@ -15,17 +15,17 @@ import math
 
 import numpy as np
 
-from .._logical.interface import LogicalState
-from .._logical.protocols import HasMps
-from .._pauli import dense, tableau
-from .._pauli.bits import set_bits, to_int
-from .._pauli.gf2 import Span, coordinates
-from .._pauli.strings import PauliString, from_vector, product
+from .._core.pauli import dense, tableau
+from .._core.pauli.bits import set_bits, to_int
+from .._core.pauli.gf2 import Span, coordinates
+from .._core.pauli.strings import PauliString, from_vector, product
+from .._policy import costs
 from .._policy.cuts import Algorithm
-from .._support import costs
-from .._support.deadline import check_time
-from .._support.memory import require
-from .._support.meter import Meter
+from .._states.interface import LogicalState
+from .._states.protocols import HasMps
+from .._support.budget.deadline import check_time
+from .._support.budget.memory import require
+from .._support.budget.meter import Meter
 from . import components
 from .elimination import ERROR, classify
 from .spectrum import ComponentSpectrum

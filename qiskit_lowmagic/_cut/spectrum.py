@@ -24,17 +24,17 @@ from functools import cached_property
 
 import numpy as np
 
+from .._core.pauli.basis import change_basis
+from .._core.pauli.strings import POWERS_OF_I, product_phases
+from .._core.pauli.symplectic import Algebra, commutant, complete, gram_schmidt
 from .._errors import OutOfReach
-from .._logical.interface import LogicalState
-from .._logical.protocols import HasAmplitudes, HasMps
-from .._logical.tables import tables_of
-from .._pauli.basis import change_basis
-from .._pauli.strings import POWERS_OF_I, product_phases
-from .._pauli.symplectic import Algebra, commutant, complete, gram_schmidt
+from .._policy import costs
 from .._policy import cuts as policy
 from .._policy.cuts import Algorithm, Attempt, Forecast
-from .._support import costs
-from .._support.memory import check_limit, format_bytes, make_room
+from .._states.interface import LogicalState
+from .._states.protocols import HasAmplitudes, HasMps
+from .._states.tables import tables_of
+from .._support.budget.memory import check_limit, format_bytes, make_room
 from . import density
 from .components import Component
 from .squares import MAX_FACTOR_QUBITS, SumOfSquares

@@ -21,10 +21,11 @@ import math
 
 import numpy as np
 
-from .._pauli.gf2 import Span, all_sums
-from .._support import costs, tolerances
-from .._support.jit import helper, kernel
-from .._support.threads import in_parallel
+from .._core.pauli.gf2 import Span, all_sums
+from .._policy import costs
+from .._support import tolerances
+from .._support.kernels.jit import helper, kernel
+from .._support.kernels.threads import in_parallel
 
 MAX_FACTOR_QUBITS = 6
 # For one factor: the entry of its table that each generator selects, and that table.

@@ -17,7 +17,7 @@ That is the one way in which truncation has been seen to matter. A term of the w
 import math
 
 from .._cut.bounds import bits_moved, fannes_audenaert
-from .._support import costs
+from .._policy import costs
 from .sums import is_one
 
 

@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._logical.mps.canonical import Mps, end_sites, letter_at, times_right
-from .._pauli.gf2 import all_sums
-from .._pauli.strings import PauliString
-from .._pauli.symplectic import shortest
+from .._core.pauli.gf2 import all_sums
+from .._core.pauli.strings import PauliString
+from .._core.pauli.symplectic import shortest
+from .._states.mps.canonical import Mps, end_sites, letter_at, times_right
 from .._support import tolerances
-from .._support.deadline import check_time
+from .._support.budget.deadline import check_time
 
 # Up to this bond truncation would save little, so even the faintest Schmidt state is kept.
 LEAST_KEPT_STATES = 8

@@ -19,20 +19,21 @@ from functools import cached_property
 
 import numpy as np
 
+from .._core.pauli.basis import change_basis
+from .._core.pauli.symplectic import Algebra, complete, gram_schmidt
 from .._cut.components import Component
 from .._cut.squares import MAX_FACTOR_QUBITS, SumOfSquares
 from .._errors import OutOfReach, TooInexact, TooSlow
-from .._logical.interface import LogicalState
-from .._logical.protocols import HasAmplitudes, HasMps
-from .._logical.tables import tables_of
-from .._pauli.basis import change_basis
-from .._pauli.symplectic import Algebra, complete, gram_schmidt
+from .._policy import costs
 from .._policy import magic as policy
 from .._policy.magic import Algorithm, Forecast, Wanted
-from .._support import costs, tolerances
-from .._support.memory import format_bytes, require
+from .._states.interface import LogicalState
+from .._states.protocols import HasAmplitudes, HasMps
+from .._states.tables import tables_of
+from .._support import tolerances
+from .._support.budget.memory import format_bytes, require
+from .._support.kernels.threads import one_blas_thread
 from .._support.text import duration
-from .._support.threads import one_blas_thread
 from . import dense, dense_sampling, mps_sampling, replicas
 from .chain import LEAST_KEPT_STATES, Chain, Step, in_schmidt_bases, most_open, trellis
 from .sensitivity import check_faint_terms, most_lost_weight

@@ -16,10 +16,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._pauli.dense import with_zero_bit
-from .._support import costs
-from .._support.jit import helper, kernel
-from .._support.threads import each_in_parallel
+from .._core.pauli.dense import with_zero_bit
+from .._policy import costs
+from .._support.kernels.jit import helper, kernel
+from .._support.kernels.threads import each_in_parallel
 from .sums import Magic, bits_from, sum_of_terms
 
 # A stretch of so many values and its copy fit in a processor's fastest cache.

@@ -19,11 +19,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._pauli.gf2 import Span, combine
-from .._pauli.strings import from_vector
-from .._pauli.symplectic import Algebra, gram_schmidt
-from .._support import costs, tolerances
-from .._support.deadline import check_time
+from .._core.pauli.gf2 import Span, combine
+from .._core.pauli.strings import from_vector
+from .._core.pauli.symplectic import Algebra, gram_schmidt
+from .._policy import costs
+from .._support import tolerances
+from .._support.budget.deadline import check_time
 from .dense import seconds_for_each_x_part, spare_for, sums_by_x_part, walsh_real
 from .sums import Magic, bits_from, is_one, least_error, stderr_from
 

@@ -10,14 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._core.pauli.gf2 import Span
 from .._cut import components
 from .._cut.components import Component
 from .._cut.elimination import classify, region_rows
-from .._logical.amplitudes.state import AmplitudeState
-from .._logical.interface import LogicalState
-from .._pauli.gf2 import Span
 from .._policy.magic import Wanted
-from .._support.memory import default_limit
+from .._states.amplitudes.state import AmplitudeState
+from .._states.interface import LogicalState
+from .._support.budget.memory import default_limit
 from .._support.streams import fixed_stream
 from .component import ComponentMagic
 from .sensitivity import check_faint_terms

@@ -11,8 +11,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._support import costs, tolerances
-from .._support.threads import each_in_parallel
+from .._policy import costs
+from .._support import tolerances
+from .._support.kernels.threads import each_in_parallel
 from . import particles
 from .chain import Chain
 from .particles import Sums

@@ -26,9 +26,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support import costs, tolerances
-from .._support.deadline import check_time
-from .._support.jit import kernel
+from .._policy import costs
+from .._support import tolerances
+from .._support.budget.deadline import check_time
+from .._support.kernels.jit import kernel
 from .chain import Step
 from .sums import is_one
 

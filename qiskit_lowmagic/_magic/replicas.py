@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._support import costs, tolerances
-from .._support.deadline import check_time
+from .._policy import costs
+from .._support import tolerances
+from .._support.budget.deadline import check_time
 from .chain import PAULIS, Chain, Step
 from .sums import Magic
 

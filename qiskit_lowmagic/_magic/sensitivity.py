@@ -3,8 +3,8 @@
 import math
 
 from .._errors import TooSensitiveError
-from .._logical.interface import LogicalState
 from .._policy.magic import Wanted
+from .._states.interface import LogicalState
 from .._support import tolerances
 from .bounds import faintest_weight
 from .sums import Magic, is_one

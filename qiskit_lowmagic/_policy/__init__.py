@@ -4,5 +4,5 @@
 - `cuts.py`: which algorithm finds the spectrum of one component.
 - `regions.py`: whether many regions share one evolution, or each takes its own light cone.
 
-Costs are in the seconds of `_support/costs.py`.
+Costs are in the seconds of `_policy/costs.py`.
 """

@@ -9,7 +9,7 @@ import math
 from enum import Enum
 from typing import NamedTuple, Protocol
 
-from .._support import costs
+from . import costs
 
 # A component of up to so many qubits takes microseconds as amplitudes, so nothing else is weighed.
 _ALWAYS_DENSE_QUBITS = 10

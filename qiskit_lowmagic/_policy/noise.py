@@ -5,7 +5,7 @@ All times are forecasts from sizes, so the same call always gives the same answe
 
 import math
 
-from .._support import costs
+from . import costs
 from .routes import HEAD_START
 
 # A circuit on up to so many qubits is never twirled for its average state.

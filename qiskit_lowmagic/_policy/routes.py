@@ -17,7 +17,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from .._support.meter import Meter
+from .._support.budget.meter import Meter
 
 # These routes are known by their names. All others are known by their method.
 WHOLE_AMPLITUDES = "amplitudes of the whole state"

@@ -13,18 +13,18 @@ from .._cut.cut import Cut, plan_cut, plan_profile
 from .._cut.groups import Source
 from .._cut.reduced import reduced_entropy
 from .._errors import STATE_BOUNDS_CALL, OutOfReach
-from .._logical.interface import LogicalState
-from .._logical.protocols import HasOwnEntropies
+from .._noise.averaging import Average
 from .._results.answer import Answer
 from .._results.approximation import Approximation
 from .._results.bounds import add_known_interval
 from .._results.notes import truncation_notes
 from .._results.result import EntanglementResult
 from .._results.spectrum import spectrum_of
-from .._routes.averaging import Average
-from .._routes.trimming import SpectrumTrimming, Trimming
+from .._states.interface import LogicalState
+from .._states.protocols import HasOwnEntropies
 from .._support.progress import Progress
 from .question import Changes, Question
+from .trimming import SpectrumTrimming, Trimming
 
 
 def _smaller_side(size: int, state: LogicalState) -> int:

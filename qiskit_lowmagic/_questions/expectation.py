@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inputs.observables import Sums
-from .._logical.interface import LogicalState
-from .._pauli.tableau import from_strings
+from .._core.pauli.tableau import from_strings
+from .._noise.averaging import Accuracy, Average
 from .._policy.noise import LARGEST_STDERR
+from .._read.observables import Sums
+from .._read.options import Options
 from .._results.answer import Answer
 from .._results.notes import Kind, note_of
-from .._routes.averaging import Accuracy, Average
-from .._routes.options import Options
+from .._states.interface import LogicalState
 from .._support import tolerances
 from .question import Changes, Question
 

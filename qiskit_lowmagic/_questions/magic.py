@@ -8,7 +8,6 @@ import numpy as np
 
 from .._cut.bounds import entropy_bound, too_inexact
 from .._cut.groups import Source, check_group
-from .._logical.interface import LogicalState
 from .._magic.bounds import magic_bound
 from .._magic.measure import magic_of
 from .._magic.sensitivity import check_rounding
@@ -16,6 +15,7 @@ from .._magic.sums import bits_from, sum_of_terms
 from .._policy.magic import Wanted
 from .._results.answer import Answer
 from .._results.notes import Kind, note_of, rounded_up
+from .._states.interface import LogicalState
 from .._support.streams import Stream, stream
 from .question import Changes, Question
 

@@ -8,12 +8,12 @@ from typing import Generic, NamedTuple
 
 from .._cut.groups import PureSource, Source
 from .._errors import InvalidInputError, OutOfReach
-from .._logical.interface import LogicalState
+from .._noise.averaging import Average
+from .._read.options import Options
 from .._results.answer import Answer, T
 from .._results.approximation import Approximation
-from .._routes.averaging import Average
-from .._routes.options import Options
-from .._routes.trimming import RegionTrimming, Trimming
+from .._states.interface import LogicalState
+from .trimming import RegionTrimming, Trimming
 
 
 class Changes(NamedTuple):

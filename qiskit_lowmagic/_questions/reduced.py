@@ -10,9 +10,9 @@ from .._cut.bounds import negativity_bound
 from .._cut.groups import Source
 from .._cut.negativity import log_negativity, summed_negativity
 from .._cut.reduced import density_matrix
-from .._logical.interface import LogicalState
 from .._results.answer import Answer
 from .._results.approximation import Approximation
+from .._states.interface import LogicalState
 from .cuts import Entropy
 from .question import Changes, Question
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from .._bounds.interval import Interval, Source
 from .._errors import TooMuchMagicError
-from .._support.deadline import attempt
+from .._support.budget.deadline import attempt
 from .._support.text import PrintsAsTable
 from .notes import as_text
 

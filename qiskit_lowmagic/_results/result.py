@@ -10,9 +10,10 @@ import numpy as np
 from .._cut.bounds import allowed_distance
 from .._cut.density import check_resolved, renyi_bits
 from .._errors import InvalidInputError
-from .._support import storage, tolerances
+from .._support import tolerances
 from .._support.checks import check_alpha, check_real
-from .._support.overwriting import check_replaceable
+from .._support.files import storage
+from .._support.files.overwriting import check_replaceable
 from .._support.text import PrintsAsTable, format_ranges
 from .approximation import Approximation
 from .notes import HasNotes, flags, names_of_kinds, read_notes, rounded_up

@@ -19,8 +19,8 @@ from .._errors import SizeLimitError
 from .._magic.bounds import magic_bound
 from .._magic.measure import schmidt_magic
 from .._support import tolerances
+from .._support.budget.memory import default_limit
 from .._support.checks import check_integer
-from .._support.memory import default_limit
 from .._support.warn import warn
 from .approximation import Approximation
 

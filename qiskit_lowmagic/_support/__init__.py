@@ -1,1 +1,1 @@
-"""Services that know nothing of quantum states: compilation, memory, threads, files."""
+"""Services that know nothing of quantum states."""

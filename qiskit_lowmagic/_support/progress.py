@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, Self
 
-from .deadline import attempt, now
+from .budget.deadline import attempt, now
 from .text import duration
 
 _DELAY_SECONDS = 2.0

@@ -7,12 +7,12 @@ from typing import Any
 
 from qiskit.circuit import Qubit
 
+from .._core.program.barriers import BarrierCount, ends_at_barrier
+from .._core.program.program import Program
+from .._core.program.wires import Wires
 from .._errors import InvalidInputError
-from .._program.barriers import BarrierCount, ends_at_barrier
-from .._program.program import Program
-from .._program.wires import Wires
+from .._support.budget.memory import require_for_data
 from .._support.checks import check_flag, check_integer
-from .._support.memory import require_for_data
 from ._snapshots import Pair, Request
 
 _BYTES_PER_REGION = 600  # With what finding and printing its entropy takes.

@@ -10,16 +10,16 @@ import numpy as np
 from qiskit.circuit import CircuitInstruction, QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
+from .._core.frame.chunk import Chunk
+from .._core.pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MEASURE, RZ, SWAP, SX, H, S, X, Y, Z
+from .._core.program.limits import check_qubits
+from .._core.program.program import Program
+from .._core.program.wires import Wires
 from .._errors import InvalidInputError
-from .._frame.chunk import Chunk
-from .._pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MEASURE, RZ, SWAP, SX, H, S, X, Y, Z
-from .._program.limits import check_qubits
-from .._program.program import Program
-from .._program.wires import Wires
 from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
-from .._support.jit import helper, kernel
+from .._support.kernels.jit import helper, kernel
 from .._support.streams import Stream, stream
-from .._upstream.qiskit import append_unchecked
+from .._support.upstream.qiskit import append_unchecked
 
 _SITES_PER_CHUNK = 1 << 15
 

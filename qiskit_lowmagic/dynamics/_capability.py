@@ -8,11 +8,11 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from .._errors import InvalidInputError
-from .._inputs.circuits.lowering import check_circuit
-from .._routes.options import make_options
+from .._read.circuits.lowering import check_circuit
+from .._read.options import make_options
+from .._support.budget.memory import require_for_data
 from .._support.checks import Seed, check_integer, draw_seed, generator
-from .._support.memory import require_for_data
-from .._support.storage import PathLike
+from .._support.files.storage import PathLike
 from .._support.streams import Stream, stream
 from ._checkpoint import Checkpoint
 from ._sweep import sweep

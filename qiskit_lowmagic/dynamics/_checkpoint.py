@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import InvalidInputError
 from .._results.notes import names_of_kinds, read_notes
-from .._support import storage
+from .._support.files import storage
 from .._support.text import decode
 from ._trajectory import RowResult
 

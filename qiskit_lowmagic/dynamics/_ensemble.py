@@ -7,15 +7,15 @@ from typing import Any, Unpack
 
 from qiskit.circuit import QuantumCircuit
 
+from .._core.program.barriers import BarrierCount, count_barriers
+from .._core.program.wires import Region, Wires
 from .._errors import InvalidInputError
-from .._inputs.circuits.layers import in_layers
-from .._program.barriers import BarrierCount, count_barriers
-from .._program.wires import Region, Wires
-from .._routes.options import EnsembleOptions, Options, make_options, takes_options
+from .._read.circuits.layers import in_layers
+from .._read.options import EnsembleOptions, Options, make_options, takes_options
+from .._support.budget.memory import data_limited_to
 from .._support.checks import check_alpha, check_integer
-from .._support.locks import locked
-from .._support.memory import data_limited_to
-from .._support.storage import PathLike
+from .._support.files.locks import locked
+from .._support.files.storage import PathLike
 from .._support.streams import row_seed
 from ._arguments import check_room, is_layers, read_request, snapshot_notes
 from ._brickwork import MonitoredBrickwork

@@ -7,9 +7,10 @@ import joblib
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from .._core.program.barriers import BarrierCount
+from .._core.program.wires import layout_of
 from .._errors import InvalidInputError
-from .._program.barriers import BarrierCount
-from .._program.wires import layout_of
+from .._read.options import Options
 from .._results.notes import (
     Kind,
     kind_of,
@@ -18,11 +19,10 @@ from .._results.notes import (
     truncation_notes,
     warn_of_changes,
 )
-from .._routes.options import Options
 from .._support.checks import Seed
+from .._support.kernels.threads import one_blas_thread
 from .._support.progress import Progress
 from .._support.streams import row_seed
-from .._support.threads import one_blas_thread
 from .._support.warn import warn_of_note
 from ._checkpoint import Checkpoint
 from ._result import Trajectories

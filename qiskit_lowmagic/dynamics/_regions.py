@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, cast
 
-from .._support.memory import require_for_data
+from .._support.budget.memory import require_for_data
 
 _BYTES_PER_QUBIT = 8
 Regions = Sequence[Sequence[int]]

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._core.program.wires import Wires
 from .._cut.qubit import qubit_purity
 from .._errors import InvalidInputError
-from .._program.wires import Wires
 from .._results.notes import HasNotes, Kind, flags, kind_of
-from .._support import storage
-from .._support.memory import require_for_data
-from .._support.overwriting import CSV_HEADER, check_replaceable, would_lose
+from .._support.budget.memory import require_for_data
+from .._support.files import storage
+from .._support.files.overwriting import CSV_HEADER, check_replaceable, would_lose
 from .._support.text import format_ranges
 from . import _pictures
 from ._regions import Regions, RegionsField, as_given

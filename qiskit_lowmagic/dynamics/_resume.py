@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from .._inputs.circuits.binding import generic
-from .._inputs.circuits.digest import digest, digest_without_matrices, first_digest
-from .._inputs.circuits.lowering import lower
-from .._inputs.circuits.readout import last_measurements
-from .._pauli.gates import NOISE
-from .._program.barriers import count_barriers
-from .._program.control import chunks_in
-from .._program.noise import Misread
-from .._program.program import Program, wires_with_gates
+from .._core.channels.drawing import Misread
+from .._core.pauli.gates import NOISE
+from .._core.program.barriers import count_barriers
+from .._core.program.control import chunks_in
+from .._core.program.program import Program, wires_with_gates
+from .._read.circuits.binding import generic
+from .._read.circuits.digest import digest, digest_without_matrices, first_digest
+from .._read.circuits.lowering import lower
+from .._read.circuits.readout import last_measurements
 from .._results.notes import Kind, kind_of
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint

@@ -14,25 +14,25 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from .._core.frame.chunk import Chunk
+from .._core.pauli.gates import BARRIER, NOISE, measures
+from .._core.program.control import chunks_in
+from .._core.program.program import Program
 from .._cut.qubit import bloch_lengths, qubit_entropies
+from .._engine.narrowing import add_bounds
+from .._engine.pipeline import evolve, with_errors_drawn
+from .._engine.states import CircuitState
 from .._errors import OutOfReach, OverBudgetError, TimeLimitError, TooMuchMagicError
-from .._frame.chunk import Chunk
-from .._inputs.circuits.binding import Binder
-from .._inputs.circuits.origin import Origin
-from .._logical.amplitudes.gates import apply_gates, zero_vector
-from .._pauli.gates import BARRIER, NOISE, measures
 from .._policy import regions as policy
-from .._program.control import chunks_in
-from .._program.program import Program
 from .._questions.cuts import Entropy
+from .._read.circuits.binding import Binder
+from .._read.circuits.origin import Origin
+from .._read.options import Options
 from .._results.notes import Kind, note_of
-from .._routes.narrowing import add_bounds
-from .._routes.options import Options
-from .._routes.pipeline import evolve, with_errors_drawn
-from .._routes.states import CircuitState
-from .._support.deadline import OutOfTime, time_limit
-from .._support.meter import Meter
-from .._support.threads import one_blas_thread
+from .._states.amplitudes.gates import apply_gates, zero_vector
+from .._support.budget.deadline import OutOfTime, time_limit
+from .._support.budget.meter import Meter
+from .._support.kernels.threads import one_blas_thread
 from ._snapshots import NO_NULLITY, Request, Snapshots, Table, placed
 from ._trajectory import Job, RowResult
 

@@ -8,23 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.frame.chunk import Draws
+from .._core.program.barriers import count_barriers
+from .._core.program.control import Machine, Watch
+from .._core.program.program import Program
 from .._cut.many import entropies
+from .._engine.goal import Goal, NewState
+from .._engine.states import changes_of
 from .._errors import InvalidInputError, OutOfReach
-from .._frame.chunk import Draws
-from .._logical.interface import LogicalState
 from .._policy.magic import QUICK_SECONDS_IN_AN_ENSEMBLE, Wanted
-from .._program.barriers import count_barriers
-from .._program.control import Machine, Watch
-from .._program.program import Program
 from .._questions.magic import Magic
 from .._questions.question import Changes, Question
 from .._questions.reduced import Negativity
+from .._read.options import Options
 from .._results.answer import Answer, check_bound
 from .._results.notes import Kind, kind_of, rounded_up
-from .._routes.goal import Goal, NewState
-from .._routes.options import Options
-from .._routes.states import changes_of
-from .._support.meter import Meter
+from .._states.interface import LogicalState
+from .._support.budget.meter import Meter
 
 Pair = tuple[tuple[int, ...], tuple[int, ...]]
 _SKIPPED = "Barriers under an if or a switch are not counted as snapshots."

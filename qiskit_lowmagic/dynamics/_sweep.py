@@ -6,18 +6,18 @@ from typing import Any, Unpack
 
 from qiskit.circuit import QuantumCircuit
 
-from .._inputs.circuits.binding import Binder, read_values
-from .._inputs.circuits.layers import in_layers
-from .._inputs.circuits.lowering import check_circuit
-from .._program.barriers import count_barriers
-from .._program.noise import has_noise
-from .._program.wires import Region
+from .._core.channels.drawing import has_noise
+from .._core.program.barriers import count_barriers
+from .._core.program.wires import Region
+from .._read.circuits.binding import Binder, read_values
+from .._read.circuits.layers import in_layers
+from .._read.circuits.lowering import check_circuit
+from .._read.options import EnsembleOptions, make_options, takes_options
 from .._results.notes import noise_notes
-from .._routes.options import EnsembleOptions, make_options, takes_options
+from .._support.budget.memory import data_limited_to
 from .._support.checks import check_alpha
-from .._support.locks import locked
-from .._support.memory import data_limited_to
-from .._support.storage import PathLike
+from .._support.files.locks import locked
+from .._support.files.storage import PathLike
 from ._arguments import is_layers, read_request, snapshot_notes
 from ._checkpoint import Checkpoint
 from ._gather import gathered, run_rest, seeds_for, workers_for

@@ -8,18 +8,18 @@ from typing import Any, TypeAlias
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from .._core.channels.drawing import with_readout_noise
+from .._core.program.program import Program
+from .._engine.pipeline import evolve
 from .._errors import InvalidInputError, TooMuchMagicError
-from .._inputs.circuits.digest import digest
-from .._inputs.circuits.origin import Origin, read_circuit
-from .._inputs.noise.device import DeviceNoise
-from .._program.noise import with_readout_noise
-from .._program.program import Program
-from .._routes.options import Options
-from .._routes.pipeline import evolve
+from .._read.circuits.digest import digest
+from .._read.circuits.origin import Origin, read_circuit
+from .._read.noise.device import DeviceNoise
+from .._read.options import Options
+from .._support.budget.deadline import time_limit
+from .._support.budget.memory import default_limit
 from .._support.checks import draw_seed, generator
-from .._support.deadline import time_limit
-from .._support.memory import default_limit
-from .._support.threads import one_blas_thread
+from .._support.kernels.threads import one_blas_thread
 from ._brickwork import MonitoredBrickwork
 from ._snapshots import Request, Snapshots, Table
 from ._workers import PickledOnce

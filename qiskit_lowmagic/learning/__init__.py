@@ -1,16 +1,16 @@
 """Learning stabilizers and entanglement from a device's samples."""
 
-from ._batches import Batch
-from ._bell.samples import BellSamples
-from ._decoding.estimate import StabilizerEstimate
-from ._experiment import Experiment
-from ._fidelity import fidelity
-from ._forecast import Forecast
-from ._hardware.circuits import bell_circuit
-from ._protocol import learn_entanglement, learn_stabilizers
-from ._record import Submission
-from ._samples import pauli_scores, stabilizers_from_samples
-from ._verify import Verification, verify
+from ._analysis.bell.samples import BellSamples
+from ._analysis.decoding.estimate import StabilizerEstimate
+from ._analysis.samples import pauli_scores, stabilizers_from_samples
+from ._device.circuits import bell_circuit
+from ._jobs.batches import Batch
+from ._jobs.record import Submission
+from ._protocols.experiment import Experiment
+from ._protocols.fidelity import fidelity
+from ._protocols.forecast import Forecast
+from ._protocols.learn import learn_entanglement, learn_stabilizers
+from ._protocols.verify import Verification, verify
 
 __all__ = [
     "Batch",

@@ -4,7 +4,7 @@ from scipy.linalg import blas, lapack
 
 from qiskit_lowmagic._cut import density
 from qiskit_lowmagic._cut.window.shrink import shrink_rows
-from qiskit_lowmagic._support import threads
+from qiskit_lowmagic._support.kernels import threads
 
 
 @pytest.mark.parametrize("module, name", [(blas, "zherk"), (lapack, "zpstrf")])

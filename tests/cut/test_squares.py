@@ -8,8 +8,10 @@ from qiskit.quantum_info import Statevector, random_unitary
 import qiskit_lowmagic as lm
 from benchmarks.circuits import encoded_t_states
 from qiskit_lowmagic._cut import spectrum
-from qiskit_lowmagic._routes import choice, mps
-from qiskit_lowmagic._support import costs, memory
+from qiskit_lowmagic._engine import choice
+from qiskit_lowmagic._engine.routes import mps
+from qiskit_lowmagic._policy import costs
+from qiskit_lowmagic._support.budget import memory
 
 from .. import oracles
 

@@ -12,7 +12,7 @@ from qiskit.circuit.library import PauliEvolutionGate, PhaseOracleGate
 from qiskit.quantum_info import SparsePauliOp, Statevector, entropy, partial_trace, random_clifford
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._inputs.circuits.digest import digest
+from qiskit_lowmagic._read.circuits.digest import digest
 from qiskit_lowmagic.dynamics import MonitoredBrickwork, trajectories
 
 from .test_trajectories import MODEL, assert_equal, run

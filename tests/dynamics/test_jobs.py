@@ -13,14 +13,14 @@ from qiskit.circuit.library import RYGate
 from qiskit.quantum_info import random_unitary
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._support.locks import locked
+from qiskit_lowmagic._support.files.locks import locked
 from qiskit_lowmagic.dynamics import MonitoredBrickwork, sweep, trajectories
 
 from ..oracles import binary_entropy
 
 HOLD = """
 import sys
-from qiskit_lowmagic._support.locks import locked
+from qiskit_lowmagic._support.files.locks import locked
 with locked(sys.argv[1]):
     print(flush=True)
     input()

@@ -18,7 +18,7 @@ from qiskit_aer.noise import depolarizing_error
 import qiskit_lowmagic as lm
 from benchmarks import everyday_circuits as make
 from benchmarks.sweeps import by_qiskit, in_steps
-from qiskit_lowmagic._inputs.circuits import binding
+from qiskit_lowmagic._read.circuits import binding
 from qiskit_lowmagic.dynamics import _rows, entangling_capability, sweep, trajectories
 
 from .. import oracles

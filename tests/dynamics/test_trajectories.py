@@ -8,8 +8,8 @@ import pytest
 from qiskit import QuantumCircuit
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._frame.synthesis import _apply
-from qiskit_lowmagic._pauli import tableau
+from qiskit_lowmagic._core.frame.synthesis import _apply
+from qiskit_lowmagic._core.pauli import tableau
 from qiskit_lowmagic.dynamics import MonitoredBrickwork, trajectories, unions
 from qiskit_lowmagic.dynamics._brickwork import two_qubit_cliffords
 

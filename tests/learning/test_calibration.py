@@ -11,10 +11,10 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import qiskit_lowmagic as lm
 from benchmarks import families
-from qiskit_lowmagic._pauli.strings import hermitian
+from qiskit_lowmagic._core.pauli.strings import hermitian
 from qiskit_lowmagic.learning import Experiment
-from qiskit_lowmagic.learning._calibration import Template
-from qiskit_lowmagic.learning._hardware.circuits import preparation
+from qiskit_lowmagic.learning._circuit.calibration import Template
+from qiskit_lowmagic.learning._device.circuits import preparation
 
 from .. import oracles
 from .test_learning import DATA

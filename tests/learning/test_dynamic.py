@@ -10,7 +10,7 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic.learning import Experiment, fidelity, learn_entanglement, verify
-from qiskit_lowmagic.learning._hardware import layout
+from qiskit_lowmagic.learning._device import layout
 
 from .. import noisy, oracles
 

@@ -8,7 +8,8 @@ from qiskit_aer import noise
 
 import qiskit_lowmagic as lm
 from benchmarks import bell, families
-from qiskit_lowmagic.learning import Experiment, _fidelity_plan, fidelity
+from qiskit_lowmagic.learning import Experiment, fidelity
+from qiskit_lowmagic.learning._protocols import fidelity_plan
 
 from .. import oracles
 from .mock_queue import Queue
@@ -18,7 +19,7 @@ from .test_one_copy import Faulty
 @pytest.mark.parametrize("listed", [9, 0], ids=["listed", "wide blocks"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_device_that_makes_another_pure_state(seed, listed, monkeypatch):
-    monkeypatch.setattr(_fidelity_plan, "_LISTED_QUBITS", listed)
+    monkeypatch.setattr(fidelity_plan, "_LISTED_QUBITS", listed)
     rng = np.random.default_rng(seed)
     circuit, extra = oracles.random_circuit(4, 25, rng, 0.25), QuantumCircuit(4)
     extra.rxx(0.7, 0, 3)

@@ -9,16 +9,16 @@ from qiskit_aer.noise import depolarizing_error
 import qiskit_lowmagic as lm
 from benchmarks import circuits
 from benchmarks.devices import NOISES, clean_run, noisy_case, outcome
-from qiskit_lowmagic._inputs.operators import to_pauli_list
-from qiskit_lowmagic._pauli.tableau import from_strings
+from qiskit_lowmagic._core.pauli.tableau import from_strings
+from qiskit_lowmagic._read.operators import to_pauli_list
 from qiskit_lowmagic.learning import Experiment, learn_entanglement
-from qiskit_lowmagic.learning._fitting import logicals
-from qiskit_lowmagic.learning._fitting.evidence import Evidence, all_products
-from qiskit_lowmagic.learning._fitting.likelihood import Likelihood, Model
-from qiskit_lowmagic.learning._fitting.paulis import Paulis
-from qiskit_lowmagic.learning._fitting.search import Search
-from qiskit_lowmagic.learning._fitting.states import SideStates, WholeStates
-from qiskit_lowmagic.learning._result import learned_group
+from qiskit_lowmagic.learning._analysis.fitting import logicals
+from qiskit_lowmagic.learning._analysis.fitting.evidence import Evidence, all_products
+from qiskit_lowmagic.learning._analysis.fitting.likelihood import Likelihood, Model
+from qiskit_lowmagic.learning._analysis.fitting.paulis import Paulis
+from qiskit_lowmagic.learning._analysis.fitting.search import Search
+from qiskit_lowmagic.learning._analysis.fitting.states import SideStates, WholeStates
+from qiskit_lowmagic.learning._analysis.result import learned_group
 
 from .. import oracles
 

@@ -12,7 +12,7 @@ from benchmarks import calibration, families
 from benchmarks.calibration import CHANNELS, Case, learned
 from benchmarks.dense_device import DenseDevice
 from qiskit_lowmagic.learning import Experiment, bell_circuit, learn_entanglement
-from qiskit_lowmagic.learning._fitting.purity import least_entropy, most_entropy
+from qiskit_lowmagic.learning._analysis.fitting.purity import least_entropy, most_entropy
 
 from .. import oracles
 
@@ -171,7 +171,9 @@ def test_dephasing_between_small_rotations():
 @pytest.mark.parametrize("first", [0.3, -0.2])
 def test_an_error_that_only_reverses_the_first_of_two_rotations(first, is_calibrated, monkeypatch):
     if not is_calibrated:
-        monkeypatch.setattr("qiskit_lowmagic.learning._two_copies.in_turns", lambda *_: [])
+        monkeypatch.setattr(
+            "qiskit_lowmagic.learning._protocols.two_copies.in_turns", lambda *_: []
+        )
     circuit = QuantumCircuit(2)
     circuit.ry(first, 0), circuit.id(0), circuit.ry(0.6, 0), circuit.cx(0, 1)
     model = on_gates(noise.pauli_error([("Z", 0.05), ("I", 0.95)]), "id")
@@ -190,7 +192,7 @@ def test_damping_between_two_rotations(angles):
 
 
 def test_damping_of_a_lone_qubit_without_a_calibration(monkeypatch):
-    monkeypatch.setattr("qiskit_lowmagic.learning._two_copies.in_turns", lambda *_: [])
+    monkeypatch.setattr("qiskit_lowmagic.learning._protocols.two_copies.in_turns", lambda *_: [])
     circuit = QuantumCircuit(2)
     circuit.ry(1.0, 0), circuit.cx(0, 1)
     model = on_gates(noise.amplitude_damping_error(0.1), "ry")

@@ -15,8 +15,8 @@ from qiskit_ibm_runtime.utils.utils import is_isa_circuit
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic.learning import Experiment, learn_entanglement, pauli_scores, verify
-from qiskit_lowmagic.learning._decoding.randomizations import upper_limit
-from qiskit_lowmagic.learning._hardware.constraints import within_bounds
+from qiskit_lowmagic.learning._analysis.decoding.randomizations import upper_limit
+from qiskit_lowmagic.learning._device.constraints import within_bounds
 
 from ..oracles import binary_entropy
 from .mock_providers import FORMS, GateTwirling, Provider

@@ -15,18 +15,18 @@ from qiskit_ibm_runtime.fake_provider import FakeFez, FakeSherbrooke
 import qiskit_lowmagic as lm
 from benchmarks.devices import chain, group_run, wide_run
 from benchmarks.noise import clean_samples, with_noise
-from qiskit_lowmagic._pauli.strings import PauliString
+from qiskit_lowmagic._core.pauli.strings import PauliString
 from qiskit_lowmagic.learning import (
     Experiment,
-    _flips,
     bell_circuit,
     learn_stabilizers,
     pauli_scores,
     stabilizers_from_samples,
     verify,
 )
-from qiskit_lowmagic.learning._hardware.interleave import interleaved, line_order
-from qiskit_lowmagic.learning._hardware.path import cheapest_path
+from qiskit_lowmagic.learning._device.interleave import interleaved, line_order
+from qiskit_lowmagic.learning._device.path import cheapest_path
+from qiskit_lowmagic.learning._protocols import flips
 
 from .. import oracles
 from ..oracles import same_unsigned_group
@@ -224,11 +224,11 @@ def test_qubits_that_always_read_0_certify_nothing(seed):
 @pytest.mark.parametrize("weight", [1, 2, 3, 4, 5, 9, 12])
 def test_what_a_bias_leaves_after_the_patterns_is_bounded(weight):
     rng, pauli = np.random.default_rng(weight), PauliString(0, (1 << weight) - 1)
-    codes, bias = _flips.codes_for([pauli], 12), rng.uniform(0.1, 0.5, 12)
+    codes, bias = flips.codes_for([pauli], 12), rng.uniform(0.1, 0.5, 12)
     value = (1 - bias[:weight]) * rng.choice([-1, 1], weight)
-    signs = [1 - 2 * (mask >> np.arange(weight) & 1) for mask in _flips.patterns(codes, rng)]
+    signs = [1 - 2 * (mask >> np.arange(weight) & 1) for mask in flips.patterns(codes, rng)]
     left = np.mean([np.prod(value + s * bias[:weight]) for s in signs]) - np.prod(value)
-    allowed = _flips.surviving(pauli, codes, bias)
+    allowed = flips.surviving(pauli, codes, bias)
     assert abs(left) <= allowed + 1e-12
     assert (allowed == 0) == (weight <= 4)
 

@@ -10,9 +10,9 @@ from qiskit.transpiler import CouplingMap
 from qiskit_aer.noise import amplitude_damping_error
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._inputs.circuits.origin import read_circuit
-from qiskit_lowmagic._routes.options import make_options
-from qiskit_lowmagic._routes.states import CircuitState
+from qiskit_lowmagic._engine.states import CircuitState
+from qiskit_lowmagic._read.circuits.origin import read_circuit
+from qiskit_lowmagic._read.options import make_options
 from qiskit_lowmagic.dynamics._rows import Row
 from qiskit_lowmagic.dynamics._snapshots import Request
 

@@ -11,7 +11,7 @@ import pytest
 import qiskit_lowmagic as lm
 
 PROBE = """
-from ._support.jit import kernel
+from ._support.kernels.jit import kernel
 from ._constant import VALUE
 
 @kernel

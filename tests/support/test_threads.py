@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from qiskit_lowmagic._support.threads import in_parallel
+from qiskit_lowmagic._support.kernels.threads import in_parallel
 
 SIZE = 3_000_001
 

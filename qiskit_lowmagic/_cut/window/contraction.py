@@ -17,13 +17,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._core.pauli import dense
 from ..._errors import OutOfReach
-from ..._logical.interface import LogicalState
-from ..._logical.protocols import HasMps
-from ..._pauli import dense
-from ..._support import costs, tolerances
-from ..._support.memory import format_bytes, require
-from ..._support.threads import blas_threads_for
+from ..._policy import costs
+from ..._states.interface import LogicalState
+from ..._states.protocols import HasMps
+from ..._support import tolerances
+from ..._support.budget.memory import format_bytes, require
+from ..._support.kernels.threads import blas_threads_for
 from .. import density
 from . import sizes
 from .plan import ENTER, LEAVING, TO_A, TO_B, TO_CENTRE, Plan, Step

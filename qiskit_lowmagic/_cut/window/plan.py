@@ -34,10 +34,10 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from ..._pauli.bits import first_bit
-from ..._pauli.strings import PauliString, hermitian
-from ..._pauli.symplectic import Algebra, commutant, shortest
-from ..._support.deadline import check_time
+from ..._core.pauli.bits import first_bit
+from ..._core.pauli.strings import PauliString, hermitian
+from ..._core.pauli.symplectic import Algebra, commutant, shortest
+from ..._support.budget.deadline import check_time
 
 # A site enters as the window's highest bit, a quarter turn is applied, or a bit leaves.
 ENTER, TURN, TO_A, TO_B, TO_CENTRE = range(5)

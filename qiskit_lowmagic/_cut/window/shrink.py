@@ -7,7 +7,7 @@ Cholesky factorization finds one, at a fraction of the cost of an SVD.
 
 import numpy as np
 
-from ..._support.threads import gram_threads
+from ..._support.kernels.threads import gram_threads
 from ..density import from_slices
 
 

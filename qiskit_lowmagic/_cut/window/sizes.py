@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..._support import costs
+from ..._policy import costs
 from .plan import ENTER, TO_A, TO_CENTRE, TURN, Plan, Step
 
 BYTES_PER_ENTRY = 64

@@ -4,8 +4,8 @@ from functools import partial
 from typing import Any
 
 from ..._errors import InvalidInputError
-from ..._inputs.files.common import first_code, unfenced, unzipped
-from ..._inputs.files.data import NPY_MAGIC, is_bare_header, is_data, looks_like_table, parse_data
+from ..._read.files.common import first_code, unfenced, unzipped
+from ..._read.files.data import NPY_MAGIC, is_bare_header, is_data, looks_like_table, parse_data
 from ..._support.checks import check_integer
 from .objects import read_table
 from .regular import from_regular_lines

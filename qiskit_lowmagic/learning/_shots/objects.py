@@ -9,8 +9,8 @@ from qiskit.primitives import BitArray, DataBin, PrimitiveResult, PubResult
 
 from ..._errors import InvalidInputError
 from ..._support.checks import check_integer
-from .._decoding.randomizations import concatenated, labelled, stated_count
-from .._hardware.prepared import RECORD
+from .._analysis.decoding.randomizations import concatenated, labelled, stated_count
+from .._device.prepared import RECORD
 from . import serialised
 from .table import Table, from_rows, from_strings, in_order, repeated, whole
 

@@ -17,8 +17,8 @@ import numpy as np
 from qiskit.primitives import BitArray, DataBin, SamplerPubResult
 
 from ..._errors import InvalidInputError, LowMagicError
+from ..._support.budget.memory import require_for_data
 from ..._support.checks import check_integer
-from ..._support.memory import require_for_data
 from .table import from_strings
 
 _PIECE_BYTES = 1 << 22

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ..._errors import InvalidInputError
-from ..._inputs.files.data import MOST_TITLES
+from ..._read.files.data import MOST_TITLES
 from .table import LOST_SIGNS
 
 _DELIMITERS = ",;\t"

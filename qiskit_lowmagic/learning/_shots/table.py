@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import InvalidInputError
+from ..._support.budget.memory import require_for_data
 from ..._support.checks import check_choice
-from ..._support.memory import require_for_data
 
 # What machines with atoms or ions write for a qubit that was lost. Tables have -1, 2 or NaN.
 LOST_SIGNS = "2?-*xXlL"

@@ -1,0 +1,1 @@
+"""What users call. These modules check arguments, and hold the docstrings."""

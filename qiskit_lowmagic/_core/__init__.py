@@ -1,0 +1,1 @@
+"""The algebra that everything is written in: Paulis, channels, the frame and programs."""

@@ -1,0 +1,1 @@
+"""Noise as a program holds it, and as one trajectory or one shot draws it."""

@@ -1,0 +1,109 @@
+"""From circuits to the states that are held for many questions."""
+
+from dataclasses import replace
+from functools import partial
+
+from qiskit.circuit import QuantumCircuit
+
+from .._core.channels.drawing import has_noise
+from .._core.program.program import Program
+from .._errors import OutOfReach, TooInexact
+from .._noise.purify import purified
+from .._read.circuits.origin import Origin, read_circuit
+from .._read.noise.device import DeviceNoise
+from .._read.options import Options
+from .._results.notes import as_earlier
+from .._states.interface import Past
+from .goal import WholeState
+from .held import HeldState
+from .pipeline import evolve
+from .states import NoisyState, Recipe, State
+
+
+def _whole_past(past: Past | None, last: Program) -> Origin | None:
+    """One program for all the circuits that made a state, if they all have the wires of `last`."""
+    if not past or past.num_wires != last.num_wires:
+        return None
+    bits = max(len(chunk.spare_clbits()) for chunk in past)
+    choices = list(past.kraus_choices)
+    return Origin(replace(last, nodes=list(past), num_clbits=bits, kraus_choices=choices))
+
+
+def _prepared(circuit: QuantumCircuit, options: Options) -> tuple[HeldState, Program]:
+    """Without the layout's ancillas, if they end in basis states."""
+    origin = read_circuit(circuit, options)
+    found = evolve(origin, options, WholeState())
+    program = found.program
+    width = program.wires.num_qubits
+    notes = list(found.notes)
+    if width < program.num_wires and not found.state.discard_from(width):
+        notes.append(
+            f"The layout's ancillas do not end in basis states, so they are kept as qubits "
+            f"{width} to {program.num_wires - 1}."
+        )
+    return HeldState(
+        found.state, options, notes, Origin(program) if options.max_bond else None
+    ), program
+
+
+def _evolved(
+    start: HeldState | None, circuit: QuantumCircuit, options: Options
+) -> tuple[HeldState, Program]:
+    if start is None:
+        return _prepared(circuit, options)
+    found = evolve(read_circuit(circuit, options, continues=True), options, WholeState(start.state))
+    notes = [*map(as_earlier, start.own_notes), *found.notes]
+    whole = _whole_past(found.state.past, found.program) if options.max_bond else None
+    return HeldState(found.state, options, notes, whole), found.program
+
+
+def _evolved_again(
+    circuit: QuantumCircuit, options: Options, start: State | None, angle: float
+) -> State:
+    assert start is None or isinstance(start, HeldState)
+    return _evolved(start, circuit, replace(options, most_angle=angle))[0]
+
+
+def pure_state(
+    circuit: QuantumCircuit, options: Options, start: HeldState | None = None
+) -> tuple[HeldState, Program]:
+    """The state after a circuit, and the program that was run."""
+    held, program = _evolved(start, circuit, options)
+    if held.is_approximated:
+        outcomes = held.state.outcomes[len(start.state.outcomes) if start else 0 :]
+        options = replace(options, outcomes=tuple(outcomes) or None)
+        recipe: Recipe[State] = start.recipe if start and start.recipe else Recipe(start)
+        held.recipe = recipe.then(partial(_evolved_again, circuit.copy(), options))
+    return held, program
+
+
+def _averaged(
+    circuit: QuantumCircuit, noise: DeviceNoise, options: Options
+) -> tuple[State, Program]:
+    read = read_circuit(circuit, options, model=noise.model_for(circuit))
+    origin = read.then(purified)
+    if not has_noise(origin.program.nodes):
+        try:
+            found = evolve(origin, options, WholeState())
+        except OutOfReach as refusal:  # A small region may still be within reach.
+            if options.method != "auto" or isinstance(refusal, TooInexact):
+                raise
+        else:
+            return HeldState(found.state, options, found.notes), read.program
+    return NoisyState(origin, options), read.program
+
+
+def _averaged_again(
+    circuit: QuantumCircuit, noise: DeviceNoise, options: Options, _: State | None, angle: float
+) -> State:
+    return _averaged(circuit, noise, replace(options, most_angle=angle))[0]
+
+
+def mixed_state(
+    circuit: QuantumCircuit, noise: DeviceNoise, options: Options
+) -> tuple[State, Program]:
+    """The average over a circuit's outcomes and noise, and the program as it was read."""
+    state, program = _averaged(circuit, noise, options)
+    if state.is_approximated:
+        state.recipe = Recipe(steps=(partial(_averaged_again, circuit.copy(), noise, options),))
+    return state, program

@@ -1,0 +1,237 @@
+"""The states that questions are put to: one that a circuit is yet to make, and a noisy one.
+
+`held.py` has the third. Whichever it is, `ask` gives an answer with its errors and notes, and
+`value` a bare number that keeps the contract.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
+
+from .._core.program.program import Program
+from .._errors import OverBudgetError, TooSlow
+from .._noise.averaging import Average
+from .._questions.question import Changes, Question
+from .._questions.trimming import Trimming
+from .._read.circuits.origin import Origin
+from .._read.options import Options
+from .._results.answer import Answer, T, check_bound
+from .._results.approximation import formula_angle
+from .._results.notes import rounded_up, rounding_notes, twirl_note, warn_of_changes
+from .._states.interface import LogicalState
+from .goal import Goal, NewState
+from .pipeline import Evolved, evolve
+from .rounding import unless_rounded
+
+# What the other routes get after a refusal that is final.
+_LAST_CHANCE_SECONDS = 2.0
+_S = TypeVar("_S", bound="State")
+
+
+def changes_of(dropped: float, notes: Sequence[str], options: Options) -> Changes:
+    """For a state that has dropped an angle, and has some notes."""
+    rounded = 0.0 if options.asks_for_rounding else dropped / 2
+    return Changes(options, formula_angle(notes, dropped), rounded)
+
+
+@dataclass
+class Recipe(Generic[_S]):
+    """How an approximated state was made: from the last exact one, by some steps.
+
+    A step takes the state so far, or None for |0…0⟩, and the most by which it may be moved.
+
+    Attributes:
+        latest: The steps that were made again last, the angle that they kept to, and their state.
+            A loop that evolves and asks in turn then repeats each step only once.
+    """
+
+    start: _S | None = None
+    steps: tuple[Callable[[_S | None, float], _S], ...] = ()
+    latest: tuple[int, float, _S] | None = None
+
+    def then(self, step: Callable[[_S | None, float], _S]) -> "Recipe[_S]":
+        """With one more step."""
+        return Recipe(self.start, (*self.steps, step), self.latest)
+
+    def within(self, angle: float) -> _S:
+        """The state, moved by no more than an angle."""
+        done, state = 0, self.start
+        if self.latest and self.latest[1] <= angle:
+            done, angle, state = self.latest
+        for step in self.steps[done:]:
+            state = step(state, angle)
+        assert state is not None
+        self.latest = len(self.steps), angle, state
+        return state
+
+
+class State(ABC):
+    """A state, pure or noisy.
+
+    Attributes:
+        own_notes: Those on how it was made.
+        dropped: The angles that were rounded away.
+        distance: The angle by which truncation has moved it.
+        nullity: That of the whole state, if it is known so far.
+        recipe: How to make it more exactly, if it `is_approximated`.
+    """
+
+    options: Options
+    own_notes: list[str]
+    dropped = 0.0
+    distance = 0.0
+    nullity: int | None = None
+    recipe: Recipe["State"] | None = None
+
+    @abstractmethod
+    def answer(self, question: Question[T], share: float) -> Answer[T]:
+        """With only the notes that the question itself adds."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of its numbers should know."""
+        return [*self.own_notes, *rounding_notes(self.dropped)]
+
+    @property
+    def error_bound(self) -> float:
+        """The most by which any von Neumann entropy so far has been changed."""
+        return 0.0
+
+    @property
+    def is_approximated(self) -> bool:
+        """Whether anything was truncated or rounded that the user did not ask for."""
+        return bool(self._unasked_angle)
+
+    @property
+    def _unasked_angle(self) -> float:
+        rounded = changes_of(self.dropped, (), self.options).rounded
+        return rounded + self.distance * (self.options.max_bond is None)
+
+    def ask(self, question: Question[T], share: float = 1.0) -> Answer[T]:
+        """An answer with all its notes. A twirl may take a `share` of `max_error`."""
+        if self.recipe and self._unasked_angle > (angle := question.most_angle(self.options)):
+            return self.recipe.within(angle).ask(question, share)
+        answer = self.answer(question, share)
+        notes = (*self.own_notes, *rounding_notes(self.dropped), *answer.notes)
+        warn_of_changes(notes)
+        return replace(answer, notes=notes)
+
+    def value(self, question: Question[T], share: float = 1.0) -> T:
+        """A bare value, which is refused if it may be off by more than the user accepts."""
+        answer = self.ask(question, share)
+        accepted = None if self.options.twirl and answer.twirled else self.options.accepted
+        is_truncated = bool(self.distance or formula_angle(self.own_notes, self.dropped))
+        check_bound(answer.bound, accepted, question.name, is_truncated)
+        return answer.value
+
+
+class _Asking(Goal[Answer[T]]):
+    """A question as the goal of one evolution."""
+
+    refusal: TooSlow
+
+    def __init__(self, question: Question[T], budget: float) -> None:
+        self._question = question
+        self._reading = 0  # The routes that have their state, and are reading it.
+        self.budget = budget
+        self.region = question.region
+        self.has_many_questions = question.has_many_parts
+        self.may_stay_whole = not question.has_many_parts
+
+    def trimming(self) -> Trimming | None:
+        return self._question.trimming()
+
+    def pursue(
+        self, new_state: NewState, program: Program, options: Options
+    ) -> tuple[LogicalState, Answer[T]]:
+        state = program.run(new_state(), options)
+        if not program.is_trimmed and state.nullity is not None:
+            self.nullity = state.nullity
+        if hasattr(self, "refusal"):
+            self.budget = math.inf
+        self._reading += 1
+        changes = changes_of(state.dropped, program.notes, options)
+        try:
+            return state, self._question.from_state(state, changes)
+        except TooSlow as refusal:
+            self._reading -= 1
+            if self._question.refusal_is_final and state.knows_nullity and not self._reading:
+                self.budget = _LAST_CHANCE_SECONDS
+                self.refusal = refusal
+            raise
+
+
+class CircuitState(State):
+    """The state that a circuit makes. Each question has an evolution of its own, trimmed for it.
+
+    Attributes:
+        budget: The weighed cost at which a question is given up, with `OverBudgetError`.
+        last: The evolution for the last question.
+        spent: The seconds of work that it took.
+    """
+
+    budget = math.inf
+    last: Evolved[Any]
+    spent = 0.0
+
+    def __init__(self, origin: Origin, options: Options) -> None:
+        self.origin = origin
+        self.options = options
+
+    def answer(self, question: Question[T], share: float) -> Answer[T]:
+        goal = _Asking(question, self.budget)
+        options = replace(self.options, most_angle=question.most_angle(self.options))
+        try:
+            found = evolve(self.origin, options, goal)
+        except OverBudgetError:
+            if hasattr(goal, "refusal"):
+                raise goal.refusal from None
+            raise
+        self.last = found
+        self.spent = goal.spent
+        self.own_notes = list(found.notes)
+        self.dropped = found.state.dropped
+        self.distance = found.state.distance
+        self.nullity = found.nullity
+        return found.value
+
+
+def _as_it_is(program: Program, options: Options) -> tuple[Program, float]:
+    return program, program.certainly_dropped
+
+
+class NoisyState(State):
+    """The state of a purified program, averaged over its noise."""
+
+    def __init__(self, origin: Origin, options: Options) -> None:
+        program = unless_rounded(origin, options, _as_it_is)
+        self.options = options
+        self.own_notes = list(program.notes)
+        self.dropped = program.certainly_dropped
+        self._average = Average(program, options.max_memory, options.twirl)
+        self._of_answers: dict[str, None] = {}  # Since a bare number cannot carry them.
+        self._entropy_bound = 0.0
+        warn_of_changes(self.notes)
+
+    @property
+    def notes(self) -> list[str]:
+        return [*super().notes, *self._of_answers]
+
+    @property
+    def error_bound(self) -> float:
+        return self._entropy_bound
+
+    def answer(self, question: Question[T], share: float) -> Answer[T]:
+        answer = question.from_average(self._average, share * self.options.max_error)
+        if not answer.bound:
+            return answer
+        if question.unit == " bits":
+            self._entropy_bound = max(self._entropy_bound, answer.bound)
+        bound = f"{rounded_up(answer.bound)}{question.unit}"
+        note = f"{question.name[0].upper()}{question.name[1:]} is within {bound} of the exact one."
+        if answer.twirled:
+            note = twirl_note(answer.twirled, note)
+        self._of_answers = self._of_answers | {note: None}
+        return replace(answer, notes=(note,))

@@ -1,0 +1,1 @@
+"""Saving without loss."""

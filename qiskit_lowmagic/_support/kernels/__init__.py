@@ -1,0 +1,1 @@
+"""Compiled loops, and the cores that run them."""

@@ -1,0 +1,1 @@
+"""From shots to a group, an entropy and their errors."""

@@ -1,0 +1,1 @@
+"""The record of an experiment, and the one runner of its jobs."""
