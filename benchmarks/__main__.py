@@ -75,6 +75,7 @@ SECTIONS = {
     "mqt": mqt_bench.narrow,
     "mqt-wide": mqt_bench.wide,
     "deep": deep.report,
+    "shots": deep.shots,
     "choice": choice.report,
     "bounds": bounds.targets,
     "grid": bounds.grid,

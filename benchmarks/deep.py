@@ -1,8 +1,11 @@
 """Deep circuits on few qubits, beside Aer's state vector and an SVD."""
 
+from functools import partial
+
 import numpy as np
 from qiskit.circuit.library import quantum_volume
 from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2
 
 import qiskit_lowmagic as lm
 
@@ -43,6 +46,26 @@ def compared(circuit, size):
     )
     assert np.ptp(found) < 1e-8
     return seconds(ours), seconds(aer), f"{ours / aer:.2f} ×"
+
+
+def shots(_images):
+    rows = []
+    for width, count in ((12, 1000), (16, 1000), (20, 1000), (20, 100_000)):
+        circuit = quantum_volume(width, seed=2)
+        circuit.measure_all()
+        ours, aer = side_by_side(
+            *(
+                partial(sampled, kind(seed=1), circuit, count)
+                for kind in (lm.LowMagicSampler, SamplerV2)
+            ),
+            rounds=3,
+        )
+        rows.append([width, f"{count:,}", seconds(ours), seconds(aer), f"{ours / aer:.2f} ×"])
+    return table(["Qubits of quantum volume", "Shots", "Time", "Aer's sampler", "Ratio"], rows)
+
+
+def sampled(sampler, circuit, count):
+    return sampler.run([circuit], shots=count).result()
 
 
 def report(_images):

@@ -108,9 +108,8 @@ def test_imports_point_down():
                 assert node.level < len(parts) or level[target] >= level[parts[0]], (path, target)
                 assert target != "qiskit" or parts[0] not in (
                     "_cut",
-                    "_logical",
-                    "_frame",
-                    "_pauli",
+                    "_states",
+                    "_core",
                 ), path
 
 
@@ -155,7 +154,7 @@ def test_public_functions_describe_their_arguments_and_value(function):
 def test_only_upstream_imports_private_parts_of_other_packages():
     package = Path(lm.__file__).parent
     for path in package.rglob("*.py"):
-        if path.parent.name == "_upstream":
+        if path.parent.name == "upstream":
             continue
         for node in ast.walk(ast.parse(read(path))):
             if isinstance(node, ast.ImportFrom) and not node.level:

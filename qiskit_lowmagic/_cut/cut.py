@@ -1,20 +1,21 @@
 """The entanglement of a region: Algorithm 1 of Cao, Cheng and Zhou, arXiv:2510.06318.
 
-For any state of a stabilizer code, and any region A,
+For any state of a stabilizer code, and any region A, its Eq. (3) says
 
     S(ρ_A) = area + S(ρ_a),
 
 where ρ_a is the logical state on the algebra M_A of the logical operators that fit inside A.
 Entropies are in bits. The non-zero spectrum of ρ_A is that of ρ_a divided by 2^area, each value
-2^area times.
+2^area times, as its appendix on the spectrum shows.
 
-1. `elimination.py` finds M_A, and the s stabilizer generators inside A.
+1. `elimination.py` finds M_A, and the s stabilizer generators inside A (Step 1).
 2. `components.py` splits M_A into independent components.
-3. `spectrum.py` finds the spectrum of each.
+3. `spectrum.py` finds the spectrum of each (Steps 2 and 3).
 
-The paper gets the area from a reference stabilizer state. Here it comes from counting. Let M_A have
-`a` anticommuting pairs of generators, and `c` more that generate its centre. A Clifford unitary on
-A then puts s qubits in |0⟩, and ρ_a on a + c more. The others are maximally mixed, so
+The area is the same for every logical state (Theorem 1), so Steps 4 and 5 get it from a reference
+stabilizer state. Here it comes from counting. Let M_A have `a` anticommuting pairs of generators,
+and `c` more that generate its centre. The Clifford unitary U_A of Eq. (2) then puts s qubits in
+|0⟩, and ρ_a on a + c more. The others are maximally mixed, so
 
     area = |A| − s − (a + c).
 """

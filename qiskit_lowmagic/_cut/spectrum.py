@@ -6,11 +6,12 @@ b = k − a − c pairs. In a suitable basis its pure state is an array φ[s, i,
 
     ρ_s = Σ_j φ[s, ·, j] φ[s, ·, j]†.
 
-There are three algorithms for their spectrum, among which `_policy/cuts.py` chooses:
+Their eigenvalues are Step 3 of Algorithm 1 in Cao, Cheng and Zhou, arXiv:2510.06318. There are
+three algorithms for the blocks, among which `_policy/cuts.py` chooses:
 
 1. Change the basis of the amplitudes, and take Gram matrices. That holds 2^k numbers.
 2. Build the blocks from the 2^(2a + c) expectation values of the algebra, or of the commutant if
-   that is smaller. This is Step 2 of Algorithm 1 in Cao, Cheng and Zhou, arXiv:2510.06318.
+   that is smaller. This is the paper's Step 2.
 3. The window algorithm of `window/`, which reads an MPS site by site.
 
 For the Rényi-2 entropy alone there is a fourth, the sum of squares in `squares.py`.

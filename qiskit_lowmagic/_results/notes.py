@@ -50,7 +50,7 @@ class Note(str):
         return Note, (str(self), self.kind)
 
 
-# The words that each kind of note holds. Files have them, so they must not change.
+# The words that each kind of note holds. Files without kinds are read by them.
 _WORDS = {
     Kind.TRUNCATED: "A matrix product state was truncated",
     Kind.KEPT_READOUT: "since not every qubit in use is read out",

@@ -197,14 +197,11 @@ class EntanglementResult(PrintsAsTable, HasNotes):
     @classmethod
     def _parse(cls, data: Any, source: object) -> "EntanglementResult":
         with storage.reading(data, _FORMAT, _VERSION, source):
-            if data["format_version"] == 1:  # Nothing could be truncated.
-                data = data | {"error_bound": 0.0}
-            if data["format_version"] <= 2:
-                data = data | {"shot_stderr": None}
+            data = _migrated(data)
             plain = {
                 name: storage.typed(data, name, *kinds) for name, kinds in _PLAIN_FIELDS.items()
             }
-            plain["notes"] = read_notes(plain["notes"], data.get("note_kinds"))
+            plain["notes"] = read_notes(plain["notes"], data["note_kinds"])
             area = storage.typed(data, "area", int)
             spectrum = Spectrum(data["spectrum_factors"], area, _approximation_in(data))
             result = cls(spectrum=spectrum, **plain)
@@ -299,19 +296,29 @@ _PLAIN_FIELDS: dict[str, tuple[Any, ...]] = {
 }
 
 
+def _migrated(data: dict[str, Any]) -> dict[str, Any]:
+    """The content of an earlier version, with all that the present one has."""
+    version = data["format_version"]
+    if version < 2:  # Nothing could be truncated.
+        data = data | {"error_bound": 0.0}
+    if version < 3:  # It has only the bound in bits. This is the largest angle that gives it.
+        bound = data["error_bound"]
+        side = min(len(data["region"]), data["num_qubits"] - len(data["region"]))
+        has_max_bond = any("(max_bond)" in note for note in data["notes"])
+        tolerated = None if has_max_bond else max(bound, tolerances.MAX_ERROR)
+        found = Approximation(allowed_distance(bound, 1), 0.0, side - data["area"], 0.0, tolerated)
+        data = data | {"shot_stderr": None, "approximation": asdict(found)}
+    if version < 4:
+        data = data | {"note_kinds": None}
+    return data
+
+
 def _approximation_in(data: dict[str, Any]) -> Approximation:
-    if data["format_version"] >= 3:
-        saved = data["approximation"]
-        numbers = {name: storage.typed(saved, name, float, int) for name in _APPROXIMATION_FIELDS}
-        if not all(0 <= number < math.inf for number in numbers.values()):
-            raise ValueError("its approximation has no bounds")
-        return Approximation(**numbers, tolerated=storage.typed(saved, "tolerated", *_NUMBER))
-    # Earlier versions have only the bound in bits. This is the largest angle that gives it.
-    bound = data["error_bound"]
-    side = min(len(data["region"]), data["num_qubits"] - len(data["region"]))
-    has_max_bond = any("(max_bond)" in note for note in data["notes"])
-    tolerated = None if has_max_bond else max(bound, tolerances.MAX_ERROR)
-    return Approximation(allowed_distance(bound, 1), 0.0, side - data["area"], 0.0, tolerated)
+    saved = data["approximation"]
+    numbers = {name: storage.typed(saved, name, float, int) for name in _APPROXIMATION_FIELDS}
+    if not all(0 <= number < math.inf for number in numbers.values()):
+        raise ValueError("its approximation has no bounds")
+    return Approximation(**numbers, tolerated=storage.typed(saved, "tolerated", *_NUMBER))
 
 
 def _count(size: int) -> str:

@@ -11,19 +11,11 @@ from .._errors import InvalidInputError
 from .._results.notes import names_of_kinds, read_notes
 from .._support.files import storage
 from .._support.text import decode
+from ._migration import DEFAULTS
 from ._trajectory import RowResult
 
 _FORMAT = "checkpoint"
 _VERSION = 4
-# For what earlier formats did not store.
-_DEFAULTS: dict[str, Any] = {
-    "use_layout": True,
-    "max_error": 1e-3,
-    "max_bond": None,
-    "noise": "refuse",
-    "pairs": [],
-    "noise_model": None,
-}
 
 
 class Checkpoint:
@@ -61,7 +53,7 @@ class Checkpoint:
         if self._header:
             stored = self._header["experiment"]
             wanted = json.loads(json.dumps(experiment))
-            stored = _DEFAULTS | stored
+            stored = DEFAULTS | stored
             if different := [key for key in wanted if stored.get(key) != wanted[key]]:
                 raise self.foreign(f"it differs in {' and '.join(different)}")
         done = {}

@@ -1,8 +1,8 @@
 """Which of a checkpoint's trajectories belong to a call, and can be trusted."""
 
 import hashlib
-from collections.abc import Callable, Iterable
-from dataclasses import asdict, replace
+from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,13 @@ from qiskit.circuit import QuantumCircuit
 
 from .._core.channels.drawing import Misread
 from .._core.pauli.gates import NOISE
-from .._core.program.barriers import count_barriers
 from .._core.program.control import chunks_in
-from .._core.program.program import Program, wires_with_gates
+from .._core.program.program import Program
 from .._read.circuits.binding import generic
-from .._read.circuits.digest import digest, digest_without_matrices, first_digest
-from .._read.circuits.lowering import lower
-from .._read.circuits.readout import last_measurements
-from .._results.notes import Kind, kind_of
+from .._read.circuits.digest import digest, digest_without_matrices
 from ._brickwork import MonitoredBrickwork
 from ._checkpoint import Checkpoint
+from ._migration import old_digest, outdated_rows, was_misread
 from ._regions import as_tuples
 from ._rows import SweepJob
 from ._trajectory import Job, RowResult
@@ -79,7 +76,7 @@ def resume_sweep(
     for number, result in done.items():
         if number < len(job.values) and result.fingerprint != job.fingerprint(number):
             raise store.foreign(f"it differs in the parameter values of row {number}")
-    doubtful = list(done) if has_weaker_digest else _outdated_rows(done, lambda _: circuit, job)
+    doubtful = list(done) if has_weaker_digest else outdated_rows(done, lambda _: circuit, job)
     notes = _run_again(store, done, doubtful)
     store.experiment = experiment
     return done, notes
@@ -92,7 +89,7 @@ def resume(
     source = job.source
     is_old = store.version == 1
     experiment = _experiment(job, _identity(source, first, digest), root)
-    earlier_digest = _old_digest if is_old else digest_without_matrices
+    earlier_digest = old_digest if is_old else digest_without_matrices
     earlier = _identity(source, first, earlier_digest)
     stored = {"source": earlier} if is_old or store.has_source(earlier) else {}
     done = store.read(experiment | stored, job.request.shape)
@@ -100,7 +97,7 @@ def resume(
     doubtful = []
     if isinstance(source, QuantumCircuit):
         has_weaker_digest = not store.has_source(experiment["source"])
-        if _was_misread(source, job) if is_old else has_weaker_digest:
+        if was_misread(source, job) if is_old else has_weaker_digest:
             doubtful = list(done)
     elif not isinstance(source, MonitoredBrickwork):
         for number, result in done.items():
@@ -111,82 +108,20 @@ def resume(
                 continue
             if saved != earlier_digest(circuit) and (saved or not is_old):
                 raise store.foreign("its source gave other circuits")
-            if not is_old or _was_misread(circuit, job):
+            if not is_old or was_misread(circuit, job):
                 doubtful.append(number)
     if not isinstance(source, MonitoredBrickwork):
 
         def circuit_of(number: int) -> QuantumCircuit:
             return source(seed_of(number)) if number and first is not source else first
 
-        doubtful = sorted({*doubtful, *_outdated_rows(done, circuit_of, job)})
+        doubtful = sorted({*doubtful, *outdated_rows(done, circuit_of, job)})
     notes = _run_again(store, done, doubtful)
     store.experiment = experiment
     return done, notes
-
-
-def _readout_of(notes: Iterable[str]) -> set[str]:
-    return {note for note in notes if kind_of(note) is Kind.IGNORED_READOUT}
-
-
-def _outdated_rows(
-    done: dict[int, RowResult], circuit_of: Callable[[int], QuantumCircuit], job: Job
-) -> list[int]:
-    """The rows whose notes show that an earlier release read their circuit in another way.
-
-    It took one Trotter step for an exponential, let heavy rounding stand, ignored measurements that
-    gates follow, or drew Pauli errors in place of Kraus operators.
-    """
-    outdated = []
-    last = None
-    for number, result in done.items():
-        kinds = set(map(kind_of, result.notes))
-        is_rounded = result.dropped > job.options.tolerated and not job.options.may_stay_rounded
-        if Kind.ONE_TROTTER_STEP in kinds or is_rounded:
-            outdated.append(number)
-            continue
-        may_be_twirled = job.options.noise == "sample" and Kind.BORN_RULE not in kinds
-        if not (may_be_twirled or Kind.IGNORED_READOUT in kinds):
-            continue
-        if (circuit := circuit_of(number)) is not last:
-            last = circuit
-            program = lower(circuit, job.options, snapshots=True)
-        has_other_readout = not _readout_of(result.notes) <= _readout_of(program.notes)
-        if has_other_readout or (may_be_twirled and program.has_kraus):
-            outdated.append(number)
-    return outdated
-
-
-def _old_digest(circuit: QuantumCircuit) -> str:
-    return first_digest(circuit)[0]
 
 
 def _identity(source: Any, first: Any, fingerprint: Callable[[Any], str]) -> dict[str, Any]:
     if isinstance(source, MonitoredBrickwork):
         return asdict(source)
     return {"circuit" if first is source else "function": fingerprint(first)}
-
-
-def _has_plain_readout(circuit: QuantumCircuit, program: Program, job: Job) -> bool:
-    """Whether any ignored readout ends each wire in use, which is all that format 1 knew."""
-    if not len(program.ignored):
-        return True
-    whole = lower(circuit, replace(job.options, final_measurements="keep"), snapshots=True)
-    last = last_measurements(list(whole.nodes), whole.num_wires, snapshots=True)
-    unread = wires_with_gates(last.nodes, whole.num_wires)
-    unread[last.finals[:, 1]] = unread[list(whole.wires.ancillas)] = False
-    is_complete = job.options.final_measurements == "ignore" or not unread.any()
-    return is_complete and len(last.finals) == len(program.ignored)
-
-
-def _was_misread(circuit: QuantumCircuit, job: Job) -> bool:
-    """Whether format 1 may hold another circuit's numbers, other moments or unreported rounding."""
-    program = lower(circuit, job.options, snapshots=True)
-    barriers = count_barriers(program.nodes)
-    plain = circuit.count_ops().get("barrier", 0)
-    moved = program.routing is not None or barriers.varies or barriers.certain != plain
-    return (
-        first_digest(circuit)[1]
-        or not _has_plain_readout(circuit, program, job)
-        or (moved and job.request.stops != [None])
-        or any(chunk.dropped for chunk in chunks_in(program.nodes))
-    )
