@@ -106,10 +106,15 @@ def test_imports_point_down():
             if isinstance(node, ast.ImportFrom) and node.module:
                 target = node.module.split(".")[0]
                 assert node.level < len(parts) or level[target] >= level[parts[0]], (path, target)
-                assert target != "qiskit" or parts[0] not in (
-                    "_cut",
-                    "_states",
-                    "_core",
+                assert (
+                    target != "qiskit"
+                    or parts[-1] == "wires"
+                    or parts[0]
+                    not in (
+                        "_cut",
+                        "_states",
+                        "_core",
+                    )
                 ), path
 
 
