@@ -11,13 +11,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from .._errors import OutOfReach, OverBudgetError, TooInexact, TooSlow
+from .._errors import OutOfReach, TooInexact, TooSlow
 from .._policy import routes as policy
+from .._policy.forms import is_time_to_rewrite
 from .._policy.routes import Contender, Race
 from .._states.interface import LogicalState
 from .._support.budget.memory import MAKE_ROOM, check_limit
 from .._support.budget.meter import Pausable
 from .._support.progress import Progress
+from .forms.choose import Form, other_forms
 from .goal import T
 from .routes.amplitudes import AmplitudesRoute, VectorRoute, WholeAmplitudesRoute
 from .routes.heisenberg import HeisenbergRoute
@@ -57,8 +59,9 @@ def _counted(size: int) -> int:
 class _Runner(Contender):
     """A route, and how far it has come."""
 
-    def __init__(self, kind: type[Route], task: Task[Any]) -> None:
-        super().__init__(kind.name(), kind.method)
+    def __init__(self, kind: type[Route], task: Task[Any], form: Form) -> None:
+        super().__init__(kind.name(), kind.method, form.name, form.handicap)
+        self.title = f"{self.name}, {form.name}," if form.name else self.name
         self.route = kind(task, self.meter)
         self.plan: Plan | None = None
         self.step: Pausable[Any] | None = None  # Its planning or its following, once begun.
@@ -81,14 +84,8 @@ class _Turns:
     def __init__(self, task: Task[Any]) -> None:
         self._task = task
         self._race = _race(task)
-        start = task.goal.start
-        self.running = [
-            _Runner(kind, task)
-            for kind in ROUTES
-            if policy.takes_part(kind.name(), kind.method, self._race)
-            and (start is None or kind.can_continue(start))
-            and kind.can_take(task)
-        ]
+        self.running = self._runners(Form("", task.program, 1.0))
+        self._is_rewritten = False
         program = task.program
         beside = _BYTES_PER_ANGLE * len(program.angles)
         if program.is_known_ahead:
@@ -96,14 +93,46 @@ class _Turns:
         self._beside = beside if beside > _NEGLIGIBLE_PROGRAM_BYTES else 0
         self.refusals: dict[type[Route], OutOfReach] = {}
 
+    def _runners(self, form: Form) -> list[_Runner]:
+        task = Task(form.program, self._task.options, self._task.goal)
+        start = task.goal.start
+        return [
+            _Runner(kind, task, form)
+            for kind in ROUTES
+            if policy.takes_part(kind.name(), kind.method, self._race)
+            and (kind.gains_by_order or not form.needs_frame)
+            and (start is None or kind.can_continue(start))
+            and kind.can_take(task)
+        ]
+
+    def _is_time_to_rewrite(self, runner: _Runner, cost: float) -> bool:
+        keeps_blocks = runner.method == "amplitudes" and runner.name != policy.STATE_VECTOR
+        return not self._is_rewritten and is_time_to_rewrite(keeps_blocks, runner.meter.held, cost)
+
+    def rewrite(self) -> bool:
+        """Let the program's other forms join, once. Whether any did."""
+        if self._is_rewritten:
+            return False
+        self._is_rewritten = True
+        task = self._task
+        forms, handicap = other_forms(task.program, task.options, task.goal.has_snapshots)
+        for runner in self.running:
+            runner.handicap = handicap
+        joining = [runner for form in forms for runner in self._runners(form)]
+        self.running += joining
+        return bool(joining)
+
     def take_one(self, bar: Progress) -> _Arrival | None:
         """Give the next route its turn. Returns the state and the value if it arrives."""
         goal = self._task.goal
         place, cost, limit = policy.next_turn(self.running, self._race)
         runner = self.running[place]
+        if self._is_time_to_rewrite(runner, cost) and self.rewrite():
+            return None
         if cost > goal.budget:
             _LOG.info("No route arrived within the budget of %.3g s.", goal.budget)
-            raise OverBudgetError
+            goal.over_budget(cost)
+            return None
         runner.meter.show = bar.show
         runner.meter.expect = bar.expect
         spent_before = runner.meter.spent
@@ -161,7 +190,10 @@ class _Turns:
 
         def is_over() -> bool:
             can_pause = runner.may_pause and runner.meter.held <= most_held
-            return self._weighed_cost(runner) > (limit if can_pause else forced_limit)
+            cost = self._weighed_cost(runner)
+            return cost > (limit if can_pause else forced_limit) or self._is_time_to_rewrite(
+                runner, cost
+            )
 
         def with_room() -> T:
             MAKE_ROOM.set(partial(self._make_room, runner))  # Each step has a context of its own.
@@ -200,7 +232,7 @@ class _Turns:
 
     def _retire(self, runner: _Runner, fate: str) -> None:
         _LOG.info(
-            "After %.3g s of work, the route by %s %s.", runner.meter.spent, runner.name, fate
+            "After %.3g s of work, the route by %s %s.", runner.meter.spent, runner.title, fate
         )
         self.running.remove(runner)
 
@@ -209,7 +241,7 @@ class _Turns:
         _LOG.info(
             "After %.3g s of work, the route by %s won: it arrived %s, at a weighed cost of %.3g.",
             winner.meter.spent,
-            winner.name,
+            winner.title,
             "first" if others else "as the only one left",
             self._weighed_cost(winner),
         )
@@ -217,7 +249,7 @@ class _Turns:
             _LOG.info(
                 "After %.3g s of work, the route by %s was waiting, at a weighed cost of %.3g.",
                 runner.meter.spent,
-                runner.name,
+                runner.title,
                 self._weighed_cost(runner),
             )
 
@@ -251,7 +283,7 @@ def reach(task: Task[T]) -> tuple[LogicalState, T]:
     has_hinted = False
     with Progress(task.options.progress, 100, "Evolving", "%") as bar:
         try:
-            while turns.running:
+            while turns.running or turns.rewrite():
                 if task.goal.spent > _HINT_AFTER_SECONDS and not has_hinted:
                     has_hinted = True
                     if task.options.fineness == 1 and (hint := task.program.rounding_hint()):

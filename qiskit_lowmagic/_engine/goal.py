@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from .._core.program.program import Program
+from .._errors import OverBudgetError
 from .._questions.trimming import Trimming
 from .._read.options import Options
 from .._states.interface import LogicalState, Past
@@ -26,7 +27,8 @@ class Goal(ABC, Generic[T]):
         may_stay_whole: Whether to try the untrimmed program too, which tells the nullity.
         has_many_questions: Whether the Heisenberg method's limit holds for each, not for all.
         draws_noise: Whether it draws errors itself. If not, it gets one trajectory of them.
-        budget: The weighed cost at which every route gives up, with `OverBudgetError`.
+        has_snapshots: Whether it reads the state at barriers.
+        budget: The weighed cost at which the routes stop for `over_budget`.
         nullity: That of the whole state, if some route has found it on the way.
         spent: The seconds of work that all routes have done.
     """
@@ -37,6 +39,7 @@ class Goal(ABC, Generic[T]):
     may_stay_whole = True
     has_many_questions = False
     draws_noise = False
+    has_snapshots = False
     budget = math.inf
     nullity: int | None = None
     spent = 0.0
@@ -44,6 +47,10 @@ class Goal(ABC, Generic[T]):
     def trimming(self) -> Trimming | None:
         """How the program may be simplified for this goal. By default it may not."""
         return None
+
+    def over_budget(self, cost: float) -> None:
+        """The cheapest route has come to such a cost. Raise the `budget`, or give up."""
+        raise OverBudgetError
 
     def needs_frame(self, program: Program) -> bool:
         """Whether it reads the frame while the state evolves, which a plain vector has none of."""

@@ -102,6 +102,7 @@ class Contender:
     """What the policy needs to know of a route that is taking turns.
 
     Attributes:
+        form: That of its program, which has a `handicap`; see `forms.py`.
         is_trimmed: Whether its plan leaves out some of the program. None until it has a plan.
         score: About log₂ of the work of its plan, if it can tell. Lower is better.
         is_last_resort: Whether its plan should wait until all others are refused.
@@ -109,6 +110,8 @@ class Contender:
 
     name: str
     method: str
+    form: str = ""
+    handicap: float = 1.0
     meter: Meter = field(default_factory=Meter)
     is_trimmed: bool | None = None
     score: float = math.inf
@@ -182,7 +185,9 @@ def _with_outlook(cost: float, meter: Meter) -> float:
 
 def _amplitudes(contender: Contender, running: Sequence[Contender], race: Race) -> float:
     meter = contender.meter
-    follows_whole_state = any(other.name == WHOLE_AMPLITUDES for other in running)
+    follows_whole_state = any(
+        o.name == WHOLE_AMPLITUDES and o.form == contender.form for o in running
+    )
     if follows_whole_state and _repeats_whole_state(contender):
         return math.inf  # It waits until the blocks grow too wide for that route.
     cost = meter.spent
@@ -196,7 +201,7 @@ def _amplitudes(contender: Contender, running: Sequence[Contender], race: Race) 
 def _whole_amplitudes(contender: Contender, running: Sequence[Contender]) -> float:
     meter = contender.meter
     cost = meter.spent
-    others = (other for other in running if other.name == "amplitudes")
+    others = (o for o in running if o.name == "amplitudes" and o.form == contender.form)
     if cost > HEAD_START and not all(map(_repeats_whole_state, others)):
         cost = HEAD_START + _UNTRIMMED_WEIGHT * (cost - HEAD_START)
     return _with_outlook(cost, meter)
@@ -237,6 +242,10 @@ def _mps(contender: Contender, running: Sequence[Contender], race: Race) -> floa
 
 def weighed_cost(contender: Contender, running: Sequence[Contender], race: Race) -> float:
     """The number by which turns are given. It is asked for at every step, so it must be quick."""
+    return contender.handicap * _cost_on_its_form(contender, running, race)
+
+
+def _cost_on_its_form(contender: Contender, running: Sequence[Contender], race: Race) -> float:
     if contender.name == WHOLE_AMPLITUDES:
         return _whole_amplitudes(contender, running)
     if contender.name == STATE_VECTOR:
@@ -256,7 +265,7 @@ def forced_pause_limit(contender: Contender, running: Sequence[Contender]) -> fl
     That is worth it only for a state vector, which is sure to arrive.
     """
     vectors = [other for other in running if other.name == STATE_VECTOR and other is not contender]
-    return min(map(_vector, vectors), default=math.inf)
+    return min((other.handicap * _vector(other) for other in vectors), default=math.inf)
 
 
 def next_turn(running: Sequence[Contender], race: Race) -> tuple[int, float, float]:

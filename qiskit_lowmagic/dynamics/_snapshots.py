@@ -125,6 +125,7 @@ class Snapshots(Goal[Table]):
 
     def __init__(self, request: Request, wants_nullity: bool) -> None:
         self.wants_nullity = wants_nullity
+        self.has_snapshots = request.stops != [None]
         self._request = request
         self._tables: list[Table] = []
 

@@ -31,6 +31,7 @@ class AmplitudesRoute(Route):
 
     method = "amplitudes"
     title = "amplitudes"
+    gains_by_order = True
 
     def zero_state(self, plan: Plan) -> AmplitudeState:
         return AmplitudeState(plan.program.num_wires, self.task.options.max_memory)
@@ -56,6 +57,8 @@ class WholeAmplitudesRoute(AmplitudesRoute):
 
 class VectorRoute(AmplitudesRoute):
     """One state vector for the qubits in use, under fused gates. It knows its cost beforehand."""
+
+    gains_by_order = False
 
     @classmethod
     def name(cls) -> str:

@@ -248,6 +248,8 @@ def _is_mostly_measured(program: Program) -> bool:
 class FramedMpsRoute(_MpsRoute):
     """Clifford gates go into the frame. Dry runs choose among the ways to do that."""
 
+    gains_by_order = True
+
     @classmethod
     def name(cls) -> str:
         return "an MPS under a frame"

@@ -58,10 +58,12 @@ class Route(ABC):
     Attributes:
         method: That of its kind of state.
         title: How a refusal names it, after "With".
+        gains_by_order: Whether rotations that wait make it cheaper, though they act on more qubits.
     """
 
     method: str
     title: str
+    gains_by_order = False
 
     def __init__(self, task: Task[Any], meter: Meter) -> None:
         self.task = task

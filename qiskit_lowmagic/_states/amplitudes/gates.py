@@ -159,7 +159,7 @@ def zero_vector(width: int) -> np.ndarray:
 
 def apply_gates(psi: np.ndarray, chunk: Chunk, place_of: np.ndarray, meter: Meter) -> None:
     """Apply a unitary chunk in place, up to a global phase. Wire w is qubit `place_of[w]`."""
-    items, matrices = multiplied_out(chunk.take(chunk.ops[:, 0] != MARK), len(place_of))
+    items, matrices, _ = multiplied_out(chunk.take(chunk.ops[:, 0] != MARK), len(place_of))
     qubits = np.empty((len(items), 2), np.int64)
     qubits[:, 0] = place_of[items[:, 1]]
     # The matrix of a gate on one qubit is the identity on a second, which may be any other.

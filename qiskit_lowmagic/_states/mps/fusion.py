@@ -117,6 +117,7 @@ def _multiply_out(
     last: np.ndarray,
     items: np.ndarray,
     matrices: np.ndarray,
+    item_of: np.ndarray,
 ) -> int:
     """Fill in rows of (kind, a, b) and their matrices, which start as zeros. Returns their number.
 
@@ -153,6 +154,7 @@ def _multiply_out(
             for i in range(4):
                 matrices[k, i, i] = 1
 
+        item_of[row] = k
         bit = 2 if items[k, 1] == a else 1  # That of qubit a, in an index of the matrix.
         if kind == ON_ONE:
             table[-1, 0, 0] = phases[row].conjugate()
@@ -214,11 +216,14 @@ def _strengths(realigned: np.ndarray) -> np.ndarray:
     return np.log2(np.sum(ratios**STRENGTH_POWER, axis=-1))
 
 
-def _one_qubit_factors(realigned: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The two unitaries whose outer product is a matrix of rank 1."""
-    row = realigned[np.abs(realigned).sum(axis=1).argmax()]
-    second = row * np.sqrt(2 / np.vdot(row, row).real)
-    return (realigned @ second.conj() / 2).reshape(2, 2), second.reshape(2, 2)
+def nearest_products(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each 4 × 4 unitary, A and B, and its distance from A ⊗ B. That is 0 for a product."""
+    realigned = matrices.reshape(-1, 2, 2, 2, 2).transpose(0, 1, 3, 2, 4).reshape(-1, 4, 4)
+    rows = realigned[np.arange(len(realigned)), np.abs(realigned).sum(axis=2).argmax(axis=1)]
+    seconds = (rows * np.sqrt(2) / np.linalg.norm(rows, axis=1, keepdims=True))[:, None]
+    firsts = realigned @ seconds.conj().swapaxes(1, 2) / 2
+    distances = np.linalg.norm(realigned - firsts * seconds, axis=(1, 2))
+    return firsts.reshape(-1, 2, 2), seconds.reshape(-1, 2, 2), distances
 
 
 def _are_swaps(crossed: np.ndarray, strengths: np.ndarray) -> np.ndarray:
@@ -231,8 +236,8 @@ def _are_swaps(crossed: np.ndarray, strengths: np.ndarray) -> np.ndarray:
     return found
 
 
-def multiplied_out(chunk: Chunk, num_wires: int) -> tuple[np.ndarray, np.ndarray]:
-    """The rows (kind, a, b) of the fused gates, and their matrices."""
+def multiplied_out(chunk: Chunk, num_wires: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows (kind, a, b) of the fused gates, their matrices, and each operation's gate or -1."""
     ops = chunk.ops
     size = gate_count(ops)
     items = np.empty((size, 3), np.int64)
@@ -241,13 +246,14 @@ def multiplied_out(chunk: Chunk, num_wires: int) -> tuple[np.ndarray, np.ndarray
     phases = np.ones(len(ops), np.complex128)
     phases[rotates] = np.exp(0.5j * chunk.angles_of(rotates))
     table = np.concatenate([ONE_QUBIT, np.zeros((1, 2, 2))])
-    count = _multiply_out(ops, phases, table, np.full(num_wires, _NO_GATE), items, matrices)
-    return items[:count], matrices[:count]
+    last, item_of = np.full(num_wires, _NO_GATE), np.full(len(ops), _NO_GATE)
+    count = _multiply_out(ops, phases, table, last, items, matrices, item_of)
+    return items[:count], matrices[:count], item_of
 
 
 def fuse(chunk: Chunk, num_wires: int, renames: bool = True) -> Fused:
     """The gates of some operations, up to a global phase. Swaps stay gates unless it `renames`."""
-    items, matrices = multiplied_out(chunk, num_wires)
+    items, matrices, _ = multiplied_out(chunk, num_wires)
     tensors = matrices.reshape(-1, 2, 2, 2, 2)
     # In this form, the singular values are the operator Schmidt values.
     realigned = tensors.transpose(0, 1, 3, 2, 4).reshape(-1, 4, 4)
@@ -255,7 +261,12 @@ def fuse(chunk: Chunk, num_wires: int, renames: bool = True) -> Fused:
     is_joint = items[:, 0] == ON_TWO
     of_all = np.zeros(len(items))
     of_all[is_joint] = _strengths(realigned[is_joint])
-    is_swap = (_are_swaps(crossed, of_all) & renames).tolist()
+    is_swap = _are_swaps(crossed, of_all) & renames
+    is_simple = is_joint & (is_swap | (of_all == 0))
+    simple = np.where(
+        is_swap[is_simple, None, None], matrices[is_simple][:, EXCHANGED], matrices[is_simple]
+    )
+    factors_of = dict(zip(np.flatnonzero(is_simple).tolist(), zip(*nearest_products(simple))))
     strengths = of_all.tolist()
     on_one = matrices[:, ::2, ::2]
     qubit_on: dict[int, int] = {}
@@ -271,14 +282,10 @@ def fuse(chunk: Chunk, num_wires: int, renames: bool = True) -> Fused:
             continue
 
         b = qubit_on.get(second, second)
-        factors = None
-        if not strengths[k]:
-            factors = _one_qubit_factors(realigned[k])
-        elif is_swap[k]:
-            factors = _one_qubit_factors(crossed[k])
-            qubit_on[first] = b
-            qubit_on[second] = a
-        if factors:
+        if factors := factors_of.get(k):
+            if is_swap[k]:
+                qubit_on[first] = b
+                qubit_on[second] = a
             gates += [Gate(ON_ONE, a, a, factors[0]), Gate(ON_ONE, b, b, factors[1])]
         else:
             gates.append(Gate(ON_TWO, a, b, matrices[k], strengths[k]))

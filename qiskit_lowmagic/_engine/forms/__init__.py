@@ -1,0 +1,1 @@
+"""Other forms of a program, which make the same state from the same outcomes at less cost."""
