@@ -1,0 +1,134 @@
+"""A tensor network, contracted pair by pair in the cheaper of two orders.
+
+One takes the tensors as they are listed. The other is greedy (Smith and Gray, JOSS 3, 753), and
+takes a long, thin network piece by piece.
+"""
+
+import math
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from .._policy import costs
+from .._support.budget.deadline import check_time
+from .._support.budget.memory import require
+
+# The two tensors, their transposed copies, and the product are held at once.
+_BYTES_PER_ENTRY = 16
+# The greedy order takes time to find, so a contraction this quick stays in the listed order.
+_QUICK_SECONDS_PER_TENSOR = 1e-4
+
+
+class Tensor(NamedTuple):
+    """`legs` numbers its axes."""
+
+    array: np.ndarray
+    legs: list[int]
+
+
+class _Order(NamedTuple):
+    """Each pair of tensors is contracted to a new one, which takes the next number."""
+
+    seconds: float
+    bytes: int
+    pairs: list[tuple[int, int]]
+
+
+def _costed(tensors: list[Tensor], sizes: dict[int, int], pairs: list[tuple[int, int]]) -> _Order:
+    legs = [frozenset(tensor.legs) for tensor in tensors]
+    entries = [tensor.array.size for tensor in tensors]
+    held = most = sum(entries)
+    seconds = 0.0
+    for first, second in pairs:
+        summed = math.prod(sizes[leg] for leg in legs[first] & legs[second])
+        size = entries[first] * entries[second] // summed**2
+        if size.bit_length() > costs.LARGEST_EXPONENT:
+            return _Order(math.inf, size, pairs)
+        legs.append(legs[first] ^ legs[second])
+        entries.append(size)
+        read = entries[first] + entries[second]
+        most = max(most, held + size)
+        held += size - read
+        seconds += costs.NETWORK_PAIR + costs.NETWORK_ENTRY * (read + size)
+        seconds += costs.NETWORK_MULTIPLICATION * size * summed
+    return _Order(seconds, _BYTES_PER_ENTRY * most, pairs)
+
+
+def _in_listed_order(tensors: list[Tensor]) -> list[tuple[int, int]]:
+    """Parts that have not met stay in tensors of their own."""
+    pairs = []
+    holder: dict[int, int] = {}  # The tensor that has each open leg.
+    legs = {k: set(tensor.legs) for k, tensor in enumerate(tensors)}
+    numbers = count(len(tensors))
+
+    def join(first: int, second: int) -> int:
+        pairs.append((first, second))
+        number = next(numbers)
+        legs[number] = legs.pop(first) ^ legs.pop(second)
+        return number
+
+    for k, tensor in enumerate(tensors):
+        earlier = {holder[leg] for leg in tensor.legs if leg in holder}
+        for other in sorted(earlier, key=lambda other: (len(legs[other]), other)):
+            k = join(k, other)
+        holder.update(dict.fromkeys(legs[k], k))
+    while len(legs) > 1:
+        join(*sorted(legs, key=lambda k: len(legs[k]))[:2])
+    return pairs
+
+
+def _in_greedy_order(
+    tensors: list[Tensor], open_legs: list[int], sizes: dict[int, int]
+) -> list[tuple[int, int]]:
+    from opt_einsum import paths
+
+    inputs = [frozenset(tensor.legs) for tensor in tensors]
+    path = paths.greedy(inputs, frozenset(open_legs), sizes)  # type: ignore[arg-type]
+    left = list(range(len(tensors)))
+    pairs = []
+    for places in path:  # They are places in a list from which each step takes its tensors.
+        first, second = (left.pop(place) for place in sorted(places, reverse=True))
+        pairs.append((first, second))
+        left.append(len(tensors) + len(pairs) - 1)
+    return pairs
+
+
+class Contraction:
+    """The network for one question, with its order and its forecast."""
+
+    def __init__(self, tensors: list[Tensor], open_legs: list[int], max_memory: int) -> None:
+        self._tensors = tensors
+        self._open_legs = open_legs
+        sizes = {leg: n for own in tensors for leg, n in zip(own.legs, own.array.shape)}
+        orders = [_costed(tensors, sizes, _in_listed_order(tensors))]
+        is_quick = orders[0].seconds < _QUICK_SECONDS_PER_TENSOR * len(tensors)
+        if len(tensors) > 2 and not (is_quick and orders[0].bytes <= max_memory):
+            check_time()
+            orders.append(_costed(tensors, sizes, _in_greedy_order(tensors, open_legs, sizes)))
+        best = min(orders, key=lambda order: (order.bytes > max_memory, order.seconds))
+        self.seconds, self.bytes, self._pairs = best
+        self._max_memory = max_memory
+
+    @property
+    def fits(self) -> bool:
+        """Whether it keeps to the memory."""
+        return self.bytes <= self._max_memory
+
+    def values(self) -> np.ndarray:
+        """⟨P⟩ with an axis for each qubit of the question that has several letters, in order."""
+        require(self.bytes, self._max_memory, "The light cone under noise")
+        check_time(self.seconds)
+        tensors = dict(enumerate(self._tensors))
+        for number, pair in enumerate(self._pairs, len(tensors)):
+            check_time()
+            tensors[number] = _contracted(*map(tensors.pop, pair))
+        ((array, legs),) = tensors.values()
+        return array.transpose([legs.index(leg) for leg in self._open_legs])
+
+
+def _contracted(first: Tensor, second: Tensor) -> Tensor:
+    shared = [leg for leg in first.legs if leg in second.legs]
+    axes = [first.legs.index(leg) for leg in shared], [second.legs.index(leg) for leg in shared]
+    legs = [leg for leg in first.legs + second.legs if leg not in shared]
+    return Tensor(np.tensordot(first.array, second.array, axes), legs)
