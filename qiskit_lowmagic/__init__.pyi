@@ -1,6 +1,7 @@
 from . import dynamics, learning
 from ._api.bounds import entanglement_bounds
 from ._api.entanglement import entanglement
+from ._api.entropy import entropy
 from ._api.estimator import LowMagicEstimator
 from ._api.magic import magic
 from ._api.mixed import MixedState
@@ -44,6 +45,7 @@ __all__ = [
     "dynamics",
     "entanglement",
     "entanglement_bounds",
+    "entropy",
     "from_stim",
     "learning",
     "load_circuit",

@@ -7,7 +7,7 @@ from qiskit.exceptions import QiskitError
 # The calls that refusals point to. The command line has a flag for each.
 BOUNDS_CALL = "entanglement_bounds(circuit, region)"
 STATE_BOUNDS_CALL = "The state's bounds(region)"
-RENYI_2_CALL = "dynamics.sweep(circuit, [region], alpha=2)"
+RENYI_2_CALL = "entropy(circuit, region, alpha=2)"
 
 
 class LowMagicError(QiskitError):

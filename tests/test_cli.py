@@ -53,7 +53,7 @@ def circuit():
 
 
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "utf-32-le", "cp1252"]
 )
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_encodings(run, encoding, newline):
@@ -281,3 +281,10 @@ def test_errors_name_the_flag(flags, words, tmp_path, capsys):
 def test_a_files_name_is_not_turned_into_a_flag(name, capsys):
     assert main([name]) == 2
     assert f"Cannot read {name}:" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("blank_lines", range(3))
+@pytest.mark.parametrize(("comment", "encoding"), [("→ ← ↑", "utf-8"), ("±0.5°, 5 µs", "cp1252")])
+def test_a_short_file_with_many_signs_is_not_taken_for_utf_16(run, comment, encoding, blank_lines):
+    text = f"# {comment}\nH 0\nCX 0 1\n" + "\n" * blank_lines
+    assert run(text.encode(encoding), "--json")["entropy"] == pytest.approx(1)

@@ -8,13 +8,13 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Clifford, Pauli, PauliList, StabilizerState, Statevector
 
-from .._bounds.cut import state_bounds
 from .._core.pauli import tableau
 from .._core.program.wires import Region, Wires, layout_of
 from .._cut.cut import region_algebra
 from .._engine.held import HeldState
-from .._engine.making import pure_state
-from .._errors import InvalidInputError, OutOfReach, TooInexact
+from .._engine.lazy import LazyState, state_of
+from .._engine.making import evolved_state
+from .._errors import InvalidInputError, OutOfReach
 from .._policy.magic import Wanted
 from .._questions.cuts import Entanglement
 from .._questions.magic import Magic
@@ -32,22 +32,16 @@ from .._read.options import (
 from .._read.quantum_info import as_state_data, from_quantum_info
 from .._read.superpositions.reader import StabilizerLike, superposed
 from .._results.bounds import Bounds, bounds_of
-from .._results.notes import flags, idle_side_notes, rounding_notes, warn_of_changes
+from .._results.notes import flags, idle_side_notes, warn_of_changes
 from .._results.result import EntanglementResult
 from .._states.protocols import HasMps
 from .._states.terms.state import TermsState, cannot_evolve
-from .._support.budget.deadline import check_max_time, keeps_time, now
+from .._support.budget.deadline import check_max_time, keeps_time
 from .._support.checks import Seed, check_alpha
-from .._support.progress import narrowing_for
 from .asked import AskedState
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_ONE_CUT = (
-    "entanglement(circuit, region) may still work, since it leaves out what one cut does not need. "
-    "entanglement_bounds(circuit, region) always gives an interval."
-)
 
 
 class LogicalOperators(NamedTuple):
@@ -68,15 +62,19 @@ class LowMagicState(AskedState):
     Args:
         data: A circuit, a `StabilizerState`, a `Clifford` (applied to |0…0⟩) or a `Statevector`.
 
-    The options are those of `entanglement`. No region is known yet, so nothing is trimmed, and
-    `method="auto"` means amplitudes or a matrix product state. `nullity`, `stabilizers`,
-    `logical_operators` and `to_statevector` need amplitudes: under another method they build them,
-    or refuse. `max_time` holds for this call, and for each question. `use_layout=None` is `True`,
-    except that `expectation_value` then refuses an operator that may have had `apply_layout`.
+    The options are those of `entanglement`, and `max_time` holds for this call and for each
+    question. `use_layout=None` is `True`, except that `expectation_value` then refuses an operator
+    that may have had `apply_layout`.
+
+    If the whole state is not quick to make, that waits until it is needed or pays off. A question
+    about a region then leaves out the gates that it does not need, and reaches what `entanglement`
+    does. `evolve` and the `magic` of all qubits need the whole state. `nullity`, `stabilizers`,
+    `logical_operators` and `to_statevector` need it as amplitudes: they build those, or refuse.
 
     Raises:
         InvalidInputError: An argument or an instruction cannot be used.
-        TooMuchMagicError: The state is out of reach, as for `entanglement`.
+        TooMuchMagicError: The input is too large, or cannot be held to `max_error` for any
+        question.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -90,7 +88,7 @@ class LowMagicState(AskedState):
         array([0.   , 0.778, 0.   , 0.   ])
     """
 
-    _state: HeldState
+    _state: HeldState | LazyState
     _is_pure = True
     _default_cut_notes: tuple[str, ...] = ()
 
@@ -108,11 +106,10 @@ class LowMagicState(AskedState):
             self._state = HeldState(from_quantum_info(data, checked), checked)
             self._wires = Wires(self._state.state.num_qubits)
             return
-        try:
-            self._state, program = pure_state(data, checked)
-        except OutOfReach as refusal:
-            raise refusal if isinstance(refusal, TooInexact) else refusal.add(_ONE_CUT) from None
-        self._wires = replace(program.wires, num_qubits=self._state.state.num_qubits)
+        self._state, program = state_of(data, checked)
+        self._wires = program.wires
+        if isinstance(self._state, HeldState):
+            self._wires = replace(program.wires, num_qubits=self._state.state.num_qubits)
         self._default_cut_notes = tuple(idle_side_notes(program.wires_in_use()[: self.num_qubits]))
 
     @classmethod
@@ -231,7 +228,7 @@ class LowMagicState(AskedState):
                 f"logical_state has {logical_state.num_qubits} qubits, but the code has "
                 f"{code.num_logical} logical qubits. Give a state of that size."
             )
-        logical = logical_state._state
+        logical = logical_state._state.whole()
         encoded = code.encode(logical.as_amplitudes().compacted(), operators)
         return cls._of(HeldState(encoded, checked, logical.own_notes))
 
@@ -239,18 +236,19 @@ class LowMagicState(AskedState):
     @keeps_time
     def nullity(self) -> int:
         """The stabilizer nullity ν = n − rank STAB(Ψ), exactly."""
-        return self._state.as_amplitudes().active.bit_count()
+        return self._state.whole().as_amplitudes().active.bit_count()
 
     @property
+    @keeps_time
     def outcomes(self) -> tuple[int, ...]:
         """The outcomes of all measurements and resets so far, in order."""
-        return tuple(self._state.state.outcomes)
+        return self._state.outcomes
 
     @property
     @keeps_time
     def stabilizers(self) -> PauliList:
         """Signed generators of all of STAB(Ψ)."""
-        return to_pauli_list(self._state.as_amplitudes().stabilizers(), self.num_qubits)
+        return to_pauli_list(self._state.whole().as_amplitudes().stabilizers(), self.num_qubits)
 
     @keeps_time
     def entanglement(self, region: Region = None) -> EntanglementResult:
@@ -268,7 +266,8 @@ class LowMagicState(AskedState):
         """
         answer = self._state.ask(Entanglement(self._wires.region(region), self.num_qubits))
         notes = (*answer.notes, *(self._default_cut_notes if region is None else ()))
-        return replace(answer.value, nullity=self._state.nullity, notes=notes)
+        held = self._state.held
+        return replace(answer.value, nullity=held.nullity if held else None, notes=notes)
 
     def bounds(self, region: Region = None, *, max_time: float | None = 10) -> Bounds:
         """Certified bounds on the von Neumann entropy of a region. No amount of magic is refused.
@@ -283,10 +282,7 @@ class LowMagicState(AskedState):
         Raises:
             InvalidInputError: An argument cannot be used.
         """
-        held, qubits = self._state, self._wires.region(region)
-        with narrowing_for(check_max_time(max_time), now(), held.options.progress):
-            found = state_bounds(held.state, qubits)
-        notes = [*held.own_notes, *rounding_notes(held.dropped)]
+        found, notes = self._state.bounds(self._wires.region(region), check_max_time(max_time))
         warn_of_changes(notes)
         return bounds_of(found, [*notes, *(self._default_cut_notes if region is None else ())])
 
@@ -323,7 +319,7 @@ class LowMagicState(AskedState):
             TooMuchMagicError: The state is out of reach of amplitudes.
         """
         qubits = range(self.num_qubits) if region is None else self._wires.region(region)
-        state = self._state.as_amplitudes()
+        state = self._state.whole().as_amplitudes()
         _, algebra = region_algebra(state, qubits)
         packed = tableau.from_strings(algebra.generators(), state.words)
         found = to_pauli_list(packed, self.num_qubits)
@@ -345,7 +341,7 @@ class LowMagicState(AskedState):
             TooMuchMagicError: The exact sum is out of reach, as for a block of 20 logical qubits.
         """
         question = Magic(None, Wanted(check_alpha(alpha), precision=0))
-        held = self._state
+        held = self._state.whole()
         if not held.distance and isinstance(held.state, HasMps):
             try:
                 return held.ask(question).value
@@ -392,7 +388,7 @@ class LowMagicState(AskedState):
             raise InvalidInputError(
                 f"The circuit has {circuit.num_qubits} qubits, but the state has {self.num_qubits}."
             )
-        held = self._state
+        held = self._state.whole()
         if isinstance(held.state, TermsState):
             raise cannot_evolve()
         if angle_tolerance is None:
@@ -411,7 +407,7 @@ class LowMagicState(AskedState):
             use_layout=False,
             angle_tolerance=checked.angle_tolerance,
         )
-        evolved, program = pure_state(circuit, options, held)
+        evolved, program = evolved_state(circuit, options, held)
         indices = {**self._wires.indices, **program.wires.indices}
         return self._of(evolved, replace(self._wires, indices=indices, in_use=None))
 
@@ -425,11 +421,13 @@ class LowMagicState(AskedState):
         Raises:
             SizeLimitError: They do not fit in memory.
         """
-        return Statevector(self._state.as_amplitudes().physical_amplitudes())
+        return Statevector(self._state.whole().as_amplitudes().physical_amplitudes())
 
     def __repr__(self) -> str:
-        state = self._state.state
+        if (held := self._state.held) is None:
+            return f"<LowMagicState: num_qubits={self.num_qubits}, evolved for each question>"
+        state = held.state
         size = "nullity" if state.knows_nullity else "logical_qubits"
         count = state.active.bit_count()
-        marks = flags(self._state.notes)
+        marks = flags(held.notes)
         return f"<LowMagicState: num_qubits={self.num_qubits}, {size}={count}{marks}>"

@@ -41,7 +41,7 @@ CIRCUIT_FLAGS = (
     *SWEEP_FLAGS,
 )
 # A message names an option in Python's syntax: with a value, by a name that has an underscore, or
-# as its first word.
+# as its first word, which may follow a file's name.
 _OPTION = re.compile(
     r"(?:^|(?<=[ (]))(?P<name>[a-z_]+)(?:=(?P<value>'\w+'|\w+|…)?|(?![\w/-]|\.\w))"
 )
@@ -50,10 +50,14 @@ _RENAMED = {
     "n_jobs": "workers",
     "samples": "draw",
     "snapshots": "times",
+    "alpha": "renyi",
+    "stabilizers": "postselect",
 }
-_SAME = {*OPTIONS, *SAMPLE_FLAGS, "precision"} - {"mutual_information", "postselect"}
+_SAME = {*OPTIONS, *SAMPLE_FLAGS, "precision", "region", "seed"}
+_SAME -= {"mutual_information", "postselect"}
 _SWITCHES = {"use_layout=False": "--ignore-layout", "overwrite=True": "--overwrite"}
 _CALLS = {RENYI_2_CALL: "--renyi 2", BOUNDS_CALL: "--bounds", STATE_BOUNDS_CALL: "--bounds"}
+_CALLS |= {"assign_parameters()": "--bind"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -63,7 +67,9 @@ class _Parser(argparse.ArgumentParser):
 
 def _as_flag(found: re.Match[str]) -> str:
     name = found["name"]
-    is_option = "_" in name or "=" in found[0] or not found.start()
+    is_first = not found.start() or found.string[: found.start()].endswith((": ", "index "))
+    is_label = found.string.startswith("  ", found.end())  # In a table.
+    is_option = "_" in name or "=" in found[0] or (is_first and not is_label)
     if not (is_option and (name in _SAME or name in _RENAMED)):
         return _SWITCHES.get(found[0], found[0])
     flag = "--" + _RENAMED.get(name, name).replace("_", "-")

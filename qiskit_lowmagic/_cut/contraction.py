@@ -15,9 +15,10 @@ from .._support.budget.deadline import check_time
 from .._support.budget.memory import require
 
 # The two tensors, their transposed copies, and the product are held at once.
-_BYTES_PER_ENTRY = 16
+_COPIES_HELD = 2
 # The greedy order takes time to find, so a contraction this quick stays in the listed order.
 _QUICK_SECONDS_PER_TENSOR = 1e-4
+_STEPS_BETWEEN_SCALINGS = 17  # A prime, so that it falls in step with no pattern of a network.
 
 
 class Tensor(NamedTuple):
@@ -52,7 +53,9 @@ def _costed(tensors: list[Tensor], sizes: dict[int, int], pairs: list[tuple[int,
         held += size - read
         seconds += costs.NETWORK_PAIR + costs.NETWORK_ENTRY * (read + size)
         seconds += costs.NETWORK_MULTIPLICATION * size * summed
-    return _Order(seconds, _BYTES_PER_ENTRY * most, pairs)
+    itemsize = max(tensor.array.itemsize for tensor in tensors)
+    seconds *= itemsize / 8  # The costs are those of real numbers.
+    return _Order(seconds, _COPIES_HELD * itemsize * most, pairs)
 
 
 def _in_listed_order(tensors: list[Tensor]) -> list[tuple[int, int]]:
@@ -115,19 +118,31 @@ class Contraction:
         """Whether it keeps to the memory."""
         return self.bytes <= self._max_memory
 
-    def values(self) -> np.ndarray:
-        """⟨P⟩ with an axis for each qubit of the question that has several letters, in order."""
-        require(self.bytes, self._max_memory, "The light cone under noise")
+    def scaled(self) -> tuple[np.ndarray, int]:
+        """An array with an axis for each open leg, and the power of 2 that multiplies it."""
+        require(self.bytes, self._max_memory, "The light cone")
         check_time(self.seconds)
         tensors = dict(enumerate(self._tensors))
+        exponent = 0
         for number, pair in enumerate(self._pairs, len(tensors)):
             check_time()
-            tensors[number] = _contracted(*map(tensors.pop, pair))
+            array, legs = contracted(*map(tensors.pop, pair))
+            if number % _STEPS_BETWEEN_SCALINGS == 0 or not legs:
+                shift = math.frexp(np.abs(array).max())[1]
+                array = array * 2.0**-shift
+                exponent += shift
+            tensors[number] = Tensor(array, legs)
         ((array, legs),) = tensors.values()
-        return array.transpose([legs.index(leg) for leg in self._open_legs])
+        return array.transpose([legs.index(leg) for leg in self._open_legs]), exponent
+
+    def values(self) -> np.ndarray:
+        """The same as one array."""
+        array, exponent = self.scaled()
+        return array * 2.0**exponent
 
 
-def _contracted(first: Tensor, second: Tensor) -> Tensor:
+def contracted(first: Tensor, second: Tensor) -> Tensor:
+    """Summed over the legs that they share. Those of the second come last."""
     shared = [leg for leg in first.legs if leg in second.legs]
     axes = [first.legs.index(leg) for leg in shared], [second.legs.index(leg) for leg in shared]
     legs = [leg for leg in first.legs + second.legs if leg not in shared]

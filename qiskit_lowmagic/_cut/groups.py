@@ -4,7 +4,7 @@
 
 and in a code ⟨P⟩ is zero unless P commutes with all stabilizers. Those P form the region's *group*:
 its stabilizers times its logical operators. A `Source` gives that group and its values, for a pure
-state here and for a noisy one in `noisy/`. Density matrices and negativities need no more.
+state here and for a noisy one in `_noise/sums/`. Density matrices and negativities need no more.
 """
 
 from collections.abc import Sequence

@@ -22,6 +22,7 @@ from .._support.progress import Progress
 from .forms.choose import Form, other_forms
 from .goal import T
 from .routes.amplitudes import AmplitudesRoute, VectorRoute, WholeAmplitudesRoute
+from .routes.contraction import ContractionRoute
 from .routes.heisenberg import HeisenbergRoute
 from .routes.mps import FramedMpsRoute, PhysicalMpsRoute
 from .routes.route import Plan, Route, Task
@@ -34,6 +35,7 @@ ROUTES: list[type[Route]] = [
     HeisenbergRoute,
     PhysicalMpsRoute,
     FramedMpsRoute,
+    ContractionRoute,
 ]
 _LOG = logging.getLogger(__name__)
 # After about this long, a likely remedy is worth a warning.
@@ -118,6 +120,7 @@ class _Turns:
         forms, handicap = other_forms(task.program, task.options, task.goal.has_snapshots)
         for runner in self.running:
             runner.handicap = handicap
+            runner.route.task.nothing_cancels = all(form.needs_frame for form in forms)
         joining = [runner for form in forms for runner in self._runners(form)]
         self.running += joining
         return bool(joining)
@@ -130,12 +133,12 @@ class _Turns:
         if self._is_time_to_rewrite(runner, cost) and self.rewrite():
             return None
         if cost > goal.budget:
-            _LOG.info("No route arrived within the budget of %.3g s.", goal.budget)
-            goal.over_budget(cost)
+            held = sum(max(own.needed, own.meter.held) for own in self.running)
+            goal.over_budget(cost, self._task.options.max_memory - held)
             return None
         runner.meter.show = bar.show
         runner.meter.expect = bar.expect
-        spent_before = runner.meter.spent
+        begun_before = runner.meter.begun
         try:
             arrival = self._work(runner, min(limit, goal.budget))
         except OutOfReach as refusal:
@@ -146,7 +149,7 @@ class _Turns:
                 policy.after_time_ran_out(runner, self.running)
             return None
         finally:
-            goal.spent += runner.meter.spent - spent_before
+            goal.spent += runner.meter.begun - begun_before
         if arrival is not None and _LOG.isEnabledFor(logging.INFO):
             self._log_arrival(runner)
         return arrival

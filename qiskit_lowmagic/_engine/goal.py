@@ -8,12 +8,16 @@ from typing import Generic, TypeVar
 
 from .._core.program.program import Program
 from .._errors import OverBudgetError
+from .._policy.routes import is_far_beyond
 from .._questions.trimming import Trimming
 from .._read.options import Options
 from .._states.interface import LogicalState, Past
 
 T = TypeVar("T")
 NewState = Callable[[], LogicalState]
+# Each route may use up a rise of the budget, so that comes in parts.
+_ROUTES_AT_WORK = 3
+_LEAST_SECONDS = 0.02
 
 
 class Goal(ABC, Generic[T]):
@@ -27,6 +31,7 @@ class Goal(ABC, Generic[T]):
         may_stay_whole: Whether to try the untrimmed program too, which tells the nullity.
         has_many_questions: Whether the Heisenberg method's limit holds for each, not for all.
         draws_noise: Whether it draws errors itself. If not, it gets one trajectory of them.
+        wants_only_purity: Whether the Rényi-2 entropy of `region` is all that it needs.
         has_snapshots: Whether it reads the state at barriers.
         budget: The weighed cost at which the routes stop for `over_budget`.
         nullity: That of the whole state, if some route has found it on the way.
@@ -43,14 +48,39 @@ class Goal(ABC, Generic[T]):
     budget = math.inf
     nullity: int | None = None
     spent = 0.0
+    wants_only_purity = False
+    _meanwhile: Callable[[float, int], float] | None = None
 
     def trimming(self) -> Trimming | None:
         """How the program may be simplified for this goal. By default it may not."""
         return None
 
-    def over_budget(self, cost: float) -> None:
-        """The cheapest route has come to such a cost. Raise the `budget`, or give up."""
-        raise OverBudgetError
+    def allow(self, seconds: float) -> None:
+        """Give up after so much work, or when every route foresees far more."""
+
+        def meanwhile(cost: float, room: int) -> float:
+            if self.spent >= seconds or is_far_beyond(cost, seconds):
+                raise OverBudgetError
+            return cost + max(seconds - self.spent, _LEAST_SECONDS) / _ROUTES_AT_WORK
+
+        self.share_with(meanwhile, seconds / _ROUTES_AT_WORK)
+
+    def share_with(self, meanwhile: Callable[[float, int], float], first_budget: float) -> None:
+        """Past a budget, `meanwhile` gets the cost and the free bytes, and returns the next."""
+        self._meanwhile = meanwhile
+        self.budget = first_budget
+
+    def over_budget(self, cost: float, room: int) -> None:
+        """The cheapest route has come to such a cost. `OverBudgetError` ends the evolution."""
+        if self._meanwhile is None:
+            raise OverBudgetError
+        self.budget = self._meanwhile(cost, room)
+
+    def from_renyi_2(
+        self, bits: float, state: LogicalState, program: Program, options: Options
+    ) -> T:
+        """The value of a goal that `wants_only_purity`."""
+        raise NotImplementedError
 
     def needs_frame(self, program: Program) -> bool:
         """Whether it reads the frame while the state evolves, which a plain vector has none of."""

@@ -1,11 +1,14 @@
 """A pure state that is evolved once, and held for many questions."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import replace
 
 import numpy as np
 
+from .._bounds.cut import state_bounds
+from .._bounds.interval import Interval
 from .._cut.bounds import entropy_bound
 from .._errors import OutOfReach, TooSensitiveError
 from .._questions.question import Question
@@ -13,15 +16,42 @@ from .._read.circuits.origin import Origin
 from .._read.options import Options
 from .._results.answer import Answer, T
 from .._results.approximation import formula_angle
-from .._results.notes import truncation_notes, warn_of_changes
+from .._results.notes import rounding_notes, truncation_notes, warn_of_changes
 from .._states.amplitudes.state import AmplitudeState
 from .._states.interface import LogicalState
 from .._states.protocols import HasAmplitudes
+from .._support.budget.deadline import now
 from .._support.budget.meter import Meter
-from .._support.progress import Progress
+from .._support.progress import Progress, narrowing_for
 from .states import CircuitState, State, changes_of
 
 _BYTES_PER_AMPLITUDE = 64
+_Rival = tuple[Callable[[float, int], float], float]
+_RIVAL: ContextVar[_Rival | None] = ContextVar("rival", default=None)
+
+
+@contextmanager
+def watched(meanwhile: Callable[[float, int], float], first_budget: float) -> Iterator[None]:
+    """As `Goal.share_with`, for the questions that held states answer in this context."""
+    token = _RIVAL.set((meanwhile, first_budget))
+    try:
+        yield
+    finally:
+        _RIVAL.reset(token)
+
+
+def _meter_for(room: int) -> Meter:
+    meter = Meter()
+    if rival := _RIVAL.get():
+        meanwhile, budget = rival
+
+        def check() -> None:
+            nonlocal budget
+            if (cost := meter.spent + meter.ahead) > budget:
+                budget = meanwhile(cost, room)
+
+        meter.check = check
+    return meter
 
 
 class HeldState(State):
@@ -50,6 +80,26 @@ class HeldState(State):
         warn_of_changes(self.notes)
 
     @property
+    def outcomes(self) -> tuple[int, ...]:
+        """Those of all measurements and resets."""
+        return tuple(self.state.outcomes)
+
+    @property
+    def held(self) -> "HeldState":
+        """As for a `LazyState`."""
+        return self
+
+    def bounds(self, region: Sequence[int], seconds: float | None) -> tuple[Interval, list[str]]:
+        """Certified bounds on an entropy, and their notes."""
+        with narrowing_for(seconds, now(), self.options.progress):
+            found = state_bounds(self.state, region)
+        return found, [*self.own_notes, *rounding_notes(self.dropped)]
+
+    def whole(self) -> "HeldState":
+        """As for a `LazyState`."""
+        return self
+
+    @property
     def notes(self) -> list[str]:
         what = "Each von Neumann entropy"
         return super().notes + truncation_notes(self._truncation_bound, self.options.max_bond, what)
@@ -72,7 +122,7 @@ class HeldState(State):
         kept, since the next question often needs an MPS with its centre in the same place.
         """
         state = self.state.for_reading()
-        state.meter = Meter()
+        state.meter = _meter_for(self.options.max_memory // 2)  # The state has the other half.
         with Progress(
             self.options.progress if shows_work else self.options.progress and None,
             100,

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
@@ -16,7 +17,7 @@ from .._results.notes import as_earlier
 from .._states.interface import Past
 from .goal import WholeState
 from .held import HeldState
-from .pipeline import evolve
+from .pipeline import Evolved, evolve
 from .states import NoisyState, Recipe, State
 
 
@@ -29,10 +30,8 @@ def _whole_past(past: Past | None, last: Program) -> Origin | None:
     return Origin(replace(last, nodes=list(past), num_clbits=bits, kraus_choices=choices))
 
 
-def _prepared(circuit: QuantumCircuit, options: Options) -> tuple[HeldState, Program]:
+def _held(found: Evolved[Any], options: Options) -> HeldState:
     """Without the layout's ancillas, if they end in basis states."""
-    origin = read_circuit(circuit, options)
-    found = evolve(origin, options, WholeState())
     program = found.program
     width = program.wires.num_qubits
     notes = list(found.notes)
@@ -41,17 +40,16 @@ def _prepared(circuit: QuantumCircuit, options: Options) -> tuple[HeldState, Pro
             f"The layout's ancillas do not end in basis states, so they are kept as qubits "
             f"{width} to {program.num_wires - 1}."
         )
-    return HeldState(
-        found.state, options, notes, Origin(program) if options.max_bond else None
-    ), program
+    return HeldState(found.state, options, notes, Origin(program) if options.max_bond else None)
 
 
 def _evolved(
     start: HeldState | None, circuit: QuantumCircuit, options: Options
 ) -> tuple[HeldState, Program]:
+    origin = read_circuit(circuit, options, continues=start is not None)
+    found = evolve(origin, options, WholeState(start.state if start else None))
     if start is None:
-        return _prepared(circuit, options)
-    found = evolve(read_circuit(circuit, options, continues=True), options, WholeState(start.state))
+        return _held(found, options), found.program
     notes = [*map(as_earlier, start.own_notes), *found.notes]
     whole = _whole_past(found.state.past, found.program) if options.max_bond else None
     return HeldState(found.state, options, notes, whole), found.program
@@ -64,17 +62,26 @@ def _evolved_again(
     return _evolved(start, circuit, replace(options, most_angle=angle))[0]
 
 
-def pure_state(
-    circuit: QuantumCircuit, options: Options, start: HeldState | None = None
-) -> tuple[HeldState, Program]:
-    """The state after a circuit, and the program that was run."""
-    held, program = _evolved(start, circuit, options)
+def _with_recipe(held: HeldState, circuit: QuantumCircuit, start: HeldState | None) -> HeldState:
     if held.is_approximated:
-        outcomes = held.state.outcomes[len(start.state.outcomes) if start else 0 :]
-        options = replace(options, outcomes=tuple(outcomes) or None)
+        outcomes = held.outcomes[len(start.outcomes) if start else 0 :]
+        options = replace(held.options, outcomes=outcomes or None)
         recipe: Recipe[State] = start.recipe if start and start.recipe else Recipe(start)
         held.recipe = recipe.then(partial(_evolved_again, circuit.copy(), options))
-    return held, program
+    return held
+
+
+def as_held(circuit: QuantumCircuit, found: Evolved[Any], options: Options) -> HeldState:
+    """The whole state that an evolution of a circuit has left."""
+    return _with_recipe(_held(found, options), circuit, None)
+
+
+def evolved_state(
+    circuit: QuantumCircuit, options: Options, start: HeldState
+) -> tuple[HeldState, Program]:
+    """The state after one more circuit, and the program that was run."""
+    held, program = _evolved(start, circuit, options)
+    return _with_recipe(held, circuit, start), program
 
 
 def _averaged(

@@ -3,11 +3,13 @@
 1. The gates alone; see `_bounds/outline.py`.
 2. Amplitudes, while their blocks are narrow. If they hold the state, `_bounds/cut.py` does the
    rest.
-3. Every route, for the exact entropy.
+3. Every route, for the exact entropy. Before and after it, a contraction along the cut is tried for
+   the Rényi-2 entropy, which is a lower bound.
 4. An MPS that is truncated to a growing bond.
 5. Windows on a state of the Heisenberg method, which needs only their light cones.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,7 +22,8 @@ from .._core.program.control import chunks_in
 from .._core.program.program import Program
 from .._cut.bounds import entropy_bound
 from .._errors import BOUNDS_CALL, RoundedAwayError, SizeLimitError, TooMuchMagicError
-from .._questions.cuts import Entanglement
+from .._policy.routes import CONTRACTION
+from .._questions.cuts import Entanglement, Entropy
 from .._questions.trimming import SpectrumTrimming, Trimming
 from .._read.circuits.origin import Origin
 from .._read.options import Options
@@ -31,10 +34,13 @@ from .._support import tolerances
 from .._support.budget.deadline import attempt, seconds_left
 from .goal import Goal, NewState
 from .pipeline import Evolved, evolve
+from .routes.contraction import can_be_contracted
 from .states import CircuitState
 
 # Shares of the time that is left, for steps 2 to 5.
 _AMPLITUDES_SHARE = 0.3
+_FIRST_SHARE = 0.1
+_FIRST_SECONDS = 0.5
 _EXACT_SHARE = 0.7
 _TRUNCATED_SHARE = 0.5
 _HEISENBERG_SHARE = 0.3
@@ -154,6 +160,18 @@ class Narrowing:
         self._keep(found.widened(truncated, Source.MPS).widened(rounded, Source.ROUNDING), evolved)
         return evolved.state.distance
 
+    def _by_contraction(self, seconds: float) -> bool:
+        """Whether it has found the Rényi-2 entropy."""
+        state = CircuitState(self._origin, replace(self._options, method=CONTRACTION))
+        if self._options.method == "auto" and can_be_contracted(self._origin.program):
+            with attempt(seconds):
+                bits = state.answer(Entropy(self._region, 2), 1).value
+                found = between(bits, math.inf, Source.RENYI_2)
+                rounded = entropy_bound(state.dropped / 2, self._smaller_side)
+                self._keep(found.widened(rounded, Source.ROUNDING), state.last)
+                return True
+        return False
+
     def _by_growing_bonds(self) -> None:
         hopeless = 0
         for bond in _BONDS:
@@ -172,9 +190,12 @@ class Narrowing:
         options = self._options
         if self._allows("amplitudes") and self._by_amplitudes() and not self._may_go_on():
             return
+        has_renyi_2 = self._by_contraction(min(_FIRST_SHARE * seconds_left(), _FIRST_SECONDS))
         with attempt(_EXACT_SHARE * seconds_left()):
             self._by_cut(options)
             return
+        if not has_renyi_2:
+            self._by_contraction(_TRUNCATED_SHARE * seconds_left())
         # A state that is truncated so far would draw other outcomes than the seed's own.
         if self._allows("mps") and options.max_bond is None and not self._draws_outcomes:
             with attempt(_TRUNCATED_SHARE * seconds_left()):

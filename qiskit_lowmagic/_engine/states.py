@@ -1,32 +1,41 @@
 """The states that questions are put to: one that a circuit is yet to make, and a noisy one.
 
-`held.py` has the third. Whichever it is, `ask` gives an answer with its errors and notes, and
-`value` a bare number that keeps the contract.
+`held.py` and `lazy.py` have the others. Whichever it is, `ask` gives an answer with its errors and
+notes, and `value` a bare number that keeps the contract.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from .._core.program.program import Program
-from .._errors import OverBudgetError, TooSlow
+from .._cut.bounds import entropy_bound
+from .._errors import OutOfReach, OverBudgetError, TooSlow
 from .._noise.averaging import Average
+from .._questions.cuts import Entropy
 from .._questions.question import Changes, Question
 from .._questions.trimming import Trimming
 from .._read.circuits.origin import Origin
 from .._read.options import Options
 from .._results.answer import Answer, T, check_bound
-from .._results.approximation import formula_angle
+from .._results.approximation import Approximation, formula_angle
 from .._results.notes import rounded_up, rounding_notes, twirl_note, warn_of_changes
-from .._states.interface import LogicalState
+from .._states.interface import LogicalState, Past
 from .goal import Goal, NewState
 from .pipeline import Evolved, evolve
 from .rounding import unless_rounded
 
 # What the other routes get after a refusal that is final.
-_LAST_CHANCE_SECONDS = 2.0
+_LAST_CHANCE_SECONDS = 0.5
+# A state that was truncated too far for an answer is made again, with this share of what may do.
+_MARGIN = 0.25
+NEEDS_WHOLE_STATE = (
+    "This needs the whole state, so no gate can be left out. An entropy, or any question about a "
+    "small region, may still be within reach."
+)
 _S = TypeVar("_S", bound="State")
 
 
@@ -118,27 +127,35 @@ class State(ABC):
         warn_of_changes(notes)
         return replace(answer, notes=notes)
 
-    def value(self, question: Question[T], share: float = 1.0) -> T:
-        """A bare value, which is refused if it may be off by more than the user accepts."""
-        answer = self.ask(question, share)
+    def _held_to_contract(self, question: Question[T], answer: Answer[T]) -> Answer[T]:
         accepted = None if self.options.twirl and answer.twirled else self.options.accepted
         is_truncated = bool(self.distance or formula_angle(self.own_notes, self.dropped))
         check_bound(answer.bound, accepted, question.name, is_truncated)
-        return answer.value
+        return answer
+
+    def checked(self, question: Question[T], share: float = 1.0) -> Answer[T]:
+        """An answer that is refused if it may be off by more than the user accepts."""
+        return self._held_to_contract(question, self.ask(question, share))
+
+    def value(self, question: Question[T], share: float = 1.0) -> T:
+        """The bare value of such an answer."""
+        return self.checked(question, share).value
 
 
 class _Asking(Goal[Answer[T]]):
     """A question as the goal of one evolution."""
 
     refusal: TooSlow
+    has_state = False  # Whether some route has come as far as the question.
+    is_whole = False  # Whether the answer came from amplitudes of the untrimmed program.
 
-    def __init__(self, question: Question[T], budget: float) -> None:
+    def __init__(self, question: Question[T], may_stay_whole: bool) -> None:
         self._question = question
         self._reading = 0  # The routes that have their state, and are reading it.
-        self.budget = budget
         self.region = question.region
         self.has_many_questions = question.has_many_parts
-        self.may_stay_whole = not question.has_many_parts
+        self.may_stay_whole = may_stay_whole and not question.has_many_parts
+        self.wants_only_purity = isinstance(question, Entropy) and question.alpha == 2
 
     def trimming(self) -> Trimming | None:
         return self._question.trimming()
@@ -146,56 +163,102 @@ class _Asking(Goal[Answer[T]]):
     def pursue(
         self, new_state: NewState, program: Program, options: Options
     ) -> tuple[LogicalState, Answer[T]]:
-        state = program.run(new_state(), options)
+        state = new_state()
+        state.past = Past(program.num_wires)
+        program.run(state, options)
         if not program.is_trimmed and state.nullity is not None:
             self.nullity = state.nullity
         if hasattr(self, "refusal"):
             self.budget = math.inf
         self._reading += 1
+        self.has_state = True
         changes = changes_of(state.dropped, program.notes, options)
         try:
-            return state, self._question.from_state(state, changes)
+            answer = self._question.from_state(state, changes)
         except TooSlow as refusal:
             self._reading -= 1
             if self._question.refusal_is_final and state.knows_nullity and not self._reading:
-                self.budget = _LAST_CHANCE_SECONDS
+                self.allow(self.spent + _LAST_CHANCE_SECONDS)
                 self.refusal = refusal
             raise
+        self.is_whole = not program.is_trimmed and state.knows_nullity
+        return state, answer
+
+    def from_renyi_2(
+        self, bits: float, state: LogicalState, program: Program, options: Options
+    ) -> Answer[Any]:
+        assert self.region is not None
+        self.is_whole = False
+        changes = changes_of(state.dropped, program.notes, options)
+        approximation = changes.with_truncation(Approximation(), len(self.region))
+        return Answer(bits, approximation.renyi_bound(2, bits))
 
 
 class CircuitState(State):
     """The state that a circuit makes. Each question has an evolution of its own, trimmed for it.
 
     Attributes:
-        budget: The weighed cost at which a question is given up, with `OverBudgetError`.
+        seconds: The work after which a question is given up, with `OverBudgetError`.
+        may_stay_whole: Whether the untrimmed program is tried too, which tells the nullity.
         last: The evolution for the last question.
         spent: The seconds of work that it took.
+        has_whole_state: Whether it left the exact state of the whole circuit.
     """
 
-    budget = math.inf
+    seconds: float | None = None
+    may_stay_whole = True
     last: Evolved[Any]
     spent = 0.0
+    has_whole_state = False
 
     def __init__(self, origin: Origin, options: Options) -> None:
         self.origin = origin
         self.options = options
 
+    @property
+    def error_bound(self) -> float:
+        state = self.last.state
+        formula = formula_angle(self.own_notes, self.dropped)
+        return max(state.cut_bounds) + entropy_bound(formula, state.num_qubits // 2)
+
     def answer(self, question: Question[T], share: float) -> Answer[T]:
-        goal = _Asking(question, self.budget)
-        options = replace(self.options, most_angle=question.most_angle(self.options))
+        goal = _Asking(question, self.may_stay_whole)
+        if self.seconds is not None:
+            goal.allow(self.seconds)
+        most_angle = min(question.most_angle(self.options), self.options.most_angle)
         try:
-            found = evolve(self.origin, options, goal)
+            found = evolve(self.origin, replace(self.options, most_angle=most_angle), goal)
         except OverBudgetError:
             if hasattr(goal, "refusal"):
                 raise goal.refusal from None
             raise
+        except OutOfReach as refusal:
+            if question.trimming() is None and not goal.has_state:
+                refusal.message = f"{NEEDS_WHOLE_STATE}\n{refusal}"
+            raise
         self.last = found
         self.spent = goal.spent
+        self.has_whole_state = goal.is_whole
         self.own_notes = list(found.notes)
         self.dropped = found.state.dropped
         self.distance = found.state.distance
         self.nullity = found.nullity
         return found.value
+
+    def checked(self, question: Question[T], share: float = 1.0) -> Answer[T]:
+        """An answer that is too sensitive for the usual truncation gets a finer one."""
+        answer = self.ask(question, share)
+        accepted = self.options.accepted
+        angle = self.distance + formula_angle(self.own_notes, self.dropped)
+        if angle and accepted and accepted < answer.bound:
+            options = self.options
+            self.options = replace(options, most_angle=_MARGIN * angle * accepted / answer.bound)
+            try:
+                with suppress(OutOfReach):
+                    answer = self.ask(question, share)
+            finally:
+                self.options = options
+        return self._held_to_contract(question, answer)
 
 
 def _as_it_is(program: Program, options: Options) -> tuple[Program, float]:

@@ -125,6 +125,9 @@ GROUP_ENTRY = 4e-8
 NETWORK_PAIR = 2e-5
 NETWORK_ENTRY = 3e-9
 NETWORK_MULTIPLICATION = 1e-10
+# For each fused gate: finding whether it is in a light cone, and ordering four copies of it.
+TRIMMED_GATE = 4e-5
+NETWORK_PLANNED_GATE = 5e-4
 # One Pauli path through one block.
 PATH_STEP = 1.5e-8
 # A shot that runs by itself: its fixed part, each operation on 64 qubits, and each rotation.

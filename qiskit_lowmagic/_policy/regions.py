@@ -1,22 +1,28 @@
-"""How the many regions of one row of a `sweep` are worked out.
+"""Whether many questions share one evolution of the whole state, or each takes its light cone.
 
-They can share one evolution of the whole state, or each can take its own light cone. Which is
-cheaper is not known beforehand. So both get a budget, which grows until one of them is through.
-Because it grows geometrically, the rounds that fail cost less than the last one.
+Which is cheaper is not known beforehand. So the whole state stops now and then, and the light cones
+get a share of the work that it has come to. That work grows geometrically, so the tries that fail
+cost less than the last one.
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
-# Only regions of up to this many qubits try light cones before the shared evolution is refused.
-_SMALL_REGION_QUBITS = 8
-# The first budget of the shared evolution: this much, and some more for each entropy.
-_FIRST_SECONDS = 0.5
+# The work that the whole state may take before anything else is tried.
+FIRST_SECONDS = 0.1
 SECONDS_PER_ENTROPY = 2e-3
-_GROWTH = 4
-# The light cones together get this many times the budget. What they find is kept between rounds.
-_LIGHT_CONES_FACTOR = 16
+GROWTH = 3
+RIVALS_SHARE = 1 / 3
+# A held state gets this many times the work that its questions have taken by themselves.
+WHOLE_STATES_SHARE = 3
+# Every cut of a logical state of up to this many qubits is quick.
+_SMALL_NULLITY = 16
+# The light cones of small regions are the likelier way once the whole state is slow.
+_SMALL_REGION_QUBITS = 8
+_SLOW_SECONDS = 0.5
+_SMALL_CONES_FACTOR = 16
+# One large cone may take this many times its equal part.
+_UNEQUAL_CONES = 4
 
 # A plain state vector beats any frame on a narrow circuit, if the rows are worth compiling it for.
 _STATE_VECTOR_QUBITS = 16
@@ -24,25 +30,27 @@ _STATE_VECTOR_ROWS = 32
 
 
 class Round(NamedTuple):
-    """The seconds that the shared evolution, one light cone, and all light cones may take."""
+    """The seconds of work that one light cone, and all light cones, may take."""
 
-    shared: float
     each_cone: float
     all_cones: float
 
 
 # Once the shared evolution is refused, only the light cones are left.
-UNLIMITED = Round(math.inf, math.inf, math.inf)
+UNLIMITED = Round(math.inf, math.inf)
 
 
-def rounds(num_entropies: int, largest_region: int, has_negativities: bool) -> Iterator[Round]:
-    """Budgets without end. A negativity needs the whole state, so no light cone can give it."""
-    seconds = _FIRST_SECONDS + SECONDS_PER_ENTROPY * num_entropies
-    if has_negativities or largest_region > _SMALL_REGION_QUBITS:
-        seconds = math.inf
-    while True:
-        yield Round(seconds, seconds, _LIGHT_CONES_FACTOR * seconds)
-        seconds *= _GROWTH
+def for_light_cones(cost: float, count: int, largest_region: int) -> Round:
+    """For so many entropies of a sweep, when its shared evolution has come to a cost."""
+    if largest_region <= _SMALL_REGION_QUBITS and cost > _SLOW_SECONDS:
+        return Round(cost, _SMALL_CONES_FACTOR * cost)
+    share = RIVALS_SHARE * cost
+    return Round(share * min(_UNEQUAL_CONES / max(count, 1), 1), share)
+
+
+def is_small(nullity: int | None) -> bool:
+    """Whether a held state can do without its circuit."""
+    return nullity is not None and nullity <= _SMALL_NULLITY
 
 
 def prefers_state_vector(method: str, num_wires: int, num_rows: int) -> bool:

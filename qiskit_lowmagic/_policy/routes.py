@@ -23,6 +23,7 @@ from .._support.budget.meter import Meter
 WHOLE_AMPLITUDES = "amplitudes of the whole state"
 STATE_VECTOR = "a plain state vector"
 PHYSICAL_MPS = "an MPS on the physical qubits"
+CONTRACTION = "contraction"  # Its method, which users cannot name.
 
 # The unit of all delays, in seconds. Amplitudes of the whole state start at once, since they give
 # the nullity too. Trimmed amplitudes start after half of it, and an MPS after all of it.
@@ -51,6 +52,10 @@ _SINGLE_VALUES_DELAY = 0.25
 _SINGLE_VALUES_WEIGHT = 0.15
 # Under "auto" it is refused after so many of its steps, so that a failure costs a few seconds.
 HEISENBERG_TRIAL_STEPS = 12 * 10**7
+
+# A contraction knows its cost once it is planned. It waits this long, in head starts.
+_CONTRACTION_DELAY = 0.25
+MOST_CONTRACTED_GATES = 20_000
 
 # An MPS may truncate, and gives no nullity. The second weight holds if the goal wants that.
 _MPS_WEIGHT = 1.5
@@ -130,7 +135,7 @@ def takes_part(name: str, method: str, race: Race) -> bool:
         return method == race.method
     if method == "heisenberg":  # Each question costs it a whole evolution.
         return race.smaller_side is not None
-    return method == "amplitudes"
+    return method in ("amplitudes", CONTRACTION)
 
 
 def framed_mps_score(score: float, is_mostly_measured: bool) -> float:
@@ -256,7 +261,8 @@ def _cost_on_its_form(contender: Contender, running: Sequence[Contender], race: 
         return _mps(contender, running, race)
     if contender.method == "heisenberg":
         return _heisenberg(contender, race)
-    return HEAD_START + contender.meter.spent
+    delay = _CONTRACTION_DELAY if contender.method == CONTRACTION else 1
+    return delay * HEAD_START + contender.meter.spent
 
 
 def forced_pause_limit(contender: Contender, running: Sequence[Contender]) -> float:
@@ -276,3 +282,8 @@ def next_turn(running: Sequence[Contender], race: Race) -> tuple[int, float, flo
     cost, place = ranked[0]
     limit = _OVERSHOOT * ranked[1][0] if len(ranked) > 1 else math.inf
     return place, cost, limit
+
+
+def is_far_beyond(cost: float, seconds: float) -> bool:
+    """Whether a weighed cost is more than the delays and the weights make of so much work."""
+    return cost > _AFTER_SURE_MPS * HEAD_START + _PLANNING_WEIGHT * _MPS_WEIGHT * seconds

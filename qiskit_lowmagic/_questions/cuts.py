@@ -24,7 +24,7 @@ from .._states.interface import LogicalState
 from .._states.protocols import HasOwnEntropies
 from .._support.progress import Progress
 from .question import Changes, Question
-from .trimming import SpectrumTrimming, Trimming
+from .trimming import EveryCutTrimming, SpectrumTrimming, Trimming
 
 
 def _smaller_side(size: int, state: LogicalState) -> int:
@@ -62,6 +62,7 @@ class Entanglement(Question[EntanglementResult]):
     region: Sequence[int]
     num_qubits: int
     name = "an entanglement spectrum"
+    has_known_interval = True
 
     def trimming(self) -> Trimming:
         return SpectrumTrimming(self.region)
@@ -99,6 +100,7 @@ class Entropy(Question[float]):
 
     def __post_init__(self) -> None:
         self.name = "the entropy" if self.alpha == 1 else f"the Rényi-{self.alpha:g} entropy"
+        self.has_known_interval = self.alpha == 1
 
     def from_source(self, source: Source) -> float:
         return reduced_entropy(source, self.region, self.alpha)
@@ -135,6 +137,9 @@ class Profile(Question[np.ndarray]):
 
     def __post_init__(self) -> None:
         self.name = self._part(0).name
+
+    def trimming(self) -> Trimming:
+        return EveryCutTrimming()
 
     def _part(self, size: int) -> Entropy:
         return Entropy(range(size), self.alpha, self.has_bounds)

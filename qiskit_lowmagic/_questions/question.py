@@ -47,6 +47,7 @@ class Question(ABC, Generic[T]):
         has_many_parts: Whether it is many small questions, which need no nullity.
         refusal_is_final: Whether amplitudes of the whole state leave no hope for slow routes.
         shows_work: Whether it tells its state's meter how far it has come.
+        has_known_interval: Whether bounds on the entropy of `region` help a reader of its refusal.
     """
 
     name: str
@@ -55,6 +56,7 @@ class Question(ABC, Generic[T]):
     has_many_parts = False
     refusal_is_final = False
     shows_work = False
+    has_known_interval = False
 
     def from_source(self, source: Source) -> T:
         """The value, from the Pauli operators of a pure or a noisy state."""

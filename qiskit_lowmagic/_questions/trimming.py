@@ -40,7 +40,7 @@ class Trimming(ABC):
 class SpectrumTrimming(Trimming):
     """Leaves out what cannot change the spectrum across the cut around one region."""
 
-    _keeps_inside = False
+    _may_go = trim.ON_ONE_SIDE
 
     def __init__(self, region: Sequence[int]) -> None:
         self._region = region
@@ -49,13 +49,13 @@ class SpectrumTrimming(Trimming):
         return np.isin(np.arange(num_wires), self._region)
 
     def of_rotations(self, nodes: list[Node], num_wires: int, meter: Meter) -> list[Node] | None:
-        return trim.trimmed(nodes, self._inside(num_wires), meter, self._keeps_inside)
+        return trim.trimmed(nodes, self._inside(num_wires), meter, self._may_go)
 
     def of_gates(
         self, nodes: list[Node], num_wires: int, fuse: Callable[[Chunk], Fused]
     ) -> list[Node] | None:
         later = LaterGates(self._inside(num_wires))
-        if self._keeps_inside:
+        if self._may_go == trim.OUTSIDE:
             later.block(self._region)
         kept: list[Node] = []
         for node in reversed(nodes):
@@ -72,4 +72,11 @@ class SpectrumTrimming(Trimming):
 class RegionTrimming(SpectrumTrimming):
     """Leaves out only what cannot change the reduced state of the region."""
 
-    _keeps_inside = True
+    _may_go = trim.OUTSIDE
+
+
+class EveryCutTrimming(Trimming):
+    """Leaves out only what cannot change any spectrum: last rotations of single qubits."""
+
+    def of_rotations(self, nodes: list[Node], num_wires: int, meter: Meter) -> list[Node] | None:
+        return trim.trimmed(nodes, np.zeros(num_wires, bool), meter, trim.ON_ONE_QUBIT)

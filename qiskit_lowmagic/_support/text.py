@@ -1,22 +1,26 @@
 """Text in and out."""
 
+import codecs
 import html
-import math
+import json
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
-import charset_normalizer
+
+def _as_latin_1(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
 
 # Legacy code pages agree on ASCII, which is all that carries meaning in the formats read here.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
+codecs.register_error(_LEGACY := "qiskit_lowmagic.latin-1", _as_latin_1)
 
 
 def decode(data: bytes) -> str:
-    """The text of a file, with Unix line ends."""
-    # Bits and gates do not look like prose, so no reading is given up for that.
-    readings = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf)
-    text = str(readings.best()).lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
+    """The text of a file, with Unix line ends. Like JSON, every format here begins in ASCII."""
+    text = data.decode(json.detect_encoding(data), _LEGACY)
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -11,6 +11,8 @@ from .._core.program.barriers import BarrierCount, count_barriers
 from .._core.program.wires import Region, Wires
 from .._errors import InvalidInputError
 from .._read.circuits.layers import in_layers
+from .._read.circuits.lowering import check_circuit
+from .._read.noise.device import DeviceNoise
 from .._read.options import EnsembleOptions, Options, make_options, takes_options
 from .._support.budget.memory import data_limited_to
 from .._support.checks import check_alpha, check_integer
@@ -26,8 +28,13 @@ from ._resume import resume
 from ._trajectory import Job, Source, read_source
 
 
-def _layered(source: Any, options: Options, seed: int) -> QuantumCircuit:
-    return in_layers(source(seed), options)
+def _in_layers(circuit: QuantumCircuit, options: Options, noise_model: Any) -> QuantumCircuit:
+    check_circuit(circuit)
+    return in_layers(circuit, options, model=DeviceNoise(noise_model, None).model_for(circuit))
+
+
+def _layered(source: Any, options: Options, noise_model: Any, seed: int) -> QuantumCircuit:
+    return _in_layers(source(seed), options, noise_model)
 
 
 @takes_options()
@@ -108,9 +115,9 @@ def trajectories(
         store = None if checkpoint is None else Checkpoint(checkpoint)
         root, seeds = seeds_for(shots, seed, options, store)
         if is_layers(snapshots) and isinstance(source, QuantumCircuit):
-            source = in_layers(source, options)
+            source = _in_layers(source, options, noise_model)
         elif is_layers(snapshots) and callable(source):  # A model has its layers already.
-            source = partial(_layered, source, options)
+            source = partial(_layered, source, options, noise_model)
 
         if noise_model is not None and isinstance(source, MonitoredBrickwork):
             source, options = source.to_circuit, replace(options, final_measurements="keep")

@@ -22,7 +22,7 @@ from .._cut.qubit import bloch_lengths, qubit_entropies
 from .._engine.narrowing import add_bounds
 from .._engine.pipeline import evolve, with_errors_drawn
 from .._engine.states import CircuitState
-from .._errors import OutOfReach, OverBudgetError, TimeLimitError, TooMuchMagicError
+from .._errors import OutOfReach, OverBudgetError, SizeLimitError, TimeLimitError, TooMuchMagicError
 from .._policy import regions as policy
 from .._questions.cuts import Entropy
 from .._read.circuits.binding import Binder
@@ -84,21 +84,32 @@ class Row:
         self.reasons: dict[tuple[int, int], str] = {}
 
     def fill(self) -> None:
-        """Try the two ways in turn, until one of them is through."""
-        request = self._request
-        largest = max(map(len, request.regions), default=0)
-        needs_whole_state = bool(self.table.answers.size)
-        for budgets in policy.rounds(self.table.entropy.size, largest, needs_whole_state):
-            if self._by_shared_evolution(budgets.shared):
-                _LOG.info(
-                    "The regions shared one evolution, on a budget of %.3g s.", budgets.shared
-                )
-                self.reasons.clear()
-                return
-            if self._by_light_cones(policy.UNLIMITED if self.refusal else budgets):
-                cause = "was refused" if self.refusal else f"passed {budgets.shared:.3g} s"
-                _LOG.info("Each region took its light cone, since one shared evolution %s.", cause)
-                return
+        """Run the shared evolution, and give the light cones their turns in between."""
+        goal = Snapshots(self._request, wants_nullity=False)
+        if not self.table.answers.size:  # Those need the whole state.
+            first = policy.FIRST_SECONDS + policy.SECONDS_PER_ENTROPY * self.table.entropy.size
+            goal.share_with(partial(self._meanwhile, goal), first)
+        try:
+            self._keep(evolve(self._origin, self._options, goal).value)
+        except OverBudgetError:
+            _LOG.info("Each region took its light cone, since that was through first.")
+        except (TooMuchMagicError, OutOfTime) as error:
+            self._keep(goal.furthest())
+            if isinstance(error, OutOfTime):
+                raise
+            self.refusal = str(error)
+            self._by_light_cones(policy.UNLIMITED, self._options)
+            _LOG.info("Each region took its light cone, since one shared evolution was refused.")
+        else:
+            _LOG.info("The regions shared one evolution.")
+
+    def _meanwhile(self, goal: Snapshots, cost: float, room: int) -> float:
+        self._keep(goal.furthest())
+        largest = max(map(len, self._request.regions), default=0)
+        budgets = policy.for_light_cones(cost, len(self._open_cells()), largest)
+        if self._by_light_cones(budgets, replace(self._options, max_memory=max(room, 1))):
+            raise OverBudgetError
+        return policy.GROWTH * cost
 
     def give_up(self, reason: str) -> None:
         """Leave what is still open as NaN."""
@@ -108,20 +119,6 @@ class Row:
     def _open_cells(self) -> list[tuple[int, int]]:
         cells = map(tuple, np.argwhere(np.isnan(self.table.entropy)).tolist())
         return [(s, r) for s, r in cells if (s, r) not in self.reasons]
-
-    def _by_shared_evolution(self, budget: float) -> bool:
-        """Whether it got through. The snapshots that it reached are kept in any case."""
-        goal = Snapshots(self._request, wants_nullity=False)
-        goal.budget = budget
-        try:
-            self._keep(evolve(self._origin, self._options, goal).value)
-        except (OverBudgetError, TooMuchMagicError, OutOfTime) as error:
-            self._keep(goal.furthest())
-            if isinstance(error, OutOfTime):
-                raise
-            self.refusal = str(error) if isinstance(error, TooMuchMagicError) else None
-            return False
-        return True
 
     def _keep(self, found: Table) -> None:
         table = self.table
@@ -134,10 +131,10 @@ class Row:
         table.dropped = max(table.dropped, found.dropped)
         table.notes |= found.notes
 
-    def _at(self, stop: int | None) -> tuple[CircuitState, Sequence[int] | None] | None:
-        """The state at a snapshot, and where the qubits are. None if control flow hides it."""
+    def _at(self, stop: int | None) -> tuple[Origin, Sequence[int] | None] | None:
+        """The program up to a snapshot, and where the qubits are. None if control flow hides it."""
         if stop is None:
-            return CircuitState(self._origin, self._options), None
+            return self._origin, None
         if not self._program.is_static:
             return None
         origin = self._origin.then(partial(_until, stop, self._options))
@@ -145,28 +142,34 @@ class Row:
         if stop and self._program.routing:
             *_, last = chunks_in(origin.program.nodes)
             places = self._program.routing(stop, int(last.ops[-1, 2]))
-        return CircuitState(origin, self._options), places
+        return origin, places
 
-    def _by_light_cones(self, budgets: policy.Round) -> bool:
+    def _by_light_cones(self, budgets: policy.Round, options: Options) -> bool:
         """Whether every entropy now has a value or a reason."""
         request, table = self._request, self.table
         seconds_left = budgets.all_cones
         at = cache(self._at)
-        table.notes |= dict.fromkeys([*self._program.notes, NO_NULLITY])
-        for s, r in self._open_cells():
+        # The last snapshots are the hardest, and show soonest whether this way is too slow.
+        for s, r in sorted(self._open_cells(), key=lambda cell: -cell[0] * (not self.refusal)):
             if (found := at(request.stops[s])) is None:
                 if self.refusal is None:
                     return False
                 self.reasons[s, r] = self.refusal
                 continue
-            state, places = found
+            origin, places = found
+            state = CircuitState(origin, options)
+            state.may_stay_whole = False
             question = placed(Entropy(request.regions[r], request.alpha), places)
-            state.budget = min(budgets.each_cone, seconds_left)
+            state.seconds = None if self.refusal else min(budgets.each_cone, seconds_left)
+            if seconds_left <= 0:
+                return False
             try:
                 answer = state.answer(question, 1)
             except OverBudgetError:
                 return False
-            except OutOfReach as refusal:
+            except (OutOfReach, SizeLimitError) as refusal:
+                if not self.refusal:  # It had only the memory that the shared evolution left.
+                    return False
                 if request.alpha == 1:
                     add_bounds(refusal, state.origin, question.region or (), self._options)
                 self.reasons[s, r] = str(refusal)
@@ -174,6 +177,7 @@ class Row:
                 table.entropy[s, r], table.error_bound[s, r] = answer.value, answer.bound
                 table.dropped = max(table.dropped, state.dropped)
                 seconds_left -= policy.SECONDS_PER_ENTROPY + state.spent
+        table.notes |= dict.fromkeys([*self._program.notes, NO_NULLITY])
         return True
 
     def _only_chunk(self) -> Chunk | None:

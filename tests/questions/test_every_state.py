@@ -145,3 +145,17 @@ def test_a_model_under_a_noise_model():
     call = {"shots": 10, "seed": 1, "snapshots": "layers"}
     assert trajectories(model, [range(4)], **call).mean()[-1] > 1
     assert not trajectories(model, [range(4)], noise_model=resets, **call).entropy.round(9).any()
+
+
+@pytest.mark.parametrize("as_function", [False, True])
+def test_layers_keep_the_noise_of_a_wide_block(as_function):
+    from qiskit_aer.noise import NoiseModel, reset_error
+
+    block, circuit = QuantumCircuit(3, name="block"), QuantumCircuit(3)
+    block.h(0), block.cx([0, 1], [1, 2])
+    circuit.append(block.to_gate(), range(3))
+    model, reset = NoiseModel(["h", "cx"]), reset_error(1)
+    model.add_all_qubit_quantum_error(reset.tensor(reset).tensor(reset), "block")
+    source = (lambda _: circuit) if as_function else circuit
+    runs = lm.dynamics.trajectories(source, [[0]], shots=3, noise_model=model, snapshots="layers")
+    assert not runs.entropy[:, -1].any()

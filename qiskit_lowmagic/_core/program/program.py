@@ -19,7 +19,6 @@ from .control import Machine, Node, chunks_in
 from .wires import Wires
 
 _State = TypeVar("_State", bound=Tracker)
-_FEW_REPEATS = 0.02
 # Each CX at most doubles a bond, and bonds of up to 16 are never truncated.
 _FEW_CROSSINGS = 4
 _MOST_OPS_PER_WIRE = 200  # A longer program is not worth a look for that.
@@ -123,17 +122,10 @@ class Program:
             kraus_rows(chunk).any() for chunk in chunks_in(self.nodes)
         )
 
-    @cached_property
-    def cannot_cancel(self) -> bool:
-        """Whether it is unitary and its angles hardly repeat, so that no part undoes another."""
-        if not self.is_known_ahead or not self.is_static or self.is_random or self.has_kraus:
-            return False
-        used = [
-            np.array(own.angles)[own.ops[own.ops[:, 0] == RZ, 2]] for own in chunks_in(self.nodes)
-        ]
-        sizes = np.sort(from_clifford(np.concatenate([[], *used])))
-        repeats = np.count_nonzero(np.diff(sizes) < tolerances.SYNTHESIS_ERROR)
-        return bool(repeats < _FEW_REPEATS * len(sizes))
+    @property
+    def is_unitary(self) -> bool:
+        """Whether it is known to have only gates."""
+        return self.is_known_ahead and self.is_static and not (self.is_random or self.has_kraus)
 
     @cached_property
     def has_small_mps(self) -> bool:

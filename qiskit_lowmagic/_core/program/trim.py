@@ -11,7 +11,8 @@ One pass backward decides this, and keeps a basis of the operators that stay. It
 not depend on how the Clifford gates were compiled. A Trotter circuit shrinks to the light cone of
 its cut.
 
-To keep the whole reduced state of a region, as its magic needs, P_k must lie outside it.
+To keep the whole reduced state of a region, as its magic needs, P_k must lie outside it. To keep
+the spectra of all cuts, it must lie on one qubit.
 """
 
 from collections.abc import Iterable
@@ -32,6 +33,7 @@ from .control import Node
 
 # The kernel returns after about so many words, so that other routes get their turn.
 _WORDS_PER_CALL = 1 << 24
+ON_ONE_SIDE, OUTSIDE, ON_ONE_QUBIT = range(3)
 _RANK, _STAYING, _WEIGHT = range(3)
 
 
@@ -41,7 +43,7 @@ class _Later(NamedTuple):
     Attributes:
         images: X and Z of each qubit at that moment, as they are at the end.
         inside: The region, as packed bits.
-        keeps_inside: Whether rotations inside the region must stay.
+        may_go: Where a rotation must lie, if it is to go.
         basis: It spans the operators that stay. Each row is an X part and then a Z part.
         owner: For each column, the row of `basis` whose pivot it is, or -1.
         counts: The _RANK of the basis, the rotations that are _STAYING, and their summed _WEIGHT.
@@ -49,7 +51,7 @@ class _Later(NamedTuple):
 
     images: Paulis
     inside: np.ndarray
-    keeps_inside: bool
+    may_go: int
     basis: np.ndarray
     owner: np.ndarray
     counts: np.ndarray
@@ -60,10 +62,14 @@ def _can_go(later: _Later, x: np.ndarray, z: np.ndarray) -> bool:
     words = len(x)
     within = ZERO
     without = ZERO
+    weight = 0
     for w in range(words):
         within |= (x[w] | z[w]) & later.inside[w]
         without |= (x[w] | z[w]) & ~later.inside[w]
-    if within != ZERO and (without != ZERO or later.keeps_inside):
+        weight += bit_count(x[w] | z[w])
+    if within != ZERO and (without != ZERO or later.may_go == OUTSIDE):
+        return False
+    if later.may_go == ON_ONE_QUBIT and weight > 1:
         return False
     for k in range(later.counts[_RANK] - 1, -1, -1):
         other = later.basis[k]
@@ -127,7 +133,7 @@ def _step_back(later: _Later, ops: np.ndarray, stop: int, kept: np.ndarray) -> i
 
 
 def _trim(
-    nodes: list[Node], inside: np.ndarray, keeps_inside: bool, meter: Meter
+    nodes: list[Node], inside: np.ndarray, may_go: int, meter: Meter
 ) -> tuple[list[int], list[Node]]:
     """How many rotations stay and how heavy they are, and the nodes with only those."""
     images = tableau.identity(len(inside))
@@ -136,7 +142,7 @@ def _trim(
     later = _Later(
         images,
         pack(inside[None])[0],
-        keeps_inside,
+        may_go,
         basis,
         np.full(128 * words, -1),
         np.zeros(3, np.int64),
@@ -161,7 +167,7 @@ def _trim(
 
 
 def trimmed(
-    nodes: Iterable[Node], inside: np.ndarray, meter: Meter, keeps_inside: bool = False
+    nodes: Iterable[Node], inside: np.ndarray, meter: Meter, may_go: int = ON_ONE_SIDE
 ) -> list[Node] | None:
     """The nodes without the rotations that can go, or None if there are none."""
     nodes = list(nodes)
@@ -171,6 +177,6 @@ def trimmed(
     forms = [nodes]
     if (with_cliffords_apart := with_small_angles(nodes)) is not None:
         forms.append(with_cliffords_apart)
-    results = [_trim(form, inside, keeps_inside, meter) for form in forms]
+    results = [_trim(form, inside, may_go, meter) for form in forms]
     (staying, _), best = min(results, key=lambda result: result[0])
     return best if staying < rotations else None

@@ -144,8 +144,14 @@ class Contraction:
         """Check the memory for the first of some steps, and count its work."""
         kind = steps[0].kind
         grown, cost = sizes.after(shape, kind, sites[0].shape[2] if sites else 1)
-        what = f"A window of {round(math.log2(grown.window))} qubits"
-        require(int(BYTES_PER_ENTRY * grown.size), self._state.max_memory, what)
+        width = round(math.log2(grown.window))
+        what = f"Reading this cut, across which {width} logical qubits are entangled at once,"
+        try:
+            require(int(BYTES_PER_ENTRY * grown.size), self._state.max_memory, what)
+        except OutOfReach as refusal:
+            raise refusal.add(
+                "Take a region with a shorter boundary, or give a max_bond."
+            ) from None
         if kind == ENTER:
             self._bits_at_entry.append(math.log2(shape.size / shape.bond))
             if grown.size >= _LARGE_ENTRIES and self._most_rows is None:

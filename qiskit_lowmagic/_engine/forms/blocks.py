@@ -111,7 +111,9 @@ def _factors(matrix: np.ndarray, tolerance: float) -> tuple[list[np.ndarray], fl
     """The gate on each qubit, the distance, and whether a SWAP follows. None if there are none."""
     firsts, seconds, distances = nearest_products(np.array([matrix, matrix[EXCHANGED]]))
     k = int(distances.argmin())
-    return ([firsts[k], seconds[k]], distances[k], k > 0) if distances[k] <= tolerance else None
+    return (
+        ([firsts[k], seconds[k]], float(distances[k]), k > 0) if distances[k] <= tolerance else None
+    )
 
 
 def without_blocks(gates: Gates, num_wires: int, tolerance: float) -> tuple[Gates, int]:

@@ -197,9 +197,9 @@ class Definitions:
         context = self._context
         if context.noise == "refuse":
             raise InvalidInputError(
-                "It is a noise instruction, and this call is for pure states. Remove it, or use "
-                "MixedState for the average. Set noise='ignore' to drop it, or noise='sample' to "
-                "draw one trajectory, where there is that option."
+                "It is a noise instruction, and this call is for pure states. Remove it, or set "
+                "noise='ignore' to drop it, or noise='sample' to draw one trajectory, where there "
+                "is that option. In Python, MixedState gives the average."
             )
         if context.noise == "ignore":
             context.notes["The circuit's noise instructions were ignored."] = None

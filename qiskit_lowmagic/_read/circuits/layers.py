@@ -23,6 +23,7 @@ from ..._errors import InvalidInputError, SizeLimitError
 from ..._support.budget.memory import data_limited_to, require_for_data
 from ..._support.upstream.qiskit import append_unchecked, is_from_openqasm_2
 from ..noise.errors import is_noise
+from ..noise.models import Model
 from ..reading import Reading
 from .binding import generic
 from .copies import definition_of, with_values
@@ -91,7 +92,7 @@ def _bodies(op: Any) -> list[QuantumCircuit] | None:
 
 
 def _opened(
-    circuit: QuantumCircuit, bits: dict[Any, Any], depth: int
+    circuit: QuantumCircuit, bits: dict[Any, Any], depth: int, model: Model | None
 ) -> Iterator[CircuitInstruction]:
     """The instructions without barriers, and with boxes, loops and wide blocks taken apart."""
     if depth > MAX_NESTING:
@@ -101,13 +102,14 @@ def _opened(
         op = None if item.is_standard_gate() else item.operation
         if isinstance(op, Barrier):
             continue
-        bodies = _bodies(op)
+        has_own_noise = model and not (item.is_control_flow() or model.opens(item))
+        bodies = None if has_own_noise else _bodies(op)
         if bodies is None or not all(_is_plain(body, clbits) for body in bodies[:1]):
             yield item.replace(qubits=qubits, clbits=clbits) if bits else item
             continue
         for body in bodies:
             places = dict(zip([*body.qubits, *body.clbits], qubits + clbits))
-            yield from _opened(body, places, depth + 1)
+            yield from _opened(body, places, depth + 1, model)
 
 
 def _listed(items: Iterator[CircuitInstruction]) -> list[CircuitInstruction]:
@@ -143,8 +145,13 @@ def _final_measurements(
     return set(lower(generic(flat, values), options).ignored[:, 3].tolist())
 
 
-def in_layers(circuit: QuantumCircuit, options: Reading, values: _Values = None) -> QuantumCircuit:
-    """Each gate goes as early as it can. Ignored measurements come after the last barrier."""
+def in_layers(
+    circuit: QuantumCircuit, options: Reading, values: _Values = None, model: Model | None = None
+) -> QuantumCircuit:
+    """Each gate goes as early as it can. Ignored measurements come after the last barrier.
+
+    A block stays whole if a noise `model` takes it whole.
+    """
     check_circuit(circuit)
     layout = layout_of(circuit)
     if options.use_layout and layout is not None and layout.final_layout is not None:
@@ -153,7 +160,7 @@ def in_layers(circuit: QuantumCircuit, options: Reading, values: _Values = None)
             "circuit before routing, or set use_layout=False to name wires."
         )
     with data_limited_to(options.max_memory):
-        items = _listed(_opened(circuit, {}, 0))
+        items = _listed(_opened(circuit, {}, 0, model))
     levels = defaultdict[Any, int](int)
     placed = []
     for item in items:

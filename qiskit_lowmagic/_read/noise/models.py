@@ -199,7 +199,6 @@ class AerModel(Model):
         return before.noise if before else Noise(()), flips
 
     def notes(self) -> list[str]:
-        if not self._unknown:
-            return []
-        advice = f": {', '.join(self._unknown)}. Transpile the circuit to its basis_gates."
-        return [note_of(Kind.UNKNOWN_GATES, after=advice)]
+        """One for each gate, so that many circuits together have only a few."""
+        advice = "Transpile the circuit to its basis_gates."
+        return [note_of(Kind.UNKNOWN_GATES, after=f": {name}. {advice}") for name in self._unknown]

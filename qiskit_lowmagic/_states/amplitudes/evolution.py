@@ -75,6 +75,10 @@ class BlockEvolution(LogicalState):
         at_least = max(angle_tolerance, tolerances.MIN_STABILIZER_ANGLE)
         self.tolerance = min(at_least, tolerances.MAX_STABILIZER_ANGLE)
 
+    def detach(self) -> None:
+        super().detach()
+        self.max_width = None
+
     def blocks(self, qubits: Iterable[int] | None = None) -> list[Block]:
         """The blocks that hold these qubits, in their order; by default all."""
         chosen = sorted(self._block_of) if qubits is None else qubits

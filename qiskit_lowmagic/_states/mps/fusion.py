@@ -220,7 +220,9 @@ def nearest_products(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
     """For each 4 × 4 unitary, A and B, and its distance from A ⊗ B. That is 0 for a product."""
     realigned = matrices.reshape(-1, 2, 2, 2, 2).transpose(0, 1, 3, 2, 4).reshape(-1, 4, 4)
     rows = realigned[np.arange(len(realigned)), np.abs(realigned).sum(axis=2).argmax(axis=1)]
-    seconds = (rows * np.sqrt(2) / np.linalg.norm(rows, axis=1, keepdims=True))[:, None]
+    # After one step of the power method, they are unitary up to errors of second order.
+    seconds = (realigned @ rows[:, :, None].conj()).conj().swapaxes(1, 2) @ realigned
+    seconds *= np.sqrt(2) / np.linalg.norm(seconds, axis=2, keepdims=True)
     firsts = realigned @ seconds.conj().swapaxes(1, 2) / 2
     distances = np.linalg.norm(realigned - firsts * seconds, axis=(1, 2))
     return firsts.reshape(-1, 2, 2), seconds.reshape(-1, 2, 2), distances

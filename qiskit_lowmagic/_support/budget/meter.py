@@ -20,17 +20,19 @@ class Meter:
 
     Attributes:
         spent: The seconds of work that were announced so far.
+        begun: The same, without any step that still waits for its turn.
         ahead: The seconds of work that are expected still.
         most_ahead: Work that foresees more seconds than this is refused.
         held: The bytes in use, once they are many.
         expects_refusal: Whether the work is on course to outgrow the memory.
         show: Takes the progress, as a part and a whole.
         expect: Takes the seconds of a long step that is about to begin.
-        check: Pauses the work if it is over its budget. Only a `Pausable` sets it.
+        check: Pauses the work if it is over its budget.
     """
 
     def __init__(self) -> None:
         self.spent = 0.0
+        self.begun = 0.0
         self.ahead = 0.0
         self.most_ahead = math.inf
         self.held = 0
@@ -44,6 +46,7 @@ class Meter:
         self.spent += cost
         if self.check:
             self.check()
+        self.begun = self.spent
         check_time(cost)
         if cost > _LONG_SECONDS:
             self.expect(cost)
