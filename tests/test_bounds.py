@@ -71,7 +71,7 @@ def test_a_long_cut_with_extensive_magic(windows_only):
     circuit = circuits.t_states_on_a_lattice(4, 16, 4, seed=3)
     truth = lm.entanglement(circuit, method="amplitudes").entropy
     windows_only(10)
-    found = lm.LowMagicState(circuit).bounds(max_time=None)
+    found = lm.LowMagicState._of(lm.LowMagicState(circuit)._state.whole()).bounds(max_time=None)
     assert holds(found, truth) and found.upper - found.lower < 0.5
     assert "windows" in found.notes[0]
     long = lm.LowMagicState(circuits.t_states_on_a_lattice(8, 100, 4)).bounds(max_time=None)
@@ -201,7 +201,7 @@ def test_every_refusal_of_a_cut_states_an_interval_and_the_call():
     with pytest.raises(lm.TooMuchMagicError, match=r"bounds\("):
         state.profile()
     with pytest.raises(lm.TooMuchMagicError, match="entanglement_bounds"):
-        lm.LowMagicState(circuits.generic_chain(20, 20), **options)
+        lm.LowMagicState(circuits.generic_chain(20, 20), **options).entropy()
 
 
 def test_the_command_line(tmp_path, capsys):

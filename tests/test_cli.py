@@ -221,7 +221,7 @@ def doubling(version):
         (QASM, ["--region", "0:9"], 2, "qubit 4"),
         (QASM, ["--region", "3:1"], 2, "ends before"),
         (QASM, ["--region", "1-2"], 2, "0:50,60"),
-        (QASM, ["--renyi", "-1"], 2, "alpha"),
+        (QASM, ["--renyi", "-1"], 2, "--renyi is"),
         (QASM, ["--seed", "x"], 2, "--seed"),
         (QASM, ["--plot", "no/such/folder.png"], 2, "Cannot write"),
         (QASM, ["--max-memory", "10"], 3, "limit"),

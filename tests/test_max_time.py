@@ -161,9 +161,7 @@ def test_generic_angles_are_refused_early_whatever_the_memory_limit():
     )
     with pytest.raises(lm.TooMuchMagicError, match="nothing to truncate"):
         lm.entanglement(circuit, max_memory=1.2 * 2**30)
-    program = lower(circuit, make_options())
-    mirrored = lower(circuit.compose(circuit.inverse()), make_options())
-    assert program.cannot_cancel and not mirrored.cannot_cancel
+    assert lm.entanglement(circuit.compose(circuit.inverse()), max_memory=2**30).entropy == 0
 
 
 @pytest.mark.parametrize("max_time", [-1, np.nan, "1"])

@@ -226,7 +226,7 @@ def flipping_control(loop):
 @pytest.mark.parametrize("loop", [False, True])
 def test_noise_in_the_pure_state_calls(loop):
     circuit = flipping_control(loop)
-    with pytest.raises(lm.InvalidInputError, match=r"MixedState.*'ignore'.*'sample'"):
+    with pytest.raises(lm.InvalidInputError, match=r"'ignore'.*'sample'.*MixedState"):
         lm.entanglement(circuit)
     ignored = lm.entanglement(circuit, noise="ignore")
     assert ignored.entropy == 0 and "were ignored" in ignored.notes[0]

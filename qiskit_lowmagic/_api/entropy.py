@@ -53,7 +53,7 @@ def entropy(
         >>> circuit = QuantumCircuit(200)
         >>> _ = circuit.rx(1.0, 0), circuit.cx(0, range(1, 200))
         >>> lm.entropy(circuit, range(100), alpha=2)
-        <Estimate: S2 = 0.630486>
+        <Estimate: S2 = 0.630476>
     """
     alpha = check_alpha(alpha)
     check_precision(precision)

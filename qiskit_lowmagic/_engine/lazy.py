@@ -33,6 +33,7 @@ from .._results.answer import Answer, T
 from .._results.notes import rounding_notes, truncation_notes
 from .._support.budget.deadline import now
 from .._support.progress import narrowing_for
+from .._support.upstream.qiskit import shallow_copy
 from .goal import WholeState
 from .held import HeldState, watched
 from .making import as_held
@@ -74,7 +75,7 @@ def state_of(circuit: QuantumCircuit, options: Options) -> "tuple[HeldState | La
     found = _try_whole(circuit, origin, options, policy.FIRST_SECONDS)
     if isinstance(found, HeldState) and policy.is_small(found.nullity):
         return found, program
-    return LazyState(circuit.copy(), program, options, found), program
+    return LazyState(shallow_copy(circuit), program, options, found), program
 
 
 class LazyState(State):
@@ -222,19 +223,21 @@ class LazyState(State):
             raise first_refusal or refusal from None
 
     def bounds(self, region: Sequence[int], seconds: float | None) -> tuple[Interval, list[str]]:
-        """Certified bounds on an entropy, and their notes. The whole state has the first word."""
+        """Certified bounds on an entropy, and their notes."""
+        if self.held and self.held.outcomes:  # Another way could draw others.
+            return self.held.bounds(region, seconds)
         start = now()
-        known = None
-        if self.held:
-            share = 1 if self.held.outcomes else 1 / 2  # A seed could draw others by another way.
-            known, notes = self.held.bounds(region, None if seconds is None else share * seconds)
-            if not known.width or share == 1:
-                return known, notes
-        options = replace(self.options, progress=False)
+        options = replace(
+            self.options, progress=False, outcomes=self._outcomes or self.options.outcomes
+        )
         narrowing = Narrowing(self.origin, region, options)
-        with narrowing_for(seconds, start, self.options.progress):
+        own = policy.seconds_beside_held(seconds) if self.held else seconds
+        with narrowing_for(own, start, self.options.progress):
             narrowing.run()
-        return narrowing.found.within(known or narrowing.found), narrowing.notes
+        if not (self.held and narrowing.found.width):
+            return narrowing.found, narrowing.notes
+        found, notes = self.held.bounds(region, seconds and max(seconds - (now() - start), 0))
+        return found.within(narrowing.found), notes
 
     def answer(self, question: Question[T], share: float) -> Answer[T]:
         return self._put(question, lambda state: state.answer(question, share))

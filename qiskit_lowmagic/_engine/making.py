@@ -15,6 +15,7 @@ from .._read.noise.device import DeviceNoise
 from .._read.options import Options
 from .._results.notes import as_earlier
 from .._states.interface import Past
+from .._support.upstream.qiskit import shallow_copy
 from .goal import WholeState
 from .held import HeldState
 from .pipeline import Evolved, evolve
@@ -67,7 +68,7 @@ def _with_recipe(held: HeldState, circuit: QuantumCircuit, start: HeldState | No
         outcomes = held.outcomes[len(start.outcomes) if start else 0 :]
         options = replace(held.options, outcomes=outcomes or None)
         recipe: Recipe[State] = start.recipe if start and start.recipe else Recipe(start)
-        held.recipe = recipe.then(partial(_evolved_again, circuit.copy(), options))
+        held.recipe = recipe.then(partial(_evolved_again, shallow_copy(circuit), options))
     return held
 
 
@@ -112,5 +113,7 @@ def mixed_state(
     """The average over a circuit's outcomes and noise, and the program as it was read."""
     state, program = _averaged(circuit, noise, options)
     if state.is_approximated:
-        state.recipe = Recipe(steps=(partial(_averaged_again, circuit.copy(), noise, options),))
+        state.recipe = Recipe(
+            steps=(partial(_averaged_again, shallow_copy(circuit), noise, options),)
+        )
     return state, program

@@ -48,6 +48,11 @@ def for_light_cones(cost: float, count: int, largest_region: int) -> Round:
     return Round(share * min(_UNEQUAL_CONES / max(count, 1), 1), share)
 
 
+def seconds_beside_held(max_time: float | None) -> float:
+    """What the bounds on a cut's own light cone get, before those of the whole state."""
+    return _SLOW_SECONDS if max_time is None else min(_SLOW_SECONDS, RIVALS_SHARE * max_time)
+
+
 def is_small(nullity: int | None) -> bool:
     """Whether a held state can do without its circuit."""
     return nullity is not None and nullity <= _SMALL_NULLITY

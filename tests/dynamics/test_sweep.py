@@ -215,7 +215,7 @@ def test_light_cones_follow_the_same_trajectory(monkeypatch, seed):
         circuit.barrier()
     options = {"snapshots": [2, 0, 3], "seed": seed, "noise": "sample"}
     shared = sweep(circuit, "pairs", **options)
-    monkeypatch.setattr(_rows.Row, "_by_shared_evolution", lambda self, budget: False)
+    monkeypatch.setattr(_rows, "evolve", refuse)
     apart = sweep(circuit, "pairs", **options)
     assert apart.entropy == pytest.approx(shared.entropy, abs=1e-9) and shared.entropy.any()
     assert "random trajectory" in " ".join(apart.notes)
@@ -372,7 +372,7 @@ def test_light_cones_follow_a_routed_layout(monkeypatch):
     circuit.ry(1.0, 0), circuit.cx(0, [2, 4, 1, 3]), circuit.barrier(), circuit.cx(4, 2)
     line = CouplingMap.from_line(5)
     routed = transpile(circuit, coupling_map=line, optimization_level=0, seed_transpiler=1)
-    monkeypatch.setattr(_rows.Row, "_by_shared_evolution", lambda *_: False)
+    monkeypatch.setattr(_rows, "evolve", refuse)
     runs = sweep(routed, "qubits", snapshots="all")
     np.testing.assert_allclose(runs.entropy, oracles.binary_entropy(np.sin(0.5) ** 2))
 
@@ -421,3 +421,7 @@ def test_a_mean_over_parameters_is_named_and_has_no_error_band():
         (band,) = figure.axes[1].collections
         corners = band.get_paths()[0].vertices
         assert len(np.unique(corners, axis=0)) == len(np.unique(corners[:, 0]))
+
+
+def refuse(*_):
+    raise lm.TooMuchMagicError("No shared evolution.")

@@ -64,6 +64,9 @@ def test_the_log_says_what_each_route_cost_and_why_one_won(caplog):
         assert lm.entanglement(quench).method == "mps"
     (won,) = [line for line in caplog.messages if " won: " in line]
     assert "MPS" in won
-    for route in set(choice.ROUTES) - {VectorRoute}:  # No vector holds 60 qubits.
+    for route in set(choice.ROUTES) - {
+        VectorRoute,
+        choice.ContractionRoute,
+    }:  # Neither can take it.
         fate = rf"After [\d.e-]+ s of work, the route by {route.name()} w"
         assert any(re.match(fate, line) for line in caplog.messages), route

@@ -80,7 +80,10 @@ def test_a_faint_amplitude_outlives_each_step_of_evolve():
 
 @pytest.mark.parametrize("method", ["auto", "amplitudes", "heisenberg", "mps"])
 @pytest.mark.parametrize(("rounds", "tilt"), [(40, 0.7), (700, None)])
-def test_what_double_precision_cannot_hold_is_refused(method, rounds, tilt):
+def test_what_double_precision_cannot_hold_is_refused(method, rounds, tilt, monkeypatch):
+    monkeypatch.setattr(
+        "qiskit_lowmagic._engine.choice.other_forms", lambda *_: ([], 1)
+    )  # The tilts cancel.
     circuit, outcomes = there_and_back(rounds, tilt=tilt)
     with pytest.raises(lm.TooMuchMagicError, match=r"recision|max_error"):
         lm.entanglement(circuit, [0], outcomes=outcomes, method=method)

@@ -184,8 +184,8 @@ def test_the_refusal_says_where_how_much_and_what_to_try():
         "max_bond",
     ):
         assert words in str(caught.value)
-    with pytest.raises(lm.TooMuchMagicError, match=r"entanglement\(circuit, region\)"):
-        lm.LowMagicState(circuit)
+    with pytest.raises(lm.TooMuchMagicError, match="needs the whole state"):
+        lm.LowMagicState(circuit).to_statevector()
     with pytest.raises(lm.TooMuchMagicError, match="Pauli strings"):
         lm.entanglement(circuit, [0], method="heisenberg", max_memory=1 << 20)
     with pytest.raises(lm.TooMuchMagicError, match="across the cut"):
@@ -194,7 +194,7 @@ def test_the_refusal_says_where_how_much_and_what_to_try():
 
 def test_steady_growth_is_refused_before_it_fills_the_memory():
     with pytest.raises(lm.TooMuchMagicError, match="on course for"):
-        lm.LowMagicState(circuits.w_state(60), method="amplitudes")
+        lm.LowMagicState(circuits.w_state(60), method="amplitudes").magic()
 
 
 def nested(depth, uses):

@@ -91,7 +91,11 @@ def test_a_signature_shows_the_options_that_a_call_takes():
 
 def test_a_refusal_has_its_public_class():
     circuit = oracles.random_circuit(24, 2000, np.random.default_rng(1), magic=0.3)
-    for call in (lm.entanglement, lm.LowMagicState, lm.magic):
+
+    def held(circuit, **options):
+        return lm.LowMagicState(circuit, **options).profile()
+
+    for call in (lm.entanglement, lm.entropy, held, lm.magic):
         with pytest.raises(lm.TooMuchMagicError) as caught:
             call(circuit, max_memory=1e4, method="amplitudes")
         assert type(caught.value) is lm.TooMuchMagicError

@@ -155,7 +155,7 @@ def contracted(sites):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_all_views_of_the_logical_state_agree(method, seed):
     circuit, _, rng = case(seed, measure=0)
-    state = lm.LowMagicState(circuit, method=method)._state.state.for_reading()
+    state = lm.LowMagicState(circuit, method=method)._state.whole().state.for_reading()
     qubits = state.active_in_order()
     assert sum(1 << qubit for qubit in qubits) == state.active
 

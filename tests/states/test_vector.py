@@ -64,7 +64,7 @@ def test_a_held_state_keeps_its_independent_blocks(is_linked):
     if is_linked:
         circuit.cz(0, 13)
     state = lm.LowMagicState(circuit)
-    assert list(map(len, state._state.state.factors())) == [7, 7]
+    assert list(map(len, state._state.whole().state.factors())) == [7, 7]
 
 
 def test_a_held_state_of_one_block_takes_it(caplog):

@@ -116,9 +116,16 @@ def _factors(matrix: np.ndarray, tolerance: float) -> tuple[list[np.ndarray], fl
     )
 
 
-def without_blocks(gates: Gates, num_wires: int, tolerance: float) -> tuple[Gates, int]:
-    """Without the blocks that entangle nothing, and how many rotations that undid."""
-    items, matrices, item_of = _fused(gates, num_wires)
+def without_blocks(
+    gates: Gates, num_wires: int, tolerance: float, only_cliffords: bool = False
+) -> tuple[Gates, int]:
+    """Without the blocks that entangle nothing, and how many rotations that undid.
+
+    With `only_cliffords` a rotation ends a block, which finds such blocks within larger ones.
+    """
+    ops = gates.ops.copy()
+    ops[only_cliffords & (ops[:, 0] == RZ), 0] = MEASURE
+    items, matrices, item_of = _fused(gates._replace(ops=ops), num_wires)
     is_simple = items[:, 0] == ON_TWO
     joint = matrices[is_simple]
     is_product, is_swap = (
@@ -175,5 +182,4 @@ def without_blocks(gates: Gates, num_wires: int, tolerance: float) -> tuple[Gate
     for k, a, b in swaps:
         rewriter.swap(firsts[k], a, b)
     left = rewriter.finish(~np.isin(item_of, gone))
-    saved = gates.rotations - left.rotations
-    return (left, saved) if saved >= 0 else (gates, 0)
+    return left, gates.rotations - left.rotations

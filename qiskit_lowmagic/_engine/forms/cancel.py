@@ -50,6 +50,8 @@ class Canceller:
                 break
             check_time()
             gates, undone = way(gates, self._num_wires, tolerance)
+            if way is merged and undone:  # The Clifford gates around those rotations are left.
+                gates, _ = without_blocks(gates, self._num_wires, tolerance, only_cliffords=True)
             self.undone += undone
             in_vain = 1 if undone else in_vain + 1
         return gates
