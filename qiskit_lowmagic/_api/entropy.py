@@ -72,7 +72,7 @@ def entropy(
         raise
     notes = list(answer.notes)
     if state.error_bound:
-        notes += truncation_notes(answer.bound, checked.max_bond, question.name.capitalize())
+        notes += truncation_notes(answer.bound, checked.max_bond, f"T{question.name[1:]}")
     if region is None and not answer.value:
         notes += idle_side_notes(origin.program.wires_in_use()[: wires.num_qubits])
     return Estimate(answer.value, answer.stderr, tuple(notes), "S" if alpha == 1 else f"S{alpha:g}")

@@ -71,6 +71,7 @@ class _Runner(Contender):
         self.needed = 0  # The bytes that its last large allocation asked for.
         self.base = 0  # Those that it holds beside its state, once it has begun.
         self.may_pause = True
+        self.counted = 0.0  # Its work that is in the goal's total.
 
     def cancel(self) -> None:
         """Free its memory. If it gets another turn, it starts over."""
@@ -87,7 +88,8 @@ class _Turns:
         self._task = task
         self._race = _race(task)
         self.running = self._runners(Form("", task.program, 1.0))
-        self._is_rewritten = False
+        self._is_rewritten = not task.program.is_known_ahead
+        self._operations = 0 if self._is_rewritten else task.program.size
         program = task.program
         beside = _BYTES_PER_ANGLE * len(program.angles)
         if program.is_known_ahead:
@@ -107,9 +109,13 @@ class _Turns:
             and kind.can_take(task)
         ]
 
-    def _is_time_to_rewrite(self, runner: _Runner, cost: float) -> bool:
+    def _is_time_to_rewrite(self, runner: _Runner) -> bool:
+        if self._is_rewritten:
+            return False
+        meter = runner.meter
+        spent = self._task.goal.spent + meter.spent - runner.counted
         keeps_blocks = runner.method == "amplitudes" and runner.name != policy.STATE_VECTOR
-        return not self._is_rewritten and is_time_to_rewrite(keeps_blocks, runner.meter.held, cost)
+        return is_time_to_rewrite(keeps_blocks, meter.held, spent, self._operations)
 
     def rewrite(self) -> bool:
         """Let the program's other forms join, once. Whether any did."""
@@ -120,7 +126,7 @@ class _Turns:
         forms, handicap = other_forms(task.program, task.options, task.goal.has_snapshots)
         for runner in self.running:
             runner.handicap = handicap
-            runner.route.task.nothing_cancels = all(form.needs_frame for form in forms)
+            runner.meter.nothing_cancels = all(form.needs_frame for form in forms)
         joining = [runner for form in forms for runner in self._runners(form)]
         self.running += joining
         return bool(joining)
@@ -130,7 +136,7 @@ class _Turns:
         goal = self._task.goal
         place, cost, limit = policy.next_turn(self.running, self._race)
         runner = self.running[place]
-        if self._is_time_to_rewrite(runner, cost) and self.rewrite():
+        if self._is_time_to_rewrite(runner) and self.rewrite():
             return None
         if cost > goal.budget:
             held = sum(max(own.needed, own.meter.held) for own in self.running)
@@ -138,7 +144,6 @@ class _Turns:
             return None
         runner.meter.show = bar.show
         runner.meter.expect = bar.expect
-        begun_before = runner.meter.begun
         try:
             arrival = self._work(runner, min(limit, goal.budget))
         except OutOfReach as refusal:
@@ -149,7 +154,8 @@ class _Turns:
                 policy.after_time_ran_out(runner, self.running)
             return None
         finally:
-            goal.spent += runner.meter.begun - begun_before
+            goal.spent += runner.meter.begun - runner.counted
+            runner.counted = runner.meter.begun
         if arrival is not None and _LOG.isEnabledFor(logging.INFO):
             self._log_arrival(runner)
         return arrival
@@ -193,10 +199,8 @@ class _Turns:
 
         def is_over() -> bool:
             can_pause = runner.may_pause and runner.meter.held <= most_held
-            cost = self._weighed_cost(runner)
-            return cost > (limit if can_pause else forced_limit) or self._is_time_to_rewrite(
-                runner, cost
-            )
+            has_passed = self._weighed_cost(runner) > (limit if can_pause else forced_limit)
+            return has_passed or self._is_time_to_rewrite(runner)
 
         def with_room() -> T:
             MAKE_ROOM.set(partial(self._make_room, runner))  # Each step has a context of its own.

@@ -7,9 +7,11 @@ a form that promises little have a *handicap*: a factor on their weighed costs.
 
 # With fewer rotations, every form is quick.
 FEWEST_ROTATIONS = 16
-# Rewriting waits for a block of amplitudes of this size, or until other routes have such a cost.
+# Rewriting waits until the routes have done several times the work that it takes itself.
+_SECONDS_PER_OPERATION = 4e-6
+_LEAST_SECONDS = 0.005
+# While blocks of amplitudes are smaller than this, the order of the gates costs nothing.
 _WIDE_BYTES = 1 << 16
-_SECONDS = 0.01
 _UNLIKELY = 6.0
 # Shares of the rotations: that must be undone to be worth a try, and that are left at best.
 _LEAST_UNDONE = 0.05
@@ -19,9 +21,10 @@ _FEW_WAITING = 4
 _MANY_WAITING = 12
 
 
-def is_time_to_rewrite(keeps_blocks: bool, held: int, cost: float) -> bool:
-    """For the route whose turn it is. While blocks are narrow, the order of gates costs nothing."""
-    return held >= _WIDE_BYTES if keeps_blocks else cost > _SECONDS
+def is_time_to_rewrite(keeps_blocks: bool, held: int, spent: float, operations: int) -> bool:
+    """For the route whose turn it is, once all routes have announced so much work."""
+    is_slow = spent > max(_SECONDS_PER_OPERATION * operations, _LEAST_SECONDS)
+    return is_slow and (held >= _WIDE_BYTES or not keeps_blocks)
 
 
 def after_cancelling(rotations: int, undone: int, left: int) -> tuple[float | None, float]:

@@ -23,7 +23,7 @@ class Form(NamedTuple):
 
 def other_forms(program: Program, options: Options, snapshots: bool) -> tuple[list[Form], float]:
     """Those that may be cheaper, and the handicap that they leave to the program as written."""
-    rotations = rotations_in(program.nodes) if program.is_known_ahead else 0
+    rotations = rotations_in(program.nodes)
     if rotations < policy.FEWEST_ROTATIONS or (options.method == "auto" and program.has_small_mps):
         return [], 1.0
     forms = []

@@ -79,9 +79,8 @@ class _MpsRoute(Route):
 
     def configure(self, state: MpsState, plan: MpsPlan) -> None:
         state.limits = self.task.options.limits
-        program = self.task.program
         is_fresh = self.task.options.method == "auto" and self.task.goal.start is None
-        state.cannot_cancel = is_fresh and self.task.nothing_cancels and program.is_unitary
+        state.is_whole_circuit = is_fresh and self.task.program.is_unitary
         state.is_monitored = _outcome_count(plan) > len(plan.order)
         state.expect(plan.interactions, plan.order, plan.allowed)
 

@@ -21,16 +21,11 @@ _State = TypeVar("_State", bound=LogicalState)
 
 @dataclass
 class Task(Generic[T]):
-    """What all the routes to one goal share. They all draw the same outcomes.
-
-    Attributes:
-        nothing_cancels: Whether gates that undo each other were looked for in vain.
-    """
+    """What all the routes to one goal share. They all draw the same outcomes."""
 
     program: Program
     options: Options
     goal: Goal[T]
-    nothing_cancels: bool = False
     _trimmed: Program | None = None
 
     def trimmed(self, meter: Meter) -> Program:

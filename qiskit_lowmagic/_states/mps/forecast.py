@@ -55,7 +55,7 @@ class CostForecast:
         meter: Meter,
         max_memory: int,
         refuses_early: bool,
-        cannot_cancel: bool,
+        is_whole_circuit: bool,
         is_monitored: bool,
     ) -> None:
         counts, strengths = crossings
@@ -64,7 +64,7 @@ class CostForecast:
         self._meter = meter
         self._max_memory = max_memory
         self._refuses_early = refuses_early
-        self._cannot_cancel = cannot_cancel
+        self._is_whole_circuit = is_whole_circuit
         self._is_monitored = is_monitored
         self._truncations = 0
         self._crossings_done = 0
@@ -73,6 +73,10 @@ class CostForecast:
         self._next_flat_check = _WIDE_BOND
         mps.watcher = self
         self._review(mps)
+
+    @property
+    def _cannot_cancel(self) -> bool:
+        return self._is_whole_circuit and self._meter.nothing_cancels
 
     def add_bond(self, bond: int) -> None:
         """Make room for a site that the plan did not foresee."""

@@ -51,7 +51,7 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
     """Site k of `mps` holds the virtual qubit `qubits[k]`. A site in |0⟩ may hold an idle one."""
 
     method = "mps"
-    cannot_cancel = False  # Whether its gates are known not to undo each other.
+    is_whole_circuit = False  # Whether it starts from |0…0⟩, and nothing but gates is to come.
     is_monitored = False  # Whether it will draw more outcomes than it has sites.
 
     def __init__(self, num_qubits: int, max_memory: int, disentangles: bool = True) -> None:
@@ -122,7 +122,7 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
             self.meter,
             self.max_memory,
             self.refuses_early,
-            self.cannot_cancel,
+            self.is_whole_circuit,
             self.is_monitored,
         )
 

@@ -25,6 +25,7 @@ class Meter:
         most_ahead: Work that foresees more seconds than this is refused.
         held: The bytes in use, once they are many.
         expects_refusal: Whether the work is on course to outgrow the memory.
+        nothing_cancels: Whether gates that undo each other were looked for in vain.
         show: Takes the progress, as a part and a whole.
         expect: Takes the seconds of a long step that is about to begin.
         check: Pauses the work if it is over its budget.
@@ -37,6 +38,7 @@ class Meter:
         self.most_ahead = math.inf
         self.held = 0
         self.expects_refusal = False
+        self.nothing_cancels = False
         self.show: Callable[[float, float | None], None] = show_nothing
         self.expect: Callable[[float], None] = show_nothing
         self.check: Callable[[], None] | None = None
