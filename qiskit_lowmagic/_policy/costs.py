@@ -15,8 +15,10 @@ KRAUS_OPERATOR = 1.5e-4
 
 # --- Dense blocks of amplitudes ---
 # For each rotation and each measurement, whatever the block's size.
-BLOCK_ROTATION = 2e-5
-BLOCK_MEASUREMENT = 6e-5
+BLOCK_ROTATION = 3e-7
+BLOCK_MEASUREMENT = 5e-7
+# For each row of the frame, when a qubit becomes active or idle.
+FRAME_ROW = 3e-9
 # For each amplitude, in one pass over a block.
 AMPLITUDE_PASS = 4e-9
 # For each amplitude, in a change of basis by any Clifford unitary.

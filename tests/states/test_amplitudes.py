@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qiskit_lowmagic._core.pauli.strings import PauliString, hermitian
+from qiskit_lowmagic._core.pauli.strings import PauliString
 from qiskit_lowmagic._states.amplitudes import search
 
 from .. import oracles
@@ -16,7 +16,7 @@ def test_searches_of_a_block_match_brute_force(seed):
     phi = oracles.dense_state(oracles.random_circuit(3, int(rng.integers(30)), rng, magic=0.4))
     support = search.new_support()
     peak = search.survey(phi, support)
-    found = PauliString(*search._find_stabilizer(phi, peak, support, 1e-9, 0, len(phi)))
+    found = PauliString(*search.find_stabilizer(phi, peak, support, 1e-9))
     assert bool(found.x | found.z) == (len(oracles.brute_force_group(phi)) > 1)
     np.testing.assert_allclose(matrix(found, 3) @ phi, phi, atol=1e-9)
     alone = [q for q in range(3) if len(oracles.dense_spectrum(phi, [q])) == 1]
@@ -31,15 +31,4 @@ def test_a_stabilizer_is_found_up_to_the_tolerance(tolerance, direction):
         phi = np.array([1, 1j + share * tolerance * direction]) / np.sqrt(2)
         support = search.new_support()
         peak = search.survey(phi, support)
-        assert search._find_stabilizer(phi, peak, support, tolerance, 0, 2) == expected
-
-
-@pytest.mark.parametrize("seed", range(40))
-def test_the_nearest_stabilizer_of_one_qubit(seed):
-    phi = np.random.default_rng(seed).normal(size=(2, 2)) @ [1, 1j]
-    phi /= np.linalg.norm(phi)
-    signed = [hermitian(*bits).signed(s) for bits in ((0, 1), (1, 0), (1, 1)) for s in (0, 1)]
-    moves = {pauli: np.linalg.norm(matrix(pauli, 1) @ phi - phi) for pauli in signed}
-    move, found = search.nearest_stabilizer(*phi.tolist())
-    assert found == min(moves, key=moves.get)
-    assert move == pytest.approx(moves[found])
+        assert search.find_stabilizer(phi, peak, support, tolerance) == expected

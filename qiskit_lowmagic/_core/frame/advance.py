@@ -37,7 +37,7 @@ class Measurements(NamedTuple):
 
 
 @helper
-def _idle_pivot(x: np.ndarray, active: np.ndarray) -> int:
+def idle_pivot(x: np.ndarray, active: np.ndarray) -> int:
     """An idle qubit on which an operator has X or Y, or -1."""
     for w in range(len(x)):
         if x[w] & ~active[w]:
@@ -102,7 +102,7 @@ def advance(
         if code == KRAUS:
             return k, True
         row = 2 * a + 1
-        pivot = _idle_pivot(frame.x[row], active)
+        pivot = idle_pivot(frame.x[row], active)
         if pivot < 0 and _touches(frame.x[row], frame.z[row], active):
             return k, True
         if code == RZ:

@@ -58,6 +58,19 @@ class ImpossibleOutcome(Exception):
     """A forced outcome has probability zero."""
 
 
+class Stopped(Exception):
+    """A refusal or an impossible outcome, and the later operation that `_handle` had come to."""
+
+
+def amplified(dropped: float, probability: float) -> float:
+    """A forced outcome can multiply the sine of the angle between two states by 1/√p."""
+    if not (0 < dropped < math.pi and probability < 1):
+        return dropped
+    sine = math.sin(dropped / 2)
+    root = math.sqrt(probability)
+    return 2 * math.asin(sine / root) if sine < root else math.pi
+
+
 def pivot_of(stabilizer: PauliString) -> int:
     """A qubit that `Tracker.release` can make idle for this stabilizer."""
     return first_bit(stabilizer.x or stabilizer.z)
@@ -132,10 +145,10 @@ class Tracker:
             elif needs_python:
                 try:
                     index = self._handle(chunk, index, record)
-                except OutOfReach as error:
-                    raise chunk.located(error, index) from None
-                except ImpossibleOutcome:
-                    raise self._impossible(chunk.where(index), record) from None
+                except Stopped as stop:
+                    raise self._located(stop.args[0], stop.args[1], chunk, record) from None
+                except (OutOfReach, ImpossibleOutcome) as error:
+                    raise self._located(error, index, chunk, record) from None
             if progress is not None:
                 progress.update(index - start)
         self.outcomes += record.outcomes.tobytes()
@@ -274,13 +287,15 @@ class Tracker:
         self._amplify(0.5**count)
 
     def _amplify(self, probability: float) -> None:
-        """A forced outcome can multiply the sine of the angle between two states by 1/√p."""
-        if self.post_selecting and 0 < self.dropped < math.pi and probability < 1:
-            sine = math.sin(self.dropped / 2)
-            root = math.sqrt(probability)
-            self.dropped = 2 * math.asin(sine / root) if sine < root else math.pi
+        if self.post_selecting:
+            self.dropped = amplified(self.dropped, probability)
 
-    def _impossible(self, where: str, record: Measurements) -> ImpossibleOutcomeError:
+    def _located(
+        self, error: Exception, index: int, chunk: Chunk, record: Measurements
+    ) -> Exception:
+        if isinstance(error, OutOfReach):
+            return chunk.located(error, index)
+        where = chunk.where(index)
         number = int(record.counts[MADE])
         forced = int(record.draws[number] == FORCE_1)
         kind = RoundedAwayError if self.dropped else ImpossibleOutcomeError

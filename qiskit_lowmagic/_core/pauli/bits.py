@@ -39,6 +39,15 @@ def lowest_bit(word: Any) -> int:
 
 
 @helper
+def highest_bit(word: int) -> int:
+    """The position of the highest set bit of a positive integer."""
+    position = 0
+    while word >> position > 1:
+        position += 1
+    return position
+
+
+@helper
 def get_bit(words: np.ndarray, position: int) -> int:
     """One bit of a packed row."""
     return np.int64((words[position >> 6] >> np.uint64(position & 63)) & ONE)  # type: ignore

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._support.kernels.jit import helper, kernel
 from ..._support.kernels.threads import in_parallel
-from .bits import first_bit, parity
-from .strings import PauliString
+from .bits import highest_bit, parity
+from .strings import POWERS_OF_I, PauliString
 
 # 2^this amplitudes fit in a processor's own cache.
 _CACHED_BITS = 14
@@ -31,16 +31,17 @@ def with_zero_bit(index: int, position: int) -> int:
 
 
 @helper
-def _scaled(scale: float, value: complex) -> complex:
+def scaled(scale: float, value: complex) -> complex:
     """Numba would make the scale complex, and multiply twice as often."""
     return complex(scale * value.real, scale * value.imag)
 
 
 @kernel
-def _rotate(
-    phi: np.ndarray, x: int, z: int, pivot: int, cos: float, factor: complex, start: int, stop: int
+def mix(
+    phi: np.ndarray, x: int, z: int, cos: float, factor: complex, start: int, stop: int
 ) -> None:
     """φ ← (cos + factor · X^x Z^z) φ, on the pairs of entries that X^x exchanges."""
+    pivot = highest_bit(x if x else z)
     step = x if x else 1 << pivot
     other = factor * sign(z, step)
     for k in range(start, stop):
@@ -48,16 +49,15 @@ def _rotate(
         i = np.uint64(low)
         j = np.uint64(low ^ step)
         plus = sign(z, low)
-        from_i, from_j = _scaled(plus, factor * phi[i]), _scaled(plus, other * phi[j])
-        phi[i] = _scaled(cos, phi[i]) + (from_j if x else from_i)
-        phi[j] = _scaled(cos, phi[j]) + (from_i if x else from_j)
+        from_i, from_j = scaled(plus, factor * phi[i]), scaled(plus, other * phi[j])
+        phi[i] = scaled(cos, phi[i]) + (from_j if x else from_i)
+        phi[j] = scaled(cos, phi[j]) + (from_i if x else from_j)
 
 
 def rotate(phi: np.ndarray, pauli: PauliString, angle: float) -> None:
     """Apply exp(-i·angle·P/2) in place."""
     factor = -1j * math.sin(angle / 2) * 1j**pauli.phase
-    pivot = (pauli.x or pauli.z).bit_length() - 1
-    in_parallel(_rotate, len(phi) // 2, phi, pauli.x, pauli.z, pivot, math.cos(angle / 2), factor)
+    in_parallel(mix, len(phi) // 2, phi, pauli.x, pauli.z, math.cos(angle / 2), factor)
 
 
 def apply_sum(phi: np.ndarray, terms: list[tuple[float, PauliString]]) -> None:
@@ -77,8 +77,7 @@ def apply_sum(phi: np.ndarray, terms: list[tuple[float, PauliString]]) -> None:
 def _apply_two_terms(phi: np.ndarray, stay: float, move: float, pauli: PauliString) -> None:
     factor = move * 1j**pauli.phase
     if pauli.x | pauli.z:
-        pivot = (pauli.x or pauli.z).bit_length() - 1
-        in_parallel(_rotate, len(phi) // 2, phi, pauli.x, pauli.z, pivot, stay, factor)
+        in_parallel(mix, len(phi) // 2, phi, pauli.x, pauli.z, stay, factor)
     else:
         phi *= stay + factor
 
@@ -98,38 +97,26 @@ def expectation(phi: np.ndarray, pauli: PauliString) -> complex:
 
 
 @kernel
-def _collapse(
-    phi: np.ndarray,
-    out: np.ndarray,
-    x: int,
-    z: int,
-    pivot: int,
-    factor: complex,
-    start: int,
-    stop: int,
-) -> float:
+def collapse(phi: np.ndarray, x: int, z: int, phase: int, in_place: bool) -> float:
+    """The probability of +1 for i^phase · X^x Z^z, by a sum in which nothing cancels.
+
+    With `in_place`, the first half of φ becomes the projection, not normalised. It lacks the
+    highest qubit of x, or else of z, which the others then determine. Those are the amplitudes in
+    the frame that `Tracker.release` leaves for the same operator and qubit.
+    """
+    pivot = highest_bit(x if x else z)
+    factor = POWERS_OF_I[phase & 3]
     weight = 0.0
-    for k in range(start, stop):
+    for k in range(len(phi) // 2):
         i = with_zero_bit(k, pivot)
         if x:
-            value = (phi[i] + factor * sign(z, i ^ x) * phi[i ^ x]) * math.sqrt(0.5)
+            value = scaled(math.sqrt(0.5), phi[i] + scaled(sign(z, i ^ x), factor * phi[i ^ x]))
         else:
             value = phi[i] if factor.real * sign(z, i) > 0 else phi[i | (1 << pivot)]
-        out[k] = value
+        if in_place:
+            phi[k] = value
         weight += value.real**2 + value.imag**2
     return weight
-
-
-def collapse(phi: np.ndarray, pauli: PauliString) -> tuple[np.ndarray, int, float]:
-    """Project on P = +1, and leave out one qubit that the others then determine.
-
-    Returns the remaining amplitudes, not normalised, that qubit, and the probability. They are the
-    amplitudes in the frame that `Tracker.release` leaves for the same operator and qubit.
-    """
-    pivot = first_bit(pauli.x or pauli.z)
-    out = np.empty(len(phi) // 2, np.complex128)
-    parts = in_parallel(_collapse, len(out), phi, out, pauli.x, pauli.z, pivot, 1j**pauli.phase)
-    return out, pivot, sum(parts)
 
 
 def tensor(factors: list[np.ndarray]) -> np.ndarray:

@@ -10,43 +10,46 @@ import math
 
 import numpy as np
 
-from ..._errors import TooInexact
 from ..._support import tolerances
+from ..._support.kernels.jit import kernel
 from ..._support.streams import fixed_stream
 
 # Each step takes this many random factors from a table, and starts further on than the last did.
 _FACTORS = 1 << 12
 _STRIDE = 1237
+_NOISE = 1 + tolerances.PERTURBATION * (fixed_stream().normal(size=(2 * _FACTORS, 2)) @ [1, 1j])
+DRIFTED = (
+    "The forced outcomes are impossible, or so unlikely that they have amplified rounding "
+    "errors beyond what double precision holds. Check them, or pass a seed to draw them."
+)
 
 
-class Perturbation:
-    """A repeatable source of small errors."""
+@kernel
+def perturb(copy: np.ndarray, step: int) -> float:
+    """Disturb amplitudes, each in proportion to its size. Returns a factor for the step's angle.
 
-    def __init__(self) -> None:
-        noise = fixed_stream().normal(size=(2 * _FACTORS, 2)) @ [1, 1j]
-        self._factors = 1 + tolerances.PERTURBATION * noise
-        self._offset = 0
-
-    def angle(self, angle: float) -> float:
-        """An angle is rounded too, which can leave a small amplitude where there should be none."""
-        return angle * float(self._factors[self._offset].real)
-
-    def __call__(self, perturbed: np.ndarray) -> np.ndarray:
-        """Disturb amplitudes in place, each in proportion to its size."""
-        rows = perturbed.reshape(-1, min(len(perturbed), _FACTORS))
-        self._offset = (self._offset + _STRIDE) % _FACTORS
-        rows *= self._factors[self._offset : self._offset + rows.shape[1]]
-        perturbed += tolerances.PERTURBATION_FLOOR
-        return perturbed
+    An angle is rounded too, which can leave a small amplitude where there should be none.
+    """
+    offset = step * _STRIDE % _FACTORS
+    for k in range(len(copy)):
+        copy[k] = copy[k] * _NOISE[offset + k % _FACTORS] + tolerances.PERTURBATION_FLOOR
+    return _NOISE[offset].real
 
 
-def check_drift(phi: np.ndarray, perturbed: np.ndarray) -> None:
-    """Refuse a normalised state whose copy, scaled alike, is elsewhere. Then normalise the copy."""
-    overlap = complex(np.vdot(phi, perturbed))
-    drift = float(np.linalg.norm(perturbed - overlap * phi))
+@kernel
+def has_drifted(phi: np.ndarray, copy: np.ndarray) -> bool:
+    """Whether the copy of a normalised state, scaled alike, is elsewhere. If not, normalise it."""
+    overlap = 0j
+    for k in range(len(phi)):
+        overlap += phi[k].conjugate() * copy[k]
+    outside = 0.0
+    for k in range(len(phi)):
+        rest = copy[k] - overlap * phi[k]
+        outside += rest.real**2 + rest.imag**2
+    drift = math.sqrt(outside)
     if not (drift <= tolerances.MAX_DRIFT and abs(overlap - 1) <= tolerances.MAX_NORM_DRIFT):
-        raise TooInexact(
-            "The forced outcomes are impossible, or so unlikely that they have amplified rounding "
-            "errors beyond what double precision holds. Check them, or pass a seed to draw them."
-        )
-    perturbed /= math.hypot(abs(overlap), drift)
+        return True
+    scale = 1 / math.hypot(abs(overlap), drift)
+    for k in range(len(copy)):
+        copy[k] *= scale
+    return False

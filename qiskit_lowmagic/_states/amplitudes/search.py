@@ -14,14 +14,13 @@ This finds the whole group STAB(Ψ) of Cao, Cheng and Zhou, arXiv:2510.06318, wh
 only a subgroup.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.pauli.bits import lowest_bit, parity
 from ..._core.pauli.dense import sign, with_zero_bit
-from ..._core.pauli.strings import POWERS_OF_I, PauliString
+from ..._core.pauli.strings import POWERS_OF_I
 from ..._support import tolerances
 from ..._support.kernels.jit import helper, kernel
 
@@ -31,8 +30,6 @@ _SCRAMBLE = 0x9E3779B1
 _BAND = 1e-4
 _MOST_QUBITS = 64
 _SUSPECTS = 16
-# A kernel returns after trying so many X parts, so that Ctrl-C is seen.
-_X_PARTS_PER_CALL = 1 << 22
 
 
 class Support(NamedTuple):
@@ -111,7 +108,7 @@ def _is_fixed(
     """Whether factor·X^x Z^z moves no entry by more than √each, and φ by no more than √total."""
     suspects = support.suspects
     moved = 0.0
-    for k in range(-len(suspects), len(phi)):  # Negative k are the suspects.
+    for k in range(-len(suspects) * (len(phi) > _SUSPECTS), len(phi)):  # Negative k are suspects.
         i = (suspects[k] if k < 0 else k * _SCRAMBLE) & (len(phi) - 1)
         error = _weight(phi[i ^ x] - factor * sign(z, i) * phi[i])
         moved += error if k >= 0 else 0.0
@@ -140,21 +137,21 @@ def _z_part(
 
 
 @kernel
-def _find_stabilizer(
-    phi: np.ndarray, peak: int, support: Support, tolerance: float, start: int, stop: int
+def find_stabilizer(
+    phi: np.ndarray, peak: int, support: Support, tolerance: float
 ) -> tuple[int, int, int]:
-    """A Pauli (x, z, phase), with x in a range, that moves φ by at most `tolerance`, or zeros."""
+    """A Pauli (x, z, phase) that moves φ by at most `tolerance`, or zeros. It needs `survey`."""
     total = tolerance * tolerance
     each = total * _weight(phi[peak])
-    if start == 0:  # With x = 0, a stabilizer is a z whose parity is the same on all the support.
-        for j in range(lowest_bit(len(phi))):
-            z, offset = support.duals[j], support.offsets[j]
-            if offset == 0 or _weight(phi[peak ^ offset]) <= each:
-                phase = 2 * parity(z & peak)
-                if _is_fixed(phi, start, z, POWERS_OF_I[phase], each, total, support):
-                    return 0, z, phase
+    # With x = 0, a stabilizer is a z whose parity is the same on all the support.
+    for j in range(lowest_bit(len(phi))):
+        z, offset = support.duals[j], support.offsets[j]
+        if offset == 0 or _weight(phi[peak ^ offset]) <= each:
+            phase = 2 * parity(z & peak)
+            if _is_fixed(phi, np.int64(0), z, POWERS_OF_I[phase], each, total, support):  # type: ignore[arg-type]
+                return 0, z, phase
     least = (1 - 2 * tolerance) * _weight(phi[peak])
-    for x in range(max(start, 1), stop):
+    for x in range(1, len(phi)):
         overlap = phi[peak ^ x] * phi[peak].conjugate()
         # The tests below imply this one, but a processor cannot predict their branches.
         if max(abs(overlap.real), abs(overlap.imag)) < least:
@@ -170,31 +167,6 @@ def _find_stabilizer(
         if z >= 0 and _is_fixed(phi, x, z, POWERS_OF_I[phase], each, total, support):
             return x, z, phase
     return 0, 0, 0
-
-
-def stabilizer_of(
-    phi: np.ndarray, peak: int, support: Support, tolerance: float
-) -> PauliString | None:
-    """A Pauli operator that moves φ by at most `tolerance`, given the results of `survey`."""
-    for start in range(0, len(phi), _X_PARTS_PER_CALL):
-        stop = min(start + _X_PARTS_PER_CALL, len(phi))
-        x, z, phase = _find_stabilizer(phi, peak, support, tolerance, start, stop)
-        if x or z:
-            return PauliString(x, z, phase)
-    return None
-
-
-def nearest_stabilizer(zero: complex, one: complex) -> tuple[float, tuple[int, int, int]]:
-    """For a single qubit, the least that a Pauli moves it, and that Pauli's (x, z, phase)."""
-    root = math.sqrt(2)
-    return min(
-        (2 * abs(one), (0, 1, 0)),
-        (2 * abs(zero), (0, 1, 2)),
-        (root * abs(one - zero), (1, 0, 0)),
-        (root * abs(one + zero), (1, 0, 2)),
-        (root * abs(one - 1j * zero), (1, 1, 1)),
-        (root * abs(one + 1j * zero), (1, 1, 3)),
-    )
 
 
 @kernel
@@ -219,12 +191,3 @@ def find_unentangled(phi: np.ndarray, peak: int, support: Support, tolerance: fl
         if error <= allowed:
             return qubit
     return -1
-
-
-def split(phi: np.ndarray, qubit: int, peak: int) -> tuple[np.ndarray, np.ndarray]:
-    """The state of an unentangled qubit, and that of the rest."""
-    single = phi[[peak & ~(1 << qubit), peak | (1 << qubit)]]
-    single /= math.hypot(abs(single[0]), abs(single[1]))
-    side = peak >> qubit & 1
-    rest = phi.reshape(-1, 2, 1 << qubit)[:, side] / abs(single[side])
-    return single, rest.reshape(-1)

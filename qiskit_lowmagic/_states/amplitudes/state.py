@@ -23,11 +23,14 @@ from ..mps.canonical import Mps, from_amplitudes
 from ..protocols import HasAmplitudes, HasMps
 from ..tables import tables_of
 from .evolution import BlockEvolution
+from .store import KEEPS_SMALL, UNCHECKED, without_gaps
 
 # The vector on the virtual qubits, and two more during the change of basis.
 _STATE_VECTOR_BYTES_PER_AMPLITUDE = 48
 # Multiplying one block's values into a group's takes about this many passes over them.
 _PASSES_PER_BLOCK = 4
+# The room that blocks have left as they shrank is given back if it is more than this.
+_FEW_ENTRIES = 1 << 18
 
 
 class AmplitudeState(BlockEvolution, HasAmplitudes, HasMps):
@@ -39,15 +42,21 @@ class AmplitudeState(BlockEvolution, HasAmplitudes, HasMps):
     _unrounded: "AmplitudeState | None" = None
 
     def settle(self) -> None:
-        for block in self.blocks():
-            if block.unchecked:
-                self._reduce(block)
-        if any(block.keeps_small for block in self.blocks()):
+        if self._store is None:
+            return
+        if len(rows := self._rows_with(UNCHECKED)):
+            self._reduce(rows)
+        if len(rows := self._rows_with(KEEPS_SMALL)):
             self._unrounded = None  # So that the copy does not hold an older copy.
             self._unrounded = self.copy()
-            for block in self.blocks():
-                block.keeps_small = False
-                self._reduce(block, rounding=True)
+            self.store.rows[rows, KEEPS_SMALL] = 0
+            self._reduce(self.store.in_use(), rounding=True)
+        if len(self.store.phi) > _FEW_ENTRIES + 2 * self.store.entries:
+            self._store, self._views = without_gaps(self.store), {}
+
+    def _rows_with(self, column: int) -> np.ndarray:
+        rows = self.store.in_use()
+        return rows[self.store.rows[rows, column] > 0]
 
     def continued(self) -> "AmplitudeState":
         if self._unrounded is None:
@@ -123,5 +132,5 @@ class AmplitudeState(BlockEvolution, HasAmplitudes, HasMps):
         state.outcomes = self.outcomes.copy()
         state.random_outcomes = self.random_outcomes
         for block in self.blocks():
-            state.add_block([live.index(qubit) for qubit in block.qubits], block.phi.copy())
+            state.add_block([live.index(qubit) for qubit in block.qubits], block.phi)
         return state

@@ -22,7 +22,7 @@ from ..._support.progress import Counter
 from .gates import FEWEST_QUBITS, apply_gates, zero_vector
 from .state import AmplitudeState
 
-# The vector, and the halves that the search for stabilizers makes of it.
+# The vector, and the block that is made of it.
 BYTES_PER_AMPLITUDE = 32
 
 
@@ -92,8 +92,7 @@ class VectorState(AmplitudeState):
             self._is_settled = True
             self.frame = tableau.identity(self.num_qubits)
             self.active = 0
-            self._block_of = {}
-            # The block shares the vector. Reducing a block makes new arrays, and changes none.
+            self._store = None
             self.add_block(list(self._wires), self._vector[: 1 << len(self._wires)])
         super().settle()
 

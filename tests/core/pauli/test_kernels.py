@@ -151,7 +151,8 @@ def test_passes_over_amplitudes(seed):
     assert dense.expectation(phi, pauli) == pytest.approx(np.vdot(phi, operator @ phi))
 
     projected = (phi + operator @ phi) / 2
-    rest, pivot, probability = dense.collapse(phi, pauli)
+    rest, pivot = phi.copy(), (pauli.x or pauli.z).bit_length() - 1
+    probability, rest = dense.collapse(rest, *pauli, True), rest[: len(phi) // 2]
     halves = projected.reshape(-1, 2, 1 << pivot)
     assert probability == pytest.approx(np.vdot(projected, projected).real)
     np.testing.assert_allclose(
@@ -186,7 +187,7 @@ def test_long_passes_are_shared_among_threads_correctly():
     label = to_pauli_list(tableau.from_strings([pauli], 1), 19)[0]
     moved = label.to_matrix(sparse=True) @ phi
     assert dense.expectation(phi, pauli) == pytest.approx(np.vdot(phi, moved))
-    assert dense.collapse(phi, pauli)[2] == pytest.approx(np.linalg.norm(phi + moved) ** 2 / 4)
+    assert dense.collapse(phi, *pauli, False) == pytest.approx(np.linalg.norm(phi + moved) ** 2 / 4)
     expected = np.cos(0.2) * phi - 1j * np.sin(0.2) * moved
     dense.rotate(phi, pauli, 0.4)
     np.testing.assert_allclose(phi, expected, atol=1e-14)
