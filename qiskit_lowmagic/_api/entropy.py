@@ -30,13 +30,16 @@ def entropy(
     """One Rényi entropy of a region, in the state that a circuit makes.
 
     It needs no spectrum, so it reaches further than `entanglement`. That holds most for `alpha=2`,
-    which is within reach for a shallow circuit however long its cut is.
+    which is within reach for a shallow circuit however long its cut is. A large cut is taken in
+    single precision where that is right to 10⁻⁵ bit, or is sampled where that is quicker.
 
     Args:
         circuit: Any circuit, starting from |0…0⟩. It is not changed.
         region: As for `entanglement`. The default is the first half.
         alpha: The index, from 0 to `inf`. With 1 it is the von Neumann entropy.
         precision: The largest standard error to accept, in bits. With 0, nothing is sampled.
+            Only indices from 0.5 to 4 can be.
+        seed: It repeats an estimate, and draws the same outcomes as in `entanglement`.
 
     The other options are those of `entanglement`.
 
@@ -56,11 +59,11 @@ def entropy(
         <Estimate: S2 = 0.630476>
     """
     alpha = check_alpha(alpha)
-    check_precision(precision)
+    precision = check_precision(precision)
     checked = make_options(**options)
     origin = read_circuit(circuit, checked)
     wires = origin.program.wires
-    question = Entropy(wires.region(region), alpha)
+    question = Entropy(wires.region(region), alpha, precision=precision)
     state = CircuitState(origin, checked)
     state.may_stay_whole = False  # That would only tell the nullity.
     try:

@@ -20,6 +20,7 @@ and `c` more that generate its centre. The Clifford unitary U_A of Eq. (2) then 
     area = |A| − s − (a + c).
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -37,6 +38,7 @@ from . import components
 from .bounds import allowed_distance, renyi_bound, too_inexact
 from .density import check_resolved
 from .elimination import LOGICAL, STABILIZER, Elimination, classify, physical, region_rows
+from .single import Accuracy
 from .spectrum import ComponentSpectrum, GivenSpectrum, SpectrumFactor
 
 _T = TypeVar("_T")
@@ -61,6 +63,24 @@ class Cut(NamedTuple):
         for factor in self.factors:
             factor.check_fits(alpha)
 
+    def allow(self, accuracy: Accuracy) -> "Cut":
+        """Let its entropy be less exact, where that saves much time. Its spectrum stays exact."""
+        count = max(sum(factor.is_large for factor in self.factors), 1)
+        stderr, rounding, rng = accuracy
+        for factor in self.factors:
+            factor.accuracy = Accuracy(stderr / math.sqrt(count), rounding / count, rng)
+        return self
+
+    @property
+    def stderr(self) -> float:
+        """That of the entropy which was worked out."""
+        return math.hypot(*(factor.approximate.stderr for factor in self.factors))
+
+    @property
+    def rounding(self) -> float:
+        """What single precision may have done to it."""
+        return sum(factor.approximate.rounding for factor in self.factors)
+
     def weights(self) -> list[np.ndarray]:
         """The spectrum of ρ_a, as the factors of a tensor product."""
         found = self._each(lambda factor: factor.weights(), 1)
@@ -69,7 +89,8 @@ class Cut(NamedTuple):
     def logical_entropy(self, alpha: float) -> float:
         """A Rényi entropy of ρ_a in bits."""
         entropy = sum(self._each(lambda factor: factor.entropy(alpha), alpha), 0.0)
-        if alpha < 1 and not self.state.distance:  # Truncation has a larger bound of its own.
+        # Truncation and single precision have larger bounds of their own.
+        if alpha < 1 and not (self.state.distance or self.stderr or self.rounding):
             check_resolved(self.weights(), self.bits, alpha)
         return entropy
 

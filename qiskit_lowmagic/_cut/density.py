@@ -17,7 +17,7 @@ from .._errors import TooInexact, TooSensitiveError
 from .._support import tolerances
 from .._support.budget.deadline import check_time, check_time_to_factorize
 from .._support.budget.memory import check_lapack_size
-from .._support.kernels.threads import gram_threads
+from .._support.kernels.threads import blas_threads_for, gram_threads
 
 # From this many rows on, a matrix goes to LAPACK by itself, and not in a stack of NumPy's.
 _LAPACK_SIZE = 128
@@ -61,7 +61,7 @@ def from_slices(slices: np.ndarray) -> np.ndarray:
     count, rows, columns = slices.shape
     size = min(rows, columns)
     if size == 1:
-        flat = slices.reshape(count, -1).view(np.float64)
+        flat = slices.reshape(count, -1).view(slices.real.dtype)
         return np.einsum("ij,ij->i", flat, flat).reshape(count, 1, 1)
     check_time_to_factorize(slices, _gram_matrices)
     return _gram_matrices(slices)
@@ -73,32 +73,39 @@ def _gram_matrices(slices: np.ndarray) -> np.ndarray:
     if size < _LAPACK_SIZE:
         adjoint = slices.conj().transpose(0, 2, 1)
         return slices @ adjoint if rows <= columns else adjoint @ slices
-    from scipy.linalg.blas import zherk
+    from scipy.linalg import get_blas_funcs
 
+    herk = get_blas_funcs("herk", dtype=slices.dtype)
     check_lapack_size(rows, columns)
-    blocks = np.zeros((count, size, size), np.complex128)
-    with gram_threads(size):
+    blocks = np.zeros((count, size, size), slices.dtype)
+    with gram_threads(size), blas_threads_for(math.isqrt(rows * columns)):
         for block, matrix in zip(blocks, slices):
             # Transposed views are in Fortran order, so BLAS works on them without a copy.
-            zherk(1.0, matrix.T, c=block.T, trans=2 if rows <= columns else 0, overwrite_c=True)
+            herk(1.0, matrix.T, c=block.T, trans=2 if rows <= columns else 0, overwrite_c=True)
     return blocks
 
 
 def eigenvalues(blocks: np.ndarray) -> np.ndarray:
     """The non-zero eigenvalues, descending and normalised. The blocks are overwritten."""
+    return as_weights(all_eigenvalues(blocks))
+
+
+def all_eigenvalues(blocks: np.ndarray) -> np.ndarray:
+    """With their rounding errors, in no order. The blocks are overwritten."""
     if blocks.shape[1] == 1:
-        return as_weights(blocks.real.reshape(-1))
-    check_time_to_factorize(blocks, _all_eigenvalues)
-    return as_weights(_all_eigenvalues(blocks))
+        return blocks.real.reshape(-1)
+    check_time_to_factorize(blocks, _diagonalize)
+    return _diagonalize(blocks)
 
 
-def _all_eigenvalues(blocks: np.ndarray) -> np.ndarray:
+def _diagonalize(blocks: np.ndarray) -> np.ndarray:
     if blocks.shape[1] < _LAPACK_SIZE:
         return np.linalg.eigvalsh(blocks).reshape(-1)
     from scipy.linalg import eigvalsh
 
     options = {"lower": False, "overwrite_a": True, "check_finite": False}
-    return np.concatenate([eigvalsh(block.T, **options) for block in blocks])
+    with blas_threads_for(blocks.shape[1]):
+        return np.concatenate([eigvalsh(block.T, **options) for block in blocks])
 
 
 def as_weights(values: np.ndarray) -> np.ndarray:
@@ -110,13 +117,14 @@ def as_weights(values: np.ndarray) -> np.ndarray:
 
 def purity(blocks: np.ndarray) -> float:
     """tr ρ_a², from the lower triangles and with no eigenvalues."""
-    diagonal = np.einsum("sii->si", blocks).real
+    diagonal = np.einsum("sii->si", blocks).real.astype(float)
     total = float(np.square(diagonal).sum())
     for row in range(1, blocks.shape[1]):
-        below = blocks[:, row, :row].view(np.float64)
-        total += 2 * float(np.einsum("ij,ij->", below, below))
-    check_sound(max(abs(diagonal.sum() - 1), -diagonal.min(), total - 1))
-    return min(max(total, 1 / diagonal.size), 1.0)
+        below = blocks[:, row, :row].view(blocks.real.dtype)
+        total += 2 * float(np.einsum("ij,ij->", below, below, dtype=float))
+    if blocks.dtype != np.complex64:  # Its rounding is larger, and is counted by the caller.
+        check_sound(max(abs(diagonal.sum() - 1), -diagonal.min(), total - 1))
+    return min(max(total / diagonal.sum() ** 2, 1 / diagonal.size), 1.0)
 
 
 def renyi_bits(weights: np.ndarray, alpha: float) -> float:

@@ -13,6 +13,7 @@ from .._core.pauli.tableau import from_strings
 from .._policy import costs
 from .._states.interface import LogicalState
 from .._support.checks import is_prefix
+from . import single
 from .bounds import renyi_bound
 from .cut import Cut, own_cuts, plan_cut, plan_profile
 from .qubit import qubit_entropies
@@ -33,13 +34,17 @@ def _of_qubits(state: LogicalState, qubits: list[int], alpha: float) -> list[_Fo
 
 
 def _of_cut(cut: Cut, alpha: float) -> _Found:
-    return cut.entropy(alpha), cut.error_bound(alpha)
+    return cut.entropy(alpha), cut.error_bound(alpha) + single.bound(cut.stderr, cut.rounding)
 
 
 def entropies(
-    state: LogicalState, regions: Sequence[Sequence[int]], alpha: float, formula: float
+    state: LogicalState,
+    regions: Sequence[Sequence[int]],
+    alpha: float,
+    formula: float,
+    accuracy: single.Accuracy,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each region's entropy, and a bound on what truncation and a `formula`'s angle did to it."""
+    """Each region's entropy, and a bound on what approximations and a `formula`'s angle did."""
     # Below α = 1, eigenvalues that the shortcuts round to zero would still count.
     precise = alpha < 1
     found: dict[int, _Found] = {}
@@ -56,10 +61,10 @@ def entropies(
         if k in prefixes and len(prefixes) >= _MANY:
             state.meter.spend(costs.PROFILE_CUT)
             profile = profile or plan_profile(state)
-            found[k] = _of_cut(profile[len(region)], alpha)
+            found[k] = _of_cut(profile[len(region)].allow(accuracy), alpha)
         else:
             state.meter.spend(costs.REGION)
-            found[k] = _of_cut(plan_cut(state, region), alpha)
+            found[k] = _of_cut(plan_cut(state, region).allow(accuracy), alpha)
     values = np.array([found[k] for k in range(len(regions))]).reshape(-1, 2)
     for k, region in enumerate(regions) if formula else ():
         side = min(len(region), state.num_qubits - len(region))

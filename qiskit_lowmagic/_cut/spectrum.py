@@ -14,7 +14,8 @@ three algorithms for the blocks, among which `_policy/cuts.py` chooses:
    that is smaller. This is the paper's Step 2.
 3. The window algorithm of `window/`, which reads an MPS site by site.
 
-For the Rényi-2 entropy alone there is a fourth, the sum of squares in `squares.py`.
+For the Rényi-2 entropy alone there is a fourth, the sum of squares in `squares.py`. And one
+entropy of a large component may do with less accuracy; see `single.py`.
 """
 
 import logging
@@ -38,6 +39,7 @@ from .._states.tables import tables_of
 from .._support.budget.memory import check_limit, format_bytes, make_room
 from . import density
 from .components import Component
+from .single import Accuracy, Found, SinglePrecision
 from .squares import MAX_FACTOR_QUBITS, SumOfSquares
 from .window import sizes
 from .window.contraction import Contraction
@@ -55,10 +57,16 @@ class SpectrumFactor(ABC):
     Attributes:
         allowed: The angle by which working it out may truncate the state.
         distance: The angle by which it has.
+        accuracy: What will do for one entropy, if less than double precision will.
+        approximate: The last entropy, if it took that leave.
+        is_large: Whether it may come to take it.
     """
 
     allowed = 0.0
     distance = 0.0
+    accuracy: Accuracy | None = None
+    approximate = Found(0.0)
+    is_large = False
 
     @abstractmethod
     def weights(self) -> np.ndarray:
@@ -116,6 +124,7 @@ class ComponentSpectrum(SpectrumFactor):
         self.b = self.width - self.a - self.c
         self.most_bits = min(self.a, self.b) + self.c
         self._smaller_generators = 2 * min(self.a, self.b) + self.c
+        self.is_large = policy.is_large(self.width)
         self._entropies: dict[float, float] = {}
 
     @property
@@ -218,7 +227,7 @@ class ComponentSpectrum(SpectrumFactor):
         return self._squares is not None
 
     def check_fits(self, alpha: float = 1) -> None:
-        if alpha != 2 or not self._squares:
+        if not (alpha == 2 and self._squares) and self._single(alpha) is None:
             check_limit(self.best.bytes, self._state.max_memory, self._description)
 
     # The work.
@@ -227,9 +236,42 @@ class ComponentSpectrum(SpectrumFactor):
         return density.eigenvalues(self.blocks())
 
     def entropy(self, alpha: float) -> float:
+        if alpha not in self._entropies and (bits := self._by_single_precision(alpha)) is not None:
+            self._entropies[alpha] = bits
         if alpha not in self._entropies:
             self._entropies[alpha] = self._renyi_2() if alpha == 2 else super().entropy(alpha)
         return self._entropies[alpha]
+
+    def _single(self, alpha: float) -> SinglePrecision | None:
+        """That way, if it is allowed, fits, and is the quickest."""
+        state, best = self._state, self.best
+        if not (self.accuracy and state.knows_nullity and isinstance(state, HasAmplitudes)):
+            return None
+        if not policy.is_worth_single_precision(self.width, alpha, best, state.max_memory):
+            return None
+        own = set(self.qubits)
+        factors = [state.amplitudes(factor) for factor in state.factors() if factor[0] in own]
+        shape = 1 << self.c, 1 << self.a, 1 << self.b
+        way = SinglePrecision(factors, shape, alpha, self.accuracy, state.max_memory)
+        rival = best.seconds if self.fits else math.inf
+        if alpha == 2 and self._squares:
+            rival = self._squares.cost
+        return way if way.bytes <= state.max_memory and way.seconds < rival else None
+
+    def _by_single_precision(self, alpha: float) -> float | None:
+        if (way := self._single(alpha)) is None:
+            return None
+        if trial := policy.window_trial(self, self._ranked, way.seconds):
+            with suppress(OutOfReach):
+                return density.renyi_bits(density.eigenvalues(self._blocks_by(trial)), alpha)
+        _LOG.debug("A component of %d qubits takes single precision.", self.width)
+        found = way.entropy(complete(self._algebra, self.width), self._state.meter.spend)
+        if found is None:
+            self.accuracy = None
+            self.check_fits(alpha)
+            return None
+        self.approximate = found
+        return min(max(found.bits, 0.0), self.most_bits)
 
     def _renyi_2(self) -> float:
         if self._squares is None:

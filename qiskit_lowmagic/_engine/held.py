@@ -112,7 +112,8 @@ class HeldState(State):
     @property
     def error_bound(self) -> float:
         of_formulas = formula_angle(self.own_notes, self.dropped)
-        return self._truncation_bound + entropy_bound(of_formulas, self.state.num_qubits // 2)
+        of_state = self._truncation_bound + entropy_bound(of_formulas, self.state.num_qubits // 2)
+        return max(of_state, self.sampled_bound)
 
     @contextmanager
     def _reading(self, shows_work: bool) -> Iterator[LogicalState]:

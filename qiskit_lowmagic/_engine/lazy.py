@@ -30,7 +30,7 @@ from .._read.circuits.origin import Origin, read_circuit
 from .._read.circuits.readout import may_entangle_ancillas
 from .._read.options import Options
 from .._results.answer import Answer, T
-from .._results.notes import rounding_notes, truncation_notes
+from .._results.notes import kind_of, truncation_notes
 from .._support.budget.deadline import now
 from .._support.progress import narrowing_for
 from .._support.upstream.qiskit import shallow_copy
@@ -94,8 +94,8 @@ class LazyState(State):
         self._program: Program | None = program
         self._refusal: OutOfReach | None = None
         self._outcomes: tuple[int, ...] | None = None if program.is_random else ()
-        self._own_notes = list(program.notes)
-        self._dropped = program.certainly_dropped
+        self.own_notes = list(program.notes)
+        self.dropped = program.certainly_dropped
         self._error_bound = 0.0
         self._spent = 0.0  # On the questions that had an evolution of their own.
         self._tried = policy.FIRST_SECONDS  # What the whole state last got.
@@ -125,16 +125,22 @@ class LazyState(State):
 
     @property
     def notes(self) -> list[str]:
-        if self.held:
-            return self.held.notes
         with suppress(OutOfReach):
             _ = self.outcomes  # Only they tell whether it is one trajectory of many.
-        truncated = truncation_notes(self._error_bound, None, "Each von Neumann entropy")
-        return [*self._own_notes, *rounding_notes(self._dropped), *truncated]
+        own = [
+            *super().notes,
+            *truncation_notes(self._error_bound, None, "Each von Neumann entropy"),
+        ]
+        if self.held is None:
+            return own
+        kinds = set(map(kind_of, notes := self.held.notes))
+        return notes + [note for note in own if kind_of(note) not in {None, *kinds}]
 
     @property
     def error_bound(self) -> float:
-        return max(self._error_bound, self.held.error_bound if self.held else 0.0)
+        return max(
+            self._error_bound, self.sampled_bound, self.held.error_bound if self.held else 0.0
+        )
 
     def _options_for(self, found: tuple[int, ...]) -> Options | None:
         """Truncation can tip a draw. A state that drew other outcomes is made again with these."""
@@ -180,9 +186,10 @@ class LazyState(State):
             found = ask(state)
             options = self._options_for(tuple(state.last.state.outcomes))
         self._spent += state.spent
-        self._own_notes = state.own_notes
-        self._dropped = max(self._dropped, state.dropped)
+        self.own_notes = state.own_notes
+        self.dropped = max(self.dropped, state.dropped)
         self._error_bound = max(self._error_bound, state.error_bound)
+        self.sampled_bound = max(self.sampled_bound, state.sampled_bound)
         if state.has_whole_state:
             self._keep(as_held(self._circuit, state.last, self.options))
         return found

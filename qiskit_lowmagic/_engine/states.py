@@ -22,7 +22,15 @@ from .._read.circuits.origin import Origin
 from .._read.options import Options
 from .._results.answer import Answer, T, check_bound
 from .._results.approximation import Approximation, formula_angle
-from .._results.notes import rounded_up, rounding_notes, twirl_note, warn_of_changes
+from .._results.notes import (
+    Kind,
+    kind_of,
+    note_of,
+    rounded_up,
+    rounding_notes,
+    twirl_note,
+    warn_of_changes,
+)
 from .._states.interface import LogicalState, Past
 from .goal import Goal, NewState
 from .pipeline import Evolved, evolve
@@ -83,6 +91,7 @@ class State(ABC):
         own_notes: Those on how it was made.
         dropped: The angles that were rounded away.
         distance: The angle by which truncation has moved it.
+        sampled_bound: The largest bound of an entropy that was found without its spectrum.
         nullity: That of the whole state, if it is known so far.
         recipe: How to make it more exactly, if it `is_approximated`.
     """
@@ -91,6 +100,7 @@ class State(ABC):
     own_notes: list[str]
     dropped = 0.0
     distance = 0.0
+    sampled_bound = 0.0
     nullity: int | None = None
     recipe: Recipe["State"] | None = None
 
@@ -101,7 +111,8 @@ class State(ABC):
     @property
     def notes(self) -> list[str]:
         """What a reader of its numbers should know."""
-        return [*self.own_notes, *rounding_notes(self.dropped)]
+        sampled = [note_of(Kind.NO_SPECTRUM)] if self.sampled_bound else []
+        return [*self.own_notes, *rounding_notes(self.dropped), *sampled]
 
     @property
     def error_bound(self) -> float:
@@ -125,6 +136,8 @@ class State(ABC):
         answer = self.answer(question, share)
         notes = (*self.own_notes, *rounding_notes(self.dropped), *answer.notes)
         warn_of_changes(notes)
+        if Kind.NO_SPECTRUM in map(kind_of, answer.notes):
+            self.sampled_bound = max(self.sampled_bound, answer.bound)
         return replace(answer, notes=notes)
 
     def _held_to_contract(self, question: Question[T], answer: Answer[T]) -> Answer[T]:

@@ -23,6 +23,11 @@ FRAME_ROW = 3e-9
 AMPLITUDE_PASS = 4e-9
 # For each amplitude, in a change of basis by any Clifford unitary.
 AMPLITUDE_BASIS_CHANGE = 3e-8
+IN_PLACE_BASIS_CHANGE = 6e-8
+# For each amplitude, in one step of one probe of a quadrature.
+PROBE_ENTRY = 1.2e-10
+# Gram matrices and eigenvalues in single precision, as a share of those in double.
+SINGLE_PRECISION = 0.4
 # For each entry that is written to, or read from, a block's table of expectation values.
 TABLE_ENTRY = 2e-9
 # Turning a block of k qubits into an MPS: for each block, and for each of 2^(1.5k) operations.

@@ -19,6 +19,12 @@ _SHORTEST_TRIAL_SECONDS = 0.01
 # Under a `max_bond`, a window that fits only if it compresses gets this long without truncation.
 _UNTRUNCATED_SECONDS = 3
 
+_SLOW_SECONDS = 0.3
+_NARROWEST_SINGLE_QUBITS = 16
+_WIDEST_SINGLE_QUBITS = 40
+_LEAST_QUADRATURE_STEPS = 450
+LONGEST_QUADRATURE_SECONDS = 1800
+
 _WIDEST_SUM_QUBITS = 200
 _LONGEST_SUM_SECONDS = 1800
 # A sum of squares this cheap is worth a look, to see whether a window could compress.
@@ -121,11 +127,7 @@ def attempts(component: Component, forecasts: list[Forecast], may_truncate: bool
         seconds = _UNTRUNCATED_SECONDS if component.window_needs_compression() else math.inf
         return [Attempt(best, seconds, has_no_rival=True), Attempt(best, truncates=True)]
 
-    trial = _TRIAL_SHARE * best.seconds
-    window = next((other for other in others if other.algorithm is Algorithm.WINDOW), None)
-    if window and trial > _SHORTEST_TRIAL_SECONDS and component.window_may_win(trial):
-        return [Attempt(window, trial), Attempt(best)]
-    return [Attempt(best)]
+    return [*filter(None, [window_trial(component, others, best.seconds)]), Attempt(best)]
 
 
 def sum_of_squares_budget(component: Component, best: Forecast, max_memory: int) -> float:
@@ -144,3 +146,33 @@ def is_worth_a_look(sum_seconds: float) -> bool:
 def is_incompressible(renyi_2: float, most_bits: int) -> bool:
     """Whether a component is so entangled that the window's tensor cannot compress."""
     return renyi_2 > most_bits - _NEARLY_MAXIMAL_BITS
+
+
+def is_large(width: int) -> bool:
+    """Whether a component of so many qubits may be one for single precision."""
+    return _NARROWEST_SINGLE_QUBITS <= width <= _WIDEST_SINGLE_QUBITS
+
+
+def is_worth_single_precision(width: int, alpha: float, best: Forecast, max_memory: int) -> bool:
+    """Small work stays in double precision. So does an index that magnifies small eigenvalues."""
+    is_slow = best.seconds > _SLOW_SECONDS or best.bytes > max_memory
+    return is_slow and alpha >= 1 / 2 and is_large(width)
+
+
+def may_sample(alpha: float, stderr: float) -> bool:
+    """Beyond these indices, a few eigenvalues at one end of the spectrum decide."""
+    return stderr > 0 and 1 / 2 <= alpha <= 4
+
+
+def quadrature_steps(rows: int, stderr: float) -> float:
+    """The steps of all probes, for a scrambled state. One probe has a variance of about 2/rows."""
+    return _LEAST_QUADRATURE_STEPS + 2 / (rows * stderr**2)
+
+
+def window_trial(component: Component, forecasts: list[Forecast], seconds: float) -> Attempt | None:
+    """A short try of the window algorithm, before another way that takes so long."""
+    trial = _TRIAL_SHARE * seconds
+    window = next((own for own in forecasts if own.algorithm is Algorithm.WINDOW), None)
+    if window and trial > _SHORTEST_TRIAL_SECONDS and component.window_may_win(trial):
+        return Attempt(window, trial)
+    return None

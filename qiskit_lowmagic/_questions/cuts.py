@@ -8,6 +8,7 @@ import numpy as np
 from .._bounds.cut import allowing_for_changes, quick_bounds
 from .._bounds.interval import Interval
 from .._bounds.tracking import code_bounds
+from .._cut import single
 from .._cut.bounds import entropy_bound, renyi_bound
 from .._cut.cut import Cut, plan_cut, plan_profile
 from .._cut.groups import Source
@@ -17,12 +18,13 @@ from .._noise.averaging import Average
 from .._results.answer import Answer
 from .._results.approximation import Approximation
 from .._results.bounds import add_known_interval
-from .._results.notes import truncation_notes
+from .._results.notes import Kind, note_of, truncation_notes
 from .._results.result import EntanglementResult
 from .._results.spectrum import spectrum_of
 from .._states.interface import LogicalState
 from .._states.protocols import HasOwnEntropies
 from .._support.progress import Progress
+from .._support.streams import Stream, stream
 from .question import Changes, Question
 from .trimming import EveryCutTrimming, SpectrumTrimming, Trimming
 
@@ -91,11 +93,16 @@ class Entanglement(Question[EntanglementResult]):
 
 @dataclass
 class Entropy(Question[float]):
-    """One Rényi entropy of a region. A purified state has no `bounds` to point to."""
+    """One Rényi entropy of a region. A purified state has no `bounds` to point to.
+
+    Attributes:
+        precision: The standard error that will do, or None if the value must stand without one.
+    """
 
     region: Sequence[int]
     alpha: float
     has_bounds: bool = True
+    precision: float | None = None
     unit = " bits"
 
     def __post_init__(self) -> None:
@@ -114,10 +121,18 @@ class Entropy(Question[float]):
     def from_state(self, state: LogicalState, changes: Changes) -> Answer[float]:
         if isinstance(state, HasOwnEntropies) and self.alpha in state.own_indices:
             return Answer(state.own_entropy(self.region, self.alpha))
-        cut = plan_cut(state, self.region)
+        options = changes.options
+        accuracy = single.within(options.max_error, stream(options.seed, Stream.PROBES))
+        if self.precision is not None:
+            accuracy = accuracy._replace(stderr=self.precision)
+        cut = plan_cut(state, self.region).allow(accuracy)
         logical = cut.logical_entropy(self.alpha)
         bound = _bound(cut, len(self.region), self.alpha, logical, changes)
-        return Answer(cut.area + logical, bound)
+        if self.precision is not None:
+            return Answer(cut.area + logical, bound + cut.rounding, cut.stderr)
+        if not (own := single.bound(cut.stderr, cut.rounding)):
+            return Answer(cut.area + logical, bound)
+        return Answer(cut.area + logical, bound + own, notes=(note_of(Kind.NO_SPECTRUM),))
 
     def explain(self, refusal: OutOfReach, state: LogicalState) -> None:
         call = STATE_BOUNDS_CALL if self.has_bounds else None

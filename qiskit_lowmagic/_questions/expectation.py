@@ -20,9 +20,6 @@ from .._states.interface import LogicalState
 from .._support import tolerances
 from .question import Changes, Question
 
-# A bare number that was sampled must be within its bound by this many standard errors.
-_SIGMAS = 5
-
 
 @dataclass
 class Expectations(Question[np.ndarray]):
@@ -66,7 +63,7 @@ class Expectations(Question[np.ndarray]):
         size = self._size or 1
         norm = float(sums.stderrs(self._ones).max()) or 1
         if self.precision is None:  # Bounds and sampling each get half.
-            stderr = allowed / 2 / _SIGMAS / norm
+            stderr = allowed / 2 / tolerances.SIGMAS_IN_A_BOUND / norm
             accuracy = Accuracy(allowed / 2 / size, stderr, stderr)
         else:
             stderr = max(self.precision, allowed) / norm
@@ -76,6 +73,6 @@ class Expectations(Question[np.ndarray]):
         stderrs = sums.stderrs(np.array([own.stderr for own in parts]))
         bounds = sums.errors(np.array([own.bound for own in parts]))
         if self.precision is None:
-            bounds += _SIGMAS * stderrs
+            bounds += tolerances.SIGMAS_IN_A_BOUND * stderrs
         twirled = frozenset().union(*(own.twirled for own in parts))
         return Answer(np.array([values, stderrs]), float(bounds.max()), twirled=twirled)

@@ -34,6 +34,7 @@ class Kind(Enum):
     BORN_RULE = auto()
     ACTIVE_ANCILLAS = auto()
     UNKNOWN_GATES = auto()
+    NO_SPECTRUM = auto()
 
 
 class Note(str):
@@ -90,6 +91,10 @@ _WORDS = {
         "not be in a pure state."
     ),
     Kind.UNKNOWN_GATES: "The noise model does not know these gates, so they have no noise",
+    Kind.NO_SPECTRUM: (
+        "A large cut was taken in single precision, or sampled. A bound on its error then counts "
+        "five standard errors. Set max_error to 0 for all the digits."
+    ),
 }
 # These show in a `repr`, for someone who prints no notes.
 _FLAGS = {

@@ -20,6 +20,7 @@ class Stream(IntEnum):
     KRAUS = 6  # The Kraus operators that a trajectory draws by the Born rule.
     RESETS = 7  # The shots that have resets among their errors.
     MISREADS = 8  # The errors of the last measurements of a batch of shots.
+    PROBES = 9  # The random vectors from which one entropy is estimated.
 
 
 class ExperimentStream(IntEnum):

@@ -164,3 +164,11 @@ ONE_STATE_ENTROPY = 1e-6
 
 # No state is held more exactly than this, in radians, however large an operator's coefficients.
 LEAST_ANGLE = 1e-10
+
+# --- Single precision ---
+# An eigenvalue's error, as a share of the largest: four times the rounding of one number.
+SINGLE_EIGENVALUE = 2.4e-7
+# In bits. A spectrum that single precision could change by more takes double precision.
+MAX_SINGLE_ROUNDING = 1e-5
+# A bare number that was sampled must be within its bound by this many standard errors.
+SIGMAS_IN_A_BOUND = 5

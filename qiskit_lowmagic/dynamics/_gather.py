@@ -78,7 +78,7 @@ def gathered(
     notes += rounding_notes(max(result.dropped for result in results))
     bounds = np.array([result.error_bound for result in results])
     what = "Each entropy" if request.alpha == 1 else f"Each Rényi-{request.alpha:g} entropy"
-    if bounds.max() and Kind.PRODUCT_FORMULA in map(kind_of, notes):
+    if bounds.max() and {Kind.PRODUCT_FORMULA, Kind.NO_SPECTRUM} & set(map(kind_of, notes)):
         notes.append(f"{what} is within {rounded_up(bounds.max())} bits of the exact one.")
     else:
         notes += truncation_notes(bounds.max(), job.options.max_bond, what)

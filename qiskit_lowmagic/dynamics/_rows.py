@@ -176,6 +176,7 @@ class Row:
             else:
                 table.entropy[s, r], table.error_bound[s, r] = answer.value, answer.bound
                 table.dropped = max(table.dropped, state.dropped)
+                table.notes |= dict.fromkeys(answer.notes)
                 seconds_left -= policy.SECONDS_PER_ENTROPY + state.spent
         table.notes |= dict.fromkeys([*self._program.notes, NO_NULLITY])
         return True

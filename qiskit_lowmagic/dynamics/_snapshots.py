@@ -13,6 +13,7 @@ from .._core.program.barriers import count_barriers
 from .._core.program.control import Machine, Watch
 from .._core.program.program import Program
 from .._cut.many import entropies
+from .._cut.single import within
 from .._engine.goal import Goal, NewState
 from .._engine.states import changes_of
 from .._errors import InvalidInputError, OutOfReach
@@ -22,9 +23,10 @@ from .._questions.question import Changes, Question
 from .._questions.reduced import Negativity
 from .._read.options import Options
 from .._results.answer import Answer, check_bound
-from .._results.notes import Kind, kind_of, rounded_up
+from .._results.notes import Kind, kind_of, note_of, rounded_up
 from .._states.interface import LogicalState
 from .._support.budget.meter import Meter
+from .._support.streams import Stream, stream
 
 Pair = tuple[tuple[int, ...], tuple[int, ...]]
 _SKIPPED = "Barriers under an if or a switch are not counted as snapshots."
@@ -146,6 +148,7 @@ class Snapshots(Goal[Table]):
         has_stops = program.is_known_ahead and request.stops != [None]
         if has_stops and count_barriers(program.nodes).skipped:
             table.notes[_SKIPPED] = None
+        accuracy = within(options.max_error, stream(options.seed, Stream.PROBES))
         rows_left = {stop: row for row, stop in enumerate(request.stops)}
 
         def snapshot(stop: int | None, argument: int = 0) -> None:
@@ -160,7 +163,9 @@ class Snapshots(Goal[Table]):
             if places is not None:
                 regions = [[places[qubit] for qubit in region] for region in regions]
             changes = changes_of(state.dropped, program.notes, options)
-            found = entropies(state, regions, request.alpha, changes.formula)
+            found = entropies(state, regions, request.alpha, changes.formula, accuracy)
+            if found[1].any() and state.knows_nullity and not changes.formula:
+                table.notes[note_of(Kind.NO_SPECTRUM)] = None
             for column, question in enumerate(request.questions(row, options.seed, program)):
                 if answer := _read(placed(question, places), state, changes, table):
                     table.put(row, column, question, answer)

@@ -15,9 +15,9 @@ import numpy as np
 from ..._support.kernels.jit import kernel
 from ..._support.kernels.threads import in_parallel
 from .bits import lowest_bit, parity, set_bits
-from .dense import walsh
+from .dense import rotate, walsh
 from .gf2 import Span
-from .strings import IDENTITY, POWERS_OF_I, PauliString, product
+from .strings import IDENTITY, POWERS_OF_I, PauliString, hermitian, product
 from .symplectic import Pair
 
 # Both arrays are visited in runs of 2^this neighbouring entries, which share their cache lines.
@@ -60,7 +60,9 @@ def _inverse(vectors: list[int]) -> list[int]:
     return [row >> width for row in rows]
 
 
-def _in_orbit(phi: np.ndarray, flips: list[PauliString], origin: int, scale: float) -> np.ndarray:
+def _in_orbit(
+    phi: np.ndarray, flips: list[PauliString], origin: int, scale: float, dtype: type
+) -> np.ndarray:
     """Amplitudes on the states P^y|origin⟩, for commuting Paulis with independent X parts."""
     moves = [1 << k for k in range(len(flips))]
     if len(flips) > 2 * _RUN_BITS:
@@ -75,7 +77,7 @@ def _in_orbit(phi: np.ndarray, flips: list[PauliString], origin: int, scale: flo
         pauli = product([pauli, *(flips[k] for k in set_bits(y))])
         change = change ^ y
         step[:] = *pauli, change
-    out = np.empty(len(phi), np.complex128)
+    out: np.ndarray = np.empty(len(phi), dtype)
     in_parallel(_gather, len(out), phi, out, steps, origin, scale)
     return out
 
@@ -92,7 +94,9 @@ def _separate(pairs: list[Pair]) -> tuple[list[PauliString], list[Pair]]:
     return [z for z in zs if z.x], [(x, z) for x, z in zip(xs, zs) if not z.x]
 
 
-def change_basis(holder: list[np.ndarray], pairs: list[Pair]) -> np.ndarray:
+def change_basis(
+    holder: list[np.ndarray], pairs: list[Pair], dtype: type = np.complex128
+) -> np.ndarray:
     """Amplitudes, up to a global phase, on the qubits whose (X, Z) operators are `pairs`.
 
     Every Clifford is a phased permutation, some Hadamards and another phased permutation. The
@@ -104,7 +108,7 @@ def change_basis(holder: list[np.ndarray], pairs: list[Pair]) -> np.ndarray:
         if z.phase:
             origin ^= x.x
     flips = mixing + [x for x, _ in diagonal]
-    phi = _in_orbit(holder.pop(), flips, origin, 0.5 ** (len(mixing) / 2))
+    phi = _in_orbit(holder.pop(), flips, origin, 0.5 ** (len(mixing) / 2), dtype)
     walsh(phi, len(mixing))
 
     # The amplitudes are now on these qubits, which have the wanted Zs up to recombination.
@@ -112,7 +116,33 @@ def change_basis(holder: list[np.ndarray], pairs: list[Pair]) -> np.ndarray:
     duals = [sum((row >> k & 1) << j for j, row in enumerate(inverse)) for k in range(len(mixing))]
     partners = [PauliString(0, dual).signed((dual & origin).bit_count()) for dual in duals]
     current = [*zip(partners, mixing), *diagonal]
-    return _in_orbit(phi, [_expressed(x, current) for x, _ in pairs], 0, 1.0)
+    return _in_orbit(phi, [_expressed(x, current) for x, _ in pairs], 0, 1.0, dtype)
+
+
+def change_basis_in_place(phi: np.ndarray, pairs: list[Pair], first: int) -> None:
+    """The same for the pairs from `first` on, up to one-qubit Clifford gates that keep their Zs.
+
+    A quarter turn about P·T takes P to T if the two anticommute. Each pair takes two or three such
+    passes, which is slower, but needs no second array.
+    """
+    rows = [pauli for pair in pairs for pauli in pair]
+
+    def turn(x: int, z: int) -> None:
+        axis = hermitian(x, z)
+        rotate(phi, axis, np.pi / 2)
+        rows[:] = [row.times(axis) if row.anticommutes(axis) else row for row in rows]
+
+    for qubit in range(first, len(pairs)):
+        bit = 1 << qubit
+        x, z, _ = rows[2 * qubit + 1]
+        if not x & bit:  # It commutes with Z there, so it first gains an X.
+            other = 0 if z & bit else (x | z) & -(x | z)
+            turn(bit | (other & ~x), other & x)
+        x, z, _ = rows[2 * qubit + 1]
+        turn(x, z ^ bit)
+        x, z, _ = rows[2 * qubit]
+        if (x | z) & ~bit:  # This leaves only its letter on that qubit, and keeps the Z.
+            turn(x & ~bit, z | bit)
 
 
 def _expressed(pauli: PauliString, pairs: list[Pair]) -> PauliString:
