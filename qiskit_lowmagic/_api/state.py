@@ -236,7 +236,7 @@ class LowMagicState(AskedState):
     @keeps_time
     def nullity(self) -> int:
         """The stabilizer nullity ν = n − rank STAB(Ψ), exactly."""
-        return self._state.whole().as_amplitudes().active.bit_count()
+        return self._state.as_amplitudes().active.bit_count()
 
     @property
     @keeps_time
@@ -248,7 +248,7 @@ class LowMagicState(AskedState):
     @keeps_time
     def stabilizers(self) -> PauliList:
         """Signed generators of all of STAB(Ψ)."""
-        return to_pauli_list(self._state.whole().as_amplitudes().stabilizers(), self.num_qubits)
+        return to_pauli_list(self._state.as_amplitudes().stabilizers(), self.num_qubits)
 
     @keeps_time
     def entanglement(self, region: Region = None) -> EntanglementResult:
@@ -319,7 +319,7 @@ class LowMagicState(AskedState):
             TooMuchMagicError: The state is out of reach of amplitudes.
         """
         qubits = range(self.num_qubits) if region is None else self._wires.region(region)
-        state = self._state.whole().as_amplitudes()
+        state = self._state.as_amplitudes()
         _, algebra = region_algebra(state, qubits)
         packed = tableau.from_strings(algebra.generators(), state.words)
         found = to_pauli_list(packed, self.num_qubits)
@@ -421,7 +421,7 @@ class LowMagicState(AskedState):
         Raises:
             SizeLimitError: They do not fit in memory.
         """
-        return Statevector(self._state.whole().as_amplitudes().physical_amplitudes())
+        return Statevector(self._state.as_amplitudes().physical_amplitudes())
 
     def __repr__(self) -> str:
         if (held := self._state.held) is None:

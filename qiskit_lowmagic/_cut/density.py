@@ -153,10 +153,12 @@ def check_resolved(factors: Sequence[np.ndarray], bits: int, alpha: float) -> No
     for weights in factors if room > 0 else ():
         shares = weights / weights.max()
         if shares.min() < tolerances.GAPPED_EIGENVALUE:
-            hidden = room * len(weights) * tolerances.ZERO_EIGENVALUE**alpha
-            bound += math.log2(1 + hidden / np.sum(shares**alpha)) / (1 - alpha)
+            # Their weight is missing from the others, which cancels most of this near α = 1.
+            least = tolerances.ZERO_EIGENVALUE
+            hidden = room * len(weights) * least * math.expm1((alpha - 1) * math.log(least))
+            bound += math.log1p(hidden / np.sum(shares**alpha)) / math.log(2) / (1 - alpha)
     if bound > tolerances.MAX_ERROR:
         raise TooSensitiveError(
             f"The Rényi-{alpha:g} entropy depends on eigenvalues too small to tell from rounding "
-            f"error, which may add {bound:.2g} bits. Take a larger index, such as 0.5."
+            f"error, which may add {bound:.2g} bits. Take an index nearer to 1."
         )

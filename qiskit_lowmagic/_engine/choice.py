@@ -62,7 +62,8 @@ class _Runner(Contender):
     """A route, and how far it has come."""
 
     def __init__(self, kind: type[Route], task: Task[Any], form: Form) -> None:
-        super().__init__(kind.name(), kind.method, form.name, form.handicap)
+        super().__init__(kind.name(), kind.method, form.name)
+        self.handicap = self.handicap_on(form.handicap)
         self.title = f"{self.name}, {form.name}," if form.name else self.name
         self.route = kind(task, self.meter)
         self.plan: Plan | None = None
@@ -125,7 +126,7 @@ class _Turns:
         task = self._task
         forms, handicap = other_forms(task.program, task.options, task.goal.has_snapshots)
         for runner in self.running:
-            runner.handicap = handicap
+            runner.handicap = runner.handicap_on(handicap)
             runner.meter.nothing_cancels = all(form.needs_frame for form in forms)
         joining = [runner for form in forms for runner in self._runners(form)]
         self.running += joining

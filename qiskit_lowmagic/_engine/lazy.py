@@ -25,15 +25,16 @@ from .._errors import OutOfReach, OverBudgetError, TooInexact, TooMuchMagicError
 from .._policy import regions as policy
 from .._questions.cuts import Entropy
 from .._questions.question import Question
+from .._read.circuits.copies import copy_of_circuit
 from .._read.circuits.lowering import lower
 from .._read.circuits.origin import Origin, read_circuit
 from .._read.circuits.readout import may_entangle_ancillas
 from .._read.options import Options
 from .._results.answer import Answer, T
 from .._results.notes import kind_of, truncation_notes
+from .._states.amplitudes.state import AmplitudeState
 from .._support.budget.deadline import now
 from .._support.progress import narrowing_for
-from .._support.upstream.qiskit import shallow_copy
 from .goal import WholeState
 from .held import HeldState, watched
 from .making import as_held
@@ -75,7 +76,7 @@ def state_of(circuit: QuantumCircuit, options: Options) -> "tuple[HeldState | La
     found = _try_whole(circuit, origin, options, policy.FIRST_SECONDS)
     if isinstance(found, HeldState) and policy.is_small(found.nullity):
         return found, program
-    return LazyState(shallow_copy(circuit), program, options, found), program
+    return LazyState(copy_of_circuit(circuit), program, options, found), program
 
 
 class LazyState(State):
@@ -171,6 +172,17 @@ class LazyState(State):
             assert self._refusal is not None
             raise type(self._refusal)(f"{NEEDS_WHOLE_STATE}\n{self._refusal}")
         return self.held
+
+    def as_amplitudes(self) -> AmplitudeState:
+        """The whole state by the amplitude method. No MPS is made on the way."""
+        if self.held is None and self.options.method == "auto":
+            options = replace(self.options, method="amplitudes")
+            try:
+                found = evolve(self.origin, options, WholeState())
+            except OutOfReach as refusal:
+                raise refusal.after(NEEDS_WHOLE_STATE) from None
+            self._keep(as_held(self._circuit, found, self.options))
+        return self.whole().as_amplitudes()
 
     def _alone(
         self, ask: Callable[[State], _R], seconds: float | None = None, room: int | None = None

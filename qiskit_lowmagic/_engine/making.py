@@ -10,12 +10,12 @@ from .._core.channels.drawing import has_noise
 from .._core.program.program import Program
 from .._errors import OutOfReach, TooInexact
 from .._noise.purify import purified
+from .._read.circuits.copies import copy_of_circuit
 from .._read.circuits.origin import Origin, read_circuit
 from .._read.noise.device import DeviceNoise
 from .._read.options import Options
 from .._results.notes import as_earlier
 from .._states.interface import Past
-from .._support.upstream.qiskit import shallow_copy
 from .goal import WholeState
 from .held import HeldState
 from .pipeline import Evolved, evolve
@@ -68,7 +68,7 @@ def _with_recipe(held: HeldState, circuit: QuantumCircuit, start: HeldState | No
         outcomes = held.outcomes[len(start.outcomes) if start else 0 :]
         options = replace(held.options, outcomes=outcomes or None)
         recipe: Recipe[State] = start.recipe if start and start.recipe else Recipe(start)
-        held.recipe = recipe.then(partial(_evolved_again, shallow_copy(circuit), options))
+        held.recipe = recipe.then(partial(_evolved_again, copy_of_circuit(circuit), options))
     return held
 
 
@@ -114,6 +114,6 @@ def mixed_state(
     state, program = _averaged(circuit, noise, options)
     if state.is_approximated:
         state.recipe = Recipe(
-            steps=(partial(_averaged_again, shallow_copy(circuit), noise, options),)
+            steps=(partial(_averaged_again, copy_of_circuit(circuit), noise, options),)
         )
     return state, program

@@ -22,7 +22,7 @@ _SMALL_REGION_QUBITS = 8
 _SLOW_SECONDS = 0.5
 _SMALL_CONES_FACTOR = 16
 # One large cone may take this many times its equal part.
-_UNEQUAL_CONES = 4
+_UNEQUAL_CONES = 2
 
 # A plain state vector beats any frame on a narrow circuit, if the rows are worth compiling it for.
 _STATE_VECTOR_QUBITS = 16
@@ -42,10 +42,11 @@ UNLIMITED = Round(math.inf, math.inf)
 
 def for_light_cones(cost: float, count: int, largest_region: int) -> Round:
     """For so many entropies of a sweep, when its shared evolution has come to a cost."""
+    if count == 1:  # Its own race is the best that any call can do.
+        return Round(math.inf, math.inf)
     if largest_region <= _SMALL_REGION_QUBITS and cost > _SLOW_SECONDS:
         return Round(cost, _SMALL_CONES_FACTOR * cost)
-    share = RIVALS_SHARE * cost
-    return Round(share * min(_UNEQUAL_CONES / max(count, 1), 1), share)
+    return Round(cost * min(_UNEQUAL_CONES / max(count, 1), 1), cost)
 
 
 def seconds_beside_held(max_time: float | None) -> float:

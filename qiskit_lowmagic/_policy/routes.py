@@ -55,6 +55,7 @@ HEISENBERG_TRIAL_STEPS = 12 * 10**7
 
 # A contraction knows its cost once it is planned. It waits this long, in head starts.
 _CONTRACTION_DELAY = 0.25
+_REWRITTEN_CONTRACTION = 4.0
 MOST_CONTRACTED_GATES = 20_000
 
 # An MPS may truncate, and gives no nullity. The second weight holds if the goal wants that.
@@ -121,6 +122,12 @@ class Contender:
     is_trimmed: bool | None = None
     score: float = math.inf
     is_last_resort: bool = False
+
+    def handicap_on(self, of_form: float) -> float:
+        """A contraction prefers the written form, in which gates with several controls are whole."""
+        if self.method == CONTRACTION:
+            return _REWRITTEN_CONTRACTION if self.form else 1.0
+        return of_form
 
 
 def takes_part(name: str, method: str, race: Race) -> bool:

@@ -16,7 +16,8 @@ from qiskit.circuit import QuantumCircuit
 
 from .._core.frame.chunk import Chunk
 from .._core.pauli.gates import BARRIER, NOISE, measures
-from .._core.program.control import chunks_in
+from .._core.program.barriers import count_barriers
+from .._core.program.control import Node, chunks_in
 from .._core.program.program import Program
 from .._cut.qubit import bloch_lengths, qubit_entropies
 from .._engine.narrowing import add_bounds
@@ -40,17 +41,18 @@ _LOG = logging.getLogger(__name__)
 _BYTES_PER_AMPLITUDE = 16
 
 
-def _until(stop: int | None, options: Options, program: Program) -> Program:
-    """A static program up to a snapshot, with the same outcomes and errors."""
-    kept = []
-    left = stop or 0
-    for node in chunks_in(with_errors_drawn(program, options).nodes):
-        barriers = np.flatnonzero(node.ops[:, 0] == BARRIER)
-        if 0 < left <= len(barriers):
-            kept.append(node.take(slice(barriers[left - 1] + 1)))
-        elif left > len(barriers):
-            kept.append(node)
-        left -= len(barriers)
+def _until(stop: int, options: Options, program: Program) -> Program:
+    """A program up to a snapshot that no loop comes before, with the same outcomes and errors."""
+    kept: list[Node] = []
+    left = stop
+    for node in with_errors_drawn(program, options).nodes:
+        if left <= 0:
+            break
+        if isinstance(node, Chunk):
+            barriers = np.flatnonzero(node.ops[:, 0] == BARRIER)
+            node = node.take(slice(barriers[left - 1] + 1)) if left <= len(barriers) else node
+            left -= len(barriers)
+        kept.append(node)
     return replace(program, nodes=kept)
 
 
@@ -132,10 +134,11 @@ class Row:
         table.notes |= found.notes
 
     def _at(self, stop: int | None) -> tuple[Origin, Sequence[int] | None] | None:
-        """The program up to a snapshot, and where the qubits are. None if control flow hides it."""
+        """The program up to a snapshot, and where the qubits are. None if a loop hides it."""
         if stop is None:
             return self._origin, None
-        if not self._program.is_static:
+        controls = [node for node in self._program.nodes if not isinstance(node, Chunk)]
+        if count_barriers(controls).has_snapshots:
             return None
         origin = self._origin.then(partial(_until, stop, self._options))
         places = None

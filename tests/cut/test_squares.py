@@ -62,7 +62,7 @@ def test_a_cut_that_cannot_compress_is_refused_before_its_sweep(method, monkeypa
     circuit = encoded_t_states(100, 20)
     with pytest.raises(lm.TooMuchMagicError, match="too entangled to compress"):
         lm.LowMagicState(circuit, method=method).entropy(range(50))
-    with pytest.raises(lm.TooMuchMagicError, match=r"entangled at once.*shorter boundary"):
+    with pytest.raises(lm.TooMuchMagicError, match=r"at a time.*shorter boundary"):
         lm.LowMagicState(circuit, method=method, max_memory=1 << 23).entropy(range(50))
 
 

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import random_unitary
 
 import qiskit_lowmagic as lm
 from benchmarks import families
@@ -112,3 +113,39 @@ def test_many_questions_come_to_share_the_whole_state():
     values = [state.entropy(range(size)) for size in range(50, 30, -1)]
     assert state._state.held is not None
     assert values == pytest.approx(state.profile()[50:30:-1], abs=2e-3)
+
+
+def test_a_pickle_does_not_see_later_changes_to_the_gates(never_whole):
+    body, matrix = QuantumCircuit(2), random_unitary(4, seed=1).data.copy()
+    body.ry(0.7, 0), body.cx(0, 1)
+    circuit = QuantumCircuit(3)
+    circuit.append(gate := body.to_gate(), [0, 1], copy=False)
+    circuit.unitary(matrix, [1, 2]), circuit.for_loop(range(1), None, body, [2, 0], [])
+    state = lm.LowMagicState(circuit)
+    expected = lm.entanglement(circuit, [0]).entropy
+    gate.definition.clear(), body.clear(), np.copyto(matrix, np.eye(4))
+    assert pickle.loads(pickle.dumps(state)).entropy([0]) == pytest.approx(expected)
+
+
+def test_the_nullity_waits_for_no_mps(caplog):
+    state = lm.LowMagicState(families.ising_steps(100, 16, 0.3, 0.3))
+    with caplog.at_level("INFO", "qiskit_lowmagic"), pytest.raises(lm.TooMuchMagicError):
+        _ = state.nullity
+    assert "amplitudes" in caplog.text and "MPS" not in caplog.text
+
+
+def test_light_cones_at_snapshots_after_feed_forward():
+    circuit = QuantumCircuit(201, 1)
+    circuit.compose(make.generic_layers(200, 3, np.random.default_rng(1)), range(200), inplace=True)
+    circuit.x(200), circuit.measure(200, 0)
+    with circuit.if_test((0, 1)):
+        circuit.cry(0.8, 5, 9)
+    expected = lm.entanglement(circuit, [5], **LIMITS).entropy
+    circuit.barrier(), circuit.cx(5, 7)
+    found = lm.dynamics.sweep(circuit, [[5]], snapshots=[1], **LIMITS)
+    assert found.entropy.item() == pytest.approx(expected, abs=2e-3)
+
+
+def test_an_index_one_rounding_step_below_1():
+    state = lm.LowMagicState(families.ising_steps(16, 3, 0.3, 0.3), method="amplitudes")
+    assert state.entropy(alpha=sum([0.1] * 10)) == pytest.approx(state.entropy())

@@ -25,6 +25,7 @@ from ..._states.protocols import HasMps
 from ..._support import tolerances
 from ..._support.budget.memory import format_bytes, require
 from ..._support.kernels.threads import blas_threads_for
+from ..._support.text import plural
 from .. import density
 from . import sizes
 from .plan import ENTER, LEAVING, TO_A, TO_B, TO_CENTRE, Plan, Step
@@ -145,7 +146,7 @@ class Contraction:
         kind = steps[0].kind
         grown, cost = sizes.after(shape, kind, sites[0].shape[2] if sites else 1)
         width = round(math.log2(grown.window))
-        what = f"Reading this cut, across which {width} logical qubits are entangled at once,"
+        what = f"Reading the cut along its length, {plural(width, 'logical qubit')} at a time,"
         try:
             require(int(BYTES_PER_ENTRY * grown.size), self._state.max_memory, what)
         except OutOfReach as refusal:

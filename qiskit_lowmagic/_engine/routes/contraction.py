@@ -63,7 +63,10 @@ class ContractionRoute(Route):
         inside = np.isin(np.arange(program.num_wires), goal.region)
         network = purity_network(cone.fused, inside, options.max_memory)
         if not network.fits:
-            raise OutOfReach("The light cone of the cut is too wide. The circuit is too deep.")
+            raise OutOfReach(
+                "The light cone of the cut is too wide. The circuit is too deep,"
+                " or its gates with several controls were decomposed."
+            )
         self.meter.spend(network.seconds)
         state = self.zero_state(plan)
         return state, goal.from_renyi_2(renyi_2(network), state, program, options)

@@ -17,13 +17,14 @@ def copy_of(op: Any) -> Any:
     if isinstance(op, AnnotatedOperation):
         return AnnotatedOperation(copy_of(op.base_op), copy.deepcopy(op.modifiers))
     if isinstance(op, ControlFlowOp):
-        return op.replace_blocks([_copy_of_circuit(block) for block in op.blocks])
+        return op.replace_blocks([copy_of_circuit(block) for block in op.blocks])
     if upstream.is_from_openqasm_2(op) and upstream.stored_definition(op) is None:
         return upstream.copy_without_definition(op)
     return copy.deepcopy(op)
 
 
-def _copy_of_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
+def copy_of_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
+    """One that no later change to the circuit or its gates can reach."""
     made = circuit.copy_empty_like()
     for item in circuit.data:
         if not item.is_standard_gate():
@@ -43,6 +44,6 @@ def definition_of(op: Any) -> QuantumCircuit | None:
 
 def with_values(circuit: QuantumCircuit, values: Any, strict: bool = True) -> QuantumCircuit:
     """`assign_parameters`. Qiskit's own copy shares the definitions of annotated gates."""
-    bound = _copy_of_circuit(circuit)
+    bound = copy_of_circuit(circuit)
     bound.assign_parameters(values, inplace=True, strict=strict)
     return bound

@@ -69,10 +69,3 @@ def clifford_t_config(config_class: Any, config: Any) -> Any:
 def backend_of(sampler: Any) -> Any:
     """The backend of a sampler, or None. Aer's and some providers' have no public name for it."""
     return getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
-
-
-def shallow_copy(circuit: Any) -> Any:
-    """A circuit with the same gate objects. `copy` would store definitions on the user's gates."""
-    found = circuit.copy_empty_like()
-    found._data = circuit._data.copy(copy_instructions=False)
-    return found

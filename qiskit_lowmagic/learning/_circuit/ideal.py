@@ -46,7 +46,7 @@ def ideal_amplitudes(prepared: Prepared, max_memory: float | None) -> AmplitudeS
     """The circuit's own state, with its whole stabilizer group."""
     if prepared.is_dynamic:
         return state_of(prepared, max_memory)
-    return LowMagicState(prepared.circuit, max_memory=max_memory)._state.whole().as_amplitudes()
+    return LowMagicState(prepared.circuit, max_memory=max_memory)._state.as_amplitudes()
 
 
 def known_code(prepared: Prepared) -> tuple[Tracker, bool]:
