@@ -124,7 +124,7 @@ class Contender:
     is_last_resort: bool = False
 
     def handicap_on(self, of_form: float) -> float:
-        """A contraction prefers the written form, in which gates with several controls are whole."""
+        """A contraction prefers the written form, whose gates with several controls are whole."""
         if self.method == CONTRACTION:
             return _REWRITTEN_CONTRACTION if self.form else 1.0
         return of_form

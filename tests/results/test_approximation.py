@@ -140,7 +140,7 @@ def test_a_small_index_sees_eigenvalues_below_rounding():
         state.profile,
         lambda alpha: state.entropy(None, alpha),
     ):
-        with pytest.raises(lm.PrecisionError, match="larger index"):
+        with pytest.raises(lm.PrecisionError, match="index nearer to 1"):
             ask(0.1)
     true = 6 * np.log2(faint**0.5 + (1 - faint) ** 0.5)
     assert state.entropy(alpha=0.5) == pytest.approx(true, abs=1e-6)
