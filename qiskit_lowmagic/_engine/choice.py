@@ -282,6 +282,7 @@ def _race(task: Task[Any]) -> Race:
         has_many_questions=goal.has_many_questions,
         is_known_ahead=task.program.is_known_ahead,
         has_small_mps=task.options.method == "auto" and task.program.has_small_mps,
+        is_clifford=not (len(task.program.angles) or task.program.has_kraus),
     )
 
 

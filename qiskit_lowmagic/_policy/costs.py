@@ -137,12 +137,14 @@ TRIMMED_GATE = 4e-5
 NETWORK_PLANNED_GATE = 5e-4
 # One Pauli path through one block.
 PATH_STEP = 1.5e-8
-# A shot that runs by itself: its fixed part, each operation on 64 qubits, and each rotation.
-RESET_SHOT = 1.5e-4
-RESET_SHOT_OPERATION = 2e-8
-RESET_SHOT_ROTATION = 5e-5
 
-# --- Batches of shots ---
+# --- Shots ---
+# One that runs by itself: each operation on 64 qubits, and in Python the shot and each node.
+LONE_OPERATION = 8e-9
+PYTHON_SHOT = 1.5e-4
+PYTHON_NODE = 1.5e-5
+# For each measurement and each branch, at which a batch stops.
+BATCH_STOP = 1e-4
 # For each Kraus operator that a batch follows.
 BATCH_KRAUS = 3e-4
 # For the final measurements of a batch.

@@ -39,6 +39,10 @@ MOST_LISTED_BITS = 20
 _PARTS_PER_USE = 8
 # It passes over the amplitudes for its probabilities, its weights, and a search for stabilizers.
 _PASSES_PER_USE = 6
+# A batch that has been divided is likely to be divided again, into about so many parts at least.
+_LIKELY_PARTS = 4
+# For each rotation of a shot that runs by itself, whose blocks are not known yet.
+_LONE_ROTATION_SECONDS = 1e-5
 # Work that was begun may pass its limit by this factor, since giving it up wastes all of it.
 _FORECAST_MARGIN = 2
 # The shots of a small circuit often part less than is forecast, so they get this share as a try.
@@ -87,8 +91,13 @@ def longest_sampling_seconds(qubits_in_use: int) -> float:
 
 def reset_seconds(shots: float, operations: int, rotations: int, num_qubits: int) -> float:
     """A forecast for shots that each run by themselves."""
-    gates = costs.RESET_SHOT_OPERATION * operations * (1 + num_qubits // 64)
-    return shots * (costs.RESET_SHOT + gates + costs.RESET_SHOT_ROTATION * rotations)
+    gates = costs.LONE_OPERATION * operations * (1 + num_qubits // 64)
+    return shots * (gates + _LONE_ROTATION_SECONDS * rotations)
+
+
+def most_lone_shots(shot_seconds: float, stops: int) -> float:
+    """Up to so many shots of a divided batch each run by themselves."""
+    return _LIKELY_PARTS * (1 + costs.BATCH_STOP * stops / shot_seconds)
 
 
 def batch_seconds(shots: int, uses: int, errors: float, nullity: int) -> float:

@@ -91,6 +91,7 @@ class Race:
         is_known_ahead: Whether the gates are known before they run. A random model's are not.
         has_many_questions: Whether it wants single expectation values, and no cut.
         has_small_mps: Whether an MPS on the physical qubits is sure to be exact and quick.
+        is_clifford: Whether the frame will hold the whole state.
     """
 
     method: str
@@ -101,6 +102,7 @@ class Race:
     is_known_ahead: bool
     has_many_questions: bool = False
     has_small_mps: bool = False
+    is_clifford: bool = False
 
 
 @dataclass(eq=False)
@@ -135,7 +137,8 @@ def takes_part(name: str, method: str, race: Race) -> bool:
     if name == WHOLE_AMPLITUDES and not race.allows_trimming:
         return False  # The other route for amplitudes then does the same.
     if method == "mps":
-        return race.method == "mps" or (race.method == "auto" and race.is_known_ahead)
+        may_gain = race.is_known_ahead and (race.has_start or not race.is_clifford)
+        return race.method == "mps" or (race.method == "auto" and may_gain)
     if race.has_start:  # A state goes on by its own method, unless an MPS is asked for.
         return race.method != "mps"
     if race.method != "auto":

@@ -11,6 +11,9 @@ from qiskit_aer import AerSimulator, noise
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_lowmagic as lm
+from qiskit_lowmagic._engine.sampling import compiled
+from qiskit_lowmagic._engine.sampling.batches import BatchRunner
+from qiskit_lowmagic._states.amplitudes import shots as kernel_shots
 from qiskit_lowmagic._states.amplitudes.state import AmplitudeState
 
 from .. import noisy, oracles
@@ -226,3 +229,49 @@ def test_a_sampler_follows_a_model_that_changes():
         model.reset()
         model.add_all_qubit_quantum_error(noise.pauli_error([("X", p), ("I", 1 - p)]), "x")
         assert_frequencies(counts_of(sampler, circuit, 2000), {0: p, 1: 1 - p})
+
+
+def _fed_forward(rng):
+    """Branches of every kind, whose bodies are no Pauli gates."""
+    from qiskit.circuit.classical import expr
+
+    circuit = oracles.random_circuit(4, 25, rng, 0.3, 0.1)
+    bits = circuit.clbits
+    circuit.h([0, 1]), circuit.measure([0, 1], [0, 1])
+    with circuit.if_test(expr.bit_xor(bits[0], bits[1])) as otherwise:
+        circuit.rx(0.9, 2), circuit.cx(2, 3), circuit.measure(3, 2)
+        with circuit.if_test((bits[2], 0)):
+            circuit.h(1)
+    with otherwise:
+        circuit.ry(2.1, 3), circuit.reset(0)
+    with circuit.if_test(expr.logic_and(bits[0], expr.logic_not(bits[2]))):
+        circuit.sx(0), circuit.t(0), circuit.h(0)
+    circuit.compose(oracles.random_circuit(4, 15, rng, 0.3), inplace=True)
+    circuit.measure(range(4), range(4))
+    return circuit
+
+
+@pytest.mark.parametrize("widest", [1, 14])
+@pytest.mark.parametrize("seed", range(6))
+def test_shots_that_run_in_the_kernel(seed, widest, monkeypatch):
+    """With blocks of one qubit, Python has to take over in the middle of most shots."""
+    monkeypatch.setattr(kernel_shots, "_WIDEST_QUBITS", widest)
+    monkeypatch.setattr(compiled.policy, "most_lone_shots", lambda *_: np.inf)
+    monkeypatch.setattr(BatchRunner, "_run_alone", None)
+    circuit = _fed_forward(np.random.default_rng(seed))
+    counts = counts_of(lm.LowMagicSampler(seed), circuit, 1500 if widest == 1 else 30_000)
+    assert_like(counts, aer_counts(AerSimulator(), circuit, sum(counts.values())))
+
+
+def test_wide_blocks_stay_in_their_batch(monkeypatch):
+    circuit = QuantumCircuit(17, 17)
+    circuit.ry(1.0, 16), circuit.measure(16, 16), circuit.cx(16, 0)
+    for _ in range(3):
+        circuit.ry(0.7, range(16)), circuit.cx(range(15), range(1, 16))
+    circuit.measure(range(16), range(16))
+    sizes, run = [], compiled.run_shots
+    monkeypatch.setattr(
+        compiled, "run_shots", lambda *args: sizes.append(len(args[3].waits)) or run(*args)
+    )
+    counts_of(lm.LowMagicSampler(1, method="amplitudes"), circuit, 2000)
+    assert sizes == [1]

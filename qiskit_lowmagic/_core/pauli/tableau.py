@@ -14,8 +14,6 @@ from ..._support.kernels.jit import helper, kernel
 from .bits import (
     ONE,
     ZERO,
-    add_bit,
-    get_bit,
     lowest_bit,
     pack,
     parity,
@@ -103,23 +101,25 @@ def multiply_rows(target: Paulis, r: int, source: Paulis, s: int) -> None:
 
 
 @helper
-def _used_words(x: np.ndarray, z: np.ndarray) -> tuple[int, int]:
+def _used_words(x: np.ndarray, z: np.ndarray) -> tuple[np.uint64, np.uint64]:
+    """They are unsigned, so that the loops over them need no test for a negative index."""
     start = len(x)
     stop = 0
     for w in range(len(x)):
         if x[w] | z[w]:
             start = min(start, w)
             stop = w + 1
-    return start, stop
+    return np.uint64(start), np.uint64(stop)
 
 
 @helper
-def _anticommutes(paulis: Paulis, r: int, x: np.ndarray, z: np.ndarray, start: int) -> int:
-    """Compare row r with an operator that is given from word `start` on."""
-    row_x, row_z = paulis.x[r, start:], paulis.z[r, start:]
+def _anticommutes(
+    paulis: Paulis, r: int, x: np.ndarray, z: np.ndarray, start: np.uint64, stop: np.uint64
+) -> int:
+    """Compare row r with an operator that uses only some words."""
     odd = ZERO
-    for w in range(len(x)):
-        odd ^= (row_x[w] & z[w]) ^ (row_z[w] & x[w])
+    for w in range(start, stop):
+        odd ^= (paulis.x[r, w] & z[w]) ^ (paulis.z[r, w] & x[w])
     return parity(odd)
 
 
@@ -127,8 +127,17 @@ def _anticommutes(paulis: Paulis, r: int, x: np.ndarray, z: np.ndarray, start: i
 def transvect_words(frame: Paulis, x: np.ndarray, z: np.ndarray, phase: int) -> None:
     """C ← C·(1 + K)/√2 for an anti-Hermitian Pauli K: rows that anticommute gain a factor K."""
     start, stop = _used_words(x, z)
+    if start + ONE == stop:  # As most are. No processor predicts the rows, so there is no branch.
+        x_word, z_word = x[start], z[start]
+        for r in range(len(frame.x)):
+            swaps = frame.z[r, start] & x_word
+            odd = parity(swaps ^ (frame.x[r, start] & z_word))
+            frame.x[r, start] ^= x_word * np.uint64(odd)
+            frame.z[r, start] ^= z_word * np.uint64(odd)
+            frame.phase[r] = (frame.phase[r] + odd * (phase + 2 * parity(swaps))) & 3
+        return
     for r in range(len(frame.x)):
-        if _anticommutes(frame, r, x[start:stop], z[start:stop], start):
+        if _anticommutes(frame, r, x, z, start, stop):
             multiply(frame, r, x, z, phase)
 
 
@@ -136,14 +145,13 @@ def transvect_words(frame: Paulis, x: np.ndarray, z: np.ndarray, phase: int) -> 
 def control_words(frame: Paulis, control: int, x: np.ndarray, z: np.ndarray, phase: int) -> None:
     """C ← C·(R controlled on a virtual qubit), for a Hermitian Pauli R on the other qubits."""
     start, stop = _used_words(x, z)
-    if stop == 0:
-        return
-    for r in range(len(frame.x)):
-        odd = _anticommutes(frame, r, x[start:stop], z[start:stop], start)
+    word, place = np.uint64(control >> 6), np.uint64(control & 63)
+    for r in range(len(frame.x) if stop else 0):
+        odd = _anticommutes(frame, r, x, z, start, stop)
         # X on the control gains a factor R, and what anticommutes with R gains Z on the control.
-        if get_bit(frame.x[r], control):
+        if frame.x[r, word] >> place & ONE:
             multiply(frame, r, x, z, phase + 2 * odd)
-        add_bit(frame.z[r], control, odd)
+        frame.z[r, word] ^= np.uint64(odd) << place
 
 
 def transvect(frame: Paulis, pauli: PauliString) -> None:

@@ -13,24 +13,25 @@ Both are harmless if Ψ has a stabilizer S that anticommutes with that Z. Then
 
 so those shots only gain the error S. Otherwise the batch is divided, and each part is simulated
 separately, which is slower. So is it at feed-forward of other gates, and at a channel that is no
-Pauli channel, where the shots that draw each Kraus operator go on together.
+Pauli channel, where the shots that draw each Kraus operator go on together. A part of few shots is
+finished by `compiled.py`.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..._core.channels.channel import Channel
 from ..._core.channels.drawing import Misread, branch_rows, branch_taken, drawn
 from ..._core.channels.kraus import Instrument
-from ..._core.channels.shot_errors import channel_table, push, take_shots
+from ..._core.channels.shot_errors import channel_table, push
 from ..._core.frame.chunk import FORCE_0, FORCE_1, Chunk, Draws, GivenDraws, kraus_drawn
 from ..._core.pauli import tableau
-from ..._core.pauli.bits import first_bit, get_column, pack, set_bits, to_int
-from ..._core.pauli.gates import KRAUS, NOISE, RESET, RZ, X, Z
+from ..._core.pauli.bits import first_bit, get_column, pack, to_int
+from ..._core.pauli.gates import KRAUS, NOISE, RESET, RZ
 from ..._core.pauli.strings import PauliString
-from ..._core.program.control import Branch, Machine, Node
+from ..._core.program.control import Branch, Machine
 from ..._core.program.feedforward import PauliBody, bodies_of, case_taken, pauli_body, unrolled
 from ..._cut.sampling import sample
 from ..._noise.twirl import is_non_pauli
@@ -38,69 +39,13 @@ from ..._policy import costs
 from ..._states.interface import LogicalState
 from ..._support import tolerances
 from ..._support.checks import draw_seed
+from .batch import NO_CLBITS, ShotBatch
+from .compiled import CompiledShots
 
 # So few shots are quicker one by one, where the compiled loop takes their measurements.
 _FEW_SHOTS = 3
 # Shots are told apart by this many classical bits at a time, which leaves room in 64.
 _BITS_PER_KEY = 30
-_NO_CLBITS = np.empty(0, np.uint8)
-
-
-@dataclass
-class ShotBatch:
-    """Shots that share a state. The last axis of each array runs over the shots.
-
-    Attributes:
-        shots: Their numbers.
-        errors: [X or Z, qubit, shot].
-        clbits: [classical bit, shot].
-        pending: The nodes still to run, last first.
-    """
-
-    state: LogicalState
-    shots: np.ndarray
-    errors: np.ndarray
-    clbits: np.ndarray
-    pending: list[Node]
-
-    def _part(self, chosen: np.ndarray, state: LogicalState) -> "ShotBatch":
-        places = np.flatnonzero(chosen)
-        errors = take_shots(self.errors, places)
-        clbits = take_shots(self.clbits, places)
-        return ShotBatch(state, self.shots[places], errors, clbits, list(self.pending))
-
-    def divided(self, labels: np.ndarray) -> list["ShotBatch"]:
-        """A part for each label, in their order. The last takes over this batch's state."""
-        *others, last = np.unique(labels).tolist()
-        parts = [self._part(labels == label, self.state.copy()) for label in others]
-        return [*parts, self._part(labels == last, self.state)]
-
-    def multiply(self, pauli: PauliString, chosen: np.ndarray) -> None:
-        """Give some shots one more error."""
-        self.errors[0, list(set_bits(pauli.x))] ^= chosen
-        self.errors[1, list(set_bits(pauli.z))] ^= chosen
-
-    def take_errors(self, qubits: list[int]) -> Chunk:
-        """Remove the error on some qubits, which all shots must share, and return it as gates."""
-        rows = [
-            (code, qubit, qubit, 0)
-            for code, errors in zip((X, Z), self.errors)
-            for qubit in qubits
-            if errors[qubit, 0]
-        ]
-        self.errors[:, qubits] = 0
-        return Chunk(np.array(rows, np.int32).reshape(-1, 4), ())
-
-    def run_shared(self, chunk: Chunk, draw: float | None = None) -> None:
-        """Apply a chunk to the shared state. It may hold one measurement, with a forced `draw`."""
-        if not (len(chunk.ops) or chunk.dropped):
-            return
-        if draw is None:
-            self.state.run(chunk, GivenDraws(np.empty(0)), _NO_CLBITS)
-        else:
-            unread = np.empty(len(self.clbits), np.uint8)
-            self.state.run(chunk, GivenDraws(np.array([draw])), unread)
-        self.state.outcomes.clear()
 
 
 def _stabilizer_against_z(state: LogicalState, qubit: int) -> PauliString | None:
@@ -145,12 +90,16 @@ class BatchRunner:
         self._draws = Draws(draw_seed(rng))
         self._kernel_seed = np.array([draw_seed(rng)], np.uint64)
         self._bodies: dict[int, list[PauliBody | None]] = {}
+        self._compiled = CompiledShots(channels, finals, rng)
 
     def finished(self, whole: ShotBatch) -> Iterator[ShotBatch]:
         """The parts of a batch, with their classical bits, as they finish."""
         waiting = [whole]
         while waiting:
             batch = waiting.pop()
+            if batch is not whole and self._compiled.finish(batch):
+                yield batch
+                continue
             parts = None
             while batch.pending and parts is None:
                 parts = self._step(batch)
@@ -181,6 +130,7 @@ class BatchRunner:
     def _run_alone(self, batch: ShotBatch) -> None:
         """Apply a single shot's error as gates, and run the rest as any program runs."""
         error = batch.take_errors(np.flatnonzero(batch.errors.any(axis=(0, 2))).tolist())
+        batch.state.meter.spend(costs.PYTHON_SHOT + costs.PYTHON_NODE * len(batch.pending))
         machine = Machine(batch.state, self._draws, len(batch.clbits))
         machine.memory.clbits[:] = batch.clbits[:, 0]
         machine.run([error, *drawn(batch.pending[::-1], self._rng)])
@@ -250,7 +200,7 @@ class BatchRunner:
             for part, number in zip(alike.divided(numbers), np.unique(numbers).tolist()):
                 draws = GivenDraws(np.empty(0))
                 draws.kraus_choices = iter([number])
-                part.state.run(op, draws, _NO_CLBITS)
+                part.state.run(op, draws, NO_CLBITS)
                 parts.append(part)
         return parts
 

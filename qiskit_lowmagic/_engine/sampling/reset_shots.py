@@ -8,102 +8,35 @@ the chance s_1 ⋯ s_(j−1)·(1 − s_j). The uses before it draw among their P
 its resets, and the later ones among both.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
-from ..._core.channels.channel import Channel
 from ..._core.channels.drawing import Misread, drawn
-from ..._core.channels.resets import RESETS
-from ..._core.channels.shot_errors import uniform
+from ..._core.channels.mixtures import (
+    ANYWHERE,
+    MOST_GATES_PER_LETTER,
+    MixtureTable,
+    draw_gates,
+    mixture_table,
+)
 from ..._core.frame.chunk import Chunk, Draws
-from ..._core.pauli.gates import NOISE, RESET, X, Z
 from ..._core.program.control import Branch, Control, Machine, Node, chunks_in
 from ..._core.program.feedforward import bodies_of
 from ..._core.program.program import Program
+from ..._core.program.script import script_of
 from ..._noise.shot_noise import ShotNoise, shot_noise
 from ..._policy import costs
 from ..._read.options import Options
+from ..._states.amplitudes.shots import LoneShots, run_shots
+from ..._states.amplitudes.state import AmplitudeState
 from ..._states.interface import LogicalState
 from ..._support.checks import draw_seed
-from ..._support.kernels.jit import kernel
 from ..._support.streams import Stream, stream
 from ..goal import NewState
 from .shots import BatchedShots, WorstState, with_channels
-
-_ANYWHERE = -1
-_MOST_GATES_PER_LETTER = 2
-
-
-class _Table(NamedTuple):
-    """The errors of all channels in one list.
-
-    Attributes:
-        spared: The chance that each channel does not reset.
-        first: Channel c has the errors from `first[c]` up to `first[c + 1]`.
-        limits: Their cumulative chances within a channel.
-        places: Where each error starts in `letters`.
-    """
-
-    widths: np.ndarray
-    spared: np.ndarray
-    first: np.ndarray
-    limits: np.ndarray
-    places: np.ndarray
-    letters: np.ndarray
-
-
-def _table_of(channels: list[Channel]) -> _Table:
-    mixtures = [channel.as_mixture for channel in channels]
-    widths = np.array([channel.width for channel in channels])
-    counts = [len(own.chances) for own in mixtures]
-    return _Table(
-        widths,
-        np.array([own.spared for own in mixtures]),
-        np.cumsum([0, *counts]),
-        np.concatenate([own.chances.cumsum() for own in mixtures]),
-        np.cumsum([0, *np.repeat(widths, counts)]),
-        np.concatenate([own.letters.reshape(-1) for own in mixtures]),
-    )
-
-
-@kernel
-def _draw(
-    ops: np.ndarray, table: _Table, wait: np.ndarray, seed: np.ndarray, out: np.ndarray
-) -> int:
-    """Write `ops` with gates in place of their noise, and return how many rows that makes.
-
-    `wait[0]` counts down the uses until the first reset.
-    """
-    size = row = 0
-    while row < len(ops):
-        if ops[row, 0] != NOISE:
-            for column in range(4):
-                out[size, column] = ops[row, column]
-            size += 1
-            row += 1
-            continue
-        c = ops[row, 2]
-        draw = uniform(seed)
-        if wait[0] > 0:
-            draw *= table.spared[c]
-        elif wait[0] == 0:
-            draw = table.spared[c] + draw * (1 - table.spared[c])
-        wait[0] -= 1
-        e = table.first[c]
-        while e + 1 < table.first[c + 1] and table.limits[e] < draw:
-            e += 1
-        for k in range(table.widths[c]):
-            letter = table.letters[table.places[e] + k]
-            for bit, code in ((RESETS, RESET), (1, X), (2, Z)):
-                if letter & bit:
-                    out[size, 0] = code
-                    out[size, 1] = out[size, 2] = ops[row, 1]
-                    out[size, 3] = ops[row, 3]
-                    size += 1
-            row += 1
-    return size
 
 
 def _has_loops(nodes: list[Node]) -> bool:
@@ -124,6 +57,30 @@ def chances_of_no_reset(noise: ShotNoise) -> np.ndarray | None:
     return np.cumprod([1.0, *spared[np.concatenate(uses)]])
 
 
+def _one_by_one(
+    start: LogicalState,
+    nodes: list[Node],
+    table: MixtureTable,
+    waits: np.ndarray,
+    num_clbits: int,
+    rng: np.random.Generator,
+) -> Iterator[tuple[LogicalState, np.ndarray]]:
+    """The last state and the bits of each shot, for loops and for the methods with no kernel."""
+    seed = np.array([draw_seed(rng)], np.uint64)
+    draws = Draws(draw_seed(rng))
+
+    def with_gates(wait: np.ndarray, chunk: Chunk, _: np.random.Generator) -> Chunk:
+        out = np.empty((MOST_GATES_PER_LETTER * len(chunk.ops), 4), np.int32)
+        return replace(chunk, ops=out[: draw_gates(chunk.ops, table, wait, seed, out)])
+
+    for wait in waits[:, None].copy():
+        state = start.copy()
+        state.meter.spend(costs.PYTHON_SHOT + costs.PYTHON_NODE * len(nodes))
+        machine = Machine(state, draws, num_clbits)
+        machine.run(drawn(nodes, rng, partial(with_gates, wait)))
+        yield state, machine.memory.clbits
+
+
 @dataclass
 class ResetShots(BatchedShots):
     """`BatchedShots` that draw the `resets` of each channel that has them, and twirl any other."""
@@ -136,7 +93,7 @@ class ResetShots(BatchedShots):
     ) -> tuple[LogicalState, np.ndarray]:
         noise = shot_noise(program)
         rng = stream(self.seed, Stream.RESETS)
-        waits = np.full(self.count, _ANYWHERE)
+        waits = np.full(self.count, ANYWHERE)
         is_spared = np.zeros(self.count, bool)
         if (chances := chances_of_no_reset(noise)) is not None:
             waits = np.searchsorted(-chances, -rng.random(self.count)) - 1
@@ -148,24 +105,20 @@ class ResetShots(BatchedShots):
             spared = with_channels(noise, [own.without_resets for own in noise.channels])
             bits[:, is_spared] = self.in_batches(spared, count, program, new_state(), worst)
 
-        table = _table_of(noise.channels)
-        wait = np.zeros(1, np.int64)
-        seed = np.array([draw_seed(rng)], np.uint64)
-
-        def with_gates(chunk: Chunk, _: np.random.Generator) -> Chunk:
-            out = np.empty((_MOST_GATES_PER_LETTER * len(chunk.ops), 4), np.int32)
-            return replace(chunk, ops=out[: _draw(chunk.ops, table, wait, seed, out)])
-
         nodes = [*noise.nodes, Chunk(program.ignored, (), program.names)]
-        draws = Draws(draw_seed(rng))
-        for shot in np.flatnonzero(~is_spared).tolist():
-            wait[0] = waits[shot]
-            state = worst.watch(new_state())
-            state.meter.spend(costs.RESET_SHOT)
-            machine = Machine(state, draws, program.num_clbits)
-            machine.run(drawn(nodes, rng, with_gates))
-            bits[:, shot] = machine.memory.clbits
-            worst.add(state, 1)
+        alone = np.flatnonzero(~is_spared)
+        table = mixture_table(noise.channels)
+        start = worst.watch(new_state())
+        if isinstance(start, AmplitudeState) and (script := script_of(nodes)):
+            shots = LoneShots.fresh(len(alone), program.num_clbits)._replace(waits=waits[alone])
+            run_shots(start, script, table, shots, rng)
+            bits[:, alone] = shots.clbits
+            worst.add(start, len(alone))
+        else:
+            each = _one_by_one(start, nodes, table, waits[alone], program.num_clbits, rng)
+            for shot, (state, clbits) in zip(alone.tolist(), each):
+                bits[:, shot] = clbits
+                worst.add(state, 1)
         for misread in noise.misreads:
             misread.apply(bits, rng)
         return worst.state, bits.view(bool).T

@@ -17,7 +17,8 @@ from ..._states.interface import LogicalState
 from ..._support.budget.meter import show_nothing
 from ..._support.streams import Stream, stream
 from ..goal import Goal, NewState
-from .batches import BatchRunner, ShotBatch
+from .batch import ShotBatch
+from .batches import BatchRunner
 
 _BATCH_BYTES = 1 << 26
 

@@ -67,6 +67,8 @@ def nearest_clifford(matrix: np.ndarray, tolerance: float) -> tuple[Clifford, fl
         # X^x Z^z has its entries at (j ⊕ x, j), with the signs (−1)^(z·j).
         x = int(np.abs(image[:, 0]).argmax())
         entries = image[index ^ x, index]
+        if np.abs(entries).min() < 1 - slack:  # It is no Pauli operator, as under a Toffoli gate.
+            return None
         z = sum(int((entries[1 << k] * entries[0].conjugate()).real < 0) << k for k in range(width))
         tableau[row, :-1] = (x | (z << width)) >> np.arange(2 * width) & 1
         tableau[row, -1] = (entries[0] / 1j ** (x & z).bit_count()).real < 0

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from ..._support.progress import Counter
 from ..interface import LogicalState
 from . import loop, perturbed, search
 from .forecast import look_ahead
-from .loop import ALWAYS_REDUCED_QUBITS, Exchange, join, run_blocks
+from .loop import ALWAYS_REDUCED_QUBITS, Exchange, join, new_exchange, run_blocks
 from .reduce import ANGLE, DROPPED, TINY_ANGLES, WORK, Moving, reduce
 from .store import (
     MOST_QUBITS,
@@ -46,6 +46,7 @@ _EARLY_REFUSAL_QUBITS = 23
 # From so many qubits, the same forecast lets other routes go first. It is repeated every few more.
 _FIRST_FORECAST_QUBITS = 14
 _QUBITS_BETWEEN_FORECASTS = 2
+_ROOMY_BLOCKS = 8
 
 
 class BlockEvolution(LogicalState):
@@ -102,7 +103,7 @@ class BlockEvolution(LogicalState):
         return [block.qubits for block in self.blocks()]
 
     @contextmanager
-    def _moving(self) -> Iterator[Moving]:
+    def moving(self) -> Iterator[Moving]:
         """The state for a kernel. What that has done is taken over afterward."""
         store = self.store
         if self.post_selecting and not len(store.copy):
@@ -118,7 +119,7 @@ class BlockEvolution(LogicalState):
         self.meter.spend_foreseen(totals.item(WORK))
 
     def _reduce(self, rows: Iterable[int], rounding: bool = False) -> None:
-        with self._moving() as state:
+        with self.moving() as state:
             if not all(reduce(state, int(row), rounding) for row in rows):
                 raise TooInexact(perturbed.DRIFTED)
 
@@ -141,7 +142,15 @@ class BlockEvolution(LogicalState):
             self._widest = min(ALWAYS_REDUCED_QUBITS, fits)
         widest = self._widest
         self._widest = min(widest, _EARLY_REFUSAL_QUBITS)  # Beyond that, each merge needs leave.
-        return Exchange(widest, np.empty(len(self.store.rows) + 1, np.int64), np.zeros(6, np.int64))
+        return new_exchange(widest, self.store)
+
+    def roomy_copy(self, width: int) -> tuple[Self, Exchange]:
+        """A copy whose blocks can grow to about a width, with no return to Python."""
+        fits = (self.max_memory // (_ROOMY_BLOCKS * _BYTES_PER_AMPLITUDE)).bit_length() - 1
+        width = max(min(width, fits, self.max_width or width), 0)
+        store, state = self.store, self.copy()
+        state._store = state.store._replace(phi=np.pad(store.phi, (0, _ROOMY_BLOCKS << width)))
+        return state, new_exchange(width, store)
 
     def _angles_of(self, chunk: Chunk) -> np.ndarray:
         if self._angles is None or self._angles[0] is not chunk.ops:
@@ -159,7 +168,7 @@ class BlockEvolution(LogicalState):
     def _handle(self, chunk: Chunk, index: int, record: Measurements) -> int:
         exchange = self._exchange()
         angles, scratch = self._angles_of(chunk), np.empty((2, self.words), np.uint64)
-        with self._moving() as state:
+        with self.moving() as state:
             stop, status = run_blocks(state, chunk.ops, angles, index, record, scratch, exchange)
         row, _, x, z, phase, random = exchange.told.tolist()
         self.random_outcomes += random
@@ -228,7 +237,7 @@ class BlockEvolution(LogicalState):
 
     def _make_room(self, pauli: PauliString, chunk: Chunk, index: int) -> bool:
         exchange = self._exchange()
-        with self._moving() as state:
+        with self.moving() as state:
             status = join(state, to_words(pauli.x | pauli.z, self.words), False, exchange)
         if status not in (loop.GO_ON, loop.JOINED):
             self._answer(status, exchange, chunk, index)

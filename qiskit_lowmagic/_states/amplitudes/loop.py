@@ -26,7 +26,17 @@ from ..._policy import costs
 from ..._support import tolerances
 from ..._support.kernels.jit import helper, kernel
 from .reduce import ANGLE, DRIFTED, WORK, Moving, amplify, project, reduce, rotate
-from .store import KEEPS_SMALL, QUBITS, UNCHECKED, WIDTH, absorb, find_room, new_single, stretch
+from .store import (
+    KEEPS_SMALL,
+    QUBITS,
+    UNCHECKED,
+    WIDTH,
+    Store,
+    absorb,
+    find_room,
+    new_single,
+    stretch,
+)
 
 # Why a kernel has returned.
 GO_ON, JOINED, NEEDS_ROOM, NEEDS_THREADS, IS_IMPOSSIBLE, HAS_DRIFTED = range(6)
@@ -53,6 +63,11 @@ class Exchange(NamedTuple):
     widest: int
     parts: np.ndarray
     told: np.ndarray
+
+
+def new_exchange(widest: int, store: Store) -> Exchange:
+    """With nothing told yet."""
+    return Exchange(widest, np.empty(len(store.rows) + 1, np.int64), np.zeros(6, np.int64))
 
 
 @helper
