@@ -84,13 +84,18 @@ def by_tenpy(circuit):
 
 
 def by_prism(circuit):
-    """By its own choice of method. The time leaves out transpiling and parsing."""
+    """By its own choice of method, through OpenQASM. The time leaves out transpiling."""
     import prism_q
 
-    gates = [name for name in _AER_GATES if name != "if_else"] + [*circuits.ONE_QUBIT, "t"]
-    text = qasm2.dumps(transpile(circuit, basis_gates=gates, optimization_level=0))
-    simulation, half = prism_q.simulate(prism_q.parse_qasm(text)), range(circuit.num_qubits // 2)
-    time, result = _best_time(lambda: simulation.entanglement_entropy(list(half)))
+    gates = [name for name in _AER_GATES if name != "if_else"]
+    gates += [*circuits.ONE_QUBIT, "t", "rx", "ry", "rz", "cry"]
+    circuit = transpile(circuit, basis_gates=gates, optimization_level=0)
+    half = list(range(circuit.num_qubits // 2))
+    time, result = _best_time(
+        lambda: prism_q.simulate(prism_q.parse_qasm(qasm2.dumps(circuit))).entanglement_entropy(
+            half
+        )
+    )
     return time, float(result.entropy / np.log(2))
 
 

@@ -110,10 +110,12 @@ def report(_images):
 
 
 def _large_cut(nullity, alpha):
-    state = lm.LowMagicState(circuits.encoded_t_states(100, nullity), max_time=_MOST_SECONDS)
-    pairs, centre = state.logical_operators(range(50))
+    circuit = circuits.encoded_t_states(100, nullity)
+    pairs, centre = lm.LowMagicState(circuit).logical_operators(range(50))
     try:
-        time = seconds(timed(lambda: state.entropy(range(50), alpha))[0])
+        time = seconds(
+            timed(lambda: lm.entropy(circuit, alpha=alpha, seed=1, max_time=_MOST_SECONDS))[0]
+        )
     except lm.TimeLimitError:
         time = "refused: time"
     except lm.TooMuchMagicError:
@@ -130,7 +132,7 @@ def _large_cuts(nullities, alpha):
 
 
 def largest(_images):
-    return _large_cuts((26, 27, 28, 29), 1)
+    return _large_cuts((28, 29, 30, 31), 1)
 
 
 def largest_renyi(_images):

@@ -54,7 +54,9 @@ def _without_pairs(
         return _times(pauli, first) if _omega(pauli, second, b) else pauli
 
     pairs = 0
-    radical = []
+    # One that lies on one side has ω = 0 with the whole group. In a shallow circuit, most do.
+    radical: list[PauliString] = []
+    stabilizers = [own for own in stabilizers if (own.x | own.z) & b and (own.x | own.z) & ~b]
     while stabilizers:
         first = stabilizers.pop()
         partner = next((k for k, other in enumerate(stabilizers) if _omega(first, other, b)), None)

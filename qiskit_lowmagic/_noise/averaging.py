@@ -115,7 +115,8 @@ class Average:
         factor = _factor_of(pauli)
 
         def by_paths() -> Answer[complex] | None:
-            cone = self._whole.blocks.cone(letters) or []
+            cone = self._whole.blocks.cone(letters)
+            assert cone is not None
             wanted = Value(0.0, accuracy.bound, accuracy.stderr)
             found = self._paths.estimate(letters, cone, wanted, seconds, rng)
             if found.stderr > accuracy.largest_stderr:

@@ -149,6 +149,13 @@ def test_the_default_backend_goes_past_a_state_vector(n, t_count):
     assert_signed_group(learn_stabilizers(circuit, shots=600, seed=1), circuit)
 
 
+def test_the_default_backend_takes_a_scrambled_circuit():
+    circuit = oracles.doped(40, 2, np.random.default_rng(0))
+    first, second = (Experiment(circuit, shots=600, seed=1).run() for _ in range(2))
+    assert_signed_group(first.stabilizers(), circuit)
+    assert first.stabilizers().to_dict() == second.stabilizers().to_dict()
+
+
 def test_the_default_shots_follow_the_papers_bound():
     (batch,) = Experiment(small_circuit(), epsilon=0.2, delta=0.01).pending()
     assert batch.shots == np.ceil((32 * np.log(100) + 64 * 4) / 0.2**2 / 2)

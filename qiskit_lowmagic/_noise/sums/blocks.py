@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..._core.channels.transfer import transfer_of
 from ..._core.frame.chunk import Chunk
 from ..._core.pauli.gates import CX, CZ, NOISE, ONE_QUBIT, RZ, SWAP
 from ..._support.budget.deadline import check_time
+from ..._support.kernels.jit import kernel
 
 _LETTERS_EXCHANGED = np.arange(16).reshape(4, 4).T.reshape(-1)
 # A wider channel has too large a transfer matrix.
@@ -99,15 +100,43 @@ class Blocks:
             self._last.update(dict.fromkeys(qubits, len(self.all)))
             self.all.append(Block(qubits, matrix, rows, earlier))
 
-    def cone(self, qubits: Iterable[int], most: float = math.inf) -> list[int] | None:
+    @cached_property
+    def _links(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `earlier` blocks of all in one list, and where those of each begin."""
+        earlier = [number for block in self.all for number in block.earlier]
+        starts = np.cumsum([0, *(len(block.earlier) for block in self.all)])
+        return np.array(earlier, np.int64), starts
+
+    def cone(self, qubits: Iterable[int], most: float = math.inf) -> np.ndarray | None:
         """The numbers of the blocks in the past of some qubits, unless there are more than `most`.
 
         The work follows the size of the cone, and not that of the circuit.
         """
-        found = {self._last[qubit] for qubit in qubits if qubit in self._last}
-        waiting = list(found)
-        while waiting and len(found) <= most:
-            new = [number for number in self.all[waiting.pop()].earlier if number not in found]
-            found.update(new)
-            waiting += new
-        return sorted(found) if len(found) <= most else None
+        last = list({self._last[qubit] for qubit in qubits if qubit in self._last})
+        found = np.empty(len(self.all), np.int64)
+        found[: len(last)] = last
+        is_found = np.zeros(len(self.all), bool)
+        is_found[last] = True
+        count = _spread(*self._links, found, len(last), is_found, float(most))
+        return np.sort(found[:count]) if count <= most else None
+
+
+@kernel
+def _spread(
+    earlier: np.ndarray,
+    starts: np.ndarray,
+    found: np.ndarray,
+    count: int,
+    is_found: np.ndarray,
+    most: float,
+) -> int:
+    """Add all earlier blocks to the first `count` of `found`, and return the new count."""
+    done = 0
+    while done < count <= most:
+        for number in earlier[starts[found[done]] : starts[found[done] + 1]]:
+            if not is_found[number]:
+                is_found[number] = True
+                found[count] = number
+                count += 1
+        done += 1
+    return count

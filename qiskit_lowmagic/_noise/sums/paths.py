@@ -16,7 +16,7 @@ The weights of damping sum to at most 1, so only rotations make the paths many.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -162,7 +162,7 @@ class PathSum:
     def _run(
         self,
         letters: Mapping[int, int],
-        cone: Sequence[int],
+        cone: np.ndarray,
         threshold: float,
         seed: int,
         most: float,
@@ -191,9 +191,7 @@ class PathSum:
             steps += _follow(self._table, walk, threshold, state, allowed)
         return Value(*walk.sums.tolist()), steps
 
-    def exact(
-        self, letters: Mapping[int, int], cone: Sequence[int], seconds: float
-    ) -> float | None:
+    def exact(self, letters: Mapping[int, int], cone: np.ndarray, seconds: float) -> float | None:
         """The sum of all paths through an operator's light cone, if that is so quick."""
         found = self._run(letters, cone, 0.0, 0, seconds / costs.PATH_STEP)
         return found and found[0].value
@@ -201,7 +199,7 @@ class PathSum:
     def estimate(
         self,
         letters: Mapping[int, int],
-        cone: Sequence[int],
+        cone: np.ndarray,
         wanted: Value,
         seconds: float,
         rng: np.random.Generator,

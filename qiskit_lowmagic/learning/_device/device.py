@@ -30,7 +30,12 @@ from .twirling import Twirling
 
 Backend: TypeAlias = BackendV2 | BaseSamplerV2 | None
 MAX_EXECUTIONS = 10**7  # In one job of IBM's sampler.
-_STATEVECTOR_QUBITS = 26
+_STATEVECTOR_QUBITS = 16
+# The names of the simulators that stand in for a missing backend, or have in a saved experiment.
+DEFAULT_NAMES = (
+    "DefaultSampler",
+    *(f"aer_simulator_{own}" for own in ("stabilizer", "statevector", "matrix_product_state")),
+)
 _SEED_LIMIT = 1 << 31  # Some backends take no larger seed.
 
 
@@ -38,14 +43,17 @@ def _is_clifford(circuit: QuantumCircuit) -> bool:
     return set(circuit.count_ops()) <= {*CLIFFORD_NAMES, "id", "barrier", "measure", "reset"}
 
 
-def default_backend(circuit: QuantumCircuit) -> BackendV2:
-    """Aer, with a method that can hold the circuit. Its own choice does not fall back."""
+class DefaultSampler(LowMagicSampler):
+    """A `LowMagicSampler` that gets each job's seed from the experiment."""
+
+
+def default_backend(circuit: QuantumCircuit) -> Backend:
+    """Aer where it is quick, since it is independent of the simulation that the analysis uses."""
     from qiskit_aer import AerSimulator
 
-    if _is_clifford(circuit):
-        return AerSimulator(method="stabilizer")
-    narrow = circuit.num_qubits <= _STATEVECTOR_QUBITS
-    return AerSimulator(method="statevector" if narrow else "matrix_product_state")
+    if circuit.num_qubits > _STATEVECTOR_QUBITS:
+        return DefaultSampler()
+    return AerSimulator(method="stabilizer" if _is_clifford(circuit) else "statevector")
 
 
 def _backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
@@ -265,6 +273,8 @@ class Device:
     ) -> tuple[Any, str | None]:
         """A job, and its id if it has one."""
         sampler = self._sampler
+        if isinstance(sampler, DefaultSampler):
+            sampler = LowMagicSampler(seed)
         if sampler is None and self._is_ibm:
             from qiskit_ibm_runtime import SamplerV2
 

@@ -1,7 +1,7 @@
 """Running an experiment's jobs so that no shot is paid for twice."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, TypeAlias
@@ -189,7 +189,7 @@ def _has_other_circuit(own: Record, theirs: Record) -> bool:
     )
 
 
-def resumed(own: Record, path: PathLike, backend: str) -> Record:
+def resumed(own: Record, path: PathLike, backends: Sequence[str]) -> Record:
     """The record in a checkpoint, if it is the same experiment and is further on.
 
     Its budget may be the smaller.
@@ -208,7 +208,7 @@ def resumed(own: Record, path: PathLike, backend: str) -> Record:
         "initial_layout": is_paid and theirs.layout != own.layout,
         f"shots (it has the larger budget of {theirs.budget:,})": theirs.budget > own.budget,
         "seed": (own.shots_taken or own.jobs) and is_paid and theirs.seed != own.seed,
-        "backend": is_further and theirs.backend not in (None, backend),
+        "backend": is_further and theirs.backend not in (None, *backends),
     }
     if found := [name for name, differs in differences.items() if differs]:
         raise InvalidInputError(

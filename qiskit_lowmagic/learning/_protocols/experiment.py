@@ -300,7 +300,7 @@ class Experiment:
         and a new call goes on.
 
         Args:
-            backend: A `BackendV2` or a `BaseSamplerV2`. The default is Aer.
+            backend: A `BackendV2` or a `BaseSamplerV2`. The default is a simulator with no noise.
             checkpoint: As for `learn_entanglement`. A new experiment takes up what it already
                 holds.
             retrieve: As for `learn_entanglement`.

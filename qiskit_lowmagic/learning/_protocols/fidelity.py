@@ -108,7 +108,7 @@ def fidelity(
     Args:
         circuit: As for `learn_entanglement`, as are `seed`, `postselect`, `checkpoint` and
             `retrieve`.
-        backend: A `BackendV2` or a `BaseSamplerV2`. The default is Aer.
+        backend: A `BackendV2` or a `BaseSamplerV2`. The default is a simulator with no noise.
         shots: The total budget, at least 64. The default is 25,600.
         initial_layout: A physical qubit for each qubit of the circuit.
 

@@ -15,7 +15,7 @@ from ..._support.files.storage import PathLike
 from ..._support.warn import warn
 from .._circuit.preparing import Layout, Postselect, fingerprint_of, prepare, read_layout
 from .._device.circuits import two_copies
-from .._device.device import Backend, Device, default_backend
+from .._device.device import DEFAULT_NAMES, Backend, Device, default_backend
 from .._jobs import saving
 from .._jobs.batches import Batch, into_batches
 from .._jobs.compiling import compiled
@@ -103,11 +103,13 @@ class Protocol(ABC):
                 saving.save(self.record, checkpoint)
 
         own = self.record
+        is_default = backend is None
         if backend is None:
             backend = default_backend(two_copies(own.prepared) if self.copies == 2 else own.circuit)
         with locked(checkpoint):
             if checkpoint is not None:
-                self.record = resumed(own, checkpoint, self.device(backend).name)
+                names = DEFAULT_NAMES if is_default else [self.device(backend).name]
+                self.record = resumed(own, checkpoint, names)
                 self.extend(own.budget)
             device = self.device(backend)
             runner = Runner(self.record, device, retrieve, save)

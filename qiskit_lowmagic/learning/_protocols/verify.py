@@ -235,7 +235,7 @@ def verify(
     Args:
         circuit: As for `learn_entanglement`, as are `postselect`, `checkpoint` and `retrieve`.
         region: As for `entanglement`.
-        backend: A `BackendV2` or a `BaseSamplerV2`. The default is Aer.
+        backend: A `BackendV2` or a `BaseSamplerV2`. The default is a simulator with no noise.
         shots: The total budget. The default is 4,000 for each basis.
         seed: An integer or a NumPy `Generator`.
         initial_layout: A physical qubit for each qubit of the circuit.
