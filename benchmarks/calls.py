@@ -43,7 +43,7 @@ class Inputs:
         self.ghz = QuantumCircuit(n)
         self.ghz.h(0), self.ghz.cx(range(n - 1), range(1, n))
         self.turned = self.circuit.copy()
-        self.turned.rzz(Parameter("angle"), n // 2 - 1, n // 2)
+        self.turned.rzz(Parameter("theta"), n // 2 - 1, n // 2)
         self.state = lm.LowMagicState(self.circuit)
         self.terms = [1, 1j, 0.5], [brickwork(n, 4, 0, k) for k in range(3)]
         self.sites = [np.ones((1, 2, 1))] + [rng.normal(size=(1, 2, 1)) for _ in range(n - 1)]
@@ -134,7 +134,7 @@ CALLS = {
         "With `--bounds`": lambda i: i.command("qasm", "--bounds"),
         "With `--magic`": lambda i: i.command("qasm", "--magic"),
         "With `--each qubits`": lambda i: i.command("qasm", "--each", "qubits"),
-        "With `--bind`": lambda i: i.command("turned", "--bind", "angle=0:1:5"),
+        "With `--bind`": lambda i: i.command("turned", "--bind", "theta=0:1:5"),
     },
     12: {
         "`bell_circuit`": lambda i: learning.bell_circuit(i.circuit),
