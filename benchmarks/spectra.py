@@ -7,7 +7,7 @@ from scipy.linalg import eigvalsh
 from scipy.linalg.blas import zherk
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._cut.quadrature import Quadrature
+from qiskit_lowmagic._cut.quadrature import Quadrature, TooLong
 
 from . import circuits
 from .measure import seconds, side_by_side, table
@@ -48,10 +48,13 @@ def amplitudes(kind, rows, rng):
 
 
 def score(kind, alpha, seed, rows, precision):
-    """The error of one estimate, in standard errors."""
+    """The error of one estimate, in standard errors. NaN if it gives way to the eigenvalues."""
     rng = np.random.default_rng(seed)
     slices, weights = amplitudes(kind, rows, rng)
-    bits, stderr = Quadrature(slices, alpha, rng, lambda _: None, np.inf).estimate(precision)
+    try:
+        bits, stderr = Quadrature(slices, alpha, rng, lambda _: None, 0.1).estimate(precision)
+    except TooLong:
+        return np.nan
     assert stderr <= precision
     return (bits - renyi(weights, alpha)) / stderr
 
@@ -62,7 +65,9 @@ def coverage(_images):
         rows.append([kind])
         for alpha, count in ((1, 100), (0.5, 30), (3, 30)):
             scores = np.abs([score(kind, alpha, 1000 + k, 256, 0.005) for k in range(count)])
-            rows[-1].append(f"{np.sum(scores < 2)} of {count}; worst {scores.max():.1f}")
+            scores = scores[~np.isnan(scores)]
+            worst = scores.max(initial=0)
+            rows[-1].append(f"{np.sum(scores < 2)} of {len(scores)}; worst {worst:.1f}")
     return table(["Spectrum", "Within two `stderr`, α = 1", "α = 0.5", "α = 3"], rows)
 
 

@@ -1,5 +1,6 @@
 from . import dynamics, learning
 from ._api.bounds import entanglement_bounds
+from ._api.circuits import Recovery
 from ._api.entanglement import entanglement
 from ._api.entropy import entropy
 from ._api.estimator import LowMagicEstimator
@@ -37,6 +38,7 @@ __all__ = [
     "LowMagicState",
     "MixedState",
     "PrecisionError",
+    "Recovery",
     "SizeLimitError",
     "Spectrum",
     "StabilizerTracking",

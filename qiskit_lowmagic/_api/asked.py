@@ -1,23 +1,40 @@
 """The questions that pure and mixed states both answer."""
 
 import math
+from collections.abc import Iterable
+from typing import Any, TypeAlias
 
 import numpy as np
-from qiskit.quantum_info import DensityMatrix, Pauli, SparsePauliOp
+from qiskit.primitives import BitArray
+from qiskit.quantum_info import DensityMatrix, Pauli, SparseObservable, SparsePauliOp
 
 from .._core.program.wires import Region, Wires
+from .._engine.chances import log_chances
 from .._engine.states import State
+from .._errors import SizeLimitError
 from .._policy.magic import Wanted
+from .._questions.chances import Chances
 from .._questions.cuts import Entropy, Profile
 from .._questions.expectation import Expectations
 from .._questions.magic import Magic
 from .._questions.reduced import Negativity, ReducedState
+from .._read.bits import read_strings
 from .._read.observables import read_operator
 from .._results.estimate import Estimate
 from .._results.notes import as_text
 from .._support.budget.deadline import keeps_time
 from .._support.checks import Seed, check_alpha, check_precision, draw_seed, generator
 from .._support.streams import fixed_stream
+
+Strings: TypeAlias = str | Iterable[str] | BitArray
+_LEAST_EXPONENT = -1060  # Below this, a float has lost the digits that were promised.
+
+
+def from_logs(logs: Any, instead: str) -> Any:
+    """Chances from their logarithms. One that would underflow is not given as impossible."""
+    if (least := np.min(logs, initial=0, where=np.isfinite(logs))) < _LEAST_EXPONENT:
+        raise SizeLimitError(f"The value 2^{least:.6g} is too small for a float. Use {instead}.")
+    return 2.0**logs
 
 
 class AskedState:
@@ -114,7 +131,9 @@ class AskedState:
         return areas.astype(int), logical
 
     @keeps_time
-    def expectation_value(self, operator: Pauli | SparsePauliOp | str) -> float | complex:
+    def expectation_value(
+        self, operator: Pauli | SparsePauliOp | SparseObservable | str
+    ) -> float | complex:
         """tr ρO.
 
         Args:
@@ -133,6 +152,49 @@ class AskedState:
         sums, is_real = read_operator(operator, self._wires, self._state.options.is_layout_stated)
         value = complex(self._state.value(Expectations(sums, fixed_stream()))[0, 0])
         return value.real if is_real else value
+
+    @keeps_time
+    def log_probability(self, bits: Strings, qubits: Region = None) -> float | np.ndarray:
+        """log₂ of the `probability`, which does not underflow.
+
+        Args:
+            bits: As for `probability`, as is `qubits`.
+
+        Returns:
+            A float for one string, and otherwise an array. An impossible string has `-inf`.
+
+        Raises:
+            InvalidInputError: A string has a wrong length, or is no string of bits.
+            TooMuchMagicError: As for `probability`.
+        """
+        if qubits is None:
+            self._wires.check_numbering()
+        read = self._wires.region(range(self.num_qubits) if qubits is None else qubits, "qubits")
+        rows, shape = read_strings(bits, len(read))
+        logs = np.zeros(len(rows))
+        if rows.size:
+            logs = log_chances(self._state, Chances(read, rows, len(read) == self.num_qubits))
+        return logs.reshape(shape) if shape else float(logs[0])
+
+    def probability(self, bits: Strings, qubits: Region = None) -> float | np.ndarray:
+        """The chance that measuring the qubits gives a bit string. Readout errors are not in it.
+
+        However small it is, it is right to a share of itself: `max_error`, or at least 10⁻³.
+
+        Args:
+            bits: A string in Qiskit's order, such as a key of its counts. Or a list of those, or a
+                `BitArray`, for which one call is much quicker than many.
+            qubits: Those that are measured. The first is the rightmost bit. The default is all.
+
+        Returns:
+            A float for one string, and otherwise an array. Below 10⁻³⁰⁸, use `log_probability`.
+
+        Raises:
+            InvalidInputError: A string has a wrong length, or is no string of bits.
+            TooMuchMagicError: It is out of reach. It is a `PrecisionError` if the state cannot be
+                made exactly enough for so small a chance.
+        """
+        return from_logs(self.log_probability(bits, qubits), "log_probability")
 
     @keeps_time
     def density_matrix(self, region: Region) -> DensityMatrix:

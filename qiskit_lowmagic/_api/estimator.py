@@ -13,6 +13,7 @@ from qiskit.providers import BackendV2
 
 from .._core.channels.drawing import has_noise
 from .._core.pauli.bits import to_int
+from .._core.pauli.gates import CX
 from .._core.program.program import Program
 from .._engine.states import CircuitState, NoisyState, State
 from .._errors import InvalidInputError
@@ -183,6 +184,8 @@ class LowMagicEstimator(Locked, BaseEstimatorV2):
 def _check_readout(program: Program, sums: Sums) -> None:
     """Aer gives the value after a readout, and a device the one before it."""
     with_x = to_int(np.bitwise_or.reduce(sums.paulis.x, axis=0))
+    for gates, _, _ in sums.projectors:
+        with_x |= sum(1 << qubit for qubit in gates[gates[:, 0] != CX, 1].tolist())
     for wire in program.ignored[:, 1].tolist():
         if with_x >> wire & 1:
             raise InvalidInputError(

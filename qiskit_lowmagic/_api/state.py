@@ -11,11 +11,13 @@ from qiskit.quantum_info import Clifford, Pauli, PauliList, StabilizerState, Sta
 from .._core.pauli import tableau
 from .._core.program.wires import Region, Wires, layout_of
 from .._cut.cut import region_algebra
+from .._engine.chances import log_fidelity, reference_of
 from .._engine.held import HeldState
 from .._engine.lazy import LazyState, state_of
 from .._engine.making import evolved_state
 from .._errors import InvalidInputError, OutOfReach
 from .._policy.magic import Wanted
+from .._questions.chances import OutcomeChance
 from .._questions.cuts import Entanglement
 from .._questions.magic import Magic
 from .._read.circuits.lowering import check_circuit
@@ -38,7 +40,8 @@ from .._states.protocols import HasMps
 from .._states.terms.state import TermsState, cannot_evolve
 from .._support.budget.deadline import check_max_time, keeps_time
 from .._support.checks import Seed, check_alpha
-from .asked import AskedState
+from .asked import AskedState, from_logs
+from .circuits import Recovery, circuit_of, recovery_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,7 +72,8 @@ class LowMagicState(AskedState):
     If the whole state is not quick to make, that waits until it is needed or pays off. A question
     about a region then leaves out the gates that it does not need, and reaches what `entanglement`
     does. `evolve` and the `magic` of all qubits need the whole state. `nullity`, `stabilizers`,
-    `logical_operators` and `to_statevector` need it as amplitudes: they build those, or refuse.
+    `logical_operators`, `recovery`, `to_circuit` and `to_statevector` need it as amplitudes: they
+    build those, or refuse.
 
     Raises:
         InvalidInputError: An argument or an instruction cannot be used.
@@ -246,6 +250,15 @@ class LowMagicState(AskedState):
 
     @property
     @keeps_time
+    def log_outcome_probability(self) -> float:
+        """log₂ of the chance of these `outcomes`, whether they were drawn or forced.
+
+        Under sampled noise, each outcome's chance is that given the errors before it.
+        """
+        return self._state.value(OutcomeChance())
+
+    @property
+    @keeps_time
     def stabilizers(self) -> PauliList:
         """Signed generators of all of STAB(Ψ)."""
         return to_pauli_list(self._state.as_amplitudes().stabilizers(), self.num_qubits)
@@ -410,6 +423,64 @@ class LowMagicState(AskedState):
         evolved, program = evolved_state(circuit, options, held)
         indices = {**self._wires.indices, **program.wires.indices}
         return self._of(evolved, replace(self._wires, indices=indices, in_use=None))
+
+    @keeps_time
+    def fidelity(self, other: "LowMagicState | QuantumCircuit") -> float:
+        """|⟨Ψ|Φ⟩|², to the same relative precision as a `probability`.
+
+        Args:
+            other: A state, or anything that makes one. A circuit is read with this state's options.
+
+        Returns:
+            The fidelity, from 0 to 1.
+
+        Raises:
+            InvalidInputError: The widths differ, or a circuit's state depends on random outcomes.
+            TooMuchMagicError: It is out of reach, or cannot be held to that precision.
+        """
+        theirs: HeldState | LazyState
+        if isinstance(other, QuantumCircuit):
+            theirs, width = reference_of(other, self._state.options)
+        else:
+            other = other if isinstance(other, LowMagicState) else LowMagicState(other)
+            theirs, width = other._state, other.num_qubits
+        if width != self.num_qubits:
+            raise InvalidInputError(
+                f"other has {width} qubits, but this state has {self.num_qubits}. Give states of "
+                "the same width."
+            )
+        instead = "log_probability of all zeros, after this circuit and the other's inverse"
+        return float(from_logs(log_fidelity(self._state, theirs, width), instead))
+
+    @keeps_time
+    def recovery(self, region: Region = None) -> Recovery:
+        """The local Clifford gates that split the state into Bell pairs and its logical state.
+
+        Args:
+            region: As for `entanglement`. The default is the first half.
+
+        Returns:
+            The circuit, and what each qubit holds after it. It has of the order of n² gates.
+
+        Raises:
+            InvalidInputError: The region cannot be used.
+            TooMuchMagicError: The state is out of reach of amplitudes.
+        """
+        qubits = self._wires.region(region)
+        return recovery_of(self._state.as_amplitudes(), qubits)
+
+    @keeps_time
+    def to_circuit(self) -> QuantumCircuit:
+        """A unitary circuit that prepares the state, however it was made.
+
+        Returns:
+            Gates that put the magic on ν qubits, and then of the order of n² Clifford gates. The
+            global phase is not kept.
+
+        Raises:
+            TooMuchMagicError: The state is out of reach of amplitudes.
+        """
+        return circuit_of(self._state.as_amplitudes())
 
     @keeps_time
     def to_statevector(self) -> Statevector:

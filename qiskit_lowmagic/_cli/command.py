@@ -14,7 +14,7 @@ from .._support.budget.memory import data_limited_to
 from .._support.checks import check_alpha
 from .._support.files import storage
 from .._support.warn import showing_notes
-from . import bounds, magic, result, samples, sweep
+from . import bounds, chances, magic, result, samples, sweep
 from .flags import SWEEP_FLAGS, as_flags, make_parser, refuse_flags
 from .inputs import Kind, kind_of, read_circuit, read_input, read_result
 from .outputs import check_outputs
@@ -34,6 +34,10 @@ def _run(args: argparse.Namespace) -> None:
         return
     if kind is Kind.SAMPLES:
         samples.run(given, args)
+        return
+    if args.probability or args.fidelity is not None:
+        with time_limit(args.max_time):
+            chances.run(given, args)
         return
     if args.bounds:
         bounds.run(given, args)

@@ -35,6 +35,8 @@ CIRCUIT_FLAGS = (
     "bounds",
     "precision",
     "negativity",
+    "probability",
+    "fidelity",
     "profile",
     "ignore_layout",
     *OPTIONS,
@@ -178,6 +180,13 @@ def make_parser() -> argparse.ArgumentParser:
         default=None,
         help="the stabilizer Renyi entropy M2; for Bell samples, M3 and the Bell magic",
     )
+    add(
+        "--probability",
+        action="append",
+        metavar="BITS",
+        help="the chance of a bit string, on all qubits or on --region; may be repeated",
+    )
+    add("--fidelity", metavar="FILE", help="the fidelity with the state of another circuit")
     add("--precision", type=float, metavar="BITS", help="the standard error of --magic (0.02)")
     add("--bounds", action="store_true", default=None, help="an interval, for any amount of magic")
     add("--max-time", type=float, metavar="SECONDS", help="default: none, or 10 with --bounds")

@@ -118,11 +118,14 @@ class Contraction:
         """Whether it keeps to the memory."""
         return self.bytes <= self._max_memory
 
-    def scaled(self) -> tuple[np.ndarray, int]:
-        """An array with an axis for each open leg, and the power of 2 that multiplies it."""
+    def scaled(self, others: list[Tensor] | None = None) -> tuple[np.ndarray, int]:
+        """An array with an axis for each open leg, and the power of 2 that multiplies it.
+
+        Some `others` of the same shapes may stand for its tensors.
+        """
         require(self.bytes, self._max_memory, "The light cone")
         check_time(self.seconds)
-        tensors = dict(enumerate(self._tensors))
+        tensors = dict(enumerate(others or self._tensors))
         exponent = 0
         for number, pair in enumerate(self._pairs, len(tensors)):
             check_time()

@@ -122,16 +122,17 @@ class State(ABC):
     @property
     def is_approximated(self) -> bool:
         """Whether anything was truncated or rounded that the user did not ask for."""
-        return bool(self._unasked_angle)
+        return bool(self.unasked_angle)
 
     @property
-    def _unasked_angle(self) -> float:
+    def unasked_angle(self) -> float:
+        """By how much."""
         rounded = changes_of(self.dropped, (), self.options).rounded
         return rounded + self.distance * (self.options.max_bond is None)
 
     def ask(self, question: Question[T], share: float = 1.0) -> Answer[T]:
         """An answer with all its notes. A twirl may take a `share` of `max_error`."""
-        if self.recipe and self._unasked_angle > (angle := question.most_angle(self.options)):
+        if self.recipe and self.unasked_angle > (angle := question.most_angle(self.options)):
             return self.recipe.within(angle).ask(question, share)
         answer = self.answer(question, share)
         notes = (*self.own_notes, *rounding_notes(self.dropped), *answer.notes)
@@ -177,7 +178,8 @@ class _Asking(Goal[Answer[T]]):
         self, new_state: NewState, program: Program, options: Options
     ) -> tuple[LogicalState, Answer[T]]:
         state = new_state()
-        state.past = Past(program.num_wires)
+        if self.start is None:
+            state.past = Past(program.num_wires)
         program.run(state, options)
         if not program.is_trimmed and state.nullity is not None:
             self.nullity = state.nullity
@@ -211,6 +213,7 @@ class CircuitState(State):
     """The state that a circuit makes. Each question has an evolution of its own, trimmed for it.
 
     Attributes:
+        start: The state that the circuit acts on, in place of |0…0⟩.
         seconds: The work after which a question is given up, with `OverBudgetError`.
         may_stay_whole: Whether the untrimmed program is tried too, which tells the nullity.
         last: The evolution for the last question.
@@ -218,6 +221,7 @@ class CircuitState(State):
         has_whole_state: Whether it left the exact state of the whole circuit.
     """
 
+    start: LogicalState | None = None
     seconds: float | None = None
     may_stay_whole = True
     last: Evolved[Any]
@@ -236,6 +240,7 @@ class CircuitState(State):
 
     def answer(self, question: Question[T], share: float) -> Answer[T]:
         goal = _Asking(question, self.may_stay_whole)
+        goal.start = self.start
         if self.seconds is not None:
             goal.allow(self.seconds)
         most_angle = min(question.most_angle(self.options), self.options.most_angle)

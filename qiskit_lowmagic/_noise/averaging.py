@@ -11,22 +11,25 @@ it stays within `max_error`. Each that lies in the region's past moves its state
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._core.frame.chunk import Chunk
 from .._core.pauli.bits import set_bits
 from .._core.pauli.strings import PauliString
 from .._core.program.control import chunks_in
 from .._core.program.program import Program
+from .._cut.contraction import Tensor
 from .._cut.groups import Source
 from .._errors import OutOfReach
 from .._policy import noise as policy
 from .._results.answer import Answer
 from .._results.notes import cannot_follow_noise
 from .exact_average import NoisyCircuit, Query
-from .sums.network import ALL_LETTERS, Contraction, Letters, TableSource
+from .sums.network import ALL_LETTERS, Contraction, Letters, Network, TableSource
 from .sums.paths import PathSum, Value
 
 _T = TypeVar("_T")
@@ -48,7 +51,7 @@ class Average:
 
     def __init__(self, program: Program, max_memory: int, may_twirl: bool) -> None:
         self.program = program
-        self._max_memory = max_memory
+        self.max_memory = max_memory
         self._may_twirl = may_twirl
         (chunk,) = chunks_in(program.nodes)
         self._whole = NoisyCircuit(chunk, range(program.num_wires), max_memory)
@@ -57,6 +60,19 @@ class Average:
     @cached_property
     def _paths(self) -> PathSum:
         return PathSum(self._whole.blocks, self.program.num_wires)
+
+    def of(self, chunk: Chunk) -> "Average":
+        """That of other operations on the same wires."""
+        return Average(replace(self.program, nodes=[chunk]), self.max_memory, self._may_twirl)
+
+    @property
+    def group_sum(self) -> Source:
+        """The exact sum over a group."""
+        return self._whole.exact_sum
+
+    def populations(self, qubits: Sequence[int]) -> tuple[list[Tensor], list[int]] | None:
+        """See `Network`."""
+        return Network(self._whole.blocks.all, self.max_memory).populations(qubits)
 
     def contraction(self, letters: dict[int, Letters]) -> Contraction | None:
         """The tensor network for some letters on some qubits, if it fits in memory."""
@@ -75,9 +91,15 @@ class Average:
         """
 
         def from_table(values: np.ndarray) -> _T:
-            return read(TableSource(qubits, values, self._max_memory))
+            return read(TableSource(qubits, values, self.max_memory))
 
         query = Query(dict.fromkeys(qubits, ALL_LETTERS), read, from_table)
+        return self.ask(query, bound_of, allowed)
+
+    def ask(
+        self, query: Query[_T], bound_of: Callable[[_T, float], float], allowed: float
+    ) -> Answer[_T]:
+        """The same for some of their letters."""
         return self._answer(self._whole, query, policy.exact_seconds(1), bound_of, allowed)
 
     def expectations(
@@ -100,7 +122,7 @@ class Average:
             return None
         if not policy.shares_table(shared.seconds, single.seconds, len(paulis), self._is_small):
             return None
-        return TableSource(qubits, shared.values(), self._max_memory)
+        return TableSource(qubits, shared.values(), self.max_memory)
 
     def _expectation(
         self,

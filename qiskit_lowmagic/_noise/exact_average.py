@@ -48,7 +48,7 @@ class NoisyCircuit:
         self._max_memory = max_memory
 
     @cached_property
-    def _exact_sum(self) -> GroupSum:
+    def exact_sum(self) -> GroupSum:
         return GroupSum(self.chunk, len(self._wires), self._max_memory)
 
     @cached_property
@@ -69,7 +69,7 @@ class NoisyCircuit:
     def exact(self, query: Query[_T], is_pauli: bool, seconds: float, is_small: bool) -> _T:
         """By the cheaper way. It is refused if both are forecast to take more seconds."""
         # If the question sees only Pauli channels, the twirled sum is exact, and the smaller.
-        group_sum = self.twirled_sum if is_pauli else self._exact_sum
+        group_sum = self.twirled_sum if is_pauli else self.exact_sum
         with suppress(OutOfReach):
             return query.from_source(group_sum.within(policy.QUICK_SUM_SECONDS))
 

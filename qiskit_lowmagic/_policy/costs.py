@@ -103,6 +103,8 @@ WINDOW_MULTIPLICATION = 5e-10
 WINDOW_COMPRESSION = 1e-4
 # For each entry of the tensor, when shots are drawn through the window.
 WINDOW_SAMPLING_ENTRY = 1e-8
+# One term of one string's chance, in a product of two halves.
+HALVES_TERM = 1.5e-8
 # A sum of ⟨P⟩²: setting it up, testing whether a term is zero, and adding one that is not.
 SQUARES_SETUP = 0.01
 SQUARES_TEST = 2e-10

@@ -9,6 +9,8 @@ import math
 from enum import Enum
 from typing import NamedTuple, Protocol
 
+from .._errors import TooSlow
+from .._support.text import duration
 from . import costs
 
 # A component of up to so many qubits takes microseconds as amplitudes, so nothing else is weighed.
@@ -31,6 +33,8 @@ _LONGEST_SUM_SECONDS = 1800
 _QUICK_SUM_SECONDS = 0.3
 # A random state has about one bit less than the most entropy. Within this, nothing compresses.
 _NEARLY_MAXIMAL_BITS = 2
+_QUICK_CHANCE_SECONDS = 0.03
+_LONGEST_CHANCE_SECONDS = 1800
 
 
 class Algorithm(Enum):
@@ -176,3 +180,17 @@ def window_trial(component: Component, forecasts: list[Forecast], seconds: float
     if window and trial > _SHORTEST_TRIAL_SECONDS and component.window_may_win(trial):
         return Attempt(window, trial)
     return None
+
+
+def is_quick_chance(seconds: float) -> bool:
+    """Whether a way to a component's chances takes less time than planning another."""
+    return seconds < _QUICK_CHANCE_SECONDS
+
+
+def check_chance_seconds(seconds: float, what: str) -> None:
+    """Refuse chances that would take too long."""
+    if seconds > _LONGEST_CHANCE_SECONDS:
+        raise TooSlow(
+            f"{what} would take {duration(seconds)}, and the limit is "
+            f"{duration(_LONGEST_CHANCE_SECONDS)}. Ask about fewer strings, or fewer qubits."
+        )

@@ -29,6 +29,8 @@ _BYTES_PER_TABLE_ENTRY = 16
 # One table for all terms is considered from so many terms on, and up to so many qubits.
 MANY_TERMS = 8
 _TABLE_QUBITS = 12
+# With more products of Zs than these make, the chances of strings are first contracted one by one.
+MOST_TABULATED_GENERATORS = 16
 
 # The exact noise of all the circuits in a sampler's run may take this long, or each the second.
 _RUN_SECONDS = 10

@@ -18,6 +18,7 @@ from .._results.answer import Answer
 from .._results.notes import Kind, note_of
 from .._states.interface import LogicalState
 from .._support import tolerances
+from .chances import Chances
 from .question import Changes, Question
 
 
@@ -37,7 +38,11 @@ class Expectations(Question[np.ndarray]):
 
     def __post_init__(self) -> None:
         self.region = self.sums.support
-        self._ones = np.ones(len(self.sums.paulis.x))
+        self._ones = np.ones(len(self.sums.paulis.x) + len(self.sums.projectors))
+        self._chances = [
+            Chances(own.qubits, own.bits, before=own.before, is_relative=False)
+            for own in self.sums.projectors
+        ]
         self._size = float(self.sums.errors(self._ones).max())
 
     def bound(self, value: np.ndarray, angle: float) -> float:
@@ -52,7 +57,10 @@ class Expectations(Question[np.ndarray]):
         paulis = self.sums.paulis
         if paulis.x.shape[1] != state.words:
             paulis = from_strings(paulis.strings(), state.words)
-        values = self.sums.values(np.array(state.physical_expectations(paulis)))
+        each = state.physical_expectations(paulis)
+        for projector, chances in zip(self.sums.projectors, self._chances):
+            each.append(projector.value(chances.from_state(state, changes).value))
+        values = self.sums.values(np.array(each))
         bound = self.bound(values, state.distance + max(changes.formula, changes.rounded))
         notes = (note_of(Kind.TRUNCATED, after="."),) if state.distance else ()
         return Answer(np.array([values, 0 * values]), bound, notes=notes)
@@ -69,6 +77,11 @@ class Expectations(Question[np.ndarray]):
             stderr = max(self.precision, allowed) / norm
             accuracy = Accuracy(allowed / size, stderr, max(self.precision, LARGEST_STDERR))
         parts = average.expectations(sums.paulis.strings(), accuracy, self.rng)
+        for projector, chances in zip(sums.projectors, self._chances):
+            found = chances.from_average(average, accuracy.bound / 2)
+            parts.append(
+                Answer(projector.value(found.value), 2 * found.bound, twirled=found.twirled)
+            )
         values = sums.values(np.array([own.value for own in parts]))
         stderrs = sums.stderrs(np.array([own.stderr for own in parts]))
         bounds = sums.errors(np.array([own.bound for own in parts]))

@@ -7,6 +7,7 @@ phase is part of it: P may be −Z, and Y is i·X·Z.
 """
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self, TypeVar
@@ -173,6 +174,7 @@ class LogicalState(Tracker, ABC):
         probability = chance_of_1 if outcome else 1 - chance_of_1
         self._check_probability(probability)
         self._amplify(probability)
+        self.log_chance += math.log2(probability)
         return outcome, probability
 
     def kraus_chances(self, instrument: Instrument, qubits: list[int]) -> np.ndarray:
@@ -193,13 +195,21 @@ class LogicalState(Tracker, ABC):
             self.past.append(chunk.as_kind(Chunk))
         super().run(chunk, draws, clbits, progress)
 
-    def replay(self, blank: _State) -> _State:
-        """Make the same state in another form, from |0…0⟩ and this state's `past`."""
+    def _run_past(self, blank: Tracker, outcomes: list[int]) -> None:
         assert self.past is not None
-        draws = Draws(0, list(self.outcomes))
+        draws = Draws(0, outcomes)
         draws.kraus_choices = iter(self.past.kraus_choices)
         for chunk in self.past:
             blank.run(chunk, draws, chunk.spare_clbits())
+
+    def replay_for_forcing(self, blank: _State) -> _State:
+        """`replay` as if one more forced outcome were to come, so that nothing faint is rounded."""
+        self._run_past(blank, [*self.outcomes, 0])
+        return blank
+
+    def replay(self, blank: _State) -> _State:
+        """Make the same state in another form, from |0…0⟩ and this state's `past`."""
+        self._run_past(blank, list(self.outcomes))
         blank.settle()
         blank.discard_from(self.num_qubits)
         return blank

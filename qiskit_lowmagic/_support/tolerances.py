@@ -44,6 +44,18 @@ IMPOSSIBLE_OUTCOME = 1e-24
 # The same for a block that keeps its small amplitudes. It is near the end of double precision.
 UNDERFLOWING_OUTCOME = 1e-280
 
+# --- Probabilities of strings, which must be right to a share of themselves ---
+# A smaller chance is in doubt: as a squared amplitude, and as a share of the terms of a sum.
+LEAST_SQUARED_AMPLITUDE = 1e-16
+LEAST_SUMMED_CHANCE = 1e-10
+# A sum that cancels to a smaller share of its terms is zero.
+CANCELLED_CHANCE = 1e-14
+# The noise that each site of an MPS gets in a second sum, and the bits by which that may differ.
+MPS_PERTURBATION = 1e-13
+PERTURBED_LOG_CHANCE = 1e-4
+# A state that may be moved by this angle is neither truncated nor rounded.
+FINEST_ANGLE = 1e-14
+
 # --- The perturbed copy of a block, which shows how far rounding errors have grown ---
 # The relative error that it gets in each step: about ten times that of double precision.
 PERTURBATION = 1e-15

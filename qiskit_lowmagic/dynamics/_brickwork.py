@@ -7,19 +7,19 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from qiskit.circuit import CircuitInstruction, QuantumCircuit
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit import QuantumCircuit
 
 from .._core.frame.chunk import Chunk
-from .._core.pauli.gates import BARRIER, CLIFFORD_NAMES, CX, MEASURE, RZ, SWAP, SX, H, S, X, Y, Z
+from .._core.frame.synthesis import as_ops
+from .._core.pauli.gates import BARRIER, CX, MEASURE, RZ, SWAP, SX, H, S, X, Y, Z
 from .._core.program.limits import check_qubits
 from .._core.program.program import Program
 from .._core.program.wires import Wires
 from .._errors import InvalidInputError
+from .._read.operators import append_ops
 from .._support.checks import Seed, check_integer, check_real, draw_seed, generator
 from .._support.kernels.jit import helper, kernel
 from .._support.streams import Stream, stream
-from .._support.upstream.qiskit import append_unchecked
 
 _SITES_PER_CHUNK = 1 << 15
 
@@ -100,26 +100,42 @@ class MonitoredBrickwork:
         depth: The number of layers.
         p_measure: The chance of a measurement, for each qubit and layer.
         p_t: The chance of a T gate, for each qubit and layer.
+        reference_qubits: Reference qubit k is qubit `num_qubits` + k. It starts in a Bell pair with
+            qubit k, and nothing acts on it. Its entropy tells how far the ring has purified.
     """
 
     num_qubits: int
     depth: int
     p_measure: float
     p_t: float = 0.0
+    reference_qubits: int = 0
 
     def __post_init__(self) -> None:
-        for name, least in (("num_qubits", 2), ("depth", 0)):
+        for name, least in (("num_qubits", 2), ("depth", 0), ("reference_qubits", 0)):
             object.__setattr__(self, name, check_integer(name, getattr(self, name), least))
         for name in ("p_measure", "p_t"):
             object.__setattr__(self, name, check_real(name, getattr(self, name), 0, 1))
-        check_qubits(self.num_qubits, "The model")
+        if self.reference_qubits > self.num_qubits:
+            raise InvalidInputError(
+                f"reference_qubits is {self.reference_qubits}, but the ring has only "
+                f"{self.num_qubits} qubits to pair them with. Give at most that."
+            )
+        check_qubits(self._width, "The model")
         if self.num_qubits % 2:
             raise InvalidInputError(
                 f"num_qubits is {self.num_qubits}. Bricks tile only a ring of an even size."
             )
 
+    @property
+    def _width(self) -> int:
+        return self.num_qubits + self.reference_qubits
+
     def _chunks(self, seed: Seed) -> Iterator[Chunk]:
         """The operations, a few layers at a time, with a barrier after each layer."""
+        if self.reference_qubits:
+            paired = np.arange(self.reference_qubits)
+            gates = as_ops(H, paired), as_ops(CX, paired, self.num_qubits + paired)
+            yield Chunk(np.concatenate(gates), [math.pi / 4])
         # A stream of its own, since the same seed also draws the outcomes.
         rng = stream(draw_seed(generator(seed)), Stream.CIRCUIT)
         table = two_qubit_cliffords()
@@ -133,7 +149,7 @@ class MonitoredBrickwork:
             yield Chunk(ops[:count], [math.pi / 4])
 
     def _program(self, seed: int) -> Program:
-        wires = Wires(self.num_qubits, list(range(self.num_qubits)))
+        wires = Wires(self._width, list(range(self._width)))
         return Program(_Layers(self, seed), wires, self.num_qubits, angles=[math.pi / 4])
 
     def to_circuit(self, seed: Seed = None) -> QuantumCircuit:
@@ -149,19 +165,9 @@ class MonitoredBrickwork:
         Raises:
             InvalidInputError: The seed cannot be used.
         """
-        circuit = QuantumCircuit(self.num_qubits, self.num_qubits)
-        standard = get_standard_gate_name_mapping()
-        qubits = circuit.qubits
-        clbits = circuit.clbits
-        names = {**dict(enumerate(CLIFFORD_NAMES)), RZ: "t", MEASURE: "measure"}
+        circuit = QuantumCircuit(self._width, self.num_qubits)
         for chunk in self._chunks(seed):
-            for code, a, b, _ in chunk.ops.tolist():
-                if code == BARRIER:
-                    circuit.barrier()
-                    continue
-                on = (qubits[a], qubits[b]) if CX <= code <= SWAP else (qubits[a],)
-                into = (clbits[b],) if code == MEASURE else ()
-                append_unchecked(circuit, CircuitInstruction(standard[names[code]], on, into))
+            append_ops(circuit, chunk.ops)
         return circuit
 
 

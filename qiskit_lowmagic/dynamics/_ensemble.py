@@ -125,7 +125,7 @@ def trajectories(
         first: Any = source
         origin = None
         if isinstance(source, MonitoredBrickwork):
-            wires = Wires(source.num_qubits)
+            wires = Wires(source._width)
             barriers = BarrierCount(source.depth)
             unit = "layer"
             program = None

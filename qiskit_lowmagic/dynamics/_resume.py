@@ -123,5 +123,6 @@ def resume(
 
 def _identity(source: Any, first: Any, fingerprint: Callable[[Any], str]) -> dict[str, Any]:
     if isinstance(source, MonitoredBrickwork):
-        return asdict(source)
+        fields = asdict(source)  # A model without reference qubits is saved without that field.
+        return {name: own for name, own in fields.items() if own or name != "reference_qubits"}
     return {"circuit" if first is source else "function": fingerprint(first)}

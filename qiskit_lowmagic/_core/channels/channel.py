@@ -74,6 +74,12 @@ class Channel:
             return self
         return replace(self, transfer=None, kraus=None, resets=None)
 
+    @property
+    def with_even_chances(self) -> "Channel":
+        """Its Pauli errors, each as likely as any other that can happen."""
+        can_happen = self.probabilities > 0
+        return replace(self.twirl, probabilities=can_happen / can_happen.sum())
+
     @cached_property
     def twirl_distance(self) -> float:
         """The most trace distance by which twirling it can change any state."""

@@ -85,6 +85,7 @@ class Tracker:
         live: A bit mask of the virtual qubits that `discard_from` has not removed.
         outcomes: Those of all measurements and resets so far.
         random_outcomes: How many of them were not certain.
+        log_chance: log₂ of the product of their chances.
         dropped: 2θ, where θ bounds the angle between this state and the unrounded one.
         post_selecting: Whether the outcomes of the running chunk are forced, and not drawn.
     """
@@ -98,6 +99,7 @@ class Tracker:
         self.active = 0
         self.outcomes = bytearray()
         self.random_outcomes = 0
+        self.log_chance = 0.0
         self.dropped = 0.0
         self.post_selecting = False
         self.meter = Meter()
@@ -284,6 +286,7 @@ class Tracker:
     def _tossed(self, count: int) -> None:
         """Record that `count` outcomes were fair coins, which changed only the frame."""
         self.random_outcomes += count
+        self.log_chance -= count
         self._amplify(0.5**count)
 
     def _amplify(self, probability: float) -> None:

@@ -16,7 +16,7 @@ from ..._support.kernels.jit import kernel
 from ..._support.kernels.threads import in_parallel
 from .bits import lowest_bit, parity, set_bits
 from .dense import rotate, walsh
-from .gf2 import Span
+from .gf2 import Span, inverse
 from .strings import IDENTITY, POWERS_OF_I, PauliString, hermitian, product
 from .symplectic import Pair
 
@@ -53,13 +53,6 @@ def _gather(
         index, y = index ^ steps[t, 0], y ^ steps[t, 3]
 
 
-def _inverse(vectors: list[int]) -> list[int]:
-    """Entry j marks the members of a basis whose sum is bit j alone."""
-    width = len(vectors)
-    rows = Span(vector | (1 << (width + k)) for k, vector in enumerate(vectors)).basis()
-    return [row >> width for row in rows]
-
-
 def _in_orbit(
     phi: np.ndarray, flips: list[PauliString], origin: int, scale: float, dtype: type
 ) -> np.ndarray:
@@ -68,7 +61,7 @@ def _in_orbit(
     if len(flips) > 2 * _RUN_BITS:
         # Count first through short runs of both arrays, so that neither is visited at random.
         span = Span()
-        runs = _inverse([flip.x for flip in flips])[:_RUN_BITS]
+        runs = inverse([flip.x for flip in flips])[:_RUN_BITS]
         moves = [y for y in moves[:_RUN_BITS] + runs + moves if span.add(y)]
     steps = np.zeros((len(flips) + 1, 4), np.int64)
     pauli = IDENTITY
@@ -112,8 +105,8 @@ def change_basis(
     walsh(phi, len(mixing))
 
     # The amplitudes are now on these qubits, which have the wanted Zs up to recombination.
-    inverse = _inverse([flip.x for flip in flips])
-    duals = [sum((row >> k & 1) << j for j, row in enumerate(inverse)) for k in range(len(mixing))]
+    sums = inverse([flip.x for flip in flips])
+    duals = [sum((row >> k & 1) << j for j, row in enumerate(sums)) for k in range(len(mixing))]
     partners = [PauliString(0, dual).signed((dual & origin).bit_count()) for dual in duals]
     current = [*zip(partners, mixing), *diagonal]
     return _in_orbit(phi, [_expressed(x, current) for x, _ in pairs], 0, 1.0, dtype)

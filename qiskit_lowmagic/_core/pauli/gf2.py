@@ -14,6 +14,8 @@ import numpy as np
 
 from .bits import first_bit, set_bits
 
+_ENTRIES_AT_ONCE = 1 << 20
+
 
 class Span:
     """A subspace, as integers with distinct lowest bits."""
@@ -76,3 +78,21 @@ def all_sums(vectors: Iterable[int]) -> np.ndarray:
     for vector in vectors:
         sums = np.concatenate([sums, sums ^ vector])
     return sums
+
+
+def inverse(vectors: list[int]) -> list[int]:
+    """Entry j marks the members of a basis whose sum is bit j alone."""
+    width = len(vectors)
+    rows = Span(vector | (1 << (width + k)) for k, vector in enumerate(vectors)).basis()
+    return [row >> width for row in rows]
+
+
+def parities(bits: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    """Entry [j, k] is the parity of the bits in row j that row k of `masks` marks."""
+    odd = np.empty((len(bits), len(masks)), bool)
+    columns = masks.T.astype(np.float32)  # BLAS counts exactly up to 2^24.
+    step = max(_ENTRIES_AT_ONCE // max(*masks.shape, 1), 1)
+    for start in range(0, len(bits), step):
+        counts = bits[start : start + step].astype(np.float32) @ columns
+        odd[start : start + step] = counts.astype(np.int32) & 1
+    return odd

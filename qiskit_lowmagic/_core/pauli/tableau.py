@@ -67,6 +67,13 @@ def from_strings(strings: Sequence[PauliString], words: int) -> Paulis:
     return Paulis(x, z, np.array([s.phase for s in strings], np.uint8))
 
 
+def products_of_z(masks: np.ndarray, qubits: Sequence[int], words: int) -> Paulis:
+    """Row r has a Z on `qubits[k]` wherever `masks[r, k]` is set."""
+    letters = np.zeros((len(masks), 64 * words), bool)
+    letters[:, list(qubits)] = masks
+    return blank(len(masks), words)._replace(z=pack(letters))
+
+
 def count_y(x: np.ndarray, z: np.ndarray) -> np.ndarray:
     """The number of letters Y in each row, modulo 4: the phase of a row with a plus sign."""
     return (np.bitwise_count(x & z).sum(axis=1) & 3).astype(np.uint8)

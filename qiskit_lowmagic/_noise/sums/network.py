@@ -13,7 +13,7 @@ matrix of the light cone, with 4^k entries on k qubits. A greedy order takes a l
 by piece. The cost does not depend on the magic, or on the kind of noise.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -46,6 +46,20 @@ def _tensor(array: np.ndarray, legs: Sequence[_Leg]) -> Tensor:
     return Tensor(array.squeeze(), [leg.number for leg in legs if len(leg.letters) > 1])
 
 
+def _in_populations(
+    array: np.ndarray, outputs: Sequence[_Leg], inputs: Sequence[_Leg]
+) -> np.ndarray:
+    """With |0⟩⟨0| and |1⟩⟨1| in place of I and Z, on each leg that has both."""
+    for axis, leg in enumerate([*outputs, *inputs]):
+        if set(I_AND_Z) <= set(leg.letters):
+            places = [leg.letters.index(letter) for letter in I_AND_Z]
+            matrix = np.eye(len(leg.letters))
+            matrix[np.ix_(places, places)] = [[1, 1], [1, -1]]
+            matrix[places] /= 2 if axis < len(outputs) else 1
+            array = np.moveaxis(np.tensordot(matrix, array, (1, axis)), 0, axis)
+    return np.where(np.abs(array) > tolerances.KRAUS_ROUNDING, array, 0)
+
+
 class Network:
     """The state that some blocks make from |0…0⟩."""
 
@@ -55,6 +69,19 @@ class Network:
 
     def contraction(self, question: Mapping[int, Letters]) -> Contraction | None:
         """For all Paulis with some letters on each qubit. None if a channel is too wide."""
+        found = self._tensors(question, lambda array, *_: array)
+        return found and Contraction(*found, self._max_memory)
+
+    def populations(self, qubits: Sequence[int]) -> tuple[list[Tensor], list[int]] | None:
+        """Tensors whose open legs are the bits of some qubits, and those legs."""
+        return self._tensors(dict.fromkeys(qubits, I_AND_Z), _in_populations)
+
+    def _tensors(
+        self,
+        question: Mapping[int, Letters],
+        change: Callable[[np.ndarray, Sequence[_Leg], Sequence[_Leg]], np.ndarray],
+    ) -> tuple[list[Tensor], list[int]] | None:
+        """Each array goes through a `change`, with its outputs and inputs."""
         numbers = count()
         legs = {qubit: _Leg(next(numbers), letters) for qubit, letters in question.items()}
         open_legs = [leg.number for leg in legs.values() if len(leg.letters) > 1]
@@ -76,11 +103,12 @@ class Network:
             ]
             for axis, leg in enumerate(inputs, width):
                 array = array.take(leg.letters, axis)
-            tensors.append(_tensor(array, outputs + inputs))
+            tensors.append(_tensor(change(array, outputs, inputs), outputs + inputs))
             legs.update(zip(reversed(block.qubits), inputs))
-        tensors += [_tensor(_ZERO_STATE[list(leg.letters)], [leg]) for leg in legs.values()]
+        for leg in legs.values():
+            tensors.append(_tensor(change(_ZERO_STATE[list(leg.letters)], [leg], []), [leg]))
         tensors.append(Tensor(np.ones(()), []))  # So that even an empty question has a tensor.
-        return Contraction(tensors[::-1], open_legs, self._max_memory)
+        return tensors[::-1], open_legs
 
 
 class TableSource:

@@ -24,7 +24,7 @@ from ..interface import LogicalState
 from . import loop, perturbed, search
 from .forecast import look_ahead
 from .loop import ALWAYS_REDUCED_QUBITS, Exchange, join, new_exchange, run_blocks
-from .reduce import ANGLE, DROPPED, TINY_ANGLES, WORK, Moving, reduce
+from .reduce import ANGLE, DROPPED, LOG_CHANCE, TINY_ANGLES, WORK, Moving, reduce
 from .store import (
     MOST_QUBITS,
     PERTURBED_STEPS,
@@ -109,13 +109,14 @@ class BlockEvolution(LogicalState):
         if self.post_selecting and not len(store.copy):
             store = self._store = store._replace(copy=store.phi.copy())
         words = np.empty((2, self.words), np.uint64)
-        totals = np.array([self.dropped, self._tiny_angles, 0.0, 0.0])
+        totals = np.array([self.dropped, self._tiny_angles, self.log_chance, 0.0, 0.0])
         active = to_words(self.active, self.words)
         settings = float(self.tolerance), bool(self.post_selecting)
         yield Moving(self.frame, active, store, search.new_support(), words, totals, *settings)
         self._views = {}
         self.active = to_int(active)
         self.dropped, self._tiny_angles = totals.item(DROPPED), totals.item(TINY_ANGLES)
+        self.log_chance = totals.item(LOG_CHANCE)
         self.meter.spend_foreseen(totals.item(WORK))
 
     def _reduce(self, rows: Iterable[int], rounding: bool = False) -> None:
@@ -127,6 +128,11 @@ class BlockEvolution(LogicalState):
         self._store, row = with_block(self.store, qubits, phi)
         self._views = {}
         return row
+
+    def add_reduced(self, qubits: list[int], phi: np.ndarray) -> None:
+        """Put a block of another state on idle qubits. It has no stabilizer to release."""
+        self.active |= sum(1 << qubit for qubit in qubits)
+        self._add(qubits, phi)
 
     def add_block(self, qubits: list[int], phi: np.ndarray) -> None:
         """Put normalised amplitudes on idle qubits, and release any stabilizers that they have."""

@@ -25,7 +25,7 @@ from ..._core.pauli.tableau import control_words
 from ..._policy import costs
 from ..._support import tolerances
 from ..._support.kernels.jit import helper, kernel
-from .reduce import ANGLE, DRIFTED, WORK, Moving, amplify, project, reduce, rotate
+from .reduce import ANGLE, DRIFTED, LOG_CHANCE, WORK, Moving, amplify, project, reduce, rotate
 from .store import (
     KEEPS_SMALL,
     QUBITS,
@@ -178,6 +178,7 @@ def run_blocks(
             record.counts[COINS] = 0
             told[RANDOM] += coins
             amplify(state, 0.5**coins)
+            state.totals[LOG_CHANCE] -= coins
         if not needs_blocks or ops[index, 0] == KRAUS:
             break
         r = 2 * ops[index, 1] + 1
@@ -239,6 +240,7 @@ def run_blocks(
                 if probability < 0:
                     return index, HAS_DRIFTED if probability == DRIFTED else IS_IMPOSSIBLE
                 amplify(state, probability)
+                state.totals[LOG_CHANCE] += math.log2(probability)
                 told[RANDOM] += 1
                 # The outcome is now certain, and `advance` records it.
                 record.draws[record.counts[MADE]] = FORCE_1 if outcome else FORCE_0

@@ -38,7 +38,7 @@ from .store import (
     stretch,
 )
 
-DROPPED, TINY_ANGLES, WORK, ANGLE = range(4)
+DROPPED, TINY_ANGLES, LOG_CHANCE, WORK, ANGLE = range(5)
 IMPOSSIBLE, DRIFTED = -1.0, -2.0  # In place of a probability.
 _amplified = helper(amplified)
 
@@ -48,7 +48,8 @@ class Moving(NamedTuple):
 
     Attributes:
         words: Room for the X and Z parts of one operator on the virtual qubits.
-        totals: The angle that was DROPPED, the TINY_ANGLES that are not in it yet, the WORK, and
+        totals: The angle that was DROPPED, the TINY_ANGLES that are not in it yet, the LOG_CHANCE
+        of the outcomes, the WORK, and
             the ANGLE of a rotation that is left to threads.
         tolerance: How far a Pauli operator may move the state, and count as a stabilizer.
     """

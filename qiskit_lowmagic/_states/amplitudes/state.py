@@ -131,6 +131,7 @@ class AmplitudeState(BlockEvolution, HasAmplitudes, HasMps):
         state.dropped = self.dropped
         state.outcomes = self.outcomes.copy()
         state.random_outcomes = self.random_outcomes
+        state.log_chance = self.log_chance
         for block in self.blocks():
             state.add_block([live.index(qubit) for qubit in block.qubits], block.phi)
         return state

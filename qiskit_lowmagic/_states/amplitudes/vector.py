@@ -80,6 +80,7 @@ class VectorState(AmplitudeState):
             self.random_outcomes += 1
         outcome = int(draw < chance_of_1)
         self.outcomes.append(outcome)
+        self.log_chance += math.log2(chance_of_1 if outcome else 1 - chance_of_1)
         kept = 0 if code == RESET else outcome
         np.multiply(halves[:, outcome], 1 / math.sqrt(weights[outcome]), out=halves[:, kept])
         halves[:, 1 - kept] = 0

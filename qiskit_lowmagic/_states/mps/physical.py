@@ -136,7 +136,7 @@ class PhysicalMpsState(MpsState):
         z = PauliString(0, 1 << site)
         outcome = self._decide((1 - self.mps.expectation(z).real) / 2, draw)
         try:
-            self._collapsed(self.mps.reduce_to_zero(site, [1 - outcome, outcome]))
+            self._measured(self.mps.reduce_to_zero(site, [1 - outcome, outcome]))
         except OutOfReach as error:
             raise chunk.located(error, gate.b) from None
         self.outcomes.append(outcome)

@@ -96,6 +96,7 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
         self.live = other.live
         self.outcomes = other.outcomes
         self.random_outcomes = other.random_outcomes
+        self.log_chance = other.log_chance
         self.dropped = other.dropped
         self.past = other.past
         self.idle_by_truncation = other.idle_by_truncation
@@ -227,6 +228,10 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
         self.mps.budget.amplify(min(probability, 1), self.post_selecting)
         self._may_compress = True
 
+    def _measured(self, probability: float) -> None:
+        self._collapsed(probability)
+        self.log_chance += math.log2(probability)
+
     def _release_site(self, stabilizer: PauliString) -> None:
         """Release a stabilizer that the MPS has been projected on, and leave its pivot in |0⟩."""
         pivot = pivot_of(stabilizer)
@@ -240,7 +245,7 @@ class MpsState(SiteTracker, LogicalState, HasAmplitudes, HasMps, HasOwnCut):
         self._apply_waiting()
         local = self._on_sites(pauli)
         outcome = self._decide((1 - self.mps.expectation(local).real) / 2, draw)
-        self._collapsed(self.mps.apply_sum(0.5, 0.5, local.signed(outcome)))
+        self._measured(self.mps.apply_sum(0.5, 0.5, local.signed(outcome)))
         self._crossed(*end_sites(local))
         if self.disentangles:
             self._release_site(pauli.signed(outcome))

@@ -1,0 +1,1 @@
+"""The chances of bit strings in a pure state. `strings.py` is the way in."""
