@@ -73,7 +73,9 @@ def _chain(rng):
 
 
 def _quench(rng):
-    circuit = make.ising(_between(rng, 12, 100), _between(rng, 3, 25), *rng.uniform(0.1, 0.5, 2))
+    circuit = make.tilted_ising(
+        _between(rng, 12, 100), _between(rng, 3, 25), *rng.uniform(0.1, 0.5, 2)
+    )
     if rng.random() < 0.3:
         return transpile(circuit, basis_gates=["rz", "sx", "cz"], seed_transpiler=1)
     return circuit

@@ -45,7 +45,7 @@ def cases():
     yield "Holographic code", HappyCode(4).circuit, range(150), "below"
     yield "QAOA layer", make.qaoa(60, make.cubic_graph(60)), None, "above"
     yield "Encoded quench, 960 qubits", make.encoded_quench(60, 16, 15, 120, False), None, "above"
-    yield "Ising quench", make.ising(100, 36), None, "below"
+    yield "Ising quench", make.tilted_ising(100, 36), None, "below"
     yield "Ansatz", make.su2(100, 6, "pairwise"), None, "left"
     yield "W state", circuits.w_state(100), None, "left"
     yield "Heavy-hex, 4 of 127 qubits", *circuits.heavy_hex(), "left"

@@ -31,7 +31,7 @@ def cases():
     yield "Quantum volume, 20 qubits", quantum_volume(20, seed=1), 10
     yield "100 generic layers on a line of 16", circuits.generic_chain(16, 100), 8
     yield "`efficient_su2`, 18 qubits, 40 circular", make.su2(18, 40, "circular"), 9
-    yield "Ising quench, 20 qubits, 100 steps", make.ising(20, 100, 0.7, 0.5), 10
+    yield "Tilted Ising quench, 20 qubits, 100 steps", make.tilted_ising(20, 100, 0.7, 0.5), 10
     yield "44 generic layers on a line of 22", circuits.generic_chain(22, 44), 11
     yield "Quantum volume, 24 qubits; 8 of them", quantum_volume(24, seed=1), 8
     yield "Quantum volume, 26 qubits; 6 of them", quantum_volume(26, seed=1), 6

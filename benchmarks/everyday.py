@@ -56,12 +56,12 @@ def answer(result):
 
 def cases():
     """The name, the circuit, the region, and the peers that are run."""
-    quench = make.ising(100, 20)
+    quench = make.tilted_ising(100, 20)
     compiled = transpile(quench, basis_gates=["rz", "sx", "cz"], seed_transpiler=1)
     for name, circuit, peers in [
-        ("Ising quench, 100 qubits, 20 steps", quench, _ALL),
+        ("Tilted Ising quench, 100 qubits, 20 steps", quench, _ALL),
         ("The same, transpiled", compiled, _AER_AND_PRISM),
-        ("The same, 36 steps", make.ising(100, 36), _ALL),
+        ("The same, 36 steps", make.tilted_ising(100, 36), _ALL),
         ("XXZ from Néel, 60 qubits, 12 steps", make.xxz(60, 12), _ALL),
         ("`efficient_su2`, 100 qubits, 3 reverse-linear", make.su2(100, 3, "reverse_linear"), _ALL),
         ("`efficient_su2`, 100 qubits, 6 pairwise", make.su2(100, 6, "pairwise"), _ALL),

@@ -1,5 +1,7 @@
 """Circuits that Qiskit users write every day. The tests check their answers."""
 
+from functools import reduce
+
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate, QFTGate, efficient_su2
@@ -8,13 +10,20 @@ from qiskit.quantum_info import Clifford, Pauli, PauliList
 from .circuits import ONE_QUBIT, heavy_hex_edges
 
 
-def ising(n, steps, field=0.2, coupling=0.2):
+def ising(n, steps, field=0.2, coupling=0.2, tilt=0):
+    """Free fermions, unless a `tilt` adds a longitudinal field."""
     circuit = QuantumCircuit(n)
     for _ in range(steps):
         circuit.rx(field, range(n))
         for start in (0, 1):
             circuit.rzz(coupling, range(start, n - 1, 2), range(start + 1, n, 2))
+        if tilt:
+            circuit.rz(tilt, range(n))
     return circuit
+
+
+def tilted_ising(n, steps, field=0.2, coupling=0.2):
+    return ising(n, steps, field, coupling, tilt=0.02)
 
 
 def xxz(n, steps):
@@ -101,7 +110,7 @@ def brickwork(n, layers, seed=0):
 
 def encoded_quench(sites, spacing, steps, layers, encoding_first):
     """An Ising quench on every so-manyth qubit, before a Clifford circuit or as Paulis after it."""
-    n, logical = sites * spacing, ising(sites, steps)
+    n, logical = sites * spacing, tilted_ising(sites, steps)
     encoder, places = brickwork(n, layers), range(spacing // 2, n, spacing)
     if not encoding_first:
         return QuantumCircuit(n).compose(logical, places).compose(encoder)
@@ -115,10 +124,10 @@ def encoded_quench(sites, spacing, steps, layers, encoding_first):
     )
     for item in logical.data:
         on = tuple(places[logical.find_bit(qubit).index] for qubit in item.qubits)
-        if on not in gates:
-            pauli = xs[on[0]] if item.name == "rx" else zs[on[0]].dot(zs[on[1]])
+        if (item.name, on) not in gates:
+            pauli = xs[on[0]] if item.name == "rx" else reduce(Pauli.dot, (zs[q] for q in on))
             support = np.flatnonzero(pauli.x | pauli.z)
             local = Pauli((pauli.z[support], pauli.x[support], pauli.phase))
-            gates[on] = PauliEvolutionGate(local, item.params[0] / 2), support.tolist()
-        circuit.append(*gates[on])
+            gates[item.name, on] = PauliEvolutionGate(local, item.params[0] / 2), support.tolist()
+        circuit.append(*gates[item.name, on])
     return circuit

@@ -71,7 +71,7 @@ def report(images):
             f"{len(runs.reasons)} refused",
         ]
     ]
-    quench = in_steps(make.ising(100, 1), 20)
+    quench = in_steps(make.tilted_ising(100, 1), 20)
     time, last = side_by_side(
         lambda: sweep(quench, "cuts", snapshots="all"), lambda: lm.LowMagicState(quench).entropy()
     )

@@ -30,7 +30,7 @@ This page is written from the docstrings by `docs/make_api.py`. These names stan
 | `Region` | An index, a `Qubit`, a slice, or any iterable of indices, qubits and registers. `None` is the default |
 | `Seed` | An integer, a NumPy `Generator`, or `None` for fresh randomness |
 | `PathLike` | A string or a `Path` |
-| `Backend` | A `BackendV2`, a `BaseSamplerV2`, or `None` for Aer |
+| `Backend` | A `BackendV2`, a `BaseSamplerV2`, or `None` for a simulator |
 | `Source` | A circuit, a function from a seed to a circuit, or a `MonitoredBrickwork` |
 | `StabilizerLike` | A Clifford circuit, a `StabilizerState` or a `Clifford` |
 | `Postselect` | A dictionary from classical bits to values, a list of such bits, or `None` |

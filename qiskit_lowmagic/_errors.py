@@ -89,6 +89,10 @@ class TooSensitiveError(TruncationError):
     """The von Neumann entropy is within `max_error`, but the number asked for may not be."""
 
 
+class LostInRounding(TooInexact):
+    """A chance is too small to tell from rounding errors."""
+
+
 class UndecidedOutcomeError(TooInexact, InvalidInputError):
     """A method cannot tell a forced outcome from an impossible one."""
 

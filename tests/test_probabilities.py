@@ -168,9 +168,8 @@ def test_noisy_probabilities_against_a_density_matrix(seed, generators, monkeypa
     circuit = (noisy.random_noisy if seed % 2 else noisy.with_channels)(4, rng)
     qubits = some_qubits(4, rng)
     true = DensityMatrix(noisy.average(circuit)).probabilities(qubits)
-    asked = (true > 1e-12) | bool(seed % 2)  # Under faint Kraus operators, a zero is refused.
-    found = lm.MixedState(circuit).probability(np.array(all_strings(len(qubits)))[asked], qubits)
-    np.testing.assert_allclose(found, true[asked], atol=1e-10)
+    found = lm.MixedState(circuit).probability(all_strings(len(qubits)), qubits)
+    np.testing.assert_allclose(found, true, atol=1e-10)
 
 
 @pytest.mark.parametrize("n", [12, 200])
@@ -324,3 +323,40 @@ def test_a_correlator_from_a_choi_state():
     w, v = Operator(evolved).data, Pauli("ZII").to_matrix()
     found = lm.LowMagicState(choi.compose(evolved, range(3))).expectation_value("ZIIZII")
     assert found == pytest.approx(np.trace(w @ v @ w @ v).real / 8)
+
+
+@pytest.mark.parametrize("angle", [1e-7, 1e-10])
+def test_a_rounded_angle_is_read_again(angle):
+    circuit = ghz(2, angle)
+    for state in (
+        lm.LowMagicState(circuit),
+        lm.LowMagicState(Statevector(circuit)),
+        lm.MixedState(circuit),
+    ):
+        assert state.probability("11") == pytest.approx(angle**2 / 4, rel=1e-3, abs=0)
+
+
+def test_faint_damping_leaves_an_impossible_string_impossible():
+    circuit = QuantumCircuit(3)
+    circuit.ccx(0, 1, 2), circuit.append(noise.amplitude_damping_error(1e-6), [2])
+    assert lm.MixedState(circuit).probability(["0", "1"], [2]).tolist() == [pytest.approx(1), 0]
+
+
+def test_a_sum_that_is_held_as_its_terms():
+    rng = np.random.default_rng(0)
+    terms = [oracles.doped(50, 0, rng) for _ in range(2)]
+    state = lm.LowMagicState.from_superposition([1, 2j, 2], [*terms, ghz(50)])
+    assert state.probability("1" * 50) == pytest.approx(2 / 9, abs=1e-6)
+    assert state.probability("1" * 30, range(10, 40)) == pytest.approx(2 / 9, abs=1e-6)
+    assert state.fidelity(terms[1]) == pytest.approx(4 / 9, abs=1e-6)
+
+
+def test_a_state_with_a_max_bond_is_its_truncated_state():
+    circuit = everyday_circuits.xxz(14, 8)
+    first, second = (lm.LowMagicState(circuit, max_bond=2, method="mps") for _ in range(2))
+    assert first.fidelity(second) == pytest.approx(1)
+    exact = lm.LowMagicState(circuit)
+    assert (
+        exact.fidelity(first) == pytest.approx(first.fidelity(exact))
+        and first.fidelity(exact) < 0.99
+    )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
+from qiskit_aer.noise import NoiseModel
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic.dynamics import MonitoredBrickwork, trajectories
@@ -84,5 +85,9 @@ def test_reference_qubits_purify():
     unmeasured = MonitoredBrickwork(6, 0, 0, reference_qubits=2)
     regions = [[6, 7], [1, 7], [0, 7]]
     assert trajectories(unmeasured, regions, shots=1).entropy.ravel().tolist() == [2, 0, 2]
+    for options in ({}, {"noise_model": NoiseModel()}):
+        model = MonitoredBrickwork(6, 2, 1, reference_qubits=2)
+        runs = trajectories(model, [[6, 7]], shots=1, snapshots=[0, 1, 2], **options)
+        assert runs.entropy.ravel().tolist() == [2, 0, 0]
     with pytest.raises(lm.InvalidInputError, match="only 6 qubits"):
         MonitoredBrickwork(6, 1, 0.1, reference_qubits=7)

@@ -42,7 +42,8 @@ def entanglement(
             measurement executed, in order, deterministic ones too.
         final_measurements: `"keep"`, `"ignore"`, or `"auto"`, which ignores them only when they
             read out every qubit in use.
-        method: `"amplitudes"`, `"heisenberg"`, `"mps"`, or `"auto"` for the cheapest that fits.
+        method: `"amplitudes"`, `"heisenberg"`, `"mps"`, `"gaussian"` for free fermions, or
+            `"auto"` for the cheapest that fits.
         max_error: The most, in bits, by which truncating a matrix product state may change the
             entropy. What cannot be held to it is refused.
         max_bond: Truncates to this bond whatever the error, in place of `max_error`.

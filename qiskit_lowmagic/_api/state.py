@@ -14,7 +14,7 @@ from .._cut.cut import region_algebra
 from .._engine.chances import log_fidelity, reference_of
 from .._engine.held import HeldState
 from .._engine.lazy import LazyState, state_of
-from .._engine.making import evolved_state
+from .._engine.making import evolved_state, given_state
 from .._errors import InvalidInputError, OutOfReach
 from .._policy.magic import Wanted
 from .._questions.chances import OutcomeChance
@@ -31,7 +31,7 @@ from .._read.options import (
     make_options,
     takes_options,
 )
-from .._read.quantum_info import as_state_data, from_quantum_info
+from .._read.quantum_info import as_state_data
 from .._read.superpositions.reader import StabilizerLike, superposed
 from .._results.bounds import Bounds, bounds_of
 from .._results.notes import flags, idle_side_notes, warn_of_changes
@@ -107,7 +107,7 @@ class LowMagicState(AskedState):
         if not isinstance(data, QuantumCircuit):
             if checked.outcomes:
                 raise InvalidInputError("outcomes was given, but only a circuit has measurements.")
-            self._state = HeldState(from_quantum_info(data, checked), checked)
+            self._state = given_state(data, checked)
             self._wires = Wires(self._state.state.num_qubits)
             return
         self._state, program = state_of(data, checked)
@@ -136,8 +136,9 @@ class LowMagicState(AskedState):
 
         The cost is exponential in the number of logical qubits of the terms' common code. Where
         that is too many, terms of low entanglement are added exactly as a matrix product state.
-        Any other sum is held as its terms. It then gives `expectation_value`, `entropy` for `alpha`
-        2 and 3, `bounds`, and everything for a region of a few qubits. It cannot `evolve`.
+        Any other sum is held as its terms. It then gives `expectation_value`, `probability`,
+        `entropy` for `alpha` 2 and 3, `bounds`, and everything for a region of a few qubits. It
+        cannot `evolve`.
 
         Args:
             coefficients: The numbers cⱼ, of any norm.

@@ -21,7 +21,7 @@ and `c` more that generate its centre. The Clifford unitary U_A of Eq. (2) then 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -31,13 +31,16 @@ from .._core.pauli.bits import set_bits
 from .._core.pauli.gf2 import Span
 from .._core.pauli.symplectic import Algebra, gram_schmidt
 from .._errors import RENYI_2_CALL, OutOfReach
+from .._policy import costs
 from .._states.interface import LogicalState
-from .._states.protocols import HasOwnCut
+from .._states.protocols import HasOwnAlgebras, HasOwnCut
 from .._support.budget.deadline import check_time
+from .._support.checks import is_prefix
 from . import components
 from .bounds import allowed_distance, renyi_bound, too_inexact
 from .density import check_resolved
 from .elimination import LOGICAL, STABILIZER, Elimination, classify, physical, region_rows
+from .product import ProductSpectrum
 from .single import Accuracy
 from .spectrum import ComponentSpectrum, GivenSpectrum, SpectrumFactor
 
@@ -83,14 +86,15 @@ class Cut(NamedTuple):
 
     def weights(self) -> list[np.ndarray]:
         """The spectrum of ρ_a, as the factors of a tensor product."""
-        found = self._each(lambda factor: factor.weights(), 1)
-        return [weights for weights in found if len(weights) > 1]
+        found = self._each(lambda factor: factor.parts(), 1)
+        return [weights for parts in found for weights in parts if len(weights) > 1]
 
     def logical_entropy(self, alpha: float) -> float:
         """A Rényi entropy of ρ_a in bits."""
         entropy = sum(self._each(lambda factor: factor.entropy(alpha), alpha), 0.0)
         # Truncation and single precision have larger bounds of their own.
-        if alpha < 1 and not (self.state.distance or self.stderr or self.rounding):
+        is_checked = any(isinstance(factor, ProductSpectrum) for factor in self.factors)
+        if alpha < 1 and not (is_checked or self.state.distance or self.stderr or self.rounding):
             check_resolved(self.weights(), self.bits, alpha)
         return entropy
 
@@ -167,6 +171,7 @@ class _GrowingAlgebra:
         width = len(self.active)
         others = ~(self._inside | (self._inside << width))
         basis = Span([*self._basis, *(vector & others for vector in vectors)]).basis()
+        self._state.meter.spend(costs.GENERATOR_PAIR * len(basis) ** 2)
         # Qubits that are wholly inside are set aside, which keeps the basis short.
         self._basis, whole = components.with_whole_qubits_apart(basis, width)
         self._inside |= whole
@@ -190,10 +195,45 @@ def _area(found: Elimination, size: int) -> int:
     return len(found.kinds) // 2 - int(np.count_nonzero(found.kinds == STABILIZER)) - size
 
 
+def _product_cuts(
+    state: LogicalState, qubits: Sequence[int], sizes: Sequence[int], precise: bool
+) -> Iterator[Cut | None]:
+    """For the first so many of some qubits, from one elimination."""
+    assert isinstance(state, HasOwnAlgebras)
+    active = state.active_in_order()
+    found = classify(state.frame, active, region_rows(np.array(qubits, np.int64)))
+    logicals, stabilizers = (
+        np.cumsum([0, *(found.kinds == kind)])[2 * np.array(sizes)].tolist()
+        for kind in (LOGICAL, STABILIZER)
+    )
+    products = state.own_products(found.logicals, logicals, precise)
+    for size, count, fixed, product in zip(sizes, logicals, stabilizers, products):
+        if product is None:
+            yield None
+            continue
+        bits = min(product.size, len(active) - count + product.size)  # a + c, or b + c.
+        yield Cut(state, size - fixed - product.size, bits, [ProductSpectrum(product, bits)])
+
+
+def _cuts_by_algebras(
+    state: LogicalState, regions: Sequence[Sequence[int]], precise: bool
+) -> dict[int, Cut]:
+    prefixes = {place: len(own) for place, own in enumerate(regions) if is_prefix(own)}
+    found: dict[int, Cut | None] = {}
+    if sizes := list(prefixes.values()):
+        found |= zip(prefixes, _product_cuts(state, range(max(sizes)), sizes, precise))
+    for place, region in enumerate(regions):
+        if place not in prefixes:
+            (found[place],) = _product_cuts(state, region, [len(region)], precise)
+    return {place: cut for place, cut in found.items() if cut}
+
+
 def own_cuts(
     state: LogicalState, regions: Sequence[Sequence[int]], precise: bool = True
 ) -> dict[int, Cut]:
-    """The cuts that a state offers itself, by their index in `regions`. Their area term is 0."""
+    """The cuts that a state offers itself, by their index in `regions`."""
+    if isinstance(state, HasOwnAlgebras):
+        return _cuts_by_algebras(state, regions, precise)
     if not isinstance(state, HasOwnCut):
         return {}
     cuts = {}
@@ -219,6 +259,9 @@ def plan_cut(state: LogicalState, region: Sequence[int]) -> Cut:
 
 def plan_profile(state: LogicalState) -> list[Cut]:
     """The cuts after 0, 1, …, n qubits, from one elimination."""
+    own = own_cuts(state, [range(size) for size in range(state.num_qubits + 1)])
+    if len(own) > state.num_qubits:
+        return [own[size] for size in range(len(own))]
     algebra = _GrowingAlgebra(state)
     found = classify(state.frame, algebra.active, np.arange(2 * state.num_qubits))
     kinds = found.kinds.reshape(-1, 2)
@@ -229,7 +272,6 @@ def plan_profile(state: LogicalState) -> list[Cut]:
         if count:
             algebra.extend([next(logicals) for _ in range(count)])
         cuts.append(algebra.cut(qubit + 1 - stabilizers[qubit] - algebra.size))
-    own = own_cuts(state, [range(size) for size in range(len(cuts))])
     return [own.get(size, cut) for size, cut in enumerate(cuts)]
 
 

@@ -158,7 +158,12 @@ def check_resolved(factors: Sequence[np.ndarray], bits: int, alpha: float) -> No
             hidden = room * len(weights) * least * math.expm1((alpha - 1) * math.log(least))
             bound += math.log1p(hidden / np.sum(shares**alpha)) / math.log(2) / (1 - alpha)
     if bound > tolerances.MAX_ERROR:
-        raise TooSensitiveError(
-            f"The Rényi-{alpha:g} entropy depends on eigenvalues too small to tell from rounding "
-            f"error, which may add {bound:.2g} bits. Take an index nearer to 1."
-        )
+        raise TooSensitiveError(unresolved(alpha, bound))
+
+
+def unresolved(alpha: float, bound: float) -> str:
+    """The message of such a refusal."""
+    return (
+        f"The Rényi-{alpha:g} entropy depends on eigenvalues too small to tell from rounding "
+        f"error, which may add {bound:.2g} bits. Take an index nearer to 1."
+    )

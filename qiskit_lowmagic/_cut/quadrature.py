@@ -39,6 +39,8 @@ _GAP = 0.5
 # The probes aim at this share of the variance that is allowed, so that one round mostly does.
 _AIM = 0.8
 _TINY = 1e-30
+# In bits. A larger error is no longer linear in that of F.
+_COARSEST_PRECISION = 0.02
 
 
 class TooLong(Exception):
@@ -55,7 +57,7 @@ class _Measure(NamedTuple):
         return np.sum(function(self.nodes) * self.weights, axis=1)
 
 
-def _fixed(gap: float, _mean: float) -> float:
+def _fixed(gap: float, _measure: _Measure) -> float:
     return gap
 
 
@@ -143,8 +145,8 @@ class Quadrature:
         flat = np.exp(2j * np.pi * self._rng.random((count, self._size), np.float32))
         return self._as_vectors(flat - flat @ self._subspace.conj().T @ self._subspace)
 
-    def _long(self, vectors: np.ndarray, gap: Callable[[float], float]) -> _Measure:
-        """Between the two quadratures, once they are within the `gap` for their mean value."""
+    def _long(self, vectors: np.ndarray, gap: Callable[[_Measure], float]) -> _Measure:
+        """Between the two quadratures, once they are within the `gap` for the first."""
         norms = _norms(vectors)
         sizes = norms**2 / self._size
         diagonal: list[np.ndarray] = []
@@ -160,7 +162,7 @@ class Quadrature:
             left = _scaled(left, 1 / np.maximum(below[-1], _TINY))
             gauss, radau = _measure(diagonal, below[:-1], sizes), _measure(diagonal, below, sizes)
             first, second = gauss.of(self._f).mean(), radau.of(self._f).mean()
-            if len(diagonal) > 1 and abs(first - second) <= gap(first):
+            if len(diagonal) > 1 and abs(first - second) <= gap(gauss):
                 nodes, weights = (np.hstack(pair) for pair in zip(gauss, radau))
                 return _Measure(nodes, weights / 2)
         raise TooLong
@@ -184,21 +186,27 @@ class Quadrature:
         measure = self._long(vectors, partial(_fixed, gap / count))
         return measure.of(self._f).sum(), measure.of(lambda y: y).sum()
 
-    def _pilot(self, precision: float, known: float) -> tuple[_Measure, float, float]:
+    def _pilot(
+        self, precision: float, known: float, weight: float
+    ) -> tuple[_Measure, float, float]:
         """Its measure, the standard error that F may have, and the steps of one probe."""
         before = self._steps
 
-        def allowed(rest: float) -> float:
+        def allowed(measure: _Measure) -> float:
+            rest = measure.of(self._f).mean()
+            if self._alpha < 1:  # tr y^α can be far smaller than the noise of f's term in y.
+                rest += (measure.of(lambda y: y).mean() - (1 - weight)) / (1 - self._alpha)
             return precision / self._in_bits(known + rest)[1]
 
-        pilot = self._long(self._probes(_PROBES), lambda rest: _GAP * allowed(rest))
-        return pilot, allowed(pilot.of(self._f).mean()), (self._steps - before) / _PROBES
+        pilot = self._long(self._probes(_PROBES), lambda own: _GAP * allowed(own))
+        return pilot, allowed(pilot), (self._steps - before) / _PROBES
 
     def estimate(self, precision: float) -> tuple[float, float]:
         """The entropy in bits, and its standard error, which is at most `precision`."""
+        precision = min(precision, _COARSEST_PRECISION)
         known = weight = 0.0  # The subspace's parts of F and of tr ρ.
         while True:
-            pilot, allowed, steps = self._pilot(precision, known)
+            pilot, allowed, steps = self._pilot(precision, known, weight)
             levels = _Levels(pilot, self._f, steps)
             needed = levels.counts(allowed) @ [1, steps]
             deflated = max(_DEFLATION_GROWTH * len(self._subspace), _PROBES)
@@ -210,7 +218,7 @@ class Quadrature:
 
         known += levels.line @ [1 - len(self._subspace) / self._size, 1 - weight]
         short, long = np.empty(0), np.empty(0)
-        variance = math.inf
+        variance, gap = math.inf, _GAP * allowed
         while variance > allowed**2:
             more = (
                 levels.counts(allowed) if not len(short) else np.array([len(short), len(long)]) // 2
@@ -219,12 +227,14 @@ class Quadrature:
                 moments = self._short(min(more[0] - start, _MOST_SHORT_PROBES))
                 short = np.append(short, levels.bend @ moments)
             for _ in range(0, more[1], _PROBES):
-                measure = self._long(self._probes(_PROBES), partial(_fixed, _GAP * allowed))
+                measure = self._long(self._probes(_PROBES), partial(_fixed, gap))
                 long = np.append(long, measure.of(levels.rest))
             bits, slope = self._in_bits(known + short.mean() + long.mean())
             allowed = precision / slope
             variance = short.var(ddof=1) / len(short) + long.var(ddof=1) / len(long)
-            variance += (_GAP * allowed / 2) ** 2 / 3  # An error anywhere between the quadratures.
+            variance += (gap / 2) ** 2  # The truth may lie at either quadrature.
+            if gap > allowed:  # The pilot has misjudged it, and more probes would not help.
+                raise TooLong
         return bits, slope * math.sqrt(variance)
 
 

@@ -22,7 +22,7 @@ from .._core.pauli.strings import PauliString, from_vector, product
 from .._policy import costs
 from .._policy.cuts import Algorithm
 from .._states.interface import LogicalState
-from .._states.protocols import HasMps
+from .._states.protocols import HasMps, HasOwnReadout, Readout
 from .._support.budget.deadline import check_time
 from .._support.budget.memory import require
 from .._support.budget.meter import Meter
@@ -40,9 +40,15 @@ SHOTS_AT_ONCE = 1 << 16
 
 
 def _draw(
-    component: ComponentSpectrum, state: LogicalState, shots: int, rng: np.random.Generator
+    given: components.Component, state: LogicalState, shots: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Row k holds the outcomes of a commuting component's generator k."""
+    qubits, generators, _ = given
+    own = state.own_readout(qubits, generators, shots) if isinstance(state, HasOwnReadout) else None
+    if isinstance(own, Readout):
+        state.meter.spend(own.seconds)
+        return own.draw(shots, rng).T
+    component = ComponentSpectrum(state, given)
     if component.best.algorithm is Algorithm.WINDOW:
         return _draw_by_window(component, state, shots, rng)
     component.check_fits()
@@ -128,7 +134,7 @@ def sample(
 
     logical_bits = np.empty((len(basis), size), np.uint8)
     for component, members in components.split(basis, state.factors()):
-        drawn = _draw(ComponentSpectrum(state, component), state, shots, rng)
+        drawn = _draw(component, state, shots, rng)
         logical_bits[members] = np.packbits(drawn, axis=1)
 
     bits = rng.integers(256, size=(len(qubits), size), dtype=np.uint8)

@@ -72,6 +72,10 @@ class SpectrumFactor(ABC):
     def weights(self) -> np.ndarray:
         """The non-zero eigenvalues, descending."""
 
+    def parts(self) -> list[np.ndarray]:
+        """The same as a tensor product."""
+        return [self.weights()]
+
     def entropy(self, alpha: float) -> float:
         """A Rényi entropy in bits."""
         return density.renyi_bits(self.weights(), alpha)

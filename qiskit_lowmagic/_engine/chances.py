@@ -17,7 +17,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from .._core.frame.chunk import Chunk
-from .._core.frame.synthesis import undone
+from .._core.frame.synthesis import clifford_ops, undone
 from .._core.pauli.gates import CX, KRAUS, H, measures
 from .._core.pauli.tableau import Paulis
 from .._core.program.control import chunks_in
@@ -25,11 +25,11 @@ from .._core.program.program import Program
 from .._core.program.wires import Wires
 from .._cut.chances import strings
 from .._cut.chances.chain import perturbed, unless_doubtful
-from .._errors import InvalidInputError, OutOfReach, TooInexact
+from .._errors import InvalidInputError, LostInRounding, OutOfReach, TooInexact
 from .._questions.chances import Chances, relative_bound
 from .._read.circuits.origin import Origin
 from .._read.options import Options
-from .._results.answer import Answer, check_bound
+from .._results.answer import Answer
 from .._results.notes import Kind, kind_of
 from .._states.amplitudes.state import AmplitudeState
 from .._states.mps.state import MpsState
@@ -42,6 +42,7 @@ from .states import CircuitState, State, changes_of
 Pure: TypeAlias = HeldState | LazyState
 # A second try aims at this share of the error that is accepted.
 _MARGIN = 1 / 8
+_LOST = "The fidelity is too small to tell from rounding errors, and may be 0."
 
 
 def _finely(ask: Callable[[float], Answer[np.ndarray]], options: Options) -> np.ndarray:
@@ -50,14 +51,17 @@ def _finely(ask: Callable[[float], Answer[np.ndarray]], options: Options) -> np.
     if accepted is None or answer.bound <= accepted or (answer.twirled and options.twirl):
         return answer.value
     root = 2.0 ** (answer.value.min() / 2) if answer.bound < 1 else 0.0
+    cause = ""
     try:
         answer = ask(max(_MARGIN * accepted * root, tolerances.FINEST_ANGLE))
     except OutOfReach as refusal:
+        cause = f" A more exact state was refused: {refusal}"
+    if answer.bound > accepted:
         raise TooInexact(
-            "So small a probability needs a more exact state than is within reach. A max_bond, or "
-            f"an angle_tolerance of 1e-5, accepts any error from truncation or rounding. {refusal}"
-        ) from None
-    check_bound(answer.bound, accepted, Chances.name, is_truncated=False)
+            "The state was truncated or rounded too far to give so small a value to a share of "
+            "itself. Make it with angle_tolerance=0 for less rounding. Or accept any error: with a "
+            f"max_bond for truncation, or with angle_tolerance=1e-5 for rounding.{cause}"
+        )
     return answer.value
 
 
@@ -112,20 +116,30 @@ def _log_overlap(bras: list[np.ndarray], kets: list[np.ndarray]) -> np.ndarray:
     return np.array([log])
 
 
-def _bare_sites(held: HeldState) -> list[np.ndarray] | None:
-    """Those of an MPS with no frame, whose site k is qubit k."""
-    state = held.state.for_reading()
-    qubits = list(range(state.num_qubits))
-    if isinstance(state, MpsState) and state.has_plain_frame and state.active_in_order() == qubits:
-        return state.sites(qubits)
-    return None
+def _bare_sites(first: HeldState, second: HeldState) -> list[list[np.ndarray]] | None:
+    """Those of two MPSs with no frame, which have all qubits in the same order."""
+    states = [own.state.for_reading() for own in (first, second)]
+    order = states[0].active_in_order()
+    found = [
+        own.sites(order)
+        for own in states
+        if isinstance(own, MpsState) and own.has_plain_frame and own.active_in_order() == order
+        if len(order) == own.num_qubits
+    ]
+    return found if len(found) == len(states) else None
 
 
 def _of_held(first: HeldState, second: HeldState) -> Answer[np.ndarray]:
-    if (bras := _bare_sites(first)) and (kets := _bare_sites(second)):
-        again = _log_overlap(perturbed(bras, 0), perturbed(kets, 0))
-        if np.isnan(logs := unless_doubtful(_log_overlap(bras, kets), again)).any():
-            raise TooInexact("The fidelity is too small to tell from rounding errors.")
+    first, second = sorted((first, second), key=lambda own: not own.state.active)
+    width = first.state.num_qubits
+    if sites := _bare_sites(first, second):
+        again = _log_overlap(*(perturbed(own, 0) for own in sites))
+        if np.isnan(logs := unless_doubtful(_log_overlap(*sites), again)).any():
+            raise TooInexact(_LOST)
+    elif not (second.state.active or first.state.knows_nullity):  # Undo the stabilizer state.
+        gates = Chunk(clifford_ops(second.as_amplitudes().compacted().frame), ())
+        zeros = np.zeros((1, width), bool)
+        logs = strings.log_chances(first.state, range(width), zeros, undone([gates]).ops)
     else:
         logs = _by_bell_pairs(first.as_amplitudes(), second.as_amplitudes())
     return Answer(logs, relative_bound(logs, _angle_of(first) + _angle_of(second)))
@@ -137,6 +151,8 @@ def _is_unitary(chunks: Iterable[Chunk]) -> bool:
 
 def _unitary_origin(state: Pure, width: int) -> Origin | None:
     """The gates that make a state from |0…0⟩, if they are known and need no more wires."""
+    if state.options.max_bond is not None:  # It is its truncated state, which no gates make.
+        return None
     if isinstance(state, LazyState):
         program = state.origin.program
         is_plain = program.is_unitary and not program.channels and program.num_wires == width
@@ -178,8 +194,11 @@ def reference_of(circuit: QuantumCircuit, options: Options) -> tuple[Pure, int]:
 
 
 def log_fidelity(first: Pure, second: Pure, width: int) -> float:
-    """log₂|⟨Φ|Ψ⟩|², under the options of the first."""
-    options = replace(first.options, outcomes=None)
+    """log₂|⟨Φ|Ψ⟩|², under the options of the first, and any `max_bond` of either."""
+    if first is second:
+        return 0.0
+    max_bond = max(first.options.max_bond or 0, second.options.max_bond or 0) or None
+    options = replace(first.options, outcomes=None, max_bond=max_bond)
     pairs = [(own, _unitary_origin(own, width)) for own in (first, second)]
     pairs.sort(key=lambda pair: math.inf if pair[1] is None else pair[1].program.size)
     (_, backward), (kept, forward) = pairs
@@ -194,4 +213,7 @@ def log_fidelity(first: Pure, second: Pure, width: int) -> float:
         state.start = None if is_joined else _within(kept.whole(), angle / 4).state
         return state.ask(replace(_zeros(width), angle=angle))
 
-    return min(float(_finely(ask, options)[0]), 0.0)
+    try:
+        return min(float(_finely(ask, options)[0]), 0.0)
+    except LostInRounding:
+        raise TooInexact(_LOST) from None

@@ -18,6 +18,7 @@ from .._policy.routes import Contender, Race
 from .._states.interface import LogicalState
 from .._support.budget.memory import MAKE_ROOM, check_limit
 from .._support.budget.meter import Pausable
+from .._support.checks import SPECIAL_METHODS
 from .._support.progress import Progress
 from .forms.choose import Form, other_forms
 from .goal import T
@@ -26,6 +27,7 @@ from .routes.contraction import ContractionRoute
 from .routes.heisenberg import HeisenbergRoute
 from .routes.mps import FramedMpsRoute, PhysicalMpsRoute
 from .routes.route import Plan, Route, Task
+from .routes.special import route_for
 
 # Among equals, the earlier has its turn first.
 ROUTES: list[type[Route]] = [
@@ -36,6 +38,7 @@ ROUTES: list[type[Route]] = [
     PhysicalMpsRoute,
     FramedMpsRoute,
     ContractionRoute,
+    *map(route_for, SPECIAL_METHODS),
 ]
 _LOG = logging.getLogger(__name__)
 # After about this long, a likely remedy is worth a warning.
@@ -304,7 +307,9 @@ def reach(task: Task[T]) -> tuple[LogicalState, T]:
             turns.close()
     if not turns.refusals:
         raise LookupError(f"No route in ROUTES takes method={task.options.method!r} here.")
-    by_title = {kind.title: turns.refusals[kind] for kind in ROUTES if kind in turns.refusals}
+    kinds = [kind for kind in ROUTES if kind in turns.refusals]
+    kinds = [kind for kind in kinds if not kind.is_special] or kinds
+    by_title = {kind.title: turns.refusals[kind] for kind in kinds}
     raise _refusal(by_title, task.program.advice())
 
 

@@ -57,7 +57,8 @@ def _meter_for(room: int) -> Meter:
 class HeldState(State):
     """A logical state that no route works on any more.
 
-    A `max_bond` promises an answer, so a question that it refuses is then put to its `origin`.
+    A question that it refuses is put to its `origin`, if it has one. That is so for a `max_bond`,
+    which promises an answer, and for a special kind of state that `"auto"` has chosen.
     """
 
     def __init__(
@@ -75,7 +76,7 @@ class HeldState(State):
         self.dropped = state.dropped
         self.distance = state.distance
         self.nullity = state.nullity
-        self._origin = origin
+        self.origin = origin
         self._amplitudes = state if isinstance(state, AmplitudeState) else None
         warn_of_changes(self.notes)
 
@@ -144,11 +145,11 @@ class HeldState(State):
         except TooSensitiveError as refusal:
             return self._untruncated(refusal).answer(question, share)
         except OutOfReach as refusal:
-            if self._origin is None:
+            if self.origin is None:
                 question.explain(refusal, self.state)
                 raise
         options = replace(self.options, outcomes=tuple(self.state.outcomes) or None)
-        again = CircuitState(self._origin, options)
+        again = CircuitState(self.origin, options)
         answer = again.answer(question, share)
         self.state.cut_bounds.extend(again.last.state.cut_bounds)
         return answer

@@ -14,8 +14,10 @@ from .._read.circuits.copies import copy_of_circuit
 from .._read.circuits.origin import Origin, read_circuit
 from .._read.noise.device import DeviceNoise
 from .._read.options import Options
+from .._read.quantum_info import from_quantum_info
 from .._results.notes import as_earlier
 from .._states.interface import Past
+from .._states.special import SpecialState
 from .goal import WholeState
 from .held import HeldState
 from .pipeline import Evolved, evolve
@@ -31,6 +33,12 @@ def _whole_past(past: Past | None, last: Program) -> Origin | None:
     return Origin(replace(last, nodes=list(past), num_clbits=bits, kraus_choices=choices))
 
 
+def _if_special(found: Evolved[Any], options: Options) -> Origin | None:
+    """What the other methods start from, when such a state refuses."""
+    is_special = isinstance(found.state, SpecialState) and options.method == "auto"
+    return _whole_past(found.state.past, found.program) if is_special else None
+
+
 def _held(found: Evolved[Any], options: Options) -> HeldState:
     """Without the layout's ancillas, if they end in basis states."""
     program = found.program
@@ -41,19 +49,29 @@ def _held(found: Evolved[Any], options: Options) -> HeldState:
             f"The layout's ancillas do not end in basis states, so they are kept as qubits "
             f"{width} to {program.num_wires - 1}."
         )
-    return HeldState(found.state, options, notes, Origin(program) if options.max_bond else None)
+    origin = Origin(program) if options.max_bond else _if_special(found, options)
+    return HeldState(found.state, options, notes, origin)
 
 
 def _evolved(
     start: HeldState | None, circuit: QuantumCircuit, options: Options
 ) -> tuple[HeldState, Program]:
     origin = read_circuit(circuit, options, continues=start is not None)
-    found = evolve(origin, options, WholeState(start.state if start else None))
+    try:
+        found = evolve(origin, options, WholeState(start.state if start else None))
+    except OutOfReach:
+        if not (start and start.origin and isinstance(start.state, SpecialState)):
+            raise
+        general = replace(start.options, outcomes=start.outcomes or None, may_specialise=False)
+        again = _held(evolve(start.origin, general, WholeState()), general)
+        found = evolve(origin, replace(options, may_specialise=False), WholeState(again.state))
     if start is None:
         return _held(found, options), found.program
     notes = [*map(as_earlier, start.own_notes), *found.notes]
     whole = _whole_past(found.state.past, found.program) if options.max_bond else None
-    return HeldState(found.state, options, notes, whole), found.program
+    return HeldState(
+        found.state, options, notes, whole or _if_special(found, options)
+    ), found.program
 
 
 def _evolved_again(
@@ -77,6 +95,19 @@ def as_held(circuit: QuantumCircuit, found: Evolved[Any], options: Options) -> H
     return _with_recipe(_held(found, options), circuit, None)
 
 
+def _read_again(data: Any, options: Options, _: State | None, angle: float) -> State:
+    finer = replace(options, angle_tolerance=0.0)
+    return HeldState(from_quantum_info(data, finer), finer)
+
+
+def given_state(data: Any, options: Options) -> HeldState:
+    """One of `quantum_info`. If it was rounded, it keeps its amplitudes for a finer question."""
+    held = HeldState(from_quantum_info(data, options), options)
+    if held.is_approximated:
+        held.recipe = Recipe(steps=(partial(_read_again, data.copy(), options),))
+    return held
+
+
 def evolved_state(
     circuit: QuantumCircuit, options: Options, start: HeldState
 ) -> tuple[HeldState, Program]:
@@ -97,7 +128,8 @@ def _averaged(
             if options.method != "auto" or isinstance(refusal, TooInexact):
                 raise
         else:
-            return HeldState(found.state, options, found.notes), read.program
+            held = HeldState(found.state, options, found.notes, _if_special(found, options))
+            return held, read.program
     return NoisyState(origin, options), read.program
 
 

@@ -7,7 +7,7 @@ terms cancel in a tiny chance. So the tensor network is also contracted for sing
 populations |0⟩⟨0| and |1⟩⟨1| in place of I and Z on its legs. Unlikely errors then only multiply.
 
 A chance that is lost in rounding either way may be 0. Which strings are impossible depends on which
-errors can happen, and not on their chances. So that is decided with all of them equally likely.
+errors can happen, and not on their chances. So that is decided with all of them made likely.
 """
 
 import math
@@ -23,10 +23,10 @@ from .._core.pauli.gf2 import Span, parities
 from .._core.pauli.strings import PauliString
 from .._core.program.control import chunks_in
 from .._cut.chances.chain import unless_doubtful
-from .._cut.chances.way import as_logs, indices_of
+from .._cut.chances.way import as_logs, indices_of, lost_in_rounding
 from .._cut.contraction import Contraction, Tensor
 from .._cut.groups import Source
-from .._errors import OutOfReach, TooInexact
+from .._errors import OutOfReach
 from .._policy import noise as policy
 from .._results.answer import Answer
 from .._support import tolerances
@@ -34,7 +34,6 @@ from .._support.streams import fixed_stream
 from .averaging import Average
 from .exact_average import Query
 from .sums.network import I_AND_Z, Letters
-from .twirl import is_non_pauli
 
 
 class _Strings:
@@ -133,18 +132,9 @@ def log_chances(
     if not len(doubtful := np.flatnonzero(np.isnan(found.value))):
         return found
     (chunk,) = chunks_in(average.program.nodes)
-    # Other channels stay as they are, so they must not be able to make a string that unlikely.
-    others = [chunk.channels[k] for k in chunk.ops[chunk.uses_of(is_non_pauli), 2].tolist()]
-    faintest = math.prod(own.probabilities[own.probabilities > 0].min() for own in others)
-    if faintest > tolerances.LEAST_SUMMED_CHANCE:
-        channels = [own.with_even_chances if own.is_pauli else own for own in chunk.channels]
-        even = average.of(replace(chunk, channels=channels))
-        logs = strings(even, least=tolerances.CANCELLED_CHANCE).logs(bits[doubtful], 0).value
-        found.value[doubtful] = -math.inf
-        doubtful = doubtful[np.isfinite(logs)]
-    if len(doubtful):
-        raise TooInexact(
-            f"Under this noise, the probability of string {doubtful[0]} is too small to tell from "
-            "rounding errors. Leave that string out, or ask about fewer qubits."
-        )
+    loud = average.of(replace(chunk, channels=[own.louder for own in chunk.channels]))
+    logs = strings(loud, least=tolerances.CANCELLED_CHANCE).logs(bits[doubtful], 0).value
+    if np.isfinite(logs).any():
+        raise lost_in_rounding(doubtful[np.isfinite(logs)][0], len(bits))
+    found.value[doubtful] = -math.inf
     return found

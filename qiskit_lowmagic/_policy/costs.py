@@ -90,6 +90,8 @@ OVERLAP_WORD = 3e-9
 # The elimination for one more region, and one more of the cuts that share theirs.
 REGION = 1e-4
 PROFILE_CUT = 5e-6
+# Sorting an algebra's generators into pairs and a centre, for each two of them.
+GENERATOR_PAIR = 1e-7
 # Eigenvalues by way of a Gram matrix: for each entry, and each operation of the two stages.
 GRAM_ENTRY = 1e-8
 GRAM_OPERATION = 6e-11

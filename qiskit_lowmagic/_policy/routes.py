@@ -18,6 +18,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from .._support.budget.meter import Meter
+from .._support.checks import SPECIAL_METHODS
 
 # These routes are known by their names. All others are known by their method.
 WHOLE_AMPLITUDES = "amplitudes of the whole state"
@@ -57,6 +58,11 @@ HEISENBERG_TRIAL_STEPS = 12 * 10**7
 _CONTRACTION_DELAY = 0.25
 _REWRITTEN_CONTRACTION = 4.0
 MOST_CONTRACTED_GATES = 20_000
+
+# A method that holds only some circuits comes before any trimming. Once it has recognised one, it
+# is sure to arrive exactly, so its work counts little.
+_SPECIAL_DELAY = 0.45
+_SPECIAL_WEIGHT = 0.05
 
 # An MPS may truncate, and gives no nullity. The second weight holds if the goal wants that.
 _MPS_WEIGHT = 1.5
@@ -136,6 +142,11 @@ def takes_part(name: str, method: str, race: Race) -> bool:
     """Whether a route is tried. A method that is not named here runs only when it is asked for."""
     if name == WHOLE_AMPLITUDES and not race.allows_trimming:
         return False  # The other route for amplitudes then does the same.
+    if race.method in SPECIAL_METHODS:
+        return method == race.method
+    if method in SPECIAL_METHODS:
+        is_easy = (race.is_clifford or race.has_small_mps) and not race.has_start
+        return race.method == "auto" and race.is_known_ahead and not is_easy
     if method == "mps":
         may_gain = race.is_known_ahead and (race.has_start or not race.is_clifford)
         return race.method == "mps" or (race.method == "auto" and may_gain)
@@ -272,6 +283,9 @@ def _cost_on_its_form(contender: Contender, running: Sequence[Contender], race: 
     if contender.method == "heisenberg":
         return _heisenberg(contender, race)
     delay = _CONTRACTION_DELAY if contender.method == CONTRACTION else 1
+    if contender.method in SPECIAL_METHODS:
+        delay = 1 if race.wants_nullity else _SPECIAL_DELAY
+        return delay * HEAD_START + _SPECIAL_WEIGHT * contender.meter.spent
     return delay * HEAD_START + contender.meter.spent
 
 

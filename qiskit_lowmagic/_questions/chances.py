@@ -22,7 +22,7 @@ from .trimming import RegionTrimming, Trimming
 
 def relative_bound(logs: np.ndarray, angle: float) -> float:
     """The largest share by which chances can be off, if their state is off by an angle."""
-    if angle <= tolerances.LEAST_ANGLE:  # No state is more exact, so its zeros stand.
+    if angle**2 <= tolerances.IMPOSSIBLE_OUTCOME:  # Its zeros then stand.
         logs = logs[np.isfinite(logs)]
     if not (angle and len(logs)):
         return 0.0
@@ -49,7 +49,7 @@ class Chances(Question[np.ndarray]):
     is_relative: bool = True
     angle: float = math.inf
     counts_rounding: bool = False
-    name = "a probability, as a share of itself,"
+    name = "a probability"
 
     def __post_init__(self) -> None:
         self.region = None if self.is_whole else self.qubits

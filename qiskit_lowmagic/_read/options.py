@@ -51,6 +51,7 @@ class Options(Reading):
 
     Attributes:
         allows_for_rounding: Whether the answer is an interval that rounding only widens.
+        may_specialise: Whether `"auto"` tries the methods that hold only some circuits.
     """
 
     seed: int
@@ -63,6 +64,7 @@ class Options(Reading):
     twirl: bool
     is_layout_stated: bool
     allows_for_rounding: bool = False
+    may_specialise: bool = True
 
     @property
     def tolerated(self) -> float:

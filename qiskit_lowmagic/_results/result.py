@@ -44,7 +44,7 @@ class EntanglementResult(PrintsAsTable, HasNotes):
             `logical_entropy` belong to that code; their sum does not depend on it.
         nullity: The stabilizer nullity of the whole state, or None where the answer did not need
             it and it was out of reach.
-        method: `"amplitudes"`, `"heisenberg"`, `"mps"` or `"samples"`.
+        method: `"amplitudes"`, `"heisenberg"`, `"mps"`, `"gaussian"` or `"samples"`.
         outcomes: The measurement outcomes in order. Pass them back to replay the run.
         notes: What a reader of the numbers should know.
         dropped_angle: The sum of the angles, in radians, that `angle_tolerance` rounded away, times

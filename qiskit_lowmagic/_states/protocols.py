@@ -7,10 +7,12 @@ A list of `qubits` here is always some whole factors of the state, one after the
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+
+from .._core.pauli.strings import PauliString
 
 
 class HasAmplitudes(ABC):
@@ -50,6 +52,58 @@ class HasOwnCut(ABC):
         Regions that it leaves out take the general way. If `precise`, even eigenvalues near
         rounding error matter, as they do for the rank and for Rényi indices below 1.
         """
+
+
+class Product(NamedTuple):
+    """The spectrum of an algebra of `size` a + c, as a factor (1 − w, w) for each weight w."""
+
+    size: int
+    weights: np.ndarray
+
+
+class HasOwnAlgebras(ABC):
+    """A state that knows the spectra of some logical algebras. Every cut asks it first."""
+
+    @abstractmethod
+    def own_products(
+        self, generators: list[int], counts: Sequence[int], precise: bool
+    ) -> Iterator[Product | None]:
+        """For the algebra of the first so many generators, or None to take the general way.
+
+        They are independent vectors on the active qubits. `precise` is as for `HasOwnCut`.
+        """
+
+
+class Way(ABC):
+    """A plan for the chances that a component's commuting generators have some eigenvalues."""
+
+    seconds: float
+    bytes: int
+
+    @abstractmethod
+    def logs(self, bits: np.ndarray, is_relative: bool) -> np.ndarray:
+        """log₂ p for each row, where generator k has the eigenvalue (−1)^(column k).
+
+        If it `is_relative`, that is NaN where rounding errors could show in it.
+        """
+
+
+class Readout(Way):
+    """One that can draw such rows too."""
+
+    @abstractmethod
+    def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
+        """A row for each shot."""
+
+
+class HasOwnReadout(ABC):
+    """A state that has its own way to measure some commuting operators."""
+
+    @abstractmethod
+    def own_readout(
+        self, qubits: Sequence[int], generators: Sequence[PauliString], count: int
+    ) -> Way | None:
+        """For so many strings or shots, or None. The generators' qubit k is `qubits[k]`."""
 
 
 class TermBounds(NamedTuple):

@@ -10,7 +10,9 @@ import numpy as np
 from .._errors import InvalidInputError
 
 Seed = int | np.random.Generator | None
-METHODS = ("auto", "amplitudes", "heisenberg", "mps")
+# Each of these is a folder in `_states/`, and needs no other entry; see `_states/special.py`.
+SPECIAL_METHODS = ("gaussian",)
+METHODS = ("auto", "amplitudes", "heisenberg", "mps", *SPECIAL_METHODS)
 
 
 def generator(seed: Seed) -> np.random.Generator:

@@ -134,7 +134,11 @@ class MonitoredBrickwork:
         """The operations, a few layers at a time, with a barrier after each layer."""
         if self.reference_qubits:
             paired = np.arange(self.reference_qubits)
-            gates = as_ops(H, paired), as_ops(CX, paired, self.num_qubits + paired)
+            gates = (
+                as_ops(H, paired),
+                as_ops(CX, paired, self.num_qubits + paired),
+                as_ops(BARRIER, 0),
+            )
             yield Chunk(np.concatenate(gates), [math.pi / 4])
         # A stream of its own, since the same seed also draws the outcomes.
         rng = stream(draw_seed(generator(seed)), Stream.CIRCUIT)
@@ -160,7 +164,8 @@ class MonitoredBrickwork:
                 `entanglement(circuit, seed=seed, final_measurements="keep")` has its outcomes too.
 
         Returns:
-            A circuit with a barrier after each layer. Qubit q is measured into bit q.
+            A circuit with a barrier after each layer, and after any reference qubits are paired.
+            Qubit q is measured into bit q.
 
         Raises:
             InvalidInputError: The seed cannot be used.

@@ -119,6 +119,7 @@ def trajectories(
         elif is_layers(snapshots) and callable(source):  # A model has its layers already.
             source = partial(_layered, source, options, noise_model)
 
+        model = source if isinstance(source, MonitoredBrickwork) else None
         if noise_model is not None and isinstance(source, MonitoredBrickwork):
             source, options = source.to_circuit, replace(options, final_measurements="keep")
 
@@ -134,7 +135,7 @@ def trajectories(
             origin = read_source(first, options, noise_model)
             program = origin.program
             wires = program.wires
-            barriers = count_barriers(program.nodes)
+            barriers = BarrierCount(model.depth) if model else count_barriers(program.nodes)
             unit = "barrier"
         else:
             raise InvalidInputError(
@@ -152,7 +153,7 @@ def trajectories(
             method=options.method,
             rows=shots,
             unit=unit,
-        )
+        )._replace(starts_at_barrier=bool(model and model.reference_qubits))
         job = Job(
             source,
             wires.num_qubits,

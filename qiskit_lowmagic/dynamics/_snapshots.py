@@ -80,6 +80,7 @@ class Request(NamedTuple):
         alpha: The Rényi index.
         magic: Whether M₂ of the whole state is wanted.
         more: Any other questions whose answer is one number.
+        starts_at_barrier: Whether the first barrier is snapshot 0, since a preparation ends there.
     """
 
     regions: list[Sequence[int]]
@@ -88,6 +89,7 @@ class Request(NamedTuple):
     alpha: float
     magic: bool = False
     more: Sequence[Question[float]] = ()
+    starts_at_barrier: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -174,9 +176,9 @@ class Snapshots(Goal[Table]):
                 raise _Finished
 
         machine = Machine(state, Draws(options.seed), program.num_clbits)
-        machine.watch = watch = Watch(rows_left, snapshot)
+        machine.watch = watch = Watch(rows_left, snapshot, -request.starts_at_barrier)
         with suppress(_Finished):
-            if 0 in rows_left:
+            if 0 in rows_left and not request.starts_at_barrier:
                 snapshot(0)
             for node in program.nodes:
                 machine.run([node])

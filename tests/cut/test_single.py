@@ -100,3 +100,18 @@ def test_bare_numbers_state_their_error(always_sampled):
         assert found.error_bound.max() <= 0.05
     for notes in (state.notes, runs.notes, many.notes):
         assert "or sampled" in " ".join(notes) and "matrix product" not in " ".join(notes)
+
+
+@pytest.mark.parametrize("precision", [0.3, 0.02])
+def test_a_coarse_estimate_of_a_steep_spectrum(precision):
+    """At a small index, the sum is far below the noise of a few large eigenvalues."""
+    weights = np.concatenate([np.ones(8), 1e-5 * 0.98 ** np.arange(504)])
+    weights /= weights.sum()
+    rng = np.random.default_rng(0)
+    left = np.linalg.qr(rng.normal(size=(512, 512, 2)) @ [1, 1j])[0]
+    slices = (left * np.sqrt(weights))[None].astype(np.complex64)
+    true = 2 * np.log2(np.sqrt(weights).sum())
+    found = [
+        Quadrature(slices, 0.5, rng, lambda _: None, np.inf).estimate(precision) for _ in range(10)
+    ]
+    assert sum(abs(bits - true) < 2 * stderr for bits, stderr in found) >= 9

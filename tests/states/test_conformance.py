@@ -15,7 +15,7 @@ from qiskit_lowmagic._engine.routes.amplitudes import VectorRoute, WholeAmplitud
 from qiskit_lowmagic._read import options
 from qiskit_lowmagic._states.interface import LogicalState
 from qiskit_lowmagic._states.protocols import HasAmplitudes, HasMps, HasOwnCut
-from qiskit_lowmagic._support.checks import METHODS
+from qiskit_lowmagic._support.checks import METHODS, SPECIAL_METHODS
 from qiskit_lowmagic.dynamics import trajectories
 
 from .. import oracles
@@ -23,7 +23,9 @@ from .toy import ToyRoute, ToyState
 
 # The route for the whole state holds the same kind as the other one for amplitudes.
 WITHOUT_A_KIND = (WholeAmplitudesRoute, choice.ContractionRoute)
-KINDS = [*(route for route in choice.ROUTES if route not in WITHOUT_A_KIND), ToyRoute]
+# A special kind holds only some circuits, and has tests of its own.
+KINDS = [own for own in choice.ROUTES if own not in WITHOUT_A_KIND and not own.is_special]
+KINDS.append(ToyRoute)
 # A plain vector leaves it to the other amplitudes to go on, to force outcomes and to draw shots.
 FULL_KINDS = [route for route in KINDS if route is not VectorRoute]
 KEEP = {"final_measurements": "keep"}
@@ -69,7 +71,7 @@ def assert_holds(state, amplitudes, region, rng):
 
 
 def test_each_method_that_users_can_name_has_a_route():
-    assert {"auto", *(route.method for route in KINDS[:-1])} == set(METHODS)
+    assert {"auto", *SPECIAL_METHODS, *(route.method for route in KINDS[:-1])} == set(METHODS)
     assert len({route.name() for route in choice.ROUTES}) == len(choice.ROUTES)
 
 

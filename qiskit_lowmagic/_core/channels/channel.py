@@ -75,10 +75,15 @@ class Channel:
         return replace(self, transfer=None, kraus=None, resets=None)
 
     @property
-    def with_even_chances(self) -> "Channel":
-        """Its Pauli errors, each as likely as any other that can happen."""
+    def louder(self) -> "Channel":
+        """One that can do all that this can, and often does. It is half this, and half a power."""
         can_happen = self.probabilities > 0
-        return replace(self.twirl, probabilities=can_happen / can_happen.sum())
+        even = replace(self, probabilities=can_happen / can_happen.sum(), kraus=None, resets=None)
+        if self.transfer is None:
+            return even
+        size = np.abs(self.transfer - np.eye(len(self.transfer))).max()
+        power = np.linalg.matrix_power(self.transfer, max(round(0.3 / size), 1))
+        return replace(self, transfer=(self.transfer + power) / 2, kraus=None, resets=None)
 
     @cached_property
     def twirl_distance(self) -> float:

@@ -19,7 +19,7 @@ from ..._core.pauli.symplectic import Algebra
 from ..._policy import costs
 from ..._states.interface import LogicalState
 from ..._states.mps.canonical import Mps
-from ..._states.protocols import HasMps
+from ..._states.protocols import HasMps, Way
 from ..._support import tolerances
 from ..._support.budget.deadline import check_time
 from ..._support.kernels.threads import blas_threads_for
@@ -28,7 +28,6 @@ from ..components import Component
 from ..window.contraction import entered, halves
 from ..window.plan import ENTER, TO_B, TO_CENTRE, plan_window
 from ..window.sizes import BYTES_PER_ENTRY
-from .way import Way
 
 _ENTRIES_AT_ONCE = 1 << 18
 

@@ -25,10 +25,11 @@ from ..._core.pauli.strings import PauliString, hermitian, product
 from ..._core.pauli.symplectic import Algebra, complete, gram_schmidt
 from ..._policy import costs
 from ..._states.amplitudes.state import AmplitudeState
+from ..._states.protocols import Way
 from ..._support import tolerances
 from ..._support.budget.deadline import check_time
 from ..components import Component
-from .way import Way, as_logs, indices_of
+from .way import as_logs, indices_of
 
 _BYTES_PER_AMPLITUDE = 48
 _WIDEST_HALF = 32

@@ -16,6 +16,7 @@ with the care that amplitudes take of forced outcomes.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -30,7 +31,7 @@ from ..._errors import ImpossibleOutcomeError, OutOfReach, TooInexact
 from ..._policy import cuts as policy
 from ..._states.amplitudes.state import AmplitudeState
 from ..._states.interface import LogicalState
-from ..._states.protocols import HasMps
+from ..._states.protocols import HasMps, HasOwnReadout, Way
 from ..._support import tolerances
 from ..._support.budget.deadline import check_time
 from ..._support.budget.memory import check_limit, require
@@ -39,7 +40,7 @@ from ..components import Component
 from ..elimination import ERROR, LOGICAL, STABILIZER, classify
 from .chain import Chain
 from .halves import Halves, splits_of
-from .way import Way, as_logs, indices_of
+from .way import as_logs, indices_of, lost_in_rounding
 
 NO_GATES = np.empty((0, 4), np.int32)
 _BYTES_PER_EXPECTATION = 64
@@ -64,6 +65,8 @@ class _Sum(Way):
 
 def _way_for(state: LogicalState, component: Component, count: int) -> Way:
     ways: list[Way] = []
+    if isinstance(state, HasOwnReadout):
+        ways += filter(None, [state.own_readout(component.qubits, component.generators, count)])
     if isinstance(state, AmplitudeState):
         ways += [Halves(state, component, size, count) for size in splits_of(state, component)]
     if not any(policy.is_quick_chance(way.seconds) for way in ways):
@@ -82,7 +85,8 @@ def _way_for(state: LogicalState, component: Component, count: int) -> Way:
 
 def _by_elimination(
     state: LogicalState, qubits: Sequence[int], bits: np.ndarray, is_relative: bool
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
+    """The logarithms, and where some amplitude is no larger than rounding errors."""
     active = state.active_in_order()
     found = classify(state.frame, active, 2 * np.array(qubits, np.int64) + 1, combinations=True)
     # Each logical operator is tagged with the Zs that make it, which follow the reduction.
@@ -99,8 +103,9 @@ def _by_elimination(
 
     is_possible = ~eigenvalues[:, len(rows) :].any(axis=1)
     logs = np.where(is_possible, -np.count_nonzero(found.kinds == ERROR), -math.inf)
+    is_faint = np.zeros(len(bits), bool)
     if not (count := np.count_nonzero(is_possible)):
-        return logs
+        return logs, is_faint
     parts = components.split([row & ((1 << shift) - 1) for row in rows], state.factors())
     ways = [_way_for(state, component, int(count)) for component, _ in parts]
     eigenvalues = eigenvalues[is_possible]
@@ -109,9 +114,11 @@ def _by_elimination(
         state.meter.spend(way.seconds)
         require(way.bytes, state.max_memory, "A probability")
         own = way.logs(eigenvalues[:, members], is_relative)
+        if isinstance(way, Halves):
+            is_faint[is_possible] |= own < math.log2(tolerances.IMPOSSIBLE_OUTCOME)
         total = np.where(np.isneginf(own) | np.isneginf(total), -math.inf, total + own)
     logs[is_possible] += total
-    return logs
+    return logs, is_faint
 
 
 def _careful_copy(state: LogicalState) -> AmplitudeState:
@@ -132,9 +139,10 @@ def _by_forcing(careful: AmplitudeState, readout: Chunk, string: np.ndarray) -> 
         state.run(readout, Draws(0, string.tolist()), readout.spare_clbits())
     except ImpossibleOutcomeError:
         return -math.inf
-    if not careful.dropped and state.dropped > tolerances.MAX_ERROR:
-        raise TooInexact("Its amplitude is lost in rounding errors.")
-    return state.log_chance - careful.log_chance
+    except TooInexact:
+        return math.nan
+    is_lost = not careful.dropped and state.dropped > tolerances.MAX_ERROR
+    return math.nan if is_lost else state.log_chance - careful.log_chance
 
 
 def log_chances(
@@ -152,18 +160,18 @@ def log_chances(
     if len(before):
         turned.frame = state.frame.copy()
         apply_cliffords(turned.frame, before)
-    logs = _by_elimination(turned, qubits, bits, is_relative)
+    logs, _ = _by_elimination(turned, qubits, bits, is_relative)
     if not len(doubtful := np.flatnonzero(np.isnan(logs))):
         return logs
     measurements = np.array([[MEASURE, qubit, 0, 0] for qubit in qubits], np.int32)
     readout = Chunk(np.concatenate([before, measurements]), ())
     strings, places = np.unique(bits[doubtful], axis=0, return_inverse=True)
-    try:
+    with suppress(OutOfReach):
         careful = _careful_copy(state)
         logs[doubtful] = np.array([_by_forcing(careful, readout, own) for own in strings])[places]
-    except OutOfReach as refusal:
-        raise TooInexact(
-            f"The probability of string {doubtful[0]} is too small to tell from rounding errors. "
-            f"Leave that string out, or ask about fewer qubits. With more care: {refusal}"
-        ) from None
+    if len(doubtful := np.flatnonzero(np.isnan(logs))):
+        _, is_faint = _by_elimination(turned, qubits, bits[doubtful], is_relative=False)
+        if not is_faint.all():
+            raise lost_in_rounding(doubtful[~is_faint][0], len(bits))
+        logs[doubtful] = -math.inf
     return logs

@@ -1,22 +1,8 @@
 """What the ways to the chances of one component have in common."""
 
-from abc import ABC, abstractmethod
-
 import numpy as np
 
-
-class Way(ABC):
-    """A plan for the chances that a component's commuting generators have some eigenvalues."""
-
-    seconds: float
-    bytes: int
-
-    @abstractmethod
-    def logs(self, bits: np.ndarray, is_relative: bool) -> np.ndarray:
-        """log₂ p for each row, where generator k has the eigenvalue (−1)^(column k).
-
-        If it `is_relative`, that is NaN where rounding errors could show in it.
-        """
+from ..._errors import LostInRounding
 
 
 def indices_of(bits: np.ndarray) -> np.ndarray:
@@ -29,3 +15,14 @@ def as_logs(chances: np.ndarray, least: float) -> np.ndarray:
     chances = np.maximum(chances, 0)
     with np.errstate(divide="ignore"):
         return np.where(chances < least, np.nan, np.log2(chances))
+
+
+def lost_in_rounding(place: int, count: int) -> LostInRounding:
+    """The refusal of one of so many strings."""
+    which, advice = (
+        (f" of bits[{place}]", "Leave that string out, or ask") if count > 1 else ("", "Ask")
+    )
+    return LostInRounding(
+        f"The probability{which} is too small to tell from rounding errors, and may be 0. "
+        f"{advice} for the expectation_value of its projector, which needs no relative precision."
+    )

@@ -59,11 +59,13 @@ class Route(ABC):
         method: That of its kind of state.
         title: How a refusal names it, after "With".
         gains_by_order: Whether rotations that wait make it cheaper, though they act on more qubits.
+        is_special: Whether it holds only some circuits. Its refusal is then no news under "auto".
     """
 
     method: str
     title: str
     gains_by_order = False
+    is_special = False
 
     def __init__(self, task: Task[Any], meter: Meter) -> None:
         self.task = task

@@ -88,6 +88,17 @@ def matrix_element(bra: Stabilizer, pauli: PauliString, ket: Stabilizer) -> Over
     return _overlap([bra], moved)
 
 
+def projected_elements(
+    bras: Sequence[Stabilizer], generators: Paulis, ket: Stabilizer
+) -> list[Overlap]:
+    """⟨φ|Π|ψ⟩ for each bra, where Π projects on +1 for some commuting operators."""
+    moved = copy.deepcopy(ket.state)
+    if (halvings := moved.halvings_to(generators)) is None:
+        return [Overlap(0)] * len(bras)
+    found = (_overlap([bra], copy.deepcopy(moved)) for bra in bras)
+    return [Overlap(own.phase, own.halvings + halvings) for own in found]
+
+
 def trace_of_product(
     bras: Sequence[Stabilizer], kets: Sequence[Stabilizer], region: Sequence[int]
 ) -> Overlap:

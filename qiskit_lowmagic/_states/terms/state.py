@@ -27,13 +27,13 @@ from ..._support import tolerances
 from ..._support.budget.deadline import check_time
 from ..._support.text import duration
 from ..interface import LogicalState
-from ..protocols import HasOwnEntropies, TermBounds
-from .overlaps import Overlap, Stabilizer, matrix_element, trace_of_product
+from ..protocols import HasOwnEntropies, HasOwnReadout, TermBounds, Way
+from .overlaps import Overlap, Stabilizer, matrix_element, projected_elements, trace_of_product
 
 _LONGEST_SECONDS = 600
 _WHAT_IT_GIVES = (
-    "A sum that is held as its terms gives expectation values, entropy(region, alpha) for alpha 2 "
-    "and 3, and bounds(region)."
+    "A sum that is held as its terms gives expectation values, probabilities, "
+    "entropy(region, alpha) for alpha 2 and 3, and bounds(region)."
 )
 
 
@@ -69,7 +69,22 @@ def _log_of_sum(weights: Sequence[complex], overlaps: Sequence[Overlap]) -> floa
     return float(logs.max()) + math.log2(total)
 
 
-class TermsState(LogicalState, HasOwnEntropies):
+class _Projections(Way):
+    """A chance is a sum of K² matrix elements of its projector."""
+
+    bytes = 0
+
+    def __init__(self, state: "TermsState", generators: list[PauliString], seconds: float) -> None:
+        self._state, self._generators, self.seconds = state, generators, seconds
+
+    def logs(self, bits: np.ndarray, is_relative: bool) -> np.ndarray:
+        signed = (
+            [own.signed(bit) for own, bit in zip(self._generators, row)] for row in bits.tolist()
+        )
+        return np.array([self._state.log_chance_of(own, is_relative) for own in signed])
+
+
+class TermsState(LogicalState, HasOwnEntropies, HasOwnReadout):
     """It has no frame, and cannot evolve."""
 
     method = "terms"
@@ -126,6 +141,25 @@ class TermsState(LogicalState, HasOwnEntropies):
     def _overlap_seconds(self, copies: int) -> float:
         qubits = copies * self.num_qubits
         return costs.OVERLAP + costs.OVERLAP_WORD * qubits**2 * (1 + qubits // 64)
+
+    def own_readout(
+        self, qubits: Sequence[int], generators: Sequence[PauliString], count: int
+    ) -> Way:
+        seconds = count * len(self._terms) ** 2 * self._overlap_seconds(1)
+        return _Projections(self, [own.scattered(qubits) for own in generators], seconds)
+
+    def log_chance_of(self, generators: list[PauliString], is_relative: bool) -> float:
+        """log₂ of the chance that some commuting operators are all +1. NaN if its terms cancel."""
+        check_time()
+        paulis, terms = tableau.from_strings(generators, self.words), self._terms
+        overlaps = [own for ket in terms for own in projected_elements(terms, paulis, ket)]
+        if not any(own.phase for own in overlaps):
+            return -math.inf
+        weights = np.outer(self._coefficients, self._coefficients.conj()).ravel() / self.norm**2
+        try:
+            return _log_of_sum(weights.tolist(), overlaps)
+        except TooInexact:
+            return math.nan if is_relative else -math.inf
 
     def own_entropy(self, region: Sequence[int], alpha: float) -> float:
         copies = int(alpha)
