@@ -66,8 +66,8 @@ def test_projectors_and_operators_beyond_one_word():
     terms = [("XXY", [3, 70, 129], 1.0), ("11", [70, 3], 10.0)]
     found = result_of((circuit, SparseObservable.from_sparse_list(terms, 130))).data.evs
     assert found == pytest.approx(np.sin(1) * np.sin(0.4) + 10 * np.sin(0.5) ** 2)
-    with pytest.raises(lm.InvalidInputError, match="projectors"):
-        result_of((circuit, SparseObservable("0" * 130)))
+    found = result_of((circuit, SparseObservable("0" * 130))).data.evs
+    assert found == pytest.approx(np.cos(0.5) ** 2)
 
 
 @pytest.mark.parametrize("seed", range(6))

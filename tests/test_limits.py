@@ -185,7 +185,7 @@ def test_results_too_large_and_work_too_long_have_their_own_errors():
 def test_many_projectors_stay_within_max_memory():
     circuit = QuantumCircuit(16)
     circuit.ry(0.3, range(16))
-    pub = circuit, [f"{k:016b}" for k in range(200)]
+    pub = circuit, [f"IIIIII{k % 1024:010b}" for k in range(1000)]
 
     def refused():
         with pytest.raises(lm.TooMuchMagicError, match="max_memory"):

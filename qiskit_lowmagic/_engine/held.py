@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import replace
 
 import numpy as np
@@ -30,14 +30,14 @@ _Rival = tuple[Callable[[float, int], float], float]
 _RIVAL: ContextVar[_Rival | None] = ContextVar("rival", default=None)
 
 
-@contextmanager
-def watched(meanwhile: Callable[[float, int], float], first_budget: float) -> Iterator[None]:
-    """As `Goal.share_with`, for the questions that held states answer in this context."""
-    token = _RIVAL.set((meanwhile, first_budget))
-    try:
-        yield
-    finally:
-        _RIVAL.reset(token)
+def watched(ask: Callable[[], T], meanwhile: Callable[[float, int], float], budget: float) -> T:
+    """As `Goal.share_with`, for what held states answer within a call.
+
+    That has a context of its own, so that not even an interruption can leave the rival in place.
+    """
+    context = copy_context()
+    context.run(_RIVAL.set, (meanwhile, budget))
+    return context.run(ask)
 
 
 def _meter_for(room: int) -> Meter:

@@ -216,8 +216,7 @@ class LazyState(State):
 
         try:
             held = self.whole(meanwhile)
-            with watched(meanwhile, policy.FIRST_SECONDS):
-                return ask(held)
+            return watched(partial(ask, held), meanwhile, policy.FIRST_SECONDS)
         except _Answered as answered:
             return answered.args[0]
 

@@ -8,7 +8,7 @@ import pytest
 from qiskit import QuantumCircuit
 
 import qiskit_lowmagic as lm
-from qiskit_lowmagic._core.frame.synthesis import _apply
+from qiskit_lowmagic._core.frame.synthesis import apply_cliffords
 from qiskit_lowmagic._core.pauli import tableau
 from qiskit_lowmagic.dynamics import MonitoredBrickwork, trajectories, unions
 from qiskit_lowmagic.dynamics._brickwork import two_qubit_cliffords
@@ -31,7 +31,7 @@ def assert_equal(first, second):
 def test_the_table_holds_each_two_qubit_clifford_once():
     seen = set()
     for row in two_qubit_cliffords():
-        _apply(frame := tableau.identity(2), row[row[:, 0] >= 0].astype(np.int32))
+        apply_cliffords(frame := tableau.identity(2), row[row[:, 0] >= 0].astype(np.int32))
         seen.add(tuple(frame.strings()))
     assert len(seen) == len(two_qubit_cliffords()) == 11_520
 

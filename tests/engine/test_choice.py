@@ -60,6 +60,7 @@ def test_the_log_says_what_each_route_cost_and_why_one_won(caplog):
     for _ in range(20):
         quench.rx(0.2, range(60))
         quench.rzz(0.2, range(59), range(1, 60))
+        quench.rz(0.02, range(60))
     with caplog.at_level(logging.INFO, "qiskit_lowmagic"):
         assert lm.entanglement(quench).method == "mps"
     (won,) = [line for line in caplog.messages if " won: " in line]

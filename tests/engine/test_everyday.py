@@ -25,7 +25,7 @@ def ring(n, steps):
 @pytest.mark.parametrize(
     "build",
     [
-        lambda: make.ising(100, 20),
+        lambda: make.tilted_ising(100, 20),
         lambda: make.xxz(40, 6),
         lambda: make.su2(100, 3, "reverse_linear"),
         lambda: make.su2(60, 5, "pairwise"),

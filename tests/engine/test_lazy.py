@@ -10,6 +10,7 @@ from qiskit.quantum_info import random_unitary
 import qiskit_lowmagic as lm
 from benchmarks import families
 from benchmarks import spelled_circuits as make
+from benchmarks.everyday_circuits import tilted_ising
 from qiskit_lowmagic._policy import regions
 
 from .. import oracles
@@ -108,7 +109,7 @@ def test_impossible_outcomes_are_refused_at_once(never_whole):
 
 
 def test_many_questions_come_to_share_the_whole_state():
-    state = lm.LowMagicState(families.ising_steps(100, 16, 0.3, 0.3))
+    state = lm.LowMagicState(tilted_ising(100, 16, 0.3, 0.3))
     assert state._state.held is None
     values = [state.entropy(range(size)) for size in range(50, 30, -1)]
     assert state._state.held is not None
@@ -128,7 +129,7 @@ def test_a_pickle_does_not_see_later_changes_to_the_gates(never_whole):
 
 
 def test_the_nullity_waits_for_no_mps(caplog):
-    state = lm.LowMagicState(families.ising_steps(100, 16, 0.3, 0.3))
+    state = lm.LowMagicState(tilted_ising(100, 16, 0.3, 0.3))
     with caplog.at_level("INFO", "qiskit_lowmagic"), pytest.raises(lm.TooMuchMagicError):
         _ = state.nullity
     assert "amplitudes" in caplog.text and "MPS" not in caplog.text

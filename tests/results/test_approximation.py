@@ -64,8 +64,8 @@ def test_a_held_state_builds_amplitudes_or_refuses(truncated_and_exact):
     assert state.entropy(range(7), 0.4) == pytest.approx(exact.renyi(0.4), abs=1e-3)
     assert state.log_negativity(range(7), range(7, 16)) == pytest.approx(exact.renyi(0.5), abs=1e-3)
     with pytest.raises(lm.PrecisionError, match="max_bond"):
-        lm.LowMagicState(quench(60, 20)).profile(0.1)
-    assert lm.entanglement(quench(60, 20), max_bond=8).renyi(0.1) > 1
+        lm.LowMagicState(quench(60, 20), method="mps").profile(0.1)
+    assert lm.entanglement(quench(60, 20), max_bond=8, method="mps").renyi(0.1) > 1
 
 
 def test_a_small_index_sees_a_rounded_angle():
@@ -158,7 +158,7 @@ def test_magic_at_a_small_index_sees_a_rounded_angle():
 
 def test_the_negativity_of_a_slightly_truncated_state():
     circuit = quench(40, 12)
-    state = lm.LowMagicState(circuit)
+    state = lm.LowMagicState(circuit, method="mps")
     true = lm.entanglement(circuit, max_error=0).renyi(0.5)
     assert state.error_bound > 0
     assert state.log_negativity(range(20), range(20, 40)) == pytest.approx(true, abs=1e-3)

@@ -177,7 +177,7 @@ def test_wide_shots_keep_their_particles_and_their_chances():
 
 
 def test_what_it_cannot_answer_goes_to_other_methods():
-    circuit, region = ising(60, 8), [*range(5, 20), *range(30, 45)]
+    circuit, region = ising(60, 4), [*range(5, 20), *range(30, 45)]
     state = lm.LowMagicState(circuit)
     assert state.entanglement().method == "gaussian"
     assert state.entropy(region) == pytest.approx(
@@ -186,7 +186,7 @@ def test_what_it_cannot_answer_goes_to_other_methods():
     with pytest.raises(lm.TooMuchMagicError):
         lm.entanglement(circuit, region, **GAUSSIAN)
     state = pickle.loads(pickle.dumps(state))
-    assert state.evolve(ising(60, 30)).entropy() == pytest.approx(lm.entropy(ising(60, 38)).value)
+    assert state.evolve(ising(60, 30)).entropy() == pytest.approx(lm.entropy(ising(60, 34)).value)
     later = state.evolve(xxz(60, 1)).entanglement()
     both = lm.entanglement(circuit.compose(xxz(60, 1)))
     assert later.method == "mps" and later.entropy == pytest.approx(both.entropy, abs=2e-3)

@@ -119,11 +119,11 @@ def test_a_state_vector_goes_on_as_an_mps():
 def test_amplitudes_give_way_to_an_mps_as_the_magic_grows():
     state = lm.LowMagicState(QuantumCircuit(40))
     for _ in range(6):
-        state = state.evolve(make.ising(40, 1))
+        state = state.evolve(make.tilted_ising(40, 1))
     result = state.entanglement()
     assert (result.method, result.nullity) == ("mps", None)
     assert result.entropy == pytest.approx(
-        dense_entropy(Statevector(make.ising(16, 6)).data, range(8))
+        dense_entropy(Statevector(make.tilted_ising(16, 6)).data, range(8))
     )
     with pytest.raises(lm.TooMuchMagicError, match="needs amplitudes"):
         _ = state.stabilizers

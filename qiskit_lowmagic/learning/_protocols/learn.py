@@ -103,7 +103,7 @@ def learn_entanglement(
             final readout is dropped. Qubits that end measured before that are ancillas.
         region: As for `entanglement`.
         backend: A `BackendV2` or a `BaseSamplerV2` with room for the copies. The default
-            is Aer.
+            is a simulator with no noise.
         shots: The total budget; see `Experiment` for the default.
         seed: An integer or a NumPy `Generator`.
         epsilon: The trace distance in the paper's bound on the number of shots.
