@@ -83,6 +83,7 @@ def rows():
     yield quench(1000, 1000, 1)
     yield from map(all_cuts, (0.2, 1.2))
     yield hopping(100, 40)
+    yield hopping(200, 200)
     yield not_free("XXZ, 60 qubits, 12 steps", make.xxz(60, 12))
     yield not_free("`efficient_su2`, 100 qubits, 6 pairwise", make.su2(100, 6, "pairwise"))
     yield not_free("1,000 qubits, 100 layers, 16 T", circuits.layered(1000, 100, 16))

@@ -151,7 +151,7 @@ def test_the_default_backend_goes_past_a_state_vector(n, t_count):
 
 def test_the_default_backend_takes_a_scrambled_circuit():
     circuit = oracles.doped(40, 2, np.random.default_rng(0))
-    first, second = (learn_stabilizers(circuit, shots=600, seed=1) for _ in range(2))
+    first, second = (learn_stabilizers(circuit, seed=1) for _ in range(2))
     assert_signed_group(first, circuit)
     assert first.to_dict() == second.to_dict()
 

@@ -16,6 +16,8 @@ from ..._support.budget.deadline import check_time
 from ..._support.kernels.jit import kernel
 
 _WORDS_AT_ONCE = 1 << 18
+_FEW_AXES = 40
+_NEIGHBOURS_DEEP = 6
 # The multipliers of SplitMix64.
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_2 = np.uint64(0x94D049BB133111EB)
@@ -88,3 +90,15 @@ def joined(parts: list[Axes], words: int) -> Paulis:
     """All their operators in one list."""
     lists = [tableau.blank(0, words), *(own.paulis for own in parts)]
     return Paulis(*map(np.concatenate, zip(*lists)))
+
+
+def around_one_axis(axes: Paulis) -> Paulis:
+    """A few that lie near the middle one. Most circuits that are not free fail on those."""
+    supports = axes.x | axes.z
+    chosen = np.arange(len(supports))[len(supports) // 2 :][:1]
+    for _ in range(_NEIGHBOURS_DEEP):
+        near = np.bitwise_or.reduce(supports[chosen], axis=0)
+        chosen = np.flatnonzero((supports & near).any(axis=1))
+        if len(chosen) >= _FEW_AXES:
+            break
+    return axes.take(chosen[:_FEW_AXES])

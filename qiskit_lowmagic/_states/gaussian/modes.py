@@ -13,9 +13,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._core.pauli.bits import to_rows, to_words, unpack, word_count
+from ..._core.pauli.bits import ZERO, parity, to_rows, to_words, unpack, word_count
 from ..._core.pauli.gf2 import parities
 from ..._core.pauli.strings import PauliString, product
+from ..._support.kernels.jit import kernel
 from ..._support.streams import fixed_stream
 
 
@@ -29,11 +30,22 @@ def packed(paulis: Sequence[PauliString], words: int) -> np.ndarray:
     return to_rows([own.x | own.z << 64 * words for own in paulis], 2 * words)
 
 
+@kernel
+def _odd_overlaps(rows: np.ndarray, other: np.ndarray, odd: np.ndarray) -> None:
+    for r in range(len(rows)):
+        overlap = ZERO
+        for w in range(len(other)):
+            overlap ^= rows[r, w] & other[w]
+        odd[r] = parity(overlap)
+
+
 def anticommuting(rows: np.ndarray, pauli: PauliString) -> np.ndarray:
     """Which of some `packed` operators anticommute with one."""
     words = rows.shape[1] // 2
     swapped = to_words(pauli.z | pauli.x << 64 * words, 2 * words)
-    return np.bitwise_count(np.bitwise_xor.reduce(rows & swapped, axis=1)) & 1 > 0
+    odd = np.empty(len(rows), np.bool_)
+    _odd_overlaps(rows, swapped, odd)
+    return odd
 
 
 class Modes:

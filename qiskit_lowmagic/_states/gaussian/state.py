@@ -28,7 +28,7 @@ from ..._support.budget.meter import Meter
 from ..protocols import HasOwnAlgebras, HasOwnReadout, Product, Readout
 from ..special import NotOfItsKind, SpecialState
 from . import covariance
-from .axes import Axes, joined, new_axes, next_axes
+from .axes import Axes, around_one_axis, joined, new_axes, next_axes
 from .readout import readout_of, with_noise
 from .recognise import Fermions, fermions_of, is_graph
 
@@ -75,7 +75,7 @@ class GaussianState(SpecialState, HasOwnAlgebras, HasOwnReadout):
                 left -= len(chunk.ops)
         frame = tableau.identity(num_qubits)
         found = [axes for _, axes in _axes_in(frame, first)]
-        return is_graph(joined(found, frame.x.shape[1]), num_qubits)
+        return is_graph(around_one_axis(joined(found, frame.x.shape[1])), num_qubits)
 
     @classmethod
     def for_circuit(
