@@ -32,8 +32,8 @@ def _run(args: argparse.Namespace) -> None:
     if kind is Kind.RESULT:
         result.show(read_result(given, args), None, alphas, args)
         return
-    if kind is Kind.SAMPLES:
-        samples.run(given, args)
+    if kind in (Kind.SAMPLES, Kind.PAULI_SAMPLES):
+        samples.run(given, args, are_single=kind is Kind.PAULI_SAMPLES)
         return
     if args.probability or args.fidelity is not None:
         with time_limit(args.max_time):

@@ -41,6 +41,7 @@ class Kind(Enum):
 
     CIRCUIT = auto()
     SAMPLES = auto()
+    PAULI_SAMPLES = auto()
     RESULT = auto()
 
 
@@ -55,6 +56,7 @@ def kind_of(given: Input) -> Kind:
     from .._read.files import suffix_of
     from .._read.files.data import (
         NPY_MAGIC,
+        has_pauli_shots,
         is_bare_header,
         is_data,
         is_saved_by_us,
@@ -63,9 +65,13 @@ def kind_of(given: Input) -> Kind:
 
     if given.data.startswith(b"QISKIT") or suffix_of(given.name):
         return Kind.CIRCUIT
+    if has_pauli_shots(given.data):
+        return Kind.PAULI_SAMPLES
     if given.data.startswith(NPY_MAGIC):
         return Kind.SAMPLES
     text = _text_of(given)
+    if has_pauli_shots(given.data, text):
+        return Kind.PAULI_SAMPLES
     if is_data(text):
         return Kind.RESULT if is_saved_by_us(text) else Kind.SAMPLES
     if not text.strip():

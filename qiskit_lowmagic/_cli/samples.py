@@ -1,4 +1,4 @@
-"""The command for Bell samples: their group, or the estimates that the flags ask for."""
+"""The command for shots: the group of Bell samples, or the estimates that the flags ask for."""
 
 import argparse
 import json
@@ -9,7 +9,7 @@ from .._errors import InvalidInputError
 from .._support.files import storage
 from .._support.text import format_ranges, format_table
 from . import result
-from .flags import CIRCUIT_FLAGS, as_flags, read_region, refuse_flags
+from .flags import CIRCUIT_FLAGS, SAMPLE_FLAGS, as_flags, read_region, refuse_flags
 from .inputs import Input
 from .outputs import print_text, save_plot
 
@@ -31,6 +31,17 @@ def _read(given: Input, args: argparse.Namespace) -> Any:
     return samples.postselect(",".join(args.postselect).replace(" ", "").split(","))
 
 
+def _read_single(given: Input, args: argparse.Namespace) -> Any:
+    from ..learning import PauliSamples
+    from ..learning._shots.pauli import parse
+
+    others = [flag for flag in SAMPLE_FLAGS if flag != "mutual_information"]
+    refuse_flags(args, [*others, "magic"], "single copies in Pauli bases")
+    if all(getattr(args, flag) is None for flag in _ESTIMATE_FLAGS):
+        args.renyi = [2]
+    return PauliSamples._of(parse(given.data, given.name))
+
+
 def _plain(numbers: Any) -> Any:
     """JSON has no infinity and no NaN."""
     if isinstance(numbers, float):
@@ -42,7 +53,9 @@ def _estimates(samples: Any, args: argparse.Namespace) -> tuple[dict[str, Any], 
     """The regions and the estimates that the flags ask for, by their keys in JSON."""
     width = samples.num_qubits
     regions: dict[str, Any] = {}
-    found = {"purity": samples.purity()}
+    found = {}
+    if not hasattr(samples, "settings"):  # Bases that serve a region may not serve all qubits.
+        found["purity"] = samples.purity()
     if args.region or args.renyi or args.mutual_information is not None:
         text = ",".join(args.region) if args.region else f"0:{width // 2}"
         regions["region"] = samples._wires.region(read_region(text, width))
@@ -63,7 +76,8 @@ def _estimates(samples: Any, args: argparse.Namespace) -> tuple[dict[str, Any], 
 
 
 def _as_json(samples: Any, regions: dict[str, Any], found: dict[str, Any]) -> str:
-    fields = storage.header("Bell estimates", 1) | {
+    kind = type(samples).__name__.removesuffix("Samples")
+    fields = storage.header(f"{kind} estimates", 1) | {
         "num_qubits": samples.num_qubits,
         "shots": samples.shots,
         "convention": samples._convention,
@@ -95,13 +109,13 @@ def _as_table(samples: Any, regions: dict[str, Any], found: dict[str, Any]) -> s
     return as_flags(format_table(rows + [("note", note) for note in notes.values()]))
 
 
-def run(given: Input, args: argparse.Namespace) -> None:
+def run(given: Input, args: argparse.Namespace, are_single: bool) -> None:
     """Read the samples, and print what was asked for."""
     refused = [flag for flag in CIRCUIT_FLAGS if flag not in _ESTIMATE_FLAGS]
     refuse_flags(args, refused, "samples")
     if any(alpha != 2 for alpha in args.renyi or ()):
-        raise InvalidInputError("Bell samples give only --renyi 2. Remove the other indices.")
-    samples = _read(given, args)
+        raise InvalidInputError("Such shots give only --renyi 2. Remove the other indices.")
+    samples = (_read_single if are_single else _read)(given, args)
     if all(getattr(args, flag) is None for flag in _ESTIMATE_FLAGS):
         from ..learning import stabilizers_from_samples
 

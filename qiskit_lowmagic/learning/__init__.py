@@ -2,8 +2,10 @@
 
 from ._analysis.bell.samples import BellSamples
 from ._analysis.decoding.estimate import StabilizerEstimate
+from ._analysis.pauli.samples import PauliSamples
 from ._analysis.samples import pauli_scores, stabilizers_from_samples
 from ._device.circuits import bell_circuit
+from ._device.random_bases import random_pauli_circuits
 from ._jobs.batches import Batch
 from ._jobs.record import Submission
 from ._protocols.experiment import Experiment
@@ -17,6 +19,7 @@ __all__ = [
     "BellSamples",
     "Experiment",
     "Forecast",
+    "PauliSamples",
     "StabilizerEstimate",
     "Submission",
     "Verification",
@@ -25,6 +28,7 @@ __all__ = [
     "learn_entanglement",
     "learn_stabilizers",
     "pauli_scores",
+    "random_pauli_circuits",
     "stabilizers_from_samples",
     "verify",
 ]

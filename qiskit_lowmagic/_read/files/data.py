@@ -20,6 +20,14 @@ _DECLARATION = re.compile(
 _OPENING_CHARACTERS = 1 << 16
 MOST_TITLES = 8  # The lines of words that may come before the shots.
 NPY_MAGIC = b"\x93NUMPY"
+ZIP_MAGIC = b"PK\x03\x04"
+# Counts by basis, tables of bits and bases, or lines with a basis and a bit for several qubits.
+_PAULI_SHOTS = re.compile(
+    r"""\s*\{\s*["']([XYZ]+|bits|bases|recipes)["']\s*:"""
+    r"""|(.*\n)?\s*"?[XYZ][ \t,;:"]*[+-]?[01][ \t,;".0]*[XYZ][ \t,;:"]*[+-]?[01]""",
+    re.IGNORECASE,
+)
+_TWO_TABLES = re.compile(rb"'shape': \(2, (?!1,)\d+, \d+\)")
 
 
 class _RepeatedKey(Exception):
@@ -91,3 +99,10 @@ def _parsed(text: str, name: str) -> Any:
             return _merged([(ast.literal_eval(k or tree), ast.literal_eval(v)) for k, v in pairs])
         except (SyntaxError, ValueError, TypeError, MemoryError, RecursionError):
             raise error from None
+
+
+def has_pauli_shots(data: bytes, text: str = "") -> bool:
+    """Whether a file of arrays, or else its text, holds single copies with their bases."""
+    if data.startswith((NPY_MAGIC, ZIP_MAGIC)):
+        return data.startswith(ZIP_MAGIC) or bool(_TWO_TABLES.search(data[:200]))
+    return bool(_PAULI_SHOTS.match(text))

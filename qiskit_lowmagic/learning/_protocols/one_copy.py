@@ -50,7 +50,7 @@ _FEWEST_SHOTS = 4  # For one circuit.
 _TEST_PATTERNS = 2  # For each basis, and as many complements.
 
 
-def _take_code(record: Record) -> None:
+def take_code(record: Record) -> None:
     """Put the circuit's group and logical operators in the record, in light forms."""
     try:
         state = ideal_amplitudes(record.prepared, None)
@@ -125,7 +125,7 @@ class OneCopy(Protocol):
 
     def start(self, budget: int, is_flipped: bool) -> None:
         """Plan its round, whose readout is always flipped."""
-        _take_code(self.record)
+        take_code(self.record)
         self.extend(budget)
 
     def _plan(self, draft: Record, budget: int) -> None:

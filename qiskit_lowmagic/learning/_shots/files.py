@@ -5,15 +5,20 @@ from typing import Any
 
 from ..._errors import InvalidInputError
 from ..._read.files.common import first_code, unfenced, unzipped
-from ..._read.files.data import NPY_MAGIC, is_bare_header, is_data, looks_like_table, parse_data
+from ..._read.files.data import (
+    NPY_MAGIC,
+    ZIP_MAGIC,
+    is_bare_header,
+    is_data,
+    looks_like_table,
+    parse_data,
+)
 from ..._support.checks import check_integer
 from .objects import read_table
 from .regular import from_regular_lines
 from .serialised import parse_npy
 from .table import Table
 from .text import parse_text
-
-_ZIP = b"PK\x03\x04"
 
 
 def _array(data: bytes, name: str) -> Any:
@@ -59,7 +64,10 @@ def parse_shots(
     """The shots in a file's bytes. `pub` chooses one circuit of a result that has several."""
     num_bits = None if num_bits is None else check_integer("num_bits", num_bits, 1)
     data = unzipped(data, name)
-    if data.startswith(_ZIP):
-        raise InvalidInputError(f"{name} is an archive, such as .npz. Save the one array as .npy.")
+    if data.startswith(ZIP_MAGIC):
+        raise InvalidInputError(
+            f"{name} is an archive, such as .npz. Save the one array as .npy. PauliSamples "
+            "reads bits with their bases."
+        )
     parse = partial(_parse, name=name, num_bits=num_bits, order=order, pub=pub)
     return from_regular_lines(data, parse) or parse(data)

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from qiskit.quantum_info import Pauli, PauliList
@@ -17,29 +17,26 @@ from qiskit.quantum_info import Pauli, PauliList
 from ...._core.pauli.bits import unpack
 from ...._core.pauli.gf2 import Span
 from ...._core.pauli.strings import PauliString
-from ...._core.program.wires import Region, Wires
+from ...._core.program.wires import Wires
 from ...._errors import InvalidInputError
 from ...._read.quantum_info import read_paulis
 from ...._results.estimate import Estimate, with_error
 from ...._support.files import storage
 from ...._support.streams import Stream, stream
-from ...._support.text import PrintsAsTable, format_ranges, plural
+from ...._support.text import plural
 from ..._shots.files import parse_shots
 from ..._shots.objects import read_table
 from ..._shots.table import Table, whole
 from ..decoding.bell import PackedShots, count
 from ..decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
 from ..decoding.readout import without_bias
+from ..purities import SURE, PurityEstimates
 from . import magic
 from .bias import shown_bias
 from .conventions import Conventions, read_bell_table, refusal_of
 from .means import Mean, mean_of_count, mean_of_signs, variance_of_mean
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _Method = TypeVar("_Method", bound=Callable[..., Estimate])
-_SURE = "with 99.9% confidence"
 _IMPOSSIBLE = (
     "A purity is clearly below that of a maximally mixed region, which no two copies of a state "
     "can give. Check that these are Bell samples, and check the readout and the pairing."
@@ -75,7 +72,7 @@ def _allowing_for_bias(question: _Method) -> _Method:
     return cast(_Method, answer)
 
 
-class BellSamples(PrintsAsTable):
+class BellSamples(PurityEstimates):
     """Shots of `bell_circuit`, from any state.
 
     Each method gives an `Estimate` for the state that was *measured*, noise and all. Where the
@@ -112,6 +109,8 @@ class BellSamples(PrintsAsTable):
         >>> abs(entropy.value - 0.631) < 2 * entropy.stderr < 0.04
         True
     """
+
+    _advice = "Four times the shots reach one bit further."
 
     def __init__(
         self,
@@ -211,11 +210,6 @@ class BellSamples(PrintsAsTable):
         """The shots that are kept."""
         return self._packed.size
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What was dropped or assumed. Every estimate repeats them."""
-        return self._notes
-
     def _signs(self, odd: np.ndarray) -> np.ndarray:
         return 1.0 - 2.0 * unpack(odd[None], self.shots)[0]
 
@@ -244,99 +238,25 @@ class BellSamples(PrintsAsTable):
             raise InvalidInputError(_IMPOSSIBLE)
         return Estimate(value, stderr, (*notes, *self._notes), name)
 
-    @_allowing_for_bias
-    def purity(self, region: Region = None) -> Estimate:
-        """The purity tr ρ_A², or for unequal copies their overlap tr ρ_A σ_A.
+    def _of_prefixes(self) -> Iterator[Mean]:
+        return (self._mean(odd, size) for size, odd in enumerate(self._packed.odd_in_prefixes(), 1))
 
-        Args:
-            region: Indices or a slice. The default is all qubits.
-
-        Returns:
-            An unbiased estimate, so one near zero can be negative.
-
-        Raises:
-            InvalidInputError: The region cannot be used.
-        """
-        found = self._purity(self._wires.region(slice(None) if region is None else region))
-        notes = []
-        if not found.is_resolved:
-            most = 2 ** -found.least_bits()
-            notes.append(f"The purity cannot be told from zero. It is below {most:.2g}, {_SURE}.")
-        return self._estimate("purity", found.value, found.stderr, notes, found)
-
-    @_allowing_for_bias
-    def renyi2(self, region: Region = None) -> Estimate:
-        """The Rényi-2 entropy −log₂ tr ρ_A².
-
-        Args:
-            region: Indices or a slice. The default is the first half.
-
-        Returns:
-            The entropy in bits, or a lower bound if the purity cannot be told from zero.
-
-        Raises:
-            InvalidInputError: The region cannot be used.
-        """
-        found = self._purity(self._wires.region(region))
-        notes = []
-        if not found.is_resolved:
-            notes.append(
-                f"The purity cannot be told from zero with {plural(self.shots, 'shot')}. The value "
-                f"is only a lower bound: the entropy is at least {found.least_bits():.2f} bits, "
-                f"{_SURE}. Four times the shots reach one bit further."
-            )
-        return self._estimate("S2", *found.bits(), notes, found)
-
-    @_allowing_for_bias
-    def profile(self) -> Estimate:
-        """The Page curve: the Rényi-2 entropy of the first 0, 1, …, n qubits.
-
-        Returns:
-            Arrays of n + 1 entries, each as from `renyi2`.
-        """
-        purities = [Mean(1.0, 0.0)]
-        for size, odd in enumerate(self._packed.odd_in_prefixes(), 1):
-            purities.append(self._mean(odd, size))
-        values, errors = np.array([purity.bits() for purity in purities]).T
-        notes = []
-        if unresolved := tuple(np.flatnonzero(np.isinf(errors)).tolist()):
-            notes.append(
-                f"The purity cannot be told from zero at the cuts {format_ranges(unresolved)}. "
-                f"Their values are only lower bounds, each {_SURE}."
-            )
-        return self._estimate("S2", values, errors, notes, *purities)
-
-    @_allowing_for_bias
-    def mutual_information(self, a: Region, b: Region) -> Estimate:
-        """The Rényi-2 mutual information S₂(A) + S₂(B) − S₂(A ∪ B).
-
-        Args:
-            a: A region.
-            b: One that shares no qubit with it.
-
-        Returns:
-            The value in bits. If a purity cannot be told from zero, it is the bound that `notes`
-            describes, or NaN if there is none.
-
-        Raises:
-            InvalidInputError: A region cannot be used, or they overlap.
-        """
-        first, second = self._wires.pair(a, b)
-        if not (first and second):
-            return self._estimate("I2", 0.0, 0.0, [])
-        regions = first, second, first + second
+    def _mutual(self, a: tuple[int, ...], b: tuple[int, ...]) -> tuple[list[Mean], float]:
+        regions = a, b, a + b
         odd = [self._packed.odd_in(list(qubits)) for qubits in regions]
         purities = [self._mean(shots, len(qubits)) for shots, qubits in zip(odd, regions)]
         if not all(purity.is_resolved for purity in purities):
-            value, note = _bound_on_mutual_information(*purities)
-            return self._estimate("I2", value, math.inf, [note], *purities)
-        of_a, of_b, of_both = (purity.value for purity in purities)
+            return purities, math.inf
         # The three purities come from the same shots, so their errors are added shot by shot.
-        slopes = np.array([-1 / of_a, -1 / of_b, 1 / of_both]) / math.log(2)
+        slopes = np.array([-1, -1, 1]) / [purity.value for purity in purities] / math.log(2)
         effects = slopes @ np.array([self._signs(shots) for shots in odd])
-        variance = variance_of_mean(effects, self._packed.randomizations, np.abs(slopes).sum())
-        value = math.log2(of_both / (of_a * of_b))
-        return self._estimate("I2", value, math.sqrt(variance), [], *purities)
+        largest = np.abs(slopes).sum()
+        return purities, variance_of_mean(effects, self._packed.randomizations, largest)
+
+    purity = _allowing_for_bias(PurityEstimates.purity)
+    renyi2 = _allowing_for_bias(PurityEstimates.renyi2)
+    profile = _allowing_for_bias(PurityEstimates.profile)
+    mutual_information = _allowing_for_bias(PurityEstimates.mutual_information)
 
     def _magic(self, name: str, found: Mean, scale: float) -> Estimate:
         value, stderr = (scale * number for number in found.bits())
@@ -344,7 +264,7 @@ class BellSamples(PrintsAsTable):
         if not found.is_resolved:
             notes.append(
                 "There is too much magic or noise for these shots. The value is only a lower "
-                f"bound: it is at least {value:.2f} bits, {_SURE}."
+                f"bound: it is at least {value:.2f} bits, {SURE}."
             )
         if self._packed.odd.any():
             notes.append(_NOISE_IS_MAGIC.format(self._purity_as_text()))
@@ -415,20 +335,6 @@ class BellSamples(PrintsAsTable):
         width = self.num_qubits
         return len(Span(pauli.vector(width) for pauli in [*self._imposed, *paulis])) >= width
 
-    def plot(self) -> "Figure":
-        """Draw the Page curve with its error bars. Cuts that are not resolved show their bounds.
-
-        Returns:
-            A Matplotlib figure.
-
-        Raises:
-            ImportError: Matplotlib is not installed.
-        """
-        from ...._results.plotting import plot_page_curve
-
-        profile = self.profile()
-        return plot_page_curve(profile.value, profile.stderr, self.shots)
-
     def _rows(self) -> list[tuple[str, str]]:
         return [
             ("qubits", str(self.num_qubits)),
@@ -440,15 +346,3 @@ class BellSamples(PrintsAsTable):
 
     def __repr__(self) -> str:
         return f"<BellSamples: {plural(self.shots, 'shot')} of {plural(self.num_qubits, 'qubit')}>"
-
-
-def _bound_on_mutual_information(a: Mean, b: Mean, both: Mean) -> tuple[float, str]:
-    """What is left to say when a purity is not resolved."""
-    opening = "A purity cannot be told from zero"
-    if a.is_resolved and b.is_resolved:
-        most = a.most_bits() + b.most_bits() - both.least_bits()
-        return most, f"{opening}. The value is only an upper bound: at most {most:.2f} bits."
-    if both.is_resolved:
-        least = a.least_bits() + b.least_bits() - both.most_bits()
-        return least, f"{opening}. The value is only a lower bound: at least {least:.2f} bits."
-    return math.nan, f"{opening}, so these shots say nothing of it. Take smaller regions."

@@ -37,14 +37,14 @@ class Measured(NamedTuple):
         return np.logical_xor.reduce(bits, axis=1) ^ bool(pauli.sign_bit)
 
 
-def _clashes(basis: PauliString, pauli: PauliString) -> int:
+def clashes(basis: PauliString, pauli: PauliString) -> int:
     """The qubits on which the two have different letters, neither of them I."""
     return (basis.x & pauli.z) ^ (basis.z & pauli.x)
 
 
 def is_diagonal(basis: PauliString, pauli: PauliString) -> bool:
     """Whether a setting measures an operator."""
-    return not _clashes(basis, pauli)
+    return not clashes(basis, pauli)
 
 
 def plan_settings(
@@ -59,11 +59,11 @@ def plan_settings(
     """
 
     def joined(basis: PauliString, pauli: PauliString) -> PauliString:
-        return basis if _clashes(basis, pauli) else hermitian(basis.x | pauli.x, basis.z | pauli.z)
+        return basis if clashes(basis, pauli) else hermitian(basis.x | pauli.x, basis.z | pauli.z)
 
     bases: list[PauliString] = []
     for pauli in sorted(paulis, key=lambda pauli: pauli.weight, reverse=True):
-        k = next((k for k, basis in enumerate(bases) if not _clashes(basis, pauli)), len(bases))
+        k = next((k for k, basis in enumerate(bases) if not clashes(basis, pauli)), len(bases))
         if k == len(bases):
             bases.append(IDENTITY)
         bases[k] = joined(bases[k], pauli)
@@ -146,7 +146,7 @@ def read_tally(generators: list[PauliString], group: list[PauliString], found: M
     size = len(generators)
     width = found.shots.shape[1]
     span = Span(
-        _clashes(found.basis, g) | (1 << (width + k)) for k, g in enumerate(generators + group)
+        clashes(found.basis, g) | (1 << (width + k)) for k, g in enumerate(generators + group)
     )
     good = np.ones(len(found.shots), bool)
     keys = np.zeros(len(found.shots), np.int64)

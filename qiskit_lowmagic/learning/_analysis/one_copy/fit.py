@@ -13,6 +13,7 @@ No amplitude and no sign of the state comes from the circuit.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import brentq, least_squares
@@ -20,7 +21,7 @@ from scipy.special import ndtri
 
 from ...._core.pauli.strings import PauliString
 from ...._support import tolerances
-from ..fitting.calibrated import LogicalNumbers, means_of
+from ..fitting.calibrated import LogicalNumbers
 from ..fitting.correction import Calibrated, value_gradients
 from ..fitting.evidence import all_products
 from ..fitting.interval import (
@@ -31,9 +32,13 @@ from ..fitting.interval import (
     without_noise,
 )
 from ..fitting.inversion import ONE_SIDED, Path
-from ..fitting.settings import Measured
 from ..fitting.states import WholeStates, entropy_of
-from .code import Component
+from .code import Component, OwnCode
+
+# As `means_of` for a component's operators, which are signed products of some generators.
+Measure = Callable[
+    [list[PauliString], np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]
+]
 
 _SIMULATIONS = 400
 _LARGEST_LOSS = 3  # λw for the heaviest operator.
@@ -130,21 +135,21 @@ def _inverted(
 
 def fitted_spectrum(
     component: Component,
-    group: list[PauliString],
-    data: list[Measured],
+    code: OwnCode,
+    measure: Measure,
     calibrated: Calibrated,
     rng: np.random.Generator,
 ) -> FittedSpectrum:
-    """That of one component. `group` is signed, and `data` measures all its operators."""
+    """That of one component."""
     generators = component.whole.generators()
     y_counts = np.array([(pauli.x & pauli.z).bit_count() for pauli in all_products(generators)])
     states = WholeStates(component.algebra, component.whole, y_counts)
     dimension = states.paulis.size
     operators = component.operators
-    numbering = LogicalNumbers(generators, group, data[0].shots.shape[1])
+    numbering = LogicalNumbers(generators, code.group, code.width)
     numbers, signs = np.array([numbering.of(pauli) for pauli in operators]).T
 
-    means, covariance, shots = means_of(operators, data)
+    means, covariance, shots = measure(generators, numbers, signs)
     squares = means**2 - np.diag(covariance)
     weights = np.array([pauli.weight for pauli in operators])
     losses = _rate(squares, weights, dimension) * weights

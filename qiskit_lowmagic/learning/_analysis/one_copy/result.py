@@ -13,6 +13,7 @@ from ...._support.streams import ExperimentStream
 from ..._jobs.record import LOGICAL, Record
 from ..decoding.estimate import StabilizerEstimate
 from ..decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
+from ..fitting.calibrated import means_of
 from ..fitting.interval import FittedSpectrum
 from ..fitting.settings import all_flips
 from ..result import calibrated_for, error_fields, not_covered, uncalibrated_note
@@ -71,7 +72,9 @@ def _spectrum(
     calibrated = calibrated_for(record, code.group, component.algebra, component.whole)
     rng = record.rng(ExperimentStream.FITTING, number)
     with one_blas_thread():  # The matrices are small, and threads only wait for each other.
-        found = fitted_spectrum(component, code.group, data, calibrated, rng)
+        found = fitted_spectrum(
+            component, code, lambda *_: means_of(component.operators, data), calibrated, rng
+        )
     if not len(calibrated.values):
         found.notes.append(uncalibrated_note(record, is_planned))
     twirled = [own for own in data if own.randomizations is not None]
@@ -87,7 +90,24 @@ def entanglement(record: Record, region: tuple[int, ...], is_planned: bool) -> E
     area, components = code.cut(inner)
     test = tested(record, code)
     spectra = [_spectrum(record, code, own, is_planned, k) for k, own in enumerate(components)]
+    if not record.shots_taken and 0 < len(inner) < code.width:
+        test.doubts.append(
+            "Nothing could be tested on one copy, so no shot was taken. Use copies=2."
+        )
+    return assembled(record, code, region, area, components, spectra, test)
 
+
+def assembled(
+    record: Record,
+    code: OwnCode,
+    region: tuple[int, ...],
+    area: int,
+    components: list[Component],
+    spectra: list[FittedSpectrum],
+    test: Tested,
+) -> EntanglementResult:
+    """From the fit of each component, and the test of the group."""
+    inner = record.prepared.inner(region)
     # The same damping can move every component the same way, so their intervals add in full.
     lower = upper = float(area)
     for component, found in zip(components, spectra):
@@ -96,8 +116,6 @@ def entanglement(record: Record, region: tuple[int, ...], is_planned: bool) -> E
         lower += max(min(found.lower, entropy), 0)
         upper += min(max(found.upper, entropy), most)
     doubts = [*test.doubts, *(doubt for found in spectra for doubt in found.doubts)]
-    if not record.shots_taken and 0 < len(inner) < code.width:
-        doubts.append("Nothing could be tested on one copy, so no shot was taken. Use copies=2.")
     if doubts:  # The interval rests on what is in doubt.
         lower, upper = 0.0, float(min(len(inner), code.width - len(inner)))
     notes = [*doubts, _tested_note(test), _PURE_STATE]

@@ -1,0 +1,1 @@
+"""Single copies that were measured in random Pauli bases."""
