@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import MissingExtraError
+from .._support.text import format_ranges
 from .spectrum import Spectrum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from .result import EntanglementResult
+
 _MAX_LEVELS = 4096
 _FEW_LEVELS = 64
+_TICK_CHARACTERS = 16
 Band = tuple[np.ndarray, np.ndarray]  # Means, and their standard errors.
 MAGIC_SCALE = "magic $M_2$ (bits)"
 MARKED_POINTS = 40  # A curve with more points has no markers.
@@ -58,7 +62,9 @@ def entropy_name(alpha: float) -> str:
     return "entropy" if alpha == 1 else f"Rényi-{alpha:g} entropy"
 
 
-def plot_spectrum(spectrum: Spectrum, entropy: float) -> "Figure":
+def plot_spectrum(
+    spectrum: Spectrum, entropy: float, intervals: Sequence[tuple[float, float]] = ()
+) -> "Figure":
     """The lowest levels of ρ_A against their rank among the eigenvalues of ρ_a."""
     figure, (axes,) = new_figure()
     heights: list[float] = []
@@ -71,6 +77,13 @@ def plot_spectrum(spectrum: Spectrum, entropy: float) -> "Figure":
     )
     axes.lines[0].set_label(f"levels, each $2^{{{spectrum.area}}}$ times")
     axes.axhline(entropy, color=_ORANGE, linestyle="--", label=f"entropy, {entropy:.3f} bits")
+    if intervals:
+        lower, upper = np.array(intervals).T
+        # A level that may be absent runs off the top.
+        top = 1 + max(own for own in (*heights, *lower, *upper) if own < math.inf)
+        places = np.arange(1, len(lower) + 1)
+        axes.vlines(places, lower, np.minimum(upper, top), _BLUE, lw=1, label="95% interval")
+        axes.set_ylim(top=top)
     xlabel = "rank of the logical eigenvalue"
     if math.prod(map(len, spectrum.factors)) > len(heights):
         xlabel += f" (the first {len(heights):,})"
@@ -78,9 +91,42 @@ def plot_spectrum(spectrum: Spectrum, entropy: float) -> "Figure":
         xlabel=xlabel,
         ylabel=r"level $-\log_2 \lambda$ (bits)",
         title="Entanglement spectrum",
-        xlim=(0, len(heights) + 1),
+        xlim=(0, max(len(heights), len(intervals)) + 1),
     )
     axes.ticklabel_format(axis="y", useOffset=False)
+    axes.legend()
+    return figure
+
+
+def plot_intervals(results: Sequence["EntanglementResult"], alpha: float) -> "Figure":
+    """Learned entropies over their cuts, or side by side if the regions are no cuts."""
+    figure, (axes,) = new_figure()
+    places = np.array([len(result.region) for result in results])
+    axes.set(xlabel="qubits to the left of the cut", title="Learned entanglement")
+    if any(max(result.region, default=-1) >= len(result.region) for result in results):
+        places = np.arange(len(results))
+        axes.set_xticks(places, [format_ranges(own.region, _TICK_CHARACTERS) for own in results])
+        axes.set(xlabel="qubits of the region")
+    values = np.array([result.renyi(alpha) for result in results])
+    ends = np.array([result.renyi_interval(alpha) for result in results])
+    is_reliable = np.array([result.reliable for result in results])
+    for part, colour, label in [
+        (is_reliable, _BLUE, "with its 95% interval"),
+        (~is_reliable, _ORANGE, "not reliable"),
+    ]:
+        if part.any():
+            errors = np.abs(ends[part].T - values[part])
+            axes.errorbar(
+                places[part],
+                values[part],
+                errors,
+                fmt="o",
+                ms=4,
+                capsize=2,
+                color=colour,
+                label=label,
+            )
+    axes.set(ylabel=f"{entropy_name(alpha)} (bits)")
     axes.legend()
     return figure
 
@@ -191,7 +237,7 @@ def plot_page_curve(values: np.ndarray, stderr: np.ndarray, shots: int) -> "Figu
     axes.set(
         xlabel="qubits to the left of the cut",
         ylabel=f"{entropy_name(2)} (bits)",
-        title=f"Page curve from {shots:,} Bell samples",
+        title=f"Page curve from {shots:,} shots",
     )
     axes.legend()
     return figure

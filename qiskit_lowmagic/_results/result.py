@@ -11,12 +11,13 @@ from .._cut.bounds import allowed_distance
 from .._cut.density import check_resolved, renyi_bits
 from .._errors import InvalidInputError
 from .._support import tolerances
-from .._support.checks import check_alpha, check_real
+from .._support.checks import check_alpha, check_integer, check_real
 from .._support.files import storage
 from .._support.files.overwriting import check_replaceable
 from .._support.text import PrintsAsTable, format_ranges
 from .approximation import Approximation
 from .notes import HasNotes, flags, names_of_kinds, read_notes, rounded_up
+from .plausible import Plausible
 from .spectrum import Spectrum
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _FORMAT = "result"
 _VERSION = 4
 _SHOWN_LEVELS = 4
+_PLOTTED_INTERVALS = 64
 _SHOWN_REGION_CHARACTERS = 60
 _LARGEST_PLAIN_COUNT = 9999
 
@@ -79,6 +81,7 @@ class EntanglementResult(PrintsAsTable, HasNotes):
     purity: float | None = None
     measured_renyi2: float | None = None
     fannes_audenaert_bound: float | None = None
+    _plausible: Plausible | None = None
 
     def __post_init__(self) -> None:
         self._keep_kinds()
@@ -122,8 +125,57 @@ class EntanglementResult(PrintsAsTable, HasNotes):
             check_resolved(self.spectrum.factors, changed.bits, alpha)
         return (self.area + bits) / math.log2(base)
 
+    def _checked_plausible(self) -> Plausible:
+        if self._plausible is None:
+            reason = "It was not learned from samples, so it needs none."
+            if self.reliable is not None:
+                reason = "An earlier release saved it. Load its experiment, and fit that again."
+            raise InvalidInputError(f"This result has no such intervals. {reason}")
+        return self._plausible
+
+    @property
+    def _side(self) -> int:
+        return min(len(self.region), self.num_qubits - len(self.region))
+
+    def renyi_interval(self, alpha: float) -> tuple[float, float]:
+        """A 95% interval for a Rényi entropy of a learned state, as `confidence_interval` is.
+
+        Args:
+            alpha: The index, from 0 to `inf`.
+
+        Returns:
+            Its ends, in bits. They are those of the whole range if the result is not `reliable`.
+
+        Raises:
+            InvalidInputError: `alpha` is negative, or the result was not learned from samples.
+        """
+        if check_alpha(alpha) == 1 and self.confidence_interval is not None:
+            return self.confidence_interval
+        lower, upper = self._checked_plausible().renyi(alpha, self.area)
+        if not self.reliable:
+            return 0.0, float(self._side)
+        return float(max(lower, 0)), float(min(upper, self._side))
+
+    def level_intervals(self, k: int = 10) -> list[tuple[float, float]]:
+        """A 95% interval for each of the lowest levels −log₂λ of a learned state.
+
+        Args:
+            k: How many to give, at most.
+
+        Returns:
+            The ends of each, in the order of `spectrum.logical`, and then for the eigenvalues that
+            were fitted as zero. An eigenvalue that may be zero has `inf` as its upper end.
+
+        Raises:
+            InvalidInputError: `k` is no whole number from 0 on, or the result was not learned.
+        """
+        least, most = self._checked_plausible().eigenvalues(check_integer("k", k, 0))
+        with np.errstate(divide="ignore"):
+            ends = self.area - np.log2([most[:k], least[:k]])
+        return [(low, high) if self.reliable else (0.0, math.inf) for low, high in ends.T.tolist()]
+
     def plot(self) -> "Figure":
-        """Draw the spectrum.
+        """Draw the spectrum, and for a learned one the interval of each level.
 
         Returns:
             A Matplotlib figure.
@@ -133,7 +185,8 @@ class EntanglementResult(PrintsAsTable, HasNotes):
         """
         from .plotting import plot_spectrum
 
-        return plot_spectrum(self.spectrum, self.entropy)
+        intervals = self.level_intervals(_PLOTTED_INTERVALS) if self._plausible else []
+        return plot_spectrum(self.spectrum, self.entropy, intervals)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data.
@@ -148,6 +201,8 @@ class EntanglementResult(PrintsAsTable, HasNotes):
             data[name] = list(value) if isinstance(value, tuple) else value
         data["spectrum_factors"] = [weights.tolist() for weights in self.spectrum.factors]
         data["approximation"] = asdict(self.spectrum._approximation)
+        if self._plausible is not None:
+            data["plausible"] = self._plausible.to_dict()
         return data | {"note_kinds": names_of_kinds(self._notes)}
 
     @classmethod
@@ -204,7 +259,8 @@ class EntanglementResult(PrintsAsTable, HasNotes):
             plain["notes"] = read_notes(plain["notes"], data["note_kinds"])
             area = storage.typed(data, "area", int)
             spectrum = Spectrum(data["spectrum_factors"], area, _approximation_in(data))
-            result = cls(spectrum=spectrum, **plain)
+            plausible = Plausible.from_dict(data["plausible"]) if "plausible" in data else None
+            result = cls(spectrum=spectrum, _plausible=plausible, **plain)
             result._check(storage.typed(data, "entropy", float, int))
             return result
 

@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._api.state import LowMagicState
 from ..._core.pauli.bits import set_bits
 from ..._core.pauli.gf2 import Span
 from ..._core.pauli.strings import PauliString, hermitian, product
 from ..._core.pauli.symplectic import Algebra
 from ..._cut.bounds import fannes_audenaert
 from ..._cut.density import renyi_bits
-from ..._errors import InvalidInputError
+from ..._errors import InvalidInputError, TooMuchMagicError
+from ..._results.plausible import Plausible
 from ..._results.result import EntanglementResult
 from ..._results.spectrum import Spectrum
 from ..._support import tolerances
@@ -28,12 +30,14 @@ from .decoding.randomizations import FEW_RANDOMIZATIONS, are_too_few
 from .decoding.readout import balanced
 from .fitting.calibrated import Calibration, calibrated_values
 from .fitting.correction import Calibrated
-from .fitting.interval import binary_entropy, estimate, unmeasured
-from .fitting.logicals import cut_of
+from .fitting.interval import binary_entropy, estimate, unmeasured, whole_state
+from .fitting.logicals import MAX_QUBITS, Logicals, cut_of
 from .fitting.settings import Measured, faint_letters, read_signs
+from .state import LogicalPart, check_reliable, encoded
 
 # Below this purity, Bell samples say next to nothing of how coherent an error is.
 _LEAST_PURITY = 0.2
+_MOST_AMBIGUITY = 0.02  # The infidelity between two states that both explain the shots.
 _SIGMAS = 2  # On each side of a 95% interval.
 _NOISY = (
     "The samples are noisy. This is the entropy of the fitted pure state, not of the device's "
@@ -148,14 +152,9 @@ def _sees_coherence(samples: PackedShots, decoding: Decoding) -> bool:
     return not decoding.is_local and samples.purity() >= _LEAST_PURITY
 
 
-def _hidden_entropy(
-    samples: PackedShots, learned: Learned, entropy: float, most: int
-) -> tuple[float, float]:
-    """How far generators that are not quite stabilizers could lower an entropy, and raise it.
+def _leaks(samples: PackedShots, learned: Learned) -> tuple[float, float]:
+    """The most chance that the state violates one generator, and that it violates any.
 
-    A state that violates them with the chance p, in k ways, has up to k·h(p/k) bits more, from its
-    new Schmidt weights. It loses only to second order in the amplitude √p: the share p of its
-    entropy, and v²/(2 ln 2) for an operator of the region that gains the value v ≤ 2√p.
     Where ⟨P⟩² is near 1, that chance is (1 − ⟨P⟩²)/4.
     """
     decoding = learned.decoding
@@ -164,7 +163,16 @@ def _hidden_entropy(
         one = max(decoding.resolution / 4, one)
         # Coherent errors can be too weak to see on any one generator, and yet add up.
         leak = max(Violations.of_any(samples, decoding.group).upper_bound / 4, leak)
-    ways = max(min(len(decoding.group), most), 1)
+    return one, leak
+
+
+def _hidden_entropy(one: float, leak: float, ways: int, entropy: float) -> tuple[float, float]:
+    """How far generators that are not quite stabilizers could lower an entropy, and raise it.
+
+    A state that violates them with the chance p, in k ways, has up to k·h(p/k) bits more, from its
+    new Schmidt weights. It loses only to second order in the amplitude √p: the share p of its
+    entropy, and v²/(2 ln 2) for an operator of the region that gains the value v ≤ 2√p.
+    """
     more = max(binary_entropy(one), ways * binary_entropy(min(leak / ways, 0.5)))
     return min(max(one, leak) * (entropy + 2 / math.log(2)), more), more
 
@@ -177,6 +185,44 @@ def error_fields(lower: float, upper: float, from_shots: float) -> dict[str, Any
         "stderr": stderr,
         "shot_stderr": min(float(from_shots), stderr),
     }
+
+
+def _for_fit(
+    record: Record, learned: Learned, cut: Logicals, rng: np.random.Generator
+) -> tuple[PackedShots, Calibrated]:
+    """The Bell samples with a fair readout, and the calibrated values."""
+    group = learned.decoding.group
+    fair = balanced(learned.samples, group, faint_letters(learned.data, record.width), rng)
+    return fair, calibrated_for(record, group, cut.algebra, cut.whole if cut.fits_whole else None)
+
+
+def learned_state(record: Record, region: tuple[int, ...]) -> LowMagicState:
+    """The pure state that fits the data, as the fit for a region finds it."""
+    learned = learned_group(record)
+    group = learned.decoding.group
+    check_reliable(learned.decoding.doubts)
+    check_reliable([FEW_RANDOMIZATIONS] * are_too_few(learned.samples.randomizations))
+    if not (nullity := record.width - len(group)):
+        return encoded(record.prepared, group, [])
+    if nullity > MAX_QUBITS:
+        raise TooMuchMagicError(
+            f"The fit is not whole: the state has {nullity} logical qubits, and at most "
+            f"{MAX_QUBITS} are fitted together. entanglement() needs only one side of its cut."
+        )
+    rng = record.rng(ExperimentStream.FITTING)
+    cut = cut_of(learned.decoding, record.prepared.inner(region), record.width)
+    fair, calibrated = _for_fit(record, learned, cut, rng)
+    with one_blas_thread():
+        found, search = whole_state(cut, fair, learned.data, calibrated, rng)
+    check_reliable(found.doubts)
+    if search.ambiguity(found.state) > _MOST_AMBIGUITY:
+        advice = "Raise the experiment's shots."
+        if record.regions is None:
+            advice = "Leave out tomography=False, in a new experiment."
+        raise InvalidInputError(
+            f"The fit is not whole: the single copies leave some signs of the state open. {advice}"
+        )
+    return encoded(record.prepared, group, [LogicalPart(cut.whole, found.state)])
 
 
 def learned_result(
@@ -192,16 +238,15 @@ def learned_result(
     if not is_planned and (missing := unmeasured(cut, samples, data)):
         raise not_covered(missing, is_planned)
     smaller = min(len(region), width - len(region))
-    fair = balanced(samples, decoding.group, faint_letters(data, width), rng)
-    calibrated = calibrated_for(
-        record, decoding.group, cut.algebra, cut.whole if cut.fits_whole else None
-    )
+    fair, calibrated = _for_fit(record, learned, cut, rng)
     with one_blas_thread():  # The matrices are small, and threads only wait for each other.
         found = estimate(cut, fair, data, calibrated, rng)
 
     entropy = renyi_bits(found.weights, 1)
     most = len(cut.algebra.pairs) + len(cut.algebra.centre)
-    less, more = _hidden_entropy(fair, learned, cut.area + entropy, 2 * smaller)
+    one, leak = _leaks(fair, learned)
+    ways = max(min(len(decoding.group), 2 * smaller), 1)
+    less, more = _hidden_entropy(one, leak, ways, cut.area + entropy)
     lower = cut.area + max(min(found.lower, entropy), 0) - less
     above = min(max(found.upper, entropy), most) - entropy
     # Unless a leak shows, its limit is one more error from shot noise, and they add in squares.
@@ -233,4 +278,5 @@ def learned_result(
         purity=samples.purity(),
         measured_renyi2=abs(math.log2(region_purity)) if is_resolved else None,
         fannes_audenaert_bound=fannes_audenaert(epsilon, smaller),
+        _plausible=Plausible((found.plausible(),), min(max(one, leak), 1), ways),
     )

@@ -4,18 +4,19 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.primitives import PubResult
 from qiskit.result import Result
 
+from ..._api.state import LowMagicState
 from ..._core.program.wires import Region, Wires
 from ..._errors import InvalidInputError
 from ..._read.circuits.lowering import lower
 from ..._read.options import make_options
 from ..._results.result import EntanglementResult
-from ..._support.checks import Seed, check_flag, check_integer, check_real
+from ..._support.checks import Seed, check_alpha, check_flag, check_integer, check_real
 from ..._support.files.overwriting import check_replaceable
 from ..._support.files.storage import PathLike
 from ..._support.text import plural
@@ -35,6 +36,9 @@ from .._jobs.runner import Retrieve
 from .forecast import Forecast
 from .one_copy import DEFAULT_SHOTS, OneCopy
 from .two_copies import BELL_SHARE, TwoCopies
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LEAST_EPSILON = 1e-6
 _LEAST_DELTA = 1e-300
@@ -333,12 +337,15 @@ class Experiment:
         self._check_done()
         return self._protocol.stabilizers()
 
-    def _default_region(self) -> tuple[int, ...]:
-        regions = self._record.regions
-        if regions is None:
+    def _planned(self) -> list[tuple[int, ...]]:
+        if self._record.regions is None:
             raise InvalidInputError(
                 "The experiment was made with tomography=False. Ask for stabilizers()."
             )
+        return self._record.regions
+
+    def _default_region(self) -> tuple[int, ...]:
+        regions = self._planned()
         if len(regions) == 1:
             return regions[0]
         if (half := self._wires.region(None)) in regions:
@@ -366,6 +373,41 @@ class Experiment:
         is_planned = set(qubits) in map(set, self.regions)
         self._check_done()
         return self._protocol.entanglement(qubits, is_planned)
+
+    def state(self) -> LowMagicState:
+        """The pure state that fits the shots, for its magic, its circuit or its fidelity.
+
+        It is the fit behind `entanglement()`, so its numbers carry the shots' noise.
+
+        Returns:
+            The state, on the circuit's qubits. Any ancillas are in |0⟩.
+
+        Raises:
+            InvalidInputError: The experiment is not `done`, the fit is not reliable, or the shots
+                leave a part of the state open.
+            TooMuchMagicError: There are too many logical qubits to fit them all.
+        """
+        self._check_done()
+        regions, half = self.regions or [()], self._wires.region(None)
+        return self._protocol.state(half if half in regions else regions[0])
+
+    def plot(self, alpha: float = 1) -> "Figure":
+        """Draw the entropy of each of its regions, with its 95% interval.
+
+        Args:
+            alpha: The Rényi index.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            InvalidInputError: As for `entanglement`, as is `TooMuchMagicError`.
+            ImportError: Matplotlib is not installed.
+        """
+        from ..._results.plotting import plot_intervals
+
+        alpha = check_alpha(alpha)
+        return plot_intervals([self.entanglement(region) for region in self._planned()], alpha)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the circuit, the plan and all shots.

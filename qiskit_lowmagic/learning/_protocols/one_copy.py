@@ -1,8 +1,8 @@
 """How the budget of a one-copy experiment is shared. All its circuits run in one round.
 
 1. Tests of the generators.
-2. Tomography of the logical qubits that the cuts cross.
-3. The values of their largest operators, and their calibration (see `_calibration.py`).
+2. Tomography of the logical qubits that the cuts cross, or of all if they are few.
+3. The values of their largest operators, and their calibration (`calibration.py`).
 
 The first two read each basis with some qubits inverted, and again with the others inverted. A
 readout's bias then cancels to first order, and one that is stuck cannot pass for a stabilizer.
@@ -10,6 +10,7 @@ readout's bias then cancels to first order, and one that is stuck cannot pass fo
 
 import numpy as np
 
+from ..._api.state import LowMagicState
 from ..._core.pauli.gf2 import Span
 from ..._core.pauli.strings import PauliString, lightened
 from ..._errors import InvalidInputError, TooMuchMagicError
@@ -18,7 +19,7 @@ from .._analysis.decoding.decoder import Decoding
 from .._analysis.decoding.estimate import StabilizerEstimate
 from .._analysis.fitting.settings import plan_settings
 from .._analysis.one_copy import result
-from .._analysis.one_copy.code import Component, OwnCode
+from .._analysis.one_copy.code import WHOLE_QUBITS, Component, OwnCode
 from .._analysis.one_copy.group_test import rehearse
 from .._circuit.calibration import Template
 from .._circuit.ideal import (
@@ -47,6 +48,7 @@ DEFAULT_SHOTS = 100_000
 _TEST_SHARE = 0.1
 _TOMOGRAPHY_SHARE = 0.45  # Beside a calibration.
 _FEWEST_SHOTS = 4  # For one circuit.
+_AMPLE = 20  # Times the fewest shots. Such a budget has room for what no cut needs.
 _TEST_PATTERNS = 2  # For each basis, and as many complements.
 
 
@@ -84,14 +86,22 @@ def _worth_calibrating(
     return in_turns(ranked, code.unsigned, code.width)
 
 
+def _tomography(record: Record, components: list[Component]) -> list[tuple[PauliString, int]]:
+    operators = dict.fromkeys(pauli for own in components for pauli in own.operators)
+    return with_patterns(record, plan_settings(operators, [], record.width), 1)
+
+
 def _share_out(record: Record, left: int) -> None:
     code = OwnCode(record)
     regions = [record.prepared.inner(region) for region in record.regions or ()]
     components = [component for region in regions for component in code.cut(region)[1]]
-    operators = list(dict.fromkeys(pauli for own in components for pauli in own.operators))
-    tomography = with_patterns(record, plan_settings(operators, [], code.width), 1)
     test_bases = plan_settings(code.tested, code.unsigned, code.width)
     tests = with_patterns(record, test_bases, _TEST_PATTERNS)
+    tomography = _tomography(record, components)
+    if regions and not components and 0 < code.nullity <= WHOLE_QUBITS:
+        for_state = _tomography(record, code.others([]))
+        if left >= _AMPLE * _FEWEST_SHOTS * (len(tests) + len(for_state)):
+            tomography = for_state
     fewest = _FEWEST_SHOTS * (len(tests) + len(tomography))
     if not record.settings and left < fewest:
         raise InvalidInputError(
@@ -148,3 +158,7 @@ class OneCopy(Protocol):
     def entanglement(self, region: tuple[int, ...], is_planned: bool) -> EntanglementResult:
         """That of the pure state that has the group, and fits the shots."""
         return result.entanglement(self.record, region, is_planned)
+
+    def state(self, region: tuple[int, ...]) -> LowMagicState:
+        """The pure state that has the group, and fits the shots."""
+        return result.state(self.record, region)

@@ -3,9 +3,10 @@
 The Bell samples come first, and give the group without its signs. What is left goes to single
 copies, in this order:
 
-1. Settings that measure each generator often enough to be sure of its sign.
+1. Settings that measure each generator often enough to be sure of its sign, and the few logical
+   operators whose signs settle the whole state.
 2. Tomography of each cut's logical algebra. Cuts share the operators that they have in common.
-3. Under noise, the values of its largest operators, and their calibration (see `_calibration.py`).
+3. Under noise, the values of its largest operators, and their calibration (`calibration.py`).
 """
 
 import itertools
@@ -14,6 +15,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..._api.state import LowMagicState
 from ..._core.pauli.strings import PauliString, lightened
 from ..._errors import TooMuchMagicError
 from ..._results.result import EntanglementResult
@@ -22,9 +24,11 @@ from .._analysis.decoding.bell import PackedShots, count
 from .._analysis.decoding.decoder import Decoding, decode
 from .._analysis.decoding.estimate import StabilizerEstimate, make_estimate
 from .._analysis.fitting.evidence import Evidence, all_products
-from .._analysis.fitting.logicals import Logicals, cut_of
+from .._analysis.fitting.logicals import MAX_QUBITS, Logicals, cut_of
+from .._analysis.fitting.paulis import Paulis
 from .._analysis.fitting.settings import plan_settings
-from .._analysis.result import learned_group, learned_result
+from .._analysis.fitting.signs import deciding
+from .._analysis.result import learned_group, learned_result, learned_state
 from .._circuit.calibration import Template
 from .._circuit.ideal import hints_from
 from .._device.circuits import BELL, flip_pattern
@@ -48,6 +52,7 @@ _BELL_PATTERNS = 8
 # Enough for eight standard deviations at the expected signal.
 _SIGN_SHOTS = 64
 _LEAST_SIGNAL = 0.01
+_LOGICAL_SIGN_SHARE = 0.05  # Logical operators are fainter, so with those the signs get this much.
 # Beside a calibration, tomography is needed only for the signs of the logical operators. It gets
 # this many shots a setting, within these shares of what is left.
 _TOMOGRAPHY_SHOTS = 100
@@ -85,6 +90,20 @@ def _tomography(record: Record, cuts: list[Logicals]) -> list[PauliString]:
     return plan_settings(products, list(checks), record.width, extras)
 
 
+def _deciding(record: Record, samples: PackedShots, decoding: Decoding) -> list[PauliString]:
+    """The logical operators whose signs, with the Bell samples, give a whole state."""
+    nullity = record.width - len(decoding.group)
+    if record.regions is None or not 0 < nullity <= MAX_QUBITS:
+        return []
+    code = cut_of(decoding, (), record.width)
+    generators = code.whole.generators()
+    scores, products = (
+        Evidence(generators, code.checks, samples, []).scores(),
+        all_products(generators),
+    )
+    return [lightened(products[y], code.checks) for y in deciding(Paulis(nullity), scores) if y]
+
+
 def _worth_calibrating(
     template: Template, samples: PackedShots, cut: Logicals
 ) -> list[PauliString]:
@@ -116,7 +135,9 @@ def _plan_single_copies(record: Record) -> None:
     width = record.width
     decoding = decode(samples, hints_from(record.prepared), record.rng(ExperimentStream.DECODING))
     pairs = int(len(record.bell_settings) > 1)
-    signs = with_patterns(record, plan_settings(decoding.group, decoding.group, width), pairs)
+    faint = _deciding(record, samples, decoding)
+    bases = plan_settings([*decoding.group, *faint], decoding.group, width)
+    signs = with_patterns(record, bases, pairs)
     cuts = _cuts(record, decoding)
     logicals = with_patterns(record, _tomography(record, cuts), pairs)
     operators = []
@@ -127,6 +148,8 @@ def _plan_single_copies(record: Record) -> None:
 
     left = max(record.budget - record.shots_planned, 0)
     wanted = math.ceil(_SIGN_SHOTS / _signal(samples, decoding) ** 2)
+    if faint:
+        wanted = max(wanted, int(_LOGICAL_SIGN_SHARE * left) // len(signs))
     each = min(wanted, left // (2 if logicals else 1) // max(len(signs), 1))
     for basis, flips in signs:
         setting_for(record, SIGNS, basis, flips=flips).target += each
@@ -210,3 +233,7 @@ class TwoCopies(Protocol):
             return learned_result(self.record, learned, region, is_planned)
         except TooMuchMagicError as error:
             raise TooMuchMagicError(" ".join([*learned.decoding.doubts, str(error)])) from None
+
+    def state(self, region: tuple[int, ...]) -> LowMagicState:
+        """The pure state that fits the shots."""
+        return learned_state(self.record, region)

@@ -68,6 +68,7 @@ class Corrected(NamedTuple):
     misfit: χ² of the calibrated values.
     stderr: What the shot noise of those values does to the entropy.
     kept: The share of the fit's own shot noise that they leave in it.
+    moves: What noise may have done to the roots of the spectrum, as in `_results/plausible.py`.
     """
 
     state: np.ndarray
@@ -77,6 +78,7 @@ class Corrected(NamedTuple):
     misfit: float
     stderr: float
     kept: float
+    moves: np.ndarray
 
 
 def entropy_gradient(states: WholeStates, state: np.ndarray) -> np.ndarray:
@@ -84,6 +86,15 @@ def entropy_gradient(states: WholeStates, state: np.ndarray) -> np.ndarray:
     left, roots, right = np.linalg.svd(states.blocks(state), full_matrices=False)
     logs = np.log2(np.maximum(roots, tolerances.FIT_FLOOR) ** 2) + states.entropy(state)
     return states.vector(left * (-2 * roots * logs)[:, None, :] @ right)
+
+
+def _root_gradients(states: WholeStates, state: np.ndarray) -> np.ndarray:
+    """Row k is |k⟩|k⟩ − √λ_k ψ, for the pair of Schmidt vectors with the k-th largest weight."""
+    blocks = states.blocks(state)
+    left, roots, right = np.linalg.svd(blocks, full_matrices=False)
+    pairs = np.einsum("cb,bik,bkj->ckbij", np.eye(len(blocks)), left, right)
+    rows = states.vector(pairs.reshape(-1, *blocks.shape)) - np.outer(roots, state)
+    return rows[np.argsort(-roots, axis=None, kind="stable")]
 
 
 def value_gradients(states: WholeStates, state: np.ndarray, operators: np.ndarray) -> np.ndarray:
@@ -163,6 +174,14 @@ class _Turns:
         )
         kept = np.linalg.norm(left) / (np.linalg.norm(gradient) + tolerances.FIT_FLOOR)
         return math.sqrt(max(gains @ self._found.from_shots @ gains, 0)), min(float(kept), 1)
+
+    def moves(self, best: np.ndarray) -> np.ndarray:
+        """Those of the roots of a spectrum: along each axis of the turns, and to the likeliest."""
+        x, covariance, _ = self.solved()
+        slopes = self._slopes(_root_gradients(self._states, self.state(x)), x)
+        levels, axes = np.linalg.eigh(slopes @ covariance @ slopes.T)
+        shift = self._states.roots(self.state(x)) - self._states.roots(best)
+        return np.vstack([SIGMAS * (axes * np.sqrt(np.maximum(levels, 0))).T, shift])
 
     def plausible_entropies(self, solution: _Solution) -> list[float]:
         """Along the line that changes the entropy most, to two standard deviations each way."""
@@ -251,7 +270,8 @@ def corrected(
 
     turn = (1 - share) / 2 + found.offset + _by_reversals(found.reversible, 1 - share)
     anywhere = _orthonormal(np.vstack([along, entropy_gradient(states, state)]))
-    directions = np.vstack([rates[operators, None] * along, turn * anywhere]) / SIGMAS
+    by_rates = rates[operators, None] * along
+    directions = np.vstack([by_rates, turn * anywhere]) / SIGMAS
 
     turns = [
         _Turns(states, state, np.vstack([size * directions, blur * anywhere]), found)
@@ -266,4 +286,7 @@ def corrected(
     solution = fullest.solved()
     line = fullest.plausible_entropies(solution)
     limits = min(line), line[_LINE_POINTS // 2], max(line)
-    return Corrected(best, *limits, solutions[0].misfit, *fullest.errors(solution))
+    every_root = _orthonormal(np.vstack([along, _root_gradients(states, state)]))
+    widest = _Turns(states, state, np.vstack([by_rates, turn * every_root]) / SIGMAS, found)
+    errors_left = fullest.errors(solution)
+    return Corrected(best, *limits, solutions[0].misfit, *errors_left, widest.moves(best))

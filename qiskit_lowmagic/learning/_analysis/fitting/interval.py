@@ -15,6 +15,7 @@ from scipy.special import chdtri
 
 from ...._cut.bounds import fannes_audenaert
 from ...._cut.density import renyi_bits
+from ...._results.plausible import PlausibleFactor, plausible_factor
 from ...._support import tolerances
 from ..decoding.bell import PackedShots
 from .coherent import allowing_for, coherent_infidelity
@@ -45,31 +46,40 @@ MOST_INFIDELITY = 0.25
 
 
 class FittedSpectrum(NamedTuple):
-    """The spectrum of ρ_a, with a 95% interval for its entropy.
+    """A fitted state, with a 95% interval for the entropy of its ρ_a.
 
     stderr: That of the entropy from shot noise alone.
+    moves: The errors of the spectrum's roots, as in `_results/plausible.py`.
     scatter: The mean infidelity that shot noise gives to the fitted state.
     """
 
-    weights: np.ndarray
+    states: States
+    state: np.ndarray
     stderr: float
     lower: float
     upper: float
+    moves: np.ndarray
     doubts: list[str]
     notes: list[str]
     scatter: float = 0.0
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The Schmidt weights, largest first."""
+        weights = self.states.roots(self.state) ** 2
+        weights = weights[weights > tolerances.FITTED_WEIGHT]
+        return weights / weights.sum()
+
+    def plausible(self) -> PlausibleFactor:
+        """For the intervals of other numbers than the entropy."""
+        path, roots = Path(self.states, self.state), self.states.roots
+        purest, flattest = (roots(path.with_entropy(end)) for end in (self.lower, self.upper))
+        return plausible_factor(roots(self.state), purest, flattest, self.moves)
 
 
 def binary_entropy(p: float) -> float:
     """In bits."""
     return renyi_bits(np.array([p, 1 - p]), 1) if 0 < p < 1 else 0.0
-
-
-def spectrum_of(states: States, state: np.ndarray) -> np.ndarray:
-    """The Schmidt weights, largest first."""
-    weights = np.sort(states.weights(state))[::-1]
-    weights = weights[weights > tolerances.FITTED_WEIGHT]
-    return weights / weights.sum()
 
 
 def scatter_of(errors: np.ndarray) -> float:
@@ -113,13 +123,14 @@ def _with_twirling(
         lower=entropy - math.hypot(entropy - found.lower, _SIGMAS * spread),
         upper=entropy + math.hypot(found.upper - entropy, _SIGMAS * spread),
         stderr=math.hypot(found.stderr, spread),
+        moves=found.moves * math.hypot(1, spread / (found.stderr + tolerances.FIT_FLOOR)),
     )
 
 
 def _from_shots(
     likelihood: Likelihood, starts: list[np.ndarray], rng: np.random.Generator
-) -> tuple[FittedSpectrum, Model, np.ndarray]:
-    """The estimate with shot noise alone, the fit that it came from, and its state."""
+) -> tuple[FittedSpectrum, Model]:
+    """The estimate with shot noise alone, and the fit that it came from."""
     states, evidence = likelihood.states, likelihood.evidence
     models = [likelihood.first_model(start, rng) for start in starts]
     fits = sorted((likelihood.fitted(m, evidence.counts) for m in models), key=lambda fit: fit[0])
@@ -128,26 +139,25 @@ def _from_shots(
     found = invert(likelihood, fit, count, rng)
     if evidence.is_twirled:
         found = _with_twirling(likelihood, fit, found, count, rng)
-    rivals = [
-        states.entropy(likelihood.dominant(model)[1])
-        for loss, model in fits
-        if loss < least_loss + _AS_GOOD
-    ]
+    rivals = [likelihood.dominant(model)[1] for loss, model in fits if loss < least_loss + _AS_GOOD]
+    shifts = [states.entropy(rival) - states.entropy(rivals[0]) for rival in rivals]
     estimate = FittedSpectrum(
-        spectrum_of(states, found.state),
+        states,
+        found.state,
         found.stderr,
-        found.lower + min(rivals) - rivals[0],
-        found.upper + max(rivals) - rivals[0],
+        found.lower + min(shifts),
+        found.upper + max(shifts),
+        np.vstack(
+            [found.moves, *(states.roots(own) - states.roots(rivals[0]) for own in rivals[1:])]
+        ),
         _doubts_about_fit(likelihood, fit, found),
         [],
         scatter_of(found.at_fit.errors),
     )
-    return estimate, fit, found.state
+    return estimate, fit
 
 
-def _held_to_purity(
-    found: FittedSpectrum, states: States, state: np.ndarray, limits: tuple[float, float]
-) -> FittedSpectrum:
+def _held_to_purity(found: FittedSpectrum, limits: tuple[float, float]) -> FittedSpectrum:
     least, most = limits
     if found.upper < least or found.lower > most:
         doubt = (
@@ -155,16 +165,15 @@ def _held_to_purity(
             f"{least:.3f} to {most:.3f}. Take more shots."
         )
         found = found._replace(lower=least, upper=most, doubts=[*found.doubts, doubt])
-    if not least <= (entropy := states.entropy(state)) <= most:
-        moved = Path(states, state).with_entropy(min(max(entropy, least), most))
-        found = found._replace(weights=spectrum_of(states, moved))
+    if not least <= (entropy := found.states.entropy(found.state)) <= most:
+        moved = Path(found.states, found.state).with_entropy(min(max(entropy, least), most))
+        found = found._replace(state=moved)
     return found._replace(lower=max(found.lower, least), upper=min(found.upper, most))
 
 
 def without_noise(
     found: FittedSpectrum,
     states: WholeStates,
-    state: np.ndarray,
     share: float,
     errors: float,
     calibrated: Calibrated,
@@ -175,6 +184,7 @@ def without_noise(
     The fit is right if noise shrinks all operators alike. The calibration is right if its circuits
     had the real one's noise. Either can fail where the other holds, so the interval covers both.
     """
+    state = found.state
     infidelity = coherent_infidelity(states.values(state), calibrated, found.scatter)
     calibrated = allowing_for(calibrated, infidelity)
     slope = np.linalg.norm(entropy_gradient(states, state)) + tolerances.FIT_FLOOR
@@ -194,35 +204,39 @@ def without_noise(
             "explains. The jobs may have made different states."
         )
     return FittedSpectrum(
-        spectrum_of(states, turned.state),
+        states,
+        turned.state,
         math.hypot(kept * found.stderr, turned.stderr),
         min(middle - math.hypot(kept * (before - found.lower), middle - turned.lower), found.lower),
         max(middle + math.hypot(kept * (found.upper - before), turned.upper - middle), found.upper),
+        np.vstack([found.moves, turned.moves, states.roots(state) - states.roots(turned.state)]),
         doubts,
         found.notes,
     )
 
 
-def _from_whole_state(
+def whole_state(
     cut: Logicals,
     samples: PackedShots,
     data: list[Measured],
     calibrated: Calibrated,
     rng: np.random.Generator,
-) -> FittedSpectrum:
+) -> tuple[FittedSpectrum, Search]:
+    """The fit of all logical qubits, and the search that it came from."""
     evidence = Evidence(cut.whole.generators(), cut.checks, samples, data)
     states = WholeStates(cut.algebra, cut.whole, evidence.y_counts)
     errors = _errors_in_a_copy(samples, evidence)
     error_chance = -math.expm1(-2 * errors)
     likelihood = Likelihood(states, evidence, error_chance)
-    starts = Search(states, evidence, bool(errors)).candidates(rng)
-    found, fit, state = _from_shots(likelihood, starts, rng)
+    search = Search(states, evidence, bool(errors))
+    found, fit = _from_shots(likelihood, search.candidates(rng), rng)
     found = found._replace(doubts=_missing_shots(evidence, cut.side()) + found.doubts)
     if errors:
         share = likelihood.dominant(fit)[0]
-        return without_noise(found, states, state, share, errors, calibrated, share >= _LEAST_SHARE)
-    limits = entropy_limits(evidence, cut.side(), states.dimension)
-    return _held_to_purity(found, states, state, limits)
+        found = without_noise(found, states, share, errors, calibrated, share >= _LEAST_SHARE)
+    elif states.dimension > 1:
+        found = _held_to_purity(found, entropy_limits(evidence, cut.side(), states.dimension))
+    return found, search
 
 
 def _errors_in_a_copy(samples: PackedShots, evidence: Evidence) -> float:
@@ -266,9 +280,9 @@ def _from_one_side(
     likelihood = Likelihood(states, evidence, error_chance)
     means = evidence.means()[0]
     means[0] = 1
-    found, _, state = _from_shots(likelihood, [states.with_values(means)], rng)
+    found, _ = _from_shots(likelihood, [states.with_values(means)], rng)
     found = found._replace(doubts=_missing_shots(evidence, side) + found.doubts)
-    found = _held_to_purity(found, states, state, entropy_limits(evidence, side, states.dimension))
+    found = _held_to_purity(found, entropy_limits(evidence, side, states.dimension))
     note = (
         f"There are more than {MAX_QUBITS} logical qubits, so one side of the cut was fitted alone."
     )
@@ -276,7 +290,15 @@ def _from_one_side(
         return found._replace(notes=[note])
     note += " Its entropy includes noise, and the interval allows for the worst noise in the state."
     margin = fannes_audenaert(1 - purity, states.dimension.bit_length() - 1)
-    return found._replace(lower=found.lower - margin, upper=found.upper + margin, notes=[note])
+    # Noise of weight ε moves an eigenvalue by at most ε.
+    weight = max(1 - purity, tolerances.FIT_FLOOR)
+    by_noise = np.diag(weight / np.maximum(states.roots(found.state), math.sqrt(weight)))
+    return found._replace(
+        lower=found.lower - margin,
+        upper=found.upper + margin,
+        moves=np.vstack([found.moves, by_noise]),
+        notes=[note],
+    )
 
 
 def estimate(
@@ -288,7 +310,8 @@ def estimate(
 ) -> FittedSpectrum:
     """From the whole logical state if it can be fitted."""
     if not cut.algebra.generators():
-        return FittedSpectrum(np.ones(1), 0.0, 0.0, 0.0, [], [])
+        nothing = SideStates(cut.algebra, np.zeros(1, np.int64))
+        return FittedSpectrum(nothing, np.ones(1, complex), 0.0, 0.0, 0.0, np.zeros((0, 1)), [], [])
     if cut.fits_whole:
-        return _from_whole_state(cut, samples, data, calibrated, rng)
+        return whole_state(cut, samples, data, calibrated, rng)[0]
     return _from_one_side(cut, samples, data, rng)

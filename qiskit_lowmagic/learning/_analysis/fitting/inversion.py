@@ -90,6 +90,15 @@ class Inverted(NamedTuple):
     upper: float
     stderr: float
     at_fit: Simulations
+    moves: np.ndarray
+
+
+def moves_of(states: States, state: np.ndarray, errors: np.ndarray, sigmas: float) -> np.ndarray:
+    """What simulated errors do to the roots of a spectrum: its spread along each axis, and bias."""
+    changes = states.roots(state + errors) - states.roots(state)
+    bias = changes.mean(axis=0)
+    _, sizes, axes = np.linalg.svd(changes - bias, full_matrices=False)
+    return np.vstack([sigmas * sizes[:, None] * axes / math.sqrt(len(errors) - 1), bias])
 
 
 def _simulate(
@@ -135,4 +144,5 @@ def invert(likelihood: Likelihood, fit: Model, count: int, rng: np.random.Genera
         estimates.append(states.entropy(path.explaining(fitted, central, 0)))
     lower, upper = min(limits + estimates), max(limits + estimates)
     best = thin.with_entropy(float(np.mean(estimates)))
-    return Inverted(best, lower, upper, (upper - lower) / (2 * sigmas), at_fit)
+    moves = moves_of(states, best, central, sigmas)
+    return Inverted(best, lower, upper, (upper - lower) / (2 * sigmas), at_fit, moves)

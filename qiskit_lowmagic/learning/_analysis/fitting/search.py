@@ -1,9 +1,8 @@
 """A search for the pure states of all logical qubits that could explain the samples.
 
-Bell samples give the size of every ⟨P⟩, and purity ties their signs together, up to a Pauli
-operator and the complex conjugation of each unentangled factor. Single copies settle those. The
-search uses least squares, which has far fewer local minima than the likelihood, and that then
-refines what is found here.
+Bell samples leave some signs open (`signs.py`), and single copies settle those. The search uses
+least squares, which has far fewer local minima than the likelihood, and that then refines what is
+found here.
 """
 
 import math
@@ -13,11 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.sparse.csgraph import connected_components
 
-from ...._core.pauli.gf2 import Span, all_sums
 from ...._support import tolerances
 from .evidence import Evidence
+from .signs import sign_changes, strongest
 from .states import WholeStates
 from .walsh import transformed
 
@@ -34,8 +32,6 @@ _LEAST_CONTRAST = 0.01
 _LEAST_KEPT = 0.1
 # The least ⟨P⟩² with which an operator enters the first guess.
 _LEAST_SQUARE = 1e-6
-# A change of signs counts as a Pauli operator's if it agrees with one on this share of the weight.
-_SAME_SIGNS = 0.999
 # Conjugating a factor leaves a pure state. A lower eigenvalue shows that it was no factor.
 _STILL_PURE = 0.9
 _SETTLED = 0.01  # A step that lowers χ² by less ends the descent.
@@ -113,37 +109,12 @@ class Search:
         best = minimize(loss, flat, jac=True, method="L-BFGS-B", options=options)
         return best.fun * target.shots, (best.x / np.linalg.norm(best.x)).view(np.complex128)
 
-    def _strongest(self, squares: np.ndarray) -> list[int]:
-        """The largest independent operators. In a product state, each lies in one factor."""
-        span = Span()
-        independent = (y for y in np.argsort(-squares, kind="stable").tolist() if span.add(y))
-        return list(islice(independent, 2 * self._paulis.qubits))
-
-    def _flips(self, values: np.ndarray) -> list[np.ndarray]:
-        """The sign changes that conjugate what may be a factor, unless a Pauli does the same."""
-        paulis = self._paulis
-        basis = self._strongest(values**2)
-        links = np.array([[paulis.anticommute(a, b) for b in basis] for a in basis])
-        count, labels = connected_components(links)
-        coordinates = np.argsort(all_sums(basis))
-        flips = []
-        for label in range(count):
-            odd = np.zeros(len(values), np.int64)
-            for a, b in np.argwhere((np.triu(links) > 0) & (labels == label)):
-                odd ^= coordinates >> a & coordinates >> b & 1
-            if transformed(values**2 * (1 - 2 * odd)).max() < _SAME_SIGNS * paulis.size:
-                flips.append(odd.astype(bool))
-        return flips
-
     def _aligned(self, state: np.ndarray, target: _Target) -> Iterator[np.ndarray]:
         """States with the same ⟨P⟩², in the order in which they match the single copies."""
         paulis = self._paulis
         values = self._paulis.values(state)
         choices = []
-        odds = [np.zeros(len(values), bool)]
-        for flip in self._flips(values):
-            odds += [odd ^ flip for odd in odds]
-        for odd in odds:
+        for odd in sign_changes(paulis, values**2):
             matches = transformed(np.where(odd, -values, values) * target.means * target.precisions)
             choices.append((matches.max(), int(matches.argmax()), odd))
         for _, frame, odd in sorted(choices, key=lambda choice: -choice[0]):
@@ -152,10 +123,21 @@ class Search:
             if share > _STILL_PURE:
                 yield found
 
+    def ambiguity(self, state: np.ndarray) -> float:
+        """The most infidelity of a state with other signs that the single copies still allow."""
+        target, values = self._target, self._paulis.values(state)
+        evidence = values * target.means * target.precisions
+        most = 0.0
+        for odd in sign_changes(self._paulis, values**2):
+            misfits = 2 * (evidence.sum() - transformed(np.where(odd, -evidence, evidence)))
+            fidelities = transformed(np.where(odd, -1, 1) * values**2) / self._paulis.size
+            most = max(most, 1 - fidelities[misfits < _AS_GOOD].min(initial=1))
+        return most
+
     def _starts(self, target: _Target, rng: np.random.Generator) -> Iterator[np.ndarray]:
         # A Pauli operator can give independent operators any signs.
         values = np.zeros(len(target.squares))
-        basis = self._strongest(target.squares)
+        basis = strongest(self._paulis, target.squares)
         values[basis] = np.sqrt(np.maximum(target.squares[basis], _LEAST_SQUARE))
         yield self._paulis.dominant(values)[1]
         for _ in range(_RANDOM_STARTS):

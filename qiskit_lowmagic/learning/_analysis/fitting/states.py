@@ -70,6 +70,11 @@ class States(ABC):
         roots = np.linalg.svd(self.blocks(states), compute_uv=False)
         return roots.reshape(*states.shape[:-1], -1) ** 2
 
+    def roots(self, states: np.ndarray) -> np.ndarray:
+        """The square roots of those, largest first and normalised."""
+        weights = np.sort(self.weights(states))[..., ::-1]
+        return np.sqrt(weights / weights.sum(axis=-1, keepdims=True))
+
     def entropy(self, state: np.ndarray) -> float:
         """S(ρ_a), in bits."""
         return float(entropy_of(self.weights(state)))

@@ -40,11 +40,13 @@ class Component(NamedTuple):
         algebra: That of the side with fewer generators.
         whole: All its qubits: the algebra's pairs, its centre as Zs, then the other side's pairs.
         operators: A light form of each of its Pauli operators but the identity.
+        qubits: Their numbers among the circuit's logical qubits.
     """
 
     algebra: Algebra
     whole: Algebra
     operators: list[PauliString]
+    qubits: tuple[int, ...]
 
 
 class OwnCode:
@@ -133,7 +135,7 @@ class OwnCode:
             products = all_products(letters)[1:]
             self._operators[qubits] = [lightened(pauli, self.unsigned) for pauli in products]
         whole = Algebra(pairs[others:] + pairs[:others], [])
-        return Component(placed(algebra), placed(whole), self._operators[qubits])
+        return Component(placed(algebra), placed(whole), self._operators[qubits], qubits)
 
     def cut(self, region: tuple[int, ...]) -> tuple[int, list[Component]]:
         """The area, and the components that the cut crosses."""
@@ -147,3 +149,8 @@ class OwnCode:
             if 0 < len(own) < 2 * len(qubits):
                 components.append(self._component(qubits, own))
         return area, components
+
+    def others(self, components: list[Component]) -> list[Component]:
+        """The logical qubits that some components leave out, with no cut through them."""
+        taken = {qubit for component in components for qubit in component.qubits}
+        return [self._component(own, []) for own in self._split([]) if taken.isdisjoint(own)]

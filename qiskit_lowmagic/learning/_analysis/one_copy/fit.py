@@ -4,9 +4,9 @@
    the state pure, Σ_P ⟨P⟩² = 2^k.
 2. Least squares fits a pure state to the rescaled values. A first fit gives the weights for a
    second. Weights from the measured values would favour the extreme ones, and so a product state.
-3. The experiment is inverted as in `_fitting/inversion.py`, which takes out the bias of shot noise.
+3. The experiment is inverted as in `fitting/inversion.py`, which takes out the bias of shot noise.
    The errors of the fit are linear in those of the values, so no fit has to be repeated.
-4. `_fitting/correction.py` undoes the turn that uneven noise gave to the state, with the calibrated
+4. `fitting/correction.py` undoes the turn that uneven noise gave to the state, with the calibrated
    values, and widens the interval for what they leave open.
 
 No amplitude and no sign of the state comes from the circuit.
@@ -28,10 +28,9 @@ from ..fitting.interval import (
     MOST_INFIDELITY,
     FittedSpectrum,
     scatter_of,
-    spectrum_of,
     without_noise,
 )
-from ..fitting.inversion import ONE_SIDED, Path
+from ..fitting.inversion import ONE_SIDED, Path, moves_of
 from ..fitting.states import WholeStates, entropy_of
 from .code import Component, OwnCode
 
@@ -108,10 +107,8 @@ def _scatter(response: np.ndarray, covariance: np.ndarray, rng: np.random.Genera
     return (normal * np.sqrt(np.maximum(levels, 0)) @ axes.T).view(np.complex128)
 
 
-def _inverted(
-    states: WholeStates, state: np.ndarray, errors: np.ndarray
-) -> tuple[FittedSpectrum, np.ndarray]:
-    """The estimate with shot noise alone, and its state."""
+def _inverted(states: WholeStates, state: np.ndarray, errors: np.ndarray) -> FittedSpectrum:
+    """The estimate with shot noise alone."""
     fitted = states.entropy(state)
     sigmas = float(ndtri(ONE_SIDED))
     thin = Path(states, state)
@@ -128,9 +125,8 @@ def _inverted(
     if (scatter := scatter_of(errors)) > MOST_INFIDELITY:
         doubts.append("There are too few shots for so many logical qubits. Take more.")
     stderr = (upper - lower) / (2 * sigmas)
-    return FittedSpectrum(
-        spectrum_of(states, best), stderr, lower, upper, doubts, [], scatter
-    ), best
+    moves = moves_of(states, best, errors, sigmas)
+    return FittedSpectrum(states, best, stderr, lower, upper, moves, doubts, [], scatter)
 
 
 def fitted_spectrum(
@@ -162,7 +158,7 @@ def fitted_spectrum(
         state = fit.best()
         fitted = states.values(state)[numbers]
     response = fit.response(state) * scales
-    found, unbiased = _inverted(states, state, _scatter(response, covariance, rng))
+    found = _inverted(states, state, _scatter(response, covariance, rng))
 
     # ⟨ψ|ρ|ψ⟩ is the largest eigenvalue of the noisy state. The fit has followed the shot noise,
     # which raises that sum. So this is taken off, and one standard error more for caution.
@@ -173,4 +169,4 @@ def fitted_spectrum(
     share = float(np.clip(share, 1 / dimension, 1 - 1 / shots.sum()))
     rival = math.sqrt(max((1 + squares.sum()) / dimension - share**2, 0))  # By the purity.
     stands_out = share >= max(_LEAST_SHARE, _LEAST_LEAD * rival)
-    return without_noise(found, states, unbiased, share, -math.log(share), calibrated, stands_out)
+    return without_noise(found, states, share, -math.log(share), calibrated, stands_out)

@@ -2,10 +2,13 @@
 
 import math
 
+from ...._api.state import LowMagicState
 from ...._core.pauli.bits import word_count
 from ...._core.pauli.tableau import from_strings
 from ...._cut.density import renyi_bits
+from ...._errors import InvalidInputError
 from ...._read.operators import to_pauli_list
+from ...._results.plausible import Plausible
 from ...._results.result import EntanglementResult
 from ...._results.spectrum import Spectrum
 from ...._support.kernels.threads import one_blas_thread
@@ -17,6 +20,7 @@ from ..fitting.calibrated import means_of
 from ..fitting.interval import FittedSpectrum
 from ..fitting.settings import all_flips
 from ..result import calibrated_for, error_fields, not_covered, uncalibrated_note
+from ..state import LogicalPart, check_reliable, encoded
 from .code import WHOLE_QUBITS, Component, OwnCode
 from .fit import fitted_spectrum
 from .group_test import Tested, tested
@@ -62,12 +66,16 @@ def stabilizers(record: Record) -> StabilizerEstimate:
     )
 
 
+def _unmeasured(record: Record, component: Component) -> int:
+    data = record.data(LOGICAL)
+    return sum(not any(own.measures(pauli) for own in data) for pauli in component.operators)
+
+
 def _spectrum(
     record: Record, code: OwnCode, component: Component, is_planned: bool, number: int
 ) -> FittedSpectrum:
     data = record.data(LOGICAL)
-    missing = sum(not any(own.measures(pauli) for own in data) for pauli in component.operators)
-    if missing:
+    if missing := _unmeasured(record, component):
         raise not_covered(missing, is_planned)
     calibrated = calibrated_for(record, code.group, component.algebra, component.whole)
     rng = record.rng(ExperimentStream.FITTING, number)
@@ -95,6 +103,25 @@ def entanglement(record: Record, region: tuple[int, ...], is_planned: bool) -> E
             "Nothing could be tested on one copy, so no shot was taken. Use copies=2."
         )
     return assembled(record, code, region, area, components, spectra, test)
+
+
+def state(record: Record, region: tuple[int, ...]) -> LowMagicState:
+    """The pure state that has the circuit's group, as the fit for a region finds it."""
+    code = OwnCode(record)
+    components = code.cut(record.prepared.inner(region))[1]
+    components += code.others(components)
+    if any(_unmeasured(record, own) for own in components):
+        advice = "Raise the experiment's shots."
+        if code.nullity > WHOLE_QUBITS:
+            advice = "Add regions that cut them all, in a new experiment, or use copies=2."
+        raise InvalidInputError(
+            f"The fit is not whole: some of the {code.nullity} logical qubits were not measured. "
+            f"{advice}"
+        )
+    spectra = [_spectrum(record, code, own, True, k) for k, own in enumerate(components)]
+    check_reliable([*tested(record, code).doubts, *(d for own in spectra for d in own.doubts)])
+    parts = [LogicalPart(own.whole, found.state) for own, found in zip(components, spectra)]
+    return encoded(record.prepared, code.group, parts)
 
 
 def assembled(
@@ -132,4 +159,5 @@ def assembled(
         notes=tuple(dict.fromkeys([*notes, *record.all_notes()])),
         **error_fields(lower, upper, math.hypot(*(found.stderr for found in spectra))),
         reliable=not doubts,
+        _plausible=Plausible(tuple(found.plausible() for found in spectra)),
     )
