@@ -24,6 +24,10 @@ class InvalidInputError(LowMagicError, ValueError):
     """An argument, circuit or file that cannot be used."""
 
 
+class OpaqueGateError(InvalidInputError):
+    """A gate has no definition and no matrix."""
+
+
 class TooMuchMagicError(LowMagicError):
     """The answer is out of reach. It is raised before a limit is crossed.
 

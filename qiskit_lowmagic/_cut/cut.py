@@ -129,6 +129,9 @@ class Cut(NamedTuple):
             if max_bond is None and bound > max_error:
                 raise too_inexact(bound, max_error)
         except OutOfReach as refusal:
+            is_own = any(isinstance(factor, ProductSpectrum) for factor in self.factors)
+            if isinstance(self.state, HasOwnAlgebras) and not is_own:
+                refusal.after(self.state.not_its_own)
             if alpha != 2 and self._renyi_2_would_help():
                 refusal.add(_RENYI_2)._renyi_2_fits = True
             raise

@@ -16,6 +16,7 @@ from .._policy import routes as policy
 from .._policy.forms import is_time_to_rewrite
 from .._policy.routes import Contender, Race
 from .._states.interface import LogicalState
+from .._states.special import NotOfItsKind
 from .._support.budget.memory import MAKE_ROOM, check_limit
 from .._support.budget.meter import Pausable
 from .._support.checks import SPECIAL_METHODS
@@ -308,7 +309,9 @@ def reach(task: Task[T]) -> tuple[LogicalState, T]:
     if not turns.refusals:
         raise LookupError(f"No route in ROUTES takes method={task.options.method!r} here.")
     kinds = [kind for kind in ROUTES if kind in turns.refusals]
-    kinds = [kind for kind in kinds if not kind.is_special] or kinds
+    # It is no news that a circuit is not of a special kind. If it is, that refusal comes first.
+    kinds = [kind for kind in kinds if not isinstance(turns.refusals[kind], NotOfItsKind)] or kinds
+    kinds.sort(key=lambda kind: not kind.is_special)
     by_title = {kind.title: turns.refusals[kind] for kind in kinds}
     raise _refusal(by_title, task.program.advice())
 

@@ -63,6 +63,9 @@ MOST_CONTRACTED_GATES = 20_000
 # is sure to arrive exactly, so its work counts little.
 _SPECIAL_DELAY = 0.45
 _SPECIAL_WEIGHT = 0.05
+# It may also look for its circuits among what a transpiler has left, which is a long shot.
+_DOUBTFUL_DELAY = 3
+_DOUBTFUL_WEIGHT = 20
 
 # An MPS may truncate, and gives no nullity. The second weight holds if the goal wants that.
 _MPS_WEIGHT = 1.5
@@ -285,6 +288,8 @@ def _cost_on_its_form(contender: Contender, running: Sequence[Contender], race: 
     delay = _CONTRACTION_DELAY if contender.method == CONTRACTION else 1
     if contender.method in SPECIAL_METHODS:
         delay = 1 if race.wants_nullity else _SPECIAL_DELAY
+        if contender.meter.is_doubtful:
+            return _DOUBTFUL_DELAY * HEAD_START + _DOUBTFUL_WEIGHT * contender.meter.spent
         return delay * HEAD_START + _SPECIAL_WEIGHT * contender.meter.spent
     return delay * HEAD_START + contender.meter.spent
 

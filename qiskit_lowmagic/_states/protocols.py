@@ -62,7 +62,13 @@ class Product(NamedTuple):
 
 
 class HasOwnAlgebras(ABC):
-    """A state that knows the spectra of some logical algebras. Every cut asks it first."""
+    """A state that knows the spectra of some logical algebras. Every cut asks it first.
+
+    Attributes:
+        not_its_own: What opens the refusal of any other cut.
+    """
+
+    not_its_own: str
 
     @abstractmethod
     def own_products(

@@ -8,17 +8,21 @@ from qiskit_aer import noise
 
 import qiskit_lowmagic as lm
 from benchmarks import bell, families
+from benchmarks.dense_device import DenseDevice
 from qiskit_lowmagic.learning import Experiment, fidelity
-from qiskit_lowmagic.learning._protocols import fidelity_plan
+from qiskit_lowmagic.learning._protocols import fidelity_plan, fidelity_whole
 
 from .. import oracles
 from .mock_queue import Queue
 from .test_one_copy import Faulty
 
 
-@pytest.mark.parametrize("listed", [9, 0], ids=["listed", "wide blocks"])
+@pytest.mark.parametrize(
+    ("whole", "listed"), [(10, 9), (0, 9), (0, 0)], ids=["whole", "listed", "wide blocks"]
+)
 @pytest.mark.parametrize("seed", range(3))
-def test_a_device_that_makes_another_pure_state(seed, listed, monkeypatch):
+def test_a_device_that_makes_another_pure_state(seed, whole, listed, monkeypatch):
+    monkeypatch.setattr(fidelity_whole, "_MOST_GENERATORS", whole)
     monkeypatch.setattr(fidelity_plan, "_LISTED_QUBITS", listed)
     rng = np.random.default_rng(seed)
     circuit, extra = oracles.random_circuit(4, 25, rng, 0.25), QuantumCircuit(4)
@@ -76,3 +80,24 @@ def test_too_much_magic_is_warned_of_before_a_shot():
     circuit = oracles.doped(30, 30, np.random.default_rng(0), layers=1)
     with pytest.warns(UserWarning, match="only to about"), pytest.raises(KeyboardInterrupt):
         fidelity(circuit, Unpaid(), shots=64)
+
+
+def _depolarizing(rate):
+    model = noise.NoiseModel()
+    model.add_all_qubit_quantum_error(noise.depolarizing_error(rate, 2), "cx")
+    return model
+
+
+@pytest.mark.parametrize("angle", [np.pi / 2, 1.0])
+def test_a_small_group_is_measured_whole(angle):
+    circuit, model = families.ghz(4, angle), _depolarizing(0.05)
+    truth = state_fidelity(Statevector(circuit), DenseDevice(0, model).state(circuit, 0))
+    few, many = (fidelity(circuit, DenseDevice(1, model), shots=k, seed=1) for k in (6400, 102_400))
+    assert all(abs(own.value - truth) < 3 * own.stderr for own in (few, many))
+    assert many.stderr < min(few.stderr / 3.5, 0.003)
+
+
+def test_a_whole_group_resumes_and_extends(tmp_path):
+    circuit, path, queue = families.ghz(3, 1.0), tmp_path / "run.json", Queue(tmp_path)
+    first, more = (fidelity(circuit, queue, shots=k, checkpoint=path) for k in (2000, 20_000))
+    assert more.stderr < first.stderr / 2.5 and 19_800 < queue.billed <= 20_000

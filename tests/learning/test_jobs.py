@@ -11,10 +11,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator, noise
 from qiskit_ibm_runtime import SamplerV2 as RuntimeSampler
 from qiskit_ibm_runtime.fake_provider import FakeFez, FakeGuadalupeV2
 
 import qiskit_lowmagic as lm
+from benchmarks import families
 from benchmarks.devices import chain
 from qiskit_lowmagic.learning import Experiment, learn_entanglement
 
@@ -214,3 +216,35 @@ def test_verify_resumes_and_extends_from_a_checkpoint(tmp_path):
         lm.learning.verify(circuit, [0], queue, shots=8000, checkpoint=path)
     with pytest.raises(lm.InvalidInputError, match=r"verify\(\)"):
         Experiment.load(path)
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_the_forecast_counts_and_tells_the_width(copies):
+    circuit, model = families.ghz(4, 1.0), noise.NoiseModel()
+    model.add_all_qubit_quantum_error(noise.depolarizing_error(0.02, 2), "cx")
+    device = AerSimulator(noise_model=model)
+    experiment = Experiment(circuit, [0], shots=30_000, seed=1, copies=copies)
+    found = experiment.forecast(device)
+    assert found.circuits == sum(len(batch.circuits) for batch in experiment.pending(device))
+    assert found.two_qubit_gates == {1: 3, 2: 10}[copies]
+    assert experiment.forecast().interval_width < found.interval_width
+    assert experiment.shots_taken == 0
+    experiment.run(device)
+    assert found.interval_width == pytest.approx(4 * experiment.entanglement().stderr, rel=0.35)
+
+
+def test_shots_with_a_lost_qubit_are_spent_and_dropped():
+    circuit, sampler = families.ghz(3, 1.0), lm.LowMagicSampler(1)
+    experiment = Experiment(circuit, [0], shots=20_000, seed=1)
+    with pytest.raises(lm.InvalidInputError, match="Every shot has a lost qubit"):
+        experiment.add_results({"bell": {"00?000": 5}})
+    while not experiment.done:
+        for batch in experiment.pending():
+            for own, pub in zip(batch.circuits, sampler.run(batch.pubs).result()):
+                shots = pub.join_data().get_bitstrings()
+                shots[::5] = ["?" + "1" * (len(shots[0]) - 1)] * len(shots[::5])
+                experiment.add_results({own.name: shots})
+    result = experiment.entanglement()
+    assert experiment.shots_taken <= 20_000 and experiment.bell_samples.shots == 8000
+    assert result.purity == 1 and any("lost qubit" in note for note in result.notes)
+    assert result.entropy == pytest.approx(lm.entanglement(circuit, [0]).entropy, abs=0.03)

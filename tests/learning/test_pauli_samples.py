@@ -180,4 +180,4 @@ def test_lost_qubits_and_exchanged_tables():
         PauliSamples(bases, bits)
     bits[[3, 7], 1] = -1
     samples = PauliSamples(bits, bases)
-    assert samples.shots == 98 and "lost qubit" in samples.notes[0]
+    assert samples.shots == 98 and "qubit was lost" in samples.notes[0]

@@ -6,13 +6,20 @@ import pickle
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Parameter
+from qiskit.circuit import Clbit, Parameter
 from qiskit.circuit.library import PauliEvolutionGate, XXMinusYYGate, XXPlusYYGate
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_pauli
 from qiskit.transpiler import CouplingMap
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import qiskit_lowmagic as lm
 from benchmarks.everyday_circuits import ising, xxz
+from qiskit_lowmagic._engine.forms.cartan import Respeller
+from qiskit_lowmagic._engine.held import HeldState
+from qiskit_lowmagic._read.circuits.lowering import lower
+from qiskit_lowmagic._read.options import make_options
+from qiskit_lowmagic._states.amplitudes.state import AmplitudeState
+from qiskit_lowmagic._support.budget.meter import Meter
 from qiskit_lowmagic.dynamics import sweep, trajectories
 
 from .. import oracles
@@ -260,3 +267,54 @@ def test_a_small_index_is_refused_where_the_spectrum_fades():
     state = lm.LowMagicState(ising(80, 30), **GAUSSIAN)
     with pytest.raises(lm.PrecisionError, match="nearer to 1"):
         state.entropy(alpha=0.05)
+
+
+def optimised(circuit, seed):
+    basis = [["rz", "sx", "x", "cz"], ["u", "cx"], ["rz", "sx", "x", "ecr"]][seed % 3]
+    return transpile(circuit, basis_gates=basis, optimization_level=2 + seed % 2, seed_transpiler=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["ising", "ising ring", "xy", "linear", "sparse"])
+def test_blocks_that_a_transpiler_has_written_anew(kind, seed):
+    circuit = optimised(free(kind, 6, np.random.default_rng(seed)), seed)
+    found = lm.LowMagicState(circuit, **GAUSSIAN).to_statevector()
+    assert abs(found.inner(Statevector(circuit))) == pytest.approx(1, abs=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_cartans_form_keeps_any_state_and_its_outcomes(seed):
+    rng = np.random.default_rng(seed)
+    circuit = oracles.random_circuit(4, 25, rng, 0.4)
+    circuit.add_bits([Clbit()])
+    circuit.measure(2, circuit.num_clbits - 1), circuit.barrier(), circuit.reset(1)
+    circuit.compose(oracles.random_circuit(4, 15, rng, 0.4), inplace=True)
+    options = make_options(seed=seed, final_measurements="keep")
+    program = lower(circuit, options)
+    respelled = Respeller(program, options, bool(seed % 2), False, Meter()).program()
+    first, second = (
+        lm.LowMagicState._of(HeldState(own.run(AmplitudeState(4, 2**30), options), options))
+        for own in (program, respelled)
+    )
+    assert first.outcomes == second.outcomes and first.fidelity(second) == pytest.approx(1)
+
+
+def test_a_wide_optimised_quench_is_found_by_itself():
+    circuit = ising(50, 30, 0.6, 0.6)
+    result = lm.entanglement(optimised(circuit, 0))
+    assert result.method == "gaussian" and result.entropy > 8
+    assert result.entropy == pytest.approx(lm.entanglement(circuit).entropy, abs=1e-8)
+
+
+def test_a_region_that_is_no_set_of_modes_is_told():
+    circuit = free("xy", 60, np.random.default_rng(0), layers=4)
+    with pytest.raises(lm.TooMuchMagicError, match=r"^The state is one of free fermions, but"):
+        lm.entanglement(circuit, range(0, 60, 2), **GAUSSIAN)
+
+
+def test_noise_follows_a_gate_that_qiskit_labels():
+    model, circuit = NoiseModel(), QuantumCircuit(2)
+    model.add_all_qubit_quantum_error(depolarizing_error(0.5, 2), "xx_plus_yy")
+    circuit.append(XXPlusYYGate(0.8), [0, 1])
+    (result,) = lm.LowMagicEstimator(noise_model=model).run([(circuit, "IZ")]).result()
+    assert result.data.evs == pytest.approx(0.5)

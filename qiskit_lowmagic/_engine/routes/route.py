@@ -59,7 +59,7 @@ class Route(ABC):
         method: That of its kind of state.
         title: How a refusal names it, after "With".
         gains_by_order: Whether rotations that wait make it cheaper, though they act on more qubits.
-        is_special: Whether it holds only some circuits. Its refusal is then no news under "auto".
+        is_special: Whether it holds only some circuits.
     """
 
     method: str

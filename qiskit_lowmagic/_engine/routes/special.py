@@ -1,15 +1,18 @@
 """The route of each kind of state in `SPECIAL_METHODS`; see `_states/special.py`."""
 
 import importlib
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from ..._core.frame.chunk import Chunk
 from ..._core.program.control import chunks_in
 from ..._core.program.feedforward import unrolled
 from ..._core.program.program import Program
-from ..._errors import InvalidInputError
+from ..._errors import InvalidInputError, OutOfReach
 from ..._states.interface import LogicalState, Past
 from ..._states.special import NotOfItsKind, SpecialState
+from ..forms.cartan import Respeller
 from .route import Plan, Route, Task
 
 
@@ -21,7 +24,7 @@ class SpecialPlan(Plan):
 
 
 class SpecialRoute(Route):
-    """It recognises the whole program, or else what trimming leaves of it."""
+    """It recognises the whole program, or what trimming leaves of it, or else its Cartan form."""
 
     is_special = True
 
@@ -50,26 +53,51 @@ class SpecialRoute(Route):
         zero = self.kind().for_circuit(chunks, program.num_wires, memory, self.meter, explains)
         return SpecialPlan(program=program, zero=zero)
 
-    def plan(self) -> SpecialPlan:
-        program, options = self.task.program, self.task.options
-        insists = options.method == self.method
-        if not (insists or self.task.goal.start):
-            chunks = list(chunks_in(program.nodes))
-            if not self.kind().looks_likely(chunks, program.num_wires, options.max_memory):
-                raise NotOfItsKind("The circuit is not of its kind.")
+    def _looks_likely(self, chunks: list[Chunk]) -> bool:
+        task = self.task
+        if task.options.method == self.method or task.goal.start:
+            return True
+        return self.kind().looks_likely(chunks, task.program.num_wires, task.options.max_memory)
+
+    def _as_written(self, explains: bool) -> SpecialPlan:
+        program, trimming = self.task.program, self.task.goal.trimming()
+        if not self._looks_likely(list(chunks_in(program.nodes))):
+            raise NotOfItsKind("The circuit is not of its kind.")
         try:
-            try:
-                return self._plan_for(program, insists and not self.task.goal.trimming())
-            except NotOfItsKind:
-                if not self.task.goal.trimming():
-                    raise
-            return self._plan_for(self.task.trimmed(self.meter), insists)
+            return self._plan_for(program, explains and not trimming)
+        except NotOfItsKind:
+            if not trimming:
+                raise
+        return self._plan_for(self.task.trimmed(self.meter), explains)
+
+    def _respelled(self, insists: bool) -> SpecialPlan:
+        task = self.task
+        self.meter.is_doubtful = not insists
+        self.meter.spend(0.0)  # The other routes go first.
+        goal = task.goal
+        respeller = Respeller(
+            task.program, task.options, goal.has_snapshots, bool(goal.start), self.meter
+        )
+        if not self._looks_likely(respeller.sample()):
+            raise NotOfItsKind("The circuit is not of its kind.")
+        self.meter.is_doubtful &= not respeller.has_saved
+        plan = self._plan_for(respeller.program(), False)
+        self.meter.is_doubtful = False
+        return plan
+
+    def plan(self) -> SpecialPlan:
+        insists = self.task.options.method == self.method
+        try:
+            return self._as_written(insists)
         except NotOfItsKind as refusal:
-            if insists:
-                raise InvalidInputError(
-                    f"method={self.method!r} cannot hold this circuit. {refusal} Use method='auto'."
-                ) from None
-            raise
+            cause = str(refusal)
+        with suppress(OutOfReach):
+            return self._respelled(insists)
+        if insists:
+            raise InvalidInputError(
+                f"method={self.method!r} cannot hold this circuit. {cause} Use method='auto'."
+            )
+        raise NotOfItsKind(cause)
 
     def zero_state(self, plan: SpecialPlan) -> LogicalState:
         assert plan.zero is not None

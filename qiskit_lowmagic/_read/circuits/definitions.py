@@ -25,7 +25,7 @@ from qiskit.quantum_info import Clifford
 from ..._core.frame.synthesis import clifford_ops
 from ..._core.pauli.gates import BARRIER, CLIFFORD_NAMES, CX, NOISE, RZ, SWAP, measures
 from ..._core.program.limits import MAX_NESTING, check_instructions, too_deep
-from ..._errors import InvalidInputError
+from ..._errors import InvalidInputError, OpaqueGateError
 from ..._support import tolerances
 from ..._support.upstream.aer import error_of
 from ..._support.upstream.qiskit import is_standard, openqasm_2_body, stored_definition
@@ -253,7 +253,7 @@ class Definitions:
             return self._from_circuit(setter)
         if (codes := vendors.ibm_codes(op)) is not None:
             return Template(np.array([(code, 0, 0, 0) for code in codes], np.int32), 0.0, 0.0)
-        raise InvalidInputError(
+        raise OpaqueGateError(
             f"'{op.name}' is opaque: it has no definition and no matrix. Define it or remove it."
         )
 

@@ -268,22 +268,27 @@ class Emitter:
 
     def single_qubit(self, matrix: np.ndarray, qubit: int) -> None:
         """A 2×2 unitary as RZ·RY·RZ, in which a Clifford has only Clifford angles."""
-        (a, b), (c, d) = matrix.tolist()
-        phase = cmath.phase(a * d - b * c) / 2
-        c, d = c * cmath.exp(-1j * phase), d * cmath.exp(-1j * phase)
+        first, tilt, last, phase = euler_angles(matrix, max(self.context.tolerance, ANGLE_ROUNDING))
         self.phase += phase
-        tilt = 2 * math.atan2(abs(c), abs(d))
-        half_sum, half_difference = cmath.phase(d), cmath.phase(c)
-        # At the poles only one combination of the outer angles matters, so one of them is zero.
-        tolerance = max(self.context.tolerance, ANGLE_ROUNDING)
-        if tilt <= tolerance:
-            half_difference = half_sum
-        elif tilt >= math.pi - tolerance:
-            half_sum = half_difference
-        self.rz(half_sum - half_difference, qubit)
+        self.rz(first, qubit)
         if tilt > ANGLE_ROUNDING:
             self.rotation("Y", [qubit], tilt)
-        self.rz(half_sum + half_difference, qubit)
+        self.rz(last, qubit)
+
+
+def euler_angles(matrix: np.ndarray, tolerance: float) -> tuple[float, float, float, float]:
+    """Those of a 2×2 unitary about Z, Y and Z, in the order of time, and its phase."""
+    (a, b), (c, d) = matrix.tolist()
+    phase = cmath.phase(a * d - b * c) / 2
+    c, d = c * cmath.exp(-1j * phase), d * cmath.exp(-1j * phase)
+    tilt = 2 * math.atan2(abs(c), abs(d))
+    half_sum, half_difference = cmath.phase(d), cmath.phase(c)
+    # At the poles only one combination of the outer angles matters, so one of them is zero.
+    if tilt <= tolerance:
+        half_difference = half_sum
+    elif tilt >= math.pi - tolerance:
+        half_sum = half_difference
+    return half_sum - half_difference, tilt, half_sum + half_difference, phase
 
 
 @cache

@@ -24,7 +24,7 @@ ZIP_MAGIC = b"PK\x03\x04"
 # Counts by basis, tables of bits and bases, or lines with a basis and a bit for several qubits.
 _PAULI_SHOTS = re.compile(
     r"""\s*\{\s*["']([XYZ]+|bits|bases|recipes)["']\s*:"""
-    r"""|(.*\n)?\s*"?[XYZ][ \t,;:"]*[+-]?[01][ \t,;".0]*[XYZ][ \t,;:"]*[+-]?[01]""",
+    r"""|(.*\n){0,3}(\s*"?([XYZ][ \t,;:"]*[+-]?[01][ \t,;".0]*){2}.*(\n|$)){2}""",
     re.IGNORECASE,
 )
 _TWO_TABLES = re.compile(rb"'shape': \(2, (?!1,)\d+, \d+\)")

@@ -22,7 +22,7 @@ class DeviceNoise:
         self, noise_model: Any, backend: BackendV2 | None, for_shots: bool = False
     ) -> None:
         self.backend = backend
-        self._given = noise_model
+        self.given = noise_model
         self._for_shots = for_shots
         self._choose_model()
 
@@ -32,8 +32,8 @@ class DeviceNoise:
         self._of_simulator = noise_model_of(backend)
         if backend is not None and not isinstance(backend, BackendV2):
             raise InvalidInputError(f"backend is {backend!r:.60}. Give an instance of BackendV2.")
-        if self._given is not None:
-            self._model = AerModel(self._given)
+        if self.given is not None:
+            self._model = AerModel(self.given)
         elif self._of_simulator is not None:
             self._model = AerModel(self._of_simulator)
         elif backend is not None and not is_simulator(backend):

@@ -24,6 +24,8 @@ NOISELESS = {
     "break_loop",
     "continue_loop",
 }
+# Qiskit gives these a label, whether or not the user does.
+_LABELLED = ("PauliEvolution", "xx_plus_yy", "xx_minus_yy")
 _Qubits = tuple[int, ...]
 
 
@@ -126,8 +128,8 @@ class AerModel(Model):
         if instruction.name == "pauli" and not instruction.label:
             letters = str(instruction.params[0])
             return letters if letters in self._known else "pauli"
-        if instruction.name == "PauliEvolution" and instruction.label not in self._known:
-            return "PauliEvolution"  # Qiskit gives it a label, whether or not the user does.
+        if instruction.name in _LABELLED and instruction.label not in self._known:
+            return str(instruction.name)
         return str(instruction.label or instruction.name)
 
     def _error(self, name: str, qubits: _Qubits) -> PauliNoise | None:

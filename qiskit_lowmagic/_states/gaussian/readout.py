@@ -16,7 +16,7 @@ from ..protocols import Readout
 from .covariance import read_pairs
 from .modes import Modes
 
-_SECONDS_PER_ENTRY = 1e-10
+_SECONDS_PER_ENTRY = 3e-11
 _ENTRIES_AT_ONCE = 1 << 26
 _BYTES_PER_ENTRY = 64
 

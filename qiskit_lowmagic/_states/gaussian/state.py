@@ -53,6 +53,10 @@ class GaussianState(SpecialState, HasOwnAlgebras, HasOwnReadout):
     """Its active qubits are all that any of its gates will need, from the start."""
 
     method = "gaussian"
+    not_its_own = (
+        "The state is one of free fermions, but the region is no set of their modes, as one end "
+        "of a chain would be."
+    )
 
     def __init__(self, num_qubits: int, max_memory: int, fermions: Fermions) -> None:
         super().__init__(num_qubits, max_memory)

@@ -133,7 +133,9 @@ class CostForecast:
                 f"at which the rest would pass the limit of {MAX_SECONDS // 60} minutes."
             )
         if self._refuses_early and meter.ahead > meter.most_ahead:
-            raise TooSlow("An MPS with a worse plan is growing too. To run on, set max_memory.")
+            raise TooSlow(
+                "Its bonds are growing too, and look no better. To run on, set max_memory."
+            )
         if self._is_monitored:  # Its bonds swell and shrink again, so their growth tells nothing.
             return
         wide = _WIDE_BOND if meter.ahead > _LONG_SECONDS else 2 * _WIDE_BOND

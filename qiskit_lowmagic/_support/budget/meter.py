@@ -26,6 +26,7 @@ class Meter:
         held: The bytes in use, once they are many.
         expects_refusal: Whether the work is on course to outgrow the memory.
         nothing_cancels: Whether gates that undo each other were looked for in vain.
+        is_doubtful: Whether the work from here on is a long shot.
         show: Takes the progress, as a part and a whole.
         expect: Takes the seconds of a long step that is about to begin.
         check: Pauses the work if it is over its budget.
@@ -39,6 +40,7 @@ class Meter:
         self.held = 0
         self.expects_refusal = False
         self.nothing_cancels = False
+        self.is_doubtful = False
         self.show: Callable[[float, float | None], None] = show_nothing
         self.expect: Callable[[float], None] = show_nothing
         self.check: Callable[[], None] | None = None

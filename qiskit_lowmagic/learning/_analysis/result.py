@@ -87,7 +87,7 @@ def learned_group(record: Record) -> Learned:
         )
     check = GroupCheck([])
     if group and samples.odd.any():
-        check = check_group(record.prepared, group, decoding.is_local)
+        check = check_group(record.prepared, group, not _sees_coherence(samples, decoding))
     decoding = decoding._replace(group=group, doubts=doubts + check.doubts)
     return Learned(samples, decoding, data, check.leak)
 
@@ -107,6 +107,8 @@ def uncalibrated_note(record: Record, is_planned: bool) -> str:
     """Why an interval without a calibration is wide, and how to narrow it."""
     if record.prepared.is_dynamic:
         return f"{_UNCALIBRATED} A dynamic circuit cannot be calibrated."
+    if record.prepared.opaque:
+        return f"{_UNCALIBRATED} A circuit with an opaque gate cannot be calibrated."
     if not is_planned:
         return f"{_UNCALIBRATED} Name the region in regions, in a new experiment."
     return f"{_UNCALIBRATED} Raise the shots by half to add a calibration."
@@ -140,10 +142,11 @@ def calibrated_for(
         return np.array(ideal_values(record.prepared, [hermitian(*p[:2]) for p in products]))
 
     values = calibrated_values(calibrations, record.data(VALUES), generators, group, width)
+    if record.prepared.opaque:
+        return values._replace(reversible=None)
     # Reversing a rotation that makes a new logical qubit mixes the state as much as it turns it.
-    if not len(values.values) and len(angles := rotation_angles(record.prepared)) > width - len(
-        group
-    ):
+    angles = () if len(values.values) else rotation_angles(record.prepared)
+    if len(angles) > width - len(group):
         values = values._replace(reversible=angles)
     return values._replace(ideal=ideal)
 

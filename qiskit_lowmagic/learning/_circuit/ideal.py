@@ -42,11 +42,17 @@ def check_one_state(prepared: Prepared, where: str) -> None:
         ) from None
 
 
+def _simulated(prepared: Prepared, max_memory: float | None) -> LowMagicState:
+    if prepared.opaque:  # To an experiment, that is as a circuit which is too hard.
+        raise TooMuchMagicError(f"The gate {prepared.opaque!r} is opaque.")
+    return LowMagicState(prepared.circuit, max_memory=max_memory)
+
+
 def ideal_amplitudes(prepared: Prepared, max_memory: float | None) -> AmplitudeState:
     """The circuit's own state, with its whole stabilizer group."""
     if prepared.is_dynamic:
         return state_of(prepared, max_memory)
-    return LowMagicState(prepared.circuit, max_memory=max_memory)._state.as_amplitudes()
+    return _simulated(prepared, max_memory)._state.as_amplitudes()
 
 
 def known_code(prepared: Prepared) -> tuple[Tracker, bool]:
@@ -81,11 +87,7 @@ def ideal_values(
     if prepared.is_dynamic:
         values = state_of(prepared, max_memory).physical_expectations(rows)
     else:
-        values = (
-            LowMagicState(prepared.circuit, max_memory=max_memory)
-            ._state.whole()
-            .state.physical_expectations(rows)
-        )
+        values = _simulated(prepared, max_memory)._state.whole().state.physical_expectations(rows)
     return [complex(value).real for value in values]
 
 
@@ -155,7 +157,7 @@ def check_group(prepared: Prepared, group: list[PauliString], is_needed: bool) -
         values = ideal_values(prepared, group, _MEMORY)
     except TooMuchMagicError:
         doubt = (
-            "Weak magic looks like noise in these samples, and the circuit is too hard to simulate "
+            "Weak magic looks like noise in these samples, and the circuit cannot be simulated "
             "to rule it out. See the resolution."
         )
         return GroupCheck([doubt] if is_needed else [])

@@ -4,12 +4,13 @@ from collections.abc import Iterable, Mapping, Set
 from numbers import Integral
 from typing import Any, TypeAlias
 
-from qiskit.circuit import CircuitInstruction, ClassicalRegister, Clbit, QuantumCircuit
+from qiskit.circuit import CircuitInstruction, ClassicalRegister, Clbit, QuantumCircuit, Qubit
 
 from ..._core.frame.chunk import Chunk
 from ..._core.pauli.gates import BARRIER, SWAP, measures
 from ..._core.program.feedforward import unrolled
-from ..._errors import InvalidInputError
+from ..._core.program.wires import Region, Wires
+from ..._errors import InvalidInputError, OpaqueGateError
 from ..._read.circuits.digest import digest, first_digest
 from ..._read.circuits.lowering import check_circuit, lower
 from ..._read.options import make_options
@@ -43,6 +44,25 @@ def read_layout(layout: Any, prepared: Prepared, copies: int) -> tuple[int, ...]
             f"initial_layout has {len(qubits)} entries, {len(set(qubits))} different. {advice}"
         )
     return qubits
+
+
+def read_regions(
+    wires: Wires, region: Region, regions: Any, tomography: bool
+) -> list[tuple[int, ...]] | None:
+    """Those that an experiment is planned for, or None without tomography."""
+    if regions is None:
+        return [wires.region(region)] if tomography else None
+    if region is not None or not tomography:
+        other = "region" if tomography else "tomography=False"
+        raise InvalidInputError(f"Both regions and {other} were given. Leave one out.")
+    if isinstance(regions, str) and regions == "cuts":
+        return [tuple(range(size)) for size in range(1, max(wires.num_qubits, 2))]
+    given = list(regions) if isinstance(regions, Iterable) and not isinstance(regions, str) else []
+    if not given or any(isinstance(own, Integral | Qubit) for own in given):
+        raise InvalidInputError(
+            "regions must be 'cuts', or a list of regions such as [range(8), [0, 4]]."
+        )
+    return [wires.region(own, f"regions[{k}]") for k, own in enumerate(given)]
 
 
 def _bits_named(circuit: QuantumCircuit, key: Any) -> list[Clbit]:
@@ -157,6 +177,12 @@ def prepare(circuit: QuantumCircuit, postselect: Postselect = None) -> Prepared:
             return Prepared(unitary)
     except NotUnitaryError as error:
         where = error.where
-    prepared = _dynamic(circuit, flags)
+    try:
+        prepared = _dynamic(circuit, flags)
+    except OpaqueGateError as error:
+        raise InvalidInputError(
+            f"The circuit is dynamic from {where} on, so it must be simulated to check that it "
+            f"makes one state. {error}"
+        ) from None
     check_one_state(prepared, where)
     return prepared

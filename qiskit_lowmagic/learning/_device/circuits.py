@@ -26,11 +26,9 @@ from ..._core.pauli.strings import PauliString
 from ..._errors import InvalidInputError
 from ..._read.circuits.copies import definition_of
 from ..._read.circuits.digest import digest
-from ..._read.circuits.lowering import lower
-from ..._read.options import make_options
 from ..._support.checks import check_integer
-from ..._support.upstream.qiskit import append_unchecked
 from .._shots.objects import BELL_REGISTER, CIRCUIT_KEY, FLIPS_KEY
+from .opaque import is_opaque, lowered_alone, outlined
 from .prepared import RECORD, Prepared
 
 BELL = "bell"
@@ -57,10 +55,7 @@ def lowered(
     instruction: CircuitInstruction, wires: list[int]
 ) -> Iterator[tuple[str, list[float], list[int]]]:
     """An instruction as Clifford gates and RZ: the name, the angles and the wires of each."""
-    alone = QuantumCircuit(list(instruction.qubits), list(instruction.clbits))
-    append_unchecked(alone, instruction)
-    program = lower(alone, make_options(final_measurements="ignore", angle_tolerance=0))
-    for chunk in program.nodes:
+    for chunk in lowered_alone(instruction).nodes:
         assert isinstance(chunk, Chunk)
         for code, a, b, _ in chunk.ops.tolist():
             if code == RZ:
@@ -77,7 +72,8 @@ def append_plainly(
     """Append an instruction as gates that every backend compiles and QPY reads back faithfully."""
     op = instruction.operation
     is_delay = isinstance(op, Delay) and isinstance(op.duration, int | float)
-    if instruction.is_standard_gate() or is_delay or type(op) in (Barrier, UnitaryGate):
+    is_plain = instruction.is_standard_gate() or type(op) in (Barrier, UnitaryGate)
+    if is_plain or is_delay or is_opaque(instruction):
         target.append(op, wires)
         return
     for name, angles, qubits in lowered(instruction, wires):
@@ -106,7 +102,7 @@ def plain_copy(circuit: QuantumCircuit, items: Iterable[CircuitInstruction]) -> 
 
 def preparation(circuit: QuantumCircuit) -> QuantumCircuit:
     """The part of a circuit that prepares its state, on qubits alone. It is checked, not run."""
-    program = lower(circuit, make_options())
+    circuit, program = outlined(circuit)
     if not circuit.num_qubits:
         raise InvalidInputError("The circuit has no qubits. Give one that prepares a state.")
     if program.num_wires != program.wires.num_qubits:

@@ -11,20 +11,19 @@ from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit.transpiler import TranspilerError
 
-from ..._api.sampler import LowMagicSampler
+from ..._api.sampler import LowMagicSampler, TwirlingSampler
 from ..._core.pauli.gates import CLIFFORD_NAMES
 from ..._core.pauli.strings import PauliString
 from ..._errors import InvalidInputError
 from ..._read.circuits.digest import digest
-from ..._read.circuits.lowering import lower
 from ..._read.noise.target import TargetModel
-from ..._read.options import make_options
 from ..._support.upstream.qiskit import backend_of
 from .._shots.objects import CIRCUIT_KEY
 from .circuits import readout, two_copies, with_flips
 from .constraints import within_bounds
 from .interleave import interleaved, line_order
 from .layout import best_layout, compiling_for, expected_errors, given_layout
+from .opaque import outlined
 from .prepared import Prepared
 from .twirling import Twirling
 
@@ -119,12 +118,12 @@ class Device:
         if self._sampler is None or _only_wraps(self._sampler):
             self.retrieve = self.retrieve or getattr(self._backend, "retrieve_job", None)
         self._bell: QuantumCircuit | None = None
-        self._layout = layout
+        self.layout = layout
         if layout is not None and backend is not None:
             self._check_layout(layout)
 
     def _check_layout(self, layout: tuple[int, ...]) -> None:
-        if not self._has_layout:
+        if not self.has_layout:
             raise InvalidInputError(
                 f"{self.name} has no qubits to choose from. Leave out initial_layout, or give a "
                 "device's backend."
@@ -135,10 +134,11 @@ class Device:
                 f"{room - 1}."
             )
 
-    @property
-    def with_stated_errors(self) -> BackendV2 | None:
-        """The backend, if its circuits are compiled for its target."""
-        return self._backend if self._has_layout else None
+    def model(self, seed: int) -> LowMagicSampler:
+        """A quick simulator with the errors that the backend or the sampler states."""
+        is_ours = isinstance(self._sampler, LowMagicSampler)
+        given = self._sampler._noise.given if is_ours else None  # type: ignore[union-attr]
+        return TwirlingSampler(seed, noise_model=given, backend=self._backend, twirl=True)
 
     def _from_service(self, job_id: str) -> Any:
         return self._backend.service.job(job_id)
@@ -165,15 +165,16 @@ class Device:
             return transpile(circuits, seed_transpiler=self._seed, optimization_level=0, **options)
 
     @property
-    def _has_layout(self) -> bool:
+    def has_layout(self) -> bool:
+        """Whether circuits are compiled for a target, which may state its errors."""
         return self._backend is not None and not self._is_all_to_all_aer
 
     def expected_errors(self, compiled: QuantumCircuit) -> float:
         """−ln of the chance of no error, as far as the backend states its errors."""
-        return expected_errors(compiled, TargetModel(self._backend)) if self._has_layout else 0.0
+        return expected_errors(compiled, TargetModel(self._backend)) if self.has_layout else 0.0
 
     def _check(self, circuit: QuantumCircuit, need: str) -> None:
-        if self._method == "stabilizer" and lower(circuit, make_options()).angles:
+        if self._method == "stabilizer" and outlined(circuit)[1].angles:
             raise InvalidInputError(
                 "Aer's stabilizer method cannot run a circuit with magic. Use another method."
             )
@@ -195,7 +196,7 @@ class Device:
             circuit = two_copies(prepared)
             self._check(circuit, "Bell sampling needs {} qubits, for two copies")
             line = None
-            can_interleave = self._has_layout and not prepared.is_dynamic
+            can_interleave = self.has_layout and not prepared.is_dynamic
             if can_interleave and (order := line_order(prepared.circuit)):
                 line = interleaved(prepared.circuit, order), [*range(circuit.num_qubits)]
             self._bell = self._placed(circuit, prepared, line)
@@ -214,13 +215,13 @@ class Device:
         line: tuple[QuantumCircuit, list[int]] | None,
     ) -> QuantumCircuit:
         """`circuit` holds one or two copies of `prepared`."""
-        if not self._has_layout:
+        if not self.has_layout:
             return self._translated(circuit)
         with self._compiling():
-            if self._layout is None:
+            if self.layout is None:
                 return best_layout(circuit, line, self._backend, self._seed)
             starts = range(0, circuit.num_qubits, prepared.circuit.num_qubits)
-            layout = [self._layout[start + qubit] for start in starts for qubit in prepared.order]
+            layout = [self.layout[start + qubit] for start in starts for qubit in prepared.order]
             return given_layout(circuit, layout, self._backend, self._seed)
 
     def check_one_copy(self, prepared: Prepared) -> None:
@@ -232,7 +233,7 @@ class Device:
         circuit = prepared.circuit.copy()
         if not circuit.num_parameters:
             self.check_one_copy(prepared)
-        is_measured = self._has_layout and not prepared.is_dynamic
+        is_measured = self.has_layout and not prepared.is_dynamic
         if is_measured:  # With measurements in place, the layout weighs readout errors too.
             circuit.measure_all()
         else:
@@ -266,7 +267,7 @@ class Device:
 
     def within_bounds(self, compiled: QuantumCircuit) -> QuantumCircuit:
         """A compiled circuit with the angles that the device takes."""
-        return within_bounds(compiled, self._backend.target) if self._has_layout else compiled
+        return within_bounds(compiled, self._backend.target) if self.has_layout else compiled
 
     def submit(
         self, circuits: list[QuantumCircuit], shots: int, seed: int

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from qiskit import transpile
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target, TranspilerError
 
@@ -78,9 +78,18 @@ def compiling_for(backend: BackendV2, circuit: QuantumCircuit | None = None) -> 
     return {"target": _copy(target, circuit)} if target.has_angle_bounds() else {"backend": backend}
 
 
+def _joins_qubits(item: CircuitInstruction) -> bool:
+    return len(item.qubits) > 1 and not item.is_directive()
+
+
 def two_qubit_depth(circuit: QuantumCircuit) -> int:
     """The layers of gates on several qubits."""
-    return int(circuit.depth(lambda item: len(item.qubits) > 1 and not item.is_directive()))
+    return int(circuit.depth(_joins_qubits))
+
+
+def two_qubit_gates(circuit: QuantumCircuit) -> int:
+    """The number of those gates."""
+    return int(circuit.size(_joins_qubits))
 
 
 def _path_for(line: QuantumCircuit, target: Target) -> tuple[int, ...] | None:

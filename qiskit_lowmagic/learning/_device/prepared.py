@@ -7,6 +7,7 @@ numbers of their own circuit.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -14,6 +15,7 @@ from qiskit.circuit import QuantumCircuit
 from ..._core.pauli.strings import PauliString
 from ..._errors import InvalidInputError
 from ..._support.text import some_of
+from .opaque import is_opaque
 
 # The registers of a dynamic circuit are named with this and a number. The readout comes after them.
 RECORD = "record_"
@@ -40,6 +42,11 @@ class Prepared:
     def width(self) -> int:
         """The qubits of the state."""
         return int(self.circuit.num_qubits) - len(self.ancillas)
+
+    @cached_property
+    def opaque(self) -> str | None:
+        """The name of a gate that only the device knows, if it has one."""
+        return next((item.name for item in self.circuit.data if is_opaque(item)), None)
 
     @property
     def order(self) -> list[int]:

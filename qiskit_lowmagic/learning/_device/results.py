@@ -6,13 +6,13 @@ from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
-import numpy as np
 from qiskit.primitives import BitArray, PubResult
 
 from ..._errors import InvalidInputError
 from ..._support.streams import fixed_stream
 from .._analysis.decoding.randomizations import stated_count
 from .._shots.objects import read_shots
+from .._shots.table import Table, notes_of_loss
 from .circuits import BELL, BELL_REGISTER
 from .prepared import RECORD
 
@@ -32,15 +32,16 @@ class Returned(NamedTuple):
     notes: Sequence[str] = ()
     columns: str | None = None
 
-    def shots(self, num_bits: int) -> np.ndarray:
+    def shots(self, num_bits: int) -> Table:
         """Row k is shot k. Counts come in a mixed order, which depends on them alone."""
         try:
-            shots = read_shots(self.samples, num_bits, self.columns)
+            table = read_shots(self.samples, num_bits, self.columns)
+            notes_of_loss(table.lost)  # It refuses if none is left.
         except InvalidInputError as error:
             raise InvalidInputError(f"In the result for {self.name!r}: {error}") from None
         if isinstance(self.samples, Mapping):
-            return fixed_stream().permutation(shots)
-        return shots
+            return table.selected(fixed_stream().permutation(len(table.lost)), [])
+        return table
 
     @property
     def is_empty(self) -> bool:

@@ -10,6 +10,7 @@ from .._device.results import Returned
 from .record import Record, Setting
 
 _LABEL = "qiskit_lowmagic"
+_LOST = "Shots with a lost qubit were dropped. The numbers describe the state when none is."
 
 
 def metadata(record: Record, name: str) -> dict[str, str]:
@@ -25,11 +26,12 @@ def metadata(record: Record, name: str) -> dict[str, str]:
 
 
 class Shots(NamedTuple):
-    """What one job gave for one setting."""
+    """What one job gave for one setting, and how many more shots had lost a qubit."""
 
     setting: Setting
     bits: np.ndarray
     randomizations: int | None
+    lost: int
 
 
 def checked(record: Record, results: list[Returned]) -> list[Shots]:
@@ -49,8 +51,11 @@ def checked(record: Record, results: list[Returned]) -> list[Shots]:
                 "The Bell samples are complete. Run the circuits from pending()."
             )
         copies = 2 if is_bell else 1
-        bits = record.prepared.stored(item.shots(record.prepared.bits_returned(copies)), copies)
-        found.append(Shots(record.settings[name], bits, item.randomizations))
+        table = item.shots(record.prepared.bits_returned(copies))
+        bits = record.prepared.stored(table.bits[~table.lost], copies)
+        found.append(Shots(record.settings[name], bits, item.randomizations, int(table.lost.sum())))
+    if any(own.lost for own in found):
+        record.note(_LOST)
     for item in results:
         for note in item.notes:
             record.note(f"In the sampler: {note}")

@@ -25,6 +25,7 @@ VALUES = "values"
 CALIBRATION = "calibration"
 OTHER_PATH = "path"
 FIDELITY = "fidelity"
+WHOLE = "whole"
 VERIFY = "verify"
 
 
@@ -57,14 +58,14 @@ class Setting:
         """The shots that it still needs."""
         return max(self.target - self.spent, 0)
 
-    def add(self, shots: np.ndarray, randomizations: int | None) -> bool:
-        """Keep shots if they are new, and say whether they were."""
+    def add(self, shots: np.ndarray, randomizations: int | None, lost: int = 0) -> bool:
+        """Keep shots if they are new, and say whether they were. `lost` ones were spent too."""
         if repeats(shots, self.parts):
             return False
         vars(self).update(  # In one step, so that an interruption cannot part them.
             parts=[*self.parts, shots],
             randomizations=[*self.randomizations, randomizations],
-            spent=self.spent + len(shots),
+            spent=self.spent + len(shots) + lost,
         )
         return True
 

@@ -162,16 +162,16 @@ class Runner:
         self._save()
 
     def _take(self, job: Job, found: list[Shots], is_resumed: bool) -> None:
-        for setting, shots, randomizations in found:
+        for setting, shots, randomizations, lost in found:
             # Shots from before a resume may have been handed in already.
-            is_new = setting.add(shots, randomizations)
+            is_new = setting.add(shots, randomizations, lost)
             if is_resumed and not is_new:
                 continue
             if not is_new:
-                setting.spent += len(shots)  # Asking again would only repeat them again.
+                setting.spent += len(shots) + lost  # Asking again would only repeat them again.
                 self._record.note(_REPEATED)
             # Topping up a short job could cost many times the budget.
-            shortfall = max(job.shots - len(shots), 0)
+            shortfall = max(job.shots - len(shots) - lost, 0)
             setting.spent += shortfall
             if shortfall > _NOTED_SHORTFALL * job.shots + 1:
                 self._record.note(_SHORT)

@@ -3,18 +3,15 @@
 import math
 import warnings
 from collections.abc import Iterable, Mapping
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from qiskit.circuit import QuantumCircuit, Qubit
+from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import PubResult
 from qiskit.result import Result
 
 from ..._api.state import LowMagicState
 from ..._core.program.wires import Region, Wires
 from ..._errors import InvalidInputError
-from ..._read.circuits.lowering import lower
-from ..._read.options import make_options
 from ..._results.result import EntanglementResult
 from ..._support.checks import Seed, check_alpha, check_flag, check_integer, check_real
 from ..._support.files.overwriting import check_replaceable
@@ -25,15 +22,16 @@ from .._analysis.bell.samples import BellSamples
 from .._analysis.decoding.estimate import StabilizerEstimate
 from .._analysis.result import copies_needed
 from .._analysis.samples import bell_samples_of
-from .._circuit.preparing import Postselect, read_layout
+from .._circuit.preparing import Postselect, read_layout, read_regions
 from .._device.device import Backend, Device
+from .._device.opaque import outlined
 from .._device.results import returned
 from .._jobs import saving
 from .._jobs.batches import Batch
 from .._jobs.intake import checked
 from .._jobs.record import Record, Submission
 from .._jobs.runner import Retrieve
-from .forecast import Forecast
+from .forecast import Forecast, forecast
 from .one_copy import DEFAULT_SHOTS, OneCopy
 from .two_copies import BELL_SHARE, TwoCopies
 
@@ -42,24 +40,6 @@ if TYPE_CHECKING:
 
 _LEAST_EPSILON = 1e-6
 _LEAST_DELTA = 1e-300
-
-
-def _read_regions(
-    wires: Wires, region: Region, regions: Any, tomography: bool
-) -> list[tuple[int, ...]] | None:
-    if regions is None:
-        return [wires.region(region)] if tomography else None
-    if region is not None or not tomography:
-        other = "region" if tomography else "tomography=False"
-        raise InvalidInputError(f"Both regions and {other} were given. Leave one out.")
-    if isinstance(regions, str) and regions == "cuts":
-        return [tuple(range(size)) for size in range(1, max(wires.num_qubits, 2))]
-    given = list(regions) if isinstance(regions, Iterable) and not isinstance(regions, str) else []
-    if not given or any(isinstance(own, Integral | Qubit) for own in given):
-        raise InvalidInputError(
-            "regions must be 'cuts', or a list of regions such as [range(8), [0, 4]]."
-        )
-    return [wires.region(own, f"regions[{k}]") for k, own in enumerate(given)]
 
 
 class Experiment:
@@ -127,7 +107,7 @@ class Experiment:
         kind = OneCopy if copies == 1 else TwoCopies
         self._protocol: OneCopy | TwoCopies = kind.of(circuit, postselect, initial_layout, seed)
         record = self._record
-        self._wires = lower(circuit, make_options()).wires
+        self._wires = outlined(circuit)[1].wires
         epsilon = check_real("epsilon", epsilon, _LEAST_EPSILON, 1)
         record.delta = check_real("delta", delta, _LEAST_DELTA, 1)
         if shots is None and copies == 1:
@@ -136,7 +116,7 @@ class Experiment:
             bell_shots = math.ceil(copies_needed(record.width, epsilon, record.delta) / 2)
             shots = math.ceil(bell_shots / BELL_SHARE[bool(tomography)])
         budget = check_integer("shots", shots, 1)
-        record.regions = _read_regions(self._wires, region, regions, bool(tomography))
+        record.regions = read_regions(self._wires, region, regions, bool(tomography))
         if regions is None and record.regions:
             record.prepared.check_region(record.regions[0])
         self._protocol.start(budget, is_flipped)
@@ -210,15 +190,13 @@ class Experiment:
             initial_layout: One to try, in place of the experiment's own.
 
         Returns:
-            The jobs, the shots, the depth and that purity, with notes on what is out of reach.
+            The cost, that purity and the interval's width, with notes on what is out of reach.
 
         Raises:
             InvalidInputError: The circuit does not fit the backend.
         """
         device = Device(backend, self._record.seed, self._layout(initial_layout, backend))
-        jobs = len(self._protocol.batches(device))
-        shots = max(self.shots - self.shots_taken, 0) if jobs else 0
-        return self._protocol.forecast(device, jobs, shots)
+        return forecast(self._protocol, device)
 
     def pending(
         self, backend: Backend = None, *, initial_layout: Iterable[int] | None = None
@@ -268,7 +246,8 @@ class Experiment:
     ) -> None:
         """Take the results of any pending circuits, in any order.
 
-        Shots that were handed in before are skipped.
+        Shots that were handed in before are skipped. Those with a lost qubit are spent, and dropped
+        with a note.
 
         Args:
             results: A sampler's or a backend's result, or a dictionary from each circuit's name to
@@ -283,7 +262,7 @@ class Experiment:
         found = checked(
             self._record, [item._replace(columns=columns) for item in returned(results)]
         )
-        taken = [setting.add(bits, randomizations) for setting, bits, randomizations in found]
+        taken = [own.setting.add(own.bits, own.randomizations, own.lost) for own in found]
         if taken and not any(taken):
             raise InvalidInputError(
                 "The experiment has these shots already. If they come from a new job, the "

@@ -1,7 +1,8 @@
 """The fidelity of a device's state with a circuit's.
 
-`_fidelity_plan.py` draws operators P with weights w, each signed so that ⟨P⟩_Ψ > 0. The mean of
-w · tr(ρP) is F, and that of w · ⟨P⟩_Ψ is 1. So the estimate is the ratio
+A small state is measured whole (`fidelity_whole.py`). For any other, `fidelity_plan.py` draws
+operators P with weights w, each signed so that ⟨P⟩_Ψ > 0. The mean of w · tr(ρP) is F, and that of
+w · ⟨P⟩_Ψ is 1. So the estimate is the ratio
 
     F = Σ w · measured / Σ w · ideal,
 
@@ -24,16 +25,23 @@ from .._circuit.preparing import Postselect
 from .._device.device import Backend, Device
 from .._jobs.record import Record
 from .._jobs.runner import Retrieve
+from . import fidelity_whole
 from .fidelity_plan import FEWEST_DRAWS, USUAL_DRAWS, plan
 from .protocol import Protocol
 
 _DEFAULT_SHOTS = 100 * USUAL_DRAWS
 _FEWEST_KEPT = 16  # Of the draws, after post-selection, and counted by their weights.
 _USELESS_ERROR = 0.25
+_TOO_FEW = "Too few shots were kept. Take more."
 _READOUT = "Errors of the readout count as errors of the state, so they lower this fidelity."
 
 
 def _estimate(record: Record) -> Estimate:
+    notes = [*record.all_notes(), _READOUT]
+    unknown = Estimate(math.nan, math.inf, (_TOO_FEW, *notes), "fidelity")
+    if fidelity_whole.is_whole(record):
+        whole = fidelity_whole.measured(record)
+        return unknown if whole is None else Estimate(*whole, tuple(notes), "fidelity")
     rows = []
     shots = 0
     for setting in record.settings.values():
@@ -42,11 +50,8 @@ def _estimate(record: Record) -> Estimate:
             mean = 1 - 2 * found.flips(setting.stabilizer).mean()
             rows.append((setting.weight * mean, setting.weight * setting.ideal, setting.weight))
             shots += len(found.shots)
-    notes = [*record.all_notes(), _READOUT]
     if len(rows) < _FEWEST_KEPT:
-        return Estimate(
-            math.nan, math.inf, ("Too few shots were kept. Take more.", *notes), "fidelity"
-        )
+        return unknown
     measured, ideal, weights = np.array(rows).T
     value = measured.sum() / ideal.sum()
     residuals = measured - value * ideal
@@ -64,13 +69,14 @@ def _estimate(record: Record) -> Estimate:
 
 
 class Fidelity(Protocol):
-    """One round of single copies, each in the basis of a drawn operator."""
+    """One round of single copies, in the bases of the state's Pauli operators."""
 
     name = "fidelity"
 
     def _plan(self, draft: Record, budget: int) -> None:
         try:
-            plan(draft, budget)
+            if not fidelity_whole.plan(draft, budget):
+                plan(draft, budget)
         except TooMuchMagicError as error:
             raise TooMuchMagicError(
                 "A fidelity needs the amplitudes of the circuit's logical state, and it has too "

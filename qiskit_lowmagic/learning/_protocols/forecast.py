@@ -1,17 +1,19 @@
-"""What an experiment will cost, and whether it can succeed."""
+"""What an experiment will cost, and what it will give."""
 
 import math
-from contextlib import suppress
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
-from ..._cut.cut import region_algebra
-from ..._errors import TooMuchMagicError
-from .._analysis.decoding.bell import PURITY_SIGMAS
-from .._analysis.decoding.local import NEIGHBOURHOODS, threshold
-from .._analysis.fitting.logicals import MAX_GENERATORS
-from .._circuit.ideal import known_code, light_stabilizers
+from ..._errors import LowMagicError
+from ..._support.checks import draw_seed
+from ..._support.streams import ExperimentStream
 from .._device.device import Device
+from .._device.layout import two_qubit_depth, two_qubit_gates
 from .._jobs.record import Record
+from .one_copy import OneCopy
+from .two_copies import TwoCopies
 
 
 @dataclass(frozen=True)
@@ -21,75 +23,74 @@ class Forecast:
     Attributes:
         jobs: The jobs of the round that comes next. Those for single copies depend on the Bell
             samples, and are usually two, or four under noise.
+        circuits: The circuits of that round.
         shots: The most shots that all rounds still take.
         two_qubit_depth: That of the compiled Bell circuit, or with one copy that of the circuit.
+        two_qubit_gates: Their number in the same circuit.
         purity: The chance that a Bell sample has no error, by the backend's stated errors, which
             is about the purity that it will show. None if it states none, and with one copy.
         notes: Why the experiment cannot succeed, if it cannot: too much noise, or too much magic.
     """
 
     jobs: int
+    circuits: int
     shots: int
     two_qubit_depth: int
+    two_qubit_gates: int
     purity: float | None
     notes: tuple[str, ...]
+    _rehearse: Callable[[], float | None] = field(repr=False, compare=False)
+
+    @cached_property
+    def interval_width(self) -> float | None:
+        """The width in bits of the entropy's 95% interval, for the region where it is widest.
+
+        Reading it simulates the whole experiment with the backend's stated errors, which takes
+        seconds. If that run is not reliable, it is the whole range. It is None if there is no
+        region, or if the circuit cannot be simulated or fitted.
+        """
+        return self._rehearse()
 
 
-def _bell_shots(record: Record) -> int:
-    return sum(setting.target for setting in record.bell_settings)
-
-
-def _obstacle(record: Record, errors: float) -> str | None:
-    """Why no search would find the whole group. It errs on the side of hope."""
-    width = record.width
-    root = math.sqrt(_bell_shots(record))
-    if not errors or math.exp(-errors) * root >= PURITY_SIGMAS:
+def _rehearsed_width(
+    protocol: OneCopy | TwoCopies, budget: int, is_flipped: bool, device: Device
+) -> float | None:
+    record = protocol.record
+    if not record.regions or record.prepared.opaque:
         return None
-    with suppress(TooMuchMagicError):
-        weight = max((g.weight for g in light_stabilizers(record.prepared)), default=1)
-        if weight > NEIGHBOURHOODS[-1]:
-            return f"a stabilizer on {weight} qubits is too heavy for a local search"
-        # Half of the errors on an operator's qubits flip it, and each flip counts twice.
-        if math.exp(-errors * weight / width) * root >= threshold(width * 4 ** NEIGHBOURHOODS[0]):
-            return None
-    return "no light stabilizer is sure to stand out"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            protocol.start(budget, is_flipped)
+            protocol.run(
+                device.model(draw_seed(record.rng(ExperimentStream.REHEARSAL, 1))), None, None
+            )
+            results = [protocol.entanglement(region, True) for region in record.regions]
+    except LowMagicError:
+        return None
+    return max(upper - lower for lower, upper in (own.renyi_interval(1) for own in results))
 
 
-def _noise_notes(record: Record, device: Device) -> list[str]:
-    errors = device.expected_errors(device.bell(record.prepared))
-    if not (obstacle := _obstacle(record, errors)):
-        return []
-    return [
-        f"The experiment is unlikely to find the whole group on {device.name}: the expected "
-        f"purity, {math.exp(-errors):.2g}, cannot be told from zero with "
-        f"{_bell_shots(record):,} Bell samples, and {obstacle}. Use fewer qubits or "
-        "layers. Or use copies=1, verify() or fidelity(), which need one copy."
-    ]
-
-
-def _magic_notes(record: Record) -> list[str]:
-    """The regions whose smaller algebra has too many generators for tomography."""
-    width = record.width
-    regions = [record.prepared.inner(region) for region in record.regions or ()]
-    large = [own for own in regions if 2 * min(len(own), width - len(own)) > MAX_GENERATORS]
-    if not large:
-        return []
-    tracker, is_exact = known_code(record.prepared)
-    count = 0
-    for region in large:
-        sides = (region, sorted(set(range(width)) - set(region)))
-        generators = min(len(region_algebra(tracker, side)[1].generators()) for side in sides)
-        count += generators > MAX_GENERATORS
-    if not count:
-        return []
-    which = "the region" if len(regions) == 1 else f"{count} of the {len(regions)} regions"
-    return [
-        f"The circuit {'has' if is_exact else 'seems to have'} too much magic for the von Neumann "
-        f"entropy of {which}: tomography would need more than 2^{MAX_GENERATORS} expectation "
-        "values. The experiment's bell_samples will still give the Rényi-2 entropy."
-    ]
-
-
-def obstacles(record: Record, device: Device) -> list[str]:
-    """Why an experiment that has yet to take its Bell samples cannot succeed."""
-    return _magic_notes(record) + _noise_notes(record, device)
+def forecast(protocol: OneCopy | TwoCopies, device: Device) -> Forecast:
+    """For the experiment as it stands."""
+    record, batches = protocol.record, protocol.batches(device)
+    errors = 0.0
+    if protocol.copies == 2:
+        compiled = device.bell(record.prepared)
+        errors = device.expected_errors(compiled)
+    else:
+        compiled = device.one_copy(record.prepared)[0]
+    kept = ("prepared", "fingerprint", "protocol", "seed", "regions", "delta")
+    unstarted = Record(layout=device.layout, **{name: getattr(record, name) for name in kept})
+    is_flipped = len(record.bell_settings) > 1
+    return Forecast(
+        jobs=len(batches),
+        circuits=len({circuit.name for batch in batches for circuit in batch.circuits}),
+        shots=max(record.budget - record.shots_taken, 0) if batches else 0,
+        two_qubit_depth=two_qubit_depth(compiled),
+        two_qubit_gates=two_qubit_gates(compiled),
+        purity=math.exp(-errors) if errors else None,
+        notes=tuple(protocol.obstacles(device)),
+        _rehearse=partial(
+            _rehearsed_width, type(protocol)(unstarted), record.budget, is_flipped, device
+        ),
+    )

@@ -30,10 +30,8 @@ from .._circuit.ideal import (
     logical_pairs,
 )
 from .._device.device import Device
-from .._device.layout import two_qubit_depth
 from .._jobs.batches import Batch
 from .._jobs.record import LOGICAL, SIGNS, Record
-from .forecast import Forecast
 from .plan import (
     LEAST_CALIBRATION_SHOTS,
     in_turns,
@@ -145,11 +143,6 @@ class OneCopy(Protocol):
         batches = self.batches(device)
         rehearse(self.record, [circuit for batch in batches for circuit in batch.circuits], device)
         return batches
-
-    def forecast(self, device: Device, jobs: int, shots: int) -> Forecast:
-        """For the experiment as it stands."""
-        depth = two_qubit_depth(device.one_copy(self.record.prepared)[0])
-        return Forecast(jobs, shots, depth, None, ())
 
     def stabilizers(self) -> StabilizerEstimate:
         """The circuit's group, as reliable as its test."""

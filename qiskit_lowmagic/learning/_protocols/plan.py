@@ -35,16 +35,19 @@ def setting_for(
     return record.settings.setdefault(name, Setting(basis, 0, stabilizer=stabilizer, flips=flips))
 
 
+def patterns_for(record: Record, number: int, count: int) -> list[int]:
+    """Some masks of inverted qubits for the basis with this number, and their complements."""
+    inverted = record.rng(ExperimentStream.FLIPS, count, number).random((count, record.width)) < 0.5
+    return [to_int(mask) for mask in pack(np.vstack([inverted, ~inverted]))] if count else [0]
+
+
 def with_patterns(
     record: Record, bases: list[PauliString], count: int
 ) -> list[tuple[PauliString, int]]:
-    """Each basis with some masks of inverted qubits and with their complements, or with none."""
-    settings = []
-    for number, basis in enumerate(bases):
-        rng = record.rng(ExperimentStream.FLIPS, count, number)
-        inverted = rng.random((count, record.width)) < 0.5
-        masks = map(to_int, pack(np.vstack([inverted, ~inverted]))) if count else [0]
-        settings += [(basis, mask) for mask in masks]
+    """Each basis with so many pairs of those, or with none."""
+    settings = (
+        (basis, mask) for k, basis in enumerate(bases) for mask in patterns_for(record, k, count)
+    )
     return list(dict.fromkeys(settings))
 
 

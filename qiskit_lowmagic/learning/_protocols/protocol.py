@@ -43,6 +43,11 @@ class Protocol(ABC):
     ) -> Self:
         """An experiment with no budget yet."""
         prepared = prepare(circuit, postselect)
+        if prepared.opaque and cls.copies == 1:
+            raise InvalidInputError(
+                f"The gate {prepared.opaque!r} is opaque, but single copies are compared with the "
+                "circuit's own state. Define it, or use learn_entanglement with copies=2."
+            )
         record = Record(
             prepared=prepared,
             fingerprint=fingerprint_of(circuit),
@@ -104,6 +109,11 @@ class Protocol(ABC):
 
         own = self.record
         is_default = backend is None
+        if backend is None and own.prepared.opaque:
+            raise InvalidInputError(
+                f"The gate {own.prepared.opaque!r} is opaque, so no simulator can run it. Give a "
+                "backend that knows it."
+            )
         if backend is None:
             backend = default_backend(two_copies(own.prepared) if self.copies == 2 else own.circuit)
         with locked(checkpoint):

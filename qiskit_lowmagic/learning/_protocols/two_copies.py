@@ -33,9 +33,8 @@ from .._circuit.calibration import Template
 from .._circuit.ideal import hints_from
 from .._device.circuits import BELL, flip_pattern
 from .._device.device import Device
-from .._device.layout import two_qubit_depth
 from .._jobs.record import LOGICAL, SIGNS, Record, Setting
-from .forecast import Forecast, obstacles
+from .obstacles import obstacles
 from .plan import (
     LEAST_CALIBRATION_SHOTS,
     in_turns,
@@ -141,7 +140,7 @@ def _plan_single_copies(record: Record) -> None:
     cuts = _cuts(record, decoding)
     logicals = with_patterns(record, _tomography(record, cuts), pairs)
     operators = []
-    if cuts and samples.odd.any() and not record.prepared.is_dynamic:
+    if cuts and samples.odd.any() and not (record.prepared.is_dynamic or record.prepared.opaque):
         template = Template(record.circuit)
         ranked = [_worth_calibrating(template, samples, cut) for cut in cuts if cut.fits_whole]
         operators = in_turns(ranked, decoding.group, width)
@@ -211,13 +210,6 @@ class TwoCopies(Protocol):
 
     def obstacles(self, device: Device) -> list[str]:
         return obstacles(self.record, device) if self._lacks_bell_samples else []
-
-    def forecast(self, device: Device, jobs: int, shots: int) -> Forecast:
-        """For the experiment as it stands."""
-        bell = device.bell(self.record.prepared)
-        errors = device.expected_errors(bell)
-        purity = math.exp(-errors) if errors else None
-        return Forecast(jobs, shots, two_qubit_depth(bell), purity, tuple(self.obstacles(device)))
 
     def stabilizers(self) -> StabilizerEstimate:
         """The signed group that the shots show."""

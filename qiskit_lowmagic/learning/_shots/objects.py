@@ -232,16 +232,11 @@ def read_table(
     return table
 
 
-def read_shots(samples: Any, num_bits: int, columns: str | None = None) -> np.ndarray:
-    """The bits of a job of an experiment, which counts on every shot."""
+def read_shots(samples: Any, num_bits: int, columns: str | None = None) -> Table:
+    """Those of a job of an experiment."""
     if _stated(samples, FLIPS_KEY):  # The experiment puts its inverted bits right by itself.
         samples = _as_read(samples, num_bits, "little")
     table = in_order(read_table(samples, num_bits), columns)
     if table.is_from_decimals:  # Nothing says that a provider does not mean hexadecimal.
         raise InvalidInputError("A shot is not a string of bits. Give bits, or numbers after 0x.")
-    if table.lost.any():
-        raise InvalidInputError(
-            f"Shot {int(table.lost.argmax())} is not a string of bits: it has lost a qubit. "
-            "Leave such shots out."
-        )
-    return table.bits
+    return table

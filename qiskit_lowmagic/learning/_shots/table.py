@@ -15,6 +15,7 @@ import numpy as np
 from ..._errors import InvalidInputError
 from ..._support.budget.memory import require_for_data
 from ..._support.checks import check_choice
+from ..._support.text import plural
 
 # What machines with atoms or ions write for a qubit that was lost. Tables have -1, 2 or NaN.
 LOST_SIGNS = "2?-*xXlL"
@@ -66,6 +67,20 @@ class Table(NamedTuple):
 def whole(bits: np.ndarray) -> Table:
     """A table in which no qubit was lost."""
     return Table(bits, np.zeros(len(bits), bool))
+
+
+def notes_of_loss(lost: np.ndarray) -> list[str]:
+    """What to say when the shots with a lost qubit are dropped. Refuses if none is left."""
+    if not (count := int(lost.sum())):
+        return []
+    if count == len(lost):
+        raise InvalidInputError(
+            "Every shot has a lost qubit, or some other entry than 0 and 1. Check their format."
+        )
+    return [
+        f"Dropped {count:,} of {plural(len(lost), 'shot')}, since a qubit was lost. The "
+        "numbers describe the state when none is."
+    ]
 
 
 def as_rows(table: Table, unordered: str | None = _NO_HEADER) -> Table:

@@ -7,9 +7,8 @@ import numpy as np
 
 from ...._errors import InvalidInputError
 from ...._support.checks import check_choice
-from ...._support.text import plural
 from ..._shots.objects import read_table
-from ..._shots.table import Table, in_order
+from ..._shots.table import Table, in_order, notes_of_loss
 from .means import BOUND_SIGMAS, mean_of_count
 
 ORDERS = ("little", "big")
@@ -89,26 +88,13 @@ def refusal_of(bits: np.ndarray) -> str | None:
     return None
 
 
-def _without_lost(table: Table) -> Table:
-    count = int(table.lost.sum())
-    if not count:
-        return table
-    if count == len(table.lost):
-        raise InvalidInputError(
-            "Every shot has a lost qubit, or some other entry than 0 and 1. Check their format."
-        )
-    note = (
-        f"Dropped {count:,} of {plural(len(table.lost), 'shot')}, since a qubit was lost. The "
-        "numbers describe the state when none is."
-    )
-    return table.selected(~table.lost, [note])
-
-
 def read_bell_table(
     samples: Any, num_bits: int | None, conventions: Conventions, pub: int | str | None
 ) -> Table:
     """Whole shots, with u in the first half of the columns and v in the second."""
-    table = _without_lost(read_table(samples, num_bits, conventions.order, pub))
+    table = read_table(samples, num_bits, conventions.order, pub)
+    if dropped := notes_of_loss(table.lost):
+        table = table.selected(~table.lost, dropped)
     if table.bits.shape[1] % 2:
         raise InvalidInputError(
             f"The shots have an odd number of bits, {table.bits.shape[1]}. Bell samples of n "

@@ -2,7 +2,7 @@
 
 Noise that shrinks some operators more than others turns the dominant eigenvector, and so do
 damping and a biased readout. Bell samples cannot tell such a turn from the state itself. The
-calibrated values of a few operators P can (see `_calibration`). We allow the fitted state to be off
+calibrated values of a few operators P can (`calibration.py`). We allow the fitted state to be off
 by
 
     δψ = Σ_P η_P (P − ⟨P⟩) ψ + ε,
@@ -48,7 +48,8 @@ class Calibrated(NamedTuple):
     hidden: For each, the most by which errors that do not mix the state can have moved it.
     from_shots: The part of `covariance` that is shot noise.
     ideal: Gives the values of any logical operators in the circuit's own state.
-    reversible: The angles of the rotations that errors could reverse unseen.
+    reversible: The angles of the rotations that errors could reverse unseen, or None if those
+        are not known.
     """
 
     operators: np.ndarray
@@ -59,7 +60,7 @@ class Calibrated(NamedTuple):
     hidden: np.ndarray
     from_shots: np.ndarray
     ideal: Callable[[np.ndarray], np.ndarray] | None = None
-    reversible: tuple[float, ...] = ()
+    reversible: tuple[float, ...] | None = ()
 
 
 class Corrected(NamedTuple):
@@ -207,12 +208,14 @@ def _most_harmful(
     return int(harm.argmax())
 
 
-def _by_reversals(angles: tuple[float, ...], mixing: float) -> float:
+def _by_reversals(angles: tuple[float, ...] | None, mixing: float) -> float:
     """The most that reversed rotations can turn a state which is mixed by so much.
 
     A rotation by θ that is reversed with the chance p ≤ ½ mixes the state by p·sin²θ, and turns it
     by p·sinθ·cosθ. So the mixing goes to the smallest angles first, as far as they can take it.
     """
+    if angles is None:  # One rotation, whose angle is the worst: sin²θ = 2·mixing.
+        return math.sqrt(mixing / 2)
     turn = 0.0
     for angle in sorted(angles):
         taken = min(mixing, math.sin(angle) ** 2 / 2)

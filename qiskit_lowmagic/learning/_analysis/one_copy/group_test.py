@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from ...._api.sampler import TwirlingSampler
 from ...._core.pauli.bits import first_bit
 from ...._errors import LowMagicError
 from ...._support.checks import draw_seed
@@ -66,16 +65,15 @@ def _losses(means: np.ndarray) -> np.ndarray:
 def rehearse(record: Record, circuits: list[QuantumCircuit], device: Device) -> None:
     """Keep the means that the device's stated errors predict, from a simulation of the tests."""
     tests = {circuit.name: circuit for circuit in circuits if circuit.name.startswith(SIGNS)}
-    if record.expected is not None or not tests or (backend := device.with_stated_errors) is None:
+    if record.expected is not None or not tests or not device.has_layout:
         return
-    seed = draw_seed(record.rng(ExperimentStream.REHEARSAL))
-    sampler = TwirlingSampler(seed, backend=backend, twirl=True)
+    sampler = device.model(draw_seed(record.rng(ExperimentStream.REHEARSAL)))
     data = []
     with suppress(LowMagicError), warnings.catch_warnings(action="ignore"):
         for item in returned(sampler.run(tests.values(), shots=_REHEARSAL_SHOTS).result()):
             planned = record.settings[item.name]
             setting = Setting(planned.basis, 0, flips=planned.flips)
-            shots = item.shots(record.prepared.bits_returned(1))
+            shots = item.shots(record.prepared.bits_returned(1)).bits
             setting.add(record.prepared.stored(shots, 1), None)
             if (found := record.measured(setting)) is not None:
                 data.append(found)

@@ -23,6 +23,7 @@ from ...._support.streams import fixed_stream
 from ...._support.text import plural
 from ..._protocols.one_copy import OneCopy, take_code
 from ..._shots import pauli as reading
+from ..._shots.table import notes_of_loss
 from ..bell.means import UNSEEN_VARIANCE, Mean
 from ..fitting.settings import Measured
 from ..purities import PurityEstimates
@@ -67,16 +68,9 @@ class PauliSamples(PurityEstimates):
         self._hold(reading.from_tables(bits, bases))
 
     def _hold(self, shots: reading.PauliShots) -> None:
-        kept = ~shots.lost
-        self._notes = ()
-        if not kept.any():
-            raise InvalidInputError("There is no shot with all its qubits. Give some.")
-        if lost := np.count_nonzero(shots.lost):
-            self._notes = (
-                f"{lost:,} of {plural(len(kept), 'shot')} had a lost qubit, and were dropped.",
-            )
+        self._notes = tuple(notes_of_loss(shots.lost))
         codes = 2 * (shots.bases + 1) + shots.bits.view(np.uint8)
-        self._codes = np.ascontiguousarray((codes[kept] if lost else codes).T)
+        self._codes = np.ascontiguousarray((codes[~shots.lost] if self._notes else codes).T)
         self._wires = Wires(len(self._codes))
 
     @classmethod
