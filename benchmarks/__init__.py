@@ -1,1 +1,1 @@
-"""Measurements behind docs/performance.md. Run them with `python -m benchmarks`."""
+"""Measurements behind the docs. Run them with `python -m benchmarks`."""

@@ -1,4 +1,4 @@
-"""Run benchmarks, and write their tables into docs/performance.md."""
+"""Run benchmarks, and write each table into the page that has a place for it."""
 
 import argparse
 import importlib.metadata
@@ -80,7 +80,6 @@ SECTIONS = {
     "doped": doped.report,
     "calls": calls.report,
     "reach": reach.report,
-    "methods": peers.against_t_count,
     "everyday": everyday.report,
     "mqt": mqt_bench.narrow,
     "mqt-wide": mqt_bench.wide,
@@ -134,13 +133,15 @@ def main():
     chosen = parser.parse_args().sections or list(SECTIONS)
     if unknown := set(chosen) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(unknown)}")
-    page = DOCS / "performance.md"
     for name in chosen:
         text = SECTIONS[name](DOCS / "images")
         print(text, end="\n\n", flush=True)
         opening, closing = f"<!-- {name} -->\n", f"<!-- /{name} -->"
-        before, _, rest = page.read_text(encoding="utf-8").partition(opening)
-        page.write_text(f"{before}{opening}{text}\n{rest[rest.index(closing) :]}", encoding="utf-8")
+        for page in (DOCS / "performance.md", DOCS / "validation.md"):
+            before, found, rest = page.read_text(encoding="utf-8").partition(opening)
+            if found:
+                after = rest[rest.index(closing) :]
+                page.write_text(f"{before}{opening}{text}\n{after}", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -218,4 +218,5 @@ def report(_images, first=FIRST_SEED, count=_CIRCUITS):
         worst = f"{slowest}; `{best}` {seconds(time)}" if auto > _SLACK_SECONDS else ""
         rows.append([family, f"{within} of {len(own)}", worst])
     header = ["Circuits", "Within 3 × plus 0.2 s", "The worst `auto` that took over 0.2 s"]
-    return f"{table(header, rows)}\n\n{_clock_table(runs)}"
+    print(_clock_table(runs), end="\n\n")  # For whoever changes a cost, and not for the docs.
+    return table(header, rows)

@@ -12,7 +12,7 @@ from qiskit_aer import AerSimulator
 import qiskit_lowmagic as lm
 
 from . import circuits, mps_peers
-from .measure import isolated, seconds, side_by_side, table, timed
+from .measure import isolated, seconds, table, timed
 
 _LIMIT = 60
 
@@ -98,25 +98,3 @@ def against_width(images):
     return table(
         ["Tool", "Widest within a minute", "Time there", "Largest difference from ours"], rows
     )
-
-
-def against_t_count(_images):
-    rows = []
-    for n, t_count in [(100, 8), (100, 14), (100, 20), (10, 12), (10, 20), (10, 28), (10, 36)]:
-        circuit, results = circuits.layered(n, 40, t_count), {}
-
-        def run(method, circuit=circuit, results=results):
-            results[method] = lm.entanglement(circuit, method=method).entropy
-
-        times = side_by_side(lambda: run("amplitudes"), lambda: run("heisenberg"), rounds=3)
-        difference = abs(results["amplitudes"] - results["heisenberg"])
-        rows.append(
-            [
-                n,
-                t_count,
-                *map(seconds, times),
-                f"{times[1] / times[0]:.1f} ×",
-                f"{difference:.0e} bits",
-            ]
-        )
-    return table(["Qubits", "T gates", "Amplitudes", "Heisenberg", "Ratio", "Difference"], rows)

@@ -1,4 +1,4 @@
-"""Draw the pictures of the explanations. Run it from the root, as `python -m docs.make_figures`."""
+"""Draw the pictures of the topics. Run it from the root, as `python -m docs.make_figures`."""
 
 from pathlib import Path
 from unittest import mock

@@ -44,7 +44,8 @@ def entanglement_bounds(
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(200)
-        >>> _ = circuit.rx(1.0, 0), circuit.cx(0, range(1, 200))
+        >>> _ = circuit.rx(1.0, 0)
+        >>> _ = circuit.cx(0, range(1, 200))
         >>> lm.entanglement_bounds(circuit, max_time=60)
         <Bounds: 0.777748>
     """

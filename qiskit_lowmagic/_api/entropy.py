@@ -54,7 +54,8 @@ def entropy(
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(200)
-        >>> _ = circuit.rx(1.0, 0), circuit.cx(0, range(1, 200))
+        >>> _ = circuit.rx(1.0, 0)
+        >>> _ = circuit.cx(0, range(1, 200))
         >>> lm.entropy(circuit, range(100), alpha=2)
         <Estimate: S2 = 0.630476>
     """

@@ -64,7 +64,8 @@ class LowMagicEstimator(Locked, BaseEstimatorV2):
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(100)
-        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, range(1, 100))
+        >>> _ = circuit.ry(1.0, 0)
+        >>> _ = circuit.cx(0, range(1, 100))
         >>> job = lm.LowMagicEstimator().run([(circuit, ["X" * 100, "I" * 99 + "Z"])])
         >>> job.result()[0].data.evs.round(4)
         array([0.8415, 0.5403])

@@ -51,9 +51,13 @@ def magic(
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(200)
-        >>> _ = circuit.h(0), circuit.t(0), circuit.cx(0, range(1, 200))
-        >>> lm.magic(circuit), lm.magic(circuit, range(100))
-        (<Estimate: M2 = 0.415037>, <Estimate: M2 = 0.000000>)
+        >>> _ = circuit.h(0)
+        >>> _ = circuit.t(0)
+        >>> _ = circuit.cx(0, range(1, 200))
+        >>> lm.magic(circuit)
+        <Estimate: M2 = 0.415037>
+        >>> lm.magic(circuit, range(100))
+        <Estimate: M2 = 0.000000>
     """
     wanted = Wanted(check_alpha(alpha), check_precision(precision))
     checked = make_options(**options)

@@ -53,7 +53,9 @@ class MixedState(AskedState):
         >>> from qiskit_aer.noise import depolarizing_error
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(2)
-        >>> _ = circuit.h(0), circuit.cx(0, 1), circuit.append(depolarizing_error(0.2, 1), [1])
+        >>> _ = circuit.h(0)
+        >>> _ = circuit.cx(0, 1)
+        >>> _ = circuit.append(depolarizing_error(0.2, 1), [1])
         >>> state = lm.MixedState(circuit)
         >>> round(state.entropy([0, 1]), 4), round(state.log_negativity([0], [1]), 4)
         (0.8476, 0.7655)

@@ -161,7 +161,8 @@ class EntanglementAnalysis(_CircuitAnalysis):
         >>> from qiskit.transpiler import PassManager
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(2)
-        >>> _ = circuit.h(0), circuit.cx(0, 1)
+        >>> _ = circuit.h(0)
+        >>> _ = circuit.cx(0, 1)
         >>> manager = PassManager([lm.EntanglementAnalysis([0])])
         >>> _ = manager.run(circuit)
         >>> manager.property_set["entanglement"].entropy

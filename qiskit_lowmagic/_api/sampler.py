@@ -90,7 +90,9 @@ class LowMagicSampler(Locked, BaseSamplerV2):
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(100)
-        >>> _ = circuit.rx(1.0, 0), circuit.cx(0, range(1, 100)), circuit.measure_all()
+        >>> _ = circuit.rx(1.0, 0)
+        >>> _ = circuit.cx(0, range(1, 100))
+        >>> _ = circuit.measure_all()
         >>> job = lm.LowMagicSampler(seed=1).run([circuit], shots=1000)
         >>> sorted(job.result()[0].data.meas.get_counts()) == ["0" * 100, "1" * 100]
         True

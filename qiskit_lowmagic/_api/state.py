@@ -84,7 +84,9 @@ class LowMagicState(AskedState):
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(3)
-        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 1), circuit.x(2)
+        >>> _ = circuit.ry(1.0, 0)
+        >>> _ = circuit.cx(0, 1)
+        >>> _ = circuit.x(2)
         >>> state = lm.LowMagicState(circuit)
         >>> state.nullity, state.stabilizers.to_labels()
         (1, ['IZZ', '-ZII'])

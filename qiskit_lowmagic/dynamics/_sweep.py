@@ -66,7 +66,9 @@ def sweep(
         >>> from qiskit.circuit import Parameter, QuantumCircuit
         >>> from qiskit_lowmagic.dynamics import sweep
         >>> circuit = QuantumCircuit(3)
-        >>> _ = circuit.ry(Parameter("θ"), 0), circuit.cx(0, 1), circuit.cx(1, 2)
+        >>> _ = circuit.ry(Parameter("θ"), 0)
+        >>> _ = circuit.cx(0, 1)
+        >>> _ = circuit.cx(1, 2)
         >>> sweep(circuit, "qubits", [0.0, 1.0], snapshots="layers").entropy[1].round(3)
         array([[0.778, 0.778, 0.   ],
                [0.778, 0.778, 0.778]])

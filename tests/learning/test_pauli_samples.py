@@ -136,6 +136,10 @@ def _files(folder, bits, bases):
         "f.csv": "\ufeffbasis0,bit0,basis1,bit1,basis2,bit2,basis3,bit3\r\n"
         + lines(bits, ",").replace("\n", "\r\n"),
     }
+    names = [f"{kind}_{qubit}" for kind in ("recipe", "bit") for qubit in (3, 2, 1, 0)]
+    rows = np.column_stack([range(len(bits)), bases[:, ::-1], bits[:, ::-1]])
+    table = "\n".join(";".join(map(str, row)) for row in rows)
+    texts["h.csv"] = f"sep=;\nRun of 3 May\n;{';'.join(names)}\n{table}\n"
     for name, text in texts.items():
         (folder / name).write_bytes(text.encode())
     (folder / "g.gz").write_bytes(gzip.compress(f"# Shots\n{lines(bits, '')}".encode("utf-16")))
@@ -161,6 +165,8 @@ def test_every_form_gives_the_same(tmp_path, capsys):
     [
         ("X 0 Z 1\nX 0 Z", "line 2"),
         ("X 1 Z 1\nY 1 Z 1", "bits or eigenvalues"),
+        ("b1,m1,b0,m0\nX,0,Z,1", "another order"),
+        ("X,n/a,Z,1\nX,0,Z,1", "line 1"),
         ("XZ 01\nYZ 11", "line 1"),
         ('{"XI": {"00": 3}}', "no Pauli label"),
         ('{"XZ": {"000": 3}}', "counts for 'XZ'"),
@@ -181,3 +187,9 @@ def test_lost_qubits_and_exchanged_tables():
     bits[[3, 7], 1] = -1
     samples = PauliSamples(bits, bases)
     assert samples.shots == 98 and "qubit was lost" in samples.notes[0]
+
+
+def test_lost_qubits_in_a_text(tmp_path):
+    (path := tmp_path / "shots.csv").write_text("X,0,Z,1\nX,,Z,0\nY,NaN,Z,0\nX,1,Z,\nX,1,Z,1\n")
+    samples = PauliSamples.load(path)
+    assert samples.shots == 2 and samples.expectation_value("ZI").value == -1

@@ -21,10 +21,11 @@ _OPENING_CHARACTERS = 1 << 16
 MOST_TITLES = 8  # The lines of words that may come before the shots.
 NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = b"PK\x03\x04"
-# Counts by basis, tables of bits and bases, or lines with a basis and a bit for several qubits.
+# Counts by basis, tables of bits and bases, columns of bases, or two lines of bases and bits.
 _PAULI_SHOTS = re.compile(
     r"""\s*\{\s*["']([XYZ]+|bits|bases|recipes)["']\s*:"""
-    r"""|(.*\n){0,3}(\s*"?([XYZ][ \t,;:"]*[+-]?[01][ \t,;".0]*){2}.*(\n|$)){2}""",
+    r"""|(.*\n){0,3}.*\b(bas[ie]s|recipes?)_?\d+"?[,;\t]"""
+    r"""|(.*\n){0,5}(\s*(\d+[,;\t])?"?([XYZ][ \t,;:"]*[+-]?[01][ \t,;".0]*){2}.*(\n|$)){2}""",
     re.IGNORECASE,
 )
 _TWO_TABLES = re.compile(rb"'shape': \(2, (?!1,)\d+, \d+\)")

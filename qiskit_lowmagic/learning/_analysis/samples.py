@@ -135,7 +135,8 @@ def pauli_scores(
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(2)
-        >>> _ = circuit.h(0), circuit.t(0)
+        >>> _ = circuit.h(0)
+        >>> _ = circuit.t(0)
         >>> job = lm.LowMagicSampler(seed=1).run([lm.learning.bell_circuit(circuit)], shots=10_000)
         >>> scores, stderr = lm.learning.pauli_scores(job.result()[0], ["ZI", "IX"])
         >>> scores.round(1)

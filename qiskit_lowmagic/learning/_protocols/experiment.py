@@ -71,7 +71,8 @@ class Experiment:
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(2)
-        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 1)
+        >>> _ = circuit.ry(1.0, 0)
+        >>> _ = circuit.cx(0, 1)
         >>> experiment = lm.learning.Experiment(circuit, [0], shots=20_000, seed=1)
         >>> experiment.pending()
         [<Batch: 1 circuit of 10,000 shots>]

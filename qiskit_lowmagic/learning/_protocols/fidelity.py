@@ -130,7 +130,9 @@ def fidelity(
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(50)
-        >>> _ = circuit.h(0), circuit.t(0), circuit.cx(range(49), range(1, 50))
+        >>> _ = circuit.h(0)
+        >>> _ = circuit.t(0)
+        >>> _ = circuit.cx(range(49), range(1, 50))
         >>> found = lm.learning.fidelity(circuit, lm.LowMagicSampler(seed=1), seed=1)
         >>> round(found.value, 1)
         1.0

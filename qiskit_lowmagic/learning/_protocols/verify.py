@@ -252,7 +252,8 @@ def verify(
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(4)
-        >>> _ = circuit.h([0, 1]), circuit.cx([0, 1], [2, 3])
+        >>> _ = circuit.h([0, 1])
+        >>> _ = circuit.cx([0, 1], [2, 3])
         >>> lm.learning.verify(circuit, [0, 1], seed=1)
         <Verification: distillable=1.951, pairs=2>
     """

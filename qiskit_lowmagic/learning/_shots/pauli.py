@@ -1,7 +1,6 @@
 """Shots in Pauli bases, from arrays, counts by basis, a sampler's result or a file."""
 
 import io
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -13,13 +12,13 @@ from ..._errors import InvalidInputError
 from ..._read.files.common import first_code, unfenced, unzipped
 from ..._read.files.data import NPY_MAGIC, ZIP_MAGIC, is_data, parse_data
 from .objects import read_table
+from .pauli_text import read_text
 from .table import from_rows, in_order
 
 BASIS_KEY = "pauli_basis"  # In a circuit's metadata.
 REGISTER = "pauli"
 _LETTERS = "XYZ"
 _NO_BASIS = 3
-_PAIR = re.compile(r"([XYZ])[\s,;:\"]*([+-]?1|0)(?:\.0*)?[\s,;\"]*", re.IGNORECASE)
 
 
 class PauliShots(NamedTuple):
@@ -147,39 +146,6 @@ def _from_named(content: Any) -> PauliShots:
     return from_tables(content[names["bits"]], content[names[bases.pop()]])
 
 
-def _from_text(text: str) -> PauliShots:
-    """A line of names, or the number of qubits, may come first. Outcomes are bits, or else ±1."""
-    lines = [
-        (k, own.partition("#")[0].strip(' \t",;')) for k, own in enumerate(text.splitlines(), 1)
-    ]
-    lines = [(k, own) for k, own in lines if own]
-    width = None
-    if lines and lines[0][1].isdecimal():
-        width = int(lines.pop(0)[1])
-    elif lines and re.search("[a-w]", lines[0][1], re.IGNORECASE):
-        lines.pop(0)
-    rows = []
-    for number, line in lines:
-        rows.append(_PAIR.findall(line))
-        width = width or len(rows[0])
-        if _PAIR.sub("", line) or len(rows[-1]) != width:
-            each = f"each of {width} qubits" if width else "each qubit"
-            raise InvalidInputError(
-                f"In line {number}, {line!r:.60} has not a basis and a bit for {each}, as "
-                "in 'X 0 Z 1'."
-            )
-    if not rows:
-        raise InvalidInputError("It holds no shots. Give a line for each, such as 'X 0 Z 1'.")
-    pairs = np.array(rows)
-    values = pairs[:, :, 1].astype(int)
-    if (values == 0).any() == (values == -1).any():
-        raise InvalidInputError(
-            "Its outcomes could be bits or eigenvalues. Write either 0 and 1, or 1 and -1, and "
-            "give enough shots to have both."
-        )
-    return from_tables(values == (1 if (values == 0).any() else -1), pairs[:, :, 0])
-
-
 def parse(data: bytes, name: str) -> PauliShots:
     """The shots in a file's bytes."""
     data = unzipped(data, name)
@@ -193,6 +159,6 @@ def parse(data: bytes, name: str) -> PauliShots:
     elif is_data(code := first_code(content := unfenced(data, name))):
         content = parse_data(code, name)
     try:
-        return _from_text(content) if isinstance(content, str) else _from_named(content)
+        return _from_named(read_text(content) if isinstance(content, str) else content)
     except InvalidInputError as error:
         raise InvalidInputError(f"{name}: {error}") from None

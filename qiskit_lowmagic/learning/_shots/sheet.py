@@ -4,6 +4,7 @@ Fields are parted by commas, semicolons, tabs or spaces.
 """
 
 import re
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -152,11 +153,11 @@ def _likeness_to_a_header(names: list[str]) -> int:
     return len(set(names) - {""})
 
 
-def read_sheet(text: str) -> Sheet:
+def read_sheet(text: str, is_title: Callable[[str], bool] = _is_title) -> Sheet:
     """The header is the title, or else the comment, that names the most fields."""
     lines, numbers, comment = _data_lines(text)
     start = 0
-    while start < min(len(lines), MOST_TITLES) and _is_title(lines[start]):
+    while start < min(len(lines), MOST_TITLES) and is_title(lines[start]):
         start += 1
     if start == len(lines):
         raise InvalidInputError("It is empty, or has only a header. Give at least one shot.")

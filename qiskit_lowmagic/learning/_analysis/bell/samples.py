@@ -102,7 +102,8 @@ class BellSamples(PurityEstimates):
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(2)
-        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, 1)
+        >>> _ = circuit.ry(1.0, 0)
+        >>> _ = circuit.cx(0, 1)
         >>> job = lm.LowMagicSampler(seed=1).run([lm.learning.bell_circuit(circuit)], shots=10_000)
         >>> samples = lm.learning.BellSamples(job.result())
         >>> entropy = samples.renyi2([0])

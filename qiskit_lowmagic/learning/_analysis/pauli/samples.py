@@ -54,7 +54,8 @@ class PauliSamples(PurityEstimates):
         >>> from qiskit import QuantumCircuit
         >>> import qiskit_lowmagic as lm
         >>> circuit = QuantumCircuit(4)
-        >>> _ = circuit.ry(1.0, 0), circuit.cx(0, [1, 2, 3])
+        >>> _ = circuit.ry(1.0, 0)
+        >>> _ = circuit.cx(0, [1, 2, 3])
         >>> circuits = lm.learning.random_pauli_circuits(circuit, 100, seed=1)
         >>> job = lm.LowMagicSampler(seed=1).run(circuits, shots=100)
         >>> entropy = lm.learning.PauliSamples.from_result(job.result()).renyi2([0, 1])
