@@ -4,16 +4,28 @@ import importlib.util
 from collections import Counter
 
 import numpy as np
-from qiskit.quantum_info import DensityMatrix, Pauli, Statevector, entropy, partial_trace
+from qiskit.quantum_info import (
+    DensityMatrix,
+    Pauli,
+    Statevector,
+    entropy,
+    partial_trace,
+    random_clifford,
+)
 from qiskit_aer import AerSimulator, noise
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic.learning import PauliSamples
 
 from .everyday_circuits import tilted_ising
-from .families import FAMILIES
+from .families import FAMILIES, ghz
 from .measure import seconds, side_by_side, table, timed
 
+# A stabilizer state has all its purity in a few operators, which the settings can miss.
+STATES = FAMILIES | {
+    "GHZ": lambda rng, most: ghz(most, np.pi / 2),
+    "Random stabilizer": lambda rng, most: random_clifford(most, rng).to_circuit(),
+}
 QUANTITIES = ("Purity", "Mutual information", "Expectation value", "Interval")
 _RUNS, _FIRST_SEED, _QUBITS = 60, 7000, 6
 # Row b of entry k is the bra of the outcome b in the basis X, Y or Z.
@@ -53,7 +65,7 @@ def _noisy(circuit, rng):
 def run(family, seed):
     """For each quantity that was resolved, whether it covered."""
     rng = np.random.default_rng(seed)
-    circuit = FAMILIES[family](rng, _QUBITS)
+    circuit = STATES[family](rng, _QUBITS)
     n, state = circuit.num_qubits, _noisy(circuit, rng)
     shots = int(10 ** rng.uniform(0, 3))
     settings = max(int(10 ** rng.uniform(3.3, 4.5) / shots), int(10 ** rng.uniform(1.5, 2.7)))
@@ -94,7 +106,7 @@ def run(family, seed):
 
 def coverage(_images, first=_FIRST_SEED, runs=_RUNS):
     rows = []
-    for place, family in enumerate(FAMILIES):
+    for place, family in enumerate(STATES):
         counts = Counter()
         for seed in range(first + place * runs, first + (place + 1) * runs):
             counts.update(run(family, seed).items())

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.primitives import StatevectorSampler
-from qiskit.quantum_info import SparsePauliOp, partial_trace, random_statevector
+from qiskit.quantum_info import SparsePauliOp, Statevector, partial_trace, random_statevector
 
 import qiskit_lowmagic as lm
-from benchmarks import shadows
+from benchmarks import families, shadows
 from qiskit_lowmagic._cli import main
 from qiskit_lowmagic.learning import PauliSamples, random_pauli_circuits
 
@@ -52,6 +52,21 @@ def test_a_purity_is_unbiased_where_most_operators_go_unmeasured():
     assert abs(np.mean(values) - 1) < 3.5 * np.std(values) / np.sqrt(150)
 
 
+def test_an_operator_that_no_setting_has_met_is_allowed_for():
+    ghz = Statevector(families.ghz(6, np.pi / 2))
+    found = [PauliSamples(*drawn(100, 300, seed, ghz)).purity(range(4)) for seed in range(30)]
+    assert sum(abs(own.value - 0.5) < 2 * own.stderr for own in found) >= 28
+
+
+def test_unequal_shots_and_few_qubits_are_uniform_too():
+    state = random_statevector(64, seed=1)
+    pooled = map(np.vstack, zip(drawn(100, 10, 0, state), drawn(100, 300, 1, state)))
+    assert_near(PauliSamples(*pooled).purity(range(3)), true_purity(range(3), state))
+    for qubits, settings in ((1, 30), (2, 100)):
+        found = PauliSamples(*drawn(settings, 1, 0, random_statevector(2**qubits, 1))).purity()
+        assert abs(found.value - 1) < 3 * found.stderr < 1.5
+
+
 def test_errors_count_settings():
     state = random_statevector(64, seed=1)
     few, many = (PauliSamples(*drawn(40, shots, 0, state)).purity() for shots in (300, 30_000))
@@ -85,6 +100,10 @@ def test_bases_that_are_not_uniform_give_no_purity():
     leaning = rng.choice(3, (400, 8), p=[0.1, 0.1, 0.8])
     paired = rng.integers(3, size=(400, 8))
     paired[:, 5] = paired[:, 2]
+    tied = rng.integers(3, size=(400, 8))
+    tied[:, 2] = -(tied[:, 0] + tied[:, 1]) % 3
+    with pytest.raises(lm.InvalidInputError, match="The region was"):
+        PauliSamples(bits, tied).purity(range(3))
     for bases, words in ((leaning, "Qubit "), (paired, "Qubits 2 and 5"), (0 * bits, "only 1 set")):
         with pytest.raises(lm.InvalidInputError, match=words):
             PauliSamples(bits, bases).purity(range(6))
@@ -132,6 +151,7 @@ def _files(folder, bits, bases):
     texts = {
         "c.json": json.dumps(counts),
         "d.json": json.dumps({"bits": bits.tolist(), "bases": letters.tolist()}),
+        "e.json": json.dumps([bits.tolist(), bases.tolist()]),
         "e.txt": f"4\n{lines(1 - 2 * bits, ' ')}\n",
         "f.csv": "\ufeffbasis0,bit0,basis1,bit1,basis2,bit2,basis3,bit3\r\n"
         + lines(bits, ",").replace("\n", "\r\n"),
@@ -167,7 +187,8 @@ def test_every_form_gives_the_same(tmp_path, capsys):
         ("X 1 Z 1\nY 1 Z 1", "bits or eigenvalues"),
         ("b1,m1,b0,m0\nX,0,Z,1", "another order"),
         ("X,n/a,Z,1\nX,0,Z,1", "line 1"),
-        ("XZ 01\nYZ 11", "line 1"),
+        ("XZ 01\nYZ 11", "line 1, a whole label"),
+        ("X 0 I 1\nX 0 Z 1", "line 1"),
         ('{"XI": {"00": 3}}', "no Pauli label"),
         ('{"XZ": {"000": 3}}', "counts for 'XZ'"),
         ('{"bits": [[0, 1]], "bases": [[0, 3]]}', "column 1 is 3"),

@@ -66,7 +66,8 @@ def test_it_is_the_devices_state_and_not_the_circuits():
 def test_a_stabilizer_state_needs_no_tomography():
     circuit = families.cluster(2, 3, [])
     circuit.y(4)
-    assert finished(circuit, tomography=False).state().fidelity(circuit) == pytest.approx(1)
+    for options in ({"tomography": False}, {"copies": 1}):
+        assert finished(circuit, **options).state().fidelity(circuit) == pytest.approx(1)
 
 
 def test_an_ancilla_keeps_its_place():

@@ -24,7 +24,8 @@ ZIP_MAGIC = b"PK\x03\x04"
 # Counts by basis, tables of bits and bases, columns of bases, or two lines of bases and bits.
 _PAULI_SHOTS = re.compile(
     r"""\s*\{\s*["']([XYZ]+|bits|bases|recipes)["']\s*:"""
-    r"""|(.*\n){0,3}.*\b(bas[ie]s|recipes?)_?\d+"?[,;\t]"""
+    r"""|\s*\[\s*\[\s*\[\s*\d"""
+    r"""|(.*\n){0,3}.*\b(bas[ie]s|recipes?)_?q?\d*"?[,;\t]"""
     r"""|(.*\n){0,5}(\s*(\d+[,;\t])?"?([XYZ][ \t,;:"]*[+-]?[01][ \t,;".0]*){2}.*(\n|$)){2}""",
     re.IGNORECASE,
 )

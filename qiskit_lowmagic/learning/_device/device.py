@@ -35,6 +35,10 @@ DEFAULT_NAMES = (
     "DefaultSampler",
     *(f"aer_simulator_{own}" for own in ("stabilizer", "statevector", "matrix_product_state")),
 )
+_OPAQUE = (
+    ". Its target must have the gate {!r}, on those qubits and in that direction. If it has it on "
+    "only some, choose them with initial_layout."
+)
 _SEED_LIMIT = 1 << 31  # Some backends take no larger seed.
 
 
@@ -144,12 +148,12 @@ class Device:
         return self._backend.service.job(job_id)
 
     @contextmanager
-    def _compiling(self) -> Iterator[None]:
+    def _compiling(self, advice: str = "") -> Iterator[None]:
         try:
             yield
         except TranspilerError as error:
             raise InvalidInputError(
-                f"The circuit cannot be compiled for {self._backend.name}: {error.message}"
+                f"The circuit cannot be compiled for {self._backend.name}: {error.message}{advice}"
             ) from error
 
     def _translated(self, circuits: Any) -> Any:
@@ -217,7 +221,7 @@ class Device:
         """`circuit` holds one or two copies of `prepared`."""
         if not self.has_layout:
             return self._translated(circuit)
-        with self._compiling():
+        with self._compiling(_OPAQUE.format(prepared.opaque) if prepared.opaque else ""):
             if self.layout is None:
                 return best_layout(circuit, line, self._backend, self._seed)
             starts = range(0, circuit.num_qubits, prepared.circuit.num_qubits)

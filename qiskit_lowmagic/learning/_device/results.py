@@ -12,7 +12,7 @@ from ..._errors import InvalidInputError
 from ..._support.streams import fixed_stream
 from .._analysis.decoding.randomizations import stated_count
 from .._shots.objects import read_shots
-from .._shots.table import Table, notes_of_loss
+from .._shots.table import Table
 from .circuits import BELL, BELL_REGISTER
 from .prepared import RECORD
 
@@ -36,7 +36,6 @@ class Returned(NamedTuple):
         """Row k is shot k. Counts come in a mixed order, which depends on them alone."""
         try:
             table = read_shots(self.samples, num_bits, self.columns)
-            notes_of_loss(table.lost)  # It refuses if none is left.
         except InvalidInputError as error:
             raise InvalidInputError(f"In the result for {self.name!r}: {error}") from None
         if isinstance(self.samples, Mapping):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._errors import InvalidInputError
 from .._device.results import Returned
+from .._shots.table import ALL_LOST
 from .record import Record, Setting
 
 _LABEL = "qiskit_lowmagic"
@@ -55,6 +56,8 @@ def checked(record: Record, results: list[Returned]) -> list[Shots]:
         bits = record.prepared.stored(table.bits[~table.lost], copies)
         found.append(Shots(record.settings[name], bits, item.randomizations, int(table.lost.sum())))
     if any(own.lost for own in found):
+        if not any(len(own.bits) for own in found):
+            raise InvalidInputError(ALL_LOST)
         record.note(_LOST)
     for item in results:
         for note in item.notes:

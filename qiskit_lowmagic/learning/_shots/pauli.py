@@ -44,10 +44,10 @@ def _read_bases(bases: Any) -> np.ndarray:
     if given.dtype.kind in "iuf":
         names: list[Any] = [0, 1, 2]
     else:
-        given, names = np.char.upper(np.char.strip(given.astype(str))), list(_LETTERS)
+        given, names = np.char.upper(np.char.strip(given.astype(str))), [*_LETTERS, *"012"]
     found = np.full(given.shape, _NO_BASIS, np.uint8)
     for number, name in enumerate(names):
-        found -= (given == name).view(np.uint8) * np.uint8(_NO_BASIS - number)
+        found -= (given == name).view(np.uint8) * np.uint8(_NO_BASIS - number % 3)
     if found.max(initial=0) == _NO_BASIS:
         row, column = np.argwhere(found == _NO_BASIS)[0]
         raise InvalidInputError(

@@ -12,7 +12,8 @@ _LOST = 2
 _PAIR = re.compile(rf"([XYZ])[\s,;:]*({_OUTCOME})(?:\.0*)?[\s,;]*", re.IGNORECASE)
 _EMPTY_CELL = re.compile(r"(?<=[XYZ][,;\t])(?=[,;\t]|$)", re.IGNORECASE)
 # A damaged line of shots must not pass for a title.
-_SHOT = re.compile(r"\W*([XYZ]+\W*[XYZ\d]|\d+[\s,;]+[-\d]|[XYZ][,;\t])", re.IGNORECASE)
+_SHOT = re.compile(r"\W*([XYZ]+\W*[XYZ\d]|\d+[\s,;]+[-\d]|[XYZ][\s,;])", re.IGNORECASE)
+_WHOLE_LABEL = re.compile("[XYZ]{2}", re.IGNORECASE)
 _BASIS_NAME = re.compile("bas[ie]s|recipe|pauli|setting", re.IGNORECASE)
 
 
@@ -57,6 +58,11 @@ def read_text(text: str) -> tuple[np.ndarray, np.ndarray]:
         line = _EMPTY_CELL.sub("?", line).lstrip(" \t,;")
         rows.append(_PAIR.findall(line))
         if _PAIR.sub("", line) or len(rows[-1]) != len(rows[0]):
+            if _WHOLE_LABEL.match(line):
+                raise InvalidInputError(
+                    f"In {sheet.place(k)}, a whole label stands before the bits, so their order is "
+                    "a guess. Write it as in 'X 0 Z 1', or give counts by basis as JSON."
+                )
             each = f"each of {len(rows[0])} qubits" if k else "each qubit"
             raise InvalidInputError(
                 f"In {sheet.place(k)}, {sheet.lines[k]!r:.60} has not just a basis and a bit for "

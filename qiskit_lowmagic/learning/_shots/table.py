@@ -25,6 +25,7 @@ _BITS = re.compile(f"[01{re.escape(LOST_SIGNS)}]+")
 _PREFIXED = re.compile(r"0x[0-9a-f]+|0b[01]+", re.IGNORECASE)
 _DECIMAL = re.compile(r"0|[1-9][0-9]*")
 _BYTES_PER_BIT = 4  # The table and its copies.
+ALL_LOST = "Every shot has a lost qubit, or some other entry than 0 and 1. Check their format."
 _NO_HEADER = "The shots are rows of bits, and no header tells their order."
 
 # Names entry k for a message, such as "line 12".
@@ -74,9 +75,7 @@ def notes_of_loss(lost: np.ndarray) -> list[str]:
     if not (count := int(lost.sum())):
         return []
     if count == len(lost):
-        raise InvalidInputError(
-            "Every shot has a lost qubit, or some other entry than 0 and 1. Check their format."
-        )
+        raise InvalidInputError(ALL_LOST)
     return [
         f"Dropped {count:,} of {plural(len(lost), 'shot')}, since a qubit was lost. The "
         "numbers describe the state when none is."

@@ -153,4 +153,4 @@ class OwnCode:
     def others(self, components: list[Component]) -> list[Component]:
         """The logical qubits that some components leave out, with no cut through them."""
         taken = {qubit for component in components for qubit in component.qubits}
-        return [self._component(own, []) for own in self._split([]) if taken.isdisjoint(own)]
+        return [self._component(own, []) for own in self._split([]) if set(own) - taken]

@@ -113,7 +113,7 @@ def state(record: Record, region: tuple[int, ...]) -> LowMagicState:
     if any(_unmeasured(record, own) for own in components):
         advice = "Raise the experiment's shots."
         if code.nullity > WHOLE_QUBITS:
-            advice = "Add regions that cut them all, in a new experiment, or use copies=2."
+            advice = f"One copy measures all of them only up to {WHOLE_QUBITS}. Use copies=2."
         raise InvalidInputError(
             f"The fit is not whole: some of the {code.nullity} logical qubits were not measured. "
             f"{advice}"

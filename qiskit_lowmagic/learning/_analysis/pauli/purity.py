@@ -11,7 +11,10 @@ bases that is unbiased, for any weights that depend only on N. They are 1/(v + �
 v = 2/(N(N − 1)) is the shot noise, and τ = 3^(−|T|) the spread of ⟨P⟩² if one operator has it all.
 If every basis has many shots the weights are equal, and then the bases need not be random.
 
-The error is a jackknife that leaves out whole settings, in up to 64 groups.
+The error is a jackknife that leaves out whole settings, in up to 64 groups. That cannot see an
+operator which no setting has met, and a stabilizer state has all its purity in a few. If the
+weights amount to measuring a share π of the operators, about 3/π with ⟨P⟩² = 1 can all escape in
+one run of 20. So the variance (3/2)²·(1 − π)/π² is added, for the subset where that is largest.
 """
 
 import math
@@ -30,6 +33,7 @@ MOST_ENTRIES = 1 << 25
 _COUNTED_KEYS = 1 << 22
 _ENTRIES_AT_ONCE = 1 << 18
 _MANY_SHOTS = 20
+_ESCAPING = (3 / 2) ** 2
 # A basis that fewer groups have measured could be lost with one or two of them.
 _SAFE_GROUPS = 3
 _HASH = np.uint64(0x9E3779B97F4A7C15)
@@ -51,19 +55,24 @@ class Cells(NamedTuple):
     width: int
 
     def completeness(self) -> tuple[bool, bool]:
-        """Whether every basis has many shots, and whether each is in several groups too."""
+        """Whether every basis has many shots, and whether all have some, but in few groups."""
         _, places, groups = np.unique(self.bases, return_inverse=True, return_counts=True)
-        is_complete = len(groups) == 3**self.width
-        is_complete = is_complete and np.bincount(places, self.shots).min() >= _MANY_SHOTS
-        return bool(is_complete), bool(is_complete and groups.min() >= _SAFE_GROUPS)
+        fewest = np.bincount(places, self.shots).min() if len(groups) == 3**self.width else 0
+        return bool(fewest >= _MANY_SHOTS), bool(fewest >= 2 and groups.min() < _SAFE_GROUPS)
 
 
 class Jackknifed(NamedTuple):
-    """An estimate, the same without each group, and the least variance that it can have."""
+    """An estimate, the same without each group, and two parts of its variance.
+
+    Attributes:
+        floor: Shot noise gives at least this much.
+        unseen: That of the operators which may have escaped.
+    """
 
     value: float
     without: np.ndarray
     floor: float
+    unseen: float
 
     @property
     def variance(self) -> float:
@@ -71,7 +80,7 @@ class Jackknifed(NamedTuple):
         count = len(self.without)
         squares = (self.without - self.without.mean()) ** 2
         found = (count - 1) / count * squares.sum() + squares.max()
-        return float(max(students_factor(count) * found, self.floor))
+        return float(max(students_factor(count) * found, self.floor) + self.unseen)
 
 
 @kernel
@@ -113,8 +122,9 @@ def _term(total: float, shots: float, spread: float) -> tuple[float, float, floa
 def _add_subsets(
     cells: Cells, sums: np.ndarray, first: int, is_even: bool, work: np.ndarray, out: np.ndarray
 ) -> None:
-    """`sums[t, cell]` adds the signs on subset `first` + t. `out` has the value, floor and groups.
+    """`sums[t, cell]` adds the signs on subset `first` + t.
 
+    `out` has the value, the floor, the largest (1 − π)/π², and then the value without each group.
     `work` is a hash table of operators: its key, S and N, and those of the present group.
     """
     keys, totals, shots, own_totals, own_shots, slots = (
@@ -140,15 +150,18 @@ def _add_subsets(
             keys[slot], slots[cell] = key, slot
             totals[slot] += sums[t, cell]
             shots[slot] += cells.shots[cell]
-        weights = weighted = noise = 0.0
+        weights = squares = weighted = noise = 0.0
         for slot in range(len(keys)):
             own = _term(totals[slot], shots[slot], spread)
             weights, weighted, noise = weights + own[0], weighted + own[1], noise + own[2]
+            squares += own[0] ** 2
         value = operators * weighted / weights if weights else 0.0
         out[0] += value
         out[1] += operators**2 * (noise / weights**2 if weights else 1.0)
+        share = weights**2 / squares / operators if weights else 1 / operators
+        out[2] = max(out[2], (1 - share) / share**2)
 
-        start, group = 0, 2
+        start, group = 0, 3
         while start < len(cells.bases):
             stop = start
             while stop < len(cells.bases) and cells.groups[stop] == cells.groups[start]:
@@ -178,12 +191,12 @@ def purity_of(cells: Cells, is_even: bool) -> Jackknifed:
 
     def some(first: int) -> np.ndarray:
         work = np.zeros((6, 1 << (2 * count).bit_length()))
-        out = np.zeros(2 + len(np.unique(cells.groups)))
+        out = np.zeros(3 + len(np.unique(cells.groups)))
         sums = np.ascontiguousarray(table[:, first : first + step].real.T)
         _add_subsets(cells, sums, first, is_even, work, out)
         return out
 
-    value, floor, *without = np.sum(
-        list(each_in_parallel(some, range(0, size, step), size)), axis=0
-    )
-    return Jackknifed(float(value) / size, np.array(without) / size, float(floor) / size**2)
+    parts = np.array(list(each_in_parallel(some, range(0, size, step), size)))
+    value, floor, _, *without = parts.sum(axis=0) / size
+    unseen = _ESCAPING * parts[:, 2].max() / size**2
+    return Jackknifed(float(value), np.array(without), float(floor) / size, float(unseen))

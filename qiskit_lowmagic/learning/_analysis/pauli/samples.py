@@ -161,10 +161,10 @@ class PauliSamples(PurityEstimates):
         if size > MOST_QUBITS or min(self.settings, GROUPS * 3**size) << size > MOST_ENTRIES:
             return None
         cells = cells_of(self._codes, regions[0], groups := self._by_setting)
-        is_complete, has_spare_settings = cells.completeness()
+        is_complete, has_each_once = cells.completeness()
         if not is_complete:
             check_uniform(self._codes, self._settings, regions[0])
-        elif not has_spare_settings:  # No basis was left to chance, so only shot noise remains.
+        if has_each_once:  # No basis was left to chance, so only shot noise remains.
             cells = cells_of(self._codes, regions[0], groups := self._by_shot)
         every = [cells, *(cells_of(self._codes, own, groups) for own in regions[1:])]
         return [purity_of(own, is_complete) for own in every]
@@ -188,7 +188,8 @@ class PauliSamples(PurityEstimates):
             return means, math.inf
         slopes = np.array([1, -1, -1]) / [own.value for own in found] / math.log(2)
         without = slopes @ [own.without for own in found]
-        return means, Jackknifed(0.0, without, slopes[0] ** 2 * both.floor).variance
+        unseen = slopes**2 @ [own.unseen for own in found]
+        return means, Jackknifed(0.0, without, slopes[0] ** 2 * both.floor, unseen).variance
 
     def _estimate(
         self, name: str, value: Any, stderr: Any, notes: list[str], *purities: Mean
