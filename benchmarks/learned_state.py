@@ -51,7 +51,7 @@ def run(family, noise_name, seed, shots=None):
         return covered, None
 
 
-def report(_images, first=FIRST_SEED, runs=_RUNS):
+def report(_images, first=2 * FIRST_SEED, runs=_RUNS):
     names, rows = [*INDICES, "Levels"], []
     for family, found in by_family(run, runs, NOISES, first):
         counts = Counter(own for covered, _ in found for own in covered)

@@ -23,11 +23,15 @@ _Row = tuple[float, ...]
 
 
 def _renyi(weights: np.ndarray, alpha: float) -> float:
+    """Weights that have passed each other stop where they meet."""
+    from scipy.optimize import isotonic_regression  # It is slow to import.
+
+    weights = isotonic_regression(weights, increasing=False).x
     return renyi_bits(weights[weights > 0], alpha)
 
 
 def _weights(roots: np.ndarray) -> np.ndarray:
-    weights = np.sort(np.maximum(roots, 0))[::-1] ** 2
+    weights = np.maximum(roots, 0) ** 2
     return weights / weights.sum() if weights.any() else np.full(len(roots), 1 / len(roots))
 
 

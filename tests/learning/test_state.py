@@ -146,3 +146,14 @@ def test_plots_show_the_intervals(regions):
     (bars,) = results[0].plot().axes[0].collections
     ends = np.array(bars.get_segments())[:, :, 1]
     assert ends == pytest.approx(np.array(results[0].level_intervals()))
+
+
+def test_equal_levels_are_covered_though_noise_parts_them():
+    circuit = QuantumCircuit(4)
+    circuit.h([0, 1]), circuit.cx([0, 1], [2, 3]), circuit.u(1.0, 0.4, 2.0, range(4))
+    covered = []
+    for seed in range(12):
+        experiment = Experiment(circuit, [0, 1], shots=20_000, seed=seed, copies=1)
+        experiment.run(lm.LowMagicSampler(seed))
+        covered += [low <= 2 <= high for low, high in experiment.entanglement().level_intervals()]
+    assert len(covered) == 48 and sum(covered) >= 47

@@ -33,6 +33,7 @@ ONE_SIDED = 0.98  # A little more than 97.5%, since the spread of an entropy is 
 # A point of a path is ln(λ_max − x). These are one weight alone, and a flat spectrum.
 _FIRST_POINT = -20.0
 _LAST_POINT = 8.0
+_CLOSE_SIGMAS = 8
 _POINT_TOLERANCE = 1e-9  # A flat tail of a thousand weights grows within a tiny step.
 
 
@@ -50,8 +51,15 @@ class Path:
         return weights / weights.sum()
 
     def _state(self, point: float) -> np.ndarray:
-        roots = np.sqrt(self._weights(point))
+        return self._with_roots(np.sqrt(self._weights(point)))
+
+    def _with_roots(self, roots: np.ndarray) -> np.ndarray:
         return self._states.vector(self._left * roots[:, None, :] @ self._right)
+
+    def with_sorted(self, roots: np.ndarray) -> np.ndarray:
+        """The state with these roots of its weights, largest first."""
+        ranks = np.argsort(np.argsort(self._gaps, axis=None, kind="stable"))
+        return self._with_roots(roots[ranks].reshape(self._gaps.shape))
 
     def _solve(self, excess: Callable[[float], float]) -> np.ndarray:
         """The state where a growing function of the point is 0, or the end nearest to that."""
@@ -93,12 +101,31 @@ class Inverted(NamedTuple):
     moves: np.ndarray
 
 
+def _repulsion(states: States, state: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """How far errors would part the close roots of a spectrum, if those were equal."""
+    roots = states.roots(state)
+    # An error splits two equal roots by twice the length of a normal vector with three entries.
+    spread = states.roots(state + errors).std(axis=0).max()
+    runs = np.cumsum(-np.diff(roots, prepend=roots[0]) > _CLOSE_SIGMAS * spread)
+
+    def pooled(values: np.ndarray) -> np.ndarray:
+        return (np.bincount(runs, values) / np.bincount(runs))[runs]
+
+    equal = Path(states, state).with_sorted(pooled(roots))
+    parted = states.roots(equal + errors).mean(axis=0)
+    return parted - pooled(parted)
+
+
 def moves_of(states: States, state: np.ndarray, errors: np.ndarray, sigmas: float) -> np.ndarray:
-    """What simulated errors do to the roots of a spectrum: its spread along each axis, and bias."""
+    """What simulated errors do to the roots of a spectrum: along each axis, and on average.
+
+    A splitting is seldom more than twice its mean.
+    """
     changes = states.roots(state + errors) - states.roots(state)
     bias = changes.mean(axis=0)
     _, sizes, axes = np.linalg.svd(changes - bias, full_matrices=False)
-    return np.vstack([sigmas * sizes[:, None] * axes / math.sqrt(len(errors) - 1), bias])
+    along_axes = sigmas * sizes[:, None] * axes / math.sqrt(len(errors) - 1)
+    return np.vstack([along_axes, bias, 2 * _repulsion(states, state, errors)])
 
 
 def _simulate(
