@@ -107,6 +107,7 @@ SECTIONS = {
     "hard": calibration.hard_cases,
     "regions": one_copy.many_regions,
     "uncalibrated": uncalibrated.report,
+    "opaque": uncalibrated.opaque,
     "single": one_copy.families_report,
     "lattices": one_copy.wide,
     "state": learned_state.report,

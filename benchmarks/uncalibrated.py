@@ -1,14 +1,15 @@
-"""The interval of a learned entropy without a calibration: unplanned regions, dynamic circuits."""
+"""The interval without a calibration: unplanned regions, dynamic circuits and opaque gates."""
 
 import warnings
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.circuit import Gate
 
 import qiskit_lowmagic as lm
 from qiskit_lowmagic.learning import Experiment
 
-from .calibration import CELLS, DEVICES, NOISES, cells, draw, entropy_of, judged, learned
+from .calibration import CELLS, CHANNELS, DEVICES, NOISES, cells, draw, entropy_of, judged, learned
 from .measure import table
 from .one_copy import by_family, in_the_code
 
@@ -75,6 +76,22 @@ def dynamic(family, noise_name, seed):
     with warnings.catch_warnings():  # The models leave Clifford gates on one qubit without noise.
         warnings.filterwarnings("ignore", "The noise model does not know")
         return [learned(case._replace(circuit=circuit, shots=shots), seed, _copies(seed))]
+
+
+def with_opaque_gates(family, noise_name, seed):
+    """Aer knows a gate by its name, so it can run one that has lost its definition."""
+    case = draw(family, noise_name, seed, most=_QUBITS)
+    circuit = case.circuit.copy_empty_like()
+    for item in case.circuit.data:
+        is_hidden = item.name in ("t", "rx", "ry", "rz", "u", "rzz")
+        hidden = Gate(item.name, len(item.qubits), item.params)
+        circuit.append(item.replace(operation=hidden) if is_hidden else item)
+    return learned(case._replace(circuit=circuit), seed)
+
+
+def opaque(_images):
+    found = by_family(with_opaque_gates, 3 * len(CHANNELS), CHANNELS)
+    return table(["Opaque rotations", *CELLS], [[family, *cells(own)] for family, own in found])
 
 
 def report(_images):

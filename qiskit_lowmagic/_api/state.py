@@ -78,7 +78,7 @@ class LowMagicState(AskedState):
     Raises:
         InvalidInputError: An argument or an instruction cannot be used.
         TooMuchMagicError: The input is too large, or cannot be held to `max_error` for any
-        question.
+            question.
 
     Example:
         >>> from qiskit import QuantumCircuit

@@ -1,4 +1,4 @@
-"""The result of an entanglement calculation, and its file format."""
+"""The result of an entanglement calculation."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._cut.bounds import allowed_distance
 from .._cut.density import check_resolved, renyi_bits
 from .._errors import InvalidInputError
 from .._support import tolerances
@@ -15,16 +14,14 @@ from .._support.checks import check_alpha, check_integer, check_real
 from .._support.files import storage
 from .._support.files.overwriting import check_replaceable
 from .._support.text import PrintsAsTable, format_ranges
-from .approximation import Approximation
 from .notes import HasNotes, flags, names_of_kinds, read_notes, rounded_up
 from .plausible import Plausible
+from .result_file import FORMAT, PLAIN_FIELDS, VERSION, approximation_in, migrated
 from .spectrum import Spectrum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FORMAT = "result"
-_VERSION = 4
 _SHOWN_LEVELS = 4
 _PLOTTED_INTERVALS = 64
 _SHOWN_REGION_CHARACTERS = 60
@@ -194,9 +191,9 @@ class EntanglementResult(PrintsAsTable, HasNotes):
         Returns:
             What `save` writes as JSON, with a `format_version`.
         """
-        data = storage.header(_FORMAT, _VERSION)
+        data = storage.header(FORMAT, VERSION)
         data.update(entropy=self.entropy, area=self.area, logical_entropy=self.logical_entropy)
-        for name in _PLAIN_FIELDS:
+        for name in PLAIN_FIELDS:
             value = getattr(self, name)
             data[name] = list(value) if isinstance(value, tuple) else value
         data["spectrum_factors"] = [weights.tolist() for weights in self.spectrum.factors]
@@ -251,14 +248,14 @@ class EntanglementResult(PrintsAsTable, HasNotes):
 
     @classmethod
     def _parse(cls, data: Any, source: object) -> "EntanglementResult":
-        with storage.reading(data, _FORMAT, _VERSION, source):
-            data = _migrated(data)
+        with storage.reading(data, FORMAT, VERSION, source):
+            data = migrated(data)
             plain = {
-                name: storage.typed(data, name, *kinds) for name, kinds in _PLAIN_FIELDS.items()
+                name: storage.typed(data, name, *kinds) for name, kinds in PLAIN_FIELDS.items()
             }
             plain["notes"] = read_notes(plain["notes"], data["note_kinds"])
             area = storage.typed(data, "area", int)
-            spectrum = Spectrum(data["spectrum_factors"], area, _approximation_in(data))
+            spectrum = Spectrum(data["spectrum_factors"], area, approximation_in(data))
             plausible = Plausible.from_dict(data["plausible"]) if "plausible" in data else None
             result = cls(spectrum=spectrum, _plausible=plausible, **plain)
             result._check(storage.typed(data, "entropy", float, int))
@@ -328,53 +325,6 @@ class EntanglementResult(PrintsAsTable, HasNotes):
             f"<EntanglementResult: entropy={self.entropy:.6f}{bound}, area={self.area}, "
             f"nullity={self.nullity}{marks}>"
         )
-
-
-_NUMBER = (float, int, type(None))
-_APPROXIMATION_FIELDS = ("angle", "weight", "bits", "rounded")
-_PLAIN_FIELDS: dict[str, tuple[Any, ...]] = {
-    "nullity": (int, type(None)),
-    "logical_qubits": (int,),
-    "num_qubits": (int,),
-    "method": (str,),
-    "notes": ([str],),
-    "dropped_angle": (float, int),
-    "error_bound": (float, int),
-    "stderr": _NUMBER,
-    "shot_stderr": _NUMBER,
-    "confidence_interval": ([float, int], type(None)),
-    "reliable": (bool, type(None)),
-    "purity": _NUMBER,
-    "measured_renyi2": _NUMBER,
-    "fannes_audenaert_bound": _NUMBER,
-    "region": ([int],),
-    "outcomes": ([int],),
-}
-
-
-def _migrated(data: dict[str, Any]) -> dict[str, Any]:
-    """The content of an earlier version, with all that the present one has."""
-    version = data["format_version"]
-    if version < 2:  # Nothing could be truncated.
-        data = data | {"error_bound": 0.0}
-    if version < 3:  # It has only the bound in bits. This is the largest angle that gives it.
-        bound = data["error_bound"]
-        side = min(len(data["region"]), data["num_qubits"] - len(data["region"]))
-        has_max_bond = any("(max_bond)" in note for note in data["notes"])
-        tolerated = None if has_max_bond else max(bound, tolerances.MAX_ERROR)
-        found = Approximation(allowed_distance(bound, 1), 0.0, side - data["area"], 0.0, tolerated)
-        data = data | {"shot_stderr": None, "approximation": asdict(found)}
-    if version < 4:
-        data = data | {"note_kinds": None}
-    return data
-
-
-def _approximation_in(data: dict[str, Any]) -> Approximation:
-    saved = data["approximation"]
-    numbers = {name: storage.typed(saved, name, float, int) for name in _APPROXIMATION_FIELDS}
-    if not all(0 <= number < math.inf for number in numbers.values()):
-        raise ValueError("its approximation has no bounds")
-    return Approximation(**numbers, tolerated=storage.typed(saved, "tolerated", *_NUMBER))
 
 
 def _count(size: int) -> str:

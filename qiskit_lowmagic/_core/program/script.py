@@ -5,8 +5,7 @@ Each *step* is a row of four integers, and the next step follows it unless it ju
     RUN      start, stop           The operations in this range
     MISREAD  clbit                 A flip of that bit
     VALUE    start, stop, first    A jump to `targets[first + v]`, where the bits
-    `reads[start:stop]`
-                                   are those of v. With no bits, it always jumps
+                                   `reads[start:stop]` are those of v. With no bits, it always jumps
     PARITY   start, stop, first    The same, where v is their parity
 """
 

@@ -49,8 +49,7 @@ class Moving(NamedTuple):
     Attributes:
         words: Room for the X and Z parts of one operator on the virtual qubits.
         totals: The angle that was DROPPED, the TINY_ANGLES that are not in it yet, the LOG_CHANCE
-        of the outcomes, the WORK, and
-            the ANGLE of a rotation that is left to threads.
+            of the outcomes, the WORK, and the ANGLE of a rotation that is left to threads.
         tolerance: How far a Pauli operator may move the state, and count as a stabilizer.
     """
 

@@ -1,6 +1,6 @@
 """`BellSamples`: purities, Rényi-2 entropies and magic of the state that a device made.
 
-The purity tr ρ_A² is the mean of the SWAP of A's two copies; see `_decoding/bell.py`. It needs no
+The purity tr ρ_A² is the mean of the SWAP of A's two copies; see `decoding/bell.py`. It needs no
 stabilizer group and no fit, but its error grows as 2^S₂ with the entropy S₂.
 """
 

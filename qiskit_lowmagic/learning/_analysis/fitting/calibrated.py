@@ -1,6 +1,6 @@
 """The values of logical operators without their noise: ⟨P⟩ = (measured − offset) / factor.
 
-The offset and the factor come from the two substitutes of `_calibration`. No shot is discarded
+The offset and the factor come from the two substitutes of `calibration.py`. No shot is discarded
 here, so the measured value is linear in the state, whatever the noise.
 
 Four things can make the line wrong. Each has a bound, which enters as two standard deviations:
