@@ -49,7 +49,7 @@ def turned(gamma: np.ndarray, pairs: np.ndarray, angles: np.ndarray) -> np.ndarr
     for _ in range(2):
         gamma = np.vstack(list(each_in_parallel(strip_from, range(0, len(gamma), width), at_once)))
         gamma[np.abs(gamma) < tolerances.PERTURBATION_FLOOR**0.5] = 0  # Subnormal numbers are slow.
-    return gamma
+    return np.ascontiguousarray(gamma)
 
 
 @helper
@@ -126,8 +126,9 @@ def smaller_weights(beside: np.ndarray, precise: bool) -> np.ndarray:
     Unless they must be `precise`, they come from a Gram matrix, which blurs those near 0 and ½.
     """
     is_odd = len(beside) & 1
-    squares = beside * beside
-    beside = beside[squares.sum(axis=1) > _NEGLIGIBLE_ROW][:, squares.sum(axis=0) > _NEGLIGIBLE_ROW]
+    for _ in ("rows", "columns"):
+        matters = np.einsum("ij,ij->i", beside, beside) > _NEGLIGIBLE_ROW
+        beside = (beside if matters.all() else beside[matters]).T
     beside = beside if len(beside) <= beside.shape[1] else beside.T
     with blas_threads_for(len(beside)):
         if precise:
