@@ -65,7 +65,7 @@ def _estimates():
         ("The same, under 120 Clifford layers", partial(lm.magic, framed), ""),
     ):
         time, found = timed(partial(call, seed=1))
-        rows.append([name, repr(found)[11:-1], known, seconds(time)])
+        rows.append([name, repr(found)[:-1].partition(" = ")[2], known, seconds(time)])
     return table(["M₂, with default options", "Found", "Known", "Time"], rows)
 
 

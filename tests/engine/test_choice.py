@@ -15,6 +15,7 @@ from qiskit_lowmagic._core.program.program import Program
 from qiskit_lowmagic._engine import choice
 from qiskit_lowmagic._engine.routes.amplitudes import VectorRoute
 from qiskit_lowmagic._engine.routes.route import Route
+from qiskit_lowmagic._states.amplitudes import evolution
 from qiskit_lowmagic._states.mps.canonical import Mps
 from qiskit_lowmagic._support.budget.meter import Meter
 
@@ -71,3 +72,16 @@ def test_the_log_says_what_each_route_cost_and_why_one_won(caplog):
     }:  # Neither can take it.
         fate = rf"After [\d.e-]+ s of work, the route by {route.name()} w"
         assert any(re.match(fate, line) for line in caplog.messages), route
+
+
+def test_a_wide_merge_waits_for_the_other_routes(monkeypatch):
+    """One measurement of the parity of 26 rotated qubits, which a small MPS holds."""
+    widths, grow = [0], evolution.without_gaps
+    monkeypatch.setattr(
+        evolution,
+        "without_gaps",
+        lambda store, *more: widths.extend(more[1:]) or grow(store, *more),
+    )
+    circuit = QuantumCircuit(40, 1)
+    circuit.ry(0.3, range(26)), circuit.cx(range(26), 39), circuit.measure(39, 0)
+    assert lm.entanglement(circuit, range(13), seed=1).method == "mps" and max(widths) < 24

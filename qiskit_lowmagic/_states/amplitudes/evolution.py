@@ -47,6 +47,8 @@ _EARLY_REFUSAL_QUBITS = 23
 _FIRST_FORECAST_QUBITS = 14
 _QUBITS_BETWEEN_FORECASTS = 2
 _ROOMY_BLOCKS = 8
+# The loop cannot pause between a merge, its operation and its reduction, so all count at once.
+_PASSES_AFTER_A_MERGE = 3.5
 
 
 class BlockEvolution(LogicalState):
@@ -65,6 +67,7 @@ class BlockEvolution(LogicalState):
         self._views: dict[int, Block] = {}
         self._angles: tuple[np.ndarray, np.ndarray] | None = None  # For the running operations.
         self._widest = 0  # Blocks have been allowed to grow so wide.
+        self._announced = 0.0  # The work of the next kernel that the meter already has.
         self._tiny_angles = 0.0
         self._next_forecast = _FIRST_FORECAST_QUBITS
 
@@ -117,7 +120,8 @@ class BlockEvolution(LogicalState):
         self.active = to_int(active)
         self.dropped, self._tiny_angles = totals.item(DROPPED), totals.item(TINY_ANGLES)
         self.log_chance = totals.item(LOG_CHANCE)
-        self.meter.spend_foreseen(totals.item(WORK))
+        announced, self._announced = self._announced, 0.0
+        self.meter.spend_foreseen(max(totals.item(WORK) - announced, 0.0))
 
     def _reduce(self, rows: Iterable[int], rounding: bool = False) -> None:
         with self.moving() as state:
@@ -218,7 +222,8 @@ class BlockEvolution(LogicalState):
         takes_turns = self.meter.check is not None
         if may_refuse or (takes_turns and width > self._next_forecast):
             self._forecast(width, chunk.take(slice(index, None)), may_refuse)
-        self.meter.spend(costs.AMPLITUDE_PASS * 2**width / 2)
+        self._announced = _PASSES_AFTER_A_MERGE * costs.AMPLITUDE_PASS * 2**width
+        self.meter.spend(self._announced)
         self.meter.held = needed
 
     def _forecast(self, width: int, rest: Chunk, may_refuse: bool) -> None:
